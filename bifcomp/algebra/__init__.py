@@ -1,0 +1,1 @@
+"""Expression graphs: exact derivatives, factoring, and flattening to tapes."""

@@ -1,0 +1,76 @@
+"""Pull powers of a variable out of expressions, and take limits as variables go to zero."""
+
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+
+from bifcomp.algebra import ops
+from bifcomp.algebra.graph import ONE, UNDEFINED, ZERO, Graph
+from bifcomp.algebra.removable import exponential_minus_one
+
+Split = tuple[Fraction, int]  # the expression is variable ** order * cofactor
+Power = Callable[[Fraction], int]
+_NONE = Fraction(0)
+
+
+def power_of(g: Graph, variable: int, exponent: Fraction) -> int:
+    """A power of a non-negative variable, extended to negative values so that searches may cross 0."""
+    base = variable if exponent.denominator == 1 else g.make(ops.ABS, variable)
+    return g.power(base, g.constant(exponent))
+
+
+def split(g: Graph, root: int, x: int, one_sided: bool, power: Power | None = None) -> Split:
+    """Write `root` as x ** order * cofactor, with the highest order that its form shows.
+
+    Fractional orders are found only if x is `one_sided` (never negative). `power(e)` supplies the
+    node for x ** e inside the cofactor, which lets a caller change the coordinate on the way.
+    """
+    raised = power or (lambda exponent: power_of(g, x, exponent))
+    found: dict[int, Split] = {x: (Fraction(1), ONE)}
+
+    def part(node: int) -> Split:
+        return found.get(node, (_NONE, node))
+
+    def whole(node: int, less: Fraction = _NONE) -> int:
+        order, cofactor = part(node)
+        if order < less:
+            return g.div(cofactor, raised(less - order))
+        return cofactor if order == less else g.mul(raised(order - less), cofactor)
+
+    for node in g.below([root], g.uses[x], found):
+        op, args = g.op[node], g.args[node]
+        (p, a), (q, b) = part(args[0]), part(args[-1])
+        exponent = Fraction(1, 2) if op == ops.SQRT else g.value.get(args[-1])
+        sign, inner = exponential_minus_one(g, node)
+        if sign and part(inner)[0] > 0:
+            rest = g.mul(part(inner)[1], g.make(ops.EXPREL, whole(inner), ZERO))
+            found[node] = part(inner)[0], g.mul(g.constant(sign), rest)
+        elif op in (ops.ADD, ops.SUB):
+            low = min(p, q)
+            found[node] = low, g.make(op, whole(args[0], low), whole(args[1], low))
+        elif op in (ops.MUL, ops.DIV):
+            found[node] = p + q if op == ops.MUL else p - q, g.make(op, a, b)
+        elif op == ops.NEG or (op == ops.ABS and one_sided):
+            found[node] = p, g.make(op, a)
+        elif exponent and (op == ops.POWI or (op in (ops.POW, ops.SQRT) and one_sided)):
+            found[node] = p * exponent, g.power(a, g.constant(exponent))
+        elif op in (ops.KINK, ops.STEP) and (one_sided or p == 0):
+            low = min(part(arg)[0] for arg in args[1:] if arg != ZERO)
+            found[node] = low, g.select(op, a, whole(args[1], low), whole(args[2], low))
+        elif op == ops.LOG and one_sided and p < 0:
+            found[node] = _NONE, g.sub(g.make(op, a), g.make(op, raised(-p)))
+        else:
+            found[node] = _NONE, g.make(op, *map(whole, args))
+    return part(root)
+
+
+def at_zero(g: Graph, root: int, variables: Sequence[int], one_sided: Callable[[int], bool]) -> int:
+    """The expression with the variables at zero. Where that is 0/0, the limit in one after another."""
+    variables = [x for x in variables if g.uses[root] & g.uses[x]]
+    direct = g.substitute([root], dict.fromkeys(variables, ZERO))[0]
+    if direct != UNDEFINED:
+        return direct
+    for x in variables:
+        order, cofactor = split(g, root, x, one_sided(x))
+        limit = g.substitute([cofactor], {x: ZERO})[0]
+        root = UNDEFINED if order < 0 or limit == UNDEFINED else limit if order == 0 else ZERO
+    return root

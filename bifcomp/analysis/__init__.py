@@ -1,0 +1,1 @@
+"""The analyses: censuses, diagrams, maps, cycles and portraits."""

@@ -1,0 +1,206 @@
+"""Every branch of equilibria along one parameter: seeds, branch switching and the audit."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from bifcomp.analysis.census import Budget, Census, Count, floors_from, spread_out
+from bifcomp.analysis.cover import seeds_for
+from bifcomp.analysis.equilibria import EXPLANATIONS
+from bifcomp.analysis.naming import IMPERFECT, Special, merge, name_marks, tidy
+from bifcomp.analysis.roots import growth, holds_near
+from bifcomp.analysis.runs import Run, runs_of
+from bifcomp.analysis.tracer import Traced, Tracer
+from bifcomp.arrays import Floats
+from bifcomp.engines.interface import Engine
+from bifcomp.progress import Progress
+from bifcomp.results.records import Audit, Settings
+from bifcomp.systems.defining import EQUILIBRIA
+from bifcomp.systems.field import Face
+from bifcomp.systems.problem import Frame, Start, scale_at
+from bifcomp.systems.system import System
+
+CENSUS_SECONDS, COVER_SECONDS = 0.4, 2.0
+MOST_SAMPLED_BRANCHES = 40
+_MOST_AUDITS = 48
+_SIDESTEP = 3e-3
+
+
+class Branches(Tracer):
+    def __init__(self, frame: Frame, engine: Engine, settings: Settings, exhaustive: bool = True) -> None:
+        super().__init__(frame, engine, settings)
+        self.exhaustive, self.cut_short = exhaustive, False
+        self._progress = Progress("Tracing branches")
+
+    def follow(self, start: Start) -> Traced | None:
+        barriers = np.empty((0, start.problem.primary))
+        for _ in range(12):
+            track = self.engine.follow(start, self.settings, barriers)
+            if track is None:
+                return None
+            traced = Traced(track, runs_of(track, self.engine.accuracy))
+            for run in traced.runs:
+                for marks in run.marks.values():
+                    traced.specials += name_marks(self.frame, start.problem, marks, self.engine.accuracy, self.engine.name == "native")
+            jumps = [special.u for special in traced.specials if special.kind == IMPERFECT]
+            if not jumps:
+                break
+            barriers = np.vstack([barriers, *jumps])
+        traced.specials = [special for special in traced.specials if special.kind != IMPERFECT]
+        self._progress.show(f"{len(self.traced) + 1} so far")
+        return traced
+
+    def grow(self, face: Face, seeds: Floats, switch: bool = True) -> int:
+        """Trace from the seeds, on across kinks and, with `switch`, onto crossing branches; returns how many."""
+        queue = self.offer(face, EQUILIBRIA, seeds)
+        for traced in queue:
+            for run in traced.runs:
+                queue += self._across_kinks(run)
+            for special in traced.specials if switch else ():
+                if self.exhaustive or self._changes_stability(traced, special):
+                    if not self.exhaustive and len(self.traced) >= MOST_SAMPLED_BRANCHES:
+                        self.cut_short = True
+                        break
+                    queue += self._switch(special)
+        return len(queue)
+
+    def _changes_stability(self, traced: Traced, special: Special) -> bool:
+        for run in traced.runs:
+            row = int(np.argmin(np.abs(run.u[:, -1] - special.u[-1])))
+            if run.stable()[max(row - 1, 0) : row + 2].any():
+                return True
+        return False
+
+    def _switch(self, special: Special) -> list[Traced]:
+        face, u = special.face, special.u
+        if len(special.critical) != 1:
+            seeds = [u + side * _SIDESTEP * d for d in special.directions for side in (1, -1)]
+            return self.offer(face, EQUILIBRIA, np.array(seeds)) if seeds else []
+        smaller = face.field.face_within(face.dead | special.critical)
+        lower = u[[k for k, i in enumerate(face.alive) if i in smaller.alive] + [-1]]
+        return self.offer(face, EQUILIBRIA, u[None]) + self.offer(smaller, EQUILIBRIA, lower[None])
+
+    def _across_kinks(self, run: Run) -> list[Traced]:
+        """Go on where the field has only a corner. Where it jumps, the branch just ends."""
+        face, fresh = run.problem.face, []
+        for end, row in enumerate((0, len(run.u) - 1)):
+            if run.ends[end] != "kink":
+                continue
+            u, run.ends[end] = run.u[row], "discontinuity"
+            for mark in run.marks[row]:
+                if mark.test.kind == "guard" and mark.test.index >= len(face.walls):
+                    other = self.system.piece_at(face, u, flip=face.modes[mark.test.index - len(face.walls)][0])
+                    if holds_near(self.system, other, u, scale_at(run.problem.limits, u), 100 * self.engine.accuracy):
+                        run.ends[end] = "kink"
+                        fresh += self.offer(other, EQUILIBRIA, u[None].copy())
+        return fresh
+
+    def _collisions(self) -> list[Special]:
+        """Kinks and jumps at which equilibria appear, vanish or change their stability."""
+        sides: list[tuple[Special, int, bool]] = []
+        for run in self.runs:
+            for end, (row, inner) in enumerate(((0, 1), (-1, -2))):
+                if run.ends[end] == "kink" and len(run.u) > 1:
+                    special = Special("border-collision", run.problem.face, tidy(run.problem, run.u[row], self.engine.accuracy), -1)
+                    unstable = int((growth(run.problem.face, run.readings[inner]) > 0).sum())
+                    sides.append((special, unstable, bool(run.u[inner, -1] > run.u[row, -1])))
+        return [
+            a
+            for a, unstable, onward in sides
+            for b, other, its_way in sides
+            if a is not b and (unstable != other or onward == its_way) and len(merge(self.frame, [a, b], self.radius)) == 1
+        ]
+
+    def specials(self) -> list[Special]:
+        found = [special for traced in self.traced for special in traced.specials]
+        return merge(self.frame, found + self._collisions(), self.radius)
+
+    def grow_from(self, counts: list[Count]) -> int:
+        seeds = defaultdict(list)
+        for count in counts:
+            for root in count.roots:
+                seeds[root.face].append(root.u)
+        return sum(self.grow(face, np.array(points)) for face, points in seeds.items())
+
+    def cover(self, faces: list[Face], seconds: float) -> bool:
+        """Seed from an interval search of the whole window; returns whether it finished."""
+        budget, finished = Budget(self.system, seconds), bool(faces)
+        with Progress("Searching the window", len(faces)) as progress:
+            for face in reversed(faces):
+                seeds, done = seeds_for(self.frame, face, EQUILIBRIA, budget, 1e-4)
+                self.grow(face, seeds)
+                finished &= done
+                progress.advance()
+        return finished
+
+
+def along(system: System, shares: list[float]) -> Floats:
+    """Parameter values through the window: evenly, and if it spans decades, by decades too."""
+    window = system.windows[0]
+    values = window.at(shares)
+    if not window.log and window.high > 300 * window.low > 0:
+        values = np.append(values, window.low * (window.high / window.low) ** np.array(shares))
+    return values[:, None]
+
+
+def find_branches(system: System, engine: Engine, settings: Settings) -> tuple[Branches, Audit]:
+    census, window = Census(system, CENSUS_SECONDS * settings.effort), system.windows[0]
+    counts = census.at(along(system, [0.4721, 0.0317, 0.2361, 0.7639, 0.9653] if census.faces else [0.2361, 0.7639]))
+    own = system.model.parameters[window.name]
+    if not census.faces and isinstance(own, float) and window.low <= own <= window.high:
+        counts = census.at(np.array([[own]])) + counts
+    branches = Branches(Frame(system, floors_from(system, counts)), engine, settings, bool(census.faces))
+    branches.grow_from(counts)
+    searched = branches.cover(census.faces, COVER_SECONDS * settings.effort)
+    if census.faces:
+        branches.grow_from(Census(system, 0.02).at(np.array([[window.low], [window.high]]), sample=False))
+    for attempt in range(6):
+        values = _audit_values(branches, 0.382 + 0.037 * attempt, _MOST_AUDITS if census.faces else 3)
+        counts = census.at(values[:, None])
+        if not branches.grow_from(counts) or not census.faces:
+            break
+    return branches, _verdict(branches, values, counts, searched)
+
+
+def _audit_values(branches: Branches, share: float, most: int) -> Floats:
+    """A fresh value between each two special ones, and a few more through the window."""
+    window = branches.system.windows[0]
+    special = [run.u[row, -1] for run in branches.runs for row in (0, -1, *run.marks)]
+    edges = np.unique([window.low, window.high, *special])
+    clear = np.diff(edges) > 30 * branches.engine.accuracy * scale_at(branches.frame.limits[:, -1:], edges[1:, None])[:, 0]
+    values = np.append((edges[:-1] + share * np.diff(edges))[clear], along(branches.system, [share / 3 + k / 4 for k in range(4)]))
+    return np.sort(values)[spread_out(len(values), most)]
+
+
+def _verdict(branches: Branches, values: Floats, counts: list[Count], searched: bool) -> Audit:
+    window, runs = branches.system.windows[0], branches.runs
+    crossed, stable = np.zeros(len(values), dtype=int), np.zeros(len(values), dtype=int)
+    for run in runs:
+        crossing, steady = np.diff(run.u[:, -1:] > values, axis=0), run.stable()
+        crossed += crossing.sum(axis=0)
+        stable += crossing[steady[1:] | steady[:-1]].sum(axis=0)
+    wrong = []
+    for value, count, on_branches, stable_on_branches in zip(values, counts, crossed, stable, strict=True):
+        isolated = [root for root in count.roots if root.proved or not any(gap.reason == "continuum" for gap in count.gaps)]
+        found = len(isolated), sum(root.stable for root in isolated)
+        traced = int(on_branches), int(stable_on_branches)
+        if found != traced if not count.gaps else found[1] > traced[1] and not branches.cut_short:
+            wrong.append(
+                f"At {window.name} = {value:.10g} a census finds {found[0]} equilibria ({found[1]} stable), "
+                f"but the branches have {traced[0]} ({traced[1]} stable)."
+            )
+    reasons = dict.fromkeys(gap.reason for count in counts for gap in count.gaps)
+    open_points = [EXPLANATIONS[reason].replace(", of which one point is listed", ", which is not traced") for reason in reasons]
+    if not searched and branches.exhaustive and "continuum" not in reasons:
+        open_points.append("The search of the whole window spent its budget, so an isola between the censuses may be missing.")
+    if branches.cut_short:
+        open_points.append(f"Branch switching stopped at {MOST_SAMPLED_BRANCHES} branches.")
+    stops = [(run.ends[end], run.u[-end, -1]) for run in runs for end in (0, 1) if run.ends[end] in ("singular", "step-limit")]
+    open_points += [f"A branch stops at {window.name} = {value:.10g} ({reason})." for reason, value in stops[:6]]
+    return Audit(
+        verdict="failed" if wrong else "partial" if open_points else "passed",
+        censuses=len(counts),
+        proved=sum(not count.gaps for count in counts),
+        searched=searched,
+        findings=(*wrong[:6], *open_points),
+    )

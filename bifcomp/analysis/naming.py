@@ -1,0 +1,203 @@
+"""Tell special points of equilibria apart by their normal forms."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bifcomp.analysis.roots import misfit, snap_zeros
+from bifcomp.analysis.runs import Mark
+from bifcomp.arrays import Floats
+from bifcomp.kernels.corrector import HIGH, LOW
+from bifcomp.kernels.evaluate import evaluate
+from bifcomp.kernels.normal_forms import lyapunov, steady
+from bifcomp.results.records import Point
+from bifcomp.systems import defining, programs
+from bifcomp.systems.field import Face, Indices
+from bifcomp.systems.problem import NOTHING, Frame, Problem, scale_at, start_at
+from bifcomp.systems.defining import Definition
+from bifcomp.kernels.krawczyk import NO_PROOF, settle
+
+IMPERFECT = "imperfect"  # no special point: the stepper passed from one branch to another close by
+
+
+@dataclass(eq=False)
+class Special:
+    """A special point as the analyses hold it. Of several found at one place, the highest `rank` stands."""
+
+    kind: str
+    face: Face
+    u: Floats  # the face's unknowns
+    rank: float = 0.0
+    frequency: float | None = None
+    criticality: str | None = None
+    coefficients: dict[str, float] = field(default_factory=dict)
+    critical: Indices = NOTHING  # the states that are at zero and on the point of invading
+    directions: list[Floats] = field(default_factory=list)  # of the branches that cross here
+
+    def place(self, frame: Frame) -> Floats:
+        """All states, then the parameters."""
+        return np.append(frame.system.spread(self.face, self.u[None])[0], self.u[len(self.face.alive) :])
+
+    def record(self, frame: Frame) -> Point:
+        system, parameters = frame.system, self.u[len(self.face.alive) :]
+        states = system.states_at(system.spread(self.face, self.u[None]), parameters[None])[0] + 0.0
+        return Point(
+            kind=self.kind,
+            parameters={w.name: value + 0.0 for w, value in zip(system.windows, parameters.tolist(), strict=True)},
+            state=dict(zip(system.model.states, states.tolist(), strict=True)),
+            frequency=self.frequency,
+            criticality=self.criticality,
+            coefficients=self.coefficients,
+        )
+
+
+def merge(frame: Frame, specials: list[Special], near: float) -> list[Special]:
+    """Each point once, ordered by its parameters and then its state."""
+    if not specials:
+        return []
+    specials = sorted(specials, key=lambda special: -special.rank)
+    places = np.array([special.place(frame) for special in specials])
+    scales, n = scale_at(frame.limits, places), len(frame.system.kept)
+    waves = np.array([special.kind == "hopf" for special in specials])
+    standing = np.ones(len(specials), dtype=bool)
+    for k in range(len(specials)):
+        if standing[k]:
+            standing[k + 1 :] &= (np.abs(places[k + 1 :] - places[k]) > near * scales[k]).any(axis=1) | (waves[k + 1 :] != waves[k])
+    keys = [[float(f"{value:.7e}") for value in (*place[n:], *place[:n])] for place in places.tolist()]
+    return [specials[k] for k in sorted(np.flatnonzero(standing).tolist(), key=keys.__getitem__)]
+
+
+def tidy(problem: Problem, u: Floats, accuracy: float) -> Floats:
+    """A zero's unknowns, put exactly on the bounds and zeros that they are on to within `accuracy`."""
+    u = u[: problem.primary].copy()
+    slack = accuracy * scale_at(problem.limits, u)
+    for bound in problem.limits[[LOW, HIGH], : len(u)]:
+        np.copyto(u, bound, where=np.abs(u - bound) < 0.01 * slack)
+    snap_zeros(problem.face, u, (np.abs(u) < slack)[: problem.states])
+    return np.clip(u, problem.limits[LOW, : len(u)], problem.limits[HIGH, : len(u)])
+
+
+def frequencies(problem: Problem, marks: list[Mark]) -> list[float]:
+    """For each eigenvalue that crosses the axis, the size of its imaginary part."""
+    n, crossing = problem.states, [mark for mark in marks if mark.test.kind == "eigenvalue" and mark.smooth]
+    if not crossing:
+        return []
+    real, imaginary = crossing[0].reading[:n], np.abs(crossing[0].reading[n : 2 * n])
+    imaginary = np.where(imaginary > 1e-7 * np.hypot(real, imaginary).max(), imaginary, 0.0)
+    own = {"fold": 1, "crossing": 1, "hopf": 2}.get(problem.definition.kind, 0)
+    found = sorted(imaginary[np.argsort(np.abs(real))[: own + len(crossing)]].tolist())
+    for _ in range(own):
+        frequency = np.sqrt(max(crossing[0].u[problem.primary], 0)) if own == 2 else 0.0
+        found.pop(int(np.argmin(np.abs(np.array(found) - frequency))))
+    return found
+
+
+def _local(frame: Frame, face: Face, u: Floats, critical: Indices) -> tuple[Floats, Floats]:
+    jacobian = evaluate(frame.system.bind(programs.watch(face, critical)), u[None])[0, : len(face.alive)]
+    return np.ascontiguousarray(jacobian), scale_at(frame.on(face), u)
+
+
+def hopf_point(frame: Frame, face: Face, u: Floats, frequency: float, simple: bool, slack: float) -> Special:
+    jacobian, scale = _local(frame, face, u, NOTHING)
+    value, size = lyapunov(frame.system.bind(programs.forms(face, NOTHING)), jacobian, u, scale, frequency)
+    decided = simple and abs(value) > 0.01 * slack * size
+    criticality = "degenerate" if not decided else "supercritical" if value < 0 else "subcritical"
+    return Special("hopf", face, u, 0, frequency, criticality, {"lyapunov": value} if simple and np.isfinite(value) else {})
+
+
+def with_invaders(frame: Frame, face: Face, u: Floats, invaders: Indices) -> tuple[Face, Floats]:
+    """The same point on the face where the invaders are alive, at zero."""
+    if not invaders:
+        return face, u
+    larger = face.field.face_within(face.dead - invaders)
+    u = np.append(frame.system.spread(face, u[None])[0, larger.alive], u[len(face.alive) :])
+    return frame.system.piece_at(larger, u), u
+
+
+def _misses(frame: Frame, face: Face, u: Floats, scale: Floats, slack: float) -> bool:
+    """Whether a supposed crossing fails the one combination of equations that no nearby point can mend."""
+    system, n = frame.system, len(face.alive)
+    values, sizes = misfit(system, face, u, scale)
+    matrix = evaluate(system.bind(defining.anchored(face, defining.EQUILIBRIA)), u[None])[0, :, :-1] * scale
+    left = np.linalg.svd(matrix / sizes[:, None])[0][:, n - 1]
+    return bool(abs(left @ (values / sizes)) > slack**2 * 10)
+
+
+def _on_crossing(frame: Frame, face: Face, u: Floats) -> Floats:
+    """The crossing of two branches right by `u`, from its own regular system; else `u`."""
+    start = start_at(frame.system, face, Definition("crossing"), frame.on(face), u)
+    if start is None:
+        return u
+    point, scale = start.point[:1].copy(), scale_at(start.problem.limits, start.point[0])
+    converged = settle(start.problem.path.system, NO_PROOF, point, scale, 8)[0][0]
+    near = (np.abs(point[0, : len(u)] - u) < 1e-4 * scale[: len(u)]).all()
+    return point[0, : len(u)] if converged and near and abs(point[0, len(u)]) < 1e-13 else u
+
+
+def zero_point(frame: Frame, face: Face, u: Floats, critical: Indices, slack: float, free: int = 0) -> Special:
+    """Name a point with a simple zero eigenvalue, as parameter number `free` moves."""
+    system, n = frame.system, len(face.alive)
+    jacobian, scale = _local(frame, face, u, critical)
+    if not np.isfinite(jacobian).all():
+        return Special("", face, u)
+    terms, vectors = steady(system.bind(programs.forms(face, critical)), jacobian, u, scale, n + free)
+    v, w, drift = vectors[0], vectors[2], vectors[4]
+    lead = face.alive.index(min(critical)) if critical else int(np.argmax(np.abs(v) * scale * (1 - 1e-6 * np.arange(len(v)))))
+    sense = -1.0 if v[lead] < 0 else 1.0
+    overlap, unit, length = float(v @ w) or 1e-300, scale[n + free], sense * float(np.linalg.norm(v * scale))
+    push, mixed, curved, square, cube, size = terms.tolist()
+    special = Special("branch", face, u, 3, critical=critical)
+    if not np.isfinite(terms).all():  # the field has no second or third derivative here
+        special.kind, special.rank = ("transcritical" if critical else "branch"), 1
+        return special
+    second = abs(mixed) + abs(curved) + abs(square)
+    values = {"quadratic": square / overlap / length, "cubic": cube / overlap / length**2}
+    if not critical and abs(push) > 10 * slack * (second + abs(cube) * 1e-3):
+        special.kind, special.rank = "fold", 0
+        special.coefficients = {"parameter": push / overlap * length / unit, "quadratic": values["quadratic"]}
+        return special
+    if not critical and _misses(frame, face, u, scale, slack):
+        special.kind = IMPERFECT
+    discriminant = mixed**2 - 4 * square * curved
+    if special.kind == IMPERFECT or discriminant <= (slack * (second + size)) ** 2 + slack * abs(square * curved):
+        return special
+    root = np.copysign(np.sqrt(discriminant), mixed)
+    half = -(mixed + root) / 2
+    special.directions = [(a * v + b * drift) / np.linalg.norm(a * v + b * drift) * scale for a, b in ((half, square), (curved, half))]
+    values = {"parameter": float(root) / overlap / unit} | values
+    if abs(square) > slack * (second + abs(cube)):
+        special.kind, special.rank = "transcritical", 1
+        del values["cubic"]
+    elif abs(cube) > slack * (size + 1e-3 * second):
+        special.kind, special.rank = "pitchfork", 2
+        special.criticality = "supercritical" if values["cubic"] < 0 else "subcritical"
+    special.coefficients = {name: float(value) for name, value in values.items()}
+    return special
+
+
+def name_marks(frame: Frame, problem: Problem, marks: list[Mark], accuracy: float, polish: bool) -> list[Special]:
+    """The special points at one place on a branch of equilibria. `polish` lets crossings be solved for anew."""
+    slack, face, specials = 100 * accuracy, problem.face, []
+    waves = frequencies(problem, marks)
+    if turning := [frequency for frequency in waves if frequency]:
+        u = tidy(problem, next(mark.u for mark in marks if mark.test.kind == "eigenvalue"), accuracy)
+        specials.append(hopf_point(frame, face, u, max(turning), len(turning) <= 2, slack))
+        if max(turning) - min(turning) > 1e-6 * max(turning):
+            specials[0].kind = "hopf-hopf"
+    kinds = ["invasion", "meets", *(["eigenvalue"] if 0.0 in waves else []), "turn"]
+    zeros = [mark for kind in kinds for mark in marks if mark.test.kind == kind and mark.smooth]
+    if zeros:
+        u = tidy(problem, zeros[0].u, accuracy)
+        invaders = frozenset(mark.test.index for mark in zeros if mark.test.kind == "invasion")
+        dying = frozenset(mark.test.index for mark in zeros if mark.test.kind == "meets")
+        u[[face.alive.index(i) for i in dying]] = 0.0
+        special = zero_point(frame, *with_invaders(frame, face, u, invaders), invaders | dying, slack)
+        if special.kind and max(len(dying), waves.count(0.0)) + len(invaders) > 1:
+            special = Special("branch", special.face, special.u, 3, critical=special.critical)
+        elif polish and special.kind not in ("", IMPERFECT) and not special.critical and (special.kind != "fold" or not waves):
+            special = zero_point(frame, face, tidy(problem, _on_crossing(frame, face, u), accuracy), NOTHING, slack)
+        special.rank += 0.5 * all(mark.test.kind not in ("turn", "meets") for mark in zeros)
+        specials += [special] * bool(special.kind)
+    elif any(mark.test.kind == "invasion" for mark in marks):
+        specials.append(Special("border-collision", face, tidy(problem, marks[0].u, accuracy)))
+    return specials

@@ -1,0 +1,93 @@
+"""One equilibrium as the analyses hold it, with what its eigenvalues say."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bifcomp.arrays import Array, Floats
+from bifcomp.kernels.evaluate import evaluate
+from bifcomp.systems import programs
+from bifcomp.systems.field import Face
+from bifcomp.systems.problem import monitor_of, readings_at
+from bifcomp.systems.system import System
+
+
+class Root(NamedTuple):
+    face: Face
+    u: Floats  # the living states, then the varied parameters
+    proved: bool
+    reading: Floats  # see `kernels.monitor`
+    stable: bool
+    unstable: int  # how many directions grow
+    survivors: tuple[str, ...]
+    states: Floats  # all of the model's
+
+
+def growth(face: Face, readings: Floats) -> Floats:
+    """A column a direction, whose sign says whether it grows: real parts, then invasion rates."""
+    n = len(face.alive)
+    return readings[..., 2 * n : 3 * n + len(face.extinct)]
+
+
+def eigenvalues(face: Face, readings: Floats) -> Array:
+    """All eigenvalues, by falling real part. A dead state's is its growth rate when rare."""
+    n, powers = len(face.alive), face.field.powers
+    values = np.empty((*readings.shape[:-1], n + len(face.extinct)), dtype=complex)
+    values.real[..., :n], values.imag[..., :n] = readings[..., :n], readings[..., n : 2 * n]
+    for k, i in enumerate(face.extinct):
+        rate = readings[..., 3 * n + k]
+        if face.orders[i] != powers[i]:
+            rate = np.where(np.abs(rate) > 0, np.copysign(np.inf if face.orders[i] < powers[i] else 0.0, rate), rate)
+        values[..., n + k] = rate
+    return np.take_along_axis(values, np.argsort(-values.real, axis=-1, kind="stable"), axis=-1)
+
+
+def survivors_in(system: System, alive: Array) -> tuple[str, ...]:
+    return tuple(name for name, lives in zip(system.model.states, alive.tolist(), strict=True) if lives)
+
+
+def snap_zeros(face: Face, u: Floats, small: Array) -> None:
+    """Set to exactly zero those of the `small` living states that stay at zero together."""
+    if small.any():
+        zeros = face.field.invariant(face.dead | {face.alive[k] for k in np.flatnonzero(small)})
+        u[..., [k for k, i in enumerate(face.alive) if i in zeros]] = 0.0
+
+
+def within_walls(system: System, face: Face, u: Floats) -> Array:
+    """Whether the states that a conservation law gives are in their ranges."""
+    if not face.walls:
+        return np.ones(len(u), dtype=bool)
+    return (evaluate(system.bind(programs.guards(face.whole, -1)), u)[:, :, 0] >= 0).all(axis=1)
+
+
+def solves(system: System, face: Face, u: Floats, tolerance: float) -> Array:
+    """Whether the equations hold, to a share of the size of their terms."""
+    table = evaluate(system.bind(programs.residuals(face)), u)
+    return (np.abs(table[:, :, 1]) <= tolerance * table[:, :, 0]).all(axis=1)
+
+
+def misfit(system: System, face: Face, u: Floats, scale: Floats) -> tuple[Floats, Floats]:
+    """The equations' values at a point, and the size of their terms around it."""
+    here, around = evaluate(system.bind(programs.residuals(face)), np.array([u, u + 0.1 * scale]))
+    sizes = np.fmax(around[:, 0], here[:, 0])
+    return here[:, 1], np.where((sizes > 0) & (sizes < np.inf), sizes, 1.0)
+
+
+def holds_near(system: System, face: Face, u: Floats, scale: Floats, tolerance: float) -> bool:
+    values, sizes = misfit(system, face, u, scale)
+    return bool((np.abs(values) <= tolerance * sizes).all())
+
+
+def roots_at(system: System, face: Face, u: Floats, proved: bool, singular: bool = False) -> list[Root]:
+    """With `singular`, the eigenvalue nearest to 0 is taken to be 0, since its sign is only rounding."""
+    n, points = len(face.alive), np.zeros((len(u), 2, u.shape[1]))
+    points[:, 0] = u
+    readings = readings_at(monitor_of(system, face, np.ones((4, u.shape[1]))), points)
+    if singular:
+        nearest = np.argmin(np.hypot(readings[:, :n], readings[:, n : 2 * n]), axis=1)
+        readings[np.arange(len(u)), 2 * n + nearest] *= 0.0
+    rates, states = growth(face, readings), system.states_at(system.spread(face, u), u[:, n:])
+    stable, unstable = (rates < 0).all(axis=1).tolist(), (rates > 0).sum(axis=1).tolist()
+    names = system.model.states
+    alive = [tuple(name for name, x in zip(names, row, strict=True) if x) for row in states.tolist()]
+    return [Root(face, u[k], proved, readings[k], stable[k], unstable[k], alive[k], states[k]) for k in range(len(u))]

@@ -1,0 +1,1 @@
+"""The command line: a thin shell around the Python verbs."""

@@ -1,0 +1,1 @@
+"""Continuation engines, behind one small interface."""

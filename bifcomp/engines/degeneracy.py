@@ -1,0 +1,60 @@
+"""Where a Hopf point or a pitchfork changes from super- to subcritical along its curve."""
+
+import numpy as np
+
+from bifcomp.arrays import Floats
+from bifcomp.kernels.evaluate import evaluate
+from bifcomp.kernels.normal_forms import lyapunov_shares, steady
+from bifcomp.systems import programs
+from bifcomp.systems.problem import NOTHING, Problem, scale_at
+
+_NOISE = 1e-9
+_ROUNDS = 10
+
+
+def _coefficients(problem: Problem, points: Floats) -> Floats:
+    """The first Lyapunov coefficient or the cubic one, in some smooth positive unit."""
+    n, u = problem.states, np.ascontiguousarray(points[:, 0, : problem.primary])
+    forms = problem.system.bind(programs.forms(problem.face, NOTHING))
+    jacobians = np.ascontiguousarray(evaluate(problem.monitor.watch, u)[:, :n])
+    scales, values = scale_at(problem.limits, u), np.empty(len(u))
+    if problem.definition.kind == "hopf":
+        squares = points[:, 0, problem.primary]
+        lyapunov_shares(forms, jacobians, u, scales, np.sqrt(np.where(squares > 0, squares, np.nan)), values)
+        return values
+    for k in range(len(u)):
+        terms, vectors = steady(forms, jacobians[k], u[k], scales[k], n)
+        size = terms[5] + np.abs(jacobians[k, :, :n] * scales[k, :n] / scales[k, :n, None]).max() + np.abs(terms[1:3]).sum()
+        values[k] = terms[4] / (size + 1e-300) * np.sign(vectors[0] @ vectors[2])
+    return values
+
+
+def degeneracies(problem: Problem, nodes: Floats) -> Floats:
+    """The places among the nodes at which the coefficient passes through zero."""
+    places, values = np.arange(len(nodes), dtype=float), _coefficients(problem, nodes)
+    for _ in range(_ROUNDS):  # cut the segments that a neighbour's secant says may hide two zeros
+        widths, ends = np.diff(places), np.abs(values)
+        falls = np.diff(values) / widths * 2
+        doubtful = np.zeros(len(widths), dtype=bool)
+        doubtful[1:] = values[1:-1] * (values[1:-1] + falls[:-1] * widths[1:]) < 0
+        doubtful[:-1] |= values[1:-1] * (values[1:-1] - falls[1:] * widths[:-1]) < 0
+        doubtful &= (values[1:] * values[:-1] > 0) & (np.minimum(ends[1:], ends[:-1]) > _NOISE)
+        if not doubtful.any():
+            break
+        rows = np.flatnonzero(doubtful) + 1
+        middles = places[rows] - widths[rows - 1] / 2
+        values = np.insert(values, rows, _coefficients(problem, problem.between(nodes, middles)))
+        places = np.insert(places, rows, middles)
+    clear = np.abs(values) > _NOISE
+    places, values, zeros = places[clear], values[clear], []
+    for k in np.flatnonzero(values[1:] * values[:-1] < 0):
+        from scipy.optimize import brentq
+
+        def at(place: float) -> float:
+            return float(np.nan_to_num(_coefficients(problem, problem.between(nodes, np.array([place])))[0], nan=1.0))
+
+        if at(places[k]) * at(places[k + 1]) < 0:
+            zero = brentq(at, places[k], places[k + 1], xtol=1e-12, disp=False)
+            if abs(at(zero)) < 1e-6 * np.abs(values[k : k + 2]).max() + _NOISE:  # else it was a pole
+                zeros.append(zero)
+    return np.array(zeros)

@@ -1,0 +1,32 @@
+"""What an engine does: follow one curve from a point, and report the zeros that it meets."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from bifcomp.arrays import Array, Floats
+from bifcomp.results.records import Settings
+from bifcomp.systems.problem import Problem, Start
+
+SAMPLE = -1  # the label of a point that is no zero
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """A curve as an engine traced it. It may run a step past its bounds."""
+
+    problem: Problem
+    nodes: Floats  # the regular points, each a pair of rows: unknowns and tangent
+    points: Floats  # the same with the zeros among them, in order
+    readings: Floats  # at `points`; see `kernels.monitor`
+    labels: Array  # at `points`: SAMPLE, or the index of the test that is zero
+    ends: tuple[int, int]  # why the engine stopped; see `kernels.stepper`
+
+
+class Engine(Protocol):
+    name: str
+    accuracy: float  # how far its points may be from the truth, in units of their scale
+
+    def follow(self, start: Start, settings: Settings, barriers: Floats) -> Track | None:
+        """Trace both ways from a point that has its tangent. None if the engine cannot start there."""
+
+    def close(self) -> None: ...

@@ -1,0 +1,80 @@
+"""The compiled engine."""
+
+import numpy as np
+
+from bifcomp.arrays import Floats
+from bifcomp.engines.degeneracy import degeneracies
+from bifcomp.engines.interface import SAMPLE, Track
+from bifcomp.kernels import scan, stepper
+from bifcomp.results.records import Settings
+from bifcomp.systems.problem import Problem, Start, Test, readings_at
+
+_FIRST_ROOM = 256
+_APART = 1e-5  # zeros further apart than this share of a segment get a regular point between them
+
+
+def _march(problem: Problem, first: Floats, settings: Settings, barriers: Floats) -> tuple[Floats, int]:
+    room = _FIRST_ROOM
+    while True:
+        points = np.empty((min(room, settings.max_steps + 1), *first.shape))
+        points[0] = first
+        count, reason = stepper.march(problem.path, problem.guards, points, settings.max_step, barriers)
+        if reason != stepper.STEP_LIMIT or room > settings.max_steps:
+            return points[:count], reason
+        room *= 8
+
+
+def walk(start: Start, settings: Settings, barriers: Floats) -> tuple[Floats, tuple[int, int]]:
+    """The points of the curve, both ways from the start, and the reasons for its two ends."""
+    start.problem.path = start.problem.path._replace(tolerance=settings.tolerance)
+    ahead, last = _march(start.problem, start.point, settings, barriers)
+    if last == stepper.CLOSED:
+        return ahead, (last, last)
+    turned = np.array([[1.0], [-1.0]])
+    behind, first = _march(start.problem, start.point * turned, settings, barriers)
+    return np.concatenate([behind[:0:-1] * turned, ahead]), (first, last)
+
+
+def _between(problem: Problem, nodes: Floats, places: Floats) -> tuple[Floats, Floats, Floats]:
+    points = problem.between(nodes, places)
+    return points, readings_at(problem.monitor, points), places
+
+
+def examine(problem: Problem, traced: Floats, ends: tuple[int, int]) -> Track:
+    """Find and locate the zeros along a traced curve."""
+    path, monitor, count = problem.path, problem.monitor, len(traced)
+    room, width = 2 * count + 200, 2 * problem.states + len(problem.tests)
+    nodes, readings, steps = np.empty((room, *traced.shape[1:])), np.empty((room, width)), np.empty(room)
+    nodes[:count] = traced
+    order = scan.refine(path, monitor, nodes, readings, steps, count)
+    nodes, readings, steps = nodes[order], readings[order], steps[order]
+    changes = scan.sign_changes(readings, 2 * problem.states, problem.bounding)
+    zeros, at_zeros = np.empty((len(changes), *traced.shape[1:])), np.empty((len(changes), width))
+    shares = np.empty(len(changes))
+    scan.locate(path, monitor, nodes, steps, changes, zeros, at_zeros, shares)
+    places = changes[:, 0] + np.clip(shares, 1e-12, 1 - 1e-12)
+    parts = [(nodes, readings, np.arange(len(nodes))), (zeros, at_zeros, places)]
+    labels = [np.full(len(nodes), SAMPLE), changes[:, 1]]
+    if problem.definition.kind in ("hopf", "crossing") and len(more := degeneracies(problem, nodes)):
+        parts.append(_between(problem, nodes, more))
+        labels.append(np.full(len(more), problem.tests.index(Test("form", 0))))
+        places = np.append(places, more)
+    ranked = sorted(places.tolist())
+    middles = [(a + b) / 2 for a, b in zip(ranked, ranked[1:], strict=False) if int(a) == int(b) and b - a > _APART]
+    if middles:
+        parts.append(_between(problem, nodes, np.array(middles)))
+        labels.append(np.full(len(middles), SAMPLE))
+    points, readings, places = (np.concatenate(part) for part in zip(*parts, strict=True))
+    order = np.argsort(places, kind="stable")
+    return Track(problem, nodes, points[order], readings[order], np.concatenate(labels)[order], ends)
+
+
+class Native:
+    name, accuracy = "native", 1e-9
+
+    def follow(self, start: Start, settings: Settings, barriers: Floats) -> Track | None:
+        traced, ends = walk(start, settings, barriers)
+        return examine(start.problem, traced, ends) if len(traced) > 1 else None
+
+    def close(self) -> None:
+        pass

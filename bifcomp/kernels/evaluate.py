@@ -1,0 +1,129 @@
+"""Run a tape in floating point."""
+
+import math
+
+import numpy as np
+
+from bifcomp.algebra import ops
+from bifcomp.algebra.tape import Tape
+from bifcomp.arrays import Array, Floats
+from bifcomp.kernels.jit import inner, kernel
+
+
+@inner
+def exprel(z: float, order: float) -> float:
+    """The integral of t**order * exp(z*t) over [0, 1]: that derivative of (exp(z) - 1)/z."""
+    if abs(z) > 8.0:
+        if z > 709.0:
+            return math.inf
+        total = math.expm1(z) / z
+        for k in range(1, int(order) + 1):
+            total = (math.exp(z) - k * total) / z
+        return total
+    total = term = 1.0 / (order + 1.0)  # both series have positive terms only
+    for k in range(1, 60):
+        term *= (z * (order + k) / k if z > 0.0 else -z) / (order + k + 1.0)
+        total += term
+        if term < 1e-17 * total:
+            break
+    return total if z > 0.0 else total * math.exp(z)
+
+
+@inner
+def function(op: int, a: float, b: float) -> float:
+    if op == ops.EXP:
+        return math.exp(a)
+    if op == ops.SQRT:
+        return math.sqrt(a)
+    if op == ops.TANH:
+        return math.tanh(a)
+    if op == ops.SIGMOID:
+        return 1.0 / (1.0 + math.exp(-a))
+    if op == ops.POW:
+        return math.pow(a, b)
+    if op == ops.LOG:
+        return math.log(a)
+    if op == ops.SIN:
+        return math.sin(a)
+    if op == ops.COS:
+        return math.cos(a)
+    if op == ops.ASIN:
+        return math.asin(a)
+    if op == ops.ATAN:
+        return math.atan(a)
+    if op == ops.SINH:
+        return math.sinh(a)
+    if op == ops.COSH:
+        return math.cosh(a)
+    if op == ops.ASINH:
+        return math.asinh(a)
+    if op == ops.ERF:
+        return math.erf(a)
+    if op == ops.EXPREL:
+        return exprel(a, b)
+    if op == ops.ABS:
+        return abs(a)
+    return a * b if op == ops.MULZ and a != 0.0 else 0.0
+
+
+@inner
+def run(code: Array, slots: Floats, count: int) -> None:
+    for i in range(count):
+        op, a, b = code[i, 0], slots[code[i, 2]], slots[code[i, 3]]
+        if op == ops.MUL:
+            result = a * b
+        elif op == ops.ADD:
+            result = a + b
+        elif op == ops.SUB:
+            result = a - b
+        elif op == ops.DIV:
+            result = a / b
+        elif op == ops.NEG:
+            result = -a
+        elif op == ops.POWI:
+            result = a * a
+            for _ in range(int(b) - 2):
+                result *= a
+        elif ops.KINK <= op <= ops.STEP:
+            result = b if a >= 0.0 else slots[code[i, 4]] if a < 0.0 else a
+        else:
+            result = function(np.int64(op), a, b)  # type: ignore[arg-type]
+        slots[code[i, 1]] = result
+
+
+@inner
+def fill(tape: Tape, u: Floats, matrix: Floats) -> None:
+    """Write the tape's whole matrix at `u` into the top left of `matrix`."""
+    slots, entries = tape.slots, tape.entries
+    for i in range(len(u)):
+        slots[i] = u[i]
+    run(tape.code, slots, len(tape.code))
+    for i in range(tape.rows):
+        for j in range(tape.columns):
+            matrix[i, j] = 0.0
+    for e in range(len(entries)):
+        matrix[entries[e, 0], entries[e, 1]] = slots[entries[e, 2]]
+
+
+@inner
+def fill_values(tape: Tape, u: Floats, values: Floats) -> None:
+    """Write only the last column."""
+    slots = tape.slots
+    for i in range(len(u)):
+        slots[i] = u[i]
+    run(tape.code, slots, tape.short)
+    for i in range(tape.rows):
+        values[i] = slots[tape.entries[i, 2]]
+
+
+@kernel
+def _evaluate(tape: Tape, points: Floats, matrices: Floats) -> None:
+    for i in range(len(points)):
+        fill(tape, points[i], matrices[i])
+
+
+def evaluate(tape: Tape, points: Floats) -> Floats:
+    """The tape's matrix at each row of `points`."""
+    matrices = np.empty((len(points), tape.rows, tape.columns + 1))
+    _evaluate(tape, np.array(points, dtype=float, order="C"), matrices)
+    return matrices

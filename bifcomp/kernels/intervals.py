@@ -1,0 +1,143 @@
+"""Run a tape in outward-rounded interval arithmetic.
+
+Assumed: + - * / are IEEE 754, and the C library's functions are right to 16 units in the last
+place. NaN stands for the empty interval: the expression is defined nowhere in the box. Where it
+is defined in part of the box only, its derivative comes out unbounded, which stops any proof.
+"""
+
+import math
+
+import numpy as np
+
+from bifcomp.algebra import ops
+from bifcomp.algebra.tape import Tape
+from bifcomp.arrays import Floats
+from bifcomp.kernels.evaluate import function
+from bifcomp.kernels.jit import inner
+
+ULP = 2.3e-16  # a little over 2**-52
+TINY = 1e-200  # covers underflow, and is far enough from it to keep the arithmetic fast
+_LIBRARY = 64 * ULP
+_LARGEST = 1e308
+
+
+@inner
+def _outward(low: float, high: float, error: float, tiny: float) -> tuple[float, float]:
+    low, high = min(low, _LARGEST), max(high, -_LARGEST)
+    return low - (abs(low) * error + tiny), high + (abs(high) * error + tiny)
+
+
+@inner
+def _times(a: float, b: float) -> float:
+    return 0.0 if a == 0.0 or b == 0.0 else a * b
+
+
+@inner
+def _product(a: float, b: float, c: float, d: float, error: float) -> tuple[float, float]:
+    p, q, r, s = _times(a, c), _times(a, d), _times(b, c), _times(b, d)
+    low, high = _outward(min(min(p, q), min(r, s)), max(max(p, q), max(r, s)), error, TINY)
+    if (a >= 0.0 and c >= 0.0) or (b <= 0.0 and d <= 0.0):
+        low = max(low, 0.0)
+    if (a >= 0.0 and d <= 0.0) or (b <= 0.0 and c >= 0.0):
+        high = min(high, 0.0)
+    return low, high
+
+
+@inner
+def quotient(a: float, b: float, c: float, d: float) -> tuple[float, float]:
+    if c == 0.0 and d == 0.0:
+        return math.nan, math.nan
+    if c < 0.0 < d:
+        return -math.inf, math.inf
+    low, high = -math.inf if d == 0.0 else 1.0 / d, math.inf if c == 0.0 else 1.0 / c
+    return _product(a, b, min(low, _LARGEST), max(high, -_LARGEST), 8 * ULP)
+
+
+@inner
+def _wave(op: int, a: float, b: float) -> tuple[float, float]:
+    if not (b - a < 6.3 and abs(a) < 1e6):
+        return -1.0, 1.0
+    p, q = function(op, a, 0.0), function(op, b, 0.0)
+    low, high = _outward(min(p, q), max(p, q), _LIBRARY, TINY)
+    shift = 0.5 if op == ops.SIN else 0.0
+    for k in range(math.ceil(a / math.pi - shift - 1e-9), math.floor(b / math.pi - shift + 1e-9) + 1):
+        low, high = (-1.0, high) if k % 2 else (low, 1.0)
+    return max(low, -1.0), min(high, 1.0)
+
+
+@inner
+def _function(op: int, a: float, b: float, c: float, d: float) -> tuple[float, float]:
+    if ops.SIN <= op <= ops.COS:
+        return _wave(op, a, b)
+    if op == ops.JUMP:
+        return (-math.inf, math.inf) if a < 0.0 <= b else (0.0, 0.0)
+    if op == ops.ABS or op == ops.COSH or (op == ops.POWI and int(c) % 2 == 0):
+        a, b = max(max(a, -b), 0.0), max(-a, b)
+    if op == ops.ABS:
+        return a, b
+    if op == ops.POWI:
+        p, q = a, b
+        for _ in range(int(c) - 1):
+            p, q = p * a, q * b
+        low, high = _outward(p, q, c * ULP, TINY)
+        return max(low, 0.0) if a >= 0.0 else low, high
+    if op == ops.POW and a < 0.0 and math.floor(d) >= c:
+        return -math.inf, math.inf  # a whole exponent gives a negative base a value
+    if op == ops.SQRT or op == ops.LOG or op == ops.POW or op == ops.ASIN:
+        a, b = (max(a, -1.0), min(b, 1.0)) if op == ops.ASIN else (max(a, 0.0), b)
+        if a > b:
+            return math.nan, math.nan
+    p, q = function(op, a, c), function(op, b, c)  # what is left is monotone in each operand
+    if op == ops.POW:
+        r, s = function(op, a, d), function(op, b, d)
+        p, q = min(min(p, q), min(r, s)), max(max(p, q), max(r, s))
+    elif op == ops.EXPREL:
+        p = function(op, min(a, 709.0), c)
+    low, high = _outward(p, q, 4 * _LIBRARY if op == ops.EXPREL else _LIBRARY, TINY)
+    return max(low, 0.0) if p >= 0.0 and op != ops.LOG else low, high
+
+
+@inner
+def enclose(tape: Tape, bounds: Floats, first: int, last: int) -> None:
+    """Run instructions `first` to `last` on `bounds`, whose leading rows hold the box."""
+    code = tape.code
+    for i in range(first, last):
+        op = code[i, 0]
+        a, b = bounds[code[i, 2], 0], bounds[code[i, 2], 1]
+        c, d = bounds[code[i, 3], 0], bounds[code[i, 3], 1]
+        if ops.KINK <= op <= ops.STEP and a == a:
+            e, f = bounds[code[i, 4], 0], bounds[code[i, 4], 1]
+            if a >= 0.0 or (b >= 0.0 and e != e):
+                low, high = c, d
+            elif b < 0.0 or c != c:
+                low, high = e, f
+            else:
+                low, high = min(c, e), max(d, f)
+        elif a != a or (c != c and (op <= ops.DIV or op == ops.POW or op == ops.MULZ)):
+            low = high = math.nan
+        elif op == ops.MUL or op == ops.MULZ:
+            low, high = _product(a, b, c, d, ULP)
+        elif op == ops.ADD:
+            low, high = _outward(a + c, b + d, ULP, 0.0)
+        elif op == ops.SUB:
+            low, high = _outward(a - d, b - c, ULP, 0.0)
+        elif op == ops.DIV:
+            low, high = quotient(a, b, c, d)
+        elif op == ops.NEG:
+            low, high = -b, -a
+        else:
+            low, high = _function(np.int64(op), a, b, c, d)  # type: ignore[arg-type]
+        bounds[code[i, 1], 0], bounds[code[i, 1], 1] = low, high
+
+
+@inner
+def may_vanish(tape: Tape, bounds: Floats, box: Floats) -> bool:
+    """Enclose the tape's values over the box. False proves that they are nowhere all zero."""
+    for j in range(len(box)):
+        bounds[j, 0], bounds[j, 1] = box[j, 0], box[j, 1]
+    enclose(tape, bounds, 0, tape.short)
+    for i in range(tape.rows):
+        slot = tape.entries[i, 2]
+        if not bounds[slot, 0] <= 0.0 <= bounds[slot, 1]:
+            return False
+    return True

@@ -1,0 +1,144 @@
+"""How kernels are compiled and cached.
+
+Numba does not notice that a cached function calls one that has changed in another module. So each
+module's cache folder is named by a digest of its source and of every kernel module it imports.
+"""
+
+import ctypes
+import hashlib
+import os
+import re
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from llvmlite import binding
+from numba.core import event, types
+
+from bifcomp.progress import say
+
+F = TypeVar("F", bound=Callable[..., Any])
+_PACKAGE = Path(__file__).parent.parent
+
+
+def _candidates() -> Iterator[Path]:
+    if chosen := os.environ.get("BIFCOMP_CACHE"):
+        yield Path(chosen)
+    base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")
+    if os.path.isabs(base):
+        yield Path(base) / "bifcomp"
+    yield Path(tempfile.gettempdir()) / f"bifcomp-{_user()}"
+
+
+def _user() -> int:
+    return os.getuid() if hasattr(os, "getuid") else 0
+
+
+@cache
+def _cache_root() -> Path | None:
+    """The first folder that we can write to. It must be our own, because a cache holds machine code."""
+    for folder in _candidates():
+        try:
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            if folder.stat().st_uid == _user():
+                return folder
+        except OSError:
+            continue
+    return None
+
+
+@cache
+def _digest(module: str) -> str:
+    source = _PACKAGE.joinpath(*module.split(".")[1:]).with_suffix(".py").read_bytes()
+    imported = re.findall(rb"^from (bifcomp\.(?:kernels\.\w+|algebra\.tape)) import", source, re.MULTILINE)
+    parts = [_digest(name.decode()) for name in imported]
+    parts += [numba.__version__, (_PACKAGE / "algebra" / "ops.py").read_text(encoding="utf-8")]
+    return hashlib.sha256(source + "".join(parts).encode()).hexdigest()[:16]
+
+
+def _compile(function: F, **options: bool) -> F:
+    root, before = _cache_root(), numba.config.CACHE_DIR
+    if root:
+        numba.config.CACHE_DIR = str(root / _digest(function.__module__))
+    try:
+        compiled = numba.njit(cache=bool(root), error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    finally:
+        numba.config.CACHE_DIR = before
+    if hasattr(compiled, "get_call_template"):
+        # Without this, every constant argument gets a compilation of its own.
+        template = compiled.get_call_template
+        compiled.get_call_template = lambda args, named: template(tuple(map(types.unliteral, args)), named)
+    return cast(F, compiled)
+
+
+def kernel(function: F) -> F:
+    """A function that Python calls."""
+    return _compile(function, _nrt=True)
+
+
+def allocating(function: F) -> F:
+    """A function that only kernels call, and that makes arrays."""
+    return _compile(function, no_cpython_wrapper=True, _nrt=True)
+
+
+def inner(function: F) -> F:
+    """A function that only kernels call. It makes no arrays, so it needs no reference counting."""
+    return _compile(function, no_cpython_wrapper=True, _nrt=False)
+
+
+def external(name: str, address: int | None, signature: Any) -> Any:
+    """A C function that kernels can call and still be cached."""
+    binding.add_symbol(f"bifcomp_{name}", address)
+    return types.ExternalFunction(f"bifcomp_{name}", signature)
+
+
+def _python_function(name: str, signature: Any) -> Any:
+    return external(name, ctypes.cast(getattr(ctypes.pythonapi, name), ctypes.c_void_p).value, signature)
+
+
+_check_signals = _python_function("PyErr_CheckSignals", types.int32())
+_clear_error = _python_function("PyErr_Clear", types.void())
+
+
+class _Interrupt(Exception):
+    """Numba raises only subclasses of Exception, so this one turns into a KeyboardInterrupt."""
+
+    def __new__(cls) -> Any:
+        return KeyboardInterrupt()
+
+
+@inner
+def allow_interrupt() -> None:
+    """Let Ctrl-C end a long loop."""
+    if _check_signals() < 0:
+        _clear_error()
+        raise _Interrupt()
+
+
+class _Announcer(event.Listener):
+    """Says when a kernel is compiled, which happens once after an installation."""
+
+    def __init__(self) -> None:
+        self.began = self.last = 0.0
+
+    def on_start(self, started: Any) -> None:
+        function = started.data["dispatcher"].py_func
+        if function.__module__.startswith("bifcomp."):
+            now = time.monotonic()
+            if not self.began:
+                self.began = self.last = now
+                say("Compiling the numerical kernels. This happens once, and takes under a minute.")
+            elif now > self.last + 3:
+                self.last = now
+                say(f"  {now - self.began:3.0f} s: {function.__module__.rpartition('.')[2].replace('_', ' ')}")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

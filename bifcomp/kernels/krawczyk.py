@@ -1,0 +1,205 @@
+"""Newton's method in points and in intervals, for square systems and for those with one unknown over.
+
+The interval step is the Gauss-Seidel form of the Krawczyk operator (Hansen and Sengupta, 1981).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bifcomp.algebra.tape import Tape
+from bifcomp.arrays import Array, Floats
+from bifcomp.kernels.evaluate import fill
+from bifcomp.kernels.intervals import TINY, ULP, enclose, may_vanish, quotient
+from bifcomp.kernels.jit import allocating, allow_interrupt, inner, kernel
+from bifcomp.kernels.linalg import invert_best
+
+EMPTY, UNBOUNDED, SINGULAR, REGULAR, UNIQUE = range(5)
+NO_PROOF = np.empty((0, 2))
+
+
+class Work(NamedTuple):
+    matrices: Floats  # midpoints and radii of [Jacobian | values], then of the same preconditioned
+    inverse: Floats
+    order: Array
+    boxes: Floats  # the centre as a box, the last image, and room for a trial box
+    vectors: Floats
+
+
+@allocating
+def workspace(tape: Tape, size: int) -> Work:
+    rows, columns = tape.rows, tape.columns
+    return Work(
+        np.empty((4, rows, columns + 1)),
+        np.empty((rows, rows + columns)),
+        np.empty(rows, np.int64),
+        np.empty((3, size, 2)),
+        np.empty((3, columns)),
+    )
+
+
+@inner
+def _gather(tape: Tape, bounds: Floats, first: int, last: int, matrices: Floats) -> bool:
+    """Copy entries of the tape into midpoint and radius form; returns whether all are bounded."""
+    bounded = True
+    for e in range(first, last):
+        i, j, slot = tape.entries[e, 0], tape.entries[e, 1], tape.entries[e, 2]
+        low, high = bounds[slot, 0], bounds[slot, 1]
+        middle = matrices[0, i, j] = 0.5 * (low + high)
+        matrices[1, i, j] = max(high - middle, middle - low) * (1.0 + ULP)
+        bounded = bounded and high - low < 1e150
+    return bounded
+
+
+@inner
+def _dominant(work: Work, rows: int) -> bool:
+    """Whether the preconditioned Jacobian is an H-matrix, so that every matrix in it is regular."""
+    middle, radius, order = work.matrices[2], work.matrices[3], work.order
+    base, weight, fresh = work.vectors[0], work.vectors[1], work.vectors[2]
+    for i in range(rows):
+        weight[i] = base[order[i]]
+    for _ in range(5):
+        dominant = True
+        for i in range(rows):
+            diagonal, rest = abs(middle[i, order[i]]) - radius[i, order[i]] * (1.0 + 1e-9), 0.0
+            if not diagonal > 0.0:
+                return False
+            for j in range(rows):
+                if j != i:
+                    rest += (abs(middle[i, order[j]]) + radius[i, order[j]]) * weight[j]
+            dominant = dominant and rest * (1.0 + 1e-9) < diagonal * weight[i]
+            fresh[i] = weight[i] + rest / diagonal
+        if dominant:
+            return True
+        for i in range(rows):
+            weight[i] = fresh[i]
+    return False
+
+
+@inner
+def contract(tape: Tape, bounds: Floats, box: Floats, work: Work) -> int:
+    """Shrink the box without losing a solution, and say what is proved about the box as it was.
+
+    EMPTY: no solution. REGULAR: at most one, for each value of the unknown that is over.
+    UNIQUE: exactly one.
+    """
+    rows, columns = tape.rows, tape.columns
+    if not may_vanish(tape, bounds, box):
+        return EMPTY
+    enclose(tape, bounds, tape.short, len(tape.code))
+    matrices, centre, image, radii = work.matrices, work.boxes[0], work.boxes[1], work.vectors[0]
+    for i in range(rows):
+        for j in range(columns):
+            matrices[0, i, j] = matrices[1, i, j] = 0.0
+    if not _gather(tape, bounds, 0, len(tape.entries), matrices):
+        return UNBOUNDED
+    for j in range(len(box)):
+        middle = centre[j, 0] = centre[j, 1] = 0.5 * (box[j, 0] + box[j, 1])
+        image[j, 0], image[j, 1] = box[j, 0], box[j, 1]
+        if j < columns:
+            radii[j] = box[j, 1] - box[j, 0] + abs(middle) * ULP + 1e-100
+    may_vanish(tape, bounds, centre)
+    if not _gather(tape, bounds, 0, rows, matrices):
+        return UNBOUNDED
+    if invert_best(matrices[0], radii, 1e-150, work.inverse, work.order) < rows:
+        return SINGULAR
+    rounding = (columns + 4) * ULP
+    for i in range(rows):
+        for j in range(columns + 1):
+            middle = radius = 0.0
+            for k in range(rows):
+                factor = work.inverse[i, columns + k]
+                middle += factor * matrices[0, k, j]
+                radius += abs(factor) * (matrices[1, k, j] + rounding * abs(matrices[0, k, j]))
+            matrices[2, i, j], matrices[3, i, j] = middle, radius * (1.0 + rounding) + TINY
+    inside = True
+    for i in range(rows):
+        own = work.order[i]
+        middle, radius = matrices[2, i, columns], matrices[3, i, columns]
+        for j in range(columns):
+            if j != own:
+                reach = max(box[j, 1] - centre[j, 0], centre[j, 0] - box[j, 0])
+                radius += (abs(matrices[2, i, j]) + matrices[3, i, j]) * reach
+        radius += 2.0 * rounding * (radius + abs(middle)) + TINY
+        slope, spread = matrices[2, i, own], matrices[3, i, own]
+        spread += 2.0 * ULP * (spread + abs(slope))
+        if not radius + spread < math.inf:
+            return SINGULAR
+        low, high = quotient(middle - radius, middle + radius, slope - spread, slope + spread)
+        low, high = centre[own, 0] - high, centre[own, 0] - low
+        low, high = low - abs(low) * ULP, high + abs(high) * ULP
+        image[own, 0], image[own, 1] = low, high
+        inside = inside and box[own, 0] < low and high < box[own, 1]
+        box[own, 0], box[own, 1] = max(box[own, 0], low), min(box[own, 1], high)
+        if box[own, 0] > box[own, 1]:
+            return EMPTY
+    if not _dominant(work, rows):
+        return SINGULAR
+    return UNIQUE if inside else REGULAR
+
+
+@inner
+def newton(tape: Tape, u: Floats, scale: Floats, least: float, steps: int, work: Work) -> bool:
+    """Move `u` to a solution, by steps of at most `scale`. Unknowns without a pivot stay as they are."""
+    rows, columns = tape.rows, tape.columns
+    matrix, change = work.matrices[0], work.vectors[1]
+    before = math.inf
+    for _ in range(steps):
+        fill(tape, u, matrix)
+        residual = 0.0
+        for i in range(rows):
+            residual += abs(matrix[i, columns])
+        if residual == 0.0:
+            return True
+        rank = invert_best(matrix, scale, least, work.inverse, work.order)
+        size = relative = 0.0
+        for i in range(rows):
+            total = 0.0
+            for k in range(rows):
+                total += work.inverse[i, columns + k] * matrix[k, columns]
+            if total != total:
+                return False
+            change[i] = total
+            if i < rank:
+                j = work.order[i]
+                size = max(size, abs(total) / scale[j])
+                relative = max(relative, abs(total) / (abs(u[j]) + 1e-6 * scale[j]))
+        for i in range(rank):
+            u[work.order[i]] -= change[i] / max(1.0, size)
+        if relative < 1e-14 or (relative < 1e-7 and relative >= 0.9 * before):
+            for i in range(rank, rows):  # the equations that got no pivot must hold by themselves
+                if abs(change[i]) > 1e-12:
+                    return False
+            return True
+        before = relative
+    return False
+
+
+@inner
+def verify(tape: Tape, bounds: Floats, u: Floats, scale: Floats, box: Floats, work: Work) -> bool:
+    """Prove that a tiny box around `u` holds exactly one solution, and leave it in `box`."""
+    radius = 1e-14
+    for _ in range(4):
+        for j in range(len(u)):
+            reach = radius * (abs(u[j]) + scale[j]) if j < tape.columns else 0.0
+            box[j, 0], box[j, 1] = u[j] - reach, u[j] + reach
+        if contract(tape, bounds, box, work) == UNIQUE:
+            return True
+        radius *= 100.0
+    return False
+
+
+@kernel
+def settle(tape: Tape, bounds: Floats, points: Floats, scale: Floats, steps: int) -> tuple[Array, Floats]:
+    """Newton from each row of `points`, in place. Returns 0 (failed), 1 (converged) or 2 (proved) for
+    each, and the proved enclosures. With empty `bounds` no proof is tried."""
+    count, size = points.shape
+    work = workspace(tape, size)
+    status, boxes = np.empty(count, np.int64), np.empty((count, size, 2))
+    for i in range(count):
+        allow_interrupt()
+        status[i] = newton(tape, points[i], scale, 1e-14, steps, work)
+        if status[i] and len(bounds):
+            status[i] += verify(tape, bounds, points[i], scale, boxes[i], work)
+    return status, boxes

@@ -1,0 +1,160 @@
+"""Normal-form coefficients at a zero eigenvalue and at a Hopf point (Kuznetsov, 2004, chapter 5).
+
+`jacobian` holds the derivatives of the vector field by the n states and then by the parameters.
+`forms` is a tape of a point and three directions; it gives the second and third derivatives along
+them. Everything is worked in units of `scale`.
+"""
+
+import math
+
+import numpy as np
+
+from bifcomp.algebra.tape import Tape
+from bifcomp.arrays import Floats
+from bifcomp.kernels.evaluate import run
+from bifcomp.kernels.jit import allocating, allow_interrupt, inner, kernel
+from bifcomp.kernels.linalg import solve
+
+
+@inner
+def _add_form(forms: Tape, scale: Floats, vectors: Floats, a: int, b: int, c: int, weight: float, to: int) -> None:
+    """Add weight * B(a, b), or weight * C(a, b, c) if c >= 0, to a row of `vectors`."""
+    size, slots, n = len(scale), forms.slots, forms.rows
+    for j in range(size):
+        slots[size + j], slots[2 * size + j] = vectors[a, j] * scale[j], vectors[b, j] * scale[j]
+        slots[3 * size + j] = vectors[c, j] * scale[j]
+    run(forms.code, slots, forms.short if c < 0 else len(forms.code))
+    for i in range(n):
+        vectors[to, i] += weight * slots[forms.entries[i if c < 0 else n + i, 2]] / scale[i]
+
+
+@inner
+def _dot(vectors: Floats, a: int, b: int) -> float:
+    total = 0.0
+    for j in range(vectors.shape[1]):
+        total += vectors[a, j] * vectors[b, j]
+    return total
+
+
+@inner
+def _shifted_solve(jacobian: Floats, scale: Floats, shift: float, left: bool, pair: Floats, work: Floats) -> None:
+    """Replace the complex vector in two rows by (J - i shift)^-1 times it; J transposed if `left`."""
+    n = len(jacobian)
+    size = n if shift == 0.0 else 2 * n
+    for i in range(size):
+        for j in range(size):
+            work[i, j] = 0.0
+    for i in range(n):
+        for j in range(n):
+            entry = jacobian[j, i] * scale[i] / scale[j] if left else jacobian[i, j] * scale[j] / scale[i]
+            work[i, j] = work[n + i, n + j] = entry
+        work[i, n + i], work[n + i, i] = shift, -shift
+        work[i, size], work[n + i, size] = pair[0, i], pair[1, i]
+    solve(work, size, size + 1)
+    for i in range(n):
+        pair[0, i], pair[1, i] = work[i, size], work[n + i, size] if shift != 0.0 else 0.0
+
+
+@inner
+def _eigenvector(jacobian: Floats, scale: Floats, shift: float, left: bool, pair: Floats, work: Floats) -> None:
+    """By inverse iteration, to unit length."""
+    for i in range(len(jacobian)):
+        pair[0, i], pair[1, i] = math.sin(1.0 + 2.7 * i * i) + 0.3, math.cos(2.0 + 1.3 * i * i)
+    for _ in range(2):
+        _shifted_solve(jacobian, scale, shift, left, pair, work)
+        length = math.sqrt(_dot(pair, 0, 0) + _dot(pair, 1, 1))
+        for i in range(len(jacobian)):
+            pair[0, i], pair[1, i] = pair[0, i] / length, pair[1, i] / length
+
+
+@allocating
+def _prepare(forms: Tape, u: Floats, count: int) -> tuple[Floats, Floats]:
+    vectors = np.empty((count, len(u)))
+    for j in range(len(u)):
+        forms.slots[j] = u[j]
+        for i in range(count):
+            vectors[i, j] = 0.0
+    return vectors, np.empty((2 * forms.rows + 1, 2 * forms.rows + 3))
+
+
+@kernel
+def lyapunov(forms: Tape, jacobian: Floats, u: Floats, scale: Floats, frequency: float) -> tuple[float, float]:
+    """The first Lyapunov coefficient, for an eigenvector of unit length, and the size of its terms."""
+    z, work = _prepare(forms, u, 14)
+    q, p, h11, h20, cubic, static, double = 0, 2, 4, 6, 8, 10, 12  # real parts; the imaginary follow
+    _eigenvector(jacobian, scale, frequency, False, z[q:], work)
+    _eigenvector(jacobian, scale, frequency, True, z[p:], work)  # the conjugate of the adjoint vector
+    for part in range(2):
+        _add_form(forms, scale, z, q + part, q + part, -1, 1.0, h11)
+        _add_form(forms, scale, z, q + part, q + part, -1, 1.0 - 2.0 * part, h20)
+        for other in range(2):
+            _add_form(forms, scale, z, q + other, q + other, q + part, 1.0, cubic + part)
+    _add_form(forms, scale, z, q, q + 1, -1, 2.0, h20 + 1)
+    _shifted_solve(jacobian, scale, 0.0, False, z[h11:], work)
+    _shifted_solve(jacobian, scale, 2.0 * frequency, False, z[h20:], work)
+    for part in range(2):
+        _add_form(forms, scale, z, q + part, h11, -1, -2.0, static + part)
+        _add_form(forms, scale, z, q + part, h20 + part, -1, -1.0, double)
+        _add_form(forms, scale, z, q + part, h20 + 1 - part, -1, 2.0 * part - 1.0, double + 1)
+    along, across = _dot(z, p, q) - _dot(z, p + 1, q + 1), _dot(z, p, q + 1) + _dot(z, p + 1, q)
+    overlap = along**2 + across**2
+    total = size = length = 0.0
+    for term in range(cubic, double + 1, 2):
+        real, imaginary = _dot(z, p, term) - _dot(z, p + 1, term + 1), _dot(z, p, term + 1) + _dot(z, p + 1, term)
+        total += (real * along + imaginary * across) / overlap
+        size += math.sqrt((_dot(z, term, term) + _dot(z, term + 1, term + 1)) / overlap)
+    for i in range(forms.rows):
+        length += (z[q, i] ** 2 + z[q + 1, i] ** 2) * scale[i] ** 2
+    return total / (2.0 * frequency * length), size / (2.0 * frequency * length)
+
+
+@inner
+def _complement(jacobian: Floats, scale: Floats, z: Floats, row: int, work: Floats) -> None:
+    """Replace a row r by -J^-1 r, within the complement of the null vector. Rows 0 and 2 are v and w."""
+    n = len(jacobian)
+    for i in range(n):
+        for j in range(n):
+            work[i, j] = jacobian[i, j] * scale[j] / scale[i]
+        work[i, n], work[n, i], work[i, n + 1] = z[0, i], z[2, i], -z[row, i]
+    work[n, n] = work[n, n + 1] = 0.0
+    solve(work, n + 1, n + 2)
+    for i in range(n):
+        z[row, i] = work[i, n + 1]
+
+
+@kernel
+def steady(forms: Tape, jacobian: Floats, u: Floats, scale: Floats, free: int) -> tuple[Floats, Floats]:
+    """Reduce to y' = c0 p + c1 p y + c2 p^2 + c3 y^2 + c4 y^3 along the null vector; p is unknown `free`.
+
+    Returns c0 to c4 and then the size of the terms of c4, each still to be divided by w.v; and rows
+    0 and 2 of a matrix hold the right and left null vectors v and w, of unit length.
+    """
+    z, work = _prepare(forms, u, 10)
+    v, w, drift, bend, mixed, curved, direct, indirect = 0, 2, 4, 5, 6, 7, 8, 9
+    result = np.empty(6)
+    _eigenvector(jacobian, scale, 0.0, False, z[v:], work)
+    _eigenvector(jacobian, scale, 0.0, True, z[w:], work)
+    for i in range(forms.rows):
+        z[drift, i] = jacobian[i, free] * scale[free] / scale[i]
+    _add_form(forms, scale, z, v, v, -1, 0.5, bend)
+    result[0], result[3] = _dot(z, w, drift), _dot(z, w, bend)
+    _complement(jacobian, scale, z, drift, work)
+    _complement(jacobian, scale, z, bend, work)
+    z[drift, free] = 1.0
+    _add_form(forms, scale, z, v, drift, -1, 1.0, mixed)
+    _add_form(forms, scale, z, drift, drift, -1, 0.5, curved)
+    _add_form(forms, scale, z, v, v, v, 1.0 / 6.0, direct)
+    _add_form(forms, scale, z, v, bend, -1, 1.0, indirect)
+    result[1], result[2] = _dot(z, w, mixed), _dot(z, w, curved)
+    result[4] = _dot(z, w, direct) + _dot(z, w, indirect)
+    result[5] = abs(_dot(z, w, direct)) + abs(_dot(z, w, indirect))
+    return result, z
+
+
+@kernel
+def lyapunov_shares(forms: Tape, jacobians: Floats, points: Floats, scales: Floats, frequencies: Floats, shares: Floats) -> None:
+    """At each point, the first Lyapunov coefficient as a share of the size of its terms."""
+    for i in range(len(points)):
+        allow_interrupt()
+        value, size = lyapunov(forms, jacobians[i], points[i], scales[i], frequencies[i])
+        shares[i] = value / (size + 1e-300)

@@ -1,0 +1,180 @@
+"""Find and locate the zeros of the test functions along a traced curve."""
+
+import math
+
+import numpy as np
+
+from bifcomp.arrays import Array, Floats
+from bifcomp.kernels.corrector import Path, anchor, assign, correct, distance, interpolate, span
+from bifcomp.kernels.jit import allow_interrupt, inner, kernel
+from bifcomp.kernels.monitor import ALL, Monitor, Scratch, measure, scratch_for
+
+_DEEPEST = 2.0**-14
+
+
+@inner
+def _suspicious(readings: Floats, first: int, rows: Array, lengths: Floats, shallow: bool) -> bool:
+    """Whether the middle of three segments may hide two zeros of a test.
+
+    A convex test lies above its extended secants, so it cannot dip through zero unless one of them
+    does. A change of sign is doubted if its slope is far from its neighbours'.
+    """
+    for j in range(first, readings.shape[1]):
+        a, b = readings[rows[1], j], readings[rows[2], j]
+        for side in range(2):
+            near, far = (a, b) if side == 0 else (b, a)
+            if rows[3 * side] < 0:
+                continue
+            rise = (near - readings[rows[3 * side], j]) * lengths[1] / lengths[2 * side]
+            if a * b > 0.0 and near * (near + 1.2 * rise) < 0.0:
+                return True
+            if shallow and a * b < 0.0 and not 0.3 < rise / (far - near) < 3.0:
+                return True
+    return False
+
+
+@inner
+def _root(
+    path: Path, monitor: Monitor, cubic: Floats, test: int, enough: float, point: Floats, reading: Floats, scratch: Scratch
+) -> float:
+    """The zero of a test on a cubic, by the Illinois rule; leaves it in `point`. -1 if there is none."""
+    column = 2 * monitor.states + test
+    low, high, s, at_low, at_high, side = 0.0, 1.0, 0.0, 0.0, 0.0, 0
+    for step in range(80):
+        last, s = s, float(step) if step < 2 else (low * at_high - high * at_low) / (at_high - at_low)
+        halved = not low <= s <= high or step % 7 == 6
+        s = 0.5 * (low + high) if halved else s
+        interpolate(path, cubic, s, point)
+        if step > 2 and abs(s - last) < enough and (high - low < 0.3 or step > 8):
+            break
+        measure(monitor, point, test, reading, scratch)
+        value = reading[column]
+        if step == 0:
+            at_low = value
+        elif step == 1:
+            at_high = value
+            if not at_low * at_high <= 0.0 or at_low == at_high:
+                return -1.0
+        elif value == 0.0:
+            break
+        elif value * at_low > 0.0:
+            low, at_low, at_high, side = s, value, at_high * (0.5 if side < 0 else 1.0), -1
+        else:
+            high, at_high, at_low, side = s, value, at_low * (0.5 if side > 0 else 1.0), 1
+    return s
+
+
+@kernel
+def refine(path: Path, monitor: Monitor, points: Floats, readings: Floats, steps: Floats, count: int) -> Array:
+    """Take readings at the first `count` points, and add points where zeros may hide.
+
+    Returns the rows in their order along the curve. `steps` gets each row's original step.
+    """
+    k, room = points.shape[2], len(points)
+    matrix, cubic, guess, scratch = np.empty((k + 2, k + 2)), np.empty((4, k)), np.empty((2, k)), scratch_for(monitor)
+    rows, lengths, order = np.empty(4, np.int64), np.empty(3), np.empty(room, np.int64)
+    done, todo = 1, room - count + 1  # `order` is a buffer with its gap at the segment in hand
+    for i in range(count):
+        allow_interrupt()
+        measure(monitor, points[i], ALL, readings[i], scratch)
+        steps[i] = distance(path, points[i, 0], points[min(i + 1, count - 1), 0])
+        order[todo + i - 1 if i else 0] = i
+    while todo < room:
+        rows[0], rows[1], rows[2] = order[done - 2] if done > 1 else -1, order[done - 1], order[todo]
+        rows[3] = order[todo + 1] if todo + 1 < room else -1
+        for i in range(3):
+            if min(rows[i], rows[i + 1]) >= 0:
+                lengths[i] = distance(path, points[rows[i], 0], points[rows[i + 1], 0])
+        a, b, depth = rows[1], rows[2], lengths[1] / abs(steps[rows[1]])
+        open_to_cut = count < room and steps[a] > 0.0 and depth > _DEEPEST and lengths[1] > 1e-8
+        if open_to_cut and _suspicious(readings, 2 * monitor.states, rows, lengths, depth > 0.1):
+            allow_interrupt()
+            span(path, points[a], points[b], cubic)
+            anchor(path, points[a])
+            interpolate(path, cubic, 0.47, guess)
+            assign(guess, points[count])
+            good = correct(path, points[count], 0.02 * lengths[1], matrix)[0] != 0.0
+            for j in range(k):
+                guess[0, j] = points[count, 0, j] + points[count, 1, j] - guess[1, j]
+            if good and distance(path, points[count, 0], guess[0]) < 0.03 * depth:
+                measure(monitor, points[count], ALL, readings[count], scratch)
+                steps[count], todo = steps[a], todo - 1
+                order[todo] = count
+                count += 1
+                if done > 1:  # the segment before has a new neighbour
+                    done, todo = done - 1, todo - 1
+                    order[todo] = a
+                continue
+            steps[a] = -steps[a]  # the tangent is noise this close to a singular point
+        order[done] = b
+        done, todo = done + 1, todo + 1
+    return order[:done]
+
+
+@kernel
+def locate(
+    path: Path, monitor: Monitor, points: Floats, steps: Floats, changes: Array, zeros: Floats, readings: Floats, shares: Floats
+) -> None:
+    """Locate the zero of each (segment, test) in `changes`, and its share of the segment.
+
+    Newton's method is singular at a branch point, so it is never run there. It gives two points a
+    hundredth of a step to either side, and the zero is found on the cubic through them.
+    """
+    k, first = points.shape[2], 2 * monitor.states
+    matrix, cubic, spare, scratch = np.empty((k + 2, k + 2)), np.empty((4, k)), np.empty((4, 2, k)), scratch_for(monitor)
+    for n in range(len(changes)):
+        i, test, zero, reading = changes[n, 0], changes[n, 1], zeros[n], readings[n]
+        paired = n > 0 and changes[n - 1, 0] == i and test < monitor.states and readings[n - 1, first + test] == 0.0
+        assign(zeros[n - 1] if paired else points[i + 1], zero)
+        anchor(path, points[i])
+        for side in range(2):
+            assign(points[i + side], spare[side])
+        measure(monitor, zero, test, reading, scratch)
+        half, beyond = 0.01 * abs(steps[i]), reading[first + test]
+        for attempt in range(0 if paired else 8):
+            allow_interrupt()
+            length = span(path, spare[0], spare[1], cubic)
+            s = max(_root(path, monitor, cubic, test, 1e-5, zero, reading, scratch), 0.0)
+            interpolate(path, cubic, s, zero)
+            good = attempt < 7
+            for turn in range(4):  # twice each, so that the tangent comes from the converged point
+                if turn < 2:
+                    interpolate(path, cubic, s + (2 * turn - 1) * half / length, spare[2 + turn])
+                good = good and correct(path, spare[2 + turn % 2], 0.05 * max(length, half), matrix)[0] != 0.0
+            if not good:
+                half = min(0.3 * half, 0.2 * length)
+                continue
+            span(path, spare[2], spare[3], cubic)
+            share = _root(path, monitor, cubic, test, 1e-11, zero, reading, scratch)
+            if share >= 0.0 and -1e-3 < s + (2.0 * share - 1.0) * half / length < 1.001:
+                if abs(share - 0.5) < 0.02 or attempt > 2:
+                    break
+                for side in range(2):  # off centre, the cubic's slope is less accurate: go round again
+                    assign(spare[2 + side], spare[side])
+            elif half > 0.2 * length:
+                half = 0.2 * length
+            else:
+                side = int(reading[first + test] * beyond > 0.0)
+                assign(spare[3 - side], spare[side])
+        measure(monitor, zero, ALL, reading, scratch)
+        near, far = distance(path, points[i, 0], zero[0]), distance(path, points[i + 1, 0], zero[0])
+        shares[n] = near / (near + far) if near + far < math.inf else 0.5
+
+
+@kernel
+def sign_changes(readings: Floats, first: int, bounding: Array) -> Array:
+    """Each (segment, test) over which a test changes sign. For a `bounding` test, zero is positive."""
+    tests, count, width = readings[:, first:], len(readings), len(bounding)
+    changes, signs = np.empty((count * width, 2), np.int64), np.empty(width)
+    found = 0
+    for i in range(count):
+        for j in range(width):
+            value = 1.0 if bounding[j] and tests[i, j] == 0.0 else tests[i, j]
+            if i == 0 or value != value:
+                signs[j] = 0.0
+            if value * signs[j] < 0.0:
+                changes[found, 0], changes[found, 1] = i - 1, j
+                found += 1
+            if abs(value) > 0.0:
+                signs[j] = math.copysign(1.0, value)
+    return changes[:found]

@@ -1,0 +1,170 @@
+"""Interval branch and bound: all solutions in a box, be they points or curves.
+
+Boxes are taken breadth first, so that a continuum cannot use up the budget before the rest of the
+box has been looked at.
+"""
+
+import math
+
+import numpy as np
+
+from bifcomp.algebra.tape import Tape
+from bifcomp.arrays import Floats
+from bifcomp.kernels.intervals import may_vanish
+from bifcomp.kernels.jit import allocating, allow_interrupt, inner, kernel
+from bifcomp.kernels.krawczyk import EMPTY, REGULAR, UNBOUNDED, Work, contract, newton, verify, workspace
+
+ROOT, ARC, TOO_SMALL, NOT_REACHED = range(4)
+_OFF_CENTRE = 0.4937  # so that round numbers and symmetric solutions do not fall on a cut
+_SHORT_ARC = 0.02
+
+
+@allocating
+def _append(table: Floats, count: int, box: Floats, first: float, second: float) -> Floats:
+    """Store a box and two numbers as entry `count`; the table grows as needed."""
+    size = len(box)
+    if count == len(table):
+        larger = np.empty((2 * count, size + 1, 2))
+        for i in range(count):
+            for j in range(size + 1):
+                larger[i, j, 0], larger[i, j, 1] = table[i, j, 0], table[i, j, 1]
+        table = larger
+    for j in range(size):
+        table[count, j, 0], table[count, j, 1] = box[j, 0], box[j, 1]
+    table[count, size, 0], table[count, size, 1] = first, second
+    return table
+
+
+@inner
+def _seen(table: Floats, root: Floats) -> bool:
+    """Whether a root near a cut was already found from the other side."""
+    for i in range(len(table)):
+        same = table[i, len(root), 1] == ROOT
+        for j in range(len(root)):
+            same = same and table[i, j, 0] <= root[j, 1] and root[j, 0] <= table[i, j, 1]
+        if same:
+            return True
+    return False
+
+
+@inner
+def _relative_width(box: Floats, whole: Floats, floor: Floats, j: int) -> float:
+    scale = min(whole[j, 1] - whole[j, 0], abs(box[j, 0] + box[j, 1]) + floor[j])
+    return (box[j, 1] - box[j, 0]) / scale
+
+
+@inner
+def _side_to_cut(box: Floats, whole: Floats, floor: Floats, least: float, smear: bool, work: Work) -> int:
+    """The side over which the equations vary most, or -1 if every side is below `least`."""
+    matrices, score = work.matrices, work.vectors[1]
+    rows, columns = matrices.shape[1], len(score)
+    for j in range(columns):
+        score[j] = 0.1 * (box[j, 1] - box[j, 0]) / (whole[j, 1] - whole[j, 0])
+    for i in range(rows if smear else 0):
+        total = 1e-300
+        for j in range(columns):
+            total += (abs(matrices[0, i, j]) + matrices[1, i, j]) * (box[j, 1] - box[j, 0])
+        for j in range(columns):
+            score[j] += (abs(matrices[0, i, j]) + matrices[1, i, j]) * (box[j, 1] - box[j, 0]) / total
+    best = -1
+    for j in range(columns):
+        if _relative_width(box, whole, floor, j) > least and (best < 0 or score[j] > score[best]):
+            best = j
+    return best
+
+
+@inner
+def _finish(tape: Tape, bounds: Floats, box: Floats, u: Floats, scale: Floats, found: Floats, work: Work) -> bool:
+    """In a regular box: find the solution, put it in `found`, and prove that it is the only one."""
+    columns = tape.columns
+    for j in range(len(box)):
+        u[j] = 0.5 * (box[j, 0] + box[j, 1])
+    if not newton(tape, u, scale, 1e-150, 10, work):
+        return False
+    for j in range(len(box)):
+        slack = 1e-9 * scale[j] + 0.1 * (box[j, 1] - box[j, 0]) * (tape.rows == columns) if j < columns else 0.0
+        if not box[j, 0] - slack <= u[j] <= box[j, 1] + slack:
+            return False
+        found[j, 0] = found[j, 1] = u[j]
+    if tape.rows < columns:
+        return True
+    if not verify(tape, bounds, u, scale, found, work):
+        return False
+    hull, within = work.boxes[2], True
+    for j in range(len(box)):
+        within = within and box[j, 0] <= found[j, 0] and found[j, 1] <= box[j, 1]
+        hull[j, 0], hull[j, 1] = min(box[j, 0], found[j, 0]), max(box[j, 1], found[j, 1])
+    return within or contract(tape, bounds, hull, work) >= REGULAR
+
+
+@kernel
+def search(
+    tape: Tape, bounds: Floats, poles: Tape, pole_bounds: Floats, boxes: Floats, floor: Floats, least: float, budget: int
+) -> tuple[Floats, int]:
+    """Search each of `boxes`, looking at no more than `budget` parts of each.
+
+    `poles` holds the same equations with their denominators cleared. Parts are not cut below
+    `least` times their distance from 0, plus `floor`. Returns the parts looked at, and a table of
+    boxes whose last row gives the index in `boxes` and one of:
+    ROOT, an enclosure of exactly one solution; ARC, a point on a curve that is the only one in its
+    part; TOO_SMALL or NOT_REACHED, a part that may hold solutions.
+    """
+    size, columns = boxes.shape[1], tape.columns
+    work = workspace(tape, size)
+    table, queue, later = np.empty((16, size + 1, 2)), np.empty((32, size + 1, 2)), np.empty((32, size + 1, 2))
+    found, u, scale = np.empty((size, 2)), np.empty(size), np.empty(columns)
+    count = total = 0
+    for owner in range(len(boxes)):
+        whole = boxes[owner]
+        queue = _append(queue, 0, whole, 0.0, 0.0)
+        waiting, spent, first = 1, 0, count
+        while waiting:
+            fresh = 0
+            for index in range(waiting):
+                box = queue[index, :size]
+                status, state, side = -1, EMPTY, -1
+                if spent >= budget:
+                    status = NOT_REACHED
+                for _ in range(8 if status < 0 else 0):
+                    spent += 1
+                    if spent * (columns + 1) ** 2 % 1024 < (columns + 1) ** 2:
+                        allow_interrupt()
+                    for j in range(columns):
+                        u[j] = box[j, 1] - box[j, 0]
+                    state = contract(tape, bounds, box, work)
+                    if state == UNBOUNDED and not may_vanish(poles, pole_bounds, box):
+                        state = EMPTY
+                    if state == EMPTY:
+                        break
+                    shrunk, short, contained = 1.0, True, True
+                    for j in range(columns):
+                        width = _relative_width(box, whole, floor, j)
+                        shrunk *= (box[j, 1] - box[j, 0]) / u[j] if width > least else 1.0
+                        short = short and width < _SHORT_ARC
+                        contained = contained and whole[j, 0] <= work.boxes[1, j, 0]
+                        contained = contained and work.boxes[1, j, 1] <= whole[j, 1]
+                        scale[j] = max(abs(box[j, 0]), abs(box[j, 1])) + floor[j]
+                    side = _side_to_cut(box, whole, floor, least, state != UNBOUNDED, work)
+                    ready = state >= REGULAR and (tape.rows == columns or short or contained)
+                    if ready and _finish(tape, bounds, box, u, scale, found, work):
+                        status = ROOT if tape.rows == columns else ARC
+                        break
+                    if shrunk > 0.5:
+                        break
+                if status < 0 and state != EMPTY and side < 0:
+                    status = TOO_SMALL
+                if status == ROOT and _seen(table[first:count], found):
+                    continue
+                if status >= 0:
+                    table = _append(table, count, found if status <= ARC else box, float(owner), float(status))
+                    count += 1
+                elif state != EMPTY:
+                    low, high = box[side, 0], box[side, 1]
+                    cut = math.sqrt(low * high) if high > 50.0 * low > 0.0 else low + _OFF_CENTRE * (high - low)
+                    for half in range(2):
+                        later = _append(later, fresh, box, 0.0, 0.0)
+                        later[fresh, side, half] = cut
+                        fresh += 1
+            queue, later, waiting = later, queue, fresh
+        total += spent
+    return table[:count], total

@@ -1,0 +1,1 @@
+"""Models: their syntax, their meaning, and the files that hold them."""

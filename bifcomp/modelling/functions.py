@@ -1,0 +1,100 @@
+"""The functions and constants that an expression may use."""
+
+from collections.abc import Callable
+from fractions import Fraction
+from functools import reduce
+from typing import NamedTuple
+
+from bifcomp.algebra import ops
+from bifcomp.algebra.graph import ONE, ZERO, Graph
+
+PI = Fraction("3.1415926535897932384626433832795028841972")
+CONSTANTS = {"pi": PI, "π": PI}
+
+
+class Function(NamedTuple):
+    arguments: int | None  # None for two or more
+    build: Callable[..., int]
+
+
+def _of(op: int) -> Function:
+    return Function(1, lambda g, a: g.make(op, a))
+
+
+def _over(top: int | None, bottom: int) -> Function:
+    return Function(1, lambda g, a: g.div(ONE if top is None else g.make(top, a), g.make(bottom, a)))
+
+
+def _logarithm(base: int) -> Function:
+    return Function(1, lambda g, a: g.div(g.make(ops.LOG, a), g.make(ops.LOG, g.constant(base))))
+
+
+def _larger(g: Graph, a: int, b: int) -> int:
+    return g.select(ops.KINK, g.sub(a, b), a, b)
+
+
+def _smaller(g: Graph, a: int, b: int) -> int:
+    return g.select(ops.KINK, g.sub(a, b), b, a)
+
+
+def _sign(g: Graph, a: int) -> int:
+    return g.select(ops.STEP, a, g.select(ops.STEP, g.neg(a), ZERO, ONE), g.neg(ONE))
+
+
+def _acosh(g: Graph, a: int) -> int:
+    return g.make(ops.LOG, g.add(a, g.make(ops.SQRT, g.sub(g.mul(a, a), ONE))))
+
+
+def _atanh(g: Graph, a: int) -> int:
+    return g.mul(g.constant(0.5), g.make(ops.LOG, g.div(g.add(ONE, a), g.sub(ONE, a))))
+
+
+def _atan2(g: Graph, y: int, x: int) -> int:
+    radius = g.make(ops.SQRT, g.add(g.mul(x, x), g.mul(y, y)))
+    return g.mul(g.constant(2), g.make(ops.ATAN, g.div(y, g.add(radius, x))))
+
+
+def compare(g: Graph, sign: str, a: int, b: int, yes: int, no: int) -> int:
+    """`yes` where `a sign b` holds, and `no` elsewhere."""
+    if sign in ("<", ">", "!="):
+        return compare(g, {"<": ">=", ">": "<=", "!=": "=="}[sign], a, b, no, yes)
+    if sign == "==":
+        return compare(g, ">=", a, b, compare(g, "<=", a, b, yes, no), no)
+    return g.select(ops.STEP, g.sub(a, b) if sign == ">=" else g.sub(b, a), yes, no)
+
+
+FUNCTIONS = {
+    "exp": _of(ops.EXP),
+    "expm1": Function(1, lambda g, a: g.mul(a, g.make(ops.EXPREL, a, ZERO))),
+    "log": _of(ops.LOG),
+    "log10": _logarithm(10),
+    "log2": _logarithm(2),
+    "log1p": Function(1, lambda g, a: g.make(ops.LOG, g.add(ONE, a))),
+    "sqrt": _of(ops.SQRT),
+    "pow": Function(2, Graph.power),
+    "sin": _of(ops.SIN),
+    "cos": _of(ops.COS),
+    "tan": _over(ops.SIN, ops.COS),
+    "asin": _of(ops.ASIN),
+    "acos": Function(1, lambda g, a: g.sub(g.constant(PI / 2), g.make(ops.ASIN, a))),
+    "atan": _of(ops.ATAN),
+    "atan2": Function(2, _atan2),
+    "sinh": _of(ops.SINH),
+    "cosh": _of(ops.COSH),
+    "tanh": _of(ops.TANH),
+    "sech": _over(None, ops.COSH),
+    "coth": _over(None, ops.TANH),
+    "asinh": _of(ops.ASINH),
+    "acosh": Function(1, _acosh),
+    "atanh": Function(1, _atanh),
+    "erf": _of(ops.ERF),
+    "erfc": Function(1, lambda g, a: g.sub(ONE, g.make(ops.ERF, a))),
+    "abs": Function(1, lambda g, a: g.select(ops.KINK, a, a, g.neg(a))),
+    "min": Function(None, lambda g, *args: reduce(lambda a, b: _smaller(g, a, b), args)),
+    "max": Function(None, lambda g, *args: reduce(lambda a, b: _larger(g, a, b), args)),
+    "heaviside": Function(1, lambda g, a: g.select(ops.STEP, a, ONE, ZERO)),
+    "sign": Function(1, _sign),
+    "if": Function(3, lambda g, a, yes, no: compare(g, "!=", a, ZERO, yes, no)),
+}
+FUNCTIONS |= {"arc" + name[1:]: FUNCTIONS[name] for name in ("asin", "acos", "atan", "asinh", "acosh", "atanh")}
+FUNCTIONS |= {"ln": FUNCTIONS["log"], "heav": FUNCTIONS["heaviside"], "Heaviside": FUNCTIONS["heaviside"]}

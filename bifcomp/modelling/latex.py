@@ -1,0 +1,68 @@
+"""Typeset a model's equations, as they were typed."""
+
+import re
+from collections.abc import Mapping
+
+from bifcomp.modelling.syntax import Term, level, parse
+
+_GREEK = frozenset(
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi "
+    "chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega".split()
+) - {"xi"}  # far more often x with the index i
+_SIGNS = {"<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne", "&": r"\wedge", "|": r"\vee", "<": r"\lt", ">": r"\gt"}
+_PRODUCT, _ATOM = level(parse("a*b")), level(parse("a"))
+
+
+def _word(word: str) -> str:
+    if word in _GREEK:
+        return "{\\" + word + "}"
+    return word if len(word) == 1 and word != "_" else r"\mathrm{" + word.replace("_", r"\_") + "}"
+
+
+def _name(name: str) -> str:
+    match = re.fullmatch(r"([^_]+?)(?:_(.+)|([0-9]+))", name)
+    return f"{_word(match[1])}_{{{match[3] or _word(match[2])}}}" if match else _word(name)
+
+
+def _product(parts: list[Term]) -> str:
+    if len(parts) == 1:
+        return _latex(parts[0])
+    text = ""
+    for part in parts:
+        factor = _latex(part, _PRODUCT + 2 * bool(text))
+        text += (r" \cdot " if factor[0] in "0123456789." else r"\,") * bool(text) + factor
+    return text
+
+
+def _latex(term: Term, least: int = 0) -> str:
+    parts = term.parts
+    if term.kind == "number":
+        digits, _, exponent = term.text.lower().partition("e")
+        text = digits + (rf" \cdot 10^{{{int(exponent)}}}" if exponent else "")
+        return rf"\left({text}\right)" if exponent and least == _ATOM else text
+    if term.kind == "name":
+        text = _name(term.text)
+    elif term.kind == "negative":
+        text = "-" + _latex(parts[0], _PRODUCT)
+    elif term.kind == "power":
+        text = f"{{{_latex(parts[0], _ATOM)}}}^{{{_latex(parts[1])}}}"
+    elif term.kind == "call":
+        inside = ", ".join(map(_latex, parts))
+        forms = {"sqrt": rf"\sqrt{{{inside}}}", "abs": rf"\left|{inside}\right|"}
+        text = forms.get(term.text, rf"{_name(term.text)}\left({inside}\right)")
+    elif level(term) == _PRODUCT:
+        below = [part for sign, part in zip(term.signs, parts[1:], strict=True) if sign == "/"]
+        above = [part for sign, part in zip(("*", *term.signs), parts, strict=True) if sign == "*"]
+        text = rf"\frac{{{_product(above)}}}{{{_product(below)}}}" if below else _product(above)
+    else:
+        text = _latex(parts[0], level(term))
+        for sign, part in zip(term.signs, parts[1:], strict=True):
+            text += f" {_SIGNS.get(sign, sign)} {_latex(part, level(term) + 1)}"
+    return rf"\left({text}\right)" if level(term) < least else text
+
+
+def typeset(equations: Mapping[str, str], *others: Mapping[str, str]) -> str:
+    """An `aligned` environment with the equations, then the definitions and functions."""
+    rows = [rf"\frac{{d{_name(name)}}}{{dt}} &= {_latex(parse(text))}" for name, text in equations.items()]
+    rows += [f"{_latex(parse(head))} &= {_latex(parse(text))}" for table in others for head, text in table.items()]
+    return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"

@@ -1,0 +1,242 @@
+"""The model: equations, parameter values and the domain of the states."""
+
+import dataclasses
+import json
+import numbers
+import re
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from typing import Any, TypeVar
+
+from bifcomp.errors import EntryError, InputError, shorten, suggest
+from bifcomp.modelling import limits, values
+from bifcomp.modelling.latex import typeset
+from bifcomp.modelling.resolve import Resolved, Source, resolve, signature
+from bifcomp.modelling.syntax import is_name, normal_name, parse, walk
+
+T = TypeVar("T")
+TABLES = ("equations", "parameters", "definitions", "functions", "outputs", "domain", "start", "sets")
+_TOTAL = re.compile(r"total[0-9]*_*")
+
+
+class Table(Mapping[str, T]):
+    """A read-only mapping that can be hashed and pickled."""
+
+    def __init__(self, items: Mapping[str, T]) -> None:
+        self._items = dict(items)
+
+    def __getitem__(self, key: str) -> T:
+        return self._items[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._items.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+
+def _formula(value: object) -> str:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        return repr(values.number(value))
+    raise InputError(f'expected an expression in quotes, such as "r*x", but got {shorten(repr(value))}')
+
+
+def _parameter(value: object) -> float | str:
+    return value.strip() if isinstance(value, str) and not values.is_constant(value) else values.number(value)
+
+
+def _numbers(value: object) -> Mapping[str, float]:
+    if not isinstance(value, Mapping):
+        raise InputError("a set is a table of names and values")
+    return Table({normal_name(str(name)): values.number(item) for name, item in value.items()})
+
+
+def _table(section: str, given: object, convert: Callable[[Any], T]) -> Table[T]:
+    if not isinstance(given, Mapping):
+        raise InputError(f"[{section}] must be a table of names and values, not {shorten(repr(given))}")
+    table: dict[str, T] = {}
+    for key, value in given.items():
+        name = normal_name(str(key))
+        try:
+            if section == "functions":
+                function, arguments = signature(name)
+                name = f"{function}({', '.join(arguments)})"
+            elif section != "sets" and not is_name(name):
+                hint = "; write the state's name alone" * (section == "equations")
+                raise InputError(f"a name is a letter followed by letters, digits or '_'{hint}")
+            if name in table:
+                raise InputError("it is defined twice; remove one")
+            table[name] = convert(value)
+        except InputError as error:
+            raise EntryError(section, str(key), str(error)) from None
+    return Table(table)
+
+
+@dataclass(frozen=True)
+class Model:
+    """A system of autonomous ordinary differential equations. Immutable: `with_...` gives a copy.
+
+    Attributes:
+        equations: Each state with its right-hand side, in order.
+        parameters: Each parameter with a number, or with a formula in other parameters (a tie).
+        definitions: Named subexpressions, in any order.
+        functions: Bodies by head, such as {"hill(x, n)": "x^n/(1 + x^n)"}.
+        outputs: Further quantities to report along branches and time series.
+        domain: Each state's (low, high). Only this closed box is reported.
+        start: A state to simulate from, to take conserved totals from, and to seed large models.
+        sets: Named groups of parameter values and start values, for `with_set`.
+        ignore_case: Whether names given later, as to `with_parameters`, may be in any letter case.
+    """
+
+    equations: Mapping[str, str]
+    parameters: Mapping[str, float | str] = field(default_factory=dict)
+    _: KW_ONLY
+    definitions: Mapping[str, str] = field(default_factory=dict)
+    functions: Mapping[str, str] = field(default_factory=dict)
+    outputs: Mapping[str, str] = field(default_factory=dict)
+    domain: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    start: Mapping[str, float] = field(default_factory=dict)
+    sets: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    title: str = ""
+    citation: str = ""
+    ignore_case: bool = False
+
+    def __post_init__(self) -> None:
+        if isinstance(self.equations, Mapping) and len(self.equations) > limits.STATES:
+            raise InputError(f"the model has {len(self.equations):,} states; the limit is {limits.STATES:,}")
+        converters: dict[str, Callable[[Any], Any]] = {
+            "parameters": _parameter,
+            "domain": values.interval,
+            "start": values.number,
+            "sets": _numbers,
+        }
+        for section in TABLES:
+            table = _table(section, getattr(self, section), converters.get(section, _formula))
+            object.__setattr__(self, section, table)
+        if not self.equations:
+            raise InputError('the model has no equations; add [equations], with lines such as x = "r*x"')
+        for name, kind in (("title", str), ("citation", str), ("ignore_case", bool)):
+            if not isinstance(getattr(self, name), kind):
+                raise InputError(f"{name} must be {'a text in quotes' if kind is str else 'true or false'}")
+        self._check_names()
+        _ = self._resolved
+
+    def _check_names(self) -> None:
+        homes: dict[str, str] = {}
+        for section in ("equations", "parameters", "definitions", "functions"):
+            for key in getattr(self, section):
+                name = key.partition("(")[0]
+                if name in homes:
+                    raise EntryError(section, key, f"it is also defined in [{homes[name]}]; rename or remove one")
+                homes[name] = section
+        for name in self.outputs:
+            if homes.get(name) in ("equations", "parameters"):
+                raise EntryError("outputs", name, f"it is also defined in [{homes[name]}]; rename one")
+        for section in ("domain", "start"):
+            for name in getattr(self, section):
+                if name not in self.equations:
+                    raise EntryError(section, name, f"it is no state; {suggest(name, self.equations, 'states')}")
+        for title, group in self.sets.items():
+            for name in group:
+                if homes.get(name) not in ("equations", "parameters"):
+                    raise EntryError("sets", title, f"'{shorten(name)}' is neither a parameter nor a state")
+
+    @cached_property
+    def _resolved(self) -> Resolved:
+        free = tuple(name for name, value in self.parameters.items() if not isinstance(value, str))
+        ties = tuple((name, value) for name, value in self.parameters.items() if isinstance(value, str))
+        rest = (tuple(table.items()) for table in (self.definitions, self.functions, self.outputs))
+        return resolve(Source(tuple(self.equations.items()), free, ties, *rest))
+
+    @cached_property
+    def _key(self) -> str:
+        """Equal for models that are the same, in the order of their states too."""
+        return repr(self)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {f.name: getattr(self, f.name) for f in dataclasses.fields(self)}
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return tuple(self.equations)
+
+    def _spelling(self, name: str, known: Collection[str]) -> str:
+        name = normal_name(str(name))
+        if self.ignore_case and name not in known:
+            return next((other for other in known if other.lower() == name.lower()), name)
+        return name
+
+    def _known(self, name: str, known: Collection[str], kind: str) -> str:
+        """The model's own spelling of a name, or an error that says what the name is instead."""
+        name = self._spelling(name, known)
+        if name in known:
+            return name
+        for other, table in (("state", self.equations), ("parameter", self.parameters)):
+            if name in table:
+                raise InputError(f"'{name}' is a {other}, not a {kind}; {suggest('', known, kind + 's')}")
+        raise InputError(f"unknown {kind} '{shorten(name)}'; {suggest(name, known, kind + 's')}")
+
+    def with_parameters(self, mapping: Mapping[str, float | str] = {}, /, **named: float | str) -> "Model":
+        """Set parameters to numbers, or tie them to others: `with_parameters(c1="c", c2="1/c", c=1)`.
+
+        A new name is accepted only if a tie uses it or it names a conserved total.
+        """
+        given = {self._spelling(name, self.parameters): value for name, value in {**mapping, **named}.items()}
+        changes = _table("parameters", given, _parameter)
+        ties = [value for value in changes.values() if isinstance(value, str)]
+        used = {term.text for tie in ties for term in walk(parse(tie))}
+        for name in changes:
+            if name in self.equations or not (name in used or _TOTAL.fullmatch(name)):
+                self._known(name, self.parameters, "parameter")
+        return dataclasses.replace(self, parameters={**self.parameters, **changes})
+
+    def with_domain(
+        self, mapping: Mapping[str, tuple[float, float]] = {}, /, **named: tuple[float, float]
+    ) -> "Model":
+        """Set the (low, high) of states."""
+        changes = {self._known(n, self.equations, "state"): v for n, v in {**mapping, **named}.items()}
+        return dataclasses.replace(self, domain={**self.domain, **changes})
+
+    def with_start(self, mapping: Mapping[str, float] = {}, /, **named: float) -> "Model":
+        """Set the start values of states."""
+        changes = {self._known(n, self.equations, "state"): v for n, v in {**mapping, **named}.items()}
+        return dataclasses.replace(self, start={**self.start, **changes})
+
+    def with_set(self, name: str) -> "Model":
+        """Apply one of the model's named sets."""
+        group = self.sets[self._known(name, self.sets, "set")]
+        start = {key: value for key, value in group.items() if key in self.equations}
+        return self.with_start(start).with_parameters({k: v for k, v in group.items() if k not in start})
+
+    def to_toml(self) -> str:
+        """The text of a model file that loads as an equal model."""
+        lines = [f"{key} = {_toml(value)}" for key in ("title", "citation", "ignore_case") if (value := getattr(self, key))]
+        for section in TABLES:
+            if table := getattr(self, section):
+                lines += ["", f"[{section}]", *(_toml_entry(*item) for item in table.items())]
+        return "\n".join(lines).lstrip() + "\n"
+
+    def _repr_latex_(self) -> str:
+        return f"$${typeset(self.equations, self.definitions, self.functions)}$$"
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(self.to_toml())
+
+
+def _toml_entry(key: str, value: object) -> str:
+    return f"{key if re.fullmatch(r'[A-Za-z0-9_]+', key) else _toml(key)} = {_toml(value)}"
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(_toml_entry(*item) for item in value.items()) + " }"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -1,0 +1,1 @@
+"""Typed, immutable results, and their forms as text, JSON, HTML and tables."""

@@ -1,0 +1,302 @@
+"""The parts that results are made of. An archive stores each field under its name."""
+
+import numbers
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from bifcomp.arrays import Array, Floats
+from bifcomp.errors import InputError, shorten, suggest
+from bifcomp.results.base import BULKY, Record, jsonable
+
+if TYPE_CHECKING:
+    import pandas
+
+R = TypeVar("R", bound=Record)
+
+
+class Rows(tuple[R, ...]):
+    """A tuple of records that shows as a table."""
+
+    def __str__(self) -> str:
+        from bifcomp.results import tables
+
+        return tables.of_records(self).text()
+
+    def _repr_html_(self) -> str:
+        from bifcomp.results import tables
+
+        return tables.of_records(self).html()
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """A tidy pandas frame. Needs pandas."""
+        from bifcomp.results import tidy
+
+        return tidy.frame(tidy.of_records(self))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Settings(Record):
+    """For experts. The defaults need no tuning.
+
+    Attributes:
+        max_step: The longest continuation step, as a share of the scale of the unknowns. Make it
+            smaller for smoother figures; special points do not get more accurate.
+        max_steps: The most steps in each direction along one branch, curve or family of cycles.
+        tolerance: Newton's method stops at a correction of this size, relative to the scale.
+        effort: Multiplies the work budget of the interval searches. Raise it when a result says
+            that the budget was spent.
+        doublings: How many period doublings in a row to follow onto the doubled cycles.
+        simulate: Whether diagrams and maps look for cycles and other attractors by simulation.
+    """
+
+    max_step: float = 0.04
+    max_steps: int = 20_000
+    tolerance: float = 1e-10
+    effort: float = 1.0
+    doublings: int = 1
+    simulate: bool = True
+
+    def __post_init__(self) -> None:
+        ranges = {
+            "max_step": (1e-6, 0.5),
+            "max_steps": (1, 10_000_000),
+            "tolerance": (1e-14, 1e-6),
+            "effort": (1e-6, 1e3),
+            "doublings": (0, 6),
+        }
+        for name, (low, high) in ranges.items():
+            value, whole = getattr(self, name), isinstance(low, int)
+            if not isinstance(value, numbers.Integral if whole else numbers.Real) or not low <= value <= high:
+                raise InputError(f"{name} must be a {'whole ' * whole}number from {low:g} to {high:g}, not {shorten(value)}")
+            object.__setattr__(self, name, type(low)(value))
+        object.__setattr__(self, "simulate", bool(self.simulate))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Equilibrium(Record):
+    """`proved` says that interval arithmetic proved an equilibrium to lie at `state`, to rounding.
+
+    `stable` is true only if the linearisation shows it. An eigenvalue is infinite where a rare
+    species dies out, or takes off, in finite time.
+    """
+
+    state: dict[str, float]
+    stable: bool
+    type: str
+    eigenvalues: Array
+    survivors: tuple[str, ...]
+    proved: bool
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Unproved(Record):
+    """A box in which equilibria may be missing. Reasons: singular, continuum, budget, sampled."""
+
+    reason: str
+    low: dict[str, float]
+    high: dict[str, float]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Certificate(Record):
+    """If `proved`, the named defining system has exactly one solution between `low` and `high`."""
+
+    proved: bool
+    system: str
+    low: dict[str, float]
+    high: dict[str, float]
+    remark: str = ""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Point(Record):
+    """A special point. For one of cycles, `state` is a point on the cycle."""
+
+    kind: str
+    parameters: dict[str, float]
+    state: dict[str, float]
+    frequency: float | None = None
+    criticality: str | None = None
+    period: float | None = None
+    coefficients: dict[str, float] = field(default_factory=dict)
+    certificate: Certificate | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class _Columns(Record):
+    values: dict[str, Floats]
+
+    def __getitem__(self, name: str) -> Floats:
+        if name not in self.values:
+            raise KeyError(f"no column '{shorten(name)}'; {suggest(str(name), self.values, 'columns')}")
+        return self.values[name]
+
+    def __len__(self) -> int:
+        return len(next(iter(self.values.values())))
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {len(self)} points in {', '.join(list(self.values)[:8])}>"
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """A pandas frame with a row a point. Needs pandas."""
+        return Rows([self]).to_frame()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Branch(_Columns):
+    """A curve of equilibria. `branch["u"]` is a column: the parameter, a state or an output.
+
+    Special points are among its rows, and count as not stable.
+    """
+
+    stable: Array
+    eigenvalues: Array
+    survivors: tuple[str, ...]
+    ends: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Curve(_Columns):
+    """A curve of special points in two parameters. `changes` is true where a stable state is gained or lost."""
+
+    kind: str
+    changes: Array
+    survivors: tuple[str, ...]
+    ends: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class CycleFamily(_Columns):
+    """A branch of cycles, a row a cycle. `family["K"]` is the parameter.
+
+    `multipliers` leaves out the trivial one; `error` is how far that is from 1. `orbits` holds each
+    state along each cycle, at the `times`.
+    """
+
+    period: Floats
+    min: dict[str, Floats]
+    max: dict[str, Floats]
+    stable: Array
+    multipliers: Array
+    error: Floats
+    times: Floats = field(metadata=BULKY)
+    orbits: dict[str, Floats] = field(metadata=BULKY)
+    survivors: tuple[str, ...]
+    ends: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Cycle(Record):
+    """One periodic orbit. `multipliers` leaves out the trivial one; `error` is how far that is from 1."""
+
+    period: float
+    stable: bool
+    min: dict[str, float]
+    max: dict[str, float]
+    multipliers: Array
+    error: float
+    survivors: tuple[str, ...]
+    times: Floats = field(metadata=BULKY, repr=False)
+    orbit: dict[str, Floats] = field(metadata=BULKY, repr=False)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Trajectory(_Columns):
+    """A solution in time. `end` is "time" if it ran to the last time, else "diverged" or "stuck"."""
+
+    times: Floats
+    end: str
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Attractor(Record):
+    """Kinds: equilibrium, cycle, other (a torus, chaos, a heteroclinic cycle), unresolved.
+
+    `survivors` are the states that are not identically zero on it. `sampled` means that it was
+    found by simulation at a few parameter values.
+    """
+
+    kind: str
+    survivors: tuple[str, ...]
+    sampled: bool = False
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Interval(Record):
+    """A stretch of the parameter with one outcome. For `status`, see `Region`."""
+
+    low: float
+    high: float
+    label: str
+    attractors: tuple[Attractor, ...]
+    status: str
+    note: str = ""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Region(Record):
+    """The part of a map that has one outcome.
+
+    `status` is "checked" if the censuses in it agree and no simulation adds anything; "sampled" if
+    the outcome rests on simulation or on censuses without proof; "mixed" if simulations in it
+    disagree; "unresolved" if censuses disagree. `note` then says how.
+    """
+
+    label: str
+    attractors: tuple[Attractor, ...]
+    area: float
+    example: dict[str, float]
+    status: str
+    note: str = ""
+    vertices: Floats = field(metadata=BULKY, repr=False)  # closed rings, one after another
+    rings: Array = field(metadata=BULKY, repr=False)  # a row a ring: its polygon and its count of vertices
+
+    @property
+    def polygons(self) -> list[list[Floats]]:
+        """Each polygon as its outer ring, then its holes."""
+        polygons: dict[int, list[Floats]] = {}
+        for number, ring in zip(self.rings[:, 0], np.split(self.vertices, np.cumsum(self.rings[:-1, 1])), strict=True):
+            polygons.setdefault(number, []).append(ring)
+        return list(polygons.values())
+
+    @property
+    def geometry(self) -> dict[str, Any]:
+        """As GeoJSON, which `shapely.geometry.shape` takes."""
+        polygons = jsonable(self.polygons)
+        single = len(polygons) == 1
+        return {"type": "Polygon" if single else "MultiPolygon", "coordinates": polygons[0] if single else polygons}
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"geometry": self.geometry}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Basin(Record):
+    """The starts that share one fate: an attractor, or "diverged", "outside" or "undecided".
+
+    `index` is the attractor's place among the portrait's equilibria or cycles, else -1.
+    """
+
+    fate: str
+    index: int
+    label: str
+    survivors: tuple[str, ...]
+    share: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Audit(Record):
+    """The verdict of the independent checks.
+
+    "passed": every census was proved complete and agrees, and the interval search over the whole
+    window finished. "partial": nothing disagrees, but `findings` says what was left unproved.
+    "failed": `findings` says what disagrees.
+    """
+
+    verdict: str
+    censuses: int
+    proved: int
+    searched: bool
+    findings: tuple[str, ...] = ()

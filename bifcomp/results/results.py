@@ -1,0 +1,182 @@
+"""What the analyses return. Each result carries all that is needed to run it again."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from bifcomp.arrays import Array
+from bifcomp.errors import InputError
+from bifcomp.modelling.model import Model
+from bifcomp.modelling.values import number
+from bifcomp.results.base import BULKY, Record
+from bifcomp.results.records import (
+    Audit,
+    Basin,
+    Branch,
+    Curve,
+    Cycle,
+    CycleFamily,
+    Equilibrium,
+    Interval,
+    Point,
+    Region,
+    Rows,
+    Settings,
+    Trajectory,
+    Unproved,
+)
+from bifcomp.results.window import Window
+from bifcomp.version import VERSION
+
+if TYPE_CHECKING:
+    import pandas
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Result(Record):
+    """`model` is as it was given; `domain` is the one that applied. Printing a result gives its tables."""
+
+    analysis: ClassVar[str]
+    model: Model
+    domain: dict[str, tuple[float, float]]
+    settings: Settings
+    notes: tuple[str, ...] = ()
+    version: str = field(default=VERSION, compare=False)
+
+    def __post_init__(self) -> None:
+        for f in fields(self):
+            if getattr(f.type, "__origin__", None) is Rows:
+                object.__setattr__(self, f.name, Rows(getattr(self, f.name)))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"analysis": self.analysis} | super().to_dict()
+
+    def to_frame(self, table: str | None = None) -> "pandas.DataFrame":
+        """One of the result's tables, such as "branches" or "points", as a tidy pandas frame."""
+        from bifcomp.results import tidy
+
+        return tidy.frame(tidy.of_result(self, table))
+
+    def __repr__(self) -> str:
+        from bifcomp.results import report
+
+        return report.text(self)
+
+    def _repr_html_(self) -> str:
+        from bifcomp.results import report
+
+        return report.html(self)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Equilibria(Result):
+    """The equilibria in the domain; iterate over it. `complete` says that none is missing, by proof."""
+
+    analysis = "equilibria"
+    equilibria: Rows[Equilibrium]
+    complete: bool
+    unproved: Rows[Unproved]
+
+    def __iter__(self) -> Iterator[Equilibrium]:
+        return iter(self.equilibria)
+
+    def __len__(self) -> int:
+        return len(self.equilibria)
+
+    def __getitem__(self, index: int) -> Equilibrium:
+        return self.equilibria[index]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Diagram(Result):
+    """Equilibria, and cycles if `with_cycles`, along one parameter.
+
+    One from `branch` has its `start`, and has no intervals and no audit.
+    """
+
+    analysis = "diagram"
+    windows: tuple[Window, ...]
+    engine: str
+    points: Rows[Point]
+    branches: Rows[Branch]
+    intervals: Rows[Interval] = field(default_factory=Rows)
+    with_cycles: bool = False
+    families: Rows[CycleFamily] = field(default_factory=Rows)
+    audit: Audit | None = None
+    start: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class OutcomeMap(Result):
+    """Curves, points and regions in the plane of two parameters.
+
+    One from `curve` has its `start`, and has no regions and no audit.
+    """
+
+    analysis = "map"
+    windows: tuple[Window, ...]
+    engine: str
+    points: Rows[Point]
+    curves: Rows[Curve]
+    regions: Rows[Region] = field(default_factory=Rows)
+    audit: Audit | None = None
+    start: Point | None = None
+
+    def outcome_at(self, x: float, y: float) -> Region:
+        """The region that holds a point; on a boundary, one of those that meet there."""
+        import shapely
+
+        for window, value in zip(self.windows, (x, y), strict=True):
+            if not window.low <= number(value) <= window.high:
+                raise InputError(f"{window.name} = {value} is outside the map, which runs from {window.low:g} to {window.high:g}")
+        if not self.regions:
+            raise InputError("this result is a single curve and has no regions; make a map")
+        origin, size = np.array([(w.low, w.high - w.low) for w in self.windows]).T
+        spot = shapely.Point((np.array([number(x), number(y)]) - origin) / size)
+
+        def distance(region: Region) -> float:
+            scaled = [[(ring - origin) / size for ring in rings] for rings in region.polygons]
+            return min(spot.distance(shapely.Polygon(rings[0], rings[1:])) for rings in scaled)
+
+        return min(self.regions, key=distance)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Portrait(Result):
+    """The attractors at one set of parameter values, and in the plane the whole flow.
+
+    `axes` names the two states of a planar portrait. `fates[i, j]` is then the index in `basins` for
+    the start at the centre of row i and column j of a grid over the domain, or -1 where there is no state.
+    `nullclines` and `flow` are by state; a row of NaN parts the pieces of a nullcline.
+    """
+
+    analysis = "portrait"
+    equilibria: Rows[Equilibrium]
+    complete: bool
+    unproved: Rows[Unproved]
+    cycles: Rows[Cycle]
+    basins: Rows[Basin]
+    resolution: int
+    axes: tuple[str, ...] = ()
+    fates: Array = field(metadata=BULKY)
+    flow: dict[str, Array] = field(metadata=BULKY)
+    nullclines: dict[str, Array] = field(metadata=BULKY)
+    separatrices: Rows[Trajectory] = field(metadata=BULKY)
+    trajectories: Rows[Trajectory] = field(metadata=BULKY)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Simulation(Result):
+    """Time series, one for each start. `simulation["u"]` is a column of the first."""
+
+    analysis = "simulation"
+    trajectories: Rows[Trajectory]
+
+    @property
+    def times(self) -> Array:
+        return self.trajectories[0].times
+
+    def __getitem__(self, name: str) -> Array:
+        return self.trajectories[0][name]

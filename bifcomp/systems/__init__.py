@@ -1,0 +1,1 @@
+"""From a model to the systems of equations that the kernels solve."""

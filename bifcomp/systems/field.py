@@ -1,0 +1,222 @@
+"""The vector field in the form that the searches use, and the faces on which species are extinct.
+
+Where x = 0 implies x' = 0, the field factors as x' = m(x) g(x). Each face is then solved on its own,
+with g = 0 for the living: extinct species are exactly 0, and an invasion is a regular root of g.
+A state under a root is replaced by z, with x = z ** q, so that the equations are smooth at 0.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+
+from bifcomp.algebra import ops
+from bifcomp.algebra.factor import at_zero, power_of, split
+from bifcomp.algebra.graph import ONE, UNDEFINED, ZERO, Graph
+from bifcomp.systems.memo import remembered
+
+Indices = frozenset[int]
+Modes = tuple[tuple[int, bool], ...]  # for each switch in play, whether its condition is >= 0
+AWAY, ONE_SIDED, TWO_SIDED = range(3)  # where a state's range lies: clear of 0, from 0 up, or around 0
+_HIGHEST_ROOT = 4
+
+
+class Field:
+    def __init__(
+        self,
+        graph: Graph,
+        states: Sequence[int],
+        rates: Sequence[int],
+        sides: Sequence[int],
+        parameters: Sequence[int],
+        walls: Sequence[int] = (),
+    ) -> None:
+        """`parameters` are the varied ones. `walls` are further expressions that must stay >= 0."""
+        self.graph, self.states, self.sides, self.parameters = graph, list(states), sides, list(parameters)
+        self.rates, self.walls = list(rates), list(walls)
+        self.powers = [Fraction(1)] * len(states)
+        self.derived: dict[object, object] = {}
+        self._one_sided = {x for x, side in zip(states, sides, strict=True) if side == ONE_SIDED}
+        if any(graph.op[node] in (ops.SQRT, ops.POW) for node in graph.below(rates, graph.mask(self._one_sided))):
+            for i, x in enumerate(states):
+                if x in self._one_sided:
+                    self._smooth(i)
+
+    def _smooth(self, i: int) -> None:
+        g, x = self.graph, self.states[i]
+        exponents: set[Fraction] = set()
+
+        def record(exponent: Fraction) -> int:
+            exponents.add(exponent)
+            return power_of(g, x, exponent)
+
+        users = [k for k, rate in enumerate(self.rates) if g.uses[rate] & g.uses[x]]
+        exponents.update([abs(split(g, self.rates[k], x, True, record)[0]) for k in users])
+        broken = [exponent for exponent in exponents if exponent.denominator > 1]
+        if broken:
+            common = math.lcm(*(exponent.denominator for exponent in broken))
+            q = self.powers[i] = Fraction(common) if common <= _HIGHEST_ROOT else max(1 / min(broken), Fraction(1))
+            for k in users:
+                order, cofactor = split(g, self.rates[k], x, True, lambda e: power_of(g, x, q * e))
+                self.rates[k] = g.make(ops.MUL if order >= 0 else ops.DIV, cofactor, power_of(g, x, q * abs(order)))
+            self.walls = g.substitute(self.walls, {x: power_of(g, x, q)})
+
+        def mirrored(node: int, args: list[int]) -> int | None:
+            return g.power(g.make(ops.ABS, x), args[1]) if g.op[node] == ops.POW and args[0] == x else None
+
+        for k, rate in zip(users, g.rewrite([self.rates[k] for k in users], mirrored), strict=True):
+            self.rates[k] = rate
+
+    def restrict(self, node: int, dead: Iterable[int]) -> int:
+        uses = self.graph.uses
+        return self._restricted(node, tuple(sorted(x for i in dead if uses[x := self.states[i]] & uses[node])))
+
+    @remembered
+    def _restricted(self, node: int, zeros: tuple[int, ...]) -> int:
+        return at_zero(self.graph, node, zeros, self._one_sided.__contains__) if zeros else node
+
+    @remembered
+    def _factored(self, i: int, rate: int) -> tuple[Fraction, int]:
+        x = self.states[i]
+        if self.sides[i] != AWAY:
+            if rate == ZERO:
+                return self.powers[i], ZERO
+            order, cofactor = split(self.graph, rate, x, x in self._one_sided)
+            if order > 0 and self._restricted(cofactor, (x,)) != UNDEFINED:
+                return order, cofactor
+        return Fraction(0), rate
+
+    def factor(self, i: int, dead: Indices) -> tuple[Fraction, int]:
+        """(k, g) such that x' = z ** k * g for state i, with the other dead states at zero."""
+        return self._factored(i, self.restrict(self.rates[i], dead - {i}))
+
+    @remembered
+    def face_within(self, zeros: Indices) -> "Face":
+        """The face on which as many as possible of `zeros` are extinct."""
+        dead: Indices = frozenset()
+        while more := {i for i in zeros - dead if self.factor(i, dead)[0] > 0}:
+            dead |= more
+        return self._face(dead)
+
+    @remembered
+    def _face(self, dead: Indices) -> "Face":
+        return Face(self, dead)
+
+    @property
+    def interior(self) -> "Face":
+        return self._face(frozenset())
+
+    @remembered
+    def faces(self, most: int) -> list["Face"]:
+        """Every face, the interior first; or none if there are more than `most`."""
+        if 2 ** len(self.interior.factored) > most:
+            return []
+        found = {self.interior.dead: self.interior}
+        queue = [self.interior]
+        for face in queue:
+            for i in face.factored:
+                if (dead := face.dead | {i}) not in found:
+                    found[dead] = self._face(dead)
+                    queue.append(found[dead])
+            if len(queue) > most:
+                return []
+        return queue
+
+    @remembered
+    def invariant(self, zeros: Indices) -> Indices:
+        """The most of `zeros` that stay at zero together, as the exposed and the infected do."""
+        zeros = frozenset(i for i in zeros if self.sides[i] != AWAY)
+        while leaving := {i for i in zeros if self.restrict(self.rates[i], zeros) != ZERO}:
+            zeros -= leaving
+        return zeros
+
+
+class Face:
+    """The equations of the living states, where those in `dead` are zero.
+
+    With `modes`, it is one smooth piece: each abs, min, max or step keeps to one of its sides, and
+    `guards` are the expressions that stay >= 0 while that is right.
+    """
+
+    def __init__(self, field: Field, dead: Indices, modes: Modes = ()) -> None:
+        g = field.graph
+        self.field, self.dead, self.modes = field, dead, modes
+        self.derived: dict[object, object] = {}
+        self.alive = [i for i in range(len(field.states)) if i not in dead]
+        self.extinct = sorted(dead)
+        self.unknowns = [field.states[i] for i in self.alive] + field.parameters
+        parts = [field.factor(i, dead) for i in range(len(field.states))]
+        self.orders = [order for order, _ in parts]
+        self.factored = [i for i in self.alive if self.orders[i] > 0]
+        self.equations = self.frozen([parts[i][1] for i in self.alive])
+        self.invasion = self.frozen([field.restrict(parts[i][1], [i]) for i in self.extinct])
+        self.walls = [field.restrict(wall, dead) for wall in field.walls]
+        conditions = self.frozen([condition for condition, _ in modes])
+        self.guards = self.walls + [c if up else g.neg(c) for c, (_, up) in zip(conditions, modes, strict=True)]
+
+    @remembered
+    def multipliers(self, critical: Indices) -> list[int]:
+        """The m in z' = m g. For a `critical` state it is z, which keeps the orbits but not their speed."""
+        g, result = self.field.graph, []
+        for i in self.alive:
+            z, q = self.field.states[i], self.field.powers[i]
+            exponent = Fraction(1) if i in critical else self.orders[i] - q + 1
+            result.append(g.div(power_of(g, z, exponent), g.constant(q)) if exponent or q != 1 else ONE)
+        return result
+
+    def _switch(self, node: int) -> tuple[int, bool]:
+        """A selection's condition, so that c and -c are one switch; and whether it was turned round."""
+        g = self.field.graph
+        condition = g.args[node][0]
+        op, args = g.op[condition], g.args[condition]
+        if op == ops.SUB and args[0] > args[1]:
+            return g.sub(args[1], args[0]), True
+        return (args[0], True) if op == ops.NEG else (condition, False)
+
+    def _is_switch(self, node: int, mask: int) -> bool:
+        g = self.field.graph
+        return g.op[node] in (ops.KINK, ops.STEP) and bool(g.uses[g.args[node][0]] & mask)
+
+    def frozen(self, roots: list[int]) -> list[int]:
+        g, modes, mask = self.field.graph, dict(self.modes), self.field.graph.mask(self.unknowns)
+
+        def choose(node: int, args: list[int]) -> int | None:
+            condition, turned = self._switch(node) if self._is_switch(node, mask) else (ZERO, False)
+            return None if condition not in modes else args[1] if modes[condition] != turned else args[2]
+
+        return g.rewrite(roots, choose) if modes else roots
+
+    def _roots(self, invader: int | None) -> list[int]:
+        return self.equations + ([] if invader is None else [self.invasion[self.extinct.index(invader)]])
+
+    @remembered
+    def switches(self, invader: int | None) -> list[int]:
+        """The conditions in the equations, and in the growth rate of the invader if one is named."""
+        g = self.field.graph
+        mask = g.mask(self.unknowns)
+        nodes = g.below(self._roots(invader), mask)
+        return list(dict.fromkeys(self._switch(node)[0] for node in nodes if self._is_switch(node, mask)))
+
+    @remembered
+    def piece(self, signs: tuple[bool, ...], invader: int | None) -> "Face":
+        """The smooth piece on which the switches have these signs. Those out of play do not count."""
+        g, sign = self.field.graph, dict(zip(self.switches(invader), signs, strict=True))
+        mask, stack, seen, live = g.mask(self.unknowns), self._roots(invader), set(), set()
+        while stack:
+            if (node := stack.pop()) in seen:
+                continue
+            seen.add(node)
+            if self._is_switch(node, mask):
+                condition, turned = self._switch(node)
+                live.add((condition, sign[condition]))
+                stack += [condition, g.args[node][1 if sign[condition] != turned else 2]]
+            else:
+                stack += g.args[node]
+        return self._piece(tuple(sorted(live)))
+
+    @remembered
+    def _piece(self, modes: Modes) -> "Face":
+        return Face(self.field, self.dead, modes) if modes else self
+
+    @property
+    def whole(self) -> "Face":
+        return self.field._face(self.dead)

@@ -1,0 +1,78 @@
+"""The field in the coordinates that the integrator and the cycle solver use."""
+
+from fractions import Fraction
+
+import numpy as np
+
+from bifcomp.algebra import ops
+from bifcomp.algebra.factor import power_of
+from bifcomp.algebra.tape import Program
+from bifcomp.arrays import Floats
+from bifcomp.kernels.integrator import FREE, KEEPS_SIGN, LOGARITHM, ROOT, Flow
+from bifcomp.systems import programs
+from bifcomp.systems.field import ONE_SIDED, Face
+from bifcomp.systems.memo import remembered
+from bifcomp.systems.system import System
+
+_FAR = 1e6  # a state this many times the size of its domain has diverged
+
+
+@remembered
+def _coordinates(face: Face) -> tuple[list[int], list[float], dict[int, int], list[int]]:
+    """For each living state its kind of coordinate y and the e in z = y ** e; z in y; and y's speed."""
+    field, g = face.field, face.field.graph
+    kinds, exponents, change, speeds = [], [], {}, []
+    for i, equation, multiplier in zip(face.alive, face.equations, face.multipliers(frozenset()), strict=True):
+        z, q, order = field.states[i], field.powers[i], face.orders[i]
+        exponent = Fraction(1)
+        if field.sides[i] != ONE_SIDED or order == 0:
+            kinds.append(KEEPS_SIGN if order or field.sides[i] == ONE_SIDED else FREE)
+            if q != 1:  # z would move infinitely fast at 0, so use x itself
+                exponent, multiplier = 1 / q, g.constant(1)
+                change[z] = power_of(g, z, exponent)
+        elif order >= q:
+            kinds.append(LOGARITHM)
+            change[z], multiplier = g.make(ops.EXP, z), g.div(power_of(g, z, order - q), g.constant(q))
+        else:
+            kinds.append(ROOT)
+            exponent, multiplier = 1 / (q - order), g.constant((q - order) / q)
+            change[z] = power_of(g, z, exponent)
+        exponents.append(float(exponent))
+        speeds.append(g.mul(multiplier, equation))
+    return kinds, exponents, change, g.substitute(speeds, change)
+
+
+@remembered
+def motion(face: Face, with_parameters: bool) -> Program:
+    free = len(face.unknowns if with_parameters else face.alive)
+    return programs.with_jacobian(face.field.graph, face.unknowns, _coordinates(face)[3], free)
+
+
+@remembered
+def invasion(face: Face) -> Program:
+    g = face.field.graph
+    return Program(g, face.unknowns, g.substitute(face.invasion, _coordinates(face)[2]))
+
+
+class Motion:
+    """The flow on a face, and the change between the field's z and the coordinates y."""
+
+    def __init__(self, system: System, face: Face, floors: Floats) -> None:
+        self.system, self.face, self.floors = system, face, floors[face.alive]
+        kinds, exponents = _coordinates(face)[:2]
+        self.kinds, self._exponents = np.array(kinds, dtype=np.int64), np.array(exponents)
+        self.logs = self.kinds == LOGARITHM
+        self._rooted = bool((self._exponents != 1).any())
+
+    def to_y(self, z: Floats) -> Floats:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(self.logs, np.log(z), np.sign(z) * np.abs(z) ** (1 / self._exponents) if self._rooted else z)
+
+    def to_z(self, y: Floats) -> Floats:
+        plain = np.sign(y) * np.abs(y) ** self._exponents if self._rooted else y
+        return np.where(self.logs, np.exp(np.minimum(y, 700)), plain)
+
+    def flow(self, tolerance: float, far: float = _FAR) -> Flow:
+        reach = np.minimum(far * np.abs(self.system.box[self.face.alive]).max(axis=1), 1e150)
+        sizes = np.vstack([self.to_y(np.vstack([self.floors, reach])), self._exponents])
+        return Flow(self.system.bind(motion(self.face, False)), self.kinds, sizes, tolerance)

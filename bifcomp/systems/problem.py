@@ -1,0 +1,167 @@
+"""A curve to follow: a defining system on a face, with its bounds, its scales and its test functions."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bifcomp.algebra.tape import Tape
+from bifcomp.arrays import Array, Floats
+from bifcomp.kernels import corrector
+from bifcomp.kernels.corrector import CAP, FLOOR, HIGH, LOW, Path
+from bifcomp.kernels.evaluate import evaluate
+from bifcomp.kernels.monitor import Monitor, read
+from bifcomp.kernels.stepper import between
+from bifcomp.systems import defining, programs
+from bifcomp.systems.defining import EQUILIBRIA, Definition
+from bifcomp.systems.field import Face
+from bifcomp.systems.memo import remembered
+from bifcomp.systems.system import System
+
+NOTHING: frozenset[int] = frozenset()
+_KINDS = {"fold": corrector.ZERO_CURVE, "crossing": corrector.ZERO_CURVE, "hopf": corrector.HOPF_CURVE}
+
+
+class Test(NamedTuple):
+    """Kinds: eigenvalue; invasion (by state `index`); meets (state `index` is 0); guard; turn (of
+    parameter `index`); form (a normal-form coefficient); bound (on unknown `index`)."""
+
+    kind: str
+    index: int
+
+
+@remembered
+def tests_of(face: Face, size: int) -> tuple[list[Test], Array]:
+    """The test functions of a system with `size` unknowns, and which of them bound the curve."""
+    groups = {
+        "eigenvalue": range(len(face.alive)),
+        "invasion": face.extinct,
+        "meets": face.factored,
+        "guard": range(len(face.guards)),
+        "turn": range(len(face.field.parameters)),
+        "form": range(1),
+        "bound": range(size),
+    }
+    tests = [Test(kind, index) for kind, indices in groups.items() for index in indices]
+    return tests, np.array([test.kind in ("guard", "bound") for test in tests])
+
+
+class Frame:
+    """The bounds and scales of an analysis: for each state, then each varied parameter, a column of
+    LOW, HIGH, FLOOR and CAP. Below its floor a value's changes count absolutely, above it relatively."""
+
+    def __init__(self, system: System, floors: Floats) -> None:
+        self.system = system
+        ends = np.vstack([system.box, *((window.low, window.high) for window in system.windows)]).T
+        widths = ends[1] - ends[0]
+        clear = [min(abs(w.low), abs(w.high)) if w.low * w.high > 0 else 0.0 for w in system.windows]
+        wide = [1e-3 * gap or 0.1 * (w.high - w.low) for gap, w in zip(clear, system.windows, strict=True)]
+        self.limits = np.vstack([ends, np.concatenate([floors, wide]), widths])
+
+    def on(self, face: Face) -> Floats:
+        return np.ascontiguousarray(self.limits[:, face.alive + list(range(len(self.system.kept), self.limits.shape[1]))])
+
+
+def scale_at(limits: Floats, u: Floats) -> Floats:
+    """The change in each unknown that counts as 1."""
+    return np.minimum(limits[CAP, : u.shape[-1]], 2 * (np.abs(u) + limits[FLOOR, : u.shape[-1]]))
+
+
+def monitor_of(system: System, face: Face, limits: Floats, definition: Definition = EQUILIBRIA) -> Monitor:
+    own = {"invasion": (definition.index,), "guard": (-1, definition.index)}.get(definition.kind, ())
+    watch, kind = system.bind(programs.watch(face, NOTHING, *own)), _KINDS.get(definition.kind, corrector.BRANCH)
+    return Monitor(watch, limits, len(face.alive), kind)
+
+
+def readings_at(monitor: Monitor, points: Floats) -> Floats:
+    """A reading at each point; see `kernels.monitor`."""
+    n, watch = monitor.states, monitor.watch
+    readings = np.empty((len(points), n + watch.rows + watch.columns + 1 + points.shape[2]))
+    read(monitor, points, readings)
+    return readings
+
+
+class Problem:
+    def __init__(self, system: System, face: Face, definition: Definition, limits: Floats, inputs: dict[int, float]) -> None:
+        self.system, self.face, self.definition, self.limits = system, face, definition, limits
+        self.inputs = system.inputs | inputs if inputs else system.inputs
+        self.states, self.primary = len(face.alive), len(face.unknowns)
+        self.path = Path(defining.anchored(face, definition).bind(self.inputs), limits, self.primary, 1e-10)
+        self.monitor = monitor_of(system, face, limits, definition)
+        self.tests, self.bounding = tests_of(face, limits.shape[1])
+
+    def between(self, nodes: Floats, places: Floats) -> Floats:
+        """Points of the curve at fractional places among its nodes."""
+        segments = np.minimum(places.astype(np.int64), len(nodes) - 2)
+        points = np.empty((len(places), *nodes.shape[1:]))
+        between(self.path, nodes, segments, places - segments, points)
+        return points
+
+    @cached_property
+    def guards(self) -> Tape:
+        """The guards that end the curve. One that defines it cannot."""
+        return self.system.bind(programs.guards(self.face, self.definition.index if self.definition.kind == "guard" else -1))
+
+
+@dataclass(frozen=True)
+class Start:
+    problem: Problem
+    point: Floats  # the unknowns, and the tangent if it is known
+
+
+def _null_vector(matrix: Floats) -> Floats:
+    return np.linalg.svd(matrix)[2][-1]
+
+
+def _hopf_plane(matrix: Floats, frequency: float | None) -> Floats | None:
+    """k, v and y for the pair of eigenvalues whose sum is nearest 0, or that have the frequency."""
+    values = np.linalg.eigvals(matrix)
+    if frequency is None:
+        sums = np.abs(values[:, None] + values) + np.diag(np.full(len(values), np.inf))
+        i, j = np.unravel_index(np.argmin(sums), sums.shape)
+        square = float((values[i] * values[j]).real)
+    else:
+        square = frequency**2
+    if square < -1e-9 * np.abs(matrix).max() ** 2:
+        return None  # a neutral saddle
+    plane = np.linalg.svd(matrix @ matrix + square * np.eye(len(matrix)))[2][-2:]
+    v = np.linalg.svd(plane @ matrix @ plane.T)[2][0] @ plane  # the furthest from being an eigenvector
+    return np.concatenate([[square], v, matrix @ v])
+
+
+def start_at(
+    system: System, face: Face, definition: Definition, limits: Floats, u: Floats, frequency: float | None = None
+) -> Start | None:
+    """The problem through a point of a face, with first values for its helper unknowns."""
+    kind, n = definition.kind, len(face.alive)
+    extra, inputs = np.empty(0), dict[int, float]()
+    if kind in _KINDS:
+        scale = scale_at(limits, u)
+        program = programs.watch(face, NOTHING) if kind == "hopf" else defining.anchored(face, EQUILIBRIA)
+        matrix = evaluate(system.bind(program), u[None])[0, :n, :-1] * scale
+        if not np.isfinite(matrix).all():
+            return None
+        inputs = {system.units[i]: unit for i, unit in zip(face.alive, scale.tolist(), strict=False)}
+        if kind == "hopf":
+            plane = _hopf_plane(matrix[:, :n] / scale[:n, None], frequency)
+            if plane is None:
+                return None
+            extra, speed = plane, float(np.linalg.norm(plane[1 + n :]))
+            floors = [abs(plane[0]) + 1e-3 * speed**2] + [1.0] * n + [speed] * n
+        else:
+            sizes = evaluate(system.bind(programs.residuals(face)), (u + 0.1 * scale)[None])[0, :, 0]
+            sizes = np.where(sizes > 0, np.nan_to_num(sizes, posinf=1.0), 1.0)
+            matrix = matrix[:, :n] / sizes[:, None]
+            extra = _null_vector(matrix) if kind == "fold" else np.append(0.0, _null_vector(matrix.T))
+            floors = [1.0] * len(extra)
+            inputs |= {system.sizes[i]: size for i, size in zip(face.alive, sizes.tolist(), strict=True)}
+            inputs |= dict(zip(system.spans, scale[n:].tolist(), strict=False))
+        more = np.empty((4, len(extra)))
+        more[LOW], more[HIGH], more[FLOOR], more[CAP] = -1e300, 1e300, floors, np.inf
+        more[LOW, 0] = 0.0 if kind == "hopf" else -1e-9 if kind == "crossing" else -1e300
+        more[HIGH, 0] = 1e-9 if kind == "crossing" else 1e300
+        limits = np.hstack([limits, more])
+    point = np.zeros((2, limits.shape[1]))
+    point[0] = np.concatenate([u, extra])
+    return Start(Problem(system, face, definition, limits, inputs), point)

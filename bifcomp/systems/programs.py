@@ -1,0 +1,87 @@
+"""The tapes that describe one face: its equations, its Jacobian and its higher derivatives."""
+
+from collections.abc import Sequence
+
+from bifcomp.algebra import calculus
+from bifcomp.algebra.graph import ONE, ZERO, Graph
+from bifcomp.algebra.tape import Program
+from bifcomp.systems.field import Face, Indices
+from bifcomp.systems.memo import remembered
+
+
+def helpers(g: Graph, name: str, count: int) -> list[int]:
+    """Variables of our own. The space keeps them apart from any name in a model."""
+    return [g.variable(f"{name} {i}") for i in range(count)]
+
+
+def with_jacobian(g: Graph, unknowns: Sequence[int], values: Sequence[int], free: int) -> Program:
+    """The values, and their derivatives by the first `free` unknowns."""
+    return Program(g, unknowns, values, calculus.jacobian(g, values, unknowns[:free]), free)
+
+
+def with_sizes(g: Graph, unknowns: Sequence[int], values: Sequence[int]) -> Program:
+    """The values, and in column 0 the size of their terms."""
+    sizes = {(row, 0): size for row, size in enumerate(calculus.magnitudes(g, values))}
+    return Program(g, unknowns, values, sizes, 1)
+
+
+@remembered
+def square(face: Face) -> Program:
+    """The equilibrium equations, with the parameters held."""
+    return with_jacobian(face.field.graph, face.unknowns, face.equations, len(face.alive))
+
+
+@remembered
+def cleared(face: Face) -> Program:
+    g = face.field.graph
+    return Program(g, face.unknowns, calculus.numerators(g, face.equations, g.mask(face.unknowns)))
+
+
+@remembered
+def residuals(face: Face) -> Program:
+    return with_sizes(face.field.graph, face.unknowns, face.equations)
+
+
+@remembered
+def guards(face: Face, but: int) -> Program:
+    return Program(face.field.graph, face.unknowns, [guard for k, guard in enumerate(face.guards) if k != but])
+
+
+@remembered
+def conditions(face: Face, invader: int | None) -> Program:
+    return with_sizes(face.field.graph, face.unknowns, face.switches(invader))
+
+
+@remembered
+def linearisation(face: Face, critical: Indices) -> dict[tuple[int, int], int]:
+    """The Jacobian of the field at an equilibrium, by the states and the varied parameters."""
+    g, multipliers = face.field.graph, face.multipliers(critical)
+    entries = calculus.jacobian(g, face.equations, face.unknowns)
+    return {(row, column): g.mul(multipliers[row], node) for (row, column), node in entries.items()}
+
+
+@remembered
+def watch(face: Face, critical: Indices, invader: int = -1, guard: int = -1) -> Program:
+    """The linearisation; then the invasion rates, the living states that could die, and the guards.
+
+    The rate or guard that is zero all along a curve is replaced by a constant of its harmless sign.
+    """
+    g, n = face.field.graph, len(face.alive)
+    scalars = [g.neg(ONE) if i == invader else rate for i, rate in zip(face.extinct, face.invasion, strict=True)]
+    scalars += [face.field.states[i] for i in face.factored]
+    scalars += [ONE if k == guard else node for k, node in enumerate(face.guards)]
+    sizes = {(n + row, 0): size for row, size in enumerate(calculus.magnitudes(g, face.invasion))}
+    matrix = linearisation(face, critical) | sizes if face.unknowns else {}
+    return Program(g, face.unknowns, [ZERO] * n + scalars, matrix, len(face.unknowns))
+
+
+@remembered
+def forms(face: Face, critical: Indices) -> Program:
+    """The field's second derivative along a and b, and in column 0 its third along a, b and c."""
+    g, size = face.field.graph, len(face.unknowns)
+    directions = [helpers(g, name, size) for name in "abc"]
+    levels = [[g.mul(m, e) for m, e in zip(face.multipliers(critical), face.equations, strict=True)]]
+    for direction in directions:
+        levels.append(calculus.directional(g, levels[-1], dict(zip(face.unknowns, direction, strict=True))))
+    third = {(row, 0): node for row, node in enumerate(levels[3])}
+    return Program(g, [*face.unknowns, *directions[0], *directions[1], *directions[2]], levels[2], third, 1)

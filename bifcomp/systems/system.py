@@ -1,0 +1,265 @@
+"""A model made ready for one analysis: its domain, its windows and its reduced, factored field."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from bifcomp.algebra import ops
+from bifcomp.algebra.graph import UNDEFINED, ZERO
+from bifcomp.algebra.removable import regularise
+from bifcomp.algebra.tape import Program, Tape
+from bifcomp.arrays import Floats
+from bifcomp.errors import InputError
+from bifcomp.kernels.evaluate import evaluate
+from bifcomp.modelling.model import Model
+from bifcomp.modelling.resolve import Resolved
+from bifcomp.modelling.values import value_of
+from bifcomp.systems import programs, survey
+from bifcomp.systems.conservation import describe
+from bifcomp.systems.field import AWAY, ONE_SIDED, TWO_SIDED, Face, Field
+from bifcomp.systems.memo import remembered
+from bifcomp.results.window import Window
+
+Nodes = tuple[int, ...]
+
+
+@remembered
+def _exponents(resolved: Resolved) -> list[int]:
+    g = resolved.graph
+    return sorted({g.args[node][1] for node in g.below(resolved.rates) if g.op[node] == ops.POW} - g.value.keys())
+
+
+@remembered
+def _specialised(resolved: Resolved, moving: Nodes, zeros: Nodes, exponents: tuple[float | str, ...]) -> Nodes:
+    """The rates with the values put in that decide their form: zero parameters, and exponents.
+
+    An exponent that moves is given as "positive", so that 0 to its power is 0, or as "any".
+    """
+    g, known = resolved.graph, dict(zip(_exponents(resolved), exponents, strict=True))
+
+    def rule(node: int, args: list[int]) -> int | None:
+        if node in zeros:
+            return ZERO
+        exponent = known.get(g.args[node][1]) if g.op[node] == ops.POW else None
+        if exponent == "any":
+            return g.make(ops.EXP, g.mul(args[1], g.make(ops.LOG, args[0])))
+        if exponent == "positive":
+            g.positive.add(args[1])
+        elif isinstance(exponent, float):
+            return g.power(args[0], g.constant(Fraction(repr(exponent)))) if np.isfinite(exponent) else UNDEFINED
+        return None
+
+    return tuple(regularise(g, g.rewrite(resolved.rates, rule), g.mask(moving)))
+
+
+@remembered
+def _field(resolved: Resolved, states: Nodes, rates: Nodes, sides: Nodes, parameters: Nodes, walls: Nodes) -> Field:
+    return Field(resolved.graph, states, rates, sides, parameters, walls)
+
+
+@remembered
+def _reduced(
+    resolved: Resolved, states: Nodes, rates: Nodes, gone: Nodes, weights: tuple[tuple[float, ...], ...], totals: Nodes
+) -> tuple[Nodes, Nodes]:
+    """The rates of the states that are kept, and the walls that the ranges of the others make."""
+    g = resolved.graph
+    kept = [i for i in range(len(states)) if i not in gone]
+    terms = [*totals, *(states[i] for i in kept)]
+    values = [g.dot(map(g.constant, row), terms) for row in weights]
+    lows, highs = (programs.helpers(g, name, len(gone)) for name in ("low", "high"))
+    walls = [*map(g.sub, values, lows), *map(g.sub, highs, values)]
+    eliminated = {states[i]: value for i, value in zip(gone, values, strict=True)}
+    return tuple(g.substitute([rates[i] for i in kept], eliminated)), tuple(walls)
+
+
+@remembered
+def _outputs(resolved: Resolved, unknowns: Nodes) -> Program:
+    g = resolved.graph
+    return Program(g, unknowns, regularise(g, list(resolved.outputs.values()), g.mask(unknowns)))
+
+
+@remembered
+def _helpers(resolved: Resolved, name: str, count: int) -> list[int]:
+    return programs.helpers(resolved.graph, name, count)
+
+
+def _sides(box: Floats) -> Nodes:
+    return tuple(ONE_SIDED if low == 0 else TWO_SIDED if low < 0 <= high else AWAY for low, high in box.tolist())
+
+
+class System:
+    """Analyses work on the `kept` states, in the field's coordinates z. `states_at` gives the model's own."""
+
+    def __init__(self, model: Model, windows: tuple[Window, ...], reduce: bool) -> None:
+        self.model, self.windows, self.notes = model, windows, list[str]()
+        resolved = self._resolved = model._resolved
+        free = {name: value for name, value in model.parameters.items() if not isinstance(value, str)}
+        self.inputs = {resolved.names[name]: value for name, value in free.items()}
+        states = self._states = tuple(resolved.names[name] for name in model.states)
+        varied = self._varied = tuple(resolved.names[window.name] for window in windows)
+        zeros = tuple(node for node, value in self.inputs.items() if value == 0 and node not in varied)
+        rates = _specialised(resolved, states + varied, zeros, tuple(map(self._exponent, _exponents(resolved))))
+        raw = _field(resolved, states, rates, (AWAY,) * len(states), varied, ())
+        if missing := [name for name in model.states if name not in model.domain]:
+            populations = _field(resolved, states, rates, (ONE_SIDED,) * len(states), varied, ())
+            self.domain = survey.domain_of(model, raw, populations, self.inputs, windows)
+        else:
+            self.domain = np.array([model.domain[name] for name in model.states])
+        for name, defined in zip(model.states, survey.is_defined(raw, self.domain, self.inputs, windows), strict=True):
+            if not defined:
+                raise InputError(
+                    f"the equation of {name} has no finite value in the domain at these parameter values; "
+                    "look for a division by zero, or a root or logarithm of a negative number"
+                )
+        self.defaulted = missing
+        self.field = _field(resolved, states, rates, _sides(self.domain), varied, ())
+        self.species = self._species()
+        self.kept, self.gone, self._weights = list(range(len(states))), list[int](), np.empty((0, 0))
+        self._totals: Nodes = ()
+        if reduce:
+            self._reduce(raw, rates)
+        self.names = [model.states[i] for i in self.kept]
+        self.powers = np.array(self.field.powers, dtype=float)
+        self.box = self.chart(self.domain[self.kept].T).T
+        self.units, self.sizes = (_helpers(resolved, name, len(self.kept)) for name in ("unit", "size"))
+        self.spans = _helpers(resolved, "span", 2)
+        used = resolved.graph.mask([*self.field.rates, *self.field.walls])
+        for window, node in zip(windows, varied, strict=True):
+            if not used & resolved.graph.uses[node]:
+                self.notes.append(f"{window.name} appears in no equation, or only times a parameter that is 0, so nothing depends on it.")
+
+    def _exponent(self, node: int) -> float | str:
+        g = self._resolved.graph
+        if not g.uses[node] & g.mask(self._states + self._varied):
+            return value_of(g, node, self.inputs)
+        if g.uses[node] & g.mask(self._states):
+            return "any"
+        shares = np.linspace(1e-9, 1 - 1e-9, 9)
+        grid = np.meshgrid(*(window.at(shares) for window in self.windows))
+        corners = np.column_stack([axis.ravel() for axis in grid]).tolist()
+        values = [value_of(g, node, self.inputs | dict(zip(self._varied, c, strict=True))) for c in corners]
+        return "positive" if all(value > 0 for value in values) else "any"
+
+    def _species(self) -> tuple[str, ...]:
+        """The states that can die out. A range that reaches well below zero is not a population's."""
+        low, high = self.domain.T
+        own = {i for i in self.field.interior.factored if low[i] > -0.5 * high[i]}
+        dying = self.field.invariant(frozenset(own | set(np.flatnonzero(low == 0).tolist())))
+        return tuple(self.model.states[i] for i in sorted(dying))
+
+    def _reduce(self, raw: Field, rates: Nodes) -> None:
+        model, resolved = self.model, self._resolved
+        laws, self.gone = survey.laws_of(raw, self.field.interior.factored, self.domain, self.inputs, self.windows)
+        if not self.gone:
+            return
+        self.kept = [i for i in self.kept if i not in self.gone]
+        if not self.kept:
+            raise InputError("no state ever changes at these parameter values, so every point is an equilibrium")
+        self._totals = tuple(self._total(law, f"total{k + 1 if len(laws) > 1 else ''}") for k, law in enumerate(laws))
+        self._weights = np.linalg.solve(laws[:, self.gone], np.hstack([np.eye(len(laws)), -laws[:, self.kept]]))
+        weights = tuple(map(tuple, self._weights.tolist()))
+        rates, walls = _reduced(resolved, self._states, rates, tuple(self.gone), weights, self._totals)
+        for k, i in enumerate(self.gone):
+            low, high = self.domain[i]
+            slack = 1e-12 * min(high - low, np.abs(self._weights[k, : len(laws)]) @ self._largest_totals() or 1.0)
+            self.inputs |= {resolved.graph.variable(f"low {k}"): low - slack, resolved.graph.variable(f"high {k}"): high + slack}
+        states = tuple(self._states[i] for i in self.kept)
+        self.field = _field(resolved, states, rates, _sides(self.domain[self.kept]), self._varied, walls)
+        self.notes.append(f"The eigenvalues are those of the system without {', '.join(model.states[i] for i in self.gone)}.")
+
+    def _largest_totals(self) -> Floats:
+        ends = {node: max(abs(w.low), abs(w.high)) for node, w in zip(self._varied, self.windows, strict=True)}
+        return np.array([ends.get(node, abs(self.inputs[node])) for node in self._totals])
+
+    def _total(self, law: Floats, name: str) -> int:
+        """The parameter that holds a conserved total."""
+        model, g = self.model, self._resolved.graph
+        used = g.mask(self._resolved.rates)
+        while name in self._resolved.names and (not isinstance(model.parameters.get(name), float) or g.uses[g.variable(name)] & used):
+            name += "_"
+        node, text = g.variable(name), describe(law, model.states)
+        if name in model.parameters:
+            origin = "varied" if node in self._varied else f"{self.inputs[node]:.12g}"
+        elif any(state in model.start for state, weight in zip(model.states, law, strict=True) if weight):
+            self.inputs[node] = float(law @ [model.start.get(state, 0.0) for state in model.states])
+            origin = f"{self.inputs[node]:.12g}, from the start state"
+        else:
+            raise InputError(f"{text} is conserved, so its value is needed; give a [start], or set the parameter {name}")
+        self.notes.append(f"{text} is conserved; its value is the parameter {name} ({origin}).")
+        return node
+
+    @cached_property
+    def all_notes(self) -> tuple[str, ...]:
+        groups: dict[tuple[float, ...], list[str]] = {}
+        for name in self.defaulted:
+            groups.setdefault(tuple(self.domain[self.model.states.index(name)]), []).append(name)
+        ranges = "; ".join(
+            f"{', '.join(names[:6])}{', ...' * (len(names) > 6)} in [{low:g}, {high:g}]" for (low, high), names in groups.items()
+        )
+        default = f"No domain was given, so the default applies: {ranges}. Nothing outside it is reported."
+        return (*([default] if groups else []), *self.notes)
+
+    @cached_property
+    def named_domain(self) -> dict[str, tuple[float, float]]:
+        return {name: (low, high) for name, (low, high) in zip(self.model.states, self.domain.tolist(), strict=True)}
+
+    def bind(self, program: Program) -> Tape:
+        return program.bind(self.inputs)
+
+    def chart(self, states: Floats) -> Floats:
+        """The coordinates z of the kept states, given along the last axis."""
+        return np.sign(states) * np.abs(states) ** (1 / self.powers)
+
+    def spread(self, face: Face, u: Floats) -> Floats:
+        """Rows of a face's unknowns as rows of z, with zeros for the dead."""
+        z = np.zeros((len(u), len(self.kept)))
+        z[:, face.alive] = u[:, : len(face.alive)]
+        return z
+
+    def states_at(self, z: Floats, parameters: Floats) -> Floats:
+        """All of the model's states, from rows of z and of the varied parameters."""
+        kept = z if (self.powers == 1).all() else np.sign(z) * np.abs(z) ** self.powers
+        if not self.gone:
+            return kept
+        totals = [
+            parameters[:, self._varied.index(node)] if node in self._varied else np.full(len(z), self.inputs[node])
+            for node in self._totals
+        ]
+        terms = np.column_stack([*totals, kept])
+        others = terms @ self._weights.T
+        others[np.abs(others) < 3e-12 * (np.abs(terms) @ np.abs(self._weights.T))] = 0
+        states = np.empty((len(z), len(self.domain)))
+        states[:, self.kept], states[:, self.gone] = kept, others
+        return states
+
+    def columns(self, states: Floats, parameters: Floats) -> dict[str, Floats]:
+        """The varied parameters, the states and the model's outputs, by name."""
+        table = np.hstack([parameters, states])
+        names = [*(window.name for window in self.windows), *self.model.states, *self.model.outputs]
+        if self.model.outputs:
+            tape = self.bind(_outputs(self._resolved, self._varied + self._states))
+            table = np.hstack([table, evaluate(tape, table)[:, :, 0]])
+        return dict(zip(names, np.ascontiguousarray(table.T), strict=True))
+
+    def piece_at(self, face: Face, u: Floats, invader: int | None = None, flip: int | None = None) -> Face:
+        """The smooth piece of a face that holds a point; or its neighbour across the switch `flip`."""
+        switches = face.whole.switches(invader)
+        if not switches:
+            return face.whole
+        values = evaluate(self.bind(programs.conditions(face.whole, invader)), u[None, : len(face.unknowns)])[0, :, 1]
+        signs = dict(zip(switches, (values >= 0).tolist(), strict=True))
+        if flip is not None:
+            signs |= {condition: up != (condition == flip) for condition, up in face.modes}
+        return face.whole.piece(tuple(signs[switch] for switch in switches), invader)
+
+
+@lru_cache(maxsize=16)
+def _prepared(key: str, model: Model, windows: tuple[Window, ...], reduce: bool) -> System:
+    return System(model, windows, reduce)
+
+
+def prepare(model: Model, windows: Sequence[Window] = (), reduce: bool = True) -> System:
+    """The system for a model. With `reduce`, conserved totals are used to eliminate states."""
+    return _prepared(model._key, model, tuple(windows), reduce)

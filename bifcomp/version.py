@@ -1,0 +1,3 @@
+"""The package version, in a module that imports nothing."""
+
+VERSION = "0.1.0"
