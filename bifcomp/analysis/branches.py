@@ -124,10 +124,10 @@ class Branches(Tracer):
 
     def cover(self, faces: list[Face], seconds: float) -> bool:
         """Seed from an interval search of the whole window; returns whether it finished."""
-        budget, finished = Budget(self.system, seconds), bool(faces)
+        budget, finished = Budget(seconds), bool(faces)
         with Progress("Searching the window", len(faces)) as progress:
             for face in reversed(faces):
-                seeds, done = seeds_for(self.frame, face, EQUILIBRIA, budget, 1e-4)
+                seeds, done = seeds_for(self.frame, face, EQUILIBRIA, budget)
                 self.grow(face, seeds)
                 finished &= done
                 progress.advance()
@@ -143,8 +143,8 @@ def along(system: System, shares: list[float]) -> Floats:
     return values[:, None]
 
 
-def find_branches(system: System, engine: Engine, settings: Settings) -> tuple[Branches, Audit]:
-    census, window = Census(system, CENSUS_SECONDS * settings.effort), system.windows[0]
+def find_branches(census: Census, engine: Engine, settings: Settings) -> tuple[Branches, Audit]:
+    system, window = census.system, census.system.windows[0]
     counts = census.at(along(system, [0.4721, 0.0317, 0.2361, 0.7639, 0.9653] if census.faces else [0.2361, 0.7639]))
     own = system.model.parameters[window.name]
     if not census.faces and isinstance(own, float) and window.low <= own <= window.high:

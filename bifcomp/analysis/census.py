@@ -40,12 +40,12 @@ class Count:
 class Budget:
     """Work for interval searches, in nominal seconds. It counts operations, so results do not depend on the machine."""
 
-    def __init__(self, system: System, seconds: float) -> None:
-        self.system, self.seconds = system, seconds
+    def __init__(self, seconds: float) -> None:
+        self.seconds = seconds
 
-    def search(self, program: Program, poles: Program, boxes: Floats, floor: Floats, least: float) -> Floats:
+    def search(self, program: Program, poles: Program, inputs: dict[int, float], boxes: Floats, floor: Floats, least: float) -> Floats:
         """Search each box with at most half of what is left."""
-        tape, pole_tape = self.system.bind(program), self.system.bind(poles)
+        tape, pole_tape = program.bind(inputs), poles.bind(inputs)
         cost = 1e-9 * (300 + 12 * len(tape.code) + 3 * tape.columns**3)
         most = max(int(self.seconds / 2 / cost / len(boxes)), _LEAST_BOXES)
         table, spent = search.search(tape, program.bounds(tape), pole_tape, poles.bounds(pole_tape), boxes, floor, least, most)
@@ -87,10 +87,10 @@ class Census:
         """A census for each row of values of the varied parameters. With `sample`, simulation helps
         where the search falls short."""
         counts = [Count() for _ in parameters]
-        budget = Budget(self.system, self.seconds * min(len(parameters), 3 + len(parameters) / 8))
+        budget = Budget(self.seconds * min(len(parameters), 3 + len(parameters) / 8))
         with Progress("Searching the faces", len(self.faces)) as progress:
             for face in reversed(self.faces):
-                self._search(face, parameters, counts, Budget(self.system, 0) if face in self._hopeless else budget)
+                self._search(face, parameters, counts, Budget(0) if face in self._hopeless else budget)
                 progress.advance()
         for count, values in zip(counts, parameters, strict=True):
             if not self.faces:
@@ -109,7 +109,7 @@ class Census:
         whole = system.box[face.alive]
         boxes = np.empty((len(parameters), len(face.unknowns), 2))
         boxes[:, :n], boxes[:, n:] = whole + np.abs(whole) * [-1e-15, 1e-15], parameters[:, :, None]
-        table = budget.search(programs.square(face), programs.cleared(face), boxes, 1e-12 * (whole[:, 1] - whole[:, 0]), 1e-9)
+        table = budget.search(programs.square(face), programs.cleared(face), system.inputs, boxes, 1e-12 * (whole[:, 1] - whole[:, 0]), 1e-9)
         found, owners, status = table[:, :-1], table[:, -1, 0].astype(int), table[:, -1, 1]
         proved = status == search.ROOT
         kept, u = self._inside(face, found[proved])

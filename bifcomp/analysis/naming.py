@@ -80,8 +80,8 @@ def tidy(problem: Problem, u: Floats, accuracy: float) -> Floats:
 def frequencies(problem: Problem, marks: list[Mark]) -> list[float]:
     """For each eigenvalue that crosses the axis, the size of its imaginary part."""
     n, crossing = problem.states, [mark for mark in marks if mark.test.kind == "eigenvalue" and mark.smooth]
-    if not crossing:
-        return []
+    if len(crossing) < 2:  # complex eigenvalues cross in pairs
+        return [0.0] * len(crossing)
     real, imaginary = crossing[0].reading[:n], np.abs(crossing[0].reading[n : 2 * n])
     imaginary = np.where(imaginary > 1e-7 * np.hypot(real, imaginary).max(), imaginary, 0.0)
     own = {"fold": 1, "crossing": 1, "hopf": 2}.get(problem.definition.kind, 0)

@@ -107,7 +107,8 @@ def runs_of(track: Track, accuracy: float) -> list[Run]:
                 rows.append(row)
             if label != SAMPLE:
                 around = np.abs(tests[max(row - 4, 0) : row + 5, label]).max()
-                mark = Mark(problem.tests[label], points[row, 0], track.readings[row], not abs(tests[row, label]) > 1e-2 * around)
+                smooth = problem.tests[label].kind == "form" or not abs(tests[row, label]) > 1e-2 * around
+                mark = Mark(problem.tests[label], points[row, 0], track.readings[row], smooth)
                 if len(rows) - 1 not in marks or mark.test.kind == "bound":
                     rows[-1] = row
                 group = marks.setdefault(len(rows) - 1, [])

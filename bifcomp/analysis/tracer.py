@@ -57,14 +57,6 @@ class Tracer:
         pieces = [self.system.piece_at(face, seed, invader) for seed in seeds]
         return {piece: np.flatnonzero([other is piece for other in pieces]) for piece in dict.fromkeys(pieces)}
 
-    def holds(self, face: Face, definition: Definition, seeds: Floats) -> Array:
-        """Which of the points lie on a curve that has been traced."""
-        hit = np.zeros(len(seeds), dtype=bool)
-        for (piece, kind), group in self._known.items():
-            if piece.dead == face.dead and kind == definition:
-                self._hits(group, seeds, hit)
-        return hit
-
     def offer(self, face: Face, definition: Definition, seeds: Floats, frequency: float | None = None) -> list[Traced]:
         """Trace the curves through those seeds that lie on no known one. A seed may be a little off."""
         fresh: list[Traced] = []

@@ -1,4 +1,4 @@
-"""Where a Hopf point or a pitchfork changes from super- to subcritical along its curve."""
+"""Where a Hopf point, a pitchfork or a transcritical point changes its direction along its curve."""
 
 import numpy as np
 
@@ -12,8 +12,8 @@ _NOISE = 1e-9
 _ROUNDS = 10
 
 
-def _coefficients(problem: Problem, points: Floats) -> Floats:
-    """The first Lyapunov coefficient or the cubic one, in some smooth positive unit."""
+def coefficients(problem: Problem, points: Floats, order: int) -> Floats:
+    """The first Lyapunov coefficient, or a crossing's coefficient of this order, in some smooth positive unit."""
     n, u = problem.states, np.ascontiguousarray(points[:, 0, : problem.primary])
     forms = problem.system.bind(programs.forms(problem.face, NOTHING))
     jacobians = np.ascontiguousarray(evaluate(problem.monitor.watch, u)[:, :n])
@@ -25,13 +25,20 @@ def _coefficients(problem: Problem, points: Floats) -> Floats:
     for k in range(len(u)):
         terms, vectors = steady(forms, jacobians[k], u[k], scales[k], n)
         size = terms[5] + np.abs(jacobians[k, :, :n] * scales[k, :n] / scales[k, :n, None]).max() + np.abs(terms[1:3]).sum()
-        values[k] = terms[4] / (size + 1e-300) * np.sign(vectors[0] @ vectors[2])
+        sense = vectors[2, :n] @ (vectors[0, :n] if order == 3 else points[k, 0, -n:])
+        values[k] = terms[1 + order] / (size + 1e-300) * np.sign(sense)
     return values
+
+
+def is_pitchfork(problem: Problem, nodes: Floats) -> bool:
+    """Whether the quadratic coefficient vanishes all along a curve of crossings."""
+    return bool(np.median(np.abs(coefficients(problem, nodes[:: len(nodes) // 5 + 1], 2))) < 1e-5)
 
 
 def degeneracies(problem: Problem, nodes: Floats) -> Floats:
     """The places among the nodes at which the coefficient passes through zero."""
-    places, values = np.arange(len(nodes), dtype=float), _coefficients(problem, nodes)
+    order = 2 if problem.definition.kind == "crossing" and not is_pitchfork(problem, nodes) else 3
+    places, values = np.arange(len(nodes), dtype=float), coefficients(problem, nodes, order)
     for _ in range(_ROUNDS):  # cut the segments that a neighbour's secant says may hide two zeros
         widths, ends = np.diff(places), np.abs(values)
         falls = np.diff(values) / widths * 2
@@ -43,7 +50,7 @@ def degeneracies(problem: Problem, nodes: Floats) -> Floats:
             break
         rows = np.flatnonzero(doubtful) + 1
         middles = places[rows] - widths[rows - 1] / 2
-        values = np.insert(values, rows, _coefficients(problem, problem.between(nodes, middles)))
+        values = np.insert(values, rows, coefficients(problem, problem.between(nodes, middles), order))
         places = np.insert(places, rows, middles)
     clear = np.abs(values) > _NOISE
     places, values, zeros = places[clear], values[clear], []
@@ -51,7 +58,7 @@ def degeneracies(problem: Problem, nodes: Floats) -> Floats:
         from scipy.optimize import brentq
 
         def at(place: float) -> float:
-            return float(np.nan_to_num(_coefficients(problem, problem.between(nodes, np.array([place])))[0], nan=1.0))
+            return float(np.nan_to_num(coefficients(problem, problem.between(nodes, np.array([place])), order)[0], nan=1.0))
 
         if at(places[k]) * at(places[k + 1]) < 0:
             zero = brentq(at, places[k], places[k + 1], xtol=1e-12, disp=False)

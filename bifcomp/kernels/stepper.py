@@ -125,8 +125,12 @@ def passes_through(path: Path, points: Floats, targets: Floats, radius: float, h
         allow_interrupt()
         length = span(path, points[i], points[i + 1], cubic)
         anchor(path, points[i])
+        reach, last = 1.1 * length + radius, path.primary - 1
+        width = reach * scale_of(path.limits, points[i, 0], last)
         for n in range(len(targets)):
-            if hit[n] or not distance(path, points[i, 0], targets[n]) < 1.1 * length + radius:
+            if hit[n] or abs(targets[n, last] - points[i, 0, last]) > width:
+                continue
+            if not distance(path, points[i, 0], targets[n]) < reach:
                 continue
             share = nearest(path, cubic, length, targets[n], trial)
             gap = distance(path, trial[0], targets[n])
@@ -142,13 +146,13 @@ def passes_through(path: Path, points: Floats, targets: Floats, radius: float, h
 
 
 @kernel
-def between(path: Path, points: Floats, segments: Array, shares: Floats, result: Floats) -> None:
-    """Points of the curve at the given shares of the given segments."""
+def between(path: Path, points: Floats, segments: Array, shares: Floats, corrected: bool, result: Floats) -> None:
+    """Points of the curve at the given shares of the given segments; only interpolated unless `corrected`."""
     k = points.shape[2]
     matrix, cubic = np.empty((k + 2, k + 2)), np.empty((4, k))
     for n in range(len(segments)):
         length = span(path, points[segments[n]], points[segments[n] + 1], cubic)
         anchor(path, points[segments[n]])
         interpolate(path, cubic, shares[n], result[n])
-        if correct(path, result[n], 0.01 * length, matrix)[0] == 0.0:
+        if corrected and correct(path, result[n], 0.01 * length, matrix)[0] == 0.0:
             interpolate(path, cubic, shares[n], result[n])

@@ -19,11 +19,20 @@ LARGEST_DETERMINANT = 4
 
 class Definition(NamedTuple):
     """Kinds: branch, fold, hopf, crossing (of two branches, inside a face), invasion (by state `index`),
-    guard (number `index` is zero) and edge (living state `index` is at `level`)."""
+    guard (number `index` is zero), edge (living state `index` is at `level`) and slice (a branch
+    along which parameter `index` is held at `level`)."""
 
     kind: str
     index: int = -1
     level: float = 0.0
+
+    @property
+    def form(self) -> "Definition":
+        """What decides the equations. The level is an input."""
+        return Definition(self.kind, self.index)
+
+    def inputs(self, g: Graph) -> dict[int, float]:
+        return {g.variable("held level"): self.level} if self.kind in ("edge", "slice") else {}
 
 
 EQUILIBRIA = Definition("branch")
@@ -104,8 +113,9 @@ def _condition(face: Face, definition: Definition) -> list[int]:
         return [face.invasion[face.extinct.index(definition.index)]]
     if definition.kind == "guard":
         return [face.guards[definition.index]]
-    if definition.kind == "edge":
-        return [g.sub(face.field.states[definition.index], g.constant(definition.level))]
+    if definition.kind in ("edge", "slice"):
+        held = face.field.states if definition.kind == "edge" else face.field.parameters
+        return [g.sub(held[definition.index], g.variable("held level"))]
     return []
 
 

@@ -69,7 +69,7 @@ def scale_at(limits: Floats, u: Floats) -> Floats:
 
 
 def monitor_of(system: System, face: Face, limits: Floats, definition: Definition = EQUILIBRIA) -> Monitor:
-    own = {"invasion": (definition.index,), "guard": (-1, definition.index)}.get(definition.kind, ())
+    own = {"invasion": (definition.index,), "guard": (-1, definition.index), "crossing": (-1, -1, False)}.get(definition.kind, ())
     watch, kind = system.bind(programs.watch(face, NOTHING, *own)), _KINDS.get(definition.kind, corrector.BRANCH)
     return Monitor(watch, limits, len(face.alive), kind)
 
@@ -85,17 +85,17 @@ def readings_at(monitor: Monitor, points: Floats) -> Floats:
 class Problem:
     def __init__(self, system: System, face: Face, definition: Definition, limits: Floats, inputs: dict[int, float]) -> None:
         self.system, self.face, self.definition, self.limits = system, face, definition, limits
-        self.inputs = system.inputs | inputs if inputs else system.inputs
+        self.inputs = system.inputs | inputs | definition.inputs(face.field.graph)
         self.states, self.primary = len(face.alive), len(face.unknowns)
-        self.path = Path(defining.anchored(face, definition).bind(self.inputs), limits, self.primary, 1e-10)
+        self.path = Path(defining.anchored(face, definition.form).bind(self.inputs), limits, self.primary, 1e-10)
         self.monitor = monitor_of(system, face, limits, definition)
         self.tests, self.bounding = tests_of(face, limits.shape[1])
 
-    def between(self, nodes: Floats, places: Floats) -> Floats:
+    def between(self, nodes: Floats, places: Floats, corrected: bool = True) -> Floats:
         """Points of the curve at fractional places among its nodes."""
         segments = np.minimum(places.astype(np.int64), len(nodes) - 2)
         points = np.empty((len(places), *nodes.shape[1:]))
-        between(self.path, nodes, segments, places - segments, points)
+        between(self.path, nodes, segments, places - segments, corrected, points)
         return points
 
     @cached_property
@@ -164,4 +164,6 @@ def start_at(
         limits = np.hstack([limits, more])
     point = np.zeros((2, limits.shape[1]))
     point[0] = np.concatenate([u, extra])
+    if kind == "crossing" and len(u) == n + 2:  # any heading will do but the one across the curve
+        point[1, n : n + 2] = scale[n:] * [0.61, 0.79]
     return Start(Problem(system, face, definition, limits, inputs), point)

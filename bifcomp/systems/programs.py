@@ -61,14 +61,15 @@ def linearisation(face: Face, critical: Indices) -> dict[tuple[int, int], int]:
 
 
 @remembered
-def watch(face: Face, critical: Indices, invader: int = -1, guard: int = -1) -> Program:
+def watch(face: Face, critical: Indices, invader: int = -1, guard: int = -1, meeting: bool = True) -> Program:
     """The linearisation; then the invasion rates, the living states that could die, and the guards.
 
     The rate or guard that is zero all along a curve is replaced by a constant of its harmless sign.
+    So are the living states, without `meeting`.
     """
     g, n = face.field.graph, len(face.alive)
     scalars = [g.neg(ONE) if i == invader else rate for i, rate in zip(face.extinct, face.invasion, strict=True)]
-    scalars += [face.field.states[i] for i in face.factored]
+    scalars += [face.field.states[i] if meeting else ONE for i in face.factored]
     scalars += [ONE if k == guard else node for k, node in enumerate(face.guards)]
     sizes = {(n + row, 0): size for row, size in enumerate(calculus.magnitudes(g, face.invasion))}
     matrix = linearisation(face, critical) | sizes if face.unknowns else {}

@@ -1,0 +1,1 @@
+"""Periodic orbits: one at a time, in families, and as attractors."""

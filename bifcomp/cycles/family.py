@@ -1,0 +1,255 @@
+"""Follow one family of cycles: its steps, its special points and the reason that it ends."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bifcomp.analysis.naming import Special
+from bifcomp.analysis.roots import growth
+from bifcomp.analysis.sampling import polish
+from bifcomp.arrays import Floats
+from bifcomp.cycles.orbit import DEFECT, MOST_INTERVALS, Orbit, Solver
+from bifcomp.kernels.corrector import FLOOR
+from bifcomp.progress import Progress
+from bifcomp.results.records import Settings
+from bifcomp.systems.problem import scale_at
+
+SMALLEST = 2e-3  # the amplitude, in units of the scale, at which a family leaves a Hopf point
+RAREST = 1e-5  # the share of its floor at which a species counts as gone
+_NOISE = 1e-9
+_TRUSTED = 1e-3  # the error of the trivial multiplier up to which the others are believed
+
+
+@dataclass(eq=False)
+class Row:
+    orbit: Orbit
+    extremes: Floats
+    kind: str = ""  # of the special point that it is
+    invader: int = -1
+
+
+@dataclass(eq=False)
+class Family:
+    solver: Solver
+    rows: list[Row]
+    ends: list[str]
+    hopf: list[Special | None] = field(default_factory=lambda: [None, None])
+    doublings: int = 0
+    doubts: list[float] = field(default_factory=list)  # parameter values of crossings that could not be located
+
+
+def _blend(a: Orbit, b: Orbit, step: float, s: float) -> Orbit:
+    """The cubic from a to b, at share s."""
+    p, q, r = s * s * (3 - 2 * s), step * s * (1 - s) ** 2, step * s * s * (s - 1)
+    y = a.y + p * (b.y - a.y) + q * a.dy + r * b.dy
+    scalars = a.scalars + p * (b.scalars - a.scalars) + q * a.drift + r * b.drift
+    return Orbit(a.mesh, y, scalars, a.dy + s * (b.dy - a.dy), a.drift + s * (b.drift - a.drift))
+
+
+class Follower:
+    def __init__(self, family: Family, settings: Settings, folds: list[Special]) -> None:
+        self.family, self.solver, self.settings, self.folds = family, family.solver, settings, folds
+        self.window = family.solver.frame.system.windows[0]
+        self._shortest = np.inf
+
+    def _locate(self, a: Orbit, b: Orbit, step: float, test: Callable[[Orbit], float]) -> tuple[float, Orbit] | None:
+        """The zero of a test. It is interpolated between two close orbits, as Newton's method may be singular on it."""
+        ends = [(0.0, a, test(a)), (1.0, b, test(b))]
+        gap, weights = min(2e-5 / step, 0.01), [1.0, 1.0]
+        for _ in range(40):
+            (low, left, at_low), (high, right, at_high) = ends
+            if high - low < 3 * gap:
+                break
+            s = low + (high - low) * at_low * weights[0] / (at_low * weights[0] - at_high * weights[1])
+            far = 0 if s - low > high - s else 1  # step a little to the side of the end that lags
+            s = min(max(s + (2 * far - 1) * gap, low + gap), high - gap)
+            orbit = self.solver.correct(_blend(a, b, step, s))
+            if orbit is None or not np.isfinite(value := test(orbit)):
+                gap *= 3
+                continue
+            side = int(value * at_high > 0)
+            ends[side], weights[side], weights[1 - side] = (s, orbit, value), 1.0, weights[1 - side] * (0.5 if side != far else 1.0)
+        (low, left, at_low), (high, right, at_high) = ends
+        if (high - low) * step > 2e-3 or not at_low * at_high <= 0:
+            return None
+        if self.solver.n > 2 and 2 * len(a.y) <= MOST_INTERVALS:  # multipliers need a finer mesh than the orbit does
+            mesh = np.interp(np.arange(2 * len(a.y) + 1) / 2, np.arange(len(a.mesh)), a.mesh)
+            finer = [fine for orbit in (left, right) if (fine := self.solver.correct(orbit.on_mesh(mesh)))]
+            values = [test(orbit) for orbit in finer]
+            if len(finer) == 2 and abs(values[0] + values[1]) < 10 * abs(values[0] - values[1]):
+                (left, right), (at_low, at_high) = finer, values
+        share = at_low / (at_low - at_high)
+        nearer = left if share < 0.5 else right
+        y, scalars = left.y + share * (right.y - left.y), left.scalars + share * (right.scalars - left.scalars)
+        logs = left.logs + share * (right.logs - left.logs).real if np.allclose(left.logs.imag, right.logs.imag, atol=0.1) else nearer.logs
+        invasion = left.invasion + share * (right.invasion - left.invasion)
+        return low + share * (high - low), dataclasses.replace(nearer, y=y, scalars=scalars, logs=logs, invasion=invasion)
+
+    def _turns(self, a: Orbit, b: Orbit) -> bool | None:
+        """Whether the parameter turns back; None if it hardly moves, as in a canard explosion."""
+        still = 1e-7 * self.solver.scale(a)[-1]
+        return None if max(abs(a.drift[1]), abs(b.drift[1])) < still else bool(a.drift[1] * b.drift[1] < 0)
+
+    def _trusted(self, orbit: Orbit) -> bool:
+        return self.solver.n == 2 or (orbit.error < _TRUSTED and (self.solver.n == 3 or orbit.logs[0].real < 25))
+
+    def _events(self, a: Orbit, b: Orbit, step: float) -> list[tuple[float, Row]]:
+        found: list[tuple[float, Row]] = []
+        inner, before, after, turns = self.solver.n - 1, a.growth, b.growth, self._turns(a, b)
+        crossing = np.flatnonzero((before * after < 0) & (np.maximum(np.abs(before), np.abs(after)) > _NOISE)).tolist()
+        for k in crossing:
+            if k < inner and not (self._trusted(a) and self._trusted(b)):
+                continue
+            if 0 < k < inner and found and abs(found[-1][1].orbit.growth[k]) < 1e-7 and found[-1][1].kind == "torus":
+                continue  # the other half of a complex pair
+            zero = self._locate(a, b, step, lambda orbit: float(np.arcsinh(orbit.growth[k])))  # noqa: B023
+            if zero is None:
+                self.family.doubts.append(float(b.scalars[1]))
+                continue
+            row = Row(zero[1], self.solver.extremes(zero[1]))
+            if k >= inner:
+                row.kind, row.invader = "transcritical-of-cycles", self.solver.face.extinct[k - inner]
+            elif abs(np.sin(angle := row.orbit.logs[k].imag)) > 1e-6:
+                row.kind = "torus"
+            elif np.cos(angle) < 0:
+                row.kind = "period-doubling"
+            else:
+                row.kind = "branch-of-cycles" if turns is False and inner > 1 else "fold-of-cycles"
+            found.append((zero[0], row))
+        touches = inner > 1 and self._trusted(b) and np.abs(b.logs).min() < 0.5
+        if turns and touches and all(row.kind != "fold-of-cycles" for _, row in found):
+            zero = self._locate(a, b, step, lambda orbit: float(orbit.drift[1]))
+            if zero and np.abs(zero[1].logs).min() < 1e-3:  # a pitchfork of cycles, met from its side branch
+                kind = "period-doubling" if self.solver.covers(zero[1], 2, 1e-2) else "branch-of-cycles"
+                found.append((zero[0], Row(zero[1], self.solver.extremes(zero[1]), kind, -2)))
+        return sorted(found, key=lambda event: event[0])
+
+    def _acceptable(self, a: Orbit, b: Orbit, step: float) -> tuple[bool, float]:
+        """Whether to keep a step, and the factor for the next."""
+        scale = self.solver.scale(a)
+        turn = np.arccos(min(self.solver.dot(self.solver.weights(a, scale), scale, (a.dy, a.drift), (b.dy, b.drift)), 1.0))
+        moved = 0.0
+        if self._trusted(b) and step > 1e-4:  # multipliers near the unit circle must not leap
+            squashed = [np.tanh(np.clip(orbit.growth, -20, 20) / 2) for orbit in (a, b)]
+            moved = float(np.abs(squashed[0] - squashed[1]).max())
+            if self.solver.n > 2 and np.cos(a.logs[0].imag) * np.cos(b.logs[0].imag) < -0.9 and min(a.logs[0].real, b.logs[0].real) > -3:
+                moved = 1.0
+        factor = min(2.0, 0.15 / (turn + 1e-9), 0.3 / (moved + 1e-9), 1.0 if b.steps > 5 else 2.0)
+        return bool(turn < 0.35 and moved < 0.7), max(factor, 0.3)
+
+    def _diverging(self, orbit: Orbit) -> str:
+        """Why the period grows without bound, if it does."""
+        solver, rows = self.solver, self.family.rows
+        self._shortest = min(self._shortest, orbit.period)
+        if orbit.drift[0] <= 0 or orbit.period < 1.5 * self._shortest:
+            return ""
+        recent = [row.orbit.scalars[1] for row in rows[-40:] if row.orbit.period > orbit.period / 1.2] + [rows[-2].orbit.scalars[1]]
+        settled = np.ptp(recent) / solver.scale(orbit)[-1]
+        if settled > 1e-5 and self._trusted(orbit):
+            return ""
+        z = solver.motion.to_z(orbit.y[:, 0])
+        scale = scale_at(solver.limits, np.abs(z).max(axis=0))
+        slowest = z[np.argmin((np.abs(orbit.speeds * np.where(solver.motion.logs, z, 1.0)) / scale).max(axis=1))]
+        system, p = solver.frame.system, orbit.scalars[1:]
+        point = system.spread(solver.face, np.where(solver.motion.logs & (slowest < 1e-4 * scale), 0.0, slowest)[None])[0]
+        sizes = scale_at(solver.frame.limits, np.append(point, p))
+        saddle = polish(system, point, p, sizes[:-1])
+        if saddle and saddle.unstable and (growth(saddle.face, saddle.reading) < 0).any():
+            near = (np.abs(system.spread(saddle.face, saddle.u[None])[0] - point) / sizes[:-1]).max() < 1e-3
+            if near and (settled < 1e-8 or not self._trusted(orbit)):
+                return "homoclinic"
+        for fold in self.folds:
+            gaps = np.abs(fold.place(solver.frame) - np.append(point, p)) / sizes
+            if gaps[:-1].max() < 0.02 and gaps[-1] < 1e-5 and orbit.period > 30 * self._shortest:
+                return "saddle-node-on-cycle"
+        return "period" if orbit.period > 1e6 * self._shortest else "" if orbit.error < 0.1 or solver.n == 2 else "accuracy"
+
+    def _vanishing(self, a: Orbit, row: Row) -> str:
+        solver, orbit = self.solver, row.orbit
+        if solver.amplitude(orbit) < min(SMALLEST, solver.amplitude(a)):
+            return "hopf"
+        rare = solver.motion.logs & (orbit.y[:, 0].max(axis=0) < np.log(RAREST * solver.limits[FLOOR, : solver.n]))
+        return "face" if (rare & (orbit.dy[:, 0].max(axis=0) < 0)).any() else ""
+
+    def _leave(self, a: Orbit, row: Row, step: float) -> tuple[float, str, Row | None]:
+        """Where the step leaves the window or the domain: its share, the reason and the last orbit."""
+        b, solver = row.orbit, self.solver
+        edge = min(max(b.scalars[1], self.window.low), self.window.high)
+        if solver.margin(row.extremes) < 0:
+            zero = self._locate(a, b, step, lambda orbit: solver.margin(solver.extremes(orbit)))
+            if zero is None or self.window.low <= zero[1].scalars[1] <= self.window.high:
+                return (zero[0], "domain", Row(zero[1], solver.extremes(zero[1]))) if zero else (0.0, "domain", None)
+        if edge == b.scalars[1]:
+            return 2.0, "", None
+        share = (edge - a.scalars[1]) / (b.scalars[1] - a.scalars[1])
+        guess = _blend(a, b, step, share)
+        guess.scalars[1] = edge
+        last = solver.correct(guess, hold=True) if share > 1e-9 else None
+        if last:
+            last.scalars[1] = edge
+        return share, "window", last and Row(last, solver.extremes(last))
+
+    def run(self, step: float, progress: Progress) -> str:
+        """Extend the family from its last row; returns the reason for its end."""
+        solver, rows, longest = self.solver, self.family.rows, 3 * self.settings.max_step
+        a = worst = rows[-1].orbit
+        for _ in range(min(self.settings.max_steps, 4000)):
+            progress.show(f"{self.window.name} = {a.scalars[1]:.6g}, period {a.period:.6g}")
+            if step < 1e-8:
+                return "singular"
+            if worst is not None and not 0.02 * DEFECT < worst.defects.max() < 3 * DEFECT:
+                a = a.on_mesh(worst.better_mesh())
+            shrinking = solver.amplitude(a) - solver.amplitude(a.moved(1e-6))
+            step = min(step, longest, 0.6e-6 * solver.amplitude(a) / shrinking if shrinking > 0 else np.inf)
+            b = worst = solver.correct(a.moved(step))
+            good, factor = self._acceptable(a, b, step) if b else (False, 0.4)
+            if b and good and b.defects.max() > 30 * DEFECT:
+                if len(b.y) >= MOST_INTERVALS:
+                    return "mesh"
+                good, factor = False, 0.8
+            elif not good:
+                worst, factor = None, min(factor, 0.5)
+            if not b or not good:
+                step *= factor
+                continue
+            row = Row(b, solver.extremes(b))
+            share, reason, last = self._leave(a, row, step)
+            for place, event in self._events(a, b, step):
+                inside = self.window.low <= event.orbit.scalars[1] <= self.window.high
+                if inside and (reason != "domain" or place <= share):
+                    if rows[-1].kind and (between := solver.correct(_blend(a, b, step, max(place - 0.02, place / 2)))):
+                        rows.append(Row(between, solver.extremes(between)))
+                    rows.append(event)
+                    if event.invader == -2:
+                        return event.kind
+            rows += [row] if not reason else [last] if last else []
+            if reason := reason or self._vanishing(a, row) or self._diverging(b):
+                return reason
+            if len(rows) > 12 and self._closes(a, b):
+                return "closed"
+            a, step = b, step * factor
+        return "step-limit"
+
+    def _closes(self, a: Orbit, b: Orbit) -> bool:
+        first = self.family.rows[0].orbit
+        ends = np.array([signature(self.solver, orbit) for orbit in (a, b)])
+        return bool(first.drift @ b.drift > 0 and passes_near(ends, signature(self.solver, first)))
+
+
+def signature(solver: Solver, orbit: Orbit) -> Floats:
+    """What tells cycles apart whatever their phase: parameter, period, and the mean and spread of each state."""
+    mean = orbit.mean(orbit.y)
+    spread = np.sqrt(orbit.mean((orbit.y - mean) ** 2))
+    units = np.where(solver.motion.logs, 2.0, 4 * solver.limits[FLOOR, : solver.n])
+    return np.concatenate([solver.frame.system.windows[0].share(orbit.scalars[1:]), orbit.scalars[:1], mean / units, spread / units])
+
+
+def passes_near(line: Floats, point: Floats) -> bool:
+    """Whether a polyline passes a point, to within what its chords cut off."""
+    chords, offsets = np.diff(line, axis=0), point - line[:-1]
+    lengths = (chords**2).sum(axis=1) + 1e-300
+    shares = (offsets * chords).sum(axis=1) / lengths
+    gaps = ((offsets - shares[:, None] * chords) ** 2).sum(axis=1)
+    return bool(((shares >= 0) & (shares <= 1) & (gaps <= (0.4 * shares * (1 - shares)) ** 2 * lengths + 1e-14)).any())

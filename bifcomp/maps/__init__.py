@@ -1,0 +1,1 @@
+"""Outcome maps: curves in two parameters, and the regions between them."""

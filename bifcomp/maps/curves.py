@@ -1,0 +1,162 @@
+"""Every curve of special points in two parameters: where seeds come from, and how one curve leads to the next."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from bifcomp.analysis.branches import MOST_SAMPLED_BRANCHES
+from bifcomp.analysis.census import Budget, Count
+from bifcomp.analysis.cover import seeds_for
+from bifcomp.analysis.naming import frequencies, tidy, with_invaders
+from bifcomp.analysis.runs import Mark, Run
+from bifcomp.analysis.tracer import Traced, Tracer
+from bifcomp.arrays import Floats
+from bifcomp.engines.interface import Engine
+from bifcomp.engines.native import Native
+from bifcomp.kernels.corrector import HIGH, LOW
+from bifcomp.maps.lines import Line
+from bifcomp.maps.stitching import stitch
+from bifcomp.progress import Progress
+from bifcomp.results.records import Settings
+from bifcomp.systems.defining import EQUILIBRIA, LARGEST_DETERMINANT, Definition, anchored
+from bifcomp.systems import programs
+from bifcomp.kernels.evaluate import evaluate
+from bifcomp.systems.field import Face
+from bifcomp.systems.problem import Frame, Problem, Start, scale_at
+
+FOLD, HOPF, CROSSING = Definition("fold"), Definition("hopf"), Definition("crossing")
+Seed = tuple[Face, Definition, Floats, float | None]  # the last is a Hopf point's frequency
+
+
+def _without(face: Face, u: Floats, state: int) -> tuple[Face, Floats]:
+    smaller = face.field.face_within(face.dead | {state})
+    return smaller, np.delete(u, [k for k, i in enumerate(face.alive) if i in smaller.dead])
+
+
+class Curves(Tracer):
+    def __init__(self, frame: Frame, engine: Engine, settings: Settings, exhaustive: bool = True) -> None:
+        super().__init__(frame, engine, settings)
+        self.exhaustive, self.cut_short = exhaustive, False
+        self.slices = Tracer(frame, Native(), settings)  # these only supply seeds, whatever the engine
+        self.stitched: list[Line] = []
+        self._progress = Progress("Tracing curves")
+
+    def follow(self, start: Start) -> Traced | None:
+        """Curves that stay at one point of the plane, or that a crossing does not persist on, are none."""
+        n, heading = start.problem.states, start.point[1] / scale_at(start.problem.limits, start.point[0])
+        if np.abs(heading[n : n + 2]).max() < 1e-10:
+            return None
+        traced = super().follow(start)
+        if traced:
+            scale = scale_at(start.problem.limits, start.point[0])[n : n + 2]
+            moving = [run for run in traced.runs if (np.ptp(run.u[:, n:], axis=0) > 1e-8 * scale).any()]
+            traced.runs = [run for run in moving if "unfolded" not in run.ends or len(run.u) > 6]
+        self._progress.show(f"{len(self.traced) + 1} so far")
+        return traced
+
+    def _leads(self, problem: Problem, marks: list[Mark]) -> Iterator[Seed]:
+        """The other curves that pass through a zero on a slice or a curve."""
+        face, own = problem.face, problem.definition
+        u, waves = tidy(problem, marks[0].u, 1e-9), frequencies(problem, marks)
+        found = defaultdict(list)
+        for mark in marks:
+            found[mark.test.kind] += [mark.test.index] * mark.smooth
+        frequency = np.sqrt(max(marks[0].u[problem.primary], 0)) if own == HOPF else None
+        if any(waves):
+            yield face.whole, HOPF, u, max(waves)
+        if own.kind == "slice":
+            if found["turn"] and waves.count(0.0) == 1:
+                yield face.whole, FOLD, u, None
+            elif (found["turn"] or 0.0 in waves) and len(found["meets"]) != 1 and waves.count(0.0) < 2:
+                yield face.whole, CROSSING, u, None
+        elif 0.0 in waves or any(index >= problem.primary for index in found["bound"] if own == HOPF):
+            yield from ((face.whole, other, u, 0.0) for other in (FOLD, HOPF) if other != own and (other == FOLD or own in (FOLD, CROSSING)))
+        for i in found["invasion"]:
+            yield face.whole, Definition("invasion", i), u, None
+            if own.kind != "guard":
+                larger, lifted = with_invaders(self.frame, face, u, frozenset({i}))
+                yield larger.whole, own, lifted, frequency
+        for i in found["meets"]:
+            smaller, lower = _without(face, u, i)
+            yield smaller, Definition("invasion", i), lower, None
+            if own.kind in ("slice", "invasion", "hopf") and len(smaller.alive) >= 2 * (own == HOPF):
+                yield smaller, own, lower, frequency
+        for k in found["bound"]:
+            if k < problem.states and not (u[k] == 0 and self.system.names[face.alive[k]] in self.system.species):
+                yield face.whole, Definition("edge", face.alive[k], float(u[k])), u, None
+        for k in found["guard"]:
+            yield face, Definition("guard", k), u, None
+            if k >= len(face.walls) and own.kind != "guard":
+                invader = own.index if own.kind == "invasion" else None
+                yield self.system.piece_at(face, u, invader, face.modes[k - len(face.walls)][0]), own, u, frequency
+
+    def _spread(self, queue: list[Traced]) -> int:
+        """Follow every lead from these, and from what they lead to; returns how many curves are new."""
+        for traced in queue:
+            for run in traced.runs:
+                stable = run.stable()
+                for row, marks in run.marks.items():
+                    if not marks or not (self.exhaustive or stable[max(row - 1, 0) : row + 2].any()):
+                        continue
+                    if not self.exhaustive and len(self.traced) + len(self.slices.traced) > 3 * MOST_SAMPLED_BRANCHES:
+                        self.cut_short = True
+                        continue
+                    self._stitch(run, marks)
+                    for face, definition, u, frequency in self._leads(run.problem, marks):
+                        if definition.kind not in ("invasion", "edge") or (definition.index in face.dead) == (definition.kind == "invasion"):
+                            tracer = self.slices if definition.kind == "slice" else self
+                            queue += tracer.offer(face, definition, u[None].copy(), frequency)
+        return sum(traced.track.problem.definition.kind != "slice" for traced in queue)
+
+    def _stitch(self, run: Run, marks: list[Mark]) -> None:
+        """Eigenvalues that symmetry makes cross together have no regular defining system."""
+        problem, waves = run.problem, frequencies(run.problem, marks)
+        if problem.definition.kind == "slice" and (waves.count(0.0) > 1 or len(waves) - waves.count(0.0) > 2):
+            u = marks[0].u[: problem.primary]
+            scale = scale_at(problem.limits, u)
+            if not any(line.face is problem.face and (np.abs(line.u - u) / scale).max(axis=1).min() < 5e-3 for line in self.stitched):
+                line = stitch(self.frame, problem.face, u, 1 - problem.definition.index, len(waves), "hopf" if any(waves) else "branch")
+                self.stitched += [line] if line else []
+
+    def slice_through(self, points: Floats, counts: list[Count]) -> int:
+        """Follow the equilibria at these points along both axes, and trace the curves that they meet."""
+        seeds, before = defaultdict(list), len(self.stitched)
+        for point, count in zip(points.tolist(), counts, strict=True):
+            for root in count.roots:
+                for held in (0, 1):
+                    seeds[root.face, Definition("slice", held, point[held])].append(root.u)
+        slices = [traced for (face, definition), u in seeds.items() for traced in self.slices.offer(face, definition, np.array(u))]
+        return self._spread(slices) + len(self.stitched) - before
+
+    def _definitions(self, face: Face) -> Iterator[Definition]:
+        limits, species = self.frame.on(face), self.system.species
+        yield from (Definition("invasion", i) for i in face.extinct)
+        for k, i in enumerate(face.alive):
+            ends = (float(limits[LOW, k]), float(limits[HIGH, k]))
+            yield from (Definition("edge", i, end) for end in ends if end or self.system.names[i] not in species)
+        yield from (Definition("guard", k) for k in range(len(face.walls)))
+        yield from [FOLD, HOPF][: min(len(face.alive), 2) * (len(face.alive) <= LARGEST_DETERMINANT)]
+
+    def _least_singular_values(self, face: Face, points: Floats) -> Floats:
+        """Of the Jacobian by states and parameters. It is 0 where branches cross, but not at a fold."""
+        scales = scale_at(self.frame.on(face), points)
+        matrices = evaluate(self.system.bind(anchored(face, EQUILIBRIA)), points)[:, :, :-1] * scales[:, None]
+        sizes = evaluate(self.system.bind(programs.residuals(face)), points + 0.1 * scales)[:, :, :1]
+        return np.linalg.svd(np.nan_to_num(matrices / (sizes + 1e-300), posinf=0, neginf=0), compute_uv=False)[:, -1]
+
+    def cover(self, faces: list[Face], seconds: float) -> bool:
+        """Seed from interval searches of the defining systems; returns whether they all finished."""
+        work = [(face, definition) for face in reversed(faces) for definition in self._definitions(face)]
+        budget, finished = Budget(seconds), bool(faces) and all(len(face.alive) <= LARGEST_DETERMINANT for face in faces)
+        with Progress("Searching the window", len(work)) as progress:
+            for face, definition in work:
+                seeds, done = seeds_for(self.frame, face, definition, budget)
+                if definition == FOLD and len(seeds):  # a crossing has a zero determinant too
+                    ranks = self._least_singular_values(face, seeds)
+                    self._spread(self.offer(face, CROSSING, seeds[ranks < 1e-7]))
+                    seeds = seeds[np.argsort(-ranks)[: (ranks > 1e-5).sum()]]
+                self._spread(self.offer(face, definition, seeds))
+                finished &= done
+                progress.advance()
+        return finished

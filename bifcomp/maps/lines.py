@@ -1,0 +1,96 @@
+"""Traced curves as polylines that are fine enough to draw and to bound regions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bifcomp.analysis.naming import with_invaders, zero_point
+from bifcomp.analysis.roots import survivors_in
+from bifcomp.analysis.runs import Run
+from bifcomp.arrays import Array, Floats
+from bifcomp.engines.degeneracy import is_pitchfork
+from bifcomp.kernels.corrector import HIGH, LOW
+from bifcomp.results.records import Curve
+from bifcomp.systems.field import Face
+from bifcomp.systems.problem import Frame
+from bifcomp.systems.system import System
+
+SAGITTA = 5e-7  # how far a chord may stray from its curve, as a share of the window
+_KINDS = {"edge": "domain-exit", "guard": "border-collision"}
+
+
+@dataclass(eq=False)
+class Line:
+    kind: str
+    face: Face
+    u: Floats
+    changes: Array  # for each segment, whether a stable state is gained or lost across it
+    ends: tuple[str, ...]
+    run: Run | None = None
+
+    def record(self, system: System) -> Curve:
+        states = system.states_at(system.spread(self.face, self.u), self.u[:, -2:]) + 0.0
+        changes = np.append(self.changes, True) & np.append(True, self.changes)
+        return Curve(
+            values=system.columns(states, self.u[:, -2:]),
+            kind=self.kind,
+            changes=changes,
+            survivors=survivors_in(system, states.any(axis=0)),
+            ends=self.ends,
+        )
+
+
+def shares_of(system: System, parameters: Floats) -> Floats:
+    """Rows of the two parameters as points of the unit square."""
+    return np.column_stack([window.share(parameters[:, k]) for k, window in enumerate(system.windows)])
+
+
+def kind_of(frame: Frame, run: Run, accuracy: float) -> str:
+    problem, own = run.problem, run.problem.definition
+    if own.kind == "crossing":
+        return "pitchfork" if is_pitchfork(problem, run.points) else "transcritical"
+    if own.kind == "invasion":
+        point, invader = run.points[len(run.points) * 2 // 5], frozenset({own.index})
+        u, heading = point[0], np.abs(point[1, -2:]) / np.ptp(problem.limits[[LOW, HIGH], -2:], axis=0)
+        special = zero_point(frame, *with_invaders(frame, problem.face, u, invader), invader, 100 * accuracy, int(np.argmin(heading)))
+        return "pitchfork" if special.kind == "pitchfork" else "transcritical"
+    if own.kind == "guard" and own.index < len(problem.face.walls):
+        return "domain-exit"
+    return _KINDS.get(own.kind, own.kind)
+
+
+def plain_line(run: Run, kind: str) -> Line:
+    """The engine's own points."""
+    stable = run.stable()
+    return Line(kind, run.problem.face, run.u, stable[1:] | stable[:-1], tuple(run.ends), run)
+
+
+def _sagittas(plane: Floats, middles: Floats) -> Floats:
+    chords, offsets = np.diff(plane, axis=0), middles - plane[:-1]
+    shares = np.clip((offsets * chords).sum(axis=1) / ((chords**2).sum(axis=1) + 1e-300), 0, 1)
+    return np.hypot(*(offsets - shares[:, None] * chords).T)
+
+
+def fine_line(system: System, line: Line, corrected: bool) -> Line:
+    """With points added until the chords follow the curve; on it if `corrected`, else interpolated."""
+    if line.run is None:
+        return line
+    problem, nodes, changes = line.run.problem, line.run.points, line.changes
+    low, high = problem.limits[[LOW, HIGH], : problem.primary]
+    views = [lambda p: shares_of(system, p)] + [lambda p: p / (high - low)[-2:]] * any(window.log for window in system.windows)
+    for _ in range(3):
+        steps, columns = np.arange(len(nodes) - 1), slice(problem.states, problem.primary)
+        thirds = [problem.between(nodes, steps + share, False)[:, 0, columns] for share in (0.3, 0.7)]
+        sagittas = np.max([_sagittas(view(nodes[:, 0, columns]), view(points)) for view in views for points in thirds], axis=0)
+        cuts = np.where(sagittas > SAGITTA, np.minimum(np.ceil(np.sqrt(1.5 * np.nan_to_num(sagittas) / SAGITTA)), 200), 1).astype(int)
+        if (cuts == 1).all():
+            break
+        owners = np.repeat(steps, cuts)
+        shares = (np.arange(len(owners)) - np.repeat(np.cumsum(cuts) - cuts, cuts)) / cuts[owners]
+        finer = nodes[np.append(owners, len(nodes) - 1)]
+        added = np.flatnonzero(shares)
+        finer[added] = problem.between(nodes, owners[added] + shares[added], corrected)
+        nodes, changes = finer, changes[owners]
+    u = np.clip(nodes[:, 0, : problem.primary], low, high)
+    u[:, ~line.u.any(axis=0)] = 0.0
+    return Line(line.kind, line.face, u, changes, line.ends, line.run)

@@ -1,0 +1,1 @@
+"""Time series, phase portraits and basins."""

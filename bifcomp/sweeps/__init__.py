@@ -1,0 +1,1 @@
+"""One analysis repeated over many sets of parameter values."""
