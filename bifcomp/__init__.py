@@ -6,11 +6,12 @@ Everything public is named here. Modules are loaded on first use, so that import
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from bifcomp.version import VERSION as __version__
+from bifcomp.version import VERSION
 
+__version__ = VERSION
 _HOMES = {
     "analysis.certify": "certify",
-    "analysis.compare": "Comparison compare",
+    "results.compare": "Comparison compare",
     "analysis.diagram": "branch diagram",
     "analysis.equilibria": "equilibria",
     "analysis.rerun": "rerun",
@@ -31,13 +32,33 @@ _HOMES = {
     "storage.archive": "load load_all save",
     "storage.export": "export",
     "sweeps.plans": "grid read_table sample",
-    "sweeps.result": "Sweep",
+    "results.sweep": "Sweep",
     "sweeps.sweep": "sweep",
 }
 _MODULES = {name: module for module, names in _HOMES.items() for name in names.split()}
 
 if TYPE_CHECKING:
-    from bifcomp._typed import *  # noqa: F403
+    from bifcomp.analysis.certify import certify
+    from bifcomp.results.compare import Comparison, compare
+    from bifcomp.analysis.diagram import branch, diagram
+    from bifcomp.analysis.equilibria import equilibria
+    from bifcomp.analysis.rerun import rerun
+    from bifcomp.errors import ArchiveError, BifcompError, EngineError, InputError
+    from bifcomp.figures.plot import panels, plot
+    from bifcomp.maps.outcome_map import curve, map
+    from bifcomp.modelling.loading import load_model, models
+    from bifcomp.modelling.model import Model
+    from bifcomp.modelling.pydstool import from_pydstool
+    from bifcomp.portraits.portrait import portrait
+    from bifcomp.portraits.simulate import simulate
+    from bifcomp.results.records import Attractor, Audit, Basin, Branch, Certificate, Curve, Cycle, CycleFamily, Equilibrium, Interval, Point, Region, Settings, Trajectory, Unproved
+    from bifcomp.results.results import Diagram, Equilibria, OutcomeMap, Portrait, Result, Simulation
+    from bifcomp.results.window import Window
+    from bifcomp.storage.archive import load, load_all, save
+    from bifcomp.storage.export import export
+    from bifcomp.sweeps.plans import grid, read_table, sample
+    from bifcomp.results.sweep import Sweep
+    from bifcomp.sweeps.sweep import sweep
 else:
     __all__ = sorted(_MODULES.keys() - {"map"})  # a star import should not hide Python's own map
 

@@ -197,6 +197,9 @@ def _verdict(branches: Branches, values: Floats, counts: list[Count], searched: 
         open_points.append(f"Branch switching stopped at {MOST_SAMPLED_BRANCHES} branches.")
     stops = [(run.ends[end], run.u[-end, -1]) for run in runs for end in (0, 1) if run.ends[end] in ("singular", "step-limit")]
     open_points += [f"A branch stops at {window.name} = {value:.10g} ({reason})." for reason, value in stops[:6]]
+    silent = [Special("", traced.track.problem.face, u, -9) for traced in branches.traced for u in traced.track.missed]
+    missed = [point.u[-1] for point in merge(branches.frame, branches.specials() + silent, 0.02) if not point.kind] if silent else []
+    open_points += [f"Stability changes near {window.name} = {value:.6g}, where the engine reports no point." for value in missed[:6]]
     return Audit(
         verdict="failed" if wrong else "partial" if open_points else "passed",
         censuses=len(counts),

@@ -12,8 +12,8 @@ from bifcomp.analysis.roots import eigenvalues, survivors_in
 from bifcomp.analysis.runs import Run
 from bifcomp.analysis.sampling import polish
 from bifcomp.cycles.families import Families
-from bifcomp.engines.choice import engine_named
-from bifcomp.errors import EngineError, InputError
+from bifcomp.engines.choice import check_engine, engine_named
+from bifcomp.errors import InputError
 from bifcomp.modelling.loading import ModelLike, as_model
 from bifcomp.modelling.values import number
 from bifcomp.results.records import Branch, Rows, Settings
@@ -60,11 +60,6 @@ def _assemble(model: ModelLike, branches: Branches, cycles: bool) -> tuple[Diagr
     return result, families.findings if families else []
 
 
-def _refuse_cycles(engine: str, cycles: bool) -> None:
-    if cycles and engine == "pycont":
-        raise EngineError("the pycont engine cannot continue cycles, as PyCont needs a compiled AUTO for that; use the native engine")
-
-
 def diagram(model: ModelLike, vary: Vary, *, cycles: bool = False, engine: str = "native", settings: Settings | None = None) -> Diagram:
     """Every branch of equilibria as one parameter moves, with its special points and who survives where.
 
@@ -77,7 +72,7 @@ def diagram(model: ModelLike, vary: Vary, *, cycles: bool = False, engine: str =
 
     Look at `audit.verdict` in the result: anything but "passed" comes with findings.
     """
-    _refuse_cycles(engine, cycles)
+    check_engine(engine, cycles)
     model, settings = as_model(model), settings or Settings()
     system = prepare(*read_windows(model, vary, 1))
     census = Census(system, CENSUS_SECONDS * settings.effort)
@@ -106,7 +101,7 @@ def branch(
     `start` gives the states near an equilibrium, and may give the varied parameter; what it leaves
     out comes from the model's own start and parameters. A species at exactly 0 stays extinct.
     """
-    _refuse_cycles(engine, cycles)
+    check_engine(engine, cycles)
     model, settings, given = as_model(model), settings or Settings(), dict(start or {})
     freed, windows = read_windows(model, vary, 1)
     system, window = prepare(freed, windows), windows[0]

@@ -134,8 +134,9 @@ def _on_crossing(frame: Frame, face: Face, u: Floats) -> Floats:
     return point[0, : len(u)] if converged and near and abs(point[0, len(u)]) < 1e-13 else u
 
 
-def zero_point(frame: Frame, face: Face, u: Floats, critical: Indices, slack: float, free: int = 0) -> Special:
-    """Name a point with a simple zero eigenvalue, as parameter number `free` moves."""
+def zero_point(frame: Frame, face: Face, u: Floats, critical: Indices, slack: float, turns: bool, free: int = 0) -> Special:
+    """Name a point with a simple zero eigenvalue, as parameter number `free` moves. `turns` says that
+    the branch turns back there, as it does at a fold and on the side branch of a pitchfork."""
     system, n = frame.system, len(face.alive)
     jacobian, scale = _local(frame, face, u, critical)
     if not np.isfinite(jacobian).all():
@@ -150,16 +151,18 @@ def zero_point(frame: Frame, face: Face, u: Floats, critical: Indices, slack: fl
     if not np.isfinite(terms).all():  # the field has no second or third derivative here
         special.kind, special.rank = ("transcritical" if critical else "branch"), 1
         return special
-    second = abs(mixed) + abs(curved) + abs(square)
+    reach = float(np.linalg.norm(drift))
+    sideways = abs(mixed) / reach + abs(curved) / reach**2  # how fast `push` grows away from a crossing
+    second = sideways + abs(square)
     values = {"quadratic": square / overlap / length, "cubic": cube / overlap / length**2}
-    if not critical and abs(push) > 10 * slack * (second + abs(cube) * 1e-3):
+    if turns and not critical and abs(push) > 10 * slack * sideways:
         special.kind, special.rank = "fold", 0
         special.coefficients = {"parameter": push / overlap * length / unit, "quadratic": values["quadratic"]}
         return special
     if not critical and _misses(frame, face, u, scale, slack):
         special.kind = IMPERFECT
     discriminant = mixed**2 - 4 * square * curved
-    if special.kind == IMPERFECT or discriminant <= (slack * (second + size)) ** 2 + slack * abs(square * curved):
+    if special.kind == IMPERFECT or discriminant <= slack * (slack * (second + size) * sideways + abs(square * curved)):
         return special
     root = np.copysign(np.sqrt(discriminant), mixed)
     half = -(mixed + root) / 2
@@ -191,11 +194,12 @@ def name_marks(frame: Frame, problem: Problem, marks: list[Mark], accuracy: floa
         invaders = frozenset(mark.test.index for mark in zeros if mark.test.kind == "invasion")
         dying = frozenset(mark.test.index for mark in zeros if mark.test.kind == "meets")
         u[[face.alive.index(i) for i in dying]] = 0.0
-        special = zero_point(frame, *with_invaders(frame, face, u, invaders), invaders | dying, slack)
+        turns = any(mark.test.kind == "turn" for mark in zeros)
+        special = zero_point(frame, *with_invaders(frame, face, u, invaders), invaders | dying, slack, turns)
         if special.kind and max(len(dying), waves.count(0.0)) + len(invaders) > 1:
             special = Special("branch", special.face, special.u, 3, critical=special.critical)
         elif polish and special.kind not in ("", IMPERFECT) and not special.critical and (special.kind != "fold" or not waves):
-            special = zero_point(frame, face, tidy(problem, _on_crossing(frame, face, u), accuracy), NOTHING, slack)
+            special = zero_point(frame, face, tidy(problem, _on_crossing(frame, face, u), accuracy), NOTHING, slack, turns)
         special.rank += 0.5 * all(mark.test.kind not in ("turn", "meets") for mark in zeros)
         specials += [special] * bool(special.kind)
     elif any(mark.test.kind == "invasion" for mark in marks):

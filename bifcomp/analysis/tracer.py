@@ -73,8 +73,7 @@ class Tracer:
                 if traced and self._keep(group, traced):
                     fresh.append(traced)
                     self._hits([traced], own, hit)
-                else:
-                    failures += 1
+                failures += not (traced and traced.runs)
         return fresh
 
     def _is_new(self, group: list[Traced], start: Start) -> bool:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bifcomp.analysis.roots import Root, growth, survivors_in
+from bifcomp.analysis.roots import Root, survivors_in
 from bifcomp.analysis.sampling import NO_FRAME, NO_GRID, start_of
 from bifcomp.arrays import Array, Floats
 from bifcomp.cycles.orbit import Orbit, Solver
@@ -129,31 +129,28 @@ class Explorer:
                 self.follow(y[None], np.zeros(1, dtype=np.int64), steps, -1, codes)
         if codes[0] >= 0:
             return self.trapping[codes[0]]
-        z = self.motion.to_z(y[: self.n])
-        if codes[0] != DIVERGED and not self._inside(z[None]):
-            far = (np.abs(z) > 100 * np.abs(self.system.box).max(axis=1)).any()
-            return self.failures["diverged" if far else "outside"]
-        return self._rest(z) if codes[0] == RESTING or codes[0] == integrator.STUCK else self.failures["diverged" if codes[0] == DIVERGED else "undecided"]
+        return self.judge(y[None], codes)[0]
 
-    def _inside(self, z: Floats) -> bool:
+    def _inside(self, z: Floats) -> Array:
         states, (low, high) = self.system.states_at(z, np.tile(self.parameters, (len(z), 1))), self.system.domain.T
-        return bool(((low - 1e-6 * (high - low) <= states) & (states <= high + 1e-6 * (high - low))).all())
+        return ((low - 1e-6 * (high - low) <= states) & (states <= high + 1e-6 * (high - low))).all(axis=1)
 
-    def _rest(self, z: Floats) -> Fate:
-        """An equilibrium can attract though its linearisation does not show it."""
-        gaps = (np.abs(self.places - z) / self._scale(z)).max(axis=1)
-        if len(gaps) and gaps.min() < 1e-3:
-            root = self.roots[int(np.argmin(gaps))]
-            known = next((fate for fate in self.fates if fate.root is root), None)
-            if known or not root.unstable or not np.isfinite(growth(root.face, root.reading)).all() or self._approaches(root, z):
-                self.fates += [] if known else [Fate("equilibrium", root.survivors, None, root)]
-                return known or self.fates[-1]
-        return self.failures["undecided"]
-
-    @staticmethod
-    def _approaches(root: Root, z: Floats) -> bool:
-        """Whether living populations sank to a point that each alone would leave, as ratio dependence allows."""
-        return len(root.face.extinct) > 1 and bool((z[root.face.extinct] > 0).all())
+    def judge(self, y: Floats, codes: Array) -> list[Fate]:
+        """The fates of starts that no trap has caught, by where they have got to."""
+        z = self.motion.to_z(y[:, : self.n])
+        far = (codes == DIVERGED) | (np.abs(z) > 100 * np.abs(self.system.box).max(axis=1)).any(axis=1)
+        kinds = np.where(far, "diverged", np.where(~self._inside(z) & (codes == RESTING), "outside", "undecided"))
+        fates = [self.failures[kind] for kind in kinds.tolist()]
+        for root, place in zip(self.roots, self.places, strict=True):
+            there = (np.abs(z - place) < 1e-3 * self._scale(place)).all(axis=1)
+            if root.unstable:  # under ratio dependence, species sink together to a point that each alone would leave
+                there &= len(root.face.extinct) > 1 and (np.abs(z[:, root.face.extinct]) < 1e-100).all(axis=1)
+            if there.any():  # an equilibrium can attract though its linearisation does not show it
+                if not any(fate.root is root for fate in self.fates):
+                    self.fates.append(Fate("equilibrium", root.survivors, None, root))
+                own = next(fate for fate in self.fates if fate.root is root)
+                fates = [own if hit else fate for hit, fate in zip(there.tolist(), fates, strict=True)]
+        return fates
 
     def _alive(self, history: History, z: Floats, rare: float) -> list[int]:
         """The states that are not on their way out."""
@@ -192,7 +189,7 @@ class Explorer:
         if orbit:
             times, y = orbit.outline(257)
         z = self.system.spread(solver.face, solver.motion.to_z(y))
-        if not self._inside(z):
+        if not self._inside(z).all():
             return self.failures["outside"]
         scale, corners = self._scale(np.abs(z).max(axis=0)), np.array([z.min(axis=0), z.max(axis=0)])
         size = float((np.ptp(z, axis=0) / scale).max())
@@ -240,7 +237,7 @@ class Explorer:
             return None
         if not heteroclinic and self._neutral(history, z, alive):
             return self.failures["undecided"]
-        if not self._inside(z):
+        if not self._inside(z).all():
             return self.failures["outside"]
         self.fates.append(Fate("other", survivors, times=history.times[-4000:] - history.times[-4000:][0], z=z[-4000:]))
         return self.fates[-1]

@@ -35,7 +35,7 @@ def is_pitchfork(problem: Problem, nodes: Floats) -> bool:
     return bool(np.median(np.abs(coefficients(problem, nodes[:: len(nodes) // 5 + 1], 2))) < 1e-5)
 
 
-def degeneracies(problem: Problem, nodes: Floats) -> Floats:
+def degeneracies(problem: Problem, nodes: Floats, corrected: bool = True) -> Floats:
     """The places among the nodes at which the coefficient passes through zero."""
     order = 2 if problem.definition.kind == "crossing" and not is_pitchfork(problem, nodes) else 3
     places, values = np.arange(len(nodes), dtype=float), coefficients(problem, nodes, order)
@@ -50,7 +50,7 @@ def degeneracies(problem: Problem, nodes: Floats) -> Floats:
             break
         rows = np.flatnonzero(doubtful) + 1
         middles = places[rows] - widths[rows - 1] / 2
-        values = np.insert(values, rows, coefficients(problem, problem.between(nodes, middles), order))
+        values = np.insert(values, rows, coefficients(problem, problem.between(nodes, middles, corrected), order))
         places = np.insert(places, rows, middles)
     clear = np.abs(values) > _NOISE
     places, values, zeros = places[clear], values[clear], []
@@ -58,7 +58,7 @@ def degeneracies(problem: Problem, nodes: Floats) -> Floats:
         from scipy.optimize import brentq
 
         def at(place: float) -> float:
-            return float(np.nan_to_num(coefficients(problem, problem.between(nodes, np.array([place])), order)[0], nan=1.0))
+            return float(np.nan_to_num(coefficients(problem, problem.between(nodes, np.array([place]), corrected), order)[0], nan=1.0))
 
         if at(places[k]) * at(places[k + 1]) < 0:
             zero = brentq(at, places[k], places[k + 1], xtol=1e-12, disp=False)

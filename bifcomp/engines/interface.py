@@ -20,6 +20,7 @@ class Track:
     readings: Floats  # at `points`; see `kernels.monitor`
     labels: Array  # at `points`: SAMPLE, or the index of the test that is zero
     ends: tuple[int, int]  # why the engine stopped; see `kernels.stepper`
+    missed: tuple[Floats, ...] = ()  # where stability changes but the engine reported nothing
 
 
 class Engine(Protocol):

@@ -34,6 +34,14 @@ def _without(face: Face, u: Floats, state: int) -> tuple[Face, Floats]:
     return smaller, np.delete(u, [k for k, i in enumerate(face.alive) if i in smaller.dead])
 
 
+def _is_curve(run: Run) -> bool:
+    """Not so: a line of equilibria at one point of the plane, a crossing that does not persist, and
+    the stub that a defining system leaves where it is singular."""
+    extents = np.ptp(run.u, axis=0) / scale_at(run.problem.limits, run.u[0])
+    stub = ("unfolded" in run.ends or run.ends == ["singular"] * 2) and extents.max() < 1e-2
+    return bool(extents[-2:].max() > max(1e-6, 1e-4 * extents.max())) and not stub
+
+
 class Curves(Tracer):
     def __init__(self, frame: Frame, engine: Engine, settings: Settings, exhaustive: bool = True) -> None:
         super().__init__(frame, engine, settings)
@@ -43,15 +51,10 @@ class Curves(Tracer):
         self._progress = Progress("Tracing curves")
 
     def follow(self, start: Start) -> Traced | None:
-        """Curves that stay at one point of the plane, or that a crossing does not persist on, are none."""
         n, heading = start.problem.states, start.point[1] / scale_at(start.problem.limits, start.point[0])
-        if np.abs(heading[n : n + 2]).max() < 1e-10:
-            return None
-        traced = super().follow(start)
+        traced = super().follow(start) if np.abs(heading[n : n + 2]).max() > 1e-8 else None
         if traced:
-            scale = scale_at(start.problem.limits, start.point[0])[n : n + 2]
-            moving = [run for run in traced.runs if (np.ptp(run.u[:, n:], axis=0) > 1e-8 * scale).any()]
-            traced.runs = [run for run in moving if "unfolded" not in run.ends or len(run.u) > 6]
+            traced.runs = [run for run in traced.runs if _is_curve(run)]
         self._progress.show(f"{len(self.traced) + 1} so far")
         return traced
 

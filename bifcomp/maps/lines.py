@@ -52,7 +52,7 @@ def kind_of(frame: Frame, run: Run, accuracy: float) -> str:
     if own.kind == "invasion":
         point, invader = run.points[len(run.points) * 2 // 5], frozenset({own.index})
         u, heading = point[0], np.abs(point[1, -2:]) / np.ptp(problem.limits[[LOW, HIGH], -2:], axis=0)
-        special = zero_point(frame, *with_invaders(frame, problem.face, u, invader), invader, 100 * accuracy, int(np.argmin(heading)))
+        special = zero_point(frame, *with_invaders(frame, problem.face, u, invader), invader, 100 * accuracy, False, int(np.argmin(heading)))
         return "pitchfork" if special.kind == "pitchfork" else "transcritical"
     if own.kind == "guard" and own.index < len(problem.face.walls):
         return "domain-exit"

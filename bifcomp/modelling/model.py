@@ -91,7 +91,7 @@ class Model:
         definitions: Named subexpressions, in any order.
         functions: Bodies by head, such as {"hill(x, n)": "x^n/(1 + x^n)"}.
         outputs: Further quantities to report along branches and time series.
-        domain: Each state's (low, high). Only this closed box is reported.
+        domain: Each state's (low, high). Only this closed box is reported. An infinite end means the default.
         start: A state to simulate from, to take conserved totals from, and to seed large models.
         sets: Named groups of parameter values and start values, for `with_set`.
         ignore_case: Whether names given later, as to `with_parameters`, may be in any letter case.
@@ -115,7 +115,7 @@ class Model:
             raise InputError(f"the model has {len(self.equations):,} states; the limit is {limits.STATES:,}")
         converters: dict[str, Callable[[Any], Any]] = {
             "parameters": _parameter,
-            "domain": values.interval,
+            "domain": lambda ends: values.interval(ends, open_ended=True),
             "start": values.number,
             "sets": _numbers,
         }
@@ -239,4 +239,6 @@ def _toml_entry(key: str, value: object) -> str:
 def _toml(value: object) -> str:
     if isinstance(value, Mapping):
         return "{ " + ", ".join(_toml_entry(*item) for item in value.items()) + " }"
+    if isinstance(value, tuple):
+        return repr(list(value))
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

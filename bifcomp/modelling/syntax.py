@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -91,7 +91,7 @@ def _tokens(text: str) -> Iterator[_Token]:
 class Parser:
     """Precedence climbing. A dialect overrides `levels` or `power`."""
 
-    levels = _LEVELS
+    levels: Mapping[str, int] = _LEVELS
 
     def __init__(self, text: str) -> None:
         self.text = text
@@ -179,7 +179,7 @@ class Parser:
 
     def bracketed(self, several: bool) -> tuple[Term, ...]:
         opening = self.advance()
-        parts = [self.expression()]
+        parts = [] if several and self.token.text == ")" else [self.expression()]
         while several and self.token.text == ",":
             self.advance()
             parts.append(self.expression())

@@ -5,41 +5,13 @@ import numbers
 import re
 from collections.abc import Iterable
 
-from bifcomp.algebra import ops
-from bifcomp.algebra.graph import Graph, nearest_float
+from bifcomp.algebra.floats import value_of
 from bifcomp.errors import EntryError, InputError, shorten
 from bifcomp.modelling.functions import CONSTANTS
 from bifcomp.modelling.resolve import Source, resolve
 from bifcomp.modelling.syntax import parse, plain_signs, walk
 
 _PLAIN = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
-_FLOAT_RULES = {
-    ops.ADD: lambda a, b: a + b,
-    ops.SUB: lambda a, b: a - b,
-    ops.MUL: lambda a, b: a * b,
-    ops.DIV: lambda a, b: a / b,
-    ops.NEG: lambda a: -a,
-    ops.POWI: math.pow,
-    ops.POW: math.pow,
-    ops.EXPREL: lambda a, _: math.expm1(a) / a if a else 1.0,
-    ops.KINK: lambda a, b, c: b if a >= 0 else c,
-    ops.STEP: lambda a, b, c: b if a >= 0 else c,
-} | {
-    getattr(ops, name.upper()): getattr(math, name)
-    for name in ("sqrt", "exp", "log", "sin", "cos", "asin", "atan", "sinh", "cosh", "tanh", "asinh", "erf")
-}
-
-
-def value_of(g: Graph, root: int, inputs: dict[int, float]) -> float:
-    """The value of one of a model's own expressions, or NaN where it has none."""
-    values = dict(inputs)
-    for node in g.below([root], None, inputs):
-        try:
-            args = [values[arg] for arg in g.args[node]]
-            values[node] = _FLOAT_RULES[g.op[node]](*args) if args else nearest_float(g.value[node])
-        except (ArithmeticError, ValueError, KeyError):
-            values[node] = math.nan
-    return values[root]
 
 
 def is_constant(text: str) -> bool:
@@ -75,16 +47,22 @@ def number(value: object) -> float:
     return result
 
 
-def interval(value: object) -> tuple[float, float]:
-    """A range from a pair of numbers."""
+def _end(value: object, open_ended: bool) -> float:
+    word = plain_signs(str(value)[:20] if isinstance(value, str | float) else "").strip().lower()
+    return float(word) if open_ended and re.fullmatch(r"[-+]?inf(?:inity)?", word) else number(value)
+
+
+def interval(value: object, open_ended: bool = False) -> tuple[float, float]:
+    """A range from a pair of numbers. With `open_ended`, they may be infinite."""
     ends = list(value) if isinstance(value, Iterable) and not isinstance(value, str | dict) else []
     if len(ends) != 2:
         hint = ", with points for decimals" * (len(ends) > 2)
         raise InputError(f"a range is two numbers, [low, high]{hint}; got {shorten(repr(value))}")
-    low, high = number(ends[0]), number(ends[1])
+    low, high = _end(ends[0], open_ended), _end(ends[1], open_ended)
     if low >= high:
         mend = f"write {high:g} first" if low > high else "give two different ends"
         raise InputError(f"the range from {low:g} to {high:g} is empty; {mend}")
-    if high - low < 1e-11 * max(abs(low), abs(high)) or not 1e-100 < high - low < 1e100:
+    size = max((abs(end) for end in (low, high) if math.isfinite(end)), default=0.0)
+    if high - low < max(1e-11 * size, 1e-100) or size > 1e100:
         raise InputError(f"the range from {low!r} to {high!r} is too narrow or too wide for doubles; rescale it")
     return low, high

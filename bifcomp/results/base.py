@@ -15,7 +15,8 @@ BULKY = {"json": False}  # field metadata: kept in archives, left out of JSON
 def same(a: object, b: object) -> bool:
     """Equality that looks inside arrays, and takes NaN as equal to itself."""
     if isinstance(a, np.ndarray) or isinstance(b, np.ndarray):
-        return np.shape(a) == np.shape(b) and bool(np.array_equal(a, b, equal_nan=True))  # type: ignore[arg-type]
+        a, b = np.asarray(a), np.asarray(b)
+        return bool(np.array_equal(a, b, equal_nan=a.dtype.kind in "fc" and b.dtype.kind in "fc"))
     if isinstance(a, dict) and isinstance(b, dict):
         return a.keys() == b.keys() and all(same(a[key], b[key]) for key in a)
     if isinstance(a, tuple) and isinstance(b, tuple):
@@ -32,7 +33,7 @@ def jsonable(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         if value.dtype.kind == "c":
             value = np.stack([value.real, value.imag], axis=-1)
-        finite = np.isfinite(value)
+        finite = np.isfinite(value) if value.dtype.kind == "f" else np.True_
         return value.tolist() if finite.all() else np.where(finite, value, None).tolist()  # type: ignore[call-overload]
     if isinstance(value, Mapping):
         return {key: jsonable(item) for key, item in value.items()}

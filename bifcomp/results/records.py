@@ -204,7 +204,10 @@ class Cycle(Record):
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Trajectory(_Columns):
-    """A solution in time. `end` is "time" if it ran to the last time, else "diverged" or "stuck"."""
+    """A solution in time. `end` is "time" if it ran to the last time, else "diverged" or "stuck".
+
+    In a portrait, one that lies on an irregular attractor has the end "other".
+    """
 
     times: Floats
     end: str

@@ -172,11 +172,8 @@ class Simulation(Result):
     """Time series, one for each start. `simulation["u"]` is a column of the first."""
 
     analysis = "simulation"
+    times: Array  # as asked for; a trajectory that ends early has fewer
     trajectories: Rows[Trajectory]
-
-    @property
-    def times(self) -> Array:
-        return self.trajectories[0].times
 
     def __getitem__(self, name: str) -> Array:
         return self.trajectories[0][name]

@@ -1,11 +1,14 @@
 """The range over which a parameter is varied."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bifcomp.arrays import Floats
+from bifcomp.errors import InputError, shorten
+from bifcomp.modelling import values
 
 
 @dataclass(frozen=True)
@@ -29,3 +32,19 @@ class Window:
         if self.log:
             return np.log(np.maximum(value, 1e-300) / self.low) / np.log(self.high / self.low)
         return (value - self.low) / (self.high - self.low)
+
+
+def read_window(name: str, given: object) -> Window:
+    if isinstance(given, Window):
+        given = (given.low, given.high, "log" if given.log else "linear")
+    ends = list(given) if isinstance(given, Sequence | np.ndarray) and not isinstance(given, str) else given
+    scale = str(ends.pop()).strip().lower() if isinstance(ends, list) and len(ends) == 3 else "linear"
+    try:
+        if scale not in ("log", "linear"):
+            raise InputError(f"after low and high only 'log' may follow, not '{shorten(scale)}'; no step is needed")
+        low, high = values.interval(ends)
+        if scale == "log" and low <= 0:
+            raise InputError(f"a log scale needs a positive range, not one from {low:g}")
+    except InputError as error:
+        raise InputError(f"cannot vary {name}: {error}") from None
+    return Window(name, low, high, scale == "log")

@@ -65,6 +65,8 @@ def domain_of(model: Model, raw: Field, populations: Field, inputs: dict[int, fl
     """Each state's low and high. `populations` is the field with every state taken as non-negative."""
     reach = _reach(raw.graph, raw.rates, model, windows)
     box = np.array([model.domain.get(name, (0.0, reach)) for name in model.states])
+    reach = max(reach, 10 * np.abs(box[np.isfinite(box).sum(axis=1) == 1]).min(axis=1).max(initial=0))
+    box = np.nan_to_num(box, posinf=reach, neginf=-reach)
     open_ended = [i for i, name in enumerate(model.states) if name not in model.domain]
     tape, faces = _sampled(raw).bind(inputs), populations.interior.factored
     living = bool(populations.invariant(frozenset(range(len(box)))))

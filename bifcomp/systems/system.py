@@ -15,7 +15,7 @@ from bifcomp.errors import InputError
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.modelling.model import Model
 from bifcomp.modelling.resolve import Resolved
-from bifcomp.modelling.values import value_of
+from bifcomp.algebra.floats import value_of
 from bifcomp.systems import programs, survey
 from bifcomp.systems.conservation import describe
 from bifcomp.systems.field import AWAY, ONE_SIDED, TWO_SIDED, Face, Field
@@ -102,7 +102,7 @@ class System:
         zeros = tuple(node for node, value in self.inputs.items() if value == 0 and node not in varied)
         rates = _specialised(resolved, states + varied, zeros, tuple(map(self._exponent, _exponents(resolved))))
         raw = _field(resolved, states, rates, (AWAY,) * len(states), varied, ())
-        if missing := [name for name in model.states if name not in model.domain]:
+        if missing := [name for name in model.states if not np.isfinite(model.domain.get(name, np.inf)).all()]:
             populations = _field(resolved, states, rates, (ONE_SIDED,) * len(states), varied, ())
             self.domain = survey.domain_of(model, raw, populations, self.inputs, windows)
         else:

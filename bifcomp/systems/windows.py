@@ -3,31 +3,12 @@
 import dataclasses
 from collections.abc import Mapping, Sequence
 
-import numpy as np
-
 from bifcomp.algebra.graph import ZERO
 from bifcomp.errors import InputError, shorten
-from bifcomp.modelling import values
 from bifcomp.modelling.model import Model
-from bifcomp.results.window import Window
+from bifcomp.results.window import Window, read_window
 
 Vary = Mapping[str, Sequence[float | str] | Window]
-
-
-def _window(name: str, given: object) -> Window:
-    if isinstance(given, Window):
-        given = (given.low, given.high, "log" if given.log else "linear")
-    ends = list(given) if isinstance(given, Sequence | np.ndarray) and not isinstance(given, str) else given
-    scale = str(ends.pop()).strip().lower() if isinstance(ends, list) and len(ends) == 3 else "linear"
-    try:
-        if scale not in ("log", "linear"):
-            raise InputError(f"after low and high only 'log' may follow, not '{shorten(scale)}'; no step is needed")
-        low, high = values.interval(ends)
-        if scale == "log" and low <= 0:
-            raise InputError(f"a log scale needs a positive range, not one from {low:g}")
-    except InputError as error:
-        raise InputError(f"cannot vary {name}: {error}") from None
-    return Window(name, low, high, scale == "log")
 
 
 def read_windows(model: Model, vary: Vary, count: int) -> tuple[Model, tuple[Window, ...]]:
@@ -38,7 +19,7 @@ def read_windows(model: Model, vary: Vary, count: int) -> tuple[Model, tuple[Win
     windows: list[Window] = []
     for typed, given in vary.items():
         name = model._spelling(typed, [*model.parameters, *model.equations])
-        window = _window(shorten(name), given)
+        window = read_window(shorten(name), given)
         if name in model.equations and model._resolved.rates[model.states.index(name)] == ZERO:
             tables = {key: {n: v for n, v in getattr(model, key).items() if n != name} for key in ("equations", "domain", "start")}
             model = dataclasses.replace(model, parameters={**model.parameters, name: window.low}, **tables)  # type: ignore[arg-type]

@@ -1,0 +1,3 @@
+from bifcomp.cli.main import main
+
+main()

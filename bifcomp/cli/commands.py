@@ -1,0 +1,142 @@
+"""What each command does."""
+
+import json
+import os
+import sys
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+
+import bifcomp
+from bifcomp.cli import requests
+from bifcomp.errors import InputError
+from bifcomp.modelling.values import number
+from bifcomp.results import report
+from bifcomp.results.base import jsonable
+from bifcomp.results.tables import Table
+from bifcomp.storage.files import check_figure
+
+
+def _print_json(data: object) -> None:
+    print(json.dumps(data, allow_nan=False))
+
+
+def _print(result: Any, as_json: bool) -> None:
+    if not as_json:
+        print(result)
+        return
+    _print_json(result.to_dict())
+    for line in report.warnings(result):
+        print(f"bifcomp: {line}", file=sys.stderr)
+
+
+def _draw(result: Any, path: str, args: Namespace) -> None:
+    bifcomp.plot(result, path, x=args.x, y=args.y, z=args.z, log=args.log, title=args.title)
+
+
+def _compute(args: Namespace) -> Any:
+    sets = requests.sets_of(args) if args.command == "sweep" else None
+    model, settings = requests.model_of(args, sets), requests.settings_of(args)
+    vary = requests.ranges("--vary", getattr(args, "vary", []))
+    if args.command in ("diagram", "map") and len(vary) != (wanted := 1 + (args.command == "map")):
+        raise InputError(f"{args.command} takes --vary exactly {('once', 'twice')[wanted - 1]}; a diagram has one parameter and a map two")
+    match args.command:
+        case "equilibria":
+            return bifcomp.equilibria(model, settings=settings)
+        case "diagram":
+            diagram = bifcomp.diagram(model, vary, cycles=args.cycles, engine=args.engine, settings=settings)
+            return bifcomp.certify(diagram) if args.certify else diagram
+        case "map":
+            return bifcomp.map(model, vary, engine=args.engine, settings=settings)
+        case "portrait":
+            return bifcomp.portrait(model, resolution=args.resolution, settings=settings)
+        case "simulate":
+            return bifcomp.simulate(model, np.linspace(0, number(args.until), min(max(args.points, 0), 10**7 + 1)), settings=settings)
+    return bifcomp.sweep(model, sets, args.output, vary, cycles=args.cycles, engine=args.engine, settings=settings, workers=args.workers, client=args.scheduler)
+
+
+def analyse(args: Namespace) -> int:
+    """The paths are checked first, so that no work is lost to a typing error."""
+    saving = args.output is not None and args.command != "sweep"
+    if saving:
+        from bifcomp.storage.archive import UNNAMED, check_target
+
+        check_target(args.output, UNNAMED if args.name is None else args.name)
+    if args.plot is not None:
+        check_figure(args.plot)
+        if args.output and os.path.realpath(args.output) == os.path.realpath(args.plot):
+            raise InputError("-o and --plot name the same file; give each its own")
+    result = _compute(args)
+    if saving:
+        bifcomp.save(result, args.output, args.name)
+    try:
+        _print(result, args.json)
+    finally:
+        if args.plot:
+            _draw(result, args.plot, args)
+    return 0
+
+
+def _loaded(args: Namespace) -> Any:
+    result = bifcomp.load(args.archive, args.name)
+    if args.run is None:
+        return result
+    if result.analysis != "sweep" or not 0 <= args.run < len(result):
+        raise InputError(f"--run {args.run}: " + (f"the runs are 0 to {len(result) - 1}" if result.analysis == "sweep" else "this result is no sweep"))
+    return result[args.run]
+
+
+def show(args: Namespace) -> int:
+    results = bifcomp.load_all(args.archive) if args.name is None and args.run is None else {"": _loaded(args)}
+    if len(results) == 1:
+        _print(*results.values(), args.json)
+    elif args.json:
+        _print_json({"results": jsonable(results)})
+    else:
+        print("\n\n".join(f"=== {name} ===\n{result}" for name, result in results.items()))
+    return 0
+
+
+def plot(args: Namespace) -> int:
+    check_figure(args.output)
+    _draw(_loaded(args), args.output, args)
+    return 0
+
+
+def export(args: Namespace) -> int:
+    from bifcomp.storage.export import csv_text
+
+    if args.output is None:
+        print(csv_text(_loaded(args), args.table), end="")
+    else:
+        print(*bifcomp.export(_loaded(args), args.output, args.table), sep="\n")
+    return 0
+
+
+def compare(args: Namespace) -> int:
+    first, second = (bifcomp.load_all(path) if args.name is None else {args.name: bifcomp.load(path, args.name)} for path in (args.first, args.second))
+    if len(first) == len(second) == 1:
+        comparison = bifcomp.compare(*first.values(), *second.values(), args.tolerance)  # type: ignore[call-arg]
+        _print_json(comparison.to_dict()) if args.json else print(comparison)
+        return int(not comparison.agree)
+    comparisons = {name: bifcomp.compare(first[name], second[name], args.tolerance) for name in first if name in second}
+    alone = sorted(first.keys() ^ second.keys())
+    agree = all(comparisons.values()) and not alone
+    if args.json:
+        _print_json({"agree": agree, "results": jsonable(comparisons), "in_one_only": alone})
+    else:
+        print(*(f"=== {name} ===\n{found}" for name, found in comparisons.items()), *(f"Only one archive has '{name}'." for name in alone), sep="\n\n")
+    return int(not agree)
+
+
+def models(args: Namespace) -> int:
+    if args.model:
+        model = bifcomp.load_model(args.model)
+        _print_json(jsonable(model)) if args.json else print(model.to_toml(), end="")
+    elif args.json:
+        _print_json({"models": jsonable(bifcomp.models())})
+    else:
+        rows = [[name, model.title, model.citation] for name, model in bifcomp.models().items()]
+        print(Table(["name", "title", "source"], rows).text())
+    return 0

@@ -1,0 +1,1 @@
+"""PyDSTool's PyCont as an engine. PyDSTool is only ever imported in the worker process."""

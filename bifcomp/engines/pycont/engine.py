@@ -1,0 +1,173 @@
+"""PyCont takes every step and detects the special points of branches.
+
+We choose the step, stop it at the bounds and label what it found. No point of PyCont's is moved.
+Ends, and special points on two-parameter curves, are interpolated between its points.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import brentq
+
+from bifcomp.arrays import Array, Floats
+from bifcomp.engines.degeneracy import degeneracies
+from bifcomp.engines.interface import SAMPLE, Track
+from bifcomp.engines.pycont.connection import Connection
+from bifcomp.engines.pycont.translation import Translation
+from bifcomp.errors import EngineError
+from bifcomp.kernels import stepper
+from bifcomp.kernels.scan import sign_changes
+from bifcomp.results.records import Settings
+from bifcomp.systems.problem import Problem, Start, Test, readings_at, scale_at
+
+_CHUNK, _TURN, _SMALLEST_STEP = 16, 0.12, 1e-7
+_STEP_SHARE = 0.4  # of `max_step`: PyCont predicts along the tangent only
+_MOST_STATES = 12
+_SEEN_BY_PYCONT = ("eigenvalue", "invasion", "turn")
+
+
+def _tests(problem: Problem, points: Floats) -> Floats:
+    return readings_at(problem.monitor, points)[:, 2 * problem.states :]
+
+
+def _changes(problem: Problem, points: Floats) -> Array:
+    return sign_changes(readings_at(problem.monitor, points), 2 * problem.states, problem.bounding)
+
+
+def _unexplained(problem: Problem, points: Floats, labels: list[str]) -> list[int]:
+    """The rows after which a branch changes its stability, with no special point to show for it."""
+    regular = np.flatnonzero([not label for label in labels])
+    changes = _changes(problem, points[regular]) if problem.definition.kind == "branch" else ()
+    return [int(regular[i]) for i, test in changes if problem.tests[test].kind in _SEEN_BY_PYCONT and regular[i + 1] - regular[i] == 1]
+
+
+def _sound(problem: Problem, points: Floats, labels: list[str]) -> int:
+    """How many of a chunk's points follow each other smoothly. It ends on a regular one."""
+    scale = scale_at(problem.limits, points[0, 0, : problem.primary])
+    u, tangents = (points[:, :, : problem.primary] / scale).transpose(1, 0, 2)
+    regular, good = np.flatnonzero([not label for label in labels]), 1
+    for a, b in zip(regular, regular[1:], strict=False):
+        chord, length = u[b] - u[a], np.linalg.norm(u[b] - u[a])
+        turn = sum(np.arccos(min(chord @ tangents[k] / (length * np.linalg.norm(tangents[k]) + 1e-300), 1)) for k in (a, b))
+        detour = np.linalg.norm(u[a + 1 : b] - u[a], axis=1) + np.linalg.norm(u[a + 1 : b] - u[b], axis=1)
+        if not (turn < _TURN and (detour < 1.01 * length).all()):
+            break
+        good = b + 1
+    return int(good)
+
+
+def _zero(function: Callable[[float], float], low: float) -> float:
+    at_low, at_high = function(low), function(low + 1)
+    return float(brentq(function, low, low + 1, xtol=1e-12, disp=False)) if at_low * at_high < 0 else low + (abs(at_high) < abs(at_low))
+
+
+class PyCont:
+    name, accuracy = "pycont", 1e-7
+
+    def __init__(self) -> None:
+        self._connection: Connection | None = None
+        self._failure, self._answered = "", False
+
+    def close(self) -> None:
+        if self._connection:
+            self._connection.close()
+
+    def _chunk(self, translation: Translation, point: Floats, step: float) -> tuple[Floats, list[str]]:
+        self._connection = self._connection or Connection()
+        answer = self._connection.ask(translation.request(point, step, _CHUNK))
+        if len(answer.get("points", ())) < 2 or not np.isfinite(answer["points"]).all():
+            self._failure = answer.get("failure", "")
+            return point[None], [""]
+        self._answered = True
+        return translation.points(answer), answer["labels"]
+
+    def _march(self, translation: Translation, first: Floats, settings: Settings) -> tuple[Floats, list[str], int]:
+        problem, longest = translation.problem, _STEP_SHARE * settings.max_step
+        points, labels, step, doubts = first[None], [""], longest / 2, 0
+        while len(points) <= settings.max_steps:
+            chunk, found = self._chunk(translation, points[-1], step)
+            good = _sound(problem, chunk, found)
+            outside = np.flatnonzero((_tests(problem, chunk[:good])[:, problem.bounding] < 0).any(axis=1) & [not label for label in found[:good]])
+            outside = outside[outside > 0]
+            good = int(outside[0]) + 1 if len(outside) else good
+            if (silent := _unexplained(problem, chunk[:good], found[:good])) and doubts < 3:  # two zeros in one step hide each other
+                good, outside, doubts = silent[0] + 1, outside[:0], doubts + 1
+            elif good > 1:
+                doubts = 0
+            points = np.concatenate([points if len(points) > 1 else chunk[:1], chunk[1:good]])
+            labels += found[1:good]
+            if len(outside):
+                return points, labels, stepper.LEFT
+            if closing := self._closes(problem, points, labels, good):
+                return points[:closing], labels[:closing], stepper.CLOSED
+            step = min(1.7 * step, longest) if good >= _CHUNK - 2 else 0.35 * step
+            if step < _SMALLEST_STEP:
+                return points, labels, stepper.STALLED
+        return points, labels, stepper.STEP_LIMIT
+
+    @staticmethod
+    def _closes(problem: Problem, points: Floats, labels: list[str], fresh: int) -> int:
+        """The count of points up to the first one past the start, if the curve has come round."""
+        offsets, tangents = ((points - [[[1], [0]]] * points[0])[:, :, : problem.primary] / scale_at(problem.limits, points[0, 0, : problem.primary])).transpose(1, 0, 2)
+        along = offsets @ tangents[0]
+        for k in range(max(len(points) - fresh + 1, 4), len(points)):
+            if along[k - 1] < 0 <= along[k]:
+                gap = offsets[k - 1] + (offsets[k] - offsets[k - 1]) * along[k - 1] / (along[k - 1] - along[k])
+                if np.linalg.norm(gap) < 0.05 * (along[k] - along[k - 1]):
+                    return next(row for row in range(k, len(points)) if not labels[row]) + 1
+        return 0
+
+    def follow(self, start: Start, settings: Settings, barriers: Floats) -> Track | None:
+        problem = start.problem
+        if len(problem.system.kept) > _MOST_STATES:
+            raise EngineError(f"the pycont engine takes at most {_MOST_STATES} states, as its Hopf test grows with their sixth power; use the native engine")
+        if len(barriers):
+            settings = Settings(max_step=settings.max_step / 2 ** min(len(barriers), 6), max_steps=settings.max_steps)
+        translation, turned = Translation(start), np.array([[1.0], [-1.0]])
+        points, labels, last = self._march(translation, start.point, settings)
+        first = last
+        if last != stepper.CLOSED:
+            behind, more, first = self._march(translation, points[0] * turned, settings)
+            points, labels = np.concatenate([behind[:0:-1] * turned, points]), more[:0:-1] + labels
+        if len(points) < 2 and not self._answered and self._failure:
+            raise EngineError(f"PyCont could not take a single step: {self._failure}")
+        return _track(problem, points, labels, (first, last)) if len(points) > 1 else None
+
+
+def _named(problem: Problem, label: str, point: Floats, sizes: Floats) -> list[int]:
+    """The tests that vanish at one of PyCont's points."""
+    if label == "LP":
+        return [problem.tests.index(Test("turn", 0))]
+    nearness = np.nan_to_num(np.abs(_tests(problem, point[None])[0]) / (sizes + 1e-300), nan=np.inf)
+    kinds = ("eigenvalue",) if label == "H" else ("eigenvalue", "invasion", "meets")
+    order = [k for k in np.argsort(nearness).tolist() if problem.tests[k].kind in kinds]
+    return sorted(order[:2]) if label == "H" else [k for k in order if nearness[k] < 1e-2 or k == order[0]]
+
+
+def _track(problem: Problem, points: Floats, labels: list[str], ends: tuple[int, int]) -> Track:
+    special = np.array([bool(label) for label in labels])
+    nodes, before = np.ascontiguousarray(points[~special]), np.cumsum(~special) - 1
+    rows = [(float(k), node, SAMPLE) for k, node in enumerate(nodes)]
+    for row in np.flatnonzero(special):
+        a, b = nodes[before[row] : before[row] + 2]
+        scale = scale_at(problem.limits, a[0])
+        share = float(np.clip(np.linalg.norm((points[row, 0] - a[0]) / scale) / np.linalg.norm((b[0] - a[0]) / scale), 1e-9, 1 - 1e-9))
+        point = points[row] if labels[row] != "BP" else np.array([points[row, 0], a[1] + share * (b[1] - a[1])])
+        sizes = np.abs(_tests(problem, np.array([a, b]))).max(axis=0)
+        rows += [(before[row] + share, point, test) for test in _named(problem, labels[row], point, sizes)]
+
+    def at(place: float) -> Floats:
+        return problem.between(nodes, np.array([place]), corrected=False)
+
+    for segment, test in _changes(problem, nodes).tolist():
+        if problem.bounding[test] or problem.definition.kind != "branch":
+            place = _zero(lambda place: float(np.nan_to_num(_tests(problem, at(place))[0, test])), segment)  # noqa: B023
+            rows.append((min(max(place, segment + 1e-10), segment + 1 - 1e-10), at(place)[0], test))
+    if problem.definition.kind in ("hopf", "crossing"):
+        rows += [(place, at(place)[0], problem.tests.index(Test("form", 0))) for place in degeneracies(problem, nodes, corrected=False)]
+    places = sorted({place for place, _, test in rows if test != SAMPLE})
+    rows += [((a + b) / 2, at((a + b) / 2)[0], SAMPLE) for a, b in zip(places, places[1:], strict=False) if int(a) == int(b) and b - a > 0.03]
+    rows.sort(key=lambda row: row[0])
+    merged = np.array([point for _, point, _ in rows])
+    missed = tuple(points[row, 0] for row in _unexplained(problem, points, labels))
+    return Track(problem, nodes, merged, readings_at(problem.monitor, merged), np.array([test for _, _, test in rows]), ends, missed)

@@ -1,0 +1,99 @@
+"""Pose one of our problems to PyCont, in well-scaled coordinates, and read its points back."""
+
+from typing import Any
+
+import numpy as np
+
+from bifcomp.algebra.tape import Program
+from bifcomp.analysis.roots import misfit
+from bifcomp.arrays import Floats
+from bifcomp.kernels.corrector import CAP, FLOOR, HIGH, LOW
+from bifcomp.kernels.evaluate import evaluate
+from bifcomp.systems.field import Face
+from bifcomp.systems.memo import remembered
+from bifcomp.systems.problem import NOTHING, Start, readings_at, scale_at
+
+
+@remembered
+def _dynamics(face: Face, with_dead: bool) -> Program:
+    """The field itself, whose eigenvalues PyCont watches; then the growth rates of the dead."""
+    g = face.field.graph
+    rows = list(map(g.mul, face.multipliers(NOTHING), face.equations))
+    return Program(g, face.unknowns, rows + face.invasion * with_dead)
+
+
+@remembered
+def _equations(face: Face) -> Program:
+    return Program(face.field.graph, face.unknowns, face.equations)
+
+
+class Translation:
+    """Branches are EP-C curves, with the dead species kept at zero so that PyCont sees them invade.
+    Folds are LP-C and Hopf points H-C2. Other curves are the EP-C of their defining system."""
+
+    def __init__(self, start: Start) -> None:
+        problem = self.problem = start.problem
+        face, n, primary, (u, _) = problem.face, problem.states, problem.primary, start.point
+        kind, scale = problem.definition.kind, scale_at(problem.limits, u)
+        self.curve = {"fold": "LP-C", "hopf": "H-C2"}.get(kind, "EP-C")
+        self.dynamic, self.rate = kind in ("branch", "hopf"), 1.0
+        self.detect = ["LP", "BP", "H"][: 2 + (n > 1)] if kind == "branch" else []
+        self.columns = list(range(len(u) if kind == "crossing" else primary))  # ours, in PyCont's order; -1 is a dead species
+        if self.dynamic:
+            self.tape = problem.system.bind(_dynamics(face, kind == "branch"))
+            self.columns[n:n] = [-1] * (self.tape.rows - n)
+            jacobian = evaluate(problem.monitor.watch, u[None, :primary])[0, :n, :primary] * scale[:primary] / scale[:n, None]
+            rates = np.abs(readings_at(problem.monitor, start.point[None])[0, 3 * n : 3 * n + len(face.extinct)])
+            typical = np.sqrt(abs(u[primary])) if kind == "hopf" else 0.0
+            self.rate = float(max(typical, 0.1 * np.abs(jacobian).max(initial=0)) or np.nan_to_num(rates, posinf=0).max(initial=0) or 1.0)
+            weights = np.full(self.tape.rows, 1 / self.rate)
+        elif kind == "fold":
+            self.tape, weights = problem.system.bind(_equations(face)), 1 / misfit(problem.system, face, u[:primary], scale[:primary])[1]
+        else:
+            self.tape = problem.path.system
+            weights = 1 / (np.abs(evaluate(self.tape, np.concatenate([u, *start.point])[None])[0, :, :-1] * scale).max(axis=1) + 1e-300)
+        self._rows = list(zip(self.tape.entries[: self.tape.rows, 2].tolist(), weights.tolist(), strict=True))
+        low, high, floor, cap = problem.limits[[LOW, HIGH, FLOOR, CAP]][:, self.columns]
+        helper = np.array([column < 0 or column >= primary for column in self.columns])
+        self._curved = ~helper & (2 * (np.abs(np.clip(0, low, high)) + floor) < cap)
+        self._sizes = np.where(helper, 1.0, np.where(self._curved, floor, cap))
+        self._centres = np.where(helper | self._curved, 0.0, np.clip(0, low, high))
+
+    def _stretch(self, s: Floats) -> Floats:
+        return self._sizes * np.where(self._curved, 2 * np.cosh(2 * np.where(self._curved, s, 0)), 1.0)
+
+    def request(self, point: Floats, step: float, count: int) -> dict[str, Any]:
+        u, tangent = np.where(np.array(self.columns) < 0, 0.0, point[:, self.columns])
+        s = np.where(self._curved, np.arcsinh(u / self._sizes) / 2, (u - self._centres) / self._sizes)
+        heading, slots, size = tangent / self._stretch(s), self.tape.slots.copy(), point.shape[1]
+        if self.curve == "H-C2":
+            heading = np.append(heading, point[1, self.problem.primary] / self.rate**2)
+        if self.tape is self.problem.path.system:
+            slots[size : 3 * size] = point.ravel()
+        return {
+            "curve": self.curve,
+            "detect": self.detect,
+            "dynamic": self.dynamic,
+            "code": self.tape.code[: self.tape.short].tolist(),
+            "slots": slots.tolist(),
+            "rows": self._rows,
+            "coordinates": list(zip(self.columns, self._centres.tolist(), self._sizes.tolist(), self._curved.tolist(), strict=True)),
+            "start": s.tolist(),
+            "heading": (heading / np.linalg.norm(heading)).tolist(),
+            "step": step,
+            "count": count,
+        }
+
+    def points(self, answer: dict[str, Any]) -> Floats:
+        """As pairs of unknowns and tangent. Helpers that PyCont has no use for stay zero."""
+        s, heading = (np.array(answer[key]).reshape(len(answer[key]), -1) for key in ("points", "tangents"))
+        primary, size = self.problem.primary, len(self.columns)
+        points = np.zeros((len(s), 2, self.problem.limits.shape[1] + 1))  # the last takes the dead species
+        if self.curve == "H-C2":
+            points[:, :, primary] = np.column_stack([s[:, -1], heading[:, -1]]) * self.rate**2
+        s, heading = s[:, :size], heading[:, :size]
+        points[:, 0, self.columns] = self._centres + self._sizes * np.where(self._curved, np.sinh(2 * np.where(self._curved, s, 0)), s)
+        points[:, 1, self.columns] = heading * self._stretch(s)
+        lengths = np.linalg.norm(points[:, 1, :primary] / scale_at(self.problem.limits, points[:, 0, :primary]), axis=1)
+        points[:, 1] /= lengths[:, None] + 1e-300
+        return np.ascontiguousarray(points[:, :, :-1])

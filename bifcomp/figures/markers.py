@@ -1,0 +1,66 @@
+"""Special points: their markers, and labels that keep clear of each other."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.text import Annotation
+
+from bifcomp.figures.style import PLAIN, POINTS, Key, spoken
+
+_MOST_LABELS = 24
+_ANGLES = np.radians([50, 130, -50, -130, 90, -90, 0, 180, 25, 155, -25, -155])
+_REACHES = (4.0, 11.0, 19.0, 28.0, 40.0, 54.0)  # from the point to the label's edge, in points
+
+
+class _Placer(Artist):
+    """Moves the labels when the figure is drawn, since only then is the size of the axes known."""
+
+    def __init__(self, ax: Axes, labels: list[Annotation], lines: list[Any]) -> None:
+        super().__init__()
+        self._ax, self._labels, self._lines = ax, labels, lines
+        self.set(zorder=0, in_layout=False)
+
+    def draw(self, renderer: Any) -> None:
+        ax, unit = self._ax, 72 / self._ax.figure.dpi
+        spots = ax.transData.transform([label.xy for label in self._labels]) * unit
+        paths = [ax.transData.transform(np.column_stack(line.get_data())) * unit for line in self._lines]
+        ink = np.vstack([spots, *(p[:-1] + share * np.diff(p, axis=0) for p in paths for share in (0, 0.5))])
+        (low, high), taken = ax.bbox.get_points() * unit, list[tuple[Any, Any]]()
+        for label, spot in zip(self._labels, spots, strict=True):
+            half = np.array([0.36 * len(label.get_text()) + 0.12, 0.6]) * float(label.get_fontsize())
+            reach, angle = (grid.ravel() for grid in np.meshgrid(_REACHES, _ANGLES, indexing="ij"))
+            heading = np.column_stack([np.cos(angle), np.sin(angle)])
+            centres = spot + heading * (reach + 1 / (np.abs(heading) / half).max(axis=1))[:, None]
+            near = ink[(np.abs(ink - spot) < 90).all(axis=1)]
+            cost = reach + 14 * (np.abs(centres[:, None] - near) < half).all(axis=2).any(axis=1)
+            cost += 300 * (np.abs(centres[:, None] - spots) < half + 2.5).all(axis=2).sum(axis=1)
+            cost += 200 * ((centres - half < low) | (centres + half > high)).any(axis=1)
+            cost += 1000 * sum((np.abs(centres - centre) < half + size).all(axis=1) for centre, size in taken)
+            best = int(np.argmin(cost))
+            taken.append((centres[best], half))
+            label.xyann = tuple(centres[best] - spot)
+            if label.arrow_patch:
+                label.arrow_patch.set_visible(bool(reach[best] > _REACHES[0]))
+
+
+def mark(ax: Axes, key: Key, points: Sequence[tuple[str, float, float]]) -> None:
+    """Draw (kind, x, y) points. Those of one kind that coincide in this view are drawn once."""
+    lines, labels = list(ax.lines), []
+    span = np.abs([np.diff(ax.get_xlim())[0], np.diff(ax.get_ylim())[0]])
+    distinct = {(kind, round(x / span[0], 9), round(y / span[1], 6)): (kind, x, y) for kind, x, y in points}.values()
+    for kind in dict.fromkeys(kind for kind, _, _ in distinct):
+        code, shape = POINTS.get(kind, (kind, "*"))
+        style: dict[str, Any] = {"marker": shape, "markersize": 4.6, "color": "black", "markerfacecolor": "white", "markeredgewidth": 0.9, "linestyle": "none"}
+        own = [(x, y) for other, x, y in distinct if other == kind]
+        ax.plot(*zip(*own, strict=True), zorder=5, clip_on=False, scalex=False, scaley=False, **style)
+        key.add_line(f"{code}: {spoken(kind)}", 5, kind, **style)
+        leader = {"arrowstyle": "-", "linewidth": 0.5, "shrinkA": 0, "shrinkB": 2.5}
+        labels += [
+            ax.annotate(code, xy, (8, 8), textcoords="offset points", ha="center", va="center", fontsize=7.5, zorder=6, arrowprops=leader, in_layout=False, annotation_clip=False, **PLAIN)
+            for xy in (own if len(distinct) <= _MOST_LABELS else ())
+        ]
+    if labels:
+        ax.add_artist(_Placer(ax, labels, lines))

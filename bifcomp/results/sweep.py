@@ -1,0 +1,98 @@
+"""The result of a sweep: its summary in memory, and its runs on disk."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bifcomp.arrays import Array, Floats
+from bifcomp.errors import InputError, shorten
+from bifcomp.results.results import Diagram, Equilibria, OutcomeMap, Result
+from bifcomp.results.window import Window
+
+Summary = dict[str, Any]  # one run's share of the tables: status, reason, verdict, points and outcomes
+
+
+def free_name(name: str, taken: Iterable[str]) -> str:
+    """One of our own column names, kept clear of the model's."""
+    taken = set(taken)
+    while name in taken:
+        name += "_"
+    return name
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Sweep(Result):
+    """One analysis, `of`, at many sets of parameter values. `sweep[k]` loads the full result of run k.
+
+    The tables are dictionaries of columns. `parameters` and `runs` (status, reason, verdict) have a
+    row a run; a status is "done", "failed" or "pending". `points` has a row a special point, and
+    `outcomes` one for each interval, region or stable equilibrium; its `size` is the length or the area.
+    """
+
+    analysis = "sweep"
+    of: str
+    windows: tuple[Window, ...]
+    engine: str
+    with_cycles: bool
+    parameters: dict[str, Floats]
+    runs: dict[str, Array]
+    points: dict[str, Array]
+    outcomes: dict[str, Array]
+    _fetch: Callable[[int], Result] | None = field(default=None, compare=False, metadata={"json": False, "stored": False})
+
+    def __len__(self) -> int:
+        return len(self.runs["status"])
+
+    def __getitem__(self, run: int) -> Any:
+        run = range(len(self))[run]
+        if self.runs["status"][run] != "done" or self._fetch is None:
+            raise InputError(f"run {run} has no result: {shorten(self.runs['reason'][run], 300) or 'it has not been run yet'}")
+        return self._fetch(run)
+
+    def sizes(self) -> dict[str, Floats]:
+        """For each outcome's label, its length or area in each run; NaN where the run has no result."""
+        empty, table = np.where(self.runs["status"] == "done", 0.0, np.nan), dict[str, Floats]()
+        for run, label, size in zip(*(self.outcomes[key].tolist() for key in ("run", "label", "size")), strict=True):
+            if label not in table:
+                table[label] = empty.copy()
+            table[label][run] += size
+        return table
+
+
+def summarise(result: Result, label: Callable[[tuple[str, ...]], str]) -> Summary:
+    """`label` names an equilibrium by its survivors."""
+    summary: Summary = {"status": "done", "reason": "", "points": []}
+    if isinstance(result, Equilibria):
+        outcomes = [[label(e.survivors), 1.0, "checked" if e.proved else "sampled"] for e in result if e.stable]
+        return summary | {"verdict": "passed" if result.complete else "partial", "outcomes": outcomes}
+    assert isinstance(result, Diagram | OutcomeMap) and result.audit
+    if isinstance(result, Diagram):
+        outcomes = [[row.label, row.high - row.low, row.status] for row in result.intervals]
+    else:
+        outcomes = [[row.label, row.area, row.status] for row in result.regions]
+    points = [[point.kind, *point.parameters.values()] for point in result.points]
+    return summary | {"verdict": result.audit.verdict, "points": points, "outcomes": outcomes}
+
+
+def tabulate(windows: tuple[Window, ...], count: int, summaries: Iterable[tuple[int, Summary]]) -> dict[str, Any]:
+    """The three tables of a sweep. The order in which the runs finished leaves no trace."""
+    runs = {"status": ["pending"] * count, "reason": [""] * count, "verdict": [""] * count}
+    rows: dict[str, list[list[Any]]] = {"points": [], "outcomes": []}
+    words: dict[object, object] = {}  # one copy of each text
+    for run, summary in summaries:
+        for key, column in runs.items():
+            column[run] = str(words.setdefault(summary[key], summary[key]))
+        for key, table in rows.items():
+            table += [[run, *(words.setdefault(v, v) if isinstance(v, str) else v for v in row)] for row in summary[key]]
+    names = [window.name for window in windows]
+    heads: dict[str, dict[str, type]] = {
+        "points": {free_name("run", names): int, free_name("kind", names): object, **dict.fromkeys(names, float)},
+        "outcomes": {"run": int, "label": object, "size": float, "status": object},
+    }
+    tables = {"runs": {key: np.array(column, dtype=object) for key, column in runs.items()}}
+    for key, head in heads.items():
+        rows[key].sort(key=lambda row: row[0])
+        tables[key] = {name: np.array([row[k] for row in rows[key]], dtype=kind) for k, (name, kind) in enumerate(head.items())}
+    return tables

@@ -1,0 +1,94 @@
+"""Results as tidy columns, for CSV and for pandas: a row an observation, a column a variable."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bifcomp.errors import InputError, shorten, suggest
+from bifcomp.results import records
+from bifcomp.results.sweep import Sweep, free_name
+
+if TYPE_CHECKING:
+    import pandas
+
+Columns = dict[str, list[Any]]
+_ORDER = ("branches", "curves", "points", "intervals", "regions", "families", "equilibria", "cycles", "basins", "unproved", "trajectories")
+_LINES = {records.Branch: "branch", records.Curve: "curve", records.CycleFamily: "family", records.Trajectory: "trajectory"}
+_THEIRS = ("values", "state", "parameters", "example")  # fields whose keys are the model's own names
+
+
+def _cells(row: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    """A record's cells under the model's names, and under ours. An array is a cell for each row of a line."""
+    theirs, ours = dict[str, Any](), dict[str, Any]()
+    for field in dataclasses.fields(row):
+        name, value = field.name, getattr(row, field.name)
+        if not field.metadata.get("json", True) or name in ("attractors", "certificate"):
+            continue
+        if name in _THEIRS:
+            theirs |= value
+        elif isinstance(value, Mapping):
+            ours |= {key if name == "coefficients" else f"{name}_{key}": entry for key, entry in value.items()}
+        elif name in ("eigenvalues", "multipliers"):
+            for k in range(value.shape[-1]):
+                ours |= {f"{name[:-1]}_{k + 1}_real": value[..., k].real, f"{name[:-1]}_{k + 1}_imag": value[..., k].imag}
+        elif name != "ends":
+            ours["time" if name == "times" else name] = " ".join(value) if isinstance(value, tuple) else value
+    if isinstance(row, records.Point) and row.certificate:
+        ours["certified"] = row.certificate.proved
+    return theirs, ours
+
+
+def of_records(rows: Sequence[Any]) -> Columns:
+    cells = [_cells(row) for row in rows]
+    theirs = list(dict.fromkeys(name for own, _ in cells for name in own))
+    lines = bool(rows) and type(rows[0]) in _LINES
+    for k, (_, ours) in enumerate(cells if lines else ()):
+        ours[_LINES[type(rows[0])]] = k
+    others = list(dict.fromkeys(name for _, own in cells for name in own))
+    leading = [name for name in (*_LINES.values(), "kind", "label", "time") if name in others]
+    sources = [(1, name) for name in leading] + [(0, name) for name in theirs] + [(1, name) for name in others if name not in leading]
+    columns: Columns = {}
+    for side, name in sources:
+        column = columns[free_name(name, [*theirs, *columns]) if side else name] = []
+        for row, pair in zip(rows, cells, strict=True):
+            value = pair[side].get(name)
+            value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+            column += value if isinstance(value, list) else [value] * (len(row) if lines else 1)
+    return columns
+
+
+def tables_in(result: Any) -> list[str]:
+    """The names of a result's tables, the main one first."""
+    if isinstance(result, Sweep):
+        return ["runs", "points", "outcomes"]
+    return [name for name in _ORDER if hasattr(result, name)]
+
+
+def _of_sweep(sweep: Sweep, table: str) -> Columns:
+    own = getattr(sweep, table)
+    own = {"run": np.arange(len(sweep)), **own} if table == "runs" else own
+    (first, runs), *rest = own.items()
+    swept = {name: column[runs] for name, column in sweep.parameters.items()}
+    columns = {free_name(first, swept): runs, **swept, **{free_name(name, swept): column for name, column in rest}}
+    return {name: column.tolist() for name, column in columns.items()}
+
+
+def of_result(result: Any, table: str | None) -> Columns:
+    names = tables_in(result)
+    table = names[0] if table is None else table
+    if table not in names:
+        raise InputError(f"this {result.analysis} has no table '{shorten(table)}'; {suggest(str(table), names, 'tables')}")
+    if isinstance(result, Sweep):
+        return _of_sweep(result, table)
+    theirs = [*(window.name for window in getattr(result, "windows", ())), *result.model.states]
+    return of_records(getattr(result, table)) or {name: [] for name in (free_name("kind", theirs), *theirs)}
+
+
+def frame(columns: Columns) -> "pandas.DataFrame":
+    try:
+        import pandas
+    except ImportError:
+        raise InputError("frames need pandas; install it, or use `export` for CSV") from None
+    return pandas.DataFrame(columns)

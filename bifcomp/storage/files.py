@@ -1,0 +1,63 @@
+"""Write files so that an interruption leaves the old one whole."""
+
+import contextlib
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+
+from bifcomp.errors import InputError, shorten
+
+PathLike = str | os.PathLike[str]
+
+
+def as_path(path: object) -> Path:
+    if not isinstance(path, str | os.PathLike) or not os.fspath(path) or "\0" in str(path):
+        raise InputError(f"expected the path of a file, but got {shorten(repr(path))}")
+    return Path(os.path.expanduser(path))
+
+
+def check_writable(path: PathLike) -> Path:
+    """The real path, or an error that says why nothing can be written there."""
+    target = Path(os.path.realpath(as_path(path)))
+    if os.path.isdir(target):
+        raise InputError(f"cannot write {path}: it is a folder; name a file in it")
+    if not os.path.isdir(target.parent):
+        raise InputError(f"cannot write {path}: the folder {target.parent} does not exist; make it first")
+    if os.path.exists(target) and not (os.path.isfile(target) and os.access(target, os.W_OK)):
+        raise InputError(f"cannot write {path}: it is read-only, or no ordinary file; choose another path")
+    probe = target.with_name(f".{secrets.token_hex(4)}".ljust(len(os.fsencode(target.name)), "_"))
+    try:
+        probe.touch(exist_ok=False)
+        probe.unlink()
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}; choose another path") from None
+    return target
+
+
+@contextlib.contextmanager
+def replacing(path: PathLike, tag: str = "") -> Iterator[Path]:
+    """A path to write to, which takes the place of `path` if the block ends well."""
+    target = check_writable(path)
+    draft = target.with_name(f".{target.name[:50]}.{tag or secrets.token_hex(4)}.draft")
+    try:
+        yield draft
+        with draft.open("r+b") as file:
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {os.strerror(error.errno) if error.errno else shorten(error, 200)}") from None
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def check_figure(path: PathLike) -> str:
+    """The format that a figure's path names."""
+    form = as_path(path).suffix.lower().removeprefix(".")
+    if form not in ("png", "svg", "pdf"):
+        raise InputError(f"cannot write the figure {path}: end its name in .png, .svg or .pdf")
+    check_writable(path)
+    return form
