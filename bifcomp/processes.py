@@ -1,5 +1,6 @@
 """Start one of the package's modules as a process of its own."""
 
+import contextlib
 import os
 import subprocess
 import sys
@@ -23,6 +24,19 @@ def launch(module: str, **streams: Any) -> "subprocess.Popen[bytes]":
         "m = sys.modules['bifcomp'] = u.module_from_spec(s); s.loader.exec_module(m); "
         "runpy.run_module(sys.argv[2], run_name='__main__')"
     )
-    environment = os.environ | _ONE_THREAD | {"BIFCOMP_QUIET": "1", "BIFCOMP_WORKER": "1", "MPLBACKEND": "Agg"}
+    environment = os.environ | _ONE_THREAD | {"BIFCOMP_WORKER": "1", "MPLBACKEND": "Agg"}
     command = [sys.executable, "-P", "-c", code, str(Path(__file__).with_name("__init__.py")), module]
     return subprocess.Popen(command, env=environment, start_new_session=True, **streams)
+
+
+def is_worker() -> bool:
+    return "BIFCOMP_WORKER" in os.environ
+
+
+def end(process: "subprocess.Popen[bytes]") -> int:
+    """Kill a process if it still runs; returns its exit status."""
+    process.kill()
+    for pipe in filter(None, (process.stdin, process.stdout)):
+        with contextlib.suppress(OSError):
+            pipe.close()
+    return process.wait()

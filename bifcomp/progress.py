@@ -5,6 +5,8 @@ import sys
 import time
 from types import TracebackType
 
+from bifcomp.processes import is_worker
+
 _QUIET_SECONDS = 1.0
 
 
@@ -43,7 +45,7 @@ class Progress:
 
     def show(self, state: str) -> None:
         now = time.monotonic()
-        if now < self._due or os.environ.get("BIFCOMP_QUIET"):
+        if now < self._due or os.environ.get("BIFCOMP_QUIET") or is_worker():
             return
         line = f"{self.title}: {state}"
         if sys.stderr is not None and sys.stderr.isatty():

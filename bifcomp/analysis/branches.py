@@ -8,7 +8,9 @@ from bifcomp.analysis.census import Budget, Census, Count, floors_from, spread_o
 from bifcomp.analysis.cover import seeds_for
 from bifcomp.analysis.equilibria import EXPLANATIONS
 from bifcomp.analysis.naming import IMPERFECT, Special, merge, name_marks, tidy
-from bifcomp.analysis.roots import growth, holds_near
+from bifcomp.analysis.roots import growth, holds_near, roots_at
+from bifcomp.kernels.krawczyk import NO_PROOF, settle
+from bifcomp.systems import programs
 from bifcomp.analysis.runs import Run, runs_of
 from bifcomp.analysis.tracer import Traced, Tracer
 from bifcomp.arrays import Floats
@@ -114,6 +116,21 @@ class Branches(Tracer):
     def specials(self) -> list[Special]:
         found = [special for traced in self.traced for special in traced.specials]
         return merge(self.frame, found + self._collisions(), self.radius)
+
+    def crossings(self, values: Floats) -> list[Count]:
+        """The equilibria that the branches have at each of these parameter values."""
+        counts = [Count() for _ in values]
+        for run in self.runs:
+            face, u = run.problem.face, run.u
+            rows, owners = np.nonzero(np.diff(u[:, -1:] > values, axis=0))
+            if len(rows):
+                shares = (values[owners] - u[rows, -1]) / (u[rows + 1, -1] - u[rows, -1])
+                points = u[rows] + shares[:, None] * (u[rows + 1] - u[rows])
+                if face.alive:
+                    settle(self.system.bind(programs.square(face)), NO_PROOF, points, scale_at(run.problem.limits, points[0])[:-1], 4)
+                for owner, root in zip(owners.tolist(), roots_at(self.system, face, points, False), strict=True):
+                    counts[owner].roots.append(root)
+        return counts
 
     def grow_from(self, counts: list[Count]) -> int:
         seeds = defaultdict(list)

@@ -81,10 +81,7 @@ def diagram(model: ModelLike, vary: Vary, *, cycles: bool = False, engine: str =
     result, findings = _assemble(model, branches, cycles)
     if findings:
         audit = dataclasses.replace(audit, verdict=audit.verdict.replace("passed", "partial"), findings=(*audit.findings, *findings))
-    intervals = intervals_of(branches.frame, census, result.branches, result.families, branches.specials(), settings, tracer.accuracy)
-    if audit.verdict == "failed":
-        intervals = [dataclasses.replace(row, status="unresolved", note="The audit failed.") for row in intervals]
-    return dataclasses.replace(result, intervals=Rows(intervals), audit=audit)
+    return dataclasses.replace(result, intervals=Rows(intervals_of(branches, result, audit)), audit=audit)
 
 
 def branch(

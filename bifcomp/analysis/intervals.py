@@ -1,16 +1,17 @@
 """The table of a diagram: the parameter's intervals, with the attractors in each."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
-from bifcomp.analysis.census import Census, spread_out
-from bifcomp.analysis.naming import Special
+from bifcomp.analysis.census import spread_out
+from bifcomp.analysis.branches import Branches
 from bifcomp.analysis.outcomes import Key, outcome
 from bifcomp.arrays import Array, Floats
 from bifcomp.cycles.attractors import Simulator
-from bifcomp.results.records import Branch, CycleFamily, Interval, Settings
-from bifcomp.systems.problem import Frame, scale_at
+from bifcomp.results.records import Audit, Interval
+from bifcomp.results.results import Diagram
+from bifcomp.systems.problem import scale_at
 
 _SHARES = (0.47, 0.16, 0.83)
 _MOST_SIMULATED = 40  # intervals
@@ -24,12 +25,12 @@ def _stretches(values: Floats, stable: Array) -> Iterator[tuple[float, float]]:
         yield float(part.min()), float(part.max())
 
 
-def _spans(frame: Frame, branches: Sequence[Branch], families: Sequence[CycleFamily], specials: list[Special]) -> list[tuple[float, float, Key]]:
-    name, spans = frame.system.windows[0].name, []
-    for branch in branches:
+def _spans(diagram: Diagram) -> list[tuple[float, float, Key]]:
+    name, spans = diagram.windows[0].name, list[tuple[float, float, Key]]()
+    for branch in diagram.branches:
         spans += [(*ends, (("equilibrium", branch.survivors),)) for ends in _stretches(branch[name], branch.stable)]
-    marks = np.array([special.u[-1] for special in specials] + [f[name][row] for f in families for row in np.flatnonzero(~f.stable)])
-    for family in families:
+    marks = np.array([point.parameters[name] for point in diagram.points])
+    for family in diagram.families:
         values = family[name].copy()
         for end, reason in zip((0, -1), family.ends, strict=True):  # these stop just short of the point that ends them
             if reason in ("saddle-node-on-cycle", "face", "transcritical-of-cycles") and family.stable[end] and len(marks):
@@ -40,33 +41,34 @@ def _spans(frame: Frame, branches: Sequence[Branch], families: Sequence[CycleFam
     return spans
 
 
-def intervals_of(
-    frame: Frame, census: Census, branches: Sequence[Branch], families: Sequence[CycleFamily], specials: list[Special], settings: Settings, accuracy: float
-) -> list[Interval]:
-    system, window = frame.system, frame.system.windows[0]
-    spans, edges = _spans(frame, branches, families, specials), [window.low]
+def intervals_of(tracer: Branches, diagram: Diagram, audit: Audit) -> list[Interval]:
+    frame, system, window, families = tracer.frame, tracer.system, diagram.windows[0], diagram.families
+    spans, edges = _spans(diagram), [window.low]
     for value in sorted({window.high, *(end for span in spans for end in span[:2])}):
-        if value - edges[-1] > 3 * accuracy * scale_at(frame.limits[:, -1:], np.array([value]))[0]:
+        if value - edges[-1] > 3 * tracer.engine.accuracy * scale_at(frame.limits[:, -1:], np.array([value]))[0]:
             edges.append(value)
     edges[-1] = window.high
     pieces: list[tuple[float, float, Key]] = []
     for low, high in zip(edges, edges[1:], strict=False):
         key = tuple(sorted(entry for a, b, entries in spans if a < (low + high) / 2 < b for entry in entries))
         pieces.append((pieces.pop()[0] if pieces and pieces[-1][2] == key else low, high, key))
-    hard = np.array([special.u[-1] for special in specials if special.criticality == "subcritical" and special.kind == "hopf"])
-    simulated = spread_out(len(pieces), _MOST_SIMULATED if census.faces else 3) if settings.simulate else []
+    hard = np.array([p.parameters[window.name] for p in diagram.points if p.criticality == "subcritical" and p.kind == "hopf"])
+    simulated = spread_out(len(pieces), _MOST_SIMULATED if tracer.exhaustive else 3) if tracer.settings.simulate else []
     values: dict[int, list[float]] = {}
     for k in simulated:
         low, high, _ = pieces[k]
         probes = [share for end, share in ((low, 0.002), (high, 0.998)) if np.isclose(hard, end, rtol=1e-7).any() and not families]
-        shares = np.array([*(_SHARES if census.faces else _SHARES[:1]), *probes])
+        shares = np.array([*(_SHARES if tracer.exhaustive else _SHARES[:1]), *probes])
         values[k] = window.at(window.share(low) + shares * (window.share(high) - window.share(low))).tolist()
     points = np.array([value for group in values.values() for value in group]).reshape(-1, 1)
-    samples = iter(zip(points, census.at(points), strict=True)) if len(points) else iter(())
+    samples = iter(zip(points, tracer.crossings(points[:, 0]), strict=True))
     simulator, intervals = Simulator(frame) if values else None, []
     for k, (low, high, key) in enumerate(pieces):
         own = [next(samples) for _ in values.get(k, ())]
         label, attractors, status, note = outcome(system, key, simulator if own else None, own, len(_SHARES), families)
-        status = "sampled" if status == "checked" and not census.faces else status
+        if audit.verdict == "failed":
+            status, note = "unresolved", "The audit failed."
+        elif status == "checked" and audit.proved < audit.censuses:
+            status = "sampled"
         intervals.append(Interval(low=low, high=high, label=label, attractors=attractors, status=status, note=note))
     return intervals

@@ -10,6 +10,7 @@ import numpy as np
 
 import bifcomp
 from bifcomp.cli import requests
+from bifcomp.cli.illustrator import Illustrator
 from bifcomp.errors import InputError
 from bifcomp.modelling.values import number
 from bifcomp.results import report
@@ -31,8 +32,8 @@ def _print(result: Any, as_json: bool) -> None:
         print(f"bifcomp: {line}", file=sys.stderr)
 
 
-def _draw(result: Any, path: str, args: Namespace) -> None:
-    bifcomp.plot(result, path, x=args.x, y=args.y, z=args.z, log=args.log, title=args.title)
+def _view(args: Namespace) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in ("x", "y", "z", "log", "title")}
 
 
 def _compute(args: Namespace) -> Any:
@@ -56,7 +57,7 @@ def _compute(args: Namespace) -> Any:
     return bifcomp.sweep(model, sets, args.output, vary, cycles=args.cycles, engine=args.engine, settings=settings, workers=args.workers, client=args.scheduler)
 
 
-def analyse(args: Namespace) -> int:
+def analyse(args: Namespace, illustrator: Illustrator) -> int:
     """The paths are checked first, so that no work is lost to a typing error."""
     saving = args.output is not None and args.command != "sweep"
     if saving:
@@ -68,13 +69,17 @@ def analyse(args: Namespace) -> int:
         if args.output and os.path.realpath(args.output) == os.path.realpath(args.plot):
             raise InputError("-o and --plot name the same file; give each its own")
     result = _compute(args)
-    if saving:
-        bifcomp.save(result, args.output, args.name)
+    if args.plot:
+        illustrator.begin(result, args.plot, _view(args))
     try:
-        _print(result, args.json)
+        if saving:
+            bifcomp.save(result, args.output, args.name)
     finally:
-        if args.plot:
-            _draw(result, args.plot, args)
+        try:
+            _print(result, args.json)
+        finally:
+            if args.plot:
+                illustrator.finish()
     return 0
 
 
@@ -100,7 +105,7 @@ def show(args: Namespace) -> int:
 
 def plot(args: Namespace) -> int:
     check_figure(args.output)
-    _draw(_loaded(args), args.output, args)
+    bifcomp.plot(_loaded(args), args.output, **_view(args))
     return 0
 
 

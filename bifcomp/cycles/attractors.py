@@ -1,6 +1,7 @@
 """Find by simulation the attractors that are not stable equilibria. This samples; it proves nothing."""
 
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 
@@ -13,10 +14,12 @@ from bifcomp.kernels import integrator
 from bifcomp.kernels.corrector import FLOOR
 from bifcomp.kernels.fates import CENTRE, NORMAL, REACH, follow
 from bifcomp.kernels.integrator import DIVERGED, LOGARITHM, RESTING, RUNNING, Flow
+from bifcomp.systems.field import Face
 from bifcomp.systems.flow import Motion
 from bifcomp.systems.problem import Frame, scale_at
 
-TOLERANCE = 1e-5
+TOLERANCE = 3e-5
+_MOST_MISSES = 12  # loops refined in vain at one set of parameter values; in chaos all are
 _CHUNKS = (400, 800, 1600, 3200, 6400, 12800)  # steps between attempts to name what a trajectory does
 _LARGEST_COLLOCATION = 40  # states
 _NO_TIMES = np.empty(0)
@@ -53,6 +56,7 @@ class Simulator:
         self.motion = Motion(self.system, self.system.field.interior, self.floors)
         self.flow = self.motion.flow(TOLERANCE)
         self._shares = np.random.default_rng(2).random((4 if self.n <= 30 else 2, self.n))
+        self.solver = cache(partial(Solver, frame))
 
     def starts(self, roots: list[Root]) -> Floats:
         """Beside the equilibria that repel, and scattered near the equilibria and over the domain."""
@@ -76,6 +80,7 @@ class Explorer:
         self.motion, self.n = simulator.motion, simulator.n
         self.places = np.array([self.system.spread(root.face, root.u[None])[0] for root in roots]).reshape(-1, self.n)
         self.fates = [self._resting_at(k) for k, root in enumerate(roots) if root.stable]
+        self._misses = 0
         self.failures = {kind: Fate(kind) for kind in ("diverged", "outside", "undecided")}
 
     def _scale(self, z: Floats) -> Floats:
@@ -123,7 +128,7 @@ class Explorer:
             y[: self.n] = history.y[-1]
             if codes[0] == RUNNING:
                 z = self.motion.to_z(history.y)
-                if fate := self._cycle(history, z, steps >= 1600) or self._spiral(z, before) or self._irregular(history, z, steps):
+                if fate := self._spiral(z, before) or self._irregular(history, z, 0) or self._cycle(history, z, steps >= 1600) or self._irregular(history, z, steps):
                     return fate
                 before = z
                 self.follow(y[None], np.zeros(1, dtype=np.int64), steps, -1, codes)
@@ -170,19 +175,34 @@ class Explorer:
         for alive in dict.fromkeys(tuple(self._alive(history, z, rare)) for rare in (0.1, 1e-6)):
             if len(alive) < 2:
                 continue
-            solver = Solver(self.simulator.frame, self.system.field.face_within(frozenset(range(self.n)) - set(alive)))
+            solver = self.simulator.solver(self.system.field.face_within(frozenset(range(self.n)) - set(alive)))
             own = history.part(slice(None), list(alive))
             if not np.array_equal(solver.motion.kinds, self.motion.kinds[list(alive)]):
                 y = solver.motion.to_y(z[:, alive])
                 own = History(history.times, y, np.gradient(y, history.times, axis=0))
             units = np.where(solver.motion.kinds == LOGARITHM, 2.0, self._scale(np.abs(z).max(axis=0))[list(alive)])
             for count, (loop, gap) in enumerate(loops(own, units)):
-                orbit = refine(solver, loop, self.parameters) if len(alive) <= _LARGEST_COLLOCATION and count < 3 else None
+                if known := self._alike(solver.face, solver.motion.to_z(loop.y), loop.times[-1] - loop.times[0], 0.1):
+                    return known
+                worth_it = len(alive) <= _LARGEST_COLLOCATION and count < 3 and len(loop.times) < 3000 and (self._misses < _MOST_MISSES or gap < 1e-3)
+                orbit = refine(solver, loop, self.parameters) if worth_it and self._misses < 4 * _MOST_MISSES else None
+                self._misses += worth_it and not (orbit and (orbit.growth < -1e-7).all())
                 if orbit and (orbit.growth < -1e-7).all() and orbit.error < 0.1:
                     return self._known_cycle(solver, orbit.y[:, 0], orbit.mesh[:-1] * orbit.period, orbit.period, orbit)
                 rough = len(alive) > _LARGEST_COLLOCATION or solver.face.switches(None)
                 if rough and patient and gap < 1e-3 and self._steady(z):  # collocation cannot cross a jump
                     return self._known_cycle(solver, loop.y, loop.times - loop.times[0], loop.times[-1] - loop.times[0], None)
+        return None
+
+    def _alike(self, face: Face, z: Floats, period: float, tolerance: float) -> Fate | None:
+        """The known cycle with about this period and this range of the living states."""
+        corners = np.array([z.min(axis=0), z.max(axis=0)])
+        for fate in self.fates:
+            if fate.solver and fate.solver.face is face and fate.times is not None and fate.z is not None:
+                own = np.array([fate.z.min(axis=0), fate.z.max(axis=0)])[:, face.alive]
+                room = tolerance * (own[1] - own[0] + 1e-3 * np.abs(own).max(axis=0) + 1e-6 * self.simulator.floors[face.alive])
+                if abs(fate.times[-1] / period - 1) < 0.5 * tolerance and (np.abs(corners - own) <= room).all():
+                    return fate
         return None
 
     def _known_cycle(self, solver: Solver, y: Floats, times: Floats, period: float, orbit: Orbit | None) -> Fate:
@@ -191,13 +211,10 @@ class Explorer:
         z = self.system.spread(solver.face, solver.motion.to_z(y))
         if not self._inside(z).all():
             return self.failures["outside"]
-        scale, corners = self._scale(np.abs(z).max(axis=0)), np.array([z.min(axis=0), z.max(axis=0)])
+        if known := self._alike(solver.face, z[:, solver.face.alive], period, 0.01):
+            return known
+        scale = self._scale(np.abs(z).max(axis=0))
         size = float((np.ptp(z, axis=0) / scale).max())
-        for fate in self.fates:
-            if fate.kind == "cycle" and fate.times is not None and fate.z is not None:
-                gaps = np.abs(corners - [fate.z.min(axis=0), fate.z.max(axis=0)]) / scale
-                if abs(fate.times[-1] / period - 1) < (1e-6 if orbit else 1e-2) and gaps.max() < 0.01 * size:
-                    return fate
         chords = (z[2:] - z[:-2]) / scale
         k = int(np.argmax((chords**2).sum(axis=1) * ((z[1:-1] / scale) ** 2).min(axis=1, where=z.any(axis=0), initial=1.0).clip(1e-6) ** 0.25))
         trap = np.empty((3, self.n))
@@ -223,6 +240,8 @@ class Explorer:
 
     def _irregular(self, history: History, z: Floats, steps: int) -> Fate | None:
         """Bounded and recurrent, but on no cycle that attracts."""
+        if steps < _CHUNKS[2] and all(fate.kind != "other" for fate in self.fates):
+            return None
         alive = self._alive(history, z, 1e-3)
         heteroclinic = history.y[:, alive][:, self.motion.logs[alive]].min(initial=0) < 0.9 * integrator.RAREST
         if (len(alive) < 3 and not heteroclinic) or not self._steady(z):

@@ -250,7 +250,6 @@ class Solver:
 
     def covers(self, orbit: Orbit, times: int, tolerance: float) -> bool:
         """Whether the orbit runs round a shorter one this many times."""
-        shifted = np.sort((orbit.mesh[:-1] + 1 / times) % 1)
-        back = np.argsort((orbit.mesh[:-1] + 1 / times) % 1)
-        gaps = np.abs(sampled(orbit.mesh, orbit.y, shifted) - orbit.y[back, 0]) / self.scale(orbit)[: self.n]
-        return bool(gaps.max() < tolerance * self.amplitude(orbit))
+        early = orbit.mesh[:-1][orbit.mesh[:-1] <= 1 - 1 / times]
+        gaps = np.abs(sampled(orbit.mesh, orbit.y, early + 1 / times) - orbit.y[: len(early), 0])
+        return bool((gaps <= tolerance * np.ptp(orbit.y[:, 0], axis=0) + 1e-9 * np.abs(orbit.y[0, 0])).all())

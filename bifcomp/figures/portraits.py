@@ -29,7 +29,7 @@ def _equilibria(ax: Axes, key: Key, result: Equilibria | Portrait, names: list[s
     for equilibrium in result.equilibria:
         sort = _sort_of(equilibrium)
         place = [[equilibrium.state[name]] for name in names] + [[0.0]] * (len(names) == 1)
-        ax.plot(*place, zorder=6, clip_on=False, **_DOT | _DOTS[sort])
+        ax.plot(*place, zorder=6, clip_on=False, in_layout=False, **_DOT | _DOTS[sort])
         key.add_line(sort if sort == "saddle" else f"{sort} equilibrium", 5, list(_DOTS).index(sort), **_DOT | _DOTS[sort])
 
 

@@ -4,10 +4,13 @@ Numba does not notice that a cached function calls one that has changed in anoth
 module's cache folder is named by a digest of its source and of every kernel module it imports.
 """
 
+import atexit
+import contextlib
 import ctypes
 import hashlib
 import os
 import re
+import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -19,6 +22,7 @@ import numba
 from llvmlite import binding
 from numba.core import event, types
 
+from bifcomp.processes import cores, end, is_worker, launch
 from bifcomp.progress import say
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -120,25 +124,30 @@ def allow_interrupt() -> None:
         raise _Interrupt()
 
 
-class _Announcer(event.Listener):
-    """Says when a kernel is compiled, which happens once after an installation."""
+class _FirstUse(event.Listener):
+    """Reports the compilation that follows an installation, and gets a second core to help with it."""
 
     def __init__(self) -> None:
         self.began = self.last = 0.0
+        self.helper: subprocess.Popen[bytes] | None = None
 
     def on_start(self, started: Any) -> None:
-        function = started.data["dispatcher"].py_func
-        if function.__module__.startswith("bifcomp."):
-            now = time.monotonic()
-            if not self.began:
-                self.began = self.last = now
-                say("Compiling the numerical kernels. This happens once, and takes under a minute.")
-            elif now > self.last + 3:
-                self.last = now
-                say(f"  {now - self.began:3.0f} s: {function.__module__.rpartition('.')[2].replace('_', ' ')}")
+        module, now = started.data["dispatcher"].py_func.__module__, time.monotonic()
+        if not module.startswith("bifcomp."):
+            return
+        if not self.began:
+            self.began = self.last = now
+            say("Compiling the numerical kernels. This happens once, and takes under a minute.")
+            if _cache_root() and cores() > 1 and not is_worker():
+                with contextlib.suppress(OSError):
+                    self.helper = launch("bifcomp.warm_up", stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+                    atexit.register(end, self.helper)
+        elif now > self.last + 3:
+            self.last = now
+            say(f"  {now - self.began:3.0f} s: {module.rpartition('.')[2].replace('_', ' ')}")
 
     def on_end(self, ended: Any) -> None:
         pass
 
 
-event.register("numba:compile", _Announcer())
+event.register("numba:compile", _FirstUse())

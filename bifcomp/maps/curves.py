@@ -52,9 +52,14 @@ class Curves(Tracer):
 
     def follow(self, start: Start) -> Traced | None:
         n, heading = start.problem.states, start.point[1] / scale_at(start.problem.limits, start.point[0])
-        traced = super().follow(start) if np.abs(heading[n : n + 2]).max() > 1e-8 else None
-        if traced:
-            traced.runs = [run for run in traced.runs if _is_curve(run)]
+        if np.abs(heading[n : n + 2]).max() < 1e-8:
+            return None
+        for tracer in (self.slices, super())[self.engine.name == "native" :]:  # a slow engine gets only seeds that lead somewhere
+            traced = tracer.follow(start)
+            if traced:
+                traced.runs = [run for run in traced.runs if _is_curve(run)]
+            if not (traced and traced.runs):
+                break
         self._progress.show(f"{len(self.traced) + 1} so far")
         return traced
 

@@ -10,7 +10,7 @@ from collections.abc import Generator, Iterator
 from typing import Any
 
 from bifcomp.errors import EngineError, InputError, shorten
-from bifcomp.processes import launch
+from bifcomp.processes import end, launch
 from bifcomp.storage.journal import Entry
 from bifcomp.sweeps.job import Job, Task, failed, perform
 
@@ -53,7 +53,7 @@ class _Pool:
                         process.stdin.flush()
                         entry, self.answered = pickle.load(process.stdout), True
                         break
-                    status, process = _end(process), None
+                    status, process = end(process), None
                 else:
                     if not self.answered and status > 0:
                         raise EngineError(f"the sweep's workers cannot start (status {status}); try one worker")
@@ -68,15 +68,6 @@ class _Pool:
             self.closed = True
         for process in self.processes:
             process.kill()
-
-
-def _end(process: "subprocess.Popen[bytes]") -> int:
-    process.kill()
-    for pipe in (process.stdin, process.stdout):
-        with contextlib.suppress(OSError):
-            assert pipe
-            pipe.close()
-    return process.wait()
 
 
 def in_processes(job: Job, tasks: Iterator[Task], workers: int) -> Entries:
@@ -96,7 +87,7 @@ def in_processes(job: Job, tasks: Iterator[Task], workers: int) -> Entries:
             with contextlib.suppress(queue.Empty):
                 pool.results.get(timeout=0.01)
         for process in pool.processes:
-            _end(process)
+            end(process)
 
 
 def on_cluster(job: Job, tasks: Iterator[Task], client: Any) -> Entries:

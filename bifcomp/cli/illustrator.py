@@ -1,0 +1,68 @@
+"""Draw a command's figure in a second process, which loads matplotlib while the first one computes."""
+
+import contextlib
+import io
+import os
+import pickle
+import signal
+import sys
+from typing import Any
+
+import bifcomp
+from bifcomp.errors import BifcompError, InputError
+from bifcomp.processes import cores
+
+
+def _serve(requests: int, answers: int) -> None:
+    from bifcomp.figures import plot
+
+    figure = plot.Figure(layout="constrained")  # the first figure of a process is slow: fonts, ticks, encoders
+    figure.add_subplot().plot([0, 1])
+    figure.savefig(io.BytesIO(), dpi=20)
+    with open(requests, "rb") as source, open(answers, "w", encoding="utf-8") as sink:
+        result, path, options = pickle.load(source)
+        try:
+            bifcomp.plot(result, path, **options)
+            sink.write("done")
+        except BifcompError as error:
+            sink.write(str(error))
+
+
+class Illustrator:
+    """Make it before anything starts a thread. Where it cannot fork, it draws in this process."""
+
+    def __init__(self, fork: bool) -> None:
+        self._child, self._request = 0, tuple[Any, ...]()
+        if fork and sys.platform == "linux" and cores() > 1:
+            (requests, self._requests), (self._answers, answers) = os.pipe(), os.pipe()
+            self._child = os.fork()
+            if not self._child:
+                try:
+                    signal.signal(signal.SIGINT, signal.SIG_IGN)
+                    os.close(self._requests)
+                    _serve(requests, answers)
+                finally:
+                    os._exit(0)
+            os.close(requests)
+            os.close(answers)
+
+    def begin(self, result: Any, path: str, options: dict[str, Any]) -> None:
+        self._request = result, path, options
+        if self._child:
+            with contextlib.suppress(BrokenPipeError), open(self._requests, "wb") as sink:
+                pickle.dump(self._request, sink)
+
+    def finish(self) -> None:
+        answer = ""
+        if self._child:
+            with open(self._answers, encoding="utf-8") as source:
+                answer = source.read()
+        if not answer:  # no child, or one that failed in a way that should be seen here
+            bifcomp.plot(*self._request[:2], **self._request[2])
+        elif answer != "done":
+            raise InputError(answer)
+
+    def close(self) -> None:
+        if self._child:
+            os.kill(self._child, signal.SIGKILL)
+            os.waitpid(self._child, 0)
