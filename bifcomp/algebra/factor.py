@@ -32,6 +32,8 @@ def split(g: Graph, root: int, x: int, one_sided: bool, power: Power | None = No
 
     def whole(node: int, less: Fraction = _NONE) -> int:
         order, cofactor = part(node)
+        if power is None and not less and g.op[node] == ops.POW:
+            return node
         if order < less:
             return g.div(cofactor, raised(less - order))
         return cofactor if order == less else g.mul(raised(order - less), cofactor)
@@ -53,6 +55,8 @@ def split(g: Graph, root: int, x: int, one_sided: bool, power: Power | None = No
             found[node] = p, g.make(op, a)
         elif exponent and (op == ops.POWI or (op in (ops.POW, ops.SQRT) and one_sided)):
             found[node] = p * exponent, g.power(a, g.constant(exponent))
+        elif op == ops.POW and args[1] in g.positive and one_sided and p > 0 and power is None:
+            found[node] = p, g.mul(a, g.power(args[0], g.sub(args[1], ONE)))  # x^b = x x^(b - 1)
         elif op in (ops.KINK, ops.STEP) and (one_sided or p == 0):
             low = min(part(arg)[0] for arg in args[1:] if arg != ZERO)
             found[node] = low, g.select(op, a, whole(args[1], low), whole(args[2], low))

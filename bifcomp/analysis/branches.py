@@ -4,17 +4,18 @@ from collections import defaultdict
 
 import numpy as np
 
-from bifcomp.analysis.census import Budget, Census, Count, floors_from, spread_out
+from bifcomp.analysis.census import Budget, Census, Count, Gap, floors_from, spread_out
 from bifcomp.analysis.cover import seeds_for
 from bifcomp.analysis.equilibria import EXPLANATIONS
 from bifcomp.analysis.naming import IMPERFECT, Special, merge, name_marks, tidy
-from bifcomp.analysis.roots import growth, holds_near, roots_at
+from bifcomp.analysis.roots import Root, growth, holds_near, roots_at
 from bifcomp.kernels.krawczyk import NO_PROOF, settle
 from bifcomp.systems import programs
 from bifcomp.analysis.runs import Run, runs_of
 from bifcomp.analysis.tracer import Traced, Tracer
 from bifcomp.arrays import Floats
 from bifcomp.engines.interface import Engine
+from bifcomp.kernels.corrector import FLOOR
 from bifcomp.progress import Progress
 from bifcomp.results.records import Audit, Settings
 from bifcomp.systems.defining import EQUILIBRIA
@@ -32,6 +33,7 @@ class Branches(Tracer):
     def __init__(self, frame: Frame, engine: Engine, settings: Settings, exhaustive: bool = True) -> None:
         super().__init__(frame, engine, settings)
         self.exhaustive, self.cut_short = exhaustive, False
+        self.gaps: list[Gap] = []  # what the audit's censuses left open
         self._progress = Progress("Tracing branches")
 
     def follow(self, start: Start) -> Traced | None:
@@ -48,7 +50,9 @@ class Branches(Tracer):
             if not jumps:
                 break
             barriers = np.vstack([barriers, *jumps])
-        traced.specials = [special for special in traced.specials if special.kind != IMPERFECT]
+        # A very flat fold turns at one place and has its zero eigenvalue at another, by rounding. The second stands.
+        flat = any(special.kind == "fold" and special.rank > 0 for special in traced.specials)
+        traced.specials = [s for s in traced.specials if s.kind != IMPERFECT and not (flat and s.kind == "fold" and s.rank < 0)]
         self._progress.show(f"{len(self.traced) + 1} so far")
         return traced
 
@@ -119,7 +123,7 @@ class Branches(Tracer):
 
     def crossings(self, values: Floats) -> list[Count]:
         """The equilibria that the branches have at each of these parameter values."""
-        counts = [Count() for _ in values]
+        counts = [Count(gaps=self.gaps) for _ in values]
         for run in self.runs:
             face, u = run.problem.face, run.u
             rows, owners = np.nonzero(np.diff(u[:, -1:] > values, axis=0))
@@ -139,12 +143,12 @@ class Branches(Tracer):
                 seeds[root.face].append(root.u)
         return sum(self.grow(face, np.array(points)) for face, points in seeds.items())
 
-    def cover(self, faces: list[Face], seconds: float) -> bool:
+    def cover(self, census: Census, seconds: float) -> bool:
         """Seed from an interval search of the whole window; returns whether it finished."""
-        budget, finished = Budget(seconds), bool(faces)
+        faces, budget, finished = census.faces, Budget(seconds), bool(census.faces)
         with Progress("Searching the window", len(faces)) as progress:
             for face in reversed(faces):
-                seeds, done = seeds_for(self.frame, face, EQUILIBRIA, budget)
+                seeds, done = seeds_for(self.frame, face, EQUILIBRIA, Budget(0) if face in census.hopeless else budget)
                 self.grow(face, seeds)
                 finished &= done
                 progress.advance()
@@ -166,16 +170,17 @@ def find_branches(census: Census, engine: Engine, settings: Settings) -> tuple[B
     own = system.model.parameters[window.name]
     if not census.faces and isinstance(own, float) and window.low <= own <= window.high:
         counts = census.at(np.array([[own]])) + counts
-    branches = Branches(Frame(system, floors_from(system, counts)), engine, settings, bool(census.faces))
+    edges = Census(system, 0.02).at(np.array([[window.low], [window.high]]), sample=False) if census.faces else []
+    branches = Branches(Frame(system, floors_from(system, counts + edges)), engine, settings, bool(census.faces))
     branches.grow_from(counts)
-    searched = branches.cover(census.faces, COVER_SECONDS * settings.effort)
-    if census.faces:
-        branches.grow_from(Census(system, 0.02).at(np.array([[window.low], [window.high]]), sample=False))
+    searched = branches.cover(census, COVER_SECONDS * settings.effort)
+    branches.grow_from(edges)
     for attempt in range(6):
         values = _audit_values(branches, 0.382 + 0.037 * attempt, _MOST_AUDITS if census.faces else 3)
         counts = census.at(values[:, None])
         if not branches.grow_from(counts) or not census.faces:
             break
+    branches.gaps = [gap for count in counts for gap in count.gaps]
     return branches, _verdict(branches, values, counts, searched)
 
 
@@ -189,6 +194,11 @@ def _audit_values(branches: Branches, share: float, most: int) -> Floats:
     return np.sort(values)[spread_out(len(values), most)]
 
 
+def _is_faint(frame: Frame, root: Root) -> bool:
+    """Whether a species is so rare that a branch counts it as gone."""
+    return any(abs(root.u[root.face.alive.index(i)]) < 1e-9 * frame.limits[FLOOR, i] for i in root.face.factored)
+
+
 def _verdict(branches: Branches, values: Floats, counts: list[Count], searched: bool) -> Audit:
     window, runs = branches.system.windows[0], branches.runs
     crossed, stable = np.zeros(len(values), dtype=int), np.zeros(len(values), dtype=int)
@@ -199,9 +209,10 @@ def _verdict(branches: Branches, values: Floats, counts: list[Count], searched: 
     wrong = []
     for value, count, on_branches, stable_on_branches in zip(values, counts, crossed, stable, strict=True):
         isolated = [root for root in count.roots if root.proved or not any(gap.reason == "continuum" for gap in count.gaps)]
+        faint = any(_is_faint(branches.frame, root) for root in isolated)
         found = len(isolated), sum(root.stable for root in isolated)
         traced = int(on_branches), int(stable_on_branches)
-        if found != traced if not count.gaps else found[1] > traced[1] and not branches.cut_short:
+        if found != traced if not count.gaps and not faint else found[1] > traced[1] and not branches.cut_short:
             wrong.append(
                 f"At {window.name} = {value:.10g} a census finds {found[0]} equilibria ({found[1]} stable), "
                 f"but the branches have {traced[0]} ({traced[1]} stable)."

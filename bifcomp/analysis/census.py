@@ -19,6 +19,7 @@ from bifcomp.systems.system import System
 MOST_FACES = 1024
 MOST_STATES = 24
 _LEAST_BOXES = 300
+_FIRST_LOOK = 0.04  # nominal seconds
 _TRIES = 48  # Newton starts in the parts that a search leaves open
 _CONTINUUM = 6  # this many distinct singular solutions in one part are taken for a continuum
 
@@ -35,6 +36,7 @@ class Gap(NamedTuple):
 class Count:
     roots: list[Root] = field(default_factory=list)
     gaps: list[Gap] = field(default_factory=list)
+    spent: bool = False
 
 
 class Budget:
@@ -81,7 +83,7 @@ class Census:
         """`seconds` is the nominal budget for one set of parameter values."""
         self.system, self.seconds = system, seconds
         self.faces = system.field.faces(MOST_FACES) if len(system.kept) <= MOST_STATES else []
-        self._hopeless: set[Face] = set()  # the budget never sufficed, so more would be wasted
+        self.hopeless: set[Face] = set()  # with a continuum, or where the budget never sufficed: more would be wasted
 
     def at(self, parameters: Floats, sample: bool = True) -> list[Count]:
         """A census for each row of values of the varied parameters. With `sample`, simulation helps
@@ -90,7 +92,9 @@ class Census:
         budget = Budget(self.seconds * min(len(parameters), 3 + len(parameters) / 8))
         with Progress("Searching the faces", len(self.faces)) as progress:
             for face in reversed(self.faces):
-                self._search(face, parameters, counts, Budget(0) if face in self._hopeless else budget)
+                for count, part in zip(counts, self._staged(face, parameters, budget), strict=True):
+                    count.roots += part.roots
+                    count.gaps += part.gaps
                 progress.advance()
         for count, values in zip(counts, parameters, strict=True):
             if not self.faces:
@@ -100,12 +104,26 @@ class Census:
                     self._add(count, root)
         return counts
 
-    def _search(self, face: Face, parameters: Floats, counts: list[Count], budget: Budget) -> None:
-        system, n = self.system, len(face.alive)
+    def _staged(self, face: Face, parameters: Floats, budget: Budget) -> list[Count]:
+        """A short search first, which is enough for most faces and shows up a continuum."""
+        allowance = 0.0 if face in self.hopeless else min(budget.seconds, _FIRST_LOOK * len(parameters))
+        short = Budget(allowance)
+        counts = self._search(face, parameters, short)
+        budget.seconds -= allowance - short.seconds
+        again = [k for k, count in enumerate(counts) if count.gaps and count.spent and all(gap.reason != "continuum" for gap in count.gaps)]
+        if again and face not in self.hopeless and budget.seconds > 2 * allowance * len(again) / len(counts):
+            for k, count in zip(again, self._search(face, parameters[again], budget), strict=True):
+                counts[k] = count
+        if len(counts) > 1 and all(count.spent for count in counts):
+            self.hopeless.add(face)
+        return counts
+
+    def _search(self, face: Face, parameters: Floats, budget: Budget) -> list[Count]:
+        system, n, counts = self.system, len(face.alive), [Count() for _ in parameters]
         if not n:
             for owner, root in enumerate(roots_at(system, face, parameters, True)):
                 counts[owner].roots += [root] * bool(within_walls(system, face, root.u[None])[0])
-            return
+            return counts
         whole = system.box[face.alive]
         boxes = np.empty((len(parameters), len(face.unknowns), 2))
         boxes[:, :n], boxes[:, n:] = whole + np.abs(whole) * [-1e-15, 1e-15], parameters[:, :, None]
@@ -117,11 +135,11 @@ class Census:
             counts[owner].roots.append(root)
         if not proved.all():
             spent = set(owners[status == search.NOT_REACHED].tolist())
-            if len(spent) == len(parameters) > 1:
-                self._hopeless.add(face)
             for owner in np.unique(owners[~proved]).tolist():
+                counts[owner].spent = owner in spent
                 for cluster in _clusters(found[~proved & (owners == owner)], whole):
-                    self._probe(face, cluster, owner in spent, counts[owner])
+                    self._probe(face, cluster, counts[owner])
+        return counts
 
     def _inside(self, face: Face, enclosures: Floats) -> tuple[Floats, Floats]:
         """Which enclosed solutions belong to this face and the domain; and those, with exact zeros."""
@@ -139,7 +157,7 @@ class Census:
             kept &= within_walls(self.system, face, u)
         return kept, u[kept]
 
-    def _probe(self, face: Face, cluster: Floats, spent: bool, count: Count) -> None:
+    def _probe(self, face: Face, cluster: Floats, count: Count) -> None:
         """Look with Newton's method in a part that the search left open."""
         system, n, program = self.system, len(face.alive), programs.square(face)
         hull = np.column_stack([cluster[:, :, 0].min(axis=0), cluster[:, :, 1].max(axis=0)])[:n]
@@ -152,16 +170,18 @@ class Census:
         settled = settle(tape, NO_PROOF, u.copy(), size, 1)[0] > 0
         u = u[settled | solves(system, face, u, 1e-13)]
         blur = np.append(1e-5 * size, np.zeros(u.shape[1] - n))
+        continuum = len(np.unique(np.round(u[:, :n] / (1e-3 * size)), axis=0)) >= _CONTINUUM
         u = self._inside(face, np.stack([u - blur, u + blur], axis=2))[1]
         distinct = Count()
         for root in roots_at(system, face, u, False, singular=not face.switches(None)):
             self._add(distinct, root, 1e-4 * size)
-        continuum = len(distinct.roots) >= _CONTINUUM or (len(distinct.roots) > 1 and spent)
+        if continuum and any(gap.reason == "continuum" for gap in count.gaps) and any(not root.proved for root in count.roots):
+            distinct.roots = []
         middle = len(distinct.roots) // 2
         for root in distinct.roots[middle : middle + 1] if continuum else distinct.roots:
             self._add(count, root, 1e-4 * size)
         small = (np.ptp(hull, axis=1) <= 1e-2 * size).all()
-        count.gaps.append(Gap("continuum" if continuum else "budget" if spent and not small else "singular", face, hull))
+        count.gaps.append(Gap("continuum" if continuum else "budget" if count.spent and not small else "singular", face, hull))
 
     @staticmethod
     def _add(count: Count, root: Root, blur: Floats | None = None) -> None:
@@ -174,10 +194,12 @@ class Census:
 def floors_from(system: System, counts: list[Count]) -> Floats:
     """For each state, the size below which its changes stop counting in proportion."""
     widths = system.box[:, 1] - system.box[:, 0]
-    rows = [system.spread(root.face, root.u[None]) for count in counts for root in count.roots]
+    rows = [system.spread(root.face, root.u[None]) for count in counts for root in count.roots if root.proved or not count.gaps or count.gaps[0].reason == "sampled"]
     sizes = np.abs(np.vstack([np.zeros(len(widths)), *rows]))
     sizes[sizes < 1e-14 * widths * (system.box[:, 0] < 0)] = 0
     largest, smallest = sizes.max(axis=0), np.where(sizes > 0, sizes, np.inf).min(axis=0)
-    wide = any(w.log or w.high > 300 * w.low > 0 for w in system.windows)
-    floors = np.maximum(smallest, largest * (1e-10 if wide else np.where(system.box[:, 0] < 0, 0.3, 1e-3)))
+    if any(w.log or w.high > 300 * w.low > 0 for w in system.windows):
+        floors = np.maximum(smallest, 1e-10 * largest)
+    else:  # a small value is luck, near a threshold or a change of sign, unless it is very small
+        floors = np.maximum(smallest, largest * np.where(smallest < 1e-5 * largest, 1e-8, np.where(system.box[:, 0] < 0, 0.3, 1e-3)))
     return np.where(largest > 0, floors, 0.02 * widths)

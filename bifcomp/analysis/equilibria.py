@@ -27,7 +27,7 @@ EXPLANATIONS = {
 def _type(root: Root) -> str:
     rates, n = growth(root.face, root.reading), len(root.face.alive)
     turning = root.reading[n : 2 * n] != 0
-    if np.isnan(rates).any():
+    if np.isnan(rates).any() or not root.face.differentiable:
         return "not differentiable"
     if (rates == 0).any():
         return "non-hyperbolic"

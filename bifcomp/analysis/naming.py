@@ -31,6 +31,7 @@ class Special:
     frequency: float | None = None
     criticality: str | None = None
     coefficients: dict[str, float] = field(default_factory=dict)
+    clear: bool = False  # a fold with no crossing anywhere near
     critical: Indices = NOTHING  # the states that are at zero and on the point of invading
     directions: list[Floats] = field(default_factory=list)  # of the branches that cross here
 
@@ -74,6 +75,7 @@ def tidy(problem: Problem, u: Floats, accuracy: float) -> Floats:
     for bound in problem.limits[[LOW, HIGH], : len(u)]:
         np.copyto(u, bound, where=np.abs(u - bound) < 0.01 * slack)
     snap_zeros(problem.face, u, (np.abs(u) < slack)[: problem.states])
+    u[problem.states :] *= np.abs(u[problem.states :]) > 1e-5 * slack[problem.states :]
     return np.clip(u, problem.limits[LOW, : len(u)], problem.limits[HIGH, : len(u)])
 
 
@@ -130,7 +132,7 @@ def _on_crossing(frame: Frame, face: Face, u: Floats) -> Floats:
         return u
     point, scale = start.point[:1].copy(), scale_at(start.problem.limits, start.point[0])
     converged = settle(start.problem.path.system, NO_PROOF, point, scale, 8)[0][0]
-    near = (np.abs(point[0, : len(u)] - u) < 1e-4 * scale[: len(u)]).all()
+    near = (np.abs(point[0, : len(u)] - u) < 3e-5 * scale[: len(u)]).all()
     return point[0, : len(u)] if converged and near and abs(point[0, len(u)]) < 1e-13 else u
 
 
@@ -155,8 +157,8 @@ def zero_point(frame: Frame, face: Face, u: Floats, critical: Indices, slack: fl
     sideways = abs(mixed) / reach + abs(curved) / reach**2  # how fast `push` grows away from a crossing
     second = sideways + abs(square)
     values = {"quadratic": square / overlap / length, "cubic": cube / overlap / length**2}
-    if turns and not critical and abs(push) > 10 * slack * sideways:
-        special.kind, special.rank = "fold", 0
+    if not critical and abs(push) > (10 if turns else 1000) * slack * sideways:
+        special.kind, special.rank, special.clear = "fold", 0, abs(push) > 1e-3 * sideways
         special.coefficients = {"parameter": push / overlap * length / unit, "quadratic": values["quadratic"]}
         return special
     if not critical and _misses(frame, face, u, scale, slack):
@@ -198,9 +200,9 @@ def name_marks(frame: Frame, problem: Problem, marks: list[Mark], accuracy: floa
         special = zero_point(frame, *with_invaders(frame, face, u, invaders), invaders | dying, slack, turns)
         if special.kind and max(len(dying), waves.count(0.0)) + len(invaders) > 1:
             special = Special("branch", special.face, special.u, 3, critical=special.critical)
-        elif polish and special.kind not in ("", IMPERFECT) and not special.critical and (special.kind != "fold" or not waves):
+        elif polish and special.kind not in ("", IMPERFECT) and not special.critical and not special.clear:
             special = zero_point(frame, face, tidy(problem, _on_crossing(frame, face, u), accuracy), NOTHING, slack, turns)
-        special.rank += 0.5 * all(mark.test.kind not in ("turn", "meets") for mark in zeros)
+        special.rank += 0.5 * all(mark.test.kind not in ("turn", "meets") for mark in zeros) - 0.25 * (0.0 not in waves)
         specials += [special] * bool(special.kind)
     elif any(mark.test.kind == "invasion" for mark in marks):
         specials.append(Special("border-collision", face, tidy(problem, marks[0].u, accuracy)))

@@ -30,7 +30,7 @@ def stable_key(count: Count) -> Key:
 def name_of(system: System, known: Key, sampled: Key = ()) -> tuple[str, tuple[Attractor, ...]]:
     found = [Attractor(kind=kind, survivors=alive, sampled=flag) for key, flag in ((known, False), (sampled, True)) for kind, alive in key]
     attractors = in_order(found, system.model.states)
-    return label(attractors, system.species, system.model.states), attractors
+    return label(attractors, system.species, system.model.states, system.rivals), attractors
 
 
 def place_of(system: System, parameters: Floats) -> str:
@@ -51,14 +51,17 @@ def _is_traced(fate: Fate, families: Sequence[CycleFamily], value: float) -> boo
 def _simulate(simulator: Simulator, parameters: Floats, count: Count, families: Sequence[CycleFamily]) -> tuple[Key, set[str]]:
     """The attractors beyond the known ones, and how other starts ended."""
     explorer = Explorer(simulator, parameters, count.roots)
-    ends = {fate.kind for fate in explorer.settle(simulator.starts(count.roots))} & explorer.failures.keys()
-    new = [fate for fate in explorer.fates if not (fate.root and fate.root.stable) and not _is_traced(fate, families, parameters[0])]
+    reached = explorer.settle(simulator.starts(count.roots))
+    ends = {fate.kind for fate in reached} & explorer.failures.keys()
+    new = [fate for fate in explorer.fates if fate in reached and not (fate.root and fate.root.stable) and not _is_traced(fate, families, parameters[0])]
     return tuple(sorted((fate.kind, fate.survivors) for fate in new)), ends
 
 
 def outcome(system: System, known: Key, simulator: Simulator | None, samples: Sequence[tuple[Floats, Count]], voters: int, families: Sequence[CycleFamily] = ()) -> Outcome:
     """The first `voters` samples are spread through the region, and decide; the rest probe its edges."""
     status, notes, extra = "sampled" if any(count.gaps for _, count in samples) else "checked", [], Key()
+    if not known and any(gap.reason == "continuum" for _, count in samples for gap in count.gaps):
+        return Outcome("a continuum of equilibria", name_of(system, (), (("unresolved", ()),))[1], status, "Where a solution ends depends on where it starts.")
     results = [_simulate(simulator, parameters, count, families) for parameters, count in samples] if simulator else []
     decided = [(k, key) for k, (key, ends) in enumerate(results) if key or known or "undecided" not in ends]
     if decided:

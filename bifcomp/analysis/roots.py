@@ -87,7 +87,7 @@ def roots_at(system: System, face: Face, u: Floats, proved: bool, singular: bool
         nearest = np.argmin(np.hypot(readings[:, :n], readings[:, n : 2 * n]), axis=1)
         readings[np.arange(len(u)), 2 * n + nearest] *= 0.0
     rates, states = growth(face, readings), system.states_at(system.spread(face, u), u[:, n:])
-    stable, unstable = (rates < 0).all(axis=1).tolist(), (rates > 0).sum(axis=1).tolist()
+    stable, unstable = ((rates < 0).all(axis=1) & face.differentiable).tolist(), (rates > 0).sum(axis=1).tolist()
     names = system.model.states
     alive = [tuple(name for name, x in zip(names, row, strict=True) if x) for row in states.tolist()]
     return [Root(face, u[k], proved, readings[k], stable[k], unstable[k], alive[k], states[k]) for k in range(len(u))]

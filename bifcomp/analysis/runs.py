@@ -36,7 +36,10 @@ class Run:
 
     def stable(self) -> Array:
         """Whether each row is stable, leaving aside the eigenvalues that define a curve."""
-        stable = (growth(self.problem.face, self.readings) < 0).all(axis=1)
+        rates = growth(self.problem.face, self.readings)
+        if self.problem.definition.kind not in ("branch", "slice"):  # by symmetry, others may be zero all along too
+            rates = rates[:, (rates == 0).mean(axis=0) < 0.8]
+        stable = (rates < 0).all(axis=1) & self.problem.face.differentiable
         for row, marks in self.marks.items():
             stable[row] &= all(mark.test.kind in ("bound", "guard", "form") for mark in marks)
         return stable
@@ -106,9 +109,9 @@ def runs_of(track: Track, accuracy: float) -> list[Run]:
             if row == first or apart[row - 1] or (label == SAMPLE and len(rows) - 1 not in marks):
                 rows.append(row)
             if label != SAMPLE:
-                around = np.abs(tests[max(row - 4, 0) : row + 5, label]).max()
-                smooth = problem.tests[label].kind == "form" or not abs(tests[row, label]) > 1e-2 * around
-                mark = Mark(problem.tests[label], points[row, 0], track.readings[row], smooth)
+                around = np.abs(tests[max(row - 4, 0) : row + 5, label])
+                smooth = problem.tests[label].kind == "form" or abs(tests[row, label]) <= 1e-2 * around[around < np.inf].max(initial=0)
+                mark = Mark(problem.tests[label], points[row, 0], track.readings[row], bool(smooth))
                 if len(rows) - 1 not in marks or mark.test.kind == "bound":
                     rows[-1] = row
                 group = marks.setdefault(len(rows) - 1, [])

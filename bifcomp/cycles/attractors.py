@@ -44,7 +44,8 @@ def record(flow: Flow, y: Floats, steps: int, sense: float = 1.0) -> tuple[Histo
     n = flow.tape.rows
     rows = np.empty((steps, 1 + 2 * n))
     count, end = integrator.integrate(flow, y, sense, _NO_TIMES, steps + 1, rows)
-    return History(rows[:count, 0], rows[:count, 1 : 1 + n], rows[:count, 1 + n :]), end
+    rows = rows[:count][np.append(np.diff(rows[:count, 0]) > 0, True)]  # a step may be too short to change the time
+    return History(rows[:, 0], rows[:, 1 : 1 + n], rows[:, 1 + n :]), end
 
 
 class Simulator:
@@ -79,7 +80,7 @@ class Explorer:
         self.simulator, self.system, self.parameters, self.roots = simulator, simulator.system, parameters, roots
         self.motion, self.n = simulator.motion, simulator.n
         self.places = np.array([self.system.spread(root.face, root.u[None])[0] for root in roots]).reshape(-1, self.n)
-        self.fates = [self._resting_at(k) for k, root in enumerate(roots) if root.stable]
+        self.fates = [self._resting_at(k) for k, root in enumerate(roots) if root.stable or not root.face.differentiable]
         self._misses = 0
         self.failures = {kind: Fate(kind) for kind in ("diverged", "outside", "undecided")}
 
@@ -91,6 +92,8 @@ class Explorer:
         gaps = (np.abs(self.places - z) / scale).max(axis=1)
         trap = np.zeros((3, self.n))
         trap[CENTRE], trap[REACH] = z, scale * min(1e-3, 0.05 * gaps[gaps > 0].min(initial=1.0))
+        if not self.roots[k].stable:  # under ratio dependence, species may sink together to a point that each alone would leave
+            trap[REACH, self.roots[k].face.extinct] *= 1e-60
         return Fate("equilibrium", self.roots[k].survivors, trap, self.roots[k])
 
     @property
@@ -148,9 +151,7 @@ class Explorer:
         fates = [self.failures[kind] for kind in kinds.tolist()]
         for root, place in zip(self.roots, self.places, strict=True):
             there = (np.abs(z - place) < 1e-3 * self._scale(place)).all(axis=1)
-            if root.unstable:  # under ratio dependence, species sink together to a point that each alone would leave
-                there &= len(root.face.extinct) > 1 and (np.abs(z[:, root.face.extinct]) < 1e-100).all(axis=1)
-            if there.any():  # an equilibrium can attract though its linearisation does not show it
+            if not root.unstable and there.any():  # an equilibrium can attract though its linearisation does not show it
                 if not any(fate.root is root for fate in self.fates):
                     self.fates.append(Fate("equilibrium", root.survivors, None, root))
                 own = next(fate for fate in self.fates if fate.root is root)
@@ -225,7 +226,7 @@ class Explorer:
     def _spiral(self, z: Floats, before: Floats | None) -> Fate | None:
         """A slow spiral that has shrunk a long way onto a stable equilibrium."""
         for fate in self.trapping:
-            if fate.root is not None and fate.trap is not None and before is not None:
+            if fate.root and fate.root.stable and fate.trap is not None and before is not None:
                 first, last = (np.abs(part - fate.trap[CENTRE]) / self._scale(fate.trap[CENTRE]) for part in (before, z))
                 peaks = [part.max() for part in np.array_split(last, 4)]
                 if peaks[-1] < min(0.02, 0.7 * first.max()) and peaks == sorted(peaks, reverse=True):

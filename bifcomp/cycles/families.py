@@ -1,6 +1,7 @@
 """All families of cycles of a diagram: those born at Hopf points, and those that branch off them."""
 
 import dataclasses
+import functools
 from collections.abc import Iterator
 
 import numpy as np
@@ -87,6 +88,7 @@ class Families:
         self.folds = [special for special in specials if special.kind == "fold"]
         self.families: list[Family] = []
         self.findings: list[str] = []
+        self._lines: list[Floats] = []  # each family's signatures
         with Progress("Following cycles") as self._progress:
             for hopf in self.hopfs:
                 if not any(hopf in family.hopf for family in self.families):
@@ -107,30 +109,37 @@ class Families:
         self.findings = list(dict.fromkeys(self.findings))
 
     def _known(self, solver: Solver, orbit: Orbit) -> bool:
-        mark = signature(solver, orbit)
-        lines = ([signature(solver, row.orbit) for row in family.rows] for family in self.families if family.solver.face is solver.face)
-        return any(len(line) > 1 and passes_near(np.array(line), mark) for line in lines)
+        lines = [line for line, family in zip(self._lines, self.families, strict=True) if family.solver.face is solver.face and len(line) > 1]
+        return any(passes_near(line, signature(solver, orbit)) for line in lines)
+
+    def _follow(self, family: Family) -> None:
+        known = functools.partial(self._known, family.solver)
+        family.ends[1] = Follower(family, self.settings, self.folds, known).run(0.01, self._progress)
+        family.hopf[1] = self._hopf_near(family.solver, family.rows[-1].orbit) if family.ends[1] == "hopf" else None
 
     def _start(
         self, solver: Solver, first: Orbit | None, reason: str, value: float, doublings: int, hopf: Special | None = None, origin: Row | None = None
-    ) -> Family | None:
+    ) -> None:
         window = self.frame.system.windows[0]
         if first is None:
             self.findings.append(f"The cycles that start at {self._where(value)} ({reason}) could not be followed.")
-            return None
+            return
         if not window.low <= first.scalars[1] <= window.high or solver.margin(solver.extremes(first)) < 0 or (not hopf and self._known(solver, first)):
-            return None
+            return
         if len(self.families) >= MOST_FAMILIES:
             self.findings.append(f"Only the first {MOST_FAMILIES} families of cycles were followed.")
-            return None
+            return
         family = Family(solver, [Row(first, solver.extremes(first))], [reason, ""], [hopf, None], doublings)
-        family.ends[1] = Follower(family, self.settings, self.folds).run(0.01, self._progress)
-        if family.ends[1] == "hopf":
-            family.hopf[1] = self._hopf_near(solver, family.rows[-1].orbit)
+        self._follow(family)
+        if reason == "face" and family.ends[1] != "closed":  # it was joined in the middle, so go the other way too
+            family.rows.reverse()
+            family.rows[-1].orbit = dataclasses.replace(first, dy=-first.dy, drift=-first.drift)
+            family.ends, family.hopf = family.ends[::-1], family.hopf[::-1]
+            self._follow(family)
         if origin:
-            family.rows.insert(0, dataclasses.replace(origin, invader=-2))
+            family.rows.insert(0, dataclasses.replace(origin, arrival=True))
         self.families.append(family)
-        return family
+        self._lines.append(np.array([signature(solver, row.orbit) for row in family.rows]))
 
     def _hopf_near(self, solver: Solver, orbit: Orbit) -> Special | None:
         u = np.append(solver.motion.to_z(orbit.mean(orbit.y)), orbit.scalars[1])
@@ -155,7 +164,9 @@ class Families:
 
     def _branch_from(self, family: Family) -> None:
         for row in family.rows:
-            if row.invader != -2:
+            if row.abrupt and row.kind in ("period-doubling", "branch-of-cycles"):
+                self.findings.append("Where a multiplier leaps through the unit circle, as near a homoclinic orbit, no new family was started.")
+            elif not row.arrival:
                 for solver, first, doublings, origin in self._offshoots(family, row):
                     self._start(solver, first, row.kind, float(row.orbit.scalars[1]), doublings, origin=origin)
         if family.ends[1] == "face":
@@ -171,21 +182,15 @@ class Families:
         smaller, columns = Solver(self.frame, face), [solver.face.alive.index(i) for i in face.alive]
         y = np.ascontiguousarray(orbit.y[:, :, columns])
         first = smaller.resolve(Orbit(orbit.mesh, y, orbit.scalars, y, np.zeros(2)), hold=True)
-        ahead = self._start(smaller, first, "face", float(orbit.scalars[1]), family.doublings)
-        if ahead and first and ahead.ends[1] != "closed":
-            ahead.rows.reverse()
-            ahead.rows[-1].orbit = dataclasses.replace(first, dy=-first.dy, drift=-first.drift)
-            ahead.ends, ahead.hopf = ahead.ends[::-1], ahead.hopf[::-1]
-            ahead.ends[1] = Follower(ahead, self.settings, self.folds).run(0.01, self._progress)
-            ahead.hopf[1] = self._hopf_near(smaller, ahead.rows[-1].orbit) if ahead.ends[1] == "hopf" else None
+        self._start(smaller, first, "face", float(orbit.scalars[1]), family.doublings)
 
     def points(self) -> list[Point]:
         """Each special point once. One met from a side branch gives way to the same met head on."""
         system, found, marks = self.frame.system, [], list[Floats]()
         rows = [(family.solver, row) for family in self.families for row in family.rows if row.kind]
-        for solver, row in sorted(rows, key=lambda pair: pair[1].invader == -2):
+        for solver, row in sorted(rows, key=lambda pair: pair[1].arrival):
             mark = np.append(row.extremes / np.ptp(system.domain, axis=1), system.windows[0].share(row.orbit.scalars[1]))
-            tolerance = 1e-3 if row.invader == -2 else 1e-7
+            tolerance = 1e-3 if row.arrival else 1e-7
             if not any(kind == row.kind and np.abs(mark - other).max() < tolerance for (kind, _), other in zip(found, marks, strict=True)):
                 states = solver.outline(row.orbit, _OUTLINE)[1]
                 state = states[np.argmax(states[:, np.argmax(np.ptp(states, axis=0) > 0)])]
@@ -193,7 +198,7 @@ class Families:
                     kind=row.kind,
                     parameters={system.windows[0].name: float(row.orbit.scalars[1])},
                     state=dict(zip(system.model.states, state.tolist(), strict=True)),
-                    period=row.orbit.period / (2 if row.kind == "period-doubling" and row.invader == -2 else 1),
+                    period=row.orbit.period / (2 if row.kind == "period-doubling" and row.arrival else 1),
                 )
                 found.append((row.kind, point))
                 marks.append(mark)

@@ -1,6 +1,7 @@
 """Follow one family of cycles: its steps, its special points and the reason that it ends."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -10,7 +11,7 @@ from bifcomp.analysis.naming import Special
 from bifcomp.analysis.roots import growth
 from bifcomp.analysis.sampling import polish
 from bifcomp.arrays import Floats
-from bifcomp.cycles.orbit import DEFECT, MOST_INTERVALS, Orbit, Solver
+from bifcomp.cycles.orbit import DEFECT, MOST_INTERVALS, Orbit, Solver, sampled
 from bifcomp.kernels.corrector import FLOOR
 from bifcomp.progress import Progress
 from bifcomp.results.records import Settings
@@ -19,6 +20,7 @@ from bifcomp.systems.problem import scale_at
 SMALLEST = 2e-3  # the amplitude, in units of the scale, at which a family leaves a Hopf point
 RAREST = 1e-5  # the share of its floor at which a species counts as gone
 _NOISE = 1e-9
+_MOST_WORK = 1e6  # intervals solved for one family
 _TRUSTED = 1e-3  # the error of the trivial multiplier up to which the others are believed
 
 
@@ -28,6 +30,8 @@ class Row:
     extremes: Floats
     kind: str = ""  # of the special point that it is
     invader: int = -1
+    arrival: bool = False  # a point of another family, at which this one starts or ends
+    abrupt: bool = False  # a multiplier leaps through it, so the family that starts here cannot be told from this one
 
 
 @dataclass(eq=False)
@@ -48,9 +52,30 @@ def _blend(a: Orbit, b: Orbit, step: float, s: float) -> Orbit:
     return Orbit(a.mesh, y, scalars, a.dy + s * (b.dy - a.dy), a.drift + s * (b.drift - a.drift))
 
 
+def _modulus(k: int, orbit: Orbit) -> float:
+    return float(np.arcsinh(orbit.growth[k]))
+
+
+def _determinant(orbit: Orbit, sign: int) -> float:
+    """Of the multipliers plus `sign`, with each factor kept moderate."""
+    multipliers = np.exp(np.minimum(orbit.logs.real, 300) + 1j * orbit.logs.imag) + sign
+    return float(np.prod(multipliers * np.arcsinh(np.abs(multipliers)) / (np.abs(multipliers) + 1e-300)).real)
+
+
+_flip, _unity = functools.partial(_determinant, sign=1), functools.partial(_determinant, sign=-1)
+
+
+def _mismatch(reference: Orbit, orbit: Orbit) -> float:
+    """How an orbit's second half differs from its first, along the way that the reference's does."""
+    times = np.linspace(0, 1, 64, endpoint=False)
+    a, b = (np.subtract(*np.split(sampled(own.mesh, own.y, times), 2)) for own in (reference, orbit))
+    return float((a * b / (np.ptp(reference.y[:, 0], axis=0) + 1e-300) ** 2).sum())
+
+
 class Follower:
-    def __init__(self, family: Family, settings: Settings, folds: list[Special]) -> None:
-        self.family, self.solver, self.settings, self.folds = family, family.solver, settings, folds
+    def __init__(self, family: Family, settings: Settings, folds: list[Special], known: Callable[[Orbit], bool]) -> None:
+        """`known` says whether an orbit lies on a family that was followed before."""
+        self.family, self.solver, self.settings, self.folds, self.known = family, family.solver, settings, folds, known
         self.window = family.solver.frame.system.windows[0]
         self._shortest = np.inf
 
@@ -95,41 +120,54 @@ class Follower:
     def _trusted(self, orbit: Orbit) -> bool:
         return self.solver.n == 2 or (orbit.error < _TRUSTED and (self.solver.n == 3 or orbit.logs[0].real < 25))
 
+    def _row(self, orbit: Orbit, kind: str = "", invader: int = -1, arrival: bool = False) -> Row:
+        return Row(orbit, self.solver.extremes(orbit), kind, invader, arrival)
+
+    def _crossing(self, orbit: Orbit, k: int, turns: bool | None) -> Row:
+        """Name the point at which multiplier k is on the unit circle."""
+        inner = self.solver.n - 1
+        if k >= inner:
+            return self._row(orbit, "transcritical-of-cycles", self.solver.face.extinct[k - inner])
+        if abs(np.sin(orbit.logs[k].imag)) > 1e-6:
+            return self._row(orbit, "torus")
+        if np.cos(orbit.logs[k].imag) < 0:
+            return self._row(orbit, "period-doubling")
+        return self._row(orbit, "branch-of-cycles" if turns is False and inner > 1 else "fold-of-cycles")
+
     def _events(self, a: Orbit, b: Orbit, step: float) -> list[tuple[float, Row]]:
         found: list[tuple[float, Row]] = []
         inner, before, after, turns = self.solver.n - 1, a.growth, b.growth, self._turns(a, b)
-        crossing = np.flatnonzero((before * after < 0) & (np.maximum(np.abs(before), np.abs(after)) > _NOISE)).tolist()
-        for k in crossing:
-            if k < inner and not (self._trusted(a) and self._trusted(b)):
-                continue
-            if 0 < k < inner and found and abs(found[-1][1].orbit.growth[k]) < 1e-7 and found[-1][1].kind == "torus":
-                continue  # the other half of a complex pair
-            zero = self._locate(a, b, step, lambda orbit: float(np.arcsinh(orbit.growth[k])))  # noqa: B023
-            if zero is None:
-                self.family.doubts.append(float(b.scalars[1]))
-                continue
-            row = Row(zero[1], self.solver.extremes(zero[1]))
-            if k >= inner:
-                row.kind, row.invader = "transcritical-of-cycles", self.solver.face.extinct[k - inner]
-            elif abs(np.sin(angle := row.orbit.logs[k].imag)) > 1e-6:
-                row.kind = "torus"
-            elif np.cos(angle) < 0:
-                row.kind = "period-doubling"
+        trusted = self._trusted(a) and self._trusted(b)
+
+        def add(test: Callable[[Orbit], float], name: Callable[[Orbit], Row]) -> None:
+            if zero := self._locate(a, b, step, test):
+                found.append((zero[0], name(zero[1])))
             else:
-                row.kind = "branch-of-cycles" if turns is False and inner > 1 else "fold-of-cycles"
-            found.append((zero[0], row))
-        touches = inner > 1 and self._trusted(b) and np.abs(b.logs).min() < 0.5
-        if turns and touches and all(row.kind != "fold-of-cycles" for _, row in found):
-            zero = self._locate(a, b, step, lambda orbit: float(orbit.drift[1]))
-            if zero and np.abs(zero[1].logs).min() < 1e-3:  # a pitchfork of cycles, met from its side branch
-                kind = "period-doubling" if self.solver.covers(zero[1], 2, 1e-2) else "branch-of-cycles"
-                found.append((zero[0], Row(zero[1], self.solver.extremes(zero[1]), kind, -2)))
+                self.family.doubts.append(float(b.scalars[1]))
+
+        if self.family.doublings and _mismatch(a, a) * _mismatch(a, b) < 0:  # back on the cycle of half the period
+            add(functools.partial(_mismatch, a), lambda orbit: self._row(orbit, "period-doubling", arrival=True))
+            return found
+        for k in np.flatnonzero((before * after < 0) & (np.maximum(np.abs(before), np.abs(after)) > _NOISE)).tolist():
+            paired = 0 < k < inner and found and found[-1][1].kind == "torus" and abs(found[-1][1].orbit.growth[k]) < 1e-7
+            if not paired and (trusted or k >= inner):
+                add(functools.partial(_modulus, k), functools.partial(self._crossing, k=k, turns=turns))
+                for _, row in found[-1:]:
+                    row.abrupt = k < inner and max(before[k], after[k]) > 6
+        kinds = [row.kind for _, row in found]
+        if inner > 1 and trusted:  # a large multiplier can pass right through the unit circle within a step
+            if _flip(a) * _flip(b) < 0 and "period-doubling" not in kinds:
+                add(_flip, lambda orbit: dataclasses.replace(self._row(orbit, "period-doubling"), abrupt=True))
+            if turns and "fold-of-cycles" not in kinds:
+                side = _unity(a) * _unity(b) > 0 and np.abs([a.logs, b.logs]).min(axis=1).max() < 2  # a pitchfork, met from its side branch
+                add(lambda orbit: float(orbit.drift[1]), lambda orbit: self._row(orbit, "branch-of-cycles" if side else "fold-of-cycles", arrival=side))
         return sorted(found, key=lambda event: event[0])
 
     def _acceptable(self, a: Orbit, b: Orbit, step: float) -> tuple[bool, float]:
         """Whether to keep a step, and the factor for the next."""
         scale = self.solver.scale(a)
-        turn = np.arccos(min(self.solver.dot(self.solver.weights(a, scale), scale, (a.dy, a.drift), (b.dy, b.drift)), 1.0))
+        dot, p, q = functools.partial(self.solver.dot, self.solver.weights(a, scale), scale), (a.dy, a.drift), (b.dy, b.drift)
+        turn = np.arccos(np.clip(dot(p, q) / np.sqrt(dot(p, p) * dot(q, q)), -1, 1))
         moved = 0.0
         if self._trusted(b) and step > 1e-4:  # multipliers near the unit circle must not leap
             squashed = [np.tanh(np.clip(orbit.growth, -20, 20) / 2) for orbit in (a, b)]
@@ -180,7 +218,7 @@ class Follower:
         if solver.margin(row.extremes) < 0:
             zero = self._locate(a, b, step, lambda orbit: solver.margin(solver.extremes(orbit)))
             if zero is None or self.window.low <= zero[1].scalars[1] <= self.window.high:
-                return (zero[0], "domain", Row(zero[1], solver.extremes(zero[1]))) if zero else (0.0, "domain", None)
+                return (zero[0], "domain", self._row(zero[1])) if zero else (0.0, "domain", None)
         if edge == b.scalars[1]:
             return 2.0, "", None
         share = (edge - a.scalars[1]) / (b.scalars[1] - a.scalars[1])
@@ -189,23 +227,30 @@ class Follower:
         last = solver.correct(guess, hold=True) if share > 1e-9 else None
         if last:
             last.scalars[1] = edge
-        return share, "window", last and Row(last, solver.extremes(last))
+        return share, "window", last and self._row(last)
 
     def run(self, step: float, progress: Progress) -> str:
         """Extend the family from its last row; returns the reason for its end."""
         solver, rows, longest = self.solver, self.family.rows, 3 * self.settings.max_step
-        a = worst = rows[-1].orbit
-        for _ in range(min(self.settings.max_steps, 4000)):
+        a, defect, repeated = rows[-1].orbit, DEFECT, 0
+        worst: Orbit | None = a
+        work = _MOST_WORK * self.settings.effort
+        for _ in range(self.settings.max_steps):
+            if (work := work - len(a.y) - 100) < 0:
+                break
             progress.show(f"{self.window.name} = {a.scalars[1]:.6g}, period {a.period:.6g}")
-            if step < 1e-8:
-                return "singular"
-            if worst is not None and not 0.02 * DEFECT < worst.defects.max() < 3 * DEFECT:
-                a = a.on_mesh(worst.better_mesh())
+            if step < 1e-7:  # the mesh itself can make a fold that is not there, so try a finer one
+                defect, step, worst = defect / 30, 1e-3, None
+                if defect < 1e-5 * DEFECT or not (finer := solver.resolve(a.on_mesh(rows[-1].orbit.better_mesh(defect)), defect=defect)):
+                    return "singular"
+                a = finer
+            if worst is not None and not 0.02 * defect < worst.defects.max() < 3 * defect:
+                a = a.on_mesh(worst.better_mesh(defect))
             shrinking = solver.amplitude(a) - solver.amplitude(a.moved(1e-6))
             step = min(step, longest, 0.6e-6 * solver.amplitude(a) / shrinking if shrinking > 0 else np.inf)
             b = worst = solver.correct(a.moved(step))
             good, factor = self._acceptable(a, b, step) if b else (False, 0.4)
-            if b and good and b.defects.max() > 30 * DEFECT:
+            if b and good and b.defects.max() > 30 * max(defect, DEFECT * (len(b.y) >= MOST_INTERVALS)):
                 if len(b.y) >= MOST_INTERVALS:
                     return "mesh"
                 good, factor = False, 0.8
@@ -214,19 +259,23 @@ class Follower:
             if not b or not good:
                 step *= factor
                 continue
-            row = Row(b, solver.extremes(b))
+            row = self._row(b)
             share, reason, last = self._leave(a, row, step)
             for place, event in self._events(a, b, step):
                 inside = self.window.low <= event.orbit.scalars[1] <= self.window.high
                 if inside and (reason != "domain" or place <= share):
                     if rows[-1].kind and (between := solver.correct(_blend(a, b, step, max(place - 0.02, place / 2)))):
-                        rows.append(Row(between, solver.extremes(between)))
+                        rows.append(self._row(between))
                     rows.append(event)
-                    if event.invader == -2:
+                    if event.arrival:
                         return event.kind
             rows += [row] if not reason else [last] if last else []
             if reason := reason or self._vanishing(a, row) or self._diverging(b):
                 return reason
+            repeated = repeated + 1 if len(rows) > 6 and np.abs(b.logs).min() < 1 and self.known(b) else 0
+            if repeated == 4:  # it slipped through a branch point onto that family
+                del rows[-4:]
+                return "branch-of-cycles"
             if len(rows) > 12 and self._closes(a, b):
                 return "closed"
             a, step = b, step * factor

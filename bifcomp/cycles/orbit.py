@@ -18,6 +18,7 @@ from bifcomp.systems.problem import Frame, scale_at
 DEFECT = 2e-6  # in one interval. The period and the mesh points are accurate to about its square.
 FEWEST_INTERVALS, MOST_INTERVALS = 10, 3000
 _PERIOD_WEIGHT = 0.3
+_MOST_GROWTH = 3.0  # the log of the factor by which neighbours may part over one interval
 
 
 def times_of(mesh: Floats) -> Floats:
@@ -195,6 +196,11 @@ class Solver:
         orbit.dy, orbit.drift, orbit.speeds = orbit.dy / length, orbit.drift / length, sweep.speeds
         sizes = np.minimum(scale[:n], 10 * (np.ptp(orbit.y[:, 0], axis=0) / scale[:n]).max() * scale[:n] + 1e-300)
         orbit.defects = (np.abs(SLOPES[0] @ orbit.y - widths * orbit.period * sweep.speeds) / sizes).max(axis=1)
+        if np.abs(sweep.divergence).max() > 2:  # an orbit along a repelling manifold is smooth, but its neighbours are not
+            nodes = np.column_stack([orbit.y[:, DEGREE // 2 + 1], np.tile(orbit.scalars[1:], (len(widths), 1))])
+            rates = np.linalg.eigvals(np.nan_to_num(evaluate(self._tape, nodes)[:, :, :n])).real.max(axis=1).clip(0) if n > 2 else 0.0
+            growths = np.maximum(sweep.divergence if n == 2 else rates * widths[:, 0] * orbit.period, 0)
+            orbit.defects = np.maximum(orbit.defects, DEFECT * (growths / max(_MOST_GROWTH, growths.sum() / 1500)) ** (DEGREE + 1))
         orbit.logs, orbit.error = _floquet(sweep, scale[:n])
         if self.face.extinct:
             orbit.invasion = orbit.period * orbit.mean(self.invasion_rates(orbit))

@@ -44,7 +44,7 @@ def loops(history: History, units: Floats) -> Iterator[tuple[History, float]]:
         time = np.interp(0.0, (history.at(times) / units - y[-1]) @ speeds[-1], times)
         first = history.at(np.array([time]))
         gap = float(np.abs(first / units - y[-1]).max() / reach[k])
-        if gap < best and reach[k] > 1e-7:
+        if gap < best and reach[k] > 1e-7 and time < history.times[k + 1]:
             best = gap / 3
             rows = slice(k, None)
             yield History(np.append(time, history.times[k + 1 :]), np.vstack([first, history.y[k + 1 :]]), history.speeds[rows]), gap

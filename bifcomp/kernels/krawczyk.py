@@ -180,13 +180,13 @@ def newton(tape: Tape, u: Floats, scale: Floats, least: float, steps: int, work:
 def verify(tape: Tape, bounds: Floats, u: Floats, scale: Floats, box: Floats, work: Work) -> bool:
     """Prove that a tiny box around `u` holds exactly one solution, and leave it in `box`."""
     radius = 1e-14
-    for _ in range(4):
-        for j in range(len(u)):
-            reach = radius * (abs(u[j]) + scale[j]) if j < tape.columns else 0.0
+    for attempt in range(5):
+        for j in range(len(u)):  # first in proportion, for a tiny solution; then with room for one that is zero
+            reach = radius * (abs(u[j]) + scale[j] * (1.0 if attempt else 1e-12)) if j < tape.columns else 0.0
             box[j, 0], box[j, 1] = u[j] - reach, u[j] + reach
         if contract(tape, bounds, box, work) == UNIQUE:
             return True
-        radius *= 100.0
+        radius *= 100.0 if attempt else 1.0
     return False
 
 

@@ -37,7 +37,10 @@ def _suspicious(readings: Floats, first: int, rows: Array, lengths: Floats, shal
 def _root(
     path: Path, monitor: Monitor, cubic: Floats, test: int, enough: float, point: Floats, reading: Floats, scratch: Scratch
 ) -> float:
-    """The zero of a test on a cubic, by the Illinois rule; leaves it in `point`. -1 if there is none."""
+    """The zero of a test on a cubic, by the Illinois rule; leaves it in `point`.
+
+    If there is none, returns -1 or -2 as the test is smaller at the start or at the end.
+    """
     column = 2 * monitor.states + test
     low, high, s, at_low, at_high, side = 0.0, 1.0, 0.0, 0.0, 0.0, 0
     for step in range(80):
@@ -54,7 +57,7 @@ def _root(
         elif step == 1:
             at_high = value
             if not at_low * at_high <= 0.0 or at_low == at_high:
-                return -1.0
+                return -1.0 if abs(at_low) <= abs(at_high) else -2.0
         elif value == 0.0:
             break
         elif value * at_low > 0.0:
@@ -134,7 +137,8 @@ def locate(
         for attempt in range(0 if paired else 8):
             allow_interrupt()
             length = span(path, spare[0], spare[1], cubic)
-            s = max(_root(path, monitor, cubic, test, 1e-5, zero, reading, scratch), 0.0)
+            s = _root(path, monitor, cubic, test, 1e-5, zero, reading, scratch)
+            s = s if s >= 0.0 else -1.0 - s  # a zero on a node may lie just beyond it, by rounding
             interpolate(path, cubic, s, zero)
             good = attempt < 7
             for turn in range(4):  # twice each, so that the tangent comes from the converged point

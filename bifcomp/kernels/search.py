@@ -79,7 +79,7 @@ def _finish(tape: Tape, bounds: Floats, box: Floats, u: Floats, scale: Floats, f
     columns = tape.columns
     for j in range(len(box)):
         u[j] = 0.5 * (box[j, 0] + box[j, 1])
-    if not newton(tape, u, scale, 1e-150, 10, work):
+    if not newton(tape, u, scale, 1e-150, 10, work) and tape.rows < columns:
         return False
     for j in range(len(box)):
         slack = 1e-9 * scale[j] + 0.1 * (box[j, 1] - box[j, 0]) * (tape.rows == columns) if j < columns else 0.0
@@ -143,7 +143,7 @@ def search(
                         short = short and width < _SHORT_ARC
                         contained = contained and whole[j, 0] <= work.boxes[1, j, 0]
                         contained = contained and work.boxes[1, j, 1] <= whole[j, 1]
-                        scale[j] = max(abs(box[j, 0]), abs(box[j, 1])) + floor[j]
+                        scale[j] = max(abs(box[j, 0]), abs(box[j, 1])) + max(floor[j], 0.01 * (whole[j, 1] - whole[j, 0]))
                     side = _side_to_cut(box, whole, floor, least, state != UNBOUNDED, work)
                     ready = state >= REGULAR and (tape.rows == columns or short or contained)
                     if ready and _finish(tape, bounds, box, u, scale, found, work):

@@ -94,11 +94,14 @@ def _meetings(frame: Frame, a: Line, b: Line, corrected: bool) -> list[Special]:
     for i, j in np.argwhere(clear & (np.abs(s - 0.5) <= 0.5) & (np.abs(t - 0.5) <= 0.5) & a.changes[:, None] & b.changes):
         places = np.array([i + s[i, j], j + t[i, j]])
         for _ in range(12):
-            ends = [run.problem.between(run.points, places[k : k + 1], corrected)[0, 0] for k, run in enumerate((a.run, b.run))]
-            gap = np.diff(shares_of(frame.system, np.array([end[-2:] for end in ends])), axis=0)[0]
+            ends, headings = np.array([run.problem.between(run.points, places[k : k + 1], corrected)[0, :, -2:] for k, run in enumerate((a.run, b.run))]).transpose(1, 0, 2)
+            gap = np.diff(shares_of(frame.system, ends), axis=0)[0]
             places = np.maximum(places + np.array([cross(gap, dq[0, j]), cross(gap, dp[i, 0])]) / area[i, j], 0)
             if np.abs(gap).max() < 1e-13:
-                found.append(Special("double-transcritical", a.face, tidy(a.run.problem, ends[0], 1e-9)))
+                one, other = shares_of(frame.system, ends + 1e-6 * headings) - shares_of(frame.system, ends)
+                if abs(cross(one, other)) > 1e-3 * np.hypot(*one) * np.hypot(*other):  # not two chords of one curve
+                    u = a.run.problem.between(a.run.points, places[:1], corrected)[0, 0]
+                    found.append(Special("double-transcritical", a.face, tidy(a.run.problem, u, 1e-9)))
                 break
     return found
 
@@ -112,6 +115,8 @@ def corners(frame: Frame, lines: list[Line], accuracy: float, corrected: bool) -
             at_face = (row == 0 and line.ends[0] == "face") or (row == len(line.u) - 1 and line.ends[1] == "face")
             found.append(_name(line, line.run.problem, marks, at_face, accuracy))
     specials = merge(frame, [special for special in found if special], max(1e-5, 1000 * accuracy))
+    vague = [special for special in specials if special.kind == "degenerate-pitchfork"]  # a fold curve is singular at one
+    specials = [special for special in specials if special not in vague] + merge(frame, vague, 1e-3)
     known = shares_of(frame.system, np.array([special.u[-2:] for special in specials]).reshape(-1, 2))
     invasions = [line for line in lines if line.run and line.run.problem.definition.kind == "invasion" and line.changes.any()]
     for a, b in itertools.combinations(invasions, 2):

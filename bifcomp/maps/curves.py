@@ -35,11 +35,13 @@ def _without(face: Face, u: Floats, state: int) -> tuple[Face, Floats]:
 
 
 def _is_curve(run: Run) -> bool:
-    """Not so: a line of equilibria at one point of the plane, a crossing that does not persist, and
-    the stub that a defining system leaves where it is singular."""
+    """Not so: a line of equilibria at one point of the plane, a crossing that does not persist, an edge
+    of the window, and the stub that a defining system leaves where it is singular."""
     extents = np.ptp(run.u, axis=0) / scale_at(run.problem.limits, run.u[0])
     stub = ("unfolded" in run.ends or run.ends == ["singular"] * 2) and extents.max() < 1e-2
-    return bool(extents[-2:].max() > max(1e-6, 1e-4 * extents.max())) and not stub
+    edges = run.problem.limits[[LOW, HIGH], run.problem.states : run.problem.primary]
+    on_edge = (np.abs(run.u[:, None, -2:] - edges) < 1e-9 * (edges[1] - edges[0])).all(axis=0).any()
+    return bool(extents[-2:].max() > max(1e-6, 1e-4 * extents.max())) and not stub and not on_edge
 
 
 class Curves(Tracer):
@@ -57,7 +59,7 @@ class Curves(Tracer):
         for tracer in (self.slices, super())[self.engine.name == "native" :]:  # a slow engine gets only seeds that lead somewhere
             traced = tracer.follow(start)
             if traced:
-                traced.runs = [run for run in traced.runs if _is_curve(run)]
+                traced.runs = [run for run in traced.runs if _is_curve(run) and not self._is_crossing(run)]
             if not (traced and traced.runs):
                 break
         self._progress.show(f"{len(self.traced) + 1} so far")
@@ -120,7 +122,7 @@ class Curves(Tracer):
     def _stitch(self, run: Run, marks: list[Mark]) -> None:
         """Eigenvalues that symmetry makes cross together have no regular defining system."""
         problem, waves = run.problem, frequencies(run.problem, marks)
-        if problem.definition.kind == "slice" and (waves.count(0.0) > 1 or len(waves) - waves.count(0.0) > 2):
+        if problem.definition.kind == "slice" and all(mark.test.kind != "meets" for mark in marks) and (waves.count(0.0) > 1 or len(waves) - waves.count(0.0) > 2):
             u = marks[0].u[: problem.primary]
             scale = scale_at(problem.limits, u)
             if not any(line.face is problem.face and (np.abs(line.u - u) / scale).max(axis=1).min() < 5e-3 for line in self.stitched):
@@ -152,6 +154,9 @@ class Curves(Tracer):
         matrices = evaluate(self.system.bind(anchored(face, EQUILIBRIA)), points)[:, :, :-1] * scales[:, None]
         sizes = evaluate(self.system.bind(programs.residuals(face)), points + 0.1 * scales)[:, :, :1]
         return np.linalg.svd(np.nan_to_num(matrices / (sizes + 1e-300), posinf=0, neginf=0), compute_uv=False)[:, -1]
+
+    def _is_crossing(self, run: Run) -> bool:
+        return run.problem.definition == FOLD and bool(np.median(self._least_singular_values(run.problem.face, run.u[:: len(run.u) // 5 + 1])) < 1e-6)
 
     def cover(self, faces: list[Face], seconds: float) -> bool:
         """Seed from interval searches of the defining systems; returns whether they all finished."""

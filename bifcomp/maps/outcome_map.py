@@ -16,7 +16,7 @@ from bifcomp.errors import InputError
 from bifcomp.maps.corners import corners
 from bifcomp.maps.curves import Curves
 from bifcomp.maps.lines import Line, fine_line, kind_of, plain_line
-from bifcomp.maps.regions import Cell, census_cells, regions_of, values_at
+from bifcomp.maps.regions import Cell, census_cells, regions_of, values_at, without_idle_kinks
 from bifcomp.modelling.loading import ModelLike, as_model
 from bifcomp.modelling.model import Model
 from bifcomp.results.records import Audit, Point, Rows, Settings
@@ -104,7 +104,7 @@ def map(model: ModelLike, vary: Vary, *, engine: str = "native", settings: Setti
             if repair == _REPAIRS or not odd or not curves.slice_through(np.array([c.points[k] for c, k in odd]), [c.counts[k] for c, k in odd]):
                 break
     regions = regions_of(census, cells, lines, Simulator(curves.frame) if settings.simulate else None)
-    return _result(model, curves, lines, fine if native else lines, regions=Rows(regions), audit=_audit(curves, lines, cells, searched))
+    return _result(model, curves, lines, without_idle_kinks(system, fine if native else lines, regions), regions=Rows(regions), audit=_audit(curves, lines, cells, searched))
 
 
 def curve(model: ModelLike, vary: Vary, point: Point, *, engine: str = "native", settings: Settings | None = None) -> OutcomeMap:

@@ -1,5 +1,6 @@
 """Label the cells of a map by censuses, audit them, and merge those with one outcome."""
 
+import dataclasses
 from collections import Counter
 from dataclasses import dataclass
 
@@ -115,3 +116,17 @@ def regions_of(census: Census, cells: list[Cell], lines: list[Line], simulator: 
             groups.setdefault((tuple((a.kind, a.survivors) for a in found.attractors), doubt), []).append((cell, found))
             progress.advance()
     return sorted((_region(census.system, members) for members in groups.values()), key=lambda region: -float(f"{region.area:.4e}"))
+
+
+def without_idle_kinks(system: System, lines: list[Line], regions: list[Region]) -> list[Line]:
+    """An equilibrium may pass a kink unchanged. Keep such a curve only where it parts two regions, and once."""
+    kept, kinks = [line for line in lines if line.kind != "border-collision"], list[Floats]()
+    borders = shapely.multilinestrings([shapely.linestrings(shares_of(system, ring)) for region in regions for rings in region.polygons for ring in rings])
+    for line in (line for line in lines if line.kind == "border-collision"):
+        plane = shares_of(system, line.u[:, -2:])
+        middles = shapely.points((plane[1:] + plane[:-1]) / 2)
+        changes = line.changes & shapely.dwithin(borders, middles, 1e-4)
+        if changes.sum() > 1 and not any(shapely.dwithin(shapely.linestrings(other), middles, 1e-4).all() for other in kinks):
+            kept.append(dataclasses.replace(line, changes=changes))
+            kinks.append(plane)
+    return kept

@@ -51,7 +51,7 @@ def on_grid(explorer: Explorer, resolution: int) -> tuple[Array, list[Fate]]:
             last = int(order[done - 1])
             if codes[last] in (RUNNING, RESTING) and looks < _MOST_LOOKS:
                 named[last], looks = explorer.identify(y[last], codes[last], quick=looks > 3), looks + 1
-                steps = max(steps // 2, 100) if named[last].kind == "undecided" else steps
+                steps = max(steps // 2, 100 if explorer.trapping else 25) if named[last].kind == "undecided" else steps
     rest = np.flatnonzero(real & (codes < 0))
     named = dict(zip(rest.tolist(), explorer.judge(y[rest], codes[rest]), strict=True)) | named
     fates = [*explorer.trapping, *(fate for fate in explorer.fates if fate.trap is None), *explorer.failures.values()]

@@ -59,8 +59,7 @@ def as_trajectory(system: System, times: Floats, z: Floats, end: str = "time") -
 def path_of(explorer: Explorer, z: Floats, steps: int, sense: float, tolerance: float) -> Trajectory:
     """From a start, up to the first point outside the domain. Times are negative if it runs backwards."""
     history = record(explorer.motion.flow(tolerance), explorer.lift(z[None])[0], steps, sense)[0]
-    distinct = np.append(True, np.diff(history.times) > 0)
-    times, points, (low, high) = history.times[distinct], explorer.motion.to_z(history.y[distinct]), explorer.system.box.T
+    times, points, (low, high) = history.times, explorer.motion.to_z(history.y), explorer.system.box.T
     outside = np.flatnonzero(((points < low) | (points > high)).any(axis=1)) if sense < 0 else ()
     count = outside[0] + 1 if len(outside) else len(points)
     moved = np.cumsum(np.append(1.0, np.abs(np.diff(points[:count], axis=0) / (high - low)).max(axis=1)))

@@ -79,7 +79,7 @@ def portrait(model: ModelLike, *, resolution: int = 300, settings: Settings | No
         near = simulator.starts(count.roots)[:3]
         trajectories = [plane.path_of(explorer, z, 1500, 1.0, 1e-7) for z in (near if len(near) else starts[:3])]
     trajectories += [plane.as_trajectory(system, fate.times, fate.z, "other") for fate in fates if fate.kind == "other" and fate.times is not None and fate.z is not None]
-    shown = [k for k, fate in enumerate(fates) if fate.kind not in _LABELS or counts[k]]
+    shown = [k for k, fate in enumerate(fates) if counts[k] or (fate.root.stable if fate.root else fate.kind not in _LABELS)]
     cycles, found = [fate for fate in fates if fate.kind == "cycle"], listing(system, count, settings)
     renumbered = np.full(len(fates) + 1, -1, dtype=np.int16)
     renumbered[shown] = np.arange(len(shown))

@@ -8,6 +8,7 @@ A state under a root is replaced by z, with x = z ** q, so that the equations ar
 import math
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
+from functools import cached_property
 
 from bifcomp.algebra import ops
 from bifcomp.algebra.factor import at_zero, power_of, split
@@ -40,6 +41,11 @@ class Field:
             for i, x in enumerate(states):
                 if x in self._one_sided:
                     self._smooth(i)
+
+    @cached_property
+    def divides(self) -> bool:
+        g, mask = self.graph, self.graph.mask(self.states)
+        return any(g.op[node] == ops.DIV and g.uses[g.args[node][1]] & mask for node in g.below(self.rates, mask))
 
     def _smooth(self, i: int) -> None:
         g, x = self.graph, self.states[i]
@@ -152,6 +158,13 @@ class Face:
         self.walls = [field.restrict(wall, dead) for wall in field.walls]
         conditions = self.frozen([condition for condition, _ in modes])
         self.guards = self.walls + [c if up else g.neg(c) for c, (_, up) in zip(conditions, modes, strict=True)]
+
+    @cached_property
+    def differentiable(self) -> bool:
+        """False where the growth of the dead depends on their ratio, so that no rate speaks for the face."""
+        field = self.field
+        zeros, rates = {field.states[i]: ZERO for i in self.dead}, [field.factor(i, frozenset())[1] for i in self.extinct]
+        return len(zeros) < 2 or not field.divides or UNDEFINED not in field.graph.substitute(rates, zeros)
 
     @remembered
     def multipliers(self, critical: Indices) -> list[int]:

@@ -56,7 +56,11 @@ class Frame:
         ends = np.vstack([system.box, *((window.low, window.high) for window in system.windows)]).T
         widths = ends[1] - ends[0]
         clear = [min(abs(w.low), abs(w.high)) if w.low * w.high > 0 else 0.0 for w in system.windows]
-        wide = [1e-3 * gap or 0.1 * (w.high - w.low) for gap, w in zip(clear, system.windows, strict=True)]
+        depth = min(0.1, 1e5 * (floors / widths[: len(floors)]).min())  # states over many decades may need a parameter over as many
+        wide = [1e-3 * gap or max(depth, 1e-6) * (w.high - w.low) for gap, w in zip(clear, system.windows, strict=True)]
+        zoom = max((10 * np.sqrt((w.high - w.low) / max(abs(w.low), abs(w.high))) for w in system.windows), default=1.0)
+        if zoom < 1:  # over a narrow window the states move little too: at a fold, as its square root
+            widths[: len(floors)] = zoom * np.minimum(widths[: len(floors)], 10 * floors)
         self.limits = np.vstack([ends, np.concatenate([floors, wide]), widths])
 
     def on(self, face: Face) -> Floats:

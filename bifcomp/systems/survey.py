@@ -53,10 +53,10 @@ def _reach(g: Graph, rates: Sequence[int], model: Model, windows: Sequence[Windo
 
 def _keeps_positive(tape: Tape, box: Floats, windows: Sequence[Window], i: int, has_face: bool) -> bool:
     points = sample(box, windows, 48)
-    if has_face:  # unless the equation is odd, as in a pitchfork, where negative values matter as much
-        mirrored = points * np.where(np.arange(points.shape[1]) == i, -1, 1)
-        here, there = evaluate(tape, points)[:, i, 1], evaluate(tape, mirrored)[:, i, 1]
-        return not (here.any() and np.array_equal(here, -there))
+    if has_face:  # unless the model is symmetric in its sign, as at a pitchfork
+        mirror = np.where(np.arange(points.shape[1]) == i, -1, 1)
+        here, there = evaluate(tape, points)[:, :, 1], evaluate(tape, points * mirror)[:, :, 1]
+        return not np.array_equal(here, there * mirror[: len(box)])
     points[:, i] = 0
     return not (evaluate(tape, points)[:, i, 1] < 0).any()
 

@@ -115,7 +115,7 @@ class System:
                 )
         self.defaulted = missing
         self.field = _field(resolved, states, rates, _sides(self.domain), varied, ())
-        self.species = self._species()
+        self._unreduced, self._laws = self.field, np.empty((0, len(states)))
         self.kept, self.gone, self._weights = list(range(len(states))), list[int](), np.empty((0, 0))
         self._totals: Nodes = ()
         if reduce:
@@ -142,22 +142,36 @@ class System:
         values = [value_of(g, node, self.inputs | dict(zip(self._varied, c, strict=True))) for c in corners]
         return "positive" if all(value > 0 for value in values) else "any"
 
-    def _species(self) -> tuple[str, ...]:
-        """The states that can die out. A range that reaches well below zero is not a population's."""
-        low, high = self.domain.T
-        own = {i for i in self.field.interior.factored if low[i] > -0.5 * high[i]}
-        dying = self.field.invariant(frozenset(own | set(np.flatnonzero(low == 0).tolist())))
-        return tuple(self.model.states[i] for i in sorted(dying))
+    @cached_property
+    def species(self) -> tuple[str, ...]:
+        """The states that can die out. A range that reaches well below zero is not a population's, and
+        the parts of a conserved total cannot all be gone."""
+        (low, high), field = self.domain.T, self._unreduced
+        own = {i for i in field.interior.factored if low[i] > -0.5 * high[i]}
+        dying = every = field.invariant(frozenset(own | set(np.flatnonzero(low == 0).tolist())))
+        for law in self._laws:
+            dying &= frozenset().union(*(field.invariant(every - {i}) for i in np.flatnonzero(law)[:20].tolist()))
+        return tuple(self.model.states[i] for i in sorted(field.invariant(dying)))
+
+    @cached_property
+    def rivals(self) -> bool:
+        """Whether the species can be said to win and to coexist, unlike the stages of one infection."""
+        return sum(self.model.states[i] in self.species for i in self._unreduced.interior.factored) > 1
 
     def _reduce(self, raw: Field, rates: Nodes) -> None:
         model, resolved = self.model, self._resolved
         laws, self.gone = survey.laws_of(raw, self.field.interior.factored, self.domain, self.inputs, self.windows)
         if not self.gone:
             return
+        self._laws = laws
         self.kept = [i for i in self.kept if i not in self.gone]
         if not self.kept:
             raise InputError("no state ever changes at these parameter values, so every point is an equilibrium")
         self._totals = tuple(self._total(law, f"total{k + 1 if len(laws) > 1 else ''}") for k, law in enumerate(laws))
+        for law, total in zip(laws, self._largest_totals(), strict=True):  # no part of a total is larger than it
+            for i in np.flatnonzero(law) if (law >= 0).all() and (self.domain[law > 0, 0] >= 0).all() and total else ():
+                if model.states[i] in self.defaulted:
+                    self.domain[i, 1] = max(min(self.domain[i, 1], float(f"{1.1 * total / law[i]:.2g}")), 2 * self.domain[i, 0])
         self._weights = np.linalg.solve(laws[:, self.gone], np.hstack([np.eye(len(laws)), -laws[:, self.kept]]))
         weights = tuple(map(tuple, self._weights.tolist()))
         rates, walls = _reduced(resolved, self._states, rates, tuple(self.gone), weights, self._totals)
