@@ -16,11 +16,12 @@ from bifcomp.engines.pycont.connection import Connection
 from bifcomp.engines.pycont.translation import Translation
 from bifcomp.errors import EngineError
 from bifcomp.kernels import stepper
+from bifcomp.kernels.corrector import HIGH, LOW
 from bifcomp.kernels.scan import sign_changes
 from bifcomp.results.records import Settings
 from bifcomp.systems.problem import Problem, Start, Test, readings_at, scale_at
 
-_CHUNK, _TURN, _SMALLEST_STEP = 16, 0.12, 1e-7
+_CHUNK, _TURN, _SMALLEST_STEP = 16, 0.12, 1e-6
 _STEP_SHARE = 0.4  # of `max_step`: PyCont predicts along the tangent only
 _MOST_STATES = 12
 _SEEN_BY_PYCONT = ("eigenvalue", "invasion", "turn")
@@ -56,6 +57,14 @@ def _sound(problem: Problem, points: Floats, labels: list[str]) -> int:
     return int(good)
 
 
+def _steps_to_bound(problem: Problem, point: Floats, step: float) -> int:
+    """PyCont does not stop at a bound, and far past one it may flounder. So it is sent only a little past."""
+    low, high = problem.limits[[LOW, HIGH]]
+    moving = np.abs(point[1]) > 1e-9 * scale_at(problem.limits, point[0])
+    room = ((np.where(point[1] > 0, high, low) - point[0]).clip(-1e200, 1e200)[moving] / point[1, moving]).min(initial=1.0)
+    return int(np.clip(room / step + 3, 4, _CHUNK))
+
+
 def _zero(function: Callable[[float], float], low: float) -> float:
     at_low, at_high = function(low), function(low + 1)
     return float(brentq(function, low, low + 1, xtol=1e-12, disp=False)) if at_low * at_high < 0 else low + (abs(at_high) < abs(at_low))
@@ -72,9 +81,9 @@ class PyCont:
         if self._connection:
             self._connection.close()
 
-    def _chunk(self, translation: Translation, point: Floats, step: float) -> tuple[Floats, list[str]]:
+    def _chunk(self, translation: Translation, point: Floats, step: float, count: int) -> tuple[Floats, list[str]]:
         self._connection = self._connection or Connection()
-        answer = self._connection.ask(translation.request(point, step, _CHUNK))
+        answer = self._connection.ask(translation.request(point, step, count))
         if len(answer.get("points", ())) < 2 or not np.isfinite(answer["points"]).all():
             self._failure = answer.get("failure", "")
             return point[None], [""]
@@ -85,7 +94,8 @@ class PyCont:
         problem, longest = translation.problem, _STEP_SHARE * settings.max_step
         points, labels, step, doubts = first[None], [""], longest / 2, 0
         while len(points) <= settings.max_steps:
-            chunk, found = self._chunk(translation, points[-1], step)
+            count = _steps_to_bound(problem, points[-1], step)
+            chunk, found = self._chunk(translation, points[-1], step, count)
             good = _sound(problem, chunk, found)
             outside = np.flatnonzero((_tests(problem, chunk[:good])[:, problem.bounding] < 0).any(axis=1) & [not label for label in found[:good]])
             outside = outside[outside > 0]
@@ -100,7 +110,7 @@ class PyCont:
                 return points, labels, stepper.LEFT
             if closing := self._closes(problem, points, labels, good):
                 return points[:closing], labels[:closing], stepper.CLOSED
-            step = min(1.7 * step, longest) if good >= _CHUNK - 2 else 0.35 * step
+            step = min(1.7 * step, longest) if good > max(count - 3, 1) else 0.35 * step
             if step < _SMALLEST_STEP:
                 return points, labels, stepper.STALLED
         return points, labels, stepper.STEP_LIMIT

@@ -9,6 +9,8 @@ from bifcomp.analysis.roots import misfit
 from bifcomp.arrays import Floats
 from bifcomp.kernels.corrector import CAP, FLOOR, HIGH, LOW
 from bifcomp.kernels.evaluate import evaluate
+from bifcomp.systems.defining import EQUILIBRIA, anchored
+from bifcomp.systems.programs import with_jacobian
 from bifcomp.systems.field import Face
 from bifcomp.systems.memo import remembered
 from bifcomp.systems.problem import NOTHING, Start, readings_at, scale_at
@@ -19,12 +21,7 @@ def _dynamics(face: Face, with_dead: bool) -> Program:
     """The field itself, whose eigenvalues PyCont watches; then the growth rates of the dead."""
     g = face.field.graph
     rows = list(map(g.mul, face.multipliers(NOTHING), face.equations))
-    return Program(g, face.unknowns, rows + face.invasion * with_dead)
-
-
-@remembered
-def _equations(face: Face) -> Program:
-    return Program(face.field.graph, face.unknowns, face.equations)
+    return with_jacobian(g, face.unknowns, rows + face.invasion * with_dead, 0 if with_dead else len(face.unknowns))
 
 
 class Translation:
@@ -48,7 +45,7 @@ class Translation:
             self.rate = float(max(typical, 0.1 * np.abs(jacobian).max(initial=0)) or np.nan_to_num(rates, posinf=0).max(initial=0) or 1.0)
             weights = np.full(self.tape.rows, 1 / self.rate)
         elif kind == "fold":
-            self.tape, weights = problem.system.bind(_equations(face)), 1 / misfit(problem.system, face, u[:primary], scale[:primary])[1]
+            self.tape, weights = problem.system.bind(anchored(face, EQUILIBRIA)), 1 / misfit(problem.system, face, u[:primary], scale[:primary])[1]
         else:
             self.tape = problem.path.system
             weights = 1 / (np.abs(evaluate(self.tape, np.concatenate([u, *start.point])[None])[0, :, :-1] * scale).max(axis=1) + 1e-300)
@@ -74,7 +71,9 @@ class Translation:
             "curve": self.curve,
             "detect": self.detect,
             "dynamic": self.dynamic,
-            "code": self.tape.code[: self.tape.short].tolist(),
+            "code": self.tape.code.tolist(),
+            "short": self.tape.short,
+            "entries": self.tape.entries[self.tape.rows :].tolist(),
             "slots": slots.tolist(),
             "rows": self._rows,
             "coordinates": list(zip(self.columns, self._centres.tolist(), self._sizes.tolist(), self._curved.tolist(), strict=True)),

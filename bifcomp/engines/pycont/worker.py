@@ -8,6 +8,7 @@ import math
 import os
 import sys
 import warnings
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -24,20 +25,38 @@ class Field:
     def __init__(self) -> None:
         self.request: dict[str, Any] = {}
 
-    def __call__(self, *s: float) -> list[float]:
-        request = self.request
-        slots, stretches = list(request["slots"]), []
-        for value, (slot, centre, size, curved) in zip(map(float, s), request["coordinates"], strict=True):
+    def _run(self, s: Iterable[float], code: list[list[int]]) -> tuple[list[float], list[float]]:
+        """The tape's memory, and each unknown's derivative by its coordinate."""
+        slots, stretches = list(self.request["slots"]), []
+        for value, (slot, centre, size, curved) in zip(map(float, s), self.request["coordinates"], strict=False):
             value = max(min(value, 300.0), -300.0) if curved else value
             stretches.append(2 * size * math.cosh(2 * value) if curved else size)
             if slot >= 0:
                 slots[slot] = size * math.sinh(2 * value) if curved else centre + size * value
-        for op, result, a, b, c in request["code"]:
+        for op, result, a, b, c in code:
             slots[result] = apply(op, slots[a], slots[b], slots[c])
+        return slots, stretches
+
+    def __call__(self, *s: float) -> list[float]:
+        request = self.request
+        slots, stretches = self._run(s, request["code"][: request["short"]])
         rows = [slots[slot] * weight for slot, weight in request["rows"]]
         if request["dynamic"]:  # a dead species is one with no slot, and its row is its growth rate
             return [row * s[k] if request["coordinates"][k][0] < 0 else row / stretches[k] for k, row in enumerate(rows)]
         return rows
+
+    def jacobian(self, s: Any, ind: Any = None) -> Any:
+        """For fold and Hopf curves, which PyCont would otherwise follow by differences of differences."""
+        request = self.request
+        slots, stretches = self._run(s, request["code"])
+        matrix = np.zeros((len(request["rows"]), len(s)))
+        for row, column, slot in request["entries"]:
+            matrix[row, column] = slots[slot] * stretches[column]
+        for k, (slot, weight) in enumerate(request["rows"]):
+            if request["dynamic"] and request["coordinates"][k][3]:
+                matrix[k, k] -= 2 * slots[slot] * math.tanh(2 * s[k])
+            matrix[k] *= weight / stretches[k] if request["dynamic"] else weight
+        return matrix if ind is None else matrix[:, ind]
 
 
 class Session:
@@ -89,6 +108,8 @@ class Session:
             )
         )
         curve = system["curve"]
+        if kind != "EP-C":
+            curve.sysfunc.jac.func = self.field.jacobian
         curve.forward()
         labels = [set(curve.sol.labels[k]) for k in range(len(curve.sol))]
         count = next((k for k, found in enumerate(labels) if "MX" in found), len(labels))

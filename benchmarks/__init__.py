@@ -1,0 +1,1 @@
+"""Timings of bifcomp beside its peers. Run `python -m benchmarks`."""

@@ -1,0 +1,69 @@
+"""python -m benchmarks [--json] [--only PART ...]"""
+
+import argparse
+import contextlib
+import json
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+PARTS = ("peers", "analyses", "commands", "growth", "sweeps")
+_RIVALS = ("auto", "pycont", "grid")
+
+
+@contextlib.contextmanager
+def one_core() -> Iterator[None]:
+    """Child processes inherit it. Only Linux can pin a process."""
+    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+    if cores:
+        os.sched_setaffinity(0, {max(cores)})
+    try:
+        yield
+    finally:
+        if cores:
+            os.sched_setaffinity(0, cores)
+
+
+def measure(part: str, rounds: int) -> dict[str, Any]:
+    from benchmarks import analyses, growth, peers
+
+    if part == "commands":
+        return {"commands": analyses.commands()}
+    if part == "sweeps":
+        with tempfile.TemporaryDirectory() as folder:
+            return {"sweeps": growth.sweeps(Path(folder), (1000, 10000))}
+    with one_core():
+        if part == "peers":
+            return peers.continuation(rounds, with_pycont=True) | peers.outcome_map(rounds)
+        return {"analyses": analyses.warm()} if part == "analyses" else {"growth": growth.on_one_core()}
+
+
+def lines(results: dict[str, Any], indent: str = "") -> Iterator[str]:
+    for name, value in results.items():
+        if isinstance(value, dict):
+            yield indent + name
+            yield from lines(value, indent + "  ")
+        else:
+            ratio = f"   {value / results['bifcomp']:.1f} times bifcomp's" if name in _RIVALS else ""
+            yield f"{indent}{name:<22}{value:.4g}{ratio}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description="Time bifcomp and its peers. Times are in seconds.")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS[:-1], help="the parts to run (default: all but sweeps, which takes minutes)")
+    parser.add_argument("--rounds", type=int, default=15, help="of the comparison with the peers (default: 15)")
+    args = parser.parse_args()
+    os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", BIFCOMP_QUIET="1")
+    results: dict[str, Any] = {}
+    for part in args.only:
+        print(f"Measuring {part}", file=sys.stderr)
+        results |= measure(part, max(args.rounds, 1))
+    print(json.dumps(results, indent=1) if args.json else "\n".join(lines(results)))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,74 @@
+"""Whole analyses of the papers' models after warm-up, and whole commands."""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+import bifcomp as bc
+from benchmarks.timing import median
+
+MAIN_JOB = "diagram mortality --vary K=1:10 --set G=0.5 -o hopf.h5 --plot hopf.png"
+_DIAGRAMS = (
+    ("holling2", {}, {"c1": (0, 5)}),
+    ("holling2_symmetric", {}, {"c": (0, 5)}),
+    ("holling2_asymmetric", {}, {"c": (0.1, 6)}),
+    ("holling4", {"c12": 0.97, "c21": 0.6}, {"c1": (0, 6)}),
+    ("holling4_symmetric", {"chat": 0.9}, {"c": (0, 5)}),
+    ("mortality", {}, {"K": (1, 10)}),
+    ("mortality", {"G": 0.5}, {"K": (1, 10)}),
+    ("resource", {}, {"Z": (10, 2000)}),
+)
+_MAPS = (
+    ("holling2", {"c1": 1.9, "c2": 100000}, {"c12": (0, 2), "c21": (0, 2)}),
+    ("holling2_symmetric", {}, {"chat": (0.2, 2), "c": (0, 5)}),
+    ("holling4", {"c1": 15, "c2": 10}, {"c12": (0, 4), "c21": (0, 4)}),
+    ("resource", {}, {"Z": (100, 1500), "sij": (1, 4)}),
+    ("mobile_sessile", {}, {"c12": (0, 2), "c21": (0, 2)}),
+    ("sessile", {"c12": 0.5, "c21": 0.07}, {"c11": (0.2, 2), "c22": (0.2, 2)}),
+)
+_BRUSSELATOR = bc.Model({"X": "1 + X^2*Y - 4*X", "Y": "3*X - X^2*Y"}, domain={"X": (0, 20), "Y": (0, 20)})
+_LORENZ_84 = bc.Model(
+    {"X": "-Y^2 - Z^2 + (F - X)/4 - 0.987*U^2", "Y": "X*Y - X*Z - Y + 1/4", "Z": "X*Y + X*Z - Z", "U": "(0.987*X - 1.04)*U + T"},
+    {"F": 2.9, "T": 0.04},
+    domain=dict.fromkeys("XYZU", (-4, 4)),
+)
+
+
+def warm() -> dict[str, float]:
+    """Seconds. For diagrams and maps, the typical model of the papers and the slowest."""
+    results = {}
+    for name, analysis, cases in (("diagram", bc.diagram, _DIAGRAMS), ("map", bc.map, _MAPS)):
+        times = [median(partial(analysis, bc.load_model(model).with_parameters(values), vary)) for model, values, vary in cases]  # type: ignore[arg-type]
+        results |= {f"{name}_typical": statistics.median(times), f"{name}_slowest": max(times)}
+    return results | {
+        "map_of_four_states": median(partial(bc.map, _LORENZ_84, {"F": (0.1, 4), "T": (-0.15, 0.15)}), 1),
+        "portrait_bistable": median(partial(bc.portrait, "holling2"), 3),
+        "portrait_with_cycle": median(partial(bc.portrait, _BRUSSELATOR), 3),
+    }
+
+
+def command(words: Sequence[str], folder: Path, **environment: str) -> tuple[float, float]:
+    """The seconds that a command takes, and the megabytes of its largest process."""
+    began = time.perf_counter()
+    process = subprocess.Popen([sys.executable, "-m", "bifcomp", *words], cwd=folder, env=os.environ | {"BIFCOMP_QUIET": "1"} | environment, stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        raise SystemExit(f"bifcomp {' '.join(words)} failed")
+    return time.perf_counter() - began, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def commands() -> dict[str, float]:
+    with tempfile.TemporaryDirectory() as name:
+        folder, cache = Path(name), str(Path(name) / "cache")
+        cold, _ = command(MAIN_JOB.split(), folder, BIFCOMP_CACHE=cache)
+        runs = [command(MAIN_JOB.split(), folder, BIFCOMP_CACHE=cache) for _ in range(7)]
+        helps = [command(["--help"], folder)[0] for _ in range(5)]
+    seconds = statistics.median(run[0] for run in runs)
+    return {"main_job": seconds, "main_job_megabytes": max(run[1] for run in runs), "first_compilation": cold - seconds, "help": statistics.median(helps)}
