@@ -203,3 +203,11 @@ def floors_from(system: System, counts: list[Count]) -> Floats:
     else:  # a small value is luck, near a threshold or a change of sign, unless it is very small
         floors = np.maximum(smallest, largest * np.where(smallest < 1e-5 * largest, 1e-8, np.where(system.box[:, 0] < 0, 0.3, 1e-3)))
     return np.where(largest > 0, floors, 0.02 * widths)
+
+
+def floors_at(system: System, face: Face, u: Floats) -> Floats:
+    """The same from a single equilibrium."""
+    floors = [0.02 * (high - low) for low, high in system.box.tolist()]
+    for i, size in zip(face.alive, np.abs(u).tolist(), strict=False):
+        floors[i] = size if size > 1e-12 * floors[i] else floors[i]
+    return np.array(floors)

@@ -4,9 +4,8 @@ import dataclasses
 
 import numpy as np
 
-from bifcomp.analysis.census import Count, floors_from
+from bifcomp.analysis.census import floors_at
 from bifcomp.analysis.located import KINDS, locate_point
-from bifcomp.analysis.roots import roots_at
 from bifcomp.arrays import Floats
 from bifcomp.errors import InputError
 from bifcomp.kernels.evaluate import evaluate
@@ -38,7 +37,7 @@ def _certificate(system: System, point: Point) -> Certificate:
     def unproved(remark: str) -> Certificate:
         return Certificate(proved=False, system=name, low={}, high={}, remark=remark)
 
-    limits = Frame(system, floors_from(system, [Count(roots_at(system, face, u[None], False))])).on(face)
+    limits = Frame(system, floors_at(system, face, u)).on(face)
     start = start_at(system, face, definition, limits, u, point.frequency)
     if start is None:
         return unproved("The defining system has no value here.")

@@ -6,11 +6,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from bifcomp.analysis.branches import CENSUS_SECONDS, Branches, find_branches
-from bifcomp.analysis.census import Census, Count, floors_from
+from bifcomp.analysis.census import Census, floors_at
 from bifcomp.analysis.intervals import intervals_of
 from bifcomp.analysis.roots import eigenvalues, survivors_in
 from bifcomp.analysis.runs import Run
-from bifcomp.analysis.sampling import polish
+from bifcomp.analysis.sampling import solve_near
 from bifcomp.cycles.families import Families
 from bifcomp.engines.choice import check_engine, engine_named
 from bifcomp.errors import InputError
@@ -110,12 +110,12 @@ def branch(
     if not window.low <= value <= window.high:
         raise InputError(f"the start has {window.name} = {value:g}, outside the range; give {window.name} in the start")
     z = system.chart(np.array([point[name] for name in system.names]))
-    root = polish(system, z, np.array([value]), np.where(z != 0, np.abs(z), 0.1 * np.ptp(system.box, axis=1)))
+    root = solve_near(system, z, np.array([value]), floors_at(system, system.field.interior, z))
     if root is None:
         raise InputError("Newton's method finds no equilibrium in the domain near the start; `equilibria` lists them all")
     with engine_named(engine) as tracer:
-        branches = Branches(Frame(system, floors_from(system, [Count([root])])), tracer, settings)
-        if not branches.grow(root.face, root.u[None], switch=False):
+        branches = Branches(Frame(system, floors_at(system, *root[:2])), tracer, settings)
+        if not branches.grow(root[0], root[1][None], switch=False):
             raise InputError("the start is a singular point, where branches cross or form a surface; start a little to one side")
     result, findings = _assemble(model, branches, cycles)
     return dataclasses.replace(result, start={window.name: value, **point}, notes=(*result.notes, *findings))

@@ -7,7 +7,6 @@ import numpy as np
 from bifcomp.analysis.roots import misfit, snap_zeros
 from bifcomp.analysis.runs import Mark
 from bifcomp.arrays import Floats
-from bifcomp.kernels.corrector import HIGH, LOW
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.normal_forms import lyapunov, steady
 from bifcomp.results.records import Point
@@ -54,8 +53,8 @@ class Special:
 
 def merge(frame: Frame, specials: list[Special], near: float) -> list[Special]:
     """Each point once, ordered by its parameters and then its state."""
-    if not specials:
-        return []
+    if len(specials) < 2:
+        return specials
     specials = sorted(specials, key=lambda special: -special.rank)
     places = np.array([special.place(frame) for special in specials])
     scales, n = scale_at(frame.limits, places), len(frame.system.kept)
@@ -70,13 +69,16 @@ def merge(frame: Frame, specials: list[Special], near: float) -> list[Special]:
 
 def tidy(problem: Problem, u: Floats, accuracy: float) -> Floats:
     """A zero's unknowns, put exactly on the bounds and zeros that they are on to within `accuracy`."""
-    u = u[: problem.primary].copy()
-    slack = accuracy * scale_at(problem.limits, u)
-    for bound in problem.limits[[LOW, HIGH], : len(u)]:
-        np.copyto(u, bound, where=np.abs(u - bound) < 0.01 * slack)
-    snap_zeros(problem.face, u, (np.abs(u) < slack)[: problem.states])
-    u[problem.states :] *= np.abs(u[problem.states :]) > 1e-5 * slack[problem.states :]
-    return np.clip(u, problem.limits[LOW, : len(u)], problem.limits[HIGH, : len(u)])
+    values, small = u[: problem.primary].tolist(), []
+    for j, (value, low, high, floor, cap) in enumerate(zip(values, *problem.limits.tolist(), strict=False)):
+        slack = accuracy * min(cap, 2 * (abs(value) + floor))
+        small.append(abs(value) < slack)
+        value = 0.0 if j >= problem.states and abs(value) < 1e-5 * slack else value
+        values[j] = low if value < low + 0.01 * slack else high if value > high - 0.01 * slack else value
+    u = np.array(values)
+    if any(small[: problem.states]):
+        snap_zeros(problem.face, u, np.array(small[: problem.states]))
+    return u
 
 
 def frequencies(problem: Problem, marks: list[Mark]) -> list[float]:
@@ -84,10 +86,10 @@ def frequencies(problem: Problem, marks: list[Mark]) -> list[float]:
     n, crossing = problem.states, [mark for mark in marks if mark.test.kind == "eigenvalue" and mark.smooth]
     if len(crossing) < 2:  # complex eigenvalues cross in pairs
         return [0.0] * len(crossing)
-    real, imaginary = crossing[0].reading[:n], np.abs(crossing[0].reading[n : 2 * n])
-    imaginary = np.where(imaginary > 1e-7 * np.hypot(real, imaginary).max(), imaginary, 0.0)
+    values = sorted(map(complex, crossing[0].reading[:n].tolist(), crossing[0].reading[n : 2 * n].tolist()), key=lambda z: abs(z.real))
+    noise = 1e-7 * max(map(abs, values))
     own = {"fold": 1, "crossing": 1, "hopf": 2}.get(problem.definition.kind, 0)
-    found = sorted(imaginary[np.argsort(np.abs(real))[: own + len(crossing)]].tolist())
+    found = sorted(abs(z.imag) * (abs(z.imag) > noise) for z in values[: own + len(crossing)])
     for _ in range(own):
         frequency = np.sqrt(max(crossing[0].u[problem.primary], 0)) if own == 2 else 0.0
         found.pop(int(np.argmin(np.abs(np.array(found) - frequency))))
@@ -182,6 +184,8 @@ def zero_point(frame: Frame, face: Face, u: Floats, critical: Indices, slack: fl
 
 def name_marks(frame: Frame, problem: Problem, marks: list[Mark], accuracy: float, polish: bool) -> list[Special]:
     """The special points at one place on a branch of equilibria. `polish` lets crossings be solved for anew."""
+    if all(mark.test.kind in ("bound", "guard") for mark in marks):
+        return []
     slack, face, specials = 100 * accuracy, problem.face, []
     waves = frequencies(problem, marks)
     if turning := [frequency for frequency in waves if frequency]:

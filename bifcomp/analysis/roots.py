@@ -39,7 +39,7 @@ def eigenvalues(face: Face, readings: Floats) -> Array:
         if face.orders[i] != powers[i]:
             rate = np.where(np.abs(rate) > 0, np.copysign(np.inf if face.orders[i] < powers[i] else 0.0, rate), rate)
         values[..., n + k] = rate
-    return np.take_along_axis(values, np.argsort(-values.real, axis=-1, kind="stable"), axis=-1)
+    return np.take_along_axis(values, np.argsort(-values.real, axis=-1, kind="stable"), axis=-1) if face.extinct else values
 
 
 def survivors_in(system: System, alive: Array) -> tuple[str, ...]:

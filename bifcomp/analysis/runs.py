@@ -1,5 +1,7 @@
 """Cut a track into the runs that lie within its bounds, and name the reason for each end."""
 
+import itertools
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,7 +11,7 @@ from bifcomp.analysis.roots import growth, snap_zeros
 from bifcomp.arrays import Array, Floats
 from bifcomp.engines.interface import SAMPLE, Track
 from bifcomp.kernels import stepper
-from bifcomp.kernels.corrector import CAP, HIGH, LOW
+from bifcomp.kernels.corrector import HIGH, LOW
 from bifcomp.systems.problem import Problem, Test, scale_at
 
 
@@ -72,63 +74,72 @@ def _end(run: Run, row: int, stop: int, near: float) -> str:
     return next((r for r in ranked if r in reasons), "step-limit" if stop == stepper.STEP_LIMIT else "singular")
 
 
-def _inside(track: Track, tests: Floats, accuracy: float) -> Array:
-    problem = track.problem
-    margins = tests[:, problem.bounding]
-    slack = np.full(margins.shape[1], accuracy)
-    if guards := len(problem.face.guards):
-        slack[:guards] *= np.nan_to_num(np.abs(margins[:, :guards])).max(axis=0)
-    return (margins >= -slack * (track.labels != SAMPLE)[:, None]).all(axis=1)
+def _inside(track: Track, accuracy: float) -> list[bool]:
+    """Which rows are within all bounds. A zero on a bound may miss it by the engine's accuracy."""
+    problem, guards = track.problem, len(track.problem.face.guards)
+    margins = track.readings[:, -track.points.shape[2] :]
+    if guards:
+        values = track.readings[:, 2 * problem.states :][:, problem.bounding][:, :guards]
+        margins = np.hstack([margins, values / (np.nan_to_num(np.abs(values)).max(axis=0) + 1e-300)])
+    return [least >= (0 if label == SAMPLE else -accuracy) for least, label in zip(margins.min(axis=1).tolist(), track.labels.tolist(), strict=True)]
 
 
-def _before_start(track: Track) -> Array:
-    """On a closed curve, the rows that come before it passes its start again."""
+def _before_start(track: Track) -> int:
+    """On a closed curve, how many rows come before it passes its start again."""
     primary, (first, heading) = track.problem.primary, track.points[0]
     scale = scale_at(track.problem.limits, first[:primary])
     behind = (track.points[:, 0, :primary] - first[:primary]) / scale @ (heading[:primary] / scale) < 0
-    return np.arange(len(behind)) <= np.flatnonzero(behind)[-1]
+    return int(np.flatnonzero(behind).max(initial=0)) + 1
+
+
+def _mark(track: Track, row: int, label: int) -> Mark:
+    test, column = track.problem.tests[label], 2 * track.problem.states + label
+    around = max((size for size in map(abs, track.readings[max(row - 4, 0) : row + 5, column].tolist()) if size < math.inf), default=0.0)
+    return Mark(test, track.points[row, 0], track.readings[row], test.kind == "form" or bool(abs(track.readings[row, column]) <= 1e-2 * around))
+
+
+def _gather(track: Track, rows: list[int], apart: list[bool]) -> tuple[list[int], dict[int, list[Mark]]]:
+    """The rows to keep, and their zeros. Rows that coincide with a zero become one."""
+    kept, marks, labels = list[int](), dict[int, list[Mark]](), track.labels.tolist()
+    for row in rows:
+        label = labels[row]
+        if not kept or apart[row - 1] or (label == SAMPLE and len(kept) - 1 not in marks):
+            kept.append(row)
+        if label != SAMPLE:
+            mark = _mark(track, row, label)
+            if len(kept) - 1 not in marks or mark.test.kind == "bound":
+                kept[-1] = row
+            group = marks.setdefault(len(kept) - 1, [])
+            others = [other for other in group if other.test != mark.test]  # two changes of sign are a touch
+            group[:] = others if len(others) < len(group) and not track.problem.bounding[label] else [*group, mark]
+    return kept, marks
 
 
 def runs_of(track: Track, accuracy: float) -> list[Run]:
-    problem, points, labels = track.problem, track.points, track.labels.tolist()
+    problem, inside, count = track.problem, _inside(track, accuracy), len(track.labels)
     n, primary, near = problem.states, problem.primary, min(1000 * accuracy, 1e-4)
-    tests = track.readings[:, 2 * n :]
-    inside = _inside(track, tests, accuracy)
-    closed = track.ends[0] == stepper.CLOSED
-    if closed:
-        before = _before_start(track)
-        inside &= before | (track.labels != SAMPLE)
-    u = points[:, 0, :primary]
+    lap = _before_start(track) if track.ends[0] == stepper.CLOSED else count
+    u = track.points[:, 0, :primary]
     scale = scale_at(problem.limits, u)
     apart = (np.abs(u[1:] - u[:-1]) > near * scale[1:]).any(axis=1).tolist()
-    runs, edges = [], np.flatnonzero(np.diff(inside, prepend=False, append=False)).tolist()
-    for first, last in zip(edges[::2], edges[1::2], strict=True):
-        rows, marks = list[int](), dict[int, list[Mark]]()
-        for row in range(first, last):
-            label = labels[row]
-            if row == first or apart[row - 1] or (label == SAMPLE and len(rows) - 1 not in marks):
-                rows.append(row)
-            if label != SAMPLE:
-                around = np.abs(tests[max(row - 4, 0) : row + 5, label])
-                smooth = problem.tests[label].kind == "form" or abs(tests[row, label]) <= 1e-2 * around[around < np.inf].max(initial=0)
-                mark = Mark(problem.tests[label], points[row, 0], track.readings[row], bool(smooth))
-                if len(rows) - 1 not in marks or mark.test.kind == "bound":
-                    rows[-1] = row
-                group = marks.setdefault(len(rows) - 1, [])
-                others = [other for other in group if other.test != mark.test]  # two changes of sign are a touch
-                group[:] = others if len(others) < len(group) and not problem.bounding[label] else [*group, mark]
-        whole = closed and len(edges) == 2
-        if whole:
-            rows = [row for row in rows if before[row]] + rows[:1]
-        run = Run(problem, points[rows], track.readings[rows], marks, ["closed", "closed"])
-        if whole:
-            run.marks = {min(row, len(rows) - 1): found for row, found in marks.items()}
-        else:
-            stops = (track.ends[0] if first == 0 else stepper.LEFT, track.ends[1] if last == len(labels) else stepper.LEFT)
+    stretches = [list(rows) for within, rows in itertools.groupby(range(count), inside.__getitem__) if within]
+    runs = []
+    for stretch in stretches:
+        rows, marks = _gather(track, stretch, apart)
+        whole = track.ends[0] == stepper.CLOSED and len(stretch) == count
+        if whole:  # what lies past the start is there already, but a zero right on the start is seen only there
+            rows = [row for row in rows if row < lap] + rows[:1]
+            last = [mark for row, group in marks.items() if row >= len(rows) - 1 for mark in group]
+            marks = {row: group for row, group in marks.items() if row < len(rows) - 1}
+            repeats = {mark.test for row, group in marks.items() if row < 4 for mark in group}
+            marks |= {len(rows) - 1: fresh} if (fresh := [mark for mark in last if mark.test not in repeats]) else {}
+        index = np.array(rows)
+        run = Run(problem, track.points[index], track.readings[index], marks, ["closed", "closed"])
+        if not whole:
+            stops = (track.ends[0] if stretch[0] == 0 else stepper.LEFT, track.ends[1] if stretch[-1] == count - 1 else stepper.LEFT)
             run.ends = [_end(run, 0, stops[0], 10 * near), _end(run, len(rows) - 1, stops[1], 10 * near)]
-        states = run.points[:, 0, :n]
-        small = (np.abs(states) < 0.1 * accuracy * np.minimum(scale[rows, :n], problem.limits[CAP, :n])).all(axis=0)
-        snap_zeros(problem.face, states, small)
-        np.clip(run.u, problem.limits[LOW, :primary], problem.limits[HIGH, :primary], out=run.u)
+        own = run.u
+        snap_zeros(problem.face, own[:, :n], (np.abs(own) < 0.1 * accuracy * scale[index]).all(axis=0)[:n])
+        np.minimum(np.maximum(own, problem.limits[LOW, :primary]), problem.limits[HIGH, :primary], out=own)
         runs.append(run)
     return runs

@@ -23,21 +23,25 @@ def start_of(system: System) -> Floats | None:
     return np.where(np.isnan(given), np.clip(0, *system.box.T), system.chart(given))
 
 
-def polish(system: System, z: Floats, parameters: Floats, size: Floats) -> Root | None:
-    """The equilibrium that Newton's method finds from z, on the face of z's zeros."""
-    face: Face = system.field.face_within(frozenset(np.flatnonzero(z == 0).tolist()))
-    n, program = len(face.alive), programs.square(face)
-    tape, u = system.bind(program), np.append(z[face.alive], parameters)[None]
+def solve_near(system: System, z: Floats, parameters: Floats, size: Floats) -> tuple[Face, Floats, bool] | None:
+    """The equilibrium that Newton's method finds from z, on the face of z's zeros; and whether it is proved."""
+    face: Face = system.field.face_within(frozenset(i for i, value in enumerate(z.tolist()) if value == 0))
+    n, program, scale = len(face.alive), programs.square(face), size[face.alive]
+    tape, u = system.bind(program), np.concatenate([z[face.alive], parameters])[None]
     bounds = program.bounds(tape) if n <= _LARGEST_PROOF and not len(parameters) else NO_PROOF
-    status = settle(tape, bounds, u, size[face.alive], 40)[0][0] if n else 2
-    small = np.abs(u[0, :n]) < 1e-12 * size[face.alive]
+    status = settle(tape, bounds, u, scale, 40)[0][0] if n else 2
+    small = np.abs(u[0, :n]) < 1e-12 * scale
     if status and any(small[face.alive.index(i)] for i in face.factored):
-        return polish(system, system.spread(face, u[:, :n] * ~small)[0], parameters, size)
+        return solve_near(system, system.spread(face, u[:, :n] * ~small)[0], parameters, size)
     snap_zeros(face, u, small)
-    low, high = system.box[face.alive].T
-    if status and (low <= u[0, :n]).all() and (u[0, :n] <= high).all() and within_walls(system, face, u)[0]:
-        return roots_at(system, face, u, bool(status == 2))[0]
-    return None
+    box = system.box.tolist()
+    inside = all(box[i][0] <= value <= box[i][1] for i, value in zip(face.alive, u[0].tolist(), strict=False))
+    return (face, u[0], bool(status == 2)) if status and inside and within_walls(system, face, u)[0] else None
+
+
+def polish(system: System, z: Floats, parameters: Floats, size: Floats) -> Root | None:
+    found = solve_near(system, z, parameters, size)
+    return found and roots_at(system, found[0], found[1][None], found[2])[0]
 
 
 def sampled_roots(system: System, parameters: Floats) -> list[Root]:

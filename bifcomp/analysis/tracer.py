@@ -9,12 +9,11 @@ from bifcomp.analysis.naming import Special
 from bifcomp.analysis.runs import Run, runs_of
 from bifcomp.arrays import Array, Floats
 from bifcomp.engines.interface import Engine, Track
-from bifcomp.kernels.corrector import HIGH, LOW
 from bifcomp.kernels.stepper import orient, passes_through
 from bifcomp.results.records import Settings
 from bifcomp.systems.defining import Definition
 from bifcomp.systems.field import Face
-from bifcomp.systems.problem import Frame, Start, scale_at, start_at
+from bifcomp.systems.problem import Frame, Start, start_at
 
 _MOST_FAILURES = 24  # seeds of one offer that lead nowhere, as on a surface of equilibria
 
@@ -78,8 +77,8 @@ class Tracer:
 
     def _is_new(self, group: list[Traced], start: Start) -> bool:
         u, limits = start.point[0, : start.problem.primary], start.problem.limits
-        slack = 0.01 * scale_at(limits, u)
-        near = (limits[LOW, : len(u)] - slack < u).all() and (u < limits[HIGH, : len(u)] + slack).all()
+        columns = zip(u.tolist(), *limits.tolist(), strict=False)
+        near = all(min(value - low, high - value) > -0.01 * min(cap, 2 * (abs(value) + floor)) for value, low, high, floor, cap in columns)
         return bool(near and not self._hits(group, u[None].copy())[0])
 
     def _within(self, traced: Traced, group: list[Traced]) -> bool:

@@ -187,8 +187,8 @@ class Explorer:
                     return known
                 worth_it = len(alive) <= _LARGEST_COLLOCATION and count < 3 and len(loop.times) < 3000 and (self._misses < _MOST_MISSES or gap < 1e-3)
                 orbit = refine(solver, loop, self.parameters) if worth_it and self._misses < 4 * _MOST_MISSES else None
-                self._misses += worth_it and not (orbit and (orbit.growth < -1e-7).all())
-                if orbit and (orbit.growth < -1e-7).all() and orbit.error < 0.1:
+                self._misses += worth_it and not (orbit and max(orbit.growth) < -1e-7)
+                if orbit and max(orbit.growth) < -1e-7 and orbit.error < 0.1:
                     return self._known_cycle(solver, orbit.y[:, 0], orbit.mesh[:-1] * orbit.period, orbit.period, orbit)
                 rough = len(alive) > _LARGEST_COLLOCATION or solver.face.switches(None)
                 if rough and patient and gap < 1e-3 and self._steady(z):  # collocation cannot cross a jump

@@ -10,7 +10,7 @@ from bifcomp.analysis.naming import Special
 from bifcomp.analysis.roots import eigenvalues, roots_at, survivors_in
 from bifcomp.arrays import Array, Floats
 from bifcomp.cycles.family import RAREST, SMALLEST, Family, Follower, Row, passes_near, signature
-from bifcomp.cycles.orbit import FEWEST_INTERVALS, Orbit, Solver, times_of
+from bifcomp.cycles.orbit import FEWEST_INTERVALS, Orbit, Solver, multipliers, times_of
 from bifcomp.kernels.collocation import DEGREE, WEIGHTS
 from bifcomp.kernels.corrector import FLOOR
 from bifcomp.kernels.evaluate import evaluate
@@ -27,19 +27,24 @@ def _still(solver: Solver, hopf: Special) -> Orbit:
     """The Hopf point as an orbit of no size."""
     assert hopf.frequency
     y = np.tile(solver.motion.to_y(hopf.u[:-1]), (FEWEST_INTERVALS, DEGREE + 1, 1))
-    orbit = Orbit(np.linspace(0, 1, FEWEST_INTERVALS + 1), y, np.array([np.log(2 * np.pi / hopf.frequency), hopf.u[-1]]), 0 * y, np.zeros(2))
+    mesh = np.arange(FEWEST_INTERVALS + 1) / FEWEST_INTERVALS
+    return Orbit(mesh, y, np.array([np.log(2 * np.pi / hopf.frequency), hopf.u[-1]]), 0 * y, np.zeros(2))
+
+
+def _hopf_row(solver: Solver, hopf: Special) -> Row:
+    orbit = _still(solver, hopf)
     root = roots_at(solver.frame.system, hopf.face, hopf.u[None], False)[0]
     values = eigenvalues(root.face, root.reading)
-    values = np.delete(values, np.argmin(np.abs(values - 1j * hopf.frequency)))
-    orbit.logs = np.clip(values.real * orbit.period, -700, 700) + 1j * np.angle(np.exp(1j * values.imag * orbit.period))
-    return orbit
+    values = np.delete(values, np.argmin(np.abs(values - 2j * np.pi / orbit.period)))
+    orbit.logs = np.maximum(values.real * orbit.period, -700) + 1j * values.imag * orbit.period
+    return Row(orbit, np.array([root.states] * 2), "hopf")
 
 
 def _step_off(solver: Solver, origin: Orbit, step: float, shrink: bool = False) -> Orbit | None:
     """The first orbit of a new family, from its origin with a direction of any length."""
-    scale = solver.scale(origin)
-    tangent = origin.dy, origin.drift
-    length = np.sqrt(solver.dot(solver.weights(origin, scale), scale, tangent, tangent))
+    origin.dy = np.ascontiguousarray(origin.dy)
+    scale, dot = solver.metric(origin)
+    length = np.sqrt(dot(origin.dy, origin.drift, origin.dy, origin.drift))
     origin = dataclasses.replace(origin, dy=origin.dy / length, drift=origin.drift / length)
     for _ in range(5):
         orbit = solver.resolve(origin.moved(step))
@@ -78,7 +83,7 @@ def _invaded(solver: Solver, row: Row) -> tuple[Solver, Orbit | None]:
         return larger, None
     dy = np.zeros_like(y)
     dy[:, :, k] = 1.0 if larger.motion.logs[k] else y[:, :, k] / y[:, :, k].max()
-    return larger, _step_off(larger, Orbit(orbit.mesh, y, orbit.scalars, dy, np.zeros(2)), 0.0 if larger.motion.logs[k] else SMALLEST)
+    return larger, _step_off(larger, Orbit(orbit.mesh, np.ascontiguousarray(y), orbit.scalars, dy, np.zeros(2)), 0.0 if larger.motion.logs[k] else SMALLEST)
 
 
 class Families:
@@ -88,7 +93,6 @@ class Families:
         self.folds = [special for special in specials if special.kind == "fold"]
         self.families: list[Family] = []
         self.findings: list[str] = []
-        self._lines: list[Floats] = []  # each family's signatures
         with Progress("Following cycles") as self._progress:
             for hopf in self.hopfs:
                 if not any(hopf in family.hopf for family in self.families):
@@ -109,12 +113,11 @@ class Families:
         self.findings = list(dict.fromkeys(self.findings))
 
     def _known(self, solver: Solver, orbit: Orbit) -> bool:
-        lines = [line for line, family in zip(self._lines, self.families, strict=True) if family.solver.face is solver.face and len(line) > 1]
-        return any(passes_near(line, signature(solver, orbit)) for line in lines)
+        return any(passes_near(family.line, signature(solver, orbit)) for family in self.families if family.solver.face is solver.face and len(family.rows) > 1)
 
     def _follow(self, family: Family) -> None:
         known = functools.partial(self._known, family.solver)
-        family.ends[1] = Follower(family, self.settings, self.folds, known).run(0.01, self._progress)
+        family.ends[1] = Follower(family, self.settings, self.folds, known).run(0.04, self._progress)
         family.hopf[1] = self._hopf_near(family.solver, family.rows[-1].orbit) if family.ends[1] == "hopf" else None
 
     def _start(
@@ -133,13 +136,12 @@ class Families:
         self._follow(family)
         if reason == "face" and family.ends[1] != "closed":  # it was joined in the middle, so go the other way too
             family.rows.reverse()
-            family.rows[-1].orbit = dataclasses.replace(first, dy=-first.dy, drift=-first.drift)
+            family.rows[-1].orbit = dataclasses.replace(first, dy=-first.dy, drift=-first.drift, swelling=-first.swelling)
             family.ends, family.hopf = family.ends[::-1], family.hopf[::-1]
             self._follow(family)
         if origin:
             family.rows.insert(0, dataclasses.replace(origin, arrival=True))
         self.families.append(family)
-        self._lines.append(np.array([signature(solver, row.orbit) for row in family.rows]))
 
     def _hopf_near(self, solver: Solver, orbit: Orbit) -> Special | None:
         u = np.append(solver.motion.to_z(orbit.mean(orbit.y)), orbit.scalars[1])
@@ -159,7 +161,7 @@ class Families:
             for side in (1,) if doubling else (1, -1):
                 first = origin and _step_off(solver, origin, side * 2 * SMALLEST)
                 if first and side < 0:
-                    first.dy, first.drift = -first.dy, -first.drift
+                    first.dy, first.drift, first.swelling = -first.dy, -first.drift, -first.swelling
                 yield solver, first, family.doublings + doubling, origin and Row(origin, row.extremes, row.kind)
 
     def _branch_from(self, family: Family) -> None:
@@ -209,7 +211,7 @@ class Families:
 
     def _record(self, family: Family) -> CycleFamily:
         solver, system = family.solver, self.frame.system
-        first, last = ([Row(orbit := _still(solver, hopf), solver.extremes(orbit), "hopf")] if hopf else [] for hopf in family.hopf)
+        first, last = ([_hopf_row(solver, hopf)] if hopf else [] for hopf in family.hopf)
         rows = first + family.rows + last
         outlines = [solver.outline(row.orbit, _OUTLINE) for row in rows]
         extremes, states = np.array([row.extremes for row in rows]), np.array([outline[1] for outline in outlines])
@@ -222,8 +224,8 @@ class Families:
             period=np.array([row.orbit.period for row in rows]),
             min=by_state(extremes[:, 0]),
             max=by_state(extremes[:, 1]),
-            stable=np.array([not row.kind and bool((row.orbit.growth < -1e-10).all()) for row in rows]),
-            multipliers=np.array([solver.multipliers(row.orbit) for row in rows], dtype=complex),
+            stable=np.array([not row.kind and max(row.orbit.growth) < -1e-10 for row in rows]),
+            multipliers=multipliers([row.orbit for row in rows]),
             error=np.array([row.orbit.error for row in rows]),
             times=np.array([outline[0] for outline in outlines]),
             orbits=by_state(states),

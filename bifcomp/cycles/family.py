@@ -1,7 +1,9 @@
 """Follow one family of cycles: its steps, its special points and the reason that it ends."""
 
+import cmath
 import dataclasses
 import functools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -43,6 +45,11 @@ class Family:
     doublings: int = 0
     doubts: list[float] = field(default_factory=list)  # parameter values of crossings that could not be located
 
+    @functools.cached_property
+    def line(self) -> Floats:
+        """The signatures of a finished family."""
+        return np.array([signature(self.solver, row.orbit) for row in self.rows])
+
 
 def _blend(a: Orbit, b: Orbit, step: float, s: float) -> Orbit:
     """The cubic from a to b, at share s."""
@@ -58,8 +65,8 @@ def _modulus(k: int, orbit: Orbit) -> float:
 
 def _determinant(orbit: Orbit, sign: int) -> float:
     """Of the multipliers plus `sign`, with each factor kept moderate."""
-    multipliers = np.exp(np.minimum(orbit.logs.real, 300) + 1j * orbit.logs.imag) + sign
-    return float(np.prod(multipliers * np.arcsinh(np.abs(multipliers)) / (np.abs(multipliers) + 1e-300)).real)
+    factors = [cmath.exp(complex(min(log.real, 300), log.imag)) + sign for log in orbit.logs.tolist()]
+    return math.prod(factor * math.asinh(abs(factor)) / (abs(factor) + 1e-300) for factor in factors).real
 
 
 _flip, _unity = functools.partial(_determinant, sign=1), functools.partial(_determinant, sign=-1)
@@ -78,6 +85,7 @@ class Follower:
         self.family, self.solver, self.settings, self.folds, self.known = family, family.solver, settings, folds, known
         self.window = family.solver.frame.system.windows[0]
         self._shortest = np.inf
+        self._rarest = np.where(self.solver.motion.logs, np.log(RAREST * self.solver.limits[FLOOR, : self.solver.n]), -np.inf).tolist()
 
     def _locate(self, a: Orbit, b: Orbit, step: float, test: Callable[[Orbit], float]) -> tuple[float, Orbit] | None:
         """The zero of a test. It is interpolated between two close orbits, as Newton's method may be singular on it."""
@@ -114,7 +122,7 @@ class Follower:
 
     def _turns(self, a: Orbit, b: Orbit) -> bool | None:
         """Whether the parameter turns back; None if it hardly moves, as in a canard explosion."""
-        still = 1e-7 * self.solver.scale(a)[-1]
+        still = 1e-7 * a.unit
         return None if max(abs(a.drift[1]), abs(b.drift[1])) < still else bool(a.drift[1] * b.drift[1] < 0)
 
     def _trusted(self, orbit: Orbit) -> bool:
@@ -148,7 +156,7 @@ class Follower:
         if self.family.doublings and _mismatch(a, a) * _mismatch(a, b) < 0:  # back on the cycle of half the period
             add(functools.partial(_mismatch, a), lambda orbit: self._row(orbit, "period-doubling", arrival=True))
             return found
-        for k in np.flatnonzero((before * after < 0) & (np.maximum(np.abs(before), np.abs(after)) > _NOISE)).tolist():
+        for k in (k for k, (p, q) in enumerate(zip(before, after, strict=True)) if p * q < 0 and abs(p - q) > _NOISE):
             paired = 0 < k < inner and found and found[-1][1].kind == "torus" and abs(found[-1][1].orbit.growth[k]) < 1e-7
             if not paired and (trusted or k >= inner):
                 add(functools.partial(_modulus, k), functools.partial(self._crossing, k=k, turns=turns))
@@ -165,14 +173,10 @@ class Follower:
 
     def _acceptable(self, a: Orbit, b: Orbit, step: float) -> tuple[bool, float]:
         """Whether to keep a step, and the factor for the next."""
-        scale = self.solver.scale(a)
-        dot, p, q = functools.partial(self.solver.dot, self.solver.weights(a, scale), scale), (a.dy, a.drift), (b.dy, b.drift)
-        turn = np.arccos(np.clip(dot(p, q) / np.sqrt(dot(p, p) * dot(q, q)), -1, 1))
-        moved = 0.0
+        turn, moved = b.turn, 0.0
         if self._trusted(b) and step > 1e-4:  # multipliers near the unit circle must not leap
-            squashed = [np.tanh(np.clip(orbit.growth, -20, 20) / 2) for orbit in (a, b)]
-            moved = float(np.abs(squashed[0] - squashed[1]).max())
-            if self.solver.n > 2 and np.cos(a.logs[0].imag) * np.cos(b.logs[0].imag) < -0.9 and min(a.logs[0].real, b.logs[0].real) > -3:
+            moved = max(abs(math.tanh(p / 2) - math.tanh(q / 2)) for p, q in zip(a.growth, b.growth, strict=True))
+            if self.solver.n > 2 and math.cos(a.logs[0].imag) * math.cos(b.logs[0].imag) < -0.9 and min(a.logs[0].real, b.logs[0].real) > -3:
                 moved = 1.0
         factor = min(2.0, 0.15 / (turn + 1e-9), 0.3 / (moved + 1e-9), 1.0 if b.steps > 5 else 2.0)
         return bool(turn < 0.35 and moved < 0.7), max(factor, 0.3)
@@ -184,7 +188,7 @@ class Follower:
         if orbit.drift[0] <= 0 or orbit.period < 1.5 * self._shortest:
             return ""
         recent = [row.orbit.scalars[1] for row in rows[-40:] if row.orbit.period > orbit.period / 1.2] + [rows[-2].orbit.scalars[1]]
-        settled = np.ptp(recent) / solver.scale(orbit)[-1]
+        settled = np.ptp(recent) / orbit.unit
         if settled > 1e-5 and self._trusted(orbit):
             return ""
         z = solver.motion.to_z(orbit.y[:, 0])
@@ -205,11 +209,11 @@ class Follower:
         return "period" if orbit.period > 1e6 * self._shortest else "" if orbit.error < 0.1 or solver.n == 2 else "accuracy"
 
     def _vanishing(self, a: Orbit, row: Row) -> str:
-        solver, orbit = self.solver, row.orbit
-        if solver.amplitude(orbit) < min(SMALLEST, solver.amplitude(a)):
+        orbit = row.orbit
+        if orbit.amplitude < min(SMALLEST, a.amplitude):
             return "hopf"
-        rare = solver.motion.logs & (orbit.y[:, 0].max(axis=0) < np.log(RAREST * solver.limits[FLOOR, : solver.n]))
-        return "face" if (rare & (orbit.dy[:, 0].max(axis=0) < 0)).any() else ""
+        rare = [k for k, y in enumerate(orbit.y[0, 0].tolist()) if y < self._rarest[k]]
+        return "face" if any(orbit.y[:, 0, k].max() < self._rarest[k] and orbit.dy[:, 0, k].max() < 0 for k in rare) else ""
 
     def _leave(self, a: Orbit, row: Row, step: float) -> tuple[float, str, Row | None]:
         """Where the step leaves the window or the domain: its share, the reason and the last orbit."""
@@ -238,7 +242,7 @@ class Follower:
         for _ in range(self.settings.max_steps):
             if (work := work - len(a.y) - 100) < 0:
                 break
-            progress.show(f"{self.window.name} = {a.scalars[1]:.6g}, period {a.period:.6g}")
+            progress.show(f"{self.window.name} = {a.scalars.item(1):.6g}, period {a.period:.6g}")
             if step < 1e-7:  # the mesh itself can make a fold that is not there, so try a finer one
                 defect, step, worst = defect / 30, 1e-3, None
                 if defect < 1e-5 * DEFECT or not (finer := solver.resolve(a.on_mesh(rows[-1].orbit.better_mesh(defect)), defect=defect)):
@@ -246,8 +250,7 @@ class Follower:
                 a = finer
             if worst is not None and not 0.02 * defect < worst.defects.max() < 3 * defect:
                 a = a.on_mesh(worst.better_mesh(defect))
-            shrinking = solver.amplitude(a) - solver.amplitude(a.moved(1e-6))
-            step = min(step, longest, 0.6e-6 * solver.amplitude(a) / shrinking if shrinking > 0 else np.inf)
+            step = min(step, longest, -0.6 * a.amplitude / a.swelling if a.swelling < 0 else np.inf)
             b = worst = solver.correct(a.moved(step))
             good, factor = self._acceptable(a, b, step) if b else (False, 0.4)
             if b and good and b.defects.max() > 30 * max(defect, DEFECT * (len(b.y) >= MOST_INTERVALS)):
@@ -272,7 +275,7 @@ class Follower:
             rows += [row] if not reason else [last] if last else []
             if reason := reason or self._vanishing(a, row) or self._diverging(b):
                 return reason
-            repeated = repeated + 1 if len(rows) > 6 and np.abs(b.logs).min() < 1 and self.known(b) else 0
+            repeated = repeated + 1 if len(rows) > 6 and self.known(b) and np.abs(b.logs).min() < 1 else 0
             if repeated == 4:  # it slipped through a branch point onto that family
                 del rows[-4:]
                 return "branch-of-cycles"
@@ -283,8 +286,9 @@ class Follower:
 
     def _closes(self, a: Orbit, b: Orbit) -> bool:
         first = self.family.rows[0].orbit
-        ends = np.array([signature(self.solver, orbit) for orbit in (a, b)])
-        return bool(first.drift @ b.drift > 0 and passes_near(ends, signature(self.solver, first)))
+        if (a.scalars[0] - first.scalars[0]) * (b.scalars[0] - first.scalars[0]) > 0 or first.drift @ b.drift <= 0:
+            return False
+        return passes_near(np.array([signature(self.solver, orbit) for orbit in (a, b)]), signature(self.solver, first))
 
 
 def signature(solver: Solver, orbit: Orbit) -> Floats:

@@ -59,6 +59,6 @@ def refine(solver: Solver, loop: History, parameters: Floats) -> Orbit | None:
     y = (loop.at(loop.times[0] + period * times) - np.outer(times, loop.y[-1] - loop.y[0])).reshape(count, DEGREE + 1, -1)
     guess = Orbit(mesh, y, np.append(np.log(period), parameters), y, np.zeros(2))
     orbit = solver.resolve(guess, hold=True)
-    if orbit is None or not 0.02 < solver.amplitude(orbit) / solver.amplitude(guess) or solver.amplitude(orbit) < 1e-6:
+    if orbit is None or orbit.amplitude < max(1e-6, 0.02 * (np.ptp(loop.y, axis=0) / solver.metric(guess)[0][:-1]).max()):
         return None
     return None if any(solver.covers(orbit, times, 1e-5) for times in (2, 3, 5)) else orbit

@@ -1,5 +1,7 @@
 """Where a Hopf point, a pitchfork or a transcritical point changes its direction along its curve."""
 
+import itertools
+
 import numpy as np
 
 from bifcomp.arrays import Floats
@@ -35,33 +37,40 @@ def is_pitchfork(problem: Problem, nodes: Floats) -> bool:
     return bool(np.median(np.abs(coefficients(problem, nodes[:: len(nodes) // 5 + 1], 2))) < 1e-5)
 
 
-def degeneracies(problem: Problem, nodes: Floats, corrected: bool = True) -> Floats:
-    """The places among the nodes at which the coefficient passes through zero."""
+def _doubtful(places: list[float], values: list[float]) -> list[float]:
+    """The middles of the segments that a neighbour's secant says may hide two zeros."""
+    slopes = [(q - p) / (b - a) for a, b, p, q in zip(places, places[1:], values, values[1:], strict=False)]
+    return [
+        (a + b) / 2
+        for a, b, p, q, before, after in zip(places, places[1:], values, values[1:], [0.0, *slopes], [*slopes[1:], 0.0], strict=False)
+        if p * q > _NOISE**2 and min(p * (p + 2 * before * (b - a)), q * (q - 2 * after * (b - a))) < 0
+    ]
+
+
+def degeneracies(problem: Problem, nodes: Floats, poles: list[float], corrected: bool = True) -> list[float]:
+    """The places among the nodes at which the coefficient passes through zero. It may have `poles`
+    where another eigenvalue does, and one of those would hide a zero close by."""
     order = 2 if problem.definition.kind == "crossing" and not is_pitchfork(problem, nodes) else 3
-    places, values = np.arange(len(nodes), dtype=float), coefficients(problem, nodes, order)
-    for _ in range(_ROUNDS):  # cut the segments that a neighbour's secant says may hide two zeros
-        widths, ends = np.diff(places), np.abs(values)
-        falls = np.diff(values) / widths * 2
-        doubtful = np.zeros(len(widths), dtype=bool)
-        doubtful[1:] = values[1:-1] * (values[1:-1] + falls[:-1] * widths[1:]) < 0
-        doubtful[:-1] |= values[1:-1] * (values[1:-1] - falls[1:] * widths[:-1]) < 0
-        doubtful &= (values[1:] * values[:-1] > 0) & (np.minimum(ends[1:], ends[:-1]) > _NOISE)
-        if not doubtful.any():
+    rows = [*range(0, len(nodes) - 1, 2), len(nodes) - 1]
+    known = dict(zip(map(float, rows), coefficients(problem, nodes[rows], order).tolist(), strict=True))
+    more = [min(max(pole + side, 0.0), rows[-1]) for pole in poles for side in (-1e-3, 1e-3)]
+    for _ in range(_ROUNDS):
+        if more:
+            known |= zip(more, coefficients(problem, problem.between(nodes, np.array(more), corrected), order).tolist(), strict=True)
+        places = sorted(known)
+        if not (more := _doubtful(places, [known[place] for place in places])):
             break
-        rows = np.flatnonzero(doubtful) + 1
-        middles = places[rows] - widths[rows - 1] / 2
-        values = np.insert(values, rows, coefficients(problem, problem.between(nodes, middles, corrected), order))
-        places = np.insert(places, rows, middles)
-    clear = np.abs(values) > _NOISE
-    places, values, zeros = places[clear], values[clear], []
-    for k in np.flatnonzero(values[1:] * values[:-1] < 0):
+    zeros = []
+    for a, b in itertools.pairwise(place for place in places if abs(known[place]) > _NOISE):
+        if known[a] * known[b] > 0:
+            continue
         from scipy.optimize import brentq
 
         def at(place: float) -> float:
             return float(np.nan_to_num(coefficients(problem, problem.between(nodes, np.array([place]), corrected), order)[0], nan=1.0))
 
-        if at(places[k]) * at(places[k + 1]) < 0:
-            zero = brentq(at, places[k], places[k + 1], xtol=1e-12, disp=False)
-            if abs(at(zero)) < 1e-6 * np.abs(values[k : k + 2]).max() + _NOISE:  # else it was a pole
+        if at(a) * at(b) < 0:
+            zero = brentq(at, a, b, xtol=1e-12, disp=False)
+            if abs(at(zero)) < 1e-6 * max(abs(known[a]), abs(known[b])) + _NOISE:  # else it was a pole
                 zeros.append(zero)
-    return np.array(zeros)
+    return zeros

@@ -1,11 +1,14 @@
 """The compiled engine."""
 
+import itertools
+
 import numpy as np
 
 from bifcomp.arrays import Floats
 from bifcomp.engines.degeneracy import degeneracies
 from bifcomp.engines.interface import SAMPLE, Track
 from bifcomp.kernels import scan, stepper
+from bifcomp.kernels.corrector import Path
 from bifcomp.results.records import Settings
 from bifcomp.systems.problem import Problem, Start, Test, readings_at
 
@@ -26,18 +29,13 @@ def _march(problem: Problem, first: Floats, settings: Settings, barriers: Floats
 
 def walk(start: Start, settings: Settings, barriers: Floats) -> tuple[Floats, tuple[int, int]]:
     """The points of the curve, both ways from the start, and the reasons for its two ends."""
-    start.problem.path = start.problem.path._replace(tolerance=settings.tolerance)
+    start.problem.path = Path(*start.problem.path[:3], settings.tolerance)
     ahead, last = _march(start.problem, start.point, settings, barriers)
     if last == stepper.CLOSED:
         return ahead, (last, last)
     turned = np.array([[1.0], [-1.0]])
     behind, first = _march(start.problem, start.point * turned, settings, barriers)
     return np.concatenate([behind[:0:-1] * turned, ahead]), (first, last)
-
-
-def _between(problem: Problem, nodes: Floats, places: Floats) -> tuple[Floats, Floats, Floats]:
-    points = problem.between(nodes, places)
-    return points, readings_at(problem.monitor, points), places
 
 
 def examine(problem: Problem, traced: Floats, ends: tuple[int, int]) -> Track:
@@ -49,24 +47,22 @@ def examine(problem: Problem, traced: Floats, ends: tuple[int, int]) -> Track:
     order = scan.refine(path, monitor, nodes, readings, steps, count)
     nodes, readings, steps = nodes[order], readings[order], steps[order]
     changes = scan.sign_changes(readings, 2 * problem.states, problem.bounding)
-    zeros, at_zeros = np.empty((len(changes), *traced.shape[1:])), np.empty((len(changes), width))
-    shares = np.empty(len(changes))
+    zeros, at_zeros, shares = np.empty((len(changes), *traced.shape[1:])), np.empty((len(changes), width)), np.empty(len(changes))
     scan.locate(path, monitor, nodes, steps, changes, zeros, at_zeros, shares)
-    places = changes[:, 0] + np.clip(shares, 1e-12, 1 - 1e-12)
-    parts = [(nodes, readings, np.arange(len(nodes))), (zeros, at_zeros, places)]
-    labels = [np.full(len(nodes), SAMPLE), changes[:, 1]]
-    if problem.definition.kind in ("hopf", "crossing") and len(more := degeneracies(problem, nodes)):
-        parts.append(_between(problem, nodes, more))
-        labels.append(np.full(len(more), problem.tests.index(Test("form", 0))))
-        places = np.append(places, more)
-    ranked = sorted(places.tolist())
-    middles = [(a + b) / 2 for a, b in zip(ranked, ranked[1:], strict=False) if int(a) == int(b) and b - a > _APART]
-    if middles:
-        parts.append(_between(problem, nodes, np.array(middles)))
-        labels.append(np.full(len(middles), SAMPLE))
-    points, readings, places = (np.concatenate(part) for part in zip(*parts, strict=True))
-    order = np.argsort(places, kind="stable")
-    return Track(problem, nodes, points[order], readings[order], np.concatenate(labels)[order], ends)
+    segments, labels = changes.T.tolist()
+    places = [segment + min(max(share, 1e-12), 1 - 1e-12) for segment, share in zip(segments, shares.tolist(), strict=True)]
+    more = []
+    if problem.definition.kind in ("hopf", "crossing"):
+        more = degeneracies(problem, nodes, [place for place, test in zip(places, labels, strict=True) if test < problem.states])
+        labels += [problem.tests.index(Test("form", 0))] * len(more)
+    more += [(a + b) / 2 for a, b in itertools.pairwise(sorted(places + more)) if int(a) == int(b) and b - a > _APART]
+    points, readings = np.concatenate([nodes, zeros]), np.concatenate([readings, at_zeros])
+    if more:
+        added = problem.between(nodes, np.array(more))
+        points, readings = np.concatenate([points, added]), np.concatenate([readings, readings_at(monitor, added)])
+    labels = [SAMPLE] * len(nodes) + labels + [SAMPLE] * (len(places) + len(more) - len(labels))
+    order = np.array([*range(len(nodes)), *places, *more]).argsort(kind="stable")
+    return Track(problem, nodes, points[order], readings[order], np.array(labels)[order], ends)
 
 
 class Native:

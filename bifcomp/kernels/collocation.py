@@ -14,8 +14,8 @@ import numpy as np
 from bifcomp.algebra.tape import Tape
 from bifcomp.arrays import Floats
 from bifcomp.kernels.evaluate import fill, fill_values
-from bifcomp.kernels.jit import allow_interrupt, inner, kernel
-from bifcomp.kernels.linalg import solve
+from bifcomp.kernels.jit import allocating, allow_interrupt, inner
+from bifcomp.kernels.linalg import eliminate, solve
 
 DEGREE = 5
 _gauss, _weights = np.polynomial.legendre.leggauss(DEGREE)
@@ -56,10 +56,10 @@ def _condense(tape: Tape, orbit: Floats, k: int, time: float, scale: Floats, u: 
             work[row, size + n + 1] = time * jacobian[i, n] * scale[n] / scale[i] if tape.columns > n else 0.0
             work[row, size + n + 2] = (speed - slope) / scale[i]
             divergence += time * WEIGHTS[j] * jacobian[i, i]
-    solve(work, size, size + n + 3)
+    eliminate(work, size, size + n + 3)
     sweep.divergence[k] = divergence
     for i in range(n):
-        u[i], gap = orbit[k, 0, i], orbit[k, 0, i] - orbit[(k + 1) % len(orbit), 0, i]
+        u[i], gap = orbit[k, 0, i], orbit[k, 0, i] - orbit[k + 1 if k + 1 < len(orbit) else 0, 0, i]
         for node in range(1, DEGREE + 1):
             gap += _RIGHT_END[node] * (orbit[k, node, i] - u[i])
         for c in range(n + 3):
@@ -125,12 +125,12 @@ def _reduce(transfer: Floats, rows: Floats, work: Floats, kept: Floats, change: 
                 line = kept[k, i]
                 total = line[3 * n + 2 + d] - line[3 * n] * change[d, count, 0] - line[3 * n + 1] * change[d, count, 1]
                 for c in range(n):
-                    total -= line[n + c] * change[d, (k + 1) % count, c] + line[2 * n + c] * change[d, 0, c]
+                    total -= line[n + c] * change[d, k + 1 if k + 1 < count else 0, c] + line[2 * n + c] * change[d, 0, c]
                     total -= line[c] * change[d, k, c] if c > i else 0.0
                 change[d, k, i] = total / line[i]
 
 
-@kernel
+@allocating
 def collocate(
     tape: Tape, mesh: Floats, orbit: Floats, scalars: Floats, rows: Floats, scale: Floats, tangent: Floats, drift: Floats, sweep: Sweep, most: int
 ) -> int:
@@ -148,76 +148,32 @@ def collocate(
         for j in range(1, len(scalars)):
             u[n + j - 1] = scalars[j]
         for k in range(count):
-            if k * n * n % 512 < n * n:
+            if n > 8 or k % 64 == 63:
                 allow_interrupt()
             _condense(tape, orbit, k, (mesh[k + 1] - mesh[k]) * math.exp(scalars[0]), scale, u, jacobian, work, sweep)
         _reduce(sweep.transfer, rows, cyclic, kept, change)
         size = change[0, count, 0] ** 2 + change[0, count, 1] ** 2
-        for d in range(2):
-            for k in range(count):
-                for row in range(-n, DEGREE * n):
-                    value = change[d, k, row % n]
-                    if row >= 0:
-                        line = sweep.local[k, row]
-                        value = line[n] * change[d, count, 0] + line[n + 1] * change[d, count, 1] + (1 - d) * line[n + 2]
+        for k in range(count):
+            for node in range(DEGREE + 1):
+                for i in range(n):
+                    move, along = change[0, k, i], change[1, k, i]
+                    if node:
+                        line = sweep.local[k, (node - 1) * n + i]
+                        move = line[n] * change[0, count, 0] + line[n + 1] * change[0, count, 1] + line[n + 2]
+                        along = line[n] * change[1, count, 0] + line[n + 1] * change[1, count, 1]
                         for c in range(n):
-                            value += line[c] * change[d, k, c]
-                    if d:
-                        tangent[k, row // n + 1, row % n] = value * scale[row % n]
-                    else:
-                        orbit[k, row // n + 1, row % n] += value * scale[row % n]
-                        size += value * value / (count * DEGREE)
+                            move, along = move + line[c] * change[0, k, c], along + line[c] * change[1, k, c]
+                    orbit[k, node, i] += move * scale[i]
+                    tangent[k, node, i] = along * scale[i]
+                    size += move * move / (count * DEGREE)
         scalars[0] += change[0, count, 0]
         drift[0], drift[1] = change[1, count, 0], change[1, count, 1] * scale[n]
         if tape.columns > n:
             scalars[1] += change[0, count, 1] * scale[n]
         size = math.sqrt(size)
-        if size < 1e-9 or 0.5 * before < size < 1e-7:
+        if size < 2e-8 or 0.5 * before < size < 1e-7:
             return step
         if not size < (2.0 if step < 4 else 0.7) * before:
             break
         before = size
     return 0
-
-
-@kernel
-def resample(mesh: Floats, orbit: Floats, times: Floats, values: Floats) -> None:
-    """The orbit at rising `times`, as shares of the period."""
-    k, basis = 0, np.empty(DEGREE + 1)
-    for t in range(len(times)):
-        while k + 2 < len(mesh) and times[t] > mesh[k + 1]:
-            k += 1
-        x = 2.0 * (times[t] - mesh[k]) / (mesh[k + 1] - mesh[k]) - 1.0
-        for node in range(DEGREE + 1):
-            basis[node] = 0.0
-            for power in range(DEGREE, -1, -1):
-                basis[node] = basis[node] * x + MONOMIALS[power, node]
-        for i in range(orbit.shape[2]):
-            total = 0.0
-            for node in range(1, DEGREE + 1):
-                total += basis[node] * (orbit[k, node, i] - orbit[k, 0, i])
-            values[t, i] = orbit[k, 0, i] + total
-
-
-@kernel
-def extremes(orbit: Floats, ends: Floats) -> None:
-    """The least and the greatest value of each state's polynomials, into the two rows of `ends`."""
-    c = np.empty(DEGREE + 1)
-    for i in range(orbit.shape[2]):
-        ends[0, i], ends[1, i] = math.inf, -math.inf
-        for k in range(len(orbit)):
-            for power in range(DEGREE + 1):
-                c[power] = 0.0
-                for node in range(DEGREE + 1):
-                    c[power] += MONOMIALS[power, node] * (orbit[k, node, i] - orbit[k, 0, i])
-            for start in range(2):
-                x = 2.0 * start - 1.0
-                for _ in range(6):  # Newton's method on the slope, from each end
-                    value = slope = bend = 0.0
-                    for power in range(DEGREE, -1, -1):
-                        bend, slope, value = bend * x + 2.0 * slope, slope * x + value, value * x + c[power]
-                    value += orbit[k, 0, i]
-                    ends[0, i], ends[1, i] = min(ends[0, i], value), max(ends[1, i], value)
-                    x -= slope / bend
-                    if not abs(x) <= 1.0:
-                        break

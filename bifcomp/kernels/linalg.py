@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 from numba.core import types
 from numba.extending import get_cython_function_address
 
@@ -14,48 +15,49 @@ _dgeev = external(
 
 
 @inner
-def solve(matrix: Floats, n: int, width: int) -> float:
+def eliminate(matrix: Floats, n: int, width: int) -> float:
     """Solve in place for the right-hand sides in columns n to width; returns the determinant's sign.
 
     A pivot that is exactly zero is replaced by a tiny one, which is what inverse iteration needs.
+    The indices are unsigned, which spares every access the test for a negative one.
     """
+    sign, size, end, one = 1.0, np.uint64(n), np.uint64(width), np.uint64(1)
+    for k in range(size):
+        best = k
+        for i in range(k + one, size):
+            if abs(matrix[i, k]) > abs(matrix[best, k]):
+                best = i
+        pivot = matrix[best, k] if matrix[best, k] != 0.0 else 1e-30
+        sign = sign if (pivot > 0.0) == (best == k) else -sign
+        matrix[best, k], pivot = matrix[k, k], 1.0 / pivot
+        for j in range(k + one, end):
+            matrix[best, j], matrix[k, j] = matrix[k, j], matrix[best, j] * pivot
+        for i in range(k + one, size):
+            factor = matrix[i, k]
+            if factor != 0.0:
+                for j in range(k + one, end):
+                    matrix[i, j] -= factor * matrix[k, j]
+    for back in range(size):
+        k = size - one - back
+        for j in range(size, end):
+            total = matrix[k, j]
+            for i in range(k + one, size):
+                total -= matrix[k, i] * matrix[i, j]
+            matrix[k, j] = total
+    return sign
+
+
+@inner
+def solve(matrix: Floats, n: int, width: int) -> float:
+    """`eliminate`, with the rows brought to one size first."""
     for i in range(n):
         largest = 0.0
         for j in range(n):
             largest = max(largest, abs(matrix[i, j]))
-        if largest > 0.0:
-            factor = 1.0 / largest
-            for j in range(width):
-                matrix[i, j] *= factor
-    sign = 1.0
-    for k in range(n):
-        best = k
-        for i in range(k + 1, n):
-            if abs(matrix[i, k]) > abs(matrix[best, k]):
-                best = i
-        if best != k:
-            sign = -sign
-            for j in range(k, width):
-                matrix[k, j], matrix[best, j] = matrix[best, j], matrix[k, j]
-        pivot = matrix[k, k] if matrix[k, k] != 0.0 else 1e-30
-        sign = sign if pivot > 0.0 else -sign
-        row = matrix[k, k + 1 : width]
-        pivot = 1.0 / pivot
-        for j in range(len(row)):
-            row[j] *= pivot
-        for i in range(k + 1, n):
-            factor = matrix[i, k]
-            if factor != 0.0:
-                other = matrix[i, k + 1 : width]
-                for j in range(len(row)):
-                    other[j] -= factor * row[j]
-    for j in range(n, width):
-        for k in range(n - 2, -1, -1):
-            total = matrix[k, j]
-            for i in range(k + 1, n):
-                total -= matrix[k, i] * matrix[i, j]
-            matrix[k, j] = total
-    return sign
+        factor = 1.0 / largest if largest > 0.0 else 1.0
+        for j in range(width):
+            matrix[i, j] *= factor
+    return eliminate(matrix, n, width)
 
 
 @inner

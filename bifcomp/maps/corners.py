@@ -46,7 +46,8 @@ def _name(line: Line, problem: Problem, marks: list[Mark], at_face: bool, accura
     own, slack, waves = problem.definition.kind, 100 * accuracy, frequencies(problem, marks)
     by_kind = {mark.test.kind: mark for mark in marks if mark.smooth}
     mark = next((by_kind[kind] for kind in ("meets", "invasion", "form", "eigenvalue", "bound", "turn") if kind in by_kind), None)
-    if mark is None or own not in _WITH_A_ZERO:
+    idle = mark and mark.test.kind == "bound" and mark.test.index < problem.primary and not at_face and "turn" not in by_kind
+    if mark is None or idle or own not in _WITH_A_ZERO:
         return None
     u = tidy(problem, mark.u, accuracy)
     frequency = float(np.sqrt(max(mark.u[problem.primary], 0))) if own == "hopf" else max(waves, default=0.0)
@@ -114,6 +115,8 @@ def corners(frame: Frame, lines: list[Line], accuracy: float, corrected: bool) -
             assert line.run
             at_face = (row == 0 and line.ends[0] == "face") or (row == len(line.u) - 1 and line.ends[1] == "face")
             found.append(_name(line, line.run.problem, marks, at_face, accuracy))
+    if len(lines) == 1 and not any(found):
+        return []
     specials = merge(frame, [special for special in found if special], max(1e-5, 1000 * accuracy))
     vague = [special for special in specials if special.kind == "degenerate-pitchfork"]  # a fold curve is singular at one
     specials = [special for special in specials if special not in vague] + merge(frame, vague, 1e-3)

@@ -5,11 +5,10 @@ import itertools
 import numpy as np
 
 from bifcomp.analysis.branches import CENSUS_SECONDS
-from bifcomp.analysis.census import Census, Count, floors_from
+from bifcomp.analysis.census import Census, floors_at, floors_from
 from bifcomp.analysis.equilibria import EXPLANATIONS
 from bifcomp.analysis.located import locate_point
 from bifcomp.analysis.outcomes import place_of
-from bifcomp.analysis.roots import roots_at
 from bifcomp.cycles.attractors import Simulator
 from bifcomp.engines.choice import engine_named
 from bifcomp.errors import InputError
@@ -33,7 +32,7 @@ _REPAIRS = 4
 
 def _lines(curves: Curves) -> list[Line]:
     lines = [plain_line(run, kind_of(curves.frame, run, curves.engine.accuracy)) for run in curves.runs] + curves.stitched
-    return sorted(lines, key=lambda line: (line.kind, len(line.face.alive), line.face.alive, line.u[:, -2:].min(axis=0).round(6).tolist()))
+    return lines if len(lines) == 1 else sorted(lines, key=lambda line: (line.kind, len(line.face.alive), line.face.alive, line.u[:, -2:].min(axis=0).round(6).tolist()))
 
 
 def _result(model: Model, curves: Curves, lines: list[Line], shown: list[Line], **more: object) -> OutcomeMap:
@@ -119,7 +118,7 @@ def curve(model: ModelLike, vary: Vary, point: Point, *, engine: str = "native",
         if not window.low <= value <= window.high:
             raise InputError(f"the point has {window.name} = {value:g}, outside the range from {window.low:g} to {window.high:g}")
     with engine_named(engine) as tracer:
-        curves = Curves(Frame(system, floors_from(system, [Count(roots_at(system, face, u[None], False))])), tracer, settings)
+        curves = Curves(Frame(system, floors_at(system, face, u)), tracer, settings)
         if not curves.offer(face, definition, u[None], point.frequency) or not curves.runs:
             raise InputError(f"no curve of {point.kind} points runs through this point; is it from this model, with these parameter values?")
     lines = _lines(curves)

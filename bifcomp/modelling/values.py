@@ -23,6 +23,8 @@ def is_constant(text: str) -> bool:
 
 def number(value: object) -> float:
     """A finite float from a number, or from a text such as "0.5" or "1/3"."""
+    if type(value) in (int, float) and abs(value) < 1e300:  # type: ignore[arg-type]
+        return float(value)  # type: ignore[arg-type]
     if isinstance(value, str):
         text = plain_signs(value).strip()
         if not is_constant(text):
@@ -48,8 +50,8 @@ def number(value: object) -> float:
 
 
 def _end(value: object, open_ended: bool) -> float:
-    word = plain_signs(str(value)[:20] if isinstance(value, str | float) else "").strip().lower()
-    return float(word) if open_ended and re.fullmatch(r"[-+]?inf(?:inity)?", word) else number(value)
+    word = plain_signs(str(value)[:20]).strip().lower() if open_ended and isinstance(value, str | float) else ""
+    return float(word) if word and re.fullmatch(r"[-+]?inf(?:inity)?", word) else number(value)
 
 
 def interval(value: object, open_ended: bool = False) -> tuple[float, float]:

@@ -9,6 +9,7 @@ from bifcomp.analysis.census import floors_from
 from bifcomp.analysis.equilibria import listing, take_census
 from bifcomp.analysis.outcomes import name_of
 from bifcomp.cycles.attractors import Explorer, Fate, Simulator
+from bifcomp.cycles.orbit import multipliers
 from bifcomp.errors import InputError, shorten
 from bifcomp.modelling.loading import ModelLike, as_model
 from bifcomp.portraits import basins, plane
@@ -34,7 +35,7 @@ def _cycle(system: System, fate: Fate) -> Cycle:
         stable=True,
         min=dict(zip(names, low.tolist(), strict=True)),
         max=dict(zip(names, high.tolist(), strict=True)),
-        multipliers=fate.solver.multipliers(orbit).astype(complex) if orbit else np.empty(0, dtype=complex),
+        multipliers=multipliers([orbit])[0] if orbit else np.empty(0, dtype=complex),
         error=orbit.error if orbit else np.nan,
         survivors=fate.survivors,
         times=times,

@@ -1,5 +1,6 @@
 """A curve to follow: a defining system on a face, with its bounds, its scales and its test functions."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -53,18 +54,20 @@ class Frame:
 
     def __init__(self, system: System, floors: Floats) -> None:
         self.system = system
-        ends = np.vstack([system.box, *((window.low, window.high) for window in system.windows)]).T
-        widths = ends[1] - ends[0]
-        clear = [min(abs(w.low), abs(w.high)) if w.low * w.high > 0 else 0.0 for w in system.windows]
-        depth = min(0.1, 1e5 * (floors / widths[: len(floors)]).min())  # states over many decades may need a parameter over as many
-        wide = [1e-3 * gap or max(depth, 1e-6) * (w.high - w.low) for gap, w in zip(clear, system.windows, strict=True)]
-        zoom = max((10 * np.sqrt((w.high - w.low) / max(abs(w.low), abs(w.high))) for w in system.windows), default=1.0)
-        if zoom < 1:  # over a narrow window the states move little too: at a fold, as its square root
-            widths[: len(floors)] = zoom * np.minimum(widths[: len(floors)], 10 * floors)
-        self.limits = np.vstack([ends, np.concatenate([floors, wide]), widths])
+        zoom = max((10 * math.sqrt((w.high - w.low) / max(abs(w.low), abs(w.high))) for w in system.windows), default=1.0)
+        columns = [  # over a narrow window the states move little too: at a fold, as its square root
+            (low, high, floor, high - low if zoom >= 1 else zoom * min(high - low, 10 * floor))
+            for (low, high), floor in zip(system.box.tolist(), floors.tolist(), strict=True)
+        ]
+        depth = min(0.1, *(1e5 * floor / (high - low) for low, high, floor, _ in columns))  # states over many decades may need a parameter over as many
+        for w in system.windows:
+            clear = min(abs(w.low), abs(w.high)) if w.low * w.high > 0 else 0.0
+            columns.append((w.low, w.high, 1e-3 * clear or max(depth, 1e-6) * (w.high - w.low), w.high - w.low))
+        self.limits = np.array(list(zip(*columns, strict=True)))
 
     def on(self, face: Face) -> Floats:
-        return np.ascontiguousarray(self.limits[:, face.alive + list(range(len(self.system.kept), self.limits.shape[1]))])
+        columns = [*face.alive, *range(len(self.system.kept), self.limits.shape[1])]
+        return self.limits.take(columns, axis=1) if face.dead else self.limits
 
 
 def scale_at(limits: Floats, u: Floats) -> Floats:
@@ -120,8 +123,8 @@ def _null_vector(matrix: Floats) -> Floats:
 
 def _hopf_plane(matrix: Floats, frequency: float | None) -> Floats | None:
     """k, v and y for the pair of eigenvalues whose sum is nearest 0, or that have the frequency."""
-    values = np.linalg.eigvals(matrix)
     if frequency is None:
+        values = np.linalg.eigvals(matrix)
         sums = np.abs(values[:, None] + values) + np.diag(np.full(len(values), np.inf))
         i, j = np.unravel_index(np.argmin(sums), sums.shape)
         square = float((values[i] * values[j]).real)
@@ -130,7 +133,9 @@ def _hopf_plane(matrix: Floats, frequency: float | None) -> Floats | None:
     if square < -1e-9 * np.abs(matrix).max() ** 2:
         return None  # a neutral saddle
     plane = np.linalg.svd(matrix @ matrix + square * np.eye(len(matrix)))[2][-2:]
-    v = np.linalg.svd(plane @ matrix @ plane.T)[2][0] @ plane  # the furthest from being an eigenvector
+    (a, b), (c, d) = (plane @ matrix @ plane.T).tolist()
+    angle = 0.5 * math.atan2(2 * (a * b + c * d), a * a + c * c - b * b - d * d)
+    v = math.cos(angle) * plane[0] + math.sin(angle) * plane[1]  # it is stretched most, so it is furthest from being an eigenvector
     return np.concatenate([[square], v, matrix @ v])
 
 

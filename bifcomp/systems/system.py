@@ -122,6 +122,7 @@ class System:
             self._reduce(raw, rates)
         self.names = [model.states[i] for i in self.kept]
         self.powers = np.array(self.field.powers, dtype=float)
+        self._rooted = bool((self.powers != 1).any())
         self.box = self.chart(self.domain[self.kept].T).T
         self.units, self.sizes = (_helpers(resolved, name, len(self.kept)) for name in ("unit", "size"))
         self.spans = _helpers(resolved, "span", 2)
@@ -224,17 +225,19 @@ class System:
 
     def chart(self, states: Floats) -> Floats:
         """The coordinates z of the kept states, given along the last axis."""
-        return np.sign(states) * np.abs(states) ** (1 / self.powers)
+        return np.sign(states) * np.abs(states) ** (1 / self.powers) if self._rooted else states.copy()
 
     def spread(self, face: Face, u: Floats) -> Floats:
         """Rows of a face's unknowns as rows of z, with zeros for the dead."""
+        if not face.dead:
+            return u[:, : len(self.kept)].copy()
         z = np.zeros((len(u), len(self.kept)))
         z[:, face.alive] = u[:, : len(face.alive)]
         return z
 
     def states_at(self, z: Floats, parameters: Floats) -> Floats:
         """All of the model's states, from rows of z and of the varied parameters."""
-        kept = z if (self.powers == 1).all() else np.sign(z) * np.abs(z) ** self.powers
+        kept = np.sign(z) * np.abs(z) ** self.powers if self._rooted else z
         if not self.gone:
             return kept
         totals = [
@@ -250,7 +253,7 @@ class System:
 
     def columns(self, states: Floats, parameters: Floats) -> dict[str, Floats]:
         """The varied parameters, the states and the model's outputs, by name."""
-        table = np.hstack([parameters, states])
+        table = np.concatenate([parameters, states], axis=1)
         names = [*(window.name for window in self.windows), *self.model.states, *self.model.outputs]
         if self.model.outputs:
             tape = self.bind(_outputs(self._resolved, self._varied + self._states))
@@ -270,10 +273,13 @@ class System:
 
 
 @lru_cache(maxsize=16)
-def _prepared(key: str, model: Model, windows: tuple[Window, ...], reduce: bool) -> System:
-    return System(model, windows, reduce)
+def _shelf(key: str) -> dict[object, System]:
+    return {}
 
 
 def prepare(model: Model, windows: Sequence[Window] = (), reduce: bool = True) -> System:
     """The system for a model. With `reduce`, conserved totals are used to eliminate states."""
-    return _prepared(model._key, model, tuple(windows), reduce)
+    shelf, key = _shelf(model._key), (reduce, *((w.name, w.low, w.high, w.log) for w in windows))
+    if len(shelf) > 16:
+        shelf.clear()
+    return shelf.get(key) or shelf.setdefault(key, System(model, tuple(windows), reduce))

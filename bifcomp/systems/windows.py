@@ -27,5 +27,5 @@ def read_windows(model: Model, vary: Vary, count: int) -> tuple[Model, tuple[Win
             model = model.with_parameters({name: window.low})
         if any(other.name == name for other in windows):
             raise InputError(f"{name} is varied twice; vary two different parameters")
-        windows.append(dataclasses.replace(window, name=name))
+        windows.append(Window(name, window.low, window.high, window.log))
     return model, tuple(windows)

@@ -174,7 +174,8 @@ def _track(problem: Problem, points: Floats, labels: list[str], ends: tuple[int,
             place = _zero(lambda place: float(np.nan_to_num(_tests(problem, at(place))[0, test])), segment)  # noqa: B023
             rows.append((min(max(place, segment + 1e-10), segment + 1 - 1e-10), at(place)[0], test))
     if problem.definition.kind in ("hopf", "crossing"):
-        rows += [(place, at(place)[0], problem.tests.index(Test("form", 0))) for place in degeneracies(problem, nodes, corrected=False)]
+        poles = [place for place, _, test in rows if 0 <= test < problem.states]
+        rows += [(place, at(place)[0], problem.tests.index(Test("form", 0))) for place in degeneracies(problem, nodes, poles, corrected=False)]
     places = sorted({place for place, _, test in rows if test != SAMPLE})
     rows += [((a + b) / 2, at((a + b) / 2)[0], SAMPLE) for a, b in zip(places, places[1:], strict=False) if int(a) == int(b) and b - a > 0.03]
     rows.sort(key=lambda row: row[0])
