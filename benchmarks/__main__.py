@@ -52,10 +52,20 @@ def lines(results: dict[str, Any], indent: str = "") -> Iterator[str]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks", description="Time bifcomp and its peers. Times are in seconds.")
+    parser = argparse.ArgumentParser(
+        prog="python -m benchmarks", description="Time bifcomp and its peers. Times are in seconds."
+    )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
-    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS[:-1], help="the parts to run (default: all but sweeps, which takes minutes)")
-    parser.add_argument("--rounds", type=int, default=15, help="of the comparison with the peers (default: 15)")
+    parser.add_argument(
+        "--only",
+        nargs="+",
+        choices=PARTS,
+        default=PARTS[:-1],
+        help="the parts to run (default: all but sweeps, which takes minutes)",
+    )
+    parser.add_argument(
+        "--rounds", type=int, default=15, help="of the comparison with the peers (default: 15)"
+    )
     args = parser.parse_args()
     os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", BIFCOMP_QUIET="1")
     results: dict[str, Any] = {}

@@ -34,7 +34,12 @@ _MAPS = (
 )
 _BRUSSELATOR = bc.Model({"X": "1 + X^2*Y - 4*X", "Y": "3*X - X^2*Y"}, domain={"X": (0, 20), "Y": (0, 20)})
 _LORENZ_84 = bc.Model(
-    {"X": "-Y^2 - Z^2 + (F - X)/4 - 0.987*U^2", "Y": "X*Y - X*Z - Y + 1/4", "Z": "X*Y + X*Z - Z", "U": "(0.987*X - 1.04)*U + T"},
+    {
+        "X": "-Y^2 - Z^2 + (F - X)/4 - 0.987*U^2",
+        "Y": "X*Y - X*Z - Y + 1/4",
+        "Z": "X*Y + X*Z - Z",
+        "U": "(0.987*X - 1.04)*U + T",
+    },
     {"F": 2.9, "T": 0.04},
     domain=dict.fromkeys("XYZU", (-4, 4)),
 )
@@ -44,7 +49,10 @@ def warm() -> dict[str, float]:
     """Seconds. For diagrams and maps, the typical model of the papers and the slowest."""
     results = {}
     for name, analysis, cases in (("diagram", bc.diagram, _DIAGRAMS), ("map", bc.map, _MAPS)):
-        times = [median(partial(analysis, bc.load_model(model).with_parameters(values), vary)) for model, values, vary in cases]  # type: ignore[arg-type]
+        times = [
+            median(partial(analysis, bc.load_model(model).with_parameters(values), vary))
+            for model, values, vary in cases
+        ]  # type: ignore[arg-type]
         results |= {f"{name}_typical": statistics.median(times), f"{name}_slowest": max(times)}
     return results | {
         "map_of_four_states": median(partial(bc.map, _LORENZ_84, {"F": (0.1, 4), "T": (-0.15, 0.15)}), 1),
@@ -56,7 +64,12 @@ def warm() -> dict[str, float]:
 def command(words: Sequence[str], folder: Path, **environment: str) -> tuple[float, float]:
     """The seconds that a command takes, and the megabytes of its largest process."""
     began = time.perf_counter()
-    process = subprocess.Popen([sys.executable, "-m", "bifcomp", *words], cwd=folder, env=os.environ | {"BIFCOMP_QUIET": "1"} | environment, stdout=subprocess.DEVNULL)
+    process = subprocess.Popen(
+        [sys.executable, "-m", "bifcomp", *words],
+        cwd=folder,
+        env=os.environ | {"BIFCOMP_QUIET": "1"} | environment,
+        stdout=subprocess.DEVNULL,
+    )
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
@@ -71,4 +84,9 @@ def commands() -> dict[str, float]:
         runs = [command(MAIN_JOB.split(), folder, BIFCOMP_CACHE=cache) for _ in range(7)]
         helps = [command(["--help"], folder)[0] for _ in range(5)]
     seconds = statistics.median(run[0] for run in runs)
-    return {"main_job": seconds, "main_job_megabytes": max(run[1] for run in runs), "first_compilation": cold - seconds, "help": statistics.median(helps)}
+    return {
+        "main_job": seconds,
+        "main_job_megabytes": max(run[1] for run in runs),
+        "first_compilation": cold - seconds,
+        "help": statistics.median(helps),
+    }

@@ -32,9 +32,15 @@ def _double(value: float) -> str:
 def source(model: Model, varied: Sequence[str], start: Mapping[str, float]) -> str:
     """Rational equations with their exact Jacobian. Names are replaced, as Fortran ignores their case."""
     resolved = model._resolved
-    g, states, free = resolved.graph, [resolved.names[n] for n in model.states], [resolved.names[n] for n in varied]
+    g, states, free = (
+        resolved.graph,
+        [resolved.names[n] for n in model.states],
+        [resolved.names[n] for n in varied],
+    )
     names = {resolved.names[name]: _double(float(value)) for name, value in model.parameters.items()}
-    names |= {node: f"U({k})" for k, node in enumerate(states, 1)} | {node: f"PAR({k})" for k, node in enumerate(free, 1)}
+    names |= {node: f"U({k})" for k, node in enumerate(states, 1)} | {
+        node: f"PAR({k})" for k, node in enumerate(free, 1)
+    }
     lines = []
 
     def assign(targets: Mapping[str, int]) -> None:
@@ -51,12 +57,23 @@ def source(model: Model, varied: Sequence[str], start: Mapping[str, float]) -> s
     for level, (matrix, variables) in enumerate((("DFDU", states), ("DFDP", free))):
         lines.append(f"IF (IJAC == {level}) RETURN")
         for j, variable in enumerate(variables, 1):
-            assign({f"{matrix}({i},{j})": node for i, node in enumerate(calculus.derivative(g, resolved.rates, variable), 1)})
+            assign(
+                {
+                    f"{matrix}({i},{j})": node
+                    for i, node in enumerate(calculus.derivative(g, resolved.rates, variable), 1)
+                }
+            )
     first = [f"U({k}) = {_double(start[name])}" for k, name in enumerate(model.states, 1)]
     first += [f"PAR({k}) = {_double(float(model.parameters[name]))}" for k, name in enumerate(varied, 1)]
     real = "IMPLICIT DOUBLE PRECISION (A-H, O-Z)"
     parts = [
-        *("SUBROUTINE FUNC(NDIM, U, ICP, PAR, IJAC, F, DFDU, DFDP)", real, "DIMENSION U(NDIM), ICP(*), PAR(*), F(NDIM), DFDU(NDIM,NDIM), DFDP(NDIM,*)", *lines, "END"),
+        *(
+            "SUBROUTINE FUNC(NDIM, U, ICP, PAR, IJAC, F, DFDU, DFDP)",
+            real,
+            "DIMENSION U(NDIM), ICP(*), PAR(*), F(NDIM), DFDU(NDIM,NDIM), DFDP(NDIM,*)",
+            *lines,
+            "END",
+        ),
         *("SUBROUTINE STPNT(NDIM, U, PAR, T)", real, "DIMENSION U(NDIM), PAR(*)", *first, "END"),
         *(f"SUBROUTINE {name}\nEND" for name in ("BCND", "ICND", "FOPT", "PVLS")),
     ]
@@ -67,13 +84,25 @@ class Auto:
     def __init__(self, folder: Path, model: Model, varied: Sequence[str], start: Mapping[str, float]) -> None:
         self.folder, self.states = folder, len(model.states)
         (folder / "m.f90").write_text(source(model, varied, start))
-        subprocess.run(["gfortran", "-O2", "-fopenmp", "m.f90", *map(str, LIBRARY.glob("*.o")), "-o", "m"], cwd=folder, check=True)
+        subprocess.run(
+            ["gfortran", "-O2", "-fopenmp", "m.f90", *map(str, LIBRARY.glob("*.o")), "-o", "m"],
+            cwd=folder,
+            check=True,
+        )
 
     def run(self, constants: str) -> None:
         """With no constants the process only starts and ends."""
         text = f"NDIM={self.states}, {_COMMON}\n{constants}\n" if constants else ""
         environment = os.environ | {"OMP_NUM_THREADS": "1"}
-        subprocess.run([self.folder / "m"], input=text.encode(), cwd=self.folder, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, check=True)
+        subprocess.run(
+            [self.folder / "m"],
+            input=text.encode(),
+            cwd=self.folder,
+            env=environment,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            check=True,
+        )
 
     def rows(self, constants: str) -> Floats:
         """The computed points: branch, number, type, label, parameter, and so on. AUTO exits 0 on bad input."""

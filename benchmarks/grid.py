@@ -8,7 +8,9 @@ SIZE, SIDE = 640, 2.0
 
 
 def _times(a: list[Floats], b: list[Floats]) -> list[Floats]:
-    return [sum(a[i] * b[k - i] for i in range(len(a)) if 0 <= k - i < len(b)) for k in range(len(a) + len(b) - 1)]  # type: ignore[misc]
+    return [
+        sum(a[i] * b[k - i] for i in range(len(a)) if 0 <= k - i < len(b)) for k in range(len(a) + len(b) - 1)
+    ]  # type: ignore[misc]
 
 
 def areas(c1: float, c2: float) -> dict[tuple[int, int, int], float]:
@@ -25,6 +27,12 @@ def areas(c1: float, c2: float) -> dict[tuple[int, int, int], float]:
     y = (1 - x) * (1 + c1 * x) / c12[:, None]
     own = -1 + c1 * c12[:, None] * y / (1 + c1 * x) ** 2, -1 + c2 * c21[:, None] * x / (1 + c2 * y) ** 2
     mutual = (c12 * c21)[:, None] / ((1 + c1 * x) * (1 + c2 * y))
-    stable = (roots.imag == 0) & (x > 0) & (y > 0) & (x * own[0] + y * own[1] < 0) & (own[0] * own[1] > mutual)
+    stable = (
+        (roots.imag == 0) & (x > 0) & (y > 0) & (x * own[0] + y * own[1] < 0) & (own[0] * own[1] > mutual)
+    )
     counts = np.bincount((c21 > 1) + 2 * (c12 > 1) + 4 * stable.sum(axis=1))
-    return {(code % 2, code // 2 % 2, code // 4): count * (SIDE / SIZE) ** 2 for code, count in enumerate(counts.tolist()) if count}
+    return {
+        (code % 2, code // 2 % 2, code // 4): count * (SIDE / SIZE) ** 2
+        for code, count in enumerate(counts.tolist())
+        if count
+    }

@@ -21,7 +21,9 @@ def chain(size: int) -> bc.Model:
     """Each species competes with its two neighbours. The first dies out as its growth rate p falls."""
     rivals = [" + ".join(f"x{j}" for j in (i - 1, i + 1) if 0 <= j < size) for i in range(size)]
     equations = {f"x{i}": f"x{i}*({'1' if i else 'p'} - x{i} - 0.3*({rivals[i]}))" for i in range(size)}
-    return bc.Model(equations, {"p": 1}, domain=dict.fromkeys(equations, (0, 3)), start=dict.fromkeys(equations, 0.6))
+    return bc.Model(
+        equations, {"p": 1}, domain=dict.fromkeys(equations, (0, 3)), start=dict.fromkeys(equations, 0.6)
+    )
 
 
 def states() -> Table:
@@ -29,8 +31,16 @@ def states() -> Table:
     table = {}
     for size in (10, 30, 100, 300):
         work = partial(bc.branch, chain(size), {"p": (0.1, 2)})
-        points, matrix = len(work().branches[0]), np.diag(np.linspace(0.5, 1, size)) @ (np.eye(size) + 0.3 * np.eye(size, k=1) + 0.3 * np.eye(size, k=-1))
-        table[str(size)] = {"seconds": median(work, 3 if size < 300 else 1), "points": points, "eigenvalues_alone": points * median(partial(np.linalg.eigvals, matrix))}
+        points, matrix = (
+            len(work().branches[0]),
+            np.diag(np.linspace(0.5, 1, size))
+            @ (np.eye(size) + 0.3 * np.eye(size, k=1) + 0.3 * np.eye(size, k=-1)),
+        )
+        table[str(size)] = {
+            "seconds": median(work, 3 if size < 300 else 1),
+            "points": points,
+            "eigenvalues_alone": points * median(partial(np.linalg.eigvals, matrix)),
+        }
     return table
 
 
@@ -52,10 +62,17 @@ def mesh() -> Table:
     """One Newton step on the last cycle of the mortality family, with its multipliers."""
     model = bc.load_model("mortality")
     hopf, system = bc.diagram(model, {"K": (5.3, 10)}).points[0], prepare(model, [bc.Window("K", 5.3, 10)])
-    special = Special("hopf", system.field.interior, np.array([*hopf.state.values(), hopf.parameters["K"]]), frequency=hopf.frequency)
+    special = Special(
+        "hopf",
+        system.field.interior,
+        np.array([*hopf.state.values(), hopf.parameters["K"]]),
+        frequency=hopf.frequency,
+    )
     family, table = Families(Frame(system, np.ones(3)), [special], bc.Settings()).families[0], {}
     for intervals in (100, 1000, 10000):
-        orbit = family.solver.correct(family.rows[-1].orbit.on_mesh(np.linspace(0, 1, intervals + 1)), hold=True)
+        orbit = family.solver.correct(
+            family.rows[-1].orbit.on_mesh(np.linspace(0, 1, intervals + 1)), hold=True
+        )
         assert orbit
         table[str(intervals)] = {"seconds": median(partial(family.solver.correct, orbit, hold=True))}
     return table
@@ -68,7 +85,11 @@ def sweeps(folder: Path, counts: tuple[int, int]) -> Table:
         path = folder / "sweep.h5"
         words = f"sweep holling2 --vary c1=0:5 --sample c12=0:2 --sample c21=0:2 --runs {runs} --workers {workers} -o {path.name}"
         seconds, megabytes = command(words.split(), folder)
-        table[f"{runs} on {workers}"] = {"seconds": seconds, "megabytes": megabytes, "archive_megabytes": path.stat().st_size / 1e6}
+        table[f"{runs} on {workers}"] = {
+            "seconds": seconds,
+            "megabytes": megabytes,
+            "archive_megabytes": path.stat().st_size / 1e6,
+        }
         path.unlink()
     return table
 

@@ -20,7 +20,10 @@ def _pycont(work: Callable[[], Any], repeats: int) -> tuple[Any, float]:
     """One worker serves all the runs, so that its start-up does not count against PyCont."""
     connection = engine.Connection()
     try:
-        with mock.patch.object(engine, "Connection", lambda: connection), mock.patch.object(engine.PyCont, "close"):
+        with (
+            mock.patch.object(engine, "Connection", lambda: connection),
+            mock.patch.object(engine.PyCont, "close"),
+        ):
             return work(), median(work, repeats)
     finally:
         connection.close()
@@ -28,16 +31,29 @@ def _pycont(work: Callable[[], Any], repeats: int) -> tuple[Any, float]:
 
 def _with_auto(peer: auto.Auto, ours: dict[str, Any]) -> dict[str, tuple[str, int]]:
     """For each task, the constants with which AUTO gives the same answer in no more steps, and its steps."""
-    branch, rows = peer.within("IPS=1, IRS=0, ICP=[1], UZSTOP={1: [2.9, 10.0]}", len(ours["equilibrium_branch"].branches[0]), 4, 10)
+    branch, rows = peer.within(
+        "IPS=1, IRS=0, ICP=[1], UZSTOP={1: [2.9, 10.0]}", len(ours["equilibrium_branch"].branches[0]), 4, 10
+    )
     hopf = rows[rows[:, 2] == 3][0]
     require_agreement("the Hopf point", ours["equilibrium_branch"].points[0].parameters["K"], hopf[4], 1e-8)
     peer.keep_solutions()
-    tasks, line, family = {"equilibrium_branch": (branch, len(rows))}, ours["hopf_curve"].curves[0], ours["cycle_family"].families[0]
-    constants, rows = peer.within(f"IPS=1, IRS={hopf[3]:.0f}, ISW=2, ICP=[1, 2], UZSTOP={{2: [0.09, 1.0]}}", len(line), -1, 1)
+    tasks, line, family = (
+        {"equilibrium_branch": (branch, len(rows))},
+        ours["hopf_curve"].curves[0],
+        ours["cycle_family"].families[0],
+    )
+    constants, rows = peer.within(
+        f"IPS=1, IRS={hopf[3]:.0f}, ISW=2, ICP=[1, 2], UZSTOP={{2: [0.09, 1.0]}}", len(line), -1, 1
+    )
     require_agreement("the end of the Hopf curve", line["K"][line["G"].argmax()], rows[-1, 4], 1e-8)
     tasks["hopf_curve"] = constants, len(rows)
     for intervals in (15, 20, 25, 30, 40, 50, 75, 100):  # the fewest that are accurate enough
-        constants, rows = peer.within(f"IPS=2, IRS={hopf[3]:.0f}, NTST={intervals}, ICP=[1, 11], UZSTOP={{1: [10.0]}}", len(family), 4, 10)
+        constants, rows = peer.within(
+            f"IPS=2, IRS={hopf[3]:.0f}, NTST={intervals}, ICP=[1, 11], UZSTOP={{1: [10.0]}}",
+            len(family),
+            4,
+            10,
+        )
         if abs(rows[-1, -1] / PERIOD - 1) < 1e-8:
             break
     require_agreement("the period", family.period[-1], rows[-1, -1], 1e-8)
@@ -62,10 +78,16 @@ def continuation(rounds: int, with_pycont: bool) -> Results:
             print("AUTO-07p is skipped: it needs Debian's auto-07p and gfortran.", file=sys.stderr)
         tasks = _with_auto(peer, ours) if peer else {}
         for key, run in work.items():
-            rivals = {"auto": lambda key=key: peer.run(tasks[key][0]), "auto_start_up": lambda: peer.run("")} if peer else {}
+            rivals = (
+                {"auto": lambda key=key: peer.run(tasks[key][0]), "auto_start_up": lambda: peer.run("")}
+                if peer
+                else {}
+            )
             results[key] = side_by_side({"bifcomp": run} | rivals, rounds)  # type: ignore[operator]
             lines = ours[key].curves if key == "hopf_curve" else ours[key].families or ours[key].branches
-            results[key] |= {"bifcomp_points": len(lines[0])} | ({"auto_points": tasks[key][1]} if peer else {})
+            results[key] |= {"bifcomp_points": len(lines[0])} | (
+                {"auto_points": tasks[key][1]} if peer else {}
+            )
     for key in ("equilibrium_branch", "hopf_curve") if with_pycont else ():
         theirs, results[key]["pycont"] = _pycont(lambda key=key: work[key](engine="pycont"), min(rounds, 3))  # type: ignore[misc]
         if not (comparison := bc.compare(ours[key], theirs)):
@@ -81,4 +103,9 @@ def outcome_map(rounds: int) -> Results:
         key = alive.count(("u1",)), alive.count(("u2",)), alive.count(("u1", "u2"))
         require_agreement(f"the area of '{region.label}'", region.area, theirs.pop(key, 0.0), 1e-3)
     require_agreement("the area of other outcomes", 0.0, sum(theirs.values()), 0.0)
-    return {"outcome_map": {"bifcomp": median(lambda: bc.map(model, vary), rounds), "grid": median(lambda: grid.areas(1.9, 1.15), min(rounds, 3))}}
+    return {
+        "outcome_map": {
+            "bifcomp": median(lambda: bc.map(model, vary), rounds),
+            "grid": median(lambda: grid.areas(1.9, 1.15), min(rounds, 3)),
+        }
+    }

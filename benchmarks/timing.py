@@ -11,7 +11,9 @@ def once(work: Callable[[], object]) -> float:
     return time.perf_counter() - began
 
 
-def side_by_side(contestants: Mapping[str, Callable[[], object]], rounds: int, repeats: int = 5) -> dict[str, float]:
+def side_by_side(
+    contestants: Mapping[str, Callable[[], object]], rounds: int, repeats: int = 5
+) -> dict[str, float]:
     """In each round, each contestant runs once to warm its caches and then `repeats` times."""
     times: dict[str, list[float]] = {name: [] for name in contestants}
     for _ in range(rounds):

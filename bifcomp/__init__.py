@@ -39,7 +39,6 @@ _MODULES = {name: module for module, names in _HOMES.items() for name in names.s
 
 if TYPE_CHECKING:
     from bifcomp.analysis.certify import certify
-    from bifcomp.results.compare import Comparison, compare
     from bifcomp.analysis.diagram import branch, diagram
     from bifcomp.analysis.equilibria import equilibria
     from bifcomp.analysis.rerun import rerun
@@ -51,13 +50,30 @@ if TYPE_CHECKING:
     from bifcomp.modelling.pydstool import from_pydstool
     from bifcomp.portraits.portrait import portrait
     from bifcomp.portraits.simulate import simulate
-    from bifcomp.results.records import Attractor, Audit, Basin, Branch, Certificate, Curve, Cycle, CycleFamily, Equilibrium, Interval, Point, Region, Settings, Trajectory, Unproved
+    from bifcomp.results.compare import Comparison, compare
+    from bifcomp.results.records import (
+        Attractor,
+        Audit,
+        Basin,
+        Branch,
+        Certificate,
+        Curve,
+        Cycle,
+        CycleFamily,
+        Equilibrium,
+        Interval,
+        Point,
+        Region,
+        Settings,
+        Trajectory,
+        Unproved,
+    )
     from bifcomp.results.results import Diagram, Equilibria, OutcomeMap, Portrait, Result, Simulation
+    from bifcomp.results.sweep import Sweep
     from bifcomp.results.window import Window
     from bifcomp.storage.archive import load, load_all, save
     from bifcomp.storage.export import export
     from bifcomp.sweeps.plans import grid, read_table, sample
-    from bifcomp.results.sweep import Sweep
     from bifcomp.sweeps.sweep import sweep
 else:
     __all__ = sorted(_MODULES.keys() - {"map"})  # a star import should not hide Python's own map

@@ -20,7 +20,10 @@ from bifcomp.systems.windows import read_windows
 
 def compile_kernels() -> None:
     equations = {"x": "p*x - y - x^3", "y": "x"}
-    model, vary = bifcomp.Model(equations, {"p": 0}, domain={"x": (-3, 3), "y": (-3, 3)}), {"p": (-1, 0.1), "q": (1, 2)}
+    model, vary = (
+        bifcomp.Model(equations, {"p": 0}, domain={"x": (-3, 3), "y": (-3, 3)}),
+        {"p": (-1, 0.1), "q": (1, 2)},
+    )
     system = prepare(*read_windows(model, {"p": vary["p"]}, 1))
     frame, face, origin = Frame(system, np.ones(2)), system.field.interior, np.zeros(3)
     Families(frame, [Special("hopf", face, origin, frequency=1.0)], bifcomp.Settings())
@@ -33,5 +36,7 @@ def compile_kernels() -> None:
 
 
 if __name__ == "__main__":
-    threading.Thread(target=lambda: (os.read(sys.stdin.fileno(), 1), os._exit(0)), daemon=True).start()  # end with the parent
+    threading.Thread(
+        target=lambda: (os.read(sys.stdin.fileno(), 1), os._exit(0)), daemon=True
+    ).start()  # end with the parent
     compile_kernels()

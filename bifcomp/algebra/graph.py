@@ -197,7 +197,9 @@ class Graph:
     def dot(self, left: Iterable[int], right: Iterable[int]) -> int:
         return self.total(self.mul(a, b) for a, b in zip(left, right, strict=True))
 
-    def below(self, roots: Iterable[int], mask: int | None = None, known: Mapping[int, object] = {}) -> list[int]:
+    def below(
+        self, roots: Iterable[int], mask: int | None = None, known: Mapping[int, object] = {}
+    ) -> list[int]:
         """The nodes under the roots in evaluation order, but for those known or free of `mask`."""
         args, uses = self.args, self.uses
         seen: set[int] = set()

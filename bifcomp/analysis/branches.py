@@ -9,15 +9,15 @@ from bifcomp.analysis.cover import seeds_for
 from bifcomp.analysis.equilibria import EXPLANATIONS
 from bifcomp.analysis.naming import IMPERFECT, Special, merge, name_marks, tidy
 from bifcomp.analysis.roots import Root, growth, holds_near, roots_at
-from bifcomp.kernels.krawczyk import NO_PROOF, settle
-from bifcomp.systems import programs
 from bifcomp.analysis.runs import Run, runs_of
 from bifcomp.analysis.tracer import Traced, Tracer
 from bifcomp.arrays import Floats
 from bifcomp.engines.interface import Engine
 from bifcomp.kernels.corrector import FLOOR
+from bifcomp.kernels.krawczyk import NO_PROOF, settle
 from bifcomp.progress import Progress
 from bifcomp.results.records import Audit, Settings
+from bifcomp.systems import programs
 from bifcomp.systems.defining import EQUILIBRIA
 from bifcomp.systems.field import Face
 from bifcomp.systems.problem import Frame, Start, scale_at
@@ -45,14 +45,20 @@ class Branches(Tracer):
             traced = Traced(track, runs_of(track, self.engine.accuracy))
             for run in traced.runs:
                 for marks in run.marks.values():
-                    traced.specials += name_marks(self.frame, start.problem, marks, self.engine.accuracy, self.engine.name == "native")
+                    traced.specials += name_marks(
+                        self.frame, start.problem, marks, self.engine.accuracy, self.engine.name == "native"
+                    )
             jumps = [special.u for special in traced.specials if special.kind == IMPERFECT]
             if not jumps:
                 break
             barriers = np.vstack([barriers, *jumps])
         # A very flat fold turns at one place and has its zero eigenvalue at another, by rounding. The second stands.
         flat = any(special.kind == "fold" and special.rank > 0 for special in traced.specials)
-        traced.specials = [s for s in traced.specials if s.kind != IMPERFECT and not (flat and s.kind == "fold" and s.rank < 0)]
+        traced.specials = [
+            s
+            for s in traced.specials
+            if s.kind != IMPERFECT and not (flat and s.kind == "fold" and s.rank < 0)
+        ]
         self._progress.show(f"{len(self.traced) + 1} so far")
         return traced
 
@@ -95,8 +101,12 @@ class Branches(Tracer):
             u, run.ends[end] = run.u[row], "discontinuity"
             for mark in run.marks[row]:
                 if mark.test.kind == "guard" and mark.test.index >= len(face.walls):
-                    other = self.system.piece_at(face, u, flip=face.modes[mark.test.index - len(face.walls)][0])
-                    if holds_near(self.system, other, u, scale_at(run.problem.limits, u), 100 * self.engine.accuracy):
+                    other = self.system.piece_at(
+                        face, u, flip=face.modes[mark.test.index - len(face.walls)][0]
+                    )
+                    if holds_near(
+                        self.system, other, u, scale_at(run.problem.limits, u), 100 * self.engine.accuracy
+                    ):
                         run.ends[end] = "kink"
                         fresh += self.offer(other, EQUILIBRIA, u[None].copy())
         return fresh
@@ -107,14 +117,21 @@ class Branches(Tracer):
         for run in self.runs:
             for end, (row, inner) in enumerate(((0, 1), (-1, -2))):
                 if run.ends[end] == "kink" and len(run.u) > 1:
-                    special = Special("border-collision", run.problem.face, tidy(run.problem, run.u[row], self.engine.accuracy), -1)
+                    special = Special(
+                        "border-collision",
+                        run.problem.face,
+                        tidy(run.problem, run.u[row], self.engine.accuracy),
+                        -1,
+                    )
                     unstable = int((growth(run.problem.face, run.readings[inner]) > 0).sum())
                     sides.append((special, unstable, bool(run.u[inner, -1] > run.u[row, -1])))
         return [
             a
             for a, unstable, onward in sides
             for b, other, its_way in sides
-            if a is not b and (unstable != other or onward == its_way) and len(merge(self.frame, [a, b], self.radius)) == 1
+            if a is not b
+            and (unstable != other or onward == its_way)
+            and len(merge(self.frame, [a, b], self.radius)) == 1
         ]
 
     def specials(self) -> list[Special]:
@@ -131,8 +148,16 @@ class Branches(Tracer):
                 shares = (values[owners] - u[rows, -1]) / (u[rows + 1, -1] - u[rows, -1])
                 points = u[rows] + shares[:, None] * (u[rows + 1] - u[rows])
                 if face.alive:
-                    settle(self.system.bind(programs.square(face)), NO_PROOF, points, scale_at(run.problem.limits, points[0])[:-1], 4)
-                for owner, root in zip(owners.tolist(), roots_at(self.system, face, points, False), strict=True):
+                    settle(
+                        self.system.bind(programs.square(face)),
+                        NO_PROOF,
+                        points,
+                        scale_at(run.problem.limits, points[0])[:-1],
+                        4,
+                    )
+                for owner, root in zip(
+                    owners.tolist(), roots_at(self.system, face, points, False), strict=True
+                ):
                     counts[owner].roots.append(root)
         return counts
 
@@ -148,7 +173,9 @@ class Branches(Tracer):
         faces, budget, finished = census.faces, Budget(seconds), bool(census.faces)
         with Progress("Searching the window", len(faces)) as progress:
             for face in reversed(faces):
-                seeds, done = seeds_for(self.frame, face, EQUILIBRIA, Budget(0) if face in census.hopeless else budget)
+                seeds, done = seeds_for(
+                    self.frame, face, EQUILIBRIA, Budget(0) if face in census.hopeless else budget
+                )
                 self.grow(face, seeds)
                 finished &= done
                 progress.advance()
@@ -166,12 +193,18 @@ def along(system: System, shares: list[float]) -> Floats:
 
 def find_branches(census: Census, engine: Engine, settings: Settings) -> tuple[Branches, Audit]:
     system, window = census.system, census.system.windows[0]
-    counts = census.at(along(system, [0.4721, 0.0317, 0.2361, 0.7639, 0.9653] if census.faces else [0.2361, 0.7639]))
+    counts = census.at(
+        along(system, [0.4721, 0.0317, 0.2361, 0.7639, 0.9653] if census.faces else [0.2361, 0.7639])
+    )
     own = system.model.parameters[window.name]
     if not census.faces and isinstance(own, float) and window.low <= own <= window.high:
         counts = census.at(np.array([[own]])) + counts
-    edges = Census(system, 0.02).at(np.array([[window.low], [window.high]]), sample=False) if census.faces else []
-    branches = Branches(Frame(system, floors_from(system, counts + edges)), engine, settings, bool(census.faces))
+    edges = (
+        Census(system, 0.02).at(np.array([[window.low], [window.high]]), sample=False) if census.faces else []
+    )
+    branches = Branches(
+        Frame(system, floors_from(system, counts + edges)), engine, settings, bool(census.faces)
+    )
     branches.grow_from(counts)
     searched = branches.cover(census, COVER_SECONDS * settings.effort)
     branches.grow_from(edges)
@@ -189,14 +222,22 @@ def _audit_values(branches: Branches, share: float, most: int) -> Floats:
     window = branches.system.windows[0]
     special = [run.u[row, -1] for run in branches.runs for row in (0, -1, *run.marks)]
     edges = np.unique([window.low, window.high, *special])
-    clear = np.diff(edges) > 30 * branches.engine.accuracy * scale_at(branches.frame.limits[:, -1:], edges[1:, None])[:, 0]
-    values = np.append((edges[:-1] + share * np.diff(edges))[clear], along(branches.system, [share / 3 + k / 4 for k in range(4)]))
+    clear = (
+        np.diff(edges)
+        > 30 * branches.engine.accuracy * scale_at(branches.frame.limits[:, -1:], edges[1:, None])[:, 0]
+    )
+    values = np.append(
+        (edges[:-1] + share * np.diff(edges))[clear],
+        along(branches.system, [share / 3 + k / 4 for k in range(4)]),
+    )
     return np.sort(values)[spread_out(len(values), most)]
 
 
 def _is_faint(frame: Frame, root: Root) -> bool:
     """Whether a species is so rare that a branch counts it as gone."""
-    return any(abs(root.u[root.face.alive.index(i)]) < 1e-9 * frame.limits[FLOOR, i] for i in root.face.factored)
+    return any(
+        abs(root.u[root.face.alive.index(i)]) < 1e-9 * frame.limits[FLOOR, i] for i in root.face.factored
+    )
 
 
 def _verdict(branches: Branches, values: Floats, counts: list[Count], searched: bool) -> Audit:
@@ -208,26 +249,57 @@ def _verdict(branches: Branches, values: Floats, counts: list[Count], searched: 
         stable += crossing[steady[1:] | steady[:-1]].sum(axis=0)
     wrong = []
     for value, count, on_branches, stable_on_branches in zip(values, counts, crossed, stable, strict=True):
-        isolated = [root for root in count.roots if root.proved or not any(gap.reason == "continuum" for gap in count.gaps)]
+        isolated = [
+            root
+            for root in count.roots
+            if root.proved or not any(gap.reason == "continuum" for gap in count.gaps)
+        ]
         faint = any(_is_faint(branches.frame, root) for root in isolated)
         found = len(isolated), sum(root.stable for root in isolated)
         traced = int(on_branches), int(stable_on_branches)
-        if found != traced if not count.gaps and not faint else found[1] > traced[1] and not branches.cut_short:
+        if (
+            found != traced
+            if not count.gaps and not faint
+            else found[1] > traced[1] and not branches.cut_short
+        ):
             wrong.append(
                 f"At {window.name} = {value:.10g} a census finds {found[0]} equilibria ({found[1]} stable), "
                 f"but the branches have {traced[0]} ({traced[1]} stable)."
             )
     reasons = dict.fromkeys(gap.reason for count in counts for gap in count.gaps)
-    open_points = [EXPLANATIONS[reason].replace(", of which one point is listed", ", which is not traced") for reason in reasons]
+    open_points = [
+        EXPLANATIONS[reason].replace(", of which one point is listed", ", which is not traced")
+        for reason in reasons
+    ]
     if not searched and branches.exhaustive and "continuum" not in reasons:
-        open_points.append("The search of the whole window spent its budget, so an isola between the censuses may be missing.")
+        open_points.append(
+            "The search of the whole window spent its budget, so an isola between the censuses may be missing."
+        )
     if branches.cut_short:
         open_points.append(f"Branch switching stopped at {MOST_SAMPLED_BRANCHES} branches.")
-    stops = [(run.ends[end], run.u[-end, -1]) for run in runs for end in (0, 1) if run.ends[end] in ("singular", "step-limit")]
-    open_points += [f"A branch stops at {window.name} = {value:.10g} ({reason})." for reason, value in stops[:6]]
-    silent = [Special("", traced.track.problem.face, u, -9) for traced in branches.traced for u in traced.track.missed]
-    missed = [point.u[-1] for point in merge(branches.frame, branches.specials() + silent, 0.02) if not point.kind] if silent else []
-    open_points += [f"Stability changes near {window.name} = {value:.6g}, where the engine reports no point." for value in missed[:6]]
+    stops = [
+        (run.ends[end], run.u[-end, -1])
+        for run in runs
+        for end in (0, 1)
+        if run.ends[end] in ("singular", "step-limit")
+    ]
+    open_points += [
+        f"A branch stops at {window.name} = {value:.10g} ({reason})." for reason, value in stops[:6]
+    ]
+    silent = [
+        Special("", traced.track.problem.face, u, -9)
+        for traced in branches.traced
+        for u in traced.track.missed
+    ]
+    missed = (
+        [point.u[-1] for point in merge(branches.frame, branches.specials() + silent, 0.02) if not point.kind]
+        if silent
+        else []
+    )
+    open_points += [
+        f"Stability changes near {window.name} = {value:.6g}, where the engine reports no point."
+        for value in missed[:6]
+    ]
     return Audit(
         verdict="failed" if wrong else "partial" if open_points else "passed",
         censuses=len(counts),

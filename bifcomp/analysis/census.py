@@ -45,12 +45,22 @@ class Budget:
     def __init__(self, seconds: float) -> None:
         self.seconds = seconds
 
-    def search(self, program: Program, poles: Program, inputs: dict[int, float], boxes: Floats, floor: Floats, least: float) -> Floats:
+    def search(
+        self,
+        program: Program,
+        poles: Program,
+        inputs: dict[int, float],
+        boxes: Floats,
+        floor: Floats,
+        least: float,
+    ) -> Floats:
         """Search each box with at most half of what is left."""
         tape, pole_tape = program.bind(inputs), poles.bind(inputs)
         cost = 1e-9 * (300 + 12 * len(tape.code) + 3 * tape.columns**3)
         most = max(int(self.seconds / 2 / cost / len(boxes)), _LEAST_BOXES)
-        table, spent = search.search(tape, program.bounds(tape), pole_tape, poles.bounds(pole_tape), boxes, floor, least, most)
+        table, spent = search.search(
+            tape, program.bounds(tape), pole_tape, poles.bounds(pole_tape), boxes, floor, least, most
+        )
         self.seconds -= spent * cost
         return table
 
@@ -63,7 +73,11 @@ def _clusters(boxes: Floats, whole: Floats) -> list[Floats]:
         for j in range(len(whole)):
             order = np.argsort(group[:, j, 0])
             reach = np.maximum.accumulate(group[order, j, 1])
-            gaps = group[order[1:], j, 0] - reach[:-1] - 1e-3 * (np.abs(reach[:-1]) + 1e-3 * (whole[j, 1] - whole[j, 0]))
+            gaps = (
+                group[order[1:], j, 0]
+                - reach[:-1]
+                - 1e-3 * (np.abs(reach[:-1]) + 1e-3 * (whole[j, 1] - whole[j, 0]))
+            )
             if len(gaps) and gaps.max() > 0:
                 cut = int(np.argmax(gaps)) + 1
                 groups += [group[order[:cut]], group[order[cut:]]]
@@ -83,7 +97,9 @@ class Census:
         """`seconds` is the nominal budget for one set of parameter values."""
         self.system, self.seconds = system, seconds
         self.faces = system.field.faces(MOST_FACES) if len(system.kept) <= MOST_STATES else []
-        self.hopeless: set[Face] = set()  # with a continuum, or where the budget never sufficed: more would be wasted
+        self.hopeless: set[Face] = (
+            set()
+        )  # with a continuum, or where the budget never sufficed: more would be wasted
 
     def at(self, parameters: Floats, sample: bool = True) -> list[Count]:
         """A census for each row of values of the varied parameters. With `sample`, simulation helps
@@ -110,7 +126,11 @@ class Census:
         short = Budget(allowance)
         counts = self._search(face, parameters, short)
         budget.seconds -= allowance - short.seconds
-        again = [k for k, count in enumerate(counts) if count.gaps and count.spent and all(gap.reason != "continuum" for gap in count.gaps)]
+        again = [
+            k
+            for k, count in enumerate(counts)
+            if count.gaps and count.spent and all(gap.reason != "continuum" for gap in count.gaps)
+        ]
         if again and face not in self.hopeless and budget.seconds > 2 * allowance * len(again) / len(counts):
             for k, count in zip(again, self._search(face, parameters[again], budget), strict=True):
                 counts[k] = count
@@ -127,7 +147,14 @@ class Census:
         whole = system.box[face.alive]
         boxes = np.empty((len(parameters), len(face.unknowns), 2))
         boxes[:, :n], boxes[:, n:] = whole + np.abs(whole) * [-1e-15, 1e-15], parameters[:, :, None]
-        table = budget.search(programs.square(face), programs.cleared(face), system.inputs, boxes, 1e-12 * (whole[:, 1] - whole[:, 0]), 1e-9)
+        table = budget.search(
+            programs.square(face),
+            programs.cleared(face),
+            system.inputs,
+            boxes,
+            1e-12 * (whole[:, 1] - whole[:, 0]),
+            1e-9,
+        )
         found, owners, status = table[:, :-1], table[:, -1, 0].astype(int), table[:, -1, 1]
         proved = status == search.ROOT
         kept, u = self._inside(face, found[proved])
@@ -175,33 +202,53 @@ class Census:
         distinct = Count()
         for root in roots_at(system, face, u, False, singular=not face.switches(None)):
             self._add(distinct, root, 1e-4 * size)
-        if continuum and any(gap.reason == "continuum" for gap in count.gaps) and any(not root.proved for root in count.roots):
+        if (
+            continuum
+            and any(gap.reason == "continuum" for gap in count.gaps)
+            and any(not root.proved for root in count.roots)
+        ):
             distinct.roots = []
         middle = len(distinct.roots) // 2
         for root in distinct.roots[middle : middle + 1] if continuum else distinct.roots:
             self._add(count, root, 1e-4 * size)
         small = (np.ptp(hull, axis=1) <= 1e-2 * size).all()
-        count.gaps.append(Gap("continuum" if continuum else "budget" if count.spent and not small else "singular", face, hull))
+        count.gaps.append(
+            Gap(
+                "continuum" if continuum else "budget" if count.spent and not small else "singular",
+                face,
+                hull,
+            )
+        )
 
     @staticmethod
     def _add(count: Count, root: Root, blur: Floats | None = None) -> None:
         n = len(root.face.alive)
         blur = 1e-8 * np.abs(root.u[:n]) if blur is None else blur
-        if not any(other.face is root.face and (np.abs(other.u - root.u)[:n] <= blur).all() for other in count.roots):
+        if not any(
+            other.face is root.face and (np.abs(other.u - root.u)[:n] <= blur).all() for other in count.roots
+        ):
             count.roots.append(root)
 
 
 def floors_from(system: System, counts: list[Count]) -> Floats:
     """For each state, the size below which its changes stop counting in proportion."""
     widths = system.box[:, 1] - system.box[:, 0]
-    rows = [system.spread(root.face, root.u[None]) for count in counts for root in count.roots if root.proved or not count.gaps or count.gaps[0].reason == "sampled"]
+    rows = [
+        system.spread(root.face, root.u[None])
+        for count in counts
+        for root in count.roots
+        if root.proved or not count.gaps or count.gaps[0].reason == "sampled"
+    ]
     sizes = np.abs(np.vstack([np.zeros(len(widths)), *rows]))
     sizes[sizes < 1e-14 * widths * (system.box[:, 0] < 0)] = 0
     largest, smallest = sizes.max(axis=0), np.where(sizes > 0, sizes, np.inf).min(axis=0)
     if any(w.log or w.high > 300 * w.low > 0 for w in system.windows):
         floors = np.maximum(smallest, 1e-10 * largest)
     else:  # a small value is luck, near a threshold or a change of sign, unless it is very small
-        floors = np.maximum(smallest, largest * np.where(smallest < 1e-5 * largest, 1e-8, np.where(system.box[:, 0] < 0, 0.3, 1e-3)))
+        floors = np.maximum(
+            smallest,
+            largest * np.where(smallest < 1e-5 * largest, 1e-8, np.where(system.box[:, 0] < 0, 0.3, 1e-3)),
+        )
     return np.where(largest > 0, floors, 0.02 * widths)
 
 

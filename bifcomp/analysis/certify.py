@@ -27,7 +27,10 @@ def _enclosure(system: System, face: Face, box: Floats) -> list[dict[str, float]
     states = np.sign(z) * np.abs(z) ** system.powers
     states += np.abs(states) * (system.powers != 1) * np.array([[-1e-14], [1e-14]])
     names = [system.windows[0].name, *system.names]
-    return [dict(zip(names, [value, *row], strict=True)) for value, row in zip(box[len(face.alive)].tolist(), states.tolist(), strict=True)]
+    return [
+        dict(zip(names, [value, *row], strict=True))
+        for value, row in zip(box[len(face.alive)].tolist(), states.tolist(), strict=True)
+    ]
 
 
 def _certificate(system: System, point: Point) -> Certificate:
@@ -46,10 +49,21 @@ def _certificate(system: System, point: Point) -> Certificate:
     status, boxes = settle(tape, defining.anchored(face, definition).bounds(tape), guess, scale, 20)
     box = boxes[0, : len(first)]
     if status[0] != 2:
-        return unproved("The defining system is singular here, or too ill-conditioned for a proof in doubles.")
+        return unproved(
+            "The defining system is singular here, or too ill-conditioned for a proof in doubles."
+        )
     if (np.abs(guess[0, : len(u)] - u) > 1e-5 * scale[: len(u)]).any():
         return unproved("The nearest solution of the defining system is not at this point.")
-    if face.modes and (evaluate(system.bind(programs.guards(face, -1)), np.array([u - 1e-8 * scale[: len(u)], u + 1e-8 * scale[: len(u)]])) <= 0).any():
+    if (
+        face.modes
+        and (
+            evaluate(
+                system.bind(programs.guards(face, -1)),
+                np.array([u - 1e-8 * scale[: len(u)], u + 1e-8 * scale[: len(u)]]),
+            )
+            <= 0
+        ).any()
+    ):
         return unproved("The point lies on a kink.")
     (low, high), remark = _enclosure(system, face, box[: len(u)]), ""
     if definition.kind == "hopf":
@@ -73,7 +87,12 @@ def certify(diagram: Diagram) -> Diagram:
     solution. `docs/methods.md` says what that shows, and what it assumes of floating point.
     """
     if not isinstance(diagram, Diagram):
-        raise InputError(f"only the points of a diagram can be certified, not those of a {type(diagram).__name__}")
+        raise InputError(
+            f"only the points of a diagram can be certified, not those of a {type(diagram).__name__}"
+        )
     system = prepare(*read_windows(diagram.model, {window.name: window for window in diagram.windows}, 1))
-    points = (dataclasses.replace(p, certificate=_certificate(system, p)) if p.kind in KINDS else p for p in diagram.points)
+    points = (
+        dataclasses.replace(p, certificate=_certificate(system, p)) if p.kind in KINDS else p
+        for p in diagram.points
+    )
     return dataclasses.replace(diagram, points=Rows(points))

@@ -21,7 +21,9 @@ _COARSE, _FINE = 0.02, 1e-6
 _MOST_GUESSES, _MOST_SECOND_LOOKS = 3000, 30
 
 
-def _search(frame: Frame, face: Face, definition: Definition, budget: Budget, boxes: Floats, least: float) -> tuple[Floats, Floats, bool]:
+def _search(
+    frame: Frame, face: Face, definition: Definition, budget: Budget, boxes: Floats, least: float
+) -> tuple[Floats, Floats, bool]:
     """Points on curves; the small boxes in which Newton's method found none; and whether the budget sufficed.
 
     Near a singular point no box can be proved to hold a single curve. There the search stops at
@@ -59,5 +61,7 @@ def seeds_for(frame: Frame, face: Face, definition: Definition, budget: Budget) 
         seeds = np.vstack([seeds, _search(frame, face, definition, Budget(0), rest, _FINE)[0]])
     slack = 1e-9 * scale_at(limits, seeds)
     good = ((limits[LOW] - slack <= seeds) & (seeds <= limits[HIGH] + slack)).all(axis=1)
-    good &= (np.abs(seeds[:, columns]) > 100 * slack[:, columns]).all(axis=1) & within_walls(system, face, seeds)
+    good &= (np.abs(seeds[:, columns]) > 100 * slack[:, columns]).all(axis=1) & within_walls(
+        system, face, seeds
+    )
     return seeds[good], finished

@@ -40,9 +40,19 @@ def _assemble(model: ModelLike, branches: Branches, cycles: bool) -> tuple[Diagr
     """The diagram without its table and audit, and what is left open about its cycles."""
     system, frame, specials = branches.system, branches.frame, branches.specials()
     name, states = system.windows[0].name, system.model.states
-    runs = [run for run in branches.runs if len(run.u) > 1 or any(mark.test.kind == "turn" for mark in run.marks.get(0, ()))]
+    runs = [
+        run
+        for run in branches.runs
+        if len(run.u) > 1 or any(mark.test.kind == "turn" for mark in run.marks.get(0, ()))
+    ]
     records = [_branch(system, run) for run in runs]
-    records.sort(key=lambda b: (len(b.survivors), [states.index(s) for s in b.survivors], [float(b[c][0]) for c in (name, *states)]))
+    records.sort(
+        key=lambda b: (
+            len(b.survivors),
+            [states.index(s) for s in b.survivors],
+            [float(b[c][0]) for c in (name, *states)],
+        )
+    )
     families = Families(frame, specials, branches.settings) if cycles else None
     points = [special.record(frame) for special in specials] + (families.points() if families else [])
     result = Diagram(
@@ -52,7 +62,9 @@ def _assemble(model: ModelLike, branches: Branches, cycles: bool) -> tuple[Diagr
         notes=system.all_notes,
         windows=system.windows,
         engine=branches.engine.name,
-        points=Rows(sorted(points, key=lambda point: float(f"{point.parameters[name]:.7e}")) if cycles else points),
+        points=Rows(
+            sorted(points, key=lambda point: float(f"{point.parameters[name]:.7e}")) if cycles else points
+        ),
         branches=Rows(records),
         with_cycles=cycles,
         families=Rows(families.records() if families else ()),
@@ -60,7 +72,14 @@ def _assemble(model: ModelLike, branches: Branches, cycles: bool) -> tuple[Diagr
     return result, families.findings if families else []
 
 
-def diagram(model: ModelLike, vary: Vary, *, cycles: bool = False, engine: str = "native", settings: Settings | None = None) -> Diagram:
+def diagram(
+    model: ModelLike,
+    vary: Vary,
+    *,
+    cycles: bool = False,
+    engine: str = "native",
+    settings: Settings | None = None,
+) -> Diagram:
     """Every branch of equilibria as one parameter moves, with its special points and who survives where.
 
     Args:
@@ -80,7 +99,9 @@ def diagram(model: ModelLike, vary: Vary, *, cycles: bool = False, engine: str =
         branches, audit = find_branches(census, tracer, settings)
     result, findings = _assemble(model, branches, cycles)
     if findings:
-        audit = dataclasses.replace(audit, verdict=audit.verdict.replace("passed", "partial"), findings=(*audit.findings, *findings))
+        audit = dataclasses.replace(
+            audit, verdict=audit.verdict.replace("passed", "partial"), findings=(*audit.findings, *findings)
+        )
     return dataclasses.replace(result, intervals=Rows(intervals_of(branches, result, audit)), audit=audit)
 
 
@@ -104,18 +125,29 @@ def branch(
     system, window = prepare(freed, windows), windows[0]
     own = {freed._spelling(name, [window.name, *freed.states]): value for name, value in given.items()}
     value = number(own.pop(window.name, freed.parameters[window.name]))
-    point = {**freed.start, **{freed._known(name, freed.equations, "state"): number(x) for name, x in own.items()}}
+    point = {
+        **freed.start,
+        **{freed._known(name, freed.equations, "state"): number(x) for name, x in own.items()},
+    }
     if missing := [name for name in system.names if name not in point]:
-        raise InputError(f"the start has no value for {', '.join(missing[:6])}; give one, 0 for an extinct species")
+        raise InputError(
+            f"the start has no value for {', '.join(missing[:6])}; give one, 0 for an extinct species"
+        )
     if not window.low <= value <= window.high:
-        raise InputError(f"the start has {window.name} = {value:g}, outside the range; give {window.name} in the start")
+        raise InputError(
+            f"the start has {window.name} = {value:g}, outside the range; give {window.name} in the start"
+        )
     z = system.chart(np.array([point[name] for name in system.names]))
     root = solve_near(system, z, np.array([value]), floors_at(system, system.field.interior, z))
     if root is None:
-        raise InputError("Newton's method finds no equilibrium in the domain near the start; `equilibria` lists them all")
+        raise InputError(
+            "Newton's method finds no equilibrium in the domain near the start; `equilibria` lists them all"
+        )
     with engine_named(engine) as tracer:
         branches = Branches(Frame(system, floors_at(system, *root[:2])), tracer, settings)
         if not branches.grow(root[0], root[1][None], switch=False):
-            raise InputError("the start is a singular point, where branches cross or form a surface; start a little to one side")
+            raise InputError(
+                "the start is a singular point, where branches cross or form a surface; start a little to one side"
+            )
     result, findings = _assemble(model, branches, cycles)
     return dataclasses.replace(result, start={window.name: value, **point}, notes=(*result.notes, *findings))

@@ -68,13 +68,18 @@ def _record(system: System, root: Root) -> Equilibrium:
 
 def _unproved(system: System, gap: Gap) -> Unproved:
     corners = np.clip(system.spread(gap.face, gap.box.T), *system.box.T)
-    low, high = (dict(zip(system.names, row, strict=True)) for row in (np.sign(corners) * np.abs(corners) ** system.powers).tolist())
+    low, high = (
+        dict(zip(system.names, row, strict=True))
+        for row in (np.sign(corners) * np.abs(corners) ** system.powers).tolist()
+    )
     return Unproved(reason=gap.reason, low=low, high=high)
 
 
 def take_census(system: System, settings: Settings) -> Count:
     count = Census(system, _SECONDS * settings.effort).at(np.empty((1, 0)))[0]
-    count.roots = sorted((_polished(system, root) for root in count.roots), key=lambda root: tuple(root.states))
+    count.roots = sorted(
+        (_polished(system, root) for root in count.roots), key=lambda root: tuple(root.states)
+    )
     return count
 
 

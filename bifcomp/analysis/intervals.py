@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bifcomp.analysis.census import spread_out
 from bifcomp.analysis.branches import Branches
+from bifcomp.analysis.census import spread_out
 from bifcomp.analysis.outcomes import Key, outcome
 from bifcomp.arrays import Array, Floats
 from bifcomp.cycles.attractors import Simulator
@@ -28,12 +28,20 @@ def _stretches(values: Floats, stable: Array) -> Iterator[tuple[float, float]]:
 def _spans(diagram: Diagram) -> list[tuple[float, float, Key]]:
     name, spans = diagram.windows[0].name, list[tuple[float, float, Key]]()
     for branch in diagram.branches:
-        spans += [(*ends, (("equilibrium", branch.survivors),)) for ends in _stretches(branch[name], branch.stable)]
+        spans += [
+            (*ends, (("equilibrium", branch.survivors),)) for ends in _stretches(branch[name], branch.stable)
+        ]
     marks = np.array([point.parameters[name] for point in diagram.points])
     for family in diagram.families:
         values = family[name].copy()
-        for end, reason in zip((0, -1), family.ends, strict=True):  # these stop just short of the point that ends them
-            if reason in ("saddle-node-on-cycle", "face", "transcritical-of-cycles") and family.stable[end] and len(marks):
+        for end, reason in zip(
+            (0, -1), family.ends, strict=True
+        ):  # these stop just short of the point that ends them
+            if (
+                reason in ("saddle-node-on-cycle", "face", "transcritical-of-cycles")
+                and family.stable[end]
+                and len(marks)
+            ):
                 nearest = marks[np.argmin(np.abs(marks - values[end]))]
                 near = abs(nearest - values[end]) < 1e-2 * np.ptp(values)
                 values[end] = nearest if near else values[end]
@@ -45,19 +53,36 @@ def intervals_of(tracer: Branches, diagram: Diagram, audit: Audit) -> list[Inter
     frame, system, window, families = tracer.frame, tracer.system, diagram.windows[0], diagram.families
     spans, edges = _spans(diagram), [window.low]
     for value in sorted({window.high, *(end for span in spans for end in span[:2])}):
-        if value - edges[-1] > 3 * tracer.engine.accuracy * scale_at(frame.limits[:, -1:], np.array([value]))[0]:
+        if (
+            value - edges[-1]
+            > 3 * tracer.engine.accuracy * scale_at(frame.limits[:, -1:], np.array([value]))[0]
+        ):
             edges.append(value)
     edges[-1] = window.high
     pieces: list[tuple[float, float, Key]] = []
     for low, high in zip(edges, edges[1:], strict=False):
         key = tuple(sorted(entry for a, b, entries in spans if a < (low + high) / 2 < b for entry in entries))
         pieces.append((pieces.pop()[0] if pieces and pieces[-1][2] == key else low, high, key))
-    hard = np.array([p.parameters[window.name] for p in diagram.points if p.criticality == "subcritical" and p.kind == "hopf"])
-    simulated = spread_out(len(pieces), _MOST_SIMULATED if tracer.exhaustive else 3) if tracer.settings.simulate else []
+    hard = np.array(
+        [
+            p.parameters[window.name]
+            for p in diagram.points
+            if p.criticality == "subcritical" and p.kind == "hopf"
+        ]
+    )
+    simulated = (
+        spread_out(len(pieces), _MOST_SIMULATED if tracer.exhaustive else 3)
+        if tracer.settings.simulate
+        else []
+    )
     values: dict[int, list[float]] = {}
     for k in simulated:
         low, high, _ = pieces[k]
-        probes = [share for end, share in ((low, 0.002), (high, 0.998)) if np.isclose(hard, end, rtol=1e-7).any() and not families]
+        probes = [
+            share
+            for end, share in ((low, 0.002), (high, 0.998))
+            if np.isclose(hard, end, rtol=1e-7).any() and not families
+        ]
         shares = np.array([*(_SHARES if tracer.exhaustive else _SHARES[:1]), *probes])
         values[k] = window.at(window.share(low) + shares * (window.share(high) - window.share(low))).tolist()
     points = np.array([value for group in values.values() for value in group]).reshape(-1, 1)
@@ -65,10 +90,14 @@ def intervals_of(tracer: Branches, diagram: Diagram, audit: Audit) -> list[Inter
     simulator, intervals = Simulator(frame) if values else None, []
     for k, (low, high, key) in enumerate(pieces):
         own = [next(samples) for _ in values.get(k, ())]
-        label, attractors, status, note = outcome(system, key, simulator if own else None, own, len(_SHARES), families)
+        label, attractors, status, note = outcome(
+            system, key, simulator if own else None, own, len(_SHARES), families
+        )
         if audit.verdict == "failed":
             status, note = "unresolved", "The audit failed."
         elif status == "checked" and audit.proved < audit.censuses:
             status = "sampled"
-        intervals.append(Interval(low=low, high=high, label=label, attractors=attractors, status=status, note=note))
+        intervals.append(
+            Interval(low=low, high=high, label=label, attractors=attractors, status=status, note=note)
+        )
     return intervals

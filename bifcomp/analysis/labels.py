@@ -12,40 +12,70 @@ _COUNTED = {"equilibrium": "stable state", "cycle": "stable cycle", "other": "ir
 def in_order(attractors: Iterable[Attractor], states: Sequence[str]) -> tuple[Attractor, ...]:
     place = {name: k for k, name in enumerate(states)}
     kinds = [*_MANNER, "unresolved"]
-    return tuple(sorted(attractors, key=lambda a: (kinds.index(a.kind), len(a.survivors), [place[name] for name in a.survivors])))
+    return tuple(
+        sorted(
+            attractors,
+            key=lambda a: (kinds.index(a.kind), len(a.survivors), [place[name] for name in a.survivors]),
+        )
+    )
 
 
 def _joined(words: Sequence[str], last: str) -> str:
     return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} {last} {words[-1]}"
 
 
-def _phrase(alive: tuple[str, ...], species: Sequence[str], everything: bool, rivals: bool, kind: str, count: int) -> str:
+def _phrase(
+    alive: tuple[str, ...], species: Sequence[str], everything: bool, rivals: bool, kind: str, count: int
+) -> str:
     if rivals and len(alive) == len(species):
         noun = {"equilibrium": "states", "cycle": "cycles", "other": "attractors"}[kind]
-        return f"{count} coexistence {noun}" if count > 1 else "coexistence" + _MANNER[kind].replace("irregularly", "(irregular)")
+        return (
+            f"{count} coexistence {noun}"
+            if count > 1
+            else "coexistence" + _MANNER[kind].replace("irregularly", "(irregular)")
+        )
     if not alive:
-        phrase = "extinction" if everything else f"{_joined(species[:5], 'and')}{' etc.' * (len(species) > 5)} die{'s' * (len(species) == 1)} out"
+        phrase = (
+            "extinction"
+            if everything
+            else f"{_joined(species[:5], 'and')}{' etc.' * (len(species) > 5)} die{'s' * (len(species) == 1)} out"
+        )
     elif len(alive) == 1:
         phrase = f"{alive[0]} {'wins' if rivals else 'survives'}"
     elif len(alive) <= 6:
         phrase = f"{_joined(alive, 'and')} survive"
     else:
         lost = [name for name in species if name not in alive]
-        phrase = f"all but {_joined(lost, 'and')} survive" if 0 < len(lost) <= 4 else f"{len(alive)} of {len(species)} species survive"
-    return phrase + _MANNER[kind] + (f" ({count} {'states' if kind == 'equilibrium' else 'attractors'})" if count > 1 else "")
+        phrase = (
+            f"all but {_joined(lost, 'and')} survive"
+            if 0 < len(lost) <= 4
+            else f"{len(alive)} of {len(species)} species survive"
+        )
+    return (
+        phrase
+        + _MANNER[kind]
+        + (f" ({count} {'states' if kind == 'equilibrium' else 'attractors'})" if count > 1 else "")
+    )
 
 
-def label(attractors: Sequence[Attractor], species: Sequence[str], states: Sequence[str], rivals: bool) -> str:
+def label(
+    attractors: Sequence[Attractor], species: Sequence[str], states: Sequence[str], rivals: bool
+) -> str:
     """Who survives; or, if no state can die out, how many attractors there are."""
     known = [attractor for attractor in attractors if attractor.kind != "unresolved"]
     if not known:
         return "no stable equilibrium"
     if not species:
         counts = Counter(attractor.kind for attractor in known)
-        return _joined([f"{count} {_COUNTED[kind]}{'s' * (count > 1)}" for kind, count in counts.items()], "and")
+        return _joined(
+            [f"{count} {_COUNTED[kind]}{'s' * (count > 1)}" for kind, count in counts.items()], "and"
+        )
     dying = set(species)
     groups = Counter((tuple(name for name in a.survivors if name in dying), a.kind) for a in known)
-    phrases = [_phrase(alive, species, len(species) == len(states), rivals, kind, count) for (alive, kind), count in groups.items()]
+    phrases = [
+        _phrase(alive, species, len(species) == len(states), rivals, kind, count)
+        for (alive, kind), count in groups.items()
+    ]
     if len(phrases) > 1 and all(phrase.endswith(" wins") for phrase in phrases):
         return _joined([phrase.removesuffix(" wins") for phrase in phrases], "or") + " wins"
     return _joined(phrases, "or")

@@ -17,19 +17,27 @@ KINDS = ("fold", "hopf", "transcritical", "pitchfork")
 
 def locate_point(system: System, point: Point) -> tuple[Face, Definition, Floats]:
     if not isinstance(point, Point) or point.kind not in KINDS:
-        raise InputError(f"expected a diagram's point of kind {', '.join(KINDS)}; got {shorten(getattr(point, 'kind', point))}")
+        raise InputError(
+            f"expected a diagram's point of kind {', '.join(KINDS)}; got {shorten(getattr(point, 'kind', point))}"
+        )
     names = [window.name for window in system.windows]
     if not point.parameters.keys() <= set(names) or point.state.keys() != set(system.model.states):
-        raise InputError(f"the point is from a diagram in {', '.join(point.parameters)} with states {', '.join(point.state)}; use that model, and vary that parameter")
+        raise InputError(
+            f"the point is from a diagram in {', '.join(point.parameters)} with states {', '.join(point.state)}; use that model, and vary that parameter"
+        )
     z = system.chart(np.array([point.state[name] for name in system.names]))
     face = system.field.face_within(frozenset(np.flatnonzero(z == 0).tolist()))
-    u = np.append(z[face.alive], [point.parameters.get(name, system.model.parameters[name]) for name in names])
+    u = np.append(
+        z[face.alive], [point.parameters.get(name, system.model.parameters[name]) for name in names]
+    )
     if point.kind in ("fold", "hopf"):
         return system.piece_at(face, u), Definition(point.kind), u
     if face.extinct:
         n = len(face.alive)
         rates = np.abs(growth(face, roots_at(system, face, u[None], False)[0].reading))
-        nearby = evaluate(system.bind(programs.watch(face, frozenset())), np.array([u * 1.01 + 1e-3 * (u == 0)]))[0, n : n + len(face.extinct), 0]
+        nearby = evaluate(
+            system.bind(programs.watch(face, frozenset())), np.array([u * 1.01 + 1e-3 * (u == 0)])
+        )[0, n : n + len(face.extinct), 0]
         k = int(np.argmin(rates[n:] / (nearby + 1e-300)))
         if rates[n + k] <= 1e-4 * nearby[k] and rates[n + k] <= rates[:n].min(initial=np.inf):
             return system.piece_at(face, u, face.extinct[k]), Definition("invasion", face.extinct[k]), u

@@ -8,13 +8,13 @@ from bifcomp.analysis.roots import misfit, snap_zeros
 from bifcomp.analysis.runs import Mark
 from bifcomp.arrays import Floats
 from bifcomp.kernels.evaluate import evaluate
+from bifcomp.kernels.krawczyk import NO_PROOF, settle
 from bifcomp.kernels.normal_forms import lyapunov, steady
 from bifcomp.results.records import Point
 from bifcomp.systems import defining, programs
+from bifcomp.systems.defining import Definition
 from bifcomp.systems.field import Face, Indices
 from bifcomp.systems.problem import NOTHING, Frame, Problem, scale_at, start_at
-from bifcomp.systems.defining import Definition
-from bifcomp.kernels.krawczyk import NO_PROOF, settle
 
 IMPERFECT = "imperfect"  # no special point: the stepper passed from one branch to another close by
 
@@ -43,7 +43,9 @@ class Special:
         states = system.states_at(system.spread(self.face, self.u[None]), parameters[None])[0] + 0.0
         return Point(
             kind=self.kind,
-            parameters={w.name: value + 0.0 for w, value in zip(system.windows, parameters.tolist(), strict=True)},
+            parameters={
+                w.name: value + 0.0 for w, value in zip(system.windows, parameters.tolist(), strict=True)
+            },
             state=dict(zip(system.model.states, states.tolist(), strict=True)),
             frequency=self.frequency,
             criticality=self.criticality,
@@ -62,7 +64,9 @@ def merge(frame: Frame, specials: list[Special], near: float) -> list[Special]:
     standing = np.ones(len(specials), dtype=bool)
     for k in range(len(specials)):
         if standing[k]:
-            standing[k + 1 :] &= (np.abs(places[k + 1 :] - places[k]) > near * scales[k]).any(axis=1) | (waves[k + 1 :] != waves[k])
+            standing[k + 1 :] &= (np.abs(places[k + 1 :] - places[k]) > near * scales[k]).any(axis=1) | (
+                waves[k + 1 :] != waves[k]
+            )
     keys = [[float(f"{value:.7e}") for value in (*place[n:], *place[:n])] for place in places.tolist()]
     return [specials[k] for k in sorted(np.flatnonzero(standing).tolist(), key=keys.__getitem__)]
 
@@ -86,7 +90,10 @@ def frequencies(problem: Problem, marks: list[Mark]) -> list[float]:
     n, crossing = problem.states, [mark for mark in marks if mark.test.kind == "eigenvalue" and mark.smooth]
     if len(crossing) < 2:  # complex eigenvalues cross in pairs
         return [0.0] * len(crossing)
-    values = sorted(map(complex, crossing[0].reading[:n].tolist(), crossing[0].reading[n : 2 * n].tolist()), key=lambda z: abs(z.real))
+    values = sorted(
+        map(complex, crossing[0].reading[:n].tolist(), crossing[0].reading[n : 2 * n].tolist()),
+        key=lambda z: abs(z.real),
+    )
     noise = 1e-7 * max(map(abs, values))
     own = {"fold": 1, "crossing": 1, "hopf": 2}.get(problem.definition.kind, 0)
     found = sorted(abs(z.imag) * (abs(z.imag) > noise) for z in values[: own + len(crossing)])
@@ -106,7 +113,15 @@ def hopf_point(frame: Frame, face: Face, u: Floats, frequency: float, simple: bo
     value, size = lyapunov(frame.system.bind(programs.forms(face, NOTHING)), jacobian, u, scale, frequency)
     decided = simple and abs(value) > 0.01 * slack * size
     criticality = "degenerate" if not decided else "supercritical" if value < 0 else "subcritical"
-    return Special("hopf", face, u, 0, frequency, criticality, {"lyapunov": value} if simple and np.isfinite(value) else {})
+    return Special(
+        "hopf",
+        face,
+        u,
+        0,
+        frequency,
+        criticality,
+        {"lyapunov": value} if simple and np.isfinite(value) else {},
+    )
 
 
 def with_invaders(frame: Frame, face: Face, u: Floats, invaders: Indices) -> tuple[Face, Floats]:
@@ -138,7 +153,9 @@ def _on_crossing(frame: Frame, face: Face, u: Floats) -> Floats:
     return point[0, : len(u)] if converged and near and abs(point[0, len(u)]) < 1e-13 else u
 
 
-def zero_point(frame: Frame, face: Face, u: Floats, critical: Indices, slack: float, turns: bool, free: int = 0) -> Special:
+def zero_point(
+    frame: Frame, face: Face, u: Floats, critical: Indices, slack: float, turns: bool, free: int = 0
+) -> Special:
     """Name a point with a simple zero eigenvalue, as parameter number `free` moves. `turns` says that
     the branch turns back there, as it does at a fold and on the side branch of a pitchfork."""
     system, n = frame.system, len(face.alive)
@@ -147,7 +164,11 @@ def zero_point(frame: Frame, face: Face, u: Floats, critical: Indices, slack: fl
         return Special("", face, u)
     terms, vectors = steady(system.bind(programs.forms(face, critical)), jacobian, u, scale, n + free)
     v, w, drift = vectors[0], vectors[2], vectors[4]
-    lead = face.alive.index(min(critical)) if critical else int(np.argmax(np.abs(v) * scale * (1 - 1e-6 * np.arange(len(v)))))
+    lead = (
+        face.alive.index(min(critical))
+        if critical
+        else int(np.argmax(np.abs(v) * scale * (1 - 1e-6 * np.arange(len(v)))))
+    )
     sense = -1.0 if v[lead] < 0 else 1.0
     overlap, unit, length = float(v @ w) or 1e-300, scale[n + free], sense * float(np.linalg.norm(v * scale))
     push, mixed, curved, square, cube, size = terms.tolist()
@@ -166,11 +187,16 @@ def zero_point(frame: Frame, face: Face, u: Floats, critical: Indices, slack: fl
     if not critical and _misses(frame, face, u, scale, slack):
         special.kind = IMPERFECT
     discriminant = mixed**2 - 4 * square * curved
-    if special.kind == IMPERFECT or discriminant <= slack * (slack * (second + size) * sideways + abs(square * curved)):
+    if special.kind == IMPERFECT or discriminant <= slack * (
+        slack * (second + size) * sideways + abs(square * curved)
+    ):
         return special
     root = np.copysign(np.sqrt(discriminant), mixed)
     half = -(mixed + root) / 2
-    special.directions = [(a * v + b * drift) / np.linalg.norm(a * v + b * drift) * scale for a, b in ((half, square), (curved, half))]
+    special.directions = [
+        (a * v + b * drift) / np.linalg.norm(a * v + b * drift) * scale
+        for a, b in ((half, square), (curved, half))
+    ]
     values = {"parameter": float(root) / overlap / unit} | values
     if abs(square) > slack * (second + abs(cube)):
         special.kind, special.rank = "transcritical", 1
@@ -182,7 +208,9 @@ def zero_point(frame: Frame, face: Face, u: Floats, critical: Indices, slack: fl
     return special
 
 
-def name_marks(frame: Frame, problem: Problem, marks: list[Mark], accuracy: float, polish: bool) -> list[Special]:
+def name_marks(
+    frame: Frame, problem: Problem, marks: list[Mark], accuracy: float, polish: bool
+) -> list[Special]:
     """The special points at one place on a branch of equilibria. `polish` lets crossings be solved for anew."""
     if all(mark.test.kind in ("bound", "guard") for mark in marks):
         return []
@@ -205,8 +233,12 @@ def name_marks(frame: Frame, problem: Problem, marks: list[Mark], accuracy: floa
         if special.kind and max(len(dying), waves.count(0.0)) + len(invaders) > 1:
             special = Special("branch", special.face, special.u, 3, critical=special.critical)
         elif polish and special.kind not in ("", IMPERFECT) and not special.critical and not special.clear:
-            special = zero_point(frame, face, tidy(problem, _on_crossing(frame, face, u), accuracy), NOTHING, slack, turns)
-        special.rank += 0.5 * all(mark.test.kind not in ("turn", "meets") for mark in zeros) - 0.25 * (0.0 not in waves)
+            special = zero_point(
+                frame, face, tidy(problem, _on_crossing(frame, face, u), accuracy), NOTHING, slack, turns
+            )
+        special.rank += 0.5 * all(mark.test.kind not in ("turn", "meets") for mark in zeros) - 0.25 * (
+            0.0 not in waves
+        )
         specials += [special] * bool(special.kind)
     elif any(mark.test.kind == "invasion" for mark in marks):
         specials.append(Special("border-collision", face, tidy(problem, marks[0].u, accuracy)))

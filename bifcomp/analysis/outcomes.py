@@ -28,13 +28,19 @@ def stable_key(count: Count) -> Key:
 
 
 def name_of(system: System, known: Key, sampled: Key = ()) -> tuple[str, tuple[Attractor, ...]]:
-    found = [Attractor(kind=kind, survivors=alive, sampled=flag) for key, flag in ((known, False), (sampled, True)) for kind, alive in key]
+    found = [
+        Attractor(kind=kind, survivors=alive, sampled=flag)
+        for key, flag in ((known, False), (sampled, True))
+        for kind, alive in key
+    ]
     attractors = in_order(found, system.model.states)
     return label(attractors, system.species, system.model.states, system.rivals), attractors
 
 
 def place_of(system: System, parameters: Floats) -> str:
-    return ", ".join(f"{window.name} = {value:.6g}" for window, value in zip(system.windows, parameters, strict=True))
+    return ", ".join(
+        f"{window.name} = {value:.6g}" for window, value in zip(system.windows, parameters, strict=True)
+    )
 
 
 def _is_traced(fate: Fate, families: Sequence[CycleFamily], value: float) -> bool:
@@ -42,27 +48,55 @@ def _is_traced(fate: Fate, families: Sequence[CycleFamily], value: float) -> boo
     for family in families:
         if fate.times is not None and fate.kind == "cycle" and family.survivors == fate.survivors:
             (values,), logs = family.values.values(), np.log(family.period / fate.times[-1])
-            spans = ((values[1:] - value) * (values[:-1] - value) <= 0) & (family.stable[1:] | family.stable[:-1])
-            if (spans & (np.minimum(logs[1:], logs[:-1]) < 0.01) & (np.maximum(logs[1:], logs[:-1]) > -0.01)).any():
+            spans = ((values[1:] - value) * (values[:-1] - value) <= 0) & (
+                family.stable[1:] | family.stable[:-1]
+            )
+            if (
+                spans & (np.minimum(logs[1:], logs[:-1]) < 0.01) & (np.maximum(logs[1:], logs[:-1]) > -0.01)
+            ).any():
                 return True
     return False
 
 
-def _simulate(simulator: Simulator, parameters: Floats, count: Count, families: Sequence[CycleFamily]) -> tuple[Key, set[str]]:
+def _simulate(
+    simulator: Simulator, parameters: Floats, count: Count, families: Sequence[CycleFamily]
+) -> tuple[Key, set[str]]:
     """The attractors beyond the known ones, and how other starts ended."""
     explorer = Explorer(simulator, parameters, count.roots)
     reached = explorer.settle(simulator.starts(count.roots))
     ends = {fate.kind for fate in reached} & explorer.failures.keys()
-    new = [fate for fate in explorer.fates if fate in reached and not (fate.root and fate.root.stable) and not _is_traced(fate, families, parameters[0])]
+    new = [
+        fate
+        for fate in explorer.fates
+        if fate in reached
+        and not (fate.root and fate.root.stable)
+        and not _is_traced(fate, families, parameters[0])
+    ]
     return tuple(sorted((fate.kind, fate.survivors) for fate in new)), ends
 
 
-def outcome(system: System, known: Key, simulator: Simulator | None, samples: Sequence[tuple[Floats, Count]], voters: int, families: Sequence[CycleFamily] = ()) -> Outcome:
+def outcome(
+    system: System,
+    known: Key,
+    simulator: Simulator | None,
+    samples: Sequence[tuple[Floats, Count]],
+    voters: int,
+    families: Sequence[CycleFamily] = (),
+) -> Outcome:
     """The first `voters` samples are spread through the region, and decide; the rest probe its edges."""
     status, notes, extra = "sampled" if any(count.gaps for _, count in samples) else "checked", [], Key()
     if not known and any(gap.reason == "continuum" for _, count in samples for gap in count.gaps):
-        return Outcome("a continuum of equilibria", name_of(system, (), (("unresolved", ()),))[1], status, "Where a solution ends depends on where it starts.")
-    results = [_simulate(simulator, parameters, count, families) for parameters, count in samples] if simulator else []
+        return Outcome(
+            "a continuum of equilibria",
+            name_of(system, (), (("unresolved", ()),))[1],
+            status,
+            "Where a solution ends depends on where it starts.",
+        )
+    results = (
+        [_simulate(simulator, parameters, count, families) for parameters, count in samples]
+        if simulator
+        else []
+    )
     decided = [(k, key) for k, (key, ends) in enumerate(results) if key or known or "undecided" not in ends]
     if decided:
         extra = Counter([key for k, key in decided if k < voters] or [decided[0][1]]).most_common(1)[0][0]
@@ -70,13 +104,20 @@ def outcome(system: System, known: Key, simulator: Simulator | None, samples: Se
         others = {key: k for k, key in reversed(decided) if key != extra}
         if others:
             status = "mixed"
-            places = "; ".join(f"{name_of(system, known, key)[0]} at {place_of(system, samples[k][0])}" for key, k in others.items())
-            notes.append(f"Simulations here disagree, so an untraced boundary, such as a fold of cycles or a homoclinic orbit, runs through: {places}.")
+            places = "; ".join(
+                f"{name_of(system, known, key)[0]} at {place_of(system, samples[k][0])}"
+                for key, k in others.items()
+            )
+            notes.append(
+                f"Simulations here disagree, so an untraced boundary, such as a fold of cycles or a homoclinic orbit, runs through: {places}."
+            )
     ends = set().union(*(ends for _, ends in results[:voters]))
     if not known and not extra:
         if "undecided" in ends or not results:
             extra = (("unresolved", ()),) if results else ()
-            notes.append("Simulation could not name what the solutions do." if results else "No simulation was run.")
+            notes.append(
+                "Simulation could not name what the solutions do." if results else "No simulation was run."
+            )
         else:
             notes.append("The simulated solutions leave the domain.")
         status = "sampled" if status == "checked" else status

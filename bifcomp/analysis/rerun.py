@@ -10,7 +10,9 @@ from bifcomp.results.results import Diagram, Equilibria, OutcomeMap, Portrait, R
 from bifcomp.results.window import Window
 
 
-def analyse(model: Model, analysis: str, windows: tuple[Window, ...], engine: str, cycles: bool, settings: Settings) -> Any:
+def analyse(
+    model: Model, analysis: str, windows: tuple[Window, ...], engine: str, cycles: bool, settings: Settings
+) -> Any:
     vary = {window.name: window for window in windows}
     if analysis == "diagram":
         return bifcomp.diagram(model, vary, cycles=cycles, engine=engine, settings=settings)
@@ -22,20 +24,33 @@ def analyse(model: Model, analysis: str, windows: tuple[Window, ...], engine: st
 def rerun(result: Result) -> Any:
     """Compute a result anew from the model and the settings that it carries. `compare` the two."""
     if not isinstance(result, Equilibria | Diagram | OutcomeMap | Portrait | Simulation):
-        raise InputError(f"cannot run a {type(result).__name__} again; for a sweep, run one of its results again")
+        raise InputError(
+            f"cannot run a {type(result).__name__} again; for a sweep, run one of its results again"
+        )
     model, settings = result.model, result.settings
     if isinstance(result, Equilibria):
         return bifcomp.equilibria(model, settings=settings)
     if isinstance(result, Portrait):
         return bifcomp.portrait(model, resolution=result.resolution, settings=settings)
     if isinstance(result, Simulation):
-        starts = [{name: float(trajectory[name][0]) for name in model.states} for trajectory in result.trajectories]
+        starts = [
+            {name: float(trajectory[name][0]) for name in model.states} for trajectory in result.trajectories
+        ]
         return bifcomp.simulate(model, result.times, starts, settings=settings)
     vary = {window.name: window for window in result.windows}
     if isinstance(result, OutcomeMap) and result.start:
         return bifcomp.curve(model, vary, result.start, engine=result.engine, settings=settings)
     if isinstance(result, Diagram) and result.start:
-        fresh = bifcomp.branch(model, vary, result.start, cycles=result.with_cycles, engine=result.engine, settings=settings)
+        fresh = bifcomp.branch(
+            model, vary, result.start, cycles=result.with_cycles, engine=result.engine, settings=settings
+        )
     else:
-        fresh = analyse(model, result.analysis, result.windows, result.engine, isinstance(result, Diagram) and result.with_cycles, settings)
+        fresh = analyse(
+            model,
+            result.analysis,
+            result.windows,
+            result.engine,
+            isinstance(result, Diagram) and result.with_cycles,
+            settings,
+        )
     return bifcomp.certify(fresh) if any(point.certificate for point in result.points) else fresh

@@ -37,9 +37,15 @@ def eigenvalues(face: Face, readings: Floats) -> Array:
     for k, i in enumerate(face.extinct):
         rate = readings[..., 3 * n + k]
         if face.orders[i] != powers[i]:
-            rate = np.where(np.abs(rate) > 0, np.copysign(np.inf if face.orders[i] < powers[i] else 0.0, rate), rate)
+            rate = np.where(
+                np.abs(rate) > 0, np.copysign(np.inf if face.orders[i] < powers[i] else 0.0, rate), rate
+            )
         values[..., n + k] = rate
-    return np.take_along_axis(values, np.argsort(-values.real, axis=-1, kind="stable"), axis=-1) if face.extinct else values
+    return (
+        np.take_along_axis(values, np.argsort(-values.real, axis=-1, kind="stable"), axis=-1)
+        if face.extinct
+        else values
+    )
 
 
 def survivors_in(system: System, alive: Array) -> tuple[str, ...]:
@@ -87,7 +93,13 @@ def roots_at(system: System, face: Face, u: Floats, proved: bool, singular: bool
         nearest = np.argmin(np.hypot(readings[:, :n], readings[:, n : 2 * n]), axis=1)
         readings[np.arange(len(u)), 2 * n + nearest] *= 0.0
     rates, states = growth(face, readings), system.states_at(system.spread(face, u), u[:, n:])
-    stable, unstable = ((rates < 0).all(axis=1) & face.differentiable).tolist(), (rates > 0).sum(axis=1).tolist()
+    stable, unstable = (
+        ((rates < 0).all(axis=1) & face.differentiable).tolist(),
+        (rates > 0).sum(axis=1).tolist(),
+    )
     names = system.model.states
     alive = [tuple(name for name, x in zip(names, row, strict=True) if x) for row in states.tolist()]
-    return [Root(face, u[k], proved, readings[k], stable[k], unstable[k], alive[k], states[k]) for k in range(len(u))]
+    return [
+        Root(face, u[k], proved, readings[k], stable[k], unstable[k], alive[k], states[k])
+        for k in range(len(u))
+    ]

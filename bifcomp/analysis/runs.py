@@ -39,7 +39,10 @@ class Run:
     def stable(self) -> Array:
         """Whether each row is stable, leaving aside the eigenvalues that define a curve."""
         rates = growth(self.problem.face, self.readings)
-        if self.problem.definition.kind not in ("branch", "slice"):  # by symmetry, others may be zero all along too
+        if self.problem.definition.kind not in (
+            "branch",
+            "slice",
+        ):  # by symmetry, others may be zero all along too
             rates = rates[:, (rates == 0).mean(axis=0) < 0.8]
         stable = (rates < 0).all(axis=1) & self.problem.face.differentiable
         for row, marks in self.marks.items():
@@ -55,7 +58,11 @@ def _reason(problem: Problem, test: Test, u: Floats) -> str:
     if test.index >= problem.states:
         return "window"
     system = problem.system
-    return "face" if u[test.index] == 0 and system.names[problem.face.alive[test.index]] in system.species else "domain"
+    return (
+        "face"
+        if u[test.index] == 0 and system.names[problem.face.alive[test.index]] in system.species
+        else "domain"
+    )
 
 
 def _end(run: Run, row: int, stop: int, near: float) -> str:
@@ -64,14 +71,20 @@ def _end(run: Run, row: int, stop: int, near: float) -> str:
     tests = [mark.test for mark in run.marks.get(row, ()) if mark.test.kind in ("bound", "guard")]
     if not tests and stop != stepper.STEP_LIMIT:  # the equations may have no value beyond the bound
         margins = run.readings[row, -len(u) :][: problem.primary]
-        tests = [Test("bound", int(j)) for j in np.flatnonzero(margins < near) if stop == stepper.LEFT or margins[j] > 0 or j >= problem.states]
+        tests = [
+            Test("bound", int(j))
+            for j in np.flatnonzero(margins < near)
+            if stop == stepper.LEFT or margins[j] > 0 or j >= problem.states
+        ]
     for test in tests:
         if test.kind == "bound":
             low, high = problem.limits[LOW, test.index], problem.limits[HIGH, test.index]
             u[test.index] = low if u[test.index] - low < high - u[test.index] else high
     reasons = {_reason(problem, test, u) for test in tests}
     ranked = ("face", "window", "bogdanov-takens", "domain", "kink", "unfolded")
-    return next((r for r in ranked if r in reasons), "step-limit" if stop == stepper.STEP_LIMIT else "singular")
+    return next(
+        (r for r in ranked if r in reasons), "step-limit" if stop == stepper.STEP_LIMIT else "singular"
+    )
 
 
 def _inside(track: Track, accuracy: float) -> list[bool]:
@@ -81,7 +94,10 @@ def _inside(track: Track, accuracy: float) -> list[bool]:
     if guards:
         values = track.readings[:, 2 * problem.states :][:, problem.bounding][:, :guards]
         margins = np.hstack([margins, values / (np.nan_to_num(np.abs(values)).max(axis=0) + 1e-300)])
-    return [least >= (0 if label == SAMPLE else -accuracy) for least, label in zip(margins.min(axis=1).tolist(), track.labels.tolist(), strict=True)]
+    return [
+        least >= (0 if label == SAMPLE else -accuracy)
+        for least, label in zip(margins.min(axis=1).tolist(), track.labels.tolist(), strict=True)
+    ]
 
 
 def _before_start(track: Track) -> int:
@@ -94,8 +110,20 @@ def _before_start(track: Track) -> int:
 
 def _mark(track: Track, row: int, label: int) -> Mark:
     test, column = track.problem.tests[label], 2 * track.problem.states + label
-    around = max((size for size in map(abs, track.readings[max(row - 4, 0) : row + 5, column].tolist()) if size < math.inf), default=0.0)
-    return Mark(test, track.points[row, 0], track.readings[row], test.kind == "form" or bool(abs(track.readings[row, column]) <= 1e-2 * around))
+    around = max(
+        (
+            size
+            for size in map(abs, track.readings[max(row - 4, 0) : row + 5, column].tolist())
+            if size < math.inf
+        ),
+        default=0.0,
+    )
+    return Mark(
+        test,
+        track.points[row, 0],
+        track.readings[row],
+        test.kind == "form" or bool(abs(track.readings[row, column]) <= 1e-2 * around),
+    )
 
 
 def _gather(track: Track, rows: list[int], apart: list[bool]) -> tuple[list[int], dict[int, list[Mark]]]:
@@ -111,7 +139,9 @@ def _gather(track: Track, rows: list[int], apart: list[bool]) -> tuple[list[int]
                 kept[-1] = row
             group = marks.setdefault(len(kept) - 1, [])
             others = [other for other in group if other.test != mark.test]  # two changes of sign are a touch
-            group[:] = others if len(others) < len(group) and not track.problem.bounding[label] else [*group, mark]
+            group[:] = (
+                others if len(others) < len(group) and not track.problem.bounding[label] else [*group, mark]
+            )
     return kept, marks
 
 
@@ -127,16 +157,25 @@ def runs_of(track: Track, accuracy: float) -> list[Run]:
     for stretch in stretches:
         rows, marks = _gather(track, stretch, apart)
         whole = track.ends[0] == stepper.CLOSED and len(stretch) == count
-        if whole:  # what lies past the start is there already, but a zero right on the start is seen only there
+        if (
+            whole
+        ):  # what lies past the start is there already, but a zero right on the start is seen only there
             rows = [row for row in rows if row < lap] + rows[:1]
             last = [mark for row, group in marks.items() if row >= len(rows) - 1 for mark in group]
             marks = {row: group for row, group in marks.items() if row < len(rows) - 1}
             repeats = {mark.test for row, group in marks.items() if row < 4 for mark in group}
-            marks |= {len(rows) - 1: fresh} if (fresh := [mark for mark in last if mark.test not in repeats]) else {}
+            marks |= (
+                {len(rows) - 1: fresh}
+                if (fresh := [mark for mark in last if mark.test not in repeats])
+                else {}
+            )
         index = np.array(rows)
         run = Run(problem, track.points[index], track.readings[index], marks, ["closed", "closed"])
         if not whole:
-            stops = (track.ends[0] if stretch[0] == 0 else stepper.LEFT, track.ends[1] if stretch[-1] == count - 1 else stepper.LEFT)
+            stops = (
+                track.ends[0] if stretch[0] == 0 else stepper.LEFT,
+                track.ends[1] if stretch[-1] == count - 1 else stepper.LEFT,
+            )
             run.ends = [_end(run, 0, stops[0], 10 * near), _end(run, len(rows) - 1, stops[1], 10 * near)]
         own = run.u
         snap_zeros(problem.face, own[:, :n], (np.abs(own) < 0.1 * accuracy * scale[index]).all(axis=0)[:n])

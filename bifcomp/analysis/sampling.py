@@ -23,7 +23,9 @@ def start_of(system: System) -> Floats | None:
     return np.where(np.isnan(given), np.clip(0, *system.box.T), system.chart(given))
 
 
-def solve_near(system: System, z: Floats, parameters: Floats, size: Floats) -> tuple[Face, Floats, bool] | None:
+def solve_near(
+    system: System, z: Floats, parameters: Floats, size: Floats
+) -> tuple[Face, Floats, bool] | None:
     """The equilibrium that Newton's method finds from z, on the face of z's zeros; and whether it is proved."""
     face: Face = system.field.face_within(frozenset(i for i, value in enumerate(z.tolist()) if value == 0))
     n, program, scale = len(face.alive), programs.square(face), size[face.alive]
@@ -51,7 +53,9 @@ def sampled_roots(system: System, parameters: Floats) -> list[Root]:
     centre = np.clip(0, low, high)
     starts = centre + (random.uniform(low, high, (count, n)) - centre) * np.geomspace(1, 1e-2, count)[:, None]
     starts = starts if start is None else np.vstack([start, starts])
-    size = np.where(start != 0, np.abs(start), np.abs(starts[-1])) if start is not None else 0.1 * (high - low)
+    size = (
+        np.where(start != 0, np.abs(start), np.abs(starts[-1])) if start is not None else 0.1 * (high - low)
+    )
     motion = Motion(system, system.field.interior, 0.01 * size)
     y = np.column_stack([motion.to_y(starts), np.tile(parameters, (len(starts), 1))])
     fates = np.empty(len(y), dtype=np.int64)

@@ -54,9 +54,13 @@ class Tracer:
         if face.modes or not face.switches(invader):
             return {face: np.arange(len(seeds))}
         pieces = [self.system.piece_at(face, seed, invader) for seed in seeds]
-        return {piece: np.flatnonzero([other is piece for other in pieces]) for piece in dict.fromkeys(pieces)}
+        return {
+            piece: np.flatnonzero([other is piece for other in pieces]) for piece in dict.fromkeys(pieces)
+        }
 
-    def offer(self, face: Face, definition: Definition, seeds: Floats, frequency: float | None = None) -> list[Traced]:
+    def offer(
+        self, face: Face, definition: Definition, seeds: Floats, frequency: float | None = None
+    ) -> list[Traced]:
         """Trace the curves through those seeds that lie on no known one. A seed may be a little off."""
         fresh: list[Traced] = []
         for piece, rows in self._pieces(face, definition, seeds).items():
@@ -68,7 +72,11 @@ class Tracer:
                 start = start_at(self.system, piece, definition, limits, own[k], frequency)
                 if start is None:
                     continue
-                traced = self.follow(start) if orient(start.problem.path, start.point) and self._is_new(group, start) else None
+                traced = (
+                    self.follow(start)
+                    if orient(start.problem.path, start.point) and self._is_new(group, start)
+                    else None
+                )
                 if traced and self._keep(group, traced):
                     fresh.append(traced)
                     self._hits([traced], own, hit)
@@ -78,7 +86,10 @@ class Tracer:
     def _is_new(self, group: list[Traced], start: Start) -> bool:
         u, limits = start.point[0, : start.problem.primary], start.problem.limits
         columns = zip(u.tolist(), *limits.tolist(), strict=False)
-        near = all(min(value - low, high - value) > -0.01 * min(cap, 2 * (abs(value) + floor)) for value, low, high, floor, cap in columns)
+        near = all(
+            min(value - low, high - value) > -0.01 * min(cap, 2 * (abs(value) + floor))
+            for value, low, high, floor, cap in columns
+        )
         return bool(near and not self._hits(group, u[None].copy())[0])
 
     def _within(self, traced: Traced, group: list[Traced]) -> bool:
@@ -92,9 +103,13 @@ class Tracer:
             return False
         group[:] = [old for old in group if not self._within(old, [traced])] + [traced]
         face = traced.track.problem.face
-        if traced.track.problem.definition.kind != "crossing":  # one that lies in a smaller face belongs to that
+        if (
+            traced.track.problem.definition.kind != "crossing"
+        ):  # one that lies in a smaller face belongs to that
             columns = [face.alive.index(i) for i in face.factored]
-            traced.runs = [run for run in traced.runs if run.u[:, columns].any(axis=0).all() or len(run.u) == 1]
+            traced.runs = [
+                run for run in traced.runs if run.u[:, columns].any(axis=0).all() or len(run.u) == 1
+            ]
         if not traced.runs:
             traced.specials = []
         return True

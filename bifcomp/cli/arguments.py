@@ -17,7 +17,9 @@ class Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         if unknown := re.match(r"argument COMMAND: invalid choice: '?([^' ]*)", message):
-            raise InputError(f"unknown command '{unknown[1]}'; {suggest(unknown[1], self.commands, 'commands')}")
+            raise InputError(
+                f"unknown command '{unknown[1]}'; {suggest(unknown[1], self.commands, 'commands')}"
+            )
         raise InputError(f"{message}; see '{self.prog} --help'")
 
     def flags(self) -> list[str]:
@@ -55,13 +57,23 @@ def _outputs(parser: Parser, sweep: bool = False) -> None:
 
 
 def _continuation(parser: Parser, required: bool, cycles: bool) -> None:
-    _repeatable(parser, "--vary", "NAME=LO:HI[:log]", "a parameter and its range; in a map the first is the x axis", required=required)
-    parser.add_argument("--engine", default="native", metavar="native|pycont", help="who traces the curves (default: native)")
+    _repeatable(
+        parser,
+        "--vary",
+        "NAME=LO:HI[:log]",
+        "a parameter and its range; in a map the first is the x axis",
+        required=required,
+    )
+    parser.add_argument(
+        "--engine", default="native", metavar="native|pycont", help="who traces the curves (default: native)"
+    )
     parser.add_argument("--max-step", metavar="SHARE", help="the longest step (default: 0.04)")
     parser.add_argument("--no-simulate", action="store_true", help="do not look for cycles by simulation")
     if cycles:
         parser.add_argument("--cycles", action="store_true", help="follow the cycles born at Hopf points")
-        parser.add_argument("--doublings", type=int, metavar="N", help="period doublings to follow in a row (default: 1)")
+        parser.add_argument(
+            "--doublings", type=int, metavar="N", help="period doublings to follow in a row (default: 1)"
+        )
 
 
 def _archive(parser: Parser) -> None:
@@ -71,47 +83,92 @@ def _archive(parser: Parser) -> None:
 
 
 def build() -> Parser:
-    top = Parser(prog="bifcomp", description="Bifurcation analysis of ODE models, from equations and a range.", epilog=f"example:\n  {_EXAMPLE}")
+    top = Parser(
+        prog="bifcomp",
+        description="Bifurcation analysis of ODE models, from equations and a range.",
+        epilog=f"example:\n  {_EXAMPLE}",
+    )
     top.add_argument("--version", action="version", version=f"bifcomp {VERSION}")
     adder = top.add_subparsers(dest="command", metavar="COMMAND")
 
     def command(name: str, text: str, *groups: Any) -> Parser:
-        parser = top.commands[name] = adder.add_parser(name, help=text, description=text[0].upper() + text[1:] + ".")
+        parser = top.commands[name] = adder.add_parser(
+            name, help=text, description=text[0].upper() + text[1:] + "."
+        )
         for group in groups:
             group(parser)
         return parser
 
-    command("equilibria", "list every equilibrium in the domain, with a proof that none is missing", _model, _outputs)
-    diagram = command("diagram", "every branch, special point and outcome along one parameter", _model, lambda p: _continuation(p, True, True), _outputs)
-    diagram.add_argument("--certify", action="store_true", help="prove the special points by interval arithmetic")
-    command("map", "the outcomes across the plane of two parameters", _model, lambda p: _continuation(p, True, False), _outputs)
+    command(
+        "equilibria",
+        "list every equilibrium in the domain, with a proof that none is missing",
+        _model,
+        _outputs,
+    )
+    diagram = command(
+        "diagram",
+        "every branch, special point and outcome along one parameter",
+        _model,
+        lambda p: _continuation(p, True, True),
+        _outputs,
+    )
+    diagram.add_argument(
+        "--certify", action="store_true", help="prove the special points by interval arithmetic"
+    )
+    command(
+        "map",
+        "the outcomes across the plane of two parameters",
+        _model,
+        lambda p: _continuation(p, True, False),
+        _outputs,
+    )
     portrait = command("portrait", "the attractors, their basins and the flow", _model, _outputs)
-    portrait.add_argument("--resolution", type=int, default=300, metavar="N", help="starts along each axis (default: 300)")
+    portrait.add_argument(
+        "--resolution", type=int, default=300, metavar="N", help="starts along each axis (default: 300)"
+    )
     simulate = command("simulate", "a time series from the start state", _model, _outputs)
     simulate.add_argument("--until", required=True, metavar="TIME", help="the end time")
-    simulate.add_argument("--points", type=int, default=1001, metavar="N", help="how many times to report (default: 1001)")
-    sweep = command("sweep", "repeat equilibria, a diagram or a map (0, 1 or 2 --vary) over parameter sets; run again to resume", _model, lambda p: _continuation(p, False, True))
+    simulate.add_argument(
+        "--points", type=int, default=1001, metavar="N", help="how many times to report (default: 1001)"
+    )
+    sweep = command(
+        "sweep",
+        "repeat equilibria, a diagram or a map (0, 1 or 2 --vary) over parameter sets; run again to resume",
+        _model,
+        lambda p: _continuation(p, False, True),
+    )
     _outputs(sweep, sweep=True)
     _repeatable(sweep, "--grid", "NAME=LO:HI:COUNT[:log]", "an axis of a grid, or NAME=V1,V2,...; repeatable")
     _repeatable(sweep, "--sample", "NAME=LO:HI[:log]", "a range to draw from; repeatable")
     sweep.add_argument("--runs", type=int, metavar="N", help="how many sets to draw")
     sweep.add_argument("--seed", type=int, default=0, help="of the draws (default: 0)")
-    sweep.add_argument("--table", "--csv", metavar="FILE.csv", help="parameter sets, a row each, under a header of names")
+    sweep.add_argument(
+        "--table", "--csv", metavar="FILE.csv", help="parameter sets, a row each, under a header of names"
+    )
     sweep.add_argument("--workers", type=int, metavar="N", help="local processes (default: one a core)")
     sweep.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler instead")
     show = command("show", "print a result from an archive", _archive)
     plot = command("plot", "draw a result from an archive", _archive, _view)
     plot.add_argument("-o", "--output", metavar="FIGURE", required=True, help="a PNG, SVG or PDF file")
     export = command("export", "write a result's tables as tidy CSV", _archive)
-    export.add_argument("-o", "--output", metavar="PATH", help="FILE.csv for one table, or a folder for all (default: print one)")
-    export.add_argument("--table", metavar="NAME", help="branches, curves, points, ... (default: the main one)")
+    export.add_argument(
+        "-o",
+        "--output",
+        metavar="PATH",
+        help="FILE.csv for one table, or a folder for all (default: print one)",
+    )
+    export.add_argument(
+        "--table", metavar="NAME", help="branches, curves, points, ... (default: the main one)"
+    )
     compare = command("compare", "compare two archives; the exit status is 1 if they disagree")
     compare.add_argument("first", metavar="A.h5")
     compare.add_argument("second", metavar="B.h5")
     compare.add_argument("--name", help="compare only the results of this name")
     compare.add_argument("--tolerance", default="1e-5", help="for special points (default: 1e-5)")
     models = command("models", "list the built-in models, or print one as a model file")
-    models.add_argument("model", metavar="MODEL", nargs="?", help="a built-in name, or a file to print as TOML")
+    models.add_argument(
+        "model", metavar="MODEL", nargs="?", help="a built-in name, or a file to print as TOML"
+    )
     for parser in (show, compare, models):
         parser.add_argument("--json", action="store_true", help="print one JSON object")
     return top
@@ -122,7 +179,11 @@ def parse(words: list[str]) -> argparse.Namespace:
     args, extra = top.parse_known_args(words or ["--help"])
     if extra and extra[0].startswith("-"):
         flag = extra[0].partition("=")[0]
-        raise InputError(f"unknown flag '{flag}'; {suggest(flag, top.commands.get(args.command, top).flags(), 'flags')}")
+        raise InputError(
+            f"unknown flag '{flag}'; {suggest(flag, top.commands.get(args.command, top).flags(), 'flags')}"
+        )
     if extra or not args.command:
-        raise InputError(f"unexpected '{' '.join(extra)}'; give each NAME=VALUE its own flag, with no spaces in it")
+        raise InputError(
+            f"unexpected '{' '.join(extra)}'; give each NAME=VALUE its own flag, with no spaces in it"
+        )
     return args

@@ -41,7 +41,9 @@ def _compute(args: Namespace) -> Any:
     model, settings = requests.model_of(args, sets), requests.settings_of(args)
     vary = requests.ranges("--vary", getattr(args, "vary", []))
     if args.command in ("diagram", "map") and len(vary) != (wanted := 1 + (args.command == "map")):
-        raise InputError(f"{args.command} takes --vary exactly {('once', 'twice')[wanted - 1]}; a diagram has one parameter and a map two")
+        raise InputError(
+            f"{args.command} takes --vary exactly {('once', 'twice')[wanted - 1]}; a diagram has one parameter and a map two"
+        )
     match args.command:
         case "equilibria":
             return bifcomp.equilibria(model, settings=settings)
@@ -53,8 +55,22 @@ def _compute(args: Namespace) -> Any:
         case "portrait":
             return bifcomp.portrait(model, resolution=args.resolution, settings=settings)
         case "simulate":
-            return bifcomp.simulate(model, np.linspace(0, number(args.until), min(max(args.points, 0), 10**7 + 1)), settings=settings)
-    return bifcomp.sweep(model, sets, args.output, vary, cycles=args.cycles, engine=args.engine, settings=settings, workers=args.workers, client=args.scheduler)
+            return bifcomp.simulate(
+                model,
+                np.linspace(0, number(args.until), min(max(args.points, 0), 10**7 + 1)),
+                settings=settings,
+            )
+    return bifcomp.sweep(
+        model,
+        sets,
+        args.output,
+        vary,
+        cycles=args.cycles,
+        engine=args.engine,
+        settings=settings,
+        workers=args.workers,
+        client=args.scheduler,
+    )
 
 
 def analyse(args: Namespace, illustrator: Illustrator) -> int:
@@ -88,12 +104,21 @@ def _loaded(args: Namespace) -> Any:
     if args.run is None:
         return result
     if result.analysis != "sweep" or not 0 <= args.run < len(result):
-        raise InputError(f"--run {args.run}: " + (f"the runs are 0 to {len(result) - 1}" if result.analysis == "sweep" else "this result is no sweep"))
+        raise InputError(
+            f"--run {args.run}: "
+            + (
+                f"the runs are 0 to {len(result) - 1}"
+                if result.analysis == "sweep"
+                else "this result is no sweep"
+            )
+        )
     return result[args.run]
 
 
 def show(args: Namespace) -> int:
-    results = bifcomp.load_all(args.archive) if args.name is None and args.run is None else {"": _loaded(args)}
+    results = (
+        bifcomp.load_all(args.archive) if args.name is None and args.run is None else {"": _loaded(args)}
+    )
     if len(results) == 1:
         _print(*results.values(), args.json)
     elif args.json:
@@ -120,18 +145,27 @@ def export(args: Namespace) -> int:
 
 
 def compare(args: Namespace) -> int:
-    first, second = (bifcomp.load_all(path) if args.name is None else {args.name: bifcomp.load(path, args.name)} for path in (args.first, args.second))
+    first, second = (
+        bifcomp.load_all(path) if args.name is None else {args.name: bifcomp.load(path, args.name)}
+        for path in (args.first, args.second)
+    )
     if len(first) == len(second) == 1:
         comparison = bifcomp.compare(*first.values(), *second.values(), args.tolerance)  # type: ignore[call-arg]
         _print_json(comparison.to_dict()) if args.json else print(comparison)
         return int(not comparison.agree)
-    comparisons = {name: bifcomp.compare(first[name], second[name], args.tolerance) for name in first if name in second}
+    comparisons = {
+        name: bifcomp.compare(first[name], second[name], args.tolerance) for name in first if name in second
+    }
     alone = sorted(first.keys() ^ second.keys())
     agree = all(comparisons.values()) and not alone
     if args.json:
         _print_json({"agree": agree, "results": jsonable(comparisons), "in_one_only": alone})
     else:
-        print(*(f"=== {name} ===\n{found}" for name, found in comparisons.items()), *(f"Only one archive has '{name}'." for name in alone), sep="\n\n")
+        print(
+            *(f"=== {name} ===\n{found}" for name, found in comparisons.items()),
+            *(f"Only one archive has '{name}'." for name in alone),
+            sep="\n\n",
+        )
     return int(not agree)
 
 

@@ -16,7 +16,9 @@ from bifcomp.processes import cores
 def _serve(requests: int, answers: int) -> None:
     from bifcomp.figures import plot
 
-    figure = plot.Figure(layout="constrained")  # the first figure of a process is slow: fonts, ticks, encoders
+    figure = plot.Figure(
+        layout="constrained"
+    )  # the first figure of a process is slow: fonts, ticks, encoders
     figure.add_subplot().plot([0, 1])
     figure.savefig(io.BytesIO(), dpi=20)
     with open(requests, "rb") as source, open(answers, "w", encoding="utf-8") as sink:

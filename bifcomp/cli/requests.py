@@ -30,7 +30,9 @@ def ranges(flag: str, words: list[str]) -> dict[str, list[str]]:
     split = {name: text.split(":") for name, text in _pairs(flag, words, "NAME=LO:HI").items()}
     for name, ends in split.items():
         if len(ends) < 2:
-            raise InputError(f"{flag} {shorten(name)}={shorten(ends[0])}: give both ends, as in {shorten(name)}=1:10")
+            raise InputError(
+                f"{flag} {shorten(name)}={shorten(ends[0])}: give both ends, as in {shorten(name)}=1:10"
+            )
     return split
 
 
@@ -38,9 +40,14 @@ def model_of(args: Namespace, swept: dict[str, Any] | None = None) -> Model:
     model = bifcomp.load_model(args.model)
     model = model.with_set(args.use) if args.use else model
     changes: dict[str, Any] = _pairs("--set", args.set, "NAME=VALUE")
-    moving = {name: ends[0] for name, ends in ranges("--vary", getattr(args, "vary", [])).items()} | {n: c[0] for n, c in (swept or {}).items()}
+    moving = {name: ends[0] for name, ends in ranges("--vary", getattr(args, "vary", [])).items()} | {
+        n: c[0] for n, c in (swept or {}).items()
+    }
     for name, value in moving.items():  # a tie may bring in the very parameter that is varied
-        new = model._spelling(name, [*model.parameters, *model.states]) not in (*model.parameters, *model.states)
+        new = model._spelling(name, [*model.parameters, *model.states]) not in (
+            *model.parameters,
+            *model.states,
+        )
         if new and any(normal_name(name) in normal_name(text) for text in changes.values()):
             changes.setdefault(name, value)
     steps = (
@@ -52,8 +59,12 @@ def model_of(args: Namespace, swept: dict[str, Any] | None = None) -> Model:
         try:
             model = change(model, values) if values else model  # type: ignore[operator]
         except InputError as error:
-            cause = f" {shorten(error.name)}: {error.cause}" if isinstance(error, EntryError) else f": {error}"
-            raise InputError(flag + cause.replace("add it to [parameters]", "give it a --set of its own")) from None
+            cause = (
+                f" {shorten(error.name)}: {error.cause}" if isinstance(error, EntryError) else f": {error}"
+            )
+            raise InputError(
+                flag + cause.replace("add it to [parameters]", "give it a --set of its own")
+            ) from None
     return model
 
 
@@ -69,8 +80,15 @@ def _axis(name: str, text: str) -> Any:
     if ":" not in text:
         return text.split(",")
     parts = text.split(":")
-    if len(parts) < 3 or not parts[2].isascii() or not parts[2].isdigit() or not 2 <= int(parts[2][:9]) <= 1_000_000:
-        raise InputError(f"--grid {shorten(name)}={shorten(text)}: write LO:HI:COUNT, with a count from 2 to 1,000,000")
+    if (
+        len(parts) < 3
+        or not parts[2].isascii()
+        or not parts[2].isdigit()
+        or not 2 <= int(parts[2][:9]) <= 1_000_000
+    ):
+        raise InputError(
+            f"--grid {shorten(name)}={shorten(text)}: write LO:HI:COUNT, with a count from 2 to 1,000,000"
+        )
     return read_window(name, parts[:2] + parts[3:]).at(np.linspace(0, 1, int(parts[2])))
 
 
@@ -83,4 +101,6 @@ def sets_of(args: Namespace) -> dict[str, Any]:
         return bifcomp.sample(ranges("--sample", args.sample), args.runs, args.seed)
     if args.table:
         return bifcomp.read_table(args.table)
-    return bifcomp.grid({name: _axis(name, text) for name, text in _pairs("--grid", args.grid, "NAME=LO:HI:COUNT").items()})
+    return bifcomp.grid(
+        {name: _axis(name, text) for name, text in _pairs("--grid", args.grid, "NAME=LO:HI:COUNT").items()}
+    )

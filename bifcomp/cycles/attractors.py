@@ -44,7 +44,9 @@ def record(flow: Flow, y: Floats, steps: int, sense: float = 1.0) -> tuple[Histo
     n = flow.tape.rows
     rows = np.empty((steps, 1 + 2 * n))
     count, end = integrator.integrate(flow, y, sense, _NO_TIMES, steps + 1, rows)
-    rows = rows[:count][np.append(np.diff(rows[:count, 0]) > 0, True)]  # a step may be too short to change the time
+    rows = rows[:count][
+        np.append(np.diff(rows[:count, 0]) > 0, True)
+    ]  # a step may be too short to change the time
     return History(rows[:, 0], rows[:, 1 : 1 + n], rows[:, 1 + n :]), end
 
 
@@ -62,25 +64,47 @@ class Simulator:
     def starts(self, roots: list[Root]) -> Floats:
         """Beside the equilibria that repel, and scattered near the equilibria and over the domain."""
         low, high = self.system.box.T
-        places = np.array([self.system.spread(root.face, root.u[None])[0] for root in roots]).reshape(-1, self.n)
+        places = np.array([self.system.spread(root.face, root.u[None])[0] for root in roots]).reshape(
+            -1, self.n
+        )
         reach = 1.5 * np.abs(places).max(axis=0, initial=0) + self.floors
         near = np.maximum(low, -reach), np.minimum(high, reach)
-        starts = [near[0] + self._shares[1:] * (near[1] - near[0]), low + (0.5 + 0.45 * self._shares[:1]) * (high - low)]
-        turning = [k for k, root in enumerate(roots) if not root.stable and root.reading[len(root.face.alive) : 2 * len(root.face.alive)].any()]
+        starts = [
+            near[0] + self._shares[1:] * (near[1] - near[0]),
+            low + (0.5 + 0.45 * self._shares[:1]) * (high - low),
+        ]
+        turning = [
+            k
+            for k, root in enumerate(roots)
+            if not root.stable and root.reading[len(root.face.alive) : 2 * len(root.face.alive)].any()
+        ]
         for z in places[turning[:6]]:
             starts.append(np.clip(z + 0.03 * (self._shares[:1] + 0.2) * (np.abs(z) + self.floors), low, high))
         given = start_of(self.system)
-        return np.vstack(starts if given is None or (given < low).any() else [*starts, given + 1e-6 * self.floors * (given == 0)])
+        return np.vstack(
+            starts
+            if given is None or (given < low).any()
+            else [*starts, given + 1e-6 * self.floors * (given == 0)]
+        )
 
 
 class Explorer:
     """The attractors at one set of parameter values, as they become known."""
 
     def __init__(self, simulator: Simulator, parameters: Floats, roots: list[Root]) -> None:
-        self.simulator, self.system, self.parameters, self.roots = simulator, simulator.system, parameters, roots
+        self.simulator, self.system, self.parameters, self.roots = (
+            simulator,
+            simulator.system,
+            parameters,
+            roots,
+        )
         self.motion, self.n = simulator.motion, simulator.n
-        self.places = np.array([self.system.spread(root.face, root.u[None])[0] for root in roots]).reshape(-1, self.n)
-        self.fates = [self._resting_at(k) for k, root in enumerate(roots) if root.stable or not root.face.differentiable]
+        self.places = np.array([self.system.spread(root.face, root.u[None])[0] for root in roots]).reshape(
+            -1, self.n
+        )
+        self.fates = [
+            self._resting_at(k) for k, root in enumerate(roots) if root.stable or not root.face.differentiable
+        ]
         self._misses = 0
         self.failures = {kind: Fate(kind) for kind in ("diverged", "outside", "undecided")}
 
@@ -92,7 +116,9 @@ class Explorer:
         gaps = (np.abs(self.places - z) / scale).max(axis=1)
         trap = np.zeros((3, self.n))
         trap[CENTRE], trap[REACH] = z, scale * min(1e-3, 0.05 * gaps[gaps > 0].min(initial=1.0))
-        if not self.roots[k].stable:  # under ratio dependence, species may sink together to a point that each alone would leave
+        if not self.roots[
+            k
+        ].stable:  # under ratio dependence, species may sink together to a point that each alone would leave
             trap[REACH, self.roots[k].face.extinct] *= 1e-60
         return Fate("equilibrium", self.roots[k].survivors, trap, self.roots[k])
 
@@ -105,7 +131,14 @@ class Explorer:
         return np.column_stack([self.motion.to_y(z), np.tile(self.parameters, (len(z), 1))])
 
     def follow(
-        self, y: Floats, order: Array, budget: int, patience: int, codes: Array, grid: Array = NO_GRID, frame: Floats = NO_FRAME
+        self,
+        y: Floats,
+        order: Array,
+        budget: int,
+        patience: int,
+        codes: Array,
+        grid: Array = NO_GRID,
+        frame: Floats = NO_FRAME,
     ) -> int:
         traps = np.array([fate.trap for fate in self.trapping]).reshape(-1, 3, self.n)
         return follow(self.simulator.flow, y, order, traps, budget, patience, codes, grid, frame)
@@ -131,7 +164,12 @@ class Explorer:
             y[: self.n] = history.y[-1]
             if codes[0] == RUNNING:
                 z = self.motion.to_z(history.y)
-                if fate := self._spiral(z, before) or self._irregular(history, z, 0) or self._cycle(history, z, steps >= 1600) or self._irregular(history, z, steps):
+                if (
+                    fate := self._spiral(z, before)
+                    or self._irregular(history, z, 0)
+                    or self._cycle(history, z, steps >= 1600)
+                    or self._irregular(history, z, steps)
+                ):
                     return fate
                 before = z
                 self.follow(y[None], np.zeros(1, dtype=np.int64), steps, -1, codes)
@@ -140,18 +178,25 @@ class Explorer:
         return self.judge(y[None], codes)[0]
 
     def _inside(self, z: Floats) -> Array:
-        states, (low, high) = self.system.states_at(z, np.tile(self.parameters, (len(z), 1))), self.system.domain.T
+        states, (low, high) = (
+            self.system.states_at(z, np.tile(self.parameters, (len(z), 1))),
+            self.system.domain.T,
+        )
         return ((low - 1e-6 * (high - low) <= states) & (states <= high + 1e-6 * (high - low))).all(axis=1)
 
     def judge(self, y: Floats, codes: Array) -> list[Fate]:
         """The fates of starts that no trap has caught, by where they have got to."""
         z = self.motion.to_z(y[:, : self.n])
         far = (codes == DIVERGED) | (np.abs(z) > 100 * np.abs(self.system.box).max(axis=1)).any(axis=1)
-        kinds = np.where(far, "diverged", np.where(~self._inside(z) & (codes == RESTING), "outside", "undecided"))
+        kinds = np.where(
+            far, "diverged", np.where(~self._inside(z) & (codes == RESTING), "outside", "undecided")
+        )
         fates = [self.failures[kind] for kind in kinds.tolist()]
         for root, place in zip(self.roots, self.places, strict=True):
             there = (np.abs(z - place) < 1e-3 * self._scale(place)).all(axis=1)
-            if not root.unstable and there.any():  # an equilibrium can attract though its linearisation does not show it
+            if (
+                not root.unstable and there.any()
+            ):  # an equilibrium can attract though its linearisation does not show it
                 if not any(fate.root is root for fate in self.fates):
                     self.fates.append(Fate("equilibrium", root.survivors, None, root))
                 own = next(fate for fate in self.fates if fate.root is root)
@@ -176,23 +221,42 @@ class Explorer:
         for alive in dict.fromkeys(tuple(self._alive(history, z, rare)) for rare in (0.1, 1e-6)):
             if len(alive) < 2:
                 continue
-            solver = self.simulator.solver(self.system.field.face_within(frozenset(range(self.n)) - set(alive)))
+            solver = self.simulator.solver(
+                self.system.field.face_within(frozenset(range(self.n)) - set(alive))
+            )
             own = history.part(slice(None), list(alive))
             if not np.array_equal(solver.motion.kinds, self.motion.kinds[list(alive)]):
                 y = solver.motion.to_y(z[:, alive])
                 own = History(history.times, y, np.gradient(y, history.times, axis=0))
-            units = np.where(solver.motion.kinds == LOGARITHM, 2.0, self._scale(np.abs(z).max(axis=0))[list(alive)])
+            units = np.where(
+                solver.motion.kinds == LOGARITHM, 2.0, self._scale(np.abs(z).max(axis=0))[list(alive)]
+            )
             for count, (loop, gap) in enumerate(loops(own, units)):
-                if known := self._alike(solver.face, solver.motion.to_z(loop.y), loop.times[-1] - loop.times[0], 0.1):
+                if known := self._alike(
+                    solver.face, solver.motion.to_z(loop.y), loop.times[-1] - loop.times[0], 0.1
+                ):
                     return known
-                worth_it = len(alive) <= _LARGEST_COLLOCATION and count < 3 and len(loop.times) < 3000 and (self._misses < _MOST_MISSES or gap < 1e-3)
-                orbit = refine(solver, loop, self.parameters) if worth_it and self._misses < 4 * _MOST_MISSES else None
+                worth_it = (
+                    len(alive) <= _LARGEST_COLLOCATION
+                    and count < 3
+                    and len(loop.times) < 3000
+                    and (self._misses < _MOST_MISSES or gap < 1e-3)
+                )
+                orbit = (
+                    refine(solver, loop, self.parameters)
+                    if worth_it and self._misses < 4 * _MOST_MISSES
+                    else None
+                )
                 self._misses += worth_it and not (orbit and max(orbit.growth) < -1e-7)
                 if orbit and max(orbit.growth) < -1e-7 and orbit.error < 0.1:
-                    return self._known_cycle(solver, orbit.y[:, 0], orbit.mesh[:-1] * orbit.period, orbit.period, orbit)
+                    return self._known_cycle(
+                        solver, orbit.y[:, 0], orbit.mesh[:-1] * orbit.period, orbit.period, orbit
+                    )
                 rough = len(alive) > _LARGEST_COLLOCATION or solver.face.switches(None)
                 if rough and patient and gap < 1e-3 and self._steady(z):  # collocation cannot cross a jump
-                    return self._known_cycle(solver, loop.y, loop.times - loop.times[0], loop.times[-1] - loop.times[0], None)
+                    return self._known_cycle(
+                        solver, loop.y, loop.times - loop.times[0], loop.times[-1] - loop.times[0], None
+                    )
         return None
 
     def _alike(self, face: Face, z: Floats, period: float, tolerance: float) -> Fate | None:
@@ -201,12 +265,22 @@ class Explorer:
         for fate in self.fates:
             if fate.solver and fate.solver.face is face and fate.times is not None and fate.z is not None:
                 own = np.array([fate.z.min(axis=0), fate.z.max(axis=0)])[:, face.alive]
-                room = tolerance * (own[1] - own[0] + 1e-3 * np.abs(own).max(axis=0) + 1e-6 * self.simulator.floors[face.alive])
-                if abs(fate.times[-1] / period - 1) < 0.5 * tolerance and (np.abs(corners - own) <= room).all():
+                room = tolerance * (
+                    own[1]
+                    - own[0]
+                    + 1e-3 * np.abs(own).max(axis=0)
+                    + 1e-6 * self.simulator.floors[face.alive]
+                )
+                if (
+                    abs(fate.times[-1] / period - 1) < 0.5 * tolerance
+                    and (np.abs(corners - own) <= room).all()
+                ):
                     return fate
         return None
 
-    def _known_cycle(self, solver: Solver, y: Floats, times: Floats, period: float, orbit: Orbit | None) -> Fate:
+    def _known_cycle(
+        self, solver: Solver, y: Floats, times: Floats, period: float, orbit: Orbit | None
+    ) -> Fate:
         if orbit:
             times, y = orbit.outline(257)
         z = self.system.spread(solver.face, solver.motion.to_z(y))
@@ -217,17 +291,26 @@ class Explorer:
         scale = self._scale(np.abs(z).max(axis=0))
         size = float((np.ptp(z, axis=0) / scale).max())
         chords = (z[2:] - z[:-2]) / scale
-        k = int(np.argmax((chords**2).sum(axis=1) * ((z[1:-1] / scale) ** 2).min(axis=1, where=z.any(axis=0), initial=1.0).clip(1e-6) ** 0.25))
+        k = int(
+            np.argmax(
+                (chords**2).sum(axis=1)
+                * ((z[1:-1] / scale) ** 2).min(axis=1, where=z.any(axis=0), initial=1.0).clip(1e-6) ** 0.25
+            )
+        )
         trap = np.empty((3, self.n))
         trap[CENTRE], trap[REACH], trap[NORMAL] = z[k + 1], 0.01 * size * scale, chords[k] / scale
-        self.fates.append(Fate("cycle", self._survivors(z, solver.face.alive), trap, None, solver, orbit, times, z))
+        self.fates.append(
+            Fate("cycle", self._survivors(z, solver.face.alive), trap, None, solver, orbit, times, z)
+        )
         return self.fates[-1]
 
     def _spiral(self, z: Floats, before: Floats | None) -> Fate | None:
         """A slow spiral that has shrunk a long way onto a stable equilibrium."""
         for fate in self.trapping:
             if fate.root and fate.root.stable and fate.trap is not None and before is not None:
-                first, last = (np.abs(part - fate.trap[CENTRE]) / self._scale(fate.trap[CENTRE]) for part in (before, z))
+                first, last = (
+                    np.abs(part - fate.trap[CENTRE]) / self._scale(fate.trap[CENTRE]) for part in (before, z)
+                )
                 peaks = [part.max() for part in np.array_split(last, 4)]
                 if peaks[-1] < min(0.02, 0.7 * first.max()) and peaks == sorted(peaks, reverse=True):
                     return fate
@@ -237,21 +320,28 @@ class Explorer:
         """Whether both halves of the stretch fill about the same box."""
         first, second = (np.array([part.min(axis=0), part.max(axis=0)]) for part in np.array_split(z, 2))
         widths = np.ptp(z, axis=0) + 1e-6 * self.simulator.floors
-        return bool((np.abs(first - second) < 0.2 * widths).all() and (widths > 1e-4 * self._scale(second[1])).any())
+        return bool(
+            (np.abs(first - second) < 0.2 * widths).all() and (widths > 1e-4 * self._scale(second[1])).any()
+        )
 
     def _irregular(self, history: History, z: Floats, steps: int) -> Fate | None:
         """Bounded and recurrent, but on no cycle that attracts."""
         if steps < _CHUNKS[2] and all(fate.kind != "other" for fate in self.fates):
             return None
         alive = self._alive(history, z, 1e-3)
-        heteroclinic = history.y[:, alive][:, self.motion.logs[alive]].min(initial=0) < 0.9 * integrator.RAREST
+        heteroclinic = (
+            history.y[:, alive][:, self.motion.logs[alive]].min(initial=0) < 0.9 * integrator.RAREST
+        )
         if (len(alive) < 3 and not heteroclinic) or not self._steady(z):
             return None
         survivors, low, high = self._survivors(z, alive), z.min(axis=0), z.max(axis=0)
         for fate in self.fates:
             if fate.kind == "other" and fate.survivors == survivors and fate.z is not None:
                 centres = np.abs(fate.z.mean(axis=0) - z.mean(axis=0))
-                if (centres <= 0.5 * np.maximum(np.ptp(fate.z, axis=0), high - low) + 1e-6 * self.simulator.floors).all():
+                if (
+                    centres
+                    <= 0.5 * np.maximum(np.ptp(fate.z, axis=0), high - low) + 1e-6 * self.simulator.floors
+                ).all():
                     return fate
         if steps < _CHUNKS[3 if self.n > 30 else -1] and not heteroclinic:
             return None
@@ -259,7 +349,9 @@ class Explorer:
             return self.failures["undecided"]
         if not self._inside(z).all():
             return self.failures["outside"]
-        self.fates.append(Fate("other", survivors, times=history.times[-4000:] - history.times[-4000:][0], z=z[-4000:]))
+        self.fates.append(
+            Fate("other", survivors, times=history.times[-4000:] - history.times[-4000:][0], z=z[-4000:])
+        )
         return self.fates[-1]
 
     def _neutral(self, history: History, z: Floats, alive: list[int]) -> bool:

@@ -57,7 +57,9 @@ def _step_off(solver: Solver, origin: Orbit, step: float, shrink: bool = False) 
 def _from_hopf(solver: Solver, hopf: Special) -> Orbit | None:
     origin = _still(solver, hopf)
     tape = solver.frame.system.bind(flow.motion(solver.face, True))
-    values, vectors = np.linalg.eig(evaluate(tape, np.append(origin.y[0, 0], hopf.u[-1])[None])[0, :, : solver.n])
+    values, vectors = np.linalg.eig(
+        evaluate(tape, np.append(origin.y[0, 0], hopf.u[-1])[None])[0, :, : solver.n]
+    )
     vector = vectors[:, np.argmin(np.abs(values - 2j * np.pi / origin.period))]
     origin.dy = (np.exp(2j * np.pi * times_of(origin.mesh))[:, None] * vector).real.reshape(origin.y.shape)
     return _step_off(solver, origin, SMALLEST / 2, shrink=True)
@@ -65,7 +67,13 @@ def _from_hopf(solver: Solver, hopf: Special) -> Orbit | None:
 
 def _doubled(orbit: Orbit) -> Orbit:
     mesh = np.append(orbit.mesh[:-1], 1 + orbit.mesh) / 2
-    return Orbit(mesh, np.tile(orbit.y, (2, 1, 1)), orbit.scalars + [np.log(2), 0], np.tile(orbit.dy, (2, 1, 1)), orbit.drift)
+    return Orbit(
+        mesh,
+        np.tile(orbit.y, (2, 1, 1)),
+        orbit.scalars + [np.log(2), 0],
+        np.tile(orbit.dy, (2, 1, 1)),
+        orbit.drift,
+    )
 
 
 def _invaded(solver: Solver, row: Row) -> tuple[Solver, Orbit | None]:
@@ -73,17 +81,27 @@ def _invaded(solver: Solver, row: Row) -> tuple[Solver, Orbit | None]:
     face, orbit = solver.face, row.orbit
     larger = Solver(solver.frame, face.field.face_within(face.dead - {row.invader}))
     k = larger.face.alive.index(row.invader)
-    rates = solver.invasion_rates(orbit)[:, :, face.extinct.index(row.invader)] * orbit.period / float(face.field.powers[row.invader])
+    rates = (
+        solver.invasion_rates(orbit)[:, :, face.extinct.index(row.invader)]
+        * orbit.period
+        / float(face.field.powers[row.invader])
+    )
     at_mesh = np.append(0, np.cumsum(np.diff(orbit.mesh) * (rates[:, 1:] @ WEIGHTS)))
     log = np.interp(times_of(orbit.mesh), orbit.mesh, at_mesh)
-    z = solver.frame.system.spread(face, solver.motion.to_z(orbit.y.reshape(-1, solver.n)))[:, larger.face.alive]
+    z = solver.frame.system.spread(face, solver.motion.to_z(orbit.y.reshape(-1, solver.n)))[
+        :, larger.face.alive
+    ]
     z[:, k] = 30 * RAREST * larger.limits[FLOOR, k] * np.exp(log - log.max())
     y = larger.motion.to_y(z).reshape(*orbit.y.shape[:2], -1)
     if not np.isfinite(y).all():
         return larger, None
     dy = np.zeros_like(y)
     dy[:, :, k] = 1.0 if larger.motion.logs[k] else y[:, :, k] / y[:, :, k].max()
-    return larger, _step_off(larger, Orbit(orbit.mesh, np.ascontiguousarray(y), orbit.scalars, dy, np.zeros(2)), 0.0 if larger.motion.logs[k] else SMALLEST)
+    return larger, _step_off(
+        larger,
+        Orbit(orbit.mesh, np.ascontiguousarray(y), orbit.scalars, dy, np.zeros(2)),
+        0.0 if larger.motion.logs[k] else SMALLEST,
+    )
 
 
 class Families:
@@ -108,35 +126,63 @@ class Families:
     def _report(self) -> None:
         for family in self.families:
             if family.ends[1] in ("singular", "step-limit", "mesh", "accuracy"):
-                self.findings.append(f"A family of cycles stops at {self._where(family.rows[-1].orbit.scalars[1])} ({family.ends[1]}).")
-            self.findings += [f"A multiplier crosses the unit circle near {self._where(p)}, but could not be located." for p in family.doubts[:3]]
+                self.findings.append(
+                    f"A family of cycles stops at {self._where(family.rows[-1].orbit.scalars[1])} ({family.ends[1]})."
+                )
+            self.findings += [
+                f"A multiplier crosses the unit circle near {self._where(p)}, but could not be located."
+                for p in family.doubts[:3]
+            ]
         self.findings = list(dict.fromkeys(self.findings))
 
     def _known(self, solver: Solver, orbit: Orbit) -> bool:
-        return any(passes_near(family.line, signature(solver, orbit)) for family in self.families if family.solver.face is solver.face and len(family.rows) > 1)
+        return any(
+            passes_near(family.line, signature(solver, orbit))
+            for family in self.families
+            if family.solver.face is solver.face and len(family.rows) > 1
+        )
 
     def _follow(self, family: Family) -> None:
         known = functools.partial(self._known, family.solver)
         family.ends[1] = Follower(family, self.settings, self.folds, known).run(0.04, self._progress)
-        family.hopf[1] = self._hopf_near(family.solver, family.rows[-1].orbit) if family.ends[1] == "hopf" else None
+        family.hopf[1] = (
+            self._hopf_near(family.solver, family.rows[-1].orbit) if family.ends[1] == "hopf" else None
+        )
 
     def _start(
-        self, solver: Solver, first: Orbit | None, reason: str, value: float, doublings: int, hopf: Special | None = None, origin: Row | None = None
+        self,
+        solver: Solver,
+        first: Orbit | None,
+        reason: str,
+        value: float,
+        doublings: int,
+        hopf: Special | None = None,
+        origin: Row | None = None,
     ) -> None:
         window = self.frame.system.windows[0]
         if first is None:
-            self.findings.append(f"The cycles that start at {self._where(value)} ({reason}) could not be followed.")
+            self.findings.append(
+                f"The cycles that start at {self._where(value)} ({reason}) could not be followed."
+            )
             return
-        if not window.low <= first.scalars[1] <= window.high or solver.margin(solver.extremes(first)) < 0 or (not hopf and self._known(solver, first)):
+        if (
+            not window.low <= first.scalars[1] <= window.high
+            or solver.margin(solver.extremes(first)) < 0
+            or (not hopf and self._known(solver, first))
+        ):
             return
         if len(self.families) >= MOST_FAMILIES:
             self.findings.append(f"Only the first {MOST_FAMILIES} families of cycles were followed.")
             return
         family = Family(solver, [Row(first, solver.extremes(first))], [reason, ""], [hopf, None], doublings)
         self._follow(family)
-        if reason == "face" and family.ends[1] != "closed":  # it was joined in the middle, so go the other way too
+        if (
+            reason == "face" and family.ends[1] != "closed"
+        ):  # it was joined in the middle, so go the other way too
             family.rows.reverse()
-            family.rows[-1].orbit = dataclasses.replace(first, dy=-first.dy, drift=-first.drift, swelling=-first.swelling)
+            family.rows[-1].orbit = dataclasses.replace(
+                first, dy=-first.dy, drift=-first.drift, swelling=-first.swelling
+            )
             family.ends, family.hopf = family.ends[::-1], family.hopf[::-1]
             self._follow(family)
         if origin:
@@ -153,7 +199,9 @@ class Families:
         solver = family.solver
         if row.kind == "transcritical-of-cycles":
             yield *_invaded(solver, row), family.doublings, None
-        elif row.kind == "branch-of-cycles" or (row.kind == "period-doubling" and family.doublings < self.settings.doublings):
+        elif row.kind == "branch-of-cycles" or (
+            row.kind == "period-doubling" and family.doublings < self.settings.doublings
+        ):
             doubling = row.kind == "period-doubling"
             origin = solver.other_direction(_doubled(row.orbit) if doubling else row.orbit)
             if origin and doubling:
@@ -162,23 +210,36 @@ class Families:
                 first = origin and _step_off(solver, origin, side * 2 * SMALLEST)
                 if first and side < 0:
                     first.dy, first.drift, first.swelling = -first.dy, -first.drift, -first.swelling
-                yield solver, first, family.doublings + doubling, origin and Row(origin, row.extremes, row.kind)
+                yield (
+                    solver,
+                    first,
+                    family.doublings + doubling,
+                    origin and Row(origin, row.extremes, row.kind),
+                )
 
     def _branch_from(self, family: Family) -> None:
         for row in family.rows:
             if row.abrupt and row.kind in ("period-doubling", "branch-of-cycles"):
-                self.findings.append("Where a multiplier leaps through the unit circle, as near a homoclinic orbit, no new family was started.")
+                self.findings.append(
+                    "Where a multiplier leaps through the unit circle, as near a homoclinic orbit, no new family was started."
+                )
             elif not row.arrival:
                 for solver, first, doublings, origin in self._offshoots(family, row):
-                    self._start(solver, first, row.kind, float(row.orbit.scalars[1]), doublings, origin=origin)
+                    self._start(
+                        solver, first, row.kind, float(row.orbit.scalars[1]), doublings, origin=origin
+                    )
         if family.ends[1] == "face":
             self._along_face(family)
 
     def _along_face(self, family: Family) -> None:
         """A family that ends on a face meets a family of that face there."""
         solver, orbit = family.solver, family.rows[-1].orbit
-        gone = solver.motion.logs & (orbit.y[:, 0].max(axis=0) < np.log(10 * RAREST * solver.limits[FLOOR, : solver.n]))
-        face = solver.face.field.face_within(solver.face.dead | {i for i, lost in zip(solver.face.alive, gone, strict=True) if lost})
+        gone = solver.motion.logs & (
+            orbit.y[:, 0].max(axis=0) < np.log(10 * RAREST * solver.limits[FLOOR, : solver.n])
+        )
+        face = solver.face.field.face_within(
+            solver.face.dead | {i for i, lost in zip(solver.face.alive, gone, strict=True) if lost}
+        )
         if len(face.alive) < 2:
             return
         smaller, columns = Solver(self.frame, face), [solver.face.alive.index(i) for i in face.alive]
@@ -191,9 +252,14 @@ class Families:
         system, found, marks = self.frame.system, [], list[Floats]()
         rows = [(family.solver, row) for family in self.families for row in family.rows if row.kind]
         for solver, row in sorted(rows, key=lambda pair: pair[1].arrival):
-            mark = np.append(row.extremes / np.ptp(system.domain, axis=1), system.windows[0].share(row.orbit.scalars[1]))
+            mark = np.append(
+                row.extremes / np.ptp(system.domain, axis=1), system.windows[0].share(row.orbit.scalars[1])
+            )
             tolerance = 1e-3 if row.arrival else 1e-7
-            if not any(kind == row.kind and np.abs(mark - other).max() < tolerance for (kind, _), other in zip(found, marks, strict=True)):
+            if not any(
+                kind == row.kind and np.abs(mark - other).max() < tolerance
+                for (kind, _), other in zip(found, marks, strict=True)
+            ):
                 states = solver.outline(row.orbit, _OUTLINE)[1]
                 state = states[np.argmax(states[:, np.argmax(np.ptp(states, axis=0) > 0)])]
                 point = Point(
@@ -214,10 +280,15 @@ class Families:
         first, last = ([_hopf_row(solver, hopf)] if hopf else [] for hopf in family.hopf)
         rows = first + family.rows + last
         outlines = [solver.outline(row.orbit, _OUTLINE) for row in rows]
-        extremes, states = np.array([row.extremes for row in rows]), np.array([outline[1] for outline in outlines])
+        extremes, states = (
+            np.array([row.extremes for row in rows]),
+            np.array([outline[1] for outline in outlines]),
+        )
 
         def by_state(values: Array) -> dict[str, Floats]:
-            return dict(zip(system.model.states, np.ascontiguousarray(np.moveaxis(values, -1, 0)), strict=True))
+            return dict(
+                zip(system.model.states, np.ascontiguousarray(np.moveaxis(values, -1, 0)), strict=True)
+            )
 
         return CycleFamily(
             values={system.windows[0].name: np.array([row.orbit.scalars[1] for row in rows])},

@@ -33,7 +33,9 @@ class Row:
     kind: str = ""  # of the special point that it is
     invader: int = -1
     arrival: bool = False  # a point of another family, at which this one starts or ends
-    abrupt: bool = False  # a multiplier leaps through it, so the family that starts here cannot be told from this one
+    abrupt: bool = (
+        False  # a multiplier leaps through it, so the family that starts here cannot be told from this one
+    )
 
 
 @dataclass(eq=False)
@@ -43,7 +45,9 @@ class Family:
     ends: list[str]
     hopf: list[Special | None] = field(default_factory=lambda: [None, None])
     doublings: int = 0
-    doubts: list[float] = field(default_factory=list)  # parameter values of crossings that could not be located
+    doubts: list[float] = field(
+        default_factory=list
+    )  # parameter values of crossings that could not be located
 
     @functools.cached_property
     def line(self) -> Floats:
@@ -80,14 +84,26 @@ def _mismatch(reference: Orbit, orbit: Orbit) -> float:
 
 
 class Follower:
-    def __init__(self, family: Family, settings: Settings, folds: list[Special], known: Callable[[Orbit], bool]) -> None:
+    def __init__(
+        self, family: Family, settings: Settings, folds: list[Special], known: Callable[[Orbit], bool]
+    ) -> None:
         """`known` says whether an orbit lies on a family that was followed before."""
-        self.family, self.solver, self.settings, self.folds, self.known = family, family.solver, settings, folds, known
+        self.family, self.solver, self.settings, self.folds, self.known = (
+            family,
+            family.solver,
+            settings,
+            folds,
+            known,
+        )
         self.window = family.solver.frame.system.windows[0]
         self._shortest = np.inf
-        self._rarest = np.where(self.solver.motion.logs, np.log(RAREST * self.solver.limits[FLOOR, : self.solver.n]), -np.inf).tolist()
+        self._rarest = np.where(
+            self.solver.motion.logs, np.log(RAREST * self.solver.limits[FLOOR, : self.solver.n]), -np.inf
+        ).tolist()
 
-    def _locate(self, a: Orbit, b: Orbit, step: float, test: Callable[[Orbit], float]) -> tuple[float, Orbit] | None:
+    def _locate(
+        self, a: Orbit, b: Orbit, step: float, test: Callable[[Orbit], float]
+    ) -> tuple[float, Orbit] | None:
         """The zero of a test. It is interpolated between two close orbits, as Newton's method may be singular on it."""
         ends = [(0.0, a, test(a)), (1.0, b, test(b))]
         gap, weights = min(2e-5 / step, 0.01), [1.0, 1.0]
@@ -103,11 +119,17 @@ class Follower:
                 gap *= 3
                 continue
             side = int(value * at_high > 0)
-            ends[side], weights[side], weights[1 - side] = (s, orbit, value), 1.0, weights[1 - side] * (0.5 if side != far else 1.0)
+            ends[side], weights[side], weights[1 - side] = (
+                (s, orbit, value),
+                1.0,
+                weights[1 - side] * (0.5 if side != far else 1.0),
+            )
         (low, left, at_low), (high, right, at_high) = ends
         if (high - low) * step > 2e-3 or not at_low * at_high <= 0:
             return None
-        if self.solver.n > 2 and 2 * len(a.y) <= MOST_INTERVALS:  # multipliers need a finer mesh than the orbit does
+        if (
+            self.solver.n > 2 and 2 * len(a.y) <= MOST_INTERVALS
+        ):  # multipliers need a finer mesh than the orbit does
             mesh = np.interp(np.arange(2 * len(a.y) + 1) / 2, np.arange(len(a.mesh)), a.mesh)
             finer = [fine for orbit in (left, right) if (fine := self.solver.correct(orbit.on_mesh(mesh)))]
             values = [test(orbit) for orbit in finer]
@@ -115,10 +137,19 @@ class Follower:
                 (left, right), (at_low, at_high) = finer, values
         share = at_low / (at_low - at_high)
         nearer = left if share < 0.5 else right
-        y, scalars = left.y + share * (right.y - left.y), left.scalars + share * (right.scalars - left.scalars)
-        logs = left.logs + share * (right.logs - left.logs).real if np.allclose(left.logs.imag, right.logs.imag, atol=0.1) else nearer.logs
+        y, scalars = (
+            left.y + share * (right.y - left.y),
+            left.scalars + share * (right.scalars - left.scalars),
+        )
+        logs = (
+            left.logs + share * (right.logs - left.logs).real
+            if np.allclose(left.logs.imag, right.logs.imag, atol=0.1)
+            else nearer.logs
+        )
         invasion = left.invasion + share * (right.invasion - left.invasion)
-        return low + share * (high - low), dataclasses.replace(nearer, y=y, scalars=scalars, logs=logs, invasion=invasion)
+        return low + share * (high - low), dataclasses.replace(
+            nearer, y=y, scalars=scalars, logs=logs, invasion=invasion
+        )
 
     def _turns(self, a: Orbit, b: Orbit) -> bool | None:
         """Whether the parameter turns back; None if it hardly moves, as in a canard explosion."""
@@ -126,7 +157,9 @@ class Follower:
         return None if max(abs(a.drift[1]), abs(b.drift[1])) < still else bool(a.drift[1] * b.drift[1] < 0)
 
     def _trusted(self, orbit: Orbit) -> bool:
-        return self.solver.n == 2 or (orbit.error < _TRUSTED and (self.solver.n == 3 or orbit.logs[0].real < 25))
+        return self.solver.n == 2 or (
+            orbit.error < _TRUSTED and (self.solver.n == 3 or orbit.logs[0].real < 25)
+        )
 
     def _row(self, orbit: Orbit, kind: str = "", invader: int = -1, arrival: bool = False) -> Row:
         return Row(orbit, self.solver.extremes(orbit), kind, invader, arrival)
@@ -153,11 +186,23 @@ class Follower:
             else:
                 self.family.doubts.append(float(b.scalars[1]))
 
-        if self.family.doublings and _mismatch(a, a) * _mismatch(a, b) < 0:  # back on the cycle of half the period
-            add(functools.partial(_mismatch, a), lambda orbit: self._row(orbit, "period-doubling", arrival=True))
+        if (
+            self.family.doublings and _mismatch(a, a) * _mismatch(a, b) < 0
+        ):  # back on the cycle of half the period
+            add(
+                functools.partial(_mismatch, a),
+                lambda orbit: self._row(orbit, "period-doubling", arrival=True),
+            )
             return found
-        for k in (k for k, (p, q) in enumerate(zip(before, after, strict=True)) if p * q < 0 and abs(p - q) > _NOISE):
-            paired = 0 < k < inner and found and found[-1][1].kind == "torus" and abs(found[-1][1].orbit.growth[k]) < 1e-7
+        for k in (
+            k for k, (p, q) in enumerate(zip(before, after, strict=True)) if p * q < 0 and abs(p - q) > _NOISE
+        ):
+            paired = (
+                0 < k < inner
+                and found
+                and found[-1][1].kind == "torus"
+                and abs(found[-1][1].orbit.growth[k]) < 1e-7
+            )
             if not paired and (trusted or k >= inner):
                 add(functools.partial(_modulus, k), functools.partial(self._crossing, k=k, turns=turns))
                 for _, row in found[-1:]:
@@ -165,18 +210,33 @@ class Follower:
         kinds = [row.kind for _, row in found]
         if inner > 1 and trusted:  # a large multiplier can pass right through the unit circle within a step
             if _flip(a) * _flip(b) < 0 and "period-doubling" not in kinds:
-                add(_flip, lambda orbit: dataclasses.replace(self._row(orbit, "period-doubling"), abrupt=True))
+                add(
+                    _flip, lambda orbit: dataclasses.replace(self._row(orbit, "period-doubling"), abrupt=True)
+                )
             if turns and "fold-of-cycles" not in kinds:
-                side = _unity(a) * _unity(b) > 0 and np.abs([a.logs, b.logs]).min(axis=1).max() < 2  # a pitchfork, met from its side branch
-                add(lambda orbit: float(orbit.drift[1]), lambda orbit: self._row(orbit, "branch-of-cycles" if side else "fold-of-cycles", arrival=side))
+                side = (
+                    _unity(a) * _unity(b) > 0 and np.abs([a.logs, b.logs]).min(axis=1).max() < 2
+                )  # a pitchfork, met from its side branch
+                add(
+                    lambda orbit: float(orbit.drift[1]),
+                    lambda orbit: self._row(
+                        orbit, "branch-of-cycles" if side else "fold-of-cycles", arrival=side
+                    ),
+                )
         return sorted(found, key=lambda event: event[0])
 
     def _acceptable(self, a: Orbit, b: Orbit, step: float) -> tuple[bool, float]:
         """Whether to keep a step, and the factor for the next."""
         turn, moved = b.turn, 0.0
         if self._trusted(b) and step > 1e-4:  # multipliers near the unit circle must not leap
-            moved = max(abs(math.tanh(p / 2) - math.tanh(q / 2)) for p, q in zip(a.growth, b.growth, strict=True))
-            if self.solver.n > 2 and math.cos(a.logs[0].imag) * math.cos(b.logs[0].imag) < -0.9 and min(a.logs[0].real, b.logs[0].real) > -3:
+            moved = max(
+                abs(math.tanh(p / 2) - math.tanh(q / 2)) for p, q in zip(a.growth, b.growth, strict=True)
+            )
+            if (
+                self.solver.n > 2
+                and math.cos(a.logs[0].imag) * math.cos(b.logs[0].imag) < -0.9
+                and min(a.logs[0].real, b.logs[0].real) > -3
+            ):
                 moved = 1.0
         factor = min(2.0, 0.15 / (turn + 1e-9), 0.3 / (moved + 1e-9), 1.0 if b.steps > 5 else 2.0)
         return bool(turn < 0.35 and moved < 0.7), max(factor, 0.3)
@@ -187,15 +247,21 @@ class Follower:
         self._shortest = min(self._shortest, orbit.period)
         if orbit.drift[0] <= 0 or orbit.period < 1.5 * self._shortest:
             return ""
-        recent = [row.orbit.scalars[1] for row in rows[-40:] if row.orbit.period > orbit.period / 1.2] + [rows[-2].orbit.scalars[1]]
+        recent = [row.orbit.scalars[1] for row in rows[-40:] if row.orbit.period > orbit.period / 1.2] + [
+            rows[-2].orbit.scalars[1]
+        ]
         settled = np.ptp(recent) / orbit.unit
         if settled > 1e-5 and self._trusted(orbit):
             return ""
         z = solver.motion.to_z(orbit.y[:, 0])
         scale = scale_at(solver.limits, np.abs(z).max(axis=0))
-        slowest = z[np.argmin((np.abs(orbit.speeds * np.where(solver.motion.logs, z, 1.0)) / scale).max(axis=1))]
+        slowest = z[
+            np.argmin((np.abs(orbit.speeds * np.where(solver.motion.logs, z, 1.0)) / scale).max(axis=1))
+        ]
         system, p = solver.frame.system, orbit.scalars[1:]
-        point = system.spread(solver.face, np.where(solver.motion.logs & (slowest < 1e-4 * scale), 0.0, slowest)[None])[0]
+        point = system.spread(
+            solver.face, np.where(solver.motion.logs & (slowest < 1e-4 * scale), 0.0, slowest)[None]
+        )[0]
         sizes = scale_at(solver.frame.limits, np.append(point, p))
         saddle = polish(system, point, p, sizes[:-1])
         if saddle and saddle.unstable and (growth(saddle.face, saddle.reading) < 0).any():
@@ -206,14 +272,24 @@ class Follower:
             gaps = np.abs(fold.place(solver.frame) - np.append(point, p)) / sizes
             if gaps[:-1].max() < 0.02 and gaps[-1] < 1e-5 and orbit.period > 30 * self._shortest:
                 return "saddle-node-on-cycle"
-        return "period" if orbit.period > 1e6 * self._shortest else "" if orbit.error < 0.1 or solver.n == 2 else "accuracy"
+        return (
+            "period"
+            if orbit.period > 1e6 * self._shortest
+            else ""
+            if orbit.error < 0.1 or solver.n == 2
+            else "accuracy"
+        )
 
     def _vanishing(self, a: Orbit, row: Row) -> str:
         orbit = row.orbit
         if orbit.amplitude < min(SMALLEST, a.amplitude):
             return "hopf"
         rare = [k for k, y in enumerate(orbit.y[0, 0].tolist()) if y < self._rarest[k]]
-        return "face" if any(orbit.y[:, 0, k].max() < self._rarest[k] and orbit.dy[:, 0, k].max() < 0 for k in rare) else ""
+        return (
+            "face"
+            if any(orbit.y[:, 0, k].max() < self._rarest[k] and orbit.dy[:, 0, k].max() < 0 for k in rare)
+            else ""
+        )
 
     def _leave(self, a: Orbit, row: Row, step: float) -> tuple[float, str, Row | None]:
         """Where the step leaves the window or the domain: its share, the reason and the last orbit."""
@@ -245,7 +321,9 @@ class Follower:
             progress.show(f"{self.window.name} = {a.scalars.item(1):.6g}, period {a.period:.6g}")
             if step < 1e-7:  # the mesh itself can make a fold that is not there, so try a finer one
                 defect, step, worst = defect / 30, 1e-3, None
-                if defect < 1e-5 * DEFECT or not (finer := solver.resolve(a.on_mesh(rows[-1].orbit.better_mesh(defect)), defect=defect)):
+                if defect < 1e-5 * DEFECT or not (
+                    finer := solver.resolve(a.on_mesh(rows[-1].orbit.better_mesh(defect)), defect=defect)
+                ):
                     return "singular"
                 a = finer
             if worst is not None and not 0.02 * defect < worst.defects.max() < 3 * defect:
@@ -267,7 +345,9 @@ class Follower:
             for place, event in self._events(a, b, step):
                 inside = self.window.low <= event.orbit.scalars[1] <= self.window.high
                 if inside and (reason != "domain" or place <= share):
-                    if rows[-1].kind and (between := solver.correct(_blend(a, b, step, max(place - 0.02, place / 2)))):
+                    if rows[-1].kind and (
+                        between := solver.correct(_blend(a, b, step, max(place - 0.02, place / 2)))
+                    ):
                         rows.append(self._row(between))
                     rows.append(event)
                     if event.arrival:
@@ -286,9 +366,13 @@ class Follower:
 
     def _closes(self, a: Orbit, b: Orbit) -> bool:
         first = self.family.rows[0].orbit
-        if (a.scalars[0] - first.scalars[0]) * (b.scalars[0] - first.scalars[0]) > 0 or first.drift @ b.drift <= 0:
+        if (a.scalars[0] - first.scalars[0]) * (
+            b.scalars[0] - first.scalars[0]
+        ) > 0 or first.drift @ b.drift <= 0:
             return False
-        return passes_near(np.array([signature(self.solver, orbit) for orbit in (a, b)]), signature(self.solver, first))
+        return passes_near(
+            np.array([signature(self.solver, orbit) for orbit in (a, b)]), signature(self.solver, first)
+        )
 
 
 def signature(solver: Solver, orbit: Orbit) -> Floats:
@@ -296,7 +380,14 @@ def signature(solver: Solver, orbit: Orbit) -> Floats:
     mean = orbit.mean(orbit.y)
     spread = np.sqrt(orbit.mean((orbit.y - mean) ** 2))
     units = np.where(solver.motion.logs, 2.0, 4 * solver.limits[FLOOR, : solver.n])
-    return np.concatenate([solver.frame.system.windows[0].share(orbit.scalars[1:]), orbit.scalars[:1], mean / units, spread / units])
+    return np.concatenate(
+        [
+            solver.frame.system.windows[0].share(orbit.scalars[1:]),
+            orbit.scalars[:1],
+            mean / units,
+            spread / units,
+        ]
+    )
 
 
 def passes_near(line: Floats, point: Floats) -> bool:
@@ -305,4 +396,6 @@ def passes_near(line: Floats, point: Floats) -> bool:
     lengths = (chords**2).sum(axis=1) + 1e-300
     shares = (offsets * chords).sum(axis=1) / lengths
     gaps = ((offsets - shares[:, None] * chords) ** 2).sum(axis=1)
-    return bool(((shares >= 0) & (shares <= 1) & (gaps <= (0.4 * shares * (1 - shares)) ** 2 * lengths + 1e-14)).any())
+    return bool(
+        ((shares >= 0) & (shares <= 1) & (gaps <= (0.4 * shares * (1 - shares)) ** 2 * lengths + 1e-14)).any()
+    )

@@ -61,7 +61,9 @@ class Orbit:
     steps: int = 0
     defects: Floats = dataclasses.field(default_factory=lambda: _NONE)
     speeds: Floats = dataclasses.field(default_factory=lambda: _NONE)
-    logs: Array = dataclasses.field(default_factory=lambda: _NONE)  # of the multipliers within the face, largest first
+    logs: Array = dataclasses.field(
+        default_factory=lambda: _NONE
+    )  # of the multipliers within the face, largest first
     invasion: Floats = dataclasses.field(default_factory=lambda: _NONE)  # log multipliers of the dead states
     error: float = 0.0  # of the trivial multiplier
     turn: float = 0.0  # the angle between its tangent and that of the guess that it came from
@@ -105,7 +107,9 @@ class Orbit:
         widths = self.mesh[1:] - self.mesh[:-1]
         density = need / widths
         around = np.concatenate([density[-1:], density, density[:1]])
-        need = np.maximum(need, np.minimum(0.5 * np.maximum(around[:-2], around[2:]) * widths, 2.0)) + 3 * widths
+        need = (
+            np.maximum(need, np.minimum(0.5 * np.maximum(around[:-2], around[2:]) * widths, 2.0)) + 3 * widths
+        )
         total = np.append(0.0, np.cumsum(need))
         count = min(max(int(total[-1]) + 1, FEWEST_INTERVALS), MOST_INTERVALS)
         return np.interp(np.arange(count + 1) * (total[-1] / count), total, self.mesh)
@@ -133,7 +137,16 @@ class Solver:
         orbit = Orbit(guess.mesh, guess.y.copy(), guess.scalars.copy(), guess.dy.copy(), guess.drift.copy())
         facts, orbit.logs = np.empty(5), np.empty(self.n - 1, dtype=complex)
         orbit.steps, orbit.defects, divergence, orbit.speeds = orbits.correct(
-            self._space, orbit.mesh, orbit.y, orbit.scalars, orbit.dy, orbit.drift, hold, most, facts, orbit.logs.view(float).reshape(-1, 2)
+            self._space,
+            orbit.mesh,
+            orbit.y,
+            orbit.scalars,
+            orbit.dy,
+            orbit.drift,
+            hold,
+            most,
+            facts,
+            orbit.logs.view(float).reshape(-1, 2),
         )
         orbit.error, orbit.turn, orbit.amplitude, orbit.swelling, orbit.unit = facts.tolist()
         return orbit, divergence
@@ -148,7 +161,9 @@ class Solver:
         after = self._newton(dataclasses.replace(orbit, y=orbit.y + 1e-5 * noise * scale[:-1]), False, 1)[0]
         phase = SLOPES @ orbit.y / np.diff(orbit.mesh)[:, None, None], np.zeros(2)
         known, dy, drift = [phase, (orbit.dy, orbit.drift)], after.y - orbit.y, after.scalars - orbit.scalars
-        parts = np.linalg.solve([[dot(*a, *b) for b in known] for a in known], [dot(*a, dy, drift) for a in known])
+        parts = np.linalg.solve(
+            [[dot(*a, *b) for b in known] for a in known], [dot(*a, dy, drift) for a in known]
+        )
         dy, drift = dy - parts[0] * phase[0] - parts[1] * orbit.dy, drift - parts[1] * orbit.drift
         return dataclasses.replace(orbit, dy=dy, drift=drift) if np.isfinite(dy).all() else None
 
@@ -157,19 +172,31 @@ class Solver:
         orbit, divergence = self._newton(guess, hold, 12)
         if not orbit.steps:
             return None
-        if max(map(abs, divergence.tolist())) > 2:  # an orbit along a repelling manifold is smooth, but its neighbours are not
+        if (
+            max(map(abs, divergence.tolist())) > 2
+        ):  # an orbit along a repelling manifold is smooth, but its neighbours are not
             if self.n > 2:
-                jacobians = evaluate(self._tape, _with(orbit.y[:, DEGREE // 2 + 1], orbit.scalars[1:]))[:, :, : self.n]
-                divergence = np.linalg.eigvals(np.nan_to_num(jacobians)).real.max(axis=1) * np.diff(orbit.mesh) * orbit.period
+                jacobians = evaluate(self._tape, _with(orbit.y[:, DEGREE // 2 + 1], orbit.scalars[1:]))[
+                    :, :, : self.n
+                ]
+                divergence = (
+                    np.linalg.eigvals(np.nan_to_num(jacobians)).real.max(axis=1)
+                    * np.diff(orbit.mesh)
+                    * orbit.period
+                )
             growths = np.maximum(divergence, 0)
-            orbit.defects = np.maximum(orbit.defects, DEFECT * (growths / max(_MOST_GROWTH, growths.sum() / 1500)) ** (DEGREE + 1))
+            orbit.defects = np.maximum(
+                orbit.defects, DEFECT * (growths / max(_MOST_GROWTH, growths.sum() / 1500)) ** (DEGREE + 1)
+            )
         if self.face.extinct:
             orbit.invasion = orbit.period * orbit.mean(self.invasion_rates(orbit))
         return orbit
 
     def invasion_rates(self, orbit: Orbit) -> Floats:
         points = _with(orbit.y.reshape(-1, self.n), orbit.scalars[1:])
-        return evaluate(self.frame.system.bind(flow.invasion(self.face)), points).reshape(*orbit.y.shape[:2], -1)
+        return evaluate(self.frame.system.bind(flow.invasion(self.face)), points).reshape(
+            *orbit.y.shape[:2], -1
+        )
 
     def resolve(self, guess: Orbit, hold: bool = False, defect: float = DEFECT) -> Orbit | None:
         """Correct, and adapt the mesh until the defect is small."""
@@ -183,12 +210,18 @@ class Solver:
     def states(self, orbit: Orbit, y: Floats) -> Floats:
         """All of the model's states, from rows of y."""
         system, z = self.frame.system, self.motion.to_z(y)
-        return z if self._plain else system.states_at(system.spread(self.face, z), _with(z[:, :0], orbit.scalars[1:]))
+        return (
+            z
+            if self._plain
+            else system.states_at(system.spread(self.face, z), _with(z[:, :0], orbit.scalars[1:]))
+        )
 
     def extremes(self, orbit: Orbit) -> Floats:
         """The least and the greatest value of each of the model's states."""
         if self.frame.system.gone:  # an eliminated state is a sum of others, with extremes of its own
-            values = np.ascontiguousarray(self.states(orbit, orbit.y.reshape(-1, self.n)).reshape(*orbit.y.shape[:2], -1))
+            values = np.ascontiguousarray(
+                self.states(orbit, orbit.y.reshape(-1, self.n)).reshape(*orbit.y.shape[:2], -1)
+            )
         else:
             values = orbit.y
         ends = np.empty((2, values.shape[2]))
@@ -198,7 +231,8 @@ class Solver:
     def margin(self, extremes: Floats) -> float:
         """How far within the domain the orbit stays, in widths of the domain."""
         return min(
-            min(least - low if low or least < -1e-9 * high else math.inf, high - most) / (high - low)  # a population may come as close to 0 as it likes
+            min(least - low if low or least < -1e-9 * high else math.inf, high - most)
+            / (high - low)  # a population may come as close to 0 as it likes
             for (low, high), least, most in zip(self._ranges, *extremes.tolist(), strict=True)
         )
 

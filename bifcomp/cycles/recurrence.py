@@ -47,18 +47,31 @@ def loops(history: History, units: Floats) -> Iterator[tuple[History, float]]:
         if gap < best and reach[k] > 1e-7 and time < history.times[k + 1]:
             best = gap / 3
             rows = slice(k, None)
-            yield History(np.append(time, history.times[k + 1 :]), np.vstack([first, history.y[k + 1 :]]), history.speeds[rows]), gap
+            yield (
+                History(
+                    np.append(time, history.times[k + 1 :]),
+                    np.vstack([first, history.y[k + 1 :]]),
+                    history.speeds[rows],
+                ),
+                gap,
+            )
 
 
 def refine(solver: Solver, loop: History, parameters: Floats) -> Orbit | None:
     """The periodic orbit near a loop, run through once."""
     period, steps = loop.times[-1] - loop.times[0], len(loop.times)
     count = max(steps // 3, FEWEST_INTERVALS)
-    mesh = (np.interp(np.linspace(0, steps - 1, count + 1), np.arange(steps), loop.times) - loop.times[0]) / period
+    mesh = (
+        np.interp(np.linspace(0, steps - 1, count + 1), np.arange(steps), loop.times) - loop.times[0]
+    ) / period
     times = times_of(mesh)
-    y = (loop.at(loop.times[0] + period * times) - np.outer(times, loop.y[-1] - loop.y[0])).reshape(count, DEGREE + 1, -1)
+    y = (loop.at(loop.times[0] + period * times) - np.outer(times, loop.y[-1] - loop.y[0])).reshape(
+        count, DEGREE + 1, -1
+    )
     guess = Orbit(mesh, y, np.append(np.log(period), parameters), y, np.zeros(2))
     orbit = solver.resolve(guess, hold=True)
-    if orbit is None or orbit.amplitude < max(1e-6, 0.02 * (np.ptp(loop.y, axis=0) / solver.metric(guess)[0][:-1]).max()):
+    if orbit is None or orbit.amplitude < max(
+        1e-6, 0.02 * (np.ptp(loop.y, axis=0) / solver.metric(guess)[0][:-1]).max()
+    ):
         return None
     return None if any(solver.covers(orbit, times, 1e-5) for times in (2, 3, 5)) else orbit

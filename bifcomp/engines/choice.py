@@ -13,7 +13,9 @@ def check_engine(name: str, cycles: bool = False) -> None:
     if name not in _NAMES:
         raise InputError(f"unknown engine '{shorten(name)}'; {suggest(str(name), _NAMES, 'engines')}")
     if cycles and name == "pycont":
-        raise EngineError("the pycont engine cannot continue cycles, as PyCont needs a compiled AUTO for that; use the native engine")
+        raise EngineError(
+            "the pycont engine cannot continue cycles, as PyCont needs a compiled AUTO for that; use the native engine"
+        )
 
 
 def engine_named(name: str) -> "closing[Engine]":

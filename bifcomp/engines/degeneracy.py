@@ -26,7 +26,11 @@ def coefficients(problem: Problem, points: Floats, order: int) -> Floats:
         return values
     for k in range(len(u)):
         terms, vectors = steady(forms, jacobians[k], u[k], scales[k], n)
-        size = terms[5] + np.abs(jacobians[k, :, :n] * scales[k, :n] / scales[k, :n, None]).max() + np.abs(terms[1:3]).sum()
+        size = (
+            terms[5]
+            + np.abs(jacobians[k, :, :n] * scales[k, :n] / scales[k, :n, None]).max()
+            + np.abs(terms[1:3]).sum()
+        )
         sense = vectors[2, :n] @ (vectors[0, :n] if order == 3 else points[k, 0, -n:])
         values[k] = terms[1 + order] / (size + 1e-300) * np.sign(sense)
     return values
@@ -42,7 +46,9 @@ def _doubtful(places: list[float], values: list[float]) -> list[float]:
     slopes = [(q - p) / (b - a) for a, b, p, q in zip(places, places[1:], values, values[1:], strict=False)]
     return [
         (a + b) / 2
-        for a, b, p, q, before, after in zip(places, places[1:], values, values[1:], [0.0, *slopes], [*slopes[1:], 0.0], strict=False)
+        for a, b, p, q, before, after in zip(
+            places, places[1:], values, values[1:], [0.0, *slopes], [*slopes[1:], 0.0], strict=False
+        )
         if p * q > _NOISE**2 and min(p * (p + 2 * before * (b - a)), q * (q - 2 * after * (b - a))) < 0
     ]
 
@@ -56,7 +62,11 @@ def degeneracies(problem: Problem, nodes: Floats, poles: list[float], corrected:
     more = [min(max(pole + side, 0.0), rows[-1]) for pole in poles for side in (-1e-3, 1e-3)]
     for _ in range(_ROUNDS):
         if more:
-            known |= zip(more, coefficients(problem, problem.between(nodes, np.array(more), corrected), order).tolist(), strict=True)
+            known |= zip(
+                more,
+                coefficients(problem, problem.between(nodes, np.array(more), corrected), order).tolist(),
+                strict=True,
+            )
         places = sorted(known)
         if not (more := _doubtful(places, [known[place] for place in places])):
             break
@@ -67,7 +77,12 @@ def degeneracies(problem: Problem, nodes: Floats, poles: list[float], corrected:
         from scipy.optimize import brentq
 
         def at(place: float) -> float:
-            return float(np.nan_to_num(coefficients(problem, problem.between(nodes, np.array([place]), corrected), order)[0], nan=1.0))
+            return float(
+                np.nan_to_num(
+                    coefficients(problem, problem.between(nodes, np.array([place]), corrected), order)[0],
+                    nan=1.0,
+                )
+            )
 
         if at(a) * at(b) < 0:
             zero = brentq(at, a, b, xtol=1e-12, disp=False)

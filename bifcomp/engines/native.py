@@ -47,19 +47,37 @@ def examine(problem: Problem, traced: Floats, ends: tuple[int, int]) -> Track:
     order = scan.refine(path, monitor, nodes, readings, steps, count)
     nodes, readings, steps = nodes[order], readings[order], steps[order]
     changes = scan.sign_changes(readings, 2 * problem.states, problem.bounding)
-    zeros, at_zeros, shares = np.empty((len(changes), *traced.shape[1:])), np.empty((len(changes), width)), np.empty(len(changes))
+    zeros, at_zeros, shares = (
+        np.empty((len(changes), *traced.shape[1:])),
+        np.empty((len(changes), width)),
+        np.empty(len(changes)),
+    )
     scan.locate(path, monitor, nodes, steps, changes, zeros, at_zeros, shares)
     segments, labels = changes.T.tolist()
-    places = [segment + min(max(share, 1e-12), 1 - 1e-12) for segment, share in zip(segments, shares.tolist(), strict=True)]
+    places = [
+        segment + min(max(share, 1e-12), 1 - 1e-12)
+        for segment, share in zip(segments, shares.tolist(), strict=True)
+    ]
     more = []
     if problem.definition.kind in ("hopf", "crossing"):
-        more = degeneracies(problem, nodes, [place for place, test in zip(places, labels, strict=True) if test < problem.states])
+        more = degeneracies(
+            problem,
+            nodes,
+            [place for place, test in zip(places, labels, strict=True) if test < problem.states],
+        )
         labels += [problem.tests.index(Test("form", 0))] * len(more)
-    more += [(a + b) / 2 for a, b in itertools.pairwise(sorted(places + more)) if int(a) == int(b) and b - a > _APART]
+    more += [
+        (a + b) / 2
+        for a, b in itertools.pairwise(sorted(places + more))
+        if int(a) == int(b) and b - a > _APART
+    ]
     points, readings = np.concatenate([nodes, zeros]), np.concatenate([readings, at_zeros])
     if more:
         added = problem.between(nodes, np.array(more))
-        points, readings = np.concatenate([points, added]), np.concatenate([readings, readings_at(monitor, added)])
+        points, readings = (
+            np.concatenate([points, added]),
+            np.concatenate([readings, readings_at(monitor, added)]),
+        )
     labels = [SAMPLE] * len(nodes) + labels + [SAMPLE] * (len(places) + len(more) - len(labels))
     order = np.array([*range(len(nodes)), *places, *more]).argsort(kind="stable")
     return Track(problem, nodes, points[order], readings[order], np.array(labels)[order], ends)

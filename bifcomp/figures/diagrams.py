@@ -26,14 +26,33 @@ def pieces(flags: Array) -> Iterator[tuple[slice, bool]]:
 def _line(ax: Axes, key: Key, x: Floats, y: Floats, stable: Array, **style: Any) -> None:
     for rows, steady in pieces(stable[1:] | stable[:-1]):
         width = style["linewidth"] * (1.0 if steady else 0.65)
-        ax.plot(x[rows], y[rows], linestyle="-" if steady else DASHES, zorder=3 + steady, **style | {"linewidth": width})
-        key.add_line("stable" if steady else "unstable", 0, not steady, color=GREY, linestyle="-" if steady else DASHES, linewidth=1.7 if steady else 1.1)
+        ax.plot(
+            x[rows],
+            y[rows],
+            linestyle="-" if steady else DASHES,
+            zorder=3 + steady,
+            **style | {"linewidth": width},
+        )
+        key.add_line(
+            "stable" if steady else "unstable",
+            0,
+            not steady,
+            color=GREY,
+            linestyle="-" if steady else DASHES,
+            linewidth=1.7 if steady else 1.1,
+        )
 
 
 def _who(survivors: tuple[str, ...], states: tuple[str, ...]) -> str:
     if len(survivors) == len(states):
         return f"{', '.join(states)} present" if len(states) <= 4 else "all present"
-    return "none present" if not survivors else f"{', '.join(survivors)} only" if len(survivors) <= 4 else f"{len(survivors)} present"
+    return (
+        "none present"
+        if not survivors
+        else f"{', '.join(survivors)} only"
+        if len(survivors) <= 4
+        else f"{len(survivors)} present"
+    )
 
 
 def _place(diagram: Diagram, point: Point, y: str) -> float | None:
@@ -42,12 +61,23 @@ def _place(diagram: Diagram, point: Point, y: str) -> float | None:
     if y == PERIOD and y not in point.state:
         return point.period or (2 * np.pi / point.frequency if point.frequency and diagram.families else None)
     if point.period:
-        rows = [(f, k) for f in diagram.families for k in np.flatnonzero(f[name] == value)] if y in point.state else []
-        nearest = min(rows, key=lambda row: sum(np.abs(row[0].orbits[s][row[1]] - x).min() for s, x in point.state.items()), default=None)
+        rows = (
+            [(f, k) for f in diagram.families for k in np.flatnonzero(f[name] == value)]
+            if y in point.state
+            else []
+        )
+        nearest = min(
+            rows,
+            key=lambda row: sum(np.abs(row[0].orbits[s][row[1]] - x).min() for s, x in point.state.items()),
+            default=None,
+        )
         return nearest and float(nearest[0].max[y][nearest[1]])
     if y in point.state:
         return point.state[y]
-    gaps = [(abs(b[name] - value) + sum(np.abs(b[s] - x) for s, x in point.state.items()), b) for b in diagram.branches]
+    gaps = [
+        (abs(b[name] - value) + sum(np.abs(b[s] - x) for s, x in point.state.items()), b)
+        for b in diagram.branches
+    ]
     gap, branch = min(gaps, key=lambda pair: pair[0].min())
     return float(branch[y][np.argmin(gap)])
 
@@ -66,21 +96,47 @@ def draw_diagram(ax: Axes, key: Key, diagram: Diagram, y: str | None, log: str) 
     for survivors in sorted(groups, key=lambda alive: -len(alive)):
         colour(survivors)
     for branch in diagram.branches if y in columns else ():
-        _line(ax, key, branch[window.name], branch[y], branch.stable, color=colour(branch.survivors), linewidth=1.7)
+        _line(
+            ax,
+            key,
+            branch[window.name],
+            branch[y],
+            branch.stable,
+            color=colour(branch.survivors),
+            linewidth=1.7,
+        )
         if 1 < len(groups) <= _MOST_NAMED:
-            key.add_line(_who(branch.survivors, states), 1, -len(branch.survivors), color=colour(branch.survivors))
+            key.add_line(
+                _who(branch.survivors, states), 1, -len(branch.survivors), color=colour(branch.survivors)
+            )
     for family in diagram.families if y in states or y not in columns else ():
         x, shade = family[window.name], colour(family.survivors)
         for edge in (family.min[y], family.max[y]) if y in states else (family.period,):
             _line(ax, key, x, edge, family.stable, color=shade, linewidth=1.1 if y in states else 1.7)
         for rows, steady in pieces(family.stable[1:] | family.stable[:-1]) if y in states else ():
             if steady:
-                band = ax.fill_between(x[rows], family.min[y][rows], family.max[y][rows], color=shade, alpha=0.13, linewidth=0)
+                band = ax.fill_between(
+                    x[rows], family.min[y][rows], family.max[y][rows], color=shade, alpha=0.13, linewidth=0
+                )
                 key.add("range of the stable cycle", band, 2)
-    ax.set(xscale="log" if window.log or "x" in log else "linear", yscale="log" if "y" in log else "linear", xlim=(window.low, window.high))
+    ax.set(
+        xscale="log" if window.log or "x" in log else "linear",
+        yscale="log" if "y" in log else "linear",
+        xlim=(window.low, window.high),
+    )
     name_axes(ax, window.name, y)
-    places = [(point.kind, point.parameters[window.name], _place(diagram, point, y)) for point in diagram.points]
-    mark(ax, key, [(kind, x, height) for kind, x, height in places if height is not None and np.isfinite(height) and (height > 0 or "y" not in log)])
+    places = [
+        (point.kind, point.parameters[window.name], _place(diagram, point, y)) for point in diagram.points
+    ]
+    mark(
+        ax,
+        key,
+        [
+            (kind, x, height)
+            for kind, x, height in places
+            if height is not None and np.isfinite(height) and (height > 0 or "y" not in log)
+        ],
+    )
 
 
 def draw_series(ax: Axes, key: Key, simulation: Simulation, x: str | None, y: str | None, log: str) -> None:
@@ -89,7 +145,12 @@ def draw_series(ax: Axes, key: Key, simulation: Simulation, x: str | None, y: st
     shown = states if y is None else (choose(y, columns, y),)
     for trajectory in simulation.trajectories:
         for name in shown:
-            ax.plot(trajectory.times if x is None else trajectory[choose(x, columns, x)], trajectory[name], color=key.line_colour(name), linewidth=1.2)
+            ax.plot(
+                trajectory.times if x is None else trajectory[choose(x, columns, x)],
+                trajectory[name],
+                color=key.line_colour(name),
+                linewidth=1.2,
+            )
             if len(shown) <= _MOST_NAMED and y is None:
                 key.add_line(name, 1, columns.index(name), color=key.line_colour(name))
     ax.set(xscale="log" if "x" in log else "linear", yscale="log" if "y" in log else "linear")

@@ -28,29 +28,52 @@ def draw_map(ax: Axes, key: Key, result: OutcomeMap, log: str) -> None:
     (x, y), states = result.windows, result.model.states
     for region in result.regions:
         colour = key.fill(region.attractors, states)
-        outline = Path.make_compound_path(*(Path(ring, closed=True) for rings in region.polygons for ring in rings))
+        outline = Path.make_compound_path(
+            *(Path(ring, closed=True) for rings in region.polygons for ring in rings)
+        )
         ax.add_artist(PathPatch(outline, facecolor=colour, edgecolor=colour, linewidth=0.3, zorder=1))
         order = [(a.kind != "equilibrium", len(a.survivors), a.survivors) for a in region.attractors]
         key.add(region.label, Patch(facecolor=colour, edgecolor=GREY, linewidth=0.4), 1, len(order), order)
         if region.status in _HATCHES:
             hatch, label = _HATCHES[region.status]
-            style: dict[str, Any] = {"facecolor": "none", "edgecolor": (0, 0, 0, 0.3 if region.status == "mixed" else 0.7), "hatch": hatch, "linewidth": 0}
+            style: dict[str, Any] = {
+                "facecolor": "none",
+                "edgecolor": (0, 0, 0, 0.3 if region.status == "mixed" else 0.7),
+                "hatch": hatch,
+                "linewidth": 0,
+            }
             ax.add_artist(PathPatch(outline, zorder=2, **style))
             key.add(label, Patch(**style), 2, label)
     for curve in result.curves:
         style = _CURVES.get(curve.kind, {"color": GREY, "linestyle": (0, (2, 2))})
         for rows, matters in pieces(curve.changes[1:] | curve.changes[:-1]):
             matters |= not result.regions and not curve.changes.any()
-            ax.plot(curve[x.name][rows], curve[y.name][rows], linewidth=1.2 if matters else 0.8, alpha=1 if matters else 0.35, zorder=3 + matters, **style)
+            ax.plot(
+                curve[x.name][rows],
+                curve[y.name][rows],
+                linewidth=1.2 if matters else 0.8,
+                alpha=1 if matters else 0.35,
+                zorder=3 + matters,
+                **style,
+            )
             key.add_line(spoken(curve.kind), 3, curve.kind, linewidth=1.2, **style)
             if not matters:
                 key.add_line("faint: outcome unchanged", 4, color="black", alpha=0.35, linewidth=0.8)
     for letter, window in zip("xy", result.windows, strict=True):
         if letter in log and window.low <= 0:
-            raise InputError(f"cannot draw {window.name} on a log axis, as its range starts at {window.low:g}")
-        ax.set(**{f"{letter}scale": "log" if window.log or letter in log else "linear", f"{letter}lim": (window.low, window.high)})
+            raise InputError(
+                f"cannot draw {window.name} on a log axis, as its range starts at {window.low:g}"
+            )
+        ax.set(
+            **{
+                f"{letter}scale": "log" if window.log or letter in log else "linear",
+                f"{letter}lim": (window.low, window.high),
+            }
+        )
     name_axes(ax, x.name, y.name)
-    mark(ax, key, [(point.kind, point.parameters[x.name], point.parameters[y.name]) for point in result.points])
+    mark(
+        ax, key, [(point.kind, point.parameters[x.name], point.parameters[y.name]) for point in result.points]
+    )
 
 
 def draw_sweep(ax: Axes, sweep: Sweep, x: str | None, y: str | None, z: str | None, log: str) -> None:
@@ -60,19 +83,42 @@ def draw_sweep(ax: Axes, sweep: Sweep, x: str | None, y: str | None, z: str | No
         raise InputError("this sweep has no finished run with an outcome, so there is nothing to draw")
     x = choose(x, names, names[0])
     y = choose(y, names, next((name for name in names if name != x), x))
-    across, up, values = sweep.parameters[x], sweep.parameters[y], sizes[choose(z, list(sizes), next(iter(sizes)))]
+    across, up, values = (
+        sweep.parameters[x],
+        sweep.parameters[y],
+        sizes[choose(z, list(sizes), next(iter(sizes)))],
+    )
     measure = {"map": "area", "diagram": "length"}.get(sweep.of, "stable states")
     ax.set(xscale="log" if "x" in log else "linear", yscale="log" if "y" in log else "linear")
     if x == y:
-        ax.plot(np.sort(across), values[np.argsort(across)], "o-", color=LINES[0], markersize=3, linewidth=float(len(np.unique(across)) == len(across)))
+        ax.plot(
+            np.sort(across),
+            values[np.argsort(across)],
+            "o-",
+            color=LINES[0],
+            markersize=3,
+            linewidth=float(len(np.unique(across)) == len(across)),
+        )
         name_axes(ax, x, measure)
         return
     (xs, columns), (ys, rows) = np.unique(across, return_inverse=True), np.unique(up, return_inverse=True)
-    if len(xs) * len(ys) == len(values) == len(set(zip(rows, columns, strict=True))) and min(len(xs), len(ys)) > 1:
+    if (
+        len(xs) * len(ys) == len(values) == len(set(zip(rows, columns, strict=True)))
+        and min(len(xs), len(ys)) > 1
+    ):
         grid = np.empty((len(ys), len(xs)))
         grid[rows, columns] = values
         image: Any = ax.pcolormesh(xs, ys, grid, cmap="cividis", vmin=0, rasterized=True)
     else:
-        image = ax.scatter(across, up, c=values, s=max(2.0, min(30.0, 8000 / len(values))), cmap="cividis", vmin=0, linewidths=0, rasterized=True)
+        image = ax.scatter(
+            across,
+            up,
+            c=values,
+            s=max(2.0, min(30.0, 8000 / len(values))),
+            cmap="cividis",
+            vmin=0,
+            linewidths=0,
+            rasterized=True,
+        )
     ax.figure.colorbar(image, ax=ax, aspect=28, pad=0.03).set_label(measure, **PLAIN)
     name_axes(ax, x, y)

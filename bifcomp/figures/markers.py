@@ -50,16 +50,38 @@ def mark(ax: Axes, key: Key, points: Sequence[tuple[str, float, float]]) -> None
     """Draw (kind, x, y) points. Those of one kind that coincide in this view are drawn once."""
     lines, labels = list(ax.lines), []
     span = np.abs([np.diff(ax.get_xlim())[0], np.diff(ax.get_ylim())[0]])
-    distinct = {(kind, round(x / span[0], 9), round(y / span[1], 6)): (kind, x, y) for kind, x, y in points}.values()
+    distinct = {
+        (kind, round(x / span[0], 9), round(y / span[1], 6)): (kind, x, y) for kind, x, y in points
+    }.values()
     for kind in dict.fromkeys(kind for kind, _, _ in distinct):
         code, shape = POINTS.get(kind, (kind, "*"))
-        style: dict[str, Any] = {"marker": shape, "markersize": 4.6, "color": "black", "markerfacecolor": "white", "markeredgewidth": 0.9, "linestyle": "none"}
+        style: dict[str, Any] = {
+            "marker": shape,
+            "markersize": 4.6,
+            "color": "black",
+            "markerfacecolor": "white",
+            "markeredgewidth": 0.9,
+            "linestyle": "none",
+        }
         own = [(x, y) for other, x, y in distinct if other == kind]
         ax.plot(*zip(*own, strict=True), zorder=5, clip_on=False, scalex=False, scaley=False, **style)
         key.add_line(f"{code}: {spoken(kind)}", 5, kind, **style)
         leader = {"arrowstyle": "-", "linewidth": 0.5, "shrinkA": 0, "shrinkB": 2.5}
         labels += [
-            ax.annotate(code, xy, (8, 8), textcoords="offset points", ha="center", va="center", fontsize=7.5, zorder=6, arrowprops=leader, in_layout=False, annotation_clip=False, **PLAIN)
+            ax.annotate(
+                code,
+                xy,
+                (8, 8),
+                textcoords="offset points",
+                ha="center",
+                va="center",
+                fontsize=7.5,
+                zorder=6,
+                arrowprops=leader,
+                in_layout=False,
+                annotation_clip=False,
+                **PLAIN,
+            )
             for xy in (own if len(distinct) <= _MOST_LABELS else ())
         ]
     if labels:

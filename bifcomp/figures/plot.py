@@ -41,16 +41,31 @@ def _view(result: Equilibria | Portrait, x: str | None, y: str | None, z: str | 
     given = [name and choose(name, states, name) for name in (x, y, z)]
     spare = [name for name in dict.fromkeys((*getattr(result, "axes", ()), *states)) if name not in given]
     count = 3 if z else 2 if x or y else len(getattr(result, "axes", ())) or most
-    return [name for name in (given[k] or (spare.pop(0) if spare else None) for k in range(min(count, most))) if name]
+    return [
+        name
+        for name in (given[k] or (spare.pop(0) if spare else None) for k in range(min(count, most)))
+        if name
+    ]
 
 
-def _draw(ax: Axes, key: Key, result: Result, alone: bool, x: str | None = None, y: str | None = None, z: str | None = None, log: str = "") -> None:
+def _draw(
+    ax: Axes,
+    key: Key,
+    result: Result,
+    alone: bool,
+    x: str | None = None,
+    y: str | None = None,
+    z: str | None = None,
+    log: str = "",
+) -> None:
     if log not in ("", "x", "y", "xy"):
         raise InputError(f"log names the axes to make logarithmic: x, y or xy, not '{shorten(log)}'")
     if isinstance(result, Diagram):
         choose(x, [result.windows[0].name], "")
         if "x" in log and result.windows[0].low <= 0:
-            raise InputError(f"cannot draw {result.windows[0].name} on a log axis, as its range starts at {result.windows[0].low:g}")
+            raise InputError(
+                f"cannot draw {result.windows[0].name} on a log axis, as its range starts at {result.windows[0].low:g}"
+            )
         draw_diagram(ax, key, result, y, log)
     elif isinstance(result, OutcomeMap):
         for name, window in zip((x, y), result.windows, strict=True):
@@ -67,7 +82,10 @@ def _draw(ax: Axes, key: Key, result: Result, alone: bool, x: str | None = None,
 
 
 def _is_spatial(result: Result, options: Mapping[str, Any]) -> bool:
-    return isinstance(result, Equilibria | Portrait) and len(_view(result, options.get("x"), options.get("y"), options.get("z"), 3)) == 3
+    return (
+        isinstance(result, Equilibria | Portrait)
+        and len(_view(result, options.get("x"), options.get("y"), options.get("z"), 3)) == 3
+    )
 
 
 @contextlib.contextmanager
@@ -84,13 +102,22 @@ def _save(figure: Any, path: PathLike | None) -> None:
             figure.savefig(draft, format=form, metadata=_TIMELESS[form])
 
 
-def _grid(items: list[Panel], columns: int, size: tuple[float, float], title: str, path: PathLike | None, stacked: bool = False) -> Figure:
+def _grid(
+    items: list[Panel],
+    columns: int,
+    size: tuple[float, float],
+    title: str,
+    path: PathLike | None,
+    stacked: bool = False,
+) -> Figure:
     rows, key = math.ceil(len(items) / columns), Key()
     pyplot = sys.modules.get("matplotlib.pyplot") if path is None else None
     with _styled():
         figure = pyplot.figure(layout="constrained") if pyplot else _Figure(layout="constrained")
         for k, (heading, result, options) in enumerate(items):
-            ax = figure.add_subplot(rows, columns, k + 1, projection="3d" if _is_spatial(result, options) else None)
+            ax = figure.add_subplot(
+                rows, columns, k + 1, projection="3d" if _is_spatial(result, options) else None
+            )
             _draw(ax, key, result, len(items) == 1, **options)
             if heading:
                 ax.set_title(textwrap.fill(plain(heading, 200), int(13 * size[0])), **PLAIN)
@@ -140,7 +167,9 @@ def plot(
         legend: Whether to put a legend on `ax`.
     """
     if not isinstance(result, Result):
-        raise InputError(f"expected a result, but got a {type(result).__name__}; for an archive, `load` it first")
+        raise InputError(
+            f"expected a result, but got a {type(result).__name__}; for an archive, `load` it first"
+        )
     options: dict[str, Any] = {"x": x, "y": y, "z": z, "log": log}
     if ax is not None:
         _draw(ax, key := Key(), result, True, **options)
@@ -153,15 +182,35 @@ def plot(
         return figure
     title = result.model.title if title is None else title
     if isinstance(result, Diagram) and y is None and len(states := result.model.states[:_MOST_STATES]) > 1:
-        return _grid([("", result, options | {"y": name}) for name in states], 1, (4.6, 1.75), title, path, stacked=True)
+        return _grid(
+            [("", result, options | {"y": name}) for name in states],
+            1,
+            (4.6, 1.75),
+            title,
+            path,
+            stacked=True,
+        )
     if isinstance(result, Sweep) and (labels := [z] if z else sorted(result.sizes())[:_MOST_PANELS]):
         columns = math.ceil(math.sqrt(len(labels)))
-        return _grid([(label, result, options | {"z": label}) for label in labels], columns, (3.1, 2.5), title, path)
-    return _grid([("", result, options)], 1, (4.6, 3.2) if isinstance(result, Diagram | Simulation) else (4.1, 3.9), title, path)
+        return _grid(
+            [(label, result, options | {"z": label}) for label in labels], columns, (3.1, 2.5), title, path
+        )
+    return _grid(
+        [("", result, options)],
+        1,
+        (4.6, 3.2) if isinstance(result, Diagram | Simulation) else (4.1, 3.9),
+        title,
+        path,
+    )
 
 
 def panels(
-    results: Mapping[str, Result | tuple[Result, Mapping[str, str]]], path: PathLike | None = None, *, columns: int | None = None, title: str = "", **options: str
+    results: Mapping[str, Result | tuple[Result, Mapping[str, str]]],
+    path: PathLike | None = None,
+    *,
+    columns: int | None = None,
+    title: str = "",
+    **options: str,
 ) -> Figure:
     """Several results as the panels of one figure, with one legend and one colour for each outcome.
 
@@ -170,11 +219,22 @@ def panels(
     """
     if not isinstance(results, Mapping) or not 1 <= len(results) <= _MOST_PANELS:
         raise InputError(f"give from 1 to {_MOST_PANELS} results, in a dictionary by their headings")
-    items = [(str(heading), item[0], {**options, **item[1]}) if isinstance(item, tuple) else (str(heading), item, options) for heading, item in results.items()]
+    items = [
+        (str(heading), item[0], {**options, **item[1]})
+        if isinstance(item, tuple)
+        else (str(heading), item, options)
+        for heading, item in results.items()
+    ]
     for heading, result, own in items:
         if not isinstance(result, Result) or not own.keys() <= {"x", "y", "z", "log"}:
             raise InputError(f"panel '{shorten(heading)}' needs a result, and no options but x, y, z and log")
     if columns is not None and not (isinstance(columns, int) and columns > 0):
         raise InputError(f"columns must be a positive whole number, not {shorten(columns)}")
     wide = all(isinstance(result, Diagram | Simulation | Sweep) for _, result, _ in items)
-    return _grid(items, min(columns or (2 if len(items) == 4 else 3), len(items)), (3.1, 2.5) if wide else (2.7, 2.75), title, path)
+    return _grid(
+        items,
+        min(columns or (2 if len(items) == 4 else 3), len(items)),
+        (3.1, 2.5) if wide else (2.7, 2.75),
+        title,
+        path,
+    )

@@ -12,7 +12,13 @@ from bifcomp.results.records import Attractor, Equilibrium
 from bifcomp.results.results import Equilibria, Portrait
 
 _UNNAMED = {"diverged": "#BBBBBB", "outside": "#E4E4E4", "undecided": "#FFFFFF"}
-_DOT: dict[str, Any] = {"marker": "o", "markersize": 6, "color": "black", "markeredgewidth": 0.9, "linestyle": "none"}
+_DOT: dict[str, Any] = {
+    "marker": "o",
+    "markersize": 6,
+    "color": "black",
+    "markeredgewidth": 0.9,
+    "linestyle": "none",
+}
 _DOTS: dict[str, dict[str, Any]] = {
     "stable": {},
     "saddle": {"fillstyle": "left", "markerfacecoloralt": "white"},
@@ -30,18 +36,41 @@ def _equilibria(ax: Axes, key: Key, result: Equilibria | Portrait, names: list[s
         sort = _sort_of(equilibrium)
         place = [[equilibrium.state[name]] for name in names] + [[0.0]] * (len(names) == 1)
         ax.plot(*place, zorder=6, clip_on=False, in_layout=False, **_DOT | _DOTS[sort])
-        key.add_line(sort if sort == "saddle" else f"{sort} equilibrium", 5, list(_DOTS).index(sort), **_DOT | _DOTS[sort])
+        key.add_line(
+            sort if sort == "saddle" else f"{sort} equilibrium",
+            5,
+            list(_DOTS).index(sort),
+            **_DOT | _DOTS[sort],
+        )
 
 
-def _basins(ax: Axes, key: Key, portrait: Portrait, fates: Any, extent: tuple[float, ...], shares: bool) -> None:
+def _basins(
+    ax: Axes, key: Key, portrait: Portrait, fates: Any, extent: tuple[float, ...], shares: bool
+) -> None:
     colours, seen = [], list[object]()
     for basin in portrait.basins:
-        attractor, copy = Attractor(kind=basin.fate, survivors=basin.survivors), seen.count((basin.fate, basin.survivors))
+        attractor, copy = (
+            Attractor(kind=basin.fate, survivors=basin.survivors),
+            seen.count((basin.fate, basin.survivors)),
+        )
         seen.append((basin.fate, basin.survivors))
         colours.append(_UNNAMED.get(basin.fate) or key.fill([attractor], portrait.model.states, copy))
-        label = f"{basin.label} ({basin.share:.1%})" if shares else basin.label.partition(" at ")[0] + f" ({copy + 1})" * bool(copy)
-        key.add(label, Patch(facecolor=colours[-1], edgecolor=GREY, linewidth=0.4), 1, len(basin.survivors), label)
-    ax.imshow(to_rgba_array([*colours, "none"])[fates], origin="lower", extent=extent, aspect="auto", interpolation="bilinear", zorder=0)  # type: ignore[arg-type]
+        label = (
+            f"{basin.label} ({basin.share:.1%})"
+            if shares
+            else basin.label.partition(" at ")[0] + f" ({copy + 1})" * bool(copy)
+        )
+        key.add(
+            label, Patch(facecolor=colours[-1], edgecolor=GREY, linewidth=0.4), 1, len(basin.survivors), label
+        )
+    ax.imshow(
+        to_rgba_array([*colours, "none"])[fates],
+        origin="lower",
+        extent=extent,
+        aspect="auto",
+        interpolation="bilinear",
+        zorder=0,
+    )  # type: ignore[arg-type]
 
 
 def _line(ax: Axes, key: Key, portrait: Portrait, shares: bool) -> None:
@@ -59,10 +88,25 @@ def _plane(ax: Axes, key: Key, portrait: Portrait, names: list[str], shares: boo
     _basins(ax, key, portrait, turn(portrait.fates), tuple(box.ravel()), shares)
     rates = [turn(portrait.flow[name]) for name in names]
     x, y = (low + (np.arange(len(rates[0])) + 0.5) * (high - low) / len(rates[0]) for low, high in box)
-    ax.streamplot(x, y, *map(np.ma.masked_invalid, rates), color="#00000055", linewidth=0.45, density=0.7, arrowsize=0.6, zorder=1)
+    ax.streamplot(
+        x,
+        y,
+        *map(np.ma.masked_invalid, rates),
+        color="#00000055",
+        linewidth=0.45,
+        density=0.7,
+        arrowsize=0.6,
+        zorder=1,
+    )
     for k, name in enumerate(portrait.axes):
-        style: dict[str, Any] = {"color": ("#004488", "#994400")[k], "linewidth": 1.2, "linestyle": (0, (5, 1.5))}
-        ax.plot(*portrait.nullclines[name].T[:: 1 if tuple(names) == portrait.axes else -1], zorder=3, **style)
+        style: dict[str, Any] = {
+            "color": ("#004488", "#994400")[k],
+            "linewidth": 1.2,
+            "linestyle": (0, (5, 1.5)),
+        }
+        ax.plot(
+            *portrait.nullclines[name].T[:: 1 if tuple(names) == portrait.axes else -1], zorder=3, **style
+        )
         key.add_line(f"nullcline of {name}", 2, k, **style)
     for separatrix in portrait.separatrices:
         ax.plot(*(separatrix[name] for name in names), color="black", linewidth=1.2, zorder=4)
@@ -80,9 +124,15 @@ def draw_portrait(ax: Axes, key: Key, result: Equilibria | Portrait, names: list
             _plane(ax, key, result, names, shares)
         for trajectory in result.trajectories if len(names) > 1 else ():
             on_attractor = trajectory.end == "other"
-            style: dict[str, Any] = {"color": "#332288", "linewidth": 0.4} if on_attractor else {"color": "#999999", "linewidth": 0.45}
+            style: dict[str, Any] = (
+                {"color": "#332288", "linewidth": 0.4}
+                if on_attractor
+                else {"color": "#999999", "linewidth": 0.45}
+            )
             ax.plot(*(trajectory[name] for name in names), zorder=2, **style)
-            key.add_line("irregular attractor" if on_attractor else "trajectory", 3, **style | {"linewidth": 1})
+            key.add_line(
+                "irregular attractor" if on_attractor else "trajectory", 3, **style | {"linewidth": 1}
+            )
         for cycle in result.cycles if len(names) > 1 else ():
             ax.plot(*(cycle.orbit[name] for name in names), color="#882255", linewidth=2, zorder=5)
             key.add_line("stable cycle", 4, color="#882255", linewidth=2)

@@ -72,7 +72,12 @@ def plain(text: str, length: int = 120) -> str:
 
 def spoken(kind: str) -> str:
     """A kind as a legend gives it."""
-    words = kind.replace("-of-", " of ").replace("period-", "period ").replace("border-", "border ").replace("domain-", "domain ")
+    words = (
+        kind.replace("-of-", " of ")
+        .replace("period-", "period ")
+        .replace("border-", "border ")
+        .replace("domain-", "domain ")
+    )
     return re.sub(r"hopf|bogdanov|takens|bautin", lambda name: name[0].capitalize(), words)
 
 
@@ -97,23 +102,47 @@ class Key:
 
     def fill(self, attractors: Sequence[Attractor], states: Sequence[str], copy: int = 0) -> str:
         """An outcome's colour. It depends on the outcome alone, unless another in the figure has taken it."""
-        parts = sorted((a.kind, tuple(states.index(name) for name in a.survivors)) for a in attractors if a.kind != "unresolved")
+        parts = sorted(
+            (a.kind, tuple(states.index(name) for name in a.survivors))
+            for a in attractors
+            if a.kind != "unresolved"
+        )
         identity = repr((parts, copy))
         if not parts:
             return "#FFFFFF"
         if identity not in self._fills:
-            sizes = Counter("all" if len(alive) == len(states) else len(alive) for kind, alive in parts if kind == "equilibrium")
+            sizes = Counter(
+                "all" if len(alive) == len(states) else len(alive)
+                for kind, alive in parts
+                if kind == "equilibrium"
+            )
             winners = tuple(alive[0] for _, alive in parts if len(alive) == 1 < len(states))
             usual = sizes["all"] + len(winners) == len(parts) and not copy
-            first = _BY_WINNERS.get((winners, sizes["all"]) if usual else ((), -1), 12 + zlib.crc32(identity.encode()) % 4)
-            free = [colour for colour in (_FILLS[first], *_FILLS[12:], *_FILLS[11::-1]) if colour not in self._fills.values()]
-            self._fills[identity] = free[0] if free else to_hex(colorsys.hls_to_rgb(0.618 * len(self._fills) % 1, 0.55 + 0.1 * (len(self._fills) % 4), 0.45))
+            first = _BY_WINNERS.get(
+                (winners, sizes["all"]) if usual else ((), -1), 12 + zlib.crc32(identity.encode()) % 4
+            )
+            free = [
+                colour
+                for colour in (_FILLS[first], *_FILLS[12:], *_FILLS[11::-1])
+                if colour not in self._fills.values()
+            ]
+            self._fills[identity] = (
+                free[0]
+                if free
+                else to_hex(
+                    colorsys.hls_to_rgb(
+                        0.618 * len(self._fills) % 1, 0.55 + 0.1 * (len(self._fills) % 4), 0.45
+                    )
+                )
+            )
         return self._fills[identity]
 
     def legend(self, owner: Any, **place: Any) -> None:
         labels = sorted(self.entries, key=self.ranks.__getitem__)[:40]
         if labels:
-            legend = owner.legend([self.entries[label] for label in labels], ["x"] * len(labels), handlelength=2.0, **place)
+            legend = owner.legend(
+                [self.entries[label] for label in labels], ["x"] * len(labels), handlelength=2.0, **place
+            )
             for text, label in zip(legend.get_texts(), labels, strict=True):
                 text.set(text=plain(label, 70), **PLAIN)
 

@@ -22,7 +22,11 @@ _gauss, _weights = np.polynomial.legendre.leggauss(DEGREE)
 NODES = np.append(0.0, (_gauss + 1) / 2)
 WEIGHTS = _weights / 2
 MONOMIALS = np.linalg.inv(np.vander(2 * NODES - 1, increasing=True))  # node values to powers of 2 s - 1
-SLOPES = 2 * np.vander(2 * NODES - 1, DEGREE, increasing=True) @ (np.arange(1, DEGREE + 1)[:, None] * MONOMIALS[1:])
+SLOPES = (
+    2
+    * np.vander(2 * NODES - 1, DEGREE, increasing=True)
+    @ (np.arange(1, DEGREE + 1)[:, None] * MONOMIALS[1:])
+)
 _RIGHT_END = MONOMIALS.sum(axis=0)
 
 
@@ -36,7 +40,17 @@ class Sweep(NamedTuple):
 
 
 @inner
-def _condense(tape: Tape, orbit: Floats, k: int, time: float, scale: Floats, u: Floats, jacobian: Floats, work: Floats, sweep: Sweep) -> None:
+def _condense(
+    tape: Tape,
+    orbit: Floats,
+    k: int,
+    time: float,
+    scale: Floats,
+    u: Floats,
+    jacobian: Floats,
+    work: Floats,
+    sweep: Sweep,
+) -> None:
     n = orbit.shape[2]
     size, divergence = DEGREE * n, 0.0
     for j in range(DEGREE):
@@ -123,16 +137,32 @@ def _reduce(transfer: Floats, rows: Floats, work: Floats, kept: Floats, change: 
         for k in range(count - 1, 0, -1):
             for i in range(n - 1, -1, -1):
                 line = kept[k, i]
-                total = line[3 * n + 2 + d] - line[3 * n] * change[d, count, 0] - line[3 * n + 1] * change[d, count, 1]
+                total = (
+                    line[3 * n + 2 + d]
+                    - line[3 * n] * change[d, count, 0]
+                    - line[3 * n + 1] * change[d, count, 1]
+                )
                 for c in range(n):
-                    total -= line[n + c] * change[d, k + 1 if k + 1 < count else 0, c] + line[2 * n + c] * change[d, 0, c]
+                    total -= (
+                        line[n + c] * change[d, k + 1 if k + 1 < count else 0, c]
+                        + line[2 * n + c] * change[d, 0, c]
+                    )
                     total -= line[c] * change[d, k, c] if c > i else 0.0
                 change[d, k, i] = total / line[i]
 
 
 @allocating
 def collocate(
-    tape: Tape, mesh: Floats, orbit: Floats, scalars: Floats, rows: Floats, scale: Floats, tangent: Floats, drift: Floats, sweep: Sweep, most: int
+    tape: Tape,
+    mesh: Floats,
+    orbit: Floats,
+    scalars: Floats,
+    rows: Floats,
+    scale: Floats,
+    tangent: Floats,
+    drift: Floats,
+    sweep: Sweep,
+    most: int,
 ) -> int:
     """Newton's method on `orbit` and `scalars` (log period, then the parameters); returns its steps, or 0.
 
@@ -150,7 +180,17 @@ def collocate(
         for k in range(count):
             if n > 8 or k % 64 == 63:
                 allow_interrupt()
-            _condense(tape, orbit, k, (mesh[k + 1] - mesh[k]) * math.exp(scalars[0]), scale, u, jacobian, work, sweep)
+            _condense(
+                tape,
+                orbit,
+                k,
+                (mesh[k + 1] - mesh[k]) * math.exp(scalars[0]),
+                scale,
+                u,
+                jacobian,
+                work,
+                sweep,
+            )
         _reduce(sweep.transfer, rows, cyclic, kept, change)
         size = change[0, count, 0] ** 2 + change[0, count, 1] ** 2
         for k in range(count):

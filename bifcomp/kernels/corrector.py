@@ -111,7 +111,12 @@ def span(path: Path, a: Floats, b: Floats, cubic: Floats) -> float:
     first, second = square / product(path, a[0], chord, a[1]), square / product(path, a[0], chord, b[1])
     for j in range(len(chord)):
         whole, p, q = chord[j], a[1, j] * first, b[1, j] * second
-        cubic[0, j], cubic[1, j], cubic[2, j], cubic[3, j] = a[0, j], p, 3 * whole - 2 * p - q, p + q - 2 * whole
+        cubic[0, j], cubic[1, j], cubic[2, j], cubic[3, j] = (
+            a[0, j],
+            p,
+            3 * whole - 2 * p - q,
+            p + q - 2 * whole,
+        )
     return math.sqrt(square)
 
 

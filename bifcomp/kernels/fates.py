@@ -5,7 +5,18 @@ import math
 import numpy as np
 
 from bifcomp.arrays import Array, Floats
-from bifcomp.kernels.integrator import DIVERGED, RESTING, RUNNING, STUCK, Flow, advance, begin, has_diverged, plain, stepper_for
+from bifcomp.kernels.integrator import (
+    DIVERGED,
+    RESTING,
+    RUNNING,
+    STUCK,
+    Flow,
+    advance,
+    begin,
+    has_diverged,
+    plain,
+    stepper_for,
+)
 from bifcomp.kernels.jit import allow_interrupt, inner, kernel
 
 CENTRE, REACH, NORMAL = range(3)
@@ -36,7 +47,10 @@ def _caught(trap: Floats, z: Floats, before: Floats, earlier: Floats) -> bool:
 @inner
 def _painted(grid: Array, frame: Floats, z: Floats) -> int:
     """The fate that the 4 by 4 nodes around z all have, if they do."""
-    x, y = (z[0] ** frame[2, 0] - frame[0, 0]) * frame[1, 0], (z[1] ** frame[2, 1] - frame[0, 1]) * frame[1, 1]
+    x, y = (
+        (z[0] ** frame[2, 0] - frame[0, 0]) * frame[1, 0],
+        (z[1] ** frame[2, 1] - frame[0, 1]) * frame[1, 1],
+    )
     if not (0.0 <= x < grid.shape[1] - 1 and 0.0 <= y < grid.shape[0] - 1):
         return RUNNING
     fate = grid[int(y), int(x)]
@@ -49,7 +63,15 @@ def _painted(grid: Array, frame: Floats, z: Floats) -> int:
 
 @kernel
 def follow(
-    flow: Flow, starts: Floats, order: Array, traps: Floats, budget: int, patience: int, fates: Array, grid: Array, frame: Floats
+    flow: Flow,
+    starts: Floats,
+    order: Array,
+    traps: Floats,
+    budget: int,
+    patience: int,
+    fates: Array,
+    grid: Array,
+    frame: Floats,
 ) -> int:
     """Set `fates` to the trap that catches each start, or to why none did; starts move as they go.
 

@@ -68,7 +68,11 @@ def multipliers(transfer: Floats, speeds: Floats, scale: Floats, divergence: flo
     eigenvalues(fresh, n - 1, real, imaginary, np.empty(n * (n + 64)), np.empty(5, np.int32))
     rest = turn = 0.0
     for i in range(n - 1):
-        modulus, angle, j = growth + math.log(math.hypot(real[i], imaginary[i]) + 1e-300), math.atan2(imaginary[i], real[i]), i
+        modulus, angle, j = (
+            growth + math.log(math.hypot(real[i], imaginary[i]) + 1e-300),
+            math.atan2(imaginary[i], real[i]),
+            i,
+        )
         while j > 0 and logs[j - 1, 0] < modulus:
             logs[j, 0], logs[j, 1], j = logs[j - 1, 0], logs[j - 1, 1], j - 1
         logs[j, 0], logs[j, 1] = modulus, angle

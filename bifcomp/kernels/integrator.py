@@ -53,7 +53,11 @@ def _linearise(flow: Flow, state: Stepper, sense: float) -> None:
     fill(flow.tape, state.vectors[0], matrix)
     for i in range(n):
         for j in range(n):
-            matrix[i, j] = 0.0 if state.dead[i] or state.dead[j] or not abs(matrix[i, j]) < math.inf else sense * matrix[i, j]
+            matrix[i, j] = (
+                0.0
+                if state.dead[i] or state.dead[j] or not abs(matrix[i, j]) < math.inf
+                else sense * matrix[i, j]
+            )
         state.vectors[1, i] = 0.0 if state.dead[i] else sense * matrix[i, n]
 
 
@@ -138,13 +142,17 @@ def advance(flow: Flow, state: Stepper, step: float, sense: float) -> tuple[floa
         error, share = 1e-10, 1.0
         for i in range(n):
             old = v[0, i]
-            new = v[2, i] = old + (19.0 / 9.0 * v[4, i] + 0.5 * v[5, i] + (25.0 * v[6, i] + 125.0 * v[7, i]) / 108.0)
+            new = v[2, i] = old + (
+                19.0 / 9.0 * v[4, i] + 0.5 * v[5, i] + (25.0 * v[6, i] + 125.0 * v[7, i]) / 108.0
+            )
             if state.dead[i]:
                 continue
             size = abs(old) + flow.sizes[0, i]
             if flow.kinds[i] == LOGARITHM:
                 size = 1.0 + 0.1 * max(flow.sizes[0, i] - old, 0.0)
-                if old < flow.sizes[0, i] - 8.0 and new > flow.sizes[0, i] - 4.0:  # do not leap over a comeback
+                if (
+                    old < flow.sizes[0, i] - 8.0 and new > flow.sizes[0, i] - 4.0
+                ):  # do not leap over a comeback
                     share = min(share, (flow.sizes[0, i] - 6.0 - old) / (new - old))
             elif flow.kinds[i] == ROOT and new < 0.0 and old > flow.tolerance * size:
                 share = min(share, 0.98 * old / (old - new))
@@ -158,7 +166,11 @@ def advance(flow: Flow, state: Stepper, step: float, sense: float) -> tuple[floa
                     new, state.dead[i] = 0.0, True
                 elif kind == LOGARITHM and not state.dead[i]:
                     new = max(new, RAREST)
-                elif kind == KEEPS_SIGN and (new < 0.0) != (old < 0.0) and abs(new) < 30.0 * flow.tolerance * flow.sizes[0, i]:
+                elif (
+                    kind == KEEPS_SIGN
+                    and (new < 0.0) != (old < 0.0)
+                    and abs(new) < 30.0 * flow.tolerance * flow.sizes[0, i]
+                ):
                     new = 0.1 * old
                 v[0, i] = new
             _linearise(flow, state, sense)
@@ -177,7 +189,9 @@ def has_diverged(flow: Flow, state: Stepper) -> bool:
 
 
 @kernel
-def integrate(flow: Flow, y: Floats, sense: float, times: Floats, budget: int, rows: Floats) -> tuple[int, int]:
+def integrate(
+    flow: Flow, y: Floats, sense: float, times: Floats, budget: int, rows: Floats
+) -> tuple[int, int]:
     """Fill `rows` with the time, y and its speed: at `times`, or after every step if there are none.
 
     Returns the count of rows and RUNNING, or the reason for an early end.
@@ -201,7 +215,10 @@ def integrate(flow: Flow, y: Floats, sense: float, times: Floats, budget: int, r
         idle = idle + 1 if now + taken == now else 0
         if taken == 0.0 or idle > 1000:
             return count, STUCK
-        now, step = times[count] if taken == left else now + taken, max(following, step) if taken == left else following
+        now, step = (
+            times[count] if taken == left else now + taken,
+            max(following, step) if taken == left else following,
+        )
         if len(times) == 0 and step > 1e12 * rows[min(count - 1, 8), 0] > 0.0:
             return count, RESTING
     return count, STUCK

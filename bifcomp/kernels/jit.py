@@ -32,7 +32,9 @@ _PACKAGE = Path(__file__).parent.parent
 def _candidates() -> Iterator[Path]:
     if chosen := os.environ.get("BIFCOMP_CACHE"):
         yield Path(chosen)
-    base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")
+    base = (
+        os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")
+    )
     if os.path.isabs(base):
         yield Path(base) / "bifcomp"
     yield Path(tempfile.gettempdir()) / f"bifcomp-{_user()}"
@@ -70,7 +72,9 @@ def _compile(function: F, **options: bool) -> F:
     if root:
         numba.config.CACHE_DIR = str(root / _digest(function.__module__))
     try:
-        compiled = numba.njit(cache=bool(root), error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+        compiled = numba.njit(cache=bool(root), error_model="numpy", no_cfunc_wrapper=True, **options)(
+            function
+        )
     finally:
         numba.config.CACHE_DIR = before
     if hasattr(compiled, "get_call_template"):
@@ -140,7 +144,12 @@ class _FirstUse(event.Listener):
             say("Compiling the numerical kernels. This happens once, and takes under a minute.")
             if _cache_root() and cores() > 1 and not is_worker():
                 with contextlib.suppress(OSError):
-                    self.helper = launch("bifcomp.warm_up", stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+                    self.helper = launch(
+                        "bifcomp.warm_up",
+                        stdin=subprocess.PIPE,
+                        stdout=subprocess.DEVNULL,
+                        stderr=subprocess.DEVNULL,
+                    )
                     atexit.register(end, self.helper)
         elif now > self.last + 3:
             self.last = now

@@ -181,7 +181,9 @@ def verify(tape: Tape, bounds: Floats, u: Floats, scale: Floats, box: Floats, wo
     """Prove that a tiny box around `u` holds exactly one solution, and leave it in `box`."""
     radius = 1e-14
     for attempt in range(5):
-        for j in range(len(u)):  # first in proportion, for a tiny solution; then with room for one that is zero
+        for j in range(
+            len(u)
+        ):  # first in proportion, for a tiny solution; then with room for one that is zero
             reach = radius * (abs(u[j]) + scale[j] * (1.0 if attempt else 1e-12)) if j < tape.columns else 0.0
             box[j, 0], box[j, 1] = u[j] - reach, u[j] + reach
         if contract(tape, bounds, box, work) == UNIQUE:

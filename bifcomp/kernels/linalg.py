@@ -10,7 +10,9 @@ from bifcomp.arrays import Array, Floats
 from bifcomp.kernels.jit import external, inner
 
 _dgeev = external(
-    "dgeev", get_cython_function_address("scipy.linalg.cython_lapack", "dgeev"), types.void(*[types.uintp] * 14)
+    "dgeev",
+    get_cython_function_address("scipy.linalg.cython_lapack", "dgeev"),
+    types.void(*[types.uintp] * 14),
 )
 
 

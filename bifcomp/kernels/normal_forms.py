@@ -17,7 +17,9 @@ from bifcomp.kernels.linalg import solve
 
 
 @inner
-def _add_form(forms: Tape, scale: Floats, vectors: Floats, a: int, b: int, c: int, weight: float, to: int) -> None:
+def _add_form(
+    forms: Tape, scale: Floats, vectors: Floats, a: int, b: int, c: int, weight: float, to: int
+) -> None:
     """Add weight * B(a, b), or weight * C(a, b, c) if c >= 0, to a row of `vectors`."""
     size, slots, n = len(scale), forms.slots, forms.rows
     for j in range(size):
@@ -37,7 +39,9 @@ def _dot(vectors: Floats, a: int, b: int) -> float:
 
 
 @inner
-def _shifted_solve(jacobian: Floats, scale: Floats, shift: float, left: bool, pair: Floats, work: Floats) -> None:
+def _shifted_solve(
+    jacobian: Floats, scale: Floats, shift: float, left: bool, pair: Floats, work: Floats
+) -> None:
     """Replace the complex vector in two rows by (J - i shift)^-1 times it; J transposed if `left`."""
     n = len(jacobian)
     size = n if shift == 0.0 else 2 * n
@@ -56,7 +60,9 @@ def _shifted_solve(jacobian: Floats, scale: Floats, shift: float, left: bool, pa
 
 
 @inner
-def _eigenvector(jacobian: Floats, scale: Floats, shift: float, left: bool, pair: Floats, work: Floats) -> None:
+def _eigenvector(
+    jacobian: Floats, scale: Floats, shift: float, left: bool, pair: Floats, work: Floats
+) -> None:
     """By inverse iteration, to unit length."""
     for i in range(len(jacobian)):
         pair[0, i], pair[1, i] = math.sin(1.0 + 2.7 * i * i) + 0.3, math.cos(2.0 + 1.3 * i * i)
@@ -78,7 +84,9 @@ def _prepare(forms: Tape, u: Floats, count: int) -> tuple[Floats, Floats]:
 
 
 @kernel
-def lyapunov(forms: Tape, jacobian: Floats, u: Floats, scale: Floats, frequency: float) -> tuple[float, float]:
+def lyapunov(
+    forms: Tape, jacobian: Floats, u: Floats, scale: Floats, frequency: float
+) -> tuple[float, float]:
     """The first Lyapunov coefficient, for an eigenvector of unit length, and the size of its terms."""
     z, work = _prepare(forms, u, 14)
     q, p, h11, h20, cubic, static, double = 0, 2, 4, 6, 8, 10, 12  # real parts; the imaginary follow
@@ -100,7 +108,10 @@ def lyapunov(forms: Tape, jacobian: Floats, u: Floats, scale: Floats, frequency:
     overlap = along**2 + across**2
     total = size = length = 0.0
     for term in range(cubic, double + 1, 2):
-        real, imaginary = _dot(z, p, term) - _dot(z, p + 1, term + 1), _dot(z, p, term + 1) + _dot(z, p + 1, term)
+        real, imaginary = (
+            _dot(z, p, term) - _dot(z, p + 1, term + 1),
+            _dot(z, p, term + 1) + _dot(z, p + 1, term),
+        )
         total += (real * along + imaginary * across) / overlap
         size += math.sqrt((_dot(z, term, term) + _dot(z, term + 1, term + 1)) / overlap)
     for i in range(forms.rows):
@@ -152,7 +163,9 @@ def steady(forms: Tape, jacobian: Floats, u: Floats, scale: Floats, free: int) -
 
 
 @kernel
-def lyapunov_shares(forms: Tape, jacobians: Floats, points: Floats, scales: Floats, frequencies: Floats, shares: Floats) -> None:
+def lyapunov_shares(
+    forms: Tape, jacobians: Floats, points: Floats, scales: Floats, frequencies: Floats, shares: Floats
+) -> None:
     """At each point, the first Lyapunov coefficient as a share of the size of its terms."""
     for i in range(len(points)):
         allow_interrupt()

@@ -24,7 +24,9 @@ class Space(NamedTuple):
 
 
 @kernel
-def metric(space: Space, mesh: Floats, orbit: Floats, scalars: Floats, scale: Floats, weights: Floats) -> None:
+def metric(
+    space: Space, mesh: Floats, orbit: Floats, scalars: Floats, scale: Floats, weights: Floats
+) -> None:
     """For each coordinate and the parameter, the change that counts as 1; and the weights of the mesh
     values in lengths along a family. A rare species counts for little."""
     count, n, limits = len(orbit), orbit.shape[2], space.limits
@@ -59,7 +61,16 @@ def _slope(orbit: Floats, k: int, i: int) -> float:
 
 @kernel
 def correct(
-    space: Space, mesh: Floats, orbit: Floats, scalars: Floats, tangent: Floats, drift: Floats, hold: bool, most: int, facts: Floats, logs: Floats
+    space: Space,
+    mesh: Floats,
+    orbit: Floats,
+    scalars: Floats,
+    tangent: Floats,
+    drift: Floats,
+    hold: bool,
+    most: int,
+    facts: Floats,
+    logs: Floats,
 ) -> tuple[int, Floats, Floats, Floats]:
     """Newton's method, across the tangent or with the parameters held; the tangent is renewed.
 
@@ -74,21 +85,39 @@ def correct(
         for i in range(n):
             rows[0, k, i] = _slope(orbit, k, i) / scale[i] if k < count else 0.0
             rows[1, k, i] = weights[k, i] * tangent[k, 0, i] * scale[i] if k < count and not hold else 0.0
-    rows[1, count, 0], rows[1, count, 1] = (0.0, 1.0) if hold else (PERIOD_WEIGHT**2 * drift[0], drift[1] / scale[n])
+    rows[1, count, 0], rows[1, count, 1] = (
+        (0.0, 1.0) if hold else (PERIOD_WEIGHT**2 * drift[0], drift[1] / scale[n])
+    )
     before = math.sqrt(product(weights, scale[n], tangent, drift, tangent, drift))
-    sweep = Sweep(np.empty((count, DEGREE * n, n + 3)), np.empty((count, n, n + 3)), np.empty(count), np.empty((count, n)))
-    steps, defects = collocate(space.tape, mesh, orbit, scalars, rows, scale, tangent, drift, sweep, most), np.empty(count)
-    length = math.sqrt(product(weights, scale[n], tangent, drift, tangent, drift))  # its product with the old one is 1
+    sweep = Sweep(
+        np.empty((count, DEGREE * n, n + 3)),
+        np.empty((count, n, n + 3)),
+        np.empty(count),
+        np.empty((count, n)),
+    )
+    steps, defects = (
+        collocate(space.tape, mesh, orbit, scalars, rows, scale, tangent, drift, sweep, most),
+        np.empty(count),
+    )
+    length = math.sqrt(
+        product(weights, scale[n], tangent, drift, tangent, drift)
+    )  # its product with the old one is 1
     drift[0], drift[1] = drift[0] / length, drift[1] / length
     facts[1], facts[2], facts[4] = math.acos(min(1.0 / (before * length), 1.0)), 0.0, scale[n]
     for i in range(n):
         low = high = 0
         for k in range(count):
-            low, high = k if orbit[k, 0, i] < orbit[low, 0, i] else low, k if orbit[k, 0, i] > orbit[high, 0, i] else high
+            low, high = (
+                k if orbit[k, 0, i] < orbit[low, 0, i] else low,
+                k if orbit[k, 0, i] > orbit[high, 0, i] else high,
+            )
             for node in range(DEGREE + 1):
                 tangent[k, node, i] /= length
         if orbit[high, 0, i] - orbit[low, 0, i] >= facts[2] * scale[i]:
-            facts[2], facts[3] = (orbit[high, 0, i] - orbit[low, 0, i]) / scale[i], (tangent[high, 0, i] - tangent[low, 0, i]) / scale[i]
+            facts[2], facts[3] = (
+                (orbit[high, 0, i] - orbit[low, 0, i]) / scale[i],
+                (tangent[high, 0, i] - tangent[low, 0, i]) / scale[i],
+            )
     divergence = 0.0
     for k in range(count):
         divergence, defects[k] = divergence + sweep.divergence[k], 0.0

@@ -35,7 +35,14 @@ def _suspicious(readings: Floats, first: int, rows: Array, lengths: Floats, shal
 
 @inner
 def _root(
-    path: Path, monitor: Monitor, cubic: Floats, test: int, enough: float, point: Floats, reading: Floats, scratch: Scratch
+    path: Path,
+    monitor: Monitor,
+    cubic: Floats,
+    test: int,
+    enough: float,
+    point: Floats,
+    reading: Floats,
+    scratch: Scratch,
 ) -> float:
     """The zero of a test on a cubic, by the Illinois rule; leaves it in `point`.
 
@@ -68,13 +75,20 @@ def _root(
 
 
 @kernel
-def refine(path: Path, monitor: Monitor, points: Floats, readings: Floats, steps: Floats, count: int) -> Array:
+def refine(
+    path: Path, monitor: Monitor, points: Floats, readings: Floats, steps: Floats, count: int
+) -> Array:
     """Take readings at the first `count` points, and add points where zeros may hide.
 
     Returns the rows in their order along the curve. `steps` gets each row's original step.
     """
     k, room = points.shape[2], len(points)
-    matrix, cubic, guess, scratch = np.empty((k + 2, k + 2)), np.empty((4, k)), np.empty((2, k)), scratch_for(monitor)
+    matrix, cubic, guess, scratch = (
+        np.empty((k + 2, k + 2)),
+        np.empty((4, k)),
+        np.empty((2, k)),
+        scratch_for(monitor),
+    )
     rows, lengths, order = np.empty(4, np.int64), np.empty(3), np.empty(room, np.int64)
     done, todo = 1, room - count + 1  # `order` is a buffer with its gap at the segment in hand
     for i in range(count):
@@ -116,7 +130,14 @@ def refine(path: Path, monitor: Monitor, points: Floats, readings: Floats, steps
 
 @kernel
 def locate(
-    path: Path, monitor: Monitor, points: Floats, steps: Floats, changes: Array, zeros: Floats, readings: Floats, shares: Floats
+    path: Path,
+    monitor: Monitor,
+    points: Floats,
+    steps: Floats,
+    changes: Array,
+    zeros: Floats,
+    readings: Floats,
+    shares: Floats,
 ) -> None:
     """Locate the zero of each (segment, test) in `changes`, and its share of the segment.
 
@@ -124,10 +145,20 @@ def locate(
     hundredth of a step to either side, and the zero is found on the cubic through them.
     """
     k, first = points.shape[2], 2 * monitor.states
-    matrix, cubic, spare, scratch = np.empty((k + 2, k + 2)), np.empty((4, k)), np.empty((4, 2, k)), scratch_for(monitor)
+    matrix, cubic, spare, scratch = (
+        np.empty((k + 2, k + 2)),
+        np.empty((4, k)),
+        np.empty((4, 2, k)),
+        scratch_for(monitor),
+    )
     for n in range(len(changes)):
         i, test, zero, reading = changes[n, 0], changes[n, 1], zeros[n], readings[n]
-        paired = n > 0 and changes[n - 1, 0] == i and test < monitor.states and readings[n - 1, first + test] == 0.0
+        paired = (
+            n > 0
+            and changes[n - 1, 0] == i
+            and test < monitor.states
+            and readings[n - 1, first + test] == 0.0
+        )
         assign(zeros[n - 1] if paired else points[i + 1], zero)
         anchor(path, points[i])
         for side in range(2):

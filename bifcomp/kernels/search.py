@@ -74,7 +74,9 @@ def _side_to_cut(box: Floats, whole: Floats, floor: Floats, least: float, smear:
 
 
 @inner
-def _finish(tape: Tape, bounds: Floats, box: Floats, u: Floats, scale: Floats, found: Floats, work: Work) -> bool:
+def _finish(
+    tape: Tape, bounds: Floats, box: Floats, u: Floats, scale: Floats, found: Floats, work: Work
+) -> bool:
     """In a regular box: find the solution, put it in `found`, and prove that it is the only one."""
     columns = tape.columns
     for j in range(len(box)):
@@ -82,7 +84,9 @@ def _finish(tape: Tape, bounds: Floats, box: Floats, u: Floats, scale: Floats, f
     if not newton(tape, u, scale, 1e-150, 10, work) and tape.rows < columns:
         return False
     for j in range(len(box)):
-        slack = 1e-9 * scale[j] + 0.1 * (box[j, 1] - box[j, 0]) * (tape.rows == columns) if j < columns else 0.0
+        slack = (
+            1e-9 * scale[j] + 0.1 * (box[j, 1] - box[j, 0]) * (tape.rows == columns) if j < columns else 0.0
+        )
         if not box[j, 0] - slack <= u[j] <= box[j, 1] + slack:
             return False
         found[j, 0] = found[j, 1] = u[j]
@@ -99,7 +103,14 @@ def _finish(tape: Tape, bounds: Floats, box: Floats, u: Floats, scale: Floats, f
 
 @kernel
 def search(
-    tape: Tape, bounds: Floats, poles: Tape, pole_bounds: Floats, boxes: Floats, floor: Floats, least: float, budget: int
+    tape: Tape,
+    bounds: Floats,
+    poles: Tape,
+    pole_bounds: Floats,
+    boxes: Floats,
+    floor: Floats,
+    least: float,
+    budget: int,
 ) -> tuple[Floats, int]:
     """Search each of `boxes`, looking at no more than `budget` parts of each.
 
@@ -111,7 +122,11 @@ def search(
     """
     size, columns = boxes.shape[1], tape.columns
     work = workspace(tape, size)
-    table, queue, later = np.empty((16, size + 1, 2)), np.empty((32, size + 1, 2)), np.empty((32, size + 1, 2))
+    table, queue, later = (
+        np.empty((16, size + 1, 2)),
+        np.empty((32, size + 1, 2)),
+        np.empty((32, size + 1, 2)),
+    )
     found, u, scale = np.empty((size, 2)), np.empty(size), np.empty(columns)
     count = total = 0
     for owner in range(len(boxes)):
@@ -143,7 +158,9 @@ def search(
                         short = short and width < _SHORT_ARC
                         contained = contained and whole[j, 0] <= work.boxes[1, j, 0]
                         contained = contained and work.boxes[1, j, 1] <= whole[j, 1]
-                        scale[j] = max(abs(box[j, 0]), abs(box[j, 1])) + max(floor[j], 0.01 * (whole[j, 1] - whole[j, 0]))
+                        scale[j] = max(abs(box[j, 0]), abs(box[j, 1])) + max(
+                            floor[j], 0.01 * (whole[j, 1] - whole[j, 0])
+                        )
                     side = _side_to_cut(box, whole, floor, least, state != UNBOUNDED, work)
                     ready = state >= REGULAR and (tape.rows == columns or short or contained)
                     if ready and _finish(tape, bounds, box, u, scale, found, work):
@@ -156,11 +173,15 @@ def search(
                 if status == ROOT and _seen(table[first:count], found):
                     continue
                 if status >= 0:
-                    table = _append(table, count, found if status <= ARC else box, float(owner), float(status))
+                    table = _append(
+                        table, count, found if status <= ARC else box, float(owner), float(status)
+                    )
                     count += 1
                 elif state != EMPTY:
                     low, high = box[side, 0], box[side, 1]
-                    cut = math.sqrt(low * high) if high > 50.0 * low > 0.0 else low + _OFF_CENTRE * (high - low)
+                    cut = (
+                        math.sqrt(low * high) if high > 50.0 * low > 0.0 else low + _OFF_CENTRE * (high - low)
+                    )
                     for half in range(2):
                         later = _append(later, fresh, box, 0.0, 0.0)
                         later[fresh, side, half] = cut

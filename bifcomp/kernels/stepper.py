@@ -46,7 +46,12 @@ def _outside(path: Path, guards: Tape, u: Floats, values: Floats) -> bool:
 def orient(path: Path, point: Floats) -> bool:
     """Give a point near the curve a tangent, and correct it. Fails where the curve is singular."""
     k = point.shape[1]
-    matrix, work, order, scale = np.empty((k + 2, k + 2)), np.empty((k - 1, 2 * k - 1)), np.empty(k, np.int64), np.empty(k)
+    matrix, work, order, scale = (
+        np.empty((k + 2, k + 2)),
+        np.empty((k - 1, 2 * k - 1)),
+        np.empty(k, np.int64),
+        np.empty(k),
+    )
     for j in range(k):
         scale[j] = scale_of(path.limits, point[0], j)
     anchor(path, point)
@@ -70,7 +75,12 @@ def march(path: Path, guards: Tape, points: Floats, largest: float, barriers: Fl
     step may pass a branch point near one of `barriers`: there two branches only come close.
     """
     k = points.shape[2]
-    matrix, cubic, trial, values = np.empty((k + 2, k + 2)), np.empty((4, k)), np.empty((2, k)), np.empty(guards.rows)
+    matrix, cubic, trial, values = (
+        np.empty((k + 2, k + 2)),
+        np.empty((4, k)),
+        np.empty((2, k)),
+        np.empty(guards.rows),
+    )
     anchor(path, points[0])
     assign(points[0], trial)
     sign = correct(path, trial, 1.0, matrix)[0]
@@ -79,11 +89,11 @@ def march(path: Path, guards: Tape, points: Floats, largest: float, barriers: Fl
         allow_interrupt()
         here, there = points[count - 1], points[count]
         anchor(path, here)
-        if count > 1 and 1e-6 < last and step < 3.0 * last:
+        if count > 1 and last > 1e-6 and step < 3.0 * last:
             span(path, points[count - 2], here, cubic)
             interpolate(path, cubic, 1.0 + step / last, there)
         for j in range(k):  # helpers move with the anchor, so only their tangent is trusted
-            if j >= path.primary or not (count > 1 and 1e-6 < last and step < 3.0 * last):
+            if j >= path.primary or not (count > 1 and last > 1e-6 and step < 3.0 * last):
                 there[0, j], there[1, j] = here[0, j] + step * here[1, j], here[1, j]
         fresh, rate = correct(path, there, 0.1 * step, matrix)
         length = distance(path, here[0], there[0])
@@ -138,7 +148,9 @@ def passes_through(path: Path, points: Floats, targets: Floats, radius: float, h
                 corrected = correct(path, trial, 0.05 * length, matrix)[0] != 0.0
                 along = 0.0
                 for j in range(path.primary):
-                    along += (targets[n, j] - trial[0, j]) * trial[1, j] / scale_of(path.limits, trial[0], j) ** 2
+                    along += (
+                        (targets[n, j] - trial[0, j]) * trial[1, j] / scale_of(path.limits, trial[0], j) ** 2
+                    )
                 for j in range(path.primary):
                     trial[0, j] += along * trial[1, j]
                 gap = distance(path, trial[0], targets[n]) if corrected else 0.01 * gap
@@ -146,7 +158,9 @@ def passes_through(path: Path, points: Floats, targets: Floats, radius: float, h
 
 
 @kernel
-def between(path: Path, points: Floats, segments: Array, shares: Floats, corrected: bool, result: Floats) -> None:
+def between(
+    path: Path, points: Floats, segments: Array, shares: Floats, corrected: bool, result: Floats
+) -> None:
     """Points of the curve at the given shares of the given segments; only interpolated unless `corrected`."""
     k = points.shape[2]
     matrix, cubic = np.empty((k + 2, k + 2)), np.empty((4, k))

@@ -49,7 +49,9 @@ def _distinct(lines: list[Floats]) -> list[Floats]:
         probes = np.vstack([piece, (piece[1:] + piece[:-1]) / 2])
         near, low, high = np.zeros(len(probes), dtype=bool), piece.min(axis=0), piece.max(axis=0)
         for other in pieces:
-            if (np.minimum(other[0], other[-1]) < high + RESOLUTION).all() and (np.maximum(other[0], other[-1]) > low - RESOLUTION).all():
+            if (np.minimum(other[0], other[-1]) < high + RESOLUTION).all() and (
+                np.maximum(other[0], other[-1]) > low - RESOLUTION
+            ).all():
                 near |= _near(other, probes)
         covered = near[: len(piece) - 1] & near[1 : len(piece)] & near[len(piece) :]
         pieces += [piece[first : last + 1] for first, last in stretches(~covered)]
@@ -78,7 +80,11 @@ def cells_of(lines: list[Floats]) -> list[shapely.Polygon]:
     pieces = _distinct(lines)
     drawn = np.array([shapely.linestrings(piece) for piece in pieces])
     noded = shapely.union_all([*drawn, *map(shapely.linestrings, _ties(pieces, drawn))])
-    polygons = [p for p in shapely.get_parts(shapely.polygonize(shapely.get_parts(noded))) if min(p.bounds) >= 0 and max(p.bounds) <= 1]
+    polygons = [
+        p
+        for p in shapely.get_parts(shapely.polygonize(shapely.get_parts(noded)))
+        if min(p.bounds) >= 0 and max(p.bounds) <= 1
+    ]
     cells = [polygon for polygon in polygons if thickness(polygon) > RESOLUTION]
     slivers = [polygon for polygon in polygons if thickness(polygon) <= RESOLUTION]
     while slivers:
@@ -114,7 +120,10 @@ def samples_in(cell: shapely.Polygon) -> tuple[Floats, Floats]:
 
     count, offset = 6 + int(2 * boundary.length), min(max(2e-3 * width, 10 * RESOLUTION), 0.5 * width)
     places = (np.arange(count) + 0.41) / count * boundary.length
-    feet, ahead = (shapely.get_coordinates(shapely.line_interpolate_point(boundary, places + shift)) for shift in (0, 0.1 * offset))
+    feet, ahead = (
+        shapely.get_coordinates(shapely.line_interpolate_point(boundary, places + shift))
+        for shift in (0, 0.1 * offset)
+    )
     normals = 10 * (ahead - feet)[:, ::-1] * [1, -1]
     edge = clear(np.vstack([feet + normals, feet - normals]), max(0.3 * offset, RESOLUTION / 2))
     wanted = 3 + int(16 * cell.area)

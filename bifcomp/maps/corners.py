@@ -13,15 +13,28 @@ from bifcomp.maps.lines import Line, shares_of
 from bifcomp.systems import programs
 from bifcomp.systems.problem import NOTHING, Frame, Problem, scale_at
 
-_WITH_A_ZERO = {"fold": "fold-transcritical", "hopf": "zero-hopf", "invasion": "double-transcritical", "crossing": "double-zero"}
+_WITH_A_ZERO = {
+    "fold": "fold-transcritical",
+    "hopf": "zero-hopf",
+    "invasion": "double-transcritical",
+    "crossing": "double-zero",
+}
 
 
 def _double_zero(problem: Problem, u: Floats, slack: float) -> str:
     """Two zero eigenvalues with one eigenvector, or with two."""
     n, scale = problem.states, scale_at(problem.limits, u)
-    here, nearby = evaluate(problem.monitor.watch, np.array([u, u + 0.05 * scale]))[:, :n, :n] * scale[:n] / scale[:n, None]
+    here, nearby = (
+        evaluate(problem.monitor.watch, np.array([u, u + 0.05 * scale]))[:, :n, :n]
+        * scale[:n]
+        / scale[:n, None]
+    )
     sizes = np.fmax(np.abs(here).max(axis=1), np.abs(nearby).max(axis=1))[:, None] + 1e-300
-    return "bogdanov-takens" if np.linalg.svd(here / sizes, compute_uv=False)[-2] > 100 * slack else "double-zero"
+    return (
+        "bogdanov-takens"
+        if np.linalg.svd(here / sizes, compute_uv=False)[-2] > 100 * slack
+        else "double-zero"
+    )
 
 
 def _cusp(problem: Problem, mark: Mark, u: Floats, slack: float) -> Special | None:
@@ -33,7 +46,12 @@ def _cusp(problem: Problem, mark: Mark, u: Floats, slack: float) -> Special | No
     forms = problem.system.bind(programs.forms(problem.face, NOTHING))
     jacobian = np.ascontiguousarray(evaluate(problem.monitor.watch, u[None])[0, :n])
     (one, vectors), (other, _) = (steady(forms, jacobian, u, scale, n + k) for k in (0, 1))
-    push, mixed, square, cube = abs(one[0]) + abs(other[0]), abs(one[1]) + abs(other[1]), abs(one[3]), abs(one[4])
+    push, mixed, square, cube = (
+        abs(one[0]) + abs(other[0]),
+        abs(one[1]) + abs(other[1]),
+        abs(one[3]),
+        abs(one[4]),
+    )
     if square > 10 * slack * (cube + one[5] + 0.01 * mixed):
         return None
     if push < 1000 * slack * mixed:
@@ -45,8 +63,21 @@ def _cusp(problem: Problem, mark: Mark, u: Floats, slack: float) -> Special | No
 def _name(line: Line, problem: Problem, marks: list[Mark], at_face: bool, accuracy: float) -> Special | None:
     own, slack, waves = problem.definition.kind, 100 * accuracy, frequencies(problem, marks)
     by_kind = {mark.test.kind: mark for mark in marks if mark.smooth}
-    mark = next((by_kind[kind] for kind in ("meets", "invasion", "form", "eigenvalue", "bound", "turn") if kind in by_kind), None)
-    idle = mark and mark.test.kind == "bound" and mark.test.index < problem.primary and not at_face and "turn" not in by_kind
+    mark = next(
+        (
+            by_kind[kind]
+            for kind in ("meets", "invasion", "form", "eigenvalue", "bound", "turn")
+            if kind in by_kind
+        ),
+        None,
+    )
+    idle = (
+        mark
+        and mark.test.kind == "bound"
+        and mark.test.index < problem.primary
+        and not at_face
+        and "turn" not in by_kind
+    )
     if mark is None or idle or own not in _WITH_A_ZERO:
         return None
     u = tidy(problem, mark.u, accuracy)
@@ -54,7 +85,11 @@ def _name(line: Line, problem: Problem, marks: list[Mark], at_face: bool, accura
     if mark.test.kind in ("meets", "invasion") or at_face:
         kind = _WITH_A_ZERO[own]
         if own == "fold" and mark.test.kind == "meets" and "turn" in by_kind:
-            kind = "degenerate-pitchfork" if _cusp(problem, by_kind["turn"], u, slack) and _is_even(problem, mark) else kind
+            kind = (
+                "degenerate-pitchfork"
+                if _cusp(problem, by_kind["turn"], u, slack) and _is_even(problem, mark)
+                else kind
+            )
     elif mark.test.kind == "form":
         kind = {"hopf": "bautin", "pitchfork": "degenerate-pitchfork"}.get(line.kind, "fold-transcritical")
     elif any(waves):
@@ -62,12 +97,20 @@ def _name(line: Line, problem: Problem, marks: list[Mark], at_face: bool, accura
     elif own == "hopf" and any(m.test.kind == "bound" and m.test.index == problem.primary for m in marks):
         kind, frequency = _double_zero(problem, u, slack), 0.0
     elif waves:
-        kind = {"hopf": "zero-hopf", "invasion": "fold-transcritical"}.get(own) or _double_zero(problem, u, slack)
+        kind = {"hopf": "zero-hopf", "invasion": "fold-transcritical"}.get(own) or _double_zero(
+            problem, u, slack
+        )
     else:
-        turns = [_cusp(problem, m, tidy(problem, m.u, accuracy), slack) for m in marks if m.test.kind == "turn" and own == "fold"]
+        turns = [
+            _cusp(problem, m, tidy(problem, m.u, accuracy), slack)
+            for m in marks
+            if m.test.kind == "turn" and own == "fold"
+        ]
         return max((special for special in turns if special), key=lambda special: special.rank, default=None)
     extra = {"second_frequency": max(waves)} if kind == "hopf-hopf" else {}
-    return Special(kind, problem.face, u, 2 if mark.test.kind == "form" else 1, frequency or None, coefficients=extra)
+    return Special(
+        kind, problem.face, u, 2 if mark.test.kind == "form" else 1, frequency or None, coefficients=extra
+    )
 
 
 def _is_even(problem: Problem, mark: Mark) -> bool:
@@ -92,15 +135,26 @@ def _meetings(frame: Frame, a: Line, b: Line, corrected: bool) -> list[Special]:
     clear = np.abs(area) > 1e-2 * np.hypot(dp[..., 0], dp[..., 1]) * np.hypot(dq[..., 0], dq[..., 1])
     s, t = (cross(offset, d) / np.where(clear, area, 1.0) for d in (dq, dp))
     found = []
-    for i, j in np.argwhere(clear & (np.abs(s - 0.5) <= 0.5) & (np.abs(t - 0.5) <= 0.5) & a.changes[:, None] & b.changes):
+    for i, j in np.argwhere(
+        clear & (np.abs(s - 0.5) <= 0.5) & (np.abs(t - 0.5) <= 0.5) & a.changes[:, None] & b.changes
+    ):
         places = np.array([i + s[i, j], j + t[i, j]])
         for _ in range(12):
-            ends, headings = np.array([run.problem.between(run.points, places[k : k + 1], corrected)[0, :, -2:] for k, run in enumerate((a.run, b.run))]).transpose(1, 0, 2)
+            ends, headings = np.array(
+                [
+                    run.problem.between(run.points, places[k : k + 1], corrected)[0, :, -2:]
+                    for k, run in enumerate((a.run, b.run))
+                ]
+            ).transpose(1, 0, 2)
             gap = np.diff(shares_of(frame.system, ends), axis=0)[0]
-            places = np.maximum(places + np.array([cross(gap, dq[0, j]), cross(gap, dp[i, 0])]) / area[i, j], 0)
+            places = np.maximum(
+                places + np.array([cross(gap, dq[0, j]), cross(gap, dp[i, 0])]) / area[i, j], 0
+            )
             if np.abs(gap).max() < 1e-13:
                 one, other = shares_of(frame.system, ends + 1e-6 * headings) - shares_of(frame.system, ends)
-                if abs(cross(one, other)) > 1e-3 * np.hypot(*one) * np.hypot(*other):  # not two chords of one curve
+                if abs(cross(one, other)) > 1e-3 * np.hypot(*one) * np.hypot(
+                    *other
+                ):  # not two chords of one curve
                     u = a.run.problem.between(a.run.points, places[:1], corrected)[0, 0]
                     found.append(Special("double-transcritical", a.face, tidy(a.run.problem, u, 1e-9)))
                 break
@@ -113,15 +167,23 @@ def corners(frame: Frame, lines: list[Line], accuracy: float, corrected: bool) -
     for line in lines:
         for row, marks in line.run.marks.items() if line.run else ():
             assert line.run
-            at_face = (row == 0 and line.ends[0] == "face") or (row == len(line.u) - 1 and line.ends[1] == "face")
+            at_face = (row == 0 and line.ends[0] == "face") or (
+                row == len(line.u) - 1 and line.ends[1] == "face"
+            )
             found.append(_name(line, line.run.problem, marks, at_face, accuracy))
     if len(lines) == 1 and not any(found):
         return []
     specials = merge(frame, [special for special in found if special], max(1e-5, 1000 * accuracy))
-    vague = [special for special in specials if special.kind == "degenerate-pitchfork"]  # a fold curve is singular at one
+    vague = [
+        special for special in specials if special.kind == "degenerate-pitchfork"
+    ]  # a fold curve is singular at one
     specials = [special for special in specials if special not in vague] + merge(frame, vague, 1e-3)
     known = shares_of(frame.system, np.array([special.u[-2:] for special in specials]).reshape(-1, 2))
-    invasions = [line for line in lines if line.run and line.run.problem.definition.kind == "invasion" and line.changes.any()]
+    invasions = [
+        line
+        for line in lines
+        if line.run and line.run.problem.definition.kind == "invasion" and line.changes.any()
+    ]
     for a, b in itertools.combinations(invasions, 2):
         for special in _meetings(frame, a, b, corrected) if a.face is not b.face else ():
             place = shares_of(frame.system, special.u[None, -2:])

@@ -15,13 +15,13 @@ from bifcomp.arrays import Floats
 from bifcomp.engines.interface import Engine
 from bifcomp.engines.native import Native
 from bifcomp.kernels.corrector import HIGH, LOW
+from bifcomp.kernels.evaluate import evaluate
 from bifcomp.maps.lines import Line
 from bifcomp.maps.stitching import stitch
 from bifcomp.progress import Progress
 from bifcomp.results.records import Settings
-from bifcomp.systems.defining import EQUILIBRIA, LARGEST_DETERMINANT, Definition, anchored
 from bifcomp.systems import programs
-from bifcomp.kernels.evaluate import evaluate
+from bifcomp.systems.defining import EQUILIBRIA, LARGEST_DETERMINANT, Definition, anchored
 from bifcomp.systems.field import Face
 from bifcomp.systems.problem import Frame, Problem, Start, scale_at
 
@@ -56,7 +56,9 @@ class Curves(Tracer):
         n, heading = start.problem.states, start.point[1] / scale_at(start.problem.limits, start.point[0])
         if np.abs(heading[n : n + 2]).max() < 1e-8:
             return None
-        for tracer in (self.slices, super())[self.engine.name == "native" :]:  # a slow engine gets only seeds that lead somewhere
+        for tracer in (self.slices, super())[
+            self.engine.name == "native" :
+        ]:  # a slow engine gets only seeds that lead somewhere
             traced = tracer.follow(start)
             if traced:
                 traced.runs = [run for run in traced.runs if _is_curve(run) and not self._is_crossing(run)]
@@ -81,7 +83,11 @@ class Curves(Tracer):
             elif (found["turn"] or 0.0 in waves) and len(found["meets"]) != 1 and waves.count(0.0) < 2:
                 yield face.whole, CROSSING, u, None
         elif 0.0 in waves or any(index >= problem.primary for index in found["bound"] if own == HOPF):
-            yield from ((face.whole, other, u, 0.0) for other in (FOLD, HOPF) if other != own and (other == FOLD or own in (FOLD, CROSSING)))
+            yield from (
+                (face.whole, other, u, 0.0)
+                for other in (FOLD, HOPF)
+                if other != own and (other == FOLD or own in (FOLD, CROSSING))
+            )
         for i in found["invasion"]:
             yield face.whole, Definition("invasion", i), u, None
             if own.kind != "guard":
@@ -93,13 +99,20 @@ class Curves(Tracer):
             if own.kind in ("slice", "invasion", "hopf") and len(smaller.alive) >= 2 * (own == HOPF):
                 yield smaller, own, lower, frequency
         for k in found["bound"]:
-            if k < problem.states and not (u[k] == 0 and self.system.names[face.alive[k]] in self.system.species):
+            if k < problem.states and not (
+                u[k] == 0 and self.system.names[face.alive[k]] in self.system.species
+            ):
                 yield face.whole, Definition("edge", face.alive[k], float(u[k])), u, None
         for k in found["guard"]:
             yield face, Definition("guard", k), u, None
             if k >= len(face.walls) and own.kind != "guard":
                 invader = own.index if own.kind == "invasion" else None
-                yield self.system.piece_at(face, u, invader, face.modes[k - len(face.walls)][0]), own, u, frequency
+                yield (
+                    self.system.piece_at(face, u, invader, face.modes[k - len(face.walls)][0]),
+                    own,
+                    u,
+                    frequency,
+                )
 
     def _spread(self, queue: list[Traced]) -> int:
         """Follow every lead from these, and from what they lead to; returns how many curves are new."""
@@ -109,12 +122,17 @@ class Curves(Tracer):
                 for row, marks in run.marks.items():
                     if not marks or not (self.exhaustive or stable[max(row - 1, 0) : row + 2].any()):
                         continue
-                    if not self.exhaustive and len(self.traced) + len(self.slices.traced) > 3 * MOST_SAMPLED_BRANCHES:
+                    if (
+                        not self.exhaustive
+                        and len(self.traced) + len(self.slices.traced) > 3 * MOST_SAMPLED_BRANCHES
+                    ):
                         self.cut_short = True
                         continue
                     self._stitch(run, marks)
                     for face, definition, u, frequency in self._leads(run.problem, marks):
-                        if definition.kind not in ("invasion", "edge") or (definition.index in face.dead) == (definition.kind == "invasion"):
+                        if definition.kind not in ("invasion", "edge") or (definition.index in face.dead) == (
+                            definition.kind == "invasion"
+                        ):
                             tracer = self.slices if definition.kind == "slice" else self
                             queue += tracer.offer(face, definition, u[None].copy(), frequency)
         return sum(traced.track.problem.definition.kind != "slice" for traced in queue)
@@ -122,11 +140,25 @@ class Curves(Tracer):
     def _stitch(self, run: Run, marks: list[Mark]) -> None:
         """Eigenvalues that symmetry makes cross together have no regular defining system."""
         problem, waves = run.problem, frequencies(run.problem, marks)
-        if problem.definition.kind == "slice" and all(mark.test.kind != "meets" for mark in marks) and (waves.count(0.0) > 1 or len(waves) - waves.count(0.0) > 2):
+        if (
+            problem.definition.kind == "slice"
+            and all(mark.test.kind != "meets" for mark in marks)
+            and (waves.count(0.0) > 1 or len(waves) - waves.count(0.0) > 2)
+        ):
             u = marks[0].u[: problem.primary]
             scale = scale_at(problem.limits, u)
-            if not any(line.face is problem.face and (np.abs(line.u - u) / scale).max(axis=1).min() < 5e-3 for line in self.stitched):
-                line = stitch(self.frame, problem.face, u, 1 - problem.definition.index, len(waves), "hopf" if any(waves) else "branch")
+            if not any(
+                line.face is problem.face and (np.abs(line.u - u) / scale).max(axis=1).min() < 5e-3
+                for line in self.stitched
+            ):
+                line = stitch(
+                    self.frame,
+                    problem.face,
+                    u,
+                    1 - problem.definition.index,
+                    len(waves),
+                    "hopf" if any(waves) else "branch",
+                )
                 self.stitched += [line] if line else []
 
     def slice_through(self, points: Floats, counts: list[Count]) -> int:
@@ -136,7 +168,11 @@ class Curves(Tracer):
             for root in count.roots:
                 for held in (0, 1):
                     seeds[root.face, Definition("slice", held, point[held])].append(root.u)
-        slices = [traced for (face, definition), u in seeds.items() for traced in self.slices.offer(face, definition, np.array(u))]
+        slices = [
+            traced
+            for (face, definition), u in seeds.items()
+            for traced in self.slices.offer(face, definition, np.array(u))
+        ]
         return self._spread(slices) + len(self.stitched) - before
 
     def _definitions(self, face: Face) -> Iterator[Definition]:
@@ -144,7 +180,9 @@ class Curves(Tracer):
         yield from (Definition("invasion", i) for i in face.extinct)
         for k, i in enumerate(face.alive):
             ends = (float(limits[LOW, k]), float(limits[HIGH, k]))
-            yield from (Definition("edge", i, end) for end in ends if end or self.system.names[i] not in species)
+            yield from (
+                Definition("edge", i, end) for end in ends if end or self.system.names[i] not in species
+            )
         yield from (Definition("guard", k) for k in range(len(face.walls)))
         yield from [FOLD, HOPF][: min(len(face.alive), 2) * (len(face.alive) <= LARGEST_DETERMINANT)]
 
@@ -153,15 +191,22 @@ class Curves(Tracer):
         scales = scale_at(self.frame.on(face), points)
         matrices = evaluate(self.system.bind(anchored(face, EQUILIBRIA)), points)[:, :, :-1] * scales[:, None]
         sizes = evaluate(self.system.bind(programs.residuals(face)), points + 0.1 * scales)[:, :, :1]
-        return np.linalg.svd(np.nan_to_num(matrices / (sizes + 1e-300), posinf=0, neginf=0), compute_uv=False)[:, -1]
+        return np.linalg.svd(
+            np.nan_to_num(matrices / (sizes + 1e-300), posinf=0, neginf=0), compute_uv=False
+        )[:, -1]
 
     def _is_crossing(self, run: Run) -> bool:
-        return run.problem.definition == FOLD and bool(np.median(self._least_singular_values(run.problem.face, run.u[:: len(run.u) // 5 + 1])) < 1e-6)
+        return run.problem.definition == FOLD and bool(
+            np.median(self._least_singular_values(run.problem.face, run.u[:: len(run.u) // 5 + 1])) < 1e-6
+        )
 
     def cover(self, faces: list[Face], seconds: float) -> bool:
         """Seed from interval searches of the defining systems; returns whether they all finished."""
         work = [(face, definition) for face in reversed(faces) for definition in self._definitions(face)]
-        budget, finished = Budget(seconds), bool(faces) and all(len(face.alive) <= LARGEST_DETERMINANT for face in faces)
+        budget, finished = (
+            Budget(seconds),
+            bool(faces) and all(len(face.alive) <= LARGEST_DETERMINANT for face in faces),
+        )
         with Progress("Searching the window", len(work)) as progress:
             for face, definition in work:
                 seeds, done = seeds_for(self.frame, face, definition, budget)

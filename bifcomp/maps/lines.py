@@ -52,7 +52,14 @@ def kind_of(frame: Frame, run: Run, accuracy: float) -> str:
     if own.kind == "invasion":
         point, invader = run.points[len(run.points) * 2 // 5], frozenset({own.index})
         u, heading = point[0], np.abs(point[1, -2:]) / np.ptp(problem.limits[[LOW, HIGH], -2:], axis=0)
-        special = zero_point(frame, *with_invaders(frame, problem.face, u, invader), invader, 100 * accuracy, False, int(np.argmin(heading)))
+        special = zero_point(
+            frame,
+            *with_invaders(frame, problem.face, u, invader),
+            invader,
+            100 * accuracy,
+            False,
+            int(np.argmin(heading)),
+        )
         return "pitchfork" if special.kind == "pitchfork" else "transcritical"
     if own.kind == "guard" and own.index < len(problem.face.walls):
         return "domain-exit"
@@ -77,12 +84,19 @@ def fine_line(system: System, line: Line, corrected: bool) -> Line:
         return line
     problem, nodes, changes = line.run.problem, line.run.points, line.changes
     low, high = problem.limits[[LOW, HIGH], : problem.primary]
-    views = [lambda p: shares_of(system, p)] + [lambda p: p / (high - low)[-2:]] * any(window.log for window in system.windows)
+    views = [lambda p: shares_of(system, p)] + [lambda p: p / (high - low)[-2:]] * any(
+        window.log for window in system.windows
+    )
     for _ in range(3):
         steps, columns = np.arange(len(nodes) - 1), slice(problem.states, problem.primary)
         thirds = [problem.between(nodes, steps + share, False)[:, 0, columns] for share in (0.3, 0.7)]
-        sagittas = np.max([_sagittas(view(nodes[:, 0, columns]), view(points)) for view in views for points in thirds], axis=0)
-        cuts = np.where(sagittas > SAGITTA, np.minimum(np.ceil(np.sqrt(1.5 * np.nan_to_num(sagittas) / SAGITTA)), 200), 1).astype(int)
+        sagittas = np.max(
+            [_sagittas(view(nodes[:, 0, columns]), view(points)) for view in views for points in thirds],
+            axis=0,
+        )
+        cuts = np.where(
+            sagittas > SAGITTA, np.minimum(np.ceil(np.sqrt(1.5 * np.nan_to_num(sagittas) / SAGITTA)), 200), 1
+        ).astype(int)
         if (cuts == 1).all():
             break
         owners = np.repeat(steps, cuts)

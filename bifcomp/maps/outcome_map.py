@@ -31,8 +31,22 @@ _REPAIRS = 4
 
 
 def _lines(curves: Curves) -> list[Line]:
-    lines = [plain_line(run, kind_of(curves.frame, run, curves.engine.accuracy)) for run in curves.runs] + curves.stitched
-    return lines if len(lines) == 1 else sorted(lines, key=lambda line: (line.kind, len(line.face.alive), line.face.alive, line.u[:, -2:].min(axis=0).round(6).tolist()))
+    lines = [
+        plain_line(run, kind_of(curves.frame, run, curves.engine.accuracy)) for run in curves.runs
+    ] + curves.stitched
+    return (
+        lines
+        if len(lines) == 1
+        else sorted(
+            lines,
+            key=lambda line: (
+                line.kind,
+                len(line.face.alive),
+                line.face.alive,
+                line.u[:, -2:].min(axis=0).round(6).tolist(),
+            ),
+        )
+    )
 
 
 def _result(model: Model, curves: Curves, lines: list[Line], shown: list[Line], **more: object) -> OutcomeMap:
@@ -44,7 +58,10 @@ def _result(model: Model, curves: Curves, lines: list[Line], shown: list[Line], 
         notes=system.all_notes,
         windows=system.windows,
         engine=engine.name,
-        points=Rows(special.record(curves.frame) for special in corners(curves.frame, lines, engine.accuracy, engine.name == "native")),
+        points=Rows(
+            special.record(curves.frame)
+            for special in corners(curves.frame, lines, engine.accuracy, engine.name == "native")
+        ),
         curves=Rows(line.record(system) for line in shown),
         **more,  # type: ignore[arg-type]
     )
@@ -52,15 +69,27 @@ def _result(model: Model, curves: Curves, lines: list[Line], shown: list[Line], 
 
 def _audit(curves: Curves, lines: list[Line], cells: list[Cell], searched: bool) -> Audit:
     system, counts = curves.system, [count for cell in cells for count in cell.counts]
-    wrong = [f"The census at {place_of(system, cell.points[cell.odd[0]])} disagrees with others in its region." for cell in cells if cell.odd]
+    wrong = [
+        f"The census at {place_of(system, cell.points[cell.odd[0]])} disagrees with others in its region."
+        for cell in cells
+        if cell.odd
+    ]
     reasons = dict.fromkeys(gap.reason for count in counts for gap in count.gaps)
-    open_points = [EXPLANATIONS[reason].replace(", of which one point is listed", ", which is not traced") for reason in reasons]
+    open_points = [
+        EXPLANATIONS[reason].replace(", of which one point is listed", ", which is not traced")
+        for reason in reasons
+    ]
     if not searched:
-        open_points.append("The search of the whole window did not finish, so a small closed curve between the samples may be missing.")
+        open_points.append(
+            "The search of the whole window did not finish, so a small closed curve between the samples may be missing."
+        )
     if curves.cut_short:
         open_points.append("Too many curves branch off each other; not all were followed.")
     stops = [(line, end) for line in lines for end in (0, 1) if line.ends[end] in ("singular", "step-limit")]
-    open_points += [f"A {line.kind} curve stops at {place_of(system, line.u[-end, -2:])} ({line.ends[end]})." for line, end in stops[:6]]
+    open_points += [
+        f"A {line.kind} curve stops at {place_of(system, line.u[-end, -2:])} ({line.ends[end]})."
+        for line, end in stops[:6]
+    ]
     return Audit(
         verdict="failed" if wrong else "partial" if open_points else "passed",
         censuses=len(counts),
@@ -70,7 +99,9 @@ def _audit(curves: Curves, lines: list[Line], cells: list[Cell], searched: bool)
     )
 
 
-def map(model: ModelLike, vary: Vary, *, engine: str = "native", settings: Settings | None = None) -> OutcomeMap:
+def map(
+    model: ModelLike, vary: Vary, *, engine: str = "native", settings: Settings | None = None
+) -> OutcomeMap:
     """Who survives across the plane of two parameters: the curves, their special points and the regions.
 
     Args:
@@ -85,7 +116,12 @@ def map(model: ModelLike, vary: Vary, *, engine: str = "native", settings: Setti
     model, settings = as_model(model), settings or Settings()
     system = prepare(*read_windows(model, vary, 2))
     census = Census(system, CENSUS_SECONDS * settings.effort)
-    nodes = values_at(system, np.array(list(itertools.product(_SLICES, repeat=2) if census.faces else zip(_SLICES, _SLICES, strict=True))))
+    nodes = values_at(
+        system,
+        np.array(
+            list(itertools.product(_SLICES, repeat=2) if census.faces else zip(_SLICES, _SLICES, strict=True))
+        ),
+    )
     counts = census.at(nodes)
     with engine_named(engine) as tracer:
         native = tracer.name == "native"
@@ -100,13 +136,28 @@ def map(model: ModelLike, vary: Vary, *, engine: str = "native", settings: Setti
             fine = [fine_line(system, line, native) for line in lines]
             cells = census_cells(census, fine)
             odd = [(cell, k) for cell in cells if cell.odd for k in (cell.typical, *cell.odd[:3])]
-            if repair == _REPAIRS or not odd or not curves.slice_through(np.array([c.points[k] for c, k in odd]), [c.counts[k] for c, k in odd]):
+            if (
+                repair == _REPAIRS
+                or not odd
+                or not curves.slice_through(
+                    np.array([c.points[k] for c, k in odd]), [c.counts[k] for c, k in odd]
+                )
+            ):
                 break
     regions = regions_of(census, cells, lines, Simulator(curves.frame) if settings.simulate else None)
-    return _result(model, curves, lines, without_idle_kinks(system, fine if native else lines, regions), regions=Rows(regions), audit=_audit(curves, lines, cells, searched))
+    return _result(
+        model,
+        curves,
+        lines,
+        without_idle_kinks(system, fine if native else lines, regions),
+        regions=Rows(regions),
+        audit=_audit(curves, lines, cells, searched),
+    )
 
 
-def curve(model: ModelLike, vary: Vary, point: Point, *, engine: str = "native", settings: Settings | None = None) -> OutcomeMap:
+def curve(
+    model: ModelLike, vary: Vary, point: Point, *, engine: str = "native", settings: Settings | None = None
+) -> OutcomeMap:
     """The one curve through a fold, Hopf, transcritical or pitchfork point of a diagram, both ways.
 
     `model` has the values that the diagram had. `vary` gives the diagram's parameter and a second.
@@ -116,10 +167,14 @@ def curve(model: ModelLike, vary: Vary, point: Point, *, engine: str = "native",
     face, definition, u = locate_point(system, point)
     for window, value in zip(system.windows, u[-2:], strict=True):
         if not window.low <= value <= window.high:
-            raise InputError(f"the point has {window.name} = {value:g}, outside the range from {window.low:g} to {window.high:g}")
+            raise InputError(
+                f"the point has {window.name} = {value:g}, outside the range from {window.low:g} to {window.high:g}"
+            )
     with engine_named(engine) as tracer:
         curves = Curves(Frame(system, floors_at(system, face, u)), tracer, settings)
         if not curves.offer(face, definition, u[None], point.frequency) or not curves.runs:
-            raise InputError(f"no curve of {point.kind} points runs through this point; is it from this model, with these parameter values?")
+            raise InputError(
+                f"no curve of {point.kind} points runs through this point; is it from this model, with these parameter values?"
+            )
     lines = _lines(curves)
     return _result(model, curves, lines, lines, start=point)

@@ -37,7 +37,11 @@ class Cell:
         """The censuses that disagree. One that is not proved complete counts only for what it did find."""
         key, keys = self.key, list(map(stable_key, self.counts))
         loose = [any(gap.reason in ("budget", "sampled") for gap in count.gaps) for count in self.counts]
-        return [k for k, other in enumerate(keys) if other != key and (not loose[k] or Counter(other) - Counter(key))]
+        return [
+            k
+            for k, other in enumerate(keys)
+            if other != key and (not loose[k] or Counter(other) - Counter(key))
+        ]
 
     @property
     def typical(self) -> int:
@@ -51,12 +55,21 @@ def values_at(system: System, shares: Floats) -> Floats:
 def census_cells(census: Census, lines: list[Line]) -> list[Cell]:
     """The cells between those parts of the lines across which a stable state is gained or lost."""
     system = census.system
-    polygons = cells_of([shares_of(system, line.u[first : last + 1, -2:]) for line in lines for first, last in stretches(line.changes)])
+    polygons = cells_of(
+        [
+            shares_of(system, line.u[first : last + 1, -2:])
+            for line in lines
+            for first, last in stretches(line.changes)
+        ]
+    )
     samples = [samples_in(polygon) for polygon in polygons]
     samples = samples if census.faces else [(inner[:2], edge[:0]) for inner, edge in samples]
     points = [values_at(system, np.vstack(pair)) for pair in samples]
     counts = iter(census.at(np.vstack(points)))
-    return [Cell(polygon, own, len(inner), [next(counts) for _ in own]) for polygon, own, (inner, _) in zip(polygons, points, samples, strict=True)]
+    return [
+        Cell(polygon, own, len(inner), [next(counts) for _ in own])
+        for polygon, own, (inner, _) in zip(polygons, points, samples, strict=True)
+    ]
 
 
 def _beside_hard_losses(system: System, lines: list[Line]) -> Floats:
@@ -66,7 +79,9 @@ def _beside_hard_losses(system: System, lines: list[Line]) -> Floats:
         if line.kind == "hopf" and line.run and line.changes.any():
             points = line.run.points[line.run.stable()]
             points = points[coefficients(line.run.problem, points, 3) > 1e-7]
-            points = points[spread_out(len(points), 5)[1:-1]][:, :, line.run.problem.states : line.run.problem.primary]
+            points = points[spread_out(len(points), 5)[1:-1]][
+                :, :, line.run.problem.states : line.run.problem.primary
+            ]
             here = shares_of(system, points[:, 0])
             normals = (shares_of(system, points[:, 0] + 1e-6 * points[:, 1]) - here)[:, ::-1] * [1, -1]
             normals *= 1e-3 / (np.hypot(*normals.T)[:, None] + 1e-300)
@@ -90,14 +105,21 @@ def _outcome(census: Census, cell: Cell, simulator: Simulator | None, probes: Fl
 
 def _region(system: System, members: list[tuple[Cell, Outcome]]) -> Region:
     cell, first = max(members, key=lambda member: member[0].polygon.area)
-    shape = shapely.transform(shapely.union_all([cell.polygon for cell, _ in members]), lambda xy: values_at(system, xy))
+    shape = shapely.transform(
+        shapely.union_all([cell.polygon for cell, _ in members]), lambda xy: values_at(system, xy)
+    )
     parts = shapely.get_parts(shapely.orient_polygons(shape))
-    rings = [(k, shapely.get_coordinates(ring)) for k, part in enumerate(parts) for ring in shapely.get_rings(part)]
+    rings = [
+        (k, shapely.get_coordinates(ring)) for k, part in enumerate(parts) for ring in shapely.get_rings(part)
+    ]
     return Region(
         label=first.label,
         attractors=first.attractors,
         area=float(shape.area),
-        example={window.name: value for window, value in zip(system.windows, cell.points[cell.typical].tolist(), strict=True)},
+        example={
+            window.name: value
+            for window, value in zip(system.windows, cell.points[cell.typical].tolist(), strict=True)
+        },
         status=max((found.status for _, found in members), key=_SERIOUSNESS.index),
         note=" ".join(dict.fromkeys(found.note for _, found in members if found.note)),
         vertices=np.vstack([ring for _, ring in rings]),
@@ -105,7 +127,9 @@ def _region(system: System, members: list[tuple[Cell, Outcome]]) -> Region:
     )
 
 
-def regions_of(census: Census, cells: list[Cell], lines: list[Line], simulator: Simulator | None) -> list[Region]:
+def regions_of(
+    census: Census, cells: list[Cell], lines: list[Line], simulator: Simulator | None
+) -> list[Region]:
     """A region for each outcome, the largest first. Cells in doubt are kept apart from the rest."""
     groups: dict[object, list[tuple[Cell, Outcome]]] = {}
     probes = _beside_hard_losses(census.system, lines)
@@ -113,20 +137,34 @@ def regions_of(census: Census, cells: list[Cell], lines: list[Line], simulator: 
         for cell in cells:
             found = _outcome(census, cell, simulator, probes)
             doubt = found.status if found.status in ("mixed", "unresolved") else ""
-            groups.setdefault((tuple((a.kind, a.survivors) for a in found.attractors), doubt), []).append((cell, found))
+            groups.setdefault((tuple((a.kind, a.survivors) for a in found.attractors), doubt), []).append(
+                (cell, found)
+            )
             progress.advance()
-    return sorted((_region(census.system, members) for members in groups.values()), key=lambda region: -float(f"{region.area:.4e}"))
+    return sorted(
+        (_region(census.system, members) for members in groups.values()),
+        key=lambda region: -float(f"{region.area:.4e}"),
+    )
 
 
 def without_idle_kinks(system: System, lines: list[Line], regions: list[Region]) -> list[Line]:
     """An equilibrium may pass a kink unchanged. Keep such a curve only where it parts two regions, and once."""
     kept, kinks = [line for line in lines if line.kind != "border-collision"], list[Floats]()
-    borders = shapely.multilinestrings([shapely.linestrings(shares_of(system, ring)) for region in regions for rings in region.polygons for ring in rings])
+    borders = shapely.multilinestrings(
+        [
+            shapely.linestrings(shares_of(system, ring))
+            for region in regions
+            for rings in region.polygons
+            for ring in rings
+        ]
+    )
     for line in (line for line in lines if line.kind == "border-collision"):
         plane = shares_of(system, line.u[:, -2:])
         middles = shapely.points((plane[1:] + plane[:-1]) / 2)
         changes = line.changes & shapely.dwithin(borders, middles, 1e-4)
-        if changes.sum() > 1 and not any(shapely.dwithin(shapely.linestrings(other), middles, 1e-4).all() for other in kinks):
+        if changes.sum() > 1 and not any(
+            shapely.dwithin(shapely.linestrings(other), middles, 1e-4).all() for other in kinks
+        ):
             kept.append(dataclasses.replace(line, changes=changes))
             kinks.append(plane)
     return kept

@@ -18,7 +18,9 @@ from bifcomp.systems.problem import Frame, scale_at
 _STEP, _ACROSS, _MOST_STEPS = 2e-3, 2e-5, 6000
 
 
-def _across(frame: Frame, face: Face, guess: Floats, moving: int, multiplicity: int) -> tuple[Floats, bool] | None:
+def _across(
+    frame: Frame, face: Face, guess: Floats, moving: int, multiplicity: int
+) -> tuple[Floats, bool] | None:
     """The point of the curve as one parameter moves, and whether the other directions are stable there."""
     n, system, u = len(face.alive), frame.system, guess
     scale, tape = scale_at(frame.on(face), guess), system.bind(programs.square(face))
@@ -41,7 +43,9 @@ def _across(frame: Frame, face: Face, guess: Floats, moving: int, multiplicity: 
     return None
 
 
-def _one_way(frame: Frame, face: Face, first: Floats, heading: Floats, multiplicity: int) -> tuple[list[Floats], list[bool], str]:
+def _one_way(
+    frame: Frame, face: Face, first: Floats, heading: Floats, multiplicity: int
+) -> tuple[list[Floats], list[bool], str]:
     n, limits = len(face.alive), frame.on(face)
     points, stable, step = [first], [], _STEP / 16
     while len(points) < _MOST_STEPS:
@@ -50,7 +54,9 @@ def _one_way(frame: Frame, face: Face, first: Floats, heading: Floats, multiplic
         heading = heading / np.abs(heading / scale).max()
         guess, moving = here + step * heading, int(np.argmin(np.abs(heading / scale)[n:]))
         found = _across(frame, face, guess, moving, multiplicity)
-        if found is None or (len(points) > 1 and np.abs((found[0] - guess) / scale).max() > 1e-5 + 1e-3 * step):
+        if found is None or (
+            len(points) > 1 and np.abs((found[0] - guess) / scale).max() > 1e-5 + 1e-3 * step
+        ):
             step /= 2
             if step < 1e-7:
                 return points, stable, "singular"
@@ -74,6 +80,12 @@ def stitch(frame: Frame, face: Face, u: Floats, moving: int, multiplicity: int, 
     heading = np.zeros(len(u))
     heading[len(face.alive) + 1 - moving] = 1.0
     ahead, stable, last = _one_way(frame, face, u, heading, multiplicity)
-    behind, more, first = ([u], [], last) if last == "closed" else _one_way(frame, face, u, -heading, multiplicity)
+    behind, more, first = (
+        ([u], [], last) if last == "closed" else _one_way(frame, face, u, -heading, multiplicity)
+    )
     points = behind[:0:-1] + ahead
-    return Line(kind, face, np.array(points), np.array(more[::-1] + stable), (first, last)) if len(points) > 2 else None
+    return (
+        Line(kind, face, np.array(points), np.array(more[::-1] + stable), (first, last))
+        if len(points) > 2
+        else None
+    )

@@ -96,5 +96,7 @@ FUNCTIONS = {
     "sign": Function(1, _sign),
     "if": Function(3, lambda g, a, yes, no: compare(g, "!=", a, ZERO, yes, no)),
 }
-FUNCTIONS |= {"arc" + name[1:]: FUNCTIONS[name] for name in ("asin", "acos", "atan", "asinh", "acosh", "atanh")}
+FUNCTIONS |= {
+    "arc" + name[1:]: FUNCTIONS[name] for name in ("asin", "acos", "atan", "asinh", "acosh", "atanh")
+}
 FUNCTIONS |= {"ln": FUNCTIONS["log"], "heav": FUNCTIONS["heaviside"], "Heaviside": FUNCTIONS["heaviside"]}

@@ -6,10 +6,52 @@ from collections.abc import Mapping
 from bifcomp.modelling.syntax import Term, level, parse
 
 _GREEK = frozenset(
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi "
-    "chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega".split()
+    [
+        "alpha",
+        "beta",
+        "gamma",
+        "delta",
+        "epsilon",
+        "zeta",
+        "eta",
+        "theta",
+        "iota",
+        "kappa",
+        "lambda",
+        "mu",
+        "nu",
+        "xi",
+        "pi",
+        "rho",
+        "sigma",
+        "tau",
+        "upsilon",
+        "phi",
+        "chi",
+        "psi",
+        "omega",
+        "Gamma",
+        "Delta",
+        "Theta",
+        "Lambda",
+        "Xi",
+        "Pi",
+        "Sigma",
+        "Phi",
+        "Psi",
+        "Omega",
+    ]
 ) - {"xi"}  # far more often x with the index i
-_SIGNS = {"<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne", "&": r"\wedge", "|": r"\vee", "<": r"\lt", ">": r"\gt"}
+_SIGNS = {
+    "<=": r"\le",
+    ">=": r"\ge",
+    "==": "=",
+    "!=": r"\ne",
+    "&": r"\wedge",
+    "|": r"\vee",
+    "<": r"\lt",
+    ">": r"\gt",
+}
 _PRODUCT, _ATOM = level(parse("a*b")), level(parse("a"))
 
 
@@ -64,5 +106,7 @@ def _latex(term: Term, least: int = 0) -> str:
 def typeset(equations: Mapping[str, str], *others: Mapping[str, str]) -> str:
     """An `aligned` environment with the equations, then the definitions and functions."""
     rows = [rf"\frac{{d{_name(name)}}}{{dt}} &= {_latex(parse(text))}" for name, text in equations.items()]
-    rows += [f"{_latex(parse(head))} &= {_latex(parse(text))}" for table in others for head, text in table.items()]
+    rows += [
+        f"{_latex(parse(head))} &= {_latex(parse(text))}" for table in others for head, text in table.items()
+    ]
     return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"

@@ -136,7 +136,9 @@ class Model:
             for key in getattr(self, section):
                 name = key.partition("(")[0]
                 if name in homes:
-                    raise EntryError(section, key, f"it is also defined in [{homes[name]}]; rename or remove one")
+                    raise EntryError(
+                        section, key, f"it is also defined in [{homes[name]}]; rename or remove one"
+                    )
                 homes[name] = section
         for name in self.outputs:
             if homes.get(name) in ("equations", "parameters"):
@@ -144,7 +146,9 @@ class Model:
         for section in ("domain", "start"):
             for name in getattr(self, section):
                 if name not in self.equations:
-                    raise EntryError(section, name, f"it is no state; {suggest(name, self.equations, 'states')}")
+                    raise EntryError(
+                        section, name, f"it is no state; {suggest(name, self.equations, 'states')}"
+                    )
         for title, group in self.sets.items():
             for name in group:
                 if homes.get(name) not in ("equations", "parameters"):
@@ -219,7 +223,11 @@ class Model:
 
     def to_toml(self) -> str:
         """The text of a model file that loads as an equal model."""
-        lines = [f"{key} = {_toml(value)}" for key in ("title", "citation", "ignore_case") if (value := getattr(self, key))]
+        lines = [
+            f"{key} = {_toml(value)}"
+            for key in ("title", "citation", "ignore_case")
+            if (value := getattr(self, key))
+        ]
         for section in TABLES:
             if table := getattr(self, section):
                 lines += ["", f"[{section}]", *(_toml_entry(*item) for item in table.items())]

@@ -46,7 +46,9 @@ def from_pydstool(definition: object) -> Model:
     It reads `varspecs`, `pars`, `fnspecs`, `xdomain`, `ics`, `auxvars`, `vars` and `name`. Settings
     of the integrator and Jacobians written by hand are passed over.
     """
-    given: dict[str, Any] = dict(definition if isinstance(definition, Mapping) else getattr(definition, "__dict__", {}))
+    given: dict[str, Any] = dict(
+        definition if isinstance(definition, Mapping) else getattr(definition, "__dict__", {})
+    )
     for key, what in _REFUSED.items():
         if given.get(key):
             raise InputError(f"'{key}' holds {what}; write the model as autonomous formulas")
@@ -56,9 +58,19 @@ def from_pydstool(definition: object) -> Model:
             raise InputError(f"'{key}' must be a dictionary by name, not {shorten(repr(given[key]))}")
     if not given["varspecs"]:
         raise InputError("the definition has no 'varspecs', the dictionary of right-hand sides")
-    formulas = dict(entry for name, text in given["varspecs"].items() for entry in _written_out(str(name), _formula(text)))
-    listed = {key: [value] if isinstance(value := given.get(key) or [], str) else list(value) for key in ("auxvars", "vars")}
-    outputs = {name: text for name, text in formulas.items() if name in listed["auxvars"] or (listed["vars"] and name not in listed["vars"] and not any("[" in v for v in listed["vars"]))}
+    formulas = dict(
+        entry for name, text in given["varspecs"].items() for entry in _written_out(str(name), _formula(text))
+    )
+    listed = {
+        key: [value] if isinstance(value := given.get(key) or [], str) else list(value)
+        for key in ("auxvars", "vars")
+    }
+    outputs = {
+        name: text
+        for name, text in formulas.items()
+        if name in listed["auxvars"]
+        or (listed["vars"] and name not in listed["vars"] and not any("[" in v for v in listed["vars"]))
+    }
     functions = {}
     for name, spec in given["fnspecs"].items():
         if not isinstance(spec, tuple | list) or len(spec) != 2:

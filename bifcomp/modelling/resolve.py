@@ -31,7 +31,9 @@ class Source(NamedTuple):
 class Resolved:
     """The graph of a model. Analyses add to the graph, and keep what they derive in `derived`."""
 
-    def __init__(self, graph: Graph, names: dict[str, int], rates: list[int], outputs: dict[str, int]) -> None:
+    def __init__(
+        self, graph: Graph, names: dict[str, int], rates: list[int], outputs: dict[str, int]
+    ) -> None:
         self.graph, self.names, self.rates, self.outputs = graph, names, rates, outputs
         self.derived: dict[object, object] = {}
 
@@ -66,7 +68,9 @@ class _Builder:
         if self._work > 2 * limits.OPERATIONS:
             raise _TooLarge(f"the model grows past {limits.OPERATIONS:,} operations, which is the limit")
         if depth > 2 * limits.NESTING:
-            raise _TooLarge(f"functions and brackets nest more than {limits.NESTING} deep, which is the limit")
+            raise _TooLarge(
+                f"functions and brackets nest more than {limits.NESTING} deep, which is the limit"
+            )
         g = self.g
         if term.kind == "number":
             if term.text not in self._numbers:
@@ -129,7 +133,9 @@ class _Builder:
         wanted = len(self.functions[name][0]) if name in self.functions else FUNCTIONS[name].arguments
         if len(args) != wanted and (wanted is not None or len(args) < 2):
             hint = "; a decimal number needs a point, not a comma" * (len(args) > (wanted or 2))
-            raise InputError(f"{place}: {name} takes {wanted or '2 or more'} argument(s), not {len(args)}{hint}")
+            raise InputError(
+                f"{place}: {name} takes {wanted or '2 or more'} argument(s), not {len(args)}{hint}"
+            )
         if name not in self.functions:
             return FUNCTIONS[name].build(self.g, *args)
         key = (name, *args)
@@ -157,7 +163,9 @@ def _check_size(g: Graph, source: Source, rates: list[int]) -> None:
         size[node] = min(1 + sum(size[arg] for arg in g.args[node]), limits.WRITTEN_OUT + 1)
     for (name, _), rate in zip(source.equations, rates, strict=True):
         if size[rate] > limits.WRITTEN_OUT:
-            cause = f"with its definitions written out it passes the limit of {limits.WRITTEN_OUT:,} operations"
+            cause = (
+                f"with its definitions written out it passes the limit of {limits.WRITTEN_OUT:,} operations"
+            )
             raise EntryError("equations", name, cause)
 
 
@@ -193,10 +201,14 @@ def resolve(source: Source) -> Resolved:
         return node
 
     try:
-        order = list(graphlib.TopologicalSorter({n: needs(*e[2:]) for n, e in entries.items()}).static_order())
+        order = list(
+            graphlib.TopologicalSorter({n: needs(*e[2:]) for n, e in entries.items()}).static_order()
+        )
     except graphlib.CycleError as error:
         circle = error.args[1][::-1]
-        cause = f"circular definition {shorten(' -> '.join(circle), 120)}; give one of them a value of its own"
+        cause = (
+            f"circular definition {shorten(' -> '.join(circle), 120)}; give one of them a value of its own"
+        )
         raise EntryError(*entries[circle[0]][:2], cause) from None
     state_mask = g.mask(builder.names[name] for name in states)
     for name in order:

@@ -82,7 +82,9 @@ def _tokens(text: str) -> Iterator[_Token]:
         word, column = match[kind], match.start(kind) + 1
         if kind == "raised":
             yield _Token("sign", "^", column)
-            yield from (token._replace(column=column) for token in _tokens(word.translate(_LOWERED)) if token.text)
+            yield from (
+                token._replace(column=column) for token in _tokens(word.translate(_LOWERED)) if token.text
+            )
         else:
             yield _Token(kind, normal_name(word) if kind == "name" else _SYNONYMS.get(word, word), column)
     yield _Token("end", "", len(text) + 1)

@@ -50,7 +50,9 @@ def number(value: object) -> float:
 
 
 def _end(value: object, open_ended: bool) -> float:
-    word = plain_signs(str(value)[:20]).strip().lower() if open_ended and isinstance(value, str | float) else ""
+    word = (
+        plain_signs(str(value)[:20]).strip().lower() if open_ended and isinstance(value, str | float) else ""
+    )
     return float(word) if word and re.fullmatch(r"[-+]?inf(?:inity)?", word) else number(value)
 
 
@@ -66,5 +68,7 @@ def interval(value: object, open_ended: bool = False) -> tuple[float, float]:
         raise InputError(f"the range from {low:g} to {high:g} is empty; {mend}")
     size = max((abs(end) for end in (low, high) if math.isfinite(end)), default=0.0)
     if high - low < max(1e-11 * size, 1e-100) or size > 1e100:
-        raise InputError(f"the range from {low!r} to {high!r} is too narrow or too wide for doubles; rescale it")
+        raise InputError(
+            f"the range from {low!r} to {high!r} is too narrow or too wide for doubles; rescale it"
+        )
     return low, high

@@ -38,7 +38,11 @@ def _numbers(text: str) -> Iterator[tuple[str, float]]:
     for name, value in _pairs(text):
         if not is_name(name):
             comma = re.search(r"[0-9]{1,20},[0-9]{1,20}", text)
-            raise InputError(f"'{comma[0]}' has a decimal comma; write {comma[0].replace(',', '.')}" if comma else f"'{shorten(name)}' is no name; write name=value")
+            raise InputError(
+                f"'{comma[0]}' has a decimal comma; write {comma[0].replace(',', '.')}"
+                if comma
+                else f"'{shorten(name)}' is no name; write name=value"
+            )
         if value and not _NUMBER.fullmatch(value):
             raise InputError(
                 f"XPPAUT would cut '{shorten(value)}' short, as it takes only a plain number here; "
@@ -53,17 +57,25 @@ class _Reader:
         self.lines: dict[tuple[str, str], int] = {}
         self.parameters: dict[str, float] = {}
         self.numbers: dict[str, float] = {}
-        self.formulas: dict[str, dict[str, Term]] = {key: {} for key in ("equations", "parameters", "definitions", "functions", "outputs")}
+        self.formulas: dict[str, dict[str, Term]] = {
+            key: {} for key in ("equations", "parameters", "definitions", "functions", "outputs")
+        }
         self.start: list[tuple[int, str, Term]] = []
         self.sets: dict[str, list[tuple[str, str]]] = {}
 
     def _declare(self, section: str, head: str, line: int) -> str:
         name = normal_name(head.partition("(")[0])
         if not is_name(name):
-            raise InputError(f"'{shorten(name)}' is no name; a name is a letter followed by letters, digits or '_'")
+            raise InputError(
+                f"'{shorten(name)}' is no name; a name is a letter followed by letters, digits or '_'"
+            )
         if name.lower() in self.spelling:
-            first = next(n for (_, key), n in self.lines.items() if key.partition("(")[0].lower() == name.lower())
-            raise InputError(f"'{name}' is already defined in line {first}, and XPPAUT ignores letter case; rename or remove one")
+            first = next(
+                n for (_, key), n in self.lines.items() if key.partition("(")[0].lower() == name.lower()
+            )
+            raise InputError(
+                f"'{name}' is already defined in line {first}, and XPPAUT ignores letter case; rename or remove one"
+            )
         self.spelling[name.lower()] = name
         key = f"{name}({', '.join(signature(head)[1])})" if section == "functions" else name
         self.lines[section, key] = line
@@ -79,9 +91,18 @@ class _Reader:
             self._formula(line, text)
 
     def _declaration(self, line: int, word: str, rest: str) -> None:
-        kind = next((k for k in (*_KEYWORDS, *_NOT_ODES) if k.startswith(word.lower()) or word.lower().startswith(k[:3])), None)
+        kind = next(
+            (
+                k
+                for k in (*_KEYWORDS, *_NOT_ODES)
+                if k.startswith(word.lower()) or word.lower().startswith(k[:3])
+            ),
+            None,
+        )
         if kind is None:
-            raise InputError(f"unknown statement '{shorten(word)}'; expected par, init, number, aux, set or a formula")
+            raise InputError(
+                f"unknown statement '{shorten(word)}'; expected par, init, number, aux, set or a formula"
+            )
         if kind in _NOT_ODES:
             raise InputError(f"'{kind} {shorten(rest, 30)}' is {_NOT_ODES[kind]}; {_ONLY_ODES}")
         if kind in ("parameter", "number"):
@@ -104,14 +125,30 @@ class _Reader:
         if not equals:
             raise InputError(f"cannot read '{shorten(text)}'; expected a declaration, or a formula with '='")
         if left == "0" or re.fullmatch(r".+\(t(?:\+1)?\)", left, re.IGNORECASE):
-            cause = "an algebraic equation" if left == "0" else "a map" if "+" in left else "an integral equation or a function of time"
+            cause = (
+                "an algebraic equation"
+                if left == "0"
+                else "a map"
+                if "+" in left
+                else "an integral equation or a function of time"
+            )
             raise InputError(f"'{shorten(left)}=' is {cause}; {_ONLY_ODES}")
         if left.endswith("(0)"):
             self.start.append((line, normal_name(left[:-3]), parse_formula(right)))
             return
         rate = re.fullmatch(r"(.+)'|d(.+)/dt", left, re.IGNORECASE)
-        section = "equations" if rate else "parameters" if left.startswith("!") else "functions" if "(" in left else "definitions"
-        self.formulas[section][self._declare(section, (rate[1] or rate[2]) if rate else left.lstrip("!"), line)] = parse_formula(right)
+        section = (
+            "equations"
+            if rate
+            else "parameters"
+            if left.startswith("!")
+            else "functions"
+            if "(" in left
+            else "definitions"
+        )
+        self.formulas[section][
+            self._declare(section, (rate[1] or rate[2]) if rate else left.lstrip("!"), line)
+        ] = parse_formula(right)
         if len(self.formulas["equations"]) > limits.STATES:
             raise InputError(f"the model has more than {limits.STATES:,} states, which is the limit")
 
@@ -124,7 +161,10 @@ class _Reader:
                 if part.text.lower() in self.spelling and part.text not in own:
                     users.setdefault(part.text, []).append((section, key))
                 elif part.kind == "call" and part.text in REFUSED:
-                    found[section, key] = self.lines[section, key], f"{part.text}(...) is {REFUSED[part.text]}"
+                    found[section, key] = (
+                        self.lines[section, key],
+                        f"{part.text}(...) is {REFUSED[part.text]}",
+                    )
                 elif part.kind == "name" and part.text == "t" and "t" not in own:
                     found[section, key] = self.lines[section, key], "'t' is explicit time"
         queue = list(found)
@@ -139,11 +179,17 @@ class _Reader:
         states = list(self.formulas["equations"])
         if not states:
             raise InputError("the file has no equations; XPPAUT writes them as x'=... or dx/dt=...")
-        rewriter = Rewriter(self.spelling, [states, list(self.parameters), list(self.formulas["definitions"])], self.numbers)
+        rewriter = Rewriter(
+            self.spelling, [states, list(self.parameters), list(self.formulas["definitions"])], self.numbers
+        )
         terms = {}
         for section, formulas in self.formulas.items():
             for key, term in formulas.items():
-                own = {name.lower(): Term("name", name) for name in signature(key)[1]} if section == "functions" else {}
+                own = (
+                    {name.lower(): Term("name", name) for name in signature(key)[1]}
+                    if section == "functions"
+                    else {}
+                )
                 try:
                     terms[section, key] = rewriter.rewrite(term, own)
                 except InputError as error:
@@ -153,30 +199,49 @@ class _Reader:
             if ("equations", state) in foreign:
                 line, cause = foreign["equations", state]
                 raise LineError(line, f"{cause}; {_ONLY_ODES}")
-        fields: dict[str, Any] = {section: {} for section in self.formulas} | {"parameters": dict(self.parameters)}
+        fields: dict[str, Any] = {section: {} for section in self.formulas} | {
+            "parameters": dict(self.parameters)
+        }
         for (section, key), term in terms.items():
-            clashes = section == "outputs" and (not is_name(key) or any(key in fields[s] for s in ("equations", "parameters")))
+            clashes = section == "outputs" and (
+                not is_name(key) or any(key in fields[s] for s in ("equations", "parameters"))
+            )
             if (section, key) not in foreign and not clashes:
                 fields[section][key] = unparse(term)
         settable = {*states, *self.parameters}
         fields["sets"] = {
-            title: {self.spelling[name.lower()]: value for name, value in pairs if self.spelling.get(name.lower()) in settable}
+            title: {
+                self.spelling[name.lower()]: value
+                for name, value in pairs
+                if self.spelling.get(name.lower()) in settable
+            }
             for title, pairs in self.sets.items()
         }
         try:
             model = Model(**fields, ignore_case=True)
         except EntryError as error:
-            cause = re.sub(r"^column \d+: ", "", error.cause).replace("add it to [parameters]", "declare it with par")
+            cause = re.sub(r"^column \d+: ", "", error.cause).replace(
+                "add it to [parameters]", "declare it with par"
+            )
             line = self.lines.get((error.section, error.name))
             raise InputError(f"{f'line {line}: ' if line else ''}in {shorten(error.name)}: {cause}") from None
         return model.with_start(dict.fromkeys(states, 0.0) | self._start(model, rewriter))
 
     def _start(self, model: Model, rewriter: Rewriter) -> dict[str, float]:
-        start, known = {}, {name.lower(): parse_formula(repr(value)) for name, value in self.parameters.items()}
+        start, known = (
+            {},
+            {name.lower(): parse_formula(repr(value)) for name, value in self.parameters.items()},
+        )
         for line, name, term in self.start:
             try:
                 state = model._known(name, model.equations, "state")
-                start[state] = values.number(unparse(rewriter.rewrite(term, known | {"t": Term("number", "0")} if term.kind != "number" else {})))
+                start[state] = values.number(
+                    unparse(
+                        rewriter.rewrite(
+                            term, known | {"t": Term("number", "0")} if term.kind != "number" else {}
+                        )
+                    )
+                )
             except InputError as error:
                 if not any(part.text.lower() in REFUSED for part in walk(term)):  # a random start is no fault
                     raise LineError(line, str(error)) from None

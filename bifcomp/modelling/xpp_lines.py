@@ -24,9 +24,13 @@ def _joined(text: str) -> Iterator[tuple[int, str]]:
     for number, line in enumerate(plain_signs(text).split("\n"), 1):
         line = line.strip()
         if re.match(r"#include\b", line, re.IGNORECASE):
-            raise LineError(number, "#include is refused, as a model opens no other file; paste that file's lines here")
+            raise LineError(
+                number, "#include is refused, as a model opens no other file; paste that file's lines here"
+            )
         if re.search(r"\bint\s*(?:\[[^\[\]]*\]\s*)?\{", line.partition("#")[0], re.IGNORECASE):
-            raise LineError(number, "int{...} is an integral over the past; bifcomp takes autonomous ODEs only")
+            raise LineError(
+                number, "int{...} is an integral over the past; bifcomp takes autonomous ODEs only"
+            )
         line = "" if line.startswith('"') else line.partition("#")[0].rstrip()
         first = first if pending else number
         pending.append(line.removesuffix("\\"))
@@ -69,10 +73,20 @@ def statements(text: str) -> Iterator[tuple[int, str]]:
                     break
                 block.append(entry)
         indices = range(int(span[1]), int(span[2]) + 1) if span else range(1)
-        size, count = size + len(indices) * sum(len(t) for _, t in block), count + len(indices) * max(len(block), 1)
+        size, count = (
+            size + len(indices) * sum(len(t) for _, t in block),
+            count + len(indices) * max(len(block), 1),
+        )
         if size > limits.FILE_BYTES or count > _MOST_STATEMENTS:
-            raise LineError(number, f"with its arrays written out the file passes the limit of {_MOST_STATEMENTS:,} statements or {limits.FILE_BYTES:,} bytes")
-        if span and len(indices) > limits.STATES and any(re.search(r"'\s*=|/\s*dt\s*=", t, re.IGNORECASE) for _, t in block):
+            raise LineError(
+                number,
+                f"with its arrays written out the file passes the limit of {_MOST_STATEMENTS:,} statements or {limits.FILE_BYTES:,} bytes",
+            )
+        if (
+            span
+            and len(indices) > limits.STATES
+            and any(re.search(r"'\s*=|/\s*dt\s*=", t, re.IGNORECASE) for _, t in block)
+        ):
             raise LineError(number, f"the array has more than {limits.STATES:,} states, which is the limit")
         for j in indices:
             for own, statement in block:

@@ -16,7 +16,10 @@ _SAMPLED_STARTS = 256
 
 def centres(system: System, resolution: int) -> list[Floats]:
     """For each kept state, the centres of the grid's cells."""
-    return [low + (np.arange(resolution) + 0.5) * (high - low) / resolution for low, high in system.domain[system.kept]]
+    return [
+        low + (np.arange(resolution) + 0.5) * (high - low) / resolution
+        for low, high in system.domain[system.kept]
+    ]
 
 
 def _outwards(explorer: Explorer, states: Floats) -> Array:
@@ -24,11 +27,17 @@ def _outwards(explorer: Explorer, states: Floats) -> Array:
     from scipy.spatial import KDTree
 
     system = explorer.system
-    known = [fate.z[::4] if fate.z is not None else fate.trap[:1] for fate in explorer.trapping if fate.trap is not None]
+    known = [
+        fate.z[::4] if fate.z is not None else fate.trap[:1]
+        for fate in explorer.trapping
+        if fate.trap is not None
+    ]
     if not known:
         return np.arange(len(states))
     z, widths = np.vstack(known), np.ptp(system.domain[system.kept], axis=1)
-    return np.argsort(KDTree(np.sign(z) * np.abs(z) ** system.powers / widths).query(states / widths)[0], kind="stable")
+    return np.argsort(
+        KDTree(np.sign(z) * np.abs(z) ** system.powers / widths).query(states / widths)[0], kind="stable"
+    )
 
 
 def on_grid(explorer: Explorer, resolution: int) -> tuple[Array, list[Fate]]:
@@ -41,20 +50,37 @@ def on_grid(explorer: Explorer, resolution: int) -> tuple[Array, list[Fate]]:
     y, codes = explorer.lift(z), np.full(len(z), RUNNING - 10)
     order = _outwards(explorer, states)
     order = order[real[order]]
-    painting = (codes.reshape(resolution, -1), np.array([[a[0] for a in axes], [1 / (a[1] - a[0]) for a in axes], system.powers])) if len(axes) == 2 else ()
+    painting = (
+        (
+            codes.reshape(resolution, -1),
+            np.array([[a[0] for a in axes], [1 / (a[1] - a[0]) for a in axes], system.powers]),
+        )
+        if len(axes) == 2
+        else ()
+    )
     named: dict[int, Fate] = {}
     done, looks, steps = 0, 0, _STEPS if explorer.trapping else 300
     with Progress("Basins") as progress:
         while done < len(order):
             progress.show(f"{100 * done // len(order)}%")
-            done += explorer.follow(y, order[done : done + _BATCH], steps, 1 if looks < _MOST_LOOKS else -1, codes, *painting)
+            done += explorer.follow(
+                y, order[done : done + _BATCH], steps, 1 if looks < _MOST_LOOKS else -1, codes, *painting
+            )
             last = int(order[done - 1])
             if codes[last] in (RUNNING, RESTING) and looks < _MOST_LOOKS:
                 named[last], looks = explorer.identify(y[last], codes[last], quick=looks > 3), looks + 1
-                steps = max(steps // 2, 100 if explorer.trapping else 25) if named[last].kind == "undecided" else steps
+                steps = (
+                    max(steps // 2, 100 if explorer.trapping else 25)
+                    if named[last].kind == "undecided"
+                    else steps
+                )
     rest = np.flatnonzero(real & (codes < 0))
     named = dict(zip(rest.tolist(), explorer.judge(y[rest], codes[rest]), strict=True)) | named
-    fates = [*explorer.trapping, *(fate for fate in explorer.fates if fate.trap is None), *explorer.failures.values()]
+    fates = [
+        *explorer.trapping,
+        *(fate for fate in explorer.fates if fate.trap is None),
+        *explorer.failures.values(),
+    ]
     grid = np.where(real, codes, -1)
     grid[list(named)] = [fates.index(fate) for fate in named.values()]
     return grid.reshape(-1, resolution), fates
@@ -65,6 +91,8 @@ def in_sample(explorer: Explorer) -> tuple[Floats, list[Fate]]:
     system = explorer.system
     count = _SAMPLED_STARTS if explorer.n <= 12 else 16
     low, high = system.domain[system.kept].T
-    z = system.chart(np.random.default_rng(4).uniform(low, high, (count * (40 if system.gone else 1), explorer.n)))
+    z = system.chart(
+        np.random.default_rng(4).uniform(low, high, (count * (40 if system.gone else 1), explorer.n))
+    )
     z = z[within_walls(system, system.field.interior, z)][:count]
     return z, explorer.settle(z)

@@ -43,9 +43,14 @@ def nullclines_of(system: System) -> dict[str, Floats]:
     axes = [np.linspace(low, high, _NULLCLINE_GRID) for low, high in box]
     values, cell = _field_on(system, equations, _mesh(axes)), np.ptp(box, axis=1) / _NULLCLINE_GRID
     for k, name in enumerate(system.names):
-        lines = contour_generator(*axes, np.ma.masked_invalid(values[:, k].reshape(_NULLCLINE_GRID, -1)), line_type="Separate").lines(0.0)
+        lines = contour_generator(
+            *axes, np.ma.masked_invalid(values[:, k].reshape(_NULLCLINE_GRID, -1)), line_type="Separate"
+        ).lines(0.0)
         points = np.vstack([_GAP, *(part for line in lines for part in (np.asarray(line), _GAP))])[1:]
-        here, *around = (np.abs(_field_on(system, [equations[k]], points + shift * cell)[:, 0]) for shift in ((0, 0), (2, 0), (-2, 0), (0, 2), (0, -2)))
+        here, *around = (
+            np.abs(_field_on(system, [equations[k]], points + shift * cell)[:, 0])
+            for shift in ((0, 0), (2, 0), (-2, 0), (0, 2), (0, -2))
+        )
         points[here > 0.45 * np.fmax.reduce(around)] = np.nan
         result[name] = points
     return result
@@ -72,7 +77,9 @@ def _stable_offsets(explorer: Explorer, root: Root, z: Floats) -> Iterator[Float
     system, face = explorer.system, root.face
     scale = scale_at(explorer.simulator.frame.limits, z)
     if len(face.alive) == 2:
-        values, vectors = np.linalg.eig(evaluate(system.bind(programs.watch(face, NOTHING)), root.u[None])[0, :2, :2])
+        values, vectors = np.linalg.eig(
+            evaluate(system.bind(programs.watch(face, NOTHING)), root.u[None])[0, :2, :2]
+        )
         direction = vectors[:, np.argmin(values.real)].real
     else:  # backwards in time, a start just off the face closes in on the manifold
         rates = growth(face, root.reading)[len(face.alive) :]
@@ -85,6 +92,10 @@ def _stable_offsets(explorer: Explorer, root: Root, z: Floats) -> Iterator[Float
 def separatrices_of(explorer: Explorer) -> list[Trajectory]:
     """The stable manifolds of the saddles, but for those that run along an axis."""
     low, high = explorer.system.box.T
-    saddles = [(root, z) for root, z in zip(explorer.roots, explorer.places, strict=True) if root.unstable == 1 and (growth(root.face, root.reading) < 0).any()]
+    saddles = [
+        (root, z)
+        for root, z in zip(explorer.roots, explorer.places, strict=True)
+        if root.unstable == 1 and (growth(root.face, root.reading) < 0).any()
+    ]
     starts = [z + offset for root, z in saddles for offset in _stable_offsets(explorer, root, z)]
     return [path_of(explorer, z, 6000, -1.0, 1e-10) for z in starts if (low < z).all() and (z < high).all()]

@@ -27,7 +27,11 @@ def _cycle(system: System, fate: Fate) -> Cycle:
     """Without an orbit from collocation, as across a jump, the numbers are the simulation's."""
     assert fate.solver and fate.times is not None and fate.z is not None
     orbit = fate.orbit and (fate.solver.resolve(fate.orbit, hold=True, defect=1e-8) or fate.orbit)
-    times, states = fate.solver.outline(orbit, 513) if orbit else (fate.times, system.states_at(fate.z, np.empty((len(fate.z), 0))))
+    times, states = (
+        fate.solver.outline(orbit, 513)
+        if orbit
+        else (fate.times, system.states_at(fate.z, np.empty((len(fate.z), 0))))
+    )
     low, high = fate.solver.extremes(orbit) if orbit else (states.min(axis=0), states.max(axis=0))
     names = system.model.states
     return Cycle(
@@ -45,13 +49,25 @@ def _cycle(system: System, fate: Fate) -> Cycle:
 
 def _basins(explorer: Explorer, fates: list[Fate], counts: Counter[int], cycles: list[Fate]) -> list[Basin]:
     system, total = explorer.system, sum(counts.values()) or 1
-    labels = [_LABELS.get(fate.kind) or name_of(system, ((fate.kind, fate.survivors),))[0].removeprefix("1 ") for fate in fates]
+    labels = [
+        _LABELS.get(fate.kind) or name_of(system, ((fate.kind, fate.survivors),))[0].removeprefix("1 ")
+        for fate in fates
+    ]
     result = []
     for k, (fate, label) in enumerate(zip(fates, labels, strict=True)):
-        index = next((i for i, root in enumerate(explorer.roots) if root is fate.root), cycles.index(fate) if fate in cycles else -1)
+        index = next(
+            (i for i, root in enumerate(explorer.roots) if root is fate.root),
+            cycles.index(fate) if fate in cycles else -1,
+        )
         if labels.count(label) > 1:
-            label += f" at {describe(dict(zip(system.model.states[:3], fate.root.states, strict=False)), 3)}" if fate.root else f" {labels[:k].count(label) + 1}"
-        result.append(Basin(fate=fate.kind, index=index, label=label, survivors=fate.survivors, share=counts[k] / total))
+            label += (
+                f" at {describe(dict(zip(system.model.states[:3], fate.root.states, strict=False)), 3)}"
+                if fate.root
+                else f" {labels[:k].count(label) + 1}"
+            )
+        result.append(
+            Basin(fate=fate.kind, index=index, label=label, survivors=fate.survivors, share=counts[k] / total)
+        )
     return result
 
 
@@ -63,7 +79,9 @@ def portrait(model: ModelLike, *, resolution: int = 300, settings: Settings | No
     Cycles and basins are found by simulation, so an attractor with a tiny basin can be missed.
     """
     if not isinstance(resolution, numbers.Integral) or not 2 <= resolution <= _MOST_RESOLUTION:
-        raise InputError(f"the resolution must be a whole number from 2 to {_MOST_RESOLUTION}, not {shorten(resolution)}")
+        raise InputError(
+            f"the resolution must be a whole number from 2 to {_MOST_RESOLUTION}, not {shorten(resolution)}"
+        )
     system, settings = prepare(as_model(model)), settings or Settings()
     count, n = take_census(system, settings), len(system.kept)
     simulator = Simulator(Frame(system, floors_from(system, [count])))
@@ -78,9 +96,19 @@ def portrait(model: ModelLike, *, resolution: int = 300, settings: Settings | No
         grid, fates = np.empty((0, 0), dtype=int), [*explorer.fates, *explorer.failures.values()]
         counts = Counter(map(fates.index, ends))
         near = simulator.starts(count.roots)[:3]
-        trajectories = [plane.path_of(explorer, z, 1500, 1.0, 1e-7) for z in (near if len(near) else starts[:3])]
-    trajectories += [plane.as_trajectory(system, fate.times, fate.z, "other") for fate in fates if fate.kind == "other" and fate.times is not None and fate.z is not None]
-    shown = [k for k, fate in enumerate(fates) if counts[k] or (fate.root.stable if fate.root else fate.kind not in _LABELS)]
+        trajectories = [
+            plane.path_of(explorer, z, 1500, 1.0, 1e-7) for z in (near if len(near) else starts[:3])
+        ]
+    trajectories += [
+        plane.as_trajectory(system, fate.times, fate.z, "other")
+        for fate in fates
+        if fate.kind == "other" and fate.times is not None and fate.z is not None
+    ]
+    shown = [
+        k
+        for k, fate in enumerate(fates)
+        if counts[k] or (fate.root.stable if fate.root else fate.kind not in _LABELS)
+    ]
     cycles, found = [fate for fate in fates if fate.kind == "cycle"], listing(system, count, settings)
     renumbered = np.full(len(fates) + 1, -1, dtype=np.int16)
     renumbered[shown] = np.arange(len(shown))
@@ -93,7 +121,14 @@ def portrait(model: ModelLike, *, resolution: int = 300, settings: Settings | No
         complete=found.complete,
         unproved=found.unproved,
         cycles=Rows(_cycle(system, fate) for fate in cycles),
-        basins=Rows(_basins(explorer, [fates[k] for k in shown], Counter({i: counts[k] for i, k in enumerate(shown)}), cycles)),
+        basins=Rows(
+            _basins(
+                explorer,
+                [fates[k] for k in shown],
+                Counter({i: counts[k] for i, k in enumerate(shown)}),
+                cycles,
+            )
+        ),
         resolution=int(resolution),
         axes=tuple(system.names) if n <= 2 else (),
         fates=renumbered[grid],

@@ -69,7 +69,9 @@ class Settings(Record):
         for name, (low, high) in ranges.items():
             value, whole = getattr(self, name), isinstance(low, int)
             if not isinstance(value, numbers.Integral if whole else numbers.Real) or not low <= value <= high:
-                raise InputError(f"{name} must be a {'whole ' * whole}number from {low:g} to {high:g}, not {shorten(value)}")
+                raise InputError(
+                    f"{name} must be a {'whole ' * whole}number from {low:g} to {high:g}, not {shorten(value)}"
+                )
             object.__setattr__(self, name, type(low)(value))
         object.__setattr__(self, "simulate", bool(self.simulate))
 
@@ -260,7 +262,9 @@ class Region(Record):
     def polygons(self) -> list[list[Floats]]:
         """Each polygon as its outer ring, then its holes."""
         polygons: dict[int, list[Floats]] = {}
-        for number, ring in zip(self.rings[:, 0], np.split(self.vertices, np.cumsum(self.rings[:-1, 1])), strict=True):
+        for number, ring in zip(
+            self.rings[:, 0], np.split(self.vertices, np.cumsum(self.rings[:-1, 1])), strict=True
+        ):
             polygons.setdefault(number, []).append(ring)
         return list(polygons.values())
 
@@ -269,7 +273,10 @@ class Region(Record):
         """As GeoJSON, which `shapely.geometry.shape` takes."""
         polygons = jsonable(self.polygons)
         single = len(polygons) == 1
-        return {"type": "Polygon" if single else "MultiPolygon", "coordinates": polygons[0] if single else polygons}
+        return {
+            "type": "Polygon" if single else "MultiPolygon",
+            "coordinates": polygons[0] if single else polygons,
+        }
 
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {"geometry": self.geometry}

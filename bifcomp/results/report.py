@@ -35,29 +35,60 @@ def warnings(result: Any) -> list[str]:
 
 def _sweep(result: Any) -> Iterator[tuple[str, Table | None]]:
     counts = Counter(result.runs["status"].tolist())
-    yield f"{len(result):,} runs of {result.of} over {', '.join(result.parameters)}: " + ", ".join(f"{n:,} {s}" for s, n in counts.items()), None
+    yield (
+        f"{len(result):,} runs of {result.of} over {', '.join(result.parameters)}: "
+        + ", ".join(f"{n:,} {s}" for s, n in counts.items()),
+        None,
+    )
     yield "Outcomes", tables.of_sizes(result.sizes())
     kinds = Counter(list(result.points.values())[1].tolist())
-    yield "Special points", Table(["kind", "count"], [[kind, f"{count:,}"] for kind, count in kinds.most_common()])
+    yield (
+        "Special points",
+        Table(["kind", "count"], [[kind, f"{count:,}"] for kind, count in kinds.most_common()]),
+    )
     if reasons := Counter(filter(None, result.runs["reason"].tolist())):
-        yield "Failures", Table(["runs", "reason"], [[f"{count:,}", reason] for reason, count in reasons.most_common(10)])
-    yield "Audits: " + (", ".join(f"{n:,} {v}" for v, n in Counter(filter(None, result.runs["verdict"].tolist())).items()) or "none"), None
+        yield (
+            "Failures",
+            Table(["runs", "reason"], [[f"{count:,}", reason] for reason, count in reasons.most_common(10)]),
+        )
+    yield (
+        "Audits: "
+        + (
+            ", ".join(f"{n:,} {v}" for v, n in Counter(filter(None, result.runs["verdict"].tolist())).items())
+            or "none"
+        ),
+        None,
+    )
 
 
 def _parts(result: Any) -> Iterator[tuple[str, Table | None]]:
-    ranges = ", ".join(f"{w.name} from {w.low:g} to {w.high:g}{' (log)' * w.log}" for w in getattr(result, "windows", ()))
+    ranges = ", ".join(
+        f"{w.name} from {w.low:g} to {w.high:g}{' (log)' * w.log}" for w in getattr(result, "windows", ())
+    )
     engine = getattr(result, "engine", "native")
     heading = ", ".join(filter(None, (result.analysis, ranges, f"{engine} engine" * (engine != "native"))))
-    yield f"{shorten(result.model.title, 200)}: {heading}" if result.model.title else heading.capitalize()[0] + heading[1:], None
+    yield (
+        f"{shorten(result.model.title, 200)}: {heading}"
+        if result.model.title
+        else heading.capitalize()[0] + heading[1:],
+        None,
+    )
     if result.analysis == "sweep":
         yield from _sweep(result)
         return
-    for name, title in (_TABLES | ({"trajectories": "Last states"} if result.analysis == "simulation" else {})).items():
+    for name, title in (
+        _TABLES | ({"trajectories": "Last states"} if result.analysis == "simulation" else {})
+    ).items():
         rows = getattr(result, name, None)
         if rows or (rows is not None and name in ("equilibria", "points")):
             yield title, tables.of_records(rows)
     if hasattr(result, "complete"):
-        yield "The list of equilibria is proved complete." if result.complete else "The list of equilibria is NOT proved complete.", None
+        yield (
+            "The list of equilibria is proved complete."
+            if result.complete
+            else "The list of equilibria is NOT proved complete.",
+            None,
+        )
     if (audit := getattr(result, "audit", None)) and audit.verdict == "passed":
         yield f"The audit passed: {audit.censuses} independent censuses, each proved complete, agree.", None
     if lines := warnings(result):
@@ -69,5 +100,10 @@ def text(result: Any) -> str:
 
 
 def html(result: Any) -> str:
-    parts = [f"<p><b>{escape(words)}</b></p>{table.html() if table.rows else '<p>none</p>'}" if table else f"<p>{escape(words)}</p>" for words, table in _parts(result)]
+    parts = [
+        f"<p><b>{escape(words)}</b></p>{table.html() if table.rows else '<p>none</p>'}"
+        if table
+        else f"<p>{escape(words)}</p>"
+        for words, table in _parts(result)
+    ]
     return "<div>" + "".join(parts).replace("\n", "<br>") + "</div>"

@@ -40,7 +40,9 @@ class Sweep(Result):
     runs: dict[str, Array]
     points: dict[str, Array]
     outcomes: dict[str, Array]
-    _fetch: Callable[[int], Result] | None = field(default=None, compare=False, metadata={"json": False, "stored": False})
+    _fetch: Callable[[int], Result] | None = field(
+        default=None, compare=False, metadata={"json": False, "stored": False}
+    )
 
     def __len__(self) -> int:
         return len(self.runs["status"])
@@ -48,13 +50,17 @@ class Sweep(Result):
     def __getitem__(self, run: int) -> Any:
         run = range(len(self))[run]
         if self.runs["status"][run] != "done" or self._fetch is None:
-            raise InputError(f"run {run} has no result: {shorten(self.runs['reason'][run], 300) or 'it has not been run yet'}")
+            raise InputError(
+                f"run {run} has no result: {shorten(self.runs['reason'][run], 300) or 'it has not been run yet'}"
+            )
         return self._fetch(run)
 
     def sizes(self) -> dict[str, Floats]:
         """For each outcome's label, its length or area in each run; NaN where the run has no result."""
         empty, table = np.where(self.runs["status"] == "done", 0.0, np.nan), dict[str, Floats]()
-        for run, label, size in zip(*(self.outcomes[key].tolist() for key in ("run", "label", "size")), strict=True):
+        for run, label, size in zip(
+            *(self.outcomes[key].tolist() for key in ("run", "label", "size")), strict=True
+        ):
             if label not in table:
                 table[label] = empty.copy()
             table[label][run] += size
@@ -65,7 +71,9 @@ def summarise(result: Result, label: Callable[[tuple[str, ...]], str]) -> Summar
     """`label` names an equilibrium by its survivors."""
     summary: Summary = {"status": "done", "reason": "", "points": []}
     if isinstance(result, Equilibria):
-        outcomes = [[label(e.survivors), 1.0, "checked" if e.proved else "sampled"] for e in result if e.stable]
+        outcomes = [
+            [label(e.survivors), 1.0, "checked" if e.proved else "sampled"] for e in result if e.stable
+        ]
         return summary | {"verdict": "passed" if result.complete else "partial", "outcomes": outcomes}
     assert isinstance(result, Diagram | OutcomeMap) and result.audit
     if isinstance(result, Diagram):
@@ -76,7 +84,9 @@ def summarise(result: Result, label: Callable[[tuple[str, ...]], str]) -> Summar
     return summary | {"verdict": result.audit.verdict, "points": points, "outcomes": outcomes}
 
 
-def tabulate(windows: tuple[Window, ...], count: int, summaries: Iterable[tuple[int, Summary]]) -> dict[str, Any]:
+def tabulate(
+    windows: tuple[Window, ...], count: int, summaries: Iterable[tuple[int, Summary]]
+) -> dict[str, Any]:
     """The three tables of a sweep. The order in which the runs finished leaves no trace."""
     runs = {"status": ["pending"] * count, "reason": [""] * count, "verdict": [""] * count}
     rows: dict[str, list[list[Any]]] = {"points": [], "outcomes": []}
@@ -85,14 +95,24 @@ def tabulate(windows: tuple[Window, ...], count: int, summaries: Iterable[tuple[
         for key, column in runs.items():
             column[run] = str(words.setdefault(summary[key], summary[key]))
         for key, table in rows.items():
-            table += [[run, *(words.setdefault(v, v) if isinstance(v, str) else v for v in row)] for row in summary[key]]
+            table += [
+                [run, *(words.setdefault(v, v) if isinstance(v, str) else v for v in row)]
+                for row in summary[key]
+            ]
     names = [window.name for window in windows]
     heads: dict[str, dict[str, type]] = {
-        "points": {free_name("run", names): int, free_name("kind", names): object, **dict.fromkeys(names, float)},
+        "points": {
+            free_name("run", names): int,
+            free_name("kind", names): object,
+            **dict.fromkeys(names, float),
+        },
         "outcomes": {"run": int, "label": object, "size": float, "status": object},
     }
     tables = {"runs": {key: np.array(column, dtype=object) for key, column in runs.items()}}
     for key, head in heads.items():
         rows[key].sort(key=lambda row: row[0])
-        tables[key] = {name: np.array([row[k] for row in rows[key]], dtype=kind) for k, (name, kind) in enumerate(head.items())}
+        tables[key] = {
+            name: np.array([row[k] for row in rows[key]], dtype=kind)
+            for k, (name, kind) in enumerate(head.items())
+        }
     return tables

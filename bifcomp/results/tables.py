@@ -44,14 +44,19 @@ class Table:
         """The head and the rows, without columns that are empty."""
         filled = [k for k in range(len(self.heads)) if any(row[k] for row in self.rows)]
         rows = [[shorten(row[k], 400) for k in filled] for row in (self.heads, *self.rows[:_MOST_ROWS])]
-        return rows + [[f"... {len(self.rows) - _MOST_ROWS} more", *[""] * (len(filled) - 1)]] * (len(self.rows) > _MOST_ROWS)
+        return rows + [[f"... {len(self.rows) - _MOST_ROWS} more", *[""] * (len(filled) - 1)]] * (
+            len(self.rows) > _MOST_ROWS
+        )
 
     def text(self) -> str:
         if not self.rows:
             return "none"
         rows = self._shown()
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        return "\n".join("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows)
+        return "\n".join(
+            "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
+            for row in rows
+        )
 
     def html(self) -> str:
         head, *rows = self._shown()
@@ -75,7 +80,10 @@ def _proof(point: records.Point) -> str:
 
 
 def _range(line: Any, count: int) -> list[tuple[str, str]]:
-    return [(name, f"{figure(v.min(), 7)} to {figure(v.max(), 7)}") for name, v in list(line.values.items())[:count]]
+    return [
+        (name, f"{figure(v.min(), 7)} to {figure(v.max(), 7)}")
+        for name, v in list(line.values.items())[:count]
+    ]
 
 
 def _steadiness(stable: Any) -> str:
@@ -89,7 +97,10 @@ _CELLS: dict[type, Callable[[Any], list[tuple[str, str]]]] = {
         ("eigenvalues", _spectrum(e.eigenvalues)),
         ("proved", "" if e.proved else "no"),
     ],
-    records.Unproved: lambda u: [("reason", u.reason), *((n, f"{u.low[n]:.7g} to {u.high[n]:.7g}") for n in list(u.low)[:_MOST_STATES])],
+    records.Unproved: lambda u: [
+        ("reason", u.reason),
+        *((n, f"{u.low[n]:.7g} to {u.high[n]:.7g}") for n in list(u.low)[:_MOST_STATES]),
+    ],
     records.Point: lambda p: [
         ("kind", p.kind),
         *_numbers(p.parameters),
@@ -100,8 +111,19 @@ _CELLS: dict[type, Callable[[Any], list[tuple[str, str]]]] = {
         ("coefficients", describe(p.coefficients, 5)),
         ("certified", _proof(p)),
     ],
-    records.Branch: lambda b: [("survivors", _names(b.survivors)), *_range(b, 1), ("stable", _steadiness(b.stable)), ("ends", ", ".join(b.ends))],
-    records.Curve: lambda c: [("kind", c.kind), ("survivors", _names(c.survivors)), *_range(c, 2), ("changes the outcome", _steadiness(c.changes)), ("ends", ", ".join(c.ends))],
+    records.Branch: lambda b: [
+        ("survivors", _names(b.survivors)),
+        *_range(b, 1),
+        ("stable", _steadiness(b.stable)),
+        ("ends", ", ".join(b.ends)),
+    ],
+    records.Curve: lambda c: [
+        ("kind", c.kind),
+        ("survivors", _names(c.survivors)),
+        *_range(c, 2),
+        ("changes the outcome", _steadiness(c.changes)),
+        ("ends", ", ".join(c.ends)),
+    ],
     records.CycleFamily: lambda f: [
         ("survivors", _names(f.survivors)),
         *_range(f, 1),
@@ -114,19 +136,40 @@ _CELLS: dict[type, Callable[[Any], list[tuple[str, str]]]] = {
         *((name, f"{c.min[name]:.7g} to {c.max[name]:.7g}") for name in list(c.min)[:_MOST_STATES]),
         ("multipliers", _spectrum(c.multipliers)),
     ],
-    records.Trajectory: lambda t: [("until", figure(t.times[-1], 8)), *_numbers({n: v[-1] for n, v in t.values.items()}, 8), ("end", t.end)],
-    records.Interval: lambda i: [("from", figure(i.low)), ("to", figure(i.high)), ("outcome", i.label), ("status", i.status)],
-    records.Region: lambda r: [("outcome", r.label), ("area", figure(r.area, 6)), ("example", describe(r.example, 5)), ("status", r.status)],
+    records.Trajectory: lambda t: [
+        ("until", figure(t.times[-1], 8)),
+        *_numbers({n: v[-1] for n, v in t.values.items()}, 8),
+        ("end", t.end),
+    ],
+    records.Interval: lambda i: [
+        ("from", figure(i.low)),
+        ("to", figure(i.high)),
+        ("outcome", i.label),
+        ("status", i.status),
+    ],
+    records.Region: lambda r: [
+        ("outcome", r.label),
+        ("area", figure(r.area, 6)),
+        ("example", describe(r.example, 5)),
+        ("status", r.status),
+    ],
     records.Basin: lambda b: [("fate", b.label), ("share", f"{b.share:.4f}")],
 }
 
 
 def of_records(rows: Sequence[Any]) -> Table:
-    plain: Callable[[Any], list[tuple[str, str]]] = lambda row: [(key, str(value)) for key, value in row.to_dict().items()]  # noqa: E731
+    plain: Callable[[Any], list[tuple[str, str]]] = lambda row: [
+        (key, str(value)) for key, value in row.to_dict().items()
+    ]
     cells = [_CELLS.get(type(row), plain)(row) for row in rows]
-    return Table([head for head, _ in cells[0]] if cells else [], [[text for _, text in row] for row in cells])
+    return Table(
+        [head for head, _ in cells[0]] if cells else [], [[text for _, text in row] for row in cells]
+    )
 
 
 def of_sizes(sizes: Mapping[str, Any]) -> Table:
-    rows = [[label, f"{int((size > 0).sum()):,}", figure(float(np.nanmean(size)), 6)] for label, size in sizes.items()]
+    rows = [
+        [label, f"{int((size > 0).sum()):,}", figure(float(np.nanmean(size)), 6)]
+        for label, size in sizes.items()
+    ]
     return Table(["outcome", "runs", "mean size"], rows)

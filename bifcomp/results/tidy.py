@@ -14,8 +14,25 @@ if TYPE_CHECKING:
     import pandas
 
 Columns = dict[str, list[Any]]
-_ORDER = ("branches", "curves", "points", "intervals", "regions", "families", "equilibria", "cycles", "basins", "unproved", "trajectories")
-_LINES = {records.Branch: "branch", records.Curve: "curve", records.CycleFamily: "family", records.Trajectory: "trajectory"}
+_ORDER = (
+    "branches",
+    "curves",
+    "points",
+    "intervals",
+    "regions",
+    "families",
+    "equilibria",
+    "cycles",
+    "basins",
+    "unproved",
+    "trajectories",
+)
+_LINES = {
+    records.Branch: "branch",
+    records.Curve: "curve",
+    records.CycleFamily: "family",
+    records.Trajectory: "trajectory",
+}
 _THEIRS = ("values", "state", "parameters", "example")  # fields whose keys are the model's own names
 
 
@@ -29,10 +46,15 @@ def _cells(row: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         if name in _THEIRS:
             theirs |= value
         elif isinstance(value, Mapping):
-            ours |= {key if name == "coefficients" else f"{name}_{key}": entry for key, entry in value.items()}
+            ours |= {
+                key if name == "coefficients" else f"{name}_{key}": entry for key, entry in value.items()
+            }
         elif name in ("eigenvalues", "multipliers"):
             for k in range(value.shape[-1]):
-                ours |= {f"{name[:-1]}_{k + 1}_real": value[..., k].real, f"{name[:-1]}_{k + 1}_imag": value[..., k].imag}
+                ours |= {
+                    f"{name[:-1]}_{k + 1}_real": value[..., k].real,
+                    f"{name[:-1]}_{k + 1}_imag": value[..., k].imag,
+                }
         elif name != "ends":
             ours["time" if name == "times" else name] = " ".join(value) if isinstance(value, tuple) else value
     if isinstance(row, records.Point) and row.certificate:
@@ -48,7 +70,11 @@ def of_records(rows: Sequence[Any]) -> Columns:
         ours[_LINES[type(rows[0])]] = k
     others = list(dict.fromkeys(name for _, own in cells for name in own))
     leading = [name for name in (*_LINES.values(), "kind", "label", "time") if name in others]
-    sources = [(1, name) for name in leading] + [(0, name) for name in theirs] + [(1, name) for name in others if name not in leading]
+    sources = (
+        [(1, name) for name in leading]
+        + [(0, name) for name in theirs]
+        + [(1, name) for name in others if name not in leading]
+    )
     columns: Columns = {}
     for side, name in sources:
         column = columns[free_name(name, [*theirs, *columns]) if side else name] = []
@@ -71,7 +97,11 @@ def _of_sweep(sweep: Sweep, table: str) -> Columns:
     own = {"run": np.arange(len(sweep)), **own} if table == "runs" else own
     (first, runs), *rest = own.items()
     swept = {name: column[runs] for name, column in sweep.parameters.items()}
-    columns = {free_name(first, swept): runs, **swept, **{free_name(name, swept): column for name, column in rest}}
+    columns = {
+        free_name(first, swept): runs,
+        **swept,
+        **{free_name(name, swept): column for name, column in rest},
+    }
     return {name: column.tolist() for name, column in columns.items()}
 
 
@@ -79,7 +109,9 @@ def of_result(result: Any, table: str | None) -> Columns:
     names = tables_in(result)
     table = names[0] if table is None else table
     if table not in names:
-        raise InputError(f"this {result.analysis} has no table '{shorten(table)}'; {suggest(str(table), names, 'tables')}")
+        raise InputError(
+            f"this {result.analysis} has no table '{shorten(table)}'; {suggest(str(table), names, 'tables')}"
+        )
     if isinstance(result, Sweep):
         return _of_sweep(result, table)
     theirs = [*(window.name for window in getattr(result, "windows", ())), *result.model.states]

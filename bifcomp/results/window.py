@@ -23,7 +23,11 @@ class Window:
     def at(self, share: ArrayLike) -> Floats:
         """The value that lies a share of the way through the window, as it is drawn."""
         share = np.asarray(share, dtype=float)
-        inner = self.low * (self.high / self.low) ** share if self.log else self.low + (self.high - self.low) * share
+        inner = (
+            self.low * (self.high / self.low) ** share
+            if self.log
+            else self.low + (self.high - self.low) * share
+        )
         return np.where(share == 1, self.high, inner)
 
     def share(self, value: ArrayLike) -> Floats:
@@ -41,7 +45,9 @@ def read_window(name: str, given: object) -> Window:
     scale = str(ends.pop()).strip().lower() if isinstance(ends, list) and len(ends) == 3 else "linear"
     try:
         if scale not in ("log", "linear"):
-            raise InputError(f"after low and high only 'log' may follow, not '{shorten(scale)}'; no step is needed")
+            raise InputError(
+                f"after low and high only 'log' may follow, not '{shorten(scale)}'; no step is needed"
+            )
         low, high = values.interval(ends)
         if scale == "log" and low <= 0:
             raise InputError(f"a log scale needs a positive range, not one from {low:g}")

@@ -20,7 +20,18 @@ UNNAMED = "result"
 VERSIONS = ("v108", "v110")  # of HDF5's own formats: what any HDF5 from 1.10 on reads
 RUNS = "results"  # the group of a sweep that holds its runs
 _KINDS = {kind.analysis: kind for kind in (Equilibria, Diagram, OutcomeMap, Portrait, Simulation, Sweep)}
-_DAMAGE = (OSError, KeyError, ValueError, TypeError, IndexError, AttributeError, RuntimeError, StopIteration, OverflowError, MemoryError)
+_DAMAGE = (
+    OSError,
+    KeyError,
+    ValueError,
+    TypeError,
+    IndexError,
+    AttributeError,
+    RuntimeError,
+    StopIteration,
+    OverflowError,
+    MemoryError,
+)
 
 
 def create(target: Path | BinaryIO) -> h5py.File:
@@ -39,7 +50,9 @@ def write_result(parent: h5py.Group, name: str, result: Result) -> h5py.Group:
 def read_result(guard: Guard, group: h5py.Group) -> Any:
     analysis = str(group.attrs.get("analysis"))
     if analysis not in _KINDS:
-        raise ArchiveError(f"{shorten(group.name)} is of an unknown kind, '{shorten(analysis)}'; a newer bifcomp may read it")
+        raise ArchiveError(
+            f"{shorten(group.name)} is of an unknown kind, '{shorten(analysis)}'; a newer bifcomp may read it"
+        )
     return codec.read(guard, group, _KINDS[analysis])
 
 
@@ -57,7 +70,9 @@ def opened(path: PathLike) -> Iterator[tuple[h5py.File, Guard]]:
             if str(file.attrs.get("format")) != "bifcomp":
                 raise ArchiveError("it is an HDF5 file, but no bifcomp archive")
             if not 1 <= (version := int(file.attrs["format_version"])) <= FORMAT_VERSION:
-                raise ArchiveError(f"it has format version {version}, and this release reads up to {FORMAT_VERSION}; install a newer bifcomp")
+                raise ArchiveError(
+                    f"it has format version {version}, and this release reads up to {FORMAT_VERSION}; install a newer bifcomp"
+                )
             yield file, Guard(source.stat().st_size)
     except ArchiveError as error:
         raise ArchiveError(f"cannot read {path}: {error}") from None
@@ -65,7 +80,9 @@ def opened(path: PathLike) -> Iterator[tuple[h5py.File, Guard]]:
         raise ArchiveError(f"cannot read {path}: {os.strerror(error.errno or 0)}") from None
     except _DAMAGE as error:
         cause = "truncated" if "truncated" in str(error) else f"damaged ({shorten(error, 120)})"
-        raise ArchiveError(f"cannot read {path}: the file is {cause}; copy it again, or run the analysis again") from None
+        raise ArchiveError(
+            f"cannot read {path}: the file is {cause}; copy it again, or run the analysis again"
+        ) from None
 
 
 def _names(file: h5py.File) -> list[str]:
@@ -77,7 +94,9 @@ def _names(file: h5py.File) -> list[str]:
 def _load(path: PathLike, file: h5py.File, guard: Guard, name: str) -> Any:
     result = read_result(guard, guard.group(file, name))
     if isinstance(result, Sweep):
-        return journal.attach(result, Path(os.path.abspath(as_path(path))), name, int(file.attrs.get("journal_at", 0)))
+        return journal.attach(
+            result, Path(os.path.abspath(as_path(path))), name, int(file.attrs.get("journal_at", 0))
+        )
     return result
 
 
@@ -108,7 +127,9 @@ def check_target(path: PathLike, name: str = UNNAMED) -> bool:
         return False
     try:
         with opened(path) as (file, guard):
-            if "journal_at" in file.attrs or (name in file and guard.group(file, name).attrs.get("analysis") == "sweep"):
+            if "journal_at" in file.attrs or (
+                name in file and guard.group(file, name).attrs.get("analysis") == "sweep"
+            ):
                 raise ArchiveError("it holds a sweep")
     except ArchiveError as error:
         cause = str(error).removeprefix(f"cannot read {path}: ").partition(";")[0]
@@ -124,7 +145,9 @@ def save(results: Result | Mapping[str, Result], path: PathLike, name: str | Non
     """
     named = dict(results) if isinstance(results, Mapping) else {UNNAMED if name is None else name: results}
     if not named or not all(isinstance(result, Result) for result in named.values()):
-        raise InputError(f"expected a result, or a dictionary of results by name, but got {shorten(type(results).__name__)}")
+        raise InputError(
+            f"expected a result, or a dictionary of results by name, but got {shorten(type(results).__name__)}"
+        )
     if any(isinstance(result, Sweep) for result in named.values()):
         raise InputError("a sweep is already in its own archive; copy that file")
     exists = all([check_target(path, key) for key in named])  # noqa: C419

@@ -16,7 +16,16 @@ from bifcomp.errors import ArchiveError, shorten
 from bifcomp.modelling import limits
 from bifcomp.modelling.model import Model
 from bifcomp.modelling.toml_file import read_toml
-from bifcomp.results.records import Attractor, Basin, Certificate, Equilibrium, Interval, Point, Rows, Unproved
+from bifcomp.results.records import (
+    Attractor,
+    Basin,
+    Certificate,
+    Equilibrium,
+    Interval,
+    Point,
+    Rows,
+    Unproved,
+)
 from bifcomp.results.window import Window
 from bifcomp.storage.guarded import Guard
 
@@ -46,7 +55,16 @@ def _fields(kind: type) -> list[_Field]:
         elif origin is dict:
             form, item = "mapping", typing.get_origin(args[1]) or args[1]
         else:
-            form, item = "scalar" if hint in _SCALARS else "model" if hint is Model else "record" if dataclasses.is_dataclass(hint) else "array", hint
+            form, item = (
+                "scalar"
+                if hint in _SCALARS
+                else "model"
+                if hint is Model
+                else "record"
+                if dataclasses.is_dataclass(hint)
+                else "array",
+                hint,
+            )
         if field.metadata.get("stored", True):
             result.append(_Field(field.name, form, item, optional, field.default is field.default_factory))
     return result
@@ -70,7 +88,12 @@ def _write_table(group: h5py.Group, kind: type, rows: Sequence[Any]) -> None:
     for name, form, item, _, _ in _fields(kind) if rows else ():
         column = [getattr(row, name) for row in rows]
         if form == "scalar":
-            _dataset(group, name, [value if value is not None else "" if item is str else math.nan for value in column], item is str)
+            _dataset(
+                group,
+                name,
+                [value if value is not None else "" if item is str else math.nan for value in column],
+                item is str,
+            )
         elif form == "array":
             _dataset(group, name, column)
         elif form == "mapping":
@@ -122,17 +145,28 @@ def _read_table(guard: Guard, group: h5py.Group, kind: type) -> list[Any]:
         if name not in group and not required:
             continue
         if form == "scalar":
-            values = [_scalar(value, item, f"{group.name}/{name}") for value in guard.array(group, name).tolist()]
-            columns[name] = [None if optional and (value == "" or value != value) else value for value in values]
+            values = [
+                _scalar(value, item, f"{group.name}/{name}") for value in guard.array(group, name).tolist()
+            ]
+            columns[name] = [
+                None if optional and (value == "" or value != value) else value for value in values
+            ]
         elif form == "array":
             columns[name] = list(guard.array(group, name))
         elif form == "mapping":
             entries = guard.group(group, name)
             named = {key: guard.array(entries, key).astype(float).tolist() for key in entries}
             rows = len(next(iter((*named.values(), *columns.values()))))
-            columns[name] = [{key: values[k] for key, values in named.items() if values[k] == values[k]} for k in range(rows)]
+            columns[name] = [
+                {key: values[k] for key, values in named.items() if values[k] == values[k]}
+                for k in range(rows)
+            ]
         else:
-            flat = list(map(str, guard.array(group, name))) if form == "texts" else _read_table(guard, guard.group(group, name), item)
+            flat = (
+                list(map(str, guard.array(group, name)))
+                if form == "texts"
+                else _read_table(guard, guard.group(group, name), item)
+            )
             ends = [0, *itertools.accumulate(guard.array(group, f"{name}_count").tolist())]
             parts = [tuple(flat[a:b]) for a, b in itertools.pairwise(ends)]
             columns[name] = [part[0] if part else None for part in parts] if form == "record" else parts
@@ -160,7 +194,9 @@ def read(guard: Guard, group: h5py.Group, kind: type) -> Any:
         else:
             inner = guard.group(group, name)
             if form == "mapping":
-                convert = {float: float, tuple: lambda pair: tuple(pair.astype(float).tolist())}.get(item, np.asarray)
+                convert = {float: float, tuple: lambda pair: tuple(pair.astype(float).tolist())}.get(
+                    item, np.asarray
+                )
                 fields[name] = {key: convert(guard.array(inner, key)) for key in inner}  # type: ignore[operator]
             elif form == "record":
                 fields[name] = read(guard, inner, item)

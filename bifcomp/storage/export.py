@@ -14,13 +14,17 @@ from bifcomp.storage.files import PathLike, as_path, replacing
 def _cell(value: object) -> object:
     """A spreadsheet takes text that starts with = + - or @ for a formula. An apostrophe keeps it text."""
     if isinstance(value, str):
-        return "'" + value if value.lstrip()[:1] in ("=", "+", "-", "@") or value[:1] in ("\t", "\r") else value
+        return (
+            "'" + value if value.lstrip()[:1] in ("=", "+", "-", "@") or value[:1] in ("\t", "\r") else value
+        )
     return "" if value is None or value != value else value
 
 
 def csv_text(result: Result, table: str | None) -> str:
     columns, text = tidy.of_result(result, table), io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in (columns, *zip(*columns.values(), strict=True)))
+    csv.writer(text, lineterminator="\n").writerows(
+        map(_cell, row) for row in (columns, *zip(*columns.values(), strict=True))
+    )
     return text.getvalue()
 
 
@@ -36,12 +40,18 @@ def export(result: Result, path: PathLike, table: str | None = None) -> list[Pat
     if target.suffix.lower() == ".csv":
         texts = {target: csv_text(result, table)}
     else:
-        names = [table] if table else [name for name in tidy.tables_in(result) if name == "points" or len(getattr(result, name))]
+        names = (
+            [table]
+            if table
+            else [name for name in tidy.tables_in(result) if name == "points" or len(getattr(result, name))]
+        )
         texts = {target / f"{name}.csv": csv_text(result, name) for name in names}
         try:
             target.mkdir(exist_ok=True)
         except OSError as error:
-            raise InputError(f"cannot make the folder {path}: {os.strerror(error.errno or 0)}; for one file, end the name in .csv") from None
+            raise InputError(
+                f"cannot make the folder {path}: {os.strerror(error.errno or 0)}; for one file, end the name in .csv"
+            ) from None
     for file, text in texts.items():
         with replacing(file) as draft:  # without the mark, spreadsheets misread all that is not ASCII
             draft.write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig", newline="")

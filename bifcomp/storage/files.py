@@ -49,7 +49,9 @@ def replacing(path: PathLike, tag: str = "") -> Iterator[Path]:
             shutil.copymode(target, draft)
         draft.replace(target)
     except OSError as error:
-        raise InputError(f"cannot write {path}: {os.strerror(error.errno) if error.errno else shorten(error, 200)}") from None
+        raise InputError(
+            f"cannot write {path}: {os.strerror(error.errno) if error.errno else shorten(error, 200)}"
+        ) from None
     finally:
         draft.unlink(missing_ok=True)
 

@@ -44,7 +44,9 @@ class Guard:
         dataset = self.child(group, name, h5py.Dataset)
         plan = dataset.id.get_create_plist()
         if dataset.is_virtual or plan.get_external_count():
-            raise ArchiveError(f"{shorten(dataset.name)} keeps its data in another file, which is never opened")
+            raise ArchiveError(
+                f"{shorten(dataset.name)} keeps its data in another file, which is never opened"
+            )
         if any(plan.get_filter(k)[0] not in _FILTERS for k in range(plan.get_nfilters())):
             raise ArchiveError(f"{shorten(dataset.name)} needs a compression plug-in, which is never loaded")
         text = h5py.check_string_dtype(dataset.dtype) is not None

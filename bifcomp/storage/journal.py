@@ -21,7 +21,9 @@ from bifcomp.results.results import Result
 from bifcomp.results.sweep import Summary, Sweep, tabulate
 from bifcomp.storage.guarded import Guard
 
-_HEAD = struct.Struct("<4sIIII")  # a mark, the run, the lengths of the summary and of the image, their checksum
+_HEAD = struct.Struct(
+    "<4sIIII"
+)  # a mark, the run, the lengths of the summary and of the image, their checksum
 _MARK = b"bifc"
 
 
@@ -32,7 +34,13 @@ class Entry(NamedTuple):
 
     def packed(self) -> bytes:
         summary = json.dumps(self.summary).encode()
-        return _HEAD.pack(_MARK, self.run, len(summary), len(self.image), zlib.crc32(summary + self.image, self.run)) + summary + self.image
+        return (
+            _HEAD.pack(
+                _MARK, self.run, len(summary), len(self.image), zlib.crc32(summary + self.image, self.run)
+            )
+            + summary
+            + self.image
+        )
 
 
 def entries(file: BinaryIO, offset: int) -> Iterator[Entry]:
@@ -41,7 +49,11 @@ def entries(file: BinaryIO, offset: int) -> Iterator[Entry]:
     file.seek(offset)
     while len(head := file.read(_HEAD.size)) == _HEAD.size:
         mark, run, first, second, checksum = _HEAD.unpack(head)
-        if mark != _MARK or file.tell() + first + second > size or zlib.crc32(body := file.read(first + second), run) != checksum:
+        if (
+            mark != _MARK
+            or file.tell() + first + second > size
+            or zlib.crc32(body := file.read(first + second), run) != checksum
+        ):
             break
         offset = file.tell()
         yield Entry(run, json.loads(body[:first]), body[first:])
@@ -53,9 +65,14 @@ def _fetch(path: Path, name: str, run: int) -> Result:
 
     with archive.opened(path) as (file, guard):
         if "journal_at" not in file.attrs:
-            return archive.read_result(guard, guard.group(guard.group(guard.group(file, name), archive.RUNS), str(run)))
+            return archive.read_result(
+                guard, guard.group(guard.group(guard.group(file, name), archive.RUNS), str(run))
+            )
         with path.open("rb") as raw:
-            image = next((entry.image for entry in entries(raw, int(file.attrs["journal_at"])) if entry.run == run), None)
+            image = next(
+                (entry.image for entry in entries(raw, int(file.attrs["journal_at"])) if entry.run == run),
+                None,
+            )
         if not image:
             raise ArchiveError(f"run {run} is missing")
         with h5py.File(io.BytesIO(image), "r") as single:

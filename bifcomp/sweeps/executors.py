@@ -33,7 +33,9 @@ class _Pool:
         with self.lock:
             if self.closed:
                 raise EngineError("the sweep was stopped")
-            self.processes.append(launch("bifcomp.sweeps.worker", stdin=subprocess.PIPE, stdout=subprocess.PIPE))
+            self.processes.append(
+                launch("bifcomp.sweeps.worker", stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+            )
             return self.processes[-1]
 
     def _next(self) -> Task | None:
@@ -56,7 +58,9 @@ class _Pool:
                     status, process = end(process), None
                 else:
                     if not self.answered and status > 0:
-                        raise EngineError(f"the sweep's workers cannot start (status {status}); try one worker")
+                        raise EngineError(
+                            f"the sweep's workers cannot start (status {status}); try one worker"
+                        )
                     entry = failed(task[0], f"its worker died {_TRIES} times, last with status {status}")
                 self.results.put(entry)
         except Exception as error:
@@ -101,7 +105,9 @@ def on_cluster(job: Job, tasks: Iterator[Task], client: Any) -> Entries:
             try:
                 client = stack.enter_context(distributed.Client(client, timeout=10, set_as_default=False))
             except (OSError, ValueError) as error:
-                raise EngineError(f"cannot reach a Dask scheduler at {shorten(client)}: {shorten(error, 160)}") from None
+                raise EngineError(
+                    f"cannot reach a Dask scheduler at {shorten(client)}: {shorten(error, 160)}"
+                ) from None
         running, finished = dict[Any, int](), distributed.as_completed(loop=client.loop)
         stack.callback(lambda: running and client.status == "running" and client.cancel(list(running)))
         for count in itertools.count():
@@ -119,6 +125,8 @@ def on_cluster(job: Job, tasks: Iterator[Task], client: Any) -> Entries:
             except distributed.KilledWorker:
                 entry = failed(run, "the workers that ran it died")
             except Exception as error:
-                raise EngineError(f"the cluster failed ({type(error).__name__}: {shorten(error, 160)}); run the sweep again to resume") from None
+                raise EngineError(
+                    f"the cluster failed ({type(error).__name__}: {shorten(error, 160)}); run the sweep again to resume"
+                ) from None
             future.release()
             yield entry

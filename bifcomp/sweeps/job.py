@@ -29,17 +29,25 @@ class Job:
 
 
 def failed(run: int, reason: str) -> Entry:
-    return Entry(run, {"status": "failed", "reason": shorten(reason, 500), "verdict": "", "points": [], "outcomes": []}, b"")
+    return Entry(
+        run,
+        {"status": "failed", "reason": shorten(reason, 500), "verdict": "", "points": [], "outcomes": []},
+        b"",
+    )
 
 
 def perform(job: Job, run: int, values: dict[str, float]) -> Entry:
     try:
         model = job.model.with_parameters(values)
-        result = analyse(**{field.name: getattr(job, field.name) for field in dataclasses.fields(job)} | {"model": model})
+        result = analyse(
+            **{field.name: getattr(job, field.name) for field in dataclasses.fields(job)} | {"model": model}
+        )
         summary = summarise(result, lambda alive: name_of(prepare(model), (("equilibrium", alive),))[0])
         image = io.BytesIO()
         with archive.create(image) as file:
             archive.write_result(file, archive.UNNAMED, result)
     except Exception as error:  # whatever one run does, the others go on
-        return failed(run, str(error) if isinstance(error, BifcompError) else f"{type(error).__name__}: {error}")
+        return failed(
+            run, str(error) if isinstance(error, BifcompError) else f"{type(error).__name__}: {error}"
+        )
     return Entry(run, summary, image.getvalue())

@@ -43,7 +43,9 @@ def as_plan(sets: Any) -> Plan:
     if not hasattr(sets, "items"):
         rows = list(itertools.islice(sets, MOST_RUNS + 1)) if isinstance(sets, Iterable) else []
         if not rows or not all(isinstance(row, Mapping) and row.keys() == rows[0].keys() for row in rows):
-            raise InputError("give the parameter sets as columns by name, or as dictionaries that all have the same names")
+            raise InputError(
+                "give the parameter sets as columns by name, or as dictionaries that all have the same names"
+            )
         sets = {name: [row[name] for row in rows] for name in rows[0]}
     plan = {str(name): _column(name, values) for name, values in sets.items()}
     if len({len(column) for column in plan.values()}) != 1:
@@ -56,7 +58,10 @@ def grid(values: Mapping[str, Iterable[float]]) -> Plan:
     """Every combination of the values, with the last name changing fastest."""
     axes = {name: _column(name, axis) for name, axis in values.items()}
     _check_count(math.prod(map(len, axes.values())) if axes else 0)
-    return {name: mesh.ravel() for name, mesh in zip(axes, np.meshgrid(*axes.values(), indexing="ij"), strict=True)}
+    return {
+        name: mesh.ravel()
+        for name, mesh in zip(axes, np.meshgrid(*axes.values(), indexing="ij"), strict=True)
+    }
 
 
 def sample(ranges: Mapping[str, Sequence[float | str] | Window], count: int, seed: int = 0) -> Plan:
@@ -65,7 +70,9 @@ def sample(ranges: Mapping[str, Sequence[float | str] | Window], count: int, see
         raise InputError("the count and the seed must be whole numbers, and not negative")
     _check_count(count)
     windows = [read_window(name, given) for name, given in ranges.items()]
-    shares = (np.random.PCG64(seed).random_raw((count, len(windows))) >> 11) * 2.0**-53  # NumPy keeps this stream fixed
+    shares = (
+        np.random.PCG64(seed).random_raw((count, len(windows))) >> 11
+    ) * 2.0**-53  # NumPy keeps this stream fixed
     return {window.name: window.at(shares[:, k]) for k, window in enumerate(windows)}
 
 
@@ -84,7 +91,14 @@ def _split(text: str) -> list[tuple[int, list[str]]]:
     best: tuple[int, str, int] = (0, ",", 0)
     for delimiter in ",;\t|":
         rows = _rows(text[:200_000], delimiter)[:40]
-        first = next((k for k, (_, cells) in enumerate(rows) if all(re.match(r"'?[-+(]?[0-9.,]", plain_signs(c)) for c in cells if c)), len(rows))
+        first = next(
+            (
+                k
+                for k, (_, cells) in enumerate(rows)
+                if all(re.match(r"'?[-+(]?[0-9.,]", plain_signs(c)) for c in cells if c)
+            ),
+            len(rows),
+        )
         header = next((k for k in reversed(range(first)) if _is_header(rows[k][1])), None)
         if header is not None and sum(map(bool, rows[header][1])) > best[0]:
             best = sum(map(bool, rows[header][1])), delimiter, header
@@ -110,9 +124,13 @@ def _decimal_comma(rows: list[tuple[int, list[str]]]) -> bool:
     if not commas:
         return False
     points = any("." in cell for _, cells in rows for cell in cells)
-    if points or all(re.fullmatch(r"[-+]?[1-9][0-9]{0,2}(?:,[0-9]{3})+", plain_signs(cell)) for _, cell in commas):
+    if points or all(
+        re.fullmatch(r"[-+]?[1-9][0-9]{0,2}(?:,[0-9]{3})+", plain_signs(cell)) for _, cell in commas
+    ):
         line, cell = commas[0]
-        raise InputError(f"line {line}: the comma in '{shorten(cell)}' may mark decimals or thousands; save the numbers with a decimal point and no separators")
+        raise InputError(
+            f"line {line}: the comma in '{shorten(cell)}' may mark decimals or thousands; save the numbers with a decimal point and no separators"
+        )
     return True
 
 
@@ -133,7 +151,9 @@ def _read(text: str) -> Plan:
                 if name:
                     plan[name].append(_value(cell, comma))
                 elif cell and k:  # a first column with no name numbers the rows
-                    raise InputError(f"'{shorten(cell)}' is under no name; if that is a decimal comma, write a point")
+                    raise InputError(
+                        f"'{shorten(cell)}' is under no name; if that is a decimal comma, write a point"
+                    )
             except InputError as error:
                 raise InputError(f"line {line}, column {name or k + 1}: {error}") from None
     return {name: np.array(column) for name, column in plan.items()}

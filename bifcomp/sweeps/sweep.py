@@ -42,7 +42,9 @@ _MUST_MATCH = {
 _REOPEN = 100  # runs; HDF5 keeps caches that only closing the file frees
 
 
-def _planned(model: ModelLike, sets: Any, vary: Vary | None, cycles: bool, engine: str, settings: Settings | None) -> Sweep:
+def _planned(
+    model: ModelLike, sets: Any, vary: Vary | None, cycles: bool, engine: str, settings: Settings | None
+) -> Sweep:
     model, vary = as_model(model), vary or {}
     analysis = _ANALYSES[min(len(vary), 2)]
     if cycles and analysis != "diagram":
@@ -56,7 +58,15 @@ def _planned(model: ModelLike, sets: Any, vary: Vary | None, cycles: bool, engin
         raise InputError("a parameter is swept twice, or both swept and varied; choose one")
     tables = tabulate(windows, len(next(iter(named.values()))), ())
     return Sweep(
-        model=model, domain={}, settings=settings or Settings(), of=analysis, windows=windows, engine=engine, with_cycles=cycles, parameters=named, **tables
+        model=model,
+        domain={},
+        settings=settings or Settings(),
+        of=analysis,
+        windows=windows,
+        engine=engine,
+        with_cycles=cycles,
+        parameters=named,
+        **tables,
     )
 
 
@@ -71,15 +81,24 @@ def _begin(plan: Sweep, path: Path) -> None:
                 file.attrs.modify("journal_at", draft.stat().st_size)
         return
     with archive.opened(path) as (file, guard):
-        unfinished, ours = "journal_at" in file.attrs, archive.UNNAMED in file and guard.group(file, archive.UNNAMED).attrs.get("analysis") == "sweep"
+        unfinished, ours = (
+            "journal_at" in file.attrs,
+            archive.UNNAMED in file and guard.group(file, archive.UNNAMED).attrs.get("analysis") == "sweep",
+        )
     if not ours:
-        raise ArchiveError(f"will not overwrite {path}: it holds results that are no sweep; choose another path")
+        raise ArchiveError(
+            f"will not overwrite {path}: it holds results that are no sweep; choose another path"
+        )
     old = archive.load(path)
-    differences = [what for name, what in _MUST_MATCH.items() if not same(getattr(old, name), getattr(plan, name))]
+    differences = [
+        what for name, what in _MUST_MATCH.items() if not same(getattr(old, name), getattr(plan, name))
+    ]
     differences += ["another order of states"] * (old.model.states != plan.model.states and not differences)
     differences += [f"bifcomp {old.version}"] * (unfinished and old.version != plan.version)
     if differences:
-        raise ArchiveError(f"will not resume {path}: it was started with {' and '.join(differences)}; choose another path, or remove it")
+        raise ArchiveError(
+            f"will not resume {path}: it was started with {' and '.join(differences)}; choose another path, or remove it"
+        )
 
 
 @contextlib.contextmanager
@@ -100,7 +119,11 @@ def _exclusive(path: Path) -> Iterator[BinaryIO]:
 
 def _fresh(plan: Sweep, done: np.ndarray, workers: int, client: Any) -> executors.Entries:
     job = Job(plan.model, plan.of, plan.windows, plan.engine, plan.with_cycles, plan.settings)
-    tasks: Iterator[Task] = ((run, {name: float(column[run]) for name, column in plan.parameters.items()}) for run in range(len(plan)) if not done[run])
+    tasks: Iterator[Task] = (
+        (run, {name: float(column[run]) for name, column in plan.parameters.items()})
+        for run in range(len(plan))
+        if not done[run]
+    )
     if client is not None:
         return executors.on_cluster(job, tasks, client)
     workers = min(workers, len(plan) - int(done.sum()))
@@ -114,7 +137,10 @@ def _all_entries(plan: Sweep, file: BinaryIO, offset: int, workers: int, client:
         done[entry.run] = True
         yield entry
     file.truncate()
-    with Progress("Sweep", len(plan), int(done.sum())) as progress, contextlib.closing(_fresh(plan, done, workers, client)) as fresh:
+    with (
+        Progress("Sweep", len(plan), int(done.sum())) as progress,
+        contextlib.closing(_fresh(plan, done, workers, client)) as fresh,
+    ):
         for entry in fresh:
             file.write(entry.packed())
             file.flush()
@@ -129,7 +155,11 @@ def _complete(plan: Sweep, path: Path, workers: int, client: Any) -> None:
     if not offset:
         return
     tag = hashlib.sha256(os.fsencode(path.name)).hexdigest()[:8]
-    with _exclusive(path) as file, replacing(path, tag) as draft, contextlib.closing(_all_entries(plan, file, offset, workers, client)) as entries:
+    with (
+        _exclusive(path) as file,
+        replacing(path, tag) as draft,
+        contextlib.closing(_all_entries(plan, file, offset, workers, client)) as entries,
+    ):
         with archive.create(draft) as final:
             final.create_group(archive.RUNS)
         for first in entries:

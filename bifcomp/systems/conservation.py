@@ -77,5 +77,7 @@ def describe(law: Floats, names: Sequence[str]) -> str:
     text = ""
     for weight, name in zip(law, names, strict=True):
         if weight:
-            text += f" {'+' if weight > 0 else '-'} {'' if abs(weight) == 1 else f'{abs(weight):.10g}*'}{name}"
+            text += (
+                f" {'+' if weight > 0 else '-'} {'' if abs(weight) == 1 else f'{abs(weight):.10g}*'}{name}"
+            )
     return text.removeprefix(" +").strip()

@@ -102,8 +102,15 @@ def _crossing(face: Face) -> tuple[list[int], list[int]]:
     rows = _times(g, {(column, row): node for (row, column), node in matrix.items()}, weights, size)
     if size == n + 2:
         heading, (p, q) = _anchors(g, size + 1 + n)[1], programs.helpers(g, "span", 2)
-        rows[n:] = [g.sub(g.mul(g.mul(rows[n], heading[n + 1]), g.div(p, q)), g.mul(g.mul(rows[n + 1], heading[n]), g.div(q, p)))]
-    unfolded = [g.add(e, g.mul(b, g.mul(s, entry))) for e, s, entry in zip(face.equations, sizes, w, strict=True)]
+        rows[n:] = [
+            g.sub(
+                g.mul(g.mul(rows[n], heading[n + 1]), g.div(p, q)),
+                g.mul(g.mul(rows[n + 1], heading[n]), g.div(q, p)),
+            )
+        ]
+    unfolded = [
+        g.add(e, g.mul(b, g.mul(s, entry))) for e, s, entry in zip(face.equations, sizes, w, strict=True)
+    ]
     return [b, *w], [*unfolded, *rows, g.sub(g.dot(w, w), ONE)]
 
 
@@ -159,4 +166,6 @@ def searchable(face: Face, definition: Definition) -> tuple[Program, Program]:
         extra = [calculus.determinant(g, matrix)]
     rows = face.equations + extra
     cleared = calculus.numerators(g, rows, g.mask(face.unknowns))
-    return programs.with_jacobian(g, face.unknowns, rows, len(face.unknowns)), Program(g, face.unknowns, cleared)
+    return programs.with_jacobian(g, face.unknowns, rows, len(face.unknowns)), Program(
+        g, face.unknowns, cleared
+    )

@@ -37,7 +37,9 @@ class Field:
         self.powers = [Fraction(1)] * len(states)
         self.derived: dict[object, object] = {}
         self._one_sided = {x for x, side in zip(states, sides, strict=True) if side == ONE_SIDED}
-        if any(graph.op[node] in (ops.SQRT, ops.POW) for node in graph.below(rates, graph.mask(self._one_sided))):
+        if any(
+            graph.op[node] in (ops.SQRT, ops.POW) for node in graph.below(rates, graph.mask(self._one_sided))
+        ):
             for i, x in enumerate(states):
                 if x in self._one_sided:
                     self._smooth(i)
@@ -45,7 +47,9 @@ class Field:
     @cached_property
     def divides(self) -> bool:
         g, mask = self.graph, self.graph.mask(self.states)
-        return any(g.op[node] == ops.DIV and g.uses[g.args[node][1]] & mask for node in g.below(self.rates, mask))
+        return any(
+            g.op[node] == ops.DIV and g.uses[g.args[node][1]] & mask for node in g.below(self.rates, mask)
+        )
 
     def _smooth(self, i: int) -> None:
         g, x = self.graph, self.states[i]
@@ -60,10 +64,14 @@ class Field:
         broken = [exponent for exponent in exponents if exponent.denominator > 1]
         if broken:
             common = math.lcm(*(exponent.denominator for exponent in broken))
-            q = self.powers[i] = Fraction(common) if common <= _HIGHEST_ROOT else max(1 / min(broken), Fraction(1))
+            q = self.powers[i] = (
+                Fraction(common) if common <= _HIGHEST_ROOT else max(1 / min(broken), Fraction(1))
+            )
             for k in users:
                 order, cofactor = split(g, self.rates[k], x, True, lambda e: power_of(g, x, q * e))
-                self.rates[k] = g.make(ops.MUL if order >= 0 else ops.DIV, cofactor, power_of(g, x, q * abs(order)))
+                self.rates[k] = g.make(
+                    ops.MUL if order >= 0 else ops.DIV, cofactor, power_of(g, x, q * abs(order))
+                )
             self.walls = g.substitute(self.walls, {x: power_of(g, x, q)})
 
         def mirrored(node: int, args: list[int]) -> int | None:
@@ -74,7 +82,9 @@ class Field:
 
     def restrict(self, node: int, dead: Iterable[int]) -> int:
         uses = self.graph.uses
-        return self._restricted(node, tuple(sorted(x for i in dead if uses[x := self.states[i]] & uses[node])))
+        return self._restricted(
+            node, tuple(sorted(x for i in dead if uses[x := self.states[i]] & uses[node]))
+        )
 
     @remembered
     def _restricted(self, node: int, zeros: tuple[int, ...]) -> int:
@@ -157,13 +167,18 @@ class Face:
         self.invasion = self.frozen([field.restrict(parts[i][1], [i]) for i in self.extinct])
         self.walls = [field.restrict(wall, dead) for wall in field.walls]
         conditions = self.frozen([condition for condition, _ in modes])
-        self.guards = self.walls + [c if up else g.neg(c) for c, (_, up) in zip(conditions, modes, strict=True)]
+        self.guards = self.walls + [
+            c if up else g.neg(c) for c, (_, up) in zip(conditions, modes, strict=True)
+        ]
 
     @cached_property
     def differentiable(self) -> bool:
         """False where the growth of the dead depends on their ratio, so that no rate speaks for the face."""
         field = self.field
-        zeros, rates = {field.states[i]: ZERO for i in self.dead}, [field.factor(i, frozenset())[1] for i in self.extinct]
+        zeros, rates = (
+            {field.states[i]: ZERO for i in self.dead},
+            [field.factor(i, frozenset())[1] for i in self.extinct],
+        )
         return len(zeros) < 2 or not field.divides or UNDEFINED not in field.graph.substitute(rates, zeros)
 
     @remembered

@@ -22,7 +22,9 @@ def _coordinates(face: Face) -> tuple[list[int], list[float], dict[int, int], li
     """For each living state its kind of coordinate y and the e in z = y ** e; z in y; and y's speed."""
     field, g = face.field, face.field.graph
     kinds, exponents, change, speeds = [], [], {}, []
-    for i, equation, multiplier in zip(face.alive, face.equations, face.multipliers(frozenset()), strict=True):
+    for i, equation, multiplier in zip(
+        face.alive, face.equations, face.multipliers(frozenset()), strict=True
+    ):
         z, q, order = field.states[i], field.powers[i], face.orders[i]
         exponent = Fraction(1)
         if field.sides[i] != ONE_SIDED or order == 0:
@@ -66,7 +68,9 @@ class Motion:
 
     def to_y(self, z: Floats) -> Floats:
         with np.errstate(divide="ignore", invalid="ignore"):
-            return np.where(self.logs, np.log(z), np.sign(z) * np.abs(z) ** (1 / self._exponents) if self._rooted else z)
+            return np.where(
+                self.logs, np.log(z), np.sign(z) * np.abs(z) ** (1 / self._exponents) if self._rooted else z
+            )
 
     def to_z(self, y: Floats) -> Floats:
         plain = np.sign(y) * np.abs(y) ** self._exponents if self._rooted else y

@@ -54,15 +54,22 @@ class Frame:
 
     def __init__(self, system: System, floors: Floats) -> None:
         self.system = system
-        zoom = max((10 * math.sqrt((w.high - w.low) / max(abs(w.low), abs(w.high))) for w in system.windows), default=1.0)
+        zoom = max(
+            (10 * math.sqrt((w.high - w.low) / max(abs(w.low), abs(w.high))) for w in system.windows),
+            default=1.0,
+        )
         columns = [  # over a narrow window the states move little too: at a fold, as its square root
             (low, high, floor, high - low if zoom >= 1 else zoom * min(high - low, 10 * floor))
             for (low, high), floor in zip(system.box.tolist(), floors.tolist(), strict=True)
         ]
-        depth = min(0.1, *(1e5 * floor / (high - low) for low, high, floor, _ in columns))  # states over many decades may need a parameter over as many
+        depth = min(
+            0.1, *(1e5 * floor / (high - low) for low, high, floor, _ in columns)
+        )  # states over many decades may need a parameter over as many
         for w in system.windows:
             clear = min(abs(w.low), abs(w.high)) if w.low * w.high > 0 else 0.0
-            columns.append((w.low, w.high, 1e-3 * clear or max(depth, 1e-6) * (w.high - w.low), w.high - w.low))
+            columns.append(
+                (w.low, w.high, 1e-3 * clear or max(depth, 1e-6) * (w.high - w.low), w.high - w.low)
+            )
         self.limits = np.array(list(zip(*columns, strict=True)))
 
     def on(self, face: Face) -> Floats:
@@ -76,8 +83,13 @@ def scale_at(limits: Floats, u: Floats) -> Floats:
 
 
 def monitor_of(system: System, face: Face, limits: Floats, definition: Definition = EQUILIBRIA) -> Monitor:
-    own = {"invasion": (definition.index,), "guard": (-1, definition.index), "crossing": (-1, -1, False)}.get(definition.kind, ())
-    watch, kind = system.bind(programs.watch(face, NOTHING, *own)), _KINDS.get(definition.kind, corrector.BRANCH)
+    own = {"invasion": (definition.index,), "guard": (-1, definition.index), "crossing": (-1, -1, False)}.get(
+        definition.kind, ()
+    )
+    watch, kind = (
+        system.bind(programs.watch(face, NOTHING, *own)),
+        _KINDS.get(definition.kind, corrector.BRANCH),
+    )
     return Monitor(watch, limits, len(face.alive), kind)
 
 
@@ -90,11 +102,15 @@ def readings_at(monitor: Monitor, points: Floats) -> Floats:
 
 
 class Problem:
-    def __init__(self, system: System, face: Face, definition: Definition, limits: Floats, inputs: dict[int, float]) -> None:
+    def __init__(
+        self, system: System, face: Face, definition: Definition, limits: Floats, inputs: dict[int, float]
+    ) -> None:
         self.system, self.face, self.definition, self.limits = system, face, definition, limits
         self.inputs = system.inputs | inputs | definition.inputs(face.field.graph)
         self.states, self.primary = len(face.alive), len(face.unknowns)
-        self.path = Path(defining.anchored(face, definition.form).bind(self.inputs), limits, self.primary, 1e-10)
+        self.path = Path(
+            defining.anchored(face, definition.form).bind(self.inputs), limits, self.primary, 1e-10
+        )
         self.monitor = monitor_of(system, face, limits, definition)
         self.tests, self.bounding = tests_of(face, limits.shape[1])
 
@@ -108,7 +124,9 @@ class Problem:
     @cached_property
     def guards(self) -> Tape:
         """The guards that end the curve. One that defines it cannot."""
-        return self.system.bind(programs.guards(self.face, self.definition.index if self.definition.kind == "guard" else -1))
+        return self.system.bind(
+            programs.guards(self.face, self.definition.index if self.definition.kind == "guard" else -1)
+        )
 
 
 @dataclass(frozen=True)
@@ -135,12 +153,19 @@ def _hopf_plane(matrix: Floats, frequency: float | None) -> Floats | None:
     plane = np.linalg.svd(matrix @ matrix + square * np.eye(len(matrix)))[2][-2:]
     (a, b), (c, d) = (plane @ matrix @ plane.T).tolist()
     angle = 0.5 * math.atan2(2 * (a * b + c * d), a * a + c * c - b * b - d * d)
-    v = math.cos(angle) * plane[0] + math.sin(angle) * plane[1]  # it is stretched most, so it is furthest from being an eigenvector
+    v = (
+        math.cos(angle) * plane[0] + math.sin(angle) * plane[1]
+    )  # it is stretched most, so it is furthest from being an eigenvector
     return np.concatenate([[square], v, matrix @ v])
 
 
 def start_at(
-    system: System, face: Face, definition: Definition, limits: Floats, u: Floats, frequency: float | None = None
+    system: System,
+    face: Face,
+    definition: Definition,
+    limits: Floats,
+    u: Floats,
+    frequency: float | None = None,
 ) -> Start | None:
     """The problem through a point of a face, with first values for its helper unknowns."""
     kind, n = definition.kind, len(face.alive)

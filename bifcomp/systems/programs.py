@@ -44,7 +44,9 @@ def residuals(face: Face) -> Program:
 
 @remembered
 def guards(face: Face, but: int) -> Program:
-    return Program(face.field.graph, face.unknowns, [guard for k, guard in enumerate(face.guards) if k != but])
+    return Program(
+        face.field.graph, face.unknowns, [guard for k, guard in enumerate(face.guards) if k != but]
+    )
 
 
 @remembered
@@ -68,7 +70,9 @@ def watch(face: Face, critical: Indices, invader: int = -1, guard: int = -1, mee
     So are the living states, without `meeting`.
     """
     g, n = face.field.graph, len(face.alive)
-    scalars = [g.neg(ONE) if i == invader else rate for i, rate in zip(face.extinct, face.invasion, strict=True)]
+    scalars = [
+        g.neg(ONE) if i == invader else rate for i, rate in zip(face.extinct, face.invasion, strict=True)
+    ]
     scalars += [face.field.states[i] if meeting else ONE for i in face.factored]
     scalars += [ONE if k == guard else node for k, node in enumerate(face.guards)]
     sizes = {(n + row, 0): size for row, size in enumerate(calculus.magnitudes(g, face.invasion))}

@@ -12,11 +12,11 @@ from bifcomp.algebra.tape import Program, Tape
 from bifcomp.arrays import Floats
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.modelling.model import Model
+from bifcomp.results.window import Window
 from bifcomp.systems import programs
 from bifcomp.systems.conservation import find_laws
 from bifcomp.systems.field import Field
 from bifcomp.systems.memo import remembered
-from bifcomp.results.window import Window
 
 
 @lru_cache(maxsize=8)
@@ -43,7 +43,9 @@ def _sampled(field: Field) -> Program:
 
 def _reach(g: Graph, rates: Sequence[int], model: Model, windows: Sequence[Window]) -> float:
     """Ten times the largest number in the model, rounded up to a power of ten; at least 100."""
-    operands = {arg for node in g.below(rates) if g.op[node] not in (ops.POWI, ops.POW) for arg in g.args[node]}
+    operands = {
+        arg for node in g.below(rates) if g.op[node] not in (ops.POWI, ops.POW) for arg in g.args[node]
+    }
     numbers = [nearest_float(g.value[node]) for node in operands if node in g.value]
     varied = {window.name for window in windows}
     numbers += [v for name, v in model.parameters.items() if not isinstance(v, str) and name not in varied]
@@ -61,7 +63,9 @@ def _keeps_positive(tape: Tape, box: Floats, windows: Sequence[Window], i: int, 
     return not (evaluate(tape, points)[:, i, 1] < 0).any()
 
 
-def domain_of(model: Model, raw: Field, populations: Field, inputs: dict[int, float], windows: Sequence[Window]) -> Floats:
+def domain_of(
+    model: Model, raw: Field, populations: Field, inputs: dict[int, float], windows: Sequence[Window]
+) -> Floats:
     """Each state's low and high. `populations` is the field with every state taken as non-negative."""
     reach = _reach(raw.graph, raw.rates, model, windows)
     box = np.array([model.domain.get(name, (0.0, reach)) for name in model.states])
@@ -71,12 +75,16 @@ def domain_of(model: Model, raw: Field, populations: Field, inputs: dict[int, fl
     tape, faces = _sampled(raw).bind(inputs), populations.interior.factored
     living = bool(populations.invariant(frozenset(range(len(box)))))
     box[[i for i in open_ended if not living or model.start.get(model.states[i], 0) < 0], 0] = -reach
-    while signed := [i for i in open_ended if box[i, 0] == 0 and not _keeps_positive(tape, box, windows, i, i in faces)]:
+    while signed := [
+        i for i in open_ended if box[i, 0] == 0 and not _keeps_positive(tape, box, windows, i, i in faces)
+    ]:
         box[signed, 0] = -reach
     return box
 
 
-def laws_of(raw: Field, faces: Sequence[int], box: Floats, inputs: dict[int, float], windows: Sequence[Window]) -> tuple[Floats, list[int]]:
+def laws_of(
+    raw: Field, faces: Sequence[int], box: Floats, inputs: dict[int, float], windows: Sequence[Window]
+) -> tuple[Floats, list[int]]:
     """The conservation laws, and the states to eliminate: those with no face and a wide range first."""
     table = evaluate(_sampled(raw).bind(inputs), sample(box, windows, 2 * len(box) + 60))
     preference = sorted(range(len(box)), key=lambda i: (i in faces, box[i, 0] - box[i, 1], -i))

@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from bifcomp.algebra import ops
+from bifcomp.algebra.floats import value_of
 from bifcomp.algebra.graph import UNDEFINED, ZERO
 from bifcomp.algebra.removable import regularise
 from bifcomp.algebra.tape import Program, Tape
@@ -15,12 +16,11 @@ from bifcomp.errors import InputError
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.modelling.model import Model
 from bifcomp.modelling.resolve import Resolved
-from bifcomp.algebra.floats import value_of
+from bifcomp.results.window import Window
 from bifcomp.systems import programs, survey
 from bifcomp.systems.conservation import describe
 from bifcomp.systems.field import AWAY, ONE_SIDED, TWO_SIDED, Face, Field
 from bifcomp.systems.memo import remembered
-from bifcomp.results.window import Window
 
 Nodes = tuple[int, ...]
 
@@ -28,11 +28,15 @@ Nodes = tuple[int, ...]
 @remembered
 def _exponents(resolved: Resolved) -> list[int]:
     g = resolved.graph
-    return sorted({g.args[node][1] for node in g.below(resolved.rates) if g.op[node] == ops.POW} - g.value.keys())
+    return sorted(
+        {g.args[node][1] for node in g.below(resolved.rates) if g.op[node] == ops.POW} - g.value.keys()
+    )
 
 
 @remembered
-def _specialised(resolved: Resolved, moving: Nodes, zeros: Nodes, exponents: tuple[float | str, ...]) -> Nodes:
+def _specialised(
+    resolved: Resolved, moving: Nodes, zeros: Nodes, exponents: tuple[float | str, ...]
+) -> Nodes:
     """The rates with the values put in that decide their form: zero parameters, and exponents.
 
     An exponent that moves is given as "positive", so that 0 to its power is 0, or as "any".
@@ -48,20 +52,29 @@ def _specialised(resolved: Resolved, moving: Nodes, zeros: Nodes, exponents: tup
         if exponent == "positive":
             g.positive.add(args[1])
         elif isinstance(exponent, float):
-            return g.power(args[0], g.constant(Fraction(repr(exponent)))) if np.isfinite(exponent) else UNDEFINED
+            return (
+                g.power(args[0], g.constant(Fraction(repr(exponent)))) if np.isfinite(exponent) else UNDEFINED
+            )
         return None
 
     return tuple(regularise(g, g.rewrite(resolved.rates, rule), g.mask(moving)))
 
 
 @remembered
-def _field(resolved: Resolved, states: Nodes, rates: Nodes, sides: Nodes, parameters: Nodes, walls: Nodes) -> Field:
+def _field(
+    resolved: Resolved, states: Nodes, rates: Nodes, sides: Nodes, parameters: Nodes, walls: Nodes
+) -> Field:
     return Field(resolved.graph, states, rates, sides, parameters, walls)
 
 
 @remembered
 def _reduced(
-    resolved: Resolved, states: Nodes, rates: Nodes, gone: Nodes, weights: tuple[tuple[float, ...], ...], totals: Nodes
+    resolved: Resolved,
+    states: Nodes,
+    rates: Nodes,
+    gone: Nodes,
+    weights: tuple[tuple[float, ...], ...],
+    totals: Nodes,
 ) -> tuple[Nodes, Nodes]:
     """The rates of the states that are kept, and the walls that the ranges of the others make."""
     g = resolved.graph
@@ -86,7 +99,9 @@ def _helpers(resolved: Resolved, name: str, count: int) -> list[int]:
 
 
 def _sides(box: Floats) -> Nodes:
-    return tuple(ONE_SIDED if low == 0 else TWO_SIDED if low < 0 <= high else AWAY for low, high in box.tolist())
+    return tuple(
+        ONE_SIDED if low == 0 else TWO_SIDED if low < 0 <= high else AWAY for low, high in box.tolist()
+    )
 
 
 class System:
@@ -100,14 +115,20 @@ class System:
         states = self._states = tuple(resolved.names[name] for name in model.states)
         varied = self._varied = tuple(resolved.names[window.name] for window in windows)
         zeros = tuple(node for node, value in self.inputs.items() if value == 0 and node not in varied)
-        rates = _specialised(resolved, states + varied, zeros, tuple(map(self._exponent, _exponents(resolved))))
+        rates = _specialised(
+            resolved, states + varied, zeros, tuple(map(self._exponent, _exponents(resolved)))
+        )
         raw = _field(resolved, states, rates, (AWAY,) * len(states), varied, ())
-        if missing := [name for name in model.states if not np.isfinite(model.domain.get(name, np.inf)).all()]:
+        if missing := [
+            name for name in model.states if not np.isfinite(model.domain.get(name, np.inf)).all()
+        ]:
             populations = _field(resolved, states, rates, (ONE_SIDED,) * len(states), varied, ())
             self.domain = survey.domain_of(model, raw, populations, self.inputs, windows)
         else:
             self.domain = np.array([model.domain[name] for name in model.states])
-        for name, defined in zip(model.states, survey.is_defined(raw, self.domain, self.inputs, windows), strict=True):
+        for name, defined in zip(
+            model.states, survey.is_defined(raw, self.domain, self.inputs, windows), strict=True
+        ):
             if not defined:
                 raise InputError(
                     f"the equation of {name} has no finite value in the domain at these parameter values; "
@@ -129,7 +150,9 @@ class System:
         used = resolved.graph.mask([*self.field.rates, *self.field.walls])
         for window, node in zip(windows, varied, strict=True):
             if not used & resolved.graph.uses[node]:
-                self.notes.append(f"{window.name} appears in no equation, or only times a parameter that is 0, so nothing depends on it.")
+                self.notes.append(
+                    f"{window.name} appears in no equation, or only times a parameter that is 0, so nothing depends on it."
+                )
 
     def _exponent(self, node: int) -> float | str:
         g = self._resolved.graph
@@ -151,7 +174,9 @@ class System:
         own = {i for i in field.interior.factored if low[i] > -0.5 * high[i]}
         dying = every = field.invariant(frozenset(own | set(np.flatnonzero(low == 0).tolist())))
         for law in self._laws:
-            dying &= frozenset().union(*(field.invariant(every - {i}) for i in np.flatnonzero(law)[:20].tolist()))
+            dying &= frozenset().union(
+                *(field.invariant(every - {i}) for i in np.flatnonzero(law)[:20].tolist())
+            )
         return tuple(self.model.states[i] for i in sorted(field.invariant(dying)))
 
     @cached_property
@@ -161,38 +186,65 @@ class System:
 
     def _reduce(self, raw: Field, rates: Nodes) -> None:
         model, resolved = self.model, self._resolved
-        laws, self.gone = survey.laws_of(raw, self.field.interior.factored, self.domain, self.inputs, self.windows)
+        laws, self.gone = survey.laws_of(
+            raw, self.field.interior.factored, self.domain, self.inputs, self.windows
+        )
         if not self.gone:
             return
         self._laws = laws
         self.kept = [i for i in self.kept if i not in self.gone]
         if not self.kept:
-            raise InputError("no state ever changes at these parameter values, so every point is an equilibrium")
-        self._totals = tuple(self._total(law, f"total{k + 1 if len(laws) > 1 else ''}") for k, law in enumerate(laws))
-        for law, total in zip(laws, self._largest_totals(), strict=True):  # no part of a total is larger than it
-            for i in np.flatnonzero(law) if (law >= 0).all() and (self.domain[law > 0, 0] >= 0).all() and total else ():
+            raise InputError(
+                "no state ever changes at these parameter values, so every point is an equilibrium"
+            )
+        self._totals = tuple(
+            self._total(law, f"total{k + 1 if len(laws) > 1 else ''}") for k, law in enumerate(laws)
+        )
+        for law, total in zip(
+            laws, self._largest_totals(), strict=True
+        ):  # no part of a total is larger than it
+            for i in (
+                np.flatnonzero(law)
+                if (law >= 0).all() and (self.domain[law > 0, 0] >= 0).all() and total
+                else ()
+            ):
                 if model.states[i] in self.defaulted:
-                    self.domain[i, 1] = max(min(self.domain[i, 1], float(f"{1.1 * total / law[i]:.2g}")), 2 * self.domain[i, 0])
-        self._weights = np.linalg.solve(laws[:, self.gone], np.hstack([np.eye(len(laws)), -laws[:, self.kept]]))
+                    self.domain[i, 1] = max(
+                        min(self.domain[i, 1], float(f"{1.1 * total / law[i]:.2g}")), 2 * self.domain[i, 0]
+                    )
+        self._weights = np.linalg.solve(
+            laws[:, self.gone], np.hstack([np.eye(len(laws)), -laws[:, self.kept]])
+        )
         weights = tuple(map(tuple, self._weights.tolist()))
         rates, walls = _reduced(resolved, self._states, rates, tuple(self.gone), weights, self._totals)
         for k, i in enumerate(self.gone):
             low, high = self.domain[i]
-            slack = 1e-12 * min(high - low, np.abs(self._weights[k, : len(laws)]) @ self._largest_totals() or 1.0)
-            self.inputs |= {resolved.graph.variable(f"low {k}"): low - slack, resolved.graph.variable(f"high {k}"): high + slack}
+            slack = 1e-12 * min(
+                high - low, np.abs(self._weights[k, : len(laws)]) @ self._largest_totals() or 1.0
+            )
+            self.inputs |= {
+                resolved.graph.variable(f"low {k}"): low - slack,
+                resolved.graph.variable(f"high {k}"): high + slack,
+            }
         states = tuple(self._states[i] for i in self.kept)
         self.field = _field(resolved, states, rates, _sides(self.domain[self.kept]), self._varied, walls)
-        self.notes.append(f"The eigenvalues are those of the system without {', '.join(model.states[i] for i in self.gone)}.")
+        self.notes.append(
+            f"The eigenvalues are those of the system without {', '.join(model.states[i] for i in self.gone)}."
+        )
 
     def _largest_totals(self) -> Floats:
-        ends = {node: max(abs(w.low), abs(w.high)) for node, w in zip(self._varied, self.windows, strict=True)}
+        ends = {
+            node: max(abs(w.low), abs(w.high)) for node, w in zip(self._varied, self.windows, strict=True)
+        }
         return np.array([ends.get(node, abs(self.inputs[node])) for node in self._totals])
 
     def _total(self, law: Floats, name: str) -> int:
         """The parameter that holds a conserved total."""
         model, g = self.model, self._resolved.graph
         used = g.mask(self._resolved.rates)
-        while name in self._resolved.names and (not isinstance(model.parameters.get(name), float) or g.uses[g.variable(name)] & used):
+        while name in self._resolved.names and (
+            not isinstance(model.parameters.get(name), float) or g.uses[g.variable(name)] & used
+        ):
             name += "_"
         node, text = g.variable(name), describe(law, model.states)
         if name in model.parameters:
@@ -201,7 +253,9 @@ class System:
             self.inputs[node] = float(law @ [model.start.get(state, 0.0) for state in model.states])
             origin = f"{self.inputs[node]:.12g}, from the start state"
         else:
-            raise InputError(f"{text} is conserved, so its value is needed; give a [start], or set the parameter {name}")
+            raise InputError(
+                f"{text} is conserved, so its value is needed; give a [start], or set the parameter {name}"
+            )
         self.notes.append(f"{text} is conserved; its value is the parameter {name} ({origin}).")
         return node
 
@@ -211,14 +265,18 @@ class System:
         for name in self.defaulted:
             groups.setdefault(tuple(self.domain[self.model.states.index(name)]), []).append(name)
         ranges = "; ".join(
-            f"{', '.join(names[:6])}{', ...' * (len(names) > 6)} in [{low:g}, {high:g}]" for (low, high), names in groups.items()
+            f"{', '.join(names[:6])}{', ...' * (len(names) > 6)} in [{low:g}, {high:g}]"
+            for (low, high), names in groups.items()
         )
         default = f"No domain was given, so the default applies: {ranges}. Nothing outside it is reported."
         return (*([default] if groups else []), *self.notes)
 
     @cached_property
     def named_domain(self) -> dict[str, tuple[float, float]]:
-        return {name: (low, high) for name, (low, high) in zip(self.model.states, self.domain.tolist(), strict=True)}
+        return {
+            name: (low, high)
+            for name, (low, high) in zip(self.model.states, self.domain.tolist(), strict=True)
+        }
 
     def bind(self, program: Program) -> Tape:
         return program.bind(self.inputs)
@@ -241,7 +299,9 @@ class System:
         if not self.gone:
             return kept
         totals = [
-            parameters[:, self._varied.index(node)] if node in self._varied else np.full(len(z), self.inputs[node])
+            parameters[:, self._varied.index(node)]
+            if node in self._varied
+            else np.full(len(z), self.inputs[node])
             for node in self._totals
         ]
         terms = np.column_stack([*totals, kept])
@@ -265,7 +325,9 @@ class System:
         switches = face.whole.switches(invader)
         if not switches:
             return face.whole
-        values = evaluate(self.bind(programs.conditions(face.whole, invader)), u[None, : len(face.unknowns)])[0, :, 1]
+        values = evaluate(self.bind(programs.conditions(face.whole, invader)), u[None, : len(face.unknowns)])[
+            0, :, 1
+        ]
         signs = dict(zip(switches, (values >= 0).tolist(), strict=True))
         if flip is not None:
             signs |= {condition: up != (condition == flip) for condition, up in face.modes}

@@ -21,7 +21,10 @@ def read_windows(model: Model, vary: Vary, count: int) -> tuple[Model, tuple[Win
         name = model._spelling(typed, [*model.parameters, *model.equations])
         window = read_window(shorten(name), given)
         if name in model.equations and model._resolved.rates[model.states.index(name)] == ZERO:
-            tables = {key: {n: v for n, v in getattr(model, key).items() if n != name} for key in ("equations", "domain", "start")}
+            tables = {
+                key: {n: v for n, v in getattr(model, key).items() if n != name}
+                for key in ("equations", "domain", "start")
+            }
             model = dataclasses.replace(model, parameters={**model.parameters, name: window.low}, **tables)  # type: ignore[arg-type]
         elif not isinstance(model.parameters.get(name), float):
             model = model.with_parameters({name: window.low})

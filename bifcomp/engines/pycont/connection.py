@@ -39,13 +39,17 @@ class Connection:
         try:
             answer = self._answers.get(timeout=PATIENCE)
         except queue.Empty:
-            raise EngineError(f"PyCont gave no answer for {PATIENCE:g} s and was stopped; try the native engine") from None
+            raise EngineError(
+                f"PyCont gave no answer for {PATIENCE:g} s and was stopped; try the native engine"
+            ) from None
         if not answer.endswith(b"\n"):
             with contextlib.suppress(subprocess.TimeoutExpired):
                 self.process.wait(2)
             self._errors.seek(0)
             last = self._errors.read().decode(errors="replace").strip().rpartition("\n")[2]
-            raise EngineError(f"the PyCont worker ended with status {self.process.returncode}{': ' * bool(last)}{shorten(last, 200)}")
+            raise EngineError(
+                f"the PyCont worker ended with status {self.process.returncode}{': ' * bool(last)}{shorten(last, 200)}"
+            )
         return dict(json.loads(answer))
 
     def close(self) -> None:

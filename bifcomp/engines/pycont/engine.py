@@ -39,7 +39,11 @@ def _unexplained(problem: Problem, points: Floats, labels: list[str]) -> list[in
     """The rows after which a branch changes its stability, with no special point to show for it."""
     regular = np.flatnonzero([not label for label in labels])
     changes = _changes(problem, points[regular]) if problem.definition.kind == "branch" else ()
-    return [int(regular[i]) for i, test in changes if problem.tests[test].kind in _SEEN_BY_PYCONT and regular[i + 1] - regular[i] == 1]
+    return [
+        int(regular[i])
+        for i, test in changes
+        if problem.tests[test].kind in _SEEN_BY_PYCONT and regular[i + 1] - regular[i] == 1
+    ]
 
 
 def _sound(problem: Problem, points: Floats, labels: list[str]) -> int:
@@ -49,7 +53,10 @@ def _sound(problem: Problem, points: Floats, labels: list[str]) -> int:
     regular, good = np.flatnonzero([not label for label in labels]), 1
     for a, b in zip(regular, regular[1:], strict=False):
         chord, length = u[b] - u[a], np.linalg.norm(u[b] - u[a])
-        turn = sum(np.arccos(min(chord @ tangents[k] / (length * np.linalg.norm(tangents[k]) + 1e-300), 1)) for k in (a, b))
+        turn = sum(
+            np.arccos(min(chord @ tangents[k] / (length * np.linalg.norm(tangents[k]) + 1e-300), 1))
+            for k in (a, b)
+        )
         detour = np.linalg.norm(u[a + 1 : b] - u[a], axis=1) + np.linalg.norm(u[a + 1 : b] - u[b], axis=1)
         if not (turn < _TURN and (detour < 1.01 * length).all()):
             break
@@ -61,13 +68,19 @@ def _steps_to_bound(problem: Problem, point: Floats, step: float) -> int:
     """PyCont does not stop at a bound, and far past one it may flounder. So it is sent only a little past."""
     low, high = problem.limits[[LOW, HIGH]]
     moving = np.abs(point[1]) > 1e-9 * scale_at(problem.limits, point[0])
-    room = ((np.where(point[1] > 0, high, low) - point[0]).clip(-1e200, 1e200)[moving] / point[1, moving]).min(initial=1.0)
+    room = (
+        (np.where(point[1] > 0, high, low) - point[0]).clip(-1e200, 1e200)[moving] / point[1, moving]
+    ).min(initial=1.0)
     return int(np.clip(room / step + 3, 4, _CHUNK))
 
 
 def _zero(function: Callable[[float], float], low: float) -> float:
     at_low, at_high = function(low), function(low + 1)
-    return float(brentq(function, low, low + 1, xtol=1e-12, disp=False)) if at_low * at_high < 0 else low + (abs(at_high) < abs(at_low))
+    return (
+        float(brentq(function, low, low + 1, xtol=1e-12, disp=False))
+        if at_low * at_high < 0
+        else low + (abs(at_high) < abs(at_low))
+    )
 
 
 class PyCont:
@@ -81,7 +94,9 @@ class PyCont:
         if self._connection:
             self._connection.close()
 
-    def _chunk(self, translation: Translation, point: Floats, step: float, count: int) -> tuple[Floats, list[str]]:
+    def _chunk(
+        self, translation: Translation, point: Floats, step: float, count: int
+    ) -> tuple[Floats, list[str]]:
         self._connection = self._connection or Connection()
         answer = self._connection.ask(translation.request(point, step, count))
         if len(answer.get("points", ())) < 2 or not np.isfinite(answer["points"]).all():
@@ -90,17 +105,24 @@ class PyCont:
         self._answered = True
         return translation.points(answer), answer["labels"]
 
-    def _march(self, translation: Translation, first: Floats, settings: Settings) -> tuple[Floats, list[str], int]:
+    def _march(
+        self, translation: Translation, first: Floats, settings: Settings
+    ) -> tuple[Floats, list[str], int]:
         problem, longest = translation.problem, _STEP_SHARE * settings.max_step
         points, labels, step, doubts = first[None], [""], longest / 2, 0
         while len(points) <= settings.max_steps:
             count = _steps_to_bound(problem, points[-1], step)
             chunk, found = self._chunk(translation, points[-1], step, count)
             good = _sound(problem, chunk, found)
-            outside = np.flatnonzero((_tests(problem, chunk[:good])[:, problem.bounding] < 0).any(axis=1) & [not label for label in found[:good]])
+            outside = np.flatnonzero(
+                (_tests(problem, chunk[:good])[:, problem.bounding] < 0).any(axis=1)
+                & [not label for label in found[:good]]
+            )
             outside = outside[outside > 0]
             good = int(outside[0]) + 1 if len(outside) else good
-            if (silent := _unexplained(problem, chunk[:good], found[:good])) and doubts < 3:  # two zeros in one step hide each other
+            if (
+                silent := _unexplained(problem, chunk[:good], found[:good])
+            ) and doubts < 3:  # two zeros in one step hide each other
                 good, outside, doubts = silent[0] + 1, outside[:0], doubts + 1
             elif good > 1:
                 doubts = 0
@@ -118,11 +140,16 @@ class PyCont:
     @staticmethod
     def _closes(problem: Problem, points: Floats, labels: list[str], fresh: int) -> int:
         """The count of points up to the first one past the start, if the curve has come round."""
-        offsets, tangents = ((points - [[[1], [0]]] * points[0])[:, :, : problem.primary] / scale_at(problem.limits, points[0, 0, : problem.primary])).transpose(1, 0, 2)
+        offsets, tangents = (
+            (points - [[[1], [0]]] * points[0])[:, :, : problem.primary]
+            / scale_at(problem.limits, points[0, 0, : problem.primary])
+        ).transpose(1, 0, 2)
         along = offsets @ tangents[0]
         for k in range(max(len(points) - fresh + 1, 4), len(points)):
             if along[k - 1] < 0 <= along[k]:
-                gap = offsets[k - 1] + (offsets[k] - offsets[k - 1]) * along[k - 1] / (along[k - 1] - along[k])
+                gap = offsets[k - 1] + (offsets[k] - offsets[k - 1]) * along[k - 1] / (
+                    along[k - 1] - along[k]
+                )
                 if np.linalg.norm(gap) < 0.05 * (along[k] - along[k - 1]):
                     return next(row for row in range(k, len(points)) if not labels[row]) + 1
         return 0
@@ -130,9 +157,13 @@ class PyCont:
     def follow(self, start: Start, settings: Settings, barriers: Floats) -> Track | None:
         problem = start.problem
         if len(problem.system.kept) > _MOST_STATES:
-            raise EngineError(f"the pycont engine takes at most {_MOST_STATES} states, as its Hopf test grows with their sixth power; use the native engine")
+            raise EngineError(
+                f"the pycont engine takes at most {_MOST_STATES} states, as its Hopf test grows with their sixth power; use the native engine"
+            )
         if len(barriers):
-            settings = Settings(max_step=settings.max_step / 2 ** min(len(barriers), 6), max_steps=settings.max_steps)
+            settings = Settings(
+                max_step=settings.max_step / 2 ** min(len(barriers), 6), max_steps=settings.max_steps
+            )
         translation, turned = Translation(start), np.array([[1.0], [-1.0]])
         points, labels, last = self._march(translation, start.point, settings)
         first = last
@@ -161,8 +192,16 @@ def _track(problem: Problem, points: Floats, labels: list[str], ends: tuple[int,
     for row in np.flatnonzero(special):
         a, b = nodes[before[row] : before[row] + 2]
         scale = scale_at(problem.limits, a[0])
-        share = float(np.clip(np.linalg.norm((points[row, 0] - a[0]) / scale) / np.linalg.norm((b[0] - a[0]) / scale), 1e-9, 1 - 1e-9))
-        point = points[row] if labels[row] != "BP" else np.array([points[row, 0], a[1] + share * (b[1] - a[1])])
+        share = float(
+            np.clip(
+                np.linalg.norm((points[row, 0] - a[0]) / scale) / np.linalg.norm((b[0] - a[0]) / scale),
+                1e-9,
+                1 - 1e-9,
+            )
+        )
+        point = (
+            points[row] if labels[row] != "BP" else np.array([points[row, 0], a[1] + share * (b[1] - a[1])])
+        )
         sizes = np.abs(_tests(problem, np.array([a, b]))).max(axis=0)
         rows += [(before[row] + share, point, test) for test in _named(problem, labels[row], point, sizes)]
 
@@ -175,10 +214,25 @@ def _track(problem: Problem, points: Floats, labels: list[str], ends: tuple[int,
             rows.append((min(max(place, segment + 1e-10), segment + 1 - 1e-10), at(place)[0], test))
     if problem.definition.kind in ("hopf", "crossing"):
         poles = [place for place, _, test in rows if 0 <= test < problem.states]
-        rows += [(place, at(place)[0], problem.tests.index(Test("form", 0))) for place in degeneracies(problem, nodes, poles, corrected=False)]
+        rows += [
+            (place, at(place)[0], problem.tests.index(Test("form", 0)))
+            for place in degeneracies(problem, nodes, poles, corrected=False)
+        ]
     places = sorted({place for place, _, test in rows if test != SAMPLE})
-    rows += [((a + b) / 2, at((a + b) / 2)[0], SAMPLE) for a, b in zip(places, places[1:], strict=False) if int(a) == int(b) and b - a > 0.03]
+    rows += [
+        ((a + b) / 2, at((a + b) / 2)[0], SAMPLE)
+        for a, b in zip(places, places[1:], strict=False)
+        if int(a) == int(b) and b - a > 0.03
+    ]
     rows.sort(key=lambda row: row[0])
     merged = np.array([point for _, point, _ in rows])
     missed = tuple(points[row, 0] for row in _unexplained(problem, points, labels))
-    return Track(problem, nodes, merged, readings_at(problem.monitor, merged), np.array([test for _, _, test in rows]), ends, missed)
+    return Track(
+        problem,
+        nodes,
+        merged,
+        readings_at(problem.monitor, merged),
+        np.array([test for _, _, test in rows]),
+        ends,
+        missed,
+    )

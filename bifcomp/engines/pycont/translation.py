@@ -10,10 +10,10 @@ from bifcomp.arrays import Floats
 from bifcomp.kernels.corrector import CAP, FLOOR, HIGH, LOW
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.systems.defining import EQUILIBRIA, anchored
-from bifcomp.systems.programs import with_jacobian
 from bifcomp.systems.field import Face
 from bifcomp.systems.memo import remembered
 from bifcomp.systems.problem import NOTHING, Start, readings_at, scale_at
+from bifcomp.systems.programs import with_jacobian
 
 
 @remembered
@@ -21,7 +21,9 @@ def _dynamics(face: Face, with_dead: bool) -> Program:
     """The field itself, whose eigenvalues PyCont watches; then the growth rates of the dead."""
     g = face.field.graph
     rows = list(map(g.mul, face.multipliers(NOTHING), face.equations))
-    return with_jacobian(g, face.unknowns, rows + face.invasion * with_dead, 0 if with_dead else len(face.unknowns))
+    return with_jacobian(
+        g, face.unknowns, rows + face.invasion * with_dead, 0 if with_dead else len(face.unknowns)
+    )
 
 
 class Translation:
@@ -35,20 +37,40 @@ class Translation:
         self.curve = {"fold": "LP-C", "hopf": "H-C2"}.get(kind, "EP-C")
         self.dynamic, self.rate = kind in ("branch", "hopf"), 1.0
         self.detect = ["LP", "BP", "H"][: 2 + (n > 1)] if kind == "branch" else []
-        self.columns = list(range(len(u) if kind == "crossing" else primary))  # ours, in PyCont's order; -1 is a dead species
+        self.columns = list(
+            range(len(u) if kind == "crossing" else primary)
+        )  # ours, in PyCont's order; -1 is a dead species
         if self.dynamic:
             self.tape = problem.system.bind(_dynamics(face, kind == "branch"))
             self.columns[n:n] = [-1] * (self.tape.rows - n)
-            jacobian = evaluate(problem.monitor.watch, u[None, :primary])[0, :n, :primary] * scale[:primary] / scale[:n, None]
-            rates = np.abs(readings_at(problem.monitor, start.point[None])[0, 3 * n : 3 * n + len(face.extinct)])
+            jacobian = (
+                evaluate(problem.monitor.watch, u[None, :primary])[0, :n, :primary]
+                * scale[:primary]
+                / scale[:n, None]
+            )
+            rates = np.abs(
+                readings_at(problem.monitor, start.point[None])[0, 3 * n : 3 * n + len(face.extinct)]
+            )
             typical = np.sqrt(abs(u[primary])) if kind == "hopf" else 0.0
-            self.rate = float(max(typical, 0.1 * np.abs(jacobian).max(initial=0)) or np.nan_to_num(rates, posinf=0).max(initial=0) or 1.0)
+            self.rate = float(
+                max(typical, 0.1 * np.abs(jacobian).max(initial=0))
+                or np.nan_to_num(rates, posinf=0).max(initial=0)
+                or 1.0
+            )
             weights = np.full(self.tape.rows, 1 / self.rate)
         elif kind == "fold":
-            self.tape, weights = problem.system.bind(anchored(face, EQUILIBRIA)), 1 / misfit(problem.system, face, u[:primary], scale[:primary])[1]
+            self.tape, weights = (
+                problem.system.bind(anchored(face, EQUILIBRIA)),
+                1 / misfit(problem.system, face, u[:primary], scale[:primary])[1],
+            )
         else:
             self.tape = problem.path.system
-            weights = 1 / (np.abs(evaluate(self.tape, np.concatenate([u, *start.point])[None])[0, :, :-1] * scale).max(axis=1) + 1e-300)
+            weights = 1 / (
+                np.abs(evaluate(self.tape, np.concatenate([u, *start.point])[None])[0, :, :-1] * scale).max(
+                    axis=1
+                )
+                + 1e-300
+            )
         self._rows = list(zip(self.tape.entries[: self.tape.rows, 2].tolist(), weights.tolist(), strict=True))
         low, high, floor, cap = problem.limits[[LOW, HIGH, FLOOR, CAP]][:, self.columns]
         helper = np.array([column < 0 or column >= primary for column in self.columns])
@@ -76,7 +98,15 @@ class Translation:
             "entries": self.tape.entries[self.tape.rows :].tolist(),
             "slots": slots.tolist(),
             "rows": self._rows,
-            "coordinates": list(zip(self.columns, self._centres.tolist(), self._sizes.tolist(), self._curved.tolist(), strict=True)),
+            "coordinates": list(
+                zip(
+                    self.columns,
+                    self._centres.tolist(),
+                    self._sizes.tolist(),
+                    self._curved.tolist(),
+                    strict=True,
+                )
+            ),
             "start": s.tolist(),
             "heading": (heading / np.linalg.norm(heading)).tolist(),
             "step": step,
@@ -91,8 +121,12 @@ class Translation:
         if self.curve == "H-C2":
             points[:, :, primary] = np.column_stack([s[:, -1], heading[:, -1]]) * self.rate**2
         s, heading = s[:, :size], heading[:, :size]
-        points[:, 0, self.columns] = self._centres + self._sizes * np.where(self._curved, np.sinh(2 * np.where(self._curved, s, 0)), s)
+        points[:, 0, self.columns] = self._centres + self._sizes * np.where(
+            self._curved, np.sinh(2 * np.where(self._curved, s, 0)), s
+        )
         points[:, 1, self.columns] = heading * self._stretch(s)
-        lengths = np.linalg.norm(points[:, 1, :primary] / scale_at(self.problem.limits, points[:, 0, :primary]), axis=1)
+        lengths = np.linalg.norm(
+            points[:, 1, :primary] / scale_at(self.problem.limits, points[:, 0, :primary]), axis=1
+        )
         points[:, 1] /= lengths[:, None] + 1e-300
         return np.ascontiguousarray(points[:, :, :-1])

@@ -28,7 +28,9 @@ class Field:
     def _run(self, s: Iterable[float], code: list[list[int]]) -> tuple[list[float], list[float]]:
         """The tape's memory, and each unknown's derivative by its coordinate."""
         slots, stretches = list(self.request["slots"]), []
-        for value, (slot, centre, size, curved) in zip(map(float, s), self.request["coordinates"], strict=False):
+        for value, (slot, centre, size, curved) in zip(
+            map(float, s), self.request["coordinates"], strict=False
+        ):
             value = max(min(value, 300.0), -300.0) if curved else value
             stretches.append(2 * size * math.cosh(2 * value) if curved else size)
             if slot >= 0:
@@ -42,7 +44,10 @@ class Field:
         slots, stretches = self._run(s, request["code"][: request["short"]])
         rows = [slots[slot] * weight for slot, weight in request["rows"]]
         if request["dynamic"]:  # a dead species is one with no slot, and its row is its growth rate
-            return [row * s[k] if request["coordinates"][k][0] < 0 else row / stretches[k] for k, row in enumerate(rows)]
+            return [
+                row * s[k] if request["coordinates"][k][0] < 0 else row / stretches[k]
+                for k, row in enumerate(rows)
+            ]
         return rows
 
     def jacobian(self, s: Any, ind: Any = None) -> Any:
@@ -116,7 +121,9 @@ class Session:
         return {
             "points": curve.curve[:count].tolist(),
             "tangents": curve.V[:count].tolist(),
-            "labels": [next((label for label in request["detect"] if label in found), "") for found in labels[:count]],
+            "labels": [
+                next((label for label in request["detect"] if label in found), "") for found in labels[:count]
+            ],
         }
 
 
