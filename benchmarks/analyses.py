@@ -14,7 +14,8 @@ import bifcomp as bc
 from benchmarks.timing import median
 
 MAIN_JOB = "diagram mortality --vary K=1:10 --set G=0.5 -o hopf.h5 --plot hopf.png"
-_DIAGRAMS = (
+Case = tuple[str, dict[str, float], dict[str, tuple[float, float]]]
+_DIAGRAMS: tuple[Case, ...] = (
     ("holling2", {}, {"c1": (0, 5)}),
     ("holling2_symmetric", {}, {"c": (0, 5)}),
     ("holling2_asymmetric", {}, {"c": (0.1, 6)}),
@@ -24,7 +25,7 @@ _DIAGRAMS = (
     ("mortality", {"G": 0.5}, {"K": (1, 10)}),
     ("resource", {}, {"Z": (10, 2000)}),
 )
-_MAPS = (
+_MAPS: tuple[Case, ...] = (
     ("holling2", {"c1": 1.9, "c2": 100000}, {"c12": (0, 2), "c21": (0, 2)}),
     ("holling2_symmetric", {}, {"chat": (0.2, 2), "c": (0, 5)}),
     ("holling4", {"c1": 15, "c2": 10}, {"c12": (0, 4), "c21": (0, 4)}),
@@ -47,12 +48,12 @@ _LORENZ_84 = bc.Model(
 
 def warm() -> dict[str, float]:
     """Seconds. For diagrams and maps, the typical model of the papers and the slowest."""
-    results = {}
+    results: dict[str, float] = {}
     for name, analysis, cases in (("diagram", bc.diagram, _DIAGRAMS), ("map", bc.map, _MAPS)):
         times = [
             median(partial(analysis, bc.load_model(model).with_parameters(values), vary))
             for model, values, vary in cases
-        ]  # type: ignore[arg-type]
+        ]
         results |= {f"{name}_typical": statistics.median(times), f"{name}_slowest": max(times)}
     return results | {
         "map_of_four_states": median(partial(bc.map, _LORENZ_84, {"F": (0.1, 4), "T": (-0.15, 0.15)}), 1),

@@ -105,7 +105,7 @@ class Auto:
         )
 
     def rows(self, constants: str) -> Floats:
-        """The computed points: branch, number, type, label, parameter, and so on. AUTO exits 0 on bad input."""
+        """The points: branch, number, type, label, parameter, and so on. AUTO exits 0 on bad input."""
         output = self.folder / "fort.7"
         output.unlink(missing_ok=True)
         self.run(constants)
@@ -113,7 +113,7 @@ class Auto:
         return np.array([[float(cell) for cell in cells] for cells in lines if cells and cells[0] != "0"])
 
     def within(self, constants: str, steps: int, column: int, end: float) -> tuple[str, Floats]:
-        """The constants with the shortest steps that reach the end in at most `steps` points, and those points."""
+        """The constants with the shortest steps that end within `steps` points, and those points."""
         for step in np.geomspace(0.02, 20, 60):
             for sign in (1, -1):
                 full = f"{constants}, DS={sign * step / 2:.4f}, DSMAX={step:.4f}"

@@ -1,4 +1,6 @@
-"""The method of Castillo-Alvino and Marvá (2020) for their maps: the roots of a quartic at each point of a grid."""
+"""The maps of Castillo-Alvino and Marvá (2020): the roots of a quartic at each point of a grid."""
+
+from functools import reduce
 
 import numpy as np
 
@@ -9,8 +11,9 @@ SIZE, SIDE = 640, 2.0
 
 def _times(a: list[Floats], b: list[Floats]) -> list[Floats]:
     return [
-        sum(a[i] * b[k - i] for i in range(len(a)) if 0 <= k - i < len(b)) for k in range(len(a) + len(b) - 1)
-    ]  # type: ignore[misc]
+        reduce(np.add, (a[i] * b[k - i] for i in range(len(a)) if 0 <= k - i < len(b)))
+        for k in range(len(a) + len(b) - 1)
+    ]
 
 
 def areas(c1: float, c2: float) -> dict[tuple[int, int, int], float]:

@@ -83,7 +83,10 @@ def sweeps(folder: Path, counts: tuple[int, int]) -> Table:
     table = {}
     for runs, workers in ((counts[0], 1), (counts[0], 2), (counts[1], 2)):
         path = folder / "sweep.h5"
-        words = f"sweep holling2 --vary c1=0:5 --sample c12=0:2 --sample c21=0:2 --runs {runs} --workers {workers} -o {path.name}"
+        words = (
+            f"sweep holling2 --vary c1=0:5 --sample c12=0:2 --sample c21=0:2 --runs {runs} --workers "
+            f"{workers} -o {path.name}"
+        )
         seconds, megabytes = command(words.split(), folder)
         table[f"{runs} on {workers}"] = {
             "seconds": seconds,

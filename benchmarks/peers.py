@@ -3,6 +3,7 @@
 import sys
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -79,17 +80,17 @@ def continuation(rounds: int, with_pycont: bool) -> Results:
         tasks = _with_auto(peer, ours) if peer else {}
         for key, run in work.items():
             rivals = (
-                {"auto": lambda key=key: peer.run(tasks[key][0]), "auto_start_up": lambda: peer.run("")}
+                {"auto": partial(peer.run, tasks[key][0]), "auto_start_up": partial(peer.run, "")}
                 if peer
                 else {}
             )
-            results[key] = side_by_side({"bifcomp": run} | rivals, rounds)  # type: ignore[operator]
+            results[key] = side_by_side({"bifcomp": run} | rivals, rounds)
             lines = ours[key].curves if key == "hopf_curve" else ours[key].families or ours[key].branches
             results[key] |= {"bifcomp_points": len(lines[0])} | (
                 {"auto_points": tasks[key][1]} if peer else {}
             )
     for key in ("equilibrium_branch", "hopf_curve") if with_pycont else ():
-        theirs, results[key]["pycont"] = _pycont(lambda key=key: work[key](engine="pycont"), min(rounds, 3))  # type: ignore[misc]
+        theirs, results[key]["pycont"] = _pycont(partial(work[key], engine="pycont"), min(rounds, 3))
         if not (comparison := bc.compare(ours[key], theirs)):
             raise SystemExit(f"PyCont disagrees on {key}:\n{comparison}")
     return results

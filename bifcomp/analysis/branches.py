@@ -52,7 +52,7 @@ class Branches(Tracer):
             if not jumps:
                 break
             barriers = np.vstack([barriers, *jumps])
-        # A very flat fold turns at one place and has its zero eigenvalue at another, by rounding. The second stands.
+        # By rounding, a very flat fold turns away from its zero eigenvalue, which is what counts.
         flat = any(special.kind == "fold" and special.rank > 0 for special in traced.specials)
         traced.specials = [
             s
@@ -63,7 +63,7 @@ class Branches(Tracer):
         return traced
 
     def grow(self, face: Face, seeds: Floats, switch: bool = True) -> int:
-        """Trace from the seeds, on across kinks and, with `switch`, onto crossing branches; returns how many."""
+        """Trace from the seeds, across kinks and, with `switch`, onto crossing branches. Gives a count."""
         queue = self.offer(face, EQUILIBRIA, seeds)
         for traced in queue:
             for run in traced.runs:
@@ -100,9 +100,9 @@ class Branches(Tracer):
                 continue
             u, run.ends[end] = run.u[row], "discontinuity"
             for mark in run.marks[row]:
-                if mark.test.kind == "guard" and mark.test.index >= len(face.walls):
+                if mark.test.kind == "guard" and mark.test.which >= len(face.walls):
                     other = self.system.piece_at(
-                        face, u, flip=face.modes[mark.test.index - len(face.walls)][0]
+                        face, u, flip=face.modes[mark.test.which - len(face.walls)][0]
                     )
                     if holds_near(
                         self.system, other, u, scale_at(run.problem.limits, u), 100 * self.engine.accuracy
@@ -273,7 +273,8 @@ def _verdict(branches: Branches, values: Floats, counts: list[Count], searched: 
     ]
     if not searched and branches.exhaustive and "continuum" not in reasons:
         open_points.append(
-            "The search of the whole window spent its budget, so an isola between the censuses may be missing."
+            "The search of the whole window spent its budget, "
+            "so an isola between the censuses may be missing."
         )
     if branches.cut_short:
         open_points.append(f"Branch switching stopped at {MOST_SAMPLED_BRANCHES} branches.")

@@ -8,7 +8,7 @@ import numpy as np
 from bifcomp.algebra.tape import Program
 from bifcomp.analysis.roots import Root, roots_at, snap_zeros, solves, within_walls
 from bifcomp.analysis.sampling import sampled_roots
-from bifcomp.arrays import Floats
+from bifcomp.arrays import Array, Floats, all_along
 from bifcomp.kernels import search
 from bifcomp.kernels.krawczyk import NO_PROOF, settle
 from bifcomp.progress import Progress
@@ -40,7 +40,7 @@ class Count:
 
 
 class Budget:
-    """Work for interval searches, in nominal seconds. It counts operations, so results do not depend on the machine."""
+    """Work for interval searches, in nominal seconds: it counts operations, alike on every machine."""
 
     def __init__(self, seconds: float) -> None:
         self.seconds = seconds
@@ -67,7 +67,7 @@ class Budget:
 
 def _clusters(boxes: Floats, whole: Floats) -> list[Floats]:
     """The boxes in groups that lie apart from each other."""
-    groups, parted = [boxes], []
+    groups, parted = [boxes], list[Floats]()
     while groups and len(parted) + len(groups) < 16:
         group = groups.pop()
         for j in range(len(whole)):
@@ -87,7 +87,7 @@ def _clusters(boxes: Floats, whole: Floats) -> list[Floats]:
     return parted + groups
 
 
-def spread_out(count: int, most: int) -> Floats:
+def spread_out(count: int, most: int) -> Array:
     """At most `most` indices, evenly spread."""
     return np.unique(np.linspace(0, count - 1, min(count, most)).astype(int))
 
@@ -174,7 +174,7 @@ class Census:
         low, high = enclosures[:, :n, 0], enclosures[:, :n, 1]
         u = (enclosures[:, :, 0] + enclosures[:, :, 1]) / 2
         zero = (low <= 0) & (high >= 0)
-        kept = ((high >= whole[:, 0]) & (low <= whole[:, 1])).all(axis=1)
+        kept = all_along((high >= whole[:, 0]) & (low <= whole[:, 1]), 1)
         if zero.any():
             kept &= ~zero[:, [face.alive.index(i) for i in face.factored]].any(axis=1)
             for row in np.flatnonzero(kept & zero.any(axis=1)):

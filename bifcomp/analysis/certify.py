@@ -74,7 +74,10 @@ def _certificate(system: System, point: Point) -> Certificate:
     elif definition.kind == "crossing":
         if not box[len(u), 0] <= 0 <= box[len(u), 1]:
             return unproved("The two branches come close here, but do not cross.")
-        remark = f"The branches cross exactly once the equations are shifted by at most {1.1 * np.abs(box[len(u)]).max():.1e} of their size."
+        remark = (
+            "The branches cross exactly once the equations are shifted by at most "
+            f"{1.1 * np.abs(box[len(u)]).max():.1e} of their size."
+        )
     if system.gone:
         remark = f"{remark} It holds for the system that the conservation laws reduce to.".strip()
     return Certificate(proved=True, system=name, low=low, high=high, remark=remark)

@@ -11,6 +11,7 @@ from bifcomp.analysis.intervals import intervals_of
 from bifcomp.analysis.roots import eigenvalues, survivors_in
 from bifcomp.analysis.runs import Run
 from bifcomp.analysis.sampling import solve_near
+from bifcomp.arrays import any_along
 from bifcomp.cycles.families import Families
 from bifcomp.engines.choice import check_engine, engine_named
 from bifcomp.errors import InputError
@@ -31,7 +32,7 @@ def _branch(system: System, run: Run) -> Branch:
         values=system.columns(states, u[:, -1:]),
         stable=run.stable()[::forward].copy(),
         eigenvalues=eigenvalues(face, run.readings[::forward]),
-        survivors=survivors_in(system, states.any(axis=0)),
+        survivors=survivors_in(system, any_along(states, 0)),
         ends=tuple(run.ends[::forward]),
     )
 
@@ -147,7 +148,8 @@ def branch(
         branches = Branches(Frame(system, floors_at(system, *root[:2])), tracer, settings)
         if not branches.grow(root[0], root[1][None], switch=False):
             raise InputError(
-                "the start is a singular point, where branches cross or form a surface; start a little to one side"
+                "the start is a singular point, where branches cross or form a surface; "
+                "start a little to one side"
             )
     result, findings = _assemble(model, branches, cycles)
     return dataclasses.replace(result, start={window.name: value, **point}, notes=(*result.notes, *findings))

@@ -15,10 +15,17 @@ from bifcomp.systems.system import System, prepare
 _SECONDS = 4.0
 EXPLANATIONS = {
     "continuum": "The equilibria are not isolated: they form a continuum, of which one point is listed.",
-    "singular": "Near a singular point, a jump or a 0/0, interval arithmetic cannot decide how many equilibria there are.",
-    "budget": "The interval search spent its work budget, so equilibria may be missing; narrow the domain or raise the effort.",
+    "singular": (
+        "Near a singular point, a jump or a 0/0, "
+        "interval arithmetic cannot decide how many equilibria there are."
+    ),
+    "budget": (
+        "The interval search spent its work budget, so equilibria may be missing; "
+        "narrow the domain or raise the effort."
+    ),
     "sampled": (
-        f"The model is too large to search (over {MOST_STATES} states or {MOST_FACES} faces). Equilibria were "
+        f"The model is too large to search (over {MOST_STATES} states or {MOST_FACES} faces). "
+        "Equilibria were "
         "found from its start and by sampling, so some may be missing."
     ),
 }

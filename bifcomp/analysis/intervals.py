@@ -1,5 +1,6 @@
 """The table of a diagram: the parameter's intervals, with the attractors in each."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -60,7 +61,7 @@ def intervals_of(tracer: Branches, diagram: Diagram, audit: Audit) -> list[Inter
             edges.append(value)
     edges[-1] = window.high
     pieces: list[tuple[float, float, Key]] = []
-    for low, high in zip(edges, edges[1:], strict=False):
+    for low, high in itertools.pairwise(edges):
         key = tuple(sorted(entry for a, b, entries in spans if a < (low + high) / 2 < b for entry in entries))
         pieces.append((pieces.pop()[0] if pieces and pieces[-1][2] == key else low, high, key))
     hard = np.array(
@@ -70,11 +71,8 @@ def intervals_of(tracer: Branches, diagram: Diagram, audit: Audit) -> list[Inter
             if p.criticality == "subcritical" and p.kind == "hopf"
         ]
     )
-    simulated = (
-        spread_out(len(pieces), _MOST_SIMULATED if tracer.exhaustive else 3)
-        if tracer.settings.simulate
-        else []
-    )
+    most = _MOST_SIMULATED if tracer.exhaustive else 3
+    simulated = spread_out(len(pieces), most if tracer.settings.simulate else 0)
     values: dict[int, list[float]] = {}
     for k in simulated:
         low, high, _ = pieces[k]

@@ -35,11 +35,8 @@ def _phrase(
             else "coexistence" + _MANNER[kind].replace("irregularly", "(irregular)")
         )
     if not alive:
-        phrase = (
-            "extinction"
-            if everything
-            else f"{_joined(species[:5], 'and')}{' etc.' * (len(species) > 5)} die{'s' * (len(species) == 1)} out"
-        )
+        dead = _joined(species[:5], "and") + " etc." * (len(species) > 5)
+        phrase = "extinction" if everything else f"{dead} die{'s' * (len(species) == 1)} out"
     elif len(alive) == 1:
         phrase = f"{alive[0]} {'wins' if rivals else 'survives'}"
     elif len(alive) <= 6:

@@ -18,12 +18,14 @@ KINDS = ("fold", "hopf", "transcritical", "pitchfork")
 def locate_point(system: System, point: Point) -> tuple[Face, Definition, Floats]:
     if not isinstance(point, Point) or point.kind not in KINDS:
         raise InputError(
-            f"expected a diagram's point of kind {', '.join(KINDS)}; got {shorten(getattr(point, 'kind', point))}"
+            f"expected a diagram's point of kind {', '.join(KINDS)}; "
+            f"got {shorten(getattr(point, 'kind', point))}"
         )
     names = [window.name for window in system.windows]
     if not point.parameters.keys() <= set(names) or point.state.keys() != set(system.model.states):
         raise InputError(
-            f"the point is from a diagram in {', '.join(point.parameters)} with states {', '.join(point.state)}; use that model, and vary that parameter"
+            f"the point is from a diagram in {', '.join(point.parameters)} with states "
+            f"{', '.join(point.state)}; use that model, and vary that parameter"
         )
     z = system.chart(np.array([point.state[name] for name in system.names]))
     face = system.field.face_within(frozenset(np.flatnonzero(z == 0).tolist()))

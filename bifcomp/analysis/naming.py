@@ -211,7 +211,7 @@ def zero_point(
 def name_marks(
     frame: Frame, problem: Problem, marks: list[Mark], accuracy: float, polish: bool
 ) -> list[Special]:
-    """The special points at one place on a branch of equilibria. `polish` lets crossings be solved for anew."""
+    """The special points at one place on a branch. `polish` lets crossings be solved for anew."""
     if all(mark.test.kind in ("bound", "guard") for mark in marks):
         return []
     slack, face, specials = 100 * accuracy, problem.face, []
@@ -225,8 +225,8 @@ def name_marks(
     zeros = [mark for kind in kinds for mark in marks if mark.test.kind == kind and mark.smooth]
     if zeros:
         u = tidy(problem, zeros[0].u, accuracy)
-        invaders = frozenset(mark.test.index for mark in zeros if mark.test.kind == "invasion")
-        dying = frozenset(mark.test.index for mark in zeros if mark.test.kind == "meets")
+        invaders = frozenset(mark.test.which for mark in zeros if mark.test.kind == "invasion")
+        dying = frozenset(mark.test.which for mark in zeros if mark.test.kind == "meets")
         u[[face.alive.index(i) for i in dying]] = 0.0
         turns = any(mark.test.kind == "turn" for mark in zeros)
         special = zero_point(frame, *with_invaders(frame, face, u, invaders), invaders | dying, slack, turns)

@@ -109,7 +109,8 @@ def outcome(
                 for key, k in others.items()
             )
             notes.append(
-                f"Simulations here disagree, so an untraced boundary, such as a fold of cycles or a homoclinic orbit, runs through: {places}."
+                "Simulations here disagree, so an untraced boundary, "
+                f"such as a fold of cycles or a homoclinic orbit, runs through: {places}."
             )
     ends = set().union(*(ends for _, ends in results[:voters]))
     if not known and not extra:

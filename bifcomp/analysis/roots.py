@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bifcomp.arrays import Array, Floats
+from bifcomp.arrays import Array, Floats, all_along
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.systems import programs
 from bifcomp.systems.field import Face
@@ -63,13 +63,13 @@ def within_walls(system: System, face: Face, u: Floats) -> Array:
     """Whether the states that a conservation law gives are in their ranges."""
     if not face.walls:
         return np.ones(len(u), dtype=bool)
-    return (evaluate(system.bind(programs.guards(face.whole, -1)), u)[:, :, 0] >= 0).all(axis=1)
+    return all_along(evaluate(system.bind(programs.guards(face.whole, -1)), u)[:, :, 0] >= 0, 1)
 
 
 def solves(system: System, face: Face, u: Floats, tolerance: float) -> Array:
     """Whether the equations hold, to a share of the size of their terms."""
     table = evaluate(system.bind(programs.residuals(face)), u)
-    return (np.abs(table[:, :, 1]) <= tolerance * table[:, :, 0]).all(axis=1)
+    return all_along(np.abs(table[:, :, 1]) <= tolerance * table[:, :, 0], 1)
 
 
 def misfit(system: System, face: Face, u: Floats, scale: Floats) -> tuple[Floats, Floats]:
@@ -93,10 +93,8 @@ def roots_at(system: System, face: Face, u: Floats, proved: bool, singular: bool
         nearest = np.argmin(np.hypot(readings[:, :n], readings[:, n : 2 * n]), axis=1)
         readings[np.arange(len(u)), 2 * n + nearest] *= 0.0
     rates, states = growth(face, readings), system.states_at(system.spread(face, u), u[:, n:])
-    stable, unstable = (
-        ((rates < 0).all(axis=1) & face.differentiable).tolist(),
-        (rates > 0).sum(axis=1).tolist(),
-    )
+    stable = (all_along(rates < 0, 1) & face.differentiable).tolist()
+    unstable = (rates > 0).sum(axis=1).tolist()
     names = system.model.states
     alive = [tuple(name for name, x in zip(names, row, strict=True) if x) for row in states.tolist()]
     return [

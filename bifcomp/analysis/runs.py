@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bifcomp.analysis.roots import growth, snap_zeros
-from bifcomp.arrays import Array, Floats
+from bifcomp.arrays import Array, Floats, all_along, any_along
 from bifcomp.engines.interface import SAMPLE, Track
 from bifcomp.kernels import stepper
 from bifcomp.kernels.corrector import HIGH, LOW
@@ -44,7 +44,7 @@ class Run:
             "slice",
         ):  # by symmetry, others may be zero all along too
             rates = rates[:, (rates == 0).mean(axis=0) < 0.8]
-        stable = (rates < 0).all(axis=1) & self.problem.face.differentiable
+        stable = all_along(rates < 0, 1) & self.problem.face.differentiable
         for row, marks in self.marks.items():
             stable[row] &= all(mark.test.kind in ("bound", "guard", "form") for mark in marks)
         return stable
@@ -52,15 +52,15 @@ class Run:
 
 def _reason(problem: Problem, test: Test, u: Floats) -> str:
     if test.kind == "guard":
-        return "domain" if test.index < len(problem.face.walls) else "kink"
-    if test.index >= problem.primary:
+        return "domain" if test.which < len(problem.face.walls) else "kink"
+    if test.which >= problem.primary:
         return "bogdanov-takens" if problem.definition.kind == "hopf" else "unfolded"
-    if test.index >= problem.states:
+    if test.which >= problem.states:
         return "window"
     system = problem.system
     return (
         "face"
-        if u[test.index] == 0 and system.names[problem.face.alive[test.index]] in system.species
+        if u[test.which] == 0 and system.names[problem.face.alive[test.which]] in system.species
         else "domain"
     )
 
@@ -78,8 +78,8 @@ def _end(run: Run, row: int, stop: int, near: float) -> str:
         ]
     for test in tests:
         if test.kind == "bound":
-            low, high = problem.limits[LOW, test.index], problem.limits[HIGH, test.index]
-            u[test.index] = low if u[test.index] - low < high - u[test.index] else high
+            low, high = problem.limits[LOW, test.which], problem.limits[HIGH, test.which]
+            u[test.which] = low if u[test.which] - low < high - u[test.which] else high
     reasons = {_reason(problem, test, u) for test in tests}
     ranked = ("face", "window", "bogdanov-takens", "domain", "kink", "unfolded")
     return next(
@@ -151,7 +151,7 @@ def runs_of(track: Track, accuracy: float) -> list[Run]:
     lap = _before_start(track) if track.ends[0] == stepper.CLOSED else count
     u = track.points[:, 0, :primary]
     scale = scale_at(problem.limits, u)
-    apart = (np.abs(u[1:] - u[:-1]) > near * scale[1:]).any(axis=1).tolist()
+    apart = any_along(np.abs(u[1:] - u[:-1]) > near * scale[1:], 1).tolist()
     stretches = [list(rows) for within, rows in itertools.groupby(range(count), inside.__getitem__) if within]
     runs = []
     for stretch in stretches:

@@ -26,7 +26,7 @@ def start_of(system: System) -> Floats | None:
 def solve_near(
     system: System, z: Floats, parameters: Floats, size: Floats
 ) -> tuple[Face, Floats, bool] | None:
-    """The equilibrium that Newton's method finds from z, on the face of z's zeros; and whether it is proved."""
+    """The equilibrium that Newton's method finds from z, on z's face; and whether it is proved."""
     face: Face = system.field.face_within(frozenset(i for i, value in enumerate(z.tolist()) if value == 0))
     n, program, scale = len(face.alive), programs.square(face), size[face.alive]
     tape, u = system.bind(program), np.concatenate([z[face.alive], parameters])[None]

@@ -41,7 +41,7 @@ class Tracer:
 
     def follow(self, start: Start) -> Traced | None:
         track = self.engine.follow(start, self.settings, np.empty((0, start.problem.primary)))
-        return track and Traced(track, runs_of(track, self.engine.accuracy))
+        return Traced(track, runs_of(track, self.engine.accuracy)) if track else None
 
     def _hits(self, group: list[Traced], seeds: Floats, hit: Array | None = None) -> Array:
         hit = np.zeros(len(seeds), dtype=bool) if hit is None else hit
@@ -50,7 +50,7 @@ class Tracer:
         return hit
 
     def _pieces(self, face: Face, definition: Definition, seeds: Floats) -> dict[Face, Array]:
-        invader = definition.index if definition.kind == "invasion" else None
+        invader = definition.which if definition.kind == "invasion" else None
         if face.modes or not face.switches(invader):
             return {face: np.arange(len(seeds))}
         pieces = [self.system.piece_at(face, seed, invader) for seed in seeds]

@@ -7,7 +7,7 @@ import numpy as np
 
 from bifcomp.analysis.roots import Root, survivors_in
 from bifcomp.analysis.sampling import NO_FRAME, NO_GRID, start_of
-from bifcomp.arrays import Array, Floats
+from bifcomp.arrays import Array, Floats, all_along
 from bifcomp.cycles.orbit import Orbit, Solver
 from bifcomp.cycles.recurrence import History, loops, refine
 from bifcomp.kernels import integrator
@@ -193,7 +193,7 @@ class Explorer:
         )
         fates = [self.failures[kind] for kind in kinds.tolist()]
         for root, place in zip(self.roots, self.places, strict=True):
-            there = (np.abs(z - place) < 1e-3 * self._scale(place)).all(axis=1)
+            there = all_along(np.abs(z - place) < 1e-3 * self._scale(place), 1)
             if (
                 not root.unstable and there.any()
             ):  # an equilibrium can attract though its linearisation does not show it

@@ -8,7 +8,7 @@ import numpy as np
 
 from bifcomp.analysis.naming import Special
 from bifcomp.analysis.roots import eigenvalues, roots_at, survivors_in
-from bifcomp.arrays import Array, Floats
+from bifcomp.arrays import Array, Floats, any_along
 from bifcomp.cycles.family import RAREST, SMALLEST, Family, Follower, Row, passes_near, signature
 from bifcomp.cycles.orbit import FEWEST_INTERVALS, Orbit, Solver, multipliers, times_of
 from bifcomp.kernels.collocation import DEGREE, WEIGHTS
@@ -70,7 +70,7 @@ def _doubled(orbit: Orbit) -> Orbit:
     return Orbit(
         mesh,
         np.tile(orbit.y, (2, 1, 1)),
-        orbit.scalars + [np.log(2), 0],
+        orbit.scalars + np.array([np.log(2), 0]),
         np.tile(orbit.dy, (2, 1, 1)),
         orbit.drift,
     )
@@ -127,7 +127,8 @@ class Families:
         for family in self.families:
             if family.ends[1] in ("singular", "step-limit", "mesh", "accuracy"):
                 self.findings.append(
-                    f"A family of cycles stops at {self._where(family.rows[-1].orbit.scalars[1])} ({family.ends[1]})."
+                    f"A family of cycles stops at {self._where(family.rows[-1].orbit.scalars[1])} "
+                    f"({family.ends[1]})."
                 )
             self.findings += [
                 f"A multiplier crosses the unit circle near {self._where(p)}, but could not be located."
@@ -210,18 +211,15 @@ class Families:
                 first = origin and _step_off(solver, origin, side * 2 * SMALLEST)
                 if first and side < 0:
                     first.dy, first.drift, first.swelling = -first.dy, -first.drift, -first.swelling
-                yield (
-                    solver,
-                    first,
-                    family.doublings + doubling,
-                    origin and Row(origin, row.extremes, row.kind),
-                )
+                source = Row(origin, row.extremes, row.kind) if origin else None
+                yield solver, first, family.doublings + doubling, source
 
     def _branch_from(self, family: Family) -> None:
         for row in family.rows:
             if row.abrupt and row.kind in ("period-doubling", "branch-of-cycles"):
                 self.findings.append(
-                    "Where a multiplier leaps through the unit circle, as near a homoclinic orbit, no new family was started."
+                    "Where a multiplier leaps through the unit circle, "
+                    "as near a homoclinic orbit, no new family was started."
                 )
             elif not row.arrival:
                 for solver, first, doublings, origin in self._offshoots(family, row):
@@ -249,7 +247,7 @@ class Families:
 
     def points(self) -> list[Point]:
         """Each special point once. One met from a side branch gives way to the same met head on."""
-        system, found, marks = self.frame.system, [], list[Floats]()
+        system, found, marks = self.frame.system, list[tuple[str, Point]](), list[Floats]()
         rows = [(family.solver, row) for family in self.families for row in family.rows if row.kind]
         for solver, row in sorted(rows, key=lambda pair: pair[1].arrival):
             mark = np.append(
@@ -300,6 +298,6 @@ class Families:
             error=np.array([row.orbit.error for row in rows]),
             times=np.array([outline[0] for outline in outlines]),
             orbits=by_state(states),
-            survivors=survivors_in(system, extremes.any(axis=(0, 1))),
+            survivors=survivors_in(system, any_along(extremes, (0, 1))),
             ends=tuple(family.ends),
         )

@@ -104,7 +104,7 @@ class Follower:
     def _locate(
         self, a: Orbit, b: Orbit, step: float, test: Callable[[Orbit], float]
     ) -> tuple[float, Orbit] | None:
-        """The zero of a test. It is interpolated between two close orbits, as Newton's method may be singular on it."""
+        """The zero of a test. Newton's method may be singular on it, so it is interpolated."""
         ends = [(0.0, a, test(a)), (1.0, b, test(b))]
         gap, weights = min(2e-5 / step, 0.01), [1.0, 1.0]
         for _ in range(40):
@@ -307,7 +307,7 @@ class Follower:
         last = solver.correct(guess, hold=True) if share > 1e-9 else None
         if last:
             last.scalars[1] = edge
-        return share, "window", last and self._row(last)
+        return share, "window", self._row(last) if last else None
 
     def run(self, step: float, progress: Progress) -> str:
         """Extend the family from its last row; returns the reason for its end."""
@@ -376,7 +376,7 @@ class Follower:
 
 
 def signature(solver: Solver, orbit: Orbit) -> Floats:
-    """What tells cycles apart whatever their phase: parameter, period, and the mean and spread of each state."""
+    """What tells cycles apart whatever their phase: parameter, period, means and spreads."""
     mean = orbit.mean(orbit.y)
     spread = np.sqrt(orbit.mean((orbit.y - mean) ** 2))
     units = np.where(solver.motion.logs, 2.0, 4 * solver.limits[FLOOR, : solver.n])

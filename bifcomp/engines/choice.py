@@ -14,7 +14,8 @@ def check_engine(name: str, cycles: bool = False) -> None:
         raise InputError(f"unknown engine '{shorten(name)}'; {suggest(str(name), _NAMES, 'engines')}")
     if cycles and name == "pycont":
         raise EngineError(
-            "the pycont engine cannot continue cycles, as PyCont needs a compiled AUTO for that; use the native engine"
+            "the pycont engine cannot continue cycles, as PyCont needs a compiled AUTO for that; "
+            "use the native engine"
         )
 
 

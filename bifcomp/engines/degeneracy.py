@@ -15,7 +15,7 @@ _ROUNDS = 10
 
 
 def coefficients(problem: Problem, points: Floats, order: int) -> Floats:
-    """The first Lyapunov coefficient, or a crossing's coefficient of this order, in some smooth positive unit."""
+    """The first Lyapunov coefficient, or a crossing's of this order, in some smooth positive unit."""
     n, u = problem.states, np.ascontiguousarray(points[:, 0, : problem.primary])
     forms = problem.system.bind(programs.forms(problem.face, NOTHING))
     jacobians = np.ascontiguousarray(evaluate(problem.monitor.watch, u)[:, :n])

@@ -5,6 +5,7 @@ at random and leave slivers and gaps. Hence what runs within `RESOLUTION` of a l
 left out, and every loose end is tied to the lines near it.
 """
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -31,7 +32,7 @@ def _monotone(line: Floats) -> Iterator[Floats]:
         moving = np.flatnonzero(np.abs(steps) > 1e-11)
         cuts.update(moving[1:][np.diff(steps[moving] > 0)].tolist())
     order = sorted(cuts)
-    return (line[first : last + 1] for first, last in zip(order, order[1:], strict=False))
+    return (line[first : last + 1] for first, last in itertools.pairwise(order))
 
 
 def _near(piece: Floats, points: Floats) -> Array:

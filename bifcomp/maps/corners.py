@@ -74,7 +74,7 @@ def _name(line: Line, problem: Problem, marks: list[Mark], at_face: bool, accura
     idle = (
         mark
         and mark.test.kind == "bound"
-        and mark.test.index < problem.primary
+        and mark.test.which < problem.primary
         and not at_face
         and "turn" not in by_kind
     )
@@ -94,7 +94,7 @@ def _name(line: Line, problem: Problem, marks: list[Mark], at_face: bool, accura
         kind = {"hopf": "bautin", "pitchfork": "degenerate-pitchfork"}.get(line.kind, "fold-transcritical")
     elif any(waves):
         kind = "hopf-hopf" if own == "hopf" else "zero-hopf"
-    elif own == "hopf" and any(m.test.kind == "bound" and m.test.index == problem.primary for m in marks):
+    elif own == "hopf" and any(m.test.kind == "bound" and m.test.which == problem.primary for m in marks):
         kind, frequency = _double_zero(problem, u, slack), 0.0
     elif waves:
         kind = {"hopf": "zero-hopf", "invasion": "fold-transcritical"}.get(own) or _double_zero(
@@ -115,7 +115,7 @@ def _name(line: Line, problem: Problem, marks: list[Mark], at_face: bool, accura
 
 def _is_even(problem: Problem, mark: Mark) -> bool:
     """Whether the equations are blind to the sign of the state that reaches zero."""
-    k, u = problem.face.alive.index(mark.test.index), mark.u[: problem.primary]
+    k, u = problem.face.alive.index(mark.test.which), mark.u[: problem.primary]
     pair = np.array([u, u])
     pair[:, k] = np.array([-0.01, 0.01]) * scale_at(problem.limits, u)[k]
     table = evaluate(problem.system.bind(programs.residuals(problem.face)), pair)

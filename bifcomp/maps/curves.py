@@ -1,4 +1,4 @@
-"""Every curve of special points in two parameters: where seeds come from, and how one curve leads to the next."""
+"""Every curve of special points in two parameters: its seeds, and how one curve leads to the next."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -56,10 +56,10 @@ class Curves(Tracer):
         n, heading = start.problem.states, start.point[1] / scale_at(start.problem.limits, start.point[0])
         if np.abs(heading[n : n + 2]).max() < 1e-8:
             return None
-        for tracer in (self.slices, super())[
-            self.engine.name == "native" :
-        ]:  # a slow engine gets only seeds that lead somewhere
-            traced = tracer.follow(start)
+        # A slow engine gets only seeds that lead somewhere.
+        trials = [] if self.engine.name == "native" else [self.slices.follow]
+        for follow in (*trials, super().follow):
+            traced = follow(start)
             if traced:
                 traced.runs = [run for run in traced.runs if _is_curve(run) and not self._is_crossing(run)]
             if not (traced and traced.runs):
@@ -71,9 +71,9 @@ class Curves(Tracer):
         """The other curves that pass through a zero on a slice or a curve."""
         face, own = problem.face, problem.definition
         u, waves = tidy(problem, marks[0].u, 1e-9), frequencies(problem, marks)
-        found = defaultdict(list)
+        found = defaultdict[str, list[int]](list)
         for mark in marks:
-            found[mark.test.kind] += [mark.test.index] * mark.smooth
+            found[mark.test.kind] += [mark.test.which] * mark.smooth
         frequency = np.sqrt(max(marks[0].u[problem.primary], 0)) if own == HOPF else None
         if any(waves):
             yield face.whole, HOPF, u, max(waves)
@@ -106,7 +106,7 @@ class Curves(Tracer):
         for k in found["guard"]:
             yield face, Definition("guard", k), u, None
             if k >= len(face.walls) and own.kind != "guard":
-                invader = own.index if own.kind == "invasion" else None
+                invader = own.which if own.kind == "invasion" else None
                 yield (
                     self.system.piece_at(face, u, invader, face.modes[k - len(face.walls)][0]),
                     own,
@@ -130,7 +130,7 @@ class Curves(Tracer):
                         continue
                     self._stitch(run, marks)
                     for face, definition, u, frequency in self._leads(run.problem, marks):
-                        if definition.kind not in ("invasion", "edge") or (definition.index in face.dead) == (
+                        if definition.kind not in ("invasion", "edge") or (definition.which in face.dead) == (
                             definition.kind == "invasion"
                         ):
                             tracer = self.slices if definition.kind == "slice" else self
@@ -155,7 +155,7 @@ class Curves(Tracer):
                     self.frame,
                     problem.face,
                     u,
-                    1 - problem.definition.index,
+                    1 - problem.definition.which,
                     len(waves),
                     "hopf" if any(waves) else "branch",
                 )

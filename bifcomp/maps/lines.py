@@ -7,7 +7,7 @@ import numpy as np
 from bifcomp.analysis.naming import with_invaders, zero_point
 from bifcomp.analysis.roots import survivors_in
 from bifcomp.analysis.runs import Run
-from bifcomp.arrays import Array, Floats
+from bifcomp.arrays import Array, Floats, any_along
 from bifcomp.engines.degeneracy import is_pitchfork
 from bifcomp.kernels.corrector import HIGH, LOW
 from bifcomp.results.records import Curve
@@ -35,7 +35,7 @@ class Line:
             values=system.columns(states, self.u[:, -2:]),
             kind=self.kind,
             changes=changes,
-            survivors=survivors_in(system, states.any(axis=0)),
+            survivors=survivors_in(system, any_along(states, 0)),
             ends=self.ends,
         )
 
@@ -50,7 +50,7 @@ def kind_of(frame: Frame, run: Run, accuracy: float) -> str:
     if own.kind == "crossing":
         return "pitchfork" if is_pitchfork(problem, run.points) else "transcritical"
     if own.kind == "invasion":
-        point, invader = run.points[len(run.points) * 2 // 5], frozenset({own.index})
+        point, invader = run.points[len(run.points) * 2 // 5], frozenset({own.which})
         u, heading = point[0], np.abs(point[1, -2:]) / np.ptp(problem.limits[[LOW, HIGH], -2:], axis=0)
         special = zero_point(
             frame,
@@ -61,7 +61,7 @@ def kind_of(frame: Frame, run: Run, accuracy: float) -> str:
             int(np.argmin(heading)),
         )
         return "pitchfork" if special.kind == "pitchfork" else "transcritical"
-    if own.kind == "guard" and own.index < len(problem.face.walls):
+    if own.kind == "guard" and own.which < len(problem.face.walls):
         return "domain-exit"
     return _KINDS.get(own.kind, own.kind)
 
@@ -89,7 +89,10 @@ def fine_line(system: System, line: Line, corrected: bool) -> Line:
     )
     for _ in range(3):
         steps, columns = np.arange(len(nodes) - 1), slice(problem.states, problem.primary)
-        thirds = [problem.between(nodes, steps + share, False)[:, 0, columns] for share in (0.3, 0.7)]
+        thirds = [
+            problem.between(nodes, (steps + share).astype(float), False)[:, 0, columns]
+            for share in (0.3, 0.7)
+        ]
         sagittas = np.max(
             [_sagittas(view(nodes[:, 0, columns]), view(points)) for view in views for points in thirds],
             axis=0,

@@ -81,7 +81,8 @@ def _audit(curves: Curves, lines: list[Line], cells: list[Cell], searched: bool)
     ]
     if not searched:
         open_points.append(
-            "The search of the whole window did not finish, so a small closed curve between the samples may be missing."
+            "The search of the whole window did not finish, "
+            "so a small closed curve between the samples may be missing."
         )
     if curves.cut_short:
         open_points.append("Too many curves branch off each other; not all were followed.")
@@ -168,13 +169,15 @@ def curve(
     for window, value in zip(system.windows, u[-2:], strict=True):
         if not window.low <= value <= window.high:
             raise InputError(
-                f"the point has {window.name} = {value:g}, outside the range from {window.low:g} to {window.high:g}"
+                f"the point has {window.name} = {value:g}, "
+                f"outside the range from {window.low:g} to {window.high:g}"
             )
     with engine_named(engine) as tracer:
         curves = Curves(Frame(system, floors_at(system, face, u)), tracer, settings)
         if not curves.offer(face, definition, u[None], point.frequency) or not curves.runs:
             raise InputError(
-                f"no curve of {point.kind} points runs through this point; is it from this model, with these parameter values?"
+                f"no curve of {point.kind} points runs through this point; is it from this model, "
+                "with these parameter values?"
             )
     lines = _lines(curves)
     return _result(model, curves, lines, lines, start=point)

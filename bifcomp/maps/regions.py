@@ -93,7 +93,10 @@ def _outcome(census: Census, cell: Cell, simulator: Simulator | None, probes: Fl
     system = census.system
     if odd := cell.odd:
         other = name_of(system, stable_key(cell.counts[odd[0]]))[0]
-        note = f"Censuses here disagree, so a boundary is missing: {other} at {place_of(system, cell.points[odd[0]])}."
+        note = (
+            "Censuses here disagree, so a boundary is missing: "
+            f"{other} at {place_of(system, cell.points[odd[0]])}."
+        )
         return Outcome(*name_of(system, cell.key), "unresolved", note)
     voters = min(cell.inner, 3 if cell.key else 9)
     samples = list(zip(cell.points, cell.counts, strict=True))
@@ -148,7 +151,7 @@ def regions_of(
 
 
 def without_idle_kinks(system: System, lines: list[Line], regions: list[Region]) -> list[Line]:
-    """An equilibrium may pass a kink unchanged. Keep such a curve only where it parts two regions, and once."""
+    """An equilibrium may pass a kink unchanged. Keep such a curve once, where it parts two regions."""
     kept, kinks = [line for line in lines if line.kind != "border-collision"], list[Floats]()
     borders = shapely.multilinestrings(
         [

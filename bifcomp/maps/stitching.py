@@ -47,7 +47,7 @@ def _one_way(
     frame: Frame, face: Face, first: Floats, heading: Floats, multiplicity: int
 ) -> tuple[list[Floats], list[bool], str]:
     n, limits = len(face.alive), frame.on(face)
-    points, stable, step = [first], [], _STEP / 16
+    points, stable, step = [first], list[bool](), _STEP / 16
     while len(points) < _MOST_STEPS:
         here = points[-1]
         scale = scale_at(limits, here)

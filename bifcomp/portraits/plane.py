@@ -38,14 +38,13 @@ def flow_of(system: System) -> dict[str, Floats]:
 
 
 def nullclines_of(system: System) -> dict[str, Floats]:
-    """Without the axes on which a species is extinct. A change of sign through a pole or a jump is left out."""
+    """Without the axes on which a species is extinct, or changes of sign through a pole or a jump."""
     box, equations, result = system.domain[system.kept], system.field.interior.equations, {}
     axes = [np.linspace(low, high, _NULLCLINE_GRID) for low, high in box]
     values, cell = _field_on(system, equations, _mesh(axes)), np.ptp(box, axis=1) / _NULLCLINE_GRID
     for k, name in enumerate(system.names):
-        lines = contour_generator(
-            *axes, np.ma.masked_invalid(values[:, k].reshape(_NULLCLINE_GRID, -1)), line_type="Separate"
-        ).lines(0.0)
+        rates = np.ma.masked_invalid(values[:, k].reshape(_NULLCLINE_GRID, -1))
+        lines = contour_generator(axes[0], axes[1], rates, line_type="Separate").lines(0.0)
         points = np.vstack([_GAP, *(part for line in lines for part in (np.asarray(line), _GAP))])[1:]
         here, *around = (
             np.abs(_field_on(system, [equations[k]], points + shift * cell)[:, 0])
@@ -65,7 +64,7 @@ def path_of(explorer: Explorer, z: Floats, steps: int, sense: float, tolerance: 
     """From a start, up to the first point outside the domain. Times are negative if it runs backwards."""
     history = record(explorer.motion.flow(tolerance), explorer.lift(z[None])[0], steps, sense)[0]
     times, points, (low, high) = history.times, explorer.motion.to_z(history.y), explorer.system.box.T
-    outside = np.flatnonzero(((points < low) | (points > high)).any(axis=1)) if sense < 0 else ()
+    outside = np.flatnonzero(((points < low) | (points > high)).any(axis=1) & (sense < 0))
     count = outside[0] + 1 if len(outside) else len(points)
     moved = np.cumsum(np.append(1.0, np.abs(np.diff(points[:count], axis=0) / (high - low)).max(axis=1)))
     kept = np.flatnonzero(np.diff(np.floor(moved / 1e-3), prepend=0, append=np.inf)[:-1] != 0)

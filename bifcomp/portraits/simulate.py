@@ -39,7 +39,8 @@ def _times(times: ArrayLike) -> Floats:
         or not (np.diff(values) > 0).all()
     ):
         raise InputError(
-            f"give a positive end time, or from 2 to {_MOST_POINTS:,} rising times; the first is that of the start"
+            f"give a positive end time, or from 2 to {_MOST_POINTS:,} rising times; "
+            "the first is that of the start"
         )
     return values
 
@@ -119,7 +120,10 @@ def simulate(
     trajectories = Rows(_trajectory(model.with_start(start), at, settings) for start in given)
     causes = {
         "diverged": "grows without bound",
-        "stuck": "cannot be followed: it blows up, slides along a jump, or leaves the range where the equations have a value",
+        "stuck": (
+            "cannot be followed: it blows up, slides along a jump, "
+            "or leaves the range where the equations have a value"
+        ),
     }
     notes = [
         f"After time {t.times[-1]:.6g} the solution from start {k + 1} {causes[t.end]}."

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from bifcomp.arrays import Floats
+from bifcomp.arrays import Floats, all_along
 
 
 def _pivots(laws: Floats, preference: Sequence[int]) -> tuple[Floats, list[int]]:
@@ -67,7 +67,7 @@ def find_laws(rates: Floats, sizes: Floats, preference: Sequence[int]) -> tuple[
         return none
     laws, pivots = _pivots(basis, preference)
     laws = np.array([_tidy(law / unit) for law in laws])
-    holds = (np.abs(rates @ laws.T) <= 1e-11 * (sizes @ np.abs(laws.T))).all(axis=0)
+    holds = all_along(np.abs(rates @ laws.T) <= 1e-11 * (sizes @ np.abs(laws.T)), 0)
     laws = np.array([_tidy(law) for law in _non_negative(laws[holds])]).reshape(-1, n)
     order = sorted(range(len(laws)), key=lambda k: tuple(laws[k] == 0))
     return laws[order], [pivot for pivot, good in zip(pivots, holds, strict=True) if good]

@@ -18,18 +18,18 @@ LARGEST_DETERMINANT = 4
 
 
 class Definition(NamedTuple):
-    """Kinds: branch, fold, hopf, crossing (of two branches, inside a face), invasion (by state `index`),
-    guard (number `index` is zero), edge (living state `index` is at `level`) and slice (a branch
-    along which parameter `index` is held at `level`)."""
+    """Kinds: branch, fold, hopf, crossing (of two branches, inside a face), invasion (by state `which`),
+    guard (number `which` is zero), edge (living state `which` is at `level`) and slice (a branch
+    along which parameter `which` is held at `level`)."""
 
     kind: str
-    index: int = -1
+    which: int = -1
     level: float = 0.0
 
     @property
     def form(self) -> "Definition":
         """What decides the equations. The level is an input."""
-        return Definition(self.kind, self.index)
+        return Definition(self.kind, self.which)
 
     def inputs(self, g: Graph) -> dict[int, float]:
         return {g.variable("held level"): self.level} if self.kind in ("edge", "slice") else {}
@@ -117,12 +117,12 @@ def _crossing(face: Face) -> tuple[list[int], list[int]]:
 def _condition(face: Face, definition: Definition) -> list[int]:
     g = face.field.graph
     if definition.kind == "invasion":
-        return [face.invasion[face.extinct.index(definition.index)]]
+        return [face.invasion[face.extinct.index(definition.which)]]
     if definition.kind == "guard":
-        return [face.guards[definition.index]]
+        return [face.guards[definition.which]]
     if definition.kind in ("edge", "slice"):
         held = face.field.states if definition.kind == "edge" else face.field.parameters
-        return [g.sub(held[definition.index], g.variable("held level"))]
+        return [g.sub(held[definition.which], g.variable("held level"))]
     return []
 
 

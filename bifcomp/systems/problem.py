@@ -25,11 +25,11 @@ _KINDS = {"fold": corrector.ZERO_CURVE, "crossing": corrector.ZERO_CURVE, "hopf"
 
 
 class Test(NamedTuple):
-    """Kinds: eigenvalue; invasion (by state `index`); meets (state `index` is 0); guard; turn (of
-    parameter `index`); form (a normal-form coefficient); bound (on unknown `index`)."""
+    """Kinds: eigenvalue; invasion (by state `which`); meets (state `which` is 0); guard; turn (of
+    parameter `which`); form (a normal-form coefficient); bound (on unknown `which`)."""
 
     kind: str
-    index: int
+    which: int
 
 
 @remembered
@@ -83,13 +83,9 @@ def scale_at(limits: Floats, u: Floats) -> Floats:
 
 
 def monitor_of(system: System, face: Face, limits: Floats, definition: Definition = EQUILIBRIA) -> Monitor:
-    own = {"invasion": (definition.index,), "guard": (-1, definition.index), "crossing": (-1, -1, False)}.get(
-        definition.kind, ()
-    )
-    watch, kind = (
-        system.bind(programs.watch(face, NOTHING, *own)),
-        _KINDS.get(definition.kind, corrector.BRANCH),
-    )
+    invader, guard = (definition.which if definition.kind == own else -1 for own in ("invasion", "guard"))
+    watch = system.bind(programs.watch(face, NOTHING, invader, guard, definition.kind != "crossing"))
+    kind = _KINDS.get(definition.kind, corrector.BRANCH)
     return Monitor(watch, limits, len(face.alive), kind)
 
 
@@ -125,7 +121,7 @@ class Problem:
     def guards(self) -> Tape:
         """The guards that end the curve. One that defines it cannot."""
         return self.system.bind(
-            programs.guards(self.face, self.definition.index if self.definition.kind == "guard" else -1)
+            programs.guards(self.face, self.definition.which if self.definition.kind == "guard" else -1)
         )
 
 

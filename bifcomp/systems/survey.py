@@ -9,7 +9,7 @@ import numpy as np
 from bifcomp.algebra import ops
 from bifcomp.algebra.graph import Graph, nearest_float
 from bifcomp.algebra.tape import Program, Tape
-from bifcomp.arrays import Floats
+from bifcomp.arrays import Floats, any_along
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.modelling.model import Model
 from bifcomp.results.window import Window
@@ -94,4 +94,4 @@ def laws_of(
 def is_defined(raw: Field, box: Floats, inputs: dict[int, float], windows: Sequence[Window]) -> Floats:
     """For each equation, whether it has a value anywhere among the samples."""
     table = evaluate(_sampled(raw).bind(inputs), sample(box, windows, 400))
-    return np.isfinite(table[:, :, 1]).any(axis=0)
+    return any_along(np.isfinite(table[:, :, 1]), 0)

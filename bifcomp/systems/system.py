@@ -151,7 +151,8 @@ class System:
         for window, node in zip(windows, varied, strict=True):
             if not used & resolved.graph.uses[node]:
                 self.notes.append(
-                    f"{window.name} appears in no equation, or only times a parameter that is 0, so nothing depends on it."
+                    f"{window.name} appears in no equation, or only times a parameter that is 0, "
+                    "so nothing depends on it."
                 )
 
     def _exponent(self, node: int) -> float | str:
@@ -217,8 +218,8 @@ class System:
         )
         weights = tuple(map(tuple, self._weights.tolist()))
         rates, walls = _reduced(resolved, self._states, rates, tuple(self.gone), weights, self._totals)
-        for k, i in enumerate(self.gone):
-            low, high = self.domain[i]
+        for k, gone in enumerate(self.gone):
+            low, high = self.domain[gone]
             slack = 1e-12 * min(
                 high - low, np.abs(self._weights[k, : len(laws)]) @ self._largest_totals() or 1.0
             )
@@ -229,7 +230,8 @@ class System:
         states = tuple(self._states[i] for i in self.kept)
         self.field = _field(resolved, states, rates, _sides(self.domain[self.kept]), self._varied, walls)
         self.notes.append(
-            f"The eigenvalues are those of the system without {', '.join(model.states[i] for i in self.gone)}."
+            "The eigenvalues are those of the system without "
+            f"{', '.join(model.states[i] for i in self.gone)}."
         )
 
     def _largest_totals(self) -> Floats:

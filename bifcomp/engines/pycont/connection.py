@@ -48,7 +48,8 @@ class Connection:
             self._errors.seek(0)
             last = self._errors.read().decode(errors="replace").strip().rpartition("\n")[2]
             raise EngineError(
-                f"the PyCont worker ended with status {self.process.returncode}{': ' * bool(last)}{shorten(last, 200)}"
+                "the PyCont worker ended with status "
+                f"{self.process.returncode}{': ' * bool(last)}{shorten(last, 200)}"
             )
         return dict(json.loads(answer))
 

@@ -4,12 +4,13 @@ We choose the step, stop it at the bounds and label what it found. No point of P
 Ends, and special points on two-parameter curves, are interpolated between its points.
 """
 
+import itertools
 from collections.abc import Callable
 
 import numpy as np
 from scipy.optimize import brentq
 
-from bifcomp.arrays import Array, Floats
+from bifcomp.arrays import Array, Floats, any_along
 from bifcomp.engines.degeneracy import degeneracies
 from bifcomp.engines.interface import SAMPLE, Track
 from bifcomp.engines.pycont.connection import Connection
@@ -51,7 +52,7 @@ def _sound(problem: Problem, points: Floats, labels: list[str]) -> int:
     scale = scale_at(problem.limits, points[0, 0, : problem.primary])
     u, tangents = (points[:, :, : problem.primary] / scale).transpose(1, 0, 2)
     regular, good = np.flatnonzero([not label for label in labels]), 1
-    for a, b in zip(regular, regular[1:], strict=False):
+    for a, b in itertools.pairwise(regular):
         chord, length = u[b] - u[a], np.linalg.norm(u[b] - u[a])
         turn = sum(
             np.arccos(min(chord @ tangents[k] / (length * np.linalg.norm(tangents[k]) + 1e-300), 1))
@@ -60,7 +61,7 @@ def _sound(problem: Problem, points: Floats, labels: list[str]) -> int:
         detour = np.linalg.norm(u[a + 1 : b] - u[a], axis=1) + np.linalg.norm(u[a + 1 : b] - u[b], axis=1)
         if not (turn < _TURN and (detour < 1.01 * length).all()):
             break
-        good = b + 1
+        good = int(b) + 1
     return int(good)
 
 
@@ -115,7 +116,7 @@ class PyCont:
             chunk, found = self._chunk(translation, points[-1], step, count)
             good = _sound(problem, chunk, found)
             outside = np.flatnonzero(
-                (_tests(problem, chunk[:good])[:, problem.bounding] < 0).any(axis=1)
+                any_along(_tests(problem, chunk[:good])[:, problem.bounding] < 0, 1)
                 & [not label for label in found[:good]]
             )
             outside = outside[outside > 0]
@@ -158,7 +159,8 @@ class PyCont:
         problem = start.problem
         if len(problem.system.kept) > _MOST_STATES:
             raise EngineError(
-                f"the pycont engine takes at most {_MOST_STATES} states, as its Hopf test grows with their sixth power; use the native engine"
+                f"the pycont engine takes at most {_MOST_STATES} states, "
+                "as its Hopf test grows with their sixth power; use the native engine"
             )
         if len(barriers):
             settings = Settings(
@@ -221,7 +223,7 @@ def _track(problem: Problem, points: Floats, labels: list[str], ends: tuple[int,
     places = sorted({place for place, _, test in rows if test != SAMPLE})
     rows += [
         ((a + b) / 2, at((a + b) / 2)[0], SAMPLE)
-        for a, b in zip(places, places[1:], strict=False)
+        for a, b in itertools.pairwise(places)
         if int(a) == int(b) and b - a > 0.03
     ]
     rows.sort(key=lambda row: row[0])
