@@ -153,6 +153,15 @@ def _on_crossing(frame: Frame, face: Face, u: Floats) -> Floats:
     return point[0, : len(u)] if converged and near and abs(point[0, len(u)]) < 1e-13 else u
 
 
+def _on_branch(frame: Frame, face: Face, u: Floats) -> Floats:
+    """One shortest Newton step. It takes the error of interpolation out of a fold's parameter."""
+    table = evaluate(frame.system.bind(defining.anchored(face, defining.EQUILIBRIA)), u[None])[0]
+    scale = scale_at(frame.on(face), u)
+    table[:, :-1] *= scale
+    table /= np.abs(table).max(axis=1, keepdims=True) + 1e-300
+    return u - scale * np.linalg.lstsq(table[:, :-1], table[:, -1])[0]
+
+
 def zero_point(
     frame: Frame, face: Face, u: Floats, critical: Indices, slack: float, turns: bool, free: int = 0
 ) -> Special:
@@ -236,6 +245,8 @@ def name_marks(
             special = zero_point(
                 frame, face, tidy(problem, _on_crossing(frame, face, u), accuracy), NOTHING, slack, turns
             )
+        elif polish and special.clear:
+            special.u = tidy(problem, _on_branch(frame, face, u), 1e-3 * accuracy)
         special.rank += 0.5 * all(mark.test.kind not in ("turn", "meets") for mark in zeros) - 0.25 * (
             0.0 not in waves
         )

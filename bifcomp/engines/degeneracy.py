@@ -6,7 +6,7 @@ import numpy as np
 
 from bifcomp.arrays import Floats
 from bifcomp.kernels.evaluate import evaluate
-from bifcomp.kernels.normal_forms import lyapunov_shares, steady
+from bifcomp.kernels.normal_forms import lyapunov, lyapunov_shares, steady
 from bifcomp.systems import programs
 from bifcomp.systems.problem import NOTHING, Problem, scale_at
 
@@ -14,15 +14,24 @@ _NOISE = 1e-9
 _ROUNDS = 10
 
 
-def coefficients(problem: Problem, points: Floats, order: int) -> Floats:
-    """The first Lyapunov coefficient, or a crossing's of this order, in some smooth positive unit."""
+def coefficients(problem: Problem, points: Floats, order: int, relative: bool = True) -> Floats:
+    """The first Lyapunov coefficient, or a crossing's of this order, in some smooth positive unit.
+
+    `relative` gives the former as a share of its terms. That shows what is noise, but it jumps where
+    all terms vanish together.
+    """
     n, u = problem.states, np.ascontiguousarray(points[:, 0, : problem.primary])
     forms = problem.system.bind(programs.forms(problem.face, NOTHING))
     jacobians = np.ascontiguousarray(evaluate(problem.monitor.watch, u)[:, :n])
     scales, values = scale_at(problem.limits, u), np.empty(len(u))
     if problem.definition.kind == "hopf":
         squares = points[:, 0, problem.primary]
-        lyapunov_shares(forms, jacobians, u, scales, np.sqrt(np.where(squares > 0, squares, np.nan)), values)
+        waves = np.sqrt(np.where(squares > 0, squares, np.nan))
+        if not relative:
+            return np.array(
+                [lyapunov(forms, *row)[0] for row in zip(jacobians, u, scales, waves, strict=True)]
+            )
+        lyapunov_shares(forms, jacobians, u, scales, waves, values)
         return values
     for k in range(len(u)):
         terms, vectors = steady(forms, jacobians[k], u[k], scales[k], n)
@@ -70,22 +79,17 @@ def degeneracies(problem: Problem, nodes: Floats, poles: list[float], corrected:
         places = sorted(known)
         if not (more := _doubtful(places, [known[place] for place in places])):
             break
+
+    def at(place: float) -> float:
+        point = problem.between(nodes, np.array([place]), corrected)
+        return float(np.nan_to_num(coefficients(problem, point, order, relative=False)[0], nan=1.0))
+
     zeros = []
     for a, b in itertools.pairwise(place for place in places if abs(known[place]) > _NOISE):
-        if known[a] * known[b] > 0:
-            continue
-        from scipy.optimize import brentq
+        if known[a] * known[b] < 0 and (before := at(a)) * (after := at(b)) < 0:
+            from scipy.optimize import brentq
 
-        def at(place: float) -> float:
-            return float(
-                np.nan_to_num(
-                    coefficients(problem, problem.between(nodes, np.array([place]), corrected), order)[0],
-                    nan=1.0,
-                )
-            )
-
-        if at(a) * at(b) < 0:
             zero = brentq(at, a, b, xtol=1e-12, disp=False)
-            if abs(at(zero)) < 1e-6 * max(abs(known[a]), abs(known[b])) + _NOISE:  # else it was a pole
+            if abs(at(zero)) < 1e-3 * min(abs(before), abs(after)):  # else it was a pole or a jump
                 zeros.append(zero)
     return zeros

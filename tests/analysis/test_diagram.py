@@ -1,0 +1,170 @@
+import mpmath
+import numpy as np
+import pytest
+from pytest import approx
+
+import bifcomp as bc
+from tests.helpers import boxed, chain, kinds, labels, places, polar, scalar
+
+WHOLE = {"p": (-1, 1)}
+
+
+@pytest.mark.parametrize(
+    ("rate", "kind", "branches", "coefficients", "criticality"),
+    [
+        ("2*p - 3*x^2", "fold", 1, {"parameter": 2, "quadratic": -3}, None),
+        ("2*p*x - 3*x^2", "transcritical", 2, {"parameter": 2, "quadratic": -3}, None),
+        ("2*p*x - 3*x^3", "pitchfork", 2, {"parameter": 2, "quadratic": 0, "cubic": -3}, "supercritical"),
+        ("2*p*x + 3*x^3", "pitchfork", 2, {"parameter": 2, "quadratic": 0, "cubic": 3}, "subcritical"),
+        ("p*x - x^5", "branch", 2, {}, None),
+    ],
+)
+@pytest.mark.parametrize("shift", [0, 1.25])
+def test_normal_forms(rate, kind, branches, coefficients, criticality, shift):
+    diagram = bc.diagram(scalar(rate.replace("x", f"(x - {shift})")), WHOLE)
+    (point,) = diagram.points
+    assert (point.kind, point.criticality, len(diagram.branches)) == (kind, criticality, branches)
+    assert (point.parameters["p"], point.state["x"]) == approx((0, shift), abs=1e-10)
+    assert {name: point.coefficients[name] for name in coefficients} == approx(coefficients, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("cubic", "criticality"), [(-3, "supercritical"), (3, "subcritical"), (0, "degenerate")]
+)
+def test_hopf_normal_form(cubic, criticality):
+    (point,) = bc.diagram(polar(f"p + {cubic}*s - s^2", "2"), WHOLE).points
+    assert (point.kind, point.criticality, point.frequency) == ("hopf", criticality, approx(2))
+    assert point.coefficients["lyapunov"] == approx(2 * cubic / 2, abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_lyapunov_coefficient_matches_the_planar_formula(seed):
+    """Guckenheimer and Holmes (1983), equation 3.4.11."""
+    a, b, c, d, e, f, g, h = values = np.random.default_rng(seed).normal(size=8)
+    equations = {
+        "x": "p*x - y + a*x^2 + b*x*y + c*y^2 + g*x^3",
+        "y": "x + p*y + d*x^2 + e*x*y + f*y^2 + h*x^2*y",
+    }
+    model = boxed(equations, dict(zip("abcdefgh", values, strict=True), p=0), -0.1, 0.1)
+    expected = (6 * g + 2 * h + 2 * b * (a + c) - 2 * e * (d + f) - 4 * a * d + 4 * c * f) / 16
+    (point,) = bc.diagram(model, {"p": (-0.1, 0.1)}).points
+    assert point.coefficients["lyapunov"] == approx(2 * expected, rel=1e-8)
+
+
+def test_a_neutral_saddle_is_no_hopf_point():
+    assert kinds(bc.diagram(boxed({"x": "p*x + 2*y", "y": "2*x + p*y"}, {"p": 0}, -1, 1), WHOLE)) == []
+
+
+def test_an_inflection_is_no_fold():
+    diagram = bc.diagram(scalar("p - x^3"), WHOLE)
+    assert kinds(diagram) == [] and labels(diagram) == ["1 stable state"]
+
+
+def test_an_imperfect_pitchfork_is_a_fold_and_two_branches():
+    diagram = bc.diagram(scalar("1e-9 + p*x - x^3"), WHOLE)
+    assert kinds(diagram) == ["fold"] and len(diagram.branches) == 2
+    assert places(diagram) == approx([3 * 0.5e-9 ** (2 / 3)], rel=1e-8)
+
+
+def test_close_branches_are_kept_apart():
+    diagram = bc.diagram(scalar("(x - sin(3*p))*(x - sin(3*p) - 1e-4)"), WHOLE)
+    gaps = sorted((branch["x"] - np.sin(3 * branch["p"]) for branch in diagram.branches), key=np.mean)
+    assert len(gaps) == 2 and gaps[0] == approx(0, abs=1e-9) and gaps[1] == approx(1e-4, abs=1e-9)
+
+
+def test_an_isola_between_all_samples_is_found():
+    diagram = bc.diagram(scalar("1e-10 - (x - 1.234)^2 - (p - 0.3)^2"), WHOLE)
+    assert places(diagram, "fold") == approx([0.3 - 1e-5, 0.3 + 1e-5], abs=1e-12)
+    assert [branch.ends for branch in diagram.branches] == [("closed", "closed")]
+
+
+def test_pieces_that_the_window_cuts_apart():
+    diagram = bc.diagram(scalar("p - sin(x)", -10, 10), {"p": (-0.5, 0.5)})
+    assert [branch.ends for branch in diagram.branches] == [("window", "window")] * 7
+
+
+def test_stability_and_eigenvalues_along_a_branch():
+    diagram = bc.diagram(scalar("p + x - x^3"), WHOLE)
+    (branch,), fold = diagram.branches, 2 / 27**0.5
+    slope = 1 - 3 * branch["x"] ** 2
+    assert branch["p"] == approx(branch["x"] ** 3 - branch["x"], abs=1e-10)
+    assert branch.eigenvalues[:, 0] == approx(slope, abs=1e-9)
+    assert list(branch.stable) == list(slope < -1e-9)
+    assert [i.high for i in diagram.intervals] == approx([-fold, fold, 1], abs=1e-12)
+    assert labels(diagram) == ["1 stable state", "2 stable states", "1 stable state"]
+
+
+def test_who_survives_where():
+    diagram = bc.diagram(bc.load_model("holling2").with_parameters(c21=0.8, c1=0), {"c12": (0, 2)})
+    assert labels(diagram) == ["coexistence", "u2 wins"] and places(diagram) == approx([1], abs=1e-12)
+    assert {branch.survivors for branch in diagram.branches} == {(), ("u1",), ("u2",), ("u1", "u2")}
+    assert all((b["u1"] == 0).all() for b in diagram.branches if "u1" not in b.survivors)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_folds_of_random_polynomials(seed):
+    """The folds of p = q(x) are the values of q at the real roots of its derivative."""
+    q = np.polynomial.Polynomial.fromroots(np.random.default_rng(seed).uniform(-2, 2, 6))
+    rate = "p" + "".join(f" - ({c!r})*x^{k}" for k, c in enumerate(q.coef.tolist()))
+    diagram = bc.diagram(scalar(rate), {"p": (-100, 100)})
+    assert places(diagram) == approx(sorted(q(q.deriv().roots())), abs=1e-11)
+    assert diagram.audit.verdict == "passed"
+
+
+def test_the_hopf_point_of_the_main_job_at_forty_digits():
+    """With u and w fixed by their own equations, Routh and Hurwitz give the Hopf condition."""
+    with mpmath.workdps(40):
+        r, a, b, d, e, big_a, big_e, g = map(
+            mpmath.mpf, ("1.5", ".45", ".35", ".45", ".55", ".55", ".65", ".5")
+        )
+        u = d / (e - b * d)
+        h = 1 + b * u
+        w = (big_e * u / h - d) / g
+
+        def hurwitz(k):
+            v = (r * (1 - u / k) * h - big_a * w) / a
+            own = -r * u / k + b * u * (a * v + big_a * w) / h**2
+            first, second = a * u * e * v / h**3, big_a * u * big_e * w / h**3
+            return (g * w - own) * (first + second - own * g * w) - first * g * w
+
+        expected = float(mpmath.findroot(hurwitz, 5.2))
+    diagram = bc.diagram(bc.load_model("mortality").with_parameters(G=0.5), {"K": (1, 10)})
+    (point,) = [p for p in diagram.points if p.kind == "hopf" and p.state["w"] and p.state["v"]]
+    assert expected == approx(5.2128752247, abs=1e-10)
+    assert (point.parameters["K"], point.criticality) == (approx(expected, abs=1e-11), "supercritical")
+
+
+def test_one_branch_meets_a_pitchfork_from_its_side():
+    model, fine = scalar("p*(x - 1) - (x - 1)^3"), bc.Settings(max_step=0.004)
+    coarse, result = (bc.branch(model, WHOLE, {"x": 1.5, "p": 0.25}, settings=s) for s in (None, fine))
+    (branch,) = result.branches
+    assert kinds(result) == kinds(coarse) == ["pitchfork"] and result.audit is None
+    assert branch["p"] == approx((branch["x"] - 1) ** 2, abs=1e-9) and len(branch) > 2 * len(
+        coarse.branches[0]
+    )
+
+
+def test_a_step_limit_is_named_and_fails_no_check_silently():
+    diagram = bc.diagram(scalar("sin(9*p) - x"), WHOLE, settings=bc.Settings(max_steps=3))
+    assert "step-limit" in diagram.branches[0].ends and diagram.audit.verdict != "passed"
+
+
+def test_a_large_model_runs_from_its_start():
+    diagram = bc.diagram(chain(30), {"p": (0.1, 2)})
+    rest = np.linalg.solve(np.eye(29) + 0.3 * (np.eye(29, k=1) + np.eye(29, k=-1)), np.ones(29))
+    assert min(abs(np.array(places(diagram, "transcritical")) - 0.3 * rest[0])) < 1e-10
+    assert diagram.audit.verdict == "partial" and {i.status for i in diagram.intervals} == {"sampled"}
+
+
+@pytest.mark.parametrize(
+    ("vary", "message"),
+    [
+        ({"k": (1, 10)}, "K"),
+        ({"K": (3, 3)}, "empty"),
+        ({"K": (0, 1, "log")}, "log"),
+        ({"u": (0, 1)}, "state"),
+    ],
+)
+def test_bad_ranges(vary, message):
+    with pytest.raises(bc.InputError, match=message):
+        bc.diagram("mortality", vary)

@@ -1,0 +1,3 @@
+import os
+
+os.environ.setdefault("BIFCOMP_QUIET", "1")

@@ -1,0 +1,45 @@
+import numpy as np
+from pytest import approx
+
+import bifcomp as bc
+from tests.helpers import boxed, polar
+
+
+def shares(portrait):
+    return {basin.label: basin.share for basin in portrait.basins}
+
+
+def test_basins_and_separatrices_of_symmetric_rivals():
+    model = boxed({"x": "x*(1 - x - 2*y)", "y": "y*(1 - y - 2*x)"}, {}, 0, 2).with_domain(y=(0, 1))
+    portrait = bc.portrait(model, resolution=100)
+    assert shares(portrait) == approx({"x wins": 0.75, "y wins": 0.25}, abs=0.005)
+    assert len(portrait.separatrices) == 2 and portrait.fates.shape == (100, 100)
+    assert all(line["x"] == approx(line["y"], abs=1e-4) for line in portrait.separatrices)
+    x, y = portrait.nullclines["x"].T
+    assert np.nanmax(np.abs(1 - x - 2 * y)) < 1e-9
+
+
+def test_a_stable_cycle_around_an_unstable_one():
+    portrait = bc.portrait(polar("-(s - 1)*(s - 4)/10", "2"), resolution=100)
+    (cycle,) = [cycle for cycle in portrait.cycles if cycle.stable]
+    assert (cycle.period, cycle.max["x"]) == approx((np.pi, 2), rel=1e-6)
+    assert cycle.multipliers == approx([np.exp(-2.4 * np.pi)], rel=1e-5)
+    found = {basin.fate: basin.share for basin in portrait.basins}
+    assert found == approx({"equilibrium": np.pi / 36, "cycle": 1 - np.pi / 36}, abs=0.003)
+
+
+def test_starts_that_diverge():
+    portrait = bc.portrait(boxed({"x": "x^3 - x", "y": "-y"}, {}, -2, 2), resolution=40)
+    assert {b.fate: b.share for b in portrait.basins} == approx({"equilibrium": 0.5, "diverged": 0.5})
+
+
+def test_neutral_cycles_are_undecided_and_no_attractor():
+    portrait = bc.portrait(boxed({"x": "x*(1 - y)", "y": "y*(x - 1)"}, {}, 0, 5), resolution=10)
+    assert [basin.fate for basin in portrait.basins] == ["undecided"] and not portrait.cycles
+
+
+def test_chaos_is_another_kind_of_attractor():
+    lorenz = boxed({"x": "10*(y - x)", "y": "x*(28 - z) - y", "z": "x*y - 8*z/3"}, {}, -60, 60)
+    portrait = bc.portrait(lorenz)
+    assert [(basin.fate, basin.share) for basin in portrait.basins] == [("other", 1)]
+    assert len(portrait.equilibria) == 3 and not portrait.cycles
