@@ -1,9 +1,14 @@
-"""Start one of the package's modules as a process of its own."""
+"""Start the package's modules as processes of their own, and make sure that processes stop."""
 
 import contextlib
 import os
+import runpy
+import signal
 import subprocess
 import sys
+import threading
+import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,16 +22,59 @@ def cores() -> int:
 def launch(module: str, **streams: Any) -> "subprocess.Popen[bytes]":
     """The process imports this very copy of the package, and nothing from the working folder.
 
-    It has its own process group, so Ctrl-C reaches only us, and we end it.
+    It has its own process group, so Ctrl-C reaches only us, and we end it. If we are killed, it ends itself.
     """
     code = (
-        "import importlib.util as u, runpy, sys; s = u.spec_from_file_location('bifcomp', sys.argv[1]); "
+        "import importlib.util as u, sys; s = u.spec_from_file_location('bifcomp', sys.argv[1]); "
         "m = sys.modules['bifcomp'] = u.module_from_spec(s); s.loader.exec_module(m); "
-        "runpy.run_module(sys.argv[2], run_name='__main__')"
+        "from bifcomp.processes import _serve; _serve(sys.argv[2], int(sys.argv[3]))"
     )
     environment = os.environ | _ONE_THREAD | {"BIFCOMP_WORKER": "1", "MPLBACKEND": "Agg"}
     command = [sys.executable, "-P", "-c", code, str(Path(__file__).with_name("__init__.py")), module]
-    return subprocess.Popen(command, env=environment, start_new_session=True, **streams)
+    return subprocess.Popen([*command, str(os.getpid())], env=environment, start_new_session=True, **streams)
+
+
+def end_with(parent: int) -> None:
+    """End this process soon after its parent, whatever it is doing."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def _serve(module: str, parent: int) -> None:
+    end_with(parent)
+    runpy.run_module(module, run_name="__main__")
+
+
+@contextlib.contextmanager
+def heeding_interrupts(defer: bool = False) -> Iterator[None]:
+    """Make sure that Ctrl-C is heard; with `defer`, only once the block has ended.
+
+    h5py runs many finalisers, in which Python drops a KeyboardInterrupt.
+    """
+    own = threading.current_thread() is threading.main_thread()
+    if not own or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    heard: list[int] = []
+
+    def handle(number: int, frame: object) -> None:
+        heard.append(number)
+        if not defer:
+            raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, handle)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        if heard:
+            raise KeyboardInterrupt from None
 
 
 def is_worker() -> bool:

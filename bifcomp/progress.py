@@ -1,17 +1,31 @@
 """Progress of long work, on standard error. Work that ends within a second prints nothing."""
 
+import contextlib
+import contextvars
 import os
 import sys
 import time
+from collections.abc import Iterator
 from types import TracebackType
 
 from bifcomp.processes import is_worker
 
 _QUIET_SECONDS = 1.0
+_HUSHED = contextvars.ContextVar("hushed", default=False)
+
+
+@contextlib.contextmanager
+def hushed() -> Iterator[None]:
+    """For a part of some larger work that shows its own progress."""
+    token = _HUSHED.set(True)
+    try:
+        yield
+    finally:
+        _HUSHED.reset(token)
 
 
 def say(message: str) -> None:
-    if not os.environ.get("BIFCOMP_QUIET"):
+    if sys.stderr is not None and not os.environ.get("BIFCOMP_QUIET"):
         print(message, file=sys.stderr, flush=True)
 
 
@@ -37,15 +51,18 @@ class Progress:
         if self._width:
             print("\r" + " " * self._width + "\r", end="", file=sys.stderr, flush=True)
 
-    def advance(self) -> None:
-        self.done += 1
-        if time.monotonic() >= self._due:
-            left = (time.monotonic() - self._began) / (self.done - self._before) * (self.total - self.done)
-            self.show(f"{self.done:,} of {self.total:,}, about {duration(left)} left")
+    def advance(self, count: int = 1) -> None:
+        self.done += count
+        if (now := time.monotonic()) < self._due:
+            return
+        state = f"{self.done:,} of {self.total:,}"
+        if fresh := self.done - self._before:
+            state += f", about {duration((now - self._began) / fresh * (self.total - self.done))} left"
+        self.show(state)
 
     def show(self, state: str) -> None:
         now = time.monotonic()
-        if now < self._due or os.environ.get("BIFCOMP_QUIET") or is_worker():
+        if now < self._due or os.environ.get("BIFCOMP_QUIET") or is_worker() or _HUSHED.get():
             return
         line = f"{self.title}: {state}"
         if sys.stderr is not None and sys.stderr.isatty():

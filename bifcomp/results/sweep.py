@@ -1,5 +1,7 @@
 """The result of a sweep: its summary in memory, and its runs on disk."""
 
+import array
+import operator
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -48,12 +50,17 @@ class Sweep(Result):
         return len(self.runs["status"])
 
     def __getitem__(self, run: int) -> Any:
-        run = range(len(self))[run]
+        if not -len(self) <= (run := operator.index(run)) < len(self):
+            raise IndexError(f"there is no run {run}; the runs are 0 to {len(self) - 1}")
+        run %= len(self)
         if self.runs["status"][run] != "done" or self._fetch is None:
-            raise InputError(
-                f"run {run} has no result: {shorten(self.runs['reason'][run], 300) or 'it has not been run yet'}"
-            )
+            reason = shorten(self.runs["reason"][run], 300) or "it has not been run yet"
+            raise InputError(f"run {run} has no result: {reason}")
         return self._fetch(run)
+
+    def values_of(self, run: int) -> dict[str, float]:
+        """The swept parameters of one run."""
+        return {name: float(column[run]) for name, column in self.parameters.items()}
 
     def sizes(self) -> dict[str, Floats]:
         """For each outcome's label, its length or area in each run; NaN where the run has no result."""
@@ -80,7 +87,7 @@ def summarise(result: Result, label: Callable[[tuple[str, ...]], str]) -> Summar
         outcomes = [[row.label, row.high - row.low, row.status] for row in result.intervals]
     else:
         outcomes = [[row.label, row.area, row.status] for row in result.regions]
-    points = [[point.kind, *point.parameters.values()] for point in result.points]
+    points = [[p.kind, *(p.parameters[window.name] for window in result.windows)] for p in result.points]
     return summary | {"verdict": result.audit.verdict, "points": points, "outcomes": outcomes}
 
 
@@ -88,31 +95,30 @@ def tabulate(
     windows: tuple[Window, ...], count: int, summaries: Iterable[tuple[int, Summary]]
 ) -> dict[str, Any]:
     """The three tables of a sweep. The order in which the runs finished leaves no trace."""
-    runs = {"status": ["pending"] * count, "reason": [""] * count, "verdict": [""] * count}
-    rows: dict[str, list[list[Any]]] = {"points": [], "outcomes": []}
-    words: dict[object, object] = {}  # one copy of each text
-    for run, summary in summaries:
-        for key, column in runs.items():
-            column[run] = str(words.setdefault(summary[key], summary[key]))
-        for key, table in rows.items():
-            table += [
-                [run, *(words.setdefault(v, v) if isinstance(v, str) else v for v in row)]
-                for row in summary[key]
-            ]
     names = [window.name for window in windows]
     heads: dict[str, dict[str, type]] = {
-        "points": {
-            free_name("run", names): int,
-            free_name("kind", names): object,
-            **dict.fromkeys(names, float),
-        },
+        "points": {free_name("run", names): int, free_name("kind", names): object}
+        | dict.fromkeys(names, float),
         "outcomes": {"run": int, "label": object, "size": float, "status": object},
     }
-    tables = {"runs": {key: np.array(column, dtype=object) for key, column in runs.items()}}
+    runs = {"status": ["pending"] * count, "reason": [""] * count, "verdict": [""] * count}
+    columns: dict[str, list[Any]] = {
+        key: [[] if kind is object else array.array("d") for kind in head.values()]
+        for key, head in heads.items()
+    }
+    words: dict[str, str] = {}  # one copy of each text
+    for run, summary in summaries:
+        for key, texts in runs.items():
+            texts[run] = words.setdefault(summary[key], str(summary[key]))
+        for key, table in columns.items():
+            for row in summary[key]:
+                for column, cell in zip(table, (run, *row), strict=True):
+                    column.append(words.setdefault(cell, str(cell)) if isinstance(column, list) else cell)
+    tables = {"runs": {key: np.array(texts, dtype=object) for key, texts in runs.items()}}
     for key, head in heads.items():
-        rows[key].sort(key=lambda row: row[0])
+        order = np.argsort(columns[key][0], kind="stable")
         tables[key] = {
-            name: np.array([row[k] for row in rows[key]], dtype=kind)
-            for k, (name, kind) in enumerate(head.items())
+            name: np.array(column, dtype=kind)[order]
+            for (name, kind), column in zip(head.items(), columns[key], strict=True)
         }
     return tables

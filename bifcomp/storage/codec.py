@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
-import h5py
 import numpy as np
+from h5py.h5g import GroupID
 
-from bifcomp.errors import ArchiveError, shorten
+from bifcomp.arrays import Array
 from bifcomp.modelling import limits
 from bifcomp.modelling.model import Model
 from bifcomp.modelling.toml_file import read_toml
@@ -26,13 +26,15 @@ from bifcomp.results.records import (
     Rows,
     Unproved,
 )
+from bifcomp.results.sweep import Sweep
 from bifcomp.results.window import Window
-from bifcomp.storage.guarded import Guard
+from bifcomp.storage.guarded import Guard, has, has_attribute, members, refuse
+from bifcomp.storage.writing import attribute, dataset, new_group
 
 _TABLES = (Attractor, Basin, Certificate, Equilibrium, Interval, Point, Unproved, Window)  # stored by column
 _SCALARS = (str, bool, int, float)
-_TEXT = h5py.string_dtype()
-_COMPRESS_FROM = 16_000  # bytes
+_MODEL_LENGTH = 4 * limits.FILE_BYTES  # a model grows when its arrays are written out
+_ROW_COST, _CELL_COST = 600, 32  # bytes that a table takes as records, beyond its arrays
 
 
 class _Field(NamedTuple):
@@ -54,154 +56,157 @@ def _fields(kind: type) -> list[_Field]:
             form, item = "texts" if args[0] is str else "records", args[0]
         elif origin is dict:
             form, item = "mapping", typing.get_origin(args[1]) or args[1]
+        elif hint in _SCALARS or hint is Model:
+            form, item = "model" if hint is Model else "scalar", hint
         else:
-            form, item = (
-                "scalar"
-                if hint in _SCALARS
-                else "model"
-                if hint is Model
-                else "record"
-                if dataclasses.is_dataclass(hint)
-                else "array",
-                hint,
-            )
+            form, item = "record" if dataclasses.is_dataclass(hint) else "array", hint
         if field.metadata.get("stored", True):
             result.append(_Field(field.name, form, item, optional, field.default is field.default_factory))
     return result
 
 
-def _dataset(group: h5py.Group, name: str, values: Any, text: bool = False) -> None:
-    data = np.asarray(values, dtype=object if text else None)
-    if data.dtype.kind in "OU":
-        group.create_dataset(name, data=data.astype(object), dtype=_TEXT, track_times=False)
-    else:
-        packing = {"compression": "gzip", "shuffle": True} if data.nbytes >= _COMPRESS_FROM else {}
-        group.create_dataset(name, data=data, track_times=False, **packing)
+def _write_mappings(group: GroupID, name: str, column: list[dict[str, float]]) -> None:
+    """A dataset for each key. If the rows differ in their keys, a further one lists those of each."""
+    keys, columns = list(dict.fromkeys(itertools.chain(*column))), new_group(group, name)
+    for key in keys:
+        dataset(columns, key, [float(entry.get(key, math.nan)) for entry in column])
+    if any(list(entry) != keys for entry in column):
+        dataset(group, f"{name}_keys", [",".join(entry) for entry in column], text=True)
 
 
-def new_group(parent: h5py.Group, name: str) -> h5py.Group:
-    return parent.create_group(name, track_order=True)
-
-
-def _write_table(group: h5py.Group, kind: type, rows: Sequence[Any]) -> None:
-    group.attrs["rows"] = len(rows)
+def _write_table(group: GroupID, kind: type, rows: Sequence[Any]) -> None:
+    attribute(group, "rows", len(rows))
     for name, form, item, _, _ in _fields(kind) if rows else ():
         column = [getattr(row, name) for row in rows]
         if form == "scalar":
-            _dataset(
-                group,
-                name,
-                [value if value is not None else "" if item is str else math.nan for value in column],
-                item is str,
-            )
+            absent = "" if item is str else math.nan
+            dataset(group, name, [absent if value is None else item(value) for value in column], item is str)
         elif form == "array":
-            _dataset(group, name, column)
+            dataset(group, name, column)
         elif form == "mapping":
-            columns = new_group(group, name)
-            for key in dict.fromkeys(itertools.chain(*column)):
-                _dataset(columns, key, [entry.get(key, math.nan) for entry in column])
+            _write_mappings(group, name, column)
         else:
             lists = [[entry] * (entry is not None) for entry in column] if form == "record" else column
-            _dataset(group, f"{name}_count", [len(entries) for entries in lists])
+            dataset(group, f"{name}_count", [len(entries) for entries in lists])
             if form == "texts":
-                _dataset(group, name, list(itertools.chain(*lists)), text=True)
+                dataset(group, name, list(itertools.chain(*lists)), text=True)
             else:
                 _write_table(new_group(group, name), item, list(itertools.chain(*lists)))
 
 
-def write(group: h5py.Group, record: Any) -> None:
+def write(group: GroupID, record: Any) -> None:
     for name, form, item, _, _ in _fields(type(record)):
         value = getattr(record, name)
         if value is None:
             continue
         if form == "scalar":
-            group.attrs[name] = item(value)
+            attribute(group, name, item(value))
         elif form in ("array", "texts", "model"):
-            _dataset(group, name, value.to_toml() if form == "model" else value, text=form != "array")
+            dataset(group, name, [value.to_toml()] if form == "model" else value, text=form != "array")
         elif form == "mapping":
             entries = new_group(group, name)
             for key, entry in value.items():
-                _dataset(entries, key, entry)
+                dataset(entries, key, entry)
         elif form == "record":
             write(new_group(group, name), value)
         elif item in _TABLES:
             _write_table(new_group(group, name), item, value)
         else:
-            members = new_group(group, name)
+            inner = new_group(group, name)
             for k, member in enumerate(value):
-                write(new_group(members, str(k)), member)
+                write(new_group(inner, str(k)), member)
 
 
-def _scalar(value: Any, kind: type, place: str) -> Any:
-    value = value.item() if isinstance(value, np.generic) else value
+def _scalar(value: Any, kind: type, group: GroupID, name: str) -> Any:
     if not isinstance(value, (int, float) if kind is float else kind):
-        raise ArchiveError(f"{shorten(place)} should be a {kind.__name__}")
+        refuse(group, name, f"should be of the type {kind.__name__}")
     return kind(value)
 
 
-def _read_table(guard: Guard, group: h5py.Group, kind: type) -> list[Any]:
-    count, columns = _scalar(group.attrs["rows"], int, group.name), dict[str, list[Any]]()
+def _list(guard: Guard, group: GroupID, name: str, kind: type, count: int | None = None) -> list[Any]:
+    values = guard.array(group, name)
+    if values.ndim != 1 or count not in (None, len(values)):
+        refuse(group, name, "has the wrong size")
+    guard.spend(_CELL_COST * len(values), group, name)
+    return [_scalar(value, kind, group, name) for value in values.tolist()]
+
+
+def _numbers(guard: Guard, group: GroupID, name: str) -> Array:
+    if (values := guard.array(group, name)).dtype.kind == "O" or not values.ndim:
+        refuse(group, name, "should be an array of numbers")
+    return values
+
+
+def _read_mappings(guard: Guard, group: GroupID, name: str, count: int) -> list[dict[str, float]]:
+    inner, listed = guard.group(group, name), f"{name}_keys"
+    columns = {key: _list(guard, inner, key, float, count) for key in members(inner)}
+    if not has(group, listed):
+        return [{key: column[k] for key, column in columns.items()} for k in range(count)]
+    keys = _list(guard, group, listed, str, count)
+    return [{key: columns[key][k] for key in keys[k].split(",") if key} for k in range(count)]
+
+
+def _read_table(guard: Guard, group: GroupID, kind: type) -> list[Any]:
+    count, columns = _scalar(guard.attribute(group, "rows"), int, group, "rows"), dict[str, list[Any]]()
+    guard.spend(_ROW_COST * abs(count), group, "rows")
     for name, form, item, optional, required in _fields(kind) if count else ():
-        if name not in group and not required:
+        if not required and not has(group, name):
             continue
         if form == "scalar":
-            values = [
-                _scalar(value, item, f"{group.name}/{name}") for value in guard.array(group, name).tolist()
-            ]
-            columns[name] = [
-                None if optional and (value == "" or value != value) else value for value in values
-            ]
+            values = _list(guard, group, name, item, count)
+            columns[name] = [None if optional and (v == "" or v != v) else v for v in values]
         elif form == "array":
-            columns[name] = list(guard.array(group, name))
+            if (block := _numbers(guard, group, name)).shape[:-1] != (count,):
+                refuse(group, name, "has the wrong size")
+            columns[name] = list(block)
         elif form == "mapping":
-            entries = guard.group(group, name)
-            named = {key: guard.array(entries, key).astype(float).tolist() for key in entries}
-            rows = len(next(iter((*named.values(), *columns.values()))))
-            columns[name] = [
-                {key: values[k] for key, values in named.items() if values[k] == values[k]}
-                for k in range(rows)
-            ]
+            columns[name] = _read_mappings(guard, group, name, count)
         else:
-            flat = (
-                list(map(str, guard.array(group, name)))
-                if form == "texts"
-                else _read_table(guard, guard.group(group, name), item)
-            )
-            ends = [0, *itertools.accumulate(guard.array(group, f"{name}_count").tolist())]
-            parts = [tuple(flat[a:b]) for a, b in itertools.pairwise(ends)]
+            inner = None if form == "texts" else guard.group(group, name)
+            flat = _list(guard, group, name, str) if inner is None else _read_table(guard, inner, item)
+            counts = _list(guard, group, f"{name}_count", int, count)
+            if min(counts) < 0 or sum(counts) != len(flat):
+                refuse(group, name, "has the wrong size")
+            parts = [tuple(flat[a:b]) for a, b in itertools.pairwise([0, *itertools.accumulate(counts)])]
             columns[name] = [part[0] if part else None for part in parts] if form == "record" else parts
     return [kind(**dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True)]
 
 
-def read(guard: Guard, group: h5py.Group, kind: type) -> Any:
+def _read_entry(guard: Guard, group: GroupID, key: str, item: type, texts: bool) -> Any:
+    if item is float:
+        return _scalar(guard.array(group, key).item(), float, group, key)
+    if item is tuple:
+        return tuple(_list(guard, group, key, float))
+    return guard.array(group, key) if texts else _numbers(guard, group, key)
+
+
+def _read_field(guard: Guard, group: GroupID, field: _Field, texts: bool) -> Any:
+    name, form, item, _, _ = field
+    if form == "scalar":
+        return _scalar(guard.attribute(group, name), item, group, name)
+    if form == "array":
+        return _numbers(guard, group, name)
+    if form == "texts":
+        return tuple(_list(guard, group, name, str))
+    if form == "model":
+        if len(text := _list(guard, group, name, str, 1)[0]) > _MODEL_LENGTH:
+            refuse(group, name, f"is longer than the limit of {_MODEL_LENGTH:,} characters")
+        return read_toml(text)
+    inner = guard.group(group, name)
+    if form == "mapping":
+        return {key: _read_entry(guard, inner, key, item, texts) for key in members(inner)}
+    if form == "record":
+        return read(guard, inner, item)
+    if item in _TABLES:
+        return tuple(_read_table(guard, inner, item))
+    return tuple(read(guard, guard.group(inner, str(k)), item) for k in range(len(inner)))
+
+
+def read(guard: Guard, group: GroupID, kind: type) -> Any:
     """A field that has a default may be absent, so that later releases can add fields."""
-    fields: dict[str, Any] = {}
-    for name, form, item, _, required in _fields(kind):
-        if name not in (group.attrs if form == "scalar" else group):
-            if required:
-                raise ArchiveError(f"{shorten(group.name)}/{name} is missing")
-        elif form == "scalar":
-            fields[name] = _scalar(group.attrs[name], item, f"{group.name}/{name}")
-        elif form == "array":
-            fields[name] = np.asarray(guard.array(group, name))
-        elif form == "texts":
-            fields[name] = tuple(map(str, guard.array(group, name)))
-        elif form == "model":
-            text = _scalar(guard.array(group, name), str, f"{group.name}/{name}")
-            if len(text) > 4 * limits.FILE_BYTES:
-                raise ArchiveError(f"its model is larger than the limit of {4 * limits.FILE_BYTES:,} bytes")
-            fields[name] = read_toml(text)
-        else:
-            inner = guard.group(group, name)
-            if form == "mapping":
-                convert = {float: float, tuple: lambda pair: tuple(pair.astype(float).tolist())}.get(
-                    item, np.asarray
-                )
-                fields[name] = {key: convert(guard.array(inner, key)) for key in inner}  # type: ignore[operator]
-            elif form == "record":
-                fields[name] = read(guard, inner, item)
-            elif item in _TABLES:
-                fields[name] = tuple(_read_table(guard, inner, item))
-            else:
-                fields[name] = tuple(read(guard, guard.group(inner, str(k)), item) for k in range(len(inner)))
-    return kind(**fields)
+    present = (
+        field
+        for field in _fields(kind)
+        if field.required or (has_attribute if field.form == "scalar" else has)(group, field.name)
+    )
+    return kind(**{field.name: _read_field(guard, group, field, kind is Sweep) for field in present})

@@ -4,8 +4,10 @@ import contextlib
 import os
 import secrets
 import shutil
+import struct
 from collections.abc import Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 from bifcomp.errors import InputError, shorten
 
@@ -34,6 +36,38 @@ def check_writable(path: PathLike) -> Path:
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}; choose another path") from None
     return target
+
+
+@contextlib.contextmanager
+def in_turn(path: PathLike) -> Iterator[None]:
+    """Let processes that change a file take turns. The lock is on its folder, since the file is replaced."""
+    folder = check_writable(path).parent
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(ImportError, OSError):  # Windows and some network file systems
+            import fcntl
+
+            stack.callback(os.close, handle := os.open(folder, os.O_RDONLY))
+            fcntl.flock(handle, fcntl.LOCK_EX)
+        yield
+
+
+def claim(file: BinaryIO) -> bool:
+    """Lock an open file against other writers, but not readers. Returns False if another has it.
+
+    The lock goes with the process, however that ends.
+    """
+    try:
+        import fcntl
+
+        if hasattr(fcntl, "F_OFD_SETLK"):  # unlike lockf, this outlasts the closing of the file elsewhere
+            fcntl.fcntl(file, fcntl.F_OFD_SETLK, struct.pack("h62x", fcntl.F_WRLCK))
+        else:
+            fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        return False
+    except (ImportError, OSError):
+        pass  # Windows and some network file systems
+    return True
 
 
 @contextlib.contextmanager

@@ -4,26 +4,16 @@ HDF5 cannot be extended in a way that survives a kill at any moment. Appending c
 a checksum, and one that is cut off is simply not there.
 """
 
-import dataclasses
-import functools
 import io
 import json
 import struct
 import zlib
 from collections.abc import Iterator
-from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-import h5py
+from bifcomp.results.sweep import Summary
 
-from bifcomp.errors import ArchiveError
-from bifcomp.results.results import Result
-from bifcomp.results.sweep import Summary, Sweep, tabulate
-from bifcomp.storage.guarded import Guard
-
-_HEAD = struct.Struct(
-    "<4sIIII"
-)  # a mark, the run, the lengths of the summary and of the image, their checksum
+_HEAD = struct.Struct("<4sIIII")  # a mark, the run, the lengths of the summary and the image, their checksum
 _MARK = b"bifc"
 
 
@@ -60,30 +50,8 @@ def entries(file: BinaryIO, offset: int) -> Iterator[Entry]:
     file.seek(offset)
 
 
-def _fetch(path: Path, name: str, run: int) -> Result:
-    from bifcomp.storage import archive
-
-    with archive.opened(path) as (file, guard):
-        if "journal_at" not in file.attrs:
-            return archive.read_result(
-                guard, guard.group(guard.group(guard.group(file, name), archive.RUNS), str(run))
-            )
-        with path.open("rb") as raw:
-            image = next(
-                (entry.image for entry in entries(raw, int(file.attrs["journal_at"])) if entry.run == run),
-                None,
-            )
-        if not image:
-            raise ArchiveError(f"run {run} is missing")
-        with h5py.File(io.BytesIO(image), "r") as single:
-            guard = Guard(len(image))
-            return archive.read_result(guard, guard.group(single, archive.UNNAMED))
-
-
-def attach(sweep: Sweep, path: Path, name: str, offset: int) -> Sweep:
-    """The sweep with its link to its runs; and if it has a journal, with the tables of the runs in that."""
-    tables = {}
-    if offset:
-        with path.open("rb") as file:
-            tables = tabulate(sweep.windows, len(sweep), (entry[:2] for entry in entries(file, offset)))
-    return dataclasses.replace(sweep, _fetch=functools.partial(_fetch, path, name), **tables)
+def summaries(file: BinaryIO, offset: int, places: dict[int, int]) -> Iterator[tuple[int, Summary]]:
+    """Each run with its summary. `places` is filled with the offsets of the entries."""
+    for entry in entries(file, offset):
+        places[entry.run], offset = offset, file.tell()
+        yield entry.run, entry.summary

@@ -2,10 +2,12 @@
 
 import contextlib
 import itertools
+import math
 import pickle
 import queue
 import subprocess
 import threading
+import time
 from collections.abc import Generator, Iterator
 from typing import Any
 
@@ -14,7 +16,8 @@ from bifcomp.processes import end, launch
 from bifcomp.storage.journal import Entry
 from bifcomp.sweeps.job import Job, Task, failed, perform
 
-Entries = Generator[Entry, None, None]
+Entries = Generator[Entry | None, None, None]  # None says that a while has passed with no run finished
+_WHILE, _PATIENCE = 0.5, 10.0  # seconds: between signs of life, and to wait for a scheduler
 _TRIES = 3  # a run that takes this many workers down with it has failed
 
 
@@ -25,7 +28,7 @@ def here(job: Job, tasks: Iterator[Task]) -> Entries:
 class _Pool:
     def __init__(self, job: Job, tasks: Iterator[Task], workers: int) -> None:
         self.job, self.tasks, self.lock, self.closed = job, tasks, threading.Lock(), False
-        self.results: queue.Queue[Entry | Exception | None] = queue.Queue(maxsize=4 * workers)
+        self.results: queue.Queue[Entry | Exception | None] = queue.Queue(maxsize=16 * workers)
         self.processes: list[subprocess.Popen[bytes]] = []
         self.answered = False
 
@@ -63,6 +66,8 @@ class _Pool:
                         )
                     entry = failed(task[0], f"its worker died {_TRIES} times, last with status {status}")
                 self.results.put(entry)
+        except OSError as error:
+            self.results.put(EngineError(f"cannot start a worker: {error.strerror}; try fewer workers"))
         except Exception as error:
             self.results.put(error)
         self.results.put(None)
@@ -80,11 +85,16 @@ def in_processes(job: Job, tasks: Iterator[Task], workers: int) -> Entries:
     for thread in threads:
         thread.start()
     try:
-        for _ in threads:
-            for result in iter(pool.results.get, None):
-                if isinstance(result, Exception):
-                    raise result
-                yield result
+        while workers:
+            try:
+                result = pool.results.get(timeout=_WHILE)
+            except queue.Empty:
+                yield None
+                continue
+            if isinstance(result, Exception):
+                raise result
+            workers -= result is None
+            yield result
     finally:
         pool.close()
         while any(thread.is_alive() for thread in threads):
@@ -92,6 +102,38 @@ def in_processes(job: Job, tasks: Iterator[Task], workers: int) -> Entries:
                 pool.results.get(timeout=0.01)
         for process in pool.processes:
             end(process)
+
+
+def _gathered(job: Job, tasks: Iterator[Task], client: Any, killed: type[Exception]) -> Entries:
+    running, finished, room, counted = dict[Any, int](), queue.SimpleQueue[Any](), 0, -math.inf
+    try:
+        while True:
+            if time.monotonic() > counted + 2:  # a batch cluster grows as its jobs start
+                room, counted = 4 * max(sum(client.nthreads().values()), 4), time.monotonic()
+            for task in itertools.islice(tasks, max(room - len(running), 0)):
+                running[future := client.submit(perform, job, *task, pure=False)] = task[0]
+                future.add_done_callback(finished.put)
+            if not running:
+                return
+            try:
+                ready = [finished.get(timeout=_WHILE)]
+            except queue.Empty:
+                yield None
+                continue
+            ready += [finished.get() for _ in range(finished.qsize())]
+            good = [future for future in ready if future.status == "finished"]
+            entries = client.gather(good)  # in one trip
+            for future in ready:
+                run = running.pop(future)
+                try:
+                    entries += [] if future in good else [future.result()]
+                except killed:
+                    entries.append(failed(run, "the workers that ran it died"))
+                future.release()
+            yield from entries
+    finally:
+        for future in running:
+            future.release()
 
 
 def on_cluster(job: Job, tasks: Iterator[Task], client: Any) -> Entries:
@@ -103,30 +145,17 @@ def on_cluster(job: Job, tasks: Iterator[Task], client: Any) -> Entries:
     with contextlib.ExitStack() as stack:
         if isinstance(client, str):
             try:
-                client = stack.enter_context(distributed.Client(client, timeout=10, set_as_default=False))
+                connection = distributed.Client(client, timeout=_PATIENCE, set_as_default=False)
             except (OSError, ValueError) as error:
                 raise EngineError(
-                    f"cannot reach a Dask scheduler at {shorten(client)}: {shorten(error, 160)}"
+                    f"cannot reach a Dask scheduler at {shorten(client)} ({shorten(error, 160)}); "
+                    "check the address that the scheduler printed"
                 ) from None
-        running, finished = dict[Any, int](), distributed.as_completed(loop=client.loop)
-        stack.callback(lambda: running and client.status == "running" and client.cancel(list(running)))
-        for count in itertools.count():
-            if count % 64 == 0:  # a batch cluster grows as its jobs start
-                room = 4 * max(sum(client.nthreads().values()), 4)
-            for task in itertools.islice(tasks, max(room - len(running), 0)):
-                running[future := client.submit(perform, job, *task, pure=False)] = task[0]
-                finished.add(future)
-            if not running:
-                return
-            future = next(finished)
-            run = running.pop(future)
-            try:
-                entry = future.result()
-            except distributed.KilledWorker:
-                entry = failed(run, "the workers that ran it died")
-            except Exception as error:
-                raise EngineError(
-                    f"the cluster failed ({type(error).__name__}: {shorten(error, 160)}); run the sweep again to resume"
-                ) from None
-            future.release()
-            yield entry
+            stack.callback((client := connection).close)
+        try:
+            yield from _gathered(job, tasks, client, distributed.KilledWorker)
+        except Exception as error:
+            raise EngineError(
+                f"the cluster failed ({type(error).__name__}: {shorten(error, 160)}); "
+                "run the sweep again to resume"
+            ) from None

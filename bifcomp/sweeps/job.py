@@ -1,13 +1,12 @@
 """One run of a sweep, as a worker does it."""
 
-import dataclasses
-import io
 from dataclasses import dataclass
 
 from bifcomp.analysis.outcomes import name_of
 from bifcomp.analysis.rerun import analyse
 from bifcomp.errors import BifcompError, shorten
 from bifcomp.modelling.model import Model
+from bifcomp.progress import hushed
 from bifcomp.results.records import Settings
 from bifcomp.results.sweep import summarise
 from bifcomp.results.window import Window
@@ -39,15 +38,12 @@ def failed(run: int, reason: str) -> Entry:
 def perform(job: Job, run: int, values: dict[str, float]) -> Entry:
     try:
         model = job.model.with_parameters(values)
-        result = analyse(
-            **{field.name: getattr(job, field.name) for field in dataclasses.fields(job)} | {"model": model}
-        )
+        with hushed():
+            result = analyse(model, job.analysis, job.windows, job.engine, job.cycles, job.settings)
         summary = summarise(result, lambda alive: name_of(prepare(model), (("equilibrium", alive),))[0])
-        image = io.BytesIO()
-        with archive.create(image) as file:
-            archive.write_result(file, archive.UNNAMED, result)
+        image = archive.image_of(result)
     except Exception as error:  # whatever one run does, the others go on
         return failed(
             run, str(error) if isinstance(error, BifcompError) else f"{type(error).__name__}: {error}"
         )
-    return Entry(run, summary, image.getvalue())
+    return Entry(run, summary, image)

@@ -3,17 +3,15 @@
 import contextlib
 import dataclasses
 import hashlib
-import io
-import itertools
 import numbers
 import os
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator, Mapping
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import h5py
 import numpy as np
 
+from bifcomp.arrays import Array
 from bifcomp.engines.choice import check_engine
 from bifcomp.errors import ArchiveError, InputError, shorten
 from bifcomp.modelling.loading import ModelLike, as_model
@@ -23,7 +21,8 @@ from bifcomp.results.base import same
 from bifcomp.results.records import Settings
 from bifcomp.results.sweep import Sweep, tabulate
 from bifcomp.storage import archive, journal
-from bifcomp.storage.files import PathLike, check_writable, replacing
+from bifcomp.storage.assembly import assembling
+from bifcomp.storage.files import PathLike, check_writable, claim, in_turn, replacing
 from bifcomp.sweeps import executors
 from bifcomp.sweeps.job import Job, Task
 from bifcomp.sweeps.plans import as_plan, read_table
@@ -39,18 +38,21 @@ _MUST_MATCH = {
     "settings": "other settings",
     "parameters": "other parameter sets",
 }
-_REOPEN = 100  # runs; HDF5 keeps caches that only closing the file frees
 
 
 def _planned(
     model: ModelLike, sets: Any, vary: Vary | None, cycles: bool, engine: str, settings: Settings | None
 ) -> Sweep:
     model, vary = as_model(model), vary or {}
-    analysis = _ANALYSES[min(len(vary), 2)]
+    if not isinstance(vary, Mapping) or len(vary) > 2:
+        raise InputError('a sweep varies no parameter, one or two, given as in {"K": (1, 10)}')
+    if not isinstance(settings, Settings | None):
+        raise InputError(f"settings must be a Settings, not {shorten(repr(settings))}")
+    analysis = _ANALYSES[len(vary)]
     if cycles and analysis != "diagram":
         raise InputError("only a diagram, with one varied parameter, can follow cycles")
     check_engine(engine, cycles)
-    windows = read_windows(model, vary, min(len(vary), 2))[1]
+    windows = read_windows(model, vary, len(vary))[1]
     plan = read_table(sets) if isinstance(sets, str | os.PathLike) else as_plan(sets)
     named = {model._spelling(name, model.parameters): column for name, column in plan.items()}
     model.with_parameters({name: column[0] for name, column in named.items()})
@@ -70,109 +72,65 @@ def _planned(
     )
 
 
-def _begin(plan: Sweep, path: Path) -> None:
-    """Make the archive; or, if it is there, make sure that it is of this very sweep."""
-    if not path.exists() or not path.stat().st_size:
-        with replacing(path) as draft:
-            with archive.create(draft) as file:
-                archive.write_result(file, archive.UNNAMED, plan)
-                file.attrs["journal_at"] = 0
-            with h5py.File(draft, "r+") as file:
-                file.attrs.modify("journal_at", draft.stat().st_size)
-        return
-    with archive.opened(path) as (file, guard):
-        unfinished, ours = (
-            "journal_at" in file.attrs,
-            archive.UNNAMED in file and guard.group(file, archive.UNNAMED).attrs.get("analysis") == "sweep",
-        )
-    if not ours:
-        raise ArchiveError(
-            f"will not overwrite {path}: it holds results that are no sweep; choose another path"
-        )
-    old = archive.load(path)
+def _check_same(plan: Sweep, file: archive.Opened) -> str:
+    """Why the archive is not one of this very sweep; nothing if it is."""
+    if file.analysis(archive.UNNAMED) != "sweep":
+        return "it holds results that are no sweep"
+    old = file.read(archive.UNNAMED)
     differences = [
         what for name, what in _MUST_MATCH.items() if not same(getattr(old, name), getattr(plan, name))
     ]
     differences += ["another order of states"] * (old.model.states != plan.model.states and not differences)
-    differences += [f"bifcomp {old.version}"] * (unfinished and old.version != plan.version)
-    if differences:
-        raise ArchiveError(
-            f"will not resume {path}: it was started with {' and '.join(differences)}; choose another path, or remove it"
-        )
+    differences += [f"bifcomp {shorten(old.version)}"] * (file.journal_at > 0 and old.version != plan.version)
+    return f"it was started with {' and '.join(differences)}" if differences else ""
 
 
-@contextlib.contextmanager
-def _exclusive(path: Path) -> Iterator[BinaryIO]:
-    """The archive, for appending. The lock goes with the process, however that ends."""
-    with path.open("r+b") as file:
-        with contextlib.suppress(ImportError):
-            import fcntl
-
-            try:
-                fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except (BlockingIOError, PermissionError):
-                raise ArchiveError(f"another sweep is writing {path}; wait for it, or stop it") from None
-            except OSError:
-                pass  # some network file systems have no locks
-        yield file
-
-
-def _fresh(plan: Sweep, done: np.ndarray, workers: int, client: Any) -> executors.Entries:
+def _fresh(plan: Sweep, done: Array, workers: int, client: Any) -> executors.Entries:
     job = Job(plan.model, plan.of, plan.windows, plan.engine, plan.with_cycles, plan.settings)
-    tasks: Iterator[Task] = (
-        (run, {name: float(column[run]) for name, column in plan.parameters.items()})
-        for run in range(len(plan))
-        if not done[run]
-    )
+    tasks: Iterator[Task] = ((run, plan.values_of(run)) for run in range(len(plan)) if not done[run])
     if client is not None:
         return executors.on_cluster(job, tasks, client)
     workers = min(workers, len(plan) - int(done.sum()))
     return executors.here(job, tasks) if workers <= 1 else executors.in_processes(job, tasks, workers)
 
 
-def _all_entries(plan: Sweep, file: BinaryIO, offset: int, workers: int, client: Any) -> executors.Entries:
+def _all_entries(
+    plan: Sweep, file: BinaryIO, offset: int, workers: int, client: Any
+) -> Generator[journal.Entry, None, None]:
     """The runs that the journal has, then the rest as they finish and are added to it."""
     done = np.zeros(len(plan), dtype=bool)
-    for entry in journal.entries(file, offset):
-        done[entry.run] = True
-        yield entry
+    with Progress("Reading the finished runs") as progress:
+        for count, old in enumerate(journal.entries(file, offset)):
+            if old.run >= len(plan) or done[old.run]:
+                raise ArchiveError(f"will not resume {file.name}: the file is damaged; remove it")
+            done[old.run] = True
+            progress.show(f"{count:,}")
+            yield old
     file.truncate()
     with (
         Progress("Sweep", len(plan), int(done.sum())) as progress,
         contextlib.closing(_fresh(plan, done, workers, client)) as fresh,
     ):
         for entry in fresh:
-            file.write(entry.packed())
-            file.flush()
-            progress.advance()
-            yield entry
+            if entry:
+                file.write(entry.packed())
+                file.flush()
+                yield entry
+            progress.advance(entry is not None)
 
 
-def _complete(plan: Sweep, path: Path, workers: int, client: Any) -> None:
+def _complete(plan: Sweep, path: Path, file: BinaryIO, offset: int, workers: int, client: Any) -> None:
     """Run what is left. The finished archive grows beside the journal, and takes its place at the end."""
-    with archive.opened(path) as (header, _):
-        offset = int(header.attrs.get("journal_at", 0))
-    if not offset:
-        return
-    tag = hashlib.sha256(os.fsencode(path.name)).hexdigest()[:8]
+    tag = hashlib.sha256(os.fsencode(path.name)).hexdigest()[:8]  # a killed sweep's draft is used again
     with (
-        _exclusive(path) as file,
         replacing(path, tag) as draft,
         contextlib.closing(_all_entries(plan, file, offset, workers, client)) as entries,
+        assembling(draft) as assembly,
     ):
-        with archive.create(draft) as final:
-            final.create_group(archive.RUNS)
-        for first in entries:
-            with h5py.File(draft, "r+", libver=archive.VERSIONS) as final:
-                runs = final[archive.RUNS]
-                for entry in itertools.chain([first], itertools.islice(entries, _REOPEN)):
-                    if entry.image:
-                        with h5py.File(io.BytesIO(entry.image), "r") as single:
-                            single.copy(archive.UNNAMED, runs, str(entry.run))
+        for entry in entries:
+            assembly.add(entry)
         tables = tabulate(plan.windows, len(plan), (entry[:2] for entry in journal.entries(file, offset)))
-        with h5py.File(draft, "r+", libver=archive.VERSIONS) as final:
-            archive.write_result(final, archive.UNNAMED, dataclasses.replace(plan, **tables))
-            final.move(archive.RUNS, f"{archive.UNNAMED}/{archive.RUNS}")
+        assembly.finish(dataclasses.replace(plan, **tables))
 
 
 def sweep(
@@ -207,6 +165,20 @@ def sweep(
         raise InputError("client must be a dask.distributed client, or the address of a scheduler")
     target = check_writable(path)
     plan = _planned(model, sets, vary, cycles, engine, settings)
-    _begin(plan, target)
-    _complete(plan, target, workers or cores(), client)
+    with in_turn(target):
+        if not target.exists() or not target.stat().st_size:
+            with replacing(target) as draft:
+                draft.write_bytes(archive.image_of(plan, with_journal=True))
+    try:
+        with target.open("r+b") as file:
+            if not claim(file):
+                raise ArchiveError(f"another sweep is writing {path}; wait for it, or stop it")
+            with archive.opened(path, file) as old:
+                objection, offset = _check_same(plan, old), old.journal_at
+            if objection:
+                raise ArchiveError(f"will not resume {path}: {objection}; choose another path, or remove it")
+            if offset:
+                _complete(plan, target, file, offset, workers or cores(), client)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}; the finished runs are kept") from None
     return archive.load(target)

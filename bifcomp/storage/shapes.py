@@ -1,0 +1,80 @@
+"""Check that the parts of a loaded result fit together, which they may not after an edit by hand."""
+
+import dataclasses
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from bifcomp.errors import ArchiveError
+from bifcomp.results.sweep import Sweep, tabulate
+
+_WINDOWS = {"diagram": 1, "map": 2}
+_LINES = ("branches", "curves", "families", "trajectories", "separatrices")
+
+
+def _even(columns: Iterable[Any]) -> bool:
+    return len({column.shape[:1] for column in columns}) == 1
+
+
+def _arrays(record: Any) -> Iterator[Any]:
+    for field in dataclasses.fields(record):
+        value = getattr(record, field.name)
+        for item in value.values() if isinstance(value, dict) else [value]:
+            if isinstance(item, np.ndarray):
+                yield item
+
+
+def _line(line: Any, varied: set[str], states: set[str]) -> bool:
+    named = [line.min, line.max, line.orbits] if hasattr(line, "orbits") else [line.values]
+    return (
+        varied <= line.values.keys()
+        and all(states <= table.keys() for table in named)
+        and all(column.ndim == 1 and len(column) for column in line.values.values())
+        and _even(_arrays(line))
+    )
+
+
+def _region(region: Any) -> bool:
+    rings, vertices = region.rings, region.vertices
+    return rings.shape[1:] == (2,) and rings.dtype.kind == "i" and vertices.shape == (rings[:, 1].sum(), 2)
+
+
+def _sweep(sweep: Sweep) -> Iterator[tuple[str, bool]]:
+    for name, empty in tabulate(sweep.windows, 0, ()).items():
+        table = getattr(sweep, name)
+        kinds = [[(key, c.dtype.kind, c.ndim) for key, c in own.items()] for own in (table, empty)]
+        yield name, kinds[0] == kinds[1] and _even(table.values())
+        runs = next(iter(table.values()))
+        yield name, name == "runs" or bool(((runs >= 0) & (runs < len(sweep))).all())
+    yield "parameters", bool(sweep.parameters) and _even([sweep.runs["status"], *sweep.parameters.values()])
+
+
+def _verdicts(result: Any) -> Iterator[tuple[str, bool]]:
+    windows = getattr(result, "windows", ())
+    varied = {window.name for window in windows}
+    states = set(result.model.states) - varied
+    yield "windows", len(varied) == _WINDOWS.get(getattr(result, "of", result.analysis), 0)
+    yield "windows", all(w.low < w.high and (w.low > 0 or not w.log) for w in windows)
+    yield "domain", all(len(ends) == 2 for ends in result.domain.values())
+    if isinstance(result, Sweep):
+        yield from _sweep(result)
+        return
+    for name in _LINES:
+        yield name, all(_line(line, varied, states) for line in getattr(result, name, ()))
+    for name in ("points", "equilibria"):
+        rows = getattr(result, name, ())
+        yield (
+            name,
+            all(states <= r.state.keys() and varied == set(getattr(r, "parameters", ())) for r in rows),
+        )
+    yield "cycles", all(states <= c.min.keys() & c.max.keys() for c in getattr(result, "cycles", ()))
+    yield "unproved", all(box.low.keys() == box.high.keys() for box in getattr(result, "unproved", ()))
+    yield "regions", all(map(_region, getattr(result, "regions", ())))
+    yield "trajectories", result.analysis != "simulation" or bool(result.trajectories)
+
+
+def check(result: Any) -> None:
+    for name, good in _verdicts(result):
+        if not good:
+            raise ArchiveError(f"the file is damaged: a part of its {name} is missing, or has the wrong size")
