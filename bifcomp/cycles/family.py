@@ -22,6 +22,7 @@ from bifcomp.systems.problem import scale_at
 SMALLEST = 2e-3  # the amplitude, in units of the scale, at which a family leaves a Hopf point
 RAREST = 1e-5  # the share of its floor at which a species counts as gone
 _NOISE = 1e-9
+_FINE = 2e-3  # two crossings of the unit circle closer than this step can be missed
 _MOST_WORK = 1e6  # intervals solved for one family
 _TRUSTED = 1e-3  # the error of the trivial multiplier up to which the others are believed
 
@@ -96,7 +97,7 @@ class Follower:
             known,
         )
         self.window = family.solver.frame.system.windows[0]
-        self._shortest = np.inf
+        self._shortest, self._slopes = np.inf, list[float]()
         self._rarest = np.where(
             self.solver.motion.logs, np.log(RAREST * self.solver.limits[FLOOR, : self.solver.n]), -np.inf
         ).tolist()
@@ -225,6 +226,19 @@ class Follower:
                 )
         return sorted(found, key=lambda event: event[0])
 
+    def _may_hide(self, a: Orbit, b: Orbit, step: float) -> bool:
+        """Whether a multiplier may leave the unit circle and come back, or the reverse, within the step.
+
+        If it bends one way it stays behind its last secant, so that secant has to reach the circle too.
+        """
+        pairs = list(zip(a.growth, b.growth, strict=True))
+        if self.solver.n > 2 and self._turns(a, b) and all(p * q > 0 for p, q in pairs):
+            return True
+        return any(
+            p * q > 0 and _NOISE < abs(p) < 0.5 and p * (p + slope * step) < 0
+            for (p, q), slope in zip(pairs, self._slopes, strict=False)
+        )
+
     def _acceptable(self, a: Orbit, b: Orbit, step: float) -> tuple[bool, float]:
         """Whether to keep a step, and the factor for the next."""
         turn, moved = b.turn, 0.0
@@ -238,6 +252,8 @@ class Follower:
                 and min(a.logs[0].real, b.logs[0].real) > -3
             ):
                 moved = 1.0
+        if self._trusted(b) and step > _FINE and self._may_hide(a, b, step):
+            return False, 0.5
         factor = min(2.0, 0.15 / (turn + 1e-9), 0.3 / (moved + 1e-9), 1.0 if b.steps > 5 else 2.0)
         return bool(turn < 0.35 and moved < 0.7), max(factor, 0.3)
 
@@ -361,6 +377,7 @@ class Follower:
                 return "branch-of-cycles"
             if len(rows) > 12 and self._closes(a, b):
                 return "closed"
+            self._slopes = [(q - p) / step for p, q in zip(a.growth, b.growth, strict=True)]
             a, step = b, step * factor
         return "step-limit"
 

@@ -131,3 +131,8 @@ def test_units_change_no_period(size, time):
     assert family.period[-1] == approx(np.pi / time, rel=1e-9) and family.max["x"][-1] == approx(
         size, rel=1e-6
     )
+
+
+def test_two_crossings_within_one_usual_step():
+    diagram = with_cycles(polar("p - s", z="z*(1e-4 - (s - 0.5)^2 - z)").with_domain(z=(0, 3)))
+    assert places(diagram, "transcritical-of-cycles") == approx([0.49, 0.51], abs=1e-7)
