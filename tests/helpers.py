@@ -21,10 +21,8 @@ def polar(growth, turning="1", parameters=("p",), size=3, **others):
 def chain(count):
     """Competitors in a row, each hindered by its neighbours. The first grows at the rate p."""
     names = [f"x{i}" for i in range(count)]
-    equations = {
-        name: f"{name}*({1 if i else 'p'} - {name} - 0.3*({'+'.join(names[max(i - 1, 0) : i] + names[i + 1 : i + 2])}))"
-        for i, name in enumerate(names)
-    }
+    rivals = ["+".join(names[max(i - 1, 0) : i] + names[i + 1 : i + 2]) for i in range(count)]
+    equations = {x: f"{x}*({1 if i else 'p'} - {x} - 0.3*({rivals[i]}))" for i, x in enumerate(names)}
     return boxed(equations, {"p": 1}, 0, 3, start=dict.fromkeys(names, 0.6))
 
 

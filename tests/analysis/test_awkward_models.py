@@ -61,7 +61,7 @@ def test_a_removable_zero_over_zero():
 
 
 def test_hodgkin_and_huxley_as_typed():
-    """Hassard (1978) gives the Hopf points at 9.78 and 154.53, for a leak potential 0.014 mV lower."""
+    """The textbook Hopf points, with two rates that are 0/0 inside the domain."""
     equations = {
         "V": "I - 120*m^3*h*(V - 50) - 36*n^4*(V + 77) - 0.3*(V + 54.401)",
         "m": "0.1*(V + 40)/(1 - exp(-(V + 40)/10))*(1 - m) - 4*exp(-(V + 65)/18)*m",

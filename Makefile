@@ -1,0 +1,34 @@
+# Each target sets up what it needs in a local virtual environment.
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: studies test test-install benchmarks
+
+studies: $(VENV)/installed
+	$(BIN)/python -m studies
+
+# The one diagram fills the kernel cache, so that the test processes do not each compile.
+test: $(VENV)/installed-for-tests
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/bifcomp diagram mortality --vary K=1:10 --cycles > /dev/null
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+test-install: $(VENV)/installed-for-tests
+	$(BIN)/pytest -q -m installation
+
+benchmarks: $(VENV)/installed
+	$(BIN)/python -m benchmarks
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/installed-for-tests: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[test]'
+	touch $@ $(VENV)/installed
