@@ -4,6 +4,7 @@ import contextlib
 import contextvars
 import os
 import sys
+import threading
 import time
 from collections.abc import Iterator
 from types import TracebackType
@@ -11,7 +12,43 @@ from types import TracebackType
 from bifcomp.processes import is_worker
 
 _QUIET_SECONDS = 1.0
+_TERMINAL_SECONDS, _LOG_SECONDS, _SILENT_SECONDS = 0.2, 3.0, 4.0
+_SETTLED = 16  # from so many steps on, the time left is judged without the slow first one
 _HUSHED = contextvars.ContextVar("hushed", default=False)
+
+
+class _Screen:
+    """Standard error, with the line that a terminal sees rewritten."""
+
+    def __init__(self) -> None:
+        self.width, self.written = 0, 0.0
+
+    def write(self, text: str, passing: bool) -> bool:
+        """Returns whether the text is one that the next will replace."""
+        if sys.stderr is None or os.environ.get("BIFCOMP_QUIET"):
+            return False
+        passing = passing and sys.stderr.isatty()
+        wipe = "\r" + " " * self.width + "\r" if self.width else ""
+        print(wipe + text, end="" if passing else "\n", file=sys.stderr, flush=True)
+        self.width, self.written = len(text) * passing, time.monotonic()
+        return passing
+
+    def clear(self) -> None:
+        if self.width:
+            self.write("", passing=True)
+
+
+_SCREEN = _Screen()
+
+
+def say(message: str) -> None:
+    _SCREEN.write(message, passing=False)
+
+
+def duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
 
 @contextlib.contextmanager
@@ -24,15 +61,24 @@ def hushed() -> Iterator[None]:
         _HUSHED.reset(token)
 
 
-def say(message: str) -> None:
-    if sys.stderr is not None and not os.environ.get("BIFCOMP_QUIET"):
-        print(message, file=sys.stderr, flush=True)
+@contextlib.contextmanager
+def signs_of_life() -> Iterator[None]:
+    """Show the time taken whenever the work itself has said nothing for a while."""
+    began, ended = time.monotonic(), threading.Event()
 
+    def watch() -> None:
+        while not ended.wait(_SILENT_SECONDS / 8):
+            if (now := time.monotonic()) > max(began, _SCREEN.written) + _SILENT_SECONDS:
+                with contextlib.suppress(OSError):
+                    _SCREEN.write(f"Still working, after {duration(now - began)}", passing=True)
 
-def duration(seconds: float) -> str:
-    if seconds < 90:
-        return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
+    (thread := threading.Thread(target=watch, daemon=True)).start()
+    try:
+        yield
+    finally:
+        ended.set()
+        thread.join()
+        _SCREEN.clear()
 
 
 class Progress:
@@ -40,34 +86,31 @@ class Progress:
 
     def __init__(self, title: str, total: int = 0, done: int = 0) -> None:
         self.title, self.total, self.done, self._before = title, total, done, done
-        self._began = time.monotonic()
-        self._due = self._began + _QUIET_SECONDS
-        self._width = 0
+        self._began = self._first = time.monotonic()
+        self._due, self._shown = self._began + _QUIET_SECONDS, False
 
     def __enter__(self) -> "Progress":
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
-        if self._width:
-            print("\r" + " " * self._width + "\r", end="", file=sys.stderr, flush=True)
+        if self._shown:
+            _SCREEN.clear()
 
     def advance(self, count: int = 1) -> None:
+        now = time.monotonic()
+        if self.done == self._before:
+            self._first = now
         self.done += count
-        if (now := time.monotonic()) < self._due:
+        if now < self._due:
             return
         state = f"{self.done:,} of {self.total:,}"
         if fresh := self.done - self._before:
-            state += f", about {duration((now - self._began) / fresh * (self.total - self.done))} left"
+            pace = (now - self._first) / (fresh - 1) if fresh >= _SETTLED else (now - self._began) / fresh
+            state += f", about {duration(pace * (self.total - self.done))} left"
         self.show(state)
 
     def show(self, state: str) -> None:
         now = time.monotonic()
-        if now < self._due or os.environ.get("BIFCOMP_QUIET") or is_worker() or _HUSHED.get():
-            return
-        line = f"{self.title}: {state}"
-        if sys.stderr is not None and sys.stderr.isatty():
-            print("\r" + line.ljust(self._width), end="", file=sys.stderr, flush=True)
-            self._width, self._due = len(line), now + 0.2
-        else:
-            say(line)
-            self._due = now + 3
+        if now >= self._due and not is_worker() and not _HUSHED.get():
+            self._shown = _SCREEN.write(f"{self.title}: {state}", passing=True)
+            self._due = now + (_TERMINAL_SECONDS if self._shown else _LOG_SECONDS)

@@ -1,10 +1,11 @@
 """The commands and their flags. Nothing heavy is imported here, so that --help is instant."""
 
 import argparse
+import itertools
 import re
 from typing import Any, NoReturn
 
-from bifcomp.errors import InputError, suggest
+from bifcomp.errors import InputError, shorten, suggest
 from bifcomp.version import VERSION
 
 _EXAMPLE = "bifcomp diagram mortality --vary K=1:10 --set G=0.5 -o hopf.h5 --plot hopf.png"
@@ -20,7 +21,7 @@ class Parser(argparse.ArgumentParser):
             raise InputError(
                 f"unknown command '{unknown[1]}'; {suggest(unknown[1], self.commands, 'commands')}"
             )
-        raise InputError(f"{message}; see '{self.prog} --help'")
+        raise InputError(f"{shorten(message, 200)}; see '{self.prog} --help'")
 
     def flags(self) -> list[str]:
         return [flag for action in self._actions for flag in action.option_strings if flag.startswith("--")]
@@ -43,7 +44,9 @@ def _view(parser: Parser) -> None:
     parser.add_argument("--x", metavar="NAME", help="what the figure has across")
     parser.add_argument("--y", metavar="NAME", help="what the figure has upwards; for cycles also 'period'")
     parser.add_argument("--z", metavar="NAME", help="a portrait's third state, or a sweep's outcome")
-    parser.add_argument("--log", metavar="AXES", default="", help="log axes: x, y or xy")
+    parser.add_argument(
+        "--log", metavar="AXES", default="", choices=("", "x", "y", "xy"), help="log axes: x, y or xy"
+    )
     parser.add_argument("--title", help="the figure's title")
 
 
@@ -176,14 +179,17 @@ def build() -> Parser:
 
 def parse(words: list[str]) -> argparse.Namespace:
     top = build()
+    if words and words[0] in top.commands:  # before argparse misses a flag that is only misspelt
+        parser = top.commands[words[0]]
+        for flag in (word.partition("=")[0] for word in itertools.takewhile("--".__ne__, words)):
+            if re.fullmatch(r"--\S+", flag) and flag not in parser.flags():
+                raise InputError(f"unknown flag '{shorten(flag)}'; {suggest(flag, parser.flags(), 'flags')}")
     args, extra = top.parse_known_args(words or ["--help"])
     if extra and extra[0].startswith("-"):
-        flag = extra[0].partition("=")[0]
-        raise InputError(
-            f"unknown flag '{flag}'; {suggest(flag, top.commands.get(args.command, top).flags(), 'flags')}"
-        )
+        place = "" if words[0] in top.commands else "; flags follow the command"
+        raise InputError(f"unknown flag '{shorten(extra[0])}'{place}; see 'bifcomp --help'")
     if extra or not args.command:
         raise InputError(
-            f"unexpected '{' '.join(extra)}'; give each NAME=VALUE its own flag, with no spaces in it"
+            f"unexpected '{shorten(' '.join(extra))}'; give each NAME=VALUE its own flag, without spaces"
         )
     return args

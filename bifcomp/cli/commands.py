@@ -1,18 +1,15 @@
 """What each command does."""
 
 import json
-import os
 import sys
 from argparse import Namespace
 from typing import Any
 
-import numpy as np
-
 import bifcomp
 from bifcomp.cli import requests
 from bifcomp.cli.illustrator import Illustrator
-from bifcomp.errors import InputError
-from bifcomp.modelling.values import number
+from bifcomp.errors import InputError, shorten
+from bifcomp.progress import signs_of_life
 from bifcomp.results import report
 from bifcomp.results.base import jsonable
 from bifcomp.results.tables import Table
@@ -23,13 +20,17 @@ def _print_json(data: object) -> None:
     print(json.dumps(data, allow_nan=False))
 
 
+def _warn(result: Any, place: str = "") -> None:
+    for line in report.warnings(result):
+        print(f"bifcomp: {place}{line}", file=sys.stderr)
+
+
 def _print(result: Any, as_json: bool) -> None:
     if not as_json:
         print(result)
         return
     _print_json(result.to_dict())
-    for line in report.warnings(result):
-        print(f"bifcomp: {line}", file=sys.stderr)
+    _warn(result)
 
 
 def _view(args: Namespace) -> dict[str, Any]:
@@ -39,11 +40,8 @@ def _view(args: Namespace) -> dict[str, Any]:
 def _compute(args: Namespace) -> Any:
     sets = requests.sets_of(args) if args.command == "sweep" else None
     model, settings = requests.model_of(args, sets), requests.settings_of(args)
-    vary = requests.ranges("--vary", getattr(args, "vary", []))
-    if args.command in ("diagram", "map") and len(vary) != (wanted := 1 + (args.command == "map")):
-        raise InputError(
-            f"{args.command} takes --vary exactly {('once', 'twice')[wanted - 1]}; a diagram has one parameter and a map two"
-        )
+    vary = requests.vary_of(args)
+    requests.check_view(args, model, vary, sets)
     match args.command:
         case "equilibria":
             return bifcomp.equilibria(model, settings=settings)
@@ -55,40 +53,25 @@ def _compute(args: Namespace) -> Any:
         case "portrait":
             return bifcomp.portrait(model, resolution=args.resolution, settings=settings)
         case "simulate":
-            return bifcomp.simulate(
-                model,
-                np.linspace(0, number(args.until), min(max(args.points, 0), 10**7 + 1)),
-                settings=settings,
-            )
-    return bifcomp.sweep(
-        model,
-        sets,
-        args.output,
-        vary,
-        cycles=args.cycles,
-        engine=args.engine,
-        settings=settings,
-        workers=args.workers,
-        client=args.scheduler,
-    )
+            return bifcomp.simulate(model, requests.times_of(args), settings=settings)
+    options = {
+        "cycles": args.cycles,
+        "engine": args.engine,
+        "workers": args.workers,
+        "client": args.scheduler,
+    }
+    return bifcomp.sweep(model, sets, args.output, vary, settings=settings, **options)
 
 
 def analyse(args: Namespace, illustrator: Illustrator) -> int:
     """The paths are checked first, so that no work is lost to a typing error."""
-    saving = args.output is not None and args.command != "sweep"
-    if saving:
-        from bifcomp.storage.archive import UNNAMED, check_target
-
-        check_target(args.output, UNNAMED if args.name is None else args.name)
-    if args.plot is not None:
-        check_figure(args.plot)
-        if args.output and os.path.realpath(args.output) == os.path.realpath(args.plot):
-            raise InputError("-o and --plot name the same file; give each its own")
-    result = _compute(args)
+    requests.check_paths(args)
+    with signs_of_life():
+        result = _compute(args)
     if args.plot:
         illustrator.begin(result, args.plot, _view(args))
     try:
-        if saving:
+        if args.output is not None and args.command != "sweep":
             bifcomp.save(result, args.output, args.name)
     finally:
         try:
@@ -96,6 +79,8 @@ def analyse(args: Namespace, illustrator: Illustrator) -> int:
         finally:
             if args.plot:
                 illustrator.finish()
+    if args.command == "sweep" and "done" not in result.runs["status"]:
+        raise InputError(f"every run failed, the first with: {result.runs['reason'][0]}")
     return 0
 
 
@@ -103,15 +88,10 @@ def _loaded(args: Namespace) -> Any:
     result = bifcomp.load(args.archive, args.name)
     if args.run is None:
         return result
-    if result.analysis != "sweep" or not 0 <= args.run < len(result):
-        raise InputError(
-            f"--run {args.run}: "
-            + (
-                f"the runs are 0 to {len(result) - 1}"
-                if result.analysis == "sweep"
-                else "this result is no sweep"
-            )
-        )
+    if result.analysis != "sweep":
+        raise InputError(f"--run {args.run}: this result is no sweep; leave the flag out")
+    if not 0 <= args.run < len(result):
+        raise InputError(f"--run {args.run}: the runs are 0 to {len(result) - 1}")
     return result[args.run]
 
 
@@ -120,11 +100,13 @@ def show(args: Namespace) -> int:
         bifcomp.load_all(args.archive) if args.name is None and args.run is None else {"": _loaded(args)}
     )
     if len(results) == 1:
-        _print(*results.values(), args.json)
+        _print(next(iter(results.values())), args.json)
     elif args.json:
         _print_json({"results": jsonable(results)})
+        for name, result in results.items():
+            _warn(result, f"{shorten(name)}: ")
     else:
-        print("\n\n".join(f"=== {name} ===\n{result}" for name, result in results.items()))
+        print("\n\n".join(f"=== {shorten(name, 200)} ===\n{result}" for name, result in results.items()))
     return 0
 
 
@@ -150,7 +132,7 @@ def compare(args: Namespace) -> int:
         for path in (args.first, args.second)
     )
     if len(first) == len(second) == 1:
-        comparison = bifcomp.compare(*first.values(), *second.values(), args.tolerance)  # type: ignore[call-arg]
+        comparison = bifcomp.compare(first.popitem()[1], second.popitem()[1], args.tolerance)
         _print_json(comparison.to_dict()) if args.json else print(comparison)
         return int(not comparison.agree)
     comparisons = {
@@ -164,6 +146,7 @@ def compare(args: Namespace) -> int:
         print(
             *(f"=== {name} ===\n{found}" for name, found in comparisons.items()),
             *(f"Only one archive has '{name}'." for name in alone),
+            f"The archives {'agree' if agree else 'DISAGREE'}.",
             sep="\n\n",
         )
     return int(not agree)

@@ -1,6 +1,7 @@
 """Draw a command's figure in a second process, which loads matplotlib while the first one computes."""
 
 import contextlib
+import importlib
 import io
 import os
 import pickle
@@ -10,15 +11,14 @@ from typing import Any
 
 import bifcomp
 from bifcomp.errors import BifcompError, InputError
-from bifcomp.processes import cores
+from bifcomp.processes import cores, end_with
 
 
 def _serve(requests: int, answers: int) -> None:
-    from bifcomp.figures import plot
+    from matplotlib.figure import Figure
 
-    figure = plot.Figure(
-        layout="constrained"
-    )  # the first figure of a process is slow: fonts, ticks, encoders
+    importlib.import_module("bifcomp.figures.plot")
+    figure = Figure(layout="constrained")  # the first figure of a process is slow: fonts, ticks, encoders
     figure.add_subplot().plot([0, 1])
     figure.savefig(io.BytesIO(), dpi=20)
     with open(requests, "rb") as source, open(answers, "w", encoding="utf-8") as sink:
@@ -37,11 +37,12 @@ class Illustrator:
         self._child, self._request = 0, tuple[Any, ...]()
         if fork and sys.platform == "linux" and cores() > 1:
             (requests, self._requests), (self._answers, answers) = os.pipe(), os.pipe()
-            self._child = os.fork()
+            parent, self._child = os.getpid(), os.fork()
             if not self._child:
                 try:
                     signal.signal(signal.SIGINT, signal.SIG_IGN)
                     os.close(self._requests)
+                    end_with(parent)
                     _serve(requests, answers)
                 finally:
                     os._exit(0)

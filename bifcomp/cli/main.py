@@ -1,4 +1,4 @@
-"""The entry point. Exit statuses: 0 done, 1 compared results disagree, 2 an error, 130 interrupted."""
+"""The entry point. Exit statuses: 0 done, 1 results disagree, 2 an error, 3 a bug, 130 interrupted."""
 
 import contextlib
 import gc
@@ -8,24 +8,28 @@ import signal
 import sys
 import threading
 import time
+import traceback
 
 from bifcomp.cli.arguments import parse
 from bifcomp.errors import BifcompError
 
+_SAID = threading.Event()  # that the command was interrupted
+
 
 def run(words: list[str], own_process: bool = False) -> int:
-    """With `own_process`, the command may own_process and may take over signals."""
+    """With `own_process`, the command may fork and may take over signals."""
     try:
         args = parse(words)
         from bifcomp.cli import commands
 
-        if hasattr(args, "plot"):
-            with contextlib.closing(commands.Illustrator(own_process and bool(args.plot))) as illustrator:
-                if own_process:
-                    _hurry_interrupts()
+        fork = own_process and bool(getattr(args, "plot", None))
+        with contextlib.closing(commands.Illustrator(fork)) as illustrator:
+            if own_process:
+                _hurry_interrupts()
+            if hasattr(args, "plot"):
                 status = commands.analyse(args, illustrator)
-        else:
-            status = getattr(commands, args.command)(args)
+            else:
+                status = getattr(commands, args.command)(args)
         sys.stdout.flush()
         return int(status)
     except BifcompError as error:
@@ -33,11 +37,18 @@ def run(words: list[str], own_process: bool = False) -> int:
     except MemoryError:
         print("bifcomp: out of memory; try a smaller model, range or resolution", file=sys.stderr)
     except KeyboardInterrupt:
+        _SAID.set()
         print("bifcomp: interrupted", file=sys.stderr)
         return 130
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
+    except OSError as error:
+        print(f"bifcomp: {error.filename or 'input or output'}: {error.strerror or error}", file=sys.stderr)
+    except Exception:  # Python's own status would be 1, which says that results disagree
+        traceback.print_exc()
+        print("bifcomp: this is a bug; please report it, with the command and the model", file=sys.stderr)
+        return 3
     return 2
 
 
@@ -53,20 +64,22 @@ def _hurry_interrupts() -> None:
         while os.read(signals, 1)[0] != signal.SIGINT:
             pass
         time.sleep(1.0)
-        os.write(2, b"bifcomp: interrupted\n")
+        if not _SAID.is_set():
+            os.write(2, b"bifcomp: interrupted\n")
         os._exit(130)
 
     threading.Thread(target=watch, daemon=True).start()
 
 
 def main() -> None:
-    os.environ.setdefault(
-        "OPENBLAS_NUM_THREADS", "1"
-    )  # the matrices are small, and each thread reserves memory
+    # The matrices are small, and each thread reserves memory.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
-        with contextlib.suppress(AttributeError, io.UnsupportedOperation):
-            stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     gc.set_threshold(200_000, 20, 20)  # imports make many objects and no garbage
     status = run(sys.argv[1:], own_process=True)
+    if status == 130:  # a second Ctrl-C would only add a traceback
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
     gc.freeze()  # nor is it worth looking for garbage on the way out
     sys.exit(status)

@@ -25,7 +25,7 @@ def same(a: object, b: object) -> bool:
 
 
 def jsonable(value: Any) -> Any:
-    """Plain lists, dictionaries and numbers. A complex number is [real, imaginary]; NaN and infinity are None."""
+    """Plain lists, dictionaries and numbers. Complex is [real, imaginary]; NaN and infinity are None."""
     if isinstance(value, Record):
         return value.to_dict()
     if isinstance(value, Model) or dataclasses.is_dataclass(value):
@@ -39,6 +39,7 @@ def jsonable(value: Any) -> Any:
         return {key: jsonable(item) for key, item in value.items()}
     if isinstance(value, tuple | list):
         return [jsonable(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 

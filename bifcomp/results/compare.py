@@ -1,26 +1,30 @@
 """Compare two results, from two engines or two releases."""
 
-from collections.abc import Sequence
+import collections
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 from scipy.optimize import linear_sum_assignment
-from scipy.spatial import KDTree
 
-from bifcomp.arrays import Floats
-from bifcomp.errors import InputError
+from bifcomp.arrays import Array
+from bifcomp.errors import InputError, shorten
 from bifcomp.modelling.values import number
-from bifcomp.results.base import Record
+from bifcomp.progress import Progress
+from bifcomp.results import distances
+from bifcomp.results.base import Record, same
+from bifcomp.results.distances import Sizes
 from bifcomp.results.records import Point, Rows
-from bifcomp.results.results import Diagram, Equilibria, OutcomeMap, Portrait, Result
+from bifcomp.results.results import Diagram, OutcomeMap, Result
 from bifcomp.results.sweep import Sweep
 from bifcomp.results.tables import Table, describe
 
-CURVE_TOLERANCE = 2e-4  # curves are known only at their points, and interpolating between those is no better
-AREA_TOLERANCE, SHARE_TOLERANCE = 5e-5, 2e-3
+# Curves are known only at their points, and interpolating between those is no better than this.
+_CURVES, _CYCLES = 2e-4, 2e-3
+_AREAS, _BASINS, _PLACES = 5e-5, 2e-3, 5e-3  # for the shares of outcomes, and for where they lie
 _MATCH = 0.02  # points of one kind that are further apart are different points
+_MOST_FAULTS = 20  # a comparison of sweeps ends after so many
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -53,7 +57,8 @@ class Comparison(Record):
             for m in self.matched
         ]
         lines = [Table(["matched", "at", "difference"], rows).text()] if rows else []
-        lines += [f"Distance between the curves: {self.distance:.1e}", *self.disagreements]
+        lines += [f"Distance between the curves: {self.distance:.1e}"] * bool(self.distance)
+        lines += [shorten(line, 1000) for line in self.disagreements]
         return "\n".join(
             [*lines, f"The results {'agree' if self.agree else 'DISAGREE'} (tolerance {self.tolerance:g})."]
         )
@@ -62,145 +67,140 @@ class Comparison(Record):
 def _points(result: Any) -> list[Point]:
     if isinstance(result, Diagram | OutcomeMap):
         return list(result.points)
-    found = (
-        [Point(kind=e.type, parameters={}, state=e.state) for e in result.equilibria]
-        if isinstance(result, Equilibria | Portrait)
-        else []
-    )
-    cycles = result.cycles if isinstance(result, Portrait) else ()
-    return found + [
-        Point(kind="cycle", parameters={}, state=cycle.max, period=cycle.period) for cycle in cycles
-    ]
+    rests, cycles = getattr(result, "equilibria", ()), getattr(result, "cycles", ())
+    found = [Point(kind=rest.type, parameters={}, state=rest.state) for rest in rests]
+    return found + [Point(kind="cycle", parameters={}, state=c.max, period=c.period) for c in cycles]
 
 
-def _lines(result: Any, names: Sequence[str], sizes: Floats) -> dict[str, list[Floats]]:
-    """Each curve as rows of scaled numbers, by its kind."""
-    windows, lines = getattr(result, "windows", ()), dict[str, list[Floats]]()
-    for line in (*getattr(result, "branches", ()), *getattr(result, "curves", ())):
-        columns = [
-            *(w.share(line[w.name]) for w in windows),
-            *(line[name] / size for name, size in zip(names, sizes, strict=True)),
-        ]
-        lines.setdefault(getattr(line, "kind", "equilibrium"), []).append(np.column_stack(columns))
-    for family in getattr(result, "families", ()):
-        ends = [
-            table[name] / size
-            for table in (family.min, family.max)
-            for name, size in zip(names, sizes, strict=True)
-        ]
-        lines.setdefault("cycle", []).append(
-            np.column_stack([windows[0].share(family[windows[0].name]), *ends])
-        )
-    return lines
+def _name(point: Point) -> str:
+    kind = " ".join(filter(None, (point.criticality, point.kind)))
+    return f"{kind} at {describe(point.parameters or point.state)}"
 
 
-def _smooth(line: Floats) -> Floats:
-    line = line[np.append(True, np.linalg.norm(np.diff(line, axis=0), axis=1) > 1e-7)]
-    if len(line) < 2:
-        return np.repeat(line, 2, axis=0)
-    lengths = np.append(0, np.cumsum(np.linalg.norm(np.diff(line, axis=0), axis=1)))
-    return np.asarray(
-        CubicSpline(lengths, line)(np.interp(np.arange(8 * len(line) - 7) / 8, np.arange(len(line)), lengths))
-    )
+def _sizes(results: Sequence[Any], varied: Sequence[str]) -> Sizes:
+    """The largest value of each state; or the width of its domain, if that value is zero to rounding."""
+    keys = ("branches", "curves", "trajectories")
+    tables = [line.values for result in results for key in keys for line in getattr(result, key, ())]
+    tables += [point.state for result in results for point in _points(result)]
+    sizes = {}
+    for name in results[0].model.states:
+        if name not in varied:
+            values = np.abs(np.hstack([0.0, *(table[name] for table in tables)]))
+            largest, width = values[np.isfinite(values)].max(), np.ptp(results[0].domain.get(name, (0, 1)))
+            sizes[name] = float(largest if largest > 1e-12 * width else width or 1)
+    return sizes
 
 
-def _furthest(lines: list[Floats], others: list[Floats]) -> float:
-    if not lines or not others:
-        return np.inf if lines else 0.0
-    points, nearest = np.vstack(lines), np.inf
-    for other in map(_smooth, others):
-        k = KDTree(other).query(points, k=min(6, len(other)))[1]
-        first = np.clip(np.hstack([k - 1, k]), 0, len(other) - 2)
-        chords, offsets = other[first + 1] - other[first], points[:, None] - other[first]
-        shares = np.clip((offsets * chords).sum(axis=2) / ((chords**2).sum(axis=2) + 1e-300), 0, 1)
-        nearest = np.minimum(
-            nearest, np.linalg.norm(offsets - shares[:, :, None] * chords, axis=2).min(axis=1)
-        )
-    return float(np.max(nearest))
-
-
-def _sizes(results: Sequence[Any], names: Sequence[str]) -> Floats:
-    lines = [
-        line
-        for result in results
-        for key in ("branches", "curves", "trajectories")
-        for line in getattr(result, key, ())
-    ]
-    points = [point for result in results for point in _points(result)]
-    sizes = np.array(
-        [
-            max([0.0, *(np.abs(line[name]).max() for line in lines), *(abs(p.state[name]) for p in points)])
-            for name in names
-        ]
-    )
-    widths = np.array([np.ptp(results[0].domain.get(name, (0, 1))) for name in names])
-    return np.where(sizes > 1e-12 * widths, sizes, widths)
-
-
-def _difference(a: Point, b: Point, result: Any, names: Sequence[str], sizes: Floats) -> float:
-    gaps = [
-        abs(w.share(a.parameters[w.name]) - w.share(b.parameters[w.name]))
-        for w in getattr(result, "windows", ())
-    ]
-    if not (a.period and a.parameters):  # a point of cycles has no state of its own
-        gaps += [abs(a.state[name] - b.state[name]) / size for name, size in zip(names, sizes, strict=True)]
-    gaps += [abs(x / y - 1) for x, y in ((a.frequency, b.frequency), (a.period, b.period)) if x and y]
-    return float(max(gaps)) if (a.kind, a.criticality) == (b.kind, b.criticality) else np.inf
-
-
-def _outcomes(result: Any) -> dict[str, tuple[float, float]]:
-    """Each outcome's share of the window or the domain, with the tolerance for it."""
-    whole = np.prod([w.high - w.low for w in getattr(result, "windows", ())])
-    parts = [
-        (row.label, (row.high - row.low) / whole, AREA_TOLERANCE) for row in getattr(result, "intervals", ())
-    ]
-    parts += [(row.label, row.area / whole, AREA_TOLERANCE) for row in getattr(result, "regions", ())]
-    parts += [(row.label, row.share, SHARE_TOLERANCE) for row in getattr(result, "basins", ())]
-    if isinstance(result, Sweep):
-        parts = [
-            (f"{label} in run {run}", size / whole, AREA_TOLERANCE)
-            for label, sizes in result.sizes().items()
-            for run, size in enumerate(sizes)
-        ]
-    return {
-        label: (sum(p[1] for p in parts if p[0] == label) if not isinstance(result, Sweep) else share, slack)
-        for label, share, slack in parts
-    }
-
-
-def _series(a: Any, b: Any, names: Sequence[str], sizes: Floats) -> float:
-    pairs = list(zip(a.trajectories, b.trajectories, strict=False))
-    if len(a.trajectories) != len(b.trajectories) or not all(
-        np.array_equal(p.times, q.times) for p, q in pairs
-    ):
+def _difference(a: Point, b: Point, result: Any, sizes: Sizes) -> float:
+    if (a.kind, a.criticality) != (b.kind, b.criticality):
         return np.inf
-    return max(
-        float(np.abs(p[name] - q[name]).max() / size)
-        for p, q in pairs
-        for name, size in zip(names, sizes, strict=True)
-    )
+    windows = getattr(result, "windows", ())
+    gaps = [float(w.share(a.parameters[w.name]) - w.share(b.parameters[w.name])) for w in windows]
+    if not (a.period and a.parameters):  # a point of cycles has no state of its own
+        gaps += [(a.state[name] - b.state[name]) / size for name, size in sizes.items()]
+    gaps += [x / y - 1 for x, y in ((a.frequency, b.frequency), (a.period, b.period)) if x and y and x != y]
+    return float(np.nan_to_num(np.abs(gaps), nan=np.inf).max())
 
 
-def _sweeps(a: Sweep, b: Sweep, tolerance: float) -> list[str]:
-    if (
-        a.parameters.keys() != b.parameters.keys()
-        or len(a) != len(b)
-        or not all(np.allclose(a.parameters[n], b.parameters[n], 1e-12, 0) for n in a.parameters)
+def _match(first: Any, second: Any, sizes: Sizes, tolerance: float) -> tuple[Rows[Match], list[Rows[Point]]]:
+    """The pairs, and the points that each result has alone."""
+    a, b = _points(first), _points(second)
+    gaps = np.array([[_difference(p, q, first, sizes) for q in b] for p in a]).reshape(len(a), len(b))
+    reach = max(_MATCH, tolerance)
+    best = zip(*linear_sum_assignment(np.minimum(gaps, 2 * reach)), strict=True)
+    pairs = {i: j for i, j in best if gaps[i, j] <= reach}
+    matched = Rows(Match(first=a[i], second=b[j], difference=float(gaps[i, j])) for i, j in pairs.items())
+    sides = (a, set(pairs)), (b, set(pairs.values()))
+    return matched, [Rows(p for k, p in enumerate(own) if k not in taken) for own, taken in sides]
+
+
+def _curves(first: Any, second: Any, sizes: Sizes, tolerance: float) -> tuple[float, list[str]]:
+    if first.analysis == "simulation":
+        gap = distances.between_series(first, second, sizes)
+        return gap, [] if gap <= tolerance else [f"The time series are {gap:.1e} apart."]
+    lines, gaps, faults = [distances.lines_of(result, sizes) for result in (first, second)], [0.0], []
+    for kind in lines[0] | lines[1]:
+        a, b = (own.get(kind, []) for own in lines)
+        gaps.append(distances.between(a, b))
+        if not (a and b):
+            faults.append(f"Only the {'first' if a else 'second'} has {kind} curves.")
+        elif gaps[-1] > max(tolerance, _CYCLES if kind == "cycle" else _CURVES):
+            faults.append(f"The {kind} curves are {gaps[-1]:.1e} apart.")
+        elif first.analysis == "diagram" and distances.between_flags(a, b) > max(tolerance, _MATCH):
+            faults.append(f"The {kind} curves differ in where they are stable.")
+    return max(gaps), faults
+
+
+def _outcomes(first: Any, second: Any, tolerance: float) -> list[str]:
+    a, b = distances.shares_of(first), distances.shares_of(second)
+    slack = max(tolerance, _BASINS if first.analysis == "portrait" else _AREAS)
+    return [
+        f"The outcome '{label}' has the share {x:.6g} in the first and {y:.6g} in the second."
+        for label, x, y in ((label, a.get(label, 0.0), b.get(label, 0.0)) for label in a | b)
+        if not abs(x - y) <= slack
+    ] or [
+        f"A share of {share:.3g} has the outcome '{one}' in the first and '{other}' in the second."
+        for (one, other), share in distances.overlaps(first, second).items()
+        if share > max(tolerance, _PLACES)
+    ]
+
+
+def _by_run(table: Mapping[str, Array], count: int) -> list[list[list[Any]]]:
+    rows: list[list[list[Any]]] = [[] for _ in range(count)]
+    for run, *cells in zip(*(column.tolist() for column in table.values()), strict=True):
+        rows[run].append(cells)
+    return rows
+
+
+def _summaries(a: Sweep, b: Sweep, tolerance: float) -> Iterator[list[str]]:
+    """For each run, how the tables of two sweeps differ."""
+    whole = np.prod([window.high - window.low for window in a.windows])
+    tables = [_by_run(getattr(sweep, key), len(a)) for key in ("points", "outcomes") for sweep in (a, b)]
+
+    def misfit(p: list[Any], q: list[Any]) -> float:
+        shares = [abs(w.share(x) - w.share(y)) for w, x, y in zip(a.windows, p[1:], q[1:], strict=True)]
+        return float(p[0] != q[0] or not max(shares) <= tolerance)
+
+    for these, those, *outcomes in zip(*tables, strict=True):
+        misfits = np.array([[misfit(p, q) for q in those] for p in these]).reshape(len(these), len(those))
+        alike = len(these) == len(those) and not misfits[linear_sum_assignment(misfits)].any()
+        excess: dict[str, float] = collections.defaultdict(float)
+        for sign, rows in zip((1, -1), outcomes, strict=True):
+            for label, size, _ in rows:
+                excess[label] += sign * size / whole
+        yield ["The special points differ."] * (not alike) + [
+            f"The shares of the outcome '{label}' differ by {abs(share):.1e}."
+            for label, share in excess.items()
+            if not abs(share) <= max(tolerance, _AREAS)
+        ]
+
+
+def _runs(a: Sweep, b: Sweep, tolerance: float) -> Iterator[tuple[float, list[str]]]:
+    """The distance and the disagreements of each run."""
+    if (a.parameters.keys(), len(a)) != (b.parameters.keys(), len(b)) or not all(
+        np.allclose(a.parameters[name], b.parameters[name], 1e-12, 0) for name in a.parameters
     ):
-        return ["The sweeps have different parameter sets."]
-    widths = {window.name: window.high - window.low for window in a.windows}
+        yield 0.0, ["The sweeps have different parameter sets."]
+        return
+    with Progress("Comparing runs", len(a)) as progress:
+        for run, faults in enumerate(_summaries(a, b, tolerance)):
+            one, other, distance = a.runs["status"][run], b.runs["status"][run], 0.0
+            if one != other:
+                faults = [f"It is {one} in the first and {other} in the second."]
+            elif one == "done" and a._fetch and b._fetch and not same(p := a[run], q := b[run]):
+                found = compare(p, q, tolerance)
+                distance, faults = found.distance, list(found.disagreements) or faults
+            yield distance, [f"Run {run}: {line}" for line in faults]
+            progress.advance()
 
-    def alike(name: str) -> bool:
-        p, q = a.points[name], b.points[name]
-        return len(p) == len(q) and bool(
-            (np.abs(p - q) <= tolerance * widths[name] if name in widths else p == q).all()
-        )
 
-    checks = {
-        "statuses": np.array_equal(a.runs["status"], b.runs["status"]),
-        "special points": all(map(alike, a.points)),
-    }
-    return [f"The runs have different {what}." for what, good in checks.items() if not good]
+def _sweeps(a: Sweep, b: Sweep, tolerance: float) -> tuple[float, list[str]]:
+    distance, faults = 0.0, list[str]()
+    for gap, lines in _runs(a, b, tolerance):
+        distance, faults = max(distance, gap), faults + lines
+        if len(faults) >= _MOST_FAULTS:
+            return distance, [*faults, "Later runs were not compared."]
+    return distance, faults
 
 
 def compare(first: Result, second: Result, tolerance: float = 1e-5) -> Comparison:
@@ -208,68 +208,42 @@ def compare(first: Result, second: Result, tolerance: float = 1e-5) -> Compariso
 
     Parameters count as shares of their window, and states as shares of their largest value. The
     results agree if all points match within `tolerance`, the curves within that or 2e-4, whichever
-    is larger, and every outcome has the same extent.
+    is larger, the same parts are stable, and every outcome has the same extent and place. Sweeps are
+    compared run by run; a summary of one, by its tables.
     """
     if not isinstance(first, Result) or type(first) is not type(second):
-        raise InputError(
-            f"cannot compare a {type(first).__name__} with a {type(second).__name__}; both must be results of one analysis"
-        )
-    axes = [[window.name for window in getattr(result, "windows", ())] for result in (first, second)]
-    if set(first.model.states) != set(second.model.states) or axes[0] != axes[1]:
+        kinds = " with ".join(getattr(item, "analysis", type(item).__name__) for item in (first, second))
+        raise InputError(f"cannot compare {kinds}; both must be results of the same analysis")
+    windows = [getattr(result, "windows", ()) for result in (first, second)]
+    varied = [[window.name for window in own] for own in windows]
+    if set(first.model.states) != set(second.model.states) or varied[0] != varied[1]:
         raise InputError("cannot compare results with different states or different varied parameters")
-    if (tolerance := number(tolerance)) <= 0:
-        raise InputError("the tolerance must be positive")
-    names, a, b = first.model.states, _points(first), _points(second)
-    sizes = _sizes((first, second), names)
-    gaps = np.array([[_difference(p, q, first, names, sizes) for q in b] for p in a]).reshape(len(a), len(b))
-    pairs = [
-        (i, j)
-        for i, j in zip(*linear_sum_assignment(np.minimum(gaps, 1)), strict=True)
-        if gaps[i, j] <= max(_MATCH, tolerance)
-    ]
-    matched = Rows(Match(first=a[i], second=b[j], difference=float(gaps[i, j])) for i, j in pairs)
-    alone = [
-        Rows(p for k, p in enumerate(points) if k not in {pair[side] for pair in pairs})
-        for side, points in enumerate((a, b))
-    ]
-    faults = [
-        f"Only the {which} has a {p.kind} at {describe(p.parameters or p.state)}."
-        for which, own in zip(("first", "second"), alone, strict=True)
-        for p in own
-    ]
-    faults += [
-        f"The {m.first.kind} at {describe(m.first.parameters or m.first.state)} differs by {m.difference:.1e}."
-        for m in matched
-        if m.difference > tolerance
-    ]
-    if getattr(first, "windows", ()) != getattr(second, "windows", ()):
-        faults.append("The ranges differ.")
-    p, q = (_lines(result, names, sizes) for result in (first, second))
-    distances = {
-        kind: max(_furthest(p.get(kind, []), q.get(kind, [])), _furthest(q.get(kind, []), p.get(kind, [])))
-        for kind in p | q
-    }
-    distances |= {"time": _series(first, second, names, sizes)} if first.analysis == "simulation" else {}
-    faults += [
-        f"The {kind} curves are {gap:.1e} apart."
-        for kind, gap in distances.items()
-        if gap > max(tolerance, CURVE_TOLERANCE * (10 if kind == "cycle" else 1))
-    ]
-    shares = _outcomes(first), _outcomes(second)
-    for label, (_, slack) in (shares[0] | shares[1]).items():
-        x, y = (own.get(label, (0.0,))[0] for own in shares)
-        faults += [
-            f"The outcome '{label}' has the share {x:.6g} in the first and {y:.6g} in the second."
-        ] * bool(abs(x - y) > max(slack, tolerance))
-    faults += (
-        _sweeps(first, second, tolerance) if isinstance(first, Sweep) and isinstance(second, Sweep) else []
+    try:
+        if (tolerance := number(tolerance)) <= 0:
+            raise InputError(f"{shorten(tolerance)} is not positive")
+    except InputError as error:
+        raise InputError(f"the tolerance must be a positive number, such as 1e-5: {error}") from None
+    sizes = _sizes((first, second), varied[0])
+    matched, alone = _match(first, second, sizes, tolerance)
+    faults = ["The ranges differ."] * any(
+        (a.low, a.high) != (b.low, b.high) for a, b in zip(*windows, strict=True)
     )
+    for which, own in zip(("first", "second"), alone, strict=True):
+        faults += [f"Only the {which} has the {_name(point)}." for point in own]
+    faults += [
+        f"The {_name(m.first)} differs by {m.difference:.1e}." for m in matched if m.difference > tolerance
+    ]
+    if isinstance(first, Sweep) and isinstance(second, Sweep):
+        distance, more = _sweeps(first, second, tolerance)
+    else:
+        distance, more = _curves(first, second, sizes, tolerance)
+        more += _outcomes(first, second, tolerance)
     return Comparison(
-        agree=not faults,
+        agree=not faults and not more,
         tolerance=tolerance,
         matched=matched,
         only_first=alone[0],
         only_second=alone[1],
-        distance=max(distances.values(), default=0.0),
-        disagreements=tuple(faults),
+        distance=distance,
+        disagreements=(*faults, *more),
     )

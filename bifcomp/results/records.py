@@ -68,11 +68,13 @@ class Settings(Record):
         }
         for name, (low, high) in ranges.items():
             value, whole = getattr(self, name), isinstance(low, int)
-            if not isinstance(value, numbers.Integral if whole else numbers.Real) or not low <= value <= high:
-                raise InputError(
-                    f"{name} must be a {'whole ' * whole}number from {low:g} to {high:g}, not {shorten(value)}"
-                )
-            object.__setattr__(self, name, type(low)(value))
+            if (
+                not isinstance(value, numbers.Integral if whole else numbers.Real)
+                or not low <= getattr(self, name) <= high
+            ):
+                wanted = f"a {'whole ' * whole}number from {low:g} to {high:g}"
+                raise InputError(f"{name} must be {wanted}, not {shorten(value)}")
+            object.__setattr__(self, name, type(low)(getattr(self, name)))
         object.__setattr__(self, "simulate", bool(self.simulate))
 
 
@@ -161,7 +163,7 @@ class Branch(_Columns):
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Curve(_Columns):
-    """A curve of special points in two parameters. `changes` is true where a stable state is gained or lost."""
+    """A curve of special points in two parameters. `changes`: where a stable state is gained or lost."""
 
     kind: str
     changes: Array

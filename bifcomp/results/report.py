@@ -8,6 +8,7 @@ from bifcomp.errors import shorten
 from bifcomp.results import tables
 from bifcomp.results.tables import Table, escape
 
+Part = tuple[str, Table | None]  # some words, and the table that they head
 _TABLES = {
     "equilibria": "Equilibria",
     "unproved": "Not proved",
@@ -30,52 +31,52 @@ def warnings(result: Any) -> list[str]:
         lines += [f"The audit {'FAILED' if audit.verdict == 'failed' else 'is partial'}.", *audit.findings]
     for row in (*getattr(result, "intervals", ()), *getattr(result, "regions", ())):
         lines += [f"In '{row.label}': {row.note}"] * bool(row.note)
-    return list(dict.fromkeys(lines))
-
-
-def _sweep(result: Any) -> Iterator[tuple[str, Table | None]]:
-    counts = Counter(result.runs["status"].tolist())
-    yield (
-        f"{len(result):,} runs of {result.of} over {', '.join(result.parameters)}: "
-        + ", ".join(f"{n:,} {s}" for s, n in counts.items()),
-        None,
-    )
-    yield "Outcomes", tables.of_sizes(result.sizes())
-    kinds = Counter(list(result.points.values())[1].tolist())
-    yield (
-        "Special points",
-        Table(["kind", "count"], [[kind, f"{count:,}"] for kind, count in kinds.most_common()]),
-    )
-    if reasons := Counter(filter(None, result.runs["reason"].tolist())):
-        yield (
-            "Failures",
-            Table(["runs", "reason"], [[f"{count:,}", reason] for reason, count in reasons.most_common(10)]),
-        )
-    yield (
-        "Audits: "
-        + (
-            ", ".join(f"{n:,} {v}" for v, n in Counter(filter(None, result.runs["verdict"].tolist())).items())
-            or "none"
-        ),
-        None,
-    )
-
-
-def _parts(result: Any) -> Iterator[tuple[str, Table | None]]:
-    ranges = ", ".join(
-        f"{w.name} from {w.low:g} to {w.high:g}{' (log)' * w.log}" for w in getattr(result, "windows", ())
-    )
-    engine = getattr(result, "engine", "native")
-    heading = ", ".join(filter(None, (result.analysis, ranges, f"{engine} engine" * (engine != "native"))))
-    yield (
-        f"{shorten(result.model.title, 200)}: {heading}"
-        if result.model.title
-        else heading.capitalize()[0] + heading[1:],
-        None,
-    )
     if result.analysis == "sweep":
-        yield from _sweep(result)
-        return
+        statuses, total = Counter(result.runs["status"].tolist()), f"of {len(result):,} runs"
+        audits = int((result.runs["verdict"] == "failed").sum())
+        for count, words in (
+            (statuses["failed"], "FAILED."),
+            (statuses["pending"], "are still to be done; run the sweep again to resume it."),
+            (audits, "FAILED their audit."),
+        ):
+            lines += [f"{count:,} {total} {words}"] * bool(count)
+    return [shorten(line, 1000) for line in dict.fromkeys(lines)]
+
+
+def _tally(words: Any) -> list[tuple[str, str]]:
+    return [(f"{count:,}", word) for word, count in Counter(filter(None, words.tolist())).most_common()]
+
+
+def _sweep(result: Any) -> Iterator[Part]:
+    statuses, verdicts = (", ".join(map(" ".join, _tally(result.runs[key]))) for key in ("status", "verdict"))
+    yield f"{len(result):,} runs of {result.of} over {', '.join(result.parameters)}: {statuses}", None
+    yield "Outcomes", tables.of_sizes(result.sizes())
+    if result.windows:
+        kinds = list(result.points.values())[1]
+        yield "Special points", Table(["kind", "count"], [[kind, count] for count, kind in _tally(kinds)])
+    if reasons := _tally(result.runs["reason"]):
+        yield "Failures", Table(["runs", "reason"], [list(row) for row in reasons[:10]])
+    yield f"Audits: {verdicts or 'none'}", None
+
+
+def _heading(result: Any) -> str:
+    words = [result.analysis if result.model.title else result.analysis.capitalize()]
+    words += [
+        f"{w.name} from {w.low:g} to {w.high:g}{' (log)' * w.log}" for w in getattr(result, "windows", ())
+    ]
+    if (engine := getattr(result, "engine", "native")) != "native":
+        words.append(f"{engine} engine")
+    return f"{shorten(result.model.title, 200)}: " * bool(result.model.title) + ", ".join(words)
+
+
+def _parts(result: Any) -> Iterator[Part]:
+    yield shorten(_heading(result), 1000), None
+    yield from _sweep(result) if result.analysis == "sweep" else _single(result)
+    if lines := warnings(result):
+        yield "\n".join(lines), None
+
+
+def _single(result: Any) -> Iterator[Part]:
     for name, title in (
         _TABLES | ({"trajectories": "Last states"} if result.analysis == "simulation" else {})
     ).items():
@@ -91,8 +92,6 @@ def _parts(result: Any) -> Iterator[tuple[str, Table | None]]:
         )
     if (audit := getattr(result, "audit", None)) and audit.verdict == "passed":
         yield f"The audit passed: {audit.censuses} independent censuses, each proved complete, agree.", None
-    if lines := warnings(result):
-        yield "\n".join(shorten(line, 1000) for line in lines), None
 
 
 def text(result: Any) -> str:
@@ -101,9 +100,7 @@ def text(result: Any) -> str:
 
 def html(result: Any) -> str:
     parts = [
-        f"<p><b>{escape(words)}</b></p>{table.html() if table.rows else '<p>none</p>'}"
-        if table
-        else f"<p>{escape(words)}</p>"
+        f"<p><b>{escape(words)}</b></p>{table.html()}" if table else f"<p>{escape(words)}</p>"
         for words, table in _parts(result)
     ]
     return "<div>" + "".join(parts).replace("\n", "<br>") + "</div>"

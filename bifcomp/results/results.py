@@ -130,9 +130,8 @@ class OutcomeMap(Result):
 
         for window, value in zip(self.windows, (x, y), strict=True):
             if not window.low <= number(value) <= window.high:
-                raise InputError(
-                    f"{window.name} = {value} is outside the map, which runs from {window.low:g} to {window.high:g}"
-                )
+                ends = f"from {window.low:g} to {window.high:g}"
+                raise InputError(f"{window.name} = {value} is outside the map, which runs {ends}")
         if not self.regions:
             raise InputError("this result is a single curve and has no regions; make a map")
         origin, size = np.array([(w.low, w.high - w.low) for w in self.windows]).T

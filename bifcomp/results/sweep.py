@@ -3,7 +3,7 @@
 import array
 import operator
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -53,10 +53,16 @@ class Sweep(Result):
         if not -len(self) <= (run := operator.index(run)) < len(self):
             raise IndexError(f"there is no run {run}; the runs are 0 to {len(self) - 1}")
         run %= len(self)
-        if self.runs["status"][run] != "done" or self._fetch is None:
+        if self._fetch is None:
+            raise InputError("this is only the summary of a sweep; its runs are in the sweep's own archive")
+        if self.runs["status"][run] != "done":
             reason = shorten(self.runs["reason"][run], 300) or "it has not been run yet"
             raise InputError(f"run {run} has no result: {reason}")
         return self._fetch(run)
+
+    def summary(self) -> "Sweep":
+        """The sweep without its runs. It is small, and `save` takes it like any other result."""
+        return replace(self, _fetch=None)
 
     def values_of(self, run: int) -> dict[str, float]:
         """The swept parameters of one run."""

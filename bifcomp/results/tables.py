@@ -59,13 +59,16 @@ class Table:
         )
 
     def html(self) -> str:
+        if not self.rows:
+            return "<p>none</p>"
         head, *rows = self._shown()
         body = "".join("<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>" for row in rows)
-        return f"<table><thead><tr>{''.join(f'<th>{escape(cell)}</th>' for cell in head)}</tr></thead><tbody>{body}</tbody></table>"
+        heads = "".join(f"<th>{escape(cell)}</th>" for cell in head)
+        return f"<table><thead><tr>{heads}</tr></thead><tbody>{body}</tbody></table>"
 
 
 def escape(text: str) -> str:
-    """For HTML. A notebook typesets what stands between two dollar signs, unless each has an element of its own."""
+    """For HTML. A notebook typesets what is between dollar signs, unless each has an element of its own."""
     return html.escape(text).replace("$", "<span>$</span>").replace("\\", "<span>\\</span>")
 
 
@@ -76,7 +79,8 @@ def _numbers(values: Mapping[str, float], digits: int = 11) -> list[tuple[str, s
 def _proof(point: records.Point) -> str:
     if point.certificate is None or not point.certificate.proved:
         return "" if point.certificate is None else "no"
-    return f"±{max(point.certificate.high[name] - point.certificate.low[name] for name in point.parameters) / 2:.0e}"
+    low, high = point.certificate.low, point.certificate.high
+    return f"±{max(high[name] - low[name] for name in point.parameters) / 2:.0e}"
 
 
 def _range(line: Any, count: int) -> list[tuple[str, str]]:
@@ -157,11 +161,12 @@ _CELLS: dict[type, Callable[[Any], list[tuple[str, str]]]] = {
 }
 
 
+def _plain(row: Any) -> list[tuple[str, str]]:
+    return [(key, str(value)) for key, value in row.to_dict().items()]
+
+
 def of_records(rows: Sequence[Any]) -> Table:
-    plain: Callable[[Any], list[tuple[str, str]]] = lambda row: [
-        (key, str(value)) for key, value in row.to_dict().items()
-    ]
-    cells = [_CELLS.get(type(row), plain)(row) for row in rows]
+    cells = [_CELLS.get(type(row), _plain)(row) for row in rows]
     return Table(
         [head for head, _ in cells[0]] if cells else [], [[text for _, text in row] for row in cells]
     )

@@ -83,6 +83,12 @@ class Opened(NamedTuple):
             str(self.guard.attribute(found, "analysis")) if found and has_attribute(found, "analysis") else ""
         )
 
+    def has_runs(self, name: str) -> bool:
+        """Whether this result is a whole sweep, rather than a summary of one or something else."""
+        if self.analysis(name) != "sweep":
+            return False
+        return bool(self.journal_at) or has(self.guard.group(self.root, name), RUNS)
+
     def read(self, *names: str) -> Any:
         group = functools.reduce(self.guard.group, names, self.root)
         if (analysis := self.guard.attribute(group, "analysis")) not in _KINDS:
@@ -162,7 +168,7 @@ def _fetch(path: Path, name: str, sweep: Sweep, places: Mapping[int, int], run: 
 
 def _load(path: PathLike, file: Opened, name: str) -> Any:
     result = file.read(name)
-    if not isinstance(result, Sweep):
+    if not file.has_runs(name):
         return result
     places: dict[int, int] = {}
     if file.journal_at:
@@ -204,7 +210,7 @@ def check_target(path: PathLike, *names: str) -> list[str]:
         return []
     try:
         with opened(path) as file:
-            if file.analysis(UNNAMED) == "sweep":
+            if file.has_runs(UNNAMED):
                 raise ArchiveError("it holds a sweep")
             present = members(file.root)
             for name in names:
@@ -228,8 +234,8 @@ def save(results: Result | Mapping[str, Result], path: PathLike, name: str | Non
     for result in named.values() or [results]:
         if not isinstance(result, Result):
             raise InputError(f"expected a result, or results by name, but got {shorten(repr(result))}")
-        if isinstance(result, Sweep):
-            raise InputError("a sweep is already in its own archive; copy that file")
+        if isinstance(result, Sweep) and result._fetch:
+            raise InputError("a sweep is already in its own archive; copy that file, or save its summary()")
     with in_turn(path), replacing(path) as draft, heeding_interrupts():
         present = check_target(path, *named)
         keep = bool(set(present) - set(named))

@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
-import numpy as np
 from h5py.h5g import GroupID
 
 from bifcomp.arrays import Array

@@ -10,6 +10,8 @@ from bifcomp.results import tidy
 from bifcomp.results.results import Result
 from bifcomp.storage.files import PathLike, as_path, replacing
 
+_OTHER_FORMATS = (".h5", ".json", ".ods", ".tsv", ".txt", ".xls", ".xlsx")
+
 
 def _cell(value: object) -> object:
     """A spreadsheet takes text that starts with = + - or @ for a formula. An apostrophe keeps it text."""
@@ -37,6 +39,8 @@ def export(result: Result, path: PathLike, table: str | None = None) -> list[Pat
     if not isinstance(result, Result):
         raise InputError(f"expected a result, but got a {type(result).__name__}")
     target = as_path(path)
+    if target.suffix.lower() in _OTHER_FORMATS and not os.path.isdir(target):
+        raise InputError(f"cannot write {path}: tables are written as CSV; end the name in .csv")
     if target.suffix.lower() == ".csv":
         texts = {target: csv_text(result, table)}
     else:
@@ -50,7 +54,7 @@ def export(result: Result, path: PathLike, table: str | None = None) -> list[Pat
             target.mkdir(exist_ok=True)
         except OSError as error:
             raise InputError(
-                f"cannot make the folder {path}: {os.strerror(error.errno or 0)}; for one file, end the name in .csv"
+                f"cannot make the folder {path}: {error.strerror}; for one file, end the name in .csv"
             ) from None
     for file, text in texts.items():
         with replacing(file) as draft:  # without the mark, spreadsheets misread all that is not ASCII

@@ -68,6 +68,8 @@ def _verdicts(result: Any) -> Iterator[tuple[str, bool]]:
             name,
             all(states <= r.state.keys() and varied == set(getattr(r, "parameters", ())) for r in rows),
         )
+    proofs = [p.certificate for p in getattr(result, "points", ()) if p.certificate and p.certificate.proved]
+    yield "certificates", all(varied <= proof.low.keys() & proof.high.keys() for proof in proofs)
     yield "cycles", all(states <= c.min.keys() & c.max.keys() for c in getattr(result, "cycles", ()))
     yield "unproved", all(box.low.keys() == box.high.keys() for box in getattr(result, "unproved", ()))
     yield "regions", all(map(_region, getattr(result, "regions", ())))

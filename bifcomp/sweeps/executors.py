@@ -1,5 +1,6 @@
 """Where the runs happen: here, in local processes, or on a Dask cluster. Few are in flight at any time."""
 
+import collections
 import contextlib
 import itertools
 import math
@@ -18,6 +19,7 @@ from bifcomp.sweeps.job import Job, Task, failed, perform
 
 Entries = Generator[Entry | None, None, None]  # None says that a while has passed with no run finished
 _WHILE, _PATIENCE = 0.5, 10.0  # seconds: between signs of life, and to wait for a scheduler
+_AHEAD, _SHORT = 3, 0.1  # runs, and seconds
 _TRIES = 3  # a run that takes this many workers down with it has failed
 
 
@@ -45,27 +47,45 @@ class _Pool:
         with self.lock:
             return None if self.closed else next(self.tasks, None)
 
-    def serve(self) -> None:
-        """Keep one worker busy, and replace it if it dies."""
-        process = None
-        try:
-            for task in iter(self._next, None):
-                for _ in range(_TRIES):
-                    greeting, process = b"" if process else pickle.dumps(self.job), process or self._start()
-                    assert process.stdin and process.stdout
-                    with contextlib.suppress(OSError, EOFError, ValueError, pickle.UnpicklingError):
-                        process.stdin.write(greeting + pickle.dumps(task))
-                        process.stdin.flush()
-                        entry, self.answered = pickle.load(process.stdout), True
-                        break
-                    status, process = end(process), None
-                else:
-                    if not self.answered and status > 0:
-                        raise EngineError(
-                            f"the sweep's workers cannot start (status {status}); try one worker"
-                        )
-                    entry = failed(task[0], f"its worker died {_TRIES} times, last with status {status}")
+    def _feed(self, pending: collections.deque[Task], worker: "subprocess.Popen[bytes]") -> int:
+        """Keep a worker busy until it dies or the tasks are used up. Returns how many it finished."""
+        assert worker.stdin and worker.stdout
+        unsent, finished = [self.job, *pending], 0
+        with contextlib.suppress(OSError, EOFError, ValueError, pickle.UnpicklingError):
+            while pending:
+                began = time.monotonic()
+                worker.stdin.write(b"".join(map(pickle.dumps, unsent)))
+                worker.stdin.flush()
+                entry, self.answered = pickle.load(worker.stdout), True
+                pending.popleft()
                 self.results.put(entry)
+                finished += 1
+                # Short runs are sent ahead, so that the worker does not wait for this process.
+                ahead = _AHEAD if time.monotonic() - began < _SHORT else 1
+                unsent = list(itertools.islice(iter(self._next, None), max(ahead - len(pending), 0)))
+                pending += unsent
+        return finished
+
+    def serve(self) -> None:
+        """Keep one worker going, and replace it if it dies."""
+        pending, deaths = collections.deque[Task](), 0
+        try:
+            while not self.closed:
+                pending += itertools.islice(iter(self._next, None), not pending)
+                if not pending:
+                    break
+                worker = self._start()
+                deaths = 1 if self._feed(pending, worker) else deaths + 1
+                if pending:  # let it finish dying, for the sake of its status
+                    with contextlib.suppress(subprocess.TimeoutExpired):
+                        worker.wait(2)
+                status = end(worker)
+                if deaths == _TRIES:
+                    if not self.answered and status > 0:
+                        raise EngineError(f"the workers cannot start (status {status}); try one worker")
+                    cause = f"its worker died {_TRIES} times, last with status {status}"
+                    self.results.put(failed(pending.popleft()[0], cause))
+                    deaths = 0
         except OSError as error:
             self.results.put(EngineError(f"cannot start a worker: {error.strerror}; try fewer workers"))
         except Exception as error:

@@ -1,11 +1,9 @@
-"""The sets of parameter values of a sweep: a grid, a seeded sample or a table."""
+"""The sets of parameter values of a sweep: a grid, a seeded sample or given columns."""
 
 import csv
-import io
 import itertools
 import math
 import numbers
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -13,11 +11,12 @@ import numpy as np
 
 from bifcomp.arrays import Floats
 from bifcomp.errors import InputError, shorten
-from bifcomp.modelling.syntax import is_name, normal_name, plain_signs
+from bifcomp.modelling.loading import ModelLike, as_model
 from bifcomp.modelling.text import read_text
 from bifcomp.modelling.values import number
 from bifcomp.results.window import Window, read_window
 from bifcomp.storage.files import PathLike, as_path
+from bifcomp.sweeps.spreadsheet import read_columns
 
 MOST_RUNS = 1_000_000
 _TABLE_BYTES = 100_000_000
@@ -68,105 +67,23 @@ def sample(ranges: Mapping[str, Sequence[float | str] | Window], count: int, see
     """Independent uniform draws from (low, high), or log-uniform ones from (low, high, "log")."""
     if not isinstance(count, numbers.Integral) or not isinstance(seed, numbers.Integral) or seed < 0:
         raise InputError("the count and the seed must be whole numbers, and not negative")
-    _check_count(count)
+    _check_count(int(count))
     windows = [read_window(name, given) for name, given in ranges.items()]
-    shares = (
-        np.random.PCG64(seed).random_raw((count, len(windows))) >> 11
-    ) * 2.0**-53  # NumPy keeps this stream fixed
+    bits = np.random.PCG64(int(seed)).random_raw((int(count), len(windows)))  # NumPy keeps this stream fixed
+    shares = (bits >> 11) * 2.0**-53
     return {window.name: window.at(shares[:, k]) for k, window in enumerate(windows)}
 
 
-def _is_header(cells: list[str]) -> bool:
-    return any(cells) and all(is_name(normal_name(cell)) for cell in cells if cell)
-
-
-def _rows(text: str, delimiter: str) -> list[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-    return [(line, cells) for line, cells in rows if any(cells) and not cells[0].startswith("#")]
-
-
-def _split(text: str) -> list[tuple[int, list[str]]]:
-    """The rows from the header on. The header is the last row of names before the numbers."""
-    best: tuple[int, str, int] = (0, ",", 0)
-    for delimiter in ",;\t|":
-        rows = _rows(text[:200_000], delimiter)[:40]
-        first = next(
-            (
-                k
-                for k, (_, cells) in enumerate(rows)
-                if all(re.match(r"'?[-+(]?[0-9.,]", plain_signs(c)) for c in cells if c)
-            ),
-            len(rows),
-        )
-        header = next((k for k in reversed(range(first)) if _is_header(rows[k][1])), None)
-        if header is not None and sum(map(bool, rows[header][1])) > best[0]:
-            best = sum(map(bool, rows[header][1])), delimiter, header
-    if not best[0]:
-        raise InputError("found no header; the first row must name the parameters, as in c1,c2")
-    delimiter = best[1] if best[0] > 1 or re.search(r"[,;]$", text, re.MULTILINE) else "\t"
-    delimiter = ";" if best[0] == 1 and ";" in text else delimiter
-    return _rows(text, delimiter)[best[2] :]
-
-
-def _value(cell: str, comma: bool) -> float:
-    text = re.sub(r"(?<=[0-9])[\s'’](?=[0-9]{3}\b)", "", plain_signs(cell)).removeprefix("'")
-    if text.endswith("%"):
-        return _value(text[:-1].rstrip(), comma) / 100
-    if re.fullmatch(r"\(.*\)|0[0-9]+[-/].*|[0-9]+[-/][0-9]+[-/][0-9]+", text):
-        raise InputError(f"'{shorten(cell)}' may be a date or an accountant's negative; write a plain number")
-    return number(text.replace(",", ".") if comma else text)
-
-
-def _decimal_comma(rows: list[tuple[int, list[str]]]) -> bool:
-    """Whether commas mark decimals. That must be beyond doubt, since 1,500 may be 1.5 or 1500."""
-    commas = [(line, cell) for line, cells in rows for cell in cells if "," in cell]
-    if not commas:
-        return False
-    points = any("." in cell for _, cells in rows for cell in cells)
-    if points or all(
-        re.fullmatch(r"[-+]?[1-9][0-9]{0,2}(?:,[0-9]{3})+", plain_signs(cell)) for _, cell in commas
-    ):
-        line, cell = commas[0]
-        raise InputError(
-            f"line {line}: the comma in '{shorten(cell)}' may mark decimals or thousands; save the numbers with a decimal point and no separators"
-        )
-    return True
-
-
-def _read(text: str) -> Plan:
-    if declared := re.match(r"\"?sep=(.)\"?\n", text):
-        text = "\n" + text[declared.end() :]
-    (_, header), *rows = _split(text)
-    names, comma = [normal_name(cell) for cell in header], _decimal_comma(rows)
-    if len(set(filter(None, names))) < sum(map(bool, names)):
-        raise InputError("the header names a parameter twice; remove one of the columns")
-    _check_count(len(rows))
-    plan: dict[str, list[float]] = {name: [] for name in names if name}
-    for line, cells in rows:
-        for k, (name, cell) in enumerate(itertools.zip_longest(names, cells, fillvalue="")):
-            try:
-                if name and not cell:
-                    raise InputError("the value is missing")
-                if name:
-                    plan[name].append(_value(cell, comma))
-                elif cell and k:  # a first column with no name numbers the rows
-                    raise InputError(
-                        f"'{shorten(cell)}' is under no name; if that is a decimal comma, write a point"
-                    )
-            except InputError as error:
-                raise InputError(f"line {line}, column {name or k + 1}: {error}") from None
-    return {name: np.array(column) for name, column in plan.items()}
-
-
-def read_table(path: PathLike) -> Plan:
+def read_table(path: PathLike, model: ModelLike | None = None) -> Plan:
     """Parameter sets from a CSV file: a header of names, then a row a run.
 
     Commas, semicolons or tabs may part the columns. Decimal commas, a title above the header, empty
-    rows and the usual encodings are understood.
+    rows and the usual encodings are understood. Given a model, a column of remarks is passed over:
+    one that holds no number and is not named as a parameter.
     """
+    parameters = None if model is None else as_model(model).parameters
     text = read_text(as_path(path), _TABLE_BYTES)
     try:
-        return _read(text)
+        return as_plan(read_columns(text, parameters))
     except (InputError, csv.Error) as error:
         raise InputError(f"{path}{', ' if str(error).startswith('line ') else ': '}{error}") from None

@@ -53,7 +53,7 @@ def _planned(
         raise InputError("only a diagram, with one varied parameter, can follow cycles")
     check_engine(engine, cycles)
     windows = read_windows(model, vary, len(vary))[1]
-    plan = read_table(sets) if isinstance(sets, str | os.PathLike) else as_plan(sets)
+    plan = read_table(sets, model) if isinstance(sets, str | os.PathLike) else as_plan(sets)
     named = {model._spelling(name, model.parameters): column for name, column in plan.items()}
     model.with_parameters({name: column[0] for name, column in named.items()})
     if len(named) < len(plan) or any(window.name in named for window in windows):
@@ -74,7 +74,7 @@ def _planned(
 
 def _check_same(plan: Sweep, file: archive.Opened) -> str:
     """Why the archive is not one of this very sweep; nothing if it is."""
-    if file.analysis(archive.UNNAMED) != "sweep":
+    if not file.has_runs(archive.UNNAMED):
         return "it holds results that are no sweep"
     old = file.read(archive.UNNAMED)
     differences = [
