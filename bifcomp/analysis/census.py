@@ -211,7 +211,7 @@ class Census:
         middle = len(distinct.roots) // 2
         for root in distinct.roots[middle : middle + 1] if continuum else distinct.roots:
             self._add(count, root, 1e-4 * size)
-        small = (np.ptp(hull, axis=1) <= 1e-2 * size).all()
+        small = (np.ptp(hull, axis=1) <= 1e-2 * size + 1e-6 * np.ptp(system.box[face.alive], axis=1)).all()
         count.gaps.append(
             Gap(
                 "continuum" if continuum else "budget" if count.spent and not small else "singular",

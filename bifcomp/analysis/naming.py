@@ -227,7 +227,7 @@ def name_marks(
     waves = frequencies(problem, marks)
     if turning := [frequency for frequency in waves if frequency]:
         u = tidy(problem, next(mark.u for mark in marks if mark.test.kind == "eigenvalue"), accuracy)
-        specials.append(hopf_point(frame, face, u, max(turning), len(turning) <= 2, slack))
+        specials.append(hopf_point(frame, face, u, max(turning), len(waves) <= 2, slack))
         if max(turning) - min(turning) > 1e-6 * max(turning):
             specials[0].kind = "hopf-hopf"
     kinds = ["invasion", "meets", *(["eigenvalue"] if 0.0 in waves else []), "turn"]

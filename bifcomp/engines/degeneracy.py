@@ -8,7 +8,7 @@ from bifcomp.arrays import Floats
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.normal_forms import lyapunov, lyapunov_shares, steady
 from bifcomp.systems import programs
-from bifcomp.systems.problem import NOTHING, Problem, scale_at
+from bifcomp.systems.problem import NOTHING, Problem, readings_at, scale_at
 
 _NOISE = 1e-9
 _ROUNDS = 10
@@ -62,6 +62,15 @@ def _doubtful(places: list[float], values: list[float]) -> list[float]:
     ]
 
 
+def _is_singular(problem: Problem, nodes: Floats, a: float, b: float) -> bool:
+    """Whether a Hopf curve has a zero eigenvalue too, all along. Then it has no Lyapunov coefficient."""
+    if problem.definition.kind != "hopf":
+        return False
+    n, readings = problem.states, readings_at(problem.monitor, nodes[[int(a), int(np.ceil(b))]])
+    sizes = np.hypot(readings[:, :n], readings[:, n : 2 * n])
+    return bool((sizes.min(axis=1) < 1e-11 * sizes.max(axis=1)).all())
+
+
 def degeneracies(problem: Problem, nodes: Floats, poles: list[float], corrected: bool = True) -> list[float]:
     """The places among the nodes at which the coefficient passes through zero. It may have `poles`
     where another eigenvalue does, and one of those would hide a zero close by."""
@@ -86,7 +95,11 @@ def degeneracies(problem: Problem, nodes: Floats, poles: list[float], corrected:
 
     zeros = []
     for a, b in itertools.pairwise(place for place in places if abs(known[place]) > _NOISE):
-        if known[a] * known[b] < 0 and (before := at(a)) * (after := at(b)) < 0:
+        if (
+            known[a] * known[b] < 0
+            and not _is_singular(problem, nodes, a, b)
+            and (before := at(a)) * (after := at(b)) < 0
+        ):
             from scipy.optimize import brentq
 
             zero = brentq(at, a, b, xtol=1e-12, disp=False)

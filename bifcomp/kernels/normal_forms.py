@@ -63,11 +63,12 @@ def _shifted_solve(
 def _eigenvector(
     jacobian: Floats, scale: Floats, shift: float, left: bool, pair: Floats, work: Floats
 ) -> None:
-    """By inverse iteration, to unit length."""
+    """By inverse iteration, to unit length. The shift is put a little off: right on a complex
+    eigenvalue two pivots vanish, and the iterate can cancel to nothing."""
     for i in range(len(jacobian)):
         pair[0, i], pair[1, i] = math.sin(1.0 + 2.7 * i * i) + 0.3, math.cos(2.0 + 1.3 * i * i)
     for _ in range(2):
-        _shifted_solve(jacobian, scale, shift, left, pair, work)
+        _shifted_solve(jacobian, scale, shift * (1.0 + 1e-11), left, pair, work)
         length = math.sqrt(_dot(pair, 0, 0) + _dot(pair, 1, 1))
         for i in range(len(jacobian)):
             pair[0, i], pair[1, i] = pair[0, i] / length, pair[1, i] / length

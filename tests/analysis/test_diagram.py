@@ -168,3 +168,10 @@ def test_a_large_model_runs_from_its_start():
 def test_bad_ranges(vary, message):
     with pytest.raises(bc.InputError, match=message):
         bc.diagram("mortality", vary)
+
+
+def test_the_lyapunov_coefficient_where_the_frequency_is_exact():
+    model = boxed({"x": "p*x + a*y - x^3", "y": "-0.44*x"}, {"p": 0, "a": 1}, -1, 1)
+    for a in np.linspace(0.8, 0.9, 40):
+        (point,) = bc.branch(model.with_parameters(a=a), WHOLE, {"x": 0, "y": 0, "p": -0.5}).points
+        assert point.coefficients["lyapunov"] == approx(-1.5 * a / (a + 0.44) / (0.44 * a) ** 0.5, rel=1e-9)

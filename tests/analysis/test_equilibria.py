@@ -110,3 +110,9 @@ def test_a_large_model_is_sampled_and_says_so():
 def test_the_default_domain_is_announced():
     result = bc.equilibria(bc.Model({"x": "2 - x"}))
     assert result[0].state == {"x": 2} and "No domain was given" in result.notes[0]
+
+
+def test_a_double_root_behind_a_cancellation_is_listed_once():
+    model = boxed({"x": "p - 1/a - b - x^2"}, {"p": 1, "a": 1, "b": 0}, -3, 3)
+    result = bc.equilibria(model, settings=bc.Settings(effort=0.02))
+    assert [e.type for e in result] == ["non-hyperbolic"] and result.unproved[0].reason == "singular"

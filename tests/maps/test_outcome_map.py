@@ -171,3 +171,14 @@ def test_one_curve_from_a_point_of_a_diagram():
     assert curve["K"][curve["G"].argmin()] == approx(5.4640750127, abs=1e-9)
     with pytest.raises(bc.InputError, match="outside"):
         bc.curve(model, {"K": (6, 10), "G": (0.1, 1)}, hopf)
+
+
+def test_a_hopf_curve_with_a_zero_eigenvalue_all_along_has_no_bautin_point():
+    equations = {
+        "x": "x*(1 - x/a) - (1 - exp(-0.76*x))*y",
+        "y": "y*(1.8*(1 - exp(-0.76*x)) - 0.14 - z)",
+        "z": "z*(b*y - 0.1)",
+    }
+    model = boxed(equations, {"a": 2, "b": 1}, 0, 20)
+    result = bc.map(model, {"a": (0.494, 7.41), "b": (0, 1.74)}, settings=bc.Settings(simulate=False))
+    assert curves(result, "hopf") and "bautin" not in kinds(result)

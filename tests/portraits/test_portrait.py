@@ -43,3 +43,9 @@ def test_chaos_is_another_kind_of_attractor():
     portrait = bc.portrait(lorenz)
     assert [(basin.fate, basin.share) for basin in portrait.basins] == [("other", 1)]
     assert len(portrait.equilibria) == 3 and not portrait.cycles
+
+
+def test_a_nullcline_that_hugs_an_axis():
+    model = boxed({"x": "x*(1 - x)", "y": "y*(1 - sqrt(y)) - 2*sqrt(x)*sqrt(y)"}, {}, 0, 5)
+    x, y = bc.portrait(model, resolution=10).nullclines["y"].T
+    assert (np.nanmax(x), y[np.nanargmax(x)]) == approx((1 / 64, 1 / 4), rel=0.1)
