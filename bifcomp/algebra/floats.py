@@ -8,12 +8,22 @@ from bifcomp.algebra.graph import Graph, nearest_float
 
 
 def _exprel(z: float, order: float) -> float:
-    if abs(z) < 1:
-        return sum(z**k / math.factorial(k) / (k + order + 1) for k in range(20))
+    if abs(z) < 2:
+        return sum(z**k / math.factorial(k) / (k + order + 1) for k in range(26))
     return (math.exp(z) - order * _exprel(z, order - 1)) / z if order else math.expm1(z) / z
 
 
 _BY_NAME = ("sqrt", "exp", "log", "sin", "cos", "asin", "atan", "sinh", "cosh", "tanh", "asinh", "erf")
+
+
+def _unary(function: Callable[[float], float]) -> Callable[..., float]:
+    return lambda a, *_: function(a)
+
+
+def _select(condition: float, yes: float, no: float) -> float:
+    return yes if condition >= 0 else no if condition < 0 else math.nan
+
+
 RULES: dict[int, Callable[..., float]] = {
     ops.ADD: lambda a, b, *_: a + b,
     ops.SUB: lambda a, b, *_: a - b,
@@ -26,18 +36,24 @@ RULES: dict[int, Callable[..., float]] = {
     ops.EXPREL: lambda a, b, *_: _exprel(a, b),
     ops.ABS: lambda a, *_: abs(a),
     ops.MULZ: lambda a, b, *_: a and a * b,
-    ops.KINK: lambda a, b, c: b if a >= 0 else c,
-    ops.STEP: lambda a, b, c: b if a >= 0 else c,
+    ops.KINK: _select,
+    ops.STEP: _select,
     ops.JUMP: lambda *_: 0.0,
-} | {getattr(ops, name.upper()): lambda a, *_, function=getattr(math, name): function(a) for name in _BY_NAME}
+} | {getattr(ops, name.upper()): _unary(getattr(math, name)) for name in _BY_NAME}
 
 
 def apply(op: int, *operands: float) -> float:
-    """The result, or NaN where there is none."""
+    """The result as the kernels give it: infinite after an overflow or at a pole, and NaN if undefined."""
     try:
         return RULES[op](*operands)
-    except (ArithmeticError, ValueError):
-        return math.nan
+    except ZeroDivisionError:
+        return operands[0] * math.copysign(math.inf, operands[1])
+    except OverflowError:
+        odd = op == ops.SINH or (op in (ops.POWI, ops.POW) and operands[1] % 2 == 1)
+        return math.copysign(math.inf, operands[0]) if odd else math.inf
+    except ValueError:
+        pole = {ops.LOG: -math.inf, ops.POW: math.inf}.get(op, math.nan)
+        return pole if operands[0] == 0 else math.nan
 
 
 def value_of(g: Graph, root: int, inputs: dict[int, float]) -> float:

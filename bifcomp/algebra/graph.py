@@ -56,7 +56,9 @@ class Graph:
                 return UNDEFINED
             uses = 0
             for arg in args:
-                uses |= self.uses[arg]
+                own = self.uses[arg]
+                both = uses | own
+                uses = own if both == own else uses if both == uses else both  # share: masks can be long
             node = self._nodes[op, args] = self._append(op, args, uses)
         return node
 

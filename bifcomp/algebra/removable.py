@@ -1,7 +1,8 @@
 """Rewrite quotients of exponentials into forms that stay accurate and bounded.
 
 x / (exp(x) - 1), as in Hodgkin-Huxley rates, is 0/0 at x = 0 and loses all its digits nearby.
-1 / (1 + exp(x)) overflows. Both have an equal form with neither fault.
+So do its reciprocal, x / sinh(x) and x / tanh(x).
+1 / (1 + exp(x)) overflows. Each has an equal form with neither fault.
 """
 
 from collections.abc import Sequence
@@ -83,32 +84,59 @@ def _product(g: Graph, top: Sequence[int], bottom: Sequence[int]) -> int:
     return result
 
 
+def _vanishing(g: Graph, node: int) -> int | None:
+    """z, if the node is exp(z) - 1 up to its sign, sinh(z) or tanh(z)."""
+    sign, z = exponential_minus_one(g, node)
+    return z if sign else g.args[node][0] if g.op[node] in (ops.SINH, ops.TANH) else None
+
+
+def _over_argument(g: Graph, node: int, z: int) -> tuple[list[int], list[int]]:
+    """The factors, above and below the line, of node / z in a form that is smooth at z = 0."""
+    if g.op[node] == ops.SINH:
+        return [g.constant(0.5), g.add(*(g.make(ops.EXPREL, a, ZERO) for a in (z, g.neg(z))))], []
+    if g.op[node] == ops.TANH:
+        halves = (g.div(g.constant(0.5), g.make(ops.EXPREL, g.mul(g.constant(k), z), ZERO)) for k in (2, -2))
+        return [], [g.add(*halves)]
+    return [g.constant(exponential_minus_one(g, node)[0]), g.make(ops.EXPREL, z, ZERO)], []
+
+
+def _strike(g: Graph, factors: Sequence[int], own: list[int], other: list[int], mask: int) -> bool:
+    """Cancel those `factors` that are on the `own` side of the line against multiples on the `other`."""
+    struck = False
+    for factor in factors:
+        for k, node in enumerate(other if factor in own and g.uses[factor] & mask else ()):
+            if g.uses[node] & mask and (ratio := _ratio(g, node, factor)):
+                own.remove(factor)
+                other[k], struck = g.constant(ratio), True
+                break
+    return struck
+
+
 def _cancel(g: Graph, node: int, mask: int) -> int | None:
-    """The quotient with exp(z) - 1 below the line cancelled against the factors of z above it."""
-    top, bottom = _factors(g, node)
-    for divisor in bottom:
-        sign, z = exponential_minus_one(g, divisor)
-        if not sign or not g.uses[z] & mask:
-            continue
-        inner_top, inner_bottom = _factors(g, z)
-        above, below = [*top, *inner_bottom, g.constant(sign)], list(bottom)
-        below.remove(divisor)
-        cancelled = False
-        for factor in inner_top:
-            matches = [(a, r) for a in above if g.uses[a] & mask and (r := _ratio(g, a, factor))]
-            if matches:
-                above[above.index(matches[0][0])] = g.constant(matches[0][1])
-                cancelled = True
-            else:
-                below.append(factor)
-        if cancelled:
-            return _product(g, above, [*below, g.make(ops.EXPREL, z, ZERO)])
+    """The quotient with a function that vanishes with z cancelled against the factors of z opposite it."""
+    sides = _factors(g, node)
+    for side in (1, 0):
+        for factor in sides[side] if sides[1] else ():
+            is_smooth = g.op[factor] == ops.EXPREL  # from expm1, whose z is a factor already
+            z = g.args[factor][0] if is_smooth else _vanishing(g, factor)
+            if z is None or not g.uses[z] & mask:
+                continue
+            own, other, (z_top, z_bottom) = list(sides[side]), list(sides[1 - side]), _factors(g, z)
+            if not side and g.mask(z_bottom) & mask:
+                continue  # bounded as it stands where z has a pole, and 0/0 there if rewritten
+            if not is_smooth:
+                own.remove(factor)
+                own, other = own + z_top, other + z_bottom
+            if _strike(g, z_top, own, other, mask):
+                top, bottom = ([], []) if is_smooth else _over_argument(g, factor, z)
+                own, other = own + top, other + bottom
+                return _product(g, other, own) if side else _product(g, own, other)
     return None
 
 
 def regularise(g: Graph, roots: Sequence[int], mask: int) -> list[int]:
     """Apply both rewrites wherever the exponent depends on a variable in `mask`."""
-    if not any(g.op[node] == ops.EXP for node in g.below(roots, mask)):
+    if not any(g.op[node] in (ops.EXP, ops.EXPREL, ops.SINH, ops.TANH) for node in g.below(roots, mask)):
         return list(roots)
 
     def rule(node: int, args: list[int]) -> int | None:

@@ -46,12 +46,23 @@ def _acosh(g: Graph, a: int) -> int:
 
 
 def _atanh(g: Graph, a: int) -> int:
-    return g.mul(g.constant(0.5), g.make(ops.LOG, g.div(g.add(ONE, a), g.sub(ONE, a))))
+    return g.make(ops.ASINH, g.div(a, g.make(ops.SQRT, g.sub(ONE, g.mul(a, a)))))
+
+
+def _log1p(g: Graph, a: int) -> int:
+    """In a form that keeps the digits of a small argument."""
+    two = g.constant(2)
+    return g.mul(two, g.make(ops.ASINH, g.div(a, g.mul(two, g.make(ops.SQRT, g.add(ONE, a))))))
 
 
 def _atan2(g: Graph, y: int, x: int) -> int:
+    """By the tangent of the half angle, whose usual form is 0/0 along the negative x axis."""
+    if y == ZERO:
+        return g.select(ops.STEP, x, ZERO, g.constant(PI))
     radius = g.make(ops.SQRT, g.add(g.mul(x, x), g.mul(y, y)))
-    return g.mul(g.constant(2), g.make(ops.ATAN, g.div(y, g.add(radius, x))))
+    usual, behind = (g.make(ops.ATAN, t) for t in (g.div(y, g.add(radius, x)), g.div(g.sub(radius, x), y)))
+    clear = g.add(x, g.mul(g.constant(Fraction("0.999999")), radius))
+    return g.mul(g.constant(2), g.select(ops.KINK, clear, usual, behind))
 
 
 def compare(g: Graph, sign: str, a: int, b: int, yes: int, no: int) -> int:
@@ -69,7 +80,7 @@ FUNCTIONS = {
     "log": _of(ops.LOG),
     "log10": _logarithm(10),
     "log2": _logarithm(2),
-    "log1p": Function(1, lambda g, a: g.make(ops.LOG, g.add(ONE, a))),
+    "log1p": Function(1, _log1p),
     "sqrt": _of(ops.SQRT),
     "pow": Function(2, Graph.power),
     "sin": _of(ops.SIN),

@@ -5,43 +5,11 @@ from collections.abc import Mapping
 
 from bifcomp.modelling.syntax import Term, level, parse
 
-_GREEK = frozenset(
-    [
-        "alpha",
-        "beta",
-        "gamma",
-        "delta",
-        "epsilon",
-        "zeta",
-        "eta",
-        "theta",
-        "iota",
-        "kappa",
-        "lambda",
-        "mu",
-        "nu",
-        "xi",
-        "pi",
-        "rho",
-        "sigma",
-        "tau",
-        "upsilon",
-        "phi",
-        "chi",
-        "psi",
-        "omega",
-        "Gamma",
-        "Delta",
-        "Theta",
-        "Lambda",
-        "Xi",
-        "Pi",
-        "Sigma",
-        "Phi",
-        "Psi",
-        "Omega",
-    ]
-) - {"xi"}  # far more often x with the index i
+# Without xi, which is far more often x with the index i.
+_GREEK = re.compile(
+    "alpha|beta|[gG]amma|[dD]elta|epsilon|zeta|eta|[tT]heta|iota|kappa|[lL]ambda|mu|nu|Xi|[pP]i|rho|[sS]igma"
+    "|tau|upsilon|[pP]hi|chi|[pP]si|[oO]mega"
+)
 _SIGNS = {
     "<=": r"\le",
     ">=": r"\ge",
@@ -56,7 +24,7 @@ _PRODUCT, _ATOM = level(parse("a*b")), level(parse("a"))
 
 
 def _word(word: str) -> str:
-    if word in _GREEK:
+    if _GREEK.fullmatch(word):
         return "{\\" + word + "}"
     return word if len(word) == 1 and word != "_" else r"\mathrm{" + word.replace("_", r"\_") + "}"
 
@@ -72,7 +40,7 @@ def _product(parts: list[Term]) -> str:
     text = ""
     for part in parts:
         factor = _latex(part, _PRODUCT + 2 * bool(text))
-        text += (r" \cdot " if factor[0] in "0123456789." else r"\,") * bool(text) + factor
+        text += (r" \cdot " if factor.lstrip("{")[0] in "0123456789." else r"\,") * bool(text) + factor
     return text
 
 

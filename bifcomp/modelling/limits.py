@@ -1,7 +1,17 @@
 """Limits on what a model may be. They lie far above real use, and keep a refusal quick."""
 
+from bifcomp.errors import InputError
+
 FILE_BYTES = 2_000_000
+LINES = 100_000
 STATES = 2_000
+ENTRIES = 20_000  # equations, parameters, definitions, start values and so on, together
+WORD = 200  # characters in a name or a number
 NESTING = 100  # brackets, signs and powers within one expression; also calls within calls
-OPERATIONS = 150_000  # in the whole model, with every call of a function written out
+OPERATIONS = 100_000  # in the whole model, with every call of a function written out
 WRITTEN_OUT = 10_000_000  # operations in one equation, with every definition written out too
+
+
+def check(count: int, limit: int, things: str) -> None:
+    if count > limit:
+        raise InputError(f"the model has more than {limit:,} {things}, which is the limit")

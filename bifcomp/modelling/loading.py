@@ -19,6 +19,12 @@ def _builtin() -> dict[str, Path]:
     return {path.stem: path for path in sorted(_BUILTIN.glob("*.toml"))}
 
 
+def _unfenced(text: str) -> str:
+    """The text without a Markdown fence around it, as copied from a manual."""
+    first, last = re.match(r"(\s*+)```.*", text), text.rstrip()
+    return first[1] + last[first.end() : -3] if first and last.endswith("\n```") else text
+
+
 def models() -> dict[str, Model]:
     """The built-in models, by name."""
     return {name: load_model(path) for name, path in _builtin().items()}
@@ -28,7 +34,7 @@ def load_model(source: str | os.PathLike[str]) -> Model:
     """Read a TOML or XPPAUT (`.ode`) file, or take a built-in model by its name."""
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"expected a model, a path or a built-in name, but got {shorten(repr(source))}")
-    path = Path(source)
+    path = Path(os.path.expanduser(source))
     if not os.path.exists(path) or os.path.isdir(path):
         builtin = _builtin()
         if str(source) not in builtin:
@@ -37,9 +43,9 @@ def load_model(source: str | os.PathLike[str]) -> Model:
             hint = suggest(path.stem, builtin, "built-in models")
             raise InputError(f"no model file or built-in model '{shorten(source, 200)}'; {hint}")
         path = builtin[str(source)]
-    text = read_text(path, limits.FILE_BYTES)
+    text = _unfenced(read_text(path, limits.FILE_BYTES))
     suffixes = [suffix.lower() for suffix in path.suffixes]
-    has_sections = re.search(r"^[ \t]*\[[ \t]*[A-Za-z]+[ \t]*\]", text, re.MULTILINE)
+    has_sections = re.search(r"^[ \t]*+\[[ \t]*+[A-Za-z]++[ \t]*+\]", text, re.MULTILINE)
     is_xpp = ".ode" in suffixes[-2:] or (".toml" not in suffixes and not has_sections)
     try:
         return read_xpp(text) if is_xpp and suffixes[-1:] != [".toml"] else read_toml(text)

@@ -4,16 +4,24 @@ import dataclasses
 import json
 import numbers
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Container, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 from bifcomp.errors import EntryError, InputError, shorten, suggest
 from bifcomp.modelling import limits, values
 from bifcomp.modelling.latex import typeset
 from bifcomp.modelling.resolve import Resolved, Source, resolve, signature
-from bifcomp.modelling.syntax import is_name, normal_name, parse, walk
+from bifcomp.modelling.syntax import (
+    NAME_RULE,
+    count_operations,
+    has_raised,
+    is_name,
+    normal_name,
+    parse,
+    walk,
+)
 
 T = TypeVar("T")
 TABLES = ("equations", "parameters", "definitions", "functions", "outputs", "domain", "start", "sets")
@@ -44,41 +52,63 @@ class Table(Mapping[str, T]):
 
 def _formula(value: object) -> str:
     if isinstance(value, str):
-        return value
+        return str(value)
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         return repr(values.number(value))
-    raise InputError(f'expected an expression in quotes, such as "r*x", but got {shorten(repr(value))}')
+    raise InputError(f'expected an expression in quotes, such as "r*x", but got {values.shown(value)}')
 
 
-def _parameter(value: object) -> float | str:
-    return value.strip() if isinstance(value, str) and not values.is_constant(value) else values.number(value)
+def _parameter(own: Container[str], value: object) -> float | str:
+    is_tie = isinstance(value, str) and not values.is_constant(value, own)
+    return str(value).strip() if is_tie else values.number(value)
 
 
 def _numbers(value: object) -> Mapping[str, float]:
     if not isinstance(value, Mapping):
         raise InputError("a set is a table of names and values")
-    return Table({normal_name(str(name)): values.number(item) for name, item in value.items()})
+    table = {normal_name(str(name)): values.number(item) for name, item in value.items()}
+    if len(table) < len(value):
+        raise InputError("it sets one name twice; remove one")
+    return Table(table)
 
 
 def _table(section: str, given: object, convert: Callable[[Any], T]) -> Table[T]:
     if not isinstance(given, Mapping):
-        raise InputError(f"[{section}] must be a table of names and values, not {shorten(repr(given))}")
+        raise InputError(f"[{section}] must be a table of names and values, not {values.shown(given)}")
     table: dict[str, T] = {}
     for key, value in given.items():
         name = normal_name(str(key))
         try:
+            if section != "sets" and has_raised(str(key)):
+                raise InputError("a superscript means a power, so it cannot be part of a name; rename it")
             if section == "functions":
                 function, arguments = signature(name)
                 name = f"{function}({', '.join(arguments)})"
             elif section != "sets" and not is_name(name):
                 hint = "; write the state's name alone" * (section == "equations")
-                raise InputError(f"a name is a letter followed by letters, digits or '_'{hint}")
+                raise InputError(NAME_RULE + hint)
             if name in table:
                 raise InputError("it is defined twice; remove one")
             table[name] = convert(value)
         except InputError as error:
             raise EntryError(section, str(key), str(error)) from None
     return Table(table)
+
+
+def _check_size(tables: Mapping[str, Mapping[Any, object]]) -> None:
+    limits.check(len(tables.get("equations", ())), limits.STATES, "states")
+    groups = [group for group in tables.get("sets", {}).values() if isinstance(group, Mapping)]
+    limits.check(sum(map(len, (*tables.values(), *groups))), limits.ENTRIES, "entries")
+    entries = [value for table in (*tables.values(), *groups) for value in table.values()]
+    entries += [end for value in entries if isinstance(value, list | tuple) for end in value[:2]]
+    text = " ".join(entry for entry in entries if isinstance(entry, str))
+    limits.check(len(text), limits.FILE_BYTES, "characters")
+    limits.check(count_operations(text), limits.OPERATIONS, "operations")
+
+
+def _own_names(tables: Mapping[str, Mapping[Any, object]]) -> set[str]:
+    sections = ("equations", "parameters", "definitions", "functions")
+    return {normal_name(str(key).partition("(")[0]) for name in sections for key in tables.get(name, ())}
 
 
 @dataclass(frozen=True)
@@ -111,10 +141,10 @@ class Model:
     ignore_case: bool = False
 
     def __post_init__(self) -> None:
-        if isinstance(self.equations, Mapping) and len(self.equations) > limits.STATES:
-            raise InputError(f"the model has {len(self.equations):,} states; the limit is {limits.STATES:,}")
+        given = {name: table for name in TABLES if isinstance(table := getattr(self, name), Mapping)}
+        _check_size(given)
         converters: dict[str, Callable[[Any], Any]] = {
-            "parameters": _parameter,
+            "parameters": partial(_parameter, _own_names(given)),
             "domain": lambda ends: values.interval(ends, open_ended=True),
             "start": values.number,
             "sets": _numbers,
@@ -127,6 +157,10 @@ class Model:
         for name, kind in (("title", str), ("citation", str), ("ignore_case", bool)):
             if not isinstance(getattr(self, name), kind):
                 raise InputError(f"{name} must be {'a text in quotes' if kind is str else 'true or false'}")
+        if re.search("[\ud800-\udfff]", "".join((self.title, self.citation, *self.sets))):
+            raise InputError(
+                "the title, the citation or the name of a set is not valid Unicode; type it again"
+            )
         self._check_names()
         _ = self._resolved
 
@@ -184,9 +218,11 @@ class Model:
         name = self._spelling(name, known)
         if name in known:
             return name
-        for other, table in (("state", self.equations), ("parameter", self.parameters)):
-            if name in table:
-                raise InputError(f"'{name}' is a {other}, not a {kind}; {suggest('', known, kind + 's')}")
+        homes = {"state": self.equations, "parameter": self.parameters, "definition": self.definitions}
+        for other, table in homes.items():
+            if self._spelling(name, table) in table:
+                hint = suggest("", known, kind + "s")
+                raise InputError(f"'{shorten(name)}' is a {other}, not a {kind}; {hint}")
         raise InputError(f"unknown {kind} '{shorten(name)}'; {suggest(name, known, kind + 's')}")
 
     def with_parameters(self, mapping: Mapping[str, float | str] = {}, /, **named: float | str) -> "Model":
@@ -195,11 +231,16 @@ class Model:
         A new name is accepted only if a tie uses it or it names a conserved total.
         """
         given = {self._spelling(name, self.parameters): value for name, value in {**mapping, **named}.items()}
-        changes = _table("parameters", given, _parameter)
+        own = _own_names({name: getattr(self, name) for name in TABLES}) | given.keys()
+        changes = _table("parameters", given, partial(_parameter, own))
         ties = [value for value in changes.values() if isinstance(value, str)]
         used = {term.text for tie in ties for term in walk(parse(tie))}
         for name in changes:
-            if name in self.equations or not (name in used or _TOTAL.fullmatch(name)):
+            if (
+                name in self.equations
+                or name in self.definitions
+                or not (name in used or _TOTAL.fullmatch(name))
+            ):
                 self._known(name, self.parameters, "parameter")
         return dataclasses.replace(self, parameters={**self.parameters, **changes})
 
@@ -234,7 +275,8 @@ class Model:
         return "\n".join(lines).lstrip() + "\n"
 
     def _repr_latex_(self) -> str:
-        return f"$${typeset(self.equations, self.definitions, self.functions)}$$"
+        ties = {name: value for name, value in self.parameters.items() if isinstance(value, str)}
+        return f"$${typeset(self.equations, self.definitions, self.functions, ties)}$$"
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(self.to_toml())
@@ -249,4 +291,5 @@ def _toml(value: object) -> str:
         return "{ " + ", ".join(_toml_entry(*item) for item in value.items()) + " }"
     if isinstance(value, tuple):
         return repr(list(value))
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    text = json.dumps(value, ensure_ascii=False)
+    return text if text.isprintable() else "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in text)

@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from bifcomp.errors import InputError, shorten
-from bifcomp.modelling import limits
+from bifcomp.errors import EntryError, InputError, shorten
+from bifcomp.modelling import limits, values
 from bifcomp.modelling.model import Model
-from bifcomp.modelling.xpp_formula import whole_number
+from bifcomp.modelling.syntax import count_operations
 
 _REFUSED = {
     "inputs": "external inputs, which make the system depend on time",
@@ -15,75 +15,150 @@ _REFUSED = {
     "vfcodeinsert_end": "Python code, which is never run",
 }
 _DERIVATIVES = ("Jacobian", "Jacobian_pars")
-_LOOP = re.compile(r"\s*for\s*\(\s*(\w+)\s*,([^,]+),([^,]+),(.*)\)\s*", re.DOTALL)
+_WORDS = {"and": "&", "or": "|", "fabs": "abs", "power": "pow", "arctan2": "atan2"}
+_MACRO = r"\s*+\(\s*+(\w++)\s*+,([^,]++),([^,]++),"
+_SECTIONS = {"equations": "varspecs", "definitions": "varspecs", "outputs": "varspecs", "parameters": "pars"}
+_SECTIONS |= {"functions": "fnspecs", "domain": "xdomain", "start": "ics"}
 
 
-def _formula(given: object) -> str:
-    text = re.sub(r"\b(?:special_|math\.|numpy\.|np\.)(?=\w)", "", str(given))
-    return re.sub(r"\b(?:and|or)\b", lambda word: "&" if word[0] == "and" else "|", text)
+def _name(name: object) -> str:
+    """PyDSTool's own rule for a hierarchical name: cell.V is cell_V."""
+    return re.sub(r"\b[^\W0-9]\w*+(?:\.[^\W0-9]\w*+)+", lambda dotted: dotted[0].replace(".", "_"), str(name))
+
+
+def _copies(macro: re.Match[str], text: str) -> Iterator[str]:
+    """The text for each value of a macro's index, with the indices in square brackets worked out."""
+    first, last = values.whole_number(macro[2]), values.whole_number(macro[3])
+    limits.check((last - first + 1) * (count_operations(text) + 1), limits.OPERATIONS, "operations")
+    limits.check((last - first + 1) * len(text), limits.FILE_BYTES, "characters")
+    for k in range(first, last + 1):
+
+        def index(match: re.Match[str], k: int = k) -> str:
+            if not re.search(rf"\b{macro[1]}\b", match[1]):
+                return match[0]
+            formula = str(k) if match[1] == macro[1] else re.sub(rf"\b{macro[1]}\b", f"({k})", match[1])
+            value = values.number(formula)
+            if (value < 0 or value % 1) and re.match(r"\w", text[: match.start()][-1:]):
+                raise InputError(f"the index [{shorten(match[1])}] is {value:g} at {k}, which names nothing")
+            return f"{value:.0f}" if value >= 0 and not value % 1 else f"({value!r})"
+
+        yield re.sub(r"\[([^\[\]]*+)\]", index, text)
+
+
+def _closing(text: str, start: int) -> int:
+    """Where the bracket closes that is open at `start`."""
+    depth = 1
+    for bracket in re.compile(r"[()]").finditer(text, start):
+        depth += 1 if bracket[0] == "(" else -1
+        if not depth:
+            return bracket.start()
+    raise InputError(f"a macro in '{shorten(text)}' is never closed; add a ')'")
+
+
+def _summed(text: str, depth: int = 0) -> str:
+    """The text with each `sum` macro written out."""
+    limits.check(depth, limits.NESTING, "sums within sums")
+    result, done, pattern = "", 0, re.compile(rf"\bsum{_MACRO}")
+    while macro := pattern.search(text, done):
+        end = _closing(text, macro.end())
+        result += text[done : macro.start()] + "("
+        for k, term in enumerate(_copies(macro, text[macro.end() : end])):
+            result += " + " * bool(k) + _summed(term.strip(), depth + 1)
+            limits.check(len(result), limits.FILE_BYTES, "characters")
+        result, done = result + "0" * result.endswith("(") + ")", end + 1
+    return result + text[done:]
+
+
+def _formula(given: object, own: set[str]) -> str:
+    text = _name(re.sub(r"\b(?:special_|math\.|numpy\.|np\.|scipy\.)(?=\w)", "", _summed(str(given))))
+    text = re.sub(r"\b(min|max)\s*+\(\s*+\[([^\[\]]*+)\]\s*+\)", r"\1(\2)", text)
+    text = re.sub(r"(?<=\w)\[([0-9]+)\]", r"\1", text)
+    return re.sub(r"\w+", lambda word: word[0] if word[0] in own else _WORDS.get(word[0], word[0]), text)
 
 
 def _written_out(name: str, text: str) -> Iterator[tuple[str, str]]:
     """An entry of `varspecs`, or the entries that a `for` macro stands for."""
-    loop = _LOOP.fullmatch(text) if "[" in name else None
-    if loop is None:
+    macro = re.match(rf"\s*+for{_MACRO}", text) if "[" in name else None
+    if macro is None:
         yield name, text
         return
-    indices = range(whole_number(loop[2]), whole_number(loop[3]) + 1)
-    if len(indices) > limits.STATES:
-        raise InputError(f"{shorten(name)} stands for more than {limits.STATES:,} states, which is the limit")
-    for k in indices:
+    end = _closing(text, macro.end())
+    if text[end + 1 :].strip():
+        raise InputError(f"varspecs['{shorten(name)}'] goes on after its for(...); put the rest inside it")
+    limits.check(values.whole_number(macro[3]) - values.whole_number(macro[2]) + 1, limits.STATES, "states")
+    yield from zip(_copies(macro, name), _copies(macro, text[macro.end() : end]), strict=True)
 
-        def index(match: re.Match[str], k: int = k) -> str:
-            return str(whole_number(re.sub(rf"\b{loop[1]}\b", f"({k})", match[1])))
 
-        yield re.sub(r"\[([^\[\]]*)\]", index, name), re.sub(r"\[([^\[\]]*)\]", index, loop[4])
+def _tables(definition: object) -> dict[str, Any]:
+    given = dict(definition if isinstance(definition, Mapping) else getattr(definition, "__dict__", {}))
+    for key, what in _REFUSED.items():
+        if given.get(key):
+            raise InputError(f"'{key}' holds {what}; write the model as autonomous formulas")
+    for key in ("varspecs", "pars", "fnspecs", "xdomain", "ics"):
+        table = {} if given.get(key) is None else given[key]
+        if not hasattr(table, "items"):
+            raise InputError(f"'{key}' must be a dictionary by name, not {values.shown(table)}")
+        given[key] = {_name(name): value for name, value in table.items()}
+    if not given["varspecs"]:
+        raise InputError("the definition has no 'varspecs', the dictionary of right-hand sides")
+    for key in ("auxvars", "vars"):
+        names = given.get(key) or []
+        given[key] = [_name(name) for name in (names if isinstance(names, list | tuple | set) else [names])]
+    return given
+
+
+def _functions(specs: Mapping[str, object], own: set[str]) -> dict[str, str]:
+    functions = {}
+    for name, spec in specs.items():
+        if not isinstance(spec, tuple | list) or len(spec) != 2 or not isinstance(spec[0], tuple | list):
+            raise InputError(f"fnspecs['{shorten(name)}'] must be (arguments, formula), as in (['x'], 'x*x')")
+        if name not in _DERIVATIVES:
+            arguments = list(map(str, spec[0]))
+            functions[f"{name}({', '.join(arguments)})"] = _formula(spec[1], own | {*arguments})
+    return functions
 
 
 def from_pydstool(definition: object) -> Model:
     """The model in a PyDSTool `args` object, or in a dictionary with the same keys.
 
     It reads `varspecs`, `pars`, `fnspecs`, `xdomain`, `ics`, `auxvars`, `vars` and `name`. Settings
-    of the integrator and Jacobians written by hand are passed over.
+    of the integrator, events and Jacobians written by hand are passed over.
     """
-    given: dict[str, Any] = dict(
-        definition if isinstance(definition, Mapping) else getattr(definition, "__dict__", {})
-    )
-    for key, what in _REFUSED.items():
-        if given.get(key):
-            raise InputError(f"'{key}' holds {what}; write the model as autonomous formulas")
-    for key in ("varspecs", "pars", "fnspecs", "xdomain", "ics"):
-        given[key] = {} if given.get(key) is None else given[key]
-        if not hasattr(given[key], "items"):
-            raise InputError(f"'{key}' must be a dictionary by name, not {shorten(repr(given[key]))}")
-    if not given["varspecs"]:
-        raise InputError("the definition has no 'varspecs', the dictionary of right-hand sides")
-    formulas = dict(
-        entry for name, text in given["varspecs"].items() for entry in _written_out(str(name), _formula(text))
-    )
-    listed = {
-        key: [value] if isinstance(value := given.get(key) or [], str) else list(value)
-        for key in ("auxvars", "vars")
+    given = _tables(definition)
+    own = {*given["varspecs"], *given["pars"], *given["fnspecs"]}
+    equations: dict[str, str] = {}
+    outputs: dict[str, str] = {}
+    for head, spec in given["varspecs"].items():
+        for name, text in _written_out(head, str(spec)):
+            if name in equations or name in outputs:
+                raise InputError(f"varspecs defines '{shorten(name)}' twice; remove one")
+            unlisted = given["vars"] and not {head, name} & {*given["vars"]}
+            (outputs if unlisted or {head, name} & {*given["auxvars"]} else equations)[name] = _formula(
+                text, own
+            )
+            limits.check(len(equations), limits.STATES, "states")
+    functions, definitions = _functions(given["fnspecs"], own), dict(outputs)
+    words = {
+        word
+        for table in (equations, outputs, functions)
+        for text in table.values()
+        for word in re.findall(r"\w+", text)
     }
-    outputs = {
-        name: text
-        for name, text in formulas.items()
-        if name in listed["auxvars"]
-        or (listed["vars"] and name not in listed["vars"] and not any("[" in v for v in listed["vars"]))
-    }
-    functions = {}
-    for name, spec in given["fnspecs"].items():
-        if not isinstance(spec, tuple | list) or len(spec) != 2:
-            raise InputError(f"fnspecs['{shorten(name)}'] must be (arguments, formula), as in (['x'], 'x*x')")
-        if name not in _DERIVATIVES:
-            functions[f"{name}({', '.join(map(str, spec[0]))})"] = _formula(spec[1])
-    return Model(
-        {name: text for name, text in formulas.items() if name not in outputs},
-        dict(given["pars"].items()),
-        definitions=outputs,
-        functions=functions,
-        outputs={name: name for name in outputs},
-        domain={name: ends for name, ends in given["xdomain"].items() if name not in outputs},
-        start={name: value for name, value in given["ics"].items() if name not in outputs},
-        title=str(given.get("name", "")),
-    )
+    if "heav" in words - own:
+        functions["heav(x)"] = "x > 0"  # PyDSTool's step is 0 at 0
+    if "e" in words - own:
+        definitions["e"] = "exp(1)"
+    try:
+        return Model(
+            equations,
+            given["pars"],
+            definitions=definitions,
+            functions=functions,
+            outputs={name: name for name in outputs},
+            domain={name: ends for name, ends in given["xdomain"].items() if name not in outputs},
+            start={name: value for name, value in given["ics"].items() if name not in outputs},
+            title=str(given.get("name") or ""),
+        )
+    except EntryError as error:
+        cause = re.sub(r"\[(\w+)\]", lambda section: _SECTIONS.get(section[1], section[0]), error.cause)
+        raise InputError(f"{_SECTIONS[error.section]}['{shorten(error.name)}']: {cause}") from None

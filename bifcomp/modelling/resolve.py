@@ -38,16 +38,13 @@ class Resolved:
         self.derived: dict[object, object] = {}
 
 
-class _TooLarge(InputError):
-    pass
-
-
 def signature(head: str) -> tuple[str, tuple[str, ...]]:
     """The name and the arguments in a function's head, such as f(x, y)."""
     term = parse(head)
     arguments = tuple(part.text for part in term.parts)
     if term.kind != "call" or any(part.kind != "name" for part in term.parts):
         raise InputError('a function needs a head such as "f(x, y)"')
+    limits.check(len(arguments), limits.NESTING, "arguments to one function")
     if len(set(arguments)) < len(arguments):
         raise InputError("an argument is named twice")
     return term.text, arguments
@@ -65,10 +62,10 @@ class _Builder:
 
     def build(self, term: Term, local: Mapping[str, int], depth: int = 0) -> int:
         self._work += len(term.parts)
-        if self._work > 2 * limits.OPERATIONS:
-            raise _TooLarge(f"the model grows past {limits.OPERATIONS:,} operations, which is the limit")
+        if self._work > 2 * limits.OPERATIONS or len(self.g.op) > 2 * limits.OPERATIONS:
+            raise InputError(f"the model grows past {limits.OPERATIONS:,} operations, which is the limit")
         if depth > 2 * limits.NESTING:
-            raise _TooLarge(
+            raise InputError(
                 f"functions and brackets nest more than {limits.NESTING} deep, which is the limit"
             )
         g = self.g
@@ -111,13 +108,14 @@ class _Builder:
             return self.names[name]
         if name in CONSTANTS:
             return self.g.constant(CONSTANTS[name])
+        known = set(self.known)
         if name in FUNCTIONS or name in self.functions:
             hint = f"it is a function, so write {name}(...)"
         elif name in ("t", "time"):
             hint = "the equations must be autonomous, so they cannot use time"
         elif name == "e":
             hint = "for Euler's number write exp(...), or else add it to [parameters]"
-        elif cuts := [i for i in range(1, min(len(name), 40)) if {name[:i], name[i:]} <= self.names.keys()]:
+        elif cuts := [i for i in range(1, min(len(name), 40)) if {name[:i], name[i:]} <= known]:
             hint = f"did you mean {name[: cuts[0]]}*{name[cuts[0] :]}?"
         else:
             hint = f"add it to [parameters], or mend it: {suggest(name, self.known, 'known names')}"
@@ -160,7 +158,9 @@ def _parsed(section: str, name: str, text: str) -> Term:
 def _check_size(g: Graph, source: Source, rates: list[int]) -> None:
     size: dict[int, int] = {}
     for node in g.below(rates):
-        size[node] = min(1 + sum(size[arg] for arg in g.args[node]), limits.WRITTEN_OUT + 1)
+        parts = [size[arg] for arg in g.args[node]]
+        repeats = g.op[node] in (ops.KINK, ops.STEP)  # max(a, b) holds a and b twice, but nobody typed that
+        size[node] = min(1 + (max(parts) if repeats else sum(parts)), limits.WRITTEN_OUT + 1)
     for (name, _), rate in zip(source.equations, rates, strict=True):
         if size[rate] > limits.WRITTEN_OUT:
             cause = (
@@ -171,10 +171,6 @@ def _check_size(g: Graph, source: Source, rates: list[int]) -> None:
 
 @lru_cache(maxsize=32)
 def resolve(source: Source) -> Resolved:
-    sections = (source.equations, source.ties, source.definitions, source.functions, source.outputs)
-    signs = sum(text.count(sign) for texts in sections for _, text in texts for sign in "+-*/^,")
-    if signs - sum(text.count("**") for texts in sections for _, text in texts) > limits.OPERATIONS:
-        raise InputError(f"the model has more than {limits.OPERATIONS:,} operations, which is the limit")
     states = [name for name, _ in source.equations]
     builder = _Builder([*states, *source.free])
     g = builder.g
@@ -193,7 +189,7 @@ def resolve(source: Source) -> Resolved:
 
     def build(section: str, name: str, arguments: tuple[str, ...], term: Term) -> int:
         try:
-            node = builder.build(term, {a: g.variable(f"argument {a}") for a in arguments})
+            node = builder.build(term, {a: g.variable(f"argument {k}") for k, a in enumerate(arguments)})
         except InputError as error:
             raise EntryError(section, name, str(error)) from None
         if node == UNDEFINED:

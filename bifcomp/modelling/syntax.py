@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from bifcomp.errors import InputError, shorten
 from bifcomp.modelling import limits
+from bifcomp.modelling.functions import FUNCTIONS
 
 _SIGNS = str.maketrans(
     dict.fromkeys("−–—‐‑‒﹣－", "-")
@@ -19,18 +20,21 @@ _SIGNS = str.maketrans(
 )
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺"
 _LOWERED = str.maketrans(_RAISED, "0123456789-+")
+# 0·5 is a half in some journals, whereas 2·10⁻³ is a product in all.
+_RAISED_POINT = re.compile(rf"(?<![\w.^])[0-9]++(·)(?!10\s*(?:\*\*|[{_RAISED}^ˆ]))[0-9]++(?!\.)")
 _SYNONYMS = {"**": "^", "≤": "<=", "≥": ">=", "≠": "!=", "&&": "&", "||": "|"}
 _TOKEN = re.compile(
     rf"""\s*(?:
       (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
     | (?P<raised>[{_RAISED}]+)
-    | (?P<name>[^\W0-9{_RAISED}](?:[^\W{_RAISED}]|[\u0300-\u036f])*)
+    | (?P<name>[^\W0-9{_RAISED}](?:[^\W{_RAISED}]++|[\u0300-\u036f]++)*+)
     | (?P<sign>\*\*|[<>=!]=|&&|\|\||\S))""",
     re.VERBOSE,
 )
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _LEVELS = {"|": 1, "&": 2, **dict.fromkeys(COMPARISONS, 3), "+": 4, "-": 4, "*": 5, "/": 5}
 _UNARY, _POWER, _ATOM = 6, 7, 8
+NAME_RULE = f"a name is a letter followed by letters, digits or '_', {limits.WORD} at most"
 
 
 class Term(NamedTuple):
@@ -54,24 +58,48 @@ class _Token(NamedTuple):
 
 
 def plain_signs(text: str) -> str:
-    """Typographic signs, as pasted from a paper, made plain. No character moves."""
-    return text.translate(_SIGNS)
+    """Typographic signs, as pasted from a paper, made plain. No character moves.
+
+    A dot that may be a decimal point is left as it is.
+    """
+    if text.isascii():
+        return text
+    plain = list(text.translate(_SIGNS))
+    for match in _RAISED_POINT.finditer(text):
+        plain[match.start(1)] = "·"
+    return "".join(plain)
+
+
+def comma_mend(number: str) -> str:
+    """What to say of a number with a comma in it."""
+    number = shorten(number)
+    thousands = re.fullmatch(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}", number)
+    other = f", or {number.replace(',', '')} if it marks thousands" if thousands else ""
+    return f"'{number}' has a decimal comma; write {number.replace(',', '.')}{other}"
 
 
 def normal_name(name: str) -> str:
     """One spelling for names that look alike, by the rule that Python has for identifiers."""
-    return unicodedata.normalize("NFKC", name.strip())
+    name = name.strip()
+    return name if len(name) > limits.WORD else unicodedata.normalize("NFKC", name)
+
+
+def has_raised(text: str) -> bool:
+    """Whether a text holds a superscript, which `normal_name` would silently lower."""
+    return not text.isascii() and any(unicodedata.decomposition(c).startswith("<super>") for c in set(text))
 
 
 def is_name(text: str) -> bool:
     match = _TOKEN.fullmatch(text)
-    return match is not None and match.lastgroup == "name" and text.isidentifier()
+    return (
+        len(text) <= limits.WORD and match is not None and match.lastgroup == "name" and text.isidentifier()
+    )
 
 
 def exact_value(text: str) -> Fraction:
     """The value of a number token."""
-    if len(text) > 400 or not math.isfinite(float(text)):
-        raise InputError(f"the number {shorten(text, 24)} is too large or too long for a double")
+    if not math.isfinite(float(text)):
+        raise InputError(f"the number {shorten(text, 24)} is too large for a double")
     return Fraction(text) if float(text) else Fraction(0)
 
 
@@ -80,11 +108,26 @@ def _tokens(text: str) -> Iterator[_Token]:
     for match in _TOKEN.finditer(text):
         kind = match.lastgroup or ""
         word, column = match[kind], match.start(kind) + 1
-        if kind == "raised":
-            yield _Token("sign", "^", column)
-            yield from (
-                token._replace(column=column) for token in _tokens(word.translate(_LOWERED)) if token.text
+        if len(word) > limits.WORD:
+            raise InputError(
+                f"column {column}: '{shorten(word, 20)}' is longer than the limit of {limits.WORD} characters"
             )
+        if kind == "name" and not word.isascii():
+            if has_raised(word):
+                raise InputError(
+                    f"column {column}: '{shorten(word)}' has a raised letter; write powers with ^"
+                )
+            if "⁄" in normal_name(word):
+                raise InputError(f"column {column}: write the fraction in '{shorten(word)}' out, as in (1/2)")
+        if kind == "raised":
+            exponent = word.translate(_LOWERED)
+            if not re.fullmatch(r"[-+]?[0-9]+", exponent):
+                raise InputError(
+                    f"column {column}: '{shorten(word)}' is no whole exponent; "
+                    "write a power as ^(...), and a name without a charge"
+                )
+            yield _Token("sign", "^", column)
+            yield from (token._replace(column=column) for token in _tokens(exponent) if token.text)
         else:
             yield _Token(kind, normal_name(word) if kind == "name" else _SYNONYMS.get(word, word), column)
     yield _Token("end", "", len(text) + 1)
@@ -99,7 +142,7 @@ class Parser:
         self.text = text
         self._stream = _tokens(text)
         self.token = self.previous = next(self._stream)
-        self._depth = 0
+        self._depth = self._open = 0
 
     def fail(self, cause: str, column: int | None = None) -> InputError:
         return InputError(f"column {column or self.token.column}: {cause}")
@@ -114,7 +157,14 @@ class Parser:
         term = self.expression()
         if self.token.kind != "end":
             raise self.unexpected()
-        return term
+        layer = [term] if len(self.text) > 2 * limits.NESTING else []
+        for _ in range(2 * limits.NESTING):
+            if not (layer := [part for above in layer for part in above.parts]):
+                return term
+        raise self.too_deep()
+
+    def too_deep(self) -> InputError:
+        return self.fail(f"nested more than {limits.NESTING} deep, which is the limit; name a part of it")
 
     def unexpected(self) -> InputError:
         before, (kind, word, column) = self.previous, self.token
@@ -122,13 +172,27 @@ class Parser:
         if kind == "end":
             return self.fail(f"the expression ends after '{last}'; something is missing")
         if word == "," and (comma := re.search(r"[0-9]+,[0-9]+", self.text[before.column - 1 : column + 20])):
-            return self.fail(f"'{comma[0]}' has a decimal comma; write {comma[0].replace(',', '.')}")
+            return self.fail(comma_mend(comma[0]))
+        if word == "·":
+            after = shorten(self.text[column:].split(maxsplit=1)[0], 20)
+            after = re.split(r"[^0-9]", after)[0]
+            return self.fail(
+                f"'{last}·{after}' may be one number or two; write {last}.{after} or {last}*{after}"
+            )
+        if kind == before.kind == "number" and column > before.column:
+            return self.fail(f"no operator between '{last}' and '{shown}'; add one, or write one number")
+        if kind in ("name", "number") and column > before.column and before.text in FUNCTIONS:
+            return self.fail(f"a function needs brackets; write {last}({shown})")
+        if word in ("and", "or") or before.text == "not":
+            return self.fail("join conditions with & and |, and turn the comparison round in place of 'not'")
         if (kind in ("name", "number") or word == "(") and column > before.column:
             return self.fail(f"no operator between '{last}' and '{shown}'; write {last}*{shown}")
         if word in "[]{}":
             return self.fail(f"unexpected '{shown}'; group with round brackets")
         if word == "√":
             return self.fail("'√' does not show how far it reaches; write sqrt(...)")
+        if word == "=":
+            return self.fail("unexpected '='; give the right-hand side alone, and compare with ==")
         if word == ")" and self._depth == 0:
             return self.fail("')' closes no bracket; remove it or add a '('")
         return self.fail(f"unexpected '{shown}'; use numbers, names, functions, + - * / ^ and brackets")
@@ -137,9 +201,13 @@ class Parser:
         term = self.unary()
         while (level := self.levels.get(self.token.text, 0)) >= least:
             parts, signs = [term], []
+            self._open += 1
+            if self._open > limits.NESTING:
+                raise self.too_deep()
             while self.levels.get(self.token.text) == level:
                 signs.append(self.advance().text)
                 parts.append(self.expression(level + 1))
+            self._open -= 1
             term = self.chain(parts, signs)
         return term
 
@@ -151,7 +219,7 @@ class Parser:
     def unary(self) -> Term:
         self._depth += 1
         if self._depth > limits.NESTING:
-            raise self.fail(f"nested more than {limits.NESTING} deep, which is the limit")
+            raise self.too_deep()
         if self.token.text in ("+", "-"):
             sign = self.advance()
             term = self.unary()
@@ -191,6 +259,12 @@ class Parser:
             raise self.unexpected()
         self.advance()
         return tuple(parts)
+
+
+def count_operations(text: str) -> int:
+    """How many operators a text has, found without parsing it."""
+    text = plain_signs(text)
+    return sum(map(text.count, "+-*/^,&|<>(")) - text.count("**")
 
 
 def parse(text: str) -> Term:

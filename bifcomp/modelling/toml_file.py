@@ -2,44 +2,54 @@
 
 import re
 import tomllib
+from difflib import get_close_matches
 from typing import Any
 
 from bifcomp.errors import EntryError, InputError, shorten, suggest
 from bifcomp.modelling import limits
 from bifcomp.modelling.model import TABLES, Model
-from bifcomp.modelling.syntax import plain_signs
+from bifcomp.modelling.syntax import comma_mend, plain_signs
 
 _KEYS = (*TABLES, "title", "citation", "ignore_case")
-_ENTRY = re.compile(r"""(?P<key>"[^"]*"|'[^']*'|[^=#"'\[]+)\s*=(?P<value>.*)""")
-_HEADER = re.compile(r"\[\s*\"?([^\W0-9][^\]\"\s]*)\"?\s*\]\s*(?:#.*)?")
-_STRINGS = re.compile(r""""(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'|#.*""")
-_SPACES = str.maketrans(dict.fromkeys("\xa0\u2009\u202f\u2003\u2002\u3000", " "))
+_ENTRY = re.compile(r"""(?P<key>"[^"]*+"|'[^']*+'|[^=#"'\[][^=#"\[]*+)\s*+=(?P<value>.*)""")
+_HEADER = re.compile(r"\[\s*+\"?([^\W0-9][^\]\"]*+)\"?\s*+\]\s*+(?:#.*)?")
+# Each closing quote is optional, so that no text is searched twice.
+_STRINGS = re.compile(
+    r'("""(?:[^"\\]|\\[\s\S]|"(?!""))*+"{0,5}' + r"|'''(?:[^']|'(?!''))*+'{0,5}"
+    r"""|"(?:[^"\\\n]|\\.)*+"?|(?<!\w)'[^'\n]*+'?|#.*)"""
+)
+_SPACES = str.maketrans(dict.fromkeys("\xa0\u2009\u202f\u2003\u2002\u3000\f", " "))
+_LOOSE_POINT = re.compile(r"(?<![\w.])(?:\.(?=[0-9])|[0-9]++\.(?![0-9]))")
+
+
+def _mend_bare(text: str) -> str:
+    """What stands outside quotes, as TOML wants it: plain signs and spaces, and 0.5 for .5."""
+    text = re.sub("[“”„]", '"', plain_signs(text.translate(_SPACES)))
+    return _LOOSE_POINT.sub(lambda point: "0." if point[0] == "." else point[0] + "0", text)
 
 
 def _mend_line(line: str) -> str:
     """Undo what word processors do to a line, and quote a name that TOML does not take bare."""
-    line = line.translate(_SPACES).strip()
-    entry = _ENTRY.fullmatch(line)
-    if not entry:
-        return line if line.startswith(('"', "'")) else plain_signs(line)
-    key, value = entry["key"].strip(), entry["value"].strip()
-    if key[:1] not in "\"'" and not re.fullmatch(r"[A-Za-z0-9_.-]+", key):
+    entry = _ENTRY.fullmatch(line := line.strip())
+    key, value = (entry["key"].strip(), entry["value"].strip()) if entry else ("", line)
+    if entry and value[:1] in "“”„‘’":
+        value = re.sub("[“”„]", '"', value) if value[:1] in "“”„" else re.sub("[‘’]", "'", value)
+    pieces = _STRINGS.split(value)
+    pieces[::2] = map(_mend_bare, pieces[::2])
+    if entry and key[:1] not in "\"'" and not re.fullmatch(r"[A-Za-z0-9_.-]+", key):
         key = '"' + key.strip("“”").replace("\\", "\\\\") + '"'
-    if not value.startswith(('"', "'")):
-        value = re.sub("[‘’]", "'", re.sub("[“”„]", '"', value))
-    if not value.startswith(('"', "'")):
-        value = re.sub(r"(?<![\w.])\.(?=[0-9])", "0.", plain_signs(value))
-    return f"{key} = {value}"
+    return f"{key} = {''.join(pieces)}" if entry else "".join(pieces)
 
 
 def _mend(text: str) -> str:
-    lines, inside = [], ""
-    for line in text.split("\n"):
-        lines.append(line if inside else _mend_line(line))
-        for quotes in ('"""', "'''"):
-            if inside in ("", quotes) and line.count(quotes) % 2 and not lines[-1].startswith("#"):
-                inside = "" if inside else quotes
-    return "\n".join(lines)
+    """Mend each line, but for those within a string of several lines."""
+    lines, within, number, done = text.split("\n"), set[int](), 0, 0
+    for string in _STRINGS.finditer(text) if '"""' in text or "'''" in text else ():
+        if "\n" in string[0]:
+            first = number + text.count("\n", done, string.start())
+            number, done = first + string[0].count("\n"), string.end()
+            within.update(range(first + 1, number + 1))
+    return "\n".join(line if k in within or not line else _mend_line(line) for k, line in enumerate(lines))
 
 
 def _syntax_error(error: tomllib.TOMLDecodeError, text: str) -> str:
@@ -53,7 +63,11 @@ def _syntax_error(error: tomllib.TOMLDecodeError, text: str) -> str:
     if "overwrite" in cause or "twice" in cause:
         cause = f"{shorten(key or line)} is defined twice; remove one"
     elif re.fullmatch(r"[-+]?[0-9]+,[0-9]+(?:[eE][-+]?[0-9]+)?", value):
-        cause = f"'{shorten(value)}' has a decimal comma; write {shorten(value.replace(',', '.'))}"
+        cause = comma_mend(value)
+    elif entry and not value:
+        cause = f"{shorten(key)} has no value; give one, or remove the line"
+    elif value[:1] in ('"', "'") and value.count(value[0]) == 1:
+        cause = f"the quote is never closed; add {value[0]} at the end"
     elif value and value[0] not in "\"'[{":
         cause = f'this value needs quotes; write {shorten(key)} = "{shorten(value)}"'
     else:
@@ -65,37 +79,36 @@ def _line_of(text: str, section: str, name: str | None) -> str:
     current = ""
     for number, line in enumerate(text.split("\n"), 1):
         if header := _HEADER.fullmatch(line):
-            current = header[1].lower()
-            if name is None and current == section.lower():
+            current = header[1].strip().lower()
+            if current == (section if name is None else f"{section}.{name}").lower():
                 return f"line {number}: "
         elif entry := _ENTRY.fullmatch(line):
-            key = entry["key"].strip().strip("\"'").replace(" ", "")
+            key = re.sub(r"""^(["'])(.*)\1$""", r"\2", entry["key"].strip()).replace(" ", "")
             if (current, key) == ((section, name.replace(" ", "")) if name else ("", section)):
                 return f"line {number}: "
     return ""
 
 
-def _check_nesting(text: str) -> None:
+def _check_size(text: str) -> None:
+    """Refuse what passes a limit before the slower work of reading it."""
+    limits.check(text.count("\n"), limits.LINES, "lines")
+    limits.check(text.count('"') + text.count("'"), 4 * limits.LINES, "quotes")
     bare = _STRINGS.sub("", text)
+    section = re.search(r"^[ \t]*+\[equations\](.*?)(?=^[ \t]*+\[|\Z)", bare, re.I | re.M | re.S)
+    limits.check(section[1].count("=") if section else 0, limits.STATES, "states")
+    marks = max(bare.count("="), bare.count("["), bare.count("{"), bare.count(","), bare.count(".") // 2)
+    limits.check(marks, limits.ENTRIES, "entries")
     depth = 0
     for bracket in re.findall(r"[\[\]{}]", bare):
         depth += 1 if bracket in "[{" else -1
         if depth > limits.NESTING:
             break
-    if depth > limits.NESTING or re.search(rf"^(?:[^.=\n,]*+\.){{{limits.NESTING}}}", bare, re.MULTILINE):
+    if depth > limits.NESTING or any(key.count(".") > limits.NESTING for key in re.split(r"[=,\n]", bare)):
         raise InputError(f"tables or lists nest more than {limits.NESTING} deep, which is the limit")
 
 
-def _check_counts(text: str) -> None:
-    """Refuse too many states before the slower work of reading them."""
-    section = re.search(r"^[ \t]*\[equations\](.*?)(?=^[ \t]*+\[|\Z)", text, re.I | re.M | re.S)
-    if section and len(re.findall(r"^[^#=\n]++=", section[1], re.M)) > limits.STATES:
-        raise InputError(f"the model has more than {limits.STATES:,} states, which is the limit")
-
-
 def read_toml(text: str) -> Model:
-    _check_counts(text)
-    _check_nesting(text)
+    _check_size(text)
     text = _mend(text)
     try:
         document = tomllib.loads(text)
@@ -109,12 +122,21 @@ def read_toml(text: str) -> Model:
         name = key.lower()
         if name not in _KEYS:
             cause = f"unknown section or key '{shorten(key)}'; {suggest(name, _KEYS, 'known ones')}"
+            if not isinstance(value, dict) and not get_close_matches(name[:100], _KEYS):
+                cause = (
+                    f"'{shorten(key)}' stands before any section; put [equations] or [parameters] above it"
+                )
             raise InputError(_line_of(text, key, None) + cause)
         if name in seen:
             raise InputError(f"{_line_of(text, key, None)}[{name}] appears twice; join the two")
+        if name in TABLES and not isinstance(value, dict):
+            raise InputError(
+                f"{_line_of(text, key, None)}write [{name}] on a line of its own, then name = value"
+            )
         seen.add(name)
         fields[name] = value
     try:
         return Model(**fields)
     except EntryError as error:
-        raise InputError(_line_of(text, error.section, error.name) + str(error)) from None
+        misplaced = f" (put {error.name} above the first section)" * (error.name in _KEYS[len(TABLES) :])
+        raise InputError(f"{_line_of(text, error.section, error.name)}{error}{misplaced}") from None

@@ -3,22 +3,59 @@
 import math
 import numbers
 import re
-from collections.abc import Iterable
+from collections.abc import Container, Iterable, Mapping, Set
+from decimal import Decimal
+from itertools import islice
 
 from bifcomp.algebra.floats import value_of
 from bifcomp.errors import EntryError, InputError, shorten
+from bifcomp.modelling import limits
 from bifcomp.modelling.functions import CONSTANTS
 from bifcomp.modelling.resolve import Source, resolve
-from bifcomp.modelling.syntax import parse, plain_signs, walk
+from bifcomp.modelling.syntax import count_operations, parse, plain_signs, walk
 
-_PLAIN = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+_PLAIN = re.compile(r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]+)?")
 
 
-def is_constant(text: str) -> bool:
-    """Whether a text is a number, such as 1/3 or 2*pi, rather than a formula in other names."""
-    if _PLAIN.fullmatch(text) or plain_signs(text).strip(" +-").lower() in ("inf", "nan", "infinity"):
+def shown(value: object) -> str:
+    """Any value, made fit to quote within one line."""
+    try:
+        return shorten(repr(value))
+    except ValueError:  # Python will not print an integer of thousands of digits
+        return "a huge number"
+
+
+def is_plain(text: str) -> bool:
+    """Whether a text is one decimal number."""
+    return _PLAIN.fullmatch(text) is not None
+
+
+def is_constant(text: str, own: Container[str] = ()) -> bool:
+    """Whether a text is a number, such as 1/3 or 2*pi, rather than a formula in other names.
+
+    A model's `own` names come first: its pi may be a rate.
+    """
+    if is_plain(text):
         return True
-    return all(term.kind != "name" or term.text in CONSTANTS for term in walk(parse(text)))
+    limits.check(count_operations(text), limits.OPERATIONS, "operations")
+    terms = list(walk(parse(text)))
+    if any(term.text in own for term in terms):
+        return False
+    return _is_endless(plain_signs(text).strip()) or all(
+        t.kind != "name" or t.text in CONSTANTS for t in terms
+    )
+
+
+def _is_endless(text: str) -> bool:
+    return re.fullmatch(r"[-+]?(?:inf|infinity|nan)", text, re.IGNORECASE | re.ASCII) is not None
+
+
+def _evaluated(text: str) -> float:
+    try:
+        constant = resolve.__wrapped__(Source((("", text),), (), (), (), (), ()))  # keep the cache for models
+    except EntryError as error:
+        raise InputError(error.cause) from None
+    return value_of(constant.graph, constant.rates[0], {})
 
 
 def number(value: object) -> float:
@@ -29,24 +66,25 @@ def number(value: object) -> float:
         text = plain_signs(value).strip()
         if not is_constant(text):
             raise InputError(f"'{shorten(value)}' is not a number")
-        try:
-            result = float(text) if "_" not in text else math.nan
-        except ValueError:
-            try:
-                constant = resolve(Source((("", text),), (), (), (), (), ()))
-            except EntryError as error:
-                raise InputError(error.cause) from None
-            result = value_of(constant.graph, constant.rates[0], {})
-    elif isinstance(value, numbers.Real) and not isinstance(value, bool):
+        result = float(text) if is_plain(text) or _is_endless(text) else _evaluated(text)
+    elif isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
         try:
             result = float(value)
         except OverflowError:
             raise InputError("the number is too large for a double") from None
     else:
-        raise InputError(f"{shorten(repr(value))} is not a number")
+        raise InputError(f"{shown(value)} is not a number")
     if not math.isfinite(result):
         raise InputError(f"'{shorten(value)}' is not a finite number")
     return result
+
+
+def whole_number(text: str) -> int:
+    """An index, with any fraction dropped."""
+    value = number(text)
+    if abs(value) > 1e9:
+        raise InputError(f"the index {shorten(text)} is too large")
+    return math.trunc(value)
 
 
 def _end(value: object, open_ended: bool) -> float:
@@ -58,10 +96,11 @@ def _end(value: object, open_ended: bool) -> float:
 
 def interval(value: object, open_ended: bool = False) -> tuple[float, float]:
     """A range from a pair of numbers. With `open_ended`, they may be infinite."""
-    ends = list(value) if isinstance(value, Iterable) and not isinstance(value, str | dict) else []
+    ordered = not isinstance(value, str | bytes | Mapping | Set) and getattr(value, "shape", None) != ()
+    ends = list(islice(value, 3)) if isinstance(value, Iterable) and ordered else []
     if len(ends) != 2:
         hint = ", with points for decimals" * (len(ends) > 2)
-        raise InputError(f"a range is two numbers, [low, high]{hint}; got {shorten(repr(value))}")
+        raise InputError(f"a range is two numbers, [low, high]{hint}; got {shown(value)}")
     low, high = _end(ends[0], open_ended), _end(ends[1], open_ended)
     if low >= high:
         mend = f"write {high:g} first" if low > high else "give two different ends"

@@ -4,20 +4,21 @@ XPPAUT binds differently: powers group from the left, a comparison binds as tigh
 & as a product and | as a sum.
 """
 
-import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 
 from bifcomp.errors import InputError, shorten
 from bifcomp.modelling import limits, values
 from bifcomp.modelling.syntax import COMPARISONS, Parser, Term, unparse
+from bifcomp.modelling.xpp_lines import ONLY_ODES
 
 INDEX = "index_of_the_sum"  # stands for i', which is no name
+_CLAUSES = {"if": ("then", "else"), "sum": ("of",)}
 REFUSED = (
-    dict.fromkeys(("ran", "normal", "poisson"), "noise")
-    | dict.fromkeys(("delay", "del_shft"), "a delay")
-    | dict.fromkeys(("mod", "flr", "ceil"), "a function with endless jumps")
+    dict.fromkeys(("ran", "normal", "poisson"), f"noise; {ONLY_ODES}")
+    | dict.fromkeys(("delay", "del_shft"), f"a delay; {ONLY_ODES}")
+    | dict.fromkeys(("mod", "flr", "ceil"), "a function with endless jumps, which continuation cannot follow")
     | dict.fromkeys(
         ("besselj", "bessely", "besseli", "lgamma", "ishift", "hom_bcs"), "a function that bifcomp lacks"
     )
@@ -34,7 +35,7 @@ class _XppParser(Parser):
 
     def chain(self, parts: list[Term], signs: list[str]) -> Term:
         if sum(sign in "&|" for sign in signs) > limits.NESTING:
-            raise self.fail(f"nested more than {limits.NESTING} deep, which is the limit")
+            raise self.too_deep()
         run, joined = parts[:1], list[str]()
         for sign, part in zip(signs, parts[1:], strict=True):
             if joined and (sign in "&|" or joined[0] in "&|"):
@@ -53,13 +54,11 @@ class _XppParser(Parser):
             term = (
                 Term("power", "", (term, right)) if sign == "^" else Term("chain", "", (term, right), (sign,))
             )
-        raise self.fail(f"nested more than {limits.NESTING} deep, which is the limit")
+        raise self.too_deep()
 
     def atom(self) -> Term:
         term = super().atom()
-        for word in (
-            {"if": ("then", "else"), "sum": ("of",)}.get(term.text.lower(), ()) if term.kind == "call" else ()
-        ):
+        for word in _CLAUSES.get(term.text.lower(), ()) if term.kind == "call" else ():
             if self.advance().text.lower() != word or self.token.text != "(":
                 raise self.fail("write if(...)then(...)else(...), or sum(..., ...)of(...)")
             term = term._replace(parts=term.parts + self.bracketed(several=False))
@@ -73,61 +72,78 @@ def parse_formula(text: str) -> Term:
         raise InputError(re.sub(r"^column \d+: ", "", str(error))) from None
 
 
-def whole_number(text: str) -> int:
-    value = values.number(text)
-    if abs(value) > 1e9:
-        raise InputError(f"the index {shorten(text)} is too large")
-    return math.trunc(value)
-
-
 class Rewriter:
-    """Gives every name the spelling that it was declared with, and writes sums and shifts out."""
+    """Gives every name the spelling that it was declared with, and writes sums and shifts out.
+
+    `sequences` are the names in the order that shift() steps through, and `numbers` may be indices.
+    """
 
     def __init__(
         self, spelling: Mapping[str, str], sequences: Sequence[Sequence[str]], numbers: Mapping[str, float]
     ) -> None:
-        self.spelling, self.sequences, self.numbers = spelling, sequences, numbers
+        self.used_as_index: set[str] = set()
+        self._spelling, self._numbers = spelling, numbers
+        self._places = {name: (names, k) for names in sequences for k, name in enumerate(names)}
+        self._indices: dict[str, int] = {}
         self._work = 0
 
-    def _constant(
-        self, term: Term, rewrite: Callable[[Term, Mapping[str, Term]], Term], local: Mapping[str, Term]
-    ) -> int:
-        fixed = {name.lower(): parse_formula(repr(value)) for name, value in self.numbers.items()}
-        text = unparse(rewrite(term, {**fixed, **local}))
-        if not values.is_constant(text):
-            raise InputError(f"the index '{shorten(text)}' must be made of numbers")
-        return whole_number(text)
-
-    def rewrite(self, term: Term, local: Mapping[str, Term]) -> Term:
-        self._work += 1
+    def _spend(self, work: int) -> None:
+        self._work += work
         if self._work > 2 * limits.OPERATIONS:
             raise InputError(f"the model grows past {limits.OPERATIONS:,} operations, which is the limit")
-        word = term.text.lower()
-        if term.kind == "name":
-            return local.get(word) or term._replace(
-                text=self.spelling.get(word, word if word in ("t", "pi") else term.text)
+
+    def _filled_in(self, term: Term, local: Mapping[str, Term]) -> Term:
+        if term.kind != "name" or (term.text == "pi" and "pi" not in self._spelling):
+            return term._replace(parts=tuple(self._filled_in(part, local) for part in term.parts))
+        if term.text not in self._numbers or term.text.lower() in local:
+            raise InputError(
+                f"an index of sum or shift cannot change, but '{shorten(term.text)}' can; "
+                "declare it with number, or write its value"
             )
-        if term.kind == "call" and word == "sum" and len(term.parts) == 3:
-            first, last = (self._constant(part, self.rewrite, local) for part in term.parts[:2])
-            if last - first > limits.OPERATIONS:
-                raise InputError(f"the sum has more than {limits.OPERATIONS:,} terms, which is the limit")
-            parts = [
-                self.rewrite(term.parts[2], {**local, INDEX: _integer(k)}) for k in range(first, last + 1)
-            ]
-            return Term("chain", "", (_integer(0), *parts), ("+",) * len(parts)) if parts else _integer(0)
-        if term.kind == "call" and word == "shift" and len(term.parts) == 2:
-            self._work += 20
-            base, offset = (
-                self.rewrite(term.parts[0], local).text,
-                self._constant(term.parts[1], self.rewrite, local),
-            )
-            for names in self.sequences:
-                if base in names and 0 <= names.index(base) + offset < len(names):
-                    return Term("name", names[names.index(base) + offset])
-            raise InputError(f"shift({shorten(base)}, {offset}) points at nothing")
-        parts = tuple(self.rewrite(part, local) for part in term.parts)
-        if term.kind == "call" and word == "not" and len(parts) == 1:
+        self.used_as_index.add(term.text)
+        return parse_formula(repr(self._numbers[term.text]))
+
+    def _index(self, term: Term, local: Mapping[str, Term]) -> int:
+        text = unparse(self._filled_in(self.rewrite(term, local), local))
+        if text not in self._indices:
+            self._spend(20 + len(text))
+            self._indices[text] = values.whole_number(text)
+        return self._indices[text]
+
+    def _sum(self, term: Term, local: Mapping[str, Term]) -> Term:
+        if INDEX in local:
+            raise InputError("a sum within a sum shares its i' in XPPAUT; write the inner one as a function")
+        first, last = (self._index(part, local) for part in term.parts[:2])
+        self._spend(max(last - first, 0))
+        parts = [self.rewrite(term.parts[2], {**local, INDEX: _integer(k)}) for k in range(first, last + 1)]
+        if len(parts) < 2:
+            return parts[0] if parts else _integer(0)
+        return Term("chain", "", tuple(parts), ("+",) * (len(parts) - 1))
+
+    def _shift(self, term: Term, local: Mapping[str, Term]) -> Term:
+        base, offset = self.rewrite(term.parts[0], local), self._index(term.parts[1], local)
+        names, place = self._places.get(base.text, ((), 0))
+        if base.kind != "name" or base.text.lower() in local or not 0 <= place + offset < len(names):
+            raise InputError(f"shift({shorten(unparse(base))}, {offset}) points at nothing")
+        if names[place + offset].lower() in local:
+            raise InputError(f"shift points at {names[place + offset]}, which an argument hides; rename that")
+        return Term("name", names[place + offset])
+
+    def rewrite(self, term: Term, local: Mapping[str, Term]) -> Term:
+        self._spend(1 + len(term.text) // 10)
+        kind, word = term.kind, term.text.lower()
+        if kind == "number":
+            return term
+        if kind == "name":
+            if word == INDEX and INDEX not in local:
+                raise InputError("i' stands outside a sum; write sum(first, last)of(...) around it")
+            name = self._spelling.get(word, word if word in ("t", "pi") else term.text)
+            return local.get(word) or Term("name", name)
+        if kind == "call" and word == "sum" and len(term.parts) == 3:
+            return self._sum(term, local)
+        if kind == "call" and word == "shift" and len(term.parts) == 2 and word not in self._spelling:
+            return self._shift(term, local)
+        parts = tuple([self.rewrite(part, local) for part in term.parts])
+        if kind == "call" and word == "not" and len(parts) == 1:
             return Term("call", "if", (parts[0], _integer(0), _integer(1)))
-        return term._replace(
-            text=self.spelling.get(word, word) if term.kind == "call" else term.text, parts=parts
-        )
+        return Term(kind, self._spelling.get(word, word), parts, term.signs)

@@ -5,13 +5,16 @@ from collections.abc import Iterator
 
 from bifcomp.errors import InputError, shorten
 from bifcomp.modelling import limits
-from bifcomp.modelling.syntax import plain_signs
-from bifcomp.modelling.xpp_formula import whole_number
+from bifcomp.modelling.syntax import count_operations, plain_signs
 
-_RANGE = re.compile(r"\[\s*(?:[jJ]\s*=\s*)?([0-9]{1,9})\s*\.\.\s*([0-9]{1,9})\s*\]")
-_INDEX = re.compile(r"(\w?)\[([^\[\]]*)\]")
-_SHIFTED = re.compile(r"\s*[jJ]\s*(?:([-+])\s*([0-9]{1,9}))?\s*")
-_MOST_STATEMENTS = 40_000
+ONLY_ODES = "bifcomp takes autonomous ODEs only"
+Statement = tuple[int, str]  # with the number of its line
+
+_RANGE = re.compile(r"\[\s*+(?:j=(?=0\.))?([0-9]{1,9})\s*+\.\.\s*+([0-9]{1,9})\s*+\]")
+_BRACKETS = re.compile(r"\[([^\[\]]*+)\]")
+_INDEX = re.compile(r"(?P<fixed>[0-9]{1,9})|j(?:\s*+(?P<sign>[-+*])\s*+(?P<step>[0-9]{1,9}))?")
+_RATE = re.compile(r"[^=]*?(?:['’′]|/\s*+dt)\s*+=", re.IGNORECASE)
+_END = re.compile(r"d|do|don|done\b[^=]*|d[.!]", re.IGNORECASE)
 
 
 class LineError(InputError):
@@ -19,79 +22,101 @@ class LineError(InputError):
         super().__init__(f"line {line}: {cause}")
 
 
-def _joined(text: str) -> Iterator[tuple[int, str]]:
-    pending, first = list[str](), 0
-    for number, line in enumerate(plain_signs(text).split("\n"), 1):
+def _joined(text: str) -> Iterator[Statement]:
+    pending, first, in_comment = list[str](), 0, False
+    for number, line in enumerate([*plain_signs(text).split("\n"), ""], 1):
         line = line.strip()
-        if re.match(r"#include\b", line, re.IGNORECASE):
+        if re.match(r"#include\s++\S++$", line, re.IGNORECASE):
             raise LineError(
-                number, "#include is refused, as a model opens no other file; paste that file's lines here"
+                number, "#include is refused, as a model opens no other file; paste its lines here"
             )
-        if re.search(r"\bint\s*(?:\[[^\[\]]*\]\s*)?\{", line.partition("#")[0], re.IGNORECASE):
-            raise LineError(
-                number, "int{...} is an integral over the past; bifcomp takes autonomous ODEs only"
-            )
-        line = "" if line.startswith('"') else line.partition("#")[0].rstrip()
+        if in_comment or (line.startswith(("#", '"')) and not pending):
+            in_comment = line.endswith("\\")  # a comment is continued as any other line is
+            continue
+        line = line.partition("#")[0].rstrip()
         first = first if pending else number
-        pending.append(line.removesuffix("\\"))
+        pending.append(line.rstrip("\\"))
         if not line.endswith("\\"):
             whole, pending = "".join(pending).strip(), []
-            if re.fullmatch(r"d(?:o(?:ne?)?)?", whole, re.IGNORECASE):
+            if _END.fullmatch(whole):
                 return
-            if whole:
+            if re.search(r"\bint\s*+(?:\[[^\[\]]*+\]\s*+)?\{", whole, re.IGNORECASE):
+                raise LineError(first, f"int{{...}} is an integral over the past; {ONLY_ODES}")
+            if whole and whole.lower() != "end":
                 yield first, whole
-    if "".join(pending).strip():
-        yield first, "".join(pending).strip()
 
 
-def _at(line: str, j: int) -> str:
-    def index(match: re.Match[str]) -> str:
-        if simple := _SHIFTED.fullmatch(match[2]):
-            value = j + int((simple[1] or "") + (simple[2] or "0"))
-        else:
-            value = whole_number(re.sub(r"\b[jJ]\b", f"({j})", match[2]))
-        if match[1] and value < 0:
-            raise InputError(f"the index [{shorten(match[2])}] is {value} at j = {j}, which names nothing")
-        return f"{match[1]}{value}" if value >= 0 else f"({value})"
+def _index(text: str, j: int | None) -> int:
+    """XPPAUT silently misreads any form but these few, so the rest have no meaning to keep."""
+    form = _INDEX.fullmatch(text)
+    if form is None:
+        raise InputError(
+            f"XPPAUT would misread [{shorten(text)}]; write one range such as [1..4] in a line, "
+            "and indices as [j], [j+1], [j-1], [j*2] or [3]"
+        )
+    if form["fixed"]:
+        return int(form["fixed"])
+    if j is None:
+        raise InputError(f"[{shorten(text)}] stands outside an array; give the line a range such as x[1..4]")
+    step = int(form["step"] or 0)
+    return j * step if form["sign"] == "*" else j - step if form["sign"] == "-" else j + step
 
-    return _INDEX.sub(index, _RANGE.sub("[j]", line))
+
+def _at(line: str, j: int | None) -> str:
+    def written(match: re.Match[str]) -> str:
+        value = _index(match[1], j)
+        if value < 0 and re.match(r"\w", line[match.start() - 1]):
+            raise InputError(f"the index [{shorten(match[1])}] is {value} at j = {j}, which names nothing")
+        return str(value)
+
+    return _BRACKETS.sub(written, line) if "[" in line and not line.startswith("@") else line
 
 
-def statements(text: str) -> Iterator[tuple[int, str]]:
-    """Each statement with the number of its line."""
-    if text.count("\n") > 5 * _MOST_STATEMENTS:
-        raise InputError(f"the file has more than {5 * _MOST_STATEMENTS:,} lines, which is the limit")
-    lines, size, count = _joined(text), 0, 0
+def _blocks(text: str) -> Iterator[tuple[range | None, list[Statement]]]:
+    """The statements in groups, each with the range over which it is repeated."""
+    lines = _joined(text)
     for number, line in lines:
-        span, block = None if line.startswith("@") else _RANGE.search(line), [(number, line)]
+        span = None if line.startswith("@") else _RANGE.search(line)
+        if span is None:
+            if not line.startswith("%"):  # some files use % for comments
+                yield None, [(number, line)]
+            continue
+        block = [(number, _RANGE.sub("[j]", line, count=1))]
         if line.startswith("%"):
-            if not span:
-                continue  # some files use % for comments
             block = []
             for entry in lines:
                 if entry[1].startswith("%"):
                     break
                 block.append(entry)
-        indices = range(int(span[1]), int(span[2]) + 1) if span else range(1)
-        size, count = (
-            size + len(indices) * sum(len(t) for _, t in block),
-            count + len(indices) * max(len(block), 1),
-        )
-        if size > limits.FILE_BYTES or count > _MOST_STATEMENTS:
-            raise LineError(
-                number,
-                f"with its arrays written out the file passes the limit of {_MOST_STATEMENTS:,} statements or {limits.FILE_BYTES:,} bytes",
-            )
-        if (
-            span
-            and len(indices) > limits.STATES
-            and any(re.search(r"'\s*=|/\s*dt\s*=", t, re.IGNORECASE) for _, t in block)
-        ):
-            raise LineError(number, f"the array has more than {limits.STATES:,} states, which is the limit")
-        for j in indices:
-            for own, statement in block:
+        first, last = int(span[1]), int(span[2])
+        if block:
+            yield range(first, last + 1) if first <= last else range(first, last - 1, -1), block
+
+
+def statements(text: str) -> Iterator[Statement]:
+    """Each statement. What passes a limit is refused before the first is given."""
+    limits.check(text.count("\n"), limits.LINES, "lines")
+    blocks, states, entries, size, operations = [], 0, 0, 0, 0
+    for indices, block in _blocks(text):
+        blocks.append((indices, block))
+        times = len(indices) if indices else 1
+        for number, line in block:
+            states += times * bool(_RATE.match(line))
+            entries += times * max(1, line.count("="))
+            size += times * len(line)
+            operations += times * count_operations(_BRACKETS.sub("", line))
+            try:
+                limits.check(states, limits.STATES, "states")
+                limits.check(entries, limits.ENTRIES, "entries")
+                limits.check(size, limits.FILE_BYTES, "characters with its arrays written out")
+                limits.check(operations, limits.OPERATIONS, "operations")
+            except InputError as error:
+                raise LineError(number, str(error)) from None
+    for indices, block in blocks:
+        for j in indices or (None,):
+            for number, line in block:
                 try:
-                    written = _at(statement, j) if span else statement
+                    written = _at(line, j)
                 except InputError as error:
-                    raise LineError(own, str(error)) from None
-                yield own, written
+                    raise LineError(number, str(error)) from None
+                yield number, written
