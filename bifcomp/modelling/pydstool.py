@@ -58,12 +58,15 @@ def _closing(text: str, start: int) -> int:
 def _summed(text: str, depth: int = 0) -> str:
     """The text with each `sum` macro written out."""
     limits.check(depth, limits.NESTING, "sums within sums")
-    result, done, pattern = "", 0, re.compile(rf"\bsum{_MACRO}")
+    result, done, operations, pattern = "", 0, 0, re.compile(rf"\bsum{_MACRO}")
     while macro := pattern.search(text, done):
         end = _closing(text, macro.end())
         result += text[done : macro.start()] + "("
         for k, term in enumerate(_copies(macro, text[macro.end() : end])):
-            result += " + " * bool(k) + _summed(term.strip(), depth + 1)
+            written = " + " * bool(k) + _summed(term.strip(), depth + 1)
+            result += written
+            operations += count_operations(written)
+            limits.check(operations, limits.OPERATIONS, "operations")
             limits.check(len(result), limits.FILE_BYTES, "characters")
         result, done = result + "0" * result.endswith("(") + ")", end + 1
     return result + text[done:]
@@ -107,6 +110,22 @@ def _tables(definition: object) -> dict[str, Any]:
     return given
 
 
+def _variables(given: Mapping[str, Any], own: set[str]) -> tuple[dict[str, str], dict[str, str]]:
+    """The formulas of the states, and those of the auxiliary variables."""
+    equations, outputs, operations = dict[str, str](), dict[str, str](), 0
+    states, others = set(given["vars"]), set(given["auxvars"])
+    for head, spec in given["varspecs"].items():
+        for name, text in _written_out(head, str(spec)):
+            if name in equations or name in outputs:
+                raise InputError(f"varspecs defines '{shorten(name)}' twice; remove one")
+            is_output = {head, name} & others or (states and not {head, name} & states)
+            formula = (outputs if is_output else equations)[name] = _formula(text, own)
+            operations += count_operations(formula)
+            limits.check(operations, limits.OPERATIONS, "operations")
+            limits.check(len(equations), limits.STATES, "states")
+    return equations, outputs
+
+
 def _functions(specs: Mapping[str, object], own: set[str]) -> dict[str, str]:
     functions = {}
     for name, spec in specs.items():
@@ -126,24 +145,9 @@ def from_pydstool(definition: object) -> Model:
     """
     given = _tables(definition)
     own = {*given["varspecs"], *given["pars"], *given["fnspecs"]}
-    equations: dict[str, str] = {}
-    outputs: dict[str, str] = {}
-    for head, spec in given["varspecs"].items():
-        for name, text in _written_out(head, str(spec)):
-            if name in equations or name in outputs:
-                raise InputError(f"varspecs defines '{shorten(name)}' twice; remove one")
-            unlisted = given["vars"] and not {head, name} & {*given["vars"]}
-            (outputs if unlisted or {head, name} & {*given["auxvars"]} else equations)[name] = _formula(
-                text, own
-            )
-            limits.check(len(equations), limits.STATES, "states")
+    equations, outputs = _variables(given, own)
     functions, definitions = _functions(given["fnspecs"], own), dict(outputs)
-    words = {
-        word
-        for table in (equations, outputs, functions)
-        for text in table.values()
-        for word in re.findall(r"\w+", text)
-    }
+    words = set(re.findall(r"\w+", " ".join([*equations.values(), *outputs.values(), *functions.values()])))
     if "heav" in words - own:
         functions["heav(x)"] = "x > 0"  # PyDSTool's step is 0 at 0
     if "e" in words - own:

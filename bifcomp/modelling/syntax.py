@@ -202,7 +202,7 @@ class Parser:
         while (level := self.levels.get(self.token.text, 0)) >= least:
             parts, signs = [term], []
             self._open += 1
-            if self._open > limits.NESTING:
+            if self._open > 2 * limits.NESTING:
                 raise self.too_deep()
             while self.levels.get(self.token.text) == level:
                 signs.append(self.advance().text)

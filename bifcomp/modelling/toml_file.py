@@ -12,7 +12,7 @@ from bifcomp.modelling.syntax import comma_mend, plain_signs
 
 _KEYS = (*TABLES, "title", "citation", "ignore_case")
 _ENTRY = re.compile(r"""(?P<key>"[^"]*+"|'[^']*+'|[^=#"'\[][^=#"\[]*+)\s*+=(?P<value>.*)""")
-_HEADER = re.compile(r"\[\s*+\"?([^\W0-9][^\]\"]*+)\"?\s*+\]\s*+(?:#.*)?")
+_HEADER = re.compile(r"\[\s*+((?:[^\W0-9]|\")[^\]]*+)\]\s*+(?:#.*)?")
 # Each closing quote is optional, so that no text is searched twice.
 _STRINGS = re.compile(
     r'("""(?:[^"\\]|\\[\s\S]|"(?!""))*+"{0,5}' + r"|'''(?:[^']|'(?!''))*+'{0,5}"
@@ -28,17 +28,24 @@ def _mend_bare(text: str) -> str:
     return _LOOSE_POINT.sub(lambda point: "0." if point[0] == "." else point[0] + "0", text)
 
 
+def _quoted(key: str) -> str:
+    if key[:1] in "\"'" or re.fullmatch(r"[A-Za-z0-9_.-]+", key):
+        return key
+    return '"' + key.strip("“”").replace("\\", "\\\\") + '"'
+
+
 def _mend_line(line: str) -> str:
     """Undo what word processors do to a line, and quote a name that TOML does not take bare."""
-    entry = _ENTRY.fullmatch(line := line.strip())
+    header = _HEADER.fullmatch(line := line.strip())
+    if header and not set(header[1]) & set("\"'\\,"):
+        return "[" + ".".join(_quoted(part.strip()) for part in header[1].split(".")) + "]"
+    entry = _ENTRY.fullmatch(line)
     key, value = (entry["key"].strip(), entry["value"].strip()) if entry else ("", line)
     if entry and value[:1] in "“”„‘’":
         value = re.sub("[“”„]", '"', value) if value[:1] in "“”„" else re.sub("[‘’]", "'", value)
     pieces = _STRINGS.split(value)
     pieces[::2] = map(_mend_bare, pieces[::2])
-    if entry and key[:1] not in "\"'" and not re.fullmatch(r"[A-Za-z0-9_.-]+", key):
-        key = '"' + key.strip("“”").replace("\\", "\\\\") + '"'
-    return f"{key} = {''.join(pieces)}" if entry else "".join(pieces)
+    return f"{_quoted(key)} = {''.join(pieces)}" if entry else "".join(pieces)
 
 
 def _mend(text: str) -> str:
@@ -79,8 +86,9 @@ def _line_of(text: str, section: str, name: str | None) -> str:
     current = ""
     for number, line in enumerate(text.split("\n"), 1):
         if header := _HEADER.fullmatch(line):
-            current = header[1].strip().lower()
-            if current == (section if name is None else f"{section}.{name}").lower():
+            typed = header[1].replace('"', "").strip()
+            current = typed.lower()
+            if typed == section if name is None else current == f"{section}.{name}".lower():
                 return f"line {number}: "
         elif entry := _ENTRY.fullmatch(line):
             key = re.sub(r"""^(["'])(.*)\1$""", r"\2", entry["key"].strip()).replace(" ", "")

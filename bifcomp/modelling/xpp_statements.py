@@ -12,7 +12,7 @@ from bifcomp.modelling.xpp_lines import ONLY_ODES
 
 Key = tuple[str, str]  # a section of the model, and a name or a function's head in it
 
-_KEYWORD = re.compile(r"([A-Za-z]++)\s++(?![=('’′/])(.*)")
+_KEYWORD = re.compile(r"([A-Za-z]++)\s++(?![=('’′]|/\s*+[dD][tT]\s*+=)(.*)")
 # XPPAUT knows a keyword by its first letter or two.
 _KINDS = {"p": "par", "i": "init", "n": "number", "a": "aux", "se": "set", "b": "bdry", "o": "only"}
 _NOT_ODES = {
