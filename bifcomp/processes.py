@@ -51,29 +51,37 @@ def _serve(module: str, parent: int) -> None:
     runpy.run_module(module, run_name="__main__")
 
 
-@contextlib.contextmanager
-def heeding_interrupts(defer: bool = False) -> Iterator[None]:
-    """Make sure that Ctrl-C is heard; with `defer`, only once the block has ended.
+class _Listener:
+    def __init__(self, defer: bool) -> None:
+        self.defer, self.heard = defer, False
 
-    h5py runs many finalisers, in which Python drops a KeyboardInterrupt.
-    """
-    own = threading.current_thread() is threading.main_thread()
-    if not own or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield
-        return
-    heard: list[int] = []
-
-    def handle(number: int, frame: object) -> None:
-        heard.append(number)
-        if not defer:
+    def __call__(self, number: int, frame: object) -> None:
+        self.heard = True
+        if not self.defer:
             raise KeyboardInterrupt
 
-    signal.signal(signal.SIGINT, handle)
+
+@contextlib.contextmanager
+def heeding_interrupts(defer: bool = False) -> Iterator[None]:
+    """Make sure that Ctrl-C ends a block with a KeyboardInterrupt; with `defer`, only after its work.
+
+    Python drops one that comes within a finaliser, of which h5py runs many, and Numba turns one that
+    comes as a kernel returns into a SystemError. A handler of the user's own is left alone.
+    """
+    before = signal.getsignal(signal.SIGINT)
+    ours = before is signal.default_int_handler or isinstance(before, _Listener)
+    if not ours or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    listener, report = _Listener(defer), sys.unraisablehook
     try:
+        sys.unraisablehook = lambda lost: None if lost.exc_type is KeyboardInterrupt else report(lost)
+        signal.signal(signal.SIGINT, listener)
         yield
     finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        if heard:
+        signal.signal(signal.SIGINT, before)
+        sys.unraisablehook = report
+        if listener.heard and not isinstance(sys.exception(), KeyboardInterrupt):
             raise KeyboardInterrupt from None
 
 

@@ -9,6 +9,7 @@ import bifcomp
 from bifcomp.cli import requests
 from bifcomp.cli.illustrator import Illustrator
 from bifcomp.errors import InputError, shorten
+from bifcomp.processes import heeding_interrupts
 from bifcomp.progress import signs_of_life
 from bifcomp.results import report
 from bifcomp.results.base import jsonable
@@ -66,7 +67,7 @@ def _compute(args: Namespace) -> Any:
 def analyse(args: Namespace, illustrator: Illustrator) -> int:
     """The paths are checked first, so that no work is lost to a typing error."""
     requests.check_paths(args)
-    with signs_of_life():
+    with heeding_interrupts(), signs_of_life():
         result = _compute(args)
     if args.plot:
         illustrator.begin(result, args.plot, _view(args))

@@ -33,8 +33,10 @@ def jsonable(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         if value.dtype.kind == "c":
             value = np.stack([value.real, value.imag], axis=-1)
-        finite = np.isfinite(value) if value.dtype.kind == "f" else np.True_
-        return value.tolist() if finite.all() else np.where(finite, value, None).tolist()  # type: ignore[call-overload]
+        if value.dtype.kind == "f" and not (finite := np.isfinite(value)).all():
+            value = value.astype(object)
+            value[~finite] = None
+        return value.tolist()
     if isinstance(value, Mapping):
         return {key: jsonable(item) for key, item in value.items()}
     if isinstance(value, tuple | list):

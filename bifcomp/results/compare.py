@@ -118,7 +118,11 @@ def _curves(first: Any, second: Any, sizes: Sizes, tolerance: float) -> tuple[fl
     if first.analysis == "simulation":
         gap = distances.between_series(first, second, sizes)
         return gap, [] if gap <= tolerance else [f"The time series are {gap:.1e} apart."]
-    lines, gaps, faults = [distances.lines_of(result, sizes) for result in (first, second)], [0.0], []
+    lines, gaps, faults = (
+        [distances.lines_of(result, getattr(first, "windows", ()), sizes) for result in (first, second)],
+        [0.0],
+        [],
+    )
     for kind in lines[0] | lines[1]:
         a, b = (own.get(kind, []) for own in lines)
         gaps.append(distances.between(a, b))

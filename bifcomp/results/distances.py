@@ -1,8 +1,8 @@
 """How far apart the curves and the outcomes of two results lie."""
 
 import itertools
-from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,14 +10,15 @@ from scipy.interpolate import CubicSpline
 from scipy.spatial import KDTree
 
 from bifcomp.arrays import Array, Floats
+from bifcomp.results.window import Window
 
 Sizes = Mapping[str, float]  # the scale of each state
 Line = tuple[Floats, Array]  # rows of scaled numbers, and a flag for each: stable, or changing the outcome
 
 
-def lines_of(result: Any, sizes: Sizes) -> dict[str, list[Line]]:
+def lines_of(result: Any, windows: Sequence[Window], sizes: Sizes) -> dict[str, list[Line]]:
     """The result's curves, by their kind."""
-    windows, lines = getattr(result, "windows", ()), dict[str, list[Line]]()
+    lines: dict[str, list[Line]] = {}
     for name, kind in (("branches", "equilibrium"), ("curves", ""), ("families", "cycle")):
         for line in getattr(result, name, ()):
             tables = (line.min, line.max) if kind == "cycle" else (line.values,)
@@ -115,7 +116,7 @@ def _shapes(result: Any) -> Iterator[tuple[str, Any]]:
 
 def overlaps(first: Any, second: Any) -> dict[tuple[str, str], float]:
     """The share of the window or the starts with one outcome in the first, and another in the second."""
-    found: Counter[Any] = Counter()
+    found: dict[tuple[str, str], float] = defaultdict(float)
     for a, b in itertools.product(getattr(first, "intervals", ()), getattr(second, "intervals", ())):
         ends = first.windows[0].share([max(a.low, b.low), min(a.high, b.high)])
         found[a.label, b.label] += max(ends[1] - ends[0], 0.0)

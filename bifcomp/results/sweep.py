@@ -112,7 +112,7 @@ def tabulate(
         key: [[] if kind is object else array.array("d") for kind in head.values()]
         for key, head in heads.items()
     }
-    words: dict[str, str] = {}  # one copy of each text
+    words: dict[object, str] = {}  # one copy of each text
     for run, summary in summaries:
         for key, texts in runs.items():
             texts[run] = words.setdefault(summary[key], str(summary[key]))

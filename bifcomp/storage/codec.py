@@ -94,7 +94,8 @@ def _write_table(group: GroupID, kind: type, rows: Sequence[Any]) -> None:
 
 
 def write(group: GroupID, record: Any) -> None:
-    for name, form, item, _, _ in _fields(type(record)):
+    kind: type = type(record)
+    for name, form, item, _, _ in _fields(kind):
         value = getattr(record, name)
         if value is None:
             continue

@@ -62,8 +62,9 @@ class _Pool:
                 finished += 1
                 # Short runs are sent ahead, so that the worker does not wait for this process.
                 ahead = _AHEAD if time.monotonic() - began < _SHORT else 1
-                unsent = list(itertools.islice(iter(self._next, None), max(ahead - len(pending), 0)))
-                pending += unsent
+                more = list(itertools.islice(iter(self._next, None), max(ahead - len(pending), 0)))
+                pending += more
+                unsent = [*more]
         return finished
 
     def serve(self) -> None:

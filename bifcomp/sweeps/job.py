@@ -2,17 +2,16 @@
 
 from dataclasses import dataclass
 
-from bifcomp.analysis.outcomes import name_of
 from bifcomp.analysis.rerun import analyse
 from bifcomp.errors import BifcompError, shorten
 from bifcomp.modelling.model import Model
+from bifcomp.processes import heeding_interrupts
 from bifcomp.progress import hushed
 from bifcomp.results.records import Settings
 from bifcomp.results.sweep import summarise
 from bifcomp.results.window import Window
 from bifcomp.storage import archive
 from bifcomp.storage.journal import Entry
-from bifcomp.systems.system import prepare
 
 Task = tuple[int, dict[str, float]]
 
@@ -36,11 +35,15 @@ def failed(run: int, reason: str) -> Entry:
 
 
 def perform(job: Job, run: int, values: dict[str, float]) -> Entry:
+    # Imported late, since workers wait for a sweep's own process to start, and that may never need Numba.
+    from bifcomp.analysis.outcomes import name_of
+    from bifcomp.systems.system import prepare
+
     try:
         model = job.model.with_parameters(values)
-        with hushed():
+        with heeding_interrupts(), hushed():
             result = analyse(model, job.analysis, job.windows, job.engine, job.cycles, job.settings)
-        summary = summarise(result, lambda alive: name_of(prepare(model), (("equilibrium", alive),))[0])
+            summary = summarise(result, lambda alive: name_of(prepare(model), (("equilibrium", alive),))[0])
         image = archive.image_of(result)
     except Exception as error:  # whatever one run does, the others go on
         return failed(

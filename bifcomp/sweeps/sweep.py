@@ -12,7 +12,6 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from bifcomp.arrays import Array
-from bifcomp.engines.choice import check_engine
 from bifcomp.errors import ArchiveError, InputError, shorten
 from bifcomp.modelling.loading import ModelLike, as_model
 from bifcomp.processes import cores
@@ -51,7 +50,10 @@ def _planned(
     analysis = _ANALYSES[len(vary)]
     if cycles and analysis != "diagram":
         raise InputError("only a diagram, with one varied parameter, can follow cycles")
-    check_engine(engine, cycles)
+    if engine != "native":  # which can do everything, and is slow to import
+        from bifcomp.engines.choice import check_engine
+
+        check_engine(engine, cycles)
     windows = read_windows(model, vary, len(vary))[1]
     plan = read_table(sets, model) if isinstance(sets, str | os.PathLike) else as_plan(sets)
     named = {model._spelling(name, model.parameters): column for name, column in plan.items()}

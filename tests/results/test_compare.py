@@ -49,6 +49,10 @@ def test_other_steps_and_another_order_of_states_agree():
     assert [m.first.kind for m in bc.compare(first, second).matched] == ["transcritical", "hopf"]
 
 
+def test_a_log_scale_is_the_same_diagram():
+    assert not faults(*(bc.diagram(MODEL, {"K": (0.5, 4, scale)}) for scale in ("log", "linear")))
+
+
 def test_points_are_matched_and_measured():
     branch = RESULTS["branch"]  # K runs from 2 to 4
     moved = changed(branch, "points", 0, parameters={"K": 3.002})

@@ -91,7 +91,7 @@ def test_saves_at_the_same_time_lose_nothing(path):
 def test_an_interrupted_write_leaves_the_old_file(path, monkeypatch):
     bc.save({"a": A, "b": A}, path)
     before = path.read_bytes()
-    monkeypatch.setattr(codec, "dataset", lambda *_, **__: signal.raise_signal(signal.SIGINT))
+    monkeypatch.setattr(codec, "dataset", lambda *_, **__: signal.default_int_handler(signal.SIGINT, None))
     with pytest.raises(KeyboardInterrupt):
         bc.save(B, path, "a")
     assert path.read_bytes() == before and os.listdir(path.parent) == [path.name]

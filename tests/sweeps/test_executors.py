@@ -72,6 +72,11 @@ def test_workers_that_cannot_start_fail_no_run(run, path, monkeypatch):
     assert set(bc.load(path).runs["status"]) == {"pending"}
 
 
+def test_the_sweeps_own_process_starts_without_the_compiler():
+    code = "import sys, bifcomp.cli.commands, bifcomp.sweeps.sweep; sys.exit('numba' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
 def test_a_killed_sweep_is_read_and_resumed(run, serial, model, path):
     (source := path.with_name("model.toml")).write_text(model.to_toml())
     axis = ",".join(str(k / 100) for k in range(30))
@@ -97,6 +102,12 @@ def cluster():
     options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard": False}}
     options["scheduler_kwargs"]["dashboard_address"] = "127.0.0.1:0"  # where Dask puts its health page
     with distributed.LocalCluster(n_workers=2, threads_per_worker=2, silence_logs=50, **options) as started:
+        import psutil  # comes with Dask
+
+        sockets = [
+            c for p in (psutil.Process(), *psutil.Process().children(True)) for c in p.net_connections()
+        ]
+        assert {c.laddr.ip for c in sockets if c.status == "LISTEN"} == {"127.0.0.1"}
         yield started
 
 

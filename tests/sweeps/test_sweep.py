@@ -1,5 +1,6 @@
 import os
 import re
+import signal
 import subprocess
 import sys
 from dataclasses import replace
@@ -103,6 +104,22 @@ def test_an_interrupted_sweep_is_read_and_resumed(unfinished, run, serial, perfo
     assert whole == serial == run(unfinished) and performed[41:] == list(range(39, 120))
     assert whole[7] == part[7] and whole[119] == serial[119]
     assert os.listdir(unfinished.parent) == [unfinished.name]
+
+
+def test_an_interrupt_in_disguise_is_no_failed_run(model, path, monkeypatch, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits "ignore"
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+
+    def kernel(*_):
+        try:
+            signal.raise_signal(signal.SIGINT)
+        except KeyboardInterrupt as error:
+            raise SystemError("returned a result with an exception set") from error
+
+    monkeypatch.setattr("bifcomp.sweeps.job.analyse", kernel)
+    with pytest.raises(KeyboardInterrupt):
+        bc.sweep(model, {"a": [1]}, path)
+    assert bc.load(path).runs["status"].tolist() == ["pending"]
 
 
 def test_another_sweep_is_not_resumed(unfinished, model, sets):
