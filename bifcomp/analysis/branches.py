@@ -7,7 +7,7 @@ import numpy as np
 from bifcomp.analysis.census import Budget, Census, Count, Gap, floors_from, spread_out
 from bifcomp.analysis.cover import seeds_for
 from bifcomp.analysis.equilibria import EXPLANATIONS
-from bifcomp.analysis.naming import IMPERFECT, Special, merge, name_marks, tidy
+from bifcomp.analysis.naming import IMPERFECT, Special, is_at_a_pole, merge, name_marks, tidy
 from bifcomp.analysis.roots import Root, growth, holds_near, roots_at
 from bifcomp.analysis.runs import Run, runs_of
 from bifcomp.analysis.tracer import Traced, Tracer
@@ -136,7 +136,8 @@ class Branches(Tracer):
 
     def specials(self) -> list[Special]:
         found = [special for traced in self.traced for special in traced.specials]
-        return merge(self.frame, found + self._collisions(), self.radius)
+        found = merge(self.frame, found + self._collisions(), self.radius)
+        return [special for special in found if not is_at_a_pole(self.frame, special)]
 
     def crossings(self, values: Floats) -> list[Count]:
         """The equilibria that the branches have at each of these parameter values."""
@@ -275,6 +276,13 @@ def _verdict(branches: Branches, values: Floats, counts: list[Count], searched: 
         open_points.append(
             "The search of the whole window spent its budget, "
             "so an isola between the censuses may be missing."
+        )
+    if any(
+        is_at_a_pole(branches.frame, special) for traced in branches.traced for special in traced.specials
+    ):
+        open_points.append(
+            f"The equations have no value at {window.name} = 0, "
+            "so no special point within 1e-9 of the window's width from it is reported."
         )
     if branches.cut_short:
         open_points.append(f"Branch switching stopped at {MOST_SAMPLED_BRANCHES} branches.")

@@ -10,6 +10,7 @@ from bifcomp.arrays import Floats
 from bifcomp.errors import InputError
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.krawczyk import settle
+from bifcomp.processes import heeding_interrupts
 from bifcomp.results.records import Certificate, Point, Rows
 from bifcomp.results.results import Diagram
 from bifcomp.systems import defining, programs
@@ -52,7 +53,8 @@ def _certificate(system: System, point: Point) -> Certificate:
         return unproved(
             "The defining system is singular here, or too ill-conditioned for a proof in doubles."
         )
-    if (np.abs(guess[0, : len(u)] - u) > 1e-5 * scale[: len(u)]).any():
+    sizes = np.append(np.ptp(system.box[face.alive], axis=1), scale[len(u) - 1])
+    if (np.abs(guess[0, : len(u)] - u) > 1e-5 * scale[: len(u)] + 1e-7 * sizes).any():
         return unproved("The nearest solution of the defining system is not at this point.")
     if (
         face.modes
@@ -83,6 +85,7 @@ def _certificate(system: System, point: Point) -> Certificate:
     return Certificate(proved=True, system=name, low=low, high=high, remark=remark)
 
 
+@heeding_interrupts()
 def certify(diagram: Diagram) -> Diagram:
     """The diagram with a certificate on each fold, Hopf, transcritical and pitchfork point.
 

@@ -17,6 +17,7 @@ from bifcomp.engines.choice import check_engine, engine_named
 from bifcomp.errors import InputError
 from bifcomp.modelling.loading import ModelLike, as_model
 from bifcomp.modelling.values import number
+from bifcomp.processes import heeding_interrupts
 from bifcomp.results.records import Branch, Rows, Settings
 from bifcomp.results.results import Diagram
 from bifcomp.systems.problem import Frame
@@ -73,6 +74,7 @@ def _assemble(model: ModelLike, branches: Branches, cycles: bool) -> tuple[Diagr
     return result, families.findings if families else []
 
 
+@heeding_interrupts()
 def diagram(
     model: ModelLike,
     vary: Vary,
@@ -106,6 +108,7 @@ def diagram(
     return dataclasses.replace(result, intervals=Rows(intervals_of(branches, result, audit)), audit=audit)
 
 
+@heeding_interrupts()
 def branch(
     model: ModelLike,
     vary: Vary,

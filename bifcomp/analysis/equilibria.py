@@ -7,6 +7,7 @@ from bifcomp.analysis.roots import Root, eigenvalues, growth, roots_at
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.krawczyk import NO_PROOF, settle
 from bifcomp.modelling.loading import ModelLike, as_model
+from bifcomp.processes import heeding_interrupts
 from bifcomp.results.records import Equilibrium, Rows, Settings, Unproved
 from bifcomp.results.results import Equilibria
 from bifcomp.systems import programs
@@ -103,6 +104,7 @@ def listing(system: System, count: Count, settings: Settings) -> Equilibria:
     )
 
 
+@heeding_interrupts()
 def equilibria(model: ModelLike, *, settings: Settings | None = None) -> Equilibria:
     """Every equilibrium in the domain, with its eigenvalues and type.
 

@@ -49,7 +49,7 @@ class Special:
             state=dict(zip(system.model.states, states.tolist(), strict=True)),
             frequency=self.frequency,
             criticality=self.criticality,
-            coefficients=self.coefficients,
+            coefficients={name: float(value) for name, value in self.coefficients.items()},
         )
 
 
@@ -69,6 +69,22 @@ def merge(frame: Frame, specials: list[Special], near: float) -> list[Special]:
             )
     keys = [[float(f"{value:.7e}") for value in (*place[n:], *place[:n])] for place in places.tolist()]
     return [specials[k] for k in sorted(np.flatnonzero(standing).tolist(), key=keys.__getitem__)]
+
+
+def is_at_a_pole(frame: Frame, special: Special) -> bool:
+    """Whether a parameter is 0 here, to rounding, and the equations divide by it. What the tests
+    report at such a place is noise."""
+    system, count = frame.system, len(frame.system.windows)
+    spans = [0.0 if window.log else window.high - window.low for window in system.windows]
+    zero = [abs(p) < 1e-9 * span for p, span in zip(special.u[-count:].tolist(), spans, strict=True)]
+    if not any(zero):
+        return False
+    pair, n = np.array([special.place(frame)] * 2), len(system.kept)
+    pair[:, :n] *= np.abs(pair[:, :n]) > 1e-6 * np.ptp(system.box, axis=1)
+    pair[:, n:] = np.where(zero, np.outer([0, 1e-6], spans), pair[:, n:])
+    tape = system.bind(programs.watch(system.field.interior, NOTHING))
+    on, beside = np.isfinite(evaluate(tape, pair)[:, :n, :n])
+    return bool((beside & ~on).any())
 
 
 def tidy(problem: Problem, u: Floats, accuracy: float) -> Floats:
@@ -213,7 +229,7 @@ def zero_point(
     elif abs(cube) > slack * (size + 1e-3 * second):
         special.kind, special.rank = "pitchfork", 2
         special.criticality = "supercritical" if values["cubic"] < 0 else "subcritical"
-    special.coefficients = {name: float(value) for name, value in values.items()}
+    special.coefficients = values
     return special
 
 

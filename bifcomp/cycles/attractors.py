@@ -7,13 +7,13 @@ import numpy as np
 
 from bifcomp.analysis.roots import Root, survivors_in
 from bifcomp.analysis.sampling import NO_FRAME, NO_GRID, start_of
-from bifcomp.arrays import Array, Floats, all_along
+from bifcomp.arrays import Array, Floats, all_along, any_along
 from bifcomp.cycles.orbit import Orbit, Solver
 from bifcomp.cycles.recurrence import History, loops, refine
 from bifcomp.kernels import integrator
 from bifcomp.kernels.corrector import FLOOR
 from bifcomp.kernels.fates import CENTRE, NORMAL, REACH, follow
-from bifcomp.kernels.integrator import DIVERGED, LOGARITHM, RESTING, RUNNING, Flow
+from bifcomp.kernels.integrator import DIVERGED, LOGARITHM, RESTING, RUNNING, STUCK, Flow
 from bifcomp.systems.field import Face
 from bifcomp.systems.flow import Motion
 from bifcomp.systems.problem import Frame, scale_at
@@ -188,9 +188,9 @@ class Explorer:
         """The fates of starts that no trap has caught, by where they have got to."""
         z = self.motion.to_z(y[:, : self.n])
         far = (codes == DIVERGED) | (np.abs(z) > 100 * np.abs(self.system.box).max(axis=1)).any(axis=1)
-        kinds = np.where(
-            far, "diverged", np.where(~self._inside(z) & (codes == RESTING), "outside", "undecided")
-        )
+        negative = any_along((z < 0) & (self.system.box[:, 0] == 0), 1)  # a population, so no way back counts
+        outside = ~self._inside(z) & (negative | (codes == RESTING) | (codes == STUCK))
+        kinds = np.where(far, "diverged", np.where(outside, "outside", "undecided"))
         fates = [self.failures[kind] for kind in kinds.tolist()]
         for root, place in zip(self.roots, self.places, strict=True):
             there = all_along(np.abs(z - place) < 1e-3 * self._scale(place), 1)

@@ -9,7 +9,8 @@ import numpy as np
 from bifcomp.analysis.naming import Special
 from bifcomp.analysis.roots import eigenvalues, roots_at, survivors_in
 from bifcomp.arrays import Array, Floats, any_along
-from bifcomp.cycles.family import RAREST, SMALLEST, Family, Follower, Row, passes_near, signature
+from bifcomp.cycles.family import Family, Row, passes_near, signature
+from bifcomp.cycles.follower import RAREST, SMALLEST, Follower
 from bifcomp.cycles.orbit import FEWEST_INTERVALS, Orbit, Solver, multipliers, times_of
 from bifcomp.kernels.collocation import DEGREE, WEIGHTS
 from bifcomp.kernels.corrector import FLOOR

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from bifcomp.analysis.naming import Special, frequencies, merge, tidy
+from bifcomp.analysis.naming import Special, frequencies, is_at_a_pole, merge, tidy
 from bifcomp.analysis.runs import Mark
 from bifcomp.arrays import Floats
 from bifcomp.kernels.evaluate import evaluate
@@ -173,7 +173,9 @@ def corners(frame: Frame, lines: list[Line], accuracy: float, corrected: bool) -
             found.append(_name(line, line.run.problem, marks, at_face, accuracy))
     if len(lines) == 1 and not any(found):
         return []
-    specials = merge(frame, [special for special in found if special], max(1e-5, 1000 * accuracy))
+    specials = merge(
+        frame, [s for s in found if s and not is_at_a_pole(frame, s)], max(1e-5, 1000 * accuracy)
+    )
     vague = [
         special for special in specials if special.kind == "degenerate-pitchfork"
     ]  # a fold curve is singular at one

@@ -18,6 +18,7 @@ from bifcomp.maps.lines import Line, fine_line, kind_of, plain_line
 from bifcomp.maps.regions import Cell, census_cells, regions_of, values_at, without_idle_kinks
 from bifcomp.modelling.loading import ModelLike, as_model
 from bifcomp.modelling.model import Model
+from bifcomp.processes import heeding_interrupts
 from bifcomp.results.records import Audit, Point, Rows, Settings
 from bifcomp.results.results import OutcomeMap
 from bifcomp.systems.problem import Frame
@@ -100,6 +101,7 @@ def _audit(curves: Curves, lines: list[Line], cells: list[Cell], searched: bool)
     )
 
 
+@heeding_interrupts()
 def map(
     model: ModelLike, vary: Vary, *, engine: str = "native", settings: Settings | None = None
 ) -> OutcomeMap:
@@ -156,6 +158,7 @@ def map(
     )
 
 
+@heeding_interrupts()
 def curve(
     model: ModelLike, vary: Vary, point: Point, *, engine: str = "native", settings: Settings | None = None
 ) -> OutcomeMap:

@@ -41,9 +41,10 @@ def nullclines_of(system: System) -> dict[str, Floats]:
     """Without the axes on which a species is extinct, or changes of sign through a pole or a jump."""
     box, equations, result = system.domain[system.kept], system.field.interior.equations, {}
     axes = [np.linspace(low, high, _NULLCLINE_GRID) for low, high in box]
-    for k in np.flatnonzero(system.powers != 1):  # under a root, much can happen close to the axis
-        fine = np.linspace(*system.box[k], _NULLCLINE_GRID) ** system.powers[k]
-        axes[k] = np.union1d(axes[k], fine[1 : _NULLCLINE_GRID // 2])
+    for k, (low, high) in enumerate(system.box):
+        if system.powers[k] != 1:  # under a root, much can happen close to the axis
+            fine = np.linspace(low, high, _NULLCLINE_GRID) ** system.powers[k]
+            axes[k] = np.union1d(axes[k], fine[1 : _NULLCLINE_GRID // 2])
     values, cell = _field_on(system, equations, _mesh(axes)), np.ptp(box, axis=1) / _NULLCLINE_GRID
     for k, name in enumerate(system.names):
         rates = np.ma.masked_invalid(values[:, k].reshape(len(axes[1]), -1))

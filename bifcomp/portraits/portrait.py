@@ -13,13 +13,14 @@ from bifcomp.cycles.orbit import multipliers
 from bifcomp.errors import InputError, shorten
 from bifcomp.modelling.loading import ModelLike, as_model
 from bifcomp.portraits import basins, plane
+from bifcomp.processes import heeding_interrupts
 from bifcomp.results.records import Basin, Cycle, Rows, Settings, Trajectory
 from bifcomp.results.results import Portrait
 from bifcomp.results.tables import describe
 from bifcomp.systems.problem import Frame
 from bifcomp.systems.system import System, prepare
 
-_LABELS = {"diverged": "diverges", "outside": "settles outside the domain", "undecided": "undecided"}
+_LABELS = {"diverged": "diverges", "outside": "ends outside the domain", "undecided": "undecided"}
 _MOST_RESOLUTION = 2000
 
 
@@ -71,6 +72,7 @@ def _basins(explorer: Explorer, fates: list[Fate], counts: Counter[int], cycles:
     return result
 
 
+@heeding_interrupts()
 def portrait(model: ModelLike, *, resolution: int = 300, settings: Settings | None = None) -> Portrait:
     """The equilibria, the cycles that attract, and each attractor's share of the domain.
 

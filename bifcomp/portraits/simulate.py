@@ -12,6 +12,7 @@ from bifcomp.kernels import integrator
 from bifcomp.modelling.loading import ModelLike, as_model
 from bifcomp.modelling.model import Model
 from bifcomp.modelling.values import number
+from bifcomp.processes import heeding_interrupts
 from bifcomp.progress import Progress
 from bifcomp.results.records import Rows, Settings, Trajectory
 from bifcomp.results.results import Simulation
@@ -96,6 +97,7 @@ def _trajectory(model: Model, times: Floats, settings: Settings) -> Trajectory:
     )
 
 
+@heeding_interrupts()
 def simulate(
     model: ModelLike,
     times: ArrayLike,

@@ -167,3 +167,11 @@ def test_a_special_point_on_the_edge_of_the_window(equations, kind, window):
 def test_a_parameter_in_no_equation():
     diagram = bc.diagram(scalar("1 - x"), {"p": (-1, 1)})
     assert diagram.branches[0]["x"] == approx(1) and "appears in no equation" in diagram.notes[0]
+
+
+def test_a_window_that_starts_where_the_equations_divide_by_zero():
+    equations = {"x": "x*(1 - x/4.59 - 0.61*y)", "y": "y*((y - 0.1)*(1 - y/K) - 1.04*x/(1 + y + 0.33*x))"}
+    model = boxed(equations, {"K": 1}, 0, 20)
+    whole, inner = (bc.diagram(model, {"K": (low, 10.8)}) for low in (0, 1e-4))
+    assert kinds(whole) == kinds(inner) and places(whole) == approx(places(inner))
+    assert "no value at K = 0" in whole.audit.findings[0]

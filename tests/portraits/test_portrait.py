@@ -49,3 +49,8 @@ def test_a_nullcline_that_hugs_an_axis():
     model = boxed({"x": "x*(1 - x)", "y": "y*(1 - sqrt(y)) - 2*sqrt(x)*sqrt(y)"}, {}, 0, 5)
     x, y = bc.portrait(model, resolution=10).nullclines["y"].T
     assert (np.nanmax(x), y[np.nanargmax(x)]) == approx((1 / 64, 1 / 4), rel=0.1)
+
+
+def test_a_harvest_that_drives_the_prey_below_zero():
+    model = boxed({"x": "x*(1 - x/1.4) - x*y/(1 + x) - 0.5", "y": "y*(x/(1 + x) - 0.2)"}, {}, 0, 20)
+    assert {basin.fate for basin in bc.portrait(model, resolution=10).basins} <= {"outside", "diverged"}
