@@ -26,6 +26,13 @@ def _name(name: object) -> str:
     return re.sub(r"\b[^\W0-9]\w*+(?:\.[^\W0-9]\w*+)+", lambda dotted: dotted[0].replace(".", "_"), str(name))
 
 
+def _value(given: object) -> Any:
+    """A number or a range, with PyDSTool's symbolic quantities, such as its Inf, as their text."""
+    if isinstance(given, list | tuple):
+        return [str(end) if hasattr(end, "specStr") else end for end in given]
+    return str(given) if hasattr(given, "specStr") else given
+
+
 def _copies(macro: re.Match[str], text: str) -> Iterator[str]:
     """The text for each value of a macro's index, with the indices in square brackets worked out."""
     first, last = values.whole_number(macro[2]), values.whole_number(macro[3])
@@ -155,12 +162,12 @@ def from_pydstool(definition: object) -> Model:
     try:
         return Model(
             equations,
-            given["pars"],
+            {name: _value(value) for name, value in given["pars"].items()},
             definitions=definitions,
             functions=functions,
             outputs={name: name for name in outputs},
-            domain={name: ends for name, ends in given["xdomain"].items() if name not in outputs},
-            start={name: value for name, value in given["ics"].items() if name not in outputs},
+            domain={name: _value(ends) for name, ends in given["xdomain"].items() if name not in outputs},
+            start={name: _value(value) for name, value in given["ics"].items() if name not in outputs},
             title=str(given.get("name") or ""),
         )
     except EntryError as error:

@@ -61,8 +61,8 @@ class _Builder:
         self._work = 0
 
     def build(self, term: Term, local: Mapping[str, int], depth: int = 0) -> int:
-        self._work += len(term.parts)
-        if self._work > 2 * limits.OPERATIONS or len(self.g.op) > 2 * limits.OPERATIONS:
+        self._work += len(term.signs) or bool(term.parts)
+        if self._work > limits.OPERATIONS or len(self.g.op) > limits.OPERATIONS + 2 * limits.ENTRIES:
             raise InputError(f"the model grows past {limits.OPERATIONS:,} operations, which is the limit")
         if depth > 2 * limits.NESTING:
             raise InputError(

@@ -32,6 +32,7 @@ def _integer(number: int) -> Term:
 
 class _XppParser(Parser):
     levels = MappingProxyType({"+": 4, "-": 4, "|": 4, "*": 5, "/": 5, "&": 5})
+    _sign: object = None  # the last minus that was a sign rather than a subtraction
 
     def chain(self, parts: list[Term], signs: list[str]) -> Term:
         if sum(sign in "&|" for sign in signs) > limits.NESTING:
@@ -44,7 +45,24 @@ class _XppParser(Parser):
             joined.append(sign)
         return Term("chain", "", tuple(run), tuple(joined))
 
+    def _negation(self) -> Term:
+        """not is a sign rather than a function: not(a)>b is not(a>b)."""
+        before = self.previous
+        if before is not self.token and (
+            before is self._sign or before.text not in ("(", ",", "+", "-", "|")
+        ):
+            raise self.fail(f"XPPAUT would misread 'not' after '{before.text}'; write (not(...)) in brackets")
+        self.advance()
+        return Term("call", "if", (self.unary(), _integer(0), _integer(1)))
+
+    def unary(self) -> Term:
+        if self.token.text == "-":
+            self._sign = self.token
+        return super().unary()
+
     def power(self) -> Term:
+        if self.token.text.lower() == "not":
+            return self._negation()
         term = self.atom()
         for _ in range(limits.NESTING):
             if self.token.text != "^" and self.token.text not in COMPARISONS:
@@ -57,8 +75,11 @@ class _XppParser(Parser):
         raise self.too_deep()
 
     def atom(self) -> Term:
+        first = self.token.text.lower()
+        if first == "not":
+            return self._negation()
         term = super().atom()
-        for word in _CLAUSES.get(term.text.lower(), ()) if term.kind == "call" else ():
+        for word in _CLAUSES.get(first, ()) if term.kind == "call" else ():
             if self.advance().text.lower() != word or self.token.text != "(":
                 raise self.fail("write if(...)then(...)else(...), or sum(..., ...)of(...)")
             term = term._replace(parts=term.parts + self.bracketed(several=False))
@@ -144,6 +165,4 @@ class Rewriter:
         if kind == "call" and word == "shift" and len(term.parts) == 2 and word not in self._spelling:
             return self._shift(term, local)
         parts = tuple([self.rewrite(part, local) for part in term.parts])
-        if kind == "call" and word == "not" and len(parts) == 1:
-            return Term("call", "if", (parts[0], _integer(0), _integer(1)))
         return Term(kind, self._spelling.get(word, word), parts, term.signs)

@@ -104,7 +104,7 @@ def statements(text: str) -> Iterator[Statement]:
             states += times * bool(_RATE.match(line))
             entries += times * max(1, line.count("="))
             size += times * len(line)
-            operations += times * count_operations(_BRACKETS.sub("", line))
+            operations += times * max(count_operations(_BRACKETS.sub("", line)), line.count("[") // 2)
             try:
                 limits.check(states, limits.STATES, "states")
                 limits.check(entries, limits.ENTRIES, "entries")

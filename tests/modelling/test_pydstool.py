@@ -60,6 +60,16 @@ def test_the_users_names_come_first(rates):
     assert rates(model, cell_V=5) == [30]
 
 
+def test_symbolic_quantities_are_read_as_their_text():
+    class QuantSpec(SimpleNamespace):
+        def __str__(self):
+            return self.specStr
+
+    x, half, inf = (QuantSpec(specStr=text) for text in ("a - x", "1/2", "inf"))
+    model = bc.from_pydstool({"varspecs": {"x": x}, "pars": {"a": half}, "xdomain": {"x": [0, inf]}})
+    assert model == bc.Model({"x": "a - x"}, {"a": 0.5}, domain={"x": (0, math.inf)})
+
+
 def test_for_macros_and_vars(rates):
     varspecs = {"x0": "sum(k, 1, 2, x[k])", "x[i]": "for(i, 1, 2, x[i-1]*[i])", "y[i]": "for(i, 0, 1, x[i])"}
     model = bc.from_pydstool({"varspecs": varspecs, "vars": ["x0", "x[i]"], "xdomain": {"x0": [0, np.inf]}})
