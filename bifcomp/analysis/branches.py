@@ -4,9 +4,9 @@ from collections import defaultdict
 
 import numpy as np
 
+from bifcomp.analysis.audit import audit_of
 from bifcomp.analysis.census import Budget, Census, Count, Gap, floors_from, spread_out
 from bifcomp.analysis.cover import seeds_for
-from bifcomp.analysis.equilibria import EXPLANATIONS
 from bifcomp.analysis.naming import IMPERFECT, Special, is_at_a_pole, merge, name_marks, tidy
 from bifcomp.analysis.roots import Root, growth, holds_near, roots_at
 from bifcomp.analysis.runs import Run, runs_of
@@ -267,12 +267,9 @@ def _verdict(branches: Branches, values: Floats, counts: list[Count], searched: 
                 f"At {window.name} = {value:.10g} a census finds {found[0]} equilibria ({found[1]} stable), "
                 f"but the branches have {traced[0]} ({traced[1]} stable)."
             )
-    reasons = dict.fromkeys(gap.reason for count in counts for gap in count.gaps)
-    open_points = [
-        EXPLANATIONS[reason].replace(", of which one point is listed", ", which is not traced")
-        for reason in reasons
-    ]
-    if not searched and branches.exhaustive and "continuum" not in reasons:
+    open_points = []
+    continuum = any(gap.reason == "continuum" for count in counts for gap in count.gaps)
+    if not searched and branches.exhaustive and not continuum:
         open_points.append(
             "The search of the whole window spent its budget, "
             "so an isola between the censuses may be missing."
@@ -309,10 +306,4 @@ def _verdict(branches: Branches, values: Floats, counts: list[Count], searched: 
         f"Stability changes near {window.name} = {value:.6g}, where the engine reports no point."
         for value in missed[:6]
     ]
-    return Audit(
-        verdict="failed" if wrong else "partial" if open_points else "passed",
-        censuses=len(counts),
-        proved=sum(not count.gaps for count in counts),
-        searched=searched,
-        findings=(*wrong[:6], *open_points),
-    )
+    return audit_of(counts, wrong, open_points, searched)

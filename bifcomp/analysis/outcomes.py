@@ -63,8 +63,13 @@ def _simulate(
 ) -> tuple[Key, set[str]]:
     """The attractors beyond the known ones, and how other starts ended."""
     explorer = Explorer(simulator, parameters, count.roots)
-    reached = explorer.settle(simulator.starts(count.roots))
-    ends = {fate.kind for fate in reached} & explorer.failures.keys()
+    starts = simulator.starts(count.roots)
+    reached = explorer.settle(starts)
+    ends = {
+        fate.kind
+        for fate, z in zip(reached, starts, strict=True)
+        if fate.kind in explorer.failures and explorer.admits(z[None])[0]
+    }
     new = [
         fate
         for fate in explorer.fates

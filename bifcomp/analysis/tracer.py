@@ -95,7 +95,7 @@ class Tracer:
     def _within(self, traced: Traced, group: list[Traced]) -> bool:
         inner = traced.track.nodes[1:-1, 0, : traced.track.problem.primary]
         probes = np.ascontiguousarray(inner[spread_out(len(inner), 64)])
-        return len(probes) > 2 and self._hits(group, probes).mean() > 0.97
+        return len(probes) > 2 and float(self._hits(group, probes).mean()) > 0.97
 
     def _keep(self, group: list[Traced], traced: Traced) -> bool:
         """Add a curve, unless it is an old one met at a singular point. Drop old ones that are part of it."""

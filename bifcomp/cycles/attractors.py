@@ -5,20 +5,23 @@ from functools import cache, partial
 
 import numpy as np
 
-from bifcomp.analysis.roots import Root, survivors_in
+from bifcomp.analysis.roots import Root, survivors_in, within_walls
 from bifcomp.analysis.sampling import NO_FRAME, NO_GRID, start_of
 from bifcomp.arrays import Array, Floats, all_along, any_along
 from bifcomp.cycles.orbit import Orbit, Solver
 from bifcomp.cycles.recurrence import History, loops, refine
 from bifcomp.kernels import integrator
 from bifcomp.kernels.corrector import FLOOR
+from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.fates import CENTRE, NORMAL, REACH, follow
 from bifcomp.kernels.integrator import DIVERGED, LOGARITHM, RESTING, RUNNING, STUCK, Flow
+from bifcomp.systems import programs
 from bifcomp.systems.field import Face
 from bifcomp.systems.flow import Motion
 from bifcomp.systems.problem import Frame, scale_at
 
 TOLERANCE = 3e-5
+_RESTARTS = 24
 _MOST_MISSES = 12  # loops refined in vain at one set of parameter values; in chaos all are
 _CHUNKS = (400, 800, 1600, 3200, 6400, 12800)  # steps between attempts to name what a trajectory does
 _LARGEST_COLLOCATION = 40  # states
@@ -141,7 +144,21 @@ class Explorer:
         frame: Floats = NO_FRAME,
     ) -> int:
         traps = np.array([fate.trap for fate in self.trapping]).reshape(-1, 3, self.n)
-        return follow(self.simulator.flow, y, order, traps, budget, patience, codes, grid, frame)
+        taken = follow(self.simulator.flow, y, order, traps, budget, patience, codes, grid, frame)
+        again = order[:taken]
+        for _ in range(_RESTARTS):  # after a very fast beginning, an ordinary pace looks like rest
+            if not len(again := again[codes[again] == RESTING]):
+                break
+            before = y[again]
+            follow(self.simulator.flow, y, again, traps, budget, -1, codes, NO_GRID, NO_FRAME)
+            again = again[any_along(~np.isclose(y[again], before, rtol=1e-3, atol=0), 1)]
+        return taken
+
+    def admits(self, z: Floats) -> Array:
+        """Which rows are states of the model: the equations have a value there."""
+        face, u = self.system.field.interior, np.column_stack([z, np.tile(self.parameters, (len(z), 1))])
+        values = evaluate(self.system.bind(programs.residuals(face)), u)[:, :, 1]
+        return within_walls(self.system, face, u) & ~any_along(np.isnan(values), 1)
 
     def settle(self, starts: Floats) -> list[Fate]:
         """The fate of each start."""

@@ -21,6 +21,7 @@ from typing import Any, TypeVar, cast
 import numba
 from llvmlite import binding
 from numba.core import event, types
+from numba.core.types.misc import unliteral
 
 from bifcomp.processes import cores, end, is_worker, launch
 from bifcomp.progress import say
@@ -80,7 +81,7 @@ def _compile(function: F, **options: bool) -> F:
     if hasattr(compiled, "get_call_template"):
         # Without this, every constant argument gets a compilation of its own.
         template = compiled.get_call_template
-        compiled.get_call_template = lambda args, named: template(tuple(map(types.unliteral, args)), named)
+        compiled.get_call_template = lambda args, named: template(tuple(map(unliteral, args)), named)
     return cast(F, compiled)
 
 

@@ -40,12 +40,12 @@ def eliminate(matrix: Floats, n: int, width: int) -> float:
                 for j in range(k + one, end):
                     matrix[i, j] -= factor * matrix[k, j]
     for back in range(size):
-        k = size - one - back
+        row = size - one - back
         for j in range(size, end):
-            total = matrix[k, j]
-            for i in range(k + one, size):
-                total -= matrix[k, i] * matrix[i, j]
-            matrix[k, j] = total
+            total = matrix[row, j]
+            for i in range(row + one, size):
+                total -= matrix[row, i] * matrix[i, j]
+            matrix[row, j] = total
     return sign
 
 

@@ -5,7 +5,8 @@ eigenvalues that cross at once, and a neutral saddle does not make them vanish.
 
 A reading is one row: n real parts and n imaginary parts of the eigenvalues, then the tests:
 n sorted real parts with the curve's own critical eigenvalues taken out, the watch tape's scalars,
-the tangent's parameter components, room for a normal-form coefficient, and each unknown's margin to its bounds.
+the tangent's parameter components, room for a normal-form coefficient, and each unknown's margin
+to its bounds.
 """
 
 import math

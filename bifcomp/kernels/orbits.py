@@ -78,7 +78,7 @@ def correct(
     and the speeds. `facts` gets the trivial multiplier's error, the angle that the tangent turned, the
     amplitude, its rate of change along the family, and the parameter's scale.
     """
-    count, n = len(orbit), orbit.shape[2]
+    count, n = len(orbit), int(orbit.shape[2])
     scale, weights, rows = np.empty(n + 1), np.empty((count, n)), np.empty((2, count + 1, n))
     metric(space, mesh, orbit, scalars, scale, weights)
     for k in range(count + 1):

@@ -36,7 +36,7 @@ def _outside(path: Path, guards: Tape, u: Floats, values: Floats) -> bool:
         if min(u[j] - path.limits[LOW, j], path.limits[HIGH, j] - u[j]) < -EDGE * scale_of(path.limits, u, j):
             return True
     fill_values(guards, u[: path.primary], values)
-    for i in range(guards.rows):  # noqa: SIM110
+    for i in range(guards.rows):
         if values[i] < 0.0:
             return True
     return False

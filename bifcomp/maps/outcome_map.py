@@ -4,9 +4,9 @@ import itertools
 
 import numpy as np
 
+from bifcomp.analysis.audit import audit_of
 from bifcomp.analysis.branches import CENSUS_SECONDS
 from bifcomp.analysis.census import Census, floors_at, floors_from
-from bifcomp.analysis.equilibria import EXPLANATIONS
 from bifcomp.analysis.located import locate_point
 from bifcomp.analysis.outcomes import place_of
 from bifcomp.cycles.attractors import Simulator
@@ -75,11 +75,7 @@ def _audit(curves: Curves, lines: list[Line], cells: list[Cell], searched: bool)
         for cell in cells
         if cell.odd
     ]
-    reasons = dict.fromkeys(gap.reason for count in counts for gap in count.gaps)
-    open_points = [
-        EXPLANATIONS[reason].replace(", of which one point is listed", ", which is not traced")
-        for reason in reasons
-    ]
+    open_points = []
     if not searched:
         open_points.append(
             "The search of the whole window did not finish, "
@@ -92,13 +88,7 @@ def _audit(curves: Curves, lines: list[Line], cells: list[Cell], searched: bool)
         f"A {line.kind} curve stops at {place_of(system, line.u[-end, -2:])} ({line.ends[end]})."
         for line, end in stops[:6]
     ]
-    return Audit(
-        verdict="failed" if wrong else "partial" if open_points else "passed",
-        censuses=len(counts),
-        proved=sum(not count.gaps for count in counts),
-        searched=searched,
-        findings=(*wrong[:6], *open_points),
-    )
+    return audit_of(counts, wrong, open_points, searched)
 
 
 @heeding_interrupts()

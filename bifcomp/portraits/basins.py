@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from bifcomp.analysis.roots import within_walls
 from bifcomp.arrays import Array, Floats
 from bifcomp.cycles.attractors import Explorer, Fate
 from bifcomp.kernels.integrator import RESTING, RUNNING
@@ -45,7 +44,7 @@ def on_grid(explorer: Explorer, resolution: int) -> tuple[Array, list[Fate]]:
     system, axes = explorer.system, centres(explorer.system, resolution)
     states = np.column_stack([mesh.ravel() for mesh in np.meshgrid(*axes)])
     z = system.chart(states)
-    real = within_walls(system, system.field.interior, z)
+    real = explorer.admits(z)
     explorer.settle(z[real][:: max(int(real.sum()) // 37, 1)])
     y, codes = explorer.lift(z), np.full(len(z), RUNNING - 10)
     order = _outwards(explorer, states)
@@ -94,5 +93,5 @@ def in_sample(explorer: Explorer) -> tuple[Floats, list[Fate]]:
     z = system.chart(
         np.random.default_rng(4).uniform(low, high, (count * (40 if system.gone else 1), explorer.n))
     )
-    z = z[within_walls(system, system.field.interior, z)][:count]
+    z = z[explorer.admits(z)][:count]
     return z, explorer.settle(z)

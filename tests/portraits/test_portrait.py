@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from pytest import approx
 
 import bifcomp as bc
@@ -54,3 +55,9 @@ def test_a_nullcline_that_hugs_an_axis():
 def test_a_harvest_that_drives_the_prey_below_zero():
     model = boxed({"x": "x*(1 - x/1.4) - x*y/(1 + x) - 0.5", "y": "y*(x/(1 + x) - 0.2)"}, {}, 0, 20)
     assert {basin.fate for basin in bc.portrait(model, resolution=10).basins} <= {"outside", "diverged"}
+
+
+@pytest.mark.parametrize("rate", ["1 - log(x)", "1 - sqrt(x)", "1 - exp(x)"])
+def test_undefined_and_very_fast_starts_are_not_undecided(rate):
+    portrait = bc.portrait(boxed({"x": rate, "y": "-y"}, {}, -100, 100), resolution=20)
+    assert [(basin.fate, basin.share) for basin in portrait.basins] == [("equilibrium", 1)]
