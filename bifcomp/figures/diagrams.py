@@ -1,5 +1,6 @@
 """Bifurcation diagrams and time series."""
 
+import itertools
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,28 +10,32 @@ from matplotlib.axes import Axes
 from bifcomp.arrays import Array, Floats
 from bifcomp.errors import InputError
 from bifcomp.figures.markers import mark
-from bifcomp.figures.style import DASHES, GREY, Key, choose, name_axes
+from bifcomp.figures.style import DASHES, GREY, Key, choose, name_axes, span
 from bifcomp.results.records import Point
 from bifcomp.results.results import Diagram, Simulation
 
 PERIOD = "period"
+_NOBODY = "#AAAAAA"
 _MOST_NAMED = 8  # kinds of branch in a legend
 
 
 def pieces(flags: Array) -> Iterator[tuple[slice, bool]]:
     """Stretches of rows over which the segments' flags agree. Neighbours share their end row."""
     edges = [0, *(np.flatnonzero(np.diff(flags)) + 1).tolist(), len(flags)]
-    return ((slice(a, b + 1), bool(flags[a])) for a, b in zip(edges, edges[1:], strict=False) if b > a)
+    return ((slice(a, b + 1), bool(flags[a])) for a, b in itertools.pairwise(edges) if b > a)
 
 
 def _line(ax: Axes, key: Key, x: Floats, y: Floats, stable: Array, **style: Any) -> None:
     for rows, steady in pieces(stable[1:] | stable[:-1]):
         width = style["linewidth"] * (1.0 if steady else 0.65)
+        level = bool(np.ptp(y[rows]) <= 1e-9 * np.abs(y[rows]).max())
         ax.plot(
             x[rows],
             y[rows],
             linestyle="-" if steady else DASHES,
-            zorder=3 + steady,
+            # Level dashed lines often coincide, and would fill each other's gaps and look solid.
+            gapcolor=ax.get_facecolor() if level and not steady else None,
+            zorder=3 + steady - 0.5 * level,
             **style | {"linewidth": width},
         )
         key.add_line(
@@ -88,14 +93,17 @@ def draw_diagram(ax: Axes, key: Key, diagram: Diagram, y: str | None, log: str) 
     y = choose(y, [*columns, PERIOD], states[0])
     if y not in columns and not diagram.families:
         raise InputError("this diagram has no cycles, so no period to draw; compute it with cycles")
-    groups = list(dict.fromkeys(line.survivors for line in (*diagram.branches, *diagram.families)))
+    groups = {b.survivors for b in diagram.branches} | {f.survivors for f in diagram.families}
 
     def colour(survivors: tuple[str, ...]) -> str:
-        return key.line_colour(survivors)
+        return key.line_colour(survivors) if survivors or len(groups) == 1 else _NOBODY
 
-    for survivors in sorted(groups, key=lambda alive: -len(alive)):
+    def rank(survivors: tuple[str, ...]) -> tuple[int, ...]:
+        return -len(survivors), *map(states.index, survivors)
+
+    for survivors in sorted(groups, key=rank):
         colour(survivors)
-    for branch in diagram.branches if y in columns else ():
+    for branch in sorted(diagram.branches, key=lambda b: len(b.survivors)) if y in columns else ():
         _line(
             ax,
             key,
@@ -107,23 +115,23 @@ def draw_diagram(ax: Axes, key: Key, diagram: Diagram, y: str | None, log: str) 
         )
         if 1 < len(groups) <= _MOST_NAMED:
             key.add_line(
-                _who(branch.survivors, states), 1, -len(branch.survivors), color=colour(branch.survivors)
+                _who(branch.survivors, states), 0, 2, *rank(branch.survivors), color=colour(branch.survivors)
             )
     for family in diagram.families if y in states or y not in columns else ():
         x, shade = family[window.name], colour(family.survivors)
         for edge in (family.min[y], family.max[y]) if y in states else (family.period,):
-            _line(ax, key, x, edge, family.stable, color=shade, linewidth=1.1 if y in states else 1.7)
+            _line(ax, key, x, edge, family.stable, color=shade, linewidth=0.9 if y in states else 1.7)
         for rows, steady in pieces(family.stable[1:] | family.stable[:-1]) if y in states else ():
             if steady:
                 band = ax.fill_between(
                     x[rows], family.min[y][rows], family.max[y][rows], color=shade, alpha=0.13, linewidth=0
                 )
-                key.add("range of the stable cycle", band, 2)
-    ax.set(
-        xscale="log" if window.log or "x" in log else "linear",
-        yscale="log" if "y" in log else "linear",
-        xlim=(window.low, window.high),
-    )
+                key.add("range of the stable cycle", band, 0, 5)
+        if y in states:
+            key.add_line("thin: extremes of a cycle", 0, 4, color=GREY, linewidth=0.8)
+    span(ax, "x", window, log)
+    if "y" in log:
+        ax.set_yscale("log", nonpositive="mask")
     name_axes(ax, window.name, y)
     places = [
         (point.kind, point.parameters[window.name], _place(diagram, point, y)) for point in diagram.points
@@ -152,7 +160,8 @@ def draw_series(ax: Axes, key: Key, simulation: Simulation, x: str | None, y: st
                 linewidth=1.2,
             )
             if len(shown) <= _MOST_NAMED and y is None:
-                key.add_line(name, 1, columns.index(name), color=key.line_colour(name))
-    ax.set(xscale="log" if "x" in log else "linear", yscale="log" if "y" in log else "linear")
+                key.add_line(name, 0, 3, columns.index(name), color=key.line_colour(name))
+    for letter in log:
+        getattr(ax, f"set_{letter}scale")("log", nonpositive="mask")
     ax.margins(x=0 if x is None else None)
     name_axes(ax, x or "time", y or (states[0] if len(states) == 1 else "state"))

@@ -10,7 +10,7 @@ from matplotlib.path import Path
 from bifcomp.errors import InputError
 from bifcomp.figures.diagrams import pieces
 from bifcomp.figures.markers import mark
-from bifcomp.figures.style import GREY, LINES, PLAIN, Key, choose, name_axes, spoken
+from bifcomp.figures.style import GREY, LINES, PLAIN, Key, choose, name_axes, span, spoken
 from bifcomp.results.results import OutcomeMap
 from bifcomp.results.sweep import Sweep
 
@@ -21,29 +21,27 @@ _CURVES: dict[str, dict[str, Any]] = {
     "pitchfork": {"color": "#225522", "linestyle": (0, (1.2, 1.0))},
     "branch": {"color": "#663333", "linestyle": (0, (6, 1.3, 1.3, 1.3, 1.3, 1.3))},
 }
-_HATCHES = {"unresolved": ("xxx", "unresolved: censuses disagree"), "mixed": ("..", "simulations disagree")}
+_HATCHES = {"unresolved": ("xxx", "unresolved: censuses disagree"), "mixed": ("///", "simulations disagree")}
 
 
 def draw_map(ax: Axes, key: Key, result: OutcomeMap, log: str) -> None:
     (x, y), states = result.windows, result.model.states
     for region in result.regions:
-        colour = key.fill(region.attractors, states)
+        colour = key.fill(region.label, region.attractors, states)
         outline = Path.make_compound_path(
             *(Path(ring, closed=True) for rings in region.polygons for ring in rings)
         )
         ax.add_artist(PathPatch(outline, facecolor=colour, edgecolor=colour, linewidth=0.3, zorder=1))
-        order = [(a.kind != "equilibrium", len(a.survivors), a.survivors) for a in region.attractors]
-        key.add(region.label, Patch(facecolor=colour, edgecolor=GREY, linewidth=0.4), 1, len(order), order)
         if region.status in _HATCHES:
             hatch, label = _HATCHES[region.status]
             style: dict[str, Any] = {
                 "facecolor": "none",
-                "edgecolor": (0, 0, 0, 0.3 if region.status == "mixed" else 0.7),
+                "edgecolor": (0, 0, 0, 0.25 if region.status == "mixed" else 0.7),
                 "hatch": hatch,
                 "linewidth": 0,
             }
             ax.add_artist(PathPatch(outline, zorder=2, **style))
-            key.add(label, Patch(**style), 2, label)
+            key.add(label, Patch(**style), 2)
     for curve in result.curves:
         style = _CURVES.get(curve.kind, {"color": GREY, "linestyle": (0, (2, 2))})
         for rows, matters in pieces(curve.changes[1:] | curve.changes[:-1]):
@@ -56,20 +54,11 @@ def draw_map(ax: Axes, key: Key, result: OutcomeMap, log: str) -> None:
                 zorder=3 + matters,
                 **style,
             )
-            key.add_line(spoken(curve.kind), 3, curve.kind, linewidth=1.2, **style)
+            key.add_line(spoken(curve.kind), 3, linewidth=1.2, **style)
             if not matters:
                 key.add_line("faint: outcome unchanged", 4, color="black", alpha=0.35, linewidth=0.8)
     for letter, window in zip("xy", result.windows, strict=True):
-        if letter in log and window.low <= 0:
-            raise InputError(
-                f"cannot draw {window.name} on a log axis, as its range starts at {window.low:g}"
-            )
-        ax.set(
-            **{
-                f"{letter}scale": "log" if window.log or letter in log else "linear",
-                f"{letter}lim": (window.low, window.high),
-            }
-        )
+        span(ax, letter, window, log)
     name_axes(ax, x.name, y.name)
     mark(
         ax, key, [(point.kind, point.parameters[x.name], point.parameters[y.name]) for point in result.points]

@@ -8,11 +8,22 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.text import Annotation
 
+from bifcomp.arrays import Floats
 from bifcomp.figures.style import PLAIN, POINTS, Key, spoken
 
 _MOST_LABELS = 24
-_ANGLES = np.radians([50, 130, -50, -130, 90, -90, 0, 180, 25, 155, -25, -155])
+_ANGLES = np.radians([50, 130, -50, -130, 90, -90, 0, 180, 25, 155, -25, -155, 70, 110, -70, -110])
 _REACHES = (4.0, 11.0, 19.0, 28.0, 40.0, 54.0)  # from the point to the label's edge, in points
+
+
+def _dotted(path: Floats) -> Floats:
+    """Points along a line, no further apart than a label is high."""
+    path = path[(np.abs(path) < 1e4).all(axis=1)]
+    if len(path) < 2:
+        return path
+    lengths = np.append(0, np.cumsum(np.hypot(*np.diff(path, axis=0).T)))
+    steps = np.linspace(0, lengths[-1], min(int(lengths[-1] / 2) + 2, 2000))
+    return np.column_stack([np.interp(steps, lengths, column) for column in path.T])
 
 
 class _Placer(Artist):
@@ -27,7 +38,7 @@ class _Placer(Artist):
         ax, unit = self._ax, 72 / self._ax.figure.dpi
         spots = ax.transData.transform([label.xy for label in self._labels]) * unit
         paths = [ax.transData.transform(np.column_stack(line.get_data())) * unit for line in self._lines]
-        ink = np.vstack([spots, *(p[:-1] + share * np.diff(p, axis=0) for p in paths for share in (0, 0.5))])
+        ink = np.vstack([spots, *(_dotted(path) for path in paths)])
         (low, high), taken = ax.bbox.get_points() * unit, list[tuple[Any, Any]]()
         for label, spot in zip(self._labels, spots, strict=True):
             half = np.array([0.36 * len(label.get_text()) + 0.12, 0.6]) * float(label.get_fontsize())
@@ -35,10 +46,14 @@ class _Placer(Artist):
             heading = np.column_stack([np.cos(angle), np.sin(angle)])
             centres = spot + heading * (reach + 1 / (np.abs(heading) / half).max(axis=1))[:, None]
             near = ink[(np.abs(ink - spot) < 90).all(axis=1)]
-            cost = reach + 14 * (np.abs(centres[:, None] - near) < half).all(axis=2).any(axis=1)
+            cost = reach + 45 * (np.abs(centres[:, None] - near) < half + 0.7).all(axis=2).any(axis=1)
             cost += 300 * (np.abs(centres[:, None] - spots) < half + 2.5).all(axis=2).sum(axis=1)
             cost += 200 * ((centres - half < low) | (centres + half > high)).any(axis=1)
             cost += 1000 * sum((np.abs(centres - centre) < half + size).all(axis=1) for centre, size in taken)
+            leaders = spot + np.linspace(0.2, 1, 9)[:, None, None] * (centres - spot)
+            cost += 100 * sum(
+                (np.abs(leaders - centre) < size).all(axis=2).any(axis=0) for centre, size in taken
+            )
             best = int(np.argmin(cost))
             taken.append((centres[best], half))
             label.xyann = tuple(centres[best] - spot)
@@ -57,7 +72,7 @@ def mark(ax: Axes, key: Key, points: Sequence[tuple[str, float, float]]) -> None
         code, shape = POINTS.get(kind, (kind, "*"))
         style: dict[str, Any] = {
             "marker": shape,
-            "markersize": 4.6,
+            "markersize": 6.5 if shape in "PX*" else 4.6,
             "color": "black",
             "markerfacecolor": "white",
             "markeredgewidth": 0.9,
@@ -65,7 +80,7 @@ def mark(ax: Axes, key: Key, points: Sequence[tuple[str, float, float]]) -> None
         }
         own = [(x, y) for other, x, y in distinct if other == kind]
         ax.plot(*zip(*own, strict=True), zorder=5, clip_on=False, scalex=False, scaley=False, **style)
-        key.add_line(f"{code}: {spoken(kind)}", 5, kind, **style)
+        key.add_line(f"{code}: {spoken(kind)}", 5, **style)
         leader = {"arrowstyle": "-", "linewidth": 0.5, "shrinkA": 0, "shrinkB": 2.5}
         labels += [
             ax.annotate(

@@ -12,6 +12,7 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from bifcomp.errors import InputError, shorten
 from bifcomp.figures.diagrams import draw_diagram, draw_series
@@ -28,7 +29,11 @@ Panel = tuple[str, Result, dict[str, Any]]
 
 
 class _Figure(Figure):
-    """Shows in a notebook without pyplot."""
+    """Keeps its style when it is drawn later, and shows in a notebook without pyplot."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with _styled():
+            super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:
         image = io.BytesIO()
@@ -62,10 +67,6 @@ def _draw(
         raise InputError(f"log names the axes to make logarithmic: x, y or xy, not '{shorten(log)}'")
     if isinstance(result, Diagram):
         choose(x, [result.windows[0].name], "")
-        if "x" in log and result.windows[0].low <= 0:
-            raise InputError(
-                f"cannot draw {result.windows[0].name} on a log axis, as its range starts at {result.windows[0].low:g}"
-            )
         draw_diagram(ax, key, result, y, log)
     elif isinstance(result, OutcomeMap):
         for name, window in zip((x, y), result.windows, strict=True):
@@ -98,8 +99,16 @@ def _styled() -> Iterator[None]:
 def _save(figure: Any, path: PathLike | None) -> None:
     if path is not None:
         form = check_figure(path)
-        with replacing(path) as draft:
+        saving = {name: x for name, x in RC.items() if name.startswith(("savefig", "pdf", "svg"))}
+        with replacing(path) as draft, matplotlib.rc_context(saving):
             figure.savefig(draft, format=form, metadata=_TIMELESS[form])
+
+
+def _lighten(ax: Any) -> None:
+    """Pale walls for a view in three dimensions, and room for its labels."""
+    ax.set_box_aspect(None, zoom=0.88)
+    for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
+        axis.set_pane_color("white")
 
 
 def _grid(
@@ -113,27 +122,39 @@ def _grid(
     rows, key = math.ceil(len(items) / columns), Key()
     pyplot = sys.modules.get("matplotlib.pyplot") if path is None else None
     with _styled():
-        figure = pyplot.figure(layout="constrained") if pyplot else _Figure(layout="constrained")
+        figure: Figure = pyplot.figure(FigureClass=_Figure) if pyplot else _Figure()
+        figure.set_layout_engine("constrained")
         for k, (heading, result, options) in enumerate(items):
             ax = figure.add_subplot(
                 rows, columns, k + 1, projection="3d" if _is_spatial(result, options) else None
             )
             _draw(ax, key, result, len(items) == 1, **options)
+            if columns == 1 and k == 0 and not heading:  # centred on the axes, not on axes and legend
+                heading, title = title, ""
             if heading:
-                ax.set_title(textwrap.fill(plain(heading, 200), int(13 * size[0])), **PLAIN)
+                ax.set_title(textwrap.fill(plain(heading, 200), int(11 * size[0])), **PLAIN)
+            for axis in (ax.xaxis, ax.yaxis, getattr(ax, "zaxis", None)):
+                if axis is not None and axis.get_scale() == "linear":
+                    axis.set_major_locator(
+                        MaxNLocator(5 if stacked and axis is ax.yaxis else 6, steps=[1, 2, 5, 10])
+                    )
             if stacked:
                 ax.label_outer()
             if ax.name == "3d":
-                ax.set_box_aspect(None, zoom=0.85)
-        width, height = columns * size[0], rows * size[1] + 0.35 * bool(title) + 0.3 * stacked
+                _lighten(ax)
+        width, height = columns * size[0], rows * size[1] + 0.35 * bool(title) + 0.6 * stacked
         longest = 0.7 + 0.068 * min(max(map(len, key.entries), default=0), 70)
-        if columns < 3 and 0.19 * len(key.entries) < height:
+        if len(items) % columns and 0 < 0.18 * len(key.entries) < size[1] and longest < size[0] + 0.4:
+            spare = figure.add_subplot(rows, columns, len(items) + 1)
+            spare.set_axis_off()
+            key.legend(spare, loc="center", borderaxespad=0)
+        elif columns < 3 and 0.19 * len(key.entries) < height:
             key.legend(figure, loc="outside right center")
             width += longest * bool(key.entries)
         else:
             across = max(min(int(width / longest), len(key.entries)), 1)
             key.legend(figure, loc="outside lower center", ncols=across)
-            height += 0.19 * math.ceil(min(len(key.entries), 40) / across) + 0.1
+            height += (0.19 * math.ceil(min(len(key.entries), 40) / across) + 0.1) * bool(key.entries)
         if title:
             figure.suptitle(textwrap.fill(plain(title, 200), int(11 * width)), fontsize=10.5, **PLAIN)
         figure.set_size_inches(width, height)
@@ -191,7 +212,7 @@ def plot(
             stacked=True,
         )
     if isinstance(result, Sweep) and (labels := [z] if z else sorted(result.sizes())[:_MOST_PANELS]):
-        columns = math.ceil(math.sqrt(len(labels)))
+        columns = 4 if len(labels) in (7, 8) else math.ceil(math.sqrt(len(labels)))
         return _grid(
             [(label, result, options | {"z": label}) for label in labels], columns, (3.1, 2.5), title, path
         )

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
-from matplotlib.patches import Patch
 
-from bifcomp.figures.style import GREY, LINES, Key, name_axes
+from bifcomp.figures.style import LINES, Key, name_axes
 from bifcomp.results.records import Attractor, Equilibrium
 from bifcomp.results.results import Equilibria, Portrait
 
@@ -54,23 +53,25 @@ def _basins(
             seen.count((basin.fate, basin.survivors)),
         )
         seen.append((basin.fate, basin.survivors))
-        colours.append(_UNNAMED.get(basin.fate) or key.fill([attractor], portrait.model.states, copy))
         label = (
             f"{basin.label} ({basin.share:.1%})"
             if shares
             else basin.label.partition(" at ")[0] + f" ({copy + 1})" * bool(copy)
         )
-        key.add(
-            label, Patch(facecolor=colours[-1], edgecolor=GREY, linewidth=0.4), 1, len(basin.survivors), label
-        )
+        if basin.fate == "undecided" and portrait.separatrices and basin.share <= 1 / portrait.resolution:
+            colours.append("white")  # no more than a line of starts, as on a separatrix
+        else:
+            colours.append(
+                key.fill(label, [attractor], portrait.model.states, copy, _UNNAMED.get(basin.fate, ""))
+            )
     ax.imshow(
         to_rgba_array([*colours, "none"])[fates],
         origin="lower",
-        extent=extent,
+        extent=(extent[0], extent[1], extent[2], extent[3]),
         aspect="auto",
         interpolation="bilinear",
         zorder=0,
-    )  # type: ignore[arg-type]
+    )
 
 
 def _line(ax: Axes, key: Key, portrait: Portrait, shares: bool) -> None:
@@ -91,7 +92,8 @@ def _plane(ax: Axes, key: Key, portrait: Portrait, names: list[str], shares: boo
     ax.streamplot(
         x,
         y,
-        *map(np.ma.masked_invalid, rates),
+        np.ma.masked_invalid(rates[0]),
+        np.ma.masked_invalid(rates[1]),
         color="#00000055",
         linewidth=0.45,
         density=0.7,

@@ -4,7 +4,6 @@ which colour-blind readers can tell apart."""
 import colorsys
 import re
 import zlib
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,14 +12,19 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from bifcomp.errors import InputError, shorten, suggest
 from bifcomp.results.records import Attractor
+from bifcomp.results.window import Window
 
 RC: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9.5,
     "axes.linewidth": 0.7,
+    "hatch.linewidth": 0.5,
+    "grid.color": "#E2E2E2",
+    "grid.linewidth": 0.5,
     "legend.fontsize": 8.5,
     "legend.frameon": False,
     "lines.linewidth": 1.5,
@@ -35,7 +39,7 @@ LINES = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332
 GREY, DASHES = "#666666", (0, (3.5, 2))
 _FILLS = (
     *("#F3E9A6", "#8FB8E3", "#F2A283", "#D9D9D9", "#A9DDF2", "#F8C4CE", "#79C9AE", "#BFCF5A"),
-    *("#6F93C9", "#D97B8C", "#B79FD6", "#C9A94E", "#4FA3A5", "#C58BB8", "#9C9C6B", "#A98467"),
+    *("#6F93C9", "#D97B8C", "#B79FD6", "#C9A94E", "#EBC271", "#6DB7BD", "#D2A2C8", "#BBA189"),
 )
 _BY_WINNERS = {  # which of the first two states can win alone, and how many coexistence states there are
     ((), 1): 0, ((0,), 0): 1, ((1,), 0): 2, ((0, 1), 0): 3, ((0,), 1): 4, ((1,), 1): 5,
@@ -81,64 +85,66 @@ def spoken(kind: str) -> str:
     return re.sub(r"hopf|bogdanov|takens|bautin", lambda name: name[0].capitalize(), words)
 
 
+def _usual(parts: list[tuple[str, tuple[int, ...]]], states: int, copy: int) -> int:
+    """The place in the palette of an outcome, given as the kind and the survivors of each attractor."""
+    everyone = tuple(range(states))
+    shared = parts.count(("equilibrium", everyone))
+    winners = tuple(alive[0] for kind, alive in parts if kind == "equilibrium" and len(alive) == 1 < states)
+    if copy:  # the basin of a second or a third state of one sort
+        return (7, 10)[copy - 1] if shared and copy < 3 else 13
+    if parts == [("cycle", everyone)]:
+        return 12
+    other = 13 + zlib.crc32(repr(parts).encode()) % 3
+    return _BY_WINNERS.get((winners, shared), other) if shared + len(winners) == len(parts) else other
+
+
 @dataclass
 class Key:
     """The legend of a figure, and the colours that its panels share."""
 
     entries: dict[str, Artist] = field(default_factory=dict)
-    ranks: dict[str, tuple[object, ...]] = field(default_factory=dict)
-    _fills: dict[object, str] = field(default_factory=dict)
+    ranks: dict[str, tuple[int, ...]] = field(default_factory=dict)
+    _fills: dict[str, str] = field(default_factory=dict)
     _lines: dict[object, str] = field(default_factory=dict)
 
-    def add(self, label: str, handle: Artist, *rank: object) -> None:
+    def add(self, label: str, handle: Artist, *rank: int) -> None:
+        """The legend is in the order of the ranks, then of the labels."""
         self.entries.setdefault(label, handle)
         self.ranks.setdefault(label, rank)
 
-    def add_line(self, label: str, *rank: object, **style: Any) -> None:
+    def add_line(self, label: str, *rank: int, **style: Any) -> None:
         self.add(label, Line2D([], [], **style), *rank)
 
     def line_colour(self, identity: object) -> str:
         return self._lines.setdefault(identity, LINES[len(self._lines) % len(LINES)])
 
-    def fill(self, attractors: Sequence[Attractor], states: Sequence[str], copy: int = 0) -> str:
-        """An outcome's colour. It depends on the outcome alone, unless another in the figure has taken it."""
+    def fill(
+        self,
+        label: str,
+        attractors: Sequence[Attractor],
+        states: Sequence[str],
+        copy: int = 0,
+        colour: str = "",
+    ) -> str:
+        """Enter an outcome, and give its colour: its usual one, unless another label has taken that."""
         parts = sorted(
-            (a.kind, tuple(states.index(name) for name in a.survivors))
-            for a in attractors
-            if a.kind != "unresolved"
+            (a.kind, tuple(map(states.index, a.survivors))) for a in attractors if a.kind != "unresolved"
         )
-        identity = repr((parts, copy))
-        if not parts:
-            return "#FFFFFF"
-        if identity not in self._fills:
-            sizes = Counter(
-                "all" if len(alive) == len(states) else len(alive)
-                for kind, alive in parts
-                if kind == "equilibrium"
+        if label not in self._fills:
+            usual = _FILLS[_usual(parts, len(states), copy)]
+            free = (
+                fill for fill in (usual, *_FILLS[12:], *_FILLS[11::-1]) if fill not in self._fills.values()
             )
-            winners = tuple(alive[0] for _, alive in parts if len(alive) == 1 < len(states))
-            usual = sizes["all"] + len(winners) == len(parts) and not copy
-            first = _BY_WINNERS.get(
-                (winners, sizes["all"]) if usual else ((), -1), 12 + zlib.crc32(identity.encode()) % 4
-            )
-            free = [
-                colour
-                for colour in (_FILLS[first], *_FILLS[12:], *_FILLS[11::-1])
-                if colour not in self._fills.values()
-            ]
-            self._fills[identity] = (
-                free[0]
-                if free
-                else to_hex(
-                    colorsys.hls_to_rgb(
-                        0.618 * len(self._fills) % 1, 0.55 + 0.1 * (len(self._fills) % 4), 0.45
-                    )
-                )
-            )
-        return self._fills[identity]
+            count = len(self._fills)
+            invented = to_hex(colorsys.hls_to_rgb(0.618 * count % 1, 0.55 + 0.1 * (count % 4), 0.45))
+            self._fills[label] = colour or (next(free, invented) if parts else "#FFFFFF")
+        order = sorted((kind != "equilibrium", len(alive), *alive) for kind, alive in parts)
+        patch = Patch(facecolor=self._fills[label], edgecolor=GREY, linewidth=0.4)
+        self.add(label, patch, 1, len(order), *(number for part in order for number in part))
+        return self._fills[label]
 
     def legend(self, owner: Any, **place: Any) -> None:
-        labels = sorted(self.entries, key=self.ranks.__getitem__)[:40]
+        labels = sorted(self.entries, key=lambda label: (self.ranks[label], label))[:40]
         if labels:
             legend = owner.legend(
                 [self.entries[label] for label in labels], ["x"] * len(labels), handlelength=2.0, **place
@@ -150,6 +156,15 @@ class Key:
 def name_axes(ax: Axes, *names: str) -> None:
     for letter, name in zip("xyz", names, strict=False):
         getattr(ax, f"set_{letter}label")(plain(name), **PLAIN)
+
+
+def span(ax: Axes, letter: str, window: Window, log: str) -> None:
+    """Make an axis show the range of a varied parameter."""
+    if letter in log and window.low <= 0:
+        raise InputError(f"cannot draw {window.name} on a log axis, as its range starts at {window.low:g}")
+    scale = "log" if window.log or letter in log else "linear"
+    ax.set(**{f"{letter}scale": scale})
+    ax.set(**{f"{letter}lim": (window.low, window.high)})
 
 
 def choose(name: str | None, known: Sequence[str], default: str) -> str:
