@@ -5,7 +5,6 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -14,6 +13,13 @@ import bifcomp as bc
 from benchmarks.timing import median
 
 MAIN_JOB = "diagram mortality --vary K=1:10 --set G=0.5 -o hopf.h5 --plot hopf.png"
+# A process inherits its parent's peak of memory, so a small one has to start it.
+_METER = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 Case = tuple[str, dict[str, float], dict[str, tuple[float, float]]]
 _DIAGRAMS: tuple[Case, ...] = (
     ("holling2", {}, {"c1": (0, 5)}),
@@ -64,18 +70,15 @@ def warm() -> dict[str, float]:
 
 def command(words: Sequence[str], folder: Path, **environment: str) -> tuple[float, float]:
     """The seconds that a command takes, and the megabytes of its largest process."""
-    began = time.perf_counter()
-    process = subprocess.Popen(
-        [sys.executable, "-m", "bifcomp", *words],
+    done = subprocess.run(
+        [sys.executable, "-S", "-c", _METER, sys.executable, "-m", "bifcomp", *words],
         cwd=folder,
         env=os.environ | {"BIFCOMP_QUIET": "1"} | environment,
-        stdout=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        check=True,
     )
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise SystemExit(f"bifcomp {' '.join(words)} failed")
-    return time.perf_counter() - began, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    seconds, memory = map(float, done.stdout.split())
+    return seconds, memory / (1e6 if sys.platform == "darwin" else 1e3)
 
 
 def commands() -> dict[str, float]:

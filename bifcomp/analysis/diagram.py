@@ -18,7 +18,7 @@ from bifcomp.errors import InputError
 from bifcomp.modelling.loading import ModelLike, as_model
 from bifcomp.modelling.values import number
 from bifcomp.processes import heeding_interrupts
-from bifcomp.results.records import Branch, Rows, Settings
+from bifcomp.results.records import DEFAULTS, Branch, Rows, Settings
 from bifcomp.results.results import Diagram
 from bifcomp.systems.problem import Frame
 from bifcomp.systems.system import System, prepare
@@ -95,7 +95,7 @@ def diagram(
     Look at `audit.verdict` in the result: anything but "passed" comes with findings.
     """
     check_engine(engine, cycles)
-    model, settings = as_model(model), settings or Settings()
+    model, settings = as_model(model), settings or DEFAULTS
     system = prepare(*read_windows(model, vary, 1))
     census = Census(system, CENSUS_SECONDS * settings.effort)
     with engine_named(engine) as tracer:
@@ -124,7 +124,7 @@ def branch(
     out comes from the model's own start and parameters. A species at exactly 0 stays extinct.
     """
     check_engine(engine, cycles)
-    model, settings, given = as_model(model), settings or Settings(), dict(start or {})
+    model, settings, given = as_model(model), settings or DEFAULTS, dict(start or {})
     freed, windows = read_windows(model, vary, 1)
     system, window = prepare(freed, windows), windows[0]
     own = {freed._spelling(name, [window.name, *freed.states]): value for name, value in given.items()}

@@ -8,7 +8,7 @@ from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.krawczyk import NO_PROOF, settle
 from bifcomp.modelling.loading import ModelLike, as_model
 from bifcomp.processes import heeding_interrupts
-from bifcomp.results.records import Equilibrium, Rows, Settings, Unproved
+from bifcomp.results.records import DEFAULTS, Equilibrium, Rows, Settings, Unproved
 from bifcomp.results.results import Equilibria
 from bifcomp.systems import programs
 from bifcomp.systems.system import System, prepare
@@ -111,5 +111,5 @@ def equilibria(model: ModelLike, *, settings: Settings | None = None) -> Equilib
     Interval branch and bound, face by face, proves that none is missing. Where it cannot,
     `complete` is false and `unproved` says where and why.
     """
-    system, settings = prepare(as_model(model)), settings or Settings()
+    system, settings = prepare(as_model(model)), settings or DEFAULTS
     return listing(system, take_census(system, settings), settings)

@@ -180,7 +180,7 @@ class Follower:
                     row.abrupt = k < inner and max(before[k], after[k]) > 6
         kinds = [row.kind for _, row in found]
         if inner > 1 and trusted:  # a large multiplier can pass right through the unit circle within a step
-            if _flip(a) * _flip(b) < 0 and "period-doubling" not in kinds:
+            if max(*before, *after) > 0 and _flip(a) * _flip(b) < 0 and "period-doubling" not in kinds:
                 add(
                     _flip, lambda orbit: dataclasses.replace(self._row(orbit, "period-doubling"), abrupt=True)
                 )

@@ -72,6 +72,8 @@ def _eigenvector(
         length = math.sqrt(_dot(pair, 0, 0) + _dot(pair, 1, 1))
         for i in range(len(jacobian)):
             pair[0, i], pair[1, i] = pair[0, i] / length, pair[1, i] / length
+        if length * shift > 2e10:  # it grew so much that the other directions are gone
+            break
 
 
 @allocating

@@ -19,7 +19,7 @@ from bifcomp.maps.regions import Cell, census_cells, regions_of, values_at, with
 from bifcomp.modelling.loading import ModelLike, as_model
 from bifcomp.modelling.model import Model
 from bifcomp.processes import heeding_interrupts
-from bifcomp.results.records import Audit, Point, Rows, Settings
+from bifcomp.results.records import DEFAULTS, Audit, Point, Rows, Settings
 from bifcomp.results.results import OutcomeMap
 from bifcomp.systems.problem import Frame
 from bifcomp.systems.system import prepare
@@ -106,7 +106,7 @@ def map(
     Boundaries made by cycles or by homoclinic orbits are not traced. A region in which simulations
     meet one has the status "mixed".
     """
-    model, settings = as_model(model), settings or Settings()
+    model, settings = as_model(model), settings or DEFAULTS
     system = prepare(*read_windows(model, vary, 2))
     census = Census(system, CENSUS_SECONDS * settings.effort)
     nodes = values_at(
@@ -156,7 +156,7 @@ def curve(
 
     `model` has the values that the diagram had. `vary` gives the diagram's parameter and a second.
     """
-    model, settings = as_model(model), settings or Settings()
+    model, settings = as_model(model), settings or DEFAULTS
     system = prepare(*read_windows(model, vary, 2))
     face, definition, u = locate_point(system, point)
     for window, value in zip(system.windows, u[-2:], strict=True):

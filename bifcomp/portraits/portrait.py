@@ -14,7 +14,7 @@ from bifcomp.errors import InputError, shorten
 from bifcomp.modelling.loading import ModelLike, as_model
 from bifcomp.portraits import basins, plane
 from bifcomp.processes import heeding_interrupts
-from bifcomp.results.records import Basin, Cycle, Rows, Settings, Trajectory
+from bifcomp.results.records import DEFAULTS, Basin, Cycle, Rows, Settings, Trajectory
 from bifcomp.results.results import Portrait
 from bifcomp.results.tables import describe
 from bifcomp.systems.problem import Frame
@@ -84,7 +84,7 @@ def portrait(model: ModelLike, *, resolution: int = 300, settings: Settings | No
         raise InputError(
             f"the resolution must be a whole number from 2 to {_MOST_RESOLUTION}, not {shorten(resolution)}"
         )
-    system, settings = prepare(as_model(model)), settings or Settings()
+    system, settings = prepare(as_model(model)), settings or DEFAULTS
     count, n = take_census(system, settings), len(system.kept)
     simulator = Simulator(Frame(system, floors_from(system, [count])))
     explorer = Explorer(simulator, np.empty(0), count.roots)

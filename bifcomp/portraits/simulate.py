@@ -14,7 +14,7 @@ from bifcomp.modelling.model import Model
 from bifcomp.modelling.values import number
 from bifcomp.processes import heeding_interrupts
 from bifcomp.progress import Progress
-from bifcomp.results.records import Rows, Settings, Trajectory
+from bifcomp.results.records import DEFAULTS, Rows, Settings, Trajectory
 from bifcomp.results.results import Simulation
 from bifcomp.systems.flow import Motion
 from bifcomp.systems.system import System, prepare
@@ -115,7 +115,7 @@ def simulate(
 
     A population never turns negative, and one that dies out in finite time stays at exactly 0.
     """
-    model, settings, at = as_model(model), settings or Settings(), _times(times)
+    model, settings, at = as_model(model), settings or DEFAULTS, _times(times)
     given = [starts] if isinstance(starts, Mapping) else list(starts)
     if not given or not all(isinstance(start, Mapping) for start in given):
         raise InputError('a start gives the states by name, as in {"u": 1, "v": 0.5}')

@@ -78,6 +78,9 @@ class Settings(Record):
         object.__setattr__(self, "simulate", bool(self.simulate))
 
 
+DEFAULTS = Settings()
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Equilibrium(Record):
     """`proved` says that interval arithmetic proved an equilibrium to lie at `state`, to rounding.

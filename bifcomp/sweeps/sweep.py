@@ -17,7 +17,7 @@ from bifcomp.modelling.loading import ModelLike, as_model
 from bifcomp.processes import cores
 from bifcomp.progress import Progress
 from bifcomp.results.base import same
-from bifcomp.results.records import Settings
+from bifcomp.results.records import DEFAULTS, Settings
 from bifcomp.results.sweep import Sweep, tabulate
 from bifcomp.storage import archive, journal
 from bifcomp.storage.assembly import assembling
@@ -64,7 +64,7 @@ def _planned(
     return Sweep(
         model=model,
         domain={},
-        settings=settings or Settings(),
+        settings=settings or DEFAULTS,
         of=analysis,
         windows=windows,
         engine=engine,

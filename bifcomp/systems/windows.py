@@ -30,5 +30,5 @@ def read_windows(model: Model, vary: Vary, count: int) -> tuple[Model, tuple[Win
             model = model.with_parameters({name: window.low})
         if any(other.name == name for other in windows):
             raise InputError(f"{name} is varied twice; vary two different parameters")
-        windows.append(Window(name, window.low, window.high, window.log))
+        windows.append(window if window.name == name else dataclasses.replace(window, name=name))
     return model, tuple(windows)
