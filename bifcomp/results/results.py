@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
+from functools import cache
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -34,6 +35,11 @@ if TYPE_CHECKING:
     import pandas
 
 
+@cache
+def _tables(kind: Any) -> list[str]:
+    return [f.name for f in fields(kind) if getattr(f.type, "__origin__", None) is Rows]
+
+
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Result(Record):
     """`model` is as it was given; `domain` is the one that applied. Printing a result gives its tables."""
@@ -46,9 +52,8 @@ class Result(Record):
     version: str = field(default=VERSION, compare=False)
 
     def __post_init__(self) -> None:
-        for f in fields(self):
-            if getattr(f.type, "__origin__", None) is Rows:
-                object.__setattr__(self, f.name, Rows(getattr(self, f.name)))
+        for name in _tables(self.__class__):
+            object.__setattr__(self, name, Rows(getattr(self, name)))
 
     def to_dict(self) -> dict[str, Any]:
         return {"analysis": self.analysis} | super().to_dict()
