@@ -52,7 +52,8 @@ class Result(Record):
     version: str = field(default=VERSION, compare=False)
 
     def __post_init__(self) -> None:
-        for name in _tables(self.__class__):
+        kind: type = type(self)
+        for name in _tables(kind):
             object.__setattr__(self, name, Rows(getattr(self, name)))
 
     def to_dict(self) -> dict[str, Any]:
