@@ -1,3 +1,3 @@
 import os
 
-os.environ.setdefault("BIFCOMP_QUIET", "1")
+os.environ["BIFCOMP_QUIET"] = "1"
