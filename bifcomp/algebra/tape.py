@@ -22,6 +22,14 @@ class Tape(NamedTuple):
     columns: int  # not counting the last
 
 
+def _by_depth(g: Graph, nodes: list[int]) -> list[int]:
+    """In this order few instructions wait for the one before, and like operations come together."""
+    depth: dict[int, int] = {}
+    for node in nodes:
+        depth[node] = 1 + max([depth.get(arg, 0) for arg in g.args[node]], default=-1)
+    return sorted(nodes, key=lambda node: (depth[node], g.op[node]))
+
+
 class Program:
     """A tape that still needs the values of its parameters."""
 
@@ -35,8 +43,8 @@ class Program:
     ) -> None:
         self.graph, self.unknowns, self.values = g, list(unknowns), list(values)
         self.matrix = matrix
-        first = g.below(values)
-        nodes = first + g.below(matrix.values(), None, dict.fromkeys(first))
+        first = _by_depth(g, g.below(values))
+        nodes = first + _by_depth(g, g.below(matrix.values(), None, dict.fromkeys(first)))
         slot = {node: i for i, node in enumerate(unknowns)}
         for node in (ZERO, *nodes):
             slot.setdefault(node, len(slot))

@@ -28,7 +28,7 @@ def locate_point(system: System, point: Point) -> tuple[Face, Definition, Floats
             f"{', '.join(point.state)}; use that model, and vary that parameter"
         )
     z = system.chart(np.array([point.state[name] for name in system.names]))
-    face = system.field.face_within(frozenset(np.flatnonzero(z == 0).tolist()))
+    face = system.field.face_within(frozenset(i for i, value in enumerate(z.tolist()) if value == 0))
     u = np.append(
         z[face.alive], [point.parameters.get(name, system.model.parameters[name]) for name in names]
     )

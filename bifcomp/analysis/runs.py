@@ -1,16 +1,15 @@
 """Cut a track into the runs that lie within its bounds, and name the reason for each end."""
 
 import itertools
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from bifcomp.analysis.roots import growth, snap_zeros
-from bifcomp.arrays import Array, Floats, all_along, any_along
+from bifcomp.arrays import Array, Floats, all_along
 from bifcomp.engines.interface import SAMPLE, Track
-from bifcomp.kernels import stepper
+from bifcomp.kernels import stepper, tracks
 from bifcomp.kernels.corrector import HIGH, LOW
 from bifcomp.systems.problem import Problem, Test, scale_at
 
@@ -31,6 +30,7 @@ class Run:
     readings: Floats
     marks: dict[int, list[Mark]]  # by row; zeros at one place share a row
     ends: list[str]
+    ranges: list[list[float]] = field(default_factory=list)  # the least and the greatest of each of `u`
 
     @property
     def u(self) -> Floats:
@@ -39,14 +39,13 @@ class Run:
     def stable(self) -> Array:
         """Whether each row is stable, leaving aside the eigenvalues that define a curve."""
         rates = growth(self.problem.face, self.readings)
-        if self.problem.definition.kind not in (
-            "branch",
-            "slice",
-        ):  # by symmetry, others may be zero all along too
-            rates = rates[:, (rates == 0).mean(axis=0) < 0.8]
+        if self.problem.definition.kind not in ("branch", "slice") and np.count_nonzero(rates) < rates.size:
+            zeros = (rates == 0).sum(axis=0).tolist()  # by symmetry, others may be zero all along too
+            rates = rates.take([k for k, count in enumerate(zeros) if count < 0.8 * len(rates)], 1)
         stable = all_along(rates < 0, 1) & self.problem.face.differentiable
         for row, marks in self.marks.items():
-            stable[row] &= all(mark.test.kind in ("bound", "guard", "form") for mark in marks)
+            if any(mark.test.kind not in ("bound", "guard", "form") for mark in marks):
+                stable[row] = False
         return stable
 
 
@@ -87,19 +86,6 @@ def _end(run: Run, row: int, stop: int, near: float) -> str:
     )
 
 
-def _inside(track: Track, accuracy: float) -> list[bool]:
-    """Which rows are within all bounds. A zero on a bound may miss it by the engine's accuracy."""
-    problem, guards = track.problem, len(track.problem.face.guards)
-    margins = track.readings[:, -track.points.shape[2] :]
-    if guards:
-        values = track.readings[:, 2 * problem.states :][:, problem.bounding][:, :guards]
-        margins = np.hstack([margins, values / (np.nan_to_num(np.abs(values)).max(axis=0) + 1e-300)])
-    return [
-        least >= (0 if label == SAMPLE else -accuracy)
-        for least, label in zip(margins.min(axis=1).tolist(), track.labels.tolist(), strict=True)
-    ]
-
-
 def _before_start(track: Track) -> int:
     """On a closed curve, how many rows come before it passes its start again."""
     primary, (first, heading) = track.problem.primary, track.points[0]
@@ -108,77 +94,82 @@ def _before_start(track: Track) -> int:
     return int(np.flatnonzero(behind).max(initial=0)) + 1
 
 
-def _mark(track: Track, row: int, label: int) -> Mark:
-    test, column = track.problem.tests[label], 2 * track.problem.states + label
-    around = max(
-        (
-            size
-            for size in map(abs, track.readings[max(row - 4, 0) : row + 5, column].tolist())
-            if size < math.inf
-        ),
-        default=0.0,
-    )
-    return Mark(
-        test,
-        track.points[row, 0],
-        track.readings[row],
-        test.kind == "form" or bool(abs(track.readings[row, column]) <= 1e-2 * around),
-    )
-
-
-def _gather(track: Track, rows: list[int], apart: list[bool]) -> tuple[list[int], dict[int, list[Mark]]]:
+def _gather(
+    track: Track, rows: list[int], apart: list[bool], smooth: list[bool]
+) -> tuple[list[int], dict[int, list[Mark]]]:
     """The rows to keep, and their zeros. Rows that coincide with a zero become one."""
-    kept, marks, labels = list[int](), dict[int, list[Mark]](), track.labels.tolist()
+    kept: list[int] = []
+    marks: dict[int, list[Mark]] = {}
+    labels = track.labels.tolist()
     for row in rows:
         label = labels[row]
-        if not kept or apart[row - 1] or (label == SAMPLE and len(kept) - 1 not in marks):
+        if apart[row] or not kept or (label == SAMPLE and len(kept) - 1 not in marks):
             kept.append(row)
         if label != SAMPLE:
-            mark = _mark(track, row, label)
-            if len(kept) - 1 not in marks or mark.test.kind == "bound":
+            test = track.problem.tests[label]
+            mark = Mark(test, track.points[row, 0], track.readings[row], smooth[row] or test.kind == "form")
+            if len(kept) - 1 not in marks or test.kind == "bound":
                 kept[-1] = row
             group = marks.setdefault(len(kept) - 1, [])
-            others = [other for other in group if other.test != mark.test]  # two changes of sign are a touch
+            others = [other for other in group if other.test != test]  # two changes of sign are a touch
             group[:] = (
                 others if len(others) < len(group) and not track.problem.bounding[label] else [*group, mark]
             )
     return kept, marks
 
 
+def _one_lap(
+    track: Track, rows: list[int], marks: dict[int, list[Mark]]
+) -> tuple[list[int], dict[int, list[Mark]]]:
+    """What lies past a closed curve's start is there already, but a zero right on it is seen only there."""
+    lap = _before_start(track)
+    rows = [row for row in rows if row < lap] + rows[:1]
+    last = [mark for row, group in marks.items() if row >= len(rows) - 1 for mark in group]
+    marks = {row: group for row, group in marks.items() if row < len(rows) - 1}
+    repeats = {mark.test for row, group in marks.items() if row < 4 for mark in group}
+    fresh = [mark for mark in last if mark.test not in repeats]
+    return rows, marks | ({len(rows) - 1: fresh} if fresh else {})
+
+
+def _confine(run: Run, accuracy: float) -> None:
+    """Put a run within its bounds, with exact zeros for states that are zero all along; note its ranges."""
+    problem = run.problem
+    ranges, faint = np.empty((problem.primary, 2)), np.empty(problem.states, bool)
+    if tracks.confine(problem.limits, run.points, 0.1 * accuracy, ranges, faint):
+        snap_zeros(problem.face, run.u, faint)
+        tracks.confine(problem.limits, run.points, 0.0, ranges, faint)
+    run.ranges = ranges.tolist()
+
+
 def runs_of(track: Track, accuracy: float) -> list[Run]:
-    problem, inside, count = track.problem, _inside(track, accuracy), len(track.labels)
-    n, primary, near = problem.states, problem.primary, min(1000 * accuracy, 1e-4)
-    lap = _before_start(track) if track.ends[0] == stepper.CLOSED else count
-    u = track.points[:, 0, :primary]
-    scale = scale_at(problem.limits, u)
-    apart = any_along(np.abs(u[1:] - u[:-1]) > near * scale[1:], 1).tolist()
+    problem, count, near = track.problem, len(track.labels), min(1000 * accuracy, 1e-4)
+    flags = np.empty((3, count), dtype=bool)
+    tracks.situate(
+        problem.limits,
+        problem.primary,
+        track.points,
+        track.readings[:, 2 * problem.states :].copy(),
+        track.labels,
+        problem.bounding,
+        accuracy,
+        near,
+        flags,
+    )
+    inside, apart, smooth = flags.tolist()
     stretches = [list(rows) for within, rows in itertools.groupby(range(count), inside.__getitem__) if within]
     runs = []
     for stretch in stretches:
-        rows, marks = _gather(track, stretch, apart)
-        whole = track.ends[0] == stepper.CLOSED and len(stretch) == count
-        if (
-            whole
-        ):  # what lies past the start is there already, but a zero right on the start is seen only there
-            rows = [row for row in rows if row < lap] + rows[:1]
-            last = [mark for row, group in marks.items() if row >= len(rows) - 1 for mark in group]
-            marks = {row: group for row, group in marks.items() if row < len(rows) - 1}
-            repeats = {mark.test for row, group in marks.items() if row < 4 for mark in group}
-            marks |= (
-                {len(rows) - 1: fresh}
-                if (fresh := [mark for mark in last if mark.test not in repeats])
-                else {}
-            )
+        rows, marks = _gather(track, stretch, apart, smooth)
+        if whole := track.ends[0] == stepper.CLOSED and len(stretch) == count:
+            rows, marks = _one_lap(track, rows, marks)
         index = np.array(rows)
-        run = Run(problem, track.points[index], track.readings[index], marks, ["closed", "closed"])
+        run = Run(problem, track.points.take(index, 0), track.readings.take(index, 0), marks, ["closed"] * 2)
         if not whole:
             stops = (
                 track.ends[0] if stretch[0] == 0 else stepper.LEFT,
                 track.ends[1] if stretch[-1] == count - 1 else stepper.LEFT,
             )
             run.ends = [_end(run, 0, stops[0], 10 * near), _end(run, len(rows) - 1, stops[1], 10 * near)]
-        own = run.u
-        snap_zeros(problem.face, own[:, :n], (np.abs(own) < 0.1 * accuracy * scale[index]).all(axis=0)[:n])
-        np.minimum(np.maximum(own, problem.limits[LOW, :primary]), problem.limits[HIGH, :primary], out=own)
+        _confine(run, accuracy)
         runs.append(run)
     return runs

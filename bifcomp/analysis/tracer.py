@@ -79,7 +79,8 @@ class Tracer:
                 )
                 if traced and self._keep(group, traced):
                     fresh.append(traced)
-                    self._hits([traced], own, hit)
+                    if k + 1 < len(own):
+                        self._hits([traced], own, hit)
                 failures += not (traced and traced.runs)
         return fresh
 
@@ -90,7 +91,7 @@ class Tracer:
             min(value - low, high - value) > -0.01 * min(cap, 2 * (abs(value) + floor))
             for value, low, high, floor, cap in columns
         )
-        return bool(near and not self._hits(group, u[None].copy())[0])
+        return near and not (group and self._hits(group, u[None].copy())[0])
 
     def _within(self, traced: Traced, group: list[Traced]) -> bool:
         inner = traced.track.nodes[1:-1, 0, : traced.track.problem.primary]
@@ -103,12 +104,10 @@ class Tracer:
             return False
         group[:] = [old for old in group if not self._within(old, [traced])] + [traced]
         face = traced.track.problem.face
-        if (
-            traced.track.problem.definition.kind != "crossing"
-        ):  # one that lies in a smaller face belongs to that
+        if traced.track.problem.definition.kind != "crossing":  # one in a smaller face belongs to that
             columns = [face.alive.index(i) for i in face.factored]
             traced.runs = [
-                run for run in traced.runs if run.u[:, columns].any(axis=0).all() or len(run.u) == 1
+                run for run in traced.runs if all(any(run.ranges[k]) for k in columns) or len(run.points) == 1
             ]
         if not traced.runs:
             traced.specials = []

@@ -1,6 +1,5 @@
 """One periodic orbit on an adaptive mesh, with its Floquet multipliers."""
 
-import copy
 import dataclasses
 import functools
 import math
@@ -10,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bifcomp.arrays import Array, Floats
-from bifcomp.kernels import orbits
+from bifcomp.kernels import meshes, orbits
 from bifcomp.kernels.collocation import DEGREE, NODES, SLOPES, WEIGHTS
 from bifcomp.kernels.corrector import FLOOR
 from bifcomp.kernels.evaluate import evaluate
@@ -26,7 +25,9 @@ _MOST_GROWTH = 3.0  # the log of the factor by which neighbours may part over on
 
 
 def times_of(mesh: Floats) -> Floats:
-    return (mesh[:-1, None] + (mesh[1:] - mesh[:-1])[:, None] * NODES).ravel()
+    times = np.empty((len(mesh) - 1) * len(NODES))
+    meshes.subdivide(mesh, NODES, 1.0, times)
+    return times
 
 
 def _with(rows: Floats, tail: Floats) -> Floats:
@@ -44,7 +45,7 @@ def multipliers(cycles: Sequence["Orbit"]) -> Array:
 
 def sampled(mesh: Floats, values: Floats, times: Floats) -> Floats:
     result = np.empty((len(times), values.shape[2]))
-    orbits.resample(mesh, values, times, result)
+    meshes.resample(mesh, values, times, result)
     return result
 
 
@@ -87,13 +88,13 @@ class Orbit:
     def on_mesh(self, mesh: Floats) -> "Orbit":
         times, shape = times_of(mesh), (len(mesh) - 1, *self.y.shape[1:])
         y, dy = (sampled(self.mesh, values, times).reshape(shape) for values in (self.y, self.dy))
-        other = copy.copy(self)
-        other.mesh, other.y, other.dy = mesh, y, dy
-        return other
+        return dataclasses.replace(self, mesh=mesh, y=y, dy=dy)
 
     def outline(self, count: int) -> tuple[Floats, Floats]:
         """Times and y along the orbit, closer together where the mesh is."""
-        times = np.interp(np.arange(count) * len(self.y) / (count - 1), np.arange(len(self.mesh)), self.mesh)
+        times = np.empty(count)
+        meshes.subdivide(self.mesh, NODES[:1], len(self.y) / (count - 1), times)
+        times[-1] = 1.0
         return times * self.period, sampled(self.mesh, self.y, times)
 
     def moved(self, step: float) -> "Orbit":
@@ -103,14 +104,8 @@ class Orbit:
 
     def better_mesh(self, defect: float = DEFECT) -> Floats:
         """A mesh that shares the defect out evenly."""
-        need = (self.defects / defect + 1e-9) ** (1 / (DEGREE + 1))
-        widths = self.mesh[1:] - self.mesh[:-1]
-        density = need / widths
-        around = np.concatenate([density[-1:], density, density[:1]])
-        need = (
-            np.maximum(need, np.minimum(0.5 * np.maximum(around[:-2], around[2:]) * widths, 2.0)) + 3 * widths
-        )
-        total = np.append(0.0, np.cumsum(need))
+        total = np.empty(len(self.mesh))
+        meshes.demand(self.mesh, self.defects, defect, total)
         count = min(max(int(total[-1]) + 1, FEWEST_INTERVALS), MOST_INTERVALS)
         return np.interp(np.arange(count + 1) * (total[-1] / count), total, self.mesh)
 
@@ -225,7 +220,7 @@ class Solver:
         else:
             values = orbit.y
         ends = np.empty((2, values.shape[2]))
-        orbits.extremes(values, ends)
+        meshes.extremes(values, ends)
         return ends if self.frame.system.gone else self.states(orbit, ends)
 
     def margin(self, extremes: Floats) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 
 from bifcomp.arrays import Floats
 from bifcomp.kernels.evaluate import evaluate
-from bifcomp.kernels.normal_forms import lyapunov, lyapunov_shares, steady
+from bifcomp.kernels.normal_forms import lyapunov_along, steady
 from bifcomp.systems import programs
 from bifcomp.systems.problem import NOTHING, Problem, readings_at, scale_at
 
@@ -20,19 +20,14 @@ def coefficients(problem: Problem, points: Floats, order: int, relative: bool = 
     `relative` gives the former as a share of its terms. That shows what is noise, but it jumps where
     all terms vanish together.
     """
-    n, u = problem.states, np.ascontiguousarray(points[:, 0, : problem.primary])
-    forms = problem.system.bind(programs.forms(problem.face, NOTHING))
-    jacobians = np.ascontiguousarray(evaluate(problem.monitor.watch, u)[:, :n])
-    scales, values = scale_at(problem.limits, u), np.empty(len(u))
+    n, forms = problem.states, problem.system.bind(programs.forms(problem.face, NOTHING))
+    values = np.empty(len(points))
     if problem.definition.kind == "hopf":
-        squares = points[:, 0, problem.primary]
-        waves = np.sqrt(np.where(squares > 0, squares, np.nan))
-        if not relative:
-            return np.array(
-                [lyapunov(forms, *row)[0] for row in zip(jacobians, u, scales, waves, strict=True)]
-            )
-        lyapunov_shares(forms, jacobians, u, scales, waves, values)
+        lyapunov_along(problem.monitor.watch, forms, problem.limits, points, relative, values)
         return values
+    u = np.ascontiguousarray(points[:, 0, : problem.primary])
+    jacobians = np.ascontiguousarray(evaluate(problem.monitor.watch, u)[:, :n])
+    scales = scale_at(problem.limits, u)
     for k in range(len(u)):
         terms, vectors = steady(forms, jacobians[k], u[k], scales[k], n)
         size = (
@@ -58,7 +53,7 @@ def _doubtful(places: list[float], values: list[float]) -> list[float]:
         for a, b, p, q, before, after in zip(
             places, places[1:], values, values[1:], [0.0, *slopes], [*slopes[1:], 0.0], strict=False
         )
-        if p * q > _NOISE**2 and min(p * (p + 2 * before * (b - a)), q * (q - 2 * after * (b - a))) < 0
+        if p * q > _NOISE**2 and (p * (p + 2 * before * (b - a)) < 0 or q * (q - 2 * after * (b - a)) < 0)
     ]
 
 
@@ -76,7 +71,9 @@ def degeneracies(problem: Problem, nodes: Floats, poles: list[float], corrected:
     where another eigenvalue does, and one of those would hide a zero close by."""
     order = 2 if problem.definition.kind == "crossing" and not is_pitchfork(problem, nodes) else 3
     rows = [*range(0, len(nodes) - 1, 2), len(nodes) - 1]
-    known = dict(zip(map(float, rows), coefficients(problem, nodes[rows], order).tolist(), strict=True))
+    known = dict(
+        zip(map(float, rows), coefficients(problem, nodes.take(rows, 0), order).tolist(), strict=True)
+    )
     more = [min(max(pole + side, 0.0), rows[-1]) for pole in poles for side in (-1e-3, 1e-3)]
     for _ in range(_ROUNDS):
         if more:

@@ -45,7 +45,7 @@ def examine(problem: Problem, traced: Floats, ends: tuple[int, int]) -> Track:
     nodes, readings, steps = np.empty((room, *traced.shape[1:])), np.empty((room, width)), np.empty(room)
     nodes[:count] = traced
     order = scan.refine(path, monitor, nodes, readings, steps, count)
-    nodes, readings, steps = nodes[order], readings[order], steps[order]
+    nodes, readings, steps = nodes.take(order, 0), readings.take(order, 0), steps.take(order)
     changes = scan.sign_changes(readings, 2 * problem.states, problem.bounding)
     zeros, at_zeros, shares = (
         np.empty((len(changes), *traced.shape[1:])),
@@ -80,7 +80,9 @@ def examine(problem: Problem, traced: Floats, ends: tuple[int, int]) -> Track:
         )
     labels = [SAMPLE] * len(nodes) + labels + [SAMPLE] * (len(places) + len(more) - len(labels))
     order = np.array([*range(len(nodes)), *places, *more]).argsort(kind="stable")
-    return Track(problem, nodes, points[order], readings[order], np.array(labels)[order], ends)
+    return Track(
+        problem, nodes, points.take(order, 0), readings.take(order, 0), np.array(labels).take(order), ends
+    )
 
 
 class Native:

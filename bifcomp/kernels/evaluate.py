@@ -68,19 +68,16 @@ def function(op: int, a: float, b: float) -> float:
 
 @inner
 def run(code: Array, slots: Floats, count: int) -> None:
+    """The tests are on ranges, as a chain of equalities compiles to a jump table that takes twice as long."""
     for i in range(count):
         op, a, b = code[i, 0], slots[code[i, 2]], slots[code[i, 3]]
         if op == ops.MUL:
             result = a * b
-        elif op == ops.ADD:
-            result = a + b
-        elif op == ops.SUB:
-            result = a - b
-        elif op == ops.DIV:
-            result = a / b
-        elif op == ops.NEG:
-            result = -a
-        elif op == ops.POWI:
+        elif op <= ops.SUB:
+            result = a + b if op == ops.ADD else a - b
+        elif op <= ops.NEG:
+            result = a / b if op == ops.DIV else -a
+        elif op <= ops.POWI:
             result = a * a
             for _ in range(int(b) - 2):
                 result *= a

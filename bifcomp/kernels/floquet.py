@@ -11,7 +11,7 @@ import numpy as np
 
 from bifcomp.arrays import Floats
 from bifcomp.kernels.jit import allocating, inner
-from bifcomp.kernels.linalg import eigenvalues
+from bifcomp.kernels.spectrum import eigenvalues
 
 
 @inner

@@ -1,19 +1,9 @@
-"""Dense linear algebra for the small matrices of a kernel."""
-
-import math
+"""Elimination for the small matrices of a kernel."""
 
 import numpy as np
-from numba.core import types
-from numba.extending import get_cython_function_address
 
 from bifcomp.arrays import Array, Floats
-from bifcomp.kernels.jit import external, inner
-
-_dgeev = external(
-    "dgeev",
-    get_cython_function_address("scipy.linalg.cython_lapack", "dgeev"),
-    types.void(*[types.uintp] * 14),
-)
+from bifcomp.kernels.jit import inner
 
 
 @inner
@@ -25,10 +15,10 @@ def eliminate(matrix: Floats, n: int, width: int) -> float:
     """
     sign, size, end, one = 1.0, np.uint64(n), np.uint64(width), np.uint64(1)
     for k in range(size):
-        best = k
+        best, largest = k, abs(matrix[k, k])
         for i in range(k + one, size):
-            if abs(matrix[i, k]) > abs(matrix[best, k]):
-                best = i
+            if abs(matrix[i, k]) > largest:
+                best, largest = i, abs(matrix[i, k])
         pivot = matrix[best, k] if matrix[best, k] != 0.0 else 1e-30
         sign = sign if (pivot > 0.0) == (best == k) else -sign
         matrix[best, k], pivot = matrix[k, k], 1.0 / pivot
@@ -105,43 +95,3 @@ def invert_best(jacobian: Floats, scale: Floats, least: float, work: Floats, ord
         for j in range(rows):
             work[k, columns + j] *= scale[order[k]]
     return rank
-
-
-@inner
-def eigenvalues(matrix: Floats, n: int, real: Floats, imaginary: Floats, work: Floats, flags: Array) -> None:
-    """The eigenvalues of matrix[:n, :n], by falling real part; NaN if it is not finite.
-
-    `work` needs n*(n + 64) floats and `flags` five 32-bit integers.
-    """
-    total = 0.0
-    for i in range(n):
-        imaginary[i] = 0.0
-        for j in range(n):
-            work[i * n + j] = matrix[i, j]
-            total += abs(matrix[i, j])
-    flags[4] = 0 if total < math.inf else 1
-    if n == 1:
-        real[0] = work[0]
-    elif n == 2:
-        a, d, cross = work[0], work[3], work[1] * work[2]
-        mean, gap = 0.5 * (a + d), 0.25 * (a - d) * (a - d) + cross
-        root = math.sqrt(abs(gap))
-        if gap < 0.0:
-            real[0], real[1], imaginary[0], imaginary[1] = mean, mean, root, -root
-        else:
-            real[0] = mean + math.copysign(root, mean)
-            real[1] = (a * d - cross) / real[0] if real[0] != 0.0 else 0.0
-    elif n > 2 and flags[4] == 0:
-        flags[0], flags[1], flags[2], flags[3] = 0x4E00004E, n, 1, 64 * n  # "N": no eigenvectors
-        no, size, one = flags.ctypes.data, flags[1:].ctypes.data, flags[2:].ctypes.data
-        room, status, rest = flags[3:].ctypes.data, flags[4:].ctypes.data, work[n * n :].ctypes.data
-        re, im = real.ctypes.data, imaginary.ctypes.data
-        _dgeev(no, no, size, work.ctypes.data, size, re, im, rest, one, rest, one, rest, room, status)
-    for i in range(n):
-        if flags[4] != 0:
-            real[i] = math.nan
-        j = i
-        while j > 0 and real[j] > real[j - 1]:
-            real[j], real[j - 1] = real[j - 1], real[j]
-            imaginary[j], imaginary[j - 1] = imaginary[j - 1], imaginary[j]
-            j -= 1

@@ -19,7 +19,7 @@ from bifcomp.arrays import Array, Floats
 from bifcomp.kernels.corrector import EDGE, HIGH, HOPF_CURVE, LOW, ZERO_CURVE, scale_of
 from bifcomp.kernels.evaluate import fill
 from bifcomp.kernels.jit import allocating, allow_interrupt, inner, kernel
-from bifcomp.kernels.linalg import eigenvalues
+from bifcomp.kernels.spectrum import eigenvalues
 
 ALL = -1
 

@@ -11,9 +11,17 @@ import numpy as np
 
 from bifcomp.algebra.tape import Tape
 from bifcomp.arrays import Floats
-from bifcomp.kernels.evaluate import run
+from bifcomp.kernels.corrector import scale_of
+from bifcomp.kernels.evaluate import fill, run
 from bifcomp.kernels.jit import allocating, allow_interrupt, inner, kernel
 from bifcomp.kernels.linalg import solve
+
+
+@inner
+def _add_last(forms: Tape, scale: Floats, vectors: Floats, third: bool, weight: float, to: int) -> None:
+    """Add a multiple of the second or `third` derivative that the tape last gave to a row of `vectors`."""
+    for i in range(forms.rows):
+        vectors[to, i] += weight * forms.slots[forms.entries[i + third * forms.rows, 2]] / scale[i]
 
 
 @inner
@@ -21,13 +29,12 @@ def _add_form(
     forms: Tape, scale: Floats, vectors: Floats, a: int, b: int, c: int, weight: float, to: int
 ) -> None:
     """Add weight * B(a, b), or weight * C(a, b, c) if c >= 0, to a row of `vectors`."""
-    size, slots, n = len(scale), forms.slots, forms.rows
+    size, slots = len(scale), forms.slots
     for j in range(size):
         slots[size + j], slots[2 * size + j] = vectors[a, j] * scale[j], vectors[b, j] * scale[j]
         slots[3 * size + j] = vectors[c, j] * scale[j]
     run(forms.code, slots, forms.short if c < 0 else len(forms.code))
-    for i in range(n):
-        vectors[to, i] += weight * slots[forms.entries[i if c < 0 else n + i, 2]] / scale[i]
+    _add_last(forms, scale, vectors, c >= 0, weight, to)
 
 
 @inner
@@ -96,11 +103,12 @@ def lyapunov(
     _eigenvector(jacobian, scale, frequency, False, z[q:], work)
     _eigenvector(jacobian, scale, frequency, True, z[p:], work)  # the conjugate of the adjoint vector
     for part in range(2):
-        _add_form(forms, scale, z, q + part, q + part, -1, 1.0, h11)
-        _add_form(forms, scale, z, q + part, q + part, -1, 1.0 - 2.0 * part, h20)
-        for other in range(2):
-            _add_form(forms, scale, z, q + other, q + other, q + part, 1.0, cubic + part)
-    _add_form(forms, scale, z, q, q + 1, -1, 2.0, h20 + 1)
+        other = 1 - part  # the tape gives B(a, b) on its way to C(a, b, c), and C is symmetric
+        _add_form(forms, scale, z, q + part, q + part, q + part, 1.0, cubic + part)
+        _add_last(forms, scale, z, False, 1.0, h11)
+        _add_last(forms, scale, z, False, 1.0 - 2.0 * part, h20)
+        _add_form(forms, scale, z, q + part, q + other, q + other, 1.0, cubic + part)
+        _add_last(forms, scale, z, False, 1.0, h20 + 1)
     _shifted_solve(jacobian, scale, 0.0, False, z[h11:], work)
     _shifted_solve(jacobian, scale, 2.0 * frequency, False, z[h20:], work)
     for part in range(2):
@@ -166,11 +174,18 @@ def steady(forms: Tape, jacobian: Floats, u: Floats, scale: Floats, free: int) -
 
 
 @kernel
-def lyapunov_shares(
-    forms: Tape, jacobians: Floats, points: Floats, scales: Floats, frequencies: Floats, shares: Floats
+def lyapunov_along(
+    watch: Tape, forms: Tape, limits: Floats, points: Floats, relative: bool, values: Floats
 ) -> None:
-    """At each point, the first Lyapunov coefficient as a share of the size of its terms."""
+    """The first Lyapunov coefficient at points of a Hopf curve; if `relative`, as a share of its terms."""
+    size = watch.columns
+    matrix, scale = np.empty((watch.rows, size + 1)), np.empty(size)
     for i in range(len(points)):
         allow_interrupt()
-        value, size = lyapunov(forms, jacobians[i], points[i], scales[i], frequencies[i])
-        shares[i] = value / (size + 1e-300)
+        u, square = points[i, 0, :size], points[i, 0, size]
+        fill(watch, u, matrix)
+        for j in range(size):
+            scale[j] = scale_of(limits, u, j)
+        frequency = math.sqrt(square) if square > 0.0 else math.nan
+        value, terms = lyapunov(forms, matrix[: forms.rows], u, scale, frequency)
+        values[i] = value / (terms + 1e-300) if relative else value

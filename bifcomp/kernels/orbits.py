@@ -1,4 +1,4 @@
-"""Correct a periodic orbit and appraise it: its tangent, its defects, its extremes and its multipliers."""
+"""Correct a periodic orbit and appraise it: its tangent, its defects and its multipliers."""
 
 import math
 from typing import NamedTuple
@@ -7,7 +7,7 @@ import numpy as np
 
 from bifcomp.algebra.tape import Tape
 from bifcomp.arrays import Array, Floats
-from bifcomp.kernels.collocation import DEGREE, MONOMIALS, SLOPES, Sweep, collocate
+from bifcomp.kernels.collocation import DEGREE, SLOPES, Sweep, collocate
 from bifcomp.kernels.corrector import CAP, FLOOR
 from bifcomp.kernels.floquet import multipliers
 from bifcomp.kernels.jit import inner, kernel
@@ -127,46 +127,3 @@ def correct(
             defects[k] = max(defects[k], abs(gap) / (scale[i] * min(1.0, 10.0 * facts[2] + 1e-300)))
     facts[0] = multipliers(sweep.transfer, sweep.speeds, scale, divergence, logs)
     return steps, defects, sweep.divergence, sweep.speeds
-
-
-@kernel
-def resample(mesh: Floats, orbit: Floats, times: Floats, values: Floats) -> None:
-    """The orbit at rising `times`, as shares of the period."""
-    k, basis = 0, np.empty(DEGREE + 1)
-    for t in range(len(times)):
-        while k + 2 < len(mesh) and times[t] > mesh[k + 1]:
-            k += 1
-        x = 2.0 * (times[t] - mesh[k]) / (mesh[k + 1] - mesh[k]) - 1.0
-        for node in range(DEGREE + 1):
-            basis[node] = 0.0
-            for power in range(DEGREE, -1, -1):
-                basis[node] = basis[node] * x + MONOMIALS[power, node]
-        for i in range(orbit.shape[2]):
-            total = 0.0
-            for node in range(1, DEGREE + 1):
-                total += basis[node] * (orbit[k, node, i] - orbit[k, 0, i])
-            values[t, i] = orbit[k, 0, i] + total
-
-
-@kernel
-def extremes(orbit: Floats, ends: Floats) -> None:
-    """The least and the greatest value of each state's polynomials, into the two rows of `ends`."""
-    c = np.empty(DEGREE + 1)
-    for i in range(orbit.shape[2]):
-        ends[0, i], ends[1, i] = math.inf, -math.inf
-        for k in range(len(orbit)):
-            for power in range(DEGREE + 1):
-                c[power] = 0.0
-                for node in range(DEGREE + 1):
-                    c[power] += MONOMIALS[power, node] * (orbit[k, node, i] - orbit[k, 0, i])
-            for start in range(2):
-                x = 2.0 * start - 1.0
-                for _ in range(6):  # Newton's method on the slope, from each end
-                    value = slope = bend = 0.0
-                    for power in range(DEGREE, -1, -1):
-                        bend, slope, value = bend * x + 2.0 * slope, slope * x + value, value * x + c[power]
-                    value += orbit[k, 0, i]
-                    ends[0, i], ends[1, i] = min(ends[0, i], value), max(ends[1, i], value)
-                    x -= slope / bend
-                    if not abs(x) <= 1.0:
-                        break

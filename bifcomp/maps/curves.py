@@ -37,11 +37,14 @@ def _without(face: Face, u: Floats, state: int) -> tuple[Face, Floats]:
 def _is_curve(run: Run) -> bool:
     """Not so: a line of equilibria at one point of the plane, a crossing that does not persist, an edge
     of the window, and the stub that a defining system leaves where it is singular."""
-    extents = np.ptp(run.u, axis=0) / scale_at(run.problem.limits, run.u[0])
-    stub = ("unfolded" in run.ends or run.ends == ["singular"] * 2) and extents.max() < 1e-2
-    edges = run.problem.limits[[LOW, HIGH], run.problem.states : run.problem.primary]
-    on_edge = (np.abs(run.u[:, None, -2:] - edges) < 1e-9 * (edges[1] - edges[0])).all(axis=0).any()
-    return bool(extents[-2:].max() > max(1e-6, 1e-4 * extents.max())) and not stub and not on_edge
+    limits, scale = run.problem.limits, scale_at(run.problem.limits, run.u[0]).tolist()
+    extents = [(most - least) / unit for (least, most), unit in zip(run.ranges, scale, strict=True)]
+    stub = ("unfolded" in run.ends or run.ends == ["singular"] * 2) and max(extents) < 1e-2
+    on_edge = False
+    for j in range(run.problem.states, run.problem.primary):
+        (least, most), low, high = run.ranges[j], limits.item(LOW, j), limits.item(HIGH, j)
+        on_edge |= min(most - low, high - least) < 1e-9 * (high - low)
+    return max(extents[-2:]) > max(1e-6, 1e-4 * max(extents)) and not stub and not on_edge
 
 
 class Curves(Tracer):
@@ -54,7 +57,7 @@ class Curves(Tracer):
 
     def follow(self, start: Start) -> Traced | None:
         n, heading = start.problem.states, start.point[1] / scale_at(start.problem.limits, start.point[0])
-        if np.abs(heading[n : n + 2]).max() < 1e-8:
+        if max(map(abs, heading[n : n + 2].tolist())) < 1e-8:
             return None
         # A slow engine gets only seeds that lead somewhere.
         trials = [] if self.engine.name == "native" else [self.slices.follow]

@@ -30,7 +30,9 @@ class Line:
 
     def record(self, system: System) -> Curve:
         states = system.states_at(system.spread(self.face, self.u), self.u[:, -2:]) + 0.0
-        changes = np.append(self.changes, True) & np.append(True, self.changes)
+        changes = np.ones(len(self.u), dtype=bool)
+        changes[1:] = self.changes
+        changes[:-1] &= self.changes
         return Curve(
             values=system.columns(states, self.u[:, -2:]),
             kind=self.kind,

@@ -6,14 +6,16 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dgesvd
 
 from bifcomp.algebra.tape import Tape
 from bifcomp.arrays import Array, Floats
 from bifcomp.kernels import corrector
-from bifcomp.kernels.corrector import CAP, FLOOR, HIGH, LOW, Path
+from bifcomp.kernels.corrector import HIGH, LOW, Path
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.monitor import Monitor, read
 from bifcomp.kernels.stepper import between
+from bifcomp.kernels.tracks import rescale
 from bifcomp.systems import defining, programs
 from bifcomp.systems.defining import EQUILIBRIA, Definition
 from bifcomp.systems.field import Face
@@ -79,7 +81,9 @@ class Frame:
 
 def scale_at(limits: Floats, u: Floats) -> Floats:
     """The change in each unknown that counts as 1."""
-    return np.minimum(limits[CAP, : u.shape[-1]], 2 * (np.abs(u) + limits[FLOOR, : u.shape[-1]]))
+    rows = np.array(u, dtype=float, order="C", ndmin=2)
+    rescale(np.ascontiguousarray(limits), rows)
+    return rows if u.ndim == 2 else rows[0]
 
 
 def monitor_of(system: System, face: Face, limits: Floats, definition: Definition = EQUILIBRIA) -> Monitor:
@@ -131,11 +135,12 @@ class Start:
     point: Floats  # the unknowns, and the tangent if it is known
 
 
-def _null_vector(matrix: Floats) -> Floats:
-    return np.linalg.svd(matrix)[2][-1]
+def _null_vectors(matrix: Floats, count: int) -> Floats:
+    """The orthonormal rows that the matrix shrinks most."""
+    return np.asarray(dgesvd(matrix)[2][-count:])
 
 
-def _hopf_plane(matrix: Floats, frequency: float | None) -> Floats | None:
+def _hopf_plane(matrix: Floats, frequency: float | None) -> list[float] | None:
     """k, v and y for the pair of eigenvalues whose sum is nearest 0, or that have the frequency."""
     if frequency is None:
         values = np.linalg.eigvals(matrix)
@@ -144,15 +149,16 @@ def _hopf_plane(matrix: Floats, frequency: float | None) -> Floats | None:
         square = float((values[i] * values[j]).real)
     else:
         square = frequency**2
-    if square < -1e-9 * np.abs(matrix).max() ** 2:
+    if square < 0 and square < -1e-9 * np.abs(matrix).max() ** 2:
         return None  # a neutral saddle
-    plane = np.linalg.svd(matrix @ matrix + square * np.eye(len(matrix)))[2][-2:]
-    (a, b), (c, d) = (plane @ matrix @ plane.T).tolist()
+    annihilator = matrix.dot(matrix)
+    annihilator.flat[:: len(matrix) + 1] += square
+    plane = _null_vectors(annihilator, 2)
+    (a, b), (c, d) = plane.dot(matrix).dot(plane.T).tolist()
+    # The direction that is stretched most is furthest from being an eigenvector.
     angle = 0.5 * math.atan2(2 * (a * b + c * d), a * a + c * c - b * b - d * d)
-    v = (
-        math.cos(angle) * plane[0] + math.sin(angle) * plane[1]
-    )  # it is stretched most, so it is furthest from being an eigenvector
-    return np.concatenate([[square], v, matrix @ v])
+    v = np.dot((math.cos(angle), math.sin(angle)), plane)
+    return [square, *v.tolist(), *matrix.dot(v).tolist()]
 
 
 def start_at(
@@ -165,7 +171,8 @@ def start_at(
 ) -> Start | None:
     """The problem through a point of a face, with first values for its helper unknowns."""
     kind, n = definition.kind, len(face.alive)
-    extra, inputs = np.empty(0), dict[int, float]()
+    extra: list[float] = []
+    inputs: dict[int, float] = {}
     if kind in _KINDS:
         scale = scale_at(limits, u)
         program = programs.watch(face, NOTHING) if kind == "hopf" else defining.anchored(face, EQUILIBRIA)
@@ -177,23 +184,23 @@ def start_at(
             plane = _hopf_plane(matrix[:, :n] / scale[:n, None], frequency)
             if plane is None:
                 return None
-            extra, speed = plane, float(np.linalg.norm(plane[1 + n :]))
+            extra, speed = plane, math.hypot(*plane[1 + n :])
             floors = [abs(plane[0]) + 1e-3 * speed**2] + [1.0] * n + [speed] * n
         else:
             sizes = evaluate(system.bind(programs.residuals(face)), (u + 0.1 * scale)[None])[0, :, 0]
             sizes = np.where(sizes > 0, np.nan_to_num(sizes, posinf=1.0), 1.0)
             matrix = matrix[:, :n] / sizes[:, None]
-            extra = _null_vector(matrix) if kind == "fold" else np.append(0.0, _null_vector(matrix.T))
+            null = _null_vectors(matrix if kind == "fold" else matrix.T, 1)[0].tolist()
+            extra = null if kind == "fold" else [0.0, *null]
             floors = [1.0] * len(extra)
             inputs |= {system.sizes[i]: size for i, size in zip(face.alive, sizes.tolist(), strict=True)}
             inputs |= dict(zip(system.spans, scale[n:].tolist(), strict=False))
-        more = np.empty((4, len(extra)))
-        more[LOW], more[HIGH], more[FLOOR], more[CAP] = -1e300, 1e300, floors, np.inf
-        more[LOW, 0] = 0.0 if kind == "hopf" else -1e-9 if kind == "crossing" else -1e300
-        more[HIGH, 0] = 1e-9 if kind == "crossing" else 1e300
-        limits = np.hstack([limits, more])
+        more = [[-1e300, 1e300, floor, math.inf] for floor in floors]
+        more[0][LOW] = 0.0 if kind == "hopf" else -1e-9 if kind == "crossing" else -1e300
+        more[0][HIGH] = 1e-9 if kind == "crossing" else 1e300
+        limits = np.array(list(zip(*limits.T.tolist(), *more, strict=True)))
     point = np.zeros((2, limits.shape[1]))
-    point[0] = np.concatenate([u, extra])
+    point[0] = [*u.tolist(), *extra]
     if kind == "crossing" and len(u) == n + 2:  # any heading will do but the one across the curve
         point[1, n : n + 2] = scale[n:] * [0.61, 0.79]
     return Start(Problem(system, face, definition, limits, inputs), point)

@@ -1,0 +1,112 @@
+"""Eigenvalues: from the characteristic polynomial where that is as accurate, and else from LAPACK."""
+
+import math
+
+from numba.core import types
+from numba.extending import get_cython_function_address
+
+from bifcomp.arrays import Array, Floats
+from bifcomp.kernels.jit import external, inner
+
+_WORST_CONDITION = 40.0  # the error that a cubic's roots may have, in roundings of the largest
+_dgeev = external(
+    "dgeev",
+    get_cython_function_address("scipy.linalg.cython_lapack", "dgeev"),
+    types.void(*[types.uintp] * 14),
+)
+
+
+@inner
+def _quadratic(mean: float, gap: float, product: float, real: Floats, imaginary: Floats) -> None:
+    """The two numbers mean +- sqrt(gap), whose product is known."""
+    root = math.sqrt(abs(gap))
+    if gap < 0.0:
+        real[0], real[1], imaginary[0], imaginary[1] = mean, mean, root, -root
+    else:
+        real[0], imaginary[0], imaginary[1] = mean + math.copysign(root, mean), 0.0, 0.0
+        real[1] = product / real[0] if real[0] != 0.0 else 0.0
+
+
+@inner
+def _real_root(trace: float, minors: float, determinant: float) -> float:
+    """By Newton's method from beyond the outer root, where it is monotone (Kahan, 1986). Else NaN."""
+    x = trace / 3.0
+    value, slope = ((x - trace) * x + minors) * x - determinant, minors - trace * x
+    side = math.copysign(1.0, value)
+    x -= side * 1.33 * max(abs(value) ** (1.0 / 3.0), math.sqrt(max(-slope, 0.0)))
+    for _ in range(20):
+        step = (((x - trace) * x + minors) * x - determinant) / ((3.0 * x - 2.0 * trace) * x + minors)
+        x -= step
+        if abs(step) <= 1e-10 * abs(x):
+            return x
+    return math.nan
+
+
+@inner
+def _cubic(m: Floats, real: Floats, imaginary: Floats) -> bool:
+    """The eigenvalues of a 3 x 3 matrix, given by rows; returns whether their error bounds are small.
+
+    A matrix that comes apart into blocks is left to LAPACK, which gives the diagonal entries exactly.
+    """
+    a, b, c = m[0], m[4], m[8]
+    bc, ac, ab = m[5] * m[7], m[2] * m[6], m[1] * m[3]
+    onward, backward = m[1] * m[5] * m[6], m[2] * m[7] * m[3]
+    if onward == 0.0 and backward == 0.0 and (bc != 0.0) + (ac != 0.0) + (ab != 0.0) < 2:
+        return False
+    trace, minors = a + b + c, (a * b - ab) + (a * c - ac) + (b * c - bc)
+    determinant = a * (b * c - bc) - b * ac - c * ab + onward + backward
+    x = real[2] = _real_root(trace, minors, determinant)
+    product, mean = minors + (x - trace) * x, 0.5 * (trace - x)
+    if abs(x * x * x) > abs(determinant):  # a large root is divided out from the other end
+        product = determinant / x
+        mean = 0.5 * (minors - product) / x
+    _quadratic(mean, mean * mean - product, product, real, imaginary)
+    # The coefficients again, with every term positive: what their rounding is relative to.
+    first = abs(a) + abs(b) + abs(c)
+    second = abs(a * b) + abs(a * c) + abs(b * c) + abs(ab) + abs(ac) + abs(bc)
+    third = abs(a * b * c) + abs(a * bc) + abs(b * ac) + abs(c * ab) + abs(onward) + abs(backward)
+    largest = max(abs(x), abs(real[0]) + abs(imaginary[0]))
+    for i in range(3):
+        size, slope = abs(real[i]) + abs(imaginary[i]), 1.0
+        for j in range(3):
+            slope *= 1.0 if i == j else max(abs(real[i] - real[j]), abs(imaginary[i] - imaginary[j]))
+        if not ((size + first) * size + second) * size + third < _WORST_CONDITION * slope * largest:
+            return False
+    return 1e-50 < largest < 1e50
+
+
+@inner
+def eigenvalues(matrix: Floats, n: int, real: Floats, imaginary: Floats, work: Floats, flags: Array) -> None:
+    """The eigenvalues of matrix[:n, :n], by falling real part; NaN if it is not finite.
+
+    `work` needs n*(n + 64) floats and `flags` five 32-bit integers.
+    """
+    total = 0.0
+    for i in range(n):
+        imaginary[i] = 0.0
+        for j in range(n):
+            work[i * n + j] = matrix[i, j]
+            total += abs(matrix[i, j])
+    flags[4] = 0 if total < math.inf else 1
+    # Beyond this range products overflow, and some builds of LAPACK do not undo their own scaling.
+    unit = total if 0.0 < total < 1e-90 or 1e90 < total < math.inf else 1.0
+    for i in range(n * n if unit != 1.0 else 0):
+        work[i] /= unit
+    if n == 1:
+        real[0] = work[0]
+    elif n == 2:
+        a, d, cross = work[0], work[3], work[1] * work[2]
+        _quadratic(0.5 * (a + d), 0.25 * (a - d) * (a - d) + cross, a * d - cross, real, imaginary)
+    elif n > 2 and flags[4] == 0 and not (n == 3 and _cubic(work, real, imaginary)):
+        flags[0], flags[1], flags[2], flags[3] = 0x4E00004E, n, 1, 64 * n  # "N": no eigenvectors
+        no, size, one = flags.ctypes.data, flags[1:].ctypes.data, flags[2:].ctypes.data
+        room, status, rest = flags[3:].ctypes.data, flags[4:].ctypes.data, work[n * n :].ctypes.data
+        re, im = real.ctypes.data, imaginary.ctypes.data
+        _dgeev(no, no, size, work.ctypes.data, size, re, im, rest, one, rest, one, rest, room, status)
+    for i in range(n):
+        real[i], imaginary[i] = real[i] * unit if flags[4] == 0 else math.nan, imaginary[i] * unit
+        j = i
+        while j > 0 and real[j] > real[j - 1]:
+            real[j], real[j - 1] = real[j - 1], real[j]
+            imaginary[j], imaginary[j - 1] = imaginary[j - 1], imaginary[j]
+            j -= 1

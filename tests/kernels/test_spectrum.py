@@ -1,0 +1,67 @@
+import mpmath
+import numba
+import numpy as np
+import pytest
+
+from bifcomp.kernels.spectrum import eigenvalues
+
+
+@numba.njit
+def _spectrum(matrix, real, imaginary, work, flags):
+    eigenvalues(matrix, len(matrix), real, imaginary, work, flags)
+
+
+def spectrum(matrix):
+    n = len(matrix)
+    real, imaginary = np.empty((2, n))
+    _spectrum(np.array(matrix, dtype=float), real, imaginary, np.empty(n * (n + 64)), np.empty(5, np.int32))
+    return real + 1j * imaginary
+
+
+def similar(random, block):
+    basis = np.linalg.qr(random.normal(size=(3, 3)))[0]
+    return basis @ block @ basis.T
+
+
+FAMILIES = {
+    "full": lambda r: r.normal(size=(3, 3)),
+    "sparse": lambda r: r.normal(size=(3, 3)) * (r.random((3, 3)) < 0.7),
+    "stiff": lambda r: r.normal(size=(3, 3)) * 10.0 ** r.uniform(-8, 8, (3, 1)),
+    "in other units": lambda r: (
+        r.normal(size=(3, 3)) * (units := 10.0 ** r.uniform(-9, 9, 3)) / units[:, None]
+    ),
+    "huge or tiny": lambda r: r.normal(size=(3, 3)) * 10.0 ** r.uniform(-200, 200),
+    "nearly double": lambda r: similar(r, np.diag([1, 1 + 10 ** r.uniform(-16, 0), r.normal()])),
+    "nearly triple": lambda r: similar(r, np.diag(1 + 10 ** r.uniform(-16, 0) * r.normal(size=3))),
+    "singular": lambda r: similar(r, np.diag([0, *r.normal(size=2)])),
+    "at a Hopf point": lambda r: similar(r, [[0, 1, 0], [-1, 0, 0], [0, 0, -(10 ** r.uniform(-9, 9))]]),
+}
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_three_eigenvalues_agree_with_high_precision(family):
+    random = np.random.default_rng(5)
+    for _ in range(25):
+        matrix = FAMILIES[family](random)
+        size = np.abs(np.linalg.eigvals(matrix)).max() or 1.0
+        with mpmath.workdps(80):
+            exact = np.array(mpmath.eig(mpmath.matrix(matrix.tolist()) / size, right=False), dtype=complex)
+        found = spectrum(matrix)
+        gaps = np.abs(found[:, None] / size - exact)
+        assert max(gaps.min(axis=0).max(), gaps.min(axis=1).max()) < 2e-14
+        assert (np.diff(found.real) <= 0).all()
+
+
+@pytest.mark.parametrize("n", [1, 2, 5])
+@pytest.mark.parametrize("unit", [1e-170, 1e170])
+def test_the_unit_of_time_only_scales_the_eigenvalues(n, unit):
+    matrix = np.random.default_rng(n).normal(size=(n, n))
+    assert np.sort(spectrum(matrix * unit) / unit) == pytest.approx(np.sort(np.linalg.eigvals(matrix)))
+
+
+def test_the_eigenvalues_of_a_triangular_matrix_are_exact():
+    assert spectrum([[-0.1, 1, 2], [0, 0, 3], [0, 0, 0.7]]).tolist() == [0.7, 0, -0.1]
+
+
+def test_a_matrix_that_is_not_finite_has_no_eigenvalues():
+    assert np.isnan(spectrum(np.diag([1, np.inf, 2])).real).all()
