@@ -121,6 +121,16 @@ def span(path: Path, a: Floats, b: Floats, cubic: Floats) -> float:
 
 
 @inner
+def share_of(path: Path, a: Floats, b: Floats, u: Floats) -> float:
+    """Where `u` lies along the chord from a to b: the share at which their cubic passes it."""
+    along = square = 0.0
+    for j in range(path.primary):
+        weighted = (b[j] - a[j]) / scale_of(path.limits, a, j) ** 2
+        along, square = along + weighted * (u[j] - a[j]), square + weighted * (b[j] - a[j])
+    return along / square
+
+
+@inner
 def interpolate(path: Path, cubic: Floats, s: float, point: Floats) -> None:
     for j in range(cubic.shape[1]):
         point[0, j] = cubic[0, j] + s * (cubic[1, j] + s * (cubic[2, j] + s * cubic[3, j]))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bifcomp.arrays import Array, Floats
-from bifcomp.kernels.corrector import Path, anchor, assign, correct, distance, interpolate, span
+from bifcomp.kernels.corrector import Path, anchor, assign, correct, distance, interpolate, share_of, span
 from bifcomp.kernels.jit import allow_interrupt, inner, kernel
 from bifcomp.kernels.monitor import ALL, Monitor, Scratch, measure, scratch_for
 
@@ -192,8 +192,8 @@ def locate(
                 side = int(reading[first + test] * beyond > 0.0)
                 assign(spare[3 - side], spare[side])
         measure(monitor, zero, ALL, reading, scratch)
-        near, far = distance(path, points[i, 0], zero[0]), distance(path, points[i + 1, 0], zero[0])
-        shares[n] = near / (near + far) if near + far < math.inf else 0.5
+        share = share_of(path, points[i, 0], points[i + 1, 0], zero[0])
+        shares[n] = share if abs(share) < math.inf else 0.5
 
 
 @kernel

@@ -119,7 +119,7 @@ def march(path: Path, guards: Tape, points: Floats, largest: float, barriers: Fl
         if count > 4 and distance(path, here[0], points[0, 0]) < 1.5 * length:
             span(path, here, there, cubic)
             share = nearest(path, cubic, length, points[0, 0], trial)
-            same_way = product(path, here[0], trial[1], points[0, 1]) > 0.99
+            same_way = product(path, points[0, 0], trial[1], points[0, 1]) > 0.99
             if same_way and share <= 1.0 and distance(path, trial[0], points[0, 0]) < 1e-3 * length:
                 return count, CLOSED
         step = min(largest, step * min(2.0, _TURN / (turn + 1e-9), math.sqrt(0.05 / (rate + 1e-9))))

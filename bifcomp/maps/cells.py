@@ -111,6 +111,7 @@ def samples_in(cell: shapely.Polygon) -> tuple[Floats, Floats]:
     """Points well inside a cell, the most central first; and points close to its boundary."""
     width, boundary = thickness(cell), cell.boundary
     centre = shapely.get_coordinates(shapely.maximum_inscribed_circle(cell, 0.1 * width))[0]
+    centre += 0.01 * width * _scattered(1)[0]  # the very middle is often a special value, such as 0
     low, high = np.reshape(cell.bounds, (2, 2))
     shapely.prepare(cell)
     shapely.prepare(boundary)

@@ -175,3 +175,23 @@ def test_the_lyapunov_coefficient_where_the_frequency_is_exact():
     for a in np.linspace(0.8, 0.9, 40):
         (point,) = bc.branch(model.with_parameters(a=a), WHOLE, {"x": 0, "y": 0, "p": -0.5}).points
         assert point.coefficients["lyapunov"] == approx(-1.5 * a / (a + 0.44) / (0.44 * a) ** 0.5, rel=1e-9)
+
+
+def test_a_loop_is_run_round_once_where_the_scales_change_quickly():
+    equations = {
+        "x": "p - 1.36*x + 0.29*y - 0.49*z - 0.35*y*z - 0.3*x^3",
+        "y": "1.89*x + 2.07*y + 0.69*z + 0.66*y*z - 0.3*y^3",
+        "z": "-0.73*x + 0.17*y + 0.4*z + 0.83*y^2 - 0.3*z^3",
+    }
+    diagram = bc.diagram(boxed(equations, {"p": 0.3}, -6, 6), {"p": (-3, 3)})
+    (loop,) = [branch for branch in diagram.branches if branch.ends == ("closed", "closed")]
+    assert diagram.audit.verdict == "passed" and np.diff(loop["p"] > 0.7).sum() == 2
+
+
+@pytest.mark.parametrize("gap", [1e-3, 1e-4, 1e-5])
+@pytest.mark.parametrize("first", [0.21, 0.47, 0.83])
+def test_rows_keep_their_order_between_close_points(first, gap):
+    equations = {"x": "p - x", "y": f"y*(x - {first} - y)", "z": f"z*({first + gap} - x - z)"}
+    diagram = bc.branch(boxed(equations, {"p": 0.1}, 0, 2), {"p": (0.01, 1)}, {"x": 0.1, "y": 0, "z": 0})
+    assert places(diagram) == approx([first, first + gap], abs=1e-10)
+    assert (np.diff(diagram.branches[0]["p"]) > 0).all()

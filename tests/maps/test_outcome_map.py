@@ -182,3 +182,8 @@ def test_a_hopf_curve_with_a_zero_eigenvalue_all_along_has_no_bautin_point():
     model = boxed(equations, {"a": 2, "b": 1}, 0, 20)
     result = bc.map(model, {"a": (0.494, 7.41), "b": (0, 1.74)}, settings=bc.Settings(simulate=False))
     assert curves(result, "hopf") and "bautin" not in kinds(result)
+
+
+def test_a_state_that_is_zero_in_the_middle_of_the_window_fails_no_audit():
+    result = mapped({"x": "a + 2*b - x"}, -4, 4)
+    assert result.audit.verdict == "passed" and areas(result) == approx({"1 stable state": 4})

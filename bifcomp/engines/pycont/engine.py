@@ -193,14 +193,10 @@ def _track(problem: Problem, points: Floats, labels: list[str], ends: tuple[int,
     rows = [(float(k), node, SAMPLE) for k, node in enumerate(nodes)]
     for row in np.flatnonzero(special):
         a, b = nodes[before[row] : before[row] + 2]
-        scale = scale_at(problem.limits, a[0])
-        share = float(
-            np.clip(
-                np.linalg.norm((points[row, 0] - a[0]) / scale) / np.linalg.norm((b[0] - a[0]) / scale),
-                1e-9,
-                1 - 1e-9,
-            )
+        chord, offset = (np.array([b[0], points[row, 0]]) - a[0])[:, : problem.primary] / scale_at(
+            problem.limits, a[0, : problem.primary]
         )
+        share = float(np.clip(offset @ chord / (chord @ chord), 1e-9, 1 - 1e-9))
         point = (
             points[row] if labels[row] != "BP" else np.array([points[row, 0], a[1] + share * (b[1] - a[1])])
         )
