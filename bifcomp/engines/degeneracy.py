@@ -1,6 +1,7 @@
 """Where a Hopf point, a pitchfork or a transcritical point changes its direction along its curve."""
 
 import itertools
+import math
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from bifcomp.systems.problem import NOTHING, Problem, readings_at, scale_at
 
 _NOISE = 1e-9
 _ROUNDS = 10
+_BESIDE = 1e-3  # how near to a pole the coefficient is sampled, in segments
 
 
 def coefficients(problem: Problem, points: Floats, order: int, relative: bool = True) -> Floats:
@@ -46,14 +48,16 @@ def is_pitchfork(problem: Problem, nodes: Floats) -> bool:
 
 
 def _doubtful(places: list[float], values: list[float]) -> list[float]:
-    """The middles of the segments that a neighbour's secant says may hide two zeros."""
+    """The middles of the segments that a neighbour's secant says may hide two zeros, and of those in
+    which the coefficient ceases to exist, as at a Bogdanov-Takens point."""
     slopes = [(q - p) / (b - a) for a, b, p, q in zip(places, places[1:], values, values[1:], strict=False)]
     return [
         (a + b) / 2
         for a, b, p, q, before, after in zip(
             places, places[1:], values, values[1:], [0.0, *slopes], [*slopes[1:], 0.0], strict=False
         )
-        if p * q > _NOISE**2 and (p * (p + 2 * before * (b - a)) < 0 or q * (q - 2 * after * (b - a)) < 0)
+        if (p * q > _NOISE**2 and (p * (p + 2 * before * (b - a)) < 0 or q * (q - 2 * after * (b - a)) < 0))
+        or math.isnan(p) != math.isnan(q)
     ]
 
 
@@ -74,7 +78,7 @@ def degeneracies(problem: Problem, nodes: Floats, poles: list[float], corrected:
     known = dict(
         zip(map(float, rows), coefficients(problem, nodes.take(rows, 0), order).tolist(), strict=True)
     )
-    more = [min(max(pole + side, 0.0), rows[-1]) for pole in poles for side in (-1e-3, 1e-3)]
+    more = [min(max(pole + side, 0.0), rows[-1]) for pole in poles for side in (-_BESIDE, _BESIDE)]
     for _ in range(_ROUNDS):
         if more:
             known |= zip(
@@ -94,6 +98,7 @@ def degeneracies(problem: Problem, nodes: Floats, poles: list[float], corrected:
     for a, b in itertools.pairwise(place for place in places if abs(known[place]) > _NOISE):
         if (
             known[a] * known[b] < 0
+            and not any(a < pole < b < a + 3 * _BESIDE for pole in poles)
             and not _is_singular(problem, nodes, a, b)
             and (before := at(a)) * (after := at(b)) < 0
         ):

@@ -161,6 +161,20 @@ def _meetings(frame: Frame, a: Line, b: Line, corrected: bool) -> list[Special]:
     return found
 
 
+def _without_echoes(frame: Frame, specials: list[Special]) -> list[Special]:
+    """A fold curve is singular where it meets a pitchfork curve, and seems to stand still near there.
+    What is found on it then gives way to the exact point on the other curve."""
+    meetings = [s for s in specials if s.kind in ("degenerate-pitchfork", "double-zero") and s.rank > 0]
+    exact = [s for s in specials if s in meetings or s.kind not in ("cusp", "degenerate-pitchfork")]
+    rest = [
+        special
+        for special in specials
+        if special not in exact and all(len(merge(frame, [special, other], 2e-3)) == 2 for other in meetings)
+    ]
+    cusps = [special for special in rest if special.kind == "cusp"]
+    return exact + cusps + merge(frame, [special for special in rest if special not in cusps], 1e-3)
+
+
 def corners(frame: Frame, lines: list[Line], accuracy: float, corrected: bool) -> list[Special]:
     """The points on the engine's own lines, each once."""
     found = []
@@ -176,10 +190,7 @@ def corners(frame: Frame, lines: list[Line], accuracy: float, corrected: bool) -
     specials = merge(
         frame, [s for s in found if s and not is_at_a_pole(frame, s)], max(1e-5, 1000 * accuracy)
     )
-    vague = [
-        special for special in specials if special.kind == "degenerate-pitchfork"
-    ]  # a fold curve is singular at one
-    specials = [special for special in specials if special not in vague] + merge(frame, vague, 1e-3)
+    specials = _without_echoes(frame, specials)
     known = shares_of(frame.system, np.array([special.u[-2:] for special in specials]).reshape(-1, 2))
     invasions = [
         line

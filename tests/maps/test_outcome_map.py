@@ -187,3 +187,30 @@ def test_a_hopf_curve_with_a_zero_eigenvalue_all_along_has_no_bautin_point():
 def test_a_state_that_is_zero_in_the_middle_of_the_window_fails_no_audit():
     result = mapped({"x": "a + 2*b - x"}, -4, 4)
     assert result.audit.verdict == "passed" and areas(result) == approx({"1 stable state": 4})
+
+
+@pytest.mark.parametrize("names", ["ab", "ba"])
+def test_a_bautin_point_close_to_the_end_of_a_hopf_curve(names):
+    """The model is odd, so its points come in mirrored pairs."""
+    equations = {"x": "tanh(2.8*x - 2.3*y + a) - x", "y": "0.55*(tanh(2.26*x - 0.77*y + b) - y)"}
+    model = boxed(equations, {"a": 0, "b": 0.3}, -1.5, 1.5)
+    result = bc.map(model, dict.fromkeys(names, (-4, 4)), settings=bc.Settings(simulate=False))
+    found = np.reshape(places(result, "bautin"), (-1, 2))
+    assert len(found) == 4 and found == approx(-found[::-1], abs=1e-8)
+
+
+@pytest.mark.parametrize("names", ["ab", "ba"])
+@pytest.mark.parametrize(("own", "cross"), [(1, -0.81), (0.78, -0.25), (0.23, 0.41)])
+def test_where_a_pitchfork_curve_meets_folds_away_from_any_face(own, cross, names):
+    """On the diagonals, the fold and the pitchfork are at known x^2, and they meet at one b."""
+    rate = "a*{0} + b*{1} + {2}*{0}^3 - 0.3*{0}^5 + {3}*{0}*{1}^2"
+    equations = {"x": rate.format("x", "y", own, cross), "y": rate.format("y", "x", own, cross)}
+    vary = {name: {"a": (-1.5, 1), "b": (-1, 1.2)}[name] for name in names}
+    result = bc.map(boxed(equations, {"a": 0, "b": 0}, -4, 4), vary, settings=bc.Settings(simulate=False))
+    square = (own + cross) / 0.6
+    size = abs(2 * cross * square)
+    doubles = [p for p in result.points if p.kind == "double-zero" and p.state["x"]]
+    assert [p.state["x"] ** 2 for p in doubles] == approx([square] * 4, abs=1e-8)
+    assert [abs(p.parameters["b"]) for p in doubles] == approx([size] * 4, abs=1e-8)
+    near_diagonals = [p for p in result.points if abs(p.state["x"] ** 2 - p.state["y"] ** 2) < 0.1]
+    assert all(abs(p.state["x"]) == approx(abs(p.state["y"]), abs=1e-8) for p in near_diagonals)
