@@ -82,7 +82,10 @@ def _name(line: Line, problem: Problem, marks: list[Mark], at_face: bool, accura
         return None
     u = tidy(problem, mark.u, accuracy)
     frequency = float(np.sqrt(max(mark.u[problem.primary], 0))) if own == "hopf" else max(waves, default=0.0)
+    still = own == "hopf" and any(m.test.kind == "bound" and m.test.which == problem.primary for m in marks)
     if mark.test.kind in ("meets", "invasion") or at_face:
+        if still:  # the curves on the face have the better name for it, if they pass
+            return Special(_double_zero(problem, u, slack), problem.face, u, 0.5)
         kind = _WITH_A_ZERO[own]
         if own == "fold" and mark.test.kind == "meets" and "turn" in by_kind:
             kind = (
@@ -94,7 +97,7 @@ def _name(line: Line, problem: Problem, marks: list[Mark], at_face: bool, accura
         kind = {"hopf": "bautin", "pitchfork": "degenerate-pitchfork"}.get(line.kind, "fold-transcritical")
     elif any(waves):
         kind = "hopf-hopf" if own == "hopf" else "zero-hopf"
-    elif own == "hopf" and any(m.test.kind == "bound" and m.test.which == problem.primary for m in marks):
+    elif still:
         kind, frequency = _double_zero(problem, u, slack), 0.0
     elif waves:
         kind = {"hopf": "zero-hopf", "invasion": "fold-transcritical"}.get(own) or _double_zero(

@@ -12,7 +12,7 @@ from bifcomp.engines.degeneracy import is_pitchfork
 from bifcomp.kernels.corrector import HIGH, LOW
 from bifcomp.results.records import Curve
 from bifcomp.systems.field import Face
-from bifcomp.systems.problem import Frame
+from bifcomp.systems.problem import Frame, Problem
 from bifcomp.systems.system import System
 
 SAGITTA = 5e-7  # how far a chord may stray from its curve, as a share of the window
@@ -47,22 +47,22 @@ def shares_of(system: System, parameters: Floats) -> Floats:
     return np.column_stack([window.share(parameters[:, k]) for k, window in enumerate(system.windows)])
 
 
+def _invasion_at(frame: Frame, problem: Problem, point: Floats, accuracy: float) -> str:
+    """What a diagram across the curve would call this point."""
+    invader = frozenset({problem.definition.which})
+    heading = np.abs(point[1, -2:]) / np.ptp(problem.limits[[LOW, HIGH], -2:], axis=0)
+    face, u = with_invaders(frame, problem.face, point[0], invader)
+    return zero_point(frame, face, u, invader, 100 * accuracy, False, int(np.argmin(heading))).kind
+
+
 def kind_of(frame: Frame, run: Run, accuracy: float) -> str:
     problem, own = run.problem, run.problem.definition
     if own.kind == "crossing":
         return "pitchfork" if is_pitchfork(problem, run.points) else "transcritical"
     if own.kind == "invasion":
-        point, invader = run.points[len(run.points) * 2 // 5], frozenset({own.which})
-        u, heading = point[0], np.abs(point[1, -2:]) / np.ptp(problem.limits[[LOW, HIGH], -2:], axis=0)
-        special = zero_point(
-            frame,
-            *with_invaders(frame, problem.face, u, invader),
-            invader,
-            100 * accuracy,
-            False,
-            int(np.argmin(heading)),
-        )
-        return "pitchfork" if special.kind == "pitchfork" else "transcritical"
+        rows = (len(run.points) * share // 100 for share in (40, 23, 71))  # any one may be a special point
+        kinds = [_invasion_at(frame, problem, run.points[row], accuracy) for row in rows]
+        return "pitchfork" if "pitchfork" in kinds and kinds.count("transcritical") < 2 else "transcritical"
     if own.kind == "guard" and own.which < len(problem.face.walls):
         return "domain-exit"
     return _KINDS.get(own.kind, own.kind)

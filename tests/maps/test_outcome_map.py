@@ -214,3 +214,15 @@ def test_where_a_pitchfork_curve_meets_folds_away_from_any_face(own, cross, name
     assert [abs(p.parameters["b"]) for p in doubles] == approx([size] * 4, abs=1e-8)
     near_diagonals = [p for p in result.points if abs(p.state["x"] ** 2 - p.state["y"] ** 2) < 0.1]
     assert all(abs(p.state["x"]) == approx(abs(p.state["y"]), abs=1e-8) for p in near_diagonals)
+
+
+def test_three_linear_competitors_have_no_pitchfork_and_no_oscillation_on_a_face():
+    equations = {
+        "x": "x*(1.26 - x - a*y - b*z)",
+        "y": "y*(1 - y - a*z - b*x)",
+        "z": "1.06*z*(1 - z - a*x - b*y)",
+    }
+    model = boxed(equations, {"a": 0.8, "b": 0.84}, 0, 3)
+    result = bc.map(model, {"a": (0, 2), "b": (0, 2.1)}, settings=bc.Settings(simulate=False))
+    assert {curve.kind for curve in result.curves} == {"hopf", "transcritical"}
+    assert "zero-hopf" not in kinds(result)
