@@ -46,6 +46,9 @@ def _spans(diagram: Diagram) -> list[tuple[float, float, Key]]:
                 nearest = marks[np.argmin(np.abs(marks - values[end]))]
                 near = abs(nearest - values[end]) < 1e-2 * np.ptp(values)
                 values[end] = nearest if near else values[end]
+        if family.ends[1] == "heteroclinic":  # the parameter is linear in 1 / period
+            (a, b), (s, t) = values[-2:], family.period[-2:]
+            values[-1] = np.clip((b * t - a * s) / (t - s), diagram.windows[0].low, diagram.windows[0].high)
         spans += [(*ends, (("cycle", family.survivors),)) for ends in _stretches(values, family.stable)]
     return spans
 

@@ -5,8 +5,18 @@ from collections.abc import Iterable, Sequence
 
 from bifcomp.results.records import Attractor
 
-_MANNER = {"equilibrium": "", "cycle": " on a cycle", "other": " irregularly"}
-_COUNTED = {"equilibrium": "stable state", "cycle": "stable cycle", "other": "irregular attractor"}
+_MANNER = {
+    "equilibrium": "",
+    "cycle": " on a cycle",
+    "other": " irregularly",
+    "heteroclinic": " on a heteroclinic cycle",
+}
+_COUNTED = {
+    "equilibrium": "stable state",
+    "cycle": "stable cycle",
+    "other": "irregular attractor",
+    "heteroclinic": "heteroclinic cycle",
+}
 
 
 def in_order(attractors: Iterable[Attractor], states: Sequence[str]) -> tuple[Attractor, ...]:
@@ -27,12 +37,16 @@ def _joined(words: Sequence[str], last: str) -> str:
 def _phrase(
     alive: tuple[str, ...], species: Sequence[str], everything: bool, rivals: bool, kind: str, count: int
 ) -> str:
-    if rivals and len(alive) == len(species):
+    if rivals and len(alive) == len(species) and kind != "heteroclinic":
         noun = {"equilibrium": "states", "cycle": "cycles", "other": "attractors"}[kind]
         return (
             f"{count} coexistence {noun}"
             if count > 1
             else "coexistence" + _MANNER[kind].replace("irregularly", "(irregular)")
+        )
+    if kind == "heteroclinic" and alive:
+        return (
+            f"heteroclinic cycle of {_joined(alive, 'and') if len(alive) <= 6 else f'{len(alive)} species'}"
         )
     if not alive:
         dead = _joined(species[:5], "and") + " etc." * (len(species) > 5)

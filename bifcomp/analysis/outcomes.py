@@ -1,5 +1,6 @@
 """Join what censuses prove and what simulations suggest into the outcome of a region or an interval."""
 
+import dataclasses
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -34,7 +35,9 @@ def name_of(system: System, known: Key, sampled: Key = ()) -> tuple[str, tuple[A
         for kind, alive in key
     ]
     attractors = in_order(found, system.model.states)
-    return label(attractors, system.species, system.model.states, system.rivals), attractors
+    return label(attractors, system.species, system.model.states, system.rivals), tuple(
+        dataclasses.replace(a, kind="other") if a.kind == "heteroclinic" else a for a in attractors
+    )
 
 
 def place_of(system: System, parameters: Floats) -> str:
@@ -77,7 +80,7 @@ def _simulate(
         and not (fate.root and fate.root.stable)
         and not _is_traced(fate, families, parameters[0])
     ]
-    return tuple(sorted((fate.kind, fate.survivors) for fate in new)), ends
+    return tuple(sorted((fate.manner, fate.survivors) for fate in new)), ends
 
 
 def outcome(

@@ -40,6 +40,12 @@ class Fate:
     orbit: Orbit | None = None
     times: Floats | None = None  # with `z`, a stretch of a trajectory on the attractor
     z: Floats | None = None
+    heteroclinic: bool = False  # an `other` on which species sink, in turn, below any number
+
+    @property
+    def manner(self) -> str:
+        """The kind, as labels tell it."""
+        return "heteroclinic" if self.heteroclinic else self.kind
 
 
 def record(flow: Flow, y: Floats, steps: int, sense: float = 1.0) -> tuple[History, int]:
@@ -169,7 +175,7 @@ class Explorer:
             for k in range(done, done + taken):
                 quick = sum(fate.kind == "undecided" for fate in fates) >= 2
                 fates.append(trapping[codes[k]] if codes[k] >= 0 else self.identify(y[k], codes[k], quick))
-        return fates
+        return [self.failures.get(fate.kind, fate) for fate in fates]
 
     def identify(self, y: Floats, code: int, quick: bool = False) -> Fate:
         """Follow a start that no known attractor has caught. `quick` gives up early."""
@@ -301,8 +307,6 @@ class Explorer:
         if orbit:
             times, y = orbit.outline(257)
         z = self.system.spread(solver.face, solver.motion.to_z(y))
-        if not self._inside(z).all():
-            return self.failures["outside"]
         if known := self._alike(solver.face, z[:, solver.face.alive], period, 0.01):
             return known
         scale = self._scale(np.abs(z).max(axis=0))
@@ -316,8 +320,9 @@ class Explorer:
         )
         trap = np.empty((3, self.n))
         trap[CENTRE], trap[REACH], trap[NORMAL] = z[k + 1], 0.01 * size * scale, chords[k] / scale
+        kind = "cycle" if self._inside(z).all() else "outside"  # its trap saves following later starts
         self.fates.append(
-            Fate("cycle", self._survivors(z, solver.face.alive), trap, None, solver, orbit, times, z)
+            Fate(kind, self._survivors(z, solver.face.alive), trap, None, solver, orbit, times, z)
         )
         return self.fates[-1]
 
@@ -346,7 +351,7 @@ class Explorer:
         if steps < _CHUNKS[2] and all(fate.kind != "other" for fate in self.fates):
             return None
         alive = self._alive(history, z, 1e-3)
-        heteroclinic = (
+        heteroclinic = bool(
             history.y[:, alive][:, self.motion.logs[alive]].min(initial=0) < 0.9 * integrator.RAREST
         )
         if (len(alive) < 3 and not heteroclinic) or not self._steady(z):
@@ -366,8 +371,9 @@ class Explorer:
             return self.failures["undecided"]
         if not self._inside(z).all():
             return self.failures["outside"]
+        times = history.times[-4000:]
         self.fates.append(
-            Fate("other", survivors, times=history.times[-4000:] - history.times[-4000:][0], z=z[-4000:])
+            Fate("other", survivors, times=times - times[0], z=z[-4000:], heteroclinic=heteroclinic)
         )
         return self.fates[-1]
 

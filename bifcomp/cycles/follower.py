@@ -13,6 +13,7 @@ from bifcomp.analysis.roots import growth
 from bifcomp.analysis.sampling import polish
 from bifcomp.cycles.family import Family, Row, passes_near, signature
 from bifcomp.cycles.orbit import DEFECT, MOST_INTERVALS, Orbit, sampled
+from bifcomp.kernels import integrator
 from bifcomp.kernels.corrector import FLOOR
 from bifcomp.progress import Progress
 from bifcomp.results.records import Settings
@@ -237,7 +238,12 @@ class Follower:
             rows[-2].orbit.scalars[1]
         ]
         settled = np.ptp(recent) / orbit.unit
-        if settled > 1e-5 and self._trusted(orbit):
+        # Near the boundary's saddles the parameter settles only as 1 / period, long after species vanish.
+        vanished = (
+            abs(orbit.drift[1]) < 0.02 * orbit.unit * orbit.drift[0]
+            and orbit.y[:, 0, solver.motion.logs].min(initial=0) < integrator.RAREST
+        )
+        if settled > 1e-5 and self._trusted(orbit) and not vanished:
             return ""
         z = solver.motion.to_z(orbit.y[:, 0])
         scale = scale_at(solver.limits, np.abs(z).max(axis=0))
@@ -252,6 +258,8 @@ class Follower:
         saddle = polish(system, point, p, sizes[:-1])
         if saddle and saddle.unstable and (growth(saddle.face, saddle.reading) < 0).any():
             near = (np.abs(system.spread(saddle.face, saddle.u[None])[0] - point) / sizes[:-1]).max() < 1e-3
+            if near and vanished:
+                return "heteroclinic"
             if near and (settled < 1e-8 or not self._trusted(orbit)):
                 return "homoclinic"
         for fold in self.folds:

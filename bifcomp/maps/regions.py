@@ -140,9 +140,8 @@ def regions_of(
         for cell in cells:
             found = _outcome(census, cell, simulator, probes)
             doubt = found.status if found.status in ("mixed", "unresolved") else ""
-            groups.setdefault((tuple((a.kind, a.survivors) for a in found.attractors), doubt), []).append(
-                (cell, found)
-            )
+            key = found.label, tuple((a.kind, a.survivors) for a in found.attractors), doubt
+            groups.setdefault(key, []).append((cell, found))
             progress.advance()
     return sorted(
         (_region(census.system, members) for members in groups.values()),

@@ -82,7 +82,8 @@ def on_grid(explorer: Explorer, resolution: int) -> tuple[Array, list[Fate]]:
     ]
     grid = np.where(real, codes, -1)
     grid[list(named)] = [fates.index(fate) for fate in named.values()]
-    return grid.reshape(-1, resolution), fates
+    merged = np.array([fates.index(explorer.failures.get(fate.kind, fate)) for fate in fates] + [-1])
+    return merged[grid].reshape(-1, resolution), fates
 
 
 def in_sample(explorer: Explorer) -> tuple[Floats, list[Fate]]:

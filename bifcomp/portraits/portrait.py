@@ -51,7 +51,7 @@ def _cycle(system: System, fate: Fate) -> Cycle:
 def _basins(explorer: Explorer, fates: list[Fate], counts: Counter[int], cycles: list[Fate]) -> list[Basin]:
     system, total = explorer.system, sum(counts.values()) or 1
     labels = [
-        _LABELS.get(fate.kind) or name_of(system, ((fate.kind, fate.survivors),))[0].removeprefix("1 ")
+        _LABELS.get(fate.kind) or name_of(system, ((fate.manner, fate.survivors),))[0].removeprefix("1 ")
         for fate in fates
     ]
     result = []

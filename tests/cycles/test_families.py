@@ -136,3 +136,17 @@ def test_units_change_no_period(size, time):
 def test_two_crossings_within_one_usual_step():
     diagram = with_cycles(polar("p - s", z="z*(1e-4 - (s - 0.5)^2 - z)").with_domain(z=(0, 3)))
     assert places(diagram, "transcritical-of-cycles") == approx([0.49, 0.51], abs=1e-7)
+
+
+def test_a_family_that_grows_into_a_heteroclinic_cycle():
+    """That cycle attracts once its saddles together contract more than they expand: here, past p = 0.5."""
+    equations = {
+        "x": "x*(1 - x - p*y/(1 + 0.5*x) - 1.5*z)",
+        "y": "y*(1 - y - p*z/(1 + 0.5*y) - 1.5*x)",
+        "z": "z*(1 - z - p*x/(1 + 0.5*z) - 1.5*y)",
+    }
+    diagram = with_cycles(boxed(equations, {"p": 0.1}, 0, 2), 0, 0.9)
+    assert ends(diagram) == [("hopf", "heteroclinic")] and len(diagram.families[0]) < 400
+    last = diagram.intervals[-1]
+    assert last.label == "heteroclinic cycle of x, y and z" and [a.kind for a in last.attractors] == ["other"]
+    assert last.low == approx(0.5, abs=1e-4)

@@ -61,3 +61,9 @@ def test_a_harvest_that_drives_the_prey_below_zero():
 def test_undefined_and_very_fast_starts_are_not_undecided(rate):
     portrait = bc.portrait(boxed({"x": rate, "y": "-y"}, {}, -100, 100), resolution=20)
     assert [(basin.fate, basin.share) for basin in portrait.basins] == [("equilibrium", 1)]
+
+
+def test_starts_that_reach_a_cycle_beyond_the_domain_end_outside():
+    portrait = bc.portrait(boxed({"x": "y", "y": "(1 - x^2)*y - x"}, {}, -1, 1), resolution=20)
+    assert [(basin.fate, basin.share) for basin in portrait.basins] == [("outside", 1)]
+    assert not portrait.cycles and (portrait.fates == 0).all()
