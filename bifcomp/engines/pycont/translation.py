@@ -121,6 +121,7 @@ class Translation:
         if self.curve == "H-C2":
             points[:, :, primary] = np.column_stack([s[:, -1], heading[:, -1]]) * self.rate**2
         s, heading = s[:, :size], heading[:, :size]
+        s = np.where(self._curved, s.clip(-50, 50), s)  # a step that runs away is refused later
         points[:, 0, self.columns] = self._centres + self._sizes * np.where(
             self._curved, np.sinh(2 * np.where(self._curved, s, 0)), s
         )
