@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -27,17 +28,17 @@ _OUTLINE = 129
 def _still(solver: Solver, hopf: Special) -> Orbit:
     """The Hopf point as an orbit of no size."""
     assert hopf.frequency
-    y = np.tile(solver.motion.to_y(hopf.u[:-1]), (FEWEST_INTERVALS, DEGREE + 1, 1))
+    y = np.full((FEWEST_INTERVALS, DEGREE + 1, solver.n), solver.motion.to_y(hopf.u[:-1]))
     mesh = np.arange(FEWEST_INTERVALS + 1) / FEWEST_INTERVALS
-    return Orbit(mesh, y, np.array([np.log(2 * np.pi / hopf.frequency), hopf.u[-1]]), 0 * y, np.zeros(2))
+    return Orbit(mesh, y, np.array([math.log(math.tau / hopf.frequency), hopf.u[-1]]), 0 * y, np.zeros(2))
 
 
 def _hopf_row(solver: Solver, hopf: Special) -> Row:
     orbit = _still(solver, hopf)
     root = roots_at(solver.frame.system, hopf.face, hopf.u[None], False)[0]
-    values = eigenvalues(root.face, root.reading)
-    values = np.delete(values, np.argmin(np.abs(values - 2j * np.pi / orbit.period)))
-    orbit.logs = np.maximum(values.real * orbit.period, -700) + 1j * values.imag * orbit.period
+    logs = [value * orbit.period for value in eigenvalues(root.face, root.reading).tolist()]
+    logs.remove(min(logs, key=lambda log: abs(log - 1j * math.tau)))
+    orbit.logs = np.array([complex(max(log.real, -700), log.imag) for log in logs])
     return Row(orbit, np.array([root.states] * 2), "hopf")
 
 
@@ -285,9 +286,7 @@ class Families:
         )
 
         def by_state(values: Array) -> dict[str, Floats]:
-            return dict(
-                zip(system.model.states, np.ascontiguousarray(np.moveaxis(values, -1, 0)), strict=True)
-            )
+            return {name: values[..., k].copy() for k, name in enumerate(system.model.states)}
 
         return CycleFamily(
             values={system.windows[0].name: np.array([row.orbit.scalars[1] for row in rows])},

@@ -126,11 +126,12 @@ class Follower:
     def _turns(self, a: Orbit, b: Orbit) -> bool | None:
         """Whether the parameter turns back; None if it hardly moves, as in a canard explosion."""
         still = 1e-7 * a.unit
-        return None if max(abs(a.drift[1]), abs(b.drift[1])) < still else bool(a.drift[1] * b.drift[1] < 0)
+        before, after = a.drift.item(1), b.drift.item(1)
+        return None if max(abs(before), abs(after)) < still else before * after < 0
 
     def _trusted(self, orbit: Orbit) -> bool:
         return self.solver.n == 2 or (
-            orbit.error < _TRUSTED and (self.solver.n == 3 or orbit.logs[0].real < 25)
+            orbit.error < _TRUSTED and (self.solver.n == 3 or orbit.logs.item(0).real < 25)
         )
 
     def _row(self, orbit: Orbit, kind: str = "", invader: int = -1, arrival: bool = False) -> Row:
@@ -217,11 +218,8 @@ class Follower:
             moved = max(
                 abs(math.tanh(p / 2) - math.tanh(q / 2)) for p, q in zip(a.growth, b.growth, strict=True)
             )
-            if (
-                self.solver.n > 2
-                and math.cos(a.logs[0].imag) * math.cos(b.logs[0].imag) < -0.9
-                and min(a.logs[0].real, b.logs[0].real) > -3
-            ):
+            p, q = a.logs.item(0), b.logs.item(0)
+            if self.solver.n > 2 and math.cos(p.imag) * math.cos(q.imag) < -0.9 and min(p.real, q.real) > -3:
                 moved = 1.0
         if self._trusted(b) and step > _FINE and self._may_hide(a, b, step):
             return False, 0.5
@@ -288,14 +286,15 @@ class Follower:
     def _leave(self, a: Orbit, row: Row, step: float) -> tuple[float, str, Row | None]:
         """Where the step leaves the window or the domain: its share, the reason and the last orbit."""
         b, solver = row.orbit, self.solver
-        edge = min(max(b.scalars[1], self.window.low), self.window.high)
+        value = b.scalars.item(1)
+        edge = min(max(value, self.window.low), self.window.high)
         if solver.margin(row.extremes) < 0:
             zero = self._locate(a, b, step, lambda orbit: solver.margin(solver.extremes(orbit)))
             if zero is None or self.window.low <= zero[1].scalars[1] <= self.window.high:
                 return (zero[0], "domain", self._row(zero[1])) if zero else (0.0, "domain", None)
-        if edge == b.scalars[1]:
+        if edge == value:
             return 2.0, "", None
-        share = (edge - a.scalars[1]) / (b.scalars[1] - a.scalars[1])
+        share = (edge - a.scalars[1]) / (value - a.scalars[1])
         guess = _blend(a, b, step, share)
         guess.scalars[1] = edge
         last = solver.correct(guess, hold=True) if share > 1e-9 else None
@@ -320,12 +319,12 @@ class Follower:
                 ):
                     return "singular"
                 a = finer
-            if worst is not None and not 0.02 * defect < worst.defects.max() < 3 * defect:
+            if worst is not None and not 0.02 * defect < worst.defect < 3 * defect:
                 a = a.on_mesh(worst.better_mesh(defect))
             step = min(step, longest, -0.6 * a.amplitude / a.swelling if a.swelling < 0 else np.inf)
             b = worst = solver.correct(a.moved(step))
             good, factor = self._acceptable(a, b, step) if b else (False, 0.4)
-            if b and good and b.defects.max() > 30 * max(defect, DEFECT * (len(b.y) >= MOST_INTERVALS)):
+            if b and good and b.defect > 30 * max(defect, DEFECT * (len(b.y) >= MOST_INTERVALS)):
                 if len(b.y) >= MOST_INTERVALS:
                     return "mesh"
                 good, factor = False, 0.8

@@ -37,8 +37,8 @@ def _with(rows: Floats, tail: Floats) -> Floats:
 
 def multipliers(cycles: Sequence["Orbit"]) -> Array:
     """The nontrivial multipliers, a row an orbit, the largest first."""
-    logs = np.array([[*orbit.logs, *orbit.invasion] for orbit in cycles], dtype=complex)
-    logs = np.take_along_axis(logs, np.argsort(-logs.real, axis=1, kind="stable"), axis=1)
+    rows = [orbit.logs.tolist() + orbit.invasion.tolist() for orbit in cycles]
+    logs = np.array([sorted(row, key=lambda log: -log.real) for row in rows], dtype=complex)
     values = np.exp(np.minimum(logs.real, 700) + 1j * logs.imag)
     return np.where(np.abs(np.sin(logs.imag)) < 1e-12, values.real, values)
 
@@ -66,6 +66,7 @@ class Orbit:
         default_factory=lambda: _NONE
     )  # of the multipliers within the face, largest first
     invasion: Floats = dataclasses.field(default_factory=lambda: _NONE)  # log multipliers of the dead states
+    defect: float = 0.0  # the largest of `defects`
     error: float = 0.0  # of the trivial multiplier
     turn: float = 0.0  # the angle between its tangent and that of the guess that it came from
     amplitude: float = 0.0  # in units of the scale
@@ -74,12 +75,12 @@ class Orbit:
 
     @property
     def period(self) -> float:
-        return math.exp(min(self.scalars[0], 700))
+        return math.exp(min(self.scalars.item(0), 700))
 
     @property
     def growth(self) -> list[float]:
         """The log modulus of each multiplier."""
-        return [*self.logs.real.tolist(), *self.invasion.tolist()]
+        return [log.real for log in self.logs.tolist()] + self.invasion.tolist()
 
     def mean(self, values: Floats) -> Floats:
         """The average over time of values at the nodes."""
@@ -98,9 +99,10 @@ class Orbit:
         return times * self.period, sampled(self.mesh, self.y, times)
 
     def moved(self, step: float) -> "Orbit":
-        scalars = self.scalars.copy()
-        scalars[:2] += step * self.drift[: len(scalars)]
-        return Orbit(self.mesh, self.y + step * self.dy, scalars, self.dy, self.drift)
+        """Along a family, which has one parameter."""
+        return Orbit(
+            self.mesh, self.y + step * self.dy, self.scalars + step * self.drift, self.dy, self.drift
+        )
 
     def better_mesh(self, defect: float = DEFECT) -> Floats:
         """A mesh that shares the defect out evenly."""
@@ -183,6 +185,7 @@ class Solver:
             orbit.defects = np.maximum(
                 orbit.defects, DEFECT * (growths / max(_MOST_GROWTH, growths.sum() / 1500)) ** (DEGREE + 1)
             )
+        orbit.defect = max(orbit.defects.tolist())
         if self.face.extinct:
             orbit.invasion = orbit.period * orbit.mean(self.invasion_rates(orbit))
         return orbit
@@ -197,7 +200,7 @@ class Solver:
         """Correct, and adapt the mesh until the defect is small."""
         orbit = self.correct(guess, hold)
         for _ in range(8):
-            if orbit is None or orbit.defects.max() < 4 * defect or len(orbit.y) >= MOST_INTERVALS:
+            if orbit is None or orbit.defect < 4 * defect or len(orbit.y) >= MOST_INTERVALS:
                 break
             orbit = self.correct(orbit.on_mesh(orbit.better_mesh(defect)), hold)
         return orbit
