@@ -104,6 +104,12 @@ def tidy(problem: Problem, u: Floats, accuracy: float) -> Floats:
 def frequencies(problem: Problem, marks: list[Mark]) -> list[float]:
     """For each eigenvalue that crosses the axis, the size of its imaginary part."""
     n, crossing = problem.states, [mark for mark in marks if mark.test.kind == "eigenvalue" and mark.smooth]
+    own = {"fold": 1, "crossing": 1, "hopf": 2}.get(problem.definition.kind, 0)
+    if len(crossing) == 1 and not own:  # the other zero of a complex pair may have been hidden
+        reading = crossing[0].reading.tolist()
+        real, frequency = (abs(reading[first + crossing[0].test.which]) for first in (0, n))
+        least = max(1e6 * real, 1e-5 * max(map(abs, reading[: 2 * n])))
+        return [frequency] * 2 if frequency > least else [0.0]
     if len(crossing) < 2:  # complex eigenvalues cross in pairs
         return [0.0] * len(crossing)
     values = sorted(
@@ -111,7 +117,6 @@ def frequencies(problem: Problem, marks: list[Mark]) -> list[float]:
         key=lambda z: abs(z.real),
     )
     noise = 1e-7 * max(map(abs, values))
-    own = {"fold": 1, "crossing": 1, "hopf": 2}.get(problem.definition.kind, 0)
     found = sorted(abs(z.imag) * (abs(z.imag) > noise) for z in values[: own + len(crossing)])
     for _ in range(own):
         frequency = np.sqrt(max(crossing[0].u[problem.primary], 0)) if own == 2 else 0.0

@@ -13,11 +13,12 @@ _DEEPEST = 2.0**-14
 
 
 @inner
-def _suspicious(readings: Floats, first: int, rows: Array, lengths: Floats, shallow: bool) -> bool:
+def _suspicious(readings: Floats, first: int, rows: Array, lengths: Floats, depth: float) -> bool:
     """Whether the middle of three segments may hide two zeros of a test.
 
     A convex test lies above its extended secants, so it cannot dip through zero unless one of them
-    does. A change of sign is doubted if its slope is far from its neighbours'.
+    does. A change of sign is doubted if its slope is far from its neighbours', and so is a test that
+    seems to bounce off a zero on a node. `depth` is the segment's share of its original step.
     """
     for j in range(first, readings.shape[1]):
         a, b = readings[rows[1], j], readings[rows[2], j]
@@ -28,7 +29,9 @@ def _suspicious(readings: Floats, first: int, rows: Array, lengths: Floats, shal
             rise = (near - readings[rows[3 * side], j]) * lengths[1] / lengths[2 * side]
             if a * b > 0.0 and near * (near + 1.2 * rise) < 0.0:
                 return True
-            if shallow and a * b < 0.0 and not 0.3 < rise / (far - near) < 3.0:
+            if depth > 0.01 and near == 0.0 and rise * far < 0.0:
+                return True
+            if depth > 0.1 and a * b < 0.0 and not 0.3 < rise / (far - near) < 3.0:
                 return True
     return False
 
@@ -104,7 +107,7 @@ def refine(
                 lengths[i] = distance(path, points[rows[i], 0], points[rows[i + 1], 0])
         a, b, depth = rows[1], rows[2], lengths[1] / abs(steps[rows[1]])
         open_to_cut = count < room and steps[a] > 0.0 and depth > _DEEPEST and lengths[1] > 1e-8
-        if open_to_cut and _suspicious(readings, 2 * monitor.states, rows, lengths, depth > 0.1):
+        if open_to_cut and _suspicious(readings, 2 * monitor.states, rows, lengths, depth):
             allow_interrupt()
             span(path, points[a], points[b], cubic)
             anchor(path, points[a])

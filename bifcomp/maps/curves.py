@@ -37,7 +37,8 @@ def _without(face: Face, u: Floats, state: int) -> tuple[Face, Floats]:
 def _is_curve(run: Run) -> bool:
     """Not so: a line of equilibria at one point of the plane, a crossing that does not persist, an edge
     of the window, and the stub that a defining system leaves where it is singular."""
-    limits, scale = run.problem.limits, scale_at(run.problem.limits, run.u[0]).tolist()
+    limits = run.problem.limits
+    scale = scale_at(limits, np.array([max(-least, most) for least, most in run.ranges])).tolist()
     extents = [(most - least) / unit for (least, most), unit in zip(run.ranges, scale, strict=True)]
     stub = ("unfolded" in run.ends or run.ends == ["singular"] * 2) and max(extents) < 1e-2
     on_edge = False

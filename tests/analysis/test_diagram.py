@@ -195,3 +195,12 @@ def test_rows_keep_their_order_between_close_points(first, gap):
     diagram = bc.branch(boxed(equations, {"p": 0.1}, 0, 2), {"p": (0.01, 1)}, {"x": 0.1, "y": 0, "z": 0})
     assert places(diagram) == approx([first, first + gap], abs=1e-10)
     assert (np.diff(diagram.branches[0]["p"]) > 0).all()
+
+
+@pytest.mark.parametrize("hopf", [1e-2, 1e-3, 1e-4, 1e-5])
+def test_a_hopf_point_right_beside_the_crossing_that_a_branch_starts_from(hopf):
+    """On the branch z = p, the determinant is p and the trace is p - hopf."""
+    equations = {"z": "z*(p - y)", "y": f"z - y + (1 + z - {hopf})*(y - p)"}
+    model = bc.Model(equations, {"p": 0.5}, domain={"z": (0, 1), "y": (-1, 1)})
+    diagram = bc.diagram(model, {"p": (-1, 0.03)})
+    assert kinds(diagram) == ["transcritical", "hopf"] and places(diagram) == approx([0, hopf], abs=1e-10)

@@ -226,3 +226,11 @@ def test_three_linear_competitors_have_no_pitchfork_and_no_oscillation_on_a_face
     result = bc.map(model, {"a": (0, 2), "b": (0, 2.1)}, settings=bc.Settings(simulate=False))
     assert {curve.kind for curve in result.curves} == {"hopf", "transcritical"}
     assert "zero-hopf" not in kinds(result)
+
+
+def test_a_backward_bifurcation_when_a_sample_finds_the_infection_very_rare():
+    infection, recovery = "a*S*I*(1 + 4.73*I)/(1 + 16.28*I^2)", "(0.47*I + b*I/(1 + 6.35*I))"
+    equations = {"S": f"0.22*R - {infection}", "I": f"{infection} - {recovery}", "R": f"{recovery} - 0.22*R"}
+    model = boxed(equations, {"a": 1, "b": 1}, 0, 1, start={"S": 0.9, "I": 0.1, "R": 0})
+    result = bc.map(model, {"a": (0.05, 3), "b": (0, 2)}, settings=bc.Settings(simulate=False))
+    assert result.audit.verdict == "passed" and len(curves(result, "fold")) == 1
