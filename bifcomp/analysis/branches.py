@@ -38,7 +38,7 @@ class Branches(Tracer):
 
     def follow(self, start: Start) -> Traced | None:
         barriers = np.empty((0, start.problem.primary))
-        for _ in range(12):
+        for attempt in range(12):
             track = self.engine.follow(start, self.settings, barriers)
             if track is None:
                 return None
@@ -48,7 +48,11 @@ class Branches(Tracer):
                     traced.specials += name_marks(
                         self.frame, start.problem, marks, self.engine.accuracy, self.engine.name == "native"
                     )
-            jumps = [special.u for special in traced.specials if special.kind == IMPERFECT]
+            jumps = [  # a fold at which the branch does not turn may be one too
+                s.u
+                for s in traced.specials
+                if s.kind == IMPERFECT or (s.kind == "fold" and s.rank > 0 and attempt < 3)
+            ]
             if not jumps:
                 break
             barriers = np.vstack([barriers, *jumps])

@@ -38,6 +38,16 @@ def walk(start: Start, settings: Settings, barriers: Floats) -> tuple[Floats, tu
     return np.concatenate([behind[:0:-1] * turned, ahead]), (first, last)
 
 
+def between_zeros(places: list[float], apart: float) -> list[float]:
+    """Where a regular point is needed, to carry the stability between two zeros. A node that is all but
+    on a zero will not do, and a curve that starts from a special point has one."""
+    return [
+        (a + b) / 2
+        for a, b in itertools.pairwise(sorted(places))
+        if int(a + 1e-3) >= int(b - 1e-3) and b - a > apart
+    ]
+
+
 def examine(problem: Problem, traced: Floats, ends: tuple[int, int]) -> Track:
     """Find and locate the zeros along a traced curve."""
     path, monitor, count = problem.path, problem.monitor, len(traced)
@@ -66,11 +76,7 @@ def examine(problem: Problem, traced: Floats, ends: tuple[int, int]) -> Track:
             [place for place, test in zip(places, labels, strict=True) if test < problem.states],
         )
         labels += [problem.tests.index(Test("form", 0))] * len(more)
-    more += [
-        (a + b) / 2
-        for a, b in itertools.pairwise(sorted(places + more))
-        if int(a) == int(b) and b - a > _APART
-    ]
+    more += between_zeros(places + more, _APART)
     points, readings = np.concatenate([nodes, zeros]), np.concatenate([readings, at_zeros])
     if more:
         added = problem.between(nodes, np.array(more))

@@ -191,6 +191,8 @@ def locate(
                     assign(spare[2 + side], spare[side])
             elif half > 0.2 * length:
                 half = 0.2 * length
+            elif half > min(s, 1.0 - s) * length > 0.0:  # it reaches past the segment, to another zero
+                half = max(0.5 * min(s, 1.0 - s) * length, 0.05 * half)
             else:
                 side = int(reading[first + test] * beyond > 0.0)
                 assign(spare[3 - side], spare[side])

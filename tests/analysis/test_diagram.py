@@ -204,3 +204,30 @@ def test_a_hopf_point_right_beside_the_crossing_that_a_branch_starts_from(hopf):
     model = bc.Model(equations, {"p": 0.5}, domain={"z": (0, 1), "y": (-1, 1)})
     diagram = bc.diagram(model, {"p": (-1, 0.03)})
     assert kinds(diagram) == ["transcritical", "hopf"] and places(diagram) == approx([0, hopf], abs=1e-10)
+
+
+@pytest.mark.parametrize("gap", [1e-3, 1e-4, 1e-5])
+def test_a_short_stable_stretch_that_ends_on_the_start(gap):
+    equations = {"x": "p - x", "y": f"y*({0.5 - gap} - x - y)", "z": "z*(x - 0.5 - z)"}
+    start = {"x": 0.5, "y": 0, "z": 0, "p": 0.5}
+    (line,) = bc.branch(boxed(equations, {"p": 0.1}, 0, 2), {"p": (0.01, 1)}, start).branches
+    inside = (0.5 - gap + 1e-9 < line["p"]) & (line["p"] < 0.5 - 1e-9)
+    assert inside.any() and (line.stable == inside).all()
+
+
+def test_no_jump_between_branches_that_nearly_cross():
+    """At every fold the branch must turn back."""
+    equations = {"x": "0.26264084 - 1.38*sin(x) - p*sin(x - y)", "y": "0.19 - sin(y) + p*sin(x - y)"}
+    diagram = bc.diagram(boxed(equations, {"p": 0.2}, -3.1, 3.1), {"p": (-1, 2)})
+    turns = sum(np.diff(np.diff(branch["p"]) > 0).sum() for branch in diagram.branches)
+    assert diagram.audit.verdict == "passed" and kinds(diagram) == ["fold"] * turns
+
+
+def test_a_hopf_point_close_to_a_fold_of_the_same_pair_is_met_once():
+    equations = {
+        "x": "0.08552427*(1 - x)*exp(y) - x",
+        "y": "13.2*0.08552427*(1 - x)*exp(y) - y - p*(y - 0.42)",
+    }
+    diagram = bc.diagram(bc.Model(equations, {"p": 1.6}, domain={"x": (0, 1), "y": (-1, 15)}), {"p": (0, 4)})
+    steps = np.diff(diagram.branches[0]["x"])
+    assert diagram.audit.verdict == "passed" and (steps * steps[0] > 0).all()

@@ -13,6 +13,7 @@ from scipy.optimize import brentq
 from bifcomp.arrays import Array, Floats, any_along
 from bifcomp.engines.degeneracy import degeneracies
 from bifcomp.engines.interface import SAMPLE, Track
+from bifcomp.engines.native import between_zeros
 from bifcomp.engines.pycont.connection import Connection
 from bifcomp.engines.pycont.translation import Translation
 from bifcomp.errors import EngineError
@@ -216,12 +217,8 @@ def _track(problem: Problem, points: Floats, labels: list[str], ends: tuple[int,
             (place, at(place)[0], problem.tests.index(Test("form", 0)))
             for place in degeneracies(problem, nodes, poles, corrected=False)
         ]
-    places = sorted({place for place, _, test in rows if test != SAMPLE})
-    rows += [
-        ((a + b) / 2, at((a + b) / 2)[0], SAMPLE)
-        for a, b in itertools.pairwise(places)
-        if int(a) == int(b) and b - a > 0.03
-    ]
+    places = [place for place, _, test in rows if test != SAMPLE]
+    rows += [(place, at(place)[0], SAMPLE) for place in between_zeros(places, 0.03)]
     rows.sort(key=lambda row: row[0])
     merged = np.array([point for _, point, _ in rows])
     missed = tuple(points[row, 0] for row in _unexplained(problem, points, labels))
