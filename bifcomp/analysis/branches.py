@@ -7,7 +7,7 @@ import numpy as np
 from bifcomp.analysis.audit import audit_of
 from bifcomp.analysis.census import Budget, Census, Count, Gap, floors_from, spread_out
 from bifcomp.analysis.cover import seeds_for
-from bifcomp.analysis.naming import IMPERFECT, Special, is_at_a_pole, merge, name_marks, tidy
+from bifcomp.analysis.naming import IMPERFECT, Special, is_at_a_pole, merge, name_marks, tidy, without_ripples
 from bifcomp.analysis.roots import Root, growth, holds_near, roots_at
 from bifcomp.analysis.runs import Run, runs_of
 from bifcomp.analysis.tracer import Traced, Tracer
@@ -141,7 +141,7 @@ class Branches(Tracer):
     def specials(self) -> list[Special]:
         found = [special for traced in self.traced for special in traced.specials]
         found = merge(self.frame, found + self._collisions(), self.radius)
-        return [special for special in found if not is_at_a_pole(self.frame, special)]
+        return [s for s in without_ripples(self.frame, found) if not is_at_a_pole(self.frame, s)]
 
     def crossings(self, values: Floats) -> list[Count]:
         """The equilibria that the branches have at each of these parameter values."""

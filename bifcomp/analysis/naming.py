@@ -71,6 +71,23 @@ def merge(frame: Frame, specials: list[Special], near: float) -> list[Special]:
     return [specials[k] for k in sorted(np.flatnonzero(standing).tolist(), key=keys.__getitem__)]
 
 
+def without_ripples(frame: Frame, specials: list[Special]) -> list[Special]:
+    """Beside a degenerate crossing, a branch is so flat that rounding alone makes it turn."""
+    kept = specials
+    for crossing in sorted((s for s in specials if s.kind == "branch"), key=lambda s: -s.rank):
+        if crossing in kept:
+            place = crossing.place(frame)
+            reach = scale_at(frame.limits, place) * np.append(np.full(len(place) - 1, 0.03), 1e-10)
+            kept = [
+                s
+                for s in kept
+                if s is crossing
+                or s.kind not in ("fold", "branch")
+                or (np.abs(s.place(frame) - place) > reach).any()
+            ]
+    return kept
+
+
 def is_at_a_pole(frame: Frame, special: Special) -> bool:
     """Whether a parameter is 0 here, to rounding, and the equations divide by it. What the tests
     report at such a place is noise."""

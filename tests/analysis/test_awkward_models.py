@@ -174,4 +174,18 @@ def test_a_window_that_starts_where_the_equations_divide_by_zero():
     model = boxed(equations, {"K": 1}, 0, 20)
     whole, inner = (bc.diagram(model, {"K": (low, 10.8)}) for low in (0, 1e-4))
     assert kinds(whole) == kinds(inner) and places(whole) == approx(places(inner))
-    assert "no value at K = 0" in whole.audit.findings[0]
+    assert whole.audit.verdict != "failed"
+
+
+def test_a_point_too_close_to_such_a_pole_is_left_out_with_a_finding():
+    model = boxed({"x": "1e-12 + K - x^2", "y": "(1 - y)/K^2"}, {"K": 1}, -2, 2)
+    diagram = bc.diagram(model, {"K": (-1, 1)})
+    assert not diagram.points and "no value at K = 0" in diagram.audit.findings[0]
+
+
+@pytest.mark.parametrize("power", [4, 5, 7])
+@pytest.mark.parametrize("shift", [0.3, 1.25, -0.77])
+@pytest.mark.parametrize("low", [-2, -0.7])
+def test_a_very_flat_crossing_is_one_point(power, shift, low):
+    diagram = bc.diagram(scalar(f"p*(x - ({shift})) - (x - ({shift}))^{power}"), {"p": (low, 1)})
+    assert kinds(diagram) == ["branch"] and places(diagram) == approx([0], abs=1e-10)

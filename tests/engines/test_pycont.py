@@ -88,3 +88,10 @@ def test_ctrl_c_ends_the_worker(workers):
 def test_refusals_are_by_name(model, options, message):
     with pytest.raises(bc.BifcompError, match=message):
         bc.diagram(model, {"p": (0.1, 1)}, **options)
+
+
+def test_a_step_that_runs_away_along_a_straight_branch_is_refused():
+    infection, recovery = "p*S*I*(1+9.83*I)/(1+16.09*I^2)", "(I*0.68+1.9656086331915315*I/(1+2.61*I))"
+    equations = {"S": f"0.03*R - {infection}", "I": f"{infection} - {recovery}", "R": f"{recovery} - 0.03*R"}
+    model = boxed(equations, {"p": 1}, 0, 1, start={"S": 0.9, "I": 0.1, "R": 0})
+    assert bc.compare(*(bc.diagram(model, {"p": (0.05, 3)}, engine=name) for name in ("native", "pycont")))

@@ -49,7 +49,7 @@ def _unexplained(problem: Problem, points: Floats, labels: list[str]) -> list[in
 
 
 def _sound(problem: Problem, points: Floats, labels: list[str]) -> int:
-    """How many of a chunk's points follow each other smoothly. It ends on a regular one."""
+    """How many of a chunk's points follow each other smoothly, with no leap. It ends on a regular one."""
     scale = scale_at(problem.limits, points[0, 0, : problem.primary])
     u, tangents = (points[:, :, : problem.primary] / scale).transpose(1, 0, 2)
     regular, good = np.flatnonzero([not label for label in labels]), 1
@@ -60,7 +60,7 @@ def _sound(problem: Problem, points: Floats, labels: list[str]) -> int:
             for k in (a, b)
         )
         detour = np.linalg.norm(u[a + 1 : b] - u[a], axis=1) + np.linalg.norm(u[a + 1 : b] - u[b], axis=1)
-        if not (turn < _TURN and (detour < 1.01 * length).all()):
+        if not (turn < _TURN and length < 1 and (detour < 1.01 * length).all()):
             break
         good = int(b) + 1
     return int(good)
