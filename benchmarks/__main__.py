@@ -64,7 +64,7 @@ def main() -> None:
         help="the parts to run (default: all but sweeps, which takes minutes)",
     )
     parser.add_argument(
-        "--rounds", type=int, default=15, help="of the comparison with the peers (default: 15)"
+        "--rounds", type=int, default=50, help="of the comparison with the peers (default: 50)"
     )
     args = parser.parse_args()
     os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", BIFCOMP_QUIET="1")
