@@ -175,6 +175,7 @@ def test_a_window_that_starts_where_the_equations_divide_by_zero():
     whole, inner = (bc.diagram(model, {"K": (low, 10.8)}) for low in (0, 1e-4))
     assert kinds(whole) == kinds(inner) and places(whole) == approx(places(inner))
     assert whole.audit.verdict != "failed"
+    assert all("no value at K = 0" in finding for finding in whole.audit.findings)
 
 
 def test_a_point_too_close_to_such_a_pole_is_left_out_with_a_finding():
