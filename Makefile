@@ -12,6 +12,7 @@ studies: $(VENV)/installed
 test: $(VENV)/installed-for-tests
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 	$(BIN)/bifcomp diagram mortality --vary K=1:10 --cycles > /dev/null
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile

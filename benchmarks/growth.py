@@ -9,7 +9,7 @@ import numpy as np
 import bifcomp as bc
 from benchmarks.analyses import command
 from benchmarks.timing import median
-from bifcomp.analysis.naming import Special
+from bifcomp.branches.naming import Special
 from bifcomp.cycles.families import Families
 from bifcomp.systems.problem import Frame
 from bifcomp.systems.system import prepare

@@ -10,19 +10,19 @@ from bifcomp.version import VERSION
 
 __version__ = VERSION
 _HOMES = {
-    "analysis.certify": "certify",
+    "analyses.certify": "certify",
     "results.compare": "Comparison compare",
-    "analysis.diagram": "branch diagram",
-    "analysis.equilibria": "equilibria",
-    "analysis.rerun": "rerun",
+    "analyses.diagram": "branch diagram",
+    "analyses.equilibria": "equilibria",
+    "analyses.rerun": "rerun",
     "errors": "ArchiveError BifcompError EngineError InputError",
     "figures.plot": "panels plot",
-    "maps.outcome_map": "curve map",
+    "analyses.outcome_map": "curve map",
     "modelling.loading": "load_model models",
     "modelling.model": "Model",
     "modelling.pydstool": "from_pydstool",
-    "portraits.portrait": "portrait",
-    "portraits.simulate": "simulate",
+    "analyses.portrait": "portrait",
+    "analyses.simulate": "simulate",
     "results.records": (
         "Attractor Audit Basin Branch Certificate Curve Cycle CycleFamily Equilibrium Interval Point Region "
         "Settings Trajectory Unproved"
@@ -38,18 +38,18 @@ _HOMES = {
 _MODULES = {name: module for module, names in _HOMES.items() for name in names.split()}
 
 if TYPE_CHECKING:
-    from bifcomp.analysis.certify import certify
-    from bifcomp.analysis.diagram import branch, diagram
-    from bifcomp.analysis.equilibria import equilibria
-    from bifcomp.analysis.rerun import rerun
+    from bifcomp.analyses.certify import certify
+    from bifcomp.analyses.diagram import branch, diagram
+    from bifcomp.analyses.equilibria import equilibria
+    from bifcomp.analyses.outcome_map import curve, map
+    from bifcomp.analyses.portrait import portrait
+    from bifcomp.analyses.rerun import rerun
+    from bifcomp.analyses.simulate import simulate
     from bifcomp.errors import ArchiveError, BifcompError, EngineError, InputError
     from bifcomp.figures.plot import panels, plot
-    from bifcomp.maps.outcome_map import curve, map
     from bifcomp.modelling.loading import load_model, models
     from bifcomp.modelling.model import Model
     from bifcomp.modelling.pydstool import from_pydstool
-    from bifcomp.portraits.portrait import portrait
-    from bifcomp.portraits.simulate import simulate
     from bifcomp.results.compare import Comparison, compare
     from bifcomp.results.records import (
         Attractor,

@@ -1,5 +1,6 @@
-"""Names for the array types that the package passes around."""
+"""Names for the array types that the package passes around, and small helpers for them."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -17,3 +18,14 @@ def any_along(mask: Array, axis: int | tuple[int, ...]) -> Array:
 def all_along(mask: Array, axis: int) -> Array:
     """`mask.all(axis)`, known to be an array."""
     return np.asarray(mask.all(axis=axis))
+
+
+def stretches(flags: Array) -> Iterator[tuple[int, int]]:
+    """The start and the stop of each run of true flags."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
+    return zip(edges[::2], edges[1::2], strict=True)
+
+
+def spread_out(count: int, most: int) -> Array:
+    """At most `most` indices, evenly spread."""
+    return np.unique(np.linspace(0, count - 1, min(count, most)).astype(int))

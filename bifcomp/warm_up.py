@@ -10,9 +10,9 @@ import threading
 import numpy as np
 
 import bifcomp
-from bifcomp.analysis.naming import Special, hopf_point, zero_point
-from bifcomp.cycles.attractors import Explorer, Simulator
+from bifcomp.branches.naming import Special, hopf_point, zero_point
 from bifcomp.cycles.families import Families
+from bifcomp.simulation.attractors import Explorer, Simulator
 from bifcomp.systems.problem import NOTHING, Frame
 from bifcomp.systems.system import prepare
 from bifcomp.systems.windows import read_windows

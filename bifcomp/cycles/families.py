@@ -7,9 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bifcomp.analysis.naming import Special
-from bifcomp.analysis.roots import eigenvalues, roots_at, survivors_in
 from bifcomp.arrays import Array, Floats, any_along
+from bifcomp.branches.naming import Special
 from bifcomp.cycles.family import Family, Row, passes_near, signature
 from bifcomp.cycles.follower import RAREST, SMALLEST, Follower
 from bifcomp.cycles.orbit import FEWEST_INTERVALS, Orbit, Solver, multipliers, times_of
@@ -20,6 +19,7 @@ from bifcomp.progress import Progress
 from bifcomp.results.records import CycleFamily, Point, Settings
 from bifcomp.systems import flow
 from bifcomp.systems.problem import Frame, scale_at
+from bifcomp.systems.roots import eigenvalues, roots_at, survivors_in
 
 MOST_FAMILIES = 40
 _OUTLINE = 129

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bifcomp.analysis.naming import Special
 from bifcomp.arrays import Floats
+from bifcomp.branches.naming import Special
 from bifcomp.cycles.orbit import Orbit, Solver
 from bifcomp.kernels.corrector import FLOOR
 

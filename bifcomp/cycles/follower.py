@@ -8,9 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bifcomp.analysis.naming import Special
-from bifcomp.analysis.roots import growth
-from bifcomp.analysis.sampling import polish
+from bifcomp.branches.naming import Special
+from bifcomp.census.sampling import polish
 from bifcomp.cycles.family import Family, Row, passes_near, signature
 from bifcomp.cycles.orbit import DEFECT, MOST_INTERVALS, Orbit, sampled
 from bifcomp.kernels import integrator
@@ -18,6 +17,7 @@ from bifcomp.kernels.corrector import FLOOR
 from bifcomp.progress import Progress
 from bifcomp.results.records import Settings
 from bifcomp.systems.problem import scale_at
+from bifcomp.systems.roots import growth
 
 SMALLEST = 2e-3  # the amplitude, in units of the scale, at which a family leaves a Hopf point
 RAREST = 1e-5  # the share of its floor at which a species counts as gone

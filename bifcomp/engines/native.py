@@ -5,11 +5,11 @@ import itertools
 import numpy as np
 
 from bifcomp.arrays import Floats
-from bifcomp.engines.degeneracy import degeneracies
 from bifcomp.engines.interface import SAMPLE, Track
 from bifcomp.kernels import scan, stepper
 from bifcomp.kernels.corrector import Path
 from bifcomp.results.records import Settings
+from bifcomp.systems.degeneracy import degeneracies
 from bifcomp.systems.problem import Problem, Start, Test, readings_at
 
 _FIRST_ROOM = 256

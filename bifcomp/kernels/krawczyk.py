@@ -10,8 +10,8 @@ import numpy as np
 
 from bifcomp.algebra.tape import Tape
 from bifcomp.arrays import Array, Floats
+from bifcomp.kernels.enclosures import TINY, ULP, enclose, may_vanish, quotient
 from bifcomp.kernels.evaluate import fill
-from bifcomp.kernels.intervals import TINY, ULP, enclose, may_vanish, quotient
 from bifcomp.kernels.jit import allocating, allow_interrupt, inner, kernel
 from bifcomp.kernels.linalg import invert_best
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from bifcomp.algebra.tape import Tape
 from bifcomp.arrays import Floats
-from bifcomp.kernels.intervals import may_vanish
+from bifcomp.kernels.enclosures import may_vanish
 from bifcomp.kernels.jit import allocating, allow_interrupt, inner, kernel
 from bifcomp.kernels.krawczyk import EMPTY, REGULAR, UNBOUNDED, Work, contract, newton, verify, workspace
 

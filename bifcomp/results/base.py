@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -58,3 +58,11 @@ class Record:
         """The record as plain data that `json.dumps` takes."""
         fields = (f.name for f in dataclasses.fields(self) if f.metadata.get("json", True))
         return {name: jsonable(getattr(self, name)) for name in fields}
+
+
+def free_name(name: str, taken: Iterable[str]) -> str:
+    """One of our own column names, kept clear of the model's."""
+    taken = set(taken)
+    while name in taken:
+        name += "_"
+    return name

@@ -8,6 +8,7 @@ import numpy as np
 
 from bifcomp.arrays import Array, Floats
 from bifcomp.errors import InputError, shorten, suggest
+from bifcomp.results import tables, tidy
 from bifcomp.results.base import BULKY, Record, jsonable
 
 if TYPE_CHECKING:
@@ -20,19 +21,13 @@ class Rows(tuple[R, ...]):
     """A tuple of records that shows as a table."""
 
     def __str__(self) -> str:
-        from bifcomp.results import tables
-
         return tables.of_records(self).text()
 
     def _repr_html_(self) -> str:
-        from bifcomp.results import tables
-
         return tables.of_records(self).html()
 
     def to_frame(self) -> "pandas.DataFrame":
         """A tidy pandas frame. Needs pandas."""
-        from bifcomp.results import tidy
-
         return tidy.frame(tidy.of_records(self))
 
 

@@ -11,6 +11,7 @@ from bifcomp.arrays import Array
 from bifcomp.errors import InputError
 from bifcomp.modelling.model import Model
 from bifcomp.modelling.values import number
+from bifcomp.results import report, tidy
 from bifcomp.results.base import BULKY, Record
 from bifcomp.results.records import (
     Audit,
@@ -61,18 +62,12 @@ class Result(Record):
 
     def to_frame(self, table: str | None = None) -> "pandas.DataFrame":
         """One of the result's tables, such as "branches" or "points", as a tidy pandas frame."""
-        from bifcomp.results import tidy
-
         return tidy.frame(tidy.of_result(self, table))
 
     def __repr__(self) -> str:
-        from bifcomp.results import report
-
         return report.text(self)
 
     def _repr_html_(self) -> str:
-        from bifcomp.results import report
-
         return report.html(self)
 
 

@@ -10,18 +10,11 @@ import numpy as np
 
 from bifcomp.arrays import Array, Floats
 from bifcomp.errors import InputError, shorten
+from bifcomp.results.base import free_name
 from bifcomp.results.results import Diagram, Equilibria, OutcomeMap, Result
 from bifcomp.results.window import Window
 
 Summary = dict[str, Any]  # one run's share of the tables: status, reason, verdict, points and outcomes
-
-
-def free_name(name: str, taken: Iterable[str]) -> str:
-    """One of our own column names, kept clear of the model's."""
-    taken = set(taken)
-    while name in taken:
-        name += "_"
-    return name
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)

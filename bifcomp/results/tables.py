@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from bifcomp.errors import shorten
-from bifcomp.results import records
 
 _MOST_STATES, _MOST_ROWS = 8, 200
 
@@ -76,7 +75,7 @@ def _numbers(values: Mapping[str, float], digits: int = 11) -> list[tuple[str, s
     return [(name, figure(value, digits)) for name, value in list(values.items())[:_MOST_STATES]]
 
 
-def _proof(point: records.Point) -> str:
+def _proof(point: Any) -> str:
     if point.certificate is None or not point.certificate.proved:
         return "" if point.certificate is None else "no"
     low, high = point.certificate.low, point.certificate.high
@@ -94,18 +93,18 @@ def _steadiness(stable: Any) -> str:
     return "no" if not stable.any() else "yes" if stable[1:-1].all() else "in part"
 
 
-_CELLS: dict[type, Callable[[Any], list[tuple[str, str]]]] = {
-    records.Equilibrium: lambda e: [
+_CELLS: dict[str, Callable[[Any], list[tuple[str, str]]]] = {
+    "Equilibrium": lambda e: [
         *_numbers(e.state),
         ("type", e.type),
         ("eigenvalues", _spectrum(e.eigenvalues)),
         ("proved", "" if e.proved else "no"),
     ],
-    records.Unproved: lambda u: [
+    "Unproved": lambda u: [
         ("reason", u.reason),
         *((n, f"{u.low[n]:.7g} to {u.high[n]:.7g}") for n in list(u.low)[:_MOST_STATES]),
     ],
-    records.Point: lambda p: [
+    "Point": lambda p: [
         ("kind", p.kind),
         *_numbers(p.parameters),
         *_numbers(p.state, 8),
@@ -115,49 +114,49 @@ _CELLS: dict[type, Callable[[Any], list[tuple[str, str]]]] = {
         ("coefficients", describe(p.coefficients, 5)),
         ("certified", _proof(p)),
     ],
-    records.Branch: lambda b: [
+    "Branch": lambda b: [
         ("survivors", _names(b.survivors)),
         *_range(b, 1),
         ("stable", _steadiness(b.stable)),
         ("ends", ", ".join(b.ends)),
     ],
-    records.Curve: lambda c: [
+    "Curve": lambda c: [
         ("kind", c.kind),
         ("survivors", _names(c.survivors)),
         *_range(c, 2),
         ("changes the outcome", _steadiness(c.changes)),
         ("ends", ", ".join(c.ends)),
     ],
-    records.CycleFamily: lambda f: [
+    "CycleFamily": lambda f: [
         ("survivors", _names(f.survivors)),
         *_range(f, 1),
         ("period", f"{f.period.min():.7g} to {f.period.max():.7g}"),
         ("stable", _steadiness(f.stable)),
         ("ends", ", ".join(f.ends)),
     ],
-    records.Cycle: lambda c: [
+    "Cycle": lambda c: [
         ("period", figure(c.period)),
         *((name, f"{c.min[name]:.7g} to {c.max[name]:.7g}") for name in list(c.min)[:_MOST_STATES]),
         ("multipliers", _spectrum(c.multipliers)),
     ],
-    records.Trajectory: lambda t: [
+    "Trajectory": lambda t: [
         ("until", figure(t.times[-1], 8)),
         *_numbers({n: v[-1] for n, v in t.values.items()}, 8),
         ("end", t.end),
     ],
-    records.Interval: lambda i: [
+    "Interval": lambda i: [
         ("from", figure(i.low)),
         ("to", figure(i.high)),
         ("outcome", i.label),
         ("status", i.status),
     ],
-    records.Region: lambda r: [
+    "Region": lambda r: [
         ("outcome", r.label),
         ("area", figure(r.area, 6)),
         ("example", describe(r.example, 5)),
         ("status", r.status),
     ],
-    records.Basin: lambda b: [("fate", b.label), ("share", f"{b.share:.4f}")],
+    "Basin": lambda b: [("fate", b.label), ("share", f"{b.share:.4f}")],
 }
 
 
@@ -166,7 +165,7 @@ def _plain(row: Any) -> list[tuple[str, str]]:
 
 
 def of_records(rows: Sequence[Any]) -> Table:
-    cells = [_CELLS.get(type(row), _plain)(row) for row in rows]
+    cells = [_CELLS.get(type(row).__name__, _plain)(row) for row in rows]
     return Table(
         [head for head, _ in cells[0]] if cells else [], [[text for _, text in row] for row in cells]
     )

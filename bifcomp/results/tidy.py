@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bifcomp.errors import InputError, shorten, suggest
-from bifcomp.results import records
-from bifcomp.results.sweep import Sweep, free_name
+from bifcomp.results.base import free_name
 
 if TYPE_CHECKING:
     import pandas
@@ -27,12 +26,7 @@ _ORDER = (
     "unproved",
     "trajectories",
 )
-_LINES = {
-    records.Branch: "branch",
-    records.Curve: "curve",
-    records.CycleFamily: "family",
-    records.Trajectory: "trajectory",
-}
+_LINES = {"Branch": "branch", "Curve": "curve", "CycleFamily": "family", "Trajectory": "trajectory"}
 _THEIRS = ("values", "state", "parameters", "example")  # fields whose keys are the model's own names
 
 
@@ -57,7 +51,7 @@ def _cells(row: Any) -> tuple[dict[str, Any], dict[str, Any]]:
                 }
         elif name != "ends":
             ours["time" if name == "times" else name] = " ".join(value) if isinstance(value, tuple) else value
-    if isinstance(row, records.Point) and row.certificate:
+    if getattr(row, "certificate", None):
         ours["certified"] = row.certificate.proved
     return theirs, ours
 
@@ -65,9 +59,9 @@ def _cells(row: Any) -> tuple[dict[str, Any], dict[str, Any]]:
 def of_records(rows: Sequence[Any]) -> Columns:
     cells = [_cells(row) for row in rows]
     theirs = list(dict.fromkeys(name for own, _ in cells for name in own))
-    lines = bool(rows) and type(rows[0]) in _LINES
+    lines = bool(rows) and type(rows[0]).__name__ in _LINES
     for k, (_, ours) in enumerate(cells if lines else ()):
-        ours[_LINES[type(rows[0])]] = k
+        ours[_LINES[type(rows[0]).__name__]] = k
     others = list(dict.fromkeys(name for _, own in cells for name in own))
     leading = [name for name in (*_LINES.values(), "kind", "label", "time") if name in others]
     sources = (
@@ -87,12 +81,12 @@ def of_records(rows: Sequence[Any]) -> Columns:
 
 def tables_in(result: Any) -> list[str]:
     """The names of a result's tables, the main one first."""
-    if isinstance(result, Sweep):
+    if result.analysis == "sweep":
         return ["runs", "points", "outcomes"]
     return [name for name in _ORDER if hasattr(result, name)]
 
 
-def _of_sweep(sweep: Sweep, table: str) -> Columns:
+def _of_sweep(sweep: Any, table: str) -> Columns:
     own = getattr(sweep, table)
     own = {"run": np.arange(len(sweep)), **own} if table == "runs" else own
     (first, runs), *rest = own.items()
@@ -112,7 +106,7 @@ def of_result(result: Any, table: str | None) -> Columns:
         raise InputError(
             f"this {result.analysis} has no table '{shorten(table)}'; {suggest(str(table), names, 'tables')}"
         )
-    if isinstance(result, Sweep):
+    if result.analysis == "sweep":
         return _of_sweep(result, table)
     theirs = [*(window.name for window in getattr(result, "windows", ())), *result.model.states]
     return of_records(getattr(result, table)) or {name: [] for name in (free_name("kind", theirs), *theirs)}

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from bifcomp.analysis.rerun import analyse
 from bifcomp.errors import BifcompError, shorten
 from bifcomp.modelling.model import Model
 from bifcomp.processes import heeding_interrupts
@@ -36,7 +35,8 @@ def failed(run: int, reason: str) -> Entry:
 
 def perform(job: Job, run: int, values: dict[str, float]) -> Entry:
     # Imported late, since workers wait for a sweep's own process to start, and that may never need Numba.
-    from bifcomp.analysis.outcomes import name_of
+    from bifcomp.analyses.rerun import analyse
+    from bifcomp.outcomes.outcome import name_of
     from bifcomp.systems.system import prepare
 
     try:

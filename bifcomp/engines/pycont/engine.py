@@ -11,7 +11,6 @@ import numpy as np
 from scipy.optimize import brentq
 
 from bifcomp.arrays import Array, Floats, any_along
-from bifcomp.engines.degeneracy import degeneracies
 from bifcomp.engines.interface import SAMPLE, Track
 from bifcomp.engines.native import between_zeros
 from bifcomp.engines.pycont.connection import Connection
@@ -21,6 +20,7 @@ from bifcomp.kernels import stepper
 from bifcomp.kernels.corrector import HIGH, LOW
 from bifcomp.kernels.scan import sign_changes
 from bifcomp.results.records import Settings
+from bifcomp.systems.degeneracy import degeneracies
 from bifcomp.systems.problem import Problem, Start, Test, readings_at, scale_at
 
 _CHUNK, _TURN, _SMALLEST_STEP = 16, 0.12, 1e-6

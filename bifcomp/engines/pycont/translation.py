@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from bifcomp.algebra.tape import Program
-from bifcomp.analysis.roots import misfit
 from bifcomp.arrays import Floats
 from bifcomp.kernels.corrector import CAP, FLOOR, HIGH, LOW
 from bifcomp.kernels.evaluate import evaluate
@@ -14,6 +13,7 @@ from bifcomp.systems.field import Face
 from bifcomp.systems.memo import remembered
 from bifcomp.systems.problem import NOTHING, Start, readings_at, scale_at
 from bifcomp.systems.programs import with_jacobian
+from bifcomp.systems.roots import misfit
 
 
 @remembered

@@ -1,0 +1,30 @@
+"""The `certify` analysis."""
+
+import dataclasses
+
+from bifcomp.branches.certificates import certificate_of
+from bifcomp.branches.located import KINDS
+from bifcomp.errors import InputError
+from bifcomp.processes import heeding_interrupts
+from bifcomp.results.records import Rows
+from bifcomp.results.results import Diagram
+from bifcomp.systems.windows import system_over
+
+
+@heeding_interrupts()
+def certify(diagram: Diagram) -> Diagram:
+    """The diagram with a certificate on each fold, Hopf, transcritical and pitchfork point.
+
+    A certificate that is `proved` gives a box in which the point's defining system has exactly one
+    solution. `docs/methods.md` says what that shows, and what it assumes of floating point.
+    """
+    if not isinstance(diagram, Diagram):
+        raise InputError(
+            f"only the points of a diagram can be certified, not those of a {type(diagram).__name__}"
+        )
+    system = system_over(diagram.model, {window.name: window for window in diagram.windows}, 1)
+    points = (
+        dataclasses.replace(p, certificate=certificate_of(system, p)) if p.kind in KINDS else p
+        for p in diagram.points
+    )
+    return dataclasses.replace(diagram, points=Rows(points))

@@ -1,0 +1,89 @@
+"""The `portrait` analysis."""
+
+import numbers
+from collections import Counter
+
+import numpy as np
+
+from bifcomp.census.listing import listing, take_census
+from bifcomp.census.search import floors_from
+from bifcomp.errors import InputError, shorten
+from bifcomp.modelling.loading import ModelLike, as_model
+from bifcomp.outcomes import basins, phase_plane
+from bifcomp.processes import heeding_interrupts
+from bifcomp.results.records import DEFAULTS, Rows, Settings, Trajectory
+from bifcomp.results.results import Portrait
+from bifcomp.simulation.attractors import Explorer, Simulator
+from bifcomp.systems.problem import Frame
+from bifcomp.systems.system import prepare
+
+_MOST_RESOLUTION = 2000
+
+
+@heeding_interrupts()
+def portrait(model: ModelLike, *, resolution: int = 300, settings: Settings | None = None) -> Portrait:
+    """The equilibria, the cycles that attract, and each attractor's share of the domain.
+
+    With two states it also has the nullclines, the flow, the separatrices, and the basins on a grid
+    of `resolution` by `resolution` starts. With more, the shares come from 256 seeded starts.
+    Cycles and basins are found by simulation, so an attractor with a tiny basin can be missed.
+    """
+    if not isinstance(resolution, numbers.Integral) or not 2 <= resolution <= _MOST_RESOLUTION:
+        raise InputError(
+            f"the resolution must be a whole number from 2 to {_MOST_RESOLUTION}, not {shorten(resolution)}"
+        )
+    system, settings = prepare(as_model(model)), settings or DEFAULTS
+    count, n = take_census(system, settings), len(system.kept)
+    simulator = Simulator(Frame(system, floors_from(system, [count])))
+    explorer = Explorer(simulator, np.empty(0), count.roots)
+    explorer.settle(simulator.starts(count.roots))
+    trajectories: list[Trajectory] = []
+    if n <= 2:
+        grid, fates = basins.on_grid(explorer, int(resolution))
+        counts = Counter(dict(enumerate(np.bincount(grid[grid >= 0]).tolist())))
+    else:
+        starts, ends = basins.in_sample(explorer)
+        grid, fates = np.empty((0, 0), dtype=int), [*explorer.fates, *explorer.failures.values()]
+        counts = Counter(map(fates.index, ends))
+        near = simulator.starts(count.roots)[:3]
+        trajectories = [
+            phase_plane.path_of(explorer, z, 1500, 1.0, 1e-7) for z in (near if len(near) else starts[:3])
+        ]
+    trajectories += [
+        phase_plane.as_trajectory(system, fate.times, fate.z, "other")
+        for fate in fates
+        if fate.kind == "other" and fate.times is not None and fate.z is not None
+    ]
+    shown = [
+        k
+        for k, fate in enumerate(fates)
+        if counts[k] or (fate.root.stable if fate.root else fate.kind not in basins.FAILURES)
+    ]
+    cycles, found = [fate for fate in fates if fate.kind == "cycle"], listing(system, count, settings)
+    renumbered = np.full(len(fates) + 1, -1, dtype=np.int16)
+    renumbered[shown] = np.arange(len(shown))
+    return Portrait(
+        model=found.model,
+        domain=found.domain,
+        settings=settings,
+        notes=found.notes,
+        equilibria=found.equilibria,
+        complete=found.complete,
+        unproved=found.unproved,
+        cycles=Rows(basins.cycle_record(system, fate) for fate in cycles),
+        basins=Rows(
+            basins.basin_records(
+                explorer,
+                [fates[k] for k in shown],
+                Counter({i: counts[k] for i, k in enumerate(shown)}),
+                cycles,
+            )
+        ),
+        resolution=int(resolution),
+        axes=tuple(system.names) if n <= 2 else (),
+        fates=renumbered[grid],
+        flow=phase_plane.flow_of(system) if n <= 2 else {},
+        nullclines=phase_plane.nullclines_of(system) if n == 2 else {},
+        separatrices=Rows(phase_plane.separatrices_of(explorer) if n == 2 else ()),
+        trajectories=Rows(trajectories),
+    )

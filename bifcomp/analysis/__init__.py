@@ -1,1 +1,0 @@
-"""The analyses: censuses, diagrams, maps, cycles and portraits."""

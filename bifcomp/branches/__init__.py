@@ -1,0 +1,1 @@
+"""Curves of equilibria, along one parameter or across two, and the names of their points."""

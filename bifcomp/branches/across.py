@@ -1,0 +1,224 @@
+"""Every curve of special points in two parameters: its seeds, and how one curve leads to the next."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from bifcomp.arrays import Floats
+from bifcomp.branches.along import MOST_SAMPLED_BRANCHES
+from bifcomp.branches.naming import frequencies, tidy, with_invaders
+from bifcomp.branches.polylines import Polyline
+from bifcomp.branches.stitching import stitch
+from bifcomp.branches.tracer import Traced, Tracer
+from bifcomp.census.cover import seeds_for
+from bifcomp.census.search import Budget, Count
+from bifcomp.engines.arcs import Arc, Mark
+from bifcomp.engines.interface import Engine
+from bifcomp.engines.native import Native
+from bifcomp.kernels.corrector import HIGH, LOW
+from bifcomp.kernels.evaluate import evaluate
+from bifcomp.progress import Progress
+from bifcomp.results.records import Settings
+from bifcomp.systems import programs
+from bifcomp.systems.defining import EQUILIBRIA, LARGEST_DETERMINANT, Definition, anchored
+from bifcomp.systems.field import Face
+from bifcomp.systems.problem import Frame, Problem, Start, scale_at
+
+FOLD, HOPF, CROSSING = Definition("fold"), Definition("hopf"), Definition("crossing")
+Seed = tuple[Face, Definition, Floats, float | None]  # the last is a Hopf point's frequency
+
+
+def _without(face: Face, u: Floats, state: int) -> tuple[Face, Floats]:
+    smaller = face.field.face_within(face.dead | {state})
+    return smaller, np.delete(u, [k for k, i in enumerate(face.alive) if i in smaller.dead])
+
+
+def _is_curve(arc: Arc) -> bool:
+    """Not so: a line of equilibria at one point of the plane, a crossing that does not persist, an edge
+    of the window, and the stub that a defining system leaves where it is singular."""
+    limits = arc.problem.limits
+    scale = scale_at(limits, np.array([max(-least, most) for least, most in arc.ranges])).tolist()
+    extents = [(most - least) / unit for (least, most), unit in zip(arc.ranges, scale, strict=True)]
+    stub = ("unfolded" in arc.ends or arc.ends == ["singular"] * 2) and max(extents) < 1e-2
+    on_edge = False
+    for j in range(arc.problem.states, arc.problem.primary):
+        (least, most), low, high = arc.ranges[j], limits.item(LOW, j), limits.item(HIGH, j)
+        on_edge |= min(most - low, high - least) < 1e-9 * (high - low)
+    return max(extents[-2:]) > max(1e-6, 1e-4 * max(extents)) and not stub and not on_edge
+
+
+class CurveTracer(Tracer):
+    def __init__(self, frame: Frame, engine: Engine, settings: Settings, exhaustive: bool = True) -> None:
+        super().__init__(frame, engine, settings)
+        self.exhaustive, self.cut_short = exhaustive, False
+        self.slices = Tracer(frame, Native(), settings)  # these only supply seeds, whatever the engine
+        self.stitched: list[Polyline] = []
+        self._progress = Progress("Tracing curves")
+
+    def follow(self, start: Start) -> Traced | None:
+        n, heading = start.problem.states, start.point[1] / scale_at(start.problem.limits, start.point[0])
+        if max(map(abs, heading[n : n + 2].tolist())) < 1e-8:
+            return None
+        # A slow engine gets only seeds that lead somewhere.
+        trials = [] if self.engine.name == "native" else [self.slices.follow]
+        for follow in (*trials, super().follow):
+            traced = follow(start)
+            if traced:
+                traced.arcs = [arc for arc in traced.arcs if _is_curve(arc) and not self._is_crossing(arc)]
+            if not (traced and traced.arcs):
+                break
+        self._progress.show(f"{len(self.traced) + 1} so far")
+        return traced
+
+    def _leads(self, problem: Problem, marks: list[Mark]) -> Iterator[Seed]:
+        """The other curves that pass through a zero on a slice or a curve."""
+        face, own = problem.face, problem.definition
+        u, waves = tidy(problem, marks[0].u, 1e-9), frequencies(problem, marks)
+        found = defaultdict[str, list[int]](list)
+        for mark in marks:
+            found[mark.test.kind] += [mark.test.which] * mark.smooth
+        frequency = np.sqrt(max(marks[0].u[problem.primary], 0)) if own == HOPF else None
+        if any(waves):
+            yield face.whole, HOPF, u, max(waves)
+        if own.kind == "slice":
+            if found["turn"] and waves.count(0.0) == 1:
+                yield face.whole, FOLD, u, None
+            elif (found["turn"] or 0.0 in waves) and len(found["meets"]) != 1 and waves.count(0.0) < 2:
+                yield face.whole, CROSSING, u, None
+        elif 0.0 in waves or any(index >= problem.primary for index in found["bound"] if own == HOPF):
+            yield from (
+                (face.whole, other, u, 0.0)
+                for other in (FOLD, HOPF)
+                if other != own and (other == FOLD or own in (FOLD, CROSSING))
+            )
+        for i in found["invasion"]:
+            yield face.whole, Definition("invasion", i), u, None
+            if own.kind != "guard":
+                larger, lifted = with_invaders(self.frame, face, u, frozenset({i}))
+                yield larger.whole, own, lifted, frequency
+        for i in found["meets"]:
+            smaller, lower = _without(face, u, i)
+            yield smaller, Definition("invasion", i), lower, None
+            if own.kind in ("slice", "invasion", "hopf") and len(smaller.alive) >= 2 * (own == HOPF):
+                yield smaller, own, lower, frequency
+        for k in found["bound"]:
+            if k < problem.states and not (
+                u[k] == 0 and self.system.names[face.alive[k]] in self.system.species
+            ):
+                yield face.whole, Definition("edge", face.alive[k], float(u[k])), u, None
+        for k in found["guard"]:
+            yield face, Definition("guard", k), u, None
+            if k >= len(face.walls) and own.kind != "guard":
+                invader = own.which if own.kind == "invasion" else None
+                yield (
+                    self.system.piece_at(face, u, invader, face.modes[k - len(face.walls)][0]),
+                    own,
+                    u,
+                    frequency,
+                )
+
+    def _spread(self, queue: list[Traced]) -> int:
+        """Follow every lead from these, and from what they lead to; returns how many curves are new."""
+        for traced in queue:
+            for arc in traced.arcs:
+                stable = arc.stable()
+                for row, marks in arc.marks.items():
+                    if not marks or not (self.exhaustive or stable[max(row - 1, 0) : row + 2].any()):
+                        continue
+                    if (
+                        not self.exhaustive
+                        and len(self.traced) + len(self.slices.traced) > 3 * MOST_SAMPLED_BRANCHES
+                    ):
+                        self.cut_short = True
+                        continue
+                    self._stitch(arc, marks)
+                    for face, definition, u, frequency in self._leads(arc.problem, marks):
+                        if definition.kind not in ("invasion", "edge") or (definition.which in face.dead) == (
+                            definition.kind == "invasion"
+                        ):
+                            tracer = self.slices if definition.kind == "slice" else self
+                            queue += tracer.offer(face, definition, u[None].copy(), frequency)
+        return sum(traced.track.problem.definition.kind != "slice" for traced in queue)
+
+    def _stitch(self, arc: Arc, marks: list[Mark]) -> None:
+        """Eigenvalues that symmetry makes cross together have no regular defining system."""
+        problem, waves = arc.problem, frequencies(arc.problem, marks)
+        if (
+            problem.definition.kind == "slice"
+            and all(mark.test.kind != "meets" for mark in marks)
+            and (waves.count(0.0) > 1 or len(waves) - waves.count(0.0) > 2)
+        ):
+            u = marks[0].u[: problem.primary]
+            scale = scale_at(problem.limits, u)
+            if not any(
+                line.face is problem.face and (np.abs(line.u - u) / scale).max(axis=1).min() < 5e-3
+                for line in self.stitched
+            ):
+                line = stitch(
+                    self.frame,
+                    problem.face,
+                    u,
+                    1 - problem.definition.which,
+                    len(waves),
+                    "hopf" if any(waves) else "branch",
+                )
+                self.stitched += [line] if line else []
+
+    def slice_through(self, points: Floats, counts: list[Count]) -> int:
+        """Follow the equilibria at these points along both axes, and trace the curves that they meet."""
+        seeds, before = defaultdict(list), len(self.stitched)
+        for point, count in zip(points.tolist(), counts, strict=True):
+            for root in count.roots:
+                for held in (0, 1):
+                    seeds[root.face, Definition("slice", held, point[held])].append(root.u)
+        slices = [
+            traced
+            for (face, definition), u in seeds.items()
+            for traced in self.slices.offer(face, definition, np.array(u))
+        ]
+        return self._spread(slices) + len(self.stitched) - before
+
+    def _definitions(self, face: Face) -> Iterator[Definition]:
+        limits, species = self.frame.on(face), self.system.species
+        yield from (Definition("invasion", i) for i in face.extinct)
+        for k, i in enumerate(face.alive):
+            ends = (float(limits[LOW, k]), float(limits[HIGH, k]))
+            yield from (
+                Definition("edge", i, end) for end in ends if end or self.system.names[i] not in species
+            )
+        yield from (Definition("guard", k) for k in range(len(face.walls)))
+        yield from [FOLD, HOPF][: min(len(face.alive), 2) * (len(face.alive) <= LARGEST_DETERMINANT)]
+
+    def _least_singular_values(self, face: Face, points: Floats) -> Floats:
+        """Of the Jacobian by states and parameters. It is 0 where branches cross, but not at a fold."""
+        scales = scale_at(self.frame.on(face), points)
+        matrices = evaluate(self.system.bind(anchored(face, EQUILIBRIA)), points)[:, :, :-1] * scales[:, None]
+        sizes = evaluate(self.system.bind(programs.residuals(face)), points + 0.1 * scales)[:, :, :1]
+        return np.linalg.svd(
+            np.nan_to_num(matrices / (sizes + 1e-300), posinf=0, neginf=0), compute_uv=False
+        )[:, -1]
+
+    def _is_crossing(self, arc: Arc) -> bool:
+        return arc.problem.definition == FOLD and bool(
+            np.median(self._least_singular_values(arc.problem.face, arc.u[:: len(arc.u) // 5 + 1])) < 1e-6
+        )
+
+    def cover(self, faces: list[Face], work: float) -> bool:
+        """Seed from interval searches of the defining systems; returns whether they all finished."""
+        tasks = [(face, definition) for face in reversed(faces) for definition in self._definitions(face)]
+        budget, finished = (
+            Budget(work),
+            bool(faces) and all(len(face.alive) <= LARGEST_DETERMINANT for face in faces),
+        )
+        with Progress("Searching the window", len(tasks)) as progress:
+            for face, definition in tasks:
+                seeds, done = seeds_for(self.frame, face, definition, budget)
+                if definition == FOLD and len(seeds):  # a crossing has a zero determinant too
+                    ranks = self._least_singular_values(face, seeds)
+                    self._spread(self.offer(face, CROSSING, seeds[ranks < 1e-7]))
+                    seeds = seeds[np.argsort(-ranks)[: (ranks > 1e-5).sum()]]
+                self._spread(self.offer(face, definition, seeds))
+                finished &= done
+                progress.advance()
+        return finished

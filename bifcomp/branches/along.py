@@ -1,0 +1,316 @@
+"""Every branch of equilibria along one parameter: seeds, branch switching and the audit."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from bifcomp.arrays import Floats, spread_out
+from bifcomp.branches.naming import IMPERFECT, Special, is_at_a_pole, merge, name_marks, tidy, without_ripples
+from bifcomp.branches.tracer import Traced, Tracer
+from bifcomp.census.audit import audit_of
+from bifcomp.census.cover import seeds_for
+from bifcomp.census.search import Budget, Census, Count, Gap, floors_from
+from bifcomp.engines.arcs import Arc, arcs_of
+from bifcomp.engines.interface import Engine
+from bifcomp.kernels.corrector import FLOOR
+from bifcomp.kernels.krawczyk import NO_PROOF, settle
+from bifcomp.progress import Progress
+from bifcomp.results.records import Audit, Settings
+from bifcomp.systems import programs
+from bifcomp.systems.defining import EQUILIBRIA
+from bifcomp.systems.field import Face
+from bifcomp.systems.problem import Frame, Start, scale_at
+from bifcomp.systems.roots import Root, growth, holds_near, roots_at
+from bifcomp.systems.system import System
+
+_COVER_WORK = 2e9  # operations for the search of the whole window
+_EDGE_WORK = 2e7  # operations for a census on the window's edge, where models are often degenerate
+MOST_SAMPLED_BRANCHES = 40
+_MOST_AUDITS = 48
+_SIDESTEP = 3e-3
+
+
+class BranchTracer(Tracer):
+    def __init__(self, frame: Frame, engine: Engine, settings: Settings, exhaustive: bool = True) -> None:
+        super().__init__(frame, engine, settings)
+        self.exhaustive, self.cut_short = exhaustive, False
+        self.gaps: list[Gap] = []  # what the audit's censuses left open
+        self._progress = Progress("Tracing branches")
+
+    def follow(self, start: Start) -> Traced | None:
+        barriers = np.empty((0, start.problem.primary))
+        for attempt in range(12):
+            track = self.engine.follow(start, self.settings, barriers)
+            if track is None:
+                return None
+            traced = Traced(track, arcs_of(track, self.engine.accuracy))
+            for arc in traced.arcs:
+                for marks in arc.marks.values():
+                    traced.specials += name_marks(
+                        self.frame, start.problem, marks, self.engine.accuracy, self.engine.name == "native"
+                    )
+            jumps = [  # a fold at which the branch does not turn may be one too
+                s.u
+                for s in traced.specials
+                if s.kind == IMPERFECT or (s.kind == "fold" and s.rank > 0 and attempt < 3)
+            ]
+            if not jumps:
+                break
+            barriers = np.vstack([barriers, *jumps])
+        # By rounding, a very flat fold turns away from its zero eigenvalue, which is what counts.
+        flat = any(special.kind == "fold" and special.rank > 0 for special in traced.specials)
+        traced.specials = [
+            s
+            for s in traced.specials
+            if s.kind != IMPERFECT and not (flat and s.kind == "fold" and s.rank < 0)
+        ]
+        self._progress.show(f"{len(self.traced) + 1} so far")
+        return traced
+
+    def grow(self, face: Face, seeds: Floats, switch: bool = True) -> int:
+        """Trace from the seeds, across kinks and, with `switch`, onto crossing branches. Gives a count."""
+        queue = self.offer(face, EQUILIBRIA, seeds)
+        for traced in queue:
+            for arc in traced.arcs:
+                queue += self._across_kinks(arc)
+            for special in traced.specials if switch else ():
+                if self.exhaustive or self._changes_stability(traced, special):
+                    if not self.exhaustive and len(self.traced) >= MOST_SAMPLED_BRANCHES:
+                        self.cut_short = True
+                        break
+                    queue += self._switch(special)
+        return len(queue)
+
+    def _changes_stability(self, traced: Traced, special: Special) -> bool:
+        for arc in traced.arcs:
+            row = int(np.argmin(np.abs(arc.u[:, -1] - special.u[-1])))
+            if arc.stable()[max(row - 1, 0) : row + 2].any():
+                return True
+        return False
+
+    def _switch(self, special: Special) -> list[Traced]:
+        face, u = special.face, special.u
+        if len(special.critical) != 1:
+            seeds = [u + side * _SIDESTEP * d for d in special.directions for side in (1, -1)]
+            return self.offer(face, EQUILIBRIA, np.array(seeds)) if seeds else []
+        smaller = face.field.face_within(face.dead | special.critical)
+        lower = u[[k for k, i in enumerate(face.alive) if i in smaller.alive] + [-1]]
+        return self.offer(face, EQUILIBRIA, u[None]) + self.offer(smaller, EQUILIBRIA, lower[None])
+
+    def _across_kinks(self, arc: Arc) -> list[Traced]:
+        """Go on where the field has only a corner. Where it jumps, the branch just ends."""
+        face, fresh = arc.problem.face, []
+        for end, row in enumerate((0, len(arc.u) - 1)):
+            if arc.ends[end] != "kink":
+                continue
+            u, arc.ends[end] = arc.u[row], "discontinuity"
+            for mark in arc.marks[row]:
+                if mark.test.kind == "guard" and mark.test.which >= len(face.walls):
+                    other = self.system.piece_at(
+                        face, u, flip=face.modes[mark.test.which - len(face.walls)][0]
+                    )
+                    if holds_near(
+                        self.system, other, u, scale_at(arc.problem.limits, u), 100 * self.engine.accuracy
+                    ):
+                        arc.ends[end] = "kink"
+                        fresh += self.offer(other, EQUILIBRIA, u[None].copy())
+        return fresh
+
+    def _collisions(self) -> list[Special]:
+        """Kinks and jumps at which equilibria appear, vanish or change their stability."""
+        sides: list[tuple[Special, int, bool]] = []
+        for arc in self.arcs:
+            for end, (row, inner) in enumerate(((0, 1), (-1, -2))):
+                if arc.ends[end] == "kink" and len(arc.u) > 1:
+                    special = Special(
+                        "border-collision",
+                        arc.problem.face,
+                        tidy(arc.problem, arc.u[row], self.engine.accuracy),
+                        -1,
+                    )
+                    unstable = int((growth(arc.problem.face, arc.readings[inner]) > 0).sum())
+                    sides.append((special, unstable, bool(arc.u[inner, -1] > arc.u[row, -1])))
+        return [
+            a
+            for a, unstable, onward in sides
+            for b, other, its_way in sides
+            if a is not b
+            and (unstable != other or onward == its_way)
+            and len(merge(self.frame, [a, b], self.radius)) == 1
+        ]
+
+    def specials(self) -> list[Special]:
+        found = [special for traced in self.traced for special in traced.specials]
+        found = merge(self.frame, found + self._collisions(), self.radius)
+        return [s for s in without_ripples(self.frame, found) if not is_at_a_pole(self.frame, s)]
+
+    def crossings(self, values: Floats) -> list[Count]:
+        """The equilibria that the branches have at each of these parameter values."""
+        counts = [Count(gaps=self.gaps) for _ in values]
+        for arc in self.arcs:
+            face, u = arc.problem.face, arc.u
+            rows, owners = np.nonzero(np.diff(u[:, -1:] > values, axis=0))
+            if len(rows):
+                shares = (values[owners] - u[rows, -1]) / (u[rows + 1, -1] - u[rows, -1])
+                points = u[rows] + shares[:, None] * (u[rows + 1] - u[rows])
+                if face.alive:
+                    settle(
+                        self.system.bind(programs.square(face)),
+                        NO_PROOF,
+                        points,
+                        scale_at(arc.problem.limits, points[0])[:-1],
+                        4,
+                    )
+                for owner, root in zip(
+                    owners.tolist(), roots_at(self.system, face, points, False), strict=True
+                ):
+                    counts[owner].roots.append(root)
+        return counts
+
+    def grow_from(self, counts: list[Count]) -> int:
+        seeds = defaultdict(list)
+        for count in counts:
+            for root in count.roots:
+                seeds[root.face].append(root.u)
+        return sum(self.grow(face, np.array(points)) for face, points in seeds.items())
+
+    def cover(self, census: Census, work: float) -> bool:
+        """Seed from an interval search of the whole window; returns whether it finished."""
+        faces, budget, finished = census.faces, Budget(work), bool(census.faces)
+        with Progress("Searching the window", len(faces)) as progress:
+            for face in reversed(faces):
+                seeds, done = seeds_for(
+                    self.frame, face, EQUILIBRIA, Budget(0) if face in census.hopeless else budget
+                )
+                self.grow(face, seeds)
+                finished &= done
+                progress.advance()
+        return finished
+
+
+def along(system: System, shares: list[float]) -> Floats:
+    """Parameter values through the window: evenly, and if it spans decades, by decades too."""
+    window = system.windows[0]
+    values = window.at(shares)
+    if not window.log and window.high > 300 * window.low > 0:
+        values = np.append(values, window.low * (window.high / window.low) ** np.array(shares))
+    return values[:, None]
+
+
+def find_branches(census: Census, engine: Engine, settings: Settings) -> tuple[BranchTracer, Audit]:
+    system, window = census.system, census.system.windows[0]
+    counts = census.at(
+        along(system, [0.4721, 0.0317, 0.2361, 0.7639, 0.9653] if census.faces else [0.2361, 0.7639])
+    )
+    own = system.model.parameters[window.name]
+    if not census.faces and isinstance(own, float) and window.low <= own <= window.high:
+        counts = census.at(np.array([[own]])) + counts
+    edges = (
+        Census(system, _EDGE_WORK).at(np.array([[window.low], [window.high]]), sample=False)
+        if census.faces
+        else []
+    )
+    branches = BranchTracer(
+        Frame(system, floors_from(system, counts + edges)), engine, settings, bool(census.faces)
+    )
+    branches.grow_from(counts)
+    searched = branches.cover(census, _COVER_WORK * settings.effort)
+    branches.grow_from(edges)
+    for attempt in range(6):
+        values = _audit_values(branches, 0.382 + 0.037 * attempt, _MOST_AUDITS if census.faces else 3)
+        counts = census.at(values[:, None])
+        if not branches.grow_from(counts) or not census.faces:
+            break
+    branches.gaps = [gap for count in counts for gap in count.gaps]
+    return branches, _verdict(branches, values, counts, searched)
+
+
+def _audit_values(branches: BranchTracer, share: float, most: int) -> Floats:
+    """A fresh value between each two special ones, and a few more through the window."""
+    window = branches.system.windows[0]
+    special = [arc.u[row, -1] for arc in branches.arcs for row in (0, -1, *arc.marks)]
+    edges = np.unique([window.low, window.high, *special])
+    clear = (
+        np.diff(edges)
+        > 30 * branches.engine.accuracy * scale_at(branches.frame.limits[:, -1:], edges[1:, None])[:, 0]
+    )
+    values = np.append(
+        (edges[:-1] + share * np.diff(edges))[clear],
+        along(branches.system, [share / 3 + k / 4 for k in range(4)]),
+    )
+    return np.sort(values)[spread_out(len(values), most)]
+
+
+def _is_faint(frame: Frame, root: Root) -> bool:
+    """Whether a species is so rare that a branch counts it as gone."""
+    return any(
+        abs(root.u[root.face.alive.index(i)]) < 1e-9 * frame.limits[FLOOR, i] for i in root.face.factored
+    )
+
+
+def _verdict(branches: BranchTracer, values: Floats, counts: list[Count], searched: bool) -> Audit:
+    window, arcs = branches.system.windows[0], branches.arcs
+    crossed, stable = np.zeros(len(values), dtype=int), np.zeros(len(values), dtype=int)
+    for arc in arcs:
+        crossing, steady = np.diff(arc.u[:, -1:] > values, axis=0), arc.stable()
+        crossed += crossing.sum(axis=0)
+        stable += crossing[steady[1:] | steady[:-1]].sum(axis=0)
+    wrong = []
+    for value, count, on_branches, stable_on_branches in zip(values, counts, crossed, stable, strict=True):
+        isolated = [
+            root
+            for root in count.roots
+            if root.proved or not any(gap.reason == "continuum" for gap in count.gaps)
+        ]
+        faint = any(_is_faint(branches.frame, root) for root in isolated)
+        found = len(isolated), sum(root.stable for root in isolated)
+        traced = int(on_branches), int(stable_on_branches)
+        if (
+            found != traced
+            if not count.gaps and not faint
+            else found[1] > traced[1] and not branches.cut_short
+        ):
+            wrong.append(
+                f"At {window.name} = {value:.10g} a census finds {found[0]} equilibria ({found[1]} stable), "
+                f"but the branches have {traced[0]} ({traced[1]} stable)."
+            )
+    open_points = []
+    continuum = any(gap.reason == "continuum" for count in counts for gap in count.gaps)
+    if not searched and branches.exhaustive and not continuum:
+        open_points.append(
+            "The search of the whole window spent its budget, "
+            "so an isola between the censuses may be missing."
+        )
+    if any(
+        is_at_a_pole(branches.frame, special) for traced in branches.traced for special in traced.specials
+    ):
+        open_points.append(
+            f"The equations have no value at {window.name} = 0, "
+            "so no special point within 1e-9 of the window's width from it is reported."
+        )
+    if branches.cut_short:
+        open_points.append(f"Branch switching stopped at {MOST_SAMPLED_BRANCHES} branches.")
+    stops = [
+        (arc.ends[end], arc.u[-end, -1])
+        for arc in arcs
+        for end in (0, 1)
+        if arc.ends[end] in ("singular", "step-limit")
+    ]
+    open_points += [
+        f"A branch stops at {window.name} = {value:.10g} ({reason})." for reason, value in stops[:6]
+    ]
+    silent = [
+        Special("", traced.track.problem.face, u, -9)
+        for traced in branches.traced
+        for u in traced.track.missed
+    ]
+    missed = (
+        [point.u[-1] for point in merge(branches.frame, branches.specials() + silent, 0.02) if not point.kind]
+        if silent
+        else []
+    )
+    open_points += [
+        f"Stability changes near {window.name} = {value:.6g}, where the engine reports no point."
+        for value in missed[:6]
+    ]
+    return audit_of(counts, wrong, open_points, searched)

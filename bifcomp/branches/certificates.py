@@ -1,0 +1,79 @@
+"""Prove special points by interval arithmetic."""
+
+import numpy as np
+
+from bifcomp.arrays import Floats
+from bifcomp.branches.located import locate_point
+from bifcomp.census.search import floors_at
+from bifcomp.kernels.evaluate import evaluate
+from bifcomp.kernels.krawczyk import settle
+from bifcomp.results.records import Certificate, Point
+from bifcomp.systems import defining, programs
+from bifcomp.systems.field import Face
+from bifcomp.systems.problem import Frame, scale_at, start_at
+from bifcomp.systems.system import System
+
+_SYSTEMS = {"fold": "fold", "hopf": "hopf", "invasion": "invasion", "crossing": "unfolded-crossing"}
+
+
+def _enclosure(system: System, face: Face, box: Floats) -> list[dict[str, float]]:
+    """The lower and the upper corner, in the model's own states."""
+    z = system.spread(face, box.T)
+    states = np.sign(z) * np.abs(z) ** system.powers
+    states += np.abs(states) * (system.powers != 1) * np.array([[-1e-14], [1e-14]])
+    names = [system.windows[0].name, *system.names]
+    return [
+        dict(zip(names, [value, *row], strict=True))
+        for value, row in zip(box[len(face.alive)].tolist(), states.tolist(), strict=True)
+    ]
+
+
+def certificate_of(system: System, point: Point) -> Certificate:
+    face, definition, u = locate_point(system, point)
+    name = _SYSTEMS[definition.kind]
+
+    def unproved(remark: str) -> Certificate:
+        return Certificate(proved=False, system=name, low={}, high={}, remark=remark)
+
+    limits = Frame(system, floors_at(system, face, u)).on(face)
+    start = start_at(system, face, definition, limits, u, point.frequency)
+    if start is None:
+        return unproved("The defining system has no value here.")
+    first, tape = start.point[0], start.problem.path.system
+    scale, guess = scale_at(start.problem.limits, first), np.concatenate([first, first, 0 * first])[None]
+    status, boxes = settle(tape, defining.anchored(face, definition).bounds(tape), guess, scale, 20)
+    box = boxes[0, : len(first)]
+    if status[0] != 2:
+        return unproved(
+            "The defining system is singular here, or too ill-conditioned for a proof in doubles."
+        )
+    sizes = np.append(np.ptp(system.box[face.alive], axis=1), scale[len(u) - 1])
+    if (np.abs(guess[0, : len(u)] - u) > 1e-5 * scale[: len(u)] + 1e-7 * sizes).any():
+        return unproved("The nearest solution of the defining system is not at this point.")
+    if (
+        face.modes
+        and (
+            evaluate(
+                system.bind(programs.guards(face, -1)),
+                np.array([u - 1e-8 * scale[: len(u)], u + 1e-8 * scale[: len(u)]]),
+            )
+            <= 0
+        ).any()
+    ):
+        return unproved("The point lies on a kink.")
+    (low, high), remark = _enclosure(system, face, box[: len(u)]), ""
+    if definition.kind == "hopf":
+        if box[len(u), 0] <= 0:
+            return unproved("The frequency cannot be told from zero.")
+        least, most = np.sqrt(box[len(u)]) * [1 - 1e-15, 1 + 1e-15]
+        remark = f"The frequency lies between {float(least)!r} and {float(most)!r}."
+    elif definition.kind == "crossing":
+        if not box[len(u), 0] <= 0 <= box[len(u), 1]:
+            return unproved("The two branches come close here, but do not cross.")
+        remark = (
+            "The branches cross exactly once the equations are shifted by at most "
+            f"{1.1 * np.abs(box[len(u)]).max():.1e} of their size."
+        )
+    if system.gone:
+        remark = f"{remark} It holds for the system that the conservation laws reduce to.".strip()
+    return Certificate(proved=True, system=name, low=low, high=high, remark=remark)

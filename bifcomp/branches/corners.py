@@ -1,0 +1,211 @@
+"""Name the points of codimension 2."""
+
+import itertools
+
+import numpy as np
+
+from bifcomp.arrays import Floats
+from bifcomp.branches.naming import Special, frequencies, is_at_a_pole, merge, tidy
+from bifcomp.branches.polylines import Polyline
+from bifcomp.engines.arcs import Mark
+from bifcomp.kernels.evaluate import evaluate
+from bifcomp.kernels.normal_forms import steady
+from bifcomp.systems import programs
+from bifcomp.systems.problem import NOTHING, Frame, Problem, scale_at
+from bifcomp.systems.windows import shares_of
+
+_WITH_A_ZERO = {
+    "fold": "fold-transcritical",
+    "hopf": "zero-hopf",
+    "invasion": "double-transcritical",
+    "crossing": "double-zero",
+}
+
+
+def _double_zero(problem: Problem, u: Floats, slack: float) -> str:
+    """Two zero eigenvalues with one eigenvector, or with two."""
+    n, scale = problem.states, scale_at(problem.limits, u)
+    here, nearby = (
+        evaluate(problem.monitor.watch, np.array([u, u + 0.05 * scale]))[:, :n, :n]
+        * scale[:n]
+        / scale[:n, None]
+    )
+    sizes = np.fmax(np.abs(here).max(axis=1), np.abs(nearby).max(axis=1))[:, None] + 1e-300
+    return (
+        "bogdanov-takens"
+        if np.linalg.svd(here / sizes, compute_uv=False)[-2] > 100 * slack
+        else "double-zero"
+    )
+
+
+def _cusp(problem: Problem, mark: Mark, u: Floats, slack: float) -> Special | None:
+    """A fold curve stands still in the plane at a cusp, and where it runs into a pitchfork."""
+    n, scale = problem.states, scale_at(problem.limits, u)
+    first = 2 * n + problem.monitor.watch.rows
+    if np.abs(mark.reading[first : first + 2]).max() > max(1e-3, 100 * slack):
+        return None
+    forms = problem.system.bind(programs.forms(problem.face, NOTHING))
+    jacobian = np.ascontiguousarray(evaluate(problem.monitor.watch, u[None])[0, :n])
+    (one, vectors), (other, _) = (steady(forms, jacobian, u, scale, n + k) for k in (0, 1))
+    push, mixed, square, cube = (
+        abs(one[0]) + abs(other[0]),
+        abs(one[1]) + abs(other[1]),
+        abs(one[3]),
+        abs(one[4]),
+    )
+    if square > 10 * slack * (cube + one[5] + 0.01 * mixed):
+        return None
+    if push < 1000 * slack * mixed:
+        return Special("degenerate-pitchfork", problem.face, u, -1)
+    cubic = one[4] / (vectors[0] @ vectors[2]) / float(np.sum((vectors[0] * scale) ** 2))
+    return Special("cusp", problem.face, u, -square / (cube + 1e-300), coefficients={"cubic": float(cubic)})
+
+
+def _name(
+    line: Polyline, problem: Problem, marks: list[Mark], at_face: bool, accuracy: float
+) -> Special | None:
+    own, slack, waves = problem.definition.kind, 100 * accuracy, frequencies(problem, marks)
+    by_kind = {mark.test.kind: mark for mark in marks if mark.smooth}
+    mark = next(
+        (
+            by_kind[kind]
+            for kind in ("meets", "invasion", "form", "eigenvalue", "bound", "turn")
+            if kind in by_kind
+        ),
+        None,
+    )
+    idle = (
+        mark
+        and mark.test.kind == "bound"
+        and mark.test.which < problem.primary
+        and not at_face
+        and "turn" not in by_kind
+    )
+    if mark is None or idle or own not in _WITH_A_ZERO:
+        return None
+    u = tidy(problem, mark.u, accuracy)
+    frequency = float(np.sqrt(max(mark.u[problem.primary], 0))) if own == "hopf" else max(waves, default=0.0)
+    still = own == "hopf" and any(m.test.kind == "bound" and m.test.which == problem.primary for m in marks)
+    if mark.test.kind in ("meets", "invasion") or at_face:
+        if still:  # the curves on the face have the better name for it, if they pass
+            return Special(_double_zero(problem, u, slack), problem.face, u, 0.5)
+        kind = _WITH_A_ZERO[own]
+        if own == "fold" and mark.test.kind == "meets" and "turn" in by_kind:
+            kind = (
+                "degenerate-pitchfork"
+                if _cusp(problem, by_kind["turn"], u, slack) and _is_even(problem, mark)
+                else kind
+            )
+    elif mark.test.kind == "form":
+        kind = {"hopf": "bautin", "pitchfork": "degenerate-pitchfork"}.get(line.kind, "fold-transcritical")
+    elif any(waves):
+        kind = "hopf-hopf" if own == "hopf" else "zero-hopf"
+    elif still:
+        kind, frequency = _double_zero(problem, u, slack), 0.0
+    elif waves:
+        kind = {"hopf": "zero-hopf", "invasion": "fold-transcritical"}.get(own) or _double_zero(
+            problem, u, slack
+        )
+    else:
+        turns = [
+            _cusp(problem, m, tidy(problem, m.u, accuracy), slack)
+            for m in marks
+            if m.test.kind == "turn" and own == "fold"
+        ]
+        return max((special for special in turns if special), key=lambda special: special.rank, default=None)
+    extra = {"second_frequency": max(waves)} if kind == "hopf-hopf" else {}
+    return Special(
+        kind, problem.face, u, 2 if mark.test.kind == "form" else 1, frequency or None, coefficients=extra
+    )
+
+
+def _is_even(problem: Problem, mark: Mark) -> bool:
+    """Whether the equations are blind to the sign of the state that reaches zero."""
+    k, u = problem.face.alive.index(mark.test.which), mark.u[: problem.primary]
+    pair = np.array([u, u])
+    pair[:, k] = np.array([-0.01, 0.01]) * scale_at(problem.limits, u)[k]
+    table = evaluate(problem.system.bind(programs.residuals(problem.face)), pair)
+    return bool((np.abs(table[0, k, 1] - table[1, k, 1]) <= 1e-12 * table[0, k, 0]).all())
+
+
+def _meetings(frame: Frame, a: Polyline, b: Polyline, corrected: bool) -> list[Special]:
+    """Where two invasion curves of different stable states cross: a corner of four regions."""
+    assert a.arc and b.arc
+    p, q = (shares_of(frame.system, line.u[:, -2:]) for line in (a, b))
+    dp, dq, offset = np.diff(p, axis=0)[:, None], np.diff(q, axis=0)[None], q[None, :-1] - p[:-1, None]
+
+    def cross(x: Floats, y: Floats) -> Floats:
+        return x[..., 0] * y[..., 1] - x[..., 1] * y[..., 0]
+
+    area = cross(dp, dq)
+    clear = np.abs(area) > 1e-2 * np.hypot(dp[..., 0], dp[..., 1]) * np.hypot(dq[..., 0], dq[..., 1])
+    s, t = (cross(offset, d) / np.where(clear, area, 1.0) for d in (dq, dp))
+    found = []
+    for i, j in np.argwhere(
+        clear & (np.abs(s - 0.5) <= 0.5) & (np.abs(t - 0.5) <= 0.5) & a.changes[:, None] & b.changes
+    ):
+        places = np.array([i + s[i, j], j + t[i, j]])
+        for _ in range(12):
+            ends, headings = np.array(
+                [
+                    arc.problem.between(arc.points, places[k : k + 1], corrected)[0, :, -2:]
+                    for k, arc in enumerate((a.arc, b.arc))
+                ]
+            ).transpose(1, 0, 2)
+            gap = np.diff(shares_of(frame.system, ends), axis=0)[0]
+            places = np.maximum(
+                places + np.array([cross(gap, dq[0, j]), cross(gap, dp[i, 0])]) / area[i, j], 0
+            )
+            if np.abs(gap).max() < 1e-13:
+                one, other = shares_of(frame.system, ends + 1e-6 * headings) - shares_of(frame.system, ends)
+                if abs(cross(one, other)) > 1e-3 * np.hypot(*one) * np.hypot(
+                    *other
+                ):  # not two chords of one curve
+                    u = a.arc.problem.between(a.arc.points, places[:1], corrected)[0, 0]
+                    found.append(Special("double-transcritical", a.face, tidy(a.arc.problem, u, 1e-9)))
+                break
+    return found
+
+
+def _without_echoes(frame: Frame, specials: list[Special]) -> list[Special]:
+    """A fold curve is singular where it meets a pitchfork curve, and seems to stand still near there.
+    What is found on it then gives way to the exact point on the other curve."""
+    meetings = [s for s in specials if s.kind in ("degenerate-pitchfork", "double-zero") and s.rank > 0]
+    exact = [s for s in specials if s in meetings or s.kind not in ("cusp", "degenerate-pitchfork")]
+    rest = [
+        special
+        for special in specials
+        if special not in exact and all(len(merge(frame, [special, other], 2e-3)) == 2 for other in meetings)
+    ]
+    cusps = [special for special in rest if special.kind == "cusp"]
+    return exact + cusps + merge(frame, [special for special in rest if special not in cusps], 1e-3)
+
+
+def corners(frame: Frame, lines: list[Polyline], accuracy: float, corrected: bool) -> list[Special]:
+    """The points on the engine's own lines, each once."""
+    found = []
+    for line in lines:
+        for row, marks in line.arc.marks.items() if line.arc else ():
+            assert line.arc
+            at_face = (row == 0 and line.ends[0] == "face") or (
+                row == len(line.u) - 1 and line.ends[1] == "face"
+            )
+            found.append(_name(line, line.arc.problem, marks, at_face, accuracy))
+    if len(lines) == 1 and not any(found):
+        return []
+    specials = merge(
+        frame, [s for s in found if s and not is_at_a_pole(frame, s)], max(1e-5, 1000 * accuracy)
+    )
+    specials = _without_echoes(frame, specials)
+    known = shares_of(frame.system, np.array([special.u[-2:] for special in specials]).reshape(-1, 2))
+    invasions = [
+        line
+        for line in lines
+        if line.arc and line.arc.problem.definition.kind == "invasion" and line.changes.any()
+    ]
+    for a, b in itertools.combinations(invasions, 2):
+        for special in _meetings(frame, a, b, corrected) if a.face is not b.face else ():
+            place = shares_of(frame.system, special.u[None, -2:])
+            if not (np.abs(known - place).max(axis=1) < 1e-6).any():
+                specials, known = [*specials, special], np.vstack([known, place])
+    return merge(frame, specials, 1e-9)

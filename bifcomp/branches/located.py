@@ -1,0 +1,46 @@
+"""Turn a reported special point back into a face, a defining system and its unknowns."""
+
+import numpy as np
+
+from bifcomp.arrays import Floats
+from bifcomp.errors import InputError, shorten
+from bifcomp.kernels.evaluate import evaluate
+from bifcomp.results.records import Point
+from bifcomp.systems import programs
+from bifcomp.systems.defining import Definition
+from bifcomp.systems.field import Face
+from bifcomp.systems.roots import growth, roots_at
+from bifcomp.systems.system import System
+
+KINDS = ("fold", "hopf", "transcritical", "pitchfork")
+
+
+def locate_point(system: System, point: Point) -> tuple[Face, Definition, Floats]:
+    if not isinstance(point, Point) or point.kind not in KINDS:
+        raise InputError(
+            f"expected a diagram's point of kind {', '.join(KINDS)}; "
+            f"got {shorten(getattr(point, 'kind', point))}"
+        )
+    names = [window.name for window in system.windows]
+    if not point.parameters.keys() <= set(names) or point.state.keys() != set(system.model.states):
+        raise InputError(
+            f"the point is from a diagram in {', '.join(point.parameters)} with states "
+            f"{', '.join(point.state)}; use that model, and vary that parameter"
+        )
+    z = system.chart(np.array([point.state[name] for name in system.names]))
+    face = system.field.face_within(frozenset(i for i, value in enumerate(z.tolist()) if value == 0))
+    u = np.append(
+        z[face.alive], [point.parameters.get(name, system.model.parameters[name]) for name in names]
+    )
+    if point.kind in ("fold", "hopf"):
+        return system.piece_at(face, u), Definition(point.kind), u
+    if face.extinct:
+        n = len(face.alive)
+        rates = np.abs(growth(face, roots_at(system, face, u[None], False)[0].reading))
+        nearby = evaluate(
+            system.bind(programs.watch(face, frozenset())), np.array([u * 1.01 + 1e-3 * (u == 0)])
+        )[0, n : n + len(face.extinct), 0]
+        k = int(np.argmin(rates[n:] / (nearby + 1e-300)))
+        if rates[n + k] <= 1e-4 * nearby[k] and rates[n + k] <= rates[:n].min(initial=np.inf):
+            return system.piece_at(face, u, face.extinct[k]), Definition("invasion", face.extinct[k]), u
+    return system.piece_at(face, u), Definition("crossing"), u

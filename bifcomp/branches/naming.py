@@ -1,0 +1,294 @@
+"""Tell special points of equilibria apart by their normal forms."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bifcomp.arrays import Floats
+from bifcomp.engines.arcs import Mark
+from bifcomp.kernels.evaluate import evaluate
+from bifcomp.kernels.krawczyk import NO_PROOF, settle
+from bifcomp.kernels.normal_forms import lyapunov, steady
+from bifcomp.results.records import Point
+from bifcomp.systems import defining, programs
+from bifcomp.systems.defining import Definition
+from bifcomp.systems.field import Face, Indices
+from bifcomp.systems.problem import NOTHING, Frame, Problem, scale_at, start_at
+from bifcomp.systems.roots import misfit, snap_zeros
+
+IMPERFECT = "imperfect"  # no special point: the stepper passed from one branch to another close by
+
+
+@dataclass(eq=False)
+class Special:
+    """A special point as the analyses hold it. Of several found at one place, the highest `rank` stands."""
+
+    kind: str
+    face: Face
+    u: Floats  # the face's unknowns
+    rank: float = 0.0
+    frequency: float | None = None
+    criticality: str | None = None
+    coefficients: dict[str, float] = field(default_factory=dict)
+    clear: bool = False  # a fold with no crossing anywhere near
+    critical: Indices = NOTHING  # the states that are at zero and on the point of invading
+    directions: list[Floats] = field(default_factory=list)  # of the branches that cross here
+
+    def place(self, frame: Frame) -> Floats:
+        """All states, then the parameters."""
+        return np.append(frame.system.spread(self.face, self.u[None])[0], self.u[len(self.face.alive) :])
+
+    def record(self, frame: Frame) -> Point:
+        system, parameters = frame.system, self.u[len(self.face.alive) :]
+        states = system.states_at(system.spread(self.face, self.u[None]), parameters[None])[0] + 0.0
+        return Point(
+            kind=self.kind,
+            parameters={
+                w.name: value + 0.0 for w, value in zip(system.windows, parameters.tolist(), strict=True)
+            },
+            state=dict(zip(system.model.states, states.tolist(), strict=True)),
+            frequency=self.frequency,
+            criticality=self.criticality,
+            coefficients={name: float(value) for name, value in self.coefficients.items()},
+        )
+
+
+def merge(frame: Frame, specials: list[Special], near: float) -> list[Special]:
+    """Each point once, ordered by its parameters and then its state."""
+    if len(specials) < 2:
+        return specials
+    specials = sorted(specials, key=lambda special: -special.rank)
+    places = np.array([special.place(frame) for special in specials])
+    scales, n = scale_at(frame.limits, places), len(frame.system.kept)
+    waves = np.array([special.kind == "hopf" for special in specials])
+    standing = np.ones(len(specials), dtype=bool)
+    for k in range(len(specials)):
+        if standing[k]:
+            standing[k + 1 :] &= (np.abs(places[k + 1 :] - places[k]) > near * scales[k]).any(axis=1) | (
+                waves[k + 1 :] != waves[k]
+            )
+    keys = [[float(f"{value:.7e}") for value in (*place[n:], *place[:n])] for place in places.tolist()]
+    return [specials[k] for k in sorted(np.flatnonzero(standing).tolist(), key=keys.__getitem__)]
+
+
+def without_ripples(frame: Frame, specials: list[Special]) -> list[Special]:
+    """Beside a degenerate crossing, a branch is so flat that rounding alone makes it turn."""
+    kept = specials
+    for crossing in sorted((s for s in specials if s.kind == "branch"), key=lambda s: -s.rank):
+        if crossing in kept:
+            place = crossing.place(frame)
+            reach = scale_at(frame.limits, place) * np.append(np.full(len(place) - 1, 0.03), 1e-10)
+            kept = [
+                s
+                for s in kept
+                if s is crossing
+                or s.kind not in ("fold", "branch")
+                or (np.abs(s.place(frame) - place) > reach).any()
+            ]
+    return kept
+
+
+def is_at_a_pole(frame: Frame, special: Special) -> bool:
+    """Whether a parameter is 0 here, to rounding, and the equations divide by it. What the tests
+    report at such a place is noise."""
+    system, count = frame.system, len(frame.system.windows)
+    spans = [0.0 if window.log else window.high - window.low for window in system.windows]
+    zero = [abs(p) < 1e-9 * span for p, span in zip(special.u[-count:].tolist(), spans, strict=True)]
+    if not any(zero):
+        return False
+    pair, n = np.array([special.place(frame)] * 2), len(system.kept)
+    pair[:, :n] *= np.abs(pair[:, :n]) > 1e-6 * np.ptp(system.box, axis=1)
+    pair[:, n:] = np.where(zero, np.outer([0, 1e-6], spans), pair[:, n:])
+    tape = system.bind(programs.watch(system.field.interior, NOTHING))
+    on, beside = np.isfinite(evaluate(tape, pair)[:, :n, :n])
+    return bool((beside & ~on).any())
+
+
+def tidy(problem: Problem, u: Floats, accuracy: float) -> Floats:
+    """A zero's unknowns, put exactly on the bounds and zeros that they are on to within `accuracy`."""
+    values, small = u[: problem.primary].tolist(), []
+    for j, (value, low, high, floor, cap) in enumerate(zip(values, *problem.limits.tolist(), strict=False)):
+        slack = accuracy * min(cap, 2 * (abs(value) + floor))
+        small.append(abs(value) < slack)
+        value = 0.0 if j >= problem.states and abs(value) < 1e-5 * slack else value
+        values[j] = low if value < low + 0.01 * slack else high if value > high - 0.01 * slack else value
+    u = np.array(values)
+    if any(small[: problem.states]):
+        snap_zeros(problem.face, u, np.array(small[: problem.states]))
+    return u
+
+
+def frequencies(problem: Problem, marks: list[Mark]) -> list[float]:
+    """For each eigenvalue that crosses the axis, the size of its imaginary part."""
+    n, crossing = problem.states, [mark for mark in marks if mark.test.kind == "eigenvalue" and mark.smooth]
+    own = {"fold": 1, "crossing": 1, "hopf": 2}.get(problem.definition.kind, 0)
+    if len(crossing) == 1 and not own:  # the other zero of a complex pair may have been hidden
+        reading = crossing[0].reading.tolist()
+        real, frequency = (abs(reading[first + crossing[0].test.which]) for first in (0, n))
+        least = max(1e6 * real, 1e-5 * max(map(abs, reading[: 2 * n])))
+        return [frequency] * 2 if frequency > least else [0.0]
+    if len(crossing) < 2:  # complex eigenvalues cross in pairs
+        return [0.0] * len(crossing)
+    values = sorted(
+        map(complex, crossing[0].reading[:n].tolist(), crossing[0].reading[n : 2 * n].tolist()),
+        key=lambda z: abs(z.real),
+    )
+    noise = 1e-7 * max(map(abs, values))
+    found = sorted(abs(z.imag) * (abs(z.imag) > noise) for z in values[: own + len(crossing)])
+    for _ in range(own):
+        frequency = np.sqrt(max(crossing[0].u[problem.primary], 0)) if own == 2 else 0.0
+        found.pop(int(np.argmin(np.abs(np.array(found) - frequency))))
+    return found
+
+
+def _local(frame: Frame, face: Face, u: Floats, critical: Indices) -> tuple[Floats, Floats]:
+    jacobian = evaluate(frame.system.bind(programs.watch(face, critical)), u[None])[0, : len(face.alive)]
+    return np.ascontiguousarray(jacobian), scale_at(frame.on(face), u)
+
+
+def hopf_point(frame: Frame, face: Face, u: Floats, frequency: float, simple: bool, slack: float) -> Special:
+    jacobian, scale = _local(frame, face, u, NOTHING)
+    value, size = lyapunov(frame.system.bind(programs.forms(face, NOTHING)), jacobian, u, scale, frequency)
+    decided = simple and abs(value) > 0.01 * slack * size
+    criticality = "degenerate" if not decided else "supercritical" if value < 0 else "subcritical"
+    return Special(
+        "hopf",
+        face,
+        u,
+        0,
+        frequency,
+        criticality,
+        {"lyapunov": value} if simple and np.isfinite(value) else {},
+    )
+
+
+def with_invaders(frame: Frame, face: Face, u: Floats, invaders: Indices) -> tuple[Face, Floats]:
+    """The same point on the face where the invaders are alive, at zero."""
+    if not invaders:
+        return face, u
+    larger = face.field.face_within(face.dead - invaders)
+    u = np.append(frame.system.spread(face, u[None])[0, larger.alive], u[len(face.alive) :])
+    return frame.system.piece_at(larger, u), u
+
+
+def _misses(frame: Frame, face: Face, u: Floats, scale: Floats, slack: float) -> bool:
+    """Whether a supposed crossing fails the one combination of equations that no nearby point can mend."""
+    system, n = frame.system, len(face.alive)
+    values, sizes = misfit(system, face, u, scale)
+    matrix = evaluate(system.bind(defining.anchored(face, defining.EQUILIBRIA)), u[None])[0, :, :-1] * scale
+    left = np.linalg.svd(matrix / sizes[:, None])[0][:, n - 1]
+    return bool(abs(left @ (values / sizes)) > slack**2 * 10)
+
+
+def _on_crossing(frame: Frame, face: Face, u: Floats) -> Floats:
+    """The crossing of two branches right by `u`, from its own regular system; else `u`."""
+    start = start_at(frame.system, face, Definition("crossing"), frame.on(face), u)
+    if start is None:
+        return u
+    point, scale = start.point[:1].copy(), scale_at(start.problem.limits, start.point[0])
+    converged = settle(start.problem.path.system, NO_PROOF, point, scale, 8)[0][0]
+    near = (np.abs(point[0, : len(u)] - u) < 3e-5 * scale[: len(u)]).all()
+    return point[0, : len(u)] if converged and near and abs(point[0, len(u)]) < 1e-13 else u
+
+
+def _on_branch(frame: Frame, face: Face, u: Floats) -> Floats:
+    """One shortest Newton step. It takes the error of interpolation out of a fold's parameter."""
+    table = evaluate(frame.system.bind(defining.anchored(face, defining.EQUILIBRIA)), u[None])[0]
+    scale = scale_at(frame.on(face), u)
+    table[:, :-1] *= scale
+    table /= np.abs(table).max(axis=1, keepdims=True) + 1e-300
+    return u - scale * np.linalg.lstsq(table[:, :-1], table[:, -1])[0]
+
+
+def zero_point(
+    frame: Frame, face: Face, u: Floats, critical: Indices, slack: float, turns: bool, free: int = 0
+) -> Special:
+    """Name a point with a simple zero eigenvalue, as parameter number `free` moves. `turns` says that
+    the branch turns back there, as it does at a fold and on the side branch of a pitchfork."""
+    system, n = frame.system, len(face.alive)
+    jacobian, scale = _local(frame, face, u, critical)
+    if not np.isfinite(jacobian).all():
+        return Special("", face, u)
+    terms, vectors = steady(system.bind(programs.forms(face, critical)), jacobian, u, scale, n + free)
+    v, w, drift = vectors[0], vectors[2], vectors[4]
+    lead = (
+        face.alive.index(min(critical))
+        if critical
+        else int(np.argmax(np.abs(v) * scale * (1 - 1e-6 * np.arange(len(v)))))
+    )
+    sense = -1.0 if v[lead] < 0 else 1.0
+    overlap, unit, length = float(v @ w) or 1e-300, scale[n + free], sense * float(np.linalg.norm(v * scale))
+    push, mixed, curved, square, cube, size = terms.tolist()
+    special = Special("branch", face, u, 3, critical=critical)
+    if not np.isfinite(terms).all():  # the field has no second or third derivative here
+        special.kind, special.rank = ("transcritical" if critical else "branch"), 1
+        return special
+    reach = float(np.linalg.norm(drift))
+    sideways = abs(mixed) / reach + abs(curved) / reach**2  # how fast `push` grows away from a crossing
+    second = sideways + abs(square)
+    values = {"quadratic": square / overlap / length, "cubic": cube / overlap / length**2}
+    if not critical and abs(push) > (10 if turns else 1000) * slack * sideways:
+        special.kind, special.rank, special.clear = "fold", 0, abs(push) > 1e-3 * sideways
+        special.coefficients = {"parameter": push / overlap * length / unit, "quadratic": values["quadratic"]}
+        return special
+    if not critical and _misses(frame, face, u, scale, slack):
+        special.kind = IMPERFECT
+    discriminant = mixed**2 - 4 * square * curved
+    if special.kind == IMPERFECT or discriminant <= slack * (
+        slack * (second + size) * sideways + abs(square * curved)
+    ):
+        return special
+    root = np.copysign(np.sqrt(discriminant), mixed)
+    half = -(mixed + root) / 2
+    special.directions = [
+        (a * v + b * drift) / np.linalg.norm(a * v + b * drift) * scale
+        for a, b in ((half, square), (curved, half))
+    ]
+    values = {"parameter": float(root) / overlap / unit} | values
+    if abs(square) > slack * (second + abs(cube)):
+        special.kind, special.rank = "transcritical", 1
+        del values["cubic"]
+    elif abs(cube) > slack * (size + 1e-3 * second):
+        special.kind, special.rank = "pitchfork", 2
+        special.criticality = "supercritical" if values["cubic"] < 0 else "subcritical"
+    special.coefficients = values
+    return special
+
+
+def name_marks(
+    frame: Frame, problem: Problem, marks: list[Mark], accuracy: float, polish: bool
+) -> list[Special]:
+    """The special points at one place on a branch. `polish` lets crossings be solved for anew."""
+    if all(mark.test.kind in ("bound", "guard") for mark in marks):
+        return []
+    slack, face, specials = 100 * accuracy, problem.face, []
+    waves = frequencies(problem, marks)
+    if turning := [frequency for frequency in waves if frequency]:
+        u = tidy(problem, next(mark.u for mark in marks if mark.test.kind == "eigenvalue"), accuracy)
+        specials.append(hopf_point(frame, face, u, max(turning), len(waves) <= 2, slack))
+        if max(turning) - min(turning) > 1e-6 * max(turning):
+            specials[0].kind = "hopf-hopf"
+    kinds = ["invasion", "meets", *(["eigenvalue"] if 0.0 in waves else []), "turn"]
+    zeros = [mark for kind in kinds for mark in marks if mark.test.kind == kind and mark.smooth]
+    if zeros:
+        u = tidy(problem, zeros[0].u, accuracy)
+        invaders = frozenset(mark.test.which for mark in zeros if mark.test.kind == "invasion")
+        dying = frozenset(mark.test.which for mark in zeros if mark.test.kind == "meets")
+        u[[face.alive.index(i) for i in dying]] = 0.0
+        turns = any(mark.test.kind == "turn" for mark in zeros)
+        special = zero_point(frame, *with_invaders(frame, face, u, invaders), invaders | dying, slack, turns)
+        if special.kind and max(len(dying), waves.count(0.0)) + len(invaders) > 1:
+            special = Special("branch", special.face, special.u, 3, critical=special.critical)
+        elif polish and special.kind not in ("", IMPERFECT) and not special.critical and not special.clear:
+            special = zero_point(
+                frame, face, tidy(problem, _on_crossing(frame, face, u), accuracy), NOTHING, slack, turns
+            )
+        elif polish and special.clear:
+            special.u = tidy(problem, _on_branch(frame, face, u), 1e-3 * accuracy)
+        special.rank += 0.5 * all(mark.test.kind not in ("turn", "meets") for mark in zeros) - 0.25 * (
+            0.0 not in waves
+        )
+        specials += [special] * bool(special.kind)
+    elif any(mark.test.kind == "invasion" for mark in marks):
+        specials.append(Special("border-collision", face, tidy(problem, marks[0].u, accuracy)))
+    return specials

@@ -1,0 +1,111 @@
+"""Traced curves as polylines that are fine enough to draw and to bound regions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bifcomp.arrays import Array, Floats, any_along
+from bifcomp.branches.naming import with_invaders, zero_point
+from bifcomp.engines.arcs import Arc
+from bifcomp.kernels.corrector import HIGH, LOW
+from bifcomp.results.records import Curve
+from bifcomp.systems.degeneracy import is_pitchfork
+from bifcomp.systems.field import Face
+from bifcomp.systems.problem import Frame, Problem
+from bifcomp.systems.roots import survivors_in
+from bifcomp.systems.system import System
+from bifcomp.systems.windows import shares_of
+
+SAGITTA = 5e-7  # how far a chord may stray from its curve, as a share of the window
+_KINDS = {"edge": "domain-exit", "guard": "border-collision"}
+
+
+@dataclass(eq=False)
+class Polyline:
+    kind: str
+    face: Face
+    u: Floats
+    changes: Array  # for each segment, whether a stable state is gained or lost across it
+    ends: tuple[str, ...]
+    arc: Arc | None = None
+
+    def record(self, system: System) -> Curve:
+        states = system.states_at(system.spread(self.face, self.u), self.u[:, -2:]) + 0.0
+        changes = np.ones(len(self.u), dtype=bool)
+        changes[1:] = self.changes
+        changes[:-1] &= self.changes
+        return Curve(
+            values=system.columns(states, self.u[:, -2:]),
+            kind=self.kind,
+            changes=changes,
+            survivors=survivors_in(system, any_along(states, 0)),
+            ends=self.ends,
+        )
+
+
+def _invasion_at(frame: Frame, problem: Problem, point: Floats, accuracy: float) -> str:
+    """What a diagram across the curve would call this point."""
+    invader = frozenset({problem.definition.which})
+    heading = np.abs(point[1, -2:]) / np.ptp(problem.limits[[LOW, HIGH], -2:], axis=0)
+    face, u = with_invaders(frame, problem.face, point[0], invader)
+    return zero_point(frame, face, u, invader, 100 * accuracy, False, int(np.argmin(heading))).kind
+
+
+def kind_of(frame: Frame, arc: Arc, accuracy: float) -> str:
+    problem, own = arc.problem, arc.problem.definition
+    if own.kind == "crossing":
+        return "pitchfork" if is_pitchfork(problem, arc.points) else "transcritical"
+    if own.kind == "invasion":
+        rows = (len(arc.points) * share // 100 for share in (40, 23, 71))  # any one may be a special point
+        kinds = [_invasion_at(frame, problem, arc.points[row], accuracy) for row in rows]
+        return "pitchfork" if "pitchfork" in kinds and kinds.count("transcritical") < 2 else "transcritical"
+    if own.kind == "guard" and own.which < len(problem.face.walls):
+        return "domain-exit"
+    return _KINDS.get(own.kind, own.kind)
+
+
+def plain_polyline(arc: Arc, kind: str) -> Polyline:
+    """The engine's own points."""
+    stable = arc.stable()
+    return Polyline(kind, arc.problem.face, arc.u, stable[1:] | stable[:-1], tuple(arc.ends), arc)
+
+
+def _sagittas(plane: Floats, middles: Floats) -> Floats:
+    chords, offsets = np.diff(plane, axis=0), middles - plane[:-1]
+    shares = np.clip((offsets * chords).sum(axis=1) / ((chords**2).sum(axis=1) + 1e-300), 0, 1)
+    return np.hypot(*(offsets - shares[:, None] * chords).T)
+
+
+def fine_polyline(system: System, line: Polyline, corrected: bool) -> Polyline:
+    """With points added until the chords follow the curve; on it if `corrected`, else interpolated."""
+    if line.arc is None:
+        return line
+    problem, nodes, changes = line.arc.problem, line.arc.points, line.changes
+    low, high = problem.limits[[LOW, HIGH], : problem.primary]
+    views = [lambda p: shares_of(system, p)] + [lambda p: p / (high - low)[-2:]] * any(
+        window.log for window in system.windows
+    )
+    for _ in range(3):
+        steps, columns = np.arange(len(nodes) - 1), slice(problem.states, problem.primary)
+        thirds = [
+            problem.between(nodes, (steps + share).astype(float), False)[:, 0, columns]
+            for share in (0.3, 0.7)
+        ]
+        sagittas = np.max(
+            [_sagittas(view(nodes[:, 0, columns]), view(points)) for view in views for points in thirds],
+            axis=0,
+        )
+        cuts = np.where(
+            sagittas > SAGITTA, np.minimum(np.ceil(np.sqrt(1.5 * np.nan_to_num(sagittas) / SAGITTA)), 200), 1
+        ).astype(int)
+        if (cuts == 1).all():
+            break
+        owners = np.repeat(steps, cuts)
+        shares = (np.arange(len(owners)) - np.repeat(np.cumsum(cuts) - cuts, cuts)) / cuts[owners]
+        finer = nodes[np.append(owners, len(nodes) - 1)]
+        added = np.flatnonzero(shares)
+        finer[added] = problem.between(nodes, owners[added] + shares[added], corrected)
+        nodes, changes = finer, changes[owners]
+    u = np.clip(nodes[:, 0, : problem.primary], low, high)
+    u[:, ~line.u.any(axis=0)] = 0.0
+    return Polyline(line.kind, line.face, u, changes, line.ends, line.arc)

@@ -1,0 +1,91 @@
+"""A curve on which several eigenvalues cross at once, as symmetry makes them.
+
+No regular defining system holds it. Each point is found by a secant across the curve instead,
+between two equilibria close to either side.
+"""
+
+import numpy as np
+
+from bifcomp.arrays import Floats
+from bifcomp.branches.polylines import Polyline
+from bifcomp.kernels.corrector import HIGH, LOW
+from bifcomp.kernels.krawczyk import NO_PROOF, settle
+from bifcomp.systems import programs
+from bifcomp.systems.field import Face
+from bifcomp.systems.problem import Frame, scale_at
+from bifcomp.systems.roots import growth, roots_at
+
+_STEP, _ACROSS, _MOST_STEPS = 2e-3, 2e-5, 6000
+
+
+def _across(
+    frame: Frame, face: Face, guess: Floats, moving: int, multiplicity: int
+) -> tuple[Floats, bool] | None:
+    """The point of the curve as one parameter moves, and whether the other directions are stable there."""
+    n, system, u = len(face.alive), frame.system, guess
+    scale, tape = scale_at(frame.on(face), guess), system.bind(programs.square(face))
+    for _ in range(8):
+        pair = np.array([u, u])
+        pair[:, n + moving] += _ACROSS * scale[n + moving] * np.array([-1, 1])
+        if not settle(tape, NO_PROOF, pair, scale[:n], 12)[0].all():
+            return None
+        rates = np.array([growth(face, root.reading) for root in roots_at(system, face, pair, False)])
+        critical = [np.argsort(np.abs(row[:n]))[:multiplicity] for row in rates]
+        before, after = (row[own].mean() for row, own in zip(rates, critical, strict=True))
+        if before == after:
+            return None
+        share = before / (before - after)
+        u = pair[0] + share * (pair[1] - pair[0])
+        if not np.abs((u - guess) / scale).max() < 10 * _STEP:
+            return None
+        if 0.2 < share < 0.8:
+            return u, bool((np.delete(rates[0], critical[0]) < 0).all())
+    return None
+
+
+def _one_way(
+    frame: Frame, face: Face, first: Floats, heading: Floats, multiplicity: int
+) -> tuple[list[Floats], list[bool], str]:
+    n, limits = len(face.alive), frame.on(face)
+    points, stable, step = [first], list[bool](), _STEP / 16
+    while len(points) < _MOST_STEPS:
+        here = points[-1]
+        scale = scale_at(limits, here)
+        heading = heading / np.abs(heading / scale).max()
+        guess, moving = here + step * heading, int(np.argmin(np.abs(heading / scale)[n:]))
+        found = _across(frame, face, guess, moving, multiplicity)
+        if found is None or (
+            len(points) > 1 and np.abs((found[0] - guess) / scale).max() > 1e-5 + 1e-3 * step
+        ):
+            step /= 2
+            if step < 1e-7:
+                return points, stable, "singular"
+            continue
+        u, heading, step = found[0], found[0] - here, min(1.5 * step, _STEP)
+        inside = np.clip(u, limits[LOW], limits[HIGH])
+        stable.append(found[1])
+        if (outside := inside != u).any():
+            shares = (inside - here)[outside] / heading[outside]
+            last = np.flatnonzero(outside)[np.argmin(shares)]
+            points.append(np.where(np.arange(len(u)) == last, inside, here + shares.min() * heading))
+            return points, stable, "window" if last >= n else "domain"
+        if len(points) > 50 and np.abs((u - first) / scale).max() < step:
+            return [*points, first], stable, "closed"
+        points.append(u)
+    return points, stable, "step-limit"
+
+
+def stitch(frame: Frame, face: Face, u: Floats, moving: int, multiplicity: int, kind: str) -> Polyline | None:
+    """The curve through a point that was found as parameter `moving` changed."""
+    heading = np.zeros(len(u))
+    heading[len(face.alive) + 1 - moving] = 1.0
+    ahead, stable, last = _one_way(frame, face, u, heading, multiplicity)
+    behind, more, first = (
+        ([u], [], last) if last == "closed" else _one_way(frame, face, u, -heading, multiplicity)
+    )
+    points = behind[:0:-1] + ahead
+    return (
+        Polyline(kind, face, np.array(points), np.array(more[::-1] + stable), (first, last))
+        if len(points) > 2
+        else None
+    )

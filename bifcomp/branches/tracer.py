@@ -1,0 +1,113 @@
+"""Collect curves from seeds, each curve once."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bifcomp.arrays import Array, Floats, spread_out
+from bifcomp.branches.naming import Special
+from bifcomp.engines.arcs import Arc, arcs_of
+from bifcomp.engines.interface import Engine, Track
+from bifcomp.kernels.stepper import orient, passes_through
+from bifcomp.results.records import Settings
+from bifcomp.systems.defining import Definition
+from bifcomp.systems.field import Face
+from bifcomp.systems.problem import Frame, Start, start_at
+
+_MOST_FAILURES = 24  # seeds of one offer that lead nowhere, as on a surface of equilibria
+
+
+@dataclass(eq=False)
+class Traced:
+    track: Track
+    arcs: list[Arc]
+    specials: list[Special] = field(default_factory=list)
+
+
+class Tracer:
+    def __init__(self, frame: Frame, engine: Engine, settings: Settings) -> None:
+        self.frame, self.system, self.engine, self.settings = frame, frame.system, engine, settings
+        self.radius = min(1000 * engine.accuracy, 1e-4)
+        self._known: dict[tuple[Face, Definition], list[Traced]] = {}
+
+    @property
+    def traced(self) -> list[Traced]:
+        return [traced for group in self._known.values() for traced in group]
+
+    @property
+    def arcs(self) -> list[Arc]:
+        return [arc for traced in self.traced for arc in traced.arcs]
+
+    def follow(self, start: Start) -> Traced | None:
+        track = self.engine.follow(start, self.settings, np.empty((0, start.problem.primary)))
+        return Traced(track, arcs_of(track, self.engine.accuracy)) if track else None
+
+    def _hits(self, group: list[Traced], seeds: Floats, hit: Array | None = None) -> Array:
+        hit = np.zeros(len(seeds), dtype=bool) if hit is None else hit
+        for traced in group:
+            passes_through(traced.track.problem.path, traced.track.nodes, seeds, self.radius, hit)
+        return hit
+
+    def _pieces(self, face: Face, definition: Definition, seeds: Floats) -> dict[Face, Array]:
+        invader = definition.which if definition.kind == "invasion" else None
+        if face.modes or not face.switches(invader):
+            return {face: np.arange(len(seeds))}
+        pieces = [self.system.piece_at(face, seed, invader) for seed in seeds]
+        return {
+            piece: np.flatnonzero([other is piece for other in pieces]) for piece in dict.fromkeys(pieces)
+        }
+
+    def offer(
+        self, face: Face, definition: Definition, seeds: Floats, frequency: float | None = None
+    ) -> list[Traced]:
+        """Trace the curves through those seeds that lie on no known one. A seed may be a little off."""
+        fresh: list[Traced] = []
+        for piece, rows in self._pieces(face, definition, seeds).items():
+            group, own = self._known.setdefault((piece, definition), []), seeds[rows]
+            hit, failures, limits = self._hits(group, own), 0, self.frame.on(piece)
+            for k in range(len(own)):
+                if hit[k] or failures > _MOST_FAILURES:
+                    continue
+                start = start_at(self.system, piece, definition, limits, own[k], frequency)
+                if start is None:
+                    continue
+                traced = (
+                    self.follow(start)
+                    if orient(start.problem.path, start.point) and self._is_new(group, start)
+                    else None
+                )
+                if traced and self._keep(group, traced):
+                    fresh.append(traced)
+                    if k + 1 < len(own):
+                        self._hits([traced], own, hit)
+                failures += not (traced and traced.arcs)
+        return fresh
+
+    def _is_new(self, group: list[Traced], start: Start) -> bool:
+        u, limits = start.point[0, : start.problem.primary], start.problem.limits
+        columns = zip(u.tolist(), *limits.tolist(), strict=False)
+        near = all(
+            min(value - low, high - value) > -0.01 * min(cap, 2 * (abs(value) + floor))
+            for value, low, high, floor, cap in columns
+        )
+        return near and not (group and self._hits(group, u[None].copy())[0])
+
+    def _within(self, traced: Traced, group: list[Traced]) -> bool:
+        inner = traced.track.nodes[1:-1, 0, : traced.track.problem.primary]
+        probes = np.ascontiguousarray(inner[spread_out(len(inner), 64)])
+        return len(probes) > 2 and float(self._hits(group, probes).mean()) > 0.97
+
+    def _keep(self, group: list[Traced], traced: Traced) -> bool:
+        """Add a curve, unless it is an old one met at a singular point. Drop old ones that are part of it."""
+        if group and self._within(traced, group):
+            return False
+        group[:] = [old for old in group if not self._within(old, [traced])] + [traced]
+        face = traced.track.problem.face
+        if traced.track.problem.definition.kind != "crossing":  # one in a smaller face belongs to that
+            columns = [face.alive.index(i) for i in face.factored]
+            traced.arcs = [
+                arc for arc in traced.arcs if all(any(arc.ranges[k]) for k in columns) or len(arc.points) == 1
+            ]
+        if not traced.arcs:
+            traced.specials = []
+        return True

@@ -1,0 +1,1 @@
+"""All equilibria at given parameter values."""

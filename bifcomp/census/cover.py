@@ -1,0 +1,67 @@
+"""Seeds for every curve of a defining system, by interval search over the domain and the windows.
+
+This is what finds an isola, or a closed curve of folds, that lies between all samples.
+"""
+
+import numpy as np
+
+from bifcomp.arrays import Floats, spread_out
+from bifcomp.census.search import Budget
+from bifcomp.kernels import search
+from bifcomp.kernels.corrector import FLOOR, HIGH, LOW
+from bifcomp.kernels.krawczyk import NO_PROOF, settle
+from bifcomp.systems import defining
+from bifcomp.systems.defining import Definition
+from bifcomp.systems.field import Face
+from bifcomp.systems.problem import Frame, scale_at
+from bifcomp.systems.roots import within_walls
+
+_INSET = 1e-4  # models are often degenerate just on a window's edge, as at a rate of 0
+_COARSE, _FINE = 0.02, 1e-6
+_MOST_GUESSES, _MOST_SECOND_LOOKS = 3000, 30
+
+
+def _search(
+    frame: Frame, face: Face, definition: Definition, budget: Budget, boxes: Floats, least: float
+) -> tuple[Floats, Floats, bool]:
+    """Points on curves; the small boxes in which Newton's method found none; and whether the budget sufficed.
+
+    Near a singular point no box can be proved to hold a single curve. There the search stops at
+    `least`, and Newton's method takes over from each box.
+    """
+    limits, (program, poles) = frame.on(face), defining.searchable(face, definition.form)
+    inputs = frame.system.inputs | definition.inputs(face.field.graph)
+    table = budget.search(program, poles, inputs, boxes, 2 * limits[FLOOR], least)
+    status = table[:, -1, 1]
+    seeds, rest = table[status == search.ARC, :-1, 0], table[status != search.ARC, :-1]
+    finished = len(rest) <= 10 * _MOST_GUESSES and not (status == search.NOT_REACHED).any()
+    if len(rest):
+        rest = rest[spread_out(len(rest), _MOST_GUESSES if finished else _MOST_GUESSES // 10)]
+        centres = rest.mean(axis=2)
+        guesses, scales = centres.copy(), scale_at(limits, centres)
+        found = settle(program.bind(inputs), NO_PROOF, guesses, np.median(scales, axis=0), 30)[0] > 0
+        seeds, rest = np.vstack([seeds, guesses[found]]), rest[~found]
+    return seeds, rest, finished
+
+
+def seeds_for(frame: Frame, face: Face, definition: Definition, budget: Budget) -> tuple[Floats, bool]:
+    """Points on the curves, and whether the search finished within the budget."""
+    system, limits, n = frame.system, frame.on(face), len(face.alive)
+    if not n and definition.kind == "branch":
+        return np.array([[system.windows[0].at(0.4)]]), True
+    box = np.ascontiguousarray(limits[[LOW, HIGH]].T)
+    margins = np.column_stack([scale_at(limits, box[:, 0]), -scale_at(limits, box[:, 1])])
+    box[n:] += _INSET * margins[n:]
+    box[:n] -= 1e-12 * margins[:n]
+    columns = [face.alive.index(i) for i in face.factored]
+    for k in columns:  # solutions that lie in a smaller face are found there
+        box[k, 0] = box[k, 0] if limits[LOW, k] else 1e-9 * limits[FLOOR, k]
+    seeds, rest, finished = _search(frame, face, definition, budget, box[None], _COARSE)
+    if finished and 0 < len(rest) <= _MOST_SECOND_LOOKS:
+        seeds = np.vstack([seeds, _search(frame, face, definition, Budget(0), rest, _FINE)[0]])
+    slack = 1e-9 * scale_at(limits, seeds)
+    good = ((limits[LOW] - slack <= seeds) & (seeds <= limits[HIGH] + slack)).all(axis=1)
+    good &= (np.abs(seeds[:, columns]) > 100 * slack[:, columns]).all(axis=1) & within_walls(
+        system, face, seeds
+    )
+    return seeds[good], finished

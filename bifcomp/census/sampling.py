@@ -1,0 +1,71 @@
+"""Equilibria by simulation and Newton's method, for models too large to search. It proves no completeness."""
+
+import numpy as np
+
+from bifcomp.arrays import Floats
+from bifcomp.kernels.fates import follow
+from bifcomp.kernels.krawczyk import NO_PROOF, settle
+from bifcomp.systems import programs
+from bifcomp.systems.field import Face
+from bifcomp.systems.flow import Motion
+from bifcomp.systems.roots import Root, roots_at, snap_zeros, within_walls
+from bifcomp.systems.system import System
+
+NO_GRID, NO_FRAME = np.empty((0, 0), dtype=np.int64), np.empty((0, 0))
+_LARGEST_PROOF = 120  # states
+
+
+def start_of(system: System) -> Floats | None:
+    """The model's start in the field's coordinates. A state that it leaves out is 0, or the nearest to 0."""
+    if not system.model.start:
+        return None
+    given = np.array([system.model.start.get(name, np.nan) for name in system.names])
+    return np.where(np.isnan(given), np.clip(0, *system.box.T), system.chart(given))
+
+
+def solve_near(
+    system: System, z: Floats, parameters: Floats, size: Floats
+) -> tuple[Face, Floats, bool] | None:
+    """The equilibrium that Newton's method finds from z, on z's face; and whether it is proved."""
+    face: Face = system.field.face_within(frozenset(i for i, value in enumerate(z.tolist()) if value == 0))
+    n, program, scale = len(face.alive), programs.square(face), size[face.alive]
+    tape, u = system.bind(program), np.concatenate([z[face.alive], parameters])[None]
+    bounds = program.bounds(tape) if n <= _LARGEST_PROOF and not len(parameters) else NO_PROOF
+    status = settle(tape, bounds, u, scale, 40)[0][0] if n else 2
+    small = np.abs(u[0, :n]) < 1e-12 * scale
+    if status and any(small[face.alive.index(i)] for i in face.factored):
+        return solve_near(system, system.spread(face, u[:, :n] * ~small)[0], parameters, size)
+    snap_zeros(face, u, small)
+    box = system.box.tolist()
+    inside = all(box[i][0] <= value <= box[i][1] for i, value in zip(face.alive, u[0].tolist(), strict=False))
+    return (face, u[0], bool(status == 2)) if status and inside and within_walls(system, face, u)[0] else None
+
+
+def polish(system: System, z: Floats, parameters: Floats, size: Floats) -> Root | None:
+    found = solve_near(system, z, parameters, size)
+    return found and roots_at(system, found[0], found[1][None], found[2])[0]
+
+
+def sampled_roots(system: System, parameters: Floats) -> list[Root]:
+    n, (low, high) = len(system.kept), system.box.T
+    random, start = np.random.default_rng(1), start_of(system)
+    count = 24 if n <= 30 else 6 if n <= 120 else 2
+    centre = np.clip(0, low, high)
+    starts = centre + (random.uniform(low, high, (count, n)) - centre) * np.geomspace(1, 1e-2, count)[:, None]
+    starts = starts if start is None else np.vstack([start, starts])
+    size = (
+        np.where(start != 0, np.abs(start), np.abs(starts[-1])) if start is not None else 0.1 * (high - low)
+    )
+    motion = Motion(system, system.field.interior, 0.01 * size)
+    y = np.column_stack([motion.to_y(starts), np.tile(parameters, (len(starts), 1))])
+    fates = np.empty(len(y), dtype=np.int64)
+    follow(motion.flow(1e-4), y, np.arange(len(y)), np.empty((0, 3, n)), 1500, -1, fates, NO_GRID, NO_FRAME)
+    ends = motion.to_z(y[:, :n])
+    ends[(ends < 1e-9 * size) & motion.logs] = 0
+    tried, roots = np.empty((0, n)), []
+    for z in (*starts[: 1 + count // 2], *ends, centre):
+        if np.isfinite(z).all() and not (np.abs(tried - z) <= 1e-3 * np.abs(z)).all(axis=1).any():
+            root = polish(system, z, parameters, size + np.abs(z))
+            roots += [root] if root else []
+            tried = np.vstack([tried, z, *(system.spread(found.face, found.u[None]) for found in roots[-1:])])
+    return roots

@@ -1,0 +1,256 @@
+"""All equilibria at given parameter values, and the proof that there are no more."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from bifcomp.algebra.tape import Program
+from bifcomp.arrays import Floats, all_along, spread_out
+from bifcomp.census.sampling import sampled_roots
+from bifcomp.kernels import search
+from bifcomp.kernels.krawczyk import NO_PROOF, settle
+from bifcomp.progress import Progress
+from bifcomp.systems import programs
+from bifcomp.systems.field import Face
+from bifcomp.systems.roots import Root, roots_at, snap_zeros, solves, within_walls
+from bifcomp.systems.system import System
+
+MOST_FACES = 1024
+MOST_STATES = 24
+_LEAST_BOXES = 300
+_FIRST_LOOK = 4e7  # operations: enough for most faces, and to show up a continuum
+CENSUS_WORK = 4e8  # operations for one of the many censuses of a diagram or a map
+_TRIES = 48  # Newton starts in the parts that a search leaves open
+_CONTINUUM = 6  # this many distinct singular solutions in one part are taken for a continuum
+
+
+class Gap(NamedTuple):
+    """A part of a face that the search left open. Reasons: singular, continuum, budget, sampled."""
+
+    reason: str
+    face: Face
+    box: Floats
+
+
+@dataclass
+class Count:
+    roots: list[Root] = field(default_factory=list)
+    gaps: list[Gap] = field(default_factory=list)
+    spent: bool = False
+
+
+class Budget:
+    """Work for interval searches, in operations: alike on every machine, and about 1e9 to the second."""
+
+    def __init__(self, work: float) -> None:
+        self.work = work
+
+    def search(
+        self,
+        program: Program,
+        poles: Program,
+        inputs: dict[int, float],
+        boxes: Floats,
+        floor: Floats,
+        least: float,
+    ) -> Floats:
+        """Search each box with at most half of what is left."""
+        tape, pole_tape = program.bind(inputs), poles.bind(inputs)
+        cost = 300 + 12 * len(tape.code) + 3 * tape.columns**3
+        most = max(int(self.work / 2 / cost / len(boxes)), _LEAST_BOXES)
+        table, spent = search.search(
+            tape, program.bounds(tape), pole_tape, poles.bounds(pole_tape), boxes, floor, least, most
+        )
+        self.work -= spent * cost
+        return table
+
+
+def _clusters(boxes: Floats, whole: Floats) -> list[Floats]:
+    """The boxes in groups that lie apart from each other."""
+    groups, parted = [boxes], list[Floats]()
+    while groups and len(parted) + len(groups) < 16:
+        group = groups.pop()
+        for j in range(len(whole)):
+            order = np.argsort(group[:, j, 0])
+            reach = np.maximum.accumulate(group[order, j, 1])
+            gaps = (
+                group[order[1:], j, 0]
+                - reach[:-1]
+                - 1e-3 * (np.abs(reach[:-1]) + 1e-3 * (whole[j, 1] - whole[j, 0]))
+            )
+            if len(gaps) and gaps.max() > 0:
+                cut = int(np.argmax(gaps)) + 1
+                groups += [group[order[:cut]], group[order[cut:]]]
+                break
+        else:
+            parted.append(group)
+    return parted + groups
+
+
+class Census:
+    def __init__(self, system: System, work: float) -> None:
+        """`work` is the budget for one set of parameter values."""
+        self.system, self.work = system, work
+        self.faces = system.field.faces(MOST_FACES) if len(system.kept) <= MOST_STATES else []
+        self.hopeless: set[Face] = (
+            set()
+        )  # with a continuum, or where the budget never sufficed: more would be wasted
+
+    def at(self, parameters: Floats, sample: bool = True) -> list[Count]:
+        """A census for each row of values of the varied parameters. With `sample`, simulation helps
+        where the search falls short."""
+        counts = [Count() for _ in parameters]
+        budget = Budget(self.work * min(len(parameters), 3 + len(parameters) / 8))
+        with Progress("Searching the faces", len(self.faces)) as progress:
+            for face in reversed(self.faces):
+                for count, part in zip(counts, self._staged(face, parameters, budget), strict=True):
+                    count.roots += part.roots
+                    count.gaps += part.gaps
+                progress.advance()
+        for count, values in zip(counts, parameters, strict=True):
+            if not self.faces:
+                count.gaps.append(Gap("sampled", self.system.field.interior, self.system.box))
+            if sample and any(gap.reason in ("sampled", "budget") for gap in count.gaps):
+                for root in sampled_roots(self.system, values):
+                    self._add(count, root)
+        return counts
+
+    def _staged(self, face: Face, parameters: Floats, budget: Budget) -> list[Count]:
+        """A short search first, which is enough for most faces and shows up a continuum."""
+        allowance = 0.0 if face in self.hopeless else min(budget.work, _FIRST_LOOK * len(parameters))
+        short = Budget(allowance)
+        counts = self._search(face, parameters, short)
+        budget.work -= allowance - short.work
+        again = [
+            k
+            for k, count in enumerate(counts)
+            if count.gaps and count.spent and all(gap.reason != "continuum" for gap in count.gaps)
+        ]
+        if again and face not in self.hopeless and budget.work > 2 * allowance * len(again) / len(counts):
+            for k, count in zip(again, self._search(face, parameters[again], budget), strict=True):
+                counts[k] = count
+        if len(counts) > 1 and all(count.spent for count in counts):
+            self.hopeless.add(face)
+        return counts
+
+    def _search(self, face: Face, parameters: Floats, budget: Budget) -> list[Count]:
+        system, n, counts = self.system, len(face.alive), [Count() for _ in parameters]
+        if not n:
+            for owner, root in enumerate(roots_at(system, face, parameters, True)):
+                counts[owner].roots += [root] * bool(within_walls(system, face, root.u[None])[0])
+            return counts
+        whole = system.box[face.alive]
+        boxes = np.empty((len(parameters), len(face.unknowns), 2))
+        boxes[:, :n], boxes[:, n:] = whole + np.abs(whole) * [-1e-15, 1e-15], parameters[:, :, None]
+        table = budget.search(
+            programs.square(face),
+            programs.cleared(face),
+            system.inputs,
+            boxes,
+            1e-12 * (whole[:, 1] - whole[:, 0]),
+            1e-9,
+        )
+        found, owners, status = table[:, :-1], table[:, -1, 0].astype(int), table[:, -1, 1]
+        proved = status == search.ROOT
+        kept, u = self._inside(face, found[proved])
+        for owner, root in zip(owners[proved][kept].tolist(), roots_at(system, face, u, True), strict=True):
+            counts[owner].roots.append(root)
+        if not proved.all():
+            spent = set(owners[status == search.NOT_REACHED].tolist())
+            for owner in np.unique(owners[~proved]).tolist():
+                counts[owner].spent = owner in spent
+                for cluster in _clusters(found[~proved & (owners == owner)], whole):
+                    self._probe(face, cluster, counts[owner])
+        return counts
+
+    def _inside(self, face: Face, enclosures: Floats) -> tuple[Floats, Floats]:
+        """Which enclosed solutions belong to this face and the domain; and those, with exact zeros."""
+        n, whole = len(face.alive), self.system.box[face.alive]
+        low, high = enclosures[:, :n, 0], enclosures[:, :n, 1]
+        u = (enclosures[:, :, 0] + enclosures[:, :, 1]) / 2
+        zero = (low <= 0) & (high >= 0)
+        kept = all_along((high >= whole[:, 0]) & (low <= whole[:, 1]), 1)
+        if zero.any():
+            kept &= ~zero[:, [face.alive.index(i) for i in face.factored]].any(axis=1)
+            for row in np.flatnonzero(kept & zero.any(axis=1)):
+                snap_zeros(face, u[row], zero[row])
+        u[:, :n] = np.minimum(np.maximum(u[:, :n], whole[:, 0]), whole[:, 1])
+        if face.walls:
+            kept &= within_walls(self.system, face, u)
+        return kept, u[kept]
+
+    def _probe(self, face: Face, cluster: Floats, count: Count) -> None:
+        """Look with Newton's method in a part that the search left open."""
+        system, n, program = self.system, len(face.alive), programs.square(face)
+        hull = np.column_stack([cluster[:, :, 0].min(axis=0), cluster[:, :, 1].max(axis=0)])[:n]
+        tape, u = system.bind(program), cluster[spread_out(len(cluster), _TRIES)].mean(axis=2)
+        size = np.abs(hull).max(axis=1) + 1e-6 * np.ptp(system.box[face.alive], axis=1)
+        status, enclosures = settle(tape, program.bounds(tape), u, size, 300)
+        for root in roots_at(system, face, self._inside(face, enclosures[status == 2])[1], True):
+            self._add(count, root)
+        u = u[(status != 2) & np.isfinite(u).all(axis=1)]
+        settled = settle(tape, NO_PROOF, u.copy(), size, 1)[0] > 0
+        u = u[settled | solves(system, face, u, 1e-13)]
+        blur = np.append(1e-5 * size, np.zeros(u.shape[1] - n))
+        continuum = len(np.unique(np.round(u[:, :n] / (1e-3 * size)), axis=0)) >= _CONTINUUM
+        u = self._inside(face, np.stack([u - blur, u + blur], axis=2))[1]
+        distinct = Count()
+        for root in roots_at(system, face, u, False, singular=not face.switches(None)):
+            self._add(distinct, root, 1e-4 * size)
+        if (
+            continuum
+            and any(gap.reason == "continuum" for gap in count.gaps)
+            and any(not root.proved for root in count.roots)
+        ):
+            distinct.roots = []
+        middle = len(distinct.roots) // 2
+        for root in distinct.roots[middle : middle + 1] if continuum else distinct.roots:
+            self._add(count, root, 1e-4 * size)
+        small = (np.ptp(hull, axis=1) <= 1e-2 * size + 1e-6 * np.ptp(system.box[face.alive], axis=1)).all()
+        count.gaps.append(
+            Gap(
+                "continuum" if continuum else "budget" if count.spent and not small else "singular",
+                face,
+                hull,
+            )
+        )
+
+    @staticmethod
+    def _add(count: Count, root: Root, blur: Floats | None = None) -> None:
+        n = len(root.face.alive)
+        blur = 1e-8 * np.abs(root.u[:n]) if blur is None else blur
+        if not any(
+            other.face is root.face and (np.abs(other.u - root.u)[:n] <= blur).all() for other in count.roots
+        ):
+            count.roots.append(root)
+
+
+def floors_from(system: System, counts: list[Count]) -> Floats:
+    """For each state, the size below which its changes stop counting in proportion."""
+    widths = system.box[:, 1] - system.box[:, 0]
+    rows = [
+        system.spread(root.face, root.u[None])
+        for count in counts
+        for root in count.roots
+        if root.proved or not count.gaps or count.gaps[0].reason == "sampled"
+    ]
+    sizes = np.abs(np.vstack([np.zeros(len(widths)), *rows]))
+    sizes[sizes < 1e-14 * widths * (system.box[:, 0] < 0)] = 0
+    largest, smallest = sizes.max(axis=0), np.where(sizes > 0, sizes, np.inf).min(axis=0)
+    if any(w.log or w.high > 300 * w.low > 0 for w in system.windows):
+        floors = np.maximum(smallest, 1e-10 * largest)
+    else:  # a small value is luck, near a threshold or a change of sign, unless it is very small
+        floors = np.maximum(
+            smallest,
+            largest * np.where(smallest < 1e-5 * largest, 1e-8, np.where(system.box[:, 0] < 0, 0.3, 1e-3)),
+        )
+    return np.where(largest > 0, floors, 0.02 * widths)
+
+
+def floors_at(system: System, face: Face, u: Floats) -> Floats:
+    """The same from a single equilibrium."""
+    floors = [0.02 * (high - low) for low, high in system.box.tolist()]
+    for i, size in zip(face.alive, np.abs(u).tolist(), strict=False):
+        floors[i] = size if size > 1e-12 * floors[i] else floors[i]
+    return np.array(floors)

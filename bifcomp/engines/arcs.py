@@ -1,0 +1,175 @@
+"""Cut a track into the arcs that lie within its bounds, and name the reason for each end."""
+
+import itertools
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from bifcomp.arrays import Array, Floats, all_along
+from bifcomp.engines.interface import SAMPLE, Track
+from bifcomp.kernels import stepper, tracks
+from bifcomp.kernels.corrector import HIGH, LOW
+from bifcomp.systems.problem import Problem, Test, scale_at
+from bifcomp.systems.roots import growth, snap_zeros
+
+
+class Mark(NamedTuple):
+    """A zero of a test. It is not `smooth` if the test changed sign by a jump or through a pole."""
+
+    test: Test
+    u: Floats
+    reading: Floats
+    smooth: bool
+
+
+@dataclass(eq=False)
+class Arc:
+    problem: Problem
+    points: Floats
+    readings: Floats
+    marks: dict[int, list[Mark]]  # by row; zeros at one place share a row
+    ends: list[str]
+    ranges: list[list[float]] = field(default_factory=list)  # the least and the greatest of each of `u`
+
+    @property
+    def u(self) -> Floats:
+        return self.points[:, 0, : self.problem.primary]
+
+    def stable(self) -> Array:
+        """Whether each row is stable, leaving aside the eigenvalues that define a curve."""
+        rates = growth(self.problem.face, self.readings)
+        if self.problem.definition.kind not in ("branch", "slice") and np.count_nonzero(rates) < rates.size:
+            zeros = (rates == 0).sum(axis=0).tolist()  # by symmetry, others may be zero all along too
+            rates = rates.take([k for k, count in enumerate(zeros) if count < 0.8 * len(rates)], 1)
+        stable = all_along(rates < 0, 1) & self.problem.face.differentiable
+        for row, marks in self.marks.items():
+            if any(mark.test.kind not in ("bound", "guard", "form") for mark in marks):
+                stable[row] = False
+        return stable
+
+
+def _reason(problem: Problem, test: Test, u: Floats) -> str:
+    if test.kind == "guard":
+        return "domain" if test.which < len(problem.face.walls) else "kink"
+    if test.which >= problem.primary:
+        return "bogdanov-takens" if problem.definition.kind == "hopf" else "unfolded"
+    if test.which >= problem.states:
+        return "window"
+    system = problem.system
+    return (
+        "face"
+        if u[test.which] == 0 and system.names[problem.face.alive[test.which]] in system.species
+        else "domain"
+    )
+
+
+def _end(arc: Arc, row: int, stop: int, near: float) -> str:
+    """Name an end, and put it exactly on its bound."""
+    problem, u = arc.problem, arc.points[row, 0]
+    tests = [mark.test for mark in arc.marks.get(row, ()) if mark.test.kind in ("bound", "guard")]
+    if not tests and stop != stepper.STEP_LIMIT:  # the equations may have no value beyond the bound
+        margins = arc.readings[row, -len(u) :][: problem.primary]
+        tests = [
+            Test("bound", int(j))
+            for j in np.flatnonzero(margins < near)
+            if stop == stepper.LEFT or margins[j] > 0 or j >= problem.states
+        ]
+    for test in tests:
+        if test.kind == "bound":
+            low, high = problem.limits[LOW, test.which], problem.limits[HIGH, test.which]
+            u[test.which] = low if u[test.which] - low < high - u[test.which] else high
+    reasons = {_reason(problem, test, u) for test in tests}
+    ranked = ("face", "window", "bogdanov-takens", "domain", "kink", "unfolded")
+    return next(
+        (r for r in ranked if r in reasons), "step-limit" if stop == stepper.STEP_LIMIT else "singular"
+    )
+
+
+def _before_start(track: Track) -> int:
+    """On a closed curve, how many rows come before it passes its start again."""
+    primary, (first, heading) = track.problem.primary, track.points[0]
+    scale = scale_at(track.problem.limits, first[:primary])
+    behind = (track.points[:, 0, :primary] - first[:primary]) / scale @ (heading[:primary] / scale) < 0
+    return int(np.flatnonzero(behind).max(initial=0)) + 1
+
+
+def _gather(
+    track: Track, rows: list[int], apart: list[bool], smooth: list[bool]
+) -> tuple[list[int], dict[int, list[Mark]]]:
+    """The rows to keep, and their zeros. Rows that coincide with a zero become one."""
+    kept: list[int] = []
+    marks: dict[int, list[Mark]] = {}
+    labels = track.labels.tolist()
+    for row in rows:
+        label = labels[row]
+        if apart[row] or not kept or (label == SAMPLE and len(kept) - 1 not in marks):
+            kept.append(row)
+        if label != SAMPLE:
+            test = track.problem.tests[label]
+            mark = Mark(test, track.points[row, 0], track.readings[row], smooth[row] or test.kind == "form")
+            if len(kept) - 1 not in marks or test.kind == "bound":
+                kept[-1] = row
+            group = marks.setdefault(len(kept) - 1, [])
+            others = [other for other in group if other.test != test]  # two changes of sign are a touch
+            group[:] = (
+                others if len(others) < len(group) and not track.problem.bounding[label] else [*group, mark]
+            )
+    return kept, marks
+
+
+def _one_lap(
+    track: Track, rows: list[int], marks: dict[int, list[Mark]]
+) -> tuple[list[int], dict[int, list[Mark]]]:
+    """What lies past a closed curve's start is there already, but a zero right on it is seen only there."""
+    lap = _before_start(track)
+    rows = [row for row in rows if row < lap] + rows[:1]
+    last = [mark for row, group in marks.items() if row >= len(rows) - 1 for mark in group]
+    marks = {row: group for row, group in marks.items() if row < len(rows) - 1}
+    repeats = {mark.test for row, group in marks.items() if row < 4 for mark in group}
+    fresh = [mark for mark in last if mark.test not in repeats]
+    return rows, marks | ({len(rows) - 1: fresh} if fresh else {})
+
+
+def _confine(arc: Arc, accuracy: float) -> None:
+    """Put an arc within its bounds, with exact zeros for states that are zero all along; note its ranges."""
+    problem = arc.problem
+    ranges, faint = np.empty((problem.primary, 2)), np.empty(problem.states, bool)
+    if tracks.confine(problem.limits, arc.points, 0.1 * accuracy, ranges, faint):
+        snap_zeros(problem.face, arc.u, faint)
+        tracks.confine(problem.limits, arc.points, 0.0, ranges, faint)
+    arc.ranges = ranges.tolist()
+
+
+def arcs_of(track: Track, accuracy: float) -> list[Arc]:
+    problem, count, near = track.problem, len(track.labels), min(1000 * accuracy, 1e-4)
+    flags = np.empty((3, count), dtype=bool)
+    tracks.situate(
+        problem.limits,
+        problem.primary,
+        track.points,
+        track.readings[:, 2 * problem.states :].copy(),
+        track.labels,
+        problem.bounding,
+        accuracy,
+        near,
+        flags,
+    )
+    inside, apart, smooth = flags.tolist()
+    stretches = [list(rows) for within, rows in itertools.groupby(range(count), inside.__getitem__) if within]
+    arcs = []
+    for stretch in stretches:
+        rows, marks = _gather(track, stretch, apart, smooth)
+        if whole := track.ends[0] == stepper.CLOSED and len(stretch) == count:
+            rows, marks = _one_lap(track, rows, marks)
+        index = np.array(rows)
+        arc = Arc(problem, track.points.take(index, 0), track.readings.take(index, 0), marks, ["closed"] * 2)
+        if not whole:
+            stops = (
+                track.ends[0] if stretch[0] == 0 else stepper.LEFT,
+                track.ends[1] if stretch[-1] == count - 1 else stepper.LEFT,
+            )
+            arc.ends = [_end(arc, 0, stops[0], 10 * near), _end(arc, len(rows) - 1, stops[1], 10 * near)]
+        _confine(arc, accuracy)
+        arcs.append(arc)
+    return arcs

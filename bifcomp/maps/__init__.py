@@ -1,1 +1,0 @@
-"""Outcome maps: curves in two parameters, and the regions between them."""

@@ -1,0 +1,1 @@
+"""Who survives where: intervals, regions, basins and their labels."""

@@ -1,0 +1,104 @@
+"""The curves of a planar portrait: nullclines, separatrices and the flow."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from contourpy import contour_generator
+
+from bifcomp.algebra.tape import Program
+from bifcomp.arrays import Floats
+from bifcomp.kernels.evaluate import evaluate
+from bifcomp.outcomes.basins import centres
+from bifcomp.results.records import Trajectory
+from bifcomp.simulation.attractors import Explorer, record
+from bifcomp.systems import programs
+from bifcomp.systems.problem import NOTHING, scale_at
+from bifcomp.systems.roots import Root, growth, within_walls
+from bifcomp.systems.system import System
+
+_NULLCLINE_GRID, _FLOW_GRID = 257, 40
+_GAP = np.full((1, 2), np.nan)
+
+
+def _field_on(system: System, nodes: list[int], states: Floats) -> Floats:
+    face, z = system.field.interior, system.chart(states)
+    values = evaluate(system.bind(Program(system.field.graph, face.unknowns, nodes)), z)[:, :, 0]
+    return np.where(within_walls(system, face, z)[:, None] & np.isfinite(values), values, np.nan)
+
+
+def _mesh(axes: list[Floats]) -> Floats:
+    return np.column_stack([mesh.ravel() for mesh in np.meshgrid(*axes)])
+
+
+def flow_of(system: System) -> dict[str, Floats]:
+    """Each state's rate at the centres of a coarse grid; a fine one for a single state."""
+    size = _FLOW_GRID if len(system.kept) == 2 else 10 * _FLOW_GRID
+    rates = _field_on(system, system.field.rates, _mesh(centres(system, size)))
+    return {name: rates[:, k].reshape(-1, size) for k, name in enumerate(system.names)}
+
+
+def nullclines_of(system: System) -> dict[str, Floats]:
+    """Without the axes on which a species is extinct, or changes of sign through a pole or a jump."""
+    box, equations, result = system.domain[system.kept], system.field.interior.equations, {}
+    axes = [np.linspace(low, high, _NULLCLINE_GRID) for low, high in box]
+    for k, (low, high) in enumerate(system.box):
+        if system.powers[k] != 1:  # under a root, much can happen close to the axis
+            fine = np.linspace(low, high, _NULLCLINE_GRID) ** system.powers[k]
+            axes[k] = np.union1d(axes[k], fine[1 : _NULLCLINE_GRID // 2])
+    values, cell = _field_on(system, equations, _mesh(axes)), np.ptp(box, axis=1) / _NULLCLINE_GRID
+    for k, name in enumerate(system.names):
+        rates = np.ma.masked_invalid(values[:, k].reshape(len(axes[1]), -1))
+        lines = contour_generator(axes[0], axes[1], rates, line_type="Separate").lines(0.0)
+        points = np.vstack([_GAP, *(part for line in lines for part in (np.asarray(line), _GAP))])[1:]
+        here, *around = (
+            np.abs(_field_on(system, [equations[k]], points + shift * cell)[:, 0])
+            for shift in ((0, 0), (2, 0), (-2, 0), (0, 2), (0, -2))
+        )
+        points[here > 0.45 * np.fmax.reduce(around)] = np.nan
+        result[name] = points
+    return result
+
+
+def as_trajectory(system: System, times: Floats, z: Floats, end: str = "time") -> Trajectory:
+    nothing = np.empty((len(z), 0))
+    return Trajectory(values=system.columns(system.states_at(z, nothing), nothing), times=times, end=end)
+
+
+def path_of(explorer: Explorer, z: Floats, steps: int, sense: float, tolerance: float) -> Trajectory:
+    """From a start, up to the first point outside the domain. Times are negative if it runs backwards."""
+    history = record(explorer.motion.flow(tolerance), explorer.lift(z[None])[0], steps, sense)[0]
+    times, points, (low, high) = history.times, explorer.motion.to_z(history.y), explorer.system.box.T
+    outside = np.flatnonzero(((points < low) | (points > high)).any(axis=1) & (sense < 0))
+    count = outside[0] + 1 if len(outside) else len(points)
+    moved = np.cumsum(np.append(1.0, np.abs(np.diff(points[:count], axis=0) / (high - low)).max(axis=1)))
+    kept = np.flatnonzero(np.diff(np.floor(moved / 1e-3), prepend=0, append=np.inf)[:-1] != 0)
+    kept = np.union1d(kept, [count - 1])
+    return as_trajectory(explorer.system, sense * times[kept], points[kept])
+
+
+def _stable_offsets(explorer: Explorer, root: Root, z: Floats) -> Iterator[Floats]:
+    system, face = explorer.system, root.face
+    scale = scale_at(explorer.simulator.frame.limits, z)
+    if len(face.alive) == 2:
+        values, vectors = np.linalg.eig(
+            evaluate(system.bind(programs.watch(face, NOTHING)), root.u[None])[0, :2, :2]
+        )
+        direction = vectors[:, np.argmin(values.real)].real
+    else:  # backwards in time, a start just off the face closes in on the manifold
+        rates = growth(face, root.reading)[len(face.alive) :]
+        direction = np.zeros(2)
+        direction[[i for i, rate in zip(face.extinct, rates, strict=True) if rate < 0]] = len(face.alive)
+    if direction.any():
+        yield from (side * 1e-6 * direction / np.abs(direction / scale).max() for side in (1, -1))
+
+
+def separatrices_of(explorer: Explorer) -> list[Trajectory]:
+    """The stable manifolds of the saddles, but for those that run along an axis."""
+    low, high = explorer.system.box.T
+    saddles = [
+        (root, z)
+        for root, z in zip(explorer.roots, explorer.places, strict=True)
+        if root.unstable == 1 and (growth(root.face, root.reading) < 0).any()
+    ]
+    starts = [z + offset for root, z in saddles for offset in _stable_offsets(explorer, root, z)]
+    return [path_of(explorer, z, 6000, -1.0, 1e-10) for z in starts if (low < z).all() and (z < high).all()]

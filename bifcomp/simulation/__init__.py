@@ -1,0 +1,1 @@
+"""Attractors found by running the model."""

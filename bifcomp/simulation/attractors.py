@@ -1,0 +1,384 @@
+"""Find by simulation the attractors that are not stable equilibria. This samples; it proves nothing."""
+
+from dataclasses import dataclass
+from functools import cache, partial
+
+import numpy as np
+
+from bifcomp.arrays import Array, Floats, all_along, any_along
+from bifcomp.census.sampling import NO_FRAME, NO_GRID, start_of
+from bifcomp.cycles.orbit import Orbit, Solver
+from bifcomp.kernels import integrator
+from bifcomp.kernels.corrector import FLOOR
+from bifcomp.kernels.evaluate import evaluate
+from bifcomp.kernels.fates import CENTRE, NORMAL, REACH, follow
+from bifcomp.kernels.integrator import DIVERGED, LOGARITHM, RESTING, RUNNING, STUCK, Flow
+from bifcomp.simulation.recurrence import History, loops, refine
+from bifcomp.systems import programs
+from bifcomp.systems.field import Face
+from bifcomp.systems.flow import Motion
+from bifcomp.systems.problem import Frame, scale_at
+from bifcomp.systems.roots import Root, survivors_in, within_walls
+
+TOLERANCE = 3e-5
+_RESTARTS = 24
+_MOST_MISSES = 12  # loops refined in vain at one set of parameter values; in chaos all are
+_CHUNKS = (400, 800, 1600, 3200, 6400, 12800)  # steps between attempts to name what a trajectory does
+_LARGEST_COLLOCATION = 40  # states
+_NO_TIMES = np.empty(0)
+
+
+@dataclass(eq=False)
+class Fate:
+    """Where starts end up: equilibrium, cycle or other; else diverged, outside or undecided."""
+
+    kind: str
+    survivors: tuple[str, ...] = ()
+    trap: Floats | None = None  # see `kernels.fates`
+    root: Root | None = None
+    solver: Solver | None = None
+    orbit: Orbit | None = None
+    times: Floats | None = None  # with `z`, a stretch of a trajectory on the attractor
+    z: Floats | None = None
+    heteroclinic: bool = False  # an `other` on which species sink, in turn, below any number
+
+    @property
+    def manner(self) -> str:
+        """The kind, as labels tell it."""
+        return "heteroclinic" if self.heteroclinic else self.kind
+
+
+def record(flow: Flow, y: Floats, steps: int, sense: float = 1.0) -> tuple[History, int]:
+    """The next steps from y, and RUNNING or the reason that they ended early."""
+    n = flow.tape.rows
+    rows = np.empty((steps, 1 + 2 * n))
+    count, end = integrator.integrate(flow, y, sense, _NO_TIMES, steps + 1, rows)
+    rows = rows[:count][
+        np.append(np.diff(rows[:count, 0]) > 0, True)
+    ]  # a step may be too short to change the time
+    return History(rows[:, 0], rows[:, 1 : 1 + n], rows[:, 1 + n :]), end
+
+
+class Simulator:
+    """What the searches at all parameter values share."""
+
+    def __init__(self, frame: Frame) -> None:
+        self.frame, self.system, self.n = frame, frame.system, len(frame.system.kept)
+        self.floors = frame.limits[FLOOR, : self.n]
+        self.motion = Motion(self.system, self.system.field.interior, self.floors)
+        self.flow = self.motion.flow(TOLERANCE)
+        self._shares = np.random.default_rng(2).random((4 if self.n <= 30 else 2, self.n))
+        self.solver = cache(partial(Solver, frame))
+
+    def starts(self, roots: list[Root]) -> Floats:
+        """Beside the equilibria that repel, and scattered near the equilibria and over the domain."""
+        low, high = self.system.box.T
+        places = np.array([self.system.spread(root.face, root.u[None])[0] for root in roots]).reshape(
+            -1, self.n
+        )
+        reach = 1.5 * np.abs(places).max(axis=0, initial=0) + self.floors
+        near = np.maximum(low, -reach), np.minimum(high, reach)
+        starts = [
+            near[0] + self._shares[1:] * (near[1] - near[0]),
+            low + (0.5 + 0.45 * self._shares[:1]) * (high - low),
+        ]
+        turning = [
+            k
+            for k, root in enumerate(roots)
+            if not root.stable and root.reading[len(root.face.alive) : 2 * len(root.face.alive)].any()
+        ]
+        for z in places[turning[:6]]:
+            starts.append(np.clip(z + 0.03 * (self._shares[:1] + 0.2) * (np.abs(z) + self.floors), low, high))
+        given = start_of(self.system)
+        return np.vstack(
+            starts
+            if given is None or (given < low).any()
+            else [*starts, given + 1e-6 * self.floors * (given == 0)]
+        )
+
+
+class Explorer:
+    """The attractors at one set of parameter values, as they become known."""
+
+    def __init__(self, simulator: Simulator, parameters: Floats, roots: list[Root]) -> None:
+        self.simulator, self.system, self.parameters, self.roots = (
+            simulator,
+            simulator.system,
+            parameters,
+            roots,
+        )
+        self.motion, self.n = simulator.motion, simulator.n
+        self.places = np.array([self.system.spread(root.face, root.u[None])[0] for root in roots]).reshape(
+            -1, self.n
+        )
+        self.fates = [
+            self._resting_at(k) for k, root in enumerate(roots) if root.stable or not root.face.differentiable
+        ]
+        self._misses = 0
+        self.failures = {kind: Fate(kind) for kind in ("diverged", "outside", "undecided")}
+
+    def _scale(self, z: Floats) -> Floats:
+        return scale_at(self.simulator.frame.limits, z)
+
+    def _resting_at(self, k: int) -> Fate:
+        z, scale = self.places[k], self._scale(self.places[k])
+        gaps = (np.abs(self.places - z) / scale).max(axis=1)
+        trap = np.zeros((3, self.n))
+        trap[CENTRE], trap[REACH] = z, scale * min(1e-3, 0.05 * gaps[gaps > 0].min(initial=1.0))
+        if not self.roots[
+            k
+        ].stable:  # under ratio dependence, species may sink together to a point that each alone would leave
+            trap[REACH, self.roots[k].face.extinct] *= 1e-60
+        return Fate("equilibrium", self.roots[k].survivors, trap, self.roots[k])
+
+    @property
+    def trapping(self) -> list[Fate]:
+        return [fate for fate in self.fates if fate.trap is not None]
+
+    def lift(self, z: Floats) -> Floats:
+        """Rows of z as the integrator takes them."""
+        return np.column_stack([self.motion.to_y(z), np.tile(self.parameters, (len(z), 1))])
+
+    def follow(
+        self,
+        y: Floats,
+        order: Array,
+        budget: int,
+        patience: int,
+        codes: Array,
+        grid: Array = NO_GRID,
+        frame: Floats = NO_FRAME,
+    ) -> int:
+        traps = np.array([fate.trap for fate in self.trapping]).reshape(-1, 3, self.n)
+        taken = follow(self.simulator.flow, y, order, traps, budget, patience, codes, grid, frame)
+        again = order[:taken]
+        for _ in range(_RESTARTS):  # after a very fast beginning, an ordinary pace looks like rest
+            if not len(again := again[codes[again] == RESTING]):
+                break
+            before = y[again]
+            follow(self.simulator.flow, y, again, traps, budget, -1, codes, NO_GRID, NO_FRAME)
+            again = again[any_along(~np.isclose(y[again], before, rtol=1e-3, atol=0), 1)]
+        return taken
+
+    def admits(self, z: Floats) -> Array:
+        """Which rows are states of the model: the equations have a value there."""
+        face, u = self.system.field.interior, np.column_stack([z, np.tile(self.parameters, (len(z), 1))])
+        values = evaluate(self.system.bind(programs.residuals(face)), u)[:, :, 1]
+        return within_walls(self.system, face, u) & ~any_along(np.isnan(values), 1)
+
+    def settle(self, starts: Floats) -> list[Fate]:
+        """The fate of each start."""
+        y, codes, fates = self.lift(starts), np.empty(len(starts), dtype=np.int64), list[Fate]()
+        while len(fates) < len(y):
+            done, trapping = len(fates), self.trapping
+            taken = self.follow(y, np.arange(done, len(y)), _CHUNKS[0], 1, codes)
+            for k in range(done, done + taken):
+                quick = sum(fate.kind == "undecided" for fate in fates) >= 2
+                fates.append(trapping[codes[k]] if codes[k] >= 0 else self.identify(y[k], codes[k], quick))
+        return [self.failures.get(fate.kind, fate) for fate in fates]
+
+    def identify(self, y: Floats, code: int, quick: bool = False) -> Fate:
+        """Follow a start that no known attractor has caught. `quick` gives up early."""
+        y, codes, before = y.copy(), np.array([code]), None
+        for steps in _CHUNKS[: 2 if quick else 4 if self.n > 30 else None]:
+            if codes[0] != RUNNING:
+                break
+            history, codes[0] = record(self.simulator.flow, y, steps)
+            y[: self.n] = history.y[-1]
+            if codes[0] == RUNNING:
+                z = self.motion.to_z(history.y)
+                if (
+                    fate := self._spiral(z, before)
+                    or self._irregular(history, z, 0)
+                    or self._cycle(history, z, steps >= 1600)
+                    or self._irregular(history, z, steps)
+                ):
+                    return fate
+                before = z
+                self.follow(y[None], np.zeros(1, dtype=np.int64), steps, -1, codes)
+        if codes[0] >= 0:
+            return self.trapping[codes[0]]
+        return self.judge(y[None], codes)[0]
+
+    def _inside(self, z: Floats) -> Array:
+        states, (low, high) = (
+            self.system.states_at(z, np.tile(self.parameters, (len(z), 1))),
+            self.system.domain.T,
+        )
+        return ((low - 1e-6 * (high - low) <= states) & (states <= high + 1e-6 * (high - low))).all(axis=1)
+
+    def judge(self, y: Floats, codes: Array) -> list[Fate]:
+        """The fates of starts that no trap has caught, by where they have got to."""
+        z = self.motion.to_z(y[:, : self.n])
+        far = (codes == DIVERGED) | (np.abs(z) > 100 * np.abs(self.system.box).max(axis=1)).any(axis=1)
+        negative = any_along((z < 0) & (self.system.box[:, 0] == 0), 1)  # a population, so no way back counts
+        outside = ~self._inside(z) & (negative | (codes == RESTING) | (codes == STUCK))
+        kinds = np.where(far, "diverged", np.where(outside, "outside", "undecided"))
+        fates = [self.failures[kind] for kind in kinds.tolist()]
+        for root, place in zip(self.roots, self.places, strict=True):
+            there = all_along(np.abs(z - place) < 1e-3 * self._scale(place), 1)
+            if (
+                not root.unstable and there.any()
+            ):  # an equilibrium can attract though its linearisation does not show it
+                if not any(fate.root is root for fate in self.fates):
+                    self.fates.append(Fate("equilibrium", root.survivors, None, root))
+                own = next(fate for fate in self.fates if fate.root is root)
+                fates = [own if hit else fate for hit, fate in zip(there.tolist(), fates, strict=True)]
+        return fates
+
+    def _alive(self, history: History, z: Floats, rare: float) -> list[int]:
+        """The states that are not on their way out."""
+        half, floors = len(z) // 2, self.simulator.floors
+        early, late = np.abs(z[:half]).max(axis=0), np.abs(z[half:]).max(axis=0)
+        fading = (late < rare * floors) & ((late < 0.9 * early) | (late < 1e-200))
+        dead = self.system.field.face_within(frozenset(np.flatnonzero(fading | (late == 0)).tolist())).dead
+        return [i for i in range(self.n) if i not in dead]
+
+    def _survivors(self, z: Floats, alive: list[int]) -> tuple[str, ...]:
+        present = np.zeros((1, self.n))
+        present[0, alive] = np.abs(z[len(z) // 2 :, alive]).max(axis=0)
+        present[present < 1e-9 * self.simulator.floors] = 0
+        return survivors_in(self.system, self.system.states_at(present, self.parameters[None])[0] != 0)
+
+    def _cycle(self, history: History, z: Floats, patient: bool) -> Fate | None:
+        for alive in dict.fromkeys(tuple(self._alive(history, z, rare)) for rare in (0.1, 1e-6)):
+            if len(alive) < 2:
+                continue
+            solver = self.simulator.solver(
+                self.system.field.face_within(frozenset(range(self.n)) - set(alive))
+            )
+            own = history.part(slice(None), list(alive))
+            if not np.array_equal(solver.motion.kinds, self.motion.kinds[list(alive)]):
+                y = solver.motion.to_y(z[:, alive])
+                own = History(history.times, y, np.gradient(y, history.times, axis=0))
+            units = np.where(
+                solver.motion.kinds == LOGARITHM, 2.0, self._scale(np.abs(z).max(axis=0))[list(alive)]
+            )
+            for count, (loop, gap) in enumerate(loops(own, units)):
+                if known := self._alike(
+                    solver.face, solver.motion.to_z(loop.y), loop.times[-1] - loop.times[0], 0.1
+                ):
+                    return known
+                worth_it = (
+                    len(alive) <= _LARGEST_COLLOCATION
+                    and count < 3
+                    and len(loop.times) < 3000
+                    and (self._misses < _MOST_MISSES or gap < 1e-3)
+                )
+                orbit = (
+                    refine(solver, loop, self.parameters)
+                    if worth_it and self._misses < 4 * _MOST_MISSES
+                    else None
+                )
+                self._misses += worth_it and not (orbit and max(orbit.growth) < -1e-7)
+                if orbit and max(orbit.growth) < -1e-7 and orbit.error < 0.1:
+                    return self._known_cycle(
+                        solver, orbit.y[:, 0], orbit.mesh[:-1] * orbit.period, orbit.period, orbit
+                    )
+                rough = len(alive) > _LARGEST_COLLOCATION or solver.face.switches(None)
+                if rough and patient and gap < 1e-3 and self._steady(z):  # collocation cannot cross a jump
+                    return self._known_cycle(
+                        solver, loop.y, loop.times - loop.times[0], loop.times[-1] - loop.times[0], None
+                    )
+        return None
+
+    def _alike(self, face: Face, z: Floats, period: float, tolerance: float) -> Fate | None:
+        """The known cycle with about this period and this range of the living states."""
+        corners = np.array([z.min(axis=0), z.max(axis=0)])
+        for fate in self.fates:
+            if fate.solver and fate.solver.face is face and fate.times is not None and fate.z is not None:
+                own = np.array([fate.z.min(axis=0), fate.z.max(axis=0)])[:, face.alive]
+                room = tolerance * (
+                    own[1]
+                    - own[0]
+                    + 1e-3 * np.abs(own).max(axis=0)
+                    + 1e-6 * self.simulator.floors[face.alive]
+                )
+                if (
+                    abs(fate.times[-1] / period - 1) < 0.5 * tolerance
+                    and (np.abs(corners - own) <= room).all()
+                ):
+                    return fate
+        return None
+
+    def _known_cycle(
+        self, solver: Solver, y: Floats, times: Floats, period: float, orbit: Orbit | None
+    ) -> Fate:
+        if orbit:
+            times, y = orbit.outline(257)
+        z = self.system.spread(solver.face, solver.motion.to_z(y))
+        if known := self._alike(solver.face, z[:, solver.face.alive], period, 0.01):
+            return known
+        scale = self._scale(np.abs(z).max(axis=0))
+        size = float((np.ptp(z, axis=0) / scale).max())
+        chords = (z[2:] - z[:-2]) / scale
+        k = int(
+            np.argmax(
+                (chords**2).sum(axis=1)
+                * ((z[1:-1] / scale) ** 2).min(axis=1, where=z.any(axis=0), initial=1.0).clip(1e-6) ** 0.25
+            )
+        )
+        trap = np.empty((3, self.n))
+        trap[CENTRE], trap[REACH], trap[NORMAL] = z[k + 1], 0.01 * size * scale, chords[k] / scale
+        kind = "cycle" if self._inside(z).all() else "outside"  # its trap saves following later starts
+        self.fates.append(
+            Fate(kind, self._survivors(z, solver.face.alive), trap, None, solver, orbit, times, z)
+        )
+        return self.fates[-1]
+
+    def _spiral(self, z: Floats, before: Floats | None) -> Fate | None:
+        """A slow spiral that has shrunk a long way onto a stable equilibrium."""
+        for fate in self.trapping:
+            if fate.root and fate.root.stable and fate.trap is not None and before is not None:
+                first, last = (
+                    np.abs(part - fate.trap[CENTRE]) / self._scale(fate.trap[CENTRE]) for part in (before, z)
+                )
+                peaks = [part.max() for part in np.array_split(last, 4)]
+                if peaks[-1] < min(0.02, 0.7 * first.max()) and peaks == sorted(peaks, reverse=True):
+                    return fate
+        return None
+
+    def _steady(self, z: Floats) -> bool:
+        """Whether both halves of the stretch fill about the same box."""
+        first, second = (np.array([part.min(axis=0), part.max(axis=0)]) for part in np.array_split(z, 2))
+        widths = np.ptp(z, axis=0) + 1e-6 * self.simulator.floors
+        return bool(
+            (np.abs(first - second) < 0.2 * widths).all() and (widths > 1e-4 * self._scale(second[1])).any()
+        )
+
+    def _irregular(self, history: History, z: Floats, steps: int) -> Fate | None:
+        """Bounded and recurrent, but on no cycle that attracts."""
+        if steps < _CHUNKS[2] and all(fate.kind != "other" for fate in self.fates):
+            return None
+        alive = self._alive(history, z, 1e-3)
+        heteroclinic = bool(
+            history.y[:, alive][:, self.motion.logs[alive]].min(initial=0) < 0.9 * integrator.RAREST
+        )
+        if (len(alive) < 3 and not heteroclinic) or not self._steady(z):
+            return None
+        survivors, low, high = self._survivors(z, alive), z.min(axis=0), z.max(axis=0)
+        for fate in self.fates:
+            if fate.kind == "other" and fate.survivors == survivors and fate.z is not None:
+                centres = np.abs(fate.z.mean(axis=0) - z.mean(axis=0))
+                if (
+                    centres
+                    <= 0.5 * np.maximum(np.ptp(fate.z, axis=0), high - low) + 1e-6 * self.simulator.floors
+                ).all():
+                    return fate
+        if steps < _CHUNKS[3 if self.n > 30 else -1] and not heteroclinic:
+            return None
+        if not heteroclinic and self._neutral(history, z, alive):
+            return self.failures["undecided"]
+        if not self._inside(z).all():
+            return self.failures["outside"]
+        times = history.times[-4000:]
+        self.fates.append(
+            Fate("other", survivors, times=times - times[0], z=z[-4000:], heteroclinic=heteroclinic)
+        )
+        return self.fates[-1]
+
+    def _neutral(self, history: History, z: Floats, alive: list[int]) -> bool:
+        """A loop that closes at once, yet is no attracting cycle, drifts too slowly to be judged."""
+        units = np.where(self.motion.logs, 2.0, self._scale(np.abs(z).max(axis=0)))[alive]
+        first = next(loops(history.part(slice(None), alive), units), None)
+        return first is not None and first[1] < 0.01 and len(first[0].times) < 0.02 * len(z)

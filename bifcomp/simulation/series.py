@@ -1,0 +1,68 @@
+"""One solution in time, at given times."""
+
+import numpy as np
+
+from bifcomp.arrays import Floats
+from bifcomp.errors import InputError
+from bifcomp.kernels import integrator
+from bifcomp.modelling.model import Model
+from bifcomp.progress import Progress
+from bifcomp.results.records import Settings, Trajectory
+from bifcomp.systems.flow import Motion
+from bifcomp.systems.system import System, prepare
+
+_PARTS, _STEPS = 50, 3_000_000  # the steps allowed for each part of the times
+
+
+_FAR = 1e15
+
+
+def _integrate(
+    system: System, z: Floats, floors: Floats, times: Floats, tolerance: float, steps: int
+) -> tuple[Floats, int]:
+    motion, n = Motion(system, system.field.interior, floors), len(z)
+    flow, rows = motion.flow(tolerance, _FAR), np.empty((len(times), 1 + 2 * n))
+    rows[0, 1 : 1 + n], done, end = motion.to_y(z), 1, integrator.RUNNING
+    cuts = np.unique(np.linspace(0, len(times) - 1, _PARTS + 1).astype(int))
+    with Progress("Simulating", len(cuts) - 1) as progress:
+        for first, last in zip(cuts, cuts[1:] + 1, strict=False):
+            count, end = integrator.integrate(
+                flow,
+                rows[first, 1 : 1 + n].copy(),
+                1.0,
+                times[first:last],
+                steps * _PARTS // len(cuts),
+                rows[first:last],
+            )
+            done = first + count
+            if end != integrator.RUNNING:
+                break
+            progress.advance()
+    return motion.to_z(rows[:done, 1 : 1 + n]), end
+
+
+def trajectory_of(model: Model, times: Floats, settings: Settings) -> Trajectory:
+    if missing := [name for name in model.states if name not in model.start]:
+        raise InputError(
+            f"the start has no value for {', '.join(missing[:6])}; give one, here or in the model's [start]"
+        )
+    system = prepare(model, reduce=False)
+    start = np.array([model.start[name] for name in model.states])
+    for name, value, low in zip(model.states, start, system.domain[:, 0], strict=True):
+        if value < 0 <= low:
+            raise InputError(f"the start has {name} = {value:g}, but its domain has no negative values")
+    z = system.chart(start)
+    floors = np.where(z != 0, 1e-3 * np.abs(z), 1e-9 * np.abs(system.box).max(axis=1))
+    sizes = np.abs(
+        _integrate(system, z, floors, times[:: max(len(times) // 200, 1)], 1e-4, _STEPS // 100)[0]
+    )  # a rough pass, for the scales
+    floors = np.where(
+        sizes.max(axis=0) > 0, 1e-3 * np.maximum(np.median(sizes, axis=0), 1e-3 * sizes.max(axis=0)), floors
+    )
+    path, end = _integrate(system, z, floors, times, settings.tolerance, _STEPS)
+    states = system.states_at(path, np.empty((len(path), 0))) + 0.0
+    states[0] = start
+    reason = {integrator.RUNNING: "time", integrator.DIVERGED: "diverged"}.get(end, "stuck")
+    return Trajectory(
+        values=system.columns(states, np.empty((len(path), 0))), times=times[: len(path)], end=reason
+    )
