@@ -9,9 +9,14 @@ import numpy as np
 import bifcomp as bc
 from benchmarks.analyses import command
 from benchmarks.timing import median
+from bifcomp.arrays import Floats
 from bifcomp.branches.naming import Special
+from bifcomp.cycles.events import cycle_at
 from bifcomp.cycles.families import Families
-from bifcomp.systems.problem import Frame
+from bifcomp.cycles.orbit import orbit_along
+from bifcomp.cycles.problem import OrbitProblem
+from bifcomp.kernels.stepper import land
+from bifcomp.systems.frame import Frame
 from bifcomp.systems.system import prepare
 
 Table = dict[str, dict[str, float]]
@@ -62,20 +67,21 @@ def mesh() -> Table:
     """One Newton step on the last cycle of the mortality family, with its multipliers."""
     model = bc.load_model("mortality")
     hopf, system = bc.diagram(model, {"K": (5.3, 10)}).points[0], prepare(model, [bc.Window("K", 5.3, 10)])
-    special = Special(
-        "hopf",
-        system.field.interior,
-        np.array([*hopf.state.values(), hopf.parameters["K"]]),
-        frequency=hopf.frequency,
-    )
-    family, table = Families(Frame(system, np.ones(3)), [special], bc.Settings()).families[0], {}
-    for intervals in (100, 1000, 10000):
-        orbit = family.solver.correct(
-            family.rows[-1].orbit.on_mesh(np.linspace(0, 1, intervals + 1)), hold=True
+    u = np.array([*hopf.state.values(), hopf.parameters["K"]])
+    special = Special("hopf", system.field.interior, u, frequency=hopf.frequency)
+    last, table = cycle_at(Families(Frame(system, np.ones(3)), bc.Settings(), [special]).arcs[0], -1), {}
+    last.problem.adjust(iterations=1)
+    for intervals in (104, 1000, 10000):
+        point = last.problem.pack(
+            orbit_along(last.orbit.at, np.linspace(0, last.period, intervals), 1, last.parameters)
         )
-        assert orbit
-        table[str(intervals)] = {"seconds": median(partial(family.solver.correct, orbit, hold=True))}
+        table[str(intervals)] = {"seconds": median(partial(_step, last.problem, point))}
     return table
+
+
+def _step(problem: OrbitProblem, point: Floats) -> None:
+    land(problem.path, point.copy(), 1.0)
+    problem.read(point[None])
 
 
 def sweeps(folder: Path, counts: tuple[int, int]) -> Table:

@@ -29,3 +29,19 @@ def stretches(flags: Array) -> Iterator[tuple[int, int]]:
 def spread_out(count: int, most: int) -> Array:
     """At most `most` indices, evenly spread."""
     return np.unique(np.linspace(0, count - 1, min(count, most)).astype(int))
+
+
+def widened(points: Floats, length: int) -> Floats:
+    """With zeros added along the last axis."""
+    if points.shape[-1] >= length:
+        return points
+    result = np.zeros((*points.shape[:-1], length))
+    result[..., : points.shape[-1]] = points
+    return result
+
+
+def with_room(rows: Floats, count: int) -> Floats:
+    """A copy with room for this many rows."""
+    result = np.empty((count, *rows.shape[1:]))
+    result[: len(rows)] = rows
+    return result

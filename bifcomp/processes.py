@@ -96,3 +96,15 @@ def end(process: "subprocess.Popen[bytes]") -> int:
         with contextlib.suppress(OSError):
             pipe.close()
     return process.wait()
+
+
+@contextlib.contextmanager
+def exclusively(folder: Path) -> Iterator[None]:
+    """Wait until no other process holds this folder. The lock goes with its process, however that ends."""
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(ImportError, OSError):  # Windows and some network file systems
+            import fcntl
+
+            stack.callback(os.close, handle := os.open(folder, os.O_RDONLY))
+            fcntl.flock(handle, fcntl.LOCK_EX)
+        yield

@@ -7,8 +7,10 @@ import numpy as np
 
 from bifcomp.arrays import any_along
 from bifcomp.branches.along import BranchTracer, find_branches
+from bifcomp.census.floors import floors_at
 from bifcomp.census.sampling import solve_near
-from bifcomp.census.search import CENSUS_WORK, Census, floors_at
+from bifcomp.census.search import CENSUS_WORK, Census
+from bifcomp.cycles.events import family_record
 from bifcomp.cycles.families import Families
 from bifcomp.engines.arcs import Arc
 from bifcomp.engines.choice import check_engine, engine_named
@@ -19,7 +21,7 @@ from bifcomp.outcomes.intervals import intervals_of
 from bifcomp.processes import heeding_interrupts
 from bifcomp.results.records import DEFAULTS, Branch, Rows, Settings
 from bifcomp.results.results import Diagram
-from bifcomp.systems.problem import Frame
+from bifcomp.systems.frame import Frame
 from bifcomp.systems.roots import eigenvalues, survivors_in
 from bifcomp.systems.system import System, prepare
 from bifcomp.systems.windows import Vary, read_windows, system_over
@@ -55,7 +57,9 @@ def _assemble(model: ModelLike, branches: BranchTracer, cycles: bool) -> tuple[D
             [float(b[c][0]) for c in (name, *states)],
         )
     )
-    families = Families(frame, specials, branches.settings) if cycles else None
+    families = (
+        Families(frame, branches.settings, [s for s in specials if s.kind == "hopf"]) if cycles else None
+    )
     points = [special.record(frame) for special in specials] + (families.points() if families else [])
     result = Diagram(
         model=as_model(model),
@@ -69,7 +73,7 @@ def _assemble(model: ModelLike, branches: BranchTracer, cycles: bool) -> tuple[D
         ),
         branches=Rows(records),
         with_cycles=cycles,
-        families=Rows(families.records() if families else ()),
+        families=Rows(map(family_record, families.arcs) if families else ()),
     )
     return result, families.findings if families else []
 

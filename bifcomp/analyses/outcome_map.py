@@ -9,7 +9,8 @@ from bifcomp.branches.corners import corners
 from bifcomp.branches.located import locate_point
 from bifcomp.branches.polylines import Polyline, fine_polyline, kind_of, plain_polyline
 from bifcomp.census.audit import audit_of
-from bifcomp.census.search import CENSUS_WORK, Census, floors_at, floors_from
+from bifcomp.census.floors import floors_at, floors_from
+from bifcomp.census.search import CENSUS_WORK, Census
 from bifcomp.engines.choice import engine_named
 from bifcomp.errors import InputError
 from bifcomp.modelling.loading import ModelLike, as_model
@@ -19,7 +20,7 @@ from bifcomp.processes import heeding_interrupts
 from bifcomp.results.records import DEFAULTS, Audit, Point, Rows, Settings
 from bifcomp.results.results import OutcomeMap
 from bifcomp.simulation.attractors import Simulator
-from bifcomp.systems.problem import Frame
+from bifcomp.systems.frame import Frame
 from bifcomp.systems.windows import Vary, place_of, system_over, values_at
 
 _COVER_WORK = 1e9  # operations for the searches of the whole window

@@ -5,8 +5,8 @@ from collections import Counter
 
 import numpy as np
 
+from bifcomp.census.floors import floors_from
 from bifcomp.census.listing import listing, take_census
-from bifcomp.census.search import floors_from
 from bifcomp.errors import InputError, shorten
 from bifcomp.modelling.loading import ModelLike, as_model
 from bifcomp.outcomes import basins, phase_plane
@@ -14,10 +14,11 @@ from bifcomp.processes import heeding_interrupts
 from bifcomp.results.records import DEFAULTS, Rows, Settings, Trajectory
 from bifcomp.results.results import Portrait
 from bifcomp.simulation.attractors import Explorer, Simulator
-from bifcomp.systems.problem import Frame
+from bifcomp.systems.frame import Frame
 from bifcomp.systems.system import prepare
 
 _MOST_RESOLUTION = 2000
+_DRAWN = 1e-7  # the error of a step of a trajectory that is only drawn
 
 
 @heeding_interrupts()
@@ -47,7 +48,7 @@ def portrait(model: ModelLike, *, resolution: int = 300, settings: Settings | No
         counts = Counter(map(fates.index, ends))
         near = simulator.starts(count.roots)[:3]
         trajectories = [
-            phase_plane.path_of(explorer, z, 1500, 1.0, 1e-7) for z in (near if len(near) else starts[:3])
+            phase_plane.path_of(explorer, z, 1500, 1.0, _DRAWN) for z in (near if len(near) else starts[:3])
         ]
     trajectories += [
         phase_plane.as_trajectory(system, fate.times, fate.z, "other")

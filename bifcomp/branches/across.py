@@ -16,17 +16,23 @@ from bifcomp.census.search import Budget, Count
 from bifcomp.engines.arcs import Arc, Mark
 from bifcomp.engines.interface import Engine
 from bifcomp.engines.native import Native
-from bifcomp.kernels.corrector import HIGH, LOW
 from bifcomp.kernels.evaluate import evaluate
+from bifcomp.kernels.limits import HIGH, LOW
 from bifcomp.progress import Progress
 from bifcomp.results.records import Settings
 from bifcomp.systems import programs
-from bifcomp.systems.defining import EQUILIBRIA, LARGEST_DETERMINANT, Definition, anchored
+from bifcomp.systems.bifurcations import CROSSING, FOLD, HOPF, LARGEST_DETERMINANT
+from bifcomp.systems.defining import EQUILIBRIA, AtGuard, Definition, Edge, Invasion, Slice, anchored
 from bifcomp.systems.field import Face
-from bifcomp.systems.problem import Frame, Problem, Start, scale_at
+from bifcomp.systems.frame import Frame, scale_at
+from bifcomp.systems.problem import Problem, Start
+from bifcomp.tolerances import ACCURACY, ASIDE, ROUGH, SAME_PLACE, STAGNANT, TINY
 
-FOLD, HOPF, CROSSING = Definition("fold"), Definition("hopf"), Definition("crossing")
 Seed = tuple[Face, Definition, Floats, float | None]  # the last is a Hopf point's frequency
+_STUB = 0.01  # of the scale: a curve no longer than this, between singular ends, is an artefact
+_RANK_LOST = (
+    1e-6  # a singular value, of the size of the terms; seeds within a factor of 10 are left undecided
+)
 
 
 def _without(face: Face, u: Floats, state: int) -> tuple[Face, Floats]:
@@ -40,12 +46,12 @@ def _is_curve(arc: Arc) -> bool:
     limits = arc.problem.limits
     scale = scale_at(limits, np.array([max(-least, most) for least, most in arc.ranges])).tolist()
     extents = [(most - least) / unit for (least, most), unit in zip(arc.ranges, scale, strict=True)]
-    stub = ("unfolded" in arc.ends or arc.ends == ["singular"] * 2) and max(extents) < 1e-2
+    stub = ("unfolded" in arc.ends or arc.ends == ["singular"] * 2) and max(extents) < _STUB
     on_edge = False
     for j in range(arc.problem.states, arc.problem.primary):
         (least, most), low, high = arc.ranges[j], limits.item(LOW, j), limits.item(HIGH, j)
-        on_edge |= min(most - low, high - least) < 1e-9 * (high - low)
-    return max(extents[-2:]) > max(1e-6, 1e-4 * max(extents)) and not stub and not on_edge
+        on_edge |= min(most - low, high - least) < ACCURACY * (high - low)
+    return max(extents[-2:]) > max(SAME_PLACE, ROUGH * max(extents)) and not stub and not on_edge
 
 
 class CurveTracer(Tracer):
@@ -58,7 +64,7 @@ class CurveTracer(Tracer):
 
     def follow(self, start: Start) -> Traced | None:
         n, heading = start.problem.states, start.point[1] / scale_at(start.problem.limits, start.point[0])
-        if max(map(abs, heading[n : n + 2].tolist())) < 1e-8:
+        if max(map(abs, heading[n : n + 2].tolist())) < STAGNANT:
             return None
         # A slow engine gets only seeds that lead somewhere.
         trials = [] if self.engine.name == "native" else [self.slices.follow]
@@ -74,7 +80,7 @@ class CurveTracer(Tracer):
     def _leads(self, problem: Problem, marks: list[Mark]) -> Iterator[Seed]:
         """The other curves that pass through a zero on a slice or a curve."""
         face, own = problem.face, problem.definition
-        u, waves = tidy(problem, marks[0].u, 1e-9), frequencies(problem, marks)
+        u, waves = tidy(problem, marks[0].u, ACCURACY), frequencies(problem, marks)
         found = defaultdict[str, list[int]](list)
         for mark in marks:
             found[mark.test.kind] += [mark.test.which] * mark.smooth
@@ -93,22 +99,22 @@ class CurveTracer(Tracer):
                 if other != own and (other == FOLD or own in (FOLD, CROSSING))
             )
         for i in found["invasion"]:
-            yield face.whole, Definition("invasion", i), u, None
+            yield face.whole, Invasion(i), u, None
             if own.kind != "guard":
                 larger, lifted = with_invaders(self.frame, face, u, frozenset({i}))
                 yield larger.whole, own, lifted, frequency
         for i in found["meets"]:
             smaller, lower = _without(face, u, i)
-            yield smaller, Definition("invasion", i), lower, None
+            yield smaller, Invasion(i), lower, None
             if own.kind in ("slice", "invasion", "hopf") and len(smaller.alive) >= 2 * (own == HOPF):
                 yield smaller, own, lower, frequency
         for k in found["bound"]:
             if k < problem.states and not (
                 u[k] == 0 and self.system.names[face.alive[k]] in self.system.species
             ):
-                yield face.whole, Definition("edge", face.alive[k], float(u[k])), u, None
+                yield face.whole, Edge(face.alive[k], float(u[k])), u, None
         for k in found["guard"]:
-            yield face, Definition("guard", k), u, None
+            yield face, AtGuard(k), u, None
             if k >= len(face.walls) and own.kind != "guard":
                 invader = own.which if own.kind == "invasion" else None
                 yield (
@@ -152,7 +158,7 @@ class CurveTracer(Tracer):
             u = marks[0].u[: problem.primary]
             scale = scale_at(problem.limits, u)
             if not any(
-                line.face is problem.face and (np.abs(line.u - u) / scale).max(axis=1).min() < 5e-3
+                line.face is problem.face and (np.abs(line.u - u) / scale).max(axis=1).min() < ASIDE
                 for line in self.stitched
             ):
                 line = stitch(
@@ -171,7 +177,7 @@ class CurveTracer(Tracer):
         for point, count in zip(points.tolist(), counts, strict=True):
             for root in count.roots:
                 for held in (0, 1):
-                    seeds[root.face, Definition("slice", held, point[held])].append(root.u)
+                    seeds[root.face, Slice(held, point[held])].append(root.u)
         slices = [
             traced
             for (face, definition), u in seeds.items()
@@ -181,13 +187,11 @@ class CurveTracer(Tracer):
 
     def _definitions(self, face: Face) -> Iterator[Definition]:
         limits, species = self.frame.on(face), self.system.species
-        yield from (Definition("invasion", i) for i in face.extinct)
+        yield from (Invasion(i) for i in face.extinct)
         for k, i in enumerate(face.alive):
             ends = (float(limits[LOW, k]), float(limits[HIGH, k]))
-            yield from (
-                Definition("edge", i, end) for end in ends if end or self.system.names[i] not in species
-            )
-        yield from (Definition("guard", k) for k in range(len(face.walls)))
+            yield from (Edge(i, end) for end in ends if end or self.system.names[i] not in species)
+        yield from (AtGuard(k) for k in range(len(face.walls)))
         yield from [FOLD, HOPF][: min(len(face.alive), 2) * (len(face.alive) <= LARGEST_DETERMINANT)]
 
     def _least_singular_values(self, face: Face, points: Floats) -> Floats:
@@ -195,13 +199,14 @@ class CurveTracer(Tracer):
         scales = scale_at(self.frame.on(face), points)
         matrices = evaluate(self.system.bind(anchored(face, EQUILIBRIA)), points)[:, :, :-1] * scales[:, None]
         sizes = evaluate(self.system.bind(programs.residuals(face)), points + 0.1 * scales)[:, :, :1]
-        return np.linalg.svd(
-            np.nan_to_num(matrices / (sizes + 1e-300), posinf=0, neginf=0), compute_uv=False
-        )[:, -1]
+        return np.linalg.svd(np.nan_to_num(matrices / (sizes + TINY), posinf=0, neginf=0), compute_uv=False)[
+            :, -1
+        ]
 
     def _is_crossing(self, arc: Arc) -> bool:
         return arc.problem.definition == FOLD and bool(
-            np.median(self._least_singular_values(arc.problem.face, arc.u[:: len(arc.u) // 5 + 1])) < 1e-6
+            np.median(self._least_singular_values(arc.problem.face, arc.u[:: len(arc.u) // 5 + 1]))
+            < _RANK_LOST
         )
 
     def cover(self, faces: list[Face], work: float) -> bool:
@@ -216,8 +221,8 @@ class CurveTracer(Tracer):
                 seeds, done = seeds_for(self.frame, face, definition, budget)
                 if definition == FOLD and len(seeds):  # a crossing has a zero determinant too
                     ranks = self._least_singular_values(face, seeds)
-                    self._spread(self.offer(face, CROSSING, seeds[ranks < 1e-7]))
-                    seeds = seeds[np.argsort(-ranks)[: (ranks > 1e-5).sum()]]
+                    self._spread(self.offer(face, CROSSING, seeds[ranks < _RANK_LOST / 10]))
+                    seeds = seeds[np.argsort(-ranks)[: (ranks > _RANK_LOST * 10).sum()]]
                 self._spread(self.offer(face, definition, seeds))
                 finished &= done
                 progress.advance()

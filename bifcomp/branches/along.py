@@ -9,25 +9,29 @@ from bifcomp.branches.naming import IMPERFECT, Special, is_at_a_pole, merge, nam
 from bifcomp.branches.tracer import Traced, Tracer
 from bifcomp.census.audit import audit_of
 from bifcomp.census.cover import seeds_for
-from bifcomp.census.search import Budget, Census, Count, Gap, floors_from
+from bifcomp.census.floors import floors_from
+from bifcomp.census.search import Budget, Census, Count, Gap
 from bifcomp.engines.arcs import Arc, arcs_of
 from bifcomp.engines.interface import Engine
-from bifcomp.kernels.corrector import FLOOR
 from bifcomp.kernels.krawczyk import NO_PROOF, settle
+from bifcomp.kernels.limits import FLOOR
 from bifcomp.progress import Progress
 from bifcomp.results.records import Audit, Settings
 from bifcomp.systems import programs
 from bifcomp.systems.defining import EQUILIBRIA
 from bifcomp.systems.field import Face
-from bifcomp.systems.problem import Frame, Start, scale_at
-from bifcomp.systems.roots import Root, growth, holds_near, roots_at
+from bifcomp.systems.frame import Frame, scale_at
+from bifcomp.systems.problem import Start, growth
+from bifcomp.systems.roots import Root, holds_near, roots_at
 from bifcomp.systems.system import System
+from bifcomp.tolerances import ABSENT, ASIDE
 
 _COVER_WORK = 2e9  # operations for the search of the whole window
 _EDGE_WORK = 2e7  # operations for a census on the window's edge, where models are often degenerate
 MOST_SAMPLED_BRANCHES = 40
 _MOST_AUDITS = 48
-_SIDESTEP = 3e-3
+_SHARES = [0.4721, 0.0317, 0.2361, 0.7639, 0.9653]  # of the window, for the first censuses: no round values
+_SIDESTEP = 3e-3  # of the scale: from a crossing to a seed on the other branch
 
 
 class BranchTracer(Tracer):
@@ -199,9 +203,7 @@ def along(system: System, shares: list[float]) -> Floats:
 
 def find_branches(census: Census, engine: Engine, settings: Settings) -> tuple[BranchTracer, Audit]:
     system, window = census.system, census.system.windows[0]
-    counts = census.at(
-        along(system, [0.4721, 0.0317, 0.2361, 0.7639, 0.9653] if census.faces else [0.2361, 0.7639])
-    )
+    counts = census.at(along(system, _SHARES if census.faces else _SHARES[2:4]))
     own = system.model.parameters[window.name]
     if not census.faces and isinstance(own, float) and window.low <= own <= window.high:
         counts = census.at(np.array([[own]])) + counts
@@ -217,7 +219,7 @@ def find_branches(census: Census, engine: Engine, settings: Settings) -> tuple[B
     searched = branches.cover(census, _COVER_WORK * settings.effort)
     branches.grow_from(edges)
     for attempt in range(6):
-        values = _audit_values(branches, 0.382 + 0.037 * attempt, _MOST_AUDITS if census.faces else 3)
+        values = _audit_values(branches, 0.382 + attempt / 27, _MOST_AUDITS if census.faces else 3)
         counts = census.at(values[:, None])
         if not branches.grow_from(counts) or not census.faces:
             break
@@ -244,7 +246,7 @@ def _audit_values(branches: BranchTracer, share: float, most: int) -> Floats:
 def _is_faint(frame: Frame, root: Root) -> bool:
     """Whether a species is so rare that a branch counts it as gone."""
     return any(
-        abs(root.u[root.face.alive.index(i)]) < 1e-9 * frame.limits[FLOOR, i] for i in root.face.factored
+        abs(root.u[root.face.alive.index(i)]) < ABSENT * frame.limits[FLOOR, i] for i in root.face.factored
     )
 
 
@@ -305,7 +307,11 @@ def _verdict(branches: BranchTracer, values: Floats, counts: list[Count], search
         for u in traced.track.missed
     ]
     missed = (
-        [point.u[-1] for point in merge(branches.frame, branches.specials() + silent, 0.02) if not point.kind]
+        [
+            point.u[-1]
+            for point in merge(branches.frame, branches.specials() + silent, 2 * ASIDE)
+            if not point.kind
+        ]
         if silent
         else []
     )

@@ -4,14 +4,16 @@ import numpy as np
 
 from bifcomp.arrays import Floats
 from bifcomp.branches.located import locate_point
-from bifcomp.census.search import floors_at
+from bifcomp.census.floors import floors_at
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.krawczyk import settle
 from bifcomp.results.records import Certificate, Point
 from bifcomp.systems import defining, programs
 from bifcomp.systems.field import Face
-from bifcomp.systems.problem import Frame, scale_at, start_at
+from bifcomp.systems.frame import Frame, scale_at
+from bifcomp.systems.problem import start_at
 from bifcomp.systems.system import System
+from bifcomp.tolerances import ACCURACY, BLUR, STAGNANT, ULP
 
 _SYSTEMS = {"fold": "fold", "hopf": "hopf", "invasion": "invasion", "crossing": "unfolded-crossing"}
 
@@ -20,7 +22,7 @@ def _enclosure(system: System, face: Face, box: Floats) -> list[dict[str, float]
     """The lower and the upper corner, in the model's own states."""
     z = system.spread(face, box.T)
     states = np.sign(z) * np.abs(z) ** system.powers
-    states += np.abs(states) * (system.powers != 1) * np.array([[-1e-14], [1e-14]])
+    states += np.abs(states) * (system.powers != 1) * np.array([[-64 * ULP], [64 * ULP]])
     names = [system.windows[0].name, *system.names]
     return [
         dict(zip(names, [value, *row], strict=True))
@@ -35,8 +37,7 @@ def certificate_of(system: System, point: Point) -> Certificate:
     def unproved(remark: str) -> Certificate:
         return Certificate(proved=False, system=name, low={}, high={}, remark=remark)
 
-    limits = Frame(system, floors_at(system, face, u)).on(face)
-    start = start_at(system, face, definition, limits, u, point.frequency)
+    start = start_at(Frame(system, floors_at(system, face, u)), face, definition, u, point.frequency)
     if start is None:
         return unproved("The defining system has no value here.")
     first, tape = start.point[0], start.problem.path.system
@@ -48,14 +49,14 @@ def certificate_of(system: System, point: Point) -> Certificate:
             "The defining system is singular here, or too ill-conditioned for a proof in doubles."
         )
     sizes = np.append(np.ptp(system.box[face.alive], axis=1), scale[len(u) - 1])
-    if (np.abs(guess[0, : len(u)] - u) > 1e-5 * scale[: len(u)] + 1e-7 * sizes).any():
+    if (np.abs(guess[0, : len(u)] - u) > BLUR * scale[: len(u)] + STAGNANT * sizes).any():
         return unproved("The nearest solution of the defining system is not at this point.")
     if (
         face.modes
         and (
             evaluate(
-                system.bind(programs.guards(face, -1)),
-                np.array([u - 1e-8 * scale[: len(u)], u + 1e-8 * scale[: len(u)]]),
+                system.bind(programs.guards(face)),
+                np.array([u - 10 * ACCURACY * scale[: len(u)], u + 10 * ACCURACY * scale[: len(u)]]),
             )
             <= 0
         ).any()
@@ -65,7 +66,7 @@ def certificate_of(system: System, point: Point) -> Certificate:
     if definition.kind == "hopf":
         if box[len(u), 0] <= 0:
             return unproved("The frequency cannot be told from zero.")
-        least, most = np.sqrt(box[len(u)]) * [1 - 1e-15, 1 + 1e-15]
+        least, most = np.sqrt(box[len(u)]) * [1 - 4 * ULP, 1 + 4 * ULP]
         remark = f"The frequency lies between {float(least)!r} and {float(most)!r}."
     elif definition.kind == "crossing":
         if not box[len(u), 0] <= 0 <= box[len(u), 1]:

@@ -11,8 +11,11 @@ from bifcomp.engines.arcs import Mark
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.normal_forms import steady
 from bifcomp.systems import programs
-from bifcomp.systems.problem import NOTHING, Frame, Problem, scale_at
+from bifcomp.systems.field import NOTHING
+from bifcomp.systems.frame import Frame, scale_at
+from bifcomp.systems.problem import Problem
 from bifcomp.systems.windows import shares_of
+from bifcomp.tolerances import ACCURACY, ASIDE, BLUR, NEARBY, NEGLIGIBLE, NUDGE, ROUNDING, SAME_PLACE, TINY
 
 _WITH_A_ZERO = {
     "fold": "fold-transcritical",
@@ -20,17 +23,20 @@ _WITH_A_ZERO = {
     "invasion": "double-transcritical",
     "crossing": "double-zero",
 }
+_MIXED = 0.01  # the weight of the parameters' terms in judging whether a fold's quadratic term vanishes
+_GRAZING = 0.01  # the sine of an angle below which two chords may belong to one curve
+_ECHO = 2e-3  # of the scale: so far from a pitchfork curve a fold curve still seems to stand still
 
 
 def _double_zero(problem: Problem, u: Floats, slack: float) -> str:
     """Two zero eigenvalues with one eigenvector, or with two."""
     n, scale = problem.states, scale_at(problem.limits, u)
     here, nearby = (
-        evaluate(problem.monitor.watch, np.array([u, u + 0.05 * scale]))[:, :n, :n]
+        evaluate(problem.path.watch, np.array([u, u + 5 * ASIDE * scale]))[:, :n, :n]
         * scale[:n]
         / scale[:n, None]
     )
-    sizes = np.fmax(np.abs(here).max(axis=1), np.abs(nearby).max(axis=1))[:, None] + 1e-300
+    sizes = np.fmax(np.abs(here).max(axis=1), np.abs(nearby).max(axis=1))[:, None] + TINY
     return (
         "bogdanov-takens"
         if np.linalg.svd(here / sizes, compute_uv=False)[-2] > 100 * slack
@@ -41,11 +47,11 @@ def _double_zero(problem: Problem, u: Floats, slack: float) -> str:
 def _cusp(problem: Problem, mark: Mark, u: Floats, slack: float) -> Special | None:
     """A fold curve stands still in the plane at a cusp, and where it runs into a pitchfork."""
     n, scale = problem.states, scale_at(problem.limits, u)
-    first = 2 * n + problem.monitor.watch.rows
-    if np.abs(mark.reading[first : first + 2]).max() > max(1e-3, 100 * slack):
+    first = 2 * n + problem.path.watch.rows
+    if np.abs(mark.reading[first : first + 2]).max() > max(NEARBY, 100 * slack):
         return None
     forms = problem.system.bind(programs.forms(problem.face, NOTHING))
-    jacobian = np.ascontiguousarray(evaluate(problem.monitor.watch, u[None])[0, :n])
+    jacobian = np.ascontiguousarray(evaluate(problem.path.watch, u[None])[0, :n])
     (one, vectors), (other, _) = (steady(forms, jacobian, u, scale, n + k) for k in (0, 1))
     push, mixed, square, cube = (
         abs(one[0]) + abs(other[0]),
@@ -53,12 +59,12 @@ def _cusp(problem: Problem, mark: Mark, u: Floats, slack: float) -> Special | No
         abs(one[3]),
         abs(one[4]),
     )
-    if square > 10 * slack * (cube + one[5] + 0.01 * mixed):
+    if square > 10 * slack * (cube + one[5] + _MIXED * mixed):
         return None
     if push < 1000 * slack * mixed:
         return Special("degenerate-pitchfork", problem.face, u, -1)
     cubic = one[4] / (vectors[0] @ vectors[2]) / float(np.sum((vectors[0] * scale) ** 2))
-    return Special("cusp", problem.face, u, -square / (cube + 1e-300), coefficients={"cubic": float(cubic)})
+    return Special("cusp", problem.face, u, -square / (cube + TINY), coefficients={"cubic": float(cubic)})
 
 
 def _name(
@@ -123,9 +129,9 @@ def _is_even(problem: Problem, mark: Mark) -> bool:
     """Whether the equations are blind to the sign of the state that reaches zero."""
     k, u = problem.face.alive.index(mark.test.which), mark.u[: problem.primary]
     pair = np.array([u, u])
-    pair[:, k] = np.array([-0.01, 0.01]) * scale_at(problem.limits, u)[k]
+    pair[:, k] = np.array([-ASIDE, ASIDE]) * scale_at(problem.limits, u)[k]
     table = evaluate(problem.system.bind(programs.residuals(problem.face)), pair)
-    return bool((np.abs(table[0, k, 1] - table[1, k, 1]) <= 1e-12 * table[0, k, 0]).all())
+    return bool((np.abs(table[0, k, 1] - table[1, k, 1]) <= NEGLIGIBLE * table[0, k, 0]).all())
 
 
 def _meetings(frame: Frame, a: Polyline, b: Polyline, corrected: bool) -> list[Special]:
@@ -138,7 +144,7 @@ def _meetings(frame: Frame, a: Polyline, b: Polyline, corrected: bool) -> list[S
         return x[..., 0] * y[..., 1] - x[..., 1] * y[..., 0]
 
     area = cross(dp, dq)
-    clear = np.abs(area) > 1e-2 * np.hypot(dp[..., 0], dp[..., 1]) * np.hypot(dq[..., 0], dq[..., 1])
+    clear = np.abs(area) > _GRAZING * np.hypot(dp[..., 0], dp[..., 1]) * np.hypot(dq[..., 0], dq[..., 1])
     s, t = (cross(offset, d) / np.where(clear, area, 1.0) for d in (dq, dp))
     found = []
     for i, j in np.argwhere(
@@ -156,13 +162,13 @@ def _meetings(frame: Frame, a: Polyline, b: Polyline, corrected: bool) -> list[S
             places = np.maximum(
                 places + np.array([cross(gap, dq[0, j]), cross(gap, dp[i, 0])]) / area[i, j], 0
             )
-            if np.abs(gap).max() < 1e-13:
-                one, other = shares_of(frame.system, ends + 1e-6 * headings) - shares_of(frame.system, ends)
-                if abs(cross(one, other)) > 1e-3 * np.hypot(*one) * np.hypot(
+            if np.abs(gap).max() < ROUNDING:
+                one, other = shares_of(frame.system, ends + NUDGE * headings) - shares_of(frame.system, ends)
+                if abs(cross(one, other)) > _GRAZING / 10 * np.hypot(*one) * np.hypot(
                     *other
                 ):  # not two chords of one curve
                     u = a.arc.problem.between(a.arc.points, places[:1], corrected)[0, 0]
-                    found.append(Special("double-transcritical", a.face, tidy(a.arc.problem, u, 1e-9)))
+                    found.append(Special("double-transcritical", a.face, tidy(a.arc.problem, u, ACCURACY)))
                 break
     return found
 
@@ -175,10 +181,10 @@ def _without_echoes(frame: Frame, specials: list[Special]) -> list[Special]:
     rest = [
         special
         for special in specials
-        if special not in exact and all(len(merge(frame, [special, other], 2e-3)) == 2 for other in meetings)
+        if special not in exact and all(len(merge(frame, [special, other], _ECHO)) == 2 for other in meetings)
     ]
     cusps = [special for special in rest if special.kind == "cusp"]
-    return exact + cusps + merge(frame, [special for special in rest if special not in cusps], 1e-3)
+    return exact + cusps + merge(frame, [special for special in rest if special not in cusps], _ECHO / 2)
 
 
 def corners(frame: Frame, lines: list[Polyline], accuracy: float, corrected: bool) -> list[Special]:
@@ -194,7 +200,7 @@ def corners(frame: Frame, lines: list[Polyline], accuracy: float, corrected: boo
     if len(lines) == 1 and not any(found):
         return []
     specials = merge(
-        frame, [s for s in found if s and not is_at_a_pole(frame, s)], max(1e-5, 1000 * accuracy)
+        frame, [s for s in found if s and not is_at_a_pole(frame, s)], max(BLUR, 1000 * accuracy)
     )
     specials = _without_echoes(frame, specials)
     known = shares_of(frame.system, np.array([special.u[-2:] for special in specials]).reshape(-1, 2))
@@ -206,6 +212,6 @@ def corners(frame: Frame, lines: list[Polyline], accuracy: float, corrected: boo
     for a, b in itertools.combinations(invasions, 2):
         for special in _meetings(frame, a, b, corrected) if a.face is not b.face else ():
             place = shares_of(frame.system, special.u[None, -2:])
-            if not (np.abs(known - place).max(axis=1) < 1e-6).any():
+            if not (np.abs(known - place).max(axis=1) < SAME_PLACE).any():
                 specials, known = [*specials, special], np.vstack([known, place])
-    return merge(frame, specials, 1e-9)
+    return merge(frame, specials, ACCURACY)

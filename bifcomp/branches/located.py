@@ -7,10 +7,13 @@ from bifcomp.errors import InputError, shorten
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.results.records import Point
 from bifcomp.systems import programs
-from bifcomp.systems.defining import Definition
+from bifcomp.systems.bifurcations import CROSSING, FOLD, HOPF
+from bifcomp.systems.defining import Definition, Invasion
 from bifcomp.systems.field import Face
-from bifcomp.systems.roots import growth, roots_at
+from bifcomp.systems.problem import growth
+from bifcomp.systems.roots import roots_at
 from bifcomp.systems.system import System
+from bifcomp.tolerances import ASIDE, NEARBY, ROUGH, TINY
 
 KINDS = ("fold", "hopf", "transcritical", "pitchfork")
 
@@ -33,14 +36,14 @@ def locate_point(system: System, point: Point) -> tuple[Face, Definition, Floats
         z[face.alive], [point.parameters.get(name, system.model.parameters[name]) for name in names]
     )
     if point.kind in ("fold", "hopf"):
-        return system.piece_at(face, u), Definition(point.kind), u
+        return system.piece_at(face, u), FOLD if point.kind == "fold" else HOPF, u
     if face.extinct:
         n = len(face.alive)
         rates = np.abs(growth(face, roots_at(system, face, u[None], False)[0].reading))
         nearby = evaluate(
-            system.bind(programs.watch(face, frozenset())), np.array([u * 1.01 + 1e-3 * (u == 0)])
+            system.bind(programs.watch(face, frozenset())), np.array([u * (1 + ASIDE) + NEARBY * (u == 0)])
         )[0, n : n + len(face.extinct), 0]
-        k = int(np.argmin(rates[n:] / (nearby + 1e-300)))
-        if rates[n + k] <= 1e-4 * nearby[k] and rates[n + k] <= rates[:n].min(initial=np.inf):
-            return system.piece_at(face, u, face.extinct[k]), Definition("invasion", face.extinct[k]), u
-    return system.piece_at(face, u), Definition("crossing"), u
+        k = int(np.argmin(rates[n:] / (nearby + TINY)))
+        if rates[n + k] <= ROUGH * nearby[k] and rates[n + k] <= rates[:n].min(initial=np.inf):
+            return system.piece_at(face, u, face.extinct[k]), Invasion(face.extinct[k]), u
+    return system.piece_at(face, u), CROSSING, u

@@ -11,12 +11,19 @@ from bifcomp.kernels.krawczyk import NO_PROOF, settle
 from bifcomp.kernels.normal_forms import lyapunov, steady
 from bifcomp.results.records import Point
 from bifcomp.systems import defining, programs
-from bifcomp.systems.defining import Definition
-from bifcomp.systems.field import Face, Indices
-from bifcomp.systems.problem import NOTHING, Frame, Problem, scale_at, start_at
+from bifcomp.systems.bifurcations import CROSSING
+from bifcomp.systems.field import NOTHING, Face, Indices
+from bifcomp.systems.frame import Frame, scale_at
+from bifcomp.systems.problem import Problem, start_at
 from bifcomp.systems.roots import misfit, snap_zeros
+from bifcomp.tolerances import ACCURACY, BLUR, NEARBY, NUDGE, ROUNDING, SAME_PLACE, STAGNANT, TINY
 
 IMPERFECT = "imperfect"  # no special point: the stepper passed from one branch to another close by
+_FLAT = (
+    0.03,
+    1e-10,
+)  # of the scale, in the states and the parameter: what rounding leaves of a very flat branch
+_EXACT = 0.01  # of the accuracy promised: what is left over when a value is in truth exact
 
 
 @dataclass(eq=False)
@@ -77,7 +84,7 @@ def without_ripples(frame: Frame, specials: list[Special]) -> list[Special]:
     for crossing in sorted((s for s in specials if s.kind == "branch"), key=lambda s: -s.rank):
         if crossing in kept:
             place = crossing.place(frame)
-            reach = scale_at(frame.limits, place) * np.append(np.full(len(place) - 1, 0.03), 1e-10)
+            reach = scale_at(frame.limits, place) * np.append(np.full(len(place) - 1, _FLAT[0]), _FLAT[1])
             kept = [
                 s
                 for s in kept
@@ -93,12 +100,12 @@ def is_at_a_pole(frame: Frame, special: Special) -> bool:
     report at such a place is noise."""
     system, count = frame.system, len(frame.system.windows)
     spans = [0.0 if window.log else window.high - window.low for window in system.windows]
-    zero = [abs(p) < 1e-9 * span for p, span in zip(special.u[-count:].tolist(), spans, strict=True)]
+    zero = [abs(p) < ACCURACY * span for p, span in zip(special.u[-count:].tolist(), spans, strict=True)]
     if not any(zero):
         return False
     pair, n = np.array([special.place(frame)] * 2), len(system.kept)
-    pair[:, :n] *= np.abs(pair[:, :n]) > 1e-6 * np.ptp(system.box, axis=1)
-    pair[:, n:] = np.where(zero, np.outer([0, 1e-6], spans), pair[:, n:])
+    pair[:, :n] *= np.abs(pair[:, :n]) > SAME_PLACE * np.ptp(system.box, axis=1)
+    pair[:, n:] = np.where(zero, np.outer([0, NUDGE], spans), pair[:, n:])
     tape = system.bind(programs.watch(system.field.interior, NOTHING))
     on, beside = np.isfinite(evaluate(tape, pair)[:, :n, :n])
     return bool((beside & ~on).any())
@@ -110,8 +117,8 @@ def tidy(problem: Problem, u: Floats, accuracy: float) -> Floats:
     for j, (value, low, high, floor, cap) in enumerate(zip(values, *problem.limits.tolist(), strict=False)):
         slack = accuracy * min(cap, 2 * (abs(value) + floor))
         small.append(abs(value) < slack)
-        value = 0.0 if j >= problem.states and abs(value) < 1e-5 * slack else value
-        values[j] = low if value < low + 0.01 * slack else high if value > high - 0.01 * slack else value
+        value = 0.0 if j >= problem.states and abs(value) < BLUR * slack else value
+        values[j] = low if value < low + _EXACT * slack else high if value > high - _EXACT * slack else value
     u = np.array(values)
     if any(small[: problem.states]):
         snap_zeros(problem.face, u, np.array(small[: problem.states]))
@@ -121,11 +128,11 @@ def tidy(problem: Problem, u: Floats, accuracy: float) -> Floats:
 def frequencies(problem: Problem, marks: list[Mark]) -> list[float]:
     """For each eigenvalue that crosses the axis, the size of its imaginary part."""
     n, crossing = problem.states, [mark for mark in marks if mark.test.kind == "eigenvalue" and mark.smooth]
-    own = {"fold": 1, "crossing": 1, "hopf": 2}.get(problem.definition.kind, 0)
+    own = problem.definition.critical
     if len(crossing) == 1 and not own:  # the other zero of a complex pair may have been hidden
         reading = crossing[0].reading.tolist()
         real, frequency = (abs(reading[first + crossing[0].test.which]) for first in (0, n))
-        least = max(1e6 * real, 1e-5 * max(map(abs, reading[: 2 * n])))
+        least = max(1 / SAME_PLACE * real, BLUR * max(map(abs, reading[: 2 * n])))
         return [frequency] * 2 if frequency > least else [0.0]
     if len(crossing) < 2:  # complex eigenvalues cross in pairs
         return [0.0] * len(crossing)
@@ -133,7 +140,7 @@ def frequencies(problem: Problem, marks: list[Mark]) -> list[float]:
         map(complex, crossing[0].reading[:n].tolist(), crossing[0].reading[n : 2 * n].tolist()),
         key=lambda z: abs(z.real),
     )
-    noise = 1e-7 * max(map(abs, values))
+    noise = STAGNANT * max(map(abs, values))
     found = sorted(abs(z.imag) * (abs(z.imag) > noise) for z in values[: own + len(crossing)])
     for _ in range(own):
         frequency = np.sqrt(max(crossing[0].u[problem.primary], 0)) if own == 2 else 0.0
@@ -149,7 +156,7 @@ def _local(frame: Frame, face: Face, u: Floats, critical: Indices) -> tuple[Floa
 def hopf_point(frame: Frame, face: Face, u: Floats, frequency: float, simple: bool, slack: float) -> Special:
     jacobian, scale = _local(frame, face, u, NOTHING)
     value, size = lyapunov(frame.system.bind(programs.forms(face, NOTHING)), jacobian, u, scale, frequency)
-    decided = simple and abs(value) > 0.01 * slack * size
+    decided = simple and abs(value) > _EXACT * slack * size
     criticality = "degenerate" if not decided else "supercritical" if value < 0 else "subcritical"
     return Special(
         "hopf",
@@ -182,13 +189,13 @@ def _misses(frame: Frame, face: Face, u: Floats, scale: Floats, slack: float) ->
 
 def _on_crossing(frame: Frame, face: Face, u: Floats) -> Floats:
     """The crossing of two branches right by `u`, from its own regular system; else `u`."""
-    start = start_at(frame.system, face, Definition("crossing"), frame.on(face), u)
+    start = start_at(frame, face, CROSSING, u)
     if start is None:
         return u
     point, scale = start.point[:1].copy(), scale_at(start.problem.limits, start.point[0])
     converged = settle(start.problem.path.system, NO_PROOF, point, scale, 8)[0][0]
-    near = (np.abs(point[0, : len(u)] - u) < 3e-5 * scale[: len(u)]).all()
-    return point[0, : len(u)] if converged and near and abs(point[0, len(u)]) < 1e-13 else u
+    near = (np.abs(point[0, : len(u)] - u) < 3 * BLUR * scale[: len(u)]).all()
+    return point[0, : len(u)] if converged and near and abs(point[0, len(u)]) < ROUNDING else u
 
 
 def _on_branch(frame: Frame, face: Face, u: Floats) -> Floats:
@@ -196,7 +203,7 @@ def _on_branch(frame: Frame, face: Face, u: Floats) -> Floats:
     table = evaluate(frame.system.bind(defining.anchored(face, defining.EQUILIBRIA)), u[None])[0]
     scale = scale_at(frame.on(face), u)
     table[:, :-1] *= scale
-    table /= np.abs(table).max(axis=1, keepdims=True) + 1e-300
+    table /= np.abs(table).max(axis=1, keepdims=True) + TINY
     return u - scale * np.linalg.lstsq(table[:, :-1], table[:, -1])[0]
 
 
@@ -214,10 +221,10 @@ def zero_point(
     lead = (
         face.alive.index(min(critical))
         if critical
-        else int(np.argmax(np.abs(v) * scale * (1 - 1e-6 * np.arange(len(v)))))
+        else int(np.argmax(np.abs(v) * scale * (1 - NUDGE * np.arange(len(v)))))
     )
     sense = -1.0 if v[lead] < 0 else 1.0
-    overlap, unit, length = float(v @ w) or 1e-300, scale[n + free], sense * float(np.linalg.norm(v * scale))
+    overlap, unit, length = float(v @ w) or TINY, scale[n + free], sense * float(np.linalg.norm(v * scale))
     push, mixed, curved, square, cube, size = terms.tolist()
     special = Special("branch", face, u, 3, critical=critical)
     if not np.isfinite(terms).all():  # the field has no second or third derivative here
@@ -228,7 +235,7 @@ def zero_point(
     second = sideways + abs(square)
     values = {"quadratic": square / overlap / length, "cubic": cube / overlap / length**2}
     if not critical and abs(push) > (10 if turns else 1000) * slack * sideways:
-        special.kind, special.rank, special.clear = "fold", 0, abs(push) > 1e-3 * sideways
+        special.kind, special.rank, special.clear = "fold", 0, abs(push) > NEARBY * sideways
         special.coefficients = {"parameter": push / overlap * length / unit, "quadratic": values["quadratic"]}
         return special
     if not critical and _misses(frame, face, u, scale, slack):
@@ -248,7 +255,7 @@ def zero_point(
     if abs(square) > slack * (second + abs(cube)):
         special.kind, special.rank = "transcritical", 1
         del values["cubic"]
-    elif abs(cube) > slack * (size + 1e-3 * second):
+    elif abs(cube) > slack * (size + NEARBY * second):
         special.kind, special.rank = "pitchfork", 2
         special.criticality = "supercritical" if values["cubic"] < 0 else "subcritical"
     special.coefficients = values
@@ -266,7 +273,7 @@ def name_marks(
     if turning := [frequency for frequency in waves if frequency]:
         u = tidy(problem, next(mark.u for mark in marks if mark.test.kind == "eigenvalue"), accuracy)
         specials.append(hopf_point(frame, face, u, max(turning), len(waves) <= 2, slack))
-        if max(turning) - min(turning) > 1e-6 * max(turning):
+        if max(turning) - min(turning) > SAME_PLACE * max(turning):
             specials[0].kind = "hopf-hopf"
     kinds = ["invasion", "meets", *(["eigenvalue"] if 0.0 in waves else []), "turn"]
     zeros = [mark for kind in kinds for mark in marks if mark.test.kind == kind and mark.smooth]
@@ -284,7 +291,7 @@ def name_marks(
                 frame, face, tidy(problem, _on_crossing(frame, face, u), accuracy), NOTHING, slack, turns
             )
         elif polish and special.clear:
-            special.u = tidy(problem, _on_branch(frame, face, u), 1e-3 * accuracy)
+            special.u = tidy(problem, _on_branch(frame, face, u), _EXACT / 10 * accuracy)
         special.rank += 0.5 * all(mark.test.kind not in ("turn", "meets") for mark in zeros) - 0.25 * (
             0.0 not in waves
         )

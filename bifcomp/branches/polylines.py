@@ -7,14 +7,16 @@ import numpy as np
 from bifcomp.arrays import Array, Floats, any_along
 from bifcomp.branches.naming import with_invaders, zero_point
 from bifcomp.engines.arcs import Arc
-from bifcomp.kernels.corrector import HIGH, LOW
+from bifcomp.kernels.limits import HIGH, LOW
 from bifcomp.results.records import Curve
 from bifcomp.systems.degeneracy import is_pitchfork
 from bifcomp.systems.field import Face
-from bifcomp.systems.problem import Frame, Problem
+from bifcomp.systems.frame import Frame
+from bifcomp.systems.problem import Problem
 from bifcomp.systems.roots import survivors_in
 from bifcomp.systems.system import System
 from bifcomp.systems.windows import shares_of
+from bifcomp.tolerances import TINY
 
 SAGITTA = 5e-7  # how far a chord may stray from its curve, as a share of the window
 _KINDS = {"edge": "domain-exit", "guard": "border-collision"}
@@ -72,7 +74,7 @@ def plain_polyline(arc: Arc, kind: str) -> Polyline:
 
 def _sagittas(plane: Floats, middles: Floats) -> Floats:
     chords, offsets = np.diff(plane, axis=0), middles - plane[:-1]
-    shares = np.clip((offsets * chords).sum(axis=1) / ((chords**2).sum(axis=1) + 1e-300), 0, 1)
+    shares = np.clip((offsets * chords).sum(axis=1) / ((chords**2).sum(axis=1) + TINY), 0, 1)
     return np.hypot(*(offsets - shares[:, None] * chords).T)
 
 

@@ -8,14 +8,17 @@ import numpy as np
 
 from bifcomp.arrays import Floats
 from bifcomp.branches.polylines import Polyline
-from bifcomp.kernels.corrector import HIGH, LOW
 from bifcomp.kernels.krawczyk import NO_PROOF, settle
+from bifcomp.kernels.limits import HIGH, LOW
 from bifcomp.systems import programs
 from bifcomp.systems.field import Face
-from bifcomp.systems.problem import Frame, scale_at
-from bifcomp.systems.roots import growth, roots_at
+from bifcomp.systems.frame import Frame, scale_at
+from bifcomp.systems.problem import growth
+from bifcomp.systems.roots import roots_at
+from bifcomp.tolerances import BLUR, NEARBY, STAGNANT
 
-_STEP, _ACROSS, _MOST_STEPS = 2e-3, 2e-5, 6000
+_STEP, _ACROSS = 2e-3, 2e-5  # of the scale: short, as the points get no tangents; and the width of a secant
+_MOST_STEPS = 6000  # each way: a dozen times across the window
 
 
 def _across(
@@ -55,10 +58,10 @@ def _one_way(
         guess, moving = here + step * heading, int(np.argmin(np.abs(heading / scale)[n:]))
         found = _across(frame, face, guess, moving, multiplicity)
         if found is None or (
-            len(points) > 1 and np.abs((found[0] - guess) / scale).max() > 1e-5 + 1e-3 * step
+            len(points) > 1 and np.abs((found[0] - guess) / scale).max() > BLUR + NEARBY * step
         ):
             step /= 2
-            if step < 1e-7:
+            if step < STAGNANT:
                 return points, stable, "singular"
             continue
         u, heading, step = found[0], found[0] - here, min(1.5 * step, _STEP)

@@ -6,14 +6,18 @@ import numpy as np
 
 from bifcomp.arrays import Array, Floats, spread_out
 from bifcomp.branches.naming import Special
-from bifcomp.engines.arcs import Arc, arcs_of
+from bifcomp.engines.arcs import Arc, arcs_of, radius_for
 from bifcomp.engines.interface import Engine, Track
-from bifcomp.kernels.stepper import orient, passes_through
+from bifcomp.kernels.dense import orient
+from bifcomp.kernels.stepper import land, passes_through
 from bifcomp.results.records import Settings
 from bifcomp.systems.defining import Definition
 from bifcomp.systems.field import Face
-from bifcomp.systems.problem import Frame, Start, start_at
+from bifcomp.systems.frame import Frame
+from bifcomp.systems.problem import Start, start_at
+from bifcomp.tolerances import ASIDE
 
+_MOSTLY = 0.97  # the share of its nodes on others that makes a curve old; at singular ones the test can fail
 _MOST_FAILURES = 24  # seeds of one offer that lead nowhere, as on a surface of equilibria
 
 
@@ -27,7 +31,7 @@ class Traced:
 class Tracer:
     def __init__(self, frame: Frame, engine: Engine, settings: Settings) -> None:
         self.frame, self.system, self.engine, self.settings = frame, frame.system, engine, settings
-        self.radius = min(1000 * engine.accuracy, 1e-4)
+        self.radius = radius_for(engine.accuracy)
         self._known: dict[tuple[Face, Definition], list[Traced]] = {}
 
     @property
@@ -63,31 +67,33 @@ class Tracer:
         """Trace the curves through those seeds that lie on no known one. A seed may be a little off."""
         fresh: list[Traced] = []
         for piece, rows in self._pieces(face, definition, seeds).items():
-            group, own = self._known.setdefault((piece, definition), []), seeds[rows]
-            hit, failures, limits = self._hits(group, own), 0, self.frame.on(piece)
+            own = seeds[rows]
+            hit, failures = self._hits(self._known.setdefault((piece, definition), []), own), 0
             for k in range(len(own)):
                 if hit[k] or failures > _MOST_FAILURES:
                     continue
-                start = start_at(self.system, piece, definition, limits, own[k], frequency)
-                if start is None:
+                if not (start := start_at(self.frame, piece, definition, own[k], frequency)):
                     continue
-                traced = (
-                    self.follow(start)
-                    if orient(start.problem.path, start.point) and self._is_new(group, start)
-                    else None
-                )
-                if traced and self._keep(group, traced):
+                path, point = start.problem.path, start.point
+                traced = self.admit(start) if orient(path, point) and land(path, point, ASIDE)[0] else None
+                if traced:
                     fresh.append(traced)
                     if k + 1 < len(own):
                         self._hits([traced], own, hit)
                 failures += not (traced and traced.arcs)
         return fresh
 
+    def admit(self, start: Start) -> Traced | None:
+        """Trace the curve through a point on it, unless it is known."""
+        group = self._known.setdefault((start.problem.face, start.problem.definition), [])
+        traced = self.follow(start) if self._is_new(group, start) else None
+        return traced if traced and self._keep(group, traced) else None
+
     def _is_new(self, group: list[Traced], start: Start) -> bool:
         u, limits = start.point[0, : start.problem.primary], start.problem.limits
         columns = zip(u.tolist(), *limits.tolist(), strict=False)
         near = all(
-            min(value - low, high - value) > -0.01 * min(cap, 2 * (abs(value) + floor))
+            min(value - low, high - value) > -ASIDE * min(cap, 2 * (abs(value) + floor))
             for value, low, high, floor, cap in columns
         )
         return near and not (group and self._hits(group, u[None].copy())[0])
@@ -95,7 +101,7 @@ class Tracer:
     def _within(self, traced: Traced, group: list[Traced]) -> bool:
         inner = traced.track.nodes[1:-1, 0, : traced.track.problem.primary]
         probes = np.ascontiguousarray(inner[spread_out(len(inner), 64)])
-        return len(probes) > 2 and float(self._hits(group, probes).mean()) > 0.97
+        return len(probes) > 2 and float(self._hits(group, probes).mean()) > _MOSTLY
 
     def _keep(self, group: list[Traced], traced: Traced) -> bool:
         """Add a curve, unless it is an old one met at a singular point. Drop old ones that are part of it."""

@@ -8,17 +8,18 @@ import numpy as np
 from bifcomp.arrays import Floats, spread_out
 from bifcomp.census.search import Budget
 from bifcomp.kernels import search
-from bifcomp.kernels.corrector import FLOOR, HIGH, LOW
 from bifcomp.kernels.krawczyk import NO_PROOF, settle
+from bifcomp.kernels.limits import FLOOR, HIGH, LOW
 from bifcomp.systems import defining
 from bifcomp.systems.defining import Definition
 from bifcomp.systems.field import Face
-from bifcomp.systems.problem import Frame, scale_at
+from bifcomp.systems.frame import Frame, scale_at
 from bifcomp.systems.roots import within_walls
+from bifcomp.tolerances import ABSENT, ACCURACY, NEGLIGIBLE
 
 _INSET = 1e-4  # models are often degenerate just on a window's edge, as at a rate of 0
-_COARSE, _FINE = 0.02, 1e-6
-_MOST_GUESSES, _MOST_SECOND_LOOKS = 3000, 30
+_COARSE, _FINE = 0.02, 1e-6  # of the scale: the smallest boxes of the first search, and of a second look
+_MOST_GUESSES, _MOST_SECOND_LOOKS = 3000, 30  # boxes; more than these mean a surface of solutions
 
 
 def _search(
@@ -30,7 +31,7 @@ def _search(
     `least`, and Newton's method takes over from each box.
     """
     limits, (program, poles) = frame.on(face), defining.searchable(face, definition.form)
-    inputs = frame.system.inputs | definition.inputs(face.field.graph)
+    inputs = frame.system.inputs | {face.field.level: definition.level}
     table = budget.search(program, poles, inputs, boxes, 2 * limits[FLOOR], least)
     status = table[:, -1, 1]
     seeds, rest = table[status == search.ARC, :-1, 0], table[status != search.ARC, :-1]
@@ -52,14 +53,14 @@ def seeds_for(frame: Frame, face: Face, definition: Definition, budget: Budget) 
     box = np.ascontiguousarray(limits[[LOW, HIGH]].T)
     margins = np.column_stack([scale_at(limits, box[:, 0]), -scale_at(limits, box[:, 1])])
     box[n:] += _INSET * margins[n:]
-    box[:n] -= 1e-12 * margins[:n]
+    box[:n] -= NEGLIGIBLE * margins[:n]
     columns = [face.alive.index(i) for i in face.factored]
     for k in columns:  # solutions that lie in a smaller face are found there
-        box[k, 0] = box[k, 0] if limits[LOW, k] else 1e-9 * limits[FLOOR, k]
+        box[k, 0] = box[k, 0] if limits[LOW, k] else ABSENT * limits[FLOOR, k]
     seeds, rest, finished = _search(frame, face, definition, budget, box[None], _COARSE)
     if finished and 0 < len(rest) <= _MOST_SECOND_LOOKS:
         seeds = np.vstack([seeds, _search(frame, face, definition, Budget(0), rest, _FINE)[0]])
-    slack = 1e-9 * scale_at(limits, seeds)
+    slack = ACCURACY * scale_at(limits, seeds)
     good = ((limits[LOW] - slack <= seeds) & (seeds <= limits[HIGH] + slack)).all(axis=1)
     good &= (np.abs(seeds[:, columns]) > 100 * slack[:, columns]).all(axis=1) & within_walls(
         system, face, seeds

@@ -8,8 +8,10 @@ from bifcomp.kernels.krawczyk import NO_PROOF, settle
 from bifcomp.results.records import Equilibrium, Rows, Settings, Unproved
 from bifcomp.results.results import Equilibria
 from bifcomp.systems import programs
-from bifcomp.systems.roots import Root, eigenvalues, growth, roots_at
+from bifcomp.systems.problem import growth
+from bifcomp.systems.roots import Root, eigenvalues, roots_at
 from bifcomp.systems.system import System
+from bifcomp.tolerances import FAINT, NEGLIGIBLE
 
 _WORK = 4e9  # operations for a census that is the whole analysis, and so may take a few seconds
 EXPLANATIONS = {
@@ -47,9 +49,11 @@ def _polished(system: System, root: Root) -> Root:
     n, u = len(root.face.alive), root.u[None].copy()
     if not n or not root.proved or n > MOST_STATES:
         return root
-    settle(system.bind(programs.square(root.face)), NO_PROOF, u, np.abs(root.u[:n]) + 1e-100, 2)
+    settle(system.bind(programs.square(root.face)), NO_PROOF, u, np.abs(root.u[:n]) + FAINT, 2)
     low, high = system.box[root.face.alive].T
-    u[0, :n] = np.where(np.abs(u[0] - root.u) <= 1e-12 * np.abs(root.u), np.clip(u[0], low, high), root.u)
+    u[0, :n] = np.where(
+        np.abs(u[0] - root.u) <= NEGLIGIBLE * np.abs(root.u), np.clip(u[0], low, high), root.u
+    )
     return roots_at(system, root.face, u, True)[0]
 
 
@@ -57,7 +61,7 @@ def _on_switch(system: System, root: Root) -> bool:
     if not root.face.switches(None):
         return False
     table = evaluate(system.bind(programs.conditions(root.face, None)), root.u[None])[0]
-    return bool((np.abs(table[:, 1]) <= 1e-12 * table[:, 0]).any())
+    return bool((np.abs(table[:, 1]) <= NEGLIGIBLE * table[:, 0]).any())
 
 
 def _record(system: System, root: Root) -> Equilibrium:

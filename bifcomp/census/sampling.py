@@ -10,6 +10,7 @@ from bifcomp.systems.field import Face
 from bifcomp.systems.flow import Motion
 from bifcomp.systems.roots import Root, roots_at, snap_zeros, within_walls
 from bifcomp.systems.system import System
+from bifcomp.tolerances import ABSENT, ASIDE, NEARBY, NEGLIGIBLE, ROUGH
 
 NO_GRID, NO_FRAME = np.empty((0, 0), dtype=np.int64), np.empty((0, 0))
 _LARGEST_PROOF = 120  # states
@@ -32,7 +33,7 @@ def solve_near(
     tape, u = system.bind(program), np.concatenate([z[face.alive], parameters])[None]
     bounds = program.bounds(tape) if n <= _LARGEST_PROOF and not len(parameters) else NO_PROOF
     status = settle(tape, bounds, u, scale, 40)[0][0] if n else 2
-    small = np.abs(u[0, :n]) < 1e-12 * scale
+    small = np.abs(u[0, :n]) < NEGLIGIBLE * scale
     if status and any(small[face.alive.index(i)] for i in face.factored):
         return solve_near(system, system.spread(face, u[:, :n] * ~small)[0], parameters, size)
     snap_zeros(face, u, small)
@@ -51,20 +52,22 @@ def sampled_roots(system: System, parameters: Floats) -> list[Root]:
     random, start = np.random.default_rng(1), start_of(system)
     count = 24 if n <= 30 else 6 if n <= 120 else 2
     centre = np.clip(0, low, high)
-    starts = centre + (random.uniform(low, high, (count, n)) - centre) * np.geomspace(1, 1e-2, count)[:, None]
+    starts = (
+        centre + (random.uniform(low, high, (count, n)) - centre) * np.geomspace(1, ASIDE, count)[:, None]
+    )
     starts = starts if start is None else np.vstack([start, starts])
     size = (
         np.where(start != 0, np.abs(start), np.abs(starts[-1])) if start is not None else 0.1 * (high - low)
     )
-    motion = Motion(system, system.field.interior, 0.01 * size)
+    motion = Motion(system, system.field.interior, ASIDE * size)
     y = np.column_stack([motion.to_y(starts), np.tile(parameters, (len(starts), 1))])
     fates = np.empty(len(y), dtype=np.int64)
-    follow(motion.flow(1e-4), y, np.arange(len(y)), np.empty((0, 3, n)), 1500, -1, fates, NO_GRID, NO_FRAME)
+    follow(motion.flow(ROUGH), y, np.arange(len(y)), np.empty((0, 3, n)), 1500, -1, fates, NO_GRID, NO_FRAME)
     ends = motion.to_z(y[:, :n])
-    ends[(ends < 1e-9 * size) & motion.logs] = 0
+    ends[(ends < ABSENT * size) & motion.logs] = 0
     tried, roots = np.empty((0, n)), []
     for z in (*starts[: 1 + count // 2], *ends, centre):
-        if np.isfinite(z).all() and not (np.abs(tried - z) <= 1e-3 * np.abs(z)).all(axis=1).any():
+        if np.isfinite(z).all() and not (np.abs(tried - z) <= NEARBY * np.abs(z)).all(axis=1).any():
             root = polish(system, z, parameters, size + np.abs(z))
             roots += [root] if root else []
             tried = np.vstack([tried, z, *(system.spread(found.face, found.u[None]) for found in roots[-1:])])

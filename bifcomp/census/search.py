@@ -15,10 +15,11 @@ from bifcomp.systems import programs
 from bifcomp.systems.field import Face
 from bifcomp.systems.roots import Root, roots_at, snap_zeros, solves, within_walls
 from bifcomp.systems.system import System
+from bifcomp.tolerances import ACCURACY, BLUR, NEARBY, NEGLIGIBLE, ROUNDING, SAME_PLACE, ULP
 
 MOST_FACES = 1024
 MOST_STATES = 24
-_LEAST_BOXES = 300
+_LEAST_BOXES = 300  # for each search, whatever is left of the budget: most faces need fewer
 _FIRST_LOOK = 4e7  # operations: enough for most faces, and to show up a continuum
 CENSUS_WORK = 4e8  # operations for one of the many censuses of a diagram or a map
 _TRIES = 48  # Newton starts in the parts that a search leaves open
@@ -77,7 +78,7 @@ def _clusters(boxes: Floats, whole: Floats) -> list[Floats]:
             gaps = (
                 group[order[1:], j, 0]
                 - reach[:-1]
-                - 1e-3 * (np.abs(reach[:-1]) + 1e-3 * (whole[j, 1] - whole[j, 0]))
+                - NEARBY * (np.abs(reach[:-1]) + NEARBY * (whole[j, 1] - whole[j, 0]))
             )
             if len(gaps) and gaps.max() > 0:
                 cut = int(np.argmax(gaps)) + 1
@@ -142,14 +143,14 @@ class Census:
             return counts
         whole = system.box[face.alive]
         boxes = np.empty((len(parameters), len(face.unknowns), 2))
-        boxes[:, :n], boxes[:, n:] = whole + np.abs(whole) * [-1e-15, 1e-15], parameters[:, :, None]
+        boxes[:, :n], boxes[:, n:] = whole + np.abs(whole) * [-4 * ULP, 4 * ULP], parameters[:, :, None]
         table = budget.search(
             programs.square(face),
             programs.cleared(face),
             system.inputs,
             boxes,
-            1e-12 * (whole[:, 1] - whole[:, 0]),
-            1e-9,
+            NEGLIGIBLE * (whole[:, 1] - whole[:, 0]),
+            ACCURACY,
         )
         found, owners, status = table[:, :-1], table[:, -1, 0].astype(int), table[:, -1, 1]
         proved = status == search.ROOT
@@ -185,19 +186,19 @@ class Census:
         system, n, program = self.system, len(face.alive), programs.square(face)
         hull = np.column_stack([cluster[:, :, 0].min(axis=0), cluster[:, :, 1].max(axis=0)])[:n]
         tape, u = system.bind(program), cluster[spread_out(len(cluster), _TRIES)].mean(axis=2)
-        size = np.abs(hull).max(axis=1) + 1e-6 * np.ptp(system.box[face.alive], axis=1)
+        size = np.abs(hull).max(axis=1) + SAME_PLACE * np.ptp(system.box[face.alive], axis=1)
         status, enclosures = settle(tape, program.bounds(tape), u, size, 300)
         for root in roots_at(system, face, self._inside(face, enclosures[status == 2])[1], True):
             self._add(count, root)
         u = u[(status != 2) & np.isfinite(u).all(axis=1)]
         settled = settle(tape, NO_PROOF, u.copy(), size, 1)[0] > 0
-        u = u[settled | solves(system, face, u, 1e-13)]
-        blur = np.append(1e-5 * size, np.zeros(u.shape[1] - n))
-        continuum = len(np.unique(np.round(u[:, :n] / (1e-3 * size)), axis=0)) >= _CONTINUUM
+        u = u[settled | solves(system, face, u, ROUNDING)]
+        blur = np.append(BLUR * size, np.zeros(u.shape[1] - n))
+        continuum = len(np.unique(np.round(u[:, :n] / (NEARBY * size)), axis=0)) >= _CONTINUUM
         u = self._inside(face, np.stack([u - blur, u + blur], axis=2))[1]
         distinct = Count()
         for root in roots_at(system, face, u, False, singular=not face.switches(None)):
-            self._add(distinct, root, 1e-4 * size)
+            self._add(distinct, root, 10 * BLUR * size)
         if (
             continuum
             and any(gap.reason == "continuum" for gap in count.gaps)
@@ -206,8 +207,10 @@ class Census:
             distinct.roots = []
         middle = len(distinct.roots) // 2
         for root in distinct.roots[middle : middle + 1] if continuum else distinct.roots:
-            self._add(count, root, 1e-4 * size)
-        small = (np.ptp(hull, axis=1) <= 1e-2 * size + 1e-6 * np.ptp(system.box[face.alive], axis=1)).all()
+            self._add(count, root, 10 * BLUR * size)
+        small = (
+            np.ptp(hull, axis=1) <= 10 * NEARBY * size + SAME_PLACE * np.ptp(system.box[face.alive], axis=1)
+        ).all()
         count.gaps.append(
             Gap(
                 "continuum" if continuum else "budget" if count.spent and not small else "singular",
@@ -219,38 +222,8 @@ class Census:
     @staticmethod
     def _add(count: Count, root: Root, blur: Floats | None = None) -> None:
         n = len(root.face.alive)
-        blur = 1e-8 * np.abs(root.u[:n]) if blur is None else blur
+        blur = 10 * ACCURACY * np.abs(root.u[:n]) if blur is None else blur
         if not any(
             other.face is root.face and (np.abs(other.u - root.u)[:n] <= blur).all() for other in count.roots
         ):
             count.roots.append(root)
-
-
-def floors_from(system: System, counts: list[Count]) -> Floats:
-    """For each state, the size below which its changes stop counting in proportion."""
-    widths = system.box[:, 1] - system.box[:, 0]
-    rows = [
-        system.spread(root.face, root.u[None])
-        for count in counts
-        for root in count.roots
-        if root.proved or not count.gaps or count.gaps[0].reason == "sampled"
-    ]
-    sizes = np.abs(np.vstack([np.zeros(len(widths)), *rows]))
-    sizes[sizes < 1e-14 * widths * (system.box[:, 0] < 0)] = 0
-    largest, smallest = sizes.max(axis=0), np.where(sizes > 0, sizes, np.inf).min(axis=0)
-    if any(w.log or w.high > 300 * w.low > 0 for w in system.windows):
-        floors = np.maximum(smallest, 1e-10 * largest)
-    else:  # a small value is luck, near a threshold or a change of sign, unless it is very small
-        floors = np.maximum(
-            smallest,
-            largest * np.where(smallest < 1e-5 * largest, 1e-8, np.where(system.box[:, 0] < 0, 0.3, 1e-3)),
-        )
-    return np.where(largest > 0, floors, 0.02 * widths)
-
-
-def floors_at(system: System, face: Face, u: Floats) -> Floats:
-    """The same from a single equilibrium."""
-    floors = [0.02 * (high - low) for low, high in system.box.tolist()]
-    for i, size in zip(face.alive, np.abs(u).tolist(), strict=False):
-        floors[i] = size if size > 1e-12 * floors[i] else floors[i]
-    return np.array(floors)

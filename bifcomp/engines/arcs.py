@@ -8,10 +8,17 @@ import numpy as np
 
 from bifcomp.arrays import Array, Floats, all_along
 from bifcomp.engines.interface import SAMPLE, Track
-from bifcomp.kernels import stepper, tracks
-from bifcomp.kernels.corrector import HIGH, LOW
-from bifcomp.systems.problem import Problem, Test, scale_at
-from bifcomp.systems.roots import growth, snap_zeros
+from bifcomp.kernels import tracks
+from bifcomp.kernels.limits import HIGH, LOW
+from bifcomp.systems.frame import scale_at
+from bifcomp.systems.problem import Problem, Test
+from bifcomp.systems.roots import snap_zeros
+from bifcomp.tolerances import ACCURACY, ROUGH, SAME_PLACE
+
+
+def radius_for(accuracy: float) -> float:
+    """Within this, in units of the scale, the points of an engine with this accuracy are one."""
+    return min(SAME_PLACE * accuracy / ACCURACY, ROUGH)
 
 
 class Mark(NamedTuple):
@@ -38,8 +45,11 @@ class Arc:
 
     def stable(self) -> Array:
         """Whether each row is stable, leaving aside the eigenvalues that define a curve."""
-        rates = growth(self.problem.face, self.readings)
-        if self.problem.definition.kind not in ("branch", "slice") and np.count_nonzero(rates) < rates.size:
+        rates = self.problem.growth(self.readings)
+        if (
+            self.problem.definition.kind not in ("branch", "slice", "cycles")
+            and np.count_nonzero(rates) < rates.size
+        ):
             zeros = (rates == 0).sum(axis=0).tolist()  # by symmetry, others may be zero all along too
             rates = rates.take([k for k, count in enumerate(zeros) if count < 0.8 * len(rates)], 1)
         stable = all_along(rates < 0, 1) & self.problem.face.differentiable
@@ -49,41 +59,24 @@ class Arc:
         return stable
 
 
-def _reason(problem: Problem, test: Test, u: Floats) -> str:
-    if test.kind == "guard":
-        return "domain" if test.which < len(problem.face.walls) else "kink"
-    if test.which >= problem.primary:
-        return "bogdanov-takens" if problem.definition.kind == "hopf" else "unfolded"
-    if test.which >= problem.states:
-        return "window"
-    system = problem.system
-    return (
-        "face"
-        if u[test.which] == 0 and system.names[problem.face.alive[test.which]] in system.species
-        else "domain"
-    )
-
-
-def _end(arc: Arc, row: int, stop: int, near: float) -> str:
+def _end(arc: Arc, row: int, stop: str, near: float) -> str:
     """Name an end, and put it exactly on its bound."""
     problem, u = arc.problem, arc.points[row, 0]
-    tests = [mark.test for mark in arc.marks.get(row, ()) if mark.test.kind in ("bound", "guard")]
-    if not tests and stop != stepper.STEP_LIMIT:  # the equations may have no value beyond the bound
-        margins = arc.readings[row, -len(u) :][: problem.primary]
+    tests = [mark.test for mark in arc.marks.get(row, ()) if problem.bounding[problem.tests.index(mark.test)]]
+    if not tests and stop in ("left", "singular"):  # the equations may have no value beyond the bound
+        margins = arc.readings[row, -problem.limits.shape[1] :][: problem.primary]
         tests = [
             Test("bound", int(j))
             for j in np.flatnonzero(margins < near)
-            if stop == stepper.LEFT or margins[j] > 0 or j >= problem.states
+            if stop == "left" or margins[j] > 0 or j >= problem.states
         ]
     for test in tests:
         if test.kind == "bound":
             low, high = problem.limits[LOW, test.which], problem.limits[HIGH, test.which]
             u[test.which] = low if u[test.which] - low < high - u[test.which] else high
-    reasons = {_reason(problem, test, u) for test in tests}
-    ranked = ("face", "window", "bogdanov-takens", "domain", "kink", "unfolded")
-    return next(
-        (r for r in ranked if r in reasons), "step-limit" if stop == stepper.STEP_LIMIT else "singular"
-    )
+    reasons = sorted({problem.end_at(test, u) for test in tests})
+    first = [reason for reason in ("face", "window", "bogdanov-takens", "domain") if reason in reasons]
+    return next(iter(first + reasons), "singular" if stop in ("left", "closed") else stop)
 
 
 def _before_start(track: Track) -> int:
@@ -135,20 +128,22 @@ def _confine(arc: Arc, accuracy: float) -> None:
     """Put an arc within its bounds, with exact zeros for states that are zero all along; note its ranges."""
     problem = arc.problem
     ranges, faint = np.empty((problem.primary, 2)), np.empty(problem.states, bool)
-    if tracks.confine(problem.limits, arc.points, 0.1 * accuracy, ranges, faint):
+    if tracks.confine(problem.limits, arc.points, 0.1 * accuracy, ranges, faint) and not len(
+        problem.path.chain.logs
+    ):
         snap_zeros(problem.face, arc.u, faint)
         tracks.confine(problem.limits, arc.points, 0.0, ranges, faint)
     arc.ranges = ranges.tolist()
 
 
 def arcs_of(track: Track, accuracy: float) -> list[Arc]:
-    problem, count, near = track.problem, len(track.labels), min(1000 * accuracy, 1e-4)
+    problem, count, near = track.problem, len(track.labels), radius_for(accuracy)
     flags = np.empty((3, count), dtype=bool)
     tracks.situate(
         problem.limits,
         problem.primary,
         track.points,
-        track.readings[:, 2 * problem.states :].copy(),
+        track.readings[:, 2 * problem.path.spectrum :].copy(),
         track.labels,
         problem.bounding,
         accuracy,
@@ -160,14 +155,14 @@ def arcs_of(track: Track, accuracy: float) -> list[Arc]:
     arcs = []
     for stretch in stretches:
         rows, marks = _gather(track, stretch, apart, smooth)
-        if whole := track.ends[0] == stepper.CLOSED and len(stretch) == count:
+        if whole := track.ends[0] == "closed" and len(stretch) == count:
             rows, marks = _one_lap(track, rows, marks)
         index = np.array(rows)
         arc = Arc(problem, track.points.take(index, 0), track.readings.take(index, 0), marks, ["closed"] * 2)
         if not whole:
             stops = (
-                track.ends[0] if stretch[0] == 0 else stepper.LEFT,
-                track.ends[1] if stretch[-1] == count - 1 else stepper.LEFT,
+                track.ends[0] if stretch[0] == 0 else "left",
+                track.ends[1] if stretch[-1] == count - 1 else "left",
             )
             arc.ends = [_end(arc, 0, stops[0], 10 * near), _end(arc, len(rows) - 1, stops[1], 10 * near)]
         _confine(arc, accuracy)

@@ -17,9 +17,9 @@ class Track:
     problem: Problem
     nodes: Floats  # the regular points, each a pair of rows: unknowns and tangent
     points: Floats  # the same with the zeros among them, in order
-    readings: Floats  # at `points`; see `kernels.monitor`
+    readings: Floats  # at `points`; see `kernels.paths`
     labels: Array  # at `points`: SAMPLE, or the index of the test that is zero
-    ends: tuple[int, int]  # why the engine stopped; see `kernels.stepper`
+    ends: tuple[str, str]  # why the engine stopped: one of the stepper's reasons, or the problem's verdict
     missed: tuple[Floats, ...] = ()  # where stability changes but the engine reported nothing
 
 

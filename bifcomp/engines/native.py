@@ -1,41 +1,61 @@
-"""The compiled engine."""
+"""The compiled engine: it walks along a curve, and then examines what it passed."""
 
 import itertools
 
 import numpy as np
 
-from bifcomp.arrays import Floats
+from bifcomp.arrays import Floats, widened, with_room
 from bifcomp.engines.interface import SAMPLE, Track
 from bifcomp.kernels import scan, stepper
-from bifcomp.kernels.corrector import Path
 from bifcomp.results.records import Settings
 from bifcomp.systems.degeneracy import degeneracies
-from bifcomp.systems.problem import Problem, Start, Test, readings_at
+from bifcomp.systems.problem import Problem, Start, Test
+from bifcomp.tolerances import ACCURACY, BLUR, NEARBY, NEGLIGIBLE
 
-_FIRST_ROOM = 256
-_APART = 1e-5  # zeros further apart than this share of a segment get a regular point between them
+_MOST_NUMBERS = 3e7  # in the points of one curve, each way: a bound on memory and on work
 
 
-def _march(problem: Problem, first: Floats, settings: Settings, barriers: Floats) -> tuple[Floats, int]:
-    room = _FIRST_ROOM
+def _march(
+    problem: Problem, first: Floats, settings: Settings, barriers: Floats
+) -> tuple[Floats, Floats, str]:
+    longest, width = problem.stride * settings.max_step, 2 * problem.path.spectrum + len(problem.tests)
+    pace, count, reason = np.array([longest, 0.37 * longest, 0.0, 0.0]), 1, ""
+    points, readings = first[None], np.empty((1, width))
     while True:
-        points = np.empty((min(room, settings.max_steps + 1), *first.shape))
-        points[0] = first
-        count, reason = stepper.march(problem.path, problem.guards, points, settings.max_step, barriers)
-        if reason != stepper.STEP_LIMIT or room > settings.max_steps:
-            return points[:count], reason
-        room *= 8
+        goal = min(count + max(problem.batch, count * (problem.batch > 99)), settings.max_steps + 1)
+        length = problem.room(points[count - 1], reason == "mesh")
+        if goal > len(points) or length > points.shape[2]:
+            room = max(goal, 2 * count + 30)
+            points, readings = (
+                with_room(widened(points[:count], length), room),
+                with_room(readings[:count], room),
+            )
+        count, code = stepper.march(
+            problem.path, points[:goal], readings, count, pace, problem.bounding, barriers
+        )
+        reason = stepper.REASONS[code]
+        spent = count > settings.max_steps or count * length > _MOST_NUMBERS * settings.effort
+        paused = not spent and (
+            code == stepper.STEP_LIMIT
+            or (code == stepper.NO_ROOM and problem.room(points[count - 1], True) > length)
+        )
+        if end := problem.verdict(points[:count], readings[:count], "" if paused else reason):
+            return points[:count], readings[:count], end
 
 
-def walk(start: Start, settings: Settings, barriers: Floats) -> tuple[Floats, tuple[int, int]]:
-    """The points of the curve, both ways from the start, and the reasons for its two ends."""
-    start.problem.path = Path(*start.problem.path[:3], settings.tolerance)
-    ahead, last = _march(start.problem, start.point, settings, barriers)
-    if last == stepper.CLOSED:
-        return ahead, (last, last)
-    turned = np.array([[1.0], [-1.0]])
-    behind, first = _march(start.problem, start.point * turned, settings, barriers)
-    return np.concatenate([behind[:0:-1] * turned, ahead]), (first, last)
+def walk(start: Start, settings: Settings, barriers: Floats) -> tuple[Floats, Floats, tuple[str, str]]:
+    """The points of the curve both ways from the start, their readings, and the reasons for its two ends."""
+    problem, turned = start.problem, np.array([[1.0], [-1.0]])
+    if settings.tolerance != problem.path.tolerance:
+        problem.path = problem.path._replace(tolerance=settings.tolerance)
+    ahead, readings, last = _march(problem, start.point, settings, barriers)
+    if last == "closed" or start.origin:
+        return ahead, readings, (last if last == "closed" else start.origin, last)
+    behind, more, first = _march(problem, start.point * turned, settings, barriers)
+    turns = -1 - problem.limits.shape[1]
+    more[:, turns - problem.path.parameters : turns] *= -1
+    points = [widened(behind[:0:-1] * turned, ahead.shape[2]), widened(ahead, behind.shape[2])]
+    return np.concatenate(points), np.concatenate([more[:0:-1], readings]), (first, last)
 
 
 def between_zeros(places: list[float], apart: float) -> list[float]:
@@ -44,46 +64,33 @@ def between_zeros(places: list[float], apart: float) -> list[float]:
     return [
         (a + b) / 2
         for a, b in itertools.pairwise(sorted(places))
-        if int(a + 1e-3) >= int(b - 1e-3) and b - a > apart
+        if int(a + NEARBY) >= int(b - NEARBY) and b - a > apart
     ]
 
 
-def examine(problem: Problem, traced: Floats, ends: tuple[int, int]) -> Track:
+def examine(problem: Problem, traced: Floats, readings: Floats, ends: tuple[str, str]) -> Track:
     """Find and locate the zeros along a traced curve."""
-    path, monitor, count = problem.path, problem.monitor, len(traced)
-    room, width = 2 * count + 200, 2 * problem.states + len(problem.tests)
-    nodes, readings, steps = np.empty((room, *traced.shape[1:])), np.empty((room, width)), np.empty(room)
-    nodes[:count] = traced
-    order = scan.refine(path, monitor, nodes, readings, steps, count)
+    path, room = problem.path, 2 * len(traced) + 200
+    nodes, readings, steps = with_room(traced, room), with_room(readings, room), np.empty(room)
+    order = scan.refine(path, nodes, readings, problem.doubted, steps, len(traced))
     nodes, readings, steps = nodes.take(order, 0), readings.take(order, 0), steps.take(order)
-    changes = scan.sign_changes(readings, 2 * problem.states, problem.bounding)
-    zeros, at_zeros, shares = (
-        np.empty((len(changes), *traced.shape[1:])),
-        np.empty((len(changes), width)),
-        np.empty(len(changes)),
-    )
-    scan.locate(path, monitor, nodes, steps, changes, zeros, at_zeros, shares)
+    changes = problem.sought(scan.sign_changes(readings, 2 * path.spectrum, problem.bounding), readings)
+    zeros, at_zeros, shares = (np.empty((len(changes), *like.shape[1:])) for like in (nodes, readings, steps))
+    scan.locate(path, nodes, steps, changes, zeros, at_zeros, shares)
     segments, labels = changes.T.tolist()
     places = [
-        segment + min(max(share, 1e-12), 1 - 1e-12)
+        segment + min(max(share, NEGLIGIBLE), 1 - NEGLIGIBLE)
         for segment, share in zip(segments, shares.tolist(), strict=True)
     ]
     more = []
     if problem.definition.kind in ("hopf", "crossing"):
-        more = degeneracies(
-            problem,
-            nodes,
-            [place for place, test in zip(places, labels, strict=True) if test < problem.states],
-        )
+        poles = [place for place, test in zip(places, labels, strict=True) if test < problem.states]
+        more = degeneracies(problem, nodes, poles)
         labels += [problem.tests.index(Test("form", 0))] * len(more)
-    more += between_zeros(places + more, _APART)
-    points, readings = np.concatenate([nodes, zeros]), np.concatenate([readings, at_zeros])
-    if more:
-        added = problem.between(nodes, np.array(more))
-        points, readings = (
-            np.concatenate([points, added]),
-            np.concatenate([readings, readings_at(monitor, added)]),
-        )
+    more += between_zeros(places + more, BLUR)
+    added = problem.between(nodes, np.array(more)) if more else nodes[:0]
+    points = np.concatenate([nodes, zeros, added])
+    readings = np.concatenate([readings, at_zeros, problem.read(added) if more else readings[:0]])
     labels = [SAMPLE] * len(nodes) + labels + [SAMPLE] * (len(places) + len(more) - len(labels))
     order = np.array([*range(len(nodes)), *places, *more]).argsort(kind="stable")
     return Track(
@@ -92,11 +99,11 @@ def examine(problem: Problem, traced: Floats, ends: tuple[int, int]) -> Track:
 
 
 class Native:
-    name, accuracy = "native", 1e-9
+    name, accuracy = "native", ACCURACY
 
     def follow(self, start: Start, settings: Settings, barriers: Floats) -> Track | None:
-        traced, ends = walk(start, settings, barriers)
-        return examine(start.problem, traced, ends) if len(traced) > 1 else None
+        traced, readings, ends = walk(start, settings, barriers)
+        return examine(start.problem, traced, readings, ends) if len(traced) > 1 else None
 
     def close(self) -> None:
         pass

@@ -13,6 +13,7 @@ from bifcomp.figures.markers import mark
 from bifcomp.figures.style import DASHES, GREY, Key, choose, name_axes, span
 from bifcomp.results.records import Point
 from bifcomp.results.results import Diagram, Simulation
+from bifcomp.tolerances import ACCURACY
 
 PERIOD = "period"
 _NOBODY = "#AAAAAA"
@@ -28,7 +29,7 @@ def pieces(flags: Array) -> Iterator[tuple[slice, bool]]:
 def _line(ax: Axes, key: Key, x: Floats, y: Floats, stable: Array, **style: Any) -> None:
     for rows, steady in pieces(stable[1:] | stable[:-1]):
         width = style["linewidth"] * (1.0 if steady else 0.65)
-        level = bool(np.ptp(y[rows]) <= 1e-9 * np.abs(y[rows]).max())
+        level = bool(np.ptp(y[rows]) <= ACCURACY * np.abs(y[rows]).max())
         ax.plot(
             x[rows],
             y[rows],

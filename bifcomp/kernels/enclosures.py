@@ -14,11 +14,12 @@ from bifcomp.algebra.tape import Tape
 from bifcomp.arrays import Floats
 from bifcomp.kernels.evaluate import function
 from bifcomp.kernels.jit import inner
+from bifcomp.tolerances import ACCURACY, ULP
 
-ULP = 2.3e-16  # a little over 2**-52
-TINY = 1e-200  # covers underflow, and is far enough from it to keep the arithmetic fast
+UNDERFLOW = 1e-200  # covers underflow, and is far enough from it to keep the arithmetic fast
 _LIBRARY = 64 * ULP
-_LARGEST = 1e308
+_LARGEST = 1e308  # just short of overflow, so that outward rounding gives no NaN
+_MOST_WAVES = 1e6  # beyond this argument the place of a crest is not known to within ACCURACY
 
 
 @inner
@@ -35,7 +36,7 @@ def _times(a: float, b: float) -> float:
 @inner
 def _product(a: float, b: float, c: float, d: float, error: float) -> tuple[float, float]:
     p, q, r, s = _times(a, c), _times(a, d), _times(b, c), _times(b, d)
-    low, high = _outward(min(min(p, q), min(r, s)), max(max(p, q), max(r, s)), error, TINY)
+    low, high = _outward(min(min(p, q), min(r, s)), max(max(p, q), max(r, s)), error, UNDERFLOW)
     if (a >= 0.0 and c >= 0.0) or (b <= 0.0 and d <= 0.0):
         low = max(low, 0.0)
     if (a >= 0.0 and d <= 0.0) or (b <= 0.0 and c >= 0.0):
@@ -55,12 +56,12 @@ def quotient(a: float, b: float, c: float, d: float) -> tuple[float, float]:
 
 @inner
 def _wave(op: int, a: float, b: float) -> tuple[float, float]:
-    if not (b - a < 6.3 and abs(a) < 1e6):
+    if not (b - a < 6.3 and abs(a) < _MOST_WAVES):
         return -1.0, 1.0
     p, q = function(op, a, 0.0), function(op, b, 0.0)
-    low, high = _outward(min(p, q), max(p, q), _LIBRARY, TINY)
+    low, high = _outward(min(p, q), max(p, q), _LIBRARY, UNDERFLOW)
     shift = 0.5 if op == ops.SIN else 0.0
-    for k in range(math.ceil(a / math.pi - shift - 1e-9), math.floor(b / math.pi - shift + 1e-9) + 1):
+    for k in range(math.ceil(a / math.pi - shift - ACCURACY), math.floor(b / math.pi - shift + ACCURACY) + 1):
         low, high = (-1.0, high) if k % 2 else (low, 1.0)
     return max(low, -1.0), min(high, 1.0)
 
@@ -79,7 +80,7 @@ def _function(op: int, a: float, b: float, c: float, d: float) -> tuple[float, f
         p, q = a, b
         for _ in range(int(c) - 1):
             p, q = p * a, q * b
-        low, high = _outward(p, q, c * ULP, TINY)
+        low, high = _outward(p, q, c * ULP, UNDERFLOW)
         return max(low, 0.0) if a >= 0.0 else low, high
     if op == ops.POW and a < 0.0 and math.floor(d) >= c:
         return -math.inf, math.inf  # a whole exponent gives a negative base a value
@@ -93,7 +94,7 @@ def _function(op: int, a: float, b: float, c: float, d: float) -> tuple[float, f
         p, q = min(min(p, q), min(r, s)), max(max(p, q), max(r, s))
     elif op == ops.EXPREL:
         p = function(op, min(a, 709.0), c)
-    low, high = _outward(p, q, 4 * _LIBRARY if op == ops.EXPREL else _LIBRARY, TINY)
+    low, high = _outward(p, q, 4 * _LIBRARY if op == ops.EXPREL else _LIBRARY, UNDERFLOW)
     return max(low, 0.0) if p >= 0.0 and op != ops.LOG else low, high
 
 

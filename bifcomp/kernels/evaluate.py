@@ -8,6 +8,7 @@ from bifcomp.algebra import ops
 from bifcomp.algebra.tape import Tape
 from bifcomp.arrays import Array, Floats
 from bifcomp.kernels.jit import inner, kernel
+from bifcomp.tolerances import ULP
 
 
 @inner
@@ -24,7 +25,7 @@ def exprel(z: float, order: float) -> float:
     for k in range(1, 60):
         term *= (z * (order + k) / k if z > 0.0 else -z) / (order + k + 1.0)
         total += term
-        if term < 1e-17 * total:
+        if term < ULP / 20 * total:
             break
     return total if z > 0.0 else total * math.exp(z)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from bifcomp.arrays import Array, Floats
 from bifcomp.kernels.integrator import (
+    AT_REST,
     DIVERGED,
     RESTING,
     RUNNING,
@@ -100,7 +101,7 @@ def follow(
                 length, step = advance(flow, state, step, 1.0)
                 first = max(first, length) if count < 8 else first
                 fate = DIVERGED if has_diverged(flow, state) else STUCK if length == 0.0 else RUNNING
-                fate = RESTING if fate == RUNNING and not step < min(1e13 * first, math.inf) else fate
+                fate = RESTING if fate == RUNNING and not step < min(AT_REST * first, math.inf) else fate
             if fate != RUNNING:
                 break
         for i in range(n):

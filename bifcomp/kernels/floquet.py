@@ -12,6 +12,9 @@ import numpy as np
 from bifcomp.arrays import Floats
 from bifcomp.kernels.jit import allocating, inner
 from bifcomp.kernels.spectrum import eigenvalues
+from bifcomp.tolerances import ACCURACY, TINY
+
+_LOST = 10.0  # in the log: a multiplier so far below the largest has lost digits in the product
 
 
 @inner
@@ -26,25 +29,25 @@ def _reflect(mirror: Floats, matrix: Floats) -> None:
 
 
 @allocating
-def multipliers(transfer: Floats, speeds: Floats, scale: Floats, divergence: float, logs: Floats) -> float:
-    """Fill `logs` with the log modulus and the angle of each nontrivial multiplier, the largest first.
+def floquet(transfer: Floats, speeds: Floats, scale: Floats, divergence: Floats, logs: Floats) -> float:
+    """Fill the two rows of `logs` with the log modulus and the angle of the nontrivial ones, largest first.
 
     Returns how far the trivial one is from 1.
     """
-    count, n = speeds.shape
-    mirrors, product, fresh = np.empty((count, n)), np.empty((n, n)), np.empty((n, n))
+    count, n = len(transfer), transfer.shape[1]
+    mirrors, product, fresh = np.empty((count, n)), np.zeros((n, n)), np.empty((n, n))
     for k in range(count):
-        length = 1e-300
+        length = TINY
         for i in range(n):
             length += (speeds[k, i] / scale[i]) ** 2
         for i in range(n):
             mirrors[k, i] = speeds[k, i] / scale[i] / math.sqrt(length)
         mirrors[k, 0] += math.copysign(1.0, mirrors[k, 0])
-    trivial = growth = 0.0
+    trivial = growth = volume = 0.0
     for i in range(n):
-        for j in range(n):
-            product[i, j] = 1.0 if i == j else 0.0
+        product[i, i] = 1.0
     for k in range(count):  # column 0 is the flow, and the others are what lies across it
+        volume += divergence[k]
         _reflect(mirrors[k], product)
         for i in range(n):
             for j in range(n):
@@ -53,11 +56,11 @@ def multipliers(transfer: Floats, speeds: Floats, scale: Floats, divergence: flo
                     total += transfer[k, i, c] * product[c, j]
                 fresh[i, j] = total
         _reflect(mirrors[k + 1 if k + 1 < count else 0], fresh)
-        largest = 1e-300
+        largest = TINY
         for i in range(1, n):
             for j in range(1, n):
                 largest = max(largest, abs(fresh[i, j]))
-        trivial, growth = trivial + math.log(abs(fresh[0, 0]) + 1e-300), growth + math.log(largest)
+        trivial, growth = trivial + math.log(abs(fresh[0, 0]) + TINY), growth + math.log(largest)
         for i in range(n):
             for j in range(n):
                 product[i, j] = fresh[i, j] / largest if i and j else 1.0 if i == j else 0.0
@@ -69,15 +72,15 @@ def multipliers(transfer: Floats, speeds: Floats, scale: Floats, divergence: flo
     rest = turn = 0.0
     for i in range(n - 1):
         modulus, angle, j = (
-            growth + math.log(math.hypot(real[i], imaginary[i]) + 1e-300),
+            growth + math.log(math.hypot(real[i], imaginary[i]) + TINY),
             math.atan2(imaginary[i], real[i]),
             i,
         )
-        while j > 0 and logs[j - 1, 0] < modulus:
-            logs[j, 0], logs[j, 1], j = logs[j - 1, 0], logs[j - 1, 1], j - 1
-        logs[j, 0], logs[j, 1] = modulus, angle
+        while j > 0 and logs[0, j - 1] < modulus:
+            logs[0, j], logs[1, j], j = logs[0, j - 1], logs[1, j - 1], j - 1
+        logs[0, j], logs[1, j] = modulus, angle
     for i in range(n - 2):
-        rest, turn = rest + logs[i, 0], turn + logs[i, 1]
-    if n == 2 or (logs[n - 2, 0] < logs[n - 3, 0] - 1e-9 and logs[n - 2, 0] < logs[0, 0] - 10.0):
-        logs[n - 2, 0], logs[n - 2, 1] = divergence - rest, math.pi if math.cos(turn) < 0.0 else 0.0
+        rest, turn = rest + logs[0, i], turn + logs[1, i]
+    if n == 2 or (logs[0, n - 2] < logs[0, n - 3] - ACCURACY and logs[0, n - 2] < logs[0, 0] - _LOST):
+        logs[0, n - 2], logs[1, n - 2] = volume - rest, math.pi if math.cos(turn) < 0.0 else 0.0
     return abs(math.expm1(min(trivial, 50.0)))

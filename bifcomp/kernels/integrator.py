@@ -13,10 +13,12 @@ from bifcomp.algebra.tape import Tape
 from bifcomp.arrays import Array, Floats
 from bifcomp.kernels.evaluate import fill, fill_values
 from bifcomp.kernels.jit import allocating, allow_interrupt, inner, kernel
+from bifcomp.tolerances import FAINT
 
 FREE, KEEPS_SIGN, LOGARITHM, ROOT = range(4)
 RUNNING, DIVERGED, STUCK, RESTING = range(-1, -5, -1)
 RAREST = -600.0  # the logarithm below which a population is not followed
+AT_REST = 1e13  # times its first steps: a solution that takes such a step has stopped moving
 
 
 class Flow(NamedTuple):
@@ -66,7 +68,7 @@ def begin(flow: Flow, state: Stepper, y: Floats, sense: float) -> float:
     """Start at y, forwards or backwards in time as `sense` is 1 or -1; returns a first step."""
     for j in range(len(y)):
         state.vectors[0, j] = state.vectors[2, j] = y[j]
-    n, fastest = flow.tape.rows, 1e-100
+    n, fastest = flow.tape.rows, FAINT
     for i in range(n):
         state.dead[i] = y[i] == -math.inf or (flow.kinds[i] == ROOT and y[i] <= 0.0)
     _linearise(flow, state, sense)
@@ -139,7 +141,7 @@ def advance(flow: Flow, state: Stepper, step: float, sense: float) -> tuple[floa
         for i in range(n):
             v[7, i] = sense * v[3, i] - rate * (0.896 * v[4, i] + 0.432 * v[5, i] + 0.4 * v[6, i])
         _substitute(state, n, 7)
-        error, share = 1e-10, 1.0
+        error, share = FAINT, 1.0
         for i in range(n):
             old = v[0, i]
             new = v[2, i] = old + (
@@ -219,6 +221,6 @@ def integrate(
             times[count] if taken == left else now + taken,
             max(following, step) if taken == left else following,
         )
-        if len(times) == 0 and step > 1e12 * rows[min(count - 1, 8), 0] > 0.0:
+        if len(times) == 0 and step > AT_REST / 10 * rows[min(count - 1, 8), 0] > 0.0:
             return count, RESTING
     return count, STUCK

@@ -14,16 +14,16 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import binding
-from numba.core import event, types
-from numba.core.types.misc import unliteral
+from numba import types
 
-from bifcomp.processes import cores, end, is_worker, launch
+from bifcomp.kernels.numba_private import on_compiling, part, whole
+from bifcomp.processes import cores, end, exclusively, is_worker, launch
 from bifcomp.progress import say
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -62,42 +62,40 @@ def _cache_root() -> Path | None:
 @cache
 def _digest(module: str) -> str:
     source = _PACKAGE.joinpath(*module.split(".")[1:]).with_suffix(".py").read_bytes()
-    imported = re.findall(rb"^from (bifcomp\.(?:kernels\.\w+|algebra\.tape)) import", source, re.MULTILINE)
+    imported = re.findall(
+        rb"^from (bifcomp\.(?:kernels\.\w+|algebra\.tape|tolerances)) import", source, re.MULTILINE
+    )
     parts = [_digest(name.decode()) for name in imported]
     parts += [numba.__version__, (_PACKAGE / "algebra" / "ops.py").read_text(encoding="utf-8")]
     return hashlib.sha256(source + "".join(parts).encode()).hexdigest()[:16]
 
 
-def _compile(function: F, **options: bool) -> F:
-    root, before = _cache_root(), numba.config.CACHE_DIR
-    if root:
-        numba.config.CACHE_DIR = str(root / _digest(function.__module__))
-    try:
-        compiled = numba.njit(cache=bool(root), error_model="numpy", no_cfunc_wrapper=True, **options)(
-            function
-        )
-    finally:
-        numba.config.CACHE_DIR = before
-    if hasattr(compiled, "get_call_template"):
-        # Without this, every constant argument gets a compilation of its own.
-        template = compiled.get_call_template
-        compiled.get_call_template = lambda args, named: template(tuple(map(unliteral, args)), named)
-    return cast(F, compiled)
+def _compile(function: F, from_python: bool) -> F:
+    """Each function has a folder that one process holds at a time, so that no two compile it."""
+    root = _cache_root()
+    folder = root / _digest(function.__module__) / function.__name__ if root else None
+    guard = partial(exclusively, folder) if folder else contextlib.nullcontext
+    return cast(F, whole(function, folder, guard, from_python))
 
 
 def kernel(function: F) -> F:
     """A function that Python calls."""
-    return _compile(function, _nrt=True)
+    return _compile(function, True)
+
+
+def addressed(function: F) -> F:
+    """A function that kernels call by its address."""
+    return _compile(function, False)
 
 
 def allocating(function: F) -> F:
     """A function that only kernels call, and that makes arrays."""
-    return _compile(function, no_cpython_wrapper=True, _nrt=True)
+    return cast(F, part(function, True))
 
 
 def inner(function: F) -> F:
     """A function that only kernels call. It makes no arrays, so it needs no reference counting."""
-    return _compile(function, no_cpython_wrapper=True, _nrt=False)
+    return cast(F, part(function, False))
 
 
 def external(name: str, address: int | None, signature: Any) -> Any:
@@ -129,15 +127,15 @@ def allow_interrupt() -> None:
         raise _Interrupt()
 
 
-class _FirstUse(event.Listener):
+class _FirstUse:
     """Reports the compilation that follows an installation, and gets a second core to help with it."""
 
     def __init__(self) -> None:
         self.began = self.last = 0.0
         self.helper: subprocess.Popen[bytes] | None = None
 
-    def on_start(self, started: Any) -> None:
-        module, now = started.data["dispatcher"].py_func.__module__, time.monotonic()
+    def __call__(self, module: str) -> None:
+        now = time.monotonic()
         if not module.startswith("bifcomp."):
             return
         if not self.began:
@@ -156,8 +154,5 @@ class _FirstUse(event.Listener):
             self.last = now
             say(f"  {now - self.began:3.0f} s: {module.rpartition('.')[2].replace('_', ' ')}")
 
-    def on_end(self, ended: Any) -> None:
-        pass
 
-
-event.register("numba:compile", _FirstUse())
+on_compiling(_FirstUse())

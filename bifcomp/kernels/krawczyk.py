@@ -10,13 +10,16 @@ import numpy as np
 
 from bifcomp.algebra.tape import Tape
 from bifcomp.arrays import Array, Floats
-from bifcomp.kernels.enclosures import TINY, ULP, enclose, may_vanish, quotient
+from bifcomp.kernels.enclosures import UNDERFLOW, enclose, may_vanish, quotient
 from bifcomp.kernels.evaluate import fill
 from bifcomp.kernels.jit import allocating, allow_interrupt, inner, kernel
 from bifcomp.kernels.linalg import invert_best
+from bifcomp.tolerances import FAINT, LARGEST_ROOT, NEGLIGIBLE, SAME_PLACE, STAGNANT, ULP
 
 EMPTY, UNBOUNDED, SINGULAR, REGULAR, UNIQUE = range(5)
 NO_PROOF = np.empty((0, 2))
+_MARGIN = 1e-9  # relative: covers the rounding of a sum of up to a million positive terms
+_CONVERGED = 1e-14  # relative: a correction, a pivot or a box of this size is a few dozen roundings
 
 
 class Work(NamedTuple):
@@ -48,7 +51,7 @@ def _gather(tape: Tape, bounds: Floats, first: int, last: int, matrices: Floats)
         low, high = bounds[slot, 0], bounds[slot, 1]
         middle = matrices[0, i, j] = 0.5 * (low + high)
         matrices[1, i, j] = max(high - middle, middle - low) * (1.0 + ULP)
-        bounded = bounded and high - low < 1e150
+        bounded = bounded and high - low < LARGEST_ROOT
     return bounded
 
 
@@ -62,13 +65,13 @@ def _dominant(work: Work, rows: int) -> bool:
     for _ in range(5):
         dominant = True
         for i in range(rows):
-            diagonal, rest = abs(middle[i, order[i]]) - radius[i, order[i]] * (1.0 + 1e-9), 0.0
+            diagonal, rest = abs(middle[i, order[i]]) - radius[i, order[i]] * (1.0 + _MARGIN), 0.0
             if not diagonal > 0.0:
                 return False
             for j in range(rows):
                 if j != i:
                     rest += (abs(middle[i, order[j]]) + radius[i, order[j]]) * weight[j]
-            dominant = dominant and rest * (1.0 + 1e-9) < diagonal * weight[i]
+            dominant = dominant and rest * (1.0 + _MARGIN) < diagonal * weight[i]
             fresh[i] = weight[i] + rest / diagonal
         if dominant:
             return True
@@ -98,11 +101,11 @@ def contract(tape: Tape, bounds: Floats, box: Floats, work: Work) -> int:
         middle = centre[j, 0] = centre[j, 1] = 0.5 * (box[j, 0] + box[j, 1])
         image[j, 0], image[j, 1] = box[j, 0], box[j, 1]
         if j < columns:
-            radii[j] = box[j, 1] - box[j, 0] + abs(middle) * ULP + 1e-100
+            radii[j] = box[j, 1] - box[j, 0] + abs(middle) * ULP + FAINT
     may_vanish(tape, bounds, centre)
     if not _gather(tape, bounds, 0, rows, matrices):
         return UNBOUNDED
-    if invert_best(matrices[0], radii, 1e-150, work.inverse, work.order) < rows:
+    if invert_best(matrices[0], radii, 1 / LARGEST_ROOT, work.inverse, work.order) < rows:
         return SINGULAR
     rounding = (columns + 4) * ULP
     for i in range(rows):
@@ -112,7 +115,7 @@ def contract(tape: Tape, bounds: Floats, box: Floats, work: Work) -> int:
                 factor = work.inverse[i, columns + k]
                 middle += factor * matrices[0, k, j]
                 radius += abs(factor) * (matrices[1, k, j] + rounding * abs(matrices[0, k, j]))
-            matrices[2, i, j], matrices[3, i, j] = middle, radius * (1.0 + rounding) + TINY
+            matrices[2, i, j], matrices[3, i, j] = middle, radius * (1.0 + rounding) + UNDERFLOW
     inside = True
     for i in range(rows):
         own = work.order[i]
@@ -121,7 +124,7 @@ def contract(tape: Tape, bounds: Floats, box: Floats, work: Work) -> int:
             if j != own:
                 reach = max(box[j, 1] - centre[j, 0], centre[j, 0] - box[j, 0])
                 radius += (abs(matrices[2, i, j]) + matrices[3, i, j]) * reach
-        radius += 2.0 * rounding * (radius + abs(middle)) + TINY
+        radius += 2.0 * rounding * (radius + abs(middle)) + UNDERFLOW
         slope, spread = matrices[2, i, own], matrices[3, i, own]
         spread += 2.0 * ULP * (spread + abs(slope))
         if not radius + spread < math.inf:
@@ -164,12 +167,12 @@ def newton(tape: Tape, u: Floats, scale: Floats, least: float, steps: int, work:
             if i < rank:
                 j = work.order[i]
                 size = max(size, abs(total) / scale[j])
-                relative = max(relative, abs(total) / (abs(u[j]) + 1e-6 * scale[j]))
+                relative = max(relative, abs(total) / (abs(u[j]) + SAME_PLACE * scale[j]))
         for i in range(rank):
             u[work.order[i]] -= change[i] / max(1.0, size)
-        if relative < 1e-14 or (relative < 1e-7 and relative >= 0.9 * before):
+        if relative < _CONVERGED or (relative < STAGNANT and relative >= 0.9 * before):
             for i in range(rank, rows):  # the equations that got no pivot must hold by themselves
-                if abs(change[i]) > 1e-12:
+                if abs(change[i]) > NEGLIGIBLE:
                     return False
             return True
         before = relative
@@ -179,12 +182,16 @@ def newton(tape: Tape, u: Floats, scale: Floats, least: float, steps: int, work:
 @inner
 def verify(tape: Tape, bounds: Floats, u: Floats, scale: Floats, box: Floats, work: Work) -> bool:
     """Prove that a tiny box around `u` holds exactly one solution, and leave it in `box`."""
-    radius = 1e-14
+    radius = _CONVERGED
     for attempt in range(5):
         for j in range(
             len(u)
         ):  # first in proportion, for a tiny solution; then with room for one that is zero
-            reach = radius * (abs(u[j]) + scale[j] * (1.0 if attempt else 1e-12)) if j < tape.columns else 0.0
+            reach = (
+                radius * (abs(u[j]) + scale[j] * (1.0 if attempt else NEGLIGIBLE))
+                if j < tape.columns
+                else 0.0
+            )
             box[j, 0], box[j, 1] = u[j] - reach, u[j] + reach
         if contract(tape, bounds, box, work) == UNIQUE:
             return True
@@ -201,7 +208,7 @@ def settle(tape: Tape, bounds: Floats, points: Floats, scale: Floats, steps: int
     status, boxes = np.empty(count, np.int64), np.empty((count, size, 2))
     for i in range(count):
         allow_interrupt()
-        status[i] = newton(tape, points[i], scale, 1e-14, steps, work)
+        status[i] = newton(tape, points[i], scale, _CONVERGED, steps, work)
         if status[i] and len(bounds):
             status[i] += verify(tape, bounds, points[i], scale, boxes[i], work)
     return status, boxes

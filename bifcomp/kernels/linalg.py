@@ -4,6 +4,9 @@ import numpy as np
 
 from bifcomp.arrays import Array, Floats
 from bifcomp.kernels.jit import inner
+from bifcomp.tolerances import TINY
+
+_ZERO_PIVOT = 1e-30  # far below rounding in rows of size 1, yet several such can be divided by
 
 
 @inner
@@ -19,7 +22,7 @@ def eliminate(matrix: Floats, n: int, width: int) -> float:
         for i in range(k + one, size):
             if abs(matrix[i, k]) > largest:
                 best, largest = i, abs(matrix[i, k])
-        pivot = matrix[best, k] if matrix[best, k] != 0.0 else 1e-30
+        pivot = matrix[best, k] if matrix[best, k] != 0.0 else _ZERO_PIVOT
         sign = sign if (pivot > 0.0) == (best == k) else -sign
         matrix[best, k], pivot = matrix[k, k], 1.0 / pivot
         for j in range(k + one, end):
@@ -64,7 +67,7 @@ def invert_best(jacobian: Floats, scale: Floats, least: float, work: Floats, ord
         largest = 0.0
         for j in range(columns):
             largest = max(largest, abs(jacobian[i, j] * scale[j]))
-        factor = 1.0 / largest if largest > 1e-300 else 1.0
+        factor = 1.0 / largest if largest > TINY else 1.0
         for j in range(columns):
             work[i, j] = jacobian[i, j] * scale[j] * factor
         for j in range(rows):

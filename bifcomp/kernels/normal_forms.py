@@ -11,10 +11,11 @@ import numpy as np
 
 from bifcomp.algebra.tape import Tape
 from bifcomp.arrays import Floats
-from bifcomp.kernels.corrector import scale_of
 from bifcomp.kernels.evaluate import fill, run
 from bifcomp.kernels.jit import allocating, allow_interrupt, inner, kernel
+from bifcomp.kernels.limits import scale_of
 from bifcomp.kernels.linalg import solve
+from bifcomp.tolerances import LOCATED, TINY
 
 
 @inner
@@ -75,11 +76,11 @@ def _eigenvector(
     for i in range(len(jacobian)):
         pair[0, i], pair[1, i] = math.sin(1.0 + 2.7 * i * i) + 0.3, math.cos(2.0 + 1.3 * i * i)
     for _ in range(2):
-        _shifted_solve(jacobian, scale, shift * (1.0 + 1e-11), left, pair, work)
+        _shifted_solve(jacobian, scale, shift * (1.0 + LOCATED), left, pair, work)
         length = math.sqrt(_dot(pair, 0, 0) + _dot(pair, 1, 1))
         for i in range(len(jacobian)):
             pair[0, i], pair[1, i] = pair[0, i] / length, pair[1, i] / length
-        if length * shift > 2e10:  # it grew so much that the other directions are gone
+        if length * shift > 0.2 / LOCATED:  # it grew so much that the other directions are gone
             break
 
 
@@ -188,4 +189,4 @@ def lyapunov_along(
             scale[j] = scale_of(limits, u, j)
         frequency = math.sqrt(square) if square > 0.0 else math.nan
         value, terms = lyapunov(forms, matrix[: forms.rows], u, scale, frequency)
-        values[i] = value / (terms + 1e-300) if relative else value
+        values[i] = value / (terms + TINY) if relative else value

@@ -1,129 +1,245 @@
-"""Correct a periodic orbit and appraise it: its tangent, its defects and its multipliers."""
+"""The collocation solver, for curves of orbits: Newton's method on a mesh that adapts.
+
+The path's `system` holds the boundary conditions. A cycle gets a phase condition too. If one unknown is
+still over, a test is `held` at zero. Its slope along the two directions that the orbits then have is
+taken by differences, so that any test of a family defines a curve in two parameters.
+"""
 
 import math
-from typing import NamedTuple
+from functools import cache
 
 import numpy as np
 
-from bifcomp.algebra.tape import Tape
-from bifcomp.arrays import Array, Floats
-from bifcomp.kernels.collocation import DEGREE, SLOPES, Sweep, collocate
-from bifcomp.kernels.corrector import CAP, FLOOR
-from bifcomp.kernels.floquet import multipliers
-from bifcomp.kernels.jit import inner, kernel
+from bifcomp.arrays import Floats
+from bifcomp.kernels.collocation import Linearised, expand, reduce
+from bifcomp.kernels.evaluate import fill
+from bifcomp.kernels.jit import addressed, allocating, inner
+from bifcomp.kernels.limits import scale_of
+from bifcomp.kernels.linalg import invert_best
+from bifcomp.kernels.meshes import (
+    DEGREE,
+    DEMAND,
+    DURATION,
+    MOST_INTERVALS,
+    SLOPES,
+    VALUES,
+    adapt,
+    align,
+    rows_of,
+    slide,
+    stiffness,
+)
+from bifcomp.kernels.orbit_tests import NAMED, ends_of, linearised_at, measure_orbit, scale_along, take_tests
+from bifcomp.kernels.paths import CRAMPED, Path, Scratch, ahead_of, distance, solver_of
+from bifcomp.kernels.signature import sign_orbit
+from bifcomp.kernels.spectrum import eigenvalues
+from bifcomp.tolerances import BLUR, NEARBY, NUDGE, STAGNANT, TINY
 
-PERIOD_WEIGHT = 0.3  # of the log of the period, in lengths along a family
-
-
-class Space(NamedTuple):
-    """Where orbits live."""
-
-    tape: Tape
-    limits: Floats
-    logs: Array  # which coordinates are logarithms
-
-
-@kernel
-def metric(
-    space: Space, mesh: Floats, orbit: Floats, scalars: Floats, scale: Floats, weights: Floats
-) -> None:
-    """For each coordinate and the parameter, the change that counts as 1; and the weights of the mesh
-    values in lengths along a family. A rare species counts for little."""
-    count, n, limits = len(orbit), orbit.shape[2], space.limits
-    scale[n] = min(limits[CAP, n], 2.0 * (abs(scalars[1]) + limits[FLOOR, n])) if len(scalars) > 1 else 1.0
-    for i in range(n):
-        largest, floor = 0.0, math.log(limits[FLOOR, i])
-        for k in range(count):
-            largest = max(largest, abs(orbit[k, 0, i]))
-        scale[i] = 2.0 if space.logs[i] else min(limits[CAP, i], 2.0 * (largest + limits[FLOOR, i]))
-        for k in range(count):
-            unit = scale[i] * (1.0 + max(floor - orbit[k, 0, i], 0.0) if space.logs[i] else 1.0)
-            weights[k, i] = 0.5 * (mesh[k + 1] - mesh[k] + 1.0 / count) / unit**2
+_MOST_GROWTH = 2.0  # the log of the factor by which neighbours may part over one interval
+_UNEVEN, _TOO_COARSE = 1.2, 1.6  # demands at which a mesh is adapted before a step, and again after it
+_TAIL = 30.0  # near its saddles a connection's defect counts against this many times its distance
+_SMALL = 0.1  # of the scale: below this amplitude the defect counts against the amplitude
 
 
-@kernel
-def product(weights: Floats, unit: float, a: Floats, a_drift: Floats, b: Floats, b_drift: Floats) -> float:
-    """The inner product of two changes of an orbit. `unit` is the parameter's scale."""
-    total = PERIOD_WEIGHT**2 * a_drift[0] * b_drift[0] + a_drift[1] * b_drift[1] / unit**2
-    for k in range(len(weights)):
-        for i in range(weights.shape[1]):
-            total += weights[k, i] * a[k, 0, i] * b[k, 0, i]
+@allocating
+def _dot(path: Path, u: Floats, weights: Floats, a: Floats, b: Floats) -> float:
+    """The inner product of two changes of an orbit, at its mesh points and in its scalars."""
+    head, (count, n) = path.limits.shape[1], weights.shape
+    p, q, weight = (
+        rows_of(a, head, n, count),
+        rows_of(b, head, n, count),
+        stiffness(rows_of(u, head, n, count), weights),
+    )
+    total = 0.0
+    for j in range(2 * n + 1, path.primary):
+        total += a[j] * b[j] / scale_of(path.limits, u, j) ** 2
+    for k in range(count):
+        total += weight * p[k, DURATION] * q[k, DURATION]
+        for i in range(n):
+            total += weights[k, i] * p[k, VALUES + i] * q[k, VALUES + i]
     return total
 
 
 @inner
-def _slope(orbit: Floats, k: int, i: int) -> float:
-    total = 0.0
-    for node in range(1, DEGREE + 1):
-        total += SLOPES[0, node] * (orbit[k, node, i] - orbit[k, 0, i])
-    return total
+def _add(target: Floats, factor: float, change: Floats) -> None:
+    for j in range(len(target)):
+        target[j] += factor * change[j]
 
 
-@kernel
-def correct(
-    space: Space,
-    mesh: Floats,
-    orbit: Floats,
-    scalars: Floats,
-    tangent: Floats,
-    drift: Floats,
-    hold: bool,
-    most: int,
-    facts: Floats,
-    logs: Floats,
-) -> tuple[int, Floats, Floats, Floats]:
-    """Newton's method, across the tangent or with the parameters held; the tangent is renewed.
-
-    Returns its steps (0 if it failed) and, for each interval, the defect, the integral of the trace
-    and the speeds. `facts` gets the trivial multiplier's error, the angle that the tangent turned, the
-    amplitude, its rate of change along the family, and the parameter's scale.
-    """
-    count, n = len(orbit), int(orbit.shape[2])
-    scale, weights, rows = np.empty(n + 1), np.empty((count, n)), np.empty((2, count + 1, n))
-    metric(space, mesh, orbit, scalars, scale, weights)
-    for k in range(count + 1):
-        for i in range(n):
-            rows[0, k, i] = _slope(orbit, k, i) / scale[i] if k < count else 0.0
-            rows[1, k, i] = weights[k, i] * tangent[k, 0, i] * scale[i] if k < count and not hold else 0.0
-    rows[1, count, 0], rows[1, count, 1] = (
-        (0.0, 1.0) if hold else (PERIOD_WEIGHT**2 * drift[0], drift[1] / scale[n])
-    )
-    before = math.sqrt(product(weights, scale[n], tangent, drift, tangent, drift))
-    sweep = Sweep(
-        np.empty((count, DEGREE * n, n + 3)),
-        np.empty((count, n, n + 3)),
-        np.empty(count),
-        np.empty((count, n)),
-    )
-    steps, defects = (
-        collocate(space.tape, mesh, orbit, scalars, rows, scale, tangent, drift, sweep, most),
-        np.empty(count),
-    )
-    length = math.sqrt(
-        product(weights, scale[n], tangent, drift, tangent, drift)
-    )  # its product with the old one is 1
-    drift[0], drift[1] = drift[0] / length, drift[1] / length
-    facts[1], facts[2], facts[4] = math.acos(min(1.0 / (before * length), 1.0)), 0.0, scale[n]
-    for i in range(n):
-        low = high = 0
-        for k in range(count):
-            low, high = (
-                k if orbit[k, 0, i] < orbit[low, 0, i] else low,
-                k if orbit[k, 0, i] > orbit[high, 0, i] else high,
-            )
-            for node in range(DEGREE + 1):
-                tangent[k, node, i] /= length
-        if orbit[high, 0, i] - orbit[low, 0, i] >= facts[2] * scale[i]:
-            facts[2], facts[3] = (
-                (orbit[high, 0, i] - orbit[low, 0, i]) / scale[i],
-                (tangent[high, 0, i] - tangent[low, 0, i]) / scale[i],
-            )
-    divergence = 0.0
+@allocating
+def _directions(path: Path, point: Floats, linear: Linearised, scale: Floats, weights: Floats) -> Floats:
+    """Three changes: the Newton step; one along the tangent; and if a test is held, one across it."""
+    u, t, head, (count, n), tape = point[0], point[1], path.limits.shape[1], weights.shape, path.system
+    rows, tangent, dense = rows_of(u, head, n, count), rows_of(t, head, n, count), np.empty((2, count, n))
     for k in range(count):
-        divergence, defects[k] = divergence + sweep.divergence[k], 0.0
         for i in range(n):
-            gap = _slope(orbit, k, i) - (mesh[k + 1] - mesh[k]) * math.exp(scalars[0]) * sweep.speeds[k, i]
-            steps = steps if abs(gap) < math.inf else 0
-            defects[k] = max(defects[k], abs(gap) / (scale[i] * min(1.0, 10.0 * facts[2] + 1e-300)))
-    facts[0] = multipliers(sweep.transfer, sweep.speeds, scale, divergence, logs)
-    return steps, defects, sweep.divergence, sweep.speeds
+            dense[0, k, i] = linear.table[k, i] * weights[k, i] * scale[i]
+            dense[1, k, i] = tangent[k, VALUES + i] * weights[k, i] * scale[i]
+    kept, left = reduce(linear.transfer, dense)
+    size, scalars, units = head - 1, len(scale) - n, np.empty(head - 1)
+    height = min(tape.rows + n + path.chain.closed + 1, size)
+    matrix, ends = np.zeros((tape.rows + n + 2, size + 1)), ends_of(path, u)
+    for j in range(size):
+        tape.slots[size + j] = ends[j]  # the anchor
+        units[j] = scale[j % n] if j < 2 * n else 1.0 if j == 2 * n else scale_of(path.limits, u, j + 1)
+    fill(tape, ends, matrix)
+    for i in range(tape.rows):
+        for j in range(size + 1):
+            matrix[i, j] *= units[j] if j < size else -1.0
+    for i in range(n + 1 + path.chain.closed):  # the chain, then the phase, then the tangent
+        row, source = matrix[tape.rows + i], left[i if i < n else n + i + 1 - path.chain.closed]
+        for j in range(2 * n + scalars):
+            row[j] = source[2 * n + j if j < n else j - n if j < 2 * n else n + j]
+        row[size] = source[3 * n + scalars]
+    for j in range(2 * n, 2 * n + scalars):
+        row[j] += t[j + 1] * units[j] / scale_of(path.limits, u, j + 1) ** 2
+    weight = stiffness(rows, weights)
+    for k in range(count):
+        row[2 * n] += weight * tangent[k, DURATION]
+    work, order, moves = np.empty((height, size + height)), np.zeros(height, np.int64), np.zeros((3, len(u)))
+    moves[0, 2 * n + 1] = math.nan if invert_best(matrix, np.ones(size), TINY, work, order) < height else 0.0
+    over, spare = size * (size - 1) // 2, np.empty((5, count + 1))
+    for i in range(height):
+        over -= order[i]
+    for d in range(1 + (path.parameters > 0) + (height < size) if moves[0, 2 * n + 1] == 0.0 else 0):
+        for j in range(size):
+            ends[j] = 1.0 if d == 2 else 0.0
+        for i in range(height):
+            ends[order[i]] = -work[i, over] if d == 2 else work[i, size + height - 1] * d
+            for k in range(height if d == 0 else 0):
+                ends[order[i]] += work[i, size + k] * matrix[k, size]
+        for j in range(2 * n, size):
+            moves[d, j + 1] = ends[j] * units[j]
+        move = rows_of(moves[d], head, n, count)
+        expand(linear, kept, ends, scale, 1.0 if d == 0 else 0.0, move)
+        slide(rows, linear.table, weights, path.chain.closed, move, spare)
+    return moves
+
+
+@allocating
+def _held(path: Path, u: Floats, linear: Linearised, scale: Floats, scratch: Scratch) -> float:
+    reading = np.empty(3 * path.spectrum + len(NAMED) + len(path.chain.summaries))
+    take_tests(path, u, linear, scale, path.chain.held, reading, scratch)
+    return reading[2 * path.spectrum + path.chain.held]
+
+
+@allocating
+def _slope(
+    path: Path, u: Floats, value: float, move: Floats, nudge: float, scale: Floats, scratch: Scratch
+) -> float:
+    moved = u.copy()
+    _add(moved, nudge, move)
+    return (_held(path, moved, linearised_at(path, moved, scale), scale, scratch) - value) / nudge
+
+
+@allocating
+def _appraise(
+    path: Path, u: Floats, linear: Linearised, scale: Floats, amplitude: float, scratch: Scratch
+) -> float:
+    """Set each interval's demand, from the jump of the speed at its left end and from the growth of
+    neighbours: an orbit along a repelling manifold is smooth, but they are not. Returns the largest."""
+    head, n, chain = path.limits.shape[1], len(path.chain.logs), path.chain
+    rows, growths, values = rows_of(u, head, n, int(u[head])), np.zeros(int(u[head])), np.empty((2, n))
+    total = 0.0
+    for k in range(len(rows)):
+        eigenvalues(linear.jacobians[k], n, values[0], values[1], scratch.floats, scratch.flags)
+        for i in range(n):
+            growths[k] = max(growths[k], values[0, i], min(values[0, i], 0.0) + abs(values[1, i]))
+        total += growths[k]
+    most, worst = max(_MOST_GROWTH, 2.0 * total / MOST_INTERVALS), 0.0
+    for k in range(len(rows)):
+        own = k if k or chain.closed else 1
+        defect = start = finish = 0.0
+        for i in range(n):
+            y, slope = rows[own, VALUES + i], 0.0
+            for node in range(1, DEGREE + 1):
+                slope += SLOPES[0, node] * (rows[own, VALUES + node * n + i] - y)
+            speed = 0.0  # at the right end of the interval before
+            for node in range(DEGREE):
+                speed += SLOPES[DEGREE, node] * (
+                    rows[own - 1, VALUES + node * n + i] - rows[own - 1, VALUES + DEGREE * n + i]
+                )
+            jump = slope - speed * math.exp(rows[own, DURATION] - rows[own - 1, DURATION])
+            defect = max(defect, abs(jump) / scale[i])
+            start = max(start, abs(y - rows[0, VALUES + i]) / scale[i])
+            finish = max(finish, abs(y - rows[-1, VALUES + DEGREE * n + i]) / scale[i])
+        unit = min(
+            1.0, amplitude / _SMALL, 1.0 if chain.closed else _TAIL * min(start, finish) + _TAIL * BLUR
+        )
+        rows[k, DEMAND] = max((defect / (unit * chain.defect)) ** (1.0 / (DEGREE + 1)), growths[k] / most)
+        worst = max(worst, rows[k, DEMAND]) if rows[k, DEMAND] < math.inf else math.inf
+    return worst
+
+
+@allocating
+def _newton(path: Path, point: Floats, scratch: Scratch) -> tuple[float, float]:
+    """Returns the largest demand, infinite if it failed; and the rate of contraction."""
+    u, head, n, held = point[0], path.limits.shape[1], len(path.chain.logs), path.chain.held >= 0
+    rows, (scale, amplitude) = rows_of(u, head, n, int(u[head])), scale_along(path, u)
+    weights = np.empty((len(rows), n))
+    for i in range(n):  # a rare species counts for little
+        for k in range(len(rows)):
+            rarity = max(path.chain.floors[i] - rows[k, VALUES + i], 0.0) if path.chain.logs[i] else 0.0
+            weights[k, i] = 1.0 / (len(rows) * (scale[i] * (1.0 + 0.5 * rarity)) ** 2)
+    before, earlier, rate, steepness, nudge = (
+        math.inf,
+        math.inf,
+        0.0,
+        0.0,
+        NUDGE * math.sqrt(min(amplitude, 1.0)),
+    )
+    for step in range(path.chain.iterations):
+        linear = linearised_at(path, u, scale)
+        moves, value = _directions(path, point, linear, scale, weights), 0.0
+        move, along, across = moves[0], moves[1], moves[2]
+        if held:
+            _add(across, 1.0 / math.sqrt(_dot(path, u, weights, across, across)) - 1.0, across)
+            for change in (move, along):
+                _add(change, -_dot(path, u, weights, change, across), across)
+        size = math.sqrt(_dot(path, u, weights, move, move))
+        rate = size / before if step == 1 and size > STAGNANT else rate
+        if held and (size < BLUR or (step > 0 and size < NEARBY)):  # the test means little off the orbits
+            value = _held(path, u, linear, scale, scratch)
+            steepness = _slope(path, u, value, across, nudge, scale, scratch)
+            _add(move, -value / steepness, across)
+            size = math.sqrt(_dot(path, u, weights, move, move))
+        error = 30.0 * size * (size / before) ** 2 if step > 0 and size < BLUR and not held else 0.1 * size
+        done = error < path.tolerance or 0.5 * earlier < size < STAGNANT
+        if done and held:
+            unit = nudge / math.sqrt(_dot(path, u, weights, along, along))
+            _add(along, -_slope(path, u, value, along, unit, scale, scratch) / steepness, across)
+        _add(u, 1.0, move)
+        if done:
+            for j in range(len(u)):
+                point[1, j] = along[j]
+            return _appraise(path, u, linear, scale, amplitude, scratch), rate
+        if not size < min(1.0, 0.5 * earlier if steepness == 0.0 or step > 3 else 1.0):
+            break
+        earlier, before = before if held else size, size
+    return math.inf, 1.0
+
+
+@addressed
+def _correct(
+    path: Path, point: Floats, anchor: Floats, reach: float, scratch: Scratch
+) -> tuple[float, float]:
+    guess, rate = point[0, : path.primary].copy(), 0.0
+    for attempt in range(8):
+        if not adapt(path, point, _UNEVEN):
+            return 0.0, CRAMPED
+        worst, contraction = _newton(path, point, scratch)
+        rate = rate if attempt else contraction
+        if worst == math.inf:
+            break
+        sign_orbit(path, point)
+        if worst < _TOO_COARSE:
+            aside = distance(path, point[0], guess) ** 2 - ahead_of(path, point, guess) ** 2
+            return 1.0 if aside <= (2.0 * reach + STAGNANT) ** 2 else 0.0, rate
+        if point[0, path.limits.shape[1]] >= MOST_INTERVALS:
+            return 0.0, CRAMPED
+    return 0.0, 1.0
+
+
+@cache
+def collocation_solver() -> tuple[int, int, int]:
+    return solver_of(_correct, measure_orbit, align)

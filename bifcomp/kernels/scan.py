@@ -5,15 +5,32 @@ import math
 import numpy as np
 
 from bifcomp.arrays import Array, Floats
-from bifcomp.kernels.corrector import Path, anchor, assign, correct, distance, interpolate, share_of, span
 from bifcomp.kernels.jit import allow_interrupt, inner, kernel
-from bifcomp.kernels.monitor import ALL, Monitor, Scratch, measure, scratch_for
+from bifcomp.kernels.paths import (
+    ALL,
+    Path,
+    Scratch,
+    assign,
+    correct,
+    distance,
+    interpolate,
+    measure,
+    scratch_for,
+    share_of,
+    span,
+)
+from bifcomp.tolerances import BLUR, LOCATED, NEARBY
 
-_DEEPEST = 2.0**-14
+_DEEPEST, _SHORTEST = 2.0**-14, 1e-8  # of a step, and of the scale: two zeros within both are missed
+_BOUNCE = 0.01  # of a step: in a shorter segment, a test that touches zero on a node is believed
+_STRAY = 0.03  # of a segment: a point, or its tangent, that is further from the cubic is not on this curve
+_BRACKET = 0.01  # of a step: so far from a branch point Newton's method is regular, and the cubic exact
 
 
 @inner
-def _suspicious(readings: Floats, first: int, rows: Array, lengths: Floats, depth: float) -> bool:
+def _suspicious(
+    readings: Floats, first: int, doubted: Array, rows: Array, lengths: Floats, depth: float
+) -> bool:
     """Whether the middle of three segments may hide two zeros of a test.
 
     A convex test lies above its extended secants, so it cannot dip through zero unless one of them
@@ -22,14 +39,14 @@ def _suspicious(readings: Floats, first: int, rows: Array, lengths: Floats, dept
     """
     for j in range(first, readings.shape[1]):
         a, b = readings[rows[1], j], readings[rows[2], j]
-        for side in range(2):
+        for side in range(2 * doubted[j - first]):
             near, far = (a, b) if side == 0 else (b, a)
             if rows[3 * side] < 0:
                 continue
             rise = (near - readings[rows[3 * side], j]) * lengths[1] / lengths[2 * side]
             if a * b > 0.0 and near * (near + 1.2 * rise) < 0.0:
                 return True
-            if depth > 0.01 and near == 0.0 and rise * far < 0.0:
+            if depth > _BOUNCE and near == 0.0 and rise * far < 0.0:
                 return True
             if depth > 0.1 and a * b < 0.0 and not 0.3 < rise / (far - near) < 3.0:
                 return True
@@ -39,7 +56,6 @@ def _suspicious(readings: Floats, first: int, rows: Array, lengths: Floats, dept
 @inner
 def _root(
     path: Path,
-    monitor: Monitor,
     cubic: Floats,
     test: int,
     enough: float,
@@ -51,7 +67,7 @@ def _root(
 
     If there is none, returns -1 or -2 as the test is smaller at the start or at the end.
     """
-    column = 2 * monitor.states + test
+    column = 2 * path.spectrum + test
     low, high, s, at_low, at_high, side = 0.0, 1.0, 0.0, 0.0, 0.0, 0
     for step in range(80):
         last, s = s, float(step) if step < 2 else (low * at_high - high * at_low) / (at_high - at_low)
@@ -60,7 +76,7 @@ def _root(
         interpolate(path, cubic, s, point)
         if step > 2 and abs(s - last) < enough and (high - low < 0.3 or step > 8):
             break
-        measure(monitor, point, test, reading, scratch)
+        measure(path, point, test, reading, scratch)
         value = reading[column]
         if step == 0:
             at_low = value
@@ -78,25 +94,16 @@ def _root(
 
 
 @kernel
-def refine(
-    path: Path, monitor: Monitor, points: Floats, readings: Floats, steps: Floats, count: int
-) -> Array:
-    """Take readings at the first `count` points, and add points where zeros may hide.
+def refine(path: Path, points: Floats, readings: Floats, doubted: Array, steps: Floats, count: int) -> Array:
+    """To the first `count` points and their readings, add points where `doubted` tests may hide zeros.
 
     Returns the rows in their order along the curve. `steps` gets each row's original step.
     """
     k, room = points.shape[2], len(points)
-    matrix, cubic, guess, scratch = (
-        np.empty((k + 2, k + 2)),
-        np.empty((4, k)),
-        np.empty((2, k)),
-        scratch_for(monitor),
-    )
+    cubic, guess, scratch = np.empty((4, k)), np.empty((2, k)), scratch_for(path)
     rows, lengths, order = np.empty(4, np.int64), np.empty(3), np.empty(room, np.int64)
     done, todo = 1, room - count + 1  # `order` is a buffer with its gap at the segment in hand
     for i in range(count):
-        allow_interrupt()
-        measure(monitor, points[i], ALL, readings[i], scratch)
         steps[i] = distance(path, points[i, 0], points[min(i + 1, count - 1), 0])
         order[todo + i - 1 if i else 0] = i
     while todo < room:
@@ -106,18 +113,17 @@ def refine(
             if min(rows[i], rows[i + 1]) >= 0:
                 lengths[i] = distance(path, points[rows[i], 0], points[rows[i + 1], 0])
         a, b, depth = rows[1], rows[2], lengths[1] / abs(steps[rows[1]])
-        open_to_cut = count < room and steps[a] > 0.0 and depth > _DEEPEST and lengths[1] > 1e-8
-        if open_to_cut and _suspicious(readings, 2 * monitor.states, rows, lengths, depth):
+        open_to_cut = count < room and steps[a] > 0.0 and depth > _DEEPEST and lengths[1] > _SHORTEST
+        if open_to_cut and _suspicious(readings, 2 * path.spectrum, doubted, rows, lengths, depth):
             allow_interrupt()
             span(path, points[a], points[b], cubic)
-            anchor(path, points[a])
             interpolate(path, cubic, 0.47, guess)
             assign(guess, points[count])
-            good = correct(path, points[count], 0.02 * lengths[1], matrix)[0] != 0.0
+            good = correct(path, points[count], points[a], _STRAY * lengths[1], scratch)[0] != 0.0
             for j in range(k):
                 guess[0, j] = points[count, 0, j] + points[count, 1, j] - guess[1, j]
-            if good and distance(path, points[count, 0], guess[0]) < 0.03 * depth:
-                measure(monitor, points[count], ALL, readings[count], scratch)
+            if good and distance(path, points[count, 0], guess[0]) < _STRAY * depth:
+                measure(path, points[count], ALL, readings[count], scratch)
                 steps[count], todo = steps[a], todo - 1
                 order[todo] = count
                 count += 1
@@ -134,7 +140,6 @@ def refine(
 @kernel
 def locate(
     path: Path,
-    monitor: Monitor,
     points: Floats,
     steps: Floats,
     changes: Array,
@@ -147,56 +152,56 @@ def locate(
     Newton's method is singular at a branch point, so it is never run there. It gives two points a
     hundredth of a step to either side, and the zero is found on the cubic through them.
     """
-    k, first = points.shape[2], 2 * monitor.states
-    matrix, cubic, spare, scratch = (
-        np.empty((k + 2, k + 2)),
-        np.empty((4, k)),
-        np.empty((4, 2, k)),
-        scratch_for(monitor),
-    )
+    k, first = points.shape[2], 2 * path.spectrum
+    cubic, spare, scratch = np.empty((4, k)), np.empty((4, 2, k)), scratch_for(path)
     for n in range(len(changes)):
         i, test, zero, reading = changes[n, 0], changes[n, 1], zeros[n], readings[n]
         paired = (
             n > 0
             and changes[n - 1, 0] == i
-            and test < monitor.states
+            and (test < path.spectrum or path.chain.closed)
             and readings[n - 1, first + test] == 0.0
         )
         assign(zeros[n - 1] if paired else points[i + 1], zero)
-        anchor(path, points[i])
         for side in range(2):
             assign(points[i + side], spare[side])
-        measure(monitor, zero, test, reading, scratch)
-        half, beyond = 0.01 * abs(steps[i]), reading[first + test]
+        measure(path, zero, test, reading, scratch)
+        half, beyond = _BRACKET * abs(steps[i]), reading[first + test]
         for attempt in range(0 if paired else 8):
             allow_interrupt()
             length = span(path, spare[0], spare[1], cubic)
-            s = _root(path, monitor, cubic, test, 1e-5, zero, reading, scratch)
+            s = _root(path, cubic, test, BLUR, zero, reading, scratch)
             s = s if s >= 0.0 else -1.0 - s  # a zero on a node may lie just beyond it, by rounding
             interpolate(path, cubic, s, zero)
             good = attempt < 7
             for turn in range(4):  # twice each, so that the tangent comes from the converged point
                 if turn < 2:
                     interpolate(path, cubic, s + (2 * turn - 1) * half / length, spare[2 + turn])
-                good = good and correct(path, spare[2 + turn % 2], 0.05 * max(length, half), matrix)[0] != 0.0
+                good = (
+                    good
+                    and correct(
+                        path, spare[2 + turn % 2], points[i], 2 * _STRAY * max(length, half), scratch
+                    )[0]
+                    != 0.0
+                )
             if not good:
                 half = min(0.3 * half, 0.2 * length)
                 continue
             span(path, spare[2], spare[3], cubic)
-            share = _root(path, monitor, cubic, test, 1e-11, zero, reading, scratch)
-            if share >= 0.0 and -1e-3 < s + (2.0 * share - 1.0) * half / length < 1.001:
-                if abs(share - 0.5) < 0.02 or attempt > 2:
+            share = _root(path, cubic, test, LOCATED, zero, reading, scratch)
+            if share >= 0.0 and abs(s - 0.5 + (2.0 * share - 1.0) * half / length) < 0.5 + NEARBY:
+                if abs(share - 0.5) < 2 * _BRACKET or attempt > 2:
                     break
                 for side in range(2):  # off centre, the cubic's slope is less accurate: go round again
                     assign(spare[2 + side], spare[side])
             elif half > 0.2 * length:
                 half = 0.2 * length
             elif half > min(s, 1.0 - s) * length > 0.0:  # it reaches past the segment, to another zero
-                half = max(0.5 * min(s, 1.0 - s) * length, 0.05 * half)
+                half = max(0.5 * min(s, 1.0 - s) * length, half / 20)
             else:
                 side = int(reading[first + test] * beyond > 0.0)
                 assign(spare[3 - side], spare[side])
-        measure(monitor, zero, ALL, reading, scratch)
+        measure(path, zero, ALL, reading, scratch)
         share = share_of(path, points[i, 0], points[i + 1, 0], zero[0])
         shares[n] = share if abs(share) < math.inf else 0.5
 

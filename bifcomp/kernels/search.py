@@ -13,10 +13,11 @@ from bifcomp.arrays import Floats
 from bifcomp.kernels.enclosures import may_vanish
 from bifcomp.kernels.jit import allocating, allow_interrupt, inner, kernel
 from bifcomp.kernels.krawczyk import EMPTY, REGULAR, UNBOUNDED, Work, contract, newton, verify, workspace
+from bifcomp.tolerances import ACCURACY, ASIDE, LARGEST_ROOT, TINY
 
 ROOT, ARC, TOO_SMALL, NOT_REACHED = range(4)
 _OFF_CENTRE = 0.4937  # so that round numbers and symmetric solutions do not fall on a cut
-_SHORT_ARC = 0.02
+_SHORT_ARC = 0.02  # of the scale: a regular box this small gives a seed, even if the curve leaves the window
 
 
 @allocating
@@ -61,7 +62,7 @@ def _side_to_cut(box: Floats, whole: Floats, floor: Floats, least: float, smear:
     for j in range(columns):
         score[j] = 0.1 * (box[j, 1] - box[j, 0]) / (whole[j, 1] - whole[j, 0])
     for i in range(rows if smear else 0):
-        total = 1e-300
+        total = TINY
         for j in range(columns):
             total += (abs(matrices[0, i, j]) + matrices[1, i, j]) * (box[j, 1] - box[j, 0])
         for j in range(columns):
@@ -81,11 +82,13 @@ def _finish(
     columns = tape.columns
     for j in range(len(box)):
         u[j] = 0.5 * (box[j, 0] + box[j, 1])
-    if not newton(tape, u, scale, 1e-150, 10, work) and tape.rows < columns:
+    if not newton(tape, u, scale, 1 / LARGEST_ROOT, 10, work) and tape.rows < columns:
         return False
     for j in range(len(box)):
         slack = (
-            1e-9 * scale[j] + 0.1 * (box[j, 1] - box[j, 0]) * (tape.rows == columns) if j < columns else 0.0
+            ACCURACY * scale[j] + 0.1 * (box[j, 1] - box[j, 0]) * (tape.rows == columns)
+            if j < columns
+            else 0.0
         )
         if not box[j, 0] - slack <= u[j] <= box[j, 1] + slack:
             return False
@@ -159,7 +162,7 @@ def search(
                         contained = contained and whole[j, 0] <= work.boxes[1, j, 0]
                         contained = contained and work.boxes[1, j, 1] <= whole[j, 1]
                         scale[j] = max(abs(box[j, 0]), abs(box[j, 1])) + max(
-                            floor[j], 0.01 * (whole[j, 1] - whole[j, 0])
+                            floor[j], ASIDE * (whole[j, 1] - whole[j, 0])
                         )
                     side = _side_to_cut(box, whole, floor, least, state != UNBOUNDED, work)
                     ready = state >= REGULAR and (tape.rows == columns or short or contained)

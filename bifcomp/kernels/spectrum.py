@@ -2,11 +2,12 @@
 
 import math
 
-from numba.core import types
+from numba import types
 from numba.extending import get_cython_function_address
 
 from bifcomp.arrays import Array, Floats
 from bifcomp.kernels.jit import external, inner
+from bifcomp.tolerances import ACCURACY
 
 _WORST_CONDITION = 40.0  # the error that a cubic's roots may have, in roundings of the largest
 _dgeev = external(
@@ -14,6 +15,10 @@ _dgeev = external(
     get_cython_function_address("scipy.linalg.cython_lapack", "dgeev"),
     types.void(*[types.uintp] * 14),
 )
+_SQUARED, _CUBED = (
+    1e90,
+    1e50,
+)  # entries up to these are safe in LAPACK and quadratics, and in the cubic's bounds
 
 
 @inner
@@ -37,7 +42,7 @@ def _real_root(trace: float, minors: float, determinant: float) -> float:
     for _ in range(20):
         step = (((x - trace) * x + minors) * x - determinant) / ((3.0 * x - 2.0 * trace) * x + minors)
         x -= step
-        if abs(step) <= 1e-10 * abs(x):
+        if abs(step) <= ACCURACY / 10 * abs(x):
             return x
     return math.nan
 
@@ -72,7 +77,7 @@ def _cubic(m: Floats, real: Floats, imaginary: Floats) -> bool:
             slope *= 1.0 if i == j else max(abs(real[i] - real[j]), abs(imaginary[i] - imaginary[j]))
         if not ((size + first) * size + second) * size + third < _WORST_CONDITION * slope * largest:
             return False
-    return 1e-50 < largest < 1e50
+    return 1 / _CUBED < largest < _CUBED
 
 
 @inner
@@ -89,7 +94,7 @@ def eigenvalues(matrix: Floats, n: int, real: Floats, imaginary: Floats, work: F
             total += abs(matrix[i, j])
     flags[4] = 0 if total < math.inf else 1
     # Beyond this range products overflow, and some builds of LAPACK do not undo their own scaling.
-    unit = total if 0.0 < total < 1e-90 or 1e90 < total < math.inf else 1.0
+    unit = total if 0.0 < total < 1 / _SQUARED or _SQUARED < total < math.inf else 1.0
     for i in range(n * n if unit != 1.0 else 0):
         work[i] /= unit
     if n == 1:

@@ -1,159 +1,159 @@
-"""Pseudo-arclength continuation (Keller, 1977): the one stepper for branches and for curves."""
+"""Pseudo-arclength continuation (Keller, 1977): the one stepper, for every kind of curve."""
 
 import math
 
 import numpy as np
 
-from bifcomp.algebra.tape import Tape
 from bifcomp.arrays import Array, Floats
-from bifcomp.kernels.corrector import (
-    EDGE,
-    HIGH,
-    LOW,
+from bifcomp.kernels.jit import allow_interrupt, inner, kernel
+from bifcomp.kernels.limits import scale_of
+from bifcomp.kernels.paths import (
+    ALL,
+    CRAMPED,
     Path,
-    anchor,
+    ahead_of,
     assign,
     correct,
     distance,
     interpolate,
+    measure,
     nearest,
     product,
-    scale_of,
+    scratch_for,
     span,
 )
-from bifcomp.kernels.evaluate import fill, fill_values
-from bifcomp.kernels.jit import allow_interrupt, inner, kernel
-from bifcomp.kernels.linalg import invert_best
+from bifcomp.tolerances import NEARBY, SAME_PLACE, TINY
 
-LEFT, CLOSED, STALLED, STEP_LIMIT = range(4)
-_TURN = 0.08  # the angle between neighbouring tangents that the step size aims at
-_SMALLEST_STEP = 1e-10
+REASONS = ("left", "closed", "singular", "step-limit", "mesh")
+LEFT, CLOSED, STALLED, STEP_LIMIT, NO_ROOM = range(5)
+_SMALLEST_STEP = 1e-10  # of the scale: a shorter one is lost in the error of Newton's method
+_CONTRACTION = 0.05  # the rate of Newton's method that the step aims at; at four times it, it is refused
+_REACH = 0.1  # of a step: a corrector that moves further may be heading for another curve
+_NEAR_CUBIC = 0.02  # of a step: the curve stays this near the cubic through its ends
+_SAME_WAY = 0.99  # the cosine between tangents at one place of one curve
+
+
+@kernel
+def land(path: Path, point: Floats, reach: float) -> tuple[float, float]:
+    """`correct`, for one point that is its own anchor."""
+    return correct(path, point, point, reach, scratch_for(path))
+
+
+@kernel
+def read(path: Path, points: Floats, readings: Floats) -> None:
+    scratch = scratch_for(path)
+    for i in range(len(points)):
+        allow_interrupt()
+        measure(path, points[i], ALL, readings[i], scratch)
 
 
 @inner
-def _outside(path: Path, guards: Tape, u: Floats, values: Floats) -> bool:
-    for j in range(len(u)):
-        if min(u[j] - path.limits[LOW, j], path.limits[HIGH, j] - u[j]) < -EDGE * scale_of(path.limits, u, j):
-            return True
-    fill_values(guards, u[: path.primary], values)
-    for i in range(guards.rows):
-        if values[i] < 0.0:
-            return True
-    return False
+def _turn(path: Path, here: Floats, there: Floats, length: float, chord: Floats) -> float:
+    """The angle from one tangent to the chord, and on to the other."""
+    for j in range(path.primary):
+        chord[j] = there[0, j] - here[0, j]
+    turn = 0.0
+    for tangent in (here[1], there[1]):
+        ahead = product(path, here[0], chord, tangent)
+        turn += math.acos(min(ahead / (length * math.sqrt(product(path, here[0], tangent, tangent))), 1.0))
+    return turn
+
+
+@inner
+def _longest(path: Path, point: Floats, step: float) -> float:
+    """An orbit's measures of size cannot pass through zero, so a step takes only most of what is left."""
+    n = len(path.chain.logs)
+    for j in range(n, 2 * n + 1 if n else 0):
+        if point[1, j] < 0.0:
+            step = min(step, -0.7 * point[0, j] / point[1, j])
+    return step
 
 
 @kernel
-def orient(path: Path, point: Floats) -> bool:
-    """Give a point near the curve a tangent, and correct it. Fails where the curve is singular."""
-    k = point.shape[1]
-    matrix, work, order, scale = (
-        np.empty((k + 2, k + 2)),
-        np.empty((k - 1, 2 * k - 1)),
-        np.empty(k, np.int64),
-        np.empty(k),
-    )
-    for j in range(k):
-        scale[j] = scale_of(path.limits, point[0], j)
-    anchor(path, point)
-    fill(path.system, point[0], matrix)
-    if invert_best(matrix, scale, 1e-13, work, order) < k - 1:
-        return False
-    over = k * (k - 1) // 2
-    for i in range(k - 1):
-        over -= order[i]
-    point[1, over] = scale[over]
-    for i in range(k - 1):
-        point[1, order[i]] = -work[i, over] * scale[order[i]]
-    return correct(path, point, 1e-2, matrix)[0] != 0.0
+def march(
+    path: Path,
+    points: Floats,
+    readings: Floats,
+    count: int,
+    pace: Floats,
+    bounding: Array,
+    barriers: Floats,
+) -> tuple[int, int]:
+    """Go on from the first `count` points along the tangent; returns the new count and the reason.
 
-
-@kernel
-def march(path: Path, guards: Tape, points: Floats, largest: float, barriers: Floats) -> tuple[int, int]:
-    """Follow the curve from points[0] along its tangent; returns the count of points and the reason.
-
-    The first point past a bound, a guard or the start is kept, so that the end can be located. No
-    step may pass a branch point near one of `barriers`: there two branches only come close.
+    `pace` holds the longest step, the next, the last and the determinant's sign, so that a later call
+    can resume. The first point past a `bounding` test or past the start is kept, so that the end can
+    be located. No step may pass a branch point near one of `barriers`: there two branches only come close.
     """
-    k = points.shape[2]
-    matrix, cubic, trial, values = (
-        np.empty((k + 2, k + 2)),
-        np.empty((4, k)),
-        np.empty((2, k)),
-        np.empty(guards.rows),
-    )
-    anchor(path, points[0])
-    assign(points[0], trial)
-    sign = correct(path, trial, 1.0, matrix)[0]
-    count, step, last = 1, 0.37 * largest, 0.0
+    k, first, scratch = points.shape[2], 2 * path.spectrum, scratch_for(path)
+    cubic, trial = np.empty((4, k)), np.empty((2, k))
+    if count == 1:
+        assign(points[0], trial)
+        pace[3] = correct(path, trial, points[0], 1.0, scratch)[0] if len(barriers) else 0.0
+        measure(path, points[0], ALL, readings[0], scratch)
     while count < len(points):
         allow_interrupt()
         here, there = points[count - 1], points[count]
-        anchor(path, here)
-        if count > 1 and last > 1e-6 and step < 3.0 * last:
+        step, last = _longest(path, here, pace[1]), pace[2]
+        curved = last > SAME_PLACE and step < 3.0 * last
+        if curved:
             span(path, points[count - 2], here, cubic)
             interpolate(path, cubic, 1.0 + step / last, there)
-        for j in range(k):  # helpers move with the anchor, so only their tangent is trusted
-            if j >= path.primary or not (count > 1 and last > 1e-6 and step < 3.0 * last):
-                there[0, j], there[1, j] = here[0, j] + step * here[1, j], here[1, j]
-        fresh, rate = correct(path, there, 0.1 * step, matrix)
+        for j in range(path.primary if curved else 0, k):  # helpers drift, so only their tangents are trusted
+            bend = (2.0 * cubic[2, j] + 3.0 * cubic[3, j]) * step / last**2 if curved else 0.0
+            there[0, j], there[1, j] = here[0, j] + step * (here[1, j] + 0.5 * bend), here[1, j] + bend
+        sign, rate = correct(path, there, here, _REACH * step, scratch)
+        if rate == CRAMPED:
+            return count, NO_ROOM
         length = distance(path, here[0], there[0])
-        ahead = 0.0
-        for j in range(k):
-            trial[0, j] = there[0, j] - here[0, j]
-        turn = 0.0
-        for tangent in (here[1], there[1]):
-            ahead = product(path, here[0], trial[0], tangent)
-            cosine = ahead / (length * math.sqrt(product(path, here[0], tangent, tangent)))
-            turn += math.acos(min(cosine, 1.0))
-        good = fresh != 0.0 and rate < 0.2 and turn < 2.0 * _TURN
-        for b in range(len(barriers) if fresh != sign else 0):
+        turn = _turn(path, here, there, length, trial[0])
+        good = sign != 0.0 and rate < 4.0 * _CONTRACTION and turn < 2.0 * path.turn
+        for b in range(len(barriers) if sign != pace[3] else 0):
             good = good and distance(path, here[0], barriers[b]) > 2.0 * length
         if not good:
-            step *= 0.43
-            if step < _SMALLEST_STEP:
+            pace[1] = 0.43 * step
+            if not pace[1] >= _SMALLEST_STEP:
                 return count, STALLED
             continue
-        count, sign, last = count + 1, fresh, length
-        if _outside(path, guards, there[0], values):
-            return count, LEFT
+        growth = min(2.0, path.turn / (turn + TINY), math.sqrt(_CONTRACTION / (rate + TINY)))
+        pace[1], pace[2], pace[3] = min(pace[0], step * growth), length, sign
+        measure(path, there, ALL, readings[count], scratch)
+        count += 1
+        for j in range(len(bounding)):
+            if bounding[j] and readings[count - 1, first + j] < 0.0:
+                return count, LEFT
         if count > 4 and distance(path, here[0], points[0, 0]) < 1.5 * length:
             span(path, here, there, cubic)
             share = nearest(path, cubic, length, points[0, 0], trial)
-            same_way = product(path, points[0, 0], trial[1], points[0, 1]) > 0.99
-            if same_way and share <= 1.0 and distance(path, trial[0], points[0, 0]) < 1e-3 * length:
+            same_way = product(path, points[0, 0], trial[1], points[0, 1]) > _SAME_WAY
+            if same_way and share <= 1.0 and distance(path, trial[0], points[0, 0]) < NEARBY * length:
                 return count, CLOSED
-        step = min(largest, step * min(2.0, _TURN / (turn + 1e-9), math.sqrt(0.05 / (rate + 1e-9))))
     return count, STEP_LIMIT
 
 
 @kernel
 def passes_through(path: Path, points: Floats, targets: Floats, radius: float, hit: Array) -> None:
     """Mark in `hit` the targets that lie within `radius` of the curve through `points`."""
-    k = points.shape[2]
-    matrix, cubic, trial = np.empty((k + 2, k + 2)), np.empty((4, k)), np.empty((2, k))
+    scratch, last = scratch_for(path), path.primary - 1
+    cubic, trial = np.empty((4, points.shape[2])), np.empty((2, points.shape[2]))
     for i in range(len(points) - 1):
         allow_interrupt()
-        length = span(path, points[i], points[i + 1], cubic)
-        anchor(path, points[i])
-        reach, last = 1.1 * length + radius, path.primary - 1
+        length, reach = 0.0, 1.1 * distance(path, points[i, 0], points[i + 1, 0]) + radius
         width = reach * scale_of(path.limits, points[i, 0], last)
         for n in range(len(targets)):
             if hit[n] or abs(targets[n, last] - points[i, 0, last]) > width:
                 continue
             if not distance(path, points[i, 0], targets[n]) < reach:
                 continue
+            length = length if length else span(path, points[i], points[i + 1], cubic)
             share = nearest(path, cubic, length, targets[n], trial)
             gap = distance(path, trial[0], targets[n])
-            if 0.01 * radius < gap < 0.02 * length and -0.1 < share < 1.1:
-                corrected = correct(path, trial, 0.05 * length, matrix)[0] != 0.0
-                along = 0.0
-                for j in range(path.primary):
-                    along += (
-                        (targets[n, j] - trial[0, j]) * trial[1, j] / scale_of(path.limits, trial[0], j) ** 2
-                    )
+            if _NEAR_CUBIC * radius < gap < _NEAR_CUBIC * length and -0.1 < share < 1.1:
+                corrected = correct(path, trial, points[i], 0.5 * _REACH * length, scratch)[0] != 0.0
+                along = ahead_of(path, trial, targets[n])
                 for j in range(path.primary):
                     trial[0, j] += along * trial[1, j]
-                gap = distance(path, trial[0], targets[n]) if corrected else 0.01 * gap
+                gap = distance(path, trial[0], targets[n]) if corrected else 0.5 * _NEAR_CUBIC * gap
             hit[n] = gap < radius
 
 
@@ -162,11 +162,11 @@ def between(
     path: Path, points: Floats, segments: Array, shares: Floats, corrected: bool, result: Floats
 ) -> None:
     """Points of the curve at the given shares of the given segments; only interpolated unless `corrected`."""
-    k = points.shape[2]
-    matrix, cubic = np.empty((k + 2, k + 2)), np.empty((4, k))
+    scratch, cubic, length = scratch_for(path), np.empty((4, points.shape[2])), 0.0
     for n in range(len(segments)):
-        length = span(path, points[segments[n]], points[segments[n] + 1], cubic)
-        anchor(path, points[segments[n]])
+        a = points[segments[n]]
+        if n == 0 or segments[n] != segments[n - 1]:
+            length = span(path, a, points[segments[n] + 1], cubic)
         interpolate(path, cubic, shares[n], result[n])
-        if corrected and correct(path, result[n], 0.01 * length, matrix)[0] == 0.0:
+        if corrected and correct(path, result[n], a, 0.5 * _NEAR_CUBIC * length, scratch)[0] == 0.0:
             interpolate(path, cubic, shares[n], result[n])

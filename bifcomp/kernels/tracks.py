@@ -3,8 +3,10 @@
 import math
 
 from bifcomp.arrays import Array, Floats
-from bifcomp.kernels.corrector import HIGH, LOW, scale_of
 from bifcomp.kernels.jit import kernel
+from bifcomp.kernels.limits import HIGH, LOW, scale_of
+
+_SMALL = 0.01  # of the values around: a test that is larger at its "zero" has jumped
 
 
 @kernel
@@ -32,7 +34,7 @@ def situate(
 
     A row with a label is a zero of that test, and may miss a bound by `accuracy`.
     """
-    count, margins = len(points), len(bounding) - points.shape[2]
+    count, margins = len(points), len(bounding) - limits.shape[1]
     for i in range(count):
         u, around, label = points[i, 0], 0.0, labels[i]
         flags[0, i], flags[1, i] = True, False
@@ -41,7 +43,7 @@ def situate(
         for other in range(max(i - 4, 0), min(i + 5, count) if label >= 0 else 0):
             if around < abs(tests[other, label]) < math.inf:
                 around = abs(tests[other, label])
-        flags[2, i] = abs(tests[i, label]) <= 1e-2 * around
+        flags[2, i] = abs(tests[i, label]) <= _SMALL * around
     for j in range(len(bounding)):
         unit = 1.0 if j >= margins else 0.0  # a margin is in units of the scale already, unlike a guard
         for i in range(count if j < margins else 0):

@@ -13,6 +13,7 @@ from bifcomp.modelling import limits
 from bifcomp.modelling.functions import CONSTANTS
 from bifcomp.modelling.resolve import Source, resolve
 from bifcomp.modelling.syntax import count_operations, parse, plain_signs, walk
+from bifcomp.tolerances import FAINT, HUGE, LOCATED
 
 _PLAIN = re.compile(r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]+)?")
 
@@ -60,7 +61,7 @@ def _evaluated(text: str) -> float:
 
 def number(value: object) -> float:
     """A finite float from a number, or from a text such as "0.5" or "1/3"."""
-    if type(value) in (int, float) and abs(value) < 1e300:  # type: ignore[arg-type]
+    if type(value) in (int, float) and abs(value) < HUGE:  # type: ignore[arg-type]
         return float(value)  # type: ignore[arg-type]
     if isinstance(value, str):
         text = plain_signs(value).strip()
@@ -82,7 +83,7 @@ def number(value: object) -> float:
 def whole_number(text: str) -> int:
     """An index, with any fraction dropped."""
     value = number(text)
-    if abs(value) > 1e9:
+    if abs(value) > limits.INDEX:
         raise InputError(f"the index {shorten(text)} is too large")
     return math.trunc(value)
 
@@ -106,7 +107,7 @@ def interval(value: object, open_ended: bool = False) -> tuple[float, float]:
         mend = f"write {high:g} first" if low > high else "give two different ends"
         raise InputError(f"the range from {low:g} to {high:g} is empty; {mend}")
     size = max((abs(end) for end in (low, high) if math.isfinite(end)), default=0.0)
-    if high - low < max(1e-11 * size, 1e-100) or size > 1e100:
+    if high - low < max(LOCATED * size, FAINT) or size > 1 / FAINT:
         raise InputError(
             f"the range from {low!r} to {high!r} is too narrow or too wide for doubles; rescale it"
         )

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from bifcomp.arrays import Array, Floats
-from bifcomp.cycles.orbit import multipliers
+from bifcomp.cycles.problem import DEFECT
 from bifcomp.kernels.integrator import RESTING, RUNNING
 from bifcomp.outcomes.outcome import name_of
 from bifcomp.progress import Progress
@@ -107,22 +107,22 @@ def in_sample(explorer: Explorer) -> tuple[Floats, list[Fate]]:
 
 def cycle_record(system: System, fate: Fate) -> Cycle:
     """Without an orbit from collocation, as across a jump, the numbers are the simulation's."""
-    assert fate.solver and fate.times is not None and fate.z is not None
-    orbit = fate.orbit and (fate.solver.resolve(fate.orbit, hold=True, defect=1e-8) or fate.orbit)
-    times, states = (
-        fate.solver.outline(orbit, 513)
-        if orbit
-        else (fate.times, system.states_at(fate.z, np.empty((len(fate.z), 0))))
-    )
-    low, high = fate.solver.extremes(orbit) if orbit else (states.min(axis=0), states.max(axis=0))
-    names = system.model.states
+    assert fate.times is not None and fate.z is not None
+    times, states = fate.times, system.states_at(fate.z, np.empty((len(fate.z), 0)))
+    low, high, names = states.min(axis=0), states.max(axis=0), system.model.states
+    if cycle := fate.cycle:
+        cycle.problem.adjust(defect=DEFECT / 100)
+        cycle = cycle.problem.solve(cycle.point.copy()) or cycle
+        (times,), (states,), ((low, high),) = cycle.problem.outlines(cycle.point[None], 513)
     return Cycle(
         period=float(times[-1]),
         stable=True,
         min=dict(zip(names, low.tolist(), strict=True)),
         max=dict(zip(names, high.tolist(), strict=True)),
-        multipliers=multipliers([orbit])[0] if orbit else np.empty(0, dtype=complex),
-        error=orbit.error if orbit else np.nan,
+        multipliers=cycle.problem.multipliers(cycle.reading[None])[0]
+        if cycle
+        else np.empty(0, dtype=complex),
+        error=cycle.error if cycle else np.nan,
         survivors=fate.survivors,
         times=times,
         orbit=dict(zip(names, np.ascontiguousarray(states.T), strict=True)),

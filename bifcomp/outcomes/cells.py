@@ -12,18 +12,21 @@ import numpy as np
 import shapely
 
 from bifcomp.arrays import Array, Floats, stretches
+from bifcomp.tolerances import ASIDE, LOCATED
 
-RESOLUTION = 3e-6
-_LONGEST_TIE = 2e-3
+RESOLUTION = 3e-6  # of the window: a few times what chords stray from their curves
+_LONGEST_TIE = 2e-3  # of the window: curves stop about this short of a singular point
 _SQUARE = np.array([[0.0, 0.0], [1.0, 0.0], [1.0, 1.0], [0.0, 1.0], [0.0, 0.0]])
+# Far below the resolution, and far above the rounding of a foot on a line.
 _SPOKES = 1e-9 * np.array([[1.0, 0.37], [-0.37, 1.0], [-1.0, -0.37], [0.37, -1.0]])
+_OFFSHORE = 2e-3  # of a cell's width: how far inside its boundary it is audited
 
 
 def _monotone(line: Floats) -> Iterator[Floats]:
     """The line in pieces that turn back in neither x nor y."""
     cuts = {0, len(line) - 1}
     for steps in np.diff(line, axis=0).T:
-        moving = np.flatnonzero(np.abs(steps) > 1e-11)
+        moving = np.flatnonzero(np.abs(steps) > LOCATED)
         cuts.update(moving[1:][np.diff(steps[moving] > 0)].tolist())
     order = sorted(cuts)
     return (line[first : last + 1] for first, last in itertools.pairwise(order))
@@ -105,7 +108,7 @@ def samples_in(cell: shapely.Polygon) -> tuple[Floats, Floats]:
     """Points well inside a cell, the most central first; and points close to its boundary."""
     width, boundary = thickness(cell), cell.boundary
     centre = shapely.get_coordinates(shapely.maximum_inscribed_circle(cell, 0.1 * width))[0]
-    centre += 0.01 * width * _scattered(1)[0]  # the very middle is often a special value, such as 0
+    centre += ASIDE * width * _scattered(1)[0]  # the very middle is often a special value, such as 0
     low, high = np.reshape(cell.bounds, (2, 2))
     shapely.prepare(cell)
     shapely.prepare(boundary)
@@ -114,7 +117,7 @@ def samples_in(cell: shapely.Polygon) -> tuple[Floats, Floats]:
         points = points[shapely.contains_xy(cell, *points.T)]
         return points[~shapely.dwithin(boundary, shapely.points(points), gap)]
 
-    count, offset = 6 + int(2 * boundary.length), min(max(2e-3 * width, 10 * RESOLUTION), 0.5 * width)
+    count, offset = 6 + int(2 * boundary.length), min(max(_OFFSHORE * width, 10 * RESOLUTION), 0.5 * width)
     places = (np.arange(count) + 0.41) / count * boundary.length
     feet, ahead = (
         shapely.get_coordinates(shapely.line_interpolate_point(boundary, places + shift))

@@ -5,13 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bifcomp.arrays import Array, Floats, spread_out
+from bifcomp.arrays import Array, Floats, spread_out, stretches
 from bifcomp.branches.along import BranchTracer
 from bifcomp.outcomes.outcome import Key, outcome
 from bifcomp.results.records import Audit, Interval
 from bifcomp.results.results import Diagram
 from bifcomp.simulation.attractors import Simulator
-from bifcomp.systems.problem import scale_at
+from bifcomp.systems.frame import scale_at
+from bifcomp.tolerances import ASIDE, NEARBY, STAGNANT
 
 _SHARES = (0.47, 0.16, 0.83)
 _MOST_SIMULATED = 40  # intervals
@@ -19,10 +20,8 @@ _MOST_SIMULATED = 40  # intervals
 
 def _stretches(values: Floats, stable: Array) -> Iterator[tuple[float, float]]:
     """The parameter's range over each stable stretch, out to the special points that end it."""
-    edges = np.flatnonzero(np.diff(stable, prepend=False, append=False)).tolist()
-    for first, last in zip(edges[::2], edges[1::2], strict=True):
-        part = values[max(first - 1, 0) : last + 1]
-        yield float(part.min()), float(part.max())
+    parts = (values[max(first - 1, 0) : last + 1] for first, last in stretches(stable))
+    return ((float(part.min()), float(part.max())) for part in parts)
 
 
 def _spans(diagram: Diagram) -> list[tuple[float, float, Key]]:
@@ -43,7 +42,7 @@ def _spans(diagram: Diagram) -> list[tuple[float, float, Key]]:
                 and len(marks)
             ):
                 nearest = marks[np.argmin(np.abs(marks - values[end]))]
-                near = abs(nearest - values[end]) < 1e-2 * np.ptp(values)
+                near = abs(nearest - values[end]) < ASIDE * np.ptp(values)
                 values[end] = nearest if near else values[end]
         if family.ends[1] == "heteroclinic":  # the parameter is linear in 1 / period
             (a, b), (s, t) = values[-2:], family.period[-2:]
@@ -80,8 +79,8 @@ def intervals_of(tracer: BranchTracer, diagram: Diagram, audit: Audit) -> list[I
         low, high, _ = pieces[k]
         probes = [
             share
-            for end, share in ((low, 0.002), (high, 0.998))
-            if np.isclose(hard, end, rtol=1e-7).any() and not families
+            for end, share in ((low, 2 * NEARBY), (high, 1 - 2 * NEARBY))
+            if np.isclose(hard, end, rtol=STAGNANT).any() and not families
         ]
         shares = np.array([*(_SHARES if tracer.exhaustive else _SHARES[:1]), *probes])
         values[k] = window.at(window.share(low) + shares * (window.share(high) - window.share(low))).tolist()

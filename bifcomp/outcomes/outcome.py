@@ -14,6 +14,7 @@ from bifcomp.results.records import Attractor, CycleFamily
 from bifcomp.simulation.attractors import Explorer, Fate, Simulator
 from bifcomp.systems.system import System
 from bifcomp.systems.windows import place_of
+from bifcomp.tolerances import ASIDE
 
 Key = tuple[tuple[str, tuple[str, ...]], ...]  # the kind and the survivors of each attractor
 
@@ -50,7 +51,7 @@ def _is_traced(fate: Fate, families: Sequence[CycleFamily], value: float) -> boo
                 family.stable[1:] | family.stable[:-1]
             )
             if (
-                spans & (np.minimum(logs[1:], logs[:-1]) < 0.01) & (np.maximum(logs[1:], logs[:-1]) > -0.01)
+                spans & (np.minimum(logs[1:], logs[:-1]) < ASIDE) & (np.maximum(logs[1:], logs[:-1]) > -ASIDE)
             ).any():
                 return True
     return False

@@ -12,9 +12,12 @@ from bifcomp.outcomes.basins import centres
 from bifcomp.results.records import Trajectory
 from bifcomp.simulation.attractors import Explorer, record
 from bifcomp.systems import programs
-from bifcomp.systems.problem import NOTHING, scale_at
-from bifcomp.systems.roots import Root, growth, within_walls
+from bifcomp.systems.field import NOTHING
+from bifcomp.systems.frame import scale_at
+from bifcomp.systems.problem import growth
+from bifcomp.systems.roots import Root, within_walls
 from bifcomp.systems.system import System
+from bifcomp.tolerances import ACCURACY, NEARBY, NUDGE
 
 _NULLCLINE_GRID, _FLOW_GRID = 257, 40
 _GAP = np.full((1, 2), np.nan)
@@ -71,7 +74,7 @@ def path_of(explorer: Explorer, z: Floats, steps: int, sense: float, tolerance: 
     outside = np.flatnonzero(((points < low) | (points > high)).any(axis=1) & (sense < 0))
     count = outside[0] + 1 if len(outside) else len(points)
     moved = np.cumsum(np.append(1.0, np.abs(np.diff(points[:count], axis=0) / (high - low)).max(axis=1)))
-    kept = np.flatnonzero(np.diff(np.floor(moved / 1e-3), prepend=0, append=np.inf)[:-1] != 0)
+    kept = np.flatnonzero(np.diff(np.floor(moved / NEARBY), prepend=0, append=np.inf)[:-1] != 0)
     kept = np.union1d(kept, [count - 1])
     return as_trajectory(explorer.system, sense * times[kept], points[kept])
 
@@ -89,7 +92,7 @@ def _stable_offsets(explorer: Explorer, root: Root, z: Floats) -> Iterator[Float
         direction = np.zeros(2)
         direction[[i for i, rate in zip(face.extinct, rates, strict=True) if rate < 0]] = len(face.alive)
     if direction.any():
-        yield from (side * 1e-6 * direction / np.abs(direction / scale).max() for side in (1, -1))
+        yield from (side * NUDGE * direction / np.abs(direction / scale).max() for side in (1, -1))
 
 
 def separatrices_of(explorer: Explorer) -> list[Trajectory]:
@@ -101,4 +104,8 @@ def separatrices_of(explorer: Explorer) -> list[Trajectory]:
         if root.unstable == 1 and (growth(root.face, root.reading) < 0).any()
     ]
     starts = [z + offset for root, z in saddles for offset in _stable_offsets(explorer, root, z)]
-    return [path_of(explorer, z, 6000, -1.0, 1e-10) for z in starts if (low < z).all() and (z < high).all()]
+    return [
+        path_of(explorer, z, 6000, -1.0, ACCURACY / 10)
+        for z in starts
+        if (low < z).all() and (z < high).all()
+    ]

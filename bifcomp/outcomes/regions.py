@@ -18,6 +18,7 @@ from bifcomp.simulation.attractors import Simulator
 from bifcomp.systems.degeneracy import coefficients
 from bifcomp.systems.system import System
 from bifcomp.systems.windows import place_of, shares_of, values_at
+from bifcomp.tolerances import NEARBY, NUDGE, ROUGH, STAGNANT, TINY
 
 _SERIOUSNESS = ("checked", "sampled", "mixed", "unresolved")
 
@@ -75,13 +76,13 @@ def _beside_hard_losses(system: System, lines: list[Polyline]) -> Floats:
     for line in lines:
         if line.kind == "hopf" and line.arc and line.changes.any():
             points = line.arc.points[line.arc.stable()]
-            points = points[coefficients(line.arc.problem, points, 3) > 1e-7]
+            points = points[coefficients(line.arc.problem, points, 3) > STAGNANT]
             points = points[spread_out(len(points), 5)[1:-1]][
                 :, :, line.arc.problem.states : line.arc.problem.primary
             ]
             here = shares_of(system, points[:, 0])
-            normals = (shares_of(system, points[:, 0] + 1e-6 * points[:, 1]) - here)[:, ::-1] * [1, -1]
-            normals *= 1e-3 / (np.hypot(*normals.T)[:, None] + 1e-300)
+            normals = (shares_of(system, points[:, 0] + NUDGE * points[:, 1]) - here)[:, ::-1] * [1, -1]
+            normals *= NEARBY / (np.hypot(*normals.T)[:, None] + TINY)
             probes += [here + normals, here - normals]
     return np.vstack(probes)
 
@@ -160,9 +161,9 @@ def without_idle_kinks(system: System, lines: list[Polyline], regions: list[Regi
     for line in (line for line in lines if line.kind == "border-collision"):
         plane = shares_of(system, line.u[:, -2:])
         middles = shapely.points((plane[1:] + plane[:-1]) / 2)
-        changes = line.changes & shapely.dwithin(borders, middles, 1e-4)
+        changes = line.changes & shapely.dwithin(borders, middles, ROUGH)
         if changes.sum() > 1 and not any(
-            shapely.dwithin(shapely.linestrings(other), middles, 1e-4).all() for other in kinks
+            shapely.dwithin(shapely.linestrings(other), middles, ROUGH).all() for other in kinks
         ):
             kept.append(dataclasses.replace(line, changes=changes))
             kinks.append(plane)

@@ -19,6 +19,7 @@ from bifcomp.results.records import Point, Rows
 from bifcomp.results.results import Diagram, OutcomeMap, Result
 from bifcomp.results.sweep import Sweep
 from bifcomp.results.tables import Table, describe
+from bifcomp.tolerances import BLUR, NEGLIGIBLE
 
 # Curves are known only at their points, and interpolating between those is no better than this.
 _CURVES, _CYCLES = 2e-4, 2e-3
@@ -87,7 +88,7 @@ def _sizes(results: Sequence[Any], varied: Sequence[str]) -> Sizes:
         if name not in varied:
             values = np.abs(np.hstack([0.0, *(table[name] for table in tables)]))
             largest, width = values[np.isfinite(values)].max(), np.ptp(results[0].domain.get(name, (0, 1)))
-            sizes[name] = float(largest if largest > 1e-12 * width else width or 1)
+            sizes[name] = float(largest if largest > NEGLIGIBLE * width else width or 1)
     return sizes
 
 
@@ -182,7 +183,7 @@ def _summaries(a: Sweep, b: Sweep, tolerance: float) -> Iterator[list[str]]:
 def _runs(a: Sweep, b: Sweep, tolerance: float) -> Iterator[tuple[float, list[str]]]:
     """The distance and the disagreements of each run."""
     if (a.parameters.keys(), len(a)) != (b.parameters.keys(), len(b)) or not all(
-        np.allclose(a.parameters[name], b.parameters[name], 1e-12, 0) for name in a.parameters
+        np.allclose(a.parameters[name], b.parameters[name], NEGLIGIBLE, 0) for name in a.parameters
     ):
         yield 0.0, ["The sweeps have different parameter sets."]
         return
@@ -207,7 +208,7 @@ def _sweeps(a: Sweep, b: Sweep, tolerance: float) -> tuple[float, list[str]]:
     return distance, faults
 
 
-def compare(first: Result, second: Result, tolerance: float = 1e-5) -> Comparison:
+def compare(first: Result, second: Result, tolerance: float = BLUR) -> Comparison:
     """Match the special points of two results, and measure how far apart their curves are.
 
     Parameters count as shares of their window, and states as shares of their largest value. The

@@ -9,16 +9,17 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.spatial import KDTree
 
-from bifcomp.arrays import Array, Floats
+from bifcomp.arrays import Array, Floats, stretches
 from bifcomp.results.window import Window
+from bifcomp.tolerances import NEGLIGIBLE, STAGNANT, TINY
 
 Sizes = Mapping[str, float]  # the scale of each state
-Line = tuple[Floats, Array]  # rows of scaled numbers, and a flag for each: stable, or changing the outcome
+Flagged = tuple[Floats, Array]  # rows of scaled numbers, and a flag for each: stable, or changing the outcome
 
 
-def lines_of(result: Any, windows: Sequence[Window], sizes: Sizes) -> dict[str, list[Line]]:
+def lines_of(result: Any, windows: Sequence[Window], sizes: Sizes) -> dict[str, list[Flagged]]:
     """The result's curves, by their kind."""
-    lines: dict[str, list[Line]] = {}
+    lines: dict[str, list[Flagged]] = {}
     for name, kind in (("branches", "equilibrium"), ("curves", ""), ("families", "cycle")):
         for line in getattr(result, name, ()):
             tables = (line.min, line.max) if kind == "cycle" else (line.values,)
@@ -30,7 +31,7 @@ def lines_of(result: Any, windows: Sequence[Window], sizes: Sizes) -> dict[str, 
 
 
 def _smooth(line: Floats) -> Floats:
-    line = line[np.append(True, np.linalg.norm(np.diff(line, axis=0), axis=1) > 1e-7)]
+    line = line[np.append(True, np.linalg.norm(np.diff(line, axis=0), axis=1) > STAGNANT)]
     if len(line) < 2:
         return np.repeat(line, 2, axis=0)
     lengths = np.append(0, np.cumsum(np.linalg.norm(np.diff(line, axis=0), axis=1)))
@@ -50,30 +51,28 @@ def _furthest(lines: list[Floats], others: list[Floats]) -> float:
         k = np.asarray(KDTree(other).query(points, k=min(6, len(other)))[1])
         first = np.clip(np.hstack([k - 1, k]), 0, len(other) - 2)
         chords, offsets = other[first + 1] - other[first], points[:, None] - other[first]
-        shares = np.clip((offsets * chords).sum(axis=2) / ((chords**2).sum(axis=2) + 1e-300), 0, 1)
+        shares = np.clip((offsets * chords).sum(axis=2) / ((chords**2).sum(axis=2) + TINY), 0, 1)
         gaps = np.linalg.norm(offsets - shares[:, :, None] * chords, axis=2)
         nearest = np.minimum(nearest, gaps.min(axis=1))
     return float(nearest.max())
 
 
-def between(first: list[Line], second: list[Line]) -> float:
+def between(first: list[Flagged], second: list[Flagged]) -> float:
     """The furthest that a point of either set of curves lies from the other set."""
     a, b = ([rows for rows, _ in lines] for lines in (first, second))
     return max(_furthest(a, b), _furthest(b, a))
 
 
-def _stretches(lines: list[Line], flag: bool, margin: int) -> list[Floats]:
+def _stretches(lines: list[Flagged], flag: bool, margin: int) -> list[Floats]:
     """The runs of rows that have a flag, each longer by a margin at both ends."""
-    pieces = []
-    for rows, flags in lines:
-        edges = np.flatnonzero(np.diff(np.concatenate([[False], flags == flag, [False]])))
-        pieces += [
-            rows[max(start - margin, 0) : max(stop + margin, 0)] for start, stop in edges.reshape(-1, 2)
-        ]
-    return pieces
+    return [
+        rows[max(a - margin, 0) : max(b + margin, 0)]
+        for rows, flags in lines
+        for a, b in stretches(flags == flag)
+    ]
 
 
-def between_flags(first: list[Line], second: list[Line]) -> float:
+def between_flags(first: list[Flagged], second: list[Flagged]) -> float:
     """As `between`, but a row must find one with the same flag. Rows next to a change are spared."""
     return max(
         _furthest(_stretches(own, flag, -2), _stretches(other, flag, 2))
@@ -87,7 +86,10 @@ def between_series(first: Any, second: Any, sizes: Sizes) -> float:
         return np.inf
     gaps = [0.0]
     for p, q in zip(first.trajectories, second.trajectories, strict=True):
-        if p.end != q.end or not np.array_equal(p.times, q.times):
+        slack = (
+            NEGLIGIBLE * np.abs(p.times).max()
+        )  # processors round the times that were asked for differently
+        if p.end != q.end or len(p) != len(q) or not (np.abs(p.times - q.times) <= slack).all():
             return np.inf
         gaps += [np.abs(p[state] - q[state]).max() / size for state, size in sizes.items()]
     return float(np.max(gaps))

@@ -15,6 +15,13 @@ if TYPE_CHECKING:
     import pandas
 
 R = TypeVar("R", bound=Record)
+_RANGES = {  # beyond these a setting cannot work in doubles, or would run for days
+    "max_step": (1e-6, 0.5),
+    "max_steps": (1, 10_000_000),
+    "tolerance": (1e-14, 1e-6),
+    "effort": (1e-6, 1e3),
+    "doublings": (0, 6),
+}
 
 
 class Rows(tuple[R, ...]):
@@ -54,14 +61,7 @@ class Settings(Record):
     simulate: bool = True
 
     def __post_init__(self) -> None:
-        ranges = {
-            "max_step": (1e-6, 0.5),
-            "max_steps": (1, 10_000_000),
-            "tolerance": (1e-14, 1e-6),
-            "effort": (1e-6, 1e3),
-            "doublings": (0, 6),
-        }
-        for name, (low, high) in ranges.items():
+        for name, (low, high) in _RANGES.items():
             value, whole = getattr(self, name), isinstance(low, int)
             if (
                 not isinstance(value, numbers.Integral if whole else numbers.Real)

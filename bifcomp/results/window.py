@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from bifcomp.arrays import Floats
 from bifcomp.errors import InputError, shorten
 from bifcomp.modelling import values
+from bifcomp.tolerances import TINY
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Window:
         """The inverse of `at`."""
         value = np.asarray(value, dtype=float)
         if self.log:
-            return np.log(np.maximum(value, 1e-300) / self.low) / np.log(self.high / self.low)
+            return np.log(np.maximum(value, TINY) / self.low) / np.log(self.high / self.low)
         return (value - self.low) / (self.high - self.low)
 
 

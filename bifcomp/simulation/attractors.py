@@ -1,31 +1,36 @@
 """Find by simulation the attractors that are not stable equilibria. This samples; it proves nothing."""
 
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 
 from bifcomp.arrays import Array, Floats, all_along, any_along
 from bifcomp.census.sampling import NO_FRAME, NO_GRID, start_of
-from bifcomp.cycles.orbit import Orbit, Solver
+from bifcomp.cycles.problem import Solution
 from bifcomp.kernels import integrator
-from bifcomp.kernels.corrector import FLOOR
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.fates import CENTRE, NORMAL, REACH, follow
 from bifcomp.kernels.integrator import DIVERGED, LOGARITHM, RESTING, RUNNING, STUCK, Flow
+from bifcomp.kernels.limits import FLOOR
 from bifcomp.simulation.recurrence import History, loops, refine
 from bifcomp.systems import programs
 from bifcomp.systems.field import Face
 from bifcomp.systems.flow import Motion
-from bifcomp.systems.problem import Frame, scale_at
+from bifcomp.systems.frame import Frame, scale_at
 from bifcomp.systems.roots import Root, survivors_in, within_walls
+from bifcomp.tolerances import ABSENT, ASIDE, NEARBY, ROUGH, SAME_PLACE
 
-TOLERANCE = 3e-5
-_RESTARTS = 24
+TOLERANCE = 3e-5  # of a step: enough to tell fates apart, and cycles are refined anyway
+_RESTARTS = 24  # each begins with a step that fits the pace of the moment
 _MOST_MISSES = 12  # loops refined in vain at one set of parameter values; in chaos all are
 _CHUNKS = (400, 800, 1600, 3200, 6400, 12800)  # steps between attempts to name what a trajectory does
 _LARGEST_COLLOCATION = 40  # states
 _NO_TIMES = np.empty(0)
+_TRACE = 1e-6  # of its floor: so little of a species counts for nothing in a simulation
+_TRAP = 0.05  # of the distance to the next equilibrium: the most that a stable one is trusted to catch
+_SUNK = 1e-60  # of the scale: a species that has sunk so far is not taken to come back
+_SAME_LOOP = 0.01  # of its size and its period: a loop this near a known cycle is on it
 
 
 @dataclass(eq=False)
@@ -36,8 +41,8 @@ class Fate:
     survivors: tuple[str, ...] = ()
     trap: Floats | None = None  # see `kernels.fates`
     root: Root | None = None
-    solver: Solver | None = None
-    orbit: Orbit | None = None
+    face: Face | None = None  # of a cycle
+    cycle: Solution | None = None
     times: Floats | None = None  # with `z`, a stretch of a trajectory on the attractor
     z: Floats | None = None
     heteroclinic: bool = False  # an `other` on which species sink, in turn, below any number
@@ -59,6 +64,16 @@ def record(flow: Flow, y: Floats, steps: int, sense: float = 1.0) -> tuple[Histo
     return History(rows[:, 0], rows[:, 1 : 1 + n], rows[:, 1 + n :]), end
 
 
+def _outline(cycle: Solution) -> tuple[Floats, Floats]:
+    orbit = cycle.orbit
+    times = np.interp(
+        np.linspace(0, len(orbit.y), 257),
+        np.arange(len(orbit.y) + 1),
+        np.append(0, np.cumsum(orbit.durations)),
+    )
+    return times, orbit.at(times)
+
+
 class Simulator:
     """What the searches at all parameter values share."""
 
@@ -68,7 +83,7 @@ class Simulator:
         self.motion = Motion(self.system, self.system.field.interior, self.floors)
         self.flow = self.motion.flow(TOLERANCE)
         self._shares = np.random.default_rng(2).random((4 if self.n <= 30 else 2, self.n))
-        self.solver = cache(partial(Solver, frame))
+        self.motion_on = cache(lambda face: Motion(self.system, face, self.floors))
 
     def starts(self, roots: list[Root]) -> Floats:
         """Beside the equilibria that repel, and scattered near the equilibria and over the domain."""
@@ -88,12 +103,14 @@ class Simulator:
             if not root.stable and root.reading[len(root.face.alive) : 2 * len(root.face.alive)].any()
         ]
         for z in places[turning[:6]]:
-            starts.append(np.clip(z + 0.03 * (self._shares[:1] + 0.2) * (np.abs(z) + self.floors), low, high))
+            starts.append(
+                np.clip(z + 3 * ASIDE * (self._shares[:1] + 0.2) * (np.abs(z) + self.floors), low, high)
+            )
         given = start_of(self.system)
         return np.vstack(
             starts
             if given is None or (given < low).any()
-            else [*starts, given + 1e-6 * self.floors * (given == 0)]
+            else [*starts, given + _TRACE * self.floors * (given == 0)]
         )
 
 
@@ -124,11 +141,11 @@ class Explorer:
         z, scale = self.places[k], self._scale(self.places[k])
         gaps = (np.abs(self.places - z) / scale).max(axis=1)
         trap = np.zeros((3, self.n))
-        trap[CENTRE], trap[REACH] = z, scale * min(1e-3, 0.05 * gaps[gaps > 0].min(initial=1.0))
+        trap[CENTRE], trap[REACH] = z, scale * min(NEARBY, _TRAP * gaps[gaps > 0].min(initial=1.0))
         if not self.roots[
             k
         ].stable:  # under ratio dependence, species may sink together to a point that each alone would leave
-            trap[REACH, self.roots[k].face.extinct] *= 1e-60
+            trap[REACH, self.roots[k].face.extinct] *= _SUNK
         return Fate("equilibrium", self.roots[k].survivors, trap, self.roots[k])
 
     @property
@@ -157,7 +174,7 @@ class Explorer:
                 break
             before = y[again]
             follow(self.simulator.flow, y, again, traps, budget, -1, codes, NO_GRID, NO_FRAME)
-            again = again[any_along(~np.isclose(y[again], before, rtol=1e-3, atol=0), 1)]
+            again = again[any_along(~np.isclose(y[again], before, rtol=NEARBY, atol=0), 1)]
         return taken
 
     def admits(self, z: Floats) -> Array:
@@ -205,7 +222,9 @@ class Explorer:
             self.system.states_at(z, np.tile(self.parameters, (len(z), 1))),
             self.system.domain.T,
         )
-        return ((low - 1e-6 * (high - low) <= states) & (states <= high + 1e-6 * (high - low))).all(axis=1)
+        return ((low - _TRACE * (high - low) <= states) & (states <= high + SAME_PLACE * (high - low))).all(
+            axis=1
+        )
 
     def judge(self, y: Floats, codes: Array) -> list[Fate]:
         """The fates of starts that no trap has caught, by where they have got to."""
@@ -216,7 +235,7 @@ class Explorer:
         kinds = np.where(far, "diverged", np.where(outside, "outside", "undecided"))
         fates = [self.failures[kind] for kind in kinds.tolist()]
         for root, place in zip(self.roots, self.places, strict=True):
-            there = all_along(np.abs(z - place) < 1e-3 * self._scale(place), 1)
+            there = all_along(np.abs(z - place) < NEARBY * self._scale(place), 1)
             if (
                 not root.unstable and there.any()
             ):  # an equilibrium can attract though its linearisation does not show it
@@ -230,69 +249,60 @@ class Explorer:
         """The states that are not on their way out."""
         half, floors = len(z) // 2, self.simulator.floors
         early, late = np.abs(z[:half]).max(axis=0), np.abs(z[half:]).max(axis=0)
-        fading = (late < rare * floors) & ((late < 0.9 * early) | (late < 1e-200))
+        fading = (late < rare * floors) & ((late < 0.9 * early) | (late < _SUNK**3))
         dead = self.system.field.face_within(frozenset(np.flatnonzero(fading | (late == 0)).tolist())).dead
         return [i for i in range(self.n) if i not in dead]
 
     def _survivors(self, z: Floats, alive: list[int]) -> tuple[str, ...]:
         present = np.zeros((1, self.n))
         present[0, alive] = np.abs(z[len(z) // 2 :, alive]).max(axis=0)
-        present[present < 1e-9 * self.simulator.floors] = 0
+        present[present < ABSENT * self.simulator.floors] = 0
         return survivors_in(self.system, self.system.states_at(present, self.parameters[None])[0] != 0)
 
     def _cycle(self, history: History, z: Floats, patient: bool) -> Fate | None:
-        for alive in dict.fromkeys(tuple(self._alive(history, z, rare)) for rare in (0.1, 1e-6)):
+        for alive in dict.fromkeys(tuple(self._alive(history, z, rare)) for rare in (0.1, SAME_PLACE)):
             if len(alive) < 2:
                 continue
-            solver = self.simulator.solver(
-                self.system.field.face_within(frozenset(range(self.n)) - set(alive))
-            )
+            face = self.system.field.face_within(frozenset(range(self.n)) - set(alive))
+            motion = self.simulator.motion_on(face)
             own = history.part(slice(None), list(alive))
-            if not np.array_equal(solver.motion.kinds, self.motion.kinds[list(alive)]):
-                y = solver.motion.to_y(z[:, alive])
+            if not np.array_equal(motion.kinds, self.motion.kinds[list(alive)]):
+                y = motion.to_y(z[:, alive])
                 own = History(history.times, y, np.gradient(y, history.times, axis=0))
-            units = np.where(
-                solver.motion.kinds == LOGARITHM, 2.0, self._scale(np.abs(z).max(axis=0))[list(alive)]
-            )
+            units = np.where(motion.kinds == LOGARITHM, 2.0, self._scale(np.abs(z).max(axis=0))[list(alive)])
             for count, (loop, gap) in enumerate(loops(own, units)):
-                if known := self._alike(
-                    solver.face, solver.motion.to_z(loop.y), loop.times[-1] - loop.times[0], 0.1
-                ):
+                if known := self._alike(face, motion.to_z(loop.y), loop.times[-1] - loop.times[0], 0.1):
                     return known
                 worth_it = (
                     len(alive) <= _LARGEST_COLLOCATION
                     and count < 3
                     and len(loop.times) < 3000
-                    and (self._misses < _MOST_MISSES or gap < 1e-3)
+                    and (self._misses < _MOST_MISSES or gap < NEARBY)
                 )
                 orbit = (
-                    refine(solver, loop, self.parameters)
+                    refine(self.simulator.frame, face, loop, self.parameters)
                     if worth_it and self._misses < 4 * _MOST_MISSES
                     else None
                 )
-                self._misses += worth_it and not (orbit and max(orbit.growth) < -1e-7)
-                if orbit and max(orbit.growth) < -1e-7 and orbit.error < 0.1:
-                    return self._known_cycle(
-                        solver, orbit.y[:, 0], orbit.mesh[:-1] * orbit.period, orbit.period, orbit
-                    )
-                rough = len(alive) > _LARGEST_COLLOCATION or solver.face.switches(None)
-                if rough and patient and gap < 1e-3 and self._steady(z):  # collocation cannot cross a jump
-                    return self._known_cycle(
-                        solver, loop.y, loop.times - loop.times[0], loop.times[-1] - loop.times[0], None
-                    )
+                self._misses += worth_it and not (orbit and orbit.attracts)
+                if orbit and orbit.attracts and orbit.error < 0.1:
+                    return self._known_cycle(face, *_outline(orbit), orbit)
+                rough = len(alive) > _LARGEST_COLLOCATION or face.switches(None)
+                if rough and patient and gap < NEARBY and self._steady(z):  # collocation cannot cross a jump
+                    return self._known_cycle(face, loop.times - loop.times[0], loop.y, None)
         return None
 
     def _alike(self, face: Face, z: Floats, period: float, tolerance: float) -> Fate | None:
         """The known cycle with about this period and this range of the living states."""
         corners = np.array([z.min(axis=0), z.max(axis=0)])
         for fate in self.fates:
-            if fate.solver and fate.solver.face is face and fate.times is not None and fate.z is not None:
+            if fate.face is face and fate.times is not None and fate.z is not None:
                 own = np.array([fate.z.min(axis=0), fate.z.max(axis=0)])[:, face.alive]
                 room = tolerance * (
                     own[1]
                     - own[0]
-                    + 1e-3 * np.abs(own).max(axis=0)
-                    + 1e-6 * self.simulator.floors[face.alive]
+                    + NEARBY * np.abs(own).max(axis=0)
+                    + _TRACE * self.simulator.floors[face.alive]
                 )
                 if (
                     abs(fate.times[-1] / period - 1) < 0.5 * tolerance
@@ -301,13 +311,9 @@ class Explorer:
                     return fate
         return None
 
-    def _known_cycle(
-        self, solver: Solver, y: Floats, times: Floats, period: float, orbit: Orbit | None
-    ) -> Fate:
-        if orbit:
-            times, y = orbit.outline(257)
-        z = self.system.spread(solver.face, solver.motion.to_z(y))
-        if known := self._alike(solver.face, z[:, solver.face.alive], period, 0.01):
+    def _known_cycle(self, face: Face, times: Floats, y: Floats, orbit: Solution | None) -> Fate:
+        z = self.system.spread(face, self.simulator.motion_on(face).to_z(y))
+        if known := self._alike(face, z[:, face.alive], times[-1], _SAME_LOOP):
             return known
         scale = self._scale(np.abs(z).max(axis=0))
         size = float((np.ptp(z, axis=0) / scale).max())
@@ -315,15 +321,13 @@ class Explorer:
         k = int(
             np.argmax(
                 (chords**2).sum(axis=1)
-                * ((z[1:-1] / scale) ** 2).min(axis=1, where=z.any(axis=0), initial=1.0).clip(1e-6) ** 0.25
+                * ((z[1:-1] / scale) ** 2).min(axis=1, where=z.any(axis=0), initial=1.0).clip(_TRACE) ** 0.25
             )
         )
         trap = np.empty((3, self.n))
-        trap[CENTRE], trap[REACH], trap[NORMAL] = z[k + 1], 0.01 * size * scale, chords[k] / scale
+        trap[CENTRE], trap[REACH], trap[NORMAL] = z[k + 1], _SAME_LOOP * size * scale, chords[k] / scale
         kind = "cycle" if self._inside(z).all() else "outside"  # its trap saves following later starts
-        self.fates.append(
-            Fate(kind, self._survivors(z, solver.face.alive), trap, None, solver, orbit, times, z)
-        )
+        self.fates.append(Fate(kind, self._survivors(z, face.alive), trap, None, face, orbit, times, z))
         return self.fates[-1]
 
     def _spiral(self, z: Floats, before: Floats | None) -> Fate | None:
@@ -334,23 +338,25 @@ class Explorer:
                     np.abs(part - fate.trap[CENTRE]) / self._scale(fate.trap[CENTRE]) for part in (before, z)
                 )
                 peaks = [part.max() for part in np.array_split(last, 4)]
-                if peaks[-1] < min(0.02, 0.7 * first.max()) and peaks == sorted(peaks, reverse=True):
+                if peaks[-1] < min(2 * _SAME_LOOP, 0.7 * first.max()) and peaks == sorted(
+                    peaks, reverse=True
+                ):
                     return fate
         return None
 
     def _steady(self, z: Floats) -> bool:
         """Whether both halves of the stretch fill about the same box."""
         first, second = (np.array([part.min(axis=0), part.max(axis=0)]) for part in np.array_split(z, 2))
-        widths = np.ptp(z, axis=0) + 1e-6 * self.simulator.floors
+        widths = np.ptp(z, axis=0) + _TRACE * self.simulator.floors
         return bool(
-            (np.abs(first - second) < 0.2 * widths).all() and (widths > 1e-4 * self._scale(second[1])).any()
+            (np.abs(first - second) < 0.2 * widths).all() and (widths > ROUGH * self._scale(second[1])).any()
         )
 
     def _irregular(self, history: History, z: Floats, steps: int) -> Fate | None:
         """Bounded and recurrent, but on no cycle that attracts."""
         if steps < _CHUNKS[2] and all(fate.kind != "other" for fate in self.fates):
             return None
-        alive = self._alive(history, z, 1e-3)
+        alive = self._alive(history, z, NEARBY)
         heteroclinic = bool(
             history.y[:, alive][:, self.motion.logs[alive]].min(initial=0) < 0.9 * integrator.RAREST
         )
@@ -362,7 +368,7 @@ class Explorer:
                 centres = np.abs(fate.z.mean(axis=0) - z.mean(axis=0))
                 if (
                     centres
-                    <= 0.5 * np.maximum(np.ptp(fate.z, axis=0), high - low) + 1e-6 * self.simulator.floors
+                    <= 0.5 * np.maximum(np.ptp(fate.z, axis=0), high - low) + _TRACE * self.simulator.floors
                 ).all():
                     return fate
         if steps < _CHUNKS[3 if self.n > 30 else -1] and not heteroclinic:
@@ -381,4 +387,4 @@ class Explorer:
         """A loop that closes at once, yet is no attracting cycle, drifts too slowly to be judged."""
         units = np.where(self.motion.logs, 2.0, self._scale(np.abs(z).max(axis=0)))[alive]
         first = next(loops(history.part(slice(None), alive), units), None)
-        return first is not None and first[1] < 0.01 and len(first[0].times) < 0.02 * len(z)
+        return first is not None and first[1] < _SAME_LOOP and len(first[0].times) < 2 * _SAME_LOOP * len(z)

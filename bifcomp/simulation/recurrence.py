@@ -6,8 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from bifcomp.arrays import Floats
-from bifcomp.cycles.orbit import FEWEST_INTERVALS, Orbit, Solver, times_of
-from bifcomp.kernels.collocation import DEGREE
+from bifcomp.cycles.orbit import orbit_along
+from bifcomp.cycles.periods import FamilyProblem
+from bifcomp.cycles.problem import FAMILY, Cycles, Solution
+from bifcomp.systems.field import Face
+from bifcomp.systems.frame import Frame
+from bifcomp.tolerances import ACCURACY, ROUGH, SAME_PLACE, STAGNANT
+
+_COLLAPSED = 0.02  # of the loop: an orbit that has shrunk to this is heading for the equilibrium inside
 
 
 class History(NamedTuple):
@@ -44,7 +50,7 @@ def loops(history: History, units: Floats) -> Iterator[tuple[History, float]]:
         time = np.interp(0.0, (history.at(times) / units - y[-1]) @ speeds[-1], times)
         first = history.at(np.array([time]))
         gap = float(np.abs(first / units - y[-1]).max() / reach[k])
-        if gap < best and reach[k] > 1e-7 and time < history.times[k + 1]:
+        if gap < best and reach[k] > STAGNANT and time < history.times[k + 1]:
             best = gap / 3
             rows = slice(k, None)
             yield (
@@ -57,21 +63,21 @@ def loops(history: History, units: Floats) -> Iterator[tuple[History, float]]:
             )
 
 
-def refine(solver: Solver, loop: History, parameters: Floats) -> Orbit | None:
+def refine(frame: Frame, face: Face, loop: History, parameters: Floats) -> Solution | None:
     """The periodic orbit near a loop, run through once."""
-    period, steps = loop.times[-1] - loop.times[0], len(loop.times)
-    count = max(steps // 3, FEWEST_INTERVALS)
-    mesh = (
-        np.interp(np.linspace(0, steps - 1, count + 1), np.arange(steps), loop.times) - loop.times[0]
-    ) / period
-    times = times_of(mesh)
-    y = (loop.at(loop.times[0] + period * times) - np.outer(times, loop.y[-1] - loop.y[0])).reshape(
-        count, DEGREE + 1, -1
-    )
-    guess = Orbit(mesh, y, np.append(np.log(period), parameters), y, np.zeros(2))
-    orbit = solver.resolve(guess, hold=True)
-    if orbit is None or orbit.amplitude < max(
-        1e-6, 0.02 * (np.ptp(loop.y, axis=0) / solver.metric(guess)[0][:-1]).max()
-    ):
+    problem = FamilyProblem(frame, face, Cycles(0, float(parameters[0])) if len(parameters) > 1 else FAMILY)
+    start, period = loop.times[0], loop.times[-1] - loop.times[0]
+    closing = (loop.y[-1] - loop.y[0]) / period
+    guess = orbit_along(lambda t: loop.at(t) - np.outer(t - start, closing), loop.times, 3, parameters)
+    found = problem.solve(problem.pack(guess))
+    if found is None or found.amplitude < SAME_PLACE:
         return None
-    return None if any(solver.covers(orbit, times, 1e-5) for times in (2, 3, 5)) else orbit
+    orbit = found.orbit
+    widths, times = np.ptp(orbit.y[:, 0], axis=0), orbit.times[:, 0]
+    if (widths < _COLLAPSED * np.ptp(loop.y, axis=0)).all():
+        return None
+    for laps in (2, 3, 5):
+        gaps = np.abs(orbit.at((times + found.period / laps) % found.period) - orbit.y[:, 0])
+        if (gaps <= ROUGH * widths + ACCURACY * np.abs(orbit.y[0, 0])).all():
+            return None
+    return found

@@ -10,11 +10,13 @@ from bifcomp.progress import Progress
 from bifcomp.results.records import Settings, Trajectory
 from bifcomp.systems.flow import Motion
 from bifcomp.systems.system import System, prepare
+from bifcomp.tolerances import ABSENT, ROUGH
 
 _PARTS, _STEPS = 50, 3_000_000  # the steps allowed for each part of the times
 
 
-_FAR = 1e15
+_FAR = 1e15  # times the domain: a series is followed until it has surely diverged
+_FLOOR = 1e-3  # of a state's usual size: below this its errors count absolutely
 
 
 def _integrate(
@@ -52,12 +54,14 @@ def trajectory_of(model: Model, times: Floats, settings: Settings) -> Trajectory
         if value < 0 <= low:
             raise InputError(f"the start has {name} = {value:g}, but its domain has no negative values")
     z = system.chart(start)
-    floors = np.where(z != 0, 1e-3 * np.abs(z), 1e-9 * np.abs(system.box).max(axis=1))
+    floors = np.where(z != 0, _FLOOR * np.abs(z), ABSENT * np.abs(system.box).max(axis=1))
     sizes = np.abs(
-        _integrate(system, z, floors, times[:: max(len(times) // 200, 1)], 1e-4, _STEPS // 100)[0]
+        _integrate(system, z, floors, times[:: max(len(times) // 200, 1)], ROUGH, _STEPS // 100)[0]
     )  # a rough pass, for the scales
     floors = np.where(
-        sizes.max(axis=0) > 0, 1e-3 * np.maximum(np.median(sizes, axis=0), 1e-3 * sizes.max(axis=0)), floors
+        sizes.max(axis=0) > 0,
+        _FLOOR * np.maximum(np.median(sizes, axis=0), _FLOOR * sizes.max(axis=0)),
+        floors,
     )
     path, end = _integrate(system, z, floors, times, settings.tolerance, _STEPS)
     states = system.states_at(path, np.empty((len(path), 0))) + 0.0

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from bifcomp.errors import InputError, shorten
+from bifcomp.processes import exclusively
 
 PathLike = str | os.PathLike[str]
 
@@ -38,17 +39,9 @@ def check_writable(path: PathLike) -> Path:
     return target
 
 
-@contextlib.contextmanager
-def in_turn(path: PathLike) -> Iterator[None]:
+def in_turn(path: PathLike) -> contextlib.AbstractContextManager[None]:
     """Let processes that change a file take turns. The lock is on its folder, since the file is replaced."""
-    folder = check_writable(path).parent
-    with contextlib.ExitStack() as stack:
-        with contextlib.suppress(ImportError, OSError):  # Windows and some network file systems
-            import fcntl
-
-            stack.callback(os.close, handle := os.open(folder, os.O_RDONLY))
-            fcntl.flock(handle, fcntl.LOCK_EX)
-        yield
+    return exclusively(check_writable(path).parent)
 
 
 def claim(file: BinaryIO) -> bool:

@@ -21,6 +21,7 @@ Entries = Generator[Entry | None, None, None]  # None says that a while has pass
 _WHILE, _PATIENCE = 0.5, 10.0  # seconds: between signs of life, and to wait for a scheduler
 _AHEAD, _SHORT = 3, 0.1  # runs, and seconds
 _TRIES = 3  # a run that takes this many workers down with it has failed
+_POLL_SECONDS = 0.01
 
 
 def here(job: Job, tasks: Iterator[Task]) -> Entries:
@@ -120,7 +121,7 @@ def in_processes(job: Job, tasks: Iterator[Task], workers: int) -> Entries:
         pool.close()
         while any(thread.is_alive() for thread in threads):
             with contextlib.suppress(queue.Empty):
-                pool.results.get(timeout=0.01)
+                pool.results.get(timeout=_POLL_SECONDS)
         for process in pool.processes:
             end(process)
 

@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from bifcomp.arrays import Floats, all_along
+from bifcomp.tolerances import ACCURACY, LOCATED, NEGLIGIBLE, SAME_PLACE, TINY
 
 
 def _pivots(laws: Floats, preference: Sequence[int]) -> tuple[Floats, list[int]]:
@@ -16,13 +17,13 @@ def _pivots(laws: Floats, preference: Sequence[int]) -> tuple[Floats, list[int]]
         if k == len(laws):
             break
         best = k + int(np.argmax(np.abs(laws[k:, column])))
-        if abs(laws[best, column]) > 1e-6 * np.abs(laws[k:]).max():
+        if abs(laws[best, column]) > SAME_PLACE * np.abs(laws[k:]).max():
             laws[[k, best]] = laws[[best, k]]
             row = laws[k] / laws[k, column]
             laws -= np.outer(laws[:, column], row)
             laws[k] = row
             pivots.append(column)
-    laws[np.abs(laws) < 1e-9 * np.abs(laws).max(axis=1, keepdims=True)] = 0
+    laws[np.abs(laws) < ACCURACY * np.abs(laws).max(axis=1, keepdims=True)] = 0
     return laws, pivots
 
 
@@ -30,7 +31,7 @@ def _tidy(law: Floats) -> Floats:
     """The law with its smallest weight at 1, and weights that are simple fractions made exact."""
     law = law / np.abs(law[law != 0]).min()
     simple = np.array([float(Fraction(weight).limit_denominator(1000)) for weight in law])
-    return np.where(np.abs(simple - law) < 1e-11 * np.abs(law), simple, law)
+    return np.where(np.abs(simple - law) < LOCATED * np.abs(law), simple, law)
 
 
 def _non_negative(laws: Floats) -> Floats:
@@ -41,7 +42,7 @@ def _non_negative(laws: Floats) -> Floats:
             for column in np.flatnonzero(law < 0):
                 for other in laws[laws[:, column] > 0]:
                     trial = law - other * law[column] / other[column]
-                    trial[np.abs(trial) < 1e-11 * (np.abs(law) + np.abs(other))] = 0
+                    trial[np.abs(trial) < LOCATED * (np.abs(law) + np.abs(other))] = 0
                     if (trial < 0).sum() < (law < 0).sum():
                         law[:] = trial
     return laws
@@ -60,14 +61,14 @@ def find_laws(rates: Floats, sizes: Floats, preference: Sequence[int]) -> tuple[
         return none
     unit = np.median(sizes, axis=0)
     unit = np.where(unit > 0, unit, np.where(sizes.max(axis=0) > 0, sizes.max(axis=0), 1.0))
-    scaled = rates / unit / ((sizes / unit).max(axis=1, keepdims=True) + 1e-300)
+    scaled = rates / unit / ((sizes / unit).max(axis=1, keepdims=True) + TINY)
     _, values, vectors = np.linalg.svd(scaled, full_matrices=False)
-    basis = vectors[values <= 1e-12 * values[0]]
+    basis = vectors[values <= NEGLIGIBLE * values[0]]
     if not len(basis):
         return none
     laws, pivots = _pivots(basis, preference)
     laws = np.array([_tidy(law / unit) for law in laws])
-    holds = all_along(np.abs(rates @ laws.T) <= 1e-11 * (sizes @ np.abs(laws.T)), 0)
+    holds = all_along(np.abs(rates @ laws.T) <= LOCATED * (sizes @ np.abs(laws.T)), 0)
     laws = np.array([_tidy(law) for law in _non_negative(laws[holds])]).reshape(-1, n)
     order = sorted(range(len(laws)), key=lambda k: tuple(laws[k] == 0))
     return laws[order], [pivot for pivot, good in zip(pivots, holds, strict=True) if good]

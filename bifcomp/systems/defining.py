@@ -1,171 +1,121 @@
-"""Defining systems: the equilibrium equations, joined by the condition for one kind of special point.
+"""A kind of curve is one definition: the equilibrium equations, joined by one more condition.
 
 With one varied parameter such a system has isolated solutions, which can be polished or certified.
-With two it has curves. A system of kind "branch" adds no condition.
+With two it has curves.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
+import math
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple, Self
 
 from bifcomp.algebra import calculus
-from bifcomp.algebra.graph import ONE, ZERO, Graph
+from bifcomp.algebra.graph import Graph
 from bifcomp.algebra.tape import Program
+from bifcomp.arrays import Floats
 from bifcomp.systems import programs
 from bifcomp.systems.field import Face
 from bifcomp.systems.memo import remembered
+from bifcomp.systems.system import System
+from bifcomp.tolerances import HUGE
 
-LARGEST_DETERMINANT = 4
+Limits = tuple[float, float, float, float]  # see `kernels.limits`
 
 
-class Definition(NamedTuple):
-    """Kinds: branch, fold, hopf, crossing (of two branches, inside a face), invasion (by state `which`),
-    guard (number `which` is zero), edge (living state `which` is at `level`) and slice (a branch
-    along which parameter `which` is held at `level`)."""
+class Helpers(NamedTuple):
+    """First values for the helper unknowns, their limits, and the inputs that the equations need."""
 
-    kind: str
+    values: list[float]
+    limits: list[Limits]
+    inputs: dict[int, float]
+
+
+def free(floor: float) -> Limits:
+    return -HUGE, HUGE, floor, math.inf
+
+
+def anchors(g: Graph, size: int) -> tuple[list[int], list[int]]:
+    """The unknowns and the tangent at a nearby point of the curve."""
+    return programs.helpers(g, "anchor", size), programs.helpers(g, "heading", size)
+
+
+@dataclass(frozen=True)
+class Definition:
+    """This one adds no condition, so it is that of a branch. `level` is an input to the equations."""
+
+    kind: ClassVar[str] = "branch"
+    critical: ClassVar[int] = 0  # how many eigenvalues are on the axis all along
+    helper_end: ClassVar[str] = ""  # the name of an end at which a helper reaches its bound
     which: int = -1
     level: float = 0.0
 
     @property
-    def form(self) -> "Definition":
-        """What decides the equations. The level is an input."""
-        return Definition(self.kind, self.which)
+    def form(self) -> Self:
+        return type(self)(self.which) if self.level else self
 
-    def inputs(self, g: Graph) -> dict[int, float]:
-        return {g.variable("held level"): self.level} if self.kind in ("edge", "slice") else {}
+    def condition(self, face: Face) -> list[int]:
+        """What is zero along the curve, in the states and the parameters alone."""
+        return []
 
+    def equations(self, face: Face) -> tuple[list[int], list[int]]:
+        """The helper unknowns, and all the equations."""
+        return [], face.equations + self.condition(face)
 
-EQUILIBRIA = Definition("branch")
-
-
-def _times(g: Graph, matrix: dict[tuple[int, int], int], vector: Sequence[int], rows: int) -> list[int]:
-    result = [ZERO] * rows
-    for (row, column), node in matrix.items():
-        if column < len(vector):
-            result[row] = g.add(result[row], g.mul(node, vector[column]))
-    return result
-
-
-def _units(face: Face, name: str = "unit") -> list[int]:
-    units = programs.helpers(face.field.graph, name, len(face.field.states))
-    return [units[i] for i in face.alive]
+    def helpers(
+        self, system: System, face: Face, u: Floats, scale: Floats, frequency: float | None
+    ) -> Helpers | None:
+        """At a point near the curve. None if it is no point of this kind."""
+        return Helpers([], [], {})
 
 
-def _in_units(face: Face) -> dict[tuple[int, int], int]:
-    """The linearisation, with each state measured in its unit."""
-    g, units = face.field.graph, _units(face)
-    return {
-        (row, column): g.mul(node, g.div(units[column], units[row]) if row != column else ONE)
-        for (row, column), node in programs.linearisation(face, frozenset()).items()
-        if column < len(units)
-    }
+class Invasion(Definition):
+    """The dead state `which` neither grows nor dwindles."""
+
+    kind = "invasion"
+
+    def condition(self, face: Face) -> list[int]:
+        return [face.invasion[face.extinct.index(self.which)]]
 
 
-def _anchors(g: Graph, size: int) -> tuple[list[int], list[int]]:
-    return programs.helpers(g, "anchor", size), programs.helpers(g, "heading", size)
+class AtGuard(Definition):
+    kind = "guard"
+
+    def condition(self, face: Face) -> list[int]:
+        return [face.guards[self.which]]
 
 
-def _fold(face: Face) -> tuple[list[int], list[int]]:
-    """A null vector v of unit length (Moore and Spence, 1980)."""
-    g, n = face.field.graph, len(face.alive)
-    v = programs.helpers(g, "v", n)
-    matrix = calculus.jacobian(g, face.equations, face.unknowns[:n])
-    rows = _times(g, matrix, list(map(g.mul, v, _units(face))), n)
-    return v, [*face.equations, *rows, g.sub(g.dot(v, v), ONE)]
+class Edge(Definition):
+    """The living state `which` is at `level`."""
+
+    kind = "edge"
+
+    def condition(self, face: Face) -> list[int]:
+        return [face.field.graph.sub(face.field.states[self.which], face.field.level)]
 
 
-def _hopf(face: Face) -> tuple[list[int], list[int]]:
-    """J v = y and J y = -k v, with k the squared frequency. This form stays regular at k = 0.
+class Slice(Definition):
+    """A branch along which parameter `which` is held at `level`."""
 
-    Of the plane of such v, the one is taken that has not turned since the anchor.
-    """
-    g, n, first = face.field.graph, len(face.alive), len(face.unknowns) + 1
-    v, y, k = programs.helpers(g, "v", n), programs.helpers(g, "y", n), g.variable("squared frequency")
-    matrix, anchor = _in_units(face), _anchors(g, first + 2 * n)[0]
-    v0, y0 = anchor[first : first + n], anchor[first + n :]
-    rows = list(map(g.sub, _times(g, matrix, v, n), y))
-    rows += map(g.add, _times(g, matrix, y, n), (g.mul(k, entry) for entry in v))
-    turn = g.sub(g.dot(y0, v), g.mul(g.dot(y0, v0), g.dot(v0, v)))
-    return [k, *v, *y], [*face.equations, *rows, g.sub(g.dot(v, v), ONE), turn]
+    kind = "slice"
+
+    def condition(self, face: Face) -> list[int]:
+        return [face.field.graph.sub(face.field.parameters[self.which], face.field.level)]
 
 
-def _crossing(face: Face) -> tuple[list[int], list[int]]:
-    """A left null vector w of the Jacobian by the states and the parameter (Moore, 1980).
-
-    The equations are unfolded by b w, which makes the system regular; b is 0 at a true crossing.
-    With two parameters, the one that counts points across the curve as it ran at the anchor.
-    """
-    g, n, size = face.field.graph, len(face.alive), len(face.unknowns)
-    w, b, sizes = programs.helpers(g, "v", n), g.variable("unfolding of equations"), _units(face, "size")
-    weights = list(map(g.div, w, sizes))
-    matrix = calculus.jacobian(g, face.equations, face.unknowns)
-    rows = _times(g, {(column, row): node for (row, column), node in matrix.items()}, weights, size)
-    if size == n + 2:
-        heading, (p, q) = _anchors(g, size + 1 + n)[1], programs.helpers(g, "span", 2)
-        rows[n:] = [
-            g.sub(
-                g.mul(g.mul(rows[n], heading[n + 1]), g.div(p, q)),
-                g.mul(g.mul(rows[n + 1], heading[n]), g.div(q, p)),
-            )
-        ]
-    unfolded = [
-        g.add(e, g.mul(b, g.mul(s, entry))) for e, s, entry in zip(face.equations, sizes, w, strict=True)
-    ]
-    return [b, *w], [*unfolded, *rows, g.sub(g.dot(w, w), ONE)]
-
-
-def _condition(face: Face, definition: Definition) -> list[int]:
-    g = face.field.graph
-    if definition.kind == "invasion":
-        return [face.invasion[face.extinct.index(definition.which)]]
-    if definition.kind == "guard":
-        return [face.guards[definition.which]]
-    if definition.kind in ("edge", "slice"):
-        held = face.field.states if definition.kind == "edge" else face.field.parameters
-        return [g.sub(held[definition.which], g.variable("held level"))]
-    return []
-
-
-@remembered
-def equations(face: Face, definition: Definition) -> tuple[list[int], list[int]]:
-    """The unknowns and the equations."""
-    build = {"fold": _fold, "hopf": _hopf, "crossing": _crossing}.get(definition.kind)
-    extra, rows = build(face) if build else ([], face.equations + _condition(face, definition))
-    return face.unknowns + extra, rows
+EQUILIBRIA = Definition()
 
 
 @remembered
 def anchored(face: Face, definition: Definition) -> Program:
     """The system and its Jacobian. The anchor's unknowns and tangent follow the unknowns."""
-    g = face.field.graph
-    unknowns, rows = equations(face, definition)
-    anchor, heading = _anchors(g, len(unknowns))
+    g, (extra, rows) = face.field.graph, definition.equations(face)
+    unknowns = face.unknowns + extra
+    anchor, heading = anchors(g, len(unknowns))
     return programs.with_jacobian(g, unknowns + anchor + heading, rows, len(unknowns))
 
 
 @remembered
 def searchable(face: Face, definition: Definition) -> tuple[Program, Program]:
-    """The system without helper unknowns, for interval searches; and with its denominators cleared.
-
-    A fold or a crossing zeroes the Jacobian's determinant. A Hopf point zeroes that of the
-    bialternate product, whose eigenvalues are the sums of two eigenvalues.
-    """
-    g, n = face.field.graph, len(face.alive)
-    extra = _condition(face, definition)
-    if definition.kind == "fold":
-        entry = calculus.jacobian(g, face.equations, face.unknowns[:n]).get
-        extra = [calculus.determinant(g, [[entry((i, j), ZERO) for j in range(n)] for i in range(n)])]
-    elif definition.kind == "hopf":
-        entry = programs.linearisation(face, frozenset()).get
-        pairs = [(p, q) for p in range(n) for q in range(p)]
-
-        def term(p: int, q: int, r: int, s: int) -> int:
-            return g.add(entry((p, r), ZERO) if q == s else ZERO, entry((q, s), ZERO) if p == r else ZERO)
-
-        matrix = [[g.sub(term(p, q, r, s), term(p, q, s, r)) for r, s in pairs] for p, q in pairs]
-        extra = [calculus.determinant(g, matrix)]
-    rows = face.equations + extra
-    cleared = calculus.numerators(g, rows, g.mask(face.unknowns))
-    return programs.with_jacobian(g, face.unknowns, rows, len(face.unknowns)), Program(
-        g, face.unknowns, cleared
-    )
+    """The system without helper unknowns, for interval searches; and with its denominators cleared."""
+    g, rows = face.field.graph, face.equations + definition.condition(face)
+    cleared = Program(g, face.unknowns, calculus.numerators(g, rows, g.mask(face.unknowns)))
+    return programs.with_jacobian(g, face.unknowns, rows, len(face.unknowns)), cleared

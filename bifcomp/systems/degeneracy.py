@@ -9,10 +9,12 @@ from bifcomp.arrays import Floats
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.normal_forms import lyapunov_along, steady
 from bifcomp.systems import programs
-from bifcomp.systems.problem import NOTHING, Problem, readings_at, scale_at
+from bifcomp.systems.field import NOTHING
+from bifcomp.systems.frame import scale_at
+from bifcomp.systems.problem import Problem
+from bifcomp.tolerances import ACCURACY, BLUR, LOCATED, NEGLIGIBLE, TINY
 
-_NOISE = 1e-9
-_ROUNDS = 10
+_ROUNDS = 10  # of halving where two zeros may hide
 _BESIDE = 1e-3  # how near to a pole the coefficient is sampled, in segments
 
 
@@ -25,10 +27,10 @@ def coefficients(problem: Problem, points: Floats, order: int, relative: bool = 
     n, forms = problem.states, problem.system.bind(programs.forms(problem.face, NOTHING))
     values = np.empty(len(points))
     if problem.definition.kind == "hopf":
-        lyapunov_along(problem.monitor.watch, forms, problem.limits, points, relative, values)
+        lyapunov_along(problem.path.watch, forms, problem.limits, points, relative, values)
         return values
     u = np.ascontiguousarray(points[:, 0, : problem.primary])
-    jacobians = np.ascontiguousarray(evaluate(problem.monitor.watch, u)[:, :n])
+    jacobians = np.ascontiguousarray(evaluate(problem.path.watch, u)[:, :n])
     scales = scale_at(problem.limits, u)
     for k in range(len(u)):
         terms, vectors = steady(forms, jacobians[k], u[k], scales[k], n)
@@ -38,13 +40,13 @@ def coefficients(problem: Problem, points: Floats, order: int, relative: bool = 
             + np.abs(terms[1:3]).sum()
         )
         sense = vectors[2, :n] @ (vectors[0, :n] if order == 3 else points[k, 0, -n:])
-        values[k] = terms[1 + order] / (size + 1e-300) * np.sign(sense)
+        values[k] = terms[1 + order] / (size + TINY) * np.sign(sense)
     return values
 
 
 def is_pitchfork(problem: Problem, nodes: Floats) -> bool:
     """Whether the quadratic coefficient vanishes all along a curve of crossings."""
-    return bool(np.median(np.abs(coefficients(problem, nodes[:: len(nodes) // 5 + 1], 2))) < 1e-5)
+    return bool(np.median(np.abs(coefficients(problem, nodes[:: len(nodes) // 5 + 1], 2))) < BLUR)
 
 
 def _doubtful(places: list[float], values: list[float]) -> list[float]:
@@ -56,7 +58,7 @@ def _doubtful(places: list[float], values: list[float]) -> list[float]:
         for a, b, p, q, before, after in zip(
             places, places[1:], values, values[1:], [0.0, *slopes], [*slopes[1:], 0.0], strict=False
         )
-        if (p * q > _NOISE**2 and (p * (p + 2 * before * (b - a)) < 0 or q * (q - 2 * after * (b - a)) < 0))
+        if (p * q > ACCURACY**2 and (p * (p + 2 * before * (b - a)) < 0 or q * (q - 2 * after * (b - a)) < 0))
         or math.isnan(p) != math.isnan(q)
     ]
 
@@ -65,9 +67,9 @@ def _is_singular(problem: Problem, nodes: Floats, a: float, b: float) -> bool:
     """Whether a Hopf curve has a zero eigenvalue too, all along. Then it has no Lyapunov coefficient."""
     if problem.definition.kind != "hopf":
         return False
-    n, readings = problem.states, readings_at(problem.monitor, nodes[[int(a), int(np.ceil(b))]])
+    n, readings = problem.states, problem.read(nodes[[int(a), int(np.ceil(b))]])
     sizes = np.hypot(readings[:, :n], readings[:, n : 2 * n])
-    return bool((sizes.min(axis=1) < 1e-11 * sizes.max(axis=1)).all())
+    return bool((sizes.min(axis=1) < LOCATED * sizes.max(axis=1)).all())
 
 
 def degeneracies(problem: Problem, nodes: Floats, poles: list[float], corrected: bool = True) -> list[float]:
@@ -95,7 +97,7 @@ def degeneracies(problem: Problem, nodes: Floats, poles: list[float], corrected:
         return float(np.nan_to_num(coefficients(problem, point, order, relative=False)[0], nan=1.0))
 
     zeros = []
-    for a, b in itertools.pairwise(place for place in places if abs(known[place]) > _NOISE):
+    for a, b in itertools.pairwise(place for place in places if abs(known[place]) > ACCURACY):
         if (
             known[a] * known[b] < 0
             and not any(a < pole < b < a + 3 * _BESIDE for pole in poles)
@@ -104,7 +106,7 @@ def degeneracies(problem: Problem, nodes: Floats, poles: list[float], corrected:
         ):
             from scipy.optimize import brentq
 
-            zero = brentq(at, a, b, xtol=1e-12, disp=False)
-            if abs(at(zero)) < 1e-3 * min(abs(before), abs(after)):  # else it was a pole or a jump
+            zero = brentq(at, a, b, xtol=NEGLIGIBLE, disp=False)
+            if abs(at(zero)) < _BESIDE * min(abs(before), abs(after)):  # else it was a pole or a jump
                 zeros.append(zero)
     return zeros

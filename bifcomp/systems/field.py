@@ -16,6 +16,7 @@ from bifcomp.algebra.graph import ONE, UNDEFINED, ZERO, Graph
 from bifcomp.systems.memo import remembered
 
 Indices = frozenset[int]
+NOTHING: Indices = frozenset()
 Modes = tuple[tuple[int, bool], ...]  # for each switch in play, whether its condition is >= 0
 AWAY, ONE_SIDED, TWO_SIDED = range(3)  # where a state's range lies: clear of 0, from 0 up, or around 0
 _HIGHEST_ROOT = 4
@@ -35,6 +36,7 @@ class Field:
         self.graph, self.states, self.sides, self.parameters = graph, list(states), sides, list(parameters)
         self.rates, self.walls = list(rates), list(walls)
         self.powers = [Fraction(1)] * len(states)
+        self.level = graph.variable("held level")
         self.derived: dict[object, object] = {}
         self._one_sided = {x for x, side in zip(states, sides, strict=True) if side == ONE_SIDED}
         if any(

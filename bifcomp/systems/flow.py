@@ -13,12 +13,13 @@ from bifcomp.systems import programs
 from bifcomp.systems.field import ONE_SIDED, Face
 from bifcomp.systems.memo import remembered
 from bifcomp.systems.system import System
+from bifcomp.tolerances import LARGEST_LOG, LARGEST_ROOT
 
 _FAR = 1e6  # a state this many times the size of its domain has diverged
 
 
 @remembered
-def _coordinates(face: Face) -> tuple[list[int], list[float], dict[int, int], list[int]]:
+def coordinates(face: Face) -> tuple[list[int], list[float], dict[int, int], list[int]]:
     """For each living state its kind of coordinate y and the e in z = y ** e; z in y; and y's speed."""
     field, g = face.field, face.field.graph
     kinds, exponents, change, speeds = [], [], {}, []
@@ -45,15 +46,8 @@ def _coordinates(face: Face) -> tuple[list[int], list[float], dict[int, int], li
 
 
 @remembered
-def motion(face: Face, with_parameters: bool) -> Program:
-    free = len(face.unknowns if with_parameters else face.alive)
-    return programs.with_jacobian(face.field.graph, face.unknowns, _coordinates(face)[3], free)
-
-
-@remembered
-def invasion(face: Face) -> Program:
-    g = face.field.graph
-    return Program(g, face.unknowns, g.substitute(face.invasion, _coordinates(face)[2]))
+def motion(face: Face) -> Program:
+    return programs.with_jacobian(face.field.graph, face.unknowns, coordinates(face)[3], len(face.alive))
 
 
 class Motion:
@@ -61,7 +55,7 @@ class Motion:
 
     def __init__(self, system: System, face: Face, floors: Floats) -> None:
         self.system, self.face, self.floors = system, face, floors[face.alive]
-        kinds, exponents = _coordinates(face)[:2]
+        kinds, exponents = coordinates(face)[:2]
         self.kinds, self._exponents = np.array(kinds, dtype=np.int64), np.array(exponents)
         self.logs = self.kinds == LOGARITHM
         self._rooted = bool((self._exponents != 1).any())
@@ -75,11 +69,11 @@ class Motion:
 
     def to_z(self, y: Floats) -> Floats:
         if self._all_logs:
-            return np.exp(np.minimum(y, 700))
+            return np.exp(np.minimum(y, LARGEST_LOG))
         plain = np.sign(y) * np.abs(y) ** self._exponents if self._rooted else y
-        return np.where(self.logs, np.exp(np.minimum(y, 700)), plain)
+        return np.where(self.logs, np.exp(np.minimum(y, LARGEST_LOG)), plain)
 
     def flow(self, tolerance: float, far: float = _FAR) -> Flow:
-        reach = np.minimum(far * np.abs(self.system.box[self.face.alive]).max(axis=1), 1e150)
+        reach = np.minimum(far * np.abs(self.system.box[self.face.alive]).max(axis=1), LARGEST_ROOT)
         sizes = np.vstack([self.to_y(np.vstack([self.floors, reach])), self._exponents])
-        return Flow(self.system.bind(motion(self.face, False)), self.kinds, sizes, tolerance)
+        return Flow(self.system.bind(motion(self.face)), self.kinds, sizes, tolerance)

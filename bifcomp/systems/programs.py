@@ -43,10 +43,8 @@ def residuals(face: Face) -> Program:
 
 
 @remembered
-def guards(face: Face, but: int) -> Program:
-    return Program(
-        face.field.graph, face.unknowns, [guard for k, guard in enumerate(face.guards) if k != but]
-    )
+def guards(face: Face) -> Program:
+    return Program(face.field.graph, face.unknowns, face.guards)
 
 
 @remembered

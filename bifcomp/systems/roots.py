@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bifcomp.arrays import Array, Floats, all_along
+from bifcomp.kernels import stepper
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.systems import programs
-from bifcomp.systems.field import Face
-from bifcomp.systems.problem import monitor_of, readings_at
+from bifcomp.systems.field import NOTHING, Face
+from bifcomp.systems.problem import dense_path, growth, tests_of
 from bifcomp.systems.system import System
 
 
@@ -16,17 +17,11 @@ class Root(NamedTuple):
     face: Face
     u: Floats  # the living states, then the varied parameters
     proved: bool
-    reading: Floats  # see `kernels.monitor`
+    reading: Floats  # see `kernels.paths`
     stable: bool
     unstable: int  # how many directions grow
     survivors: tuple[str, ...]
     states: Floats  # all of the model's
-
-
-def growth(face: Face, readings: Floats) -> Floats:
-    """A column a direction, whose sign says whether it grows: real parts, then invasion rates."""
-    n = len(face.alive)
-    return readings[..., 2 * n : 3 * n + len(face.extinct)]
 
 
 def eigenvalues(face: Face, readings: Floats) -> Array:
@@ -63,7 +58,7 @@ def within_walls(system: System, face: Face, u: Floats) -> Array:
     """Whether the states that a conservation law gives are in their ranges."""
     if not face.walls:
         return np.ones(len(u), dtype=bool)
-    return all_along(evaluate(system.bind(programs.guards(face.whole, -1)), u)[:, :, 0] >= 0, 1)
+    return all_along(evaluate(system.bind(programs.guards(face.whole)), u)[:, :, 0] >= 0, 1)
 
 
 def solves(system: System, face: Face, u: Floats, tolerance: float) -> Array:
@@ -88,7 +83,9 @@ def roots_at(system: System, face: Face, u: Floats, proved: bool, singular: bool
     """With `singular`, the eigenvalue nearest to 0 is taken to be 0, since its sign is only rounding."""
     n, points = len(face.alive), np.zeros((len(u), 2, u.shape[1]))
     points[:, 0] = u
-    readings = readings_at(monitor_of(system, face, np.ones((4, u.shape[1]))), points)
+    watch, tests = system.bind(programs.watch(face, NOTHING)), tests_of(face, u.shape[1])[0]
+    readings = np.empty((len(u), 2 * n + len(tests)))
+    stepper.read(dense_path(watch, watch, face, np.ones((4, u.shape[1]))), points, readings)
     if singular:
         nearest = np.argmin(np.hypot(readings[:, :n], readings[:, n : 2 * n]), axis=1)
         readings[np.arange(len(u)), 2 * n + nearest] *= 0.0

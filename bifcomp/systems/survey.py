@@ -17,6 +17,9 @@ from bifcomp.systems import programs
 from bifcomp.systems.conservation import find_laws
 from bifcomp.systems.field import Field
 from bifcomp.systems.memo import remembered
+from bifcomp.tolerances import NEGLIGIBLE
+
+_WIDEST = 1e60  # a default domain stays where fifth powers do not overflow
 
 
 @lru_cache(maxsize=8)
@@ -50,7 +53,7 @@ def _reach(g: Graph, rates: Sequence[int], model: Model, windows: Sequence[Windo
     varied = {window.name for window in windows}
     numbers += [v for name, v in model.parameters.items() if not isinstance(v, str) and name not in varied]
     numbers += [*model.start.values(), *(end for window in windows for end in (window.low, window.high))]
-    return 10.0 ** math.ceil(math.log10(10 * min(max([10.0, *map(abs, numbers)]), 1e60)) - 1e-12)
+    return 10.0 ** math.ceil(math.log10(10 * min(max([10.0, *map(abs, numbers)]), _WIDEST)) - NEGLIGIBLE)
 
 
 def _keeps_positive(tape: Tape, box: Floats, windows: Sequence[Window], i: int, has_face: bool) -> bool:

@@ -21,6 +21,7 @@ from bifcomp.systems import programs, survey
 from bifcomp.systems.conservation import describe
 from bifcomp.systems.field import AWAY, ONE_SIDED, TWO_SIDED, Face, Field
 from bifcomp.systems.memo import remembered
+from bifcomp.tolerances import ACCURACY, NEGLIGIBLE
 
 Nodes = tuple[int, ...]
 
@@ -161,7 +162,7 @@ class System:
             return value_of(g, node, self.inputs)
         if g.uses[node] & g.mask(self._states):
             return "any"
-        shares = np.linspace(1e-9, 1 - 1e-9, 9)
+        shares = np.linspace(ACCURACY, 1 - ACCURACY, 9)
         grid = np.meshgrid(*(window.at(shares) for window in self.windows))
         corners = np.column_stack([axis.ravel() for axis in grid]).tolist()
         values = [value_of(g, node, self.inputs | dict(zip(self._varied, c, strict=True))) for c in corners]
@@ -220,7 +221,7 @@ class System:
         rates, walls = _reduced(resolved, self._states, rates, tuple(self.gone), weights, self._totals)
         for k, gone in enumerate(self.gone):
             low, high = self.domain[gone]
-            slack = 1e-12 * min(
+            slack = NEGLIGIBLE * min(
                 high - low, np.abs(self._weights[k, : len(laws)]) @ self._largest_totals() or 1.0
             )
             self.inputs |= {
@@ -308,7 +309,7 @@ class System:
         ]
         terms = np.column_stack([*totals, kept])
         others = terms @ self._weights.T
-        others[np.abs(others) < 3e-12 * (np.abs(terms) @ np.abs(self._weights.T))] = 0
+        others[np.abs(others) < 3 * NEGLIGIBLE * (np.abs(terms) @ np.abs(self._weights.T))] = 0
         states = np.empty((len(z), len(self.domain)))
         states[:, self.kept], states[:, self.gone] = kept, others
         return states

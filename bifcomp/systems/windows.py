@@ -47,9 +47,10 @@ def values_at(system: System, shares: Floats) -> Floats:
     return np.column_stack([window.at(shares[:, k]) for k, window in enumerate(system.windows)])
 
 
-def place_of(system: System, parameters: Floats) -> str:
+def place_of(system: System, parameters: Floats, digits: int = 6) -> str:
     return ", ".join(
-        f"{window.name} = {value:.6g}" for window, value in zip(system.windows, parameters, strict=True)
+        f"{window.name} = {value:.{digits}g}"
+        for window, value in zip(system.windows, parameters, strict=True)
     )
 
 

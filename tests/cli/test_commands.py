@@ -12,7 +12,7 @@ from pytest import approx
 import bifcomp as bc
 from bifcomp.cli.main import run
 
-FROZEN = Path(__file__).parents[1] / "storage"
+FROZEN = Path(__file__).parents[1] / "released"
 MODEL = """
 title = "Prey and predator"
 [equations]

@@ -13,7 +13,7 @@ import pytest
 import bifcomp as bc
 from bifcomp import processes
 
-FROZEN = Path(__file__).parents[1] / "storage" / "format_1.h5"
+FROZEN = Path(__file__).parents[1] / "released" / "format_1.h5"
 COMMAND = [sys.executable, "-m", "bifcomp"]
 linux = pytest.mark.skipif(sys.platform != "linux", reason="looks at /proc")
 STAGES = ("Compiling", "Tracing", "Searching", "Following", "Basins", "Sweep", "Still working")

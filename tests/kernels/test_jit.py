@@ -1,6 +1,7 @@
 import os
 import shutil
 import subprocess
+import sys
 
 import pytest
 from numba.core import event
@@ -13,7 +14,7 @@ def test_a_change_in_an_imported_module_changes_the_cache_folder(tmp_path, monke
     shutil.copytree(jit._PACKAGE, tmp_path / "bifcomp")
     monkeypatch.setattr(jit, "_PACKAGE", tmp_path / "bifcomp")
     monkeypatch.setattr(jit, "_digest", jit._digest.__wrapped__)
-    modules = ["bifcomp.kernels.stepper", "bifcomp.kernels.evaluate"]
+    modules = ["bifcomp.kernels.dense", "bifcomp.kernels.evaluate"]
     before = list(map(jit._digest, modules))
     with (tmp_path / "bifcomp" / "kernels" / "linalg.py").open("a") as source:
         source.write("\n")
@@ -38,3 +39,15 @@ def test_ctrl_c_ends_a_running_kernel():
                 bc.simulate(model, 1e5)
     finally:
         sender.wait()
+
+
+def test_two_processes_on_an_empty_cache_compile_a_kernel_once(tmp_path):
+    code = (
+        "import numpy as np; from bifcomp.kernels.tracks import rescale; "
+        "rescale(np.ones((4, 2)), np.ones((3, 2))); print(sum(rescale.stats.cache_misses.values()))"
+    )
+    environment = os.environ | {"BIFCOMP_CACHE": str(tmp_path), "BIFCOMP_WORKER": "1"}
+    both = [
+        subprocess.Popen([sys.executable, "-c", code], env=environment, stdout=subprocess.PIPE) for _ in "ab"
+    ]
+    assert sorted(int(process.communicate()[0]) for process in both) == [0, 1]

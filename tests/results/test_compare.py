@@ -7,7 +7,7 @@ from pytest import approx
 
 import bifcomp as bc
 
-RESULTS = bc.load_all(Path(__file__).parents[1] / "storage" / "format_1.h5")
+RESULTS = bc.load_all(Path(__file__).parents[1] / "released" / "format_1.h5")
 MODEL = RESULTS["diagram"].model
 
 
@@ -116,7 +116,7 @@ def test_sweeps_are_compared_run_by_run(tmp_path):
 
 
 def test_summaries_are_compared_by_their_tables():
-    sweep = bc.load(Path(__file__).parents[1] / "storage" / "format_1_sweep.h5")
+    sweep = bc.load(Path(__file__).parents[1] / "released" / "format_1_sweep.h5")
     summary, moved = sweep.summary(), np.array([0, 0, 1e-3])
     assert not faults(sweep, summary)
     other = replace(summary, points=summary.points | {"K": summary.points["K"] + moved})
@@ -139,3 +139,13 @@ def test_what_cannot_be_compared():
         bc.compare(RESULTS["curve"], RESULTS["map"])
     with pytest.raises(bc.InputError, match="tolerance must be a positive number"):
         bc.compare(RESULTS["map"], RESULTS["map"], 0)
+
+
+def test_times_that_differ_in_their_last_bit_are_the_same_times():
+    series = RESULTS["simulation"]
+
+    def at(times):
+        return replace(series, trajectories=[replace(series.trajectories[0], times=times)])
+
+    assert bc.compare(series, at(np.nextafter(series.times, 9)))
+    assert not bc.compare(series, at(series.times * (1 + 1e-9)))

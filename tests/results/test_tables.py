@@ -13,7 +13,7 @@ from pytest import approx
 
 import bifcomp as bc
 
-FROZEN = Path(__file__).parents[1] / "storage"
+FROZEN = Path(__file__).parents[1] / "released"
 RESULTS = bc.load_all(FROZEN / "format_1.h5") | {"sweep": bc.load(FROZEN / "format_1_sweep.h5")}
 DIAGRAM = RESULTS["diagram"]
 

@@ -14,7 +14,7 @@ import pytest
 import bifcomp as bc
 from bifcomp.storage import codec
 
-FROZEN = Path(__file__).with_name("format_1.h5")
+FROZEN = Path(__file__).parents[1] / "released" / "format_1.h5"
 RESULTS = bc.load_all(FROZEN)
 A, B = RESULTS["equilibria"], RESULTS["branch"]
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and resource limits")

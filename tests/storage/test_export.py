@@ -8,8 +8,8 @@ from pytest import approx
 
 import bifcomp as bc
 
-RESULTS = bc.load_all(Path(__file__).with_name("format_1.h5"))
-RESULTS["sweep"] = bc.load(Path(__file__).with_name("format_1_sweep.h5"))
+RESULTS = bc.load_all(Path(__file__).parents[1] / "released" / "format_1.h5")
+RESULTS["sweep"] = bc.load(Path(__file__).parents[1] / "released" / "format_1_sweep.h5")
 
 
 def rows(path):

@@ -10,7 +10,7 @@ import pytest
 
 import bifcomp as bc
 
-RESULTS = bc.load_all(Path(__file__).with_name("format_1.h5"))
+RESULTS = bc.load_all(Path(__file__).parents[1] / "released" / "format_1.h5")
 COLUMN = "result/branches/0/values/x"
 
 
@@ -159,7 +159,7 @@ def test_the_model_is_parsed_and_never_run(path, monkeypatch):
 @pytest.mark.parametrize("name", ["diagram", "map", "portrait", "sweep"])
 def test_whatever_is_removed_the_rest_is_refused_or_usable(path, name):
     if name == "sweep":
-        path.write_bytes(Path(__file__).with_name("format_1_sweep.h5").read_bytes())
+        path.write_bytes((Path(__file__).parents[1] / "released" / "format_1_sweep.h5").read_bytes())
     else:
         bc.save(RESULTS[name], path)
     whole, places, refusals = path.read_bytes(), [], 0

@@ -116,7 +116,7 @@ def test_an_interrupt_in_disguise_is_no_failed_run(model, path, monkeypatch, req
         except KeyboardInterrupt as error:
             raise SystemError("returned a result with an exception set") from error
 
-    monkeypatch.setattr("bifcomp.sweeps.job.analyse", kernel)
+    monkeypatch.setattr("bifcomp.analyses.rerun.analyse", kernel)
     with pytest.raises(KeyboardInterrupt):
         bc.sweep(model, {"a": [1]}, path)
     assert bc.load(path).runs["status"].tolist() == ["pending"]

@@ -16,25 +16,28 @@ from bifcomp.engines.native import between_zeros
 from bifcomp.engines.pycont.connection import Connection
 from bifcomp.engines.pycont.translation import Translation
 from bifcomp.errors import EngineError
-from bifcomp.kernels import stepper
-from bifcomp.kernels.corrector import HIGH, LOW
+from bifcomp.kernels.limits import HIGH, LOW
 from bifcomp.kernels.scan import sign_changes
 from bifcomp.results.records import Settings
 from bifcomp.systems.degeneracy import degeneracies
-from bifcomp.systems.problem import Problem, Start, Test, readings_at, scale_at
+from bifcomp.systems.frame import scale_at
+from bifcomp.systems.problem import Problem, Start, Test
+from bifcomp.tolerances import ACCURACY, LARGEST_ROOT, NEGLIGIBLE, TINY
 
-_CHUNK, _TURN, _SMALLEST_STEP = 16, 0.12, 1e-6
+_CHUNK, _TURN, _SMALLEST_STEP = 16, 0.12, 1e-6  # steps in one request; radians in one step; of the scale
 _STEP_SHARE = 0.4  # of `max_step`: PyCont predicts along the tangent only
 _MOST_STATES = 12
 _SEEN_BY_PYCONT = ("eigenvalue", "invasion", "turn")
+_VANISHES = 0.01  # of its size at the nodes around: a test below this is zero at one of PyCont's points
+_APART = 0.03  # of a segment: PyCont's zeros are no more exact, so nearer ones get no point between them
 
 
 def _tests(problem: Problem, points: Floats) -> Floats:
-    return readings_at(problem.monitor, points)[:, 2 * problem.states :]
+    return problem.read(points)[:, 2 * problem.states :]
 
 
 def _changes(problem: Problem, points: Floats) -> Array:
-    return sign_changes(readings_at(problem.monitor, points), 2 * problem.states, problem.bounding)
+    return sign_changes(problem.read(points), 2 * problem.states, problem.bounding)
 
 
 def _unexplained(problem: Problem, points: Floats, labels: list[str]) -> list[int]:
@@ -56,7 +59,7 @@ def _sound(problem: Problem, points: Floats, labels: list[str]) -> int:
     for a, b in itertools.pairwise(regular):
         chord, length = u[b] - u[a], np.linalg.norm(u[b] - u[a])
         turn = sum(
-            np.arccos(min(chord @ tangents[k] / (length * np.linalg.norm(tangents[k]) + 1e-300), 1))
+            np.arccos(min(chord @ tangents[k] / (length * np.linalg.norm(tangents[k]) + TINY), 1))
             for k in (a, b)
         )
         detour = np.linalg.norm(u[a + 1 : b] - u[a], axis=1) + np.linalg.norm(u[a + 1 : b] - u[b], axis=1)
@@ -69,9 +72,10 @@ def _sound(problem: Problem, points: Floats, labels: list[str]) -> int:
 def _steps_to_bound(problem: Problem, point: Floats, step: float) -> int:
     """PyCont does not stop at a bound, and far past one it may flounder. So it is sent only a little past."""
     low, high = problem.limits[[LOW, HIGH]]
-    moving = np.abs(point[1]) > 1e-9 * scale_at(problem.limits, point[0])
+    moving = np.abs(point[1]) > ACCURACY * scale_at(problem.limits, point[0])
     room = (
-        (np.where(point[1] > 0, high, low) - point[0]).clip(-1e200, 1e200)[moving] / point[1, moving]
+        (np.where(point[1] > 0, high, low) - point[0]).clip(-LARGEST_ROOT, LARGEST_ROOT)[moving]
+        / point[1, moving]
     ).min(initial=1.0)
     return int(np.clip(room / step + 3, 4, _CHUNK))
 
@@ -79,7 +83,7 @@ def _steps_to_bound(problem: Problem, point: Floats, step: float) -> int:
 def _zero(function: Callable[[float], float], low: float) -> float:
     at_low, at_high = function(low), function(low + 1)
     return (
-        float(brentq(function, low, low + 1, xtol=1e-12, disp=False))
+        float(brentq(function, low, low + 1, xtol=NEGLIGIBLE, disp=False))
         if at_low * at_high < 0
         else low + (abs(at_high) < abs(at_low))
     )
@@ -109,7 +113,7 @@ class PyCont:
 
     def _march(
         self, translation: Translation, first: Floats, settings: Settings
-    ) -> tuple[Floats, list[str], int]:
+    ) -> tuple[Floats, list[str], str]:
         problem, longest = translation.problem, _STEP_SHARE * settings.max_step
         points, labels, step, doubts = first[None], [""], longest / 2, 0
         while len(points) <= settings.max_steps:
@@ -131,13 +135,13 @@ class PyCont:
             points = np.concatenate([points if len(points) > 1 else chunk[:1], chunk[1:good]])
             labels += found[1:good]
             if len(outside):
-                return points, labels, stepper.LEFT
+                return points, labels, "left"
             if closing := self._closes(problem, points, labels, good):
-                return points[:closing], labels[:closing], stepper.CLOSED
+                return points[:closing], labels[:closing], "closed"
             step = min(1.7 * step, longest) if good > max(count - 3, 1) else 0.35 * step
             if step < _SMALLEST_STEP:
-                return points, labels, stepper.STALLED
-        return points, labels, stepper.STEP_LIMIT
+                return points, labels, "singular"
+        return points, labels, "step-limit"
 
     @staticmethod
     def _closes(problem: Problem, points: Floats, labels: list[str], fresh: int) -> int:
@@ -152,7 +156,7 @@ class PyCont:
                 gap = offsets[k - 1] + (offsets[k] - offsets[k - 1]) * along[k - 1] / (
                     along[k - 1] - along[k]
                 )
-                if np.linalg.norm(gap) < 0.05 * (along[k] - along[k - 1]):
+                if np.linalg.norm(gap) < _TURN / 2 * (along[k] - along[k - 1]):
                     return next(row for row in range(k, len(points)) if not labels[row]) + 1
         return 0
 
@@ -170,7 +174,7 @@ class PyCont:
         translation, turned = Translation(start), np.array([[1.0], [-1.0]])
         points, labels, last = self._march(translation, start.point, settings)
         first = last
-        if last != stepper.CLOSED:
+        if last != "closed":
             behind, more, first = self._march(translation, points[0] * turned, settings)
             points, labels = np.concatenate([behind[:0:-1] * turned, points]), more[:0:-1] + labels
         if len(points) < 2 and not self._answered and self._failure:
@@ -182,13 +186,15 @@ def _named(problem: Problem, label: str, point: Floats, sizes: Floats) -> list[i
     """The tests that vanish at one of PyCont's points."""
     if label == "LP":
         return [problem.tests.index(Test("turn", 0))]
-    nearness = np.nan_to_num(np.abs(_tests(problem, point[None])[0]) / (sizes + 1e-300), nan=np.inf)
+    nearness = np.nan_to_num(np.abs(_tests(problem, point[None])[0]) / (sizes + TINY), nan=np.inf)
     kinds = ("eigenvalue",) if label == "H" else ("eigenvalue", "invasion", "meets")
     order = [k for k in np.argsort(nearness).tolist() if problem.tests[k].kind in kinds]
-    return sorted(order[:2]) if label == "H" else [k for k in order if nearness[k] < 1e-2 or k == order[0]]
+    return (
+        sorted(order[:2]) if label == "H" else [k for k in order if nearness[k] < _VANISHES or k == order[0]]
+    )
 
 
-def _track(problem: Problem, points: Floats, labels: list[str], ends: tuple[int, int]) -> Track:
+def _track(problem: Problem, points: Floats, labels: list[str], ends: tuple[str, str]) -> Track:
     special = np.array([bool(label) for label in labels])
     nodes, before = np.ascontiguousarray(points[~special]), np.cumsum(~special) - 1
     rows = [(float(k), node, SAMPLE) for k, node in enumerate(nodes)]
@@ -197,7 +203,7 @@ def _track(problem: Problem, points: Floats, labels: list[str], ends: tuple[int,
         chord, offset = (np.array([b[0], points[row, 0]]) - a[0])[:, : problem.primary] / scale_at(
             problem.limits, a[0, : problem.primary]
         )
-        share = float(np.clip(offset @ chord / (chord @ chord), 1e-9, 1 - 1e-9))
+        share = float(np.clip(offset @ chord / (chord @ chord), ACCURACY, 1 - ACCURACY))
         point = (
             points[row] if labels[row] != "BP" else np.array([points[row, 0], a[1] + share * (b[1] - a[1])])
         )
@@ -210,7 +216,9 @@ def _track(problem: Problem, points: Floats, labels: list[str], ends: tuple[int,
     for segment, test in _changes(problem, nodes).tolist():
         if problem.bounding[test] or problem.definition.kind != "branch":
             place = _zero(lambda place: float(np.nan_to_num(_tests(problem, at(place))[0, test])), segment)  # noqa: B023
-            rows.append((min(max(place, segment + 1e-10), segment + 1 - 1e-10), at(place)[0], test))
+            rows.append(
+                (min(max(place, segment + ACCURACY / 10), segment + 1 - ACCURACY / 10), at(place)[0], test)
+            )
     if problem.definition.kind in ("hopf", "crossing"):
         poles = [place for place, _, test in rows if 0 <= test < problem.states]
         rows += [
@@ -218,7 +226,7 @@ def _track(problem: Problem, points: Floats, labels: list[str], ends: tuple[int,
             for place in degeneracies(problem, nodes, poles, corrected=False)
         ]
     places = [place for place, _, test in rows if test != SAMPLE]
-    rows += [(place, at(place)[0], SAMPLE) for place in between_zeros(places, 0.03)]
+    rows += [(place, at(place)[0], SAMPLE) for place in between_zeros(places, _APART)]
     rows.sort(key=lambda row: row[0])
     merged = np.array([point for _, point, _ in rows])
     missed = tuple(points[row, 0] for row in _unexplained(problem, points, labels))
@@ -226,7 +234,7 @@ def _track(problem: Problem, points: Floats, labels: list[str], ends: tuple[int,
         problem,
         nodes,
         merged,
-        readings_at(problem.monitor, merged),
+        problem.read(merged),
         np.array([test for _, _, test in rows]),
         ends,
         missed,

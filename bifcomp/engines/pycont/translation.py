@@ -6,14 +6,16 @@ import numpy as np
 
 from bifcomp.algebra.tape import Program
 from bifcomp.arrays import Floats
-from bifcomp.kernels.corrector import CAP, FLOOR, HIGH, LOW
 from bifcomp.kernels.evaluate import evaluate
+from bifcomp.kernels.limits import CAP, FLOOR, HIGH, LOW
 from bifcomp.systems.defining import EQUILIBRIA, anchored
-from bifcomp.systems.field import Face
+from bifcomp.systems.field import NOTHING, Face
+from bifcomp.systems.frame import scale_at
 from bifcomp.systems.memo import remembered
-from bifcomp.systems.problem import NOTHING, Start, readings_at, scale_at
+from bifcomp.systems.problem import Start
 from bifcomp.systems.programs import with_jacobian
 from bifcomp.systems.roots import misfit
+from bifcomp.tolerances import TINY
 
 
 @remembered
@@ -44,13 +46,11 @@ class Translation:
             self.tape = problem.system.bind(_dynamics(face, kind == "branch"))
             self.columns[n:n] = [-1] * (self.tape.rows - n)
             jacobian = (
-                evaluate(problem.monitor.watch, u[None, :primary])[0, :n, :primary]
+                evaluate(problem.path.watch, u[None, :primary])[0, :n, :primary]
                 * scale[:primary]
                 / scale[:n, None]
             )
-            rates = np.abs(
-                readings_at(problem.monitor, start.point[None])[0, 3 * n : 3 * n + len(face.extinct)]
-            )
+            rates = np.abs(problem.read(start.point[None])[0, 3 * n : 3 * n + len(face.extinct)])
             typical = np.sqrt(abs(u[primary])) if kind == "hopf" else 0.0
             self.rate = float(
                 max(typical, 0.1 * np.abs(jacobian).max(initial=0))
@@ -69,7 +69,7 @@ class Translation:
                 np.abs(evaluate(self.tape, np.concatenate([u, *start.point])[None])[0, :, :-1] * scale).max(
                     axis=1
                 )
-                + 1e-300
+                + TINY
             )
         self._rows = list(zip(self.tape.entries[: self.tape.rows, 2].tolist(), weights.tolist(), strict=True))
         low, high, floor, cap = problem.limits[[LOW, HIGH, FLOOR, CAP]][:, self.columns]
@@ -129,5 +129,5 @@ class Translation:
         lengths = np.linalg.norm(
             points[:, 1, :primary] / scale_at(self.problem.limits, points[:, 0, :primary]), axis=1
         )
-        points[:, 1] /= lengths[:, None] + 1e-300
+        points[:, 1] /= lengths[:, None] + TINY
         return np.ascontiguousarray(points[:, :, :-1])

@@ -17,6 +17,7 @@ from bifcomp.algebra.floats import apply
 from bifcomp.engines.pycont.compatibility import import_pydstool
 
 _LABELS = ("LP", "BP", "H")
+_TOLERANCE = 1e-8  # in our scaled coordinates: a tenth of the accuracy that the engine promises
 
 
 class Field:
@@ -104,9 +105,9 @@ class Session:
                 MaxNumPoints=request["count"],
                 MaxCorrIters=8,
                 MaxTestIters=40,
-                VarTol=1e-8,
-                FuncTol=1e-8,
-                TestTol=1e-8,
+                VarTol=_TOLERANCE,
+                FuncTol=_TOLERANCE,
+                TestTol=_TOLERANCE,
                 ClosedCurve=10**6,
                 LocBifPoints=[label for label in _LABELS if label in request["detect"]],
                 verbosity=0,

@@ -1,0 +1,103 @@
+"""The special points on an arc of a family of cycles, and the family as a record."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from bifcomp.arrays import Array, Floats, any_along, widened
+from bifcomp.cycles.orbit import Orbit
+from bifcomp.cycles.problem import OrbitProblem, Solution
+from bifcomp.engines.arcs import Arc
+from bifcomp.kernels.orbit_tests import TRUSTED
+from bifcomp.results.records import CycleFamily, Point
+from bifcomp.systems.roots import survivors_in
+from bifcomp.tolerances import LARGEST_LOG, NEARBY, NEGLIGIBLE, NUDGE
+
+_OUTLINE = 129  # points along each orbit of a record
+_LEAP = (
+    6.0  # a log multiplier beside a crossing beyond which the family that starts there cannot be told apart
+)
+
+
+class Event(NamedTuple):
+    kind: str
+    cycle: Solution
+    invader: int = -1
+    abrupt: bool = False
+
+    def record(self) -> Point:
+        problem = self.cycle.problem
+        states = problem.outlines(self.cycle.point[None], _OUTLINE)[1][0]
+        state = states[np.argmax(states[:, np.argmax(np.ptp(states, axis=0) > 0)])]
+        return Point(
+            kind=self.kind,
+            parameters={
+                w.name: p for w, p in zip(problem.system.windows, self.cycle.parameters.tolist(), strict=True)
+            },
+            state=dict(zip(problem.system.model.states, state.tolist(), strict=True)),
+            period=self.cycle.period,
+        )
+
+
+def cycle_at(arc: Arc, row: int) -> Solution:
+    return Solution(cast(OrbitProblem, arc.problem), arc.points[row], arc.readings[row])
+
+
+def events_on(arc: Arc, row: int) -> Iterator[Event]:
+    cycle, marks = cycle_at(arc, row), [mark for mark in arc.marks[row] if mark.smooth]
+    problem, kinds, around = (
+        cycle.problem,
+        {mark.test.kind for mark in marks},
+        arc.readings[max(row - 1, 0) : row + 2],
+    )
+    yield from (
+        Event("transcritical-of-cycles", cycle, m.test.which) for m in marks if m.test.kind == "invasion"
+    )
+    s = problem.path.spectrum
+    k = int(np.argmin(np.abs(cycle.reading[:s])))
+    angle, abrupt = cycle.reading[s + k], bool(around[:, k].max() > _LEAP)
+    if "flip" in kinds or ("eigenvalue" in kinds and math.cos(angle) < NEGLIGIBLE - 1):
+        yield Event("period-doubling", cycle, abrupt=abrupt)
+    elif "eigenvalue" in kinds and abs(math.sin(angle)) > NUDGE:
+        yield Event("torus", cycle)
+    elif kinds & {"unity", "eigenvalue"}:
+        crosses = problem.turns(around) is False and s > 1
+        yield Event("branch-of-cycles" if crosses else "fold-of-cycles", cycle, abrupt=abrupt)
+    elif "turn" in kinds:  # a pitchfork met from its side branch; or a fold at which no multiplier is trusted
+        touches = abs(cycle.reading[k]) < NEARBY and cycle.error < TRUSTED
+        yield from [Event("branch-of-cycles", cycle)] * bool(touches)
+
+
+def extend(arc: Arc, end: int, origin: Orbit, logs: Array) -> None:
+    """Add to one end of an arc the orbit that it springs from, with the logs of all its multipliers."""
+    problem = cast(OrbitProblem, arc.problem)
+    point, reading, s = problem.pack(origin), np.zeros(arc.readings.shape[1]), problem.path.spectrum
+    reading[: 2 * s], problem.invasion(reading)[:] = np.append(logs[:s].real, logs[:s].imag), logs[s:].real
+    points = [widened(point[None], arc.points.shape[2]), widened(arc.points, point.shape[1])]
+    order = -1 if end else 1
+    arc.points, arc.readings = np.concatenate(points[::order]), np.vstack([reading, arc.readings][::order])
+    arc.marks = {row + (not end): marks for row, marks in arc.marks.items()}
+
+
+def family_record(arc: Arc) -> CycleFamily:
+    problem, system = cast(OrbitProblem, arc.problem), arc.problem.system
+    times, states, extremes = problem.outlines(arc.points, _OUTLINE)
+
+    def by_state(values: Array) -> dict[str, Floats]:
+        return {name: values[..., k].copy() for k, name in enumerate(system.model.states)}
+
+    return CycleFamily(
+        values={system.windows[0].name: arc.u[:, -1].copy()},
+        period=np.exp(np.minimum(arc.u[:, -2], LARGEST_LOG)),
+        min=by_state(extremes[:, 0]),
+        max=by_state(extremes[:, 1]),
+        stable=arc.stable(),
+        multipliers=problem.multipliers(arc.readings),
+        error=arc.readings[:, problem.column("form")].copy(),
+        times=times,
+        orbits=by_state(states),
+        survivors=survivors_in(system, any_along(extremes, (0, 1))),
+        ends=tuple(arc.ends),
+    )

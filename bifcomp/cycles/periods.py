@@ -1,0 +1,109 @@
+"""Why the period of a cycle grows without bound: it lingers at saddles, or at the ghost of a fold."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bifcomp.arrays import Array, Floats
+from bifcomp.census.sampling import polish
+from bifcomp.cycles.problem import OrbitProblem, Solution
+from bifcomp.kernels.integrator import RAREST
+from bifcomp.kernels.krawczyk import NO_PROOF, settle
+from bifcomp.kernels.meshes import SLOPES
+from bifcomp.kernels.orbit_tests import TRUSTED
+from bifcomp.systems.bifurcations import FOLD
+from bifcomp.systems.frame import scale_at
+from bifcomp.systems.problem import growth, start_at
+from bifcomp.systems.roots import Root
+from bifcomp.tolerances import BLUR, NEARBY, ROUGH, SAME_PLACE
+
+_SETTLED = (
+    1e-8  # of the scale: what a parameter may still move as the period grows e-fold, at a saddle's loop
+)
+_LONGEST = 1e6  # times the shortest period of a family: it is followed no further
+_GHOST = 0.02  # of the scale: so near a fold, a cycle is passing through it
+
+
+class Pause(NamedTuple):
+    """An equilibrium that an orbit passes, at the start of one interval of its mesh."""
+
+    root: Root
+    interval: int
+
+
+def _slow_points(cycle: Solution) -> tuple[Array, Floats, Floats]:
+    """The mesh points that are slower than their neighbours, slowest first; their states and scale."""
+    problem, orbit = cycle.problem, cycle.orbit
+    z = problem.motion.to_z(orbit.y[:, 0])
+    scale = scale_at(problem.frame.on(problem.face), np.abs(z).max(axis=0))
+    speeds = (
+        np.abs(SLOPES[0] @ orbit.y * np.where(problem.motion.logs, z, 1.0) / scale).max(axis=1)
+        / orbit.durations
+    )
+    slow = np.flatnonzero(
+        (speeds <= np.roll(speeds, 1)) & (speeds < np.roll(speeds, -1)) & (speeds < 0.1 * speeds.max())
+    )
+    slow = slow[np.argsort(speeds[slow])][:12]
+    return slow, np.where(problem.motion.logs & (z[slow] < ROUGH * scale), 0.0, z[slow]), scale
+
+
+def pauses_of(cycle: Solution, near: float = NEARBY) -> list[Pause]:
+    """The saddles that a cycle passes within `near`, each once, in their order along it."""
+    problem, system, found = cycle.problem, cycle.problem.system, list[Pause]()
+    slow, places, scale = _slow_points(cycle)
+    for k, z in zip(slow.tolist(), system.spread(problem.face, places), strict=True):
+        sizes = scale_at(problem.frame.limits, z)
+        sizes[problem.face.alive] = scale
+        root = polish(system, z, cycle.parameters, sizes)
+        if root and root.unstable and (growth(root.face, root.reading) < 0).any():
+            known = any(
+                np.allclose(root.states, other.root.states, rtol=SAME_PLACE, atol=0) for other in found
+            )
+            if not known and (np.abs(system.spread(root.face, root.u[None])[0] - z) < near * sizes).all():
+                found.append(Pause(root, k))
+    return sorted(found, key=lambda pause: pause.interval)
+
+
+def fold_on(cycle: Solution) -> Floats | None:
+    """The unknowns of the fold that a cycle is passing through, with a held parameter kept."""
+    problem, places = cycle.problem, _slow_points(cycle)[1]
+    start = (
+        start_at(problem.frame, problem.face, FOLD, np.append(places[0], cycle.parameters))
+        if len(places)
+        else None
+    )
+    if not start:
+        return None
+    u, scale, n = start.point[:1].copy(), scale_at(start.problem.limits, start.point[0]), problem.n
+    free = scale.copy()
+    free[n : n + 2][: problem.path.parameters] *= (
+        np.arange(problem.path.parameters) != problem.definition.which
+    )
+    converged = settle(start.problem.path.system, NO_PROOF, u, free, 20)[0][0]
+    gaps = (np.abs(u[0] - start.point[0]) / scale)[: start.problem.primary]
+    return u[0, : len(gaps)] if converged and gaps[:n].max() < _GHOST and gaps[n:].max() < BLUR else None
+
+
+class FamilyProblem(OrbitProblem):
+    def verdict(self, points: Floats, readings: Floats, reason: str) -> str:
+        logs, cycle = points[:, 0, self.states - 1], Solution(self, points[-1], readings[-1])
+        if reason in ("left", "closed"):
+            return reason
+        if reason == "singular" and self.n > 2 and np.abs(self.multipliers(readings[-1:]) - 1).min() < NEARBY:
+            return "branch-of-cycles"  # beyond it lies its mirror image, which has the same signature
+        growing = points[-1, 1, self.states - 1]
+        if growing <= 0 or (logs[-1] < logs.min() + 0.4 and not reason):
+            return reason
+        first = self.column("turn")
+        drift = np.abs(readings[-2:, first : first + self.path.parameters]).max() / growing
+        lost = bool(reason) or (self.n > 2 and cycle.error > TRUSTED)
+        # Near the boundary's saddles the parameter settles only as 1 / period, long after species vanish.
+        vanished = drift < _GHOST and cycle.orbit.y[:, 0, self.motion.logs].min(initial=0) < RAREST
+        if (drift < _SETTLED or lost or vanished) and (pauses := pauses_of(cycle)):
+            return "homoclinic" if len(pauses) == 1 and not vanished else "heteroclinic"
+        if drift < 2 * BLUR and fold_on(cycle) is not None:
+            return "saddle-node-on-cycle"
+        if logs[-1] > logs.min() + math.log(_LONGEST):
+            return "period"
+        return reason or ("accuracy" if self.n > 2 and cycle.error > 0.1 else "")

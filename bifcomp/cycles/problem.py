@@ -1,0 +1,271 @@
+"""A curve of orbits to follow, and one orbit on it."""
+
+import math
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from bifcomp.algebra import calculus
+from bifcomp.algebra.tape import Program
+from bifcomp.arrays import Array, Floats, widened
+from bifcomp.cycles.orbit import Orbit
+from bifcomp.kernels.integrator import LOGARITHM
+from bifcomp.kernels.lanes import LANES
+from bifcomp.kernels.limits import CAP, FLOOR
+from bifcomp.kernels.meshes import DEGREE, DEMAND, DURATION, LABEL, MOST_INTERVALS, VALUES, extreme, outline
+from bifcomp.kernels.orbit_tests import LEAST, MEAN, MOST, NAMED
+from bifcomp.kernels.orbits import collocation_solver
+from bifcomp.kernels.paths import CRAMPED, Chain, Path
+from bifcomp.kernels.signature import sign_orbit
+from bifcomp.kernels.stepper import land
+from bifcomp.systems import programs
+from bifcomp.systems.defining import Definition, Helpers, Slice, anchors, free
+from bifcomp.systems.field import Face
+from bifcomp.systems.flow import Motion, coordinates
+from bifcomp.systems.frame import Frame
+from bifcomp.systems.memo import remembered
+from bifcomp.systems.problem import Problem, Test
+from bifcomp.tolerances import ACCURACY, HUGE, LARGEST_LOG, NEGLIGIBLE, STAGNANT
+
+DEFECT = 1e-6  # of the scale, in one interval. The period and the mesh points are right to about its square.
+SMALLEST = 5e-4  # of the scale: the amplitude at which a cycle has become its Hopf point
+RAREST_PEAK = 1e-5  # of its floor: a species that never rises above this has left the cycle
+_HALVED = 1e-3  # the share of the first harmonic below which a cycle runs twice round a shorter one
+_TURN = 0.2  # the angle that a step aims at; cycles cost more than equilibria, so fewer are kept
+_STILL = (
+    1e-7  # of the scale for each unit of length: a parameter that moves less stands still, as in a canard
+)
+_ENDS = {"guard": "domain", "face": "face", "amplitude": "hopf"}
+
+
+class Cycles(Definition):
+    """A family of cycles. In a map, parameter `which` is held at `level`."""
+
+    kind = "cycles"
+    closed: ClassVar[bool] = True
+
+    @property
+    def held(self) -> Test | None:
+        """The test that is zero all along."""
+        return None
+
+    def boundary(self, face: Face, first: list[int], last: list[int]) -> tuple[list[int], list[int]]:
+        """The helper unknowns, and the conditions on the orbit's two ends."""
+        rows = list(map(face.field.graph.sub, last, first))
+        return [], rows + (Slice(self.which).condition(face) if self.which >= 0 and not self.held else [])
+
+
+FAMILY = Cycles()
+
+
+@remembered
+def _boundary(face: Face, definition: Cycles) -> Program:
+    g, n = face.field.graph, len(face.alive)
+    first, last = (programs.helpers(g, name, n) for name in ("first", "last"))
+    extra, rows = definition.boundary(face, first, last)
+    unknowns = [*first, *last, g.variable("log time"), *face.field.parameters, *extra]
+    return programs.with_jacobian(g, unknowns + anchors(g, len(unknowns))[0], rows, len(unknowns))
+
+
+@remembered
+def _watch(face: Face) -> tuple[Program, list[Test], Array]:
+    """The field and its Jacobian; then the invasion rates, the margins to the domain, and the log
+    of each population over the least that counts. With their tests, and how each is summed up."""
+    g, n, (kinds, _, change, speeds) = face.field.graph, len(face.alive), coordinates(face)
+    states, (lows, highs) = face.unknowns[:n], (programs.helpers(g, name, n) for name in ("least", "most"))
+    margins = [(g.sub(y, low), kind == LOGARITHM) for y, low, kind in zip(states, lows, kinds, strict=True)]
+    guards = [
+        *g.substitute(face.walls, change),
+        *map(g.sub, highs, states),
+        *(m for m, log in margins if not log),
+    ]
+    rates, present = g.substitute(face.invasion, change), [m for m, log in margins if log]
+    tests = [Test("invasion", i) for i in face.extinct] + [Test("guard", k) for k in range(len(guards))]
+    tests += [Test("face", i) for i, kind in zip(face.alive, kinds, strict=True) if kind == LOGARITHM]
+    matrix = calculus.jacobian(g, speeds, face.unknowns)
+    program = Program(g, face.unknowns, speeds + rates + guards + present, matrix, len(face.unknowns))
+    return program, tests, np.repeat([MEAN, LEAST, MOST], [len(rates), len(guards), len(present)])
+
+
+class OrbitProblem(Problem):
+    """Its primary unknowns are the orbit's signature; see `kernels.signature`."""
+
+    stride, batch = 4.0, 3
+    definition: Cycles
+
+    def __init__(self, frame: Frame, face: Face, definition: Cycles, helpers: Helpers | None = None) -> None:
+        system, g, n, own = frame.system, face.field.graph, len(face.alive), frame.on(face)
+        self.frame, self.system, self.face, self.definition = frame, system, face, definition
+        self.n, self.states, self.primary = n, 2 * n + 2, len(face.unknowns) + n + 2
+        self.motion, self.helpers = Motion(system, face, frame.limits[FLOOR]), helpers or Helpers([], [], {})
+        logs, (low, high, floors) = self.motion.logs, own[:3, :n]
+        low = np.where(logs, RAREST_PEAK * floors, low - ACCURACY * high * (low == 0))
+        low, high, floors = self.motion.to_y(np.array([low, high, floors]))
+        columns = [free(2.0) if logs[i] else (-HUGE, HUGE, floors[i], own[CAP, i]) for i in range(n)]
+        columns += [free(1.0)] * n + [(_HALVED, HUGE, 1.0, 2.0), (-HUGE, HUGE, HUGE, 3.0)]
+        self.limits = np.array([*columns, *own[:, n:].T.tolist(), *self.helpers.limits]).T.copy()
+        self.head, count, spectrum = self.limits.shape[1], len(system.windows), self._spectrum()
+        program, watched, summaries = _watch(face)
+        self.tests = (
+            [Test("eigenvalue", k) for k in range(spectrum)] + [Test(name, 0) for name in NAMED] + watched
+        )
+        self.tests += [Test("turn", k) for k in range(count)] + [Test("form", 0)]
+        self.tests += [Test("bound", j) for j in range(self.head)]
+        ending = {"bound", "real", *_ENDS, *["eigenvalue"] * (not definition.closed)}
+        self.bounding = np.array([test.kind in ending for test in self.tests])
+        self.doubted = np.array([test.kind not in ("turn", "form") for test in self.tests]) & ~self.bounding
+        bounds = dict(
+            zip(programs.helpers(g, "least", n) + programs.helpers(g, "most", n), [*low, *high], strict=True)
+        )
+        inputs = system.inputs | bounds | self.helpers.inputs | {face.field.level: definition.level}
+        held = self.tests.index(definition.held) if definition.held else -1
+        chain = Chain(logs, floors, summaries, definition.closed, held, 0, DEFECT, SMALLEST)
+        tapes = _boundary(face, definition.form).bind(inputs), program.bind(inputs)
+        sizes = self.primary, count, spectrum, definition.critical
+        self.path = Path(*tapes, self.limits, *sizes, collocation_solver(), turn=_TURN, chain=chain)
+
+    def _spectrum(self) -> int:
+        return self.n - 1
+
+    def adjust(self, **changes: Any) -> None:
+        self.path = self.path._replace(chain=self.path.chain._replace(**changes))
+
+    def _length(self, count: int) -> int:
+        return self.head + 1 + count * (VALUES + (DEGREE + 1) * self.n)
+
+    def rows(self, point: Floats) -> Floats:
+        """A view of the intervals, in the unknowns and in the tangent; see `kernels.meshes`."""
+        count = int(point[0, self.head])
+        return point[:, self.head + 1 : self._length(count)].reshape(2, count, -1)
+
+    def pack(self, orbit: Orbit, moving: int = -1, dy: Floats | None = None) -> Floats:
+        """The point of a guess. Its tangent is `dy`; or else parameter `moving` alone, which holds that."""
+        count = len(orbit.y)
+        point = np.zeros((2, self._length(count + count // 2 + 2 * LANES)))
+        point[0, self.states : self.head + 1] = *orbit.parameters, *self.helpers.values, count
+        rows, moves = self.rows(point)
+        rows[:, LABEL], rows[:, DURATION], rows[:, DEMAND] = (
+            np.arange(count) / count,
+            np.log(orbit.durations),
+            1,
+        )
+        rows[:, VALUES:] = orbit.y.reshape(count, -1)
+        if dy is not None:
+            moves[:, VALUES:] = dy.reshape(count, -1)
+        elif len(orbit.parameters):
+            point[1, self.states : self.primary][moving] = 1.0
+        sign_orbit(self.path, point)
+        return point
+
+    def unpack(self, point: Floats) -> Orbit:
+        rows = self.rows(point)[0]
+        y = rows[:, VALUES:].reshape(len(rows), DEGREE + 1, self.n)
+        return Orbit(np.exp(rows[:, DURATION]), y, point[0, self.states : self.primary])
+
+    def solve(self, point: Floats) -> "Solution | None":
+        """The orbit across a guess's tangent, on a mesh that suits it."""
+        while True:
+            sign, rate = land(self.path, point, HUGE)
+            if rate != CRAMPED or (length := self.room(point, True)) <= point.shape[1]:
+                return Solution(self, point, self.read(point[None])[0]) if sign else None
+            point = widened(point, length)
+
+    def room(self, point: Floats, cramped: bool) -> int:
+        snug = cramped or self._length(int(1.2 * point[0, self.head]) + LANES) > point.shape[1]
+        return max(min(point.shape[1] * (1 + snug), self._length(MOST_INTERVALS + LANES)), point.shape[1])
+
+    def column(self, kind: str, which: int = 0) -> int:
+        """Where a test stands in a reading."""
+        return 2 * self.path.spectrum + self.tests.index(Test(kind, which))
+
+    def invasion(self, readings: Floats) -> Floats:
+        """The log of each dead state's multiplier."""
+        first = 3 * self.path.spectrum + len(NAMED)
+        return readings[..., first : first + len(self.face.extinct)]
+
+    def growth(self, readings: Floats) -> Floats:
+        """Multipliers that are not trusted to place a point still say whether a cycle attracts."""
+        s = self.path.spectrum
+        own = readings[..., 2 * s : 3 * s]
+        own = own if self.definition.critical else np.where(np.isnan(own), readings[..., :s], own)
+        return np.concatenate([own, self.invasion(readings)], axis=-1)
+
+    def multipliers(self, readings: Floats) -> Array:
+        """The nontrivial ones, a row for each reading, the largest first."""
+        s = self.path.spectrum
+        logs = np.hstack([readings[:, :s] + 1j * readings[:, s : 2 * s], self.invasion(readings)])
+        logs = np.take_along_axis(logs, np.argsort(-logs.real, axis=1, kind="stable"), 1)
+        values = np.exp(np.clip(logs.real, -LARGEST_LOG, LARGEST_LOG) + 1j * logs.imag)
+        return np.where(np.abs(np.sin(logs.imag)) < NEGLIGIBLE, values.real, values)
+
+    def turns(self, readings: Floats) -> bool | None:
+        """Whether a family turns back over these readings; None if its parameter stands still."""
+        before, after = readings[[0, -1], self.column("turn", int(self.definition.which == 0))].tolist()
+        return None if max(abs(before), abs(after)) < _STILL else before * after < 0
+
+    def sought(self, changes: Array, readings: Floats) -> Array:
+        """A real multiplier is located by its determinant, and a turn only if that does not explain it."""
+        kept, pairs = [], [(segment, self.tests[test].kind) for segment, test in changes.tolist()]
+        for segment, kind in pairs:
+            real = (segment, "unity") in pairs or (segment, "flip") in pairs
+            if kind == "turn" and self.definition.kind == "cycles":
+                near = [(segment + k, "unity") in pairs for k in (-1, 0, 1)]
+                kept.append(
+                    not any(near) and self.n > 2 and bool(self.turns(readings[segment : segment + 2]))
+                )
+            else:
+                kept.append(kind != "eigenvalue" or not real or pairs.count((segment, kind)) > 1)
+        return changes[np.array(kept, bool)]
+
+    def end_at(self, test: Test, u: Floats) -> str:
+        return _ENDS.get(test.kind) or ("window" if test.which >= self.states else "period-doubling")
+
+    def outlines(self, points: Floats, count: int) -> tuple[Floats, Floats, Floats]:
+        """For each point: times, all of the model's states at them, and their two extremes."""
+        system, size = self.system, len(points)
+        times, y, ends = np.empty((size, count)), np.empty((size, count, self.n)), np.empty((size, 2, self.n))
+        outline(points, self.head, times, y, ends)
+        z = system.spread(self.face, self.motion.to_z(np.hstack([y, ends]).reshape(-1, self.n)))
+        parameters = np.repeat(points[:, 0, self.states : self.primary], count + 2, axis=0)
+        states = system.states_at(z, parameters).reshape(size, count + 2, -1)
+        for k, point in enumerate(points if system.gone else ()):  # a sum of states has extremes of its own
+            z = system.spread(self.face, self.motion.to_z(self.unpack(point).y.reshape(-1, self.n)))
+            values = system.states_at(z, np.tile(parameters[k * (count + 2)], (len(z), 1)))
+            rows = values.reshape(-1, (DEGREE + 1) * values.shape[1])
+            for i in system.gone:
+                states[k, -2:, i] = [extreme(rows, i, values.shape[1], sign) for sign in (-1.0, 1.0)]
+        return times, states[:, :-2], states[:, -2:]
+
+
+class Solution(NamedTuple):
+    """An orbit that solves its problem."""
+
+    problem: OrbitProblem
+    point: Floats
+    reading: Floats
+
+    @property
+    def orbit(self) -> Orbit:
+        return self.problem.unpack(self.point)
+
+    @property
+    def parameters(self) -> Floats:
+        return self.point[0, self.problem.states : self.problem.primary]
+
+    @property
+    def period(self) -> float:
+        return math.exp(min(self.point[0, self.problem.states - 1], LARGEST_LOG))
+
+    @property
+    def amplitude(self) -> float:
+        return float(self.reading[self.problem.column("amplitude")] + self.problem.path.chain.smallest)
+
+    @property
+    def error(self) -> float:
+        """Of the trivial multiplier."""
+        return float(self.reading[self.problem.column("form")])
+
+    @property
+    def attracts(self) -> bool:
+        """Across its face too. A multiplier of 1 to rounding, as among neutral cycles, does not count."""
+        return bool((self.problem.growth(self.reading) < -STAGNANT).all())

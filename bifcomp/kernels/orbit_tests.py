@@ -1,0 +1,181 @@
+"""The test functions along a curve of orbits; see `kernels.paths` for the layout of a reading.
+
+A cycle's spectrum is the logs of its nontrivial multipliers. That of a connecting orbit is the
+eigenvalues of its saddles, whose tests are turned so that each stays positive. After the rates of
+growth come the `NAMED` tests, and then the watched quantities. The "form" is the trivial multiplier's error.
+"""
+
+import math
+
+import numpy as np
+
+from bifcomp.arrays import Floats
+from bifcomp.kernels.collocation import Linearised, linearise
+from bifcomp.kernels.evaluate import fill
+from bifcomp.kernels.floquet import floquet
+from bifcomp.kernels.jit import addressed, allocating, inner
+from bifcomp.kernels.limits import CAP, FLOOR, scale_of
+from bifcomp.kernels.meshes import DEGREE, DURATION, VALUES, WEIGHTS, extreme, rows_of
+from bifcomp.kernels.paths import ALL, Path, Scratch, clean, close_reading, deflate
+from bifcomp.kernels.spectrum import eigenvalues
+from bifcomp.tolerances import ACCURACY, LOCATED, NEGLIGIBLE
+
+NAMED = ("unity", "flip", "pair", "third", "quarter", "real", "amplitude")
+UNITY, FLIP, PAIR, THIRD, QUARTER, REAL, AMPLITUDE = range(7)
+MEAN, LEAST, MOST = range(3)  # how a watched quantity is summed up; a mean is taken times the period
+TRUSTED = 1e-3  # the error of the trivial multiplier up to which the others are believed
+_YOUNG = 0.1  # a squared spread or harmonic: below it a multiplier tends to 1 with them, which is divided out
+_DOMINANT = 25.0  # the log of a multiplier beside which the middle ones are lost in rounding
+
+
+@inner
+def _determinant(logs: Floats, sign: float) -> float:
+    """Of the multipliers plus `sign`, each factor kept within 1. It sees one leap through the unit circle."""
+    result = complex(1.0)
+    for i in range(logs.shape[1]):
+        small, phase = math.exp(-abs(logs[0, i])), complex(math.cos(logs[1, i]), math.sin(logs[1, i]))
+        result *= (phase + sign * small if logs[0, i] > 0.0 else small * phase + sign) / math.hypot(
+            1.0, small
+        )
+    return result.real
+
+
+@inner
+def _pair(logs: Floats) -> tuple[float, float]:
+    """Of the two multipliers whose product is positive and nearest to 1: its log, and their mean."""
+    best, cosine = math.inf, 0.0
+    for i in range(logs.shape[1]):
+        for j in range(i):
+            total = logs[0, i] + logs[0, j]
+            if math.cos(logs[1, i] + logs[1, j]) > 1.0 - NEGLIGIBLE and abs(total) < abs(best):
+                best, cosine = total, math.cosh(0.5 * (logs[0, i] - logs[0, j])) * math.cos(logs[1, i])
+    return best, cosine
+
+
+@allocating
+def _of_cycle(
+    path: Path, u: Floats, linear: Linearised, scale: Floats, noisy: float, reading: Floats
+) -> float:
+    s, held = path.spectrum, path.chain.held - path.spectrum
+    logs, rates, named = reading[: 2 * s].reshape(2, s), reading[2 * s : 3 * s], reading[3 * s :]
+    error = floquet(linear.transfer, linear.table, scale, linear.divergence, logs)
+    named[UNITY], named[FLIP], angle = (
+        _determinant(logs, -1.0),
+        _determinant(logs, 1.0),
+        math.pi * (held == FLIP),
+    )
+    if held == PAIR:
+        named[PAIR], cosine = _pair(logs)
+        named[THIRD], named[QUARTER], named[REAL] = cosine + 0.5, cosine, 1.0 - abs(cosine)
+        angle = math.acos(min(max(cosine, -1.0), 1.0))
+    deflate(logs[0], logs[1], angle, path.critical, rates)
+    trusted = s == 1 or (error < TRUSTED and (s == 2 or logs[0, 0] < _DOMINANT))
+    size, harmonic = 0.0, u[2 * s + 2] ** 2
+    for i in range(s + 1, 2 * s + 2):
+        size += u[i] ** 2
+    youth = (1.0 + _YOUNG / size) * (1.0 + _YOUNG / harmonic)
+    for i in range(s + FLIP + 1):
+        value = clean(reading[2 * s + i], noisy * ACCURACY) * (1.0 if i == s + FLIP else youth)
+        reading[2 * s + i] = (
+            (math.tanh(0.5 * value) if i < s else value) if trusted or not noisy else math.nan
+        )
+    return error
+
+
+@allocating
+def _of_saddles(path: Path, u: Floats, reading: Floats, scratch: Scratch) -> None:
+    """Their equations lead the boundary conditions, and their states lead the helpers."""
+    s, n, k, ends = path.spectrum, len(path.chain.logs), path.chain.unstable, path.system
+    matrix, first = np.empty((ends.rows, ends.columns + 1)), 2 * n + 1 + path.parameters
+    fill(ends, ends_of(path, u), matrix)
+    real, tests = reading[:s], reading[2 * s :]
+    eigenvalues(
+        matrix[:s, first : first + s].copy(), s, real, reading[s : 2 * s], scratch.floats, scratch.flags
+    )
+    for i in range(s):
+        tests[i] = (real[i] if i < k else -real[i]) / (real[0] - real[s - 1]) - path.chain.smallest
+    tests[s + PAIR] = (real[k - 1] + real[k]) / (real[k - 1] - real[k]) if s == n else 1.0
+
+
+@allocating
+def ends_of(path: Path, u: Floats) -> Floats:
+    """What the boundary conditions are in: the first point, the last, the scalars and the helpers."""
+    head, n = path.limits.shape[1], len(path.chain.logs)
+    rows, ends, time = rows_of(u, head, n, int(u[head])), np.empty(head - 1), 0.0
+    for i in range(n):
+        ends[i], ends[n + i] = rows[0, VALUES + i], rows[-1, VALUES + DEGREE * n + i]
+    for k in range(len(rows)):
+        time += math.exp(rows[k, DURATION])
+    for j in range(2 * n, head - 1):
+        ends[j] = u[j + 1] if j > 2 * n else math.log(time)
+    return ends
+
+
+@allocating
+def scale_along(path: Path, u: Floats) -> tuple[Floats, float]:
+    """The change that counts as 1 in each state and each scalar; and the amplitude."""
+    head, n, limits = path.limits.shape[1], len(path.chain.logs), path.limits
+    rows, scale, amplitude = rows_of(u, head, n, int(u[head])), np.ones(n + 1 + path.parameters), 0.0
+    for i in range(n):
+        low, high = math.inf, -math.inf
+        for k in range(len(rows)):
+            low, high = min(low, rows[k, VALUES + i]), max(high, rows[k, VALUES + i])
+        scale[i] = (
+            2.0 if path.chain.logs[i] else min(limits[CAP, i], 2.0 * (max(high, -low) + limits[FLOOR, i]))
+        )
+        amplitude = max(amplitude, (high - low) / scale[i])
+    for j in range(n + 1, len(scale)):
+        scale[j] = scale_of(limits, u, n + 1 + j)
+    return scale, amplitude
+
+
+@allocating
+def linearised_at(path: Path, u: Floats, scale: Floats) -> Linearised:
+    head, n = path.limits.shape[1], len(path.chain.logs)
+    return linearise(
+        path.watch, rows_of(u, head, n, int(u[head])), u[2 * n + 2 : path.primary], scale, path.chain.closed
+    )
+
+
+@allocating
+def take_tests(
+    path: Path, u: Floats, linear: Linearised, scale: Floats, only: int, reading: Floats, scratch: Scratch
+) -> float:
+    """The tests of the spectrum and the watched ones; returns the trivial multiplier's error."""
+    s, n, head, stride = path.spectrum, len(path.chain.logs), path.limits.shape[1], path.watch.rows
+    tests, rows, error = reading[2 * s :], rows_of(u, head, n, int(u[head])), 0.0
+    for j in range(s + len(NAMED)):
+        tests[j] = 1.0
+    if only < s + AMPLITUDE and path.chain.closed:
+        error = _of_cycle(path, u, linear, scale, 1.0 if only == ALL else 0.0, reading)
+    elif only < s + AMPLITUDE:
+        _of_saddles(path, u, reading, scratch)
+    for j in range(stride - n):
+        test, summary, total, size = s + len(NAMED) + j, path.chain.summaries[j], 0.0, 0.0
+        if only != ALL and only != test:
+            continue
+        for k in range(len(rows) if summary == MEAN else 0):
+            duration = math.exp(rows[k, DURATION])
+            for node in range(1, DEGREE + 1):
+                term = duration * WEIGHTS[node] * linear.table[k, node * stride + n + j]
+                total, size = total + term, size + abs(term)
+        if summary != MEAN:
+            total = extreme(linear.table, n + j, stride, 1.0 if summary == MOST else -1.0)
+        tests[test] = clean(total, (only == ALL) * LOCATED * size)
+    return error
+
+
+@addressed
+def measure_orbit(path: Path, point: Floats, only: int, reading: Floats, scratch: Scratch) -> float:
+    s, chain, error = path.spectrum, path.chain, 0.0
+    last, (scale, amplitude) = s + len(NAMED) + len(chain.summaries), scale_along(path, point[0])
+    if only < last and only != s + AMPLITUDE:
+        error = take_tests(
+            path, point[0], linearised_at(path, point[0], scale), scale, only, reading, scratch
+        )
+    reading[3 * s + AMPLITUDE] = amplitude - chain.smallest
+    if chain.held >= 0:  # the test that defines the curve gets the sign that does no harm
+        invasion = chain.held >= s + len(NAMED) and chain.summaries[chain.held - s - len(NAMED)] == MEAN
+        reading[2 * s + chain.held] = -1.0 if invasion else 1.0
+    close_reading(path, point, 1.0 if only == ALL else 0.0, error, reading[2 * s + last :])
+    return 0.0

@@ -1,0 +1,233 @@
+"""A curve of solutions as the stepper sees it, whatever its equations and its linear solver.
+
+A point is a pair of rows, the unknowns and the tangent. Lengths and angles use the `primary` unknowns
+alone, each divided by its scale; the parameters are the last of them. Helpers follow, such as a null
+vector or the values along an orbit.
+
+A reading is one row: the real and then the imaginary parts of `spectrum` numbers, then the tests,
+whose zeros are the special points. The first `spectrum` tests are the sorted rates of growth, without
+those that define the curve. They are continuous, they see two that cross at once, and a neutral saddle
+does not make them vanish. The last tests are those of `close_reading`.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import typeof, types
+
+from bifcomp.algebra.tape import Tape
+from bifcomp.arrays import Array, Floats
+from bifcomp.kernels.jit import allocating, inner
+from bifcomp.kernels.limits import HIGH, LOW, scale_of
+from bifcomp.kernels.numba_private import address_of, caller
+from bifcomp.tolerances import ACCURACY, LOCATED
+
+ALL = -1
+CRAMPED = -1.0  # as a rate of contraction: the point needs more room than its array has
+_TANGLED = 1e4  # eigenvalues within the root of this many times their error are known only as a sum
+
+
+class Chain(NamedTuple):
+    """How an orbit is laid along a mesh; see `kernels.orbits`. A curve of equilibria has none."""
+
+    logs: Array = np.empty(0, bool)  # for each state, whether its coordinate is a logarithm
+    floors: Floats = np.empty(0)  # in these coordinates
+    summaries: Array = np.empty(0, np.int64)  # for each watched quantity: MEAN, LEAST or MOST
+    closed: bool = False  # whether the orbit is periodic
+    held: int = -1  # the test that is zero all along the curve
+    unstable: int = 0  # how many directions grow at the saddles that it connects
+    defect: float = 0.0  # allowed in one interval of the mesh
+    smallest: float = 0.0  # the amplitude at which the curve ends, in units of the scale
+    iterations: int = 12
+
+
+class Path(NamedTuple):
+    system: Tape  # the equations; after the unknowns come those of a nearby point, the anchor
+    watch: Tape  # the field's Jacobian, then a row for each scalar that is watched
+    limits: Floats
+    primary: int
+    parameters: int
+    spectrum: int
+    critical: int  # how many numbers of the spectrum define the curve
+    solver: tuple[int, int, int]  # from `solver_of`
+    tolerance: float = 1e-10  # of the scale: Newton's method stops at this error
+    turn: float = 0.08  # the angle between neighbouring tangents that the step size aims at
+    chain: Chain = Chain()
+
+
+class Scratch(NamedTuple):
+    matrix: Floats
+    watched: Floats
+    floats: Floats
+    flags: Array
+
+
+_ROW, _ROWS, _FLAGS = types.float64[::1], types.float64[:, ::1], np.empty(5, np.int32)
+_TAPE = Tape(np.empty((0, 5), np.uint32), np.empty((0, 3), np.uint32), np.empty(0), 0, 0, 0)
+_PATH = typeof(Path(_TAPE, _TAPE, np.empty((4, 2)), 0, 0, 0, 0, (0, 0, 0)))
+_SCRATCH = typeof(Scratch(np.empty((2, 2)), np.empty((2, 2)), np.empty(2), _FLAGS))
+_SIGNATURES = (
+    types.UniTuple(types.float64, 2)(_PATH, _ROWS, _ROWS, types.float64, _SCRATCH),
+    types.float64(_PATH, _ROWS, types.int64, _ROW, _SCRATCH),
+    types.float64(_PATH, _ROWS, _ROWS, _ROWS),
+)
+_call_correct, _call_measure, _call_align = map(caller, _SIGNATURES)
+
+
+def solver_of(correct: Any, measure: Any, align: Any) -> tuple[int, int, int]:
+    """What a linear solver gives the stepper: the two functions below, and `align(path, a, b, rows)`,
+    which writes point a into `rows` in the form that b has. Those that have no result return 0."""
+    return (
+        address_of(correct, _SIGNATURES[0]),
+        address_of(measure, _SIGNATURES[1]),
+        address_of(align, _SIGNATURES[2]),
+    )
+
+
+@inner
+def correct(path: Path, point: Floats, anchor: Floats, reach: float, scratch: Scratch) -> tuple[float, float]:
+    """Move a point onto the curve, across its tangent, and renew the tangent.
+
+    Returns the sign of the bordered determinant (0 if Newton failed or moved further than `reach`)
+    and the rate of contraction, which grows as another branch comes near.
+    """
+    return _call_correct(path.solver[0], (path, point, anchor, reach, scratch))
+
+
+@inner
+def measure(path: Path, point: Floats, only: int, reading: Floats, scratch: Scratch) -> None:
+    """Take a reading. With `only` ALL, what is within rounding of zero is zero; else only that
+    test is sure to be filled in, as it comes."""
+    _call_measure(path.solver[1], (path, point, only, reading, scratch))
+
+
+@allocating
+def scratch_for(path: Path) -> Scratch:
+    k, n, watch = path.limits.shape[1], path.spectrum + 1, path.watch
+    matrix, watched = np.empty((k + 2, k + 2)), np.empty((watch.rows, watch.columns + 1))
+    return Scratch(matrix, watched, np.empty(n * (n + 64)), np.empty(5, np.int32))
+
+
+@inner
+def clean(value: float, noise: float) -> float:
+    return 0.0 if abs(value) <= noise < math.inf else value
+
+
+@inner
+def deflate(real: Floats, imaginary: Floats, frequency: float, count: int, rest: Floats) -> None:
+    """Sort into `rest` the real parts of all but the `count` eigenvalues nearest to +-i frequency.
+
+    Near a double eigenvalue only the sum is accurate, so the nearest one left takes up what the
+    removed ones are off by.
+    """
+    n = len(real)
+    for i in range(n):
+        rest[i] = real[i]
+    excess = 0.0
+    for removed in range(min(count + 1, n)):
+        best, least = 0, math.inf
+        for i in range(n):
+            gap = real[i] ** 2 + (imaginary[i] - frequency * (1 - 2 * (removed % 2))) ** 2
+            if rest[i] > -math.inf and gap < least:
+                best, least = i, gap
+        if removed < count:
+            excess, rest[best] = excess + rest[best], -math.inf
+        elif least < _TANGLED * excess**2 or frequency == 0.0:
+            rest[best] += excess
+    for i in range(n):
+        j = i
+        while j > 0 and rest[j] > rest[j - 1]:
+            rest[j], rest[j - 1] = rest[j - 1], rest[j]
+            j -= 1
+
+
+@inner
+def close_reading(path: Path, point: Floats, noisy: float, form: float, tests: Floats) -> None:
+    """The last tests: the tangent's parameter components, `form`, and each unknown's margin to its bounds."""
+    u, limits, count = point[0], path.limits, path.parameters
+    for k in range(count):
+        j = path.primary - count + k
+        tests[k] = clean(point[1, j] / scale_of(limits, u, j), noisy * ACCURACY)
+    tests[count] = form
+    for j in range(limits.shape[1]):
+        margin = min(u[j] - limits[LOW, j], limits[HIGH, j] - u[j])
+        tests[count + 1 + j] = clean(margin / scale_of(limits, u, j), noisy * LOCATED)
+
+
+@inner
+def product(path: Path, at: Floats, a: Floats, b: Floats) -> float:
+    total = 0.0
+    for j in range(path.primary):
+        total += a[j] * b[j] / scale_of(path.limits, at, j) ** 2
+    return total
+
+
+@inner
+def distance(path: Path, a: Floats, b: Floats) -> float:
+    total = 0.0
+    for j in range(path.primary):
+        total += ((a[j] - b[j]) / scale_of(path.limits, a, j)) ** 2
+    return math.sqrt(total)
+
+
+@inner
+def span(path: Path, a: Floats, b: Floats, cubic: Floats) -> float:
+    """Fit a cubic from a to b, in the share of the chord; returns the chord's length."""
+    _call_align(path.solver[2], (path, a, b, cubic))
+    a, chord = cubic[:2], cubic[3]
+    for j in range(len(chord)):
+        chord[j] = b[0, j] - a[0, j]
+    square = product(path, a[0], chord, chord)
+    first, second = square / product(path, a[0], chord, a[1]), square / product(path, a[0], chord, b[1])
+    for j in range(len(chord)):
+        whole, p, q = chord[j], a[1, j] * first, b[1, j] * second
+        cubic[1, j], cubic[2, j], cubic[3, j] = p, 3 * whole - 2 * p - q, p + q - 2 * whole
+    return math.sqrt(square)
+
+
+@inner
+def share_of(path: Path, a: Floats, b: Floats, u: Floats) -> float:
+    """Where `u` lies along the chord from a to b: the share at which their cubic passes it."""
+    along = square = 0.0
+    for j in range(path.primary):
+        weighted = (b[j] - a[j]) / scale_of(path.limits, a, j) ** 2
+        along, square = along + weighted * (u[j] - a[j]), square + weighted * (b[j] - a[j])
+    return along / square
+
+
+@inner
+def interpolate(path: Path, cubic: Floats, s: float, point: Floats) -> None:
+    for j in range(cubic.shape[1]):
+        point[0, j] = cubic[0, j] + s * (cubic[1, j] + s * (cubic[2, j] + s * cubic[3, j]))
+        point[1, j] = cubic[1, j] + s * (2.0 * cubic[2, j] + 3.0 * s * cubic[3, j])
+    length = math.sqrt(product(path, point[0], point[1], point[1]))
+    for j in range(cubic.shape[1]):
+        point[1, j] /= length
+
+
+@inner
+def ahead_of(path: Path, point: Floats, target: Floats) -> float:
+    """How far along a point's tangent the target lies."""
+    along = 0.0
+    for j in range(path.primary):
+        along += (target[j] - point[0, j]) * point[1, j] / scale_of(path.limits, point[0], j) ** 2
+    return along
+
+
+@inner
+def nearest(path: Path, cubic: Floats, length: float, target: Floats, point: Floats) -> float:
+    """Put in `point` the cubic's point nearest to `target`; returns its share of the chord."""
+    s = 0.5
+    for _ in range(4):
+        interpolate(path, cubic, s, point)
+        s = min(max(s + ahead_of(path, point, target) / length, -0.1), 1.1)
+    interpolate(path, cubic, s, point)
+    return s
+
+
+@inner
+def assign(source: Floats, target: Floats) -> None:
+    for i in range(source.shape[0]):
+        for j in range(source.shape[1]):
+            target[i, j] = source[i, j]
