@@ -8,7 +8,7 @@ from bifcomp.errors import InputError
 from bifcomp.processes import heeding_interrupts
 from bifcomp.results.records import Rows
 from bifcomp.results.results import Diagram
-from bifcomp.systems.windows import system_over
+from bifcomp.systems.places import system_over
 
 
 @heeding_interrupts()

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from bifcomp.arrays import Floats, spread_out
+from bifcomp.arrays import Floats, any_along, spread_out
 from bifcomp.branches.naming import IMPERFECT, Special, is_at_a_pole, merge, name_marks, tidy, without_ripples
 from bifcomp.branches.tracer import Traced, Tracer
 from bifcomp.census.audit import audit_of
@@ -16,13 +16,13 @@ from bifcomp.engines.interface import Engine
 from bifcomp.kernels.krawczyk import NO_PROOF, settle
 from bifcomp.kernels.limits import FLOOR
 from bifcomp.progress import Progress
-from bifcomp.results.records import Audit, Settings
+from bifcomp.results.records import Audit, Branch, Settings
 from bifcomp.systems import programs
 from bifcomp.systems.defining import EQUILIBRIA
 from bifcomp.systems.field import Face
 from bifcomp.systems.frame import Frame, scale_at
 from bifcomp.systems.problem import Start, growth
-from bifcomp.systems.roots import Root, holds_near, roots_at
+from bifcomp.systems.roots import Root, eigenvalues, holds_near, roots_at, survivors_in
 from bifcomp.systems.system import System
 from bifcomp.tolerances import ABSENT, ASIDE
 
@@ -32,6 +32,19 @@ MOST_SAMPLED_BRANCHES = 40
 _MOST_AUDITS = 48
 _SHARES = [0.4721, 0.0317, 0.2361, 0.7639, 0.9653]  # of the window, for the first censuses: no round values
 _SIDESTEP = 3e-3  # of the scale: from a crossing to a seed on the other branch
+
+
+def _record(system: System, arc: Arc) -> Branch:
+    face, forward = arc.problem.face, -1 if arc.u[-1, -1] < arc.u[0, -1] else 1
+    u = arc.u[::forward]
+    states = system.states_at(system.spread(face, u), u[:, -1:]) + 0.0
+    return Branch(
+        values=system.columns(states, u[:, -1:]),
+        stable=arc.stable()[::forward].copy(),
+        eigenvalues=eigenvalues(face, arc.readings[::forward]),
+        survivors=survivors_in(system, any_along(states, 0)),
+        ends=tuple(arc.ends[::forward]),
+    )
 
 
 class BranchTracer(Tracer):
@@ -147,6 +160,24 @@ class BranchTracer(Tracer):
         found = [special for traced in self.traced for special in traced.specials]
         found = merge(self.frame, found + self._collisions(), self.radius)
         return [s for s in without_ripples(self.frame, found) if not is_at_a_pole(self.frame, s)]
+
+    def records(self) -> list[Branch]:
+        """By their survivors, and then by where they start."""
+        system = self.system
+        name, states = system.windows[0].name, system.model.states
+        arcs = [
+            arc
+            for arc in self.arcs
+            if len(arc.u) > 1 or any(m.test.kind == "turn" for m in arc.marks.get(0, ()))
+        ]
+        return sorted(
+            (_record(system, arc) for arc in arcs),
+            key=lambda b: (
+                len(b.survivors),
+                [states.index(s) for s in b.survivors],
+                [float(b[c][0]) for c in (name, *states)],
+            ),
+        )
 
     def crossings(self, values: Floats) -> list[Count]:
         """The equilibria that the branches have at each of these parameter values."""

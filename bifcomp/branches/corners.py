@@ -13,8 +13,8 @@ from bifcomp.kernels.normal_forms import steady
 from bifcomp.systems import programs
 from bifcomp.systems.field import NOTHING
 from bifcomp.systems.frame import Frame, scale_at
+from bifcomp.systems.places import shares_of
 from bifcomp.systems.problem import Problem
-from bifcomp.systems.windows import shares_of
 from bifcomp.tolerances import ACCURACY, ASIDE, BLUR, NEARBY, NEGLIGIBLE, NUDGE, ROUNDING, SAME_PLACE, TINY
 
 _WITH_A_ZERO = {

@@ -1,5 +1,7 @@
 """Turn a reported special point back into a face, a defining system and its unknowns."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from bifcomp.arrays import Floats
@@ -18,10 +20,11 @@ from bifcomp.tolerances import ASIDE, NEARBY, ROUGH, TINY
 KINDS = ("fold", "hopf", "transcritical", "pitchfork")
 
 
-def locate_point(system: System, point: Point) -> tuple[Face, Definition, Floats]:
-    if not isinstance(point, Point) or point.kind not in KINDS:
+def check_point(system: System, point: Point, kinds: Sequence[str]) -> str:
+    """The kind of a point that belongs to this model and these windows."""
+    if not isinstance(point, Point) or point.kind not in kinds:
         raise InputError(
-            f"expected a diagram's point of kind {', '.join(KINDS)}; "
+            f"expected a diagram's point of kind {', '.join(kinds)}; "
             f"got {shorten(getattr(point, 'kind', point))}"
         )
     names = [window.name for window in system.windows]
@@ -30,11 +33,23 @@ def locate_point(system: System, point: Point) -> tuple[Face, Definition, Floats
             f"the point is from a diagram in {', '.join(point.parameters)} with states "
             f"{', '.join(point.state)}; use that model, and vary that parameter"
         )
+    for window, value in zip(system.windows, parameters_of(system, point), strict=True):
+        if not window.low <= value <= window.high:
+            raise InputError(
+                f"the point has {window.name} = {value:g}, "
+                f"outside the range from {window.low:g} to {window.high:g}"
+            )
+    return point.kind
+
+
+def parameters_of(system: System, point: Point) -> Floats:
+    return np.array([point.parameters.get(w.name, system.model.parameters[w.name]) for w in system.windows])
+
+
+def locate_point(system: System, point: Point) -> tuple[Face, Definition, Floats]:
     z = system.chart(np.array([point.state[name] for name in system.names]))
     face = system.field.face_within(frozenset(i for i, value in enumerate(z.tolist()) if value == 0))
-    u = np.append(
-        z[face.alive], [point.parameters.get(name, system.model.parameters[name]) for name in names]
-    )
+    u = np.append(z[face.alive], parameters_of(system, point))
     if point.kind in ("fold", "hopf"):
         return system.piece_at(face, u), FOLD if point.kind == "fold" else HOPF, u
     if face.extinct:

@@ -8,14 +8,15 @@ from bifcomp.arrays import Array, Floats, any_along
 from bifcomp.branches.naming import with_invaders, zero_point
 from bifcomp.engines.arcs import Arc
 from bifcomp.kernels.limits import HIGH, LOW
+from bifcomp.results.base import free_name
 from bifcomp.results.records import Curve
 from bifcomp.systems.degeneracy import is_pitchfork
 from bifcomp.systems.field import Face
 from bifcomp.systems.frame import Frame
+from bifcomp.systems.places import shares_of
 from bifcomp.systems.problem import Problem
 from bifcomp.systems.roots import survivors_in
 from bifcomp.systems.system import System
-from bifcomp.systems.windows import shares_of
 from bifcomp.tolerances import TINY
 
 SAGITTA = 5e-7  # how far a chord may stray from its curve, as a share of the window
@@ -30,17 +31,19 @@ class Polyline:
     changes: Array  # for each segment, whether a stable state is gained or lost across it
     ends: tuple[str, ...]
     arc: Arc | None = None
+    periods: Floats | None = None
 
     def record(self, system: System) -> Curve:
         states = system.states_at(system.spread(self.face, self.u), self.u[:, -2:]) + 0.0
         changes = np.ones(len(self.u), dtype=bool)
         changes[1:] = self.changes
         changes[:-1] &= self.changes
+        values = system.columns(states, self.u[:, -2:])
         return Curve(
-            values=system.columns(states, self.u[:, -2:]),
+            values=values | ({} if self.periods is None else {free_name("period", values): self.periods}),
             kind=self.kind,
             changes=changes,
-            survivors=survivors_in(system, any_along(states, 0)),
+            survivors=survivors_in(system, any_along(np.nan_to_num(states), 0)),
             ends=self.ends,
         )
 
@@ -78,11 +81,9 @@ def _sagittas(plane: Floats, middles: Floats) -> Floats:
     return np.hypot(*(offsets - shares[:, None] * chords).T)
 
 
-def fine_polyline(system: System, line: Polyline, corrected: bool) -> Polyline:
+def finer_nodes(problem: Problem, nodes: Floats, changes: Array, corrected: bool) -> tuple[Floats, Array]:
     """With points added until the chords follow the curve; on it if `corrected`, else interpolated."""
-    if line.arc is None:
-        return line
-    problem, nodes, changes = line.arc.problem, line.arc.points, line.changes
+    system = problem.system
     low, high = problem.limits[[LOW, HIGH], : problem.primary]
     views = [lambda p: shares_of(system, p)] + [lambda p: p / (high - low)[-2:]] * any(
         window.log for window in system.windows
@@ -108,6 +109,14 @@ def fine_polyline(system: System, line: Polyline, corrected: bool) -> Polyline:
         added = np.flatnonzero(shares)
         finer[added] = problem.between(nodes, owners[added] + shares[added], corrected)
         nodes, changes = finer, changes[owners]
-    u = np.clip(nodes[:, 0, : problem.primary], low, high)
+    return nodes, changes
+
+
+def fine_polyline(line: Polyline, corrected: bool) -> Polyline:
+    if line.arc is None:
+        return line
+    problem = line.arc.problem
+    nodes, changes = finer_nodes(problem, line.arc.points, line.changes, corrected)
+    u = np.clip(nodes[:, 0, : problem.primary], *problem.limits[[LOW, HIGH], : problem.primary])
     u[:, ~line.u.any(axis=0)] = 0.0
     return Polyline(line.kind, line.face, u, changes, line.ends, line.arc)

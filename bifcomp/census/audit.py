@@ -1,5 +1,7 @@
 """The verdict of a diagram or a map."""
 
+import dataclasses
+
 from bifcomp.census.listing import EXPLANATIONS
 from bifcomp.census.search import Count
 from bifcomp.results.records import Audit
@@ -18,3 +20,11 @@ def audit_of(counts: list[Count], wrong: list[str], open_points: list[str], sear
         searched=searched,
         findings=(*wrong[:6], *gaps, *open_points),
     )
+
+
+def with_findings(audit: Audit, findings: list[str]) -> Audit:
+    """With more that is left open; at most six are told."""
+    findings = list(dict.fromkeys(findings))
+    told = findings[:6] + [f"{len(findings) - 6} more such findings are left out."] * (len(findings) > 6)
+    verdict = audit.verdict.replace("passed", "partial") if findings else audit.verdict
+    return dataclasses.replace(audit, verdict=verdict, findings=(*audit.findings, *told))

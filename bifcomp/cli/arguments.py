@@ -71,9 +71,9 @@ def _continuation(parser: Parser, required: bool, cycles: bool) -> None:
         "--engine", default="native", metavar="native|pycont", help="who traces the curves (default: native)"
     )
     parser.add_argument("--max-step", metavar="SHARE", help="the longest step (default: 0.04)")
-    parser.add_argument("--no-simulate", action="store_true", help="do not look for cycles by simulation")
+    parser.add_argument("--no-simulate", action="store_true", help="equilibria alone: look for no cycles")
     if cycles:
-        parser.add_argument("--cycles", action="store_true", help="follow the cycles born at Hopf points")
+        parser.add_argument("--cycles", action="store_true", help="report the families of cycles too")
         parser.add_argument(
             "--doublings", type=int, metavar="N", help="period doublings to follow in a row (default: 1)"
         )

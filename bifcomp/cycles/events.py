@@ -7,13 +7,17 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from bifcomp.arrays import Array, Floats, any_along, widened
+from bifcomp.branches.naming import Special, merge
+from bifcomp.cycles.connections import connection_of
 from bifcomp.cycles.orbit import Orbit
+from bifcomp.cycles.periods import fold_on, pauses_of
 from bifcomp.cycles.problem import OrbitProblem, Solution
 from bifcomp.engines.arcs import Arc
 from bifcomp.kernels.orbit_tests import TRUSTED
 from bifcomp.results.records import CycleFamily, Point
+from bifcomp.systems.frame import scale_at
 from bifcomp.systems.roots import survivors_in
-from bifcomp.tolerances import LARGEST_LOG, NEARBY, NEGLIGIBLE, NUDGE
+from bifcomp.tolerances import BLUR, LARGEST_LOG, NEARBY, NEGLIGIBLE, NUDGE, TINY
 
 _OUTLINE = 129  # points along each orbit of a record
 _LEAP = (
@@ -22,23 +26,54 @@ _LEAP = (
 
 
 class Event(NamedTuple):
+    """`cycle` is the orbit there, or the last one before. A loop has its saddle or its fold as `rest`."""
+
     kind: str
     cycle: Solution
-    invader: int = -1
+    which: int = -1  # the state that invades, or the guard that is zero
     abrupt: bool = False
+    matters: bool = True  # whether a stable cycle is gained or lost
+    doublings: int = 0  # that led to its family
+    rest: Special | None = None
+
+    @property
+    def parameters(self) -> Floats:
+        return self.rest.u[len(self.rest.face.alive) :] if self.rest else self.cycle.parameters
 
     def record(self) -> Point:
         problem = self.cycle.problem
+        if self.rest:
+            return self.rest.record(problem.frame)
         states = problem.outlines(self.cycle.point[None], _OUTLINE)[1][0]
         state = states[np.argmax(states[:, np.argmax(np.ptp(states, axis=0) > 0)])]
         return Point(
             kind=self.kind,
             parameters={
-                w.name: p for w, p in zip(problem.system.windows, self.cycle.parameters.tolist(), strict=True)
+                w.name: p for w, p in zip(problem.system.windows, self.parameters.tolist(), strict=True)
             },
             state=dict(zip(problem.system.model.states, state.tolist(), strict=True)),
             period=self.cycle.period,
         )
+
+
+def distinct(events: list[Event], near: float = BLUR) -> list[Event]:
+    """Each special point once."""
+
+    def same(a: Event, b: Event) -> bool:
+        if a.kind != b.kind or bool(a.rest) != bool(b.rest):
+            return False
+        if a.rest and b.rest:
+            return len(merge(a.cycle.problem.frame, [a.rest, b.rest], near)) == 1
+        u, v = (event.cycle.point[0, : event.cycle.problem.primary] for event in (a, b))
+        return bool(
+            a.cycle.problem.face is b.cycle.problem.face
+            and (np.abs(u - v) <= near * scale_at(a.cycle.problem.limits, u)).all()
+        )
+
+    kept: list[Event] = []
+    for event in events:
+        kept += [event] * (not any(same(event, other) for other in kept))
+    return kept
 
 
 def cycle_at(arc: Arc, row: int) -> Solution:
@@ -55,6 +90,7 @@ def events_on(arc: Arc, row: int) -> Iterator[Event]:
     yield from (
         Event("transcritical-of-cycles", cycle, m.test.which) for m in marks if m.test.kind == "invasion"
     )
+    yield from (Event("domain-exit", cycle, m.test.which) for m in marks if m.test.kind == "guard")
     s = problem.path.spectrum
     k = int(np.argmin(np.abs(cycle.reading[:s])))
     angle, abrupt = cycle.reading[s + k], bool(around[:, k].max() > _LEAP)
@@ -101,3 +137,36 @@ def family_record(arc: Arc) -> CycleFamily:
         survivors=survivors_in(system, any_along(extremes, (0, 1))),
         ends=tuple(arc.ends),
     )
+
+
+def loop_at(kind: str, last: Solution, held: int) -> Event | None:
+    """The loop that ends a family, located by its own defining system where that can be solved."""
+    if kind == "saddle-node-on-cycle":
+        fold = fold_on(last)
+        return None if fold is None else Event(kind, last, rest=Special(kind, last.problem.face, fold))
+    if not (pauses := pauses_of(last)):
+        return None
+    if found := connection_of(last, pauses, held):
+        return Event(
+            kind, found, rest=Special(kind, found.problem.face, found.problem.at_rest(found.point[:1])[0])
+        )
+    return Event(kind, last, rest=Special(kind, pauses[0].root.face, pauses[0].root.u))
+
+
+def crossings(arc: Arc, column: int, level: float) -> tuple[Array, Floats]:
+    """The segments of an arc over which an unknown passes a level, and its points there, by interpolation."""
+    values = arc.points[:, 0, column]
+    rows = np.flatnonzero(np.diff(values > level))
+    if not len(rows):
+        return rows, arc.points[:0]
+    ends, shares = (
+        np.array([values[rows], values[rows + 1]]) - level,
+        np.outer([0.0, 1.0], np.ones(len(rows))),
+    )
+    for _ in range(3):  # by false position
+        share = (shares[0] * ends[1] - shares[1] * ends[0]) / (ends[1] - ends[0])
+        points = arc.problem.between(arc.points, rows + np.minimum(share, 1 - NEGLIGIBLE), corrected=False)
+        gap = np.nan_to_num(points[:, 0, column] - level)
+        side = (gap * ends[0] <= 0).astype(int), np.arange(len(rows))
+        ends[side], shares[side] = gap + TINY * np.sign(ends[side]), share
+    return rows, points

@@ -1,29 +1,63 @@
 """All families of cycles along one parameter: those born at Hopf points, and those that branch off them."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from bifcomp.arrays import Floats
+from bifcomp.arrays import Floats, stretches
 from bifcomp.branches.naming import Special
 from bifcomp.branches.tracer import Tracer
-from bifcomp.cycles.events import Event, cycle_at, events_on, extend
+from bifcomp.cycles.events import Event, cycle_at, events_on, extend, loop_at
 from bifcomp.cycles.periods import FamilyProblem
-from bifcomp.cycles.problem import FAMILY, Cycles, Solution
+from bifcomp.cycles.problem import FAMILY, SMALLEST, Cycles, Solution
 from bifcomp.cycles.starts import beside, from_hopf, invaded, reduced, still
 from bifcomp.engines.arcs import Arc
 from bifcomp.engines.native import Native
 from bifcomp.progress import Progress
-from bifcomp.results.records import Point, Settings
+from bifcomp.results.records import Settings
 from bifcomp.systems.field import Face
 from bifcomp.systems.frame import Frame, scale_at
+from bifcomp.systems.places import place_of
 from bifcomp.systems.problem import Start, growth
 from bifcomp.systems.roots import roots_at
-from bifcomp.systems.windows import place_of
-from bifcomp.tolerances import ASIDE, BLUR
+from bifcomp.tolerances import ASIDE, BLUR, NEARBY, STAGNANT
 
 MOST_FAMILIES = 40
-FAILURES = ("singular", "step-limit", "mesh", "accuracy")
+LARGEST_COLLOCATION = 40  # states: cycles in more are followed only on request
+
+_MEETS = {"face": "transcritical-of-cycles"}
+_REMEDIES = {
+    "singular": "it may meet another there; try a smaller max_step",
+    "step-limit": "raise the effort, or max_steps",
+    "mesh": "its orbits are too sharp for the largest mesh; narrow the range",
+    "accuracy": "its orbits repel too strongly for their multipliers to be computed; narrow the range",
+    "period": "its period grew a millionfold; narrow the range",
+}
+
+
+class Doubt(NamedTuple):
+    """A place beyond which cycles may have been missed."""
+
+    text: str
+    parameters: Floats
+    matters: bool = True  # whether stable ones are likely among them
+
+
+def stop_of(what: str, reason: str, last: Solution) -> list[Doubt]:
+    """What to say of a curve that could not be finished, and nothing of one that could."""
+    place = place_of(last.problem.system, last.parameters, 10)
+    return (
+        [
+            Doubt(
+                f"{what} stops at {place} ({reason}): {_REMEDIES[reason]}.",
+                last.parameters,
+                reason != "accuracy" or last.attracts,
+            )
+        ]
+        if reason in _REMEDIES
+        else []
+    )
 
 
 class Families(Tracer):
@@ -36,7 +70,8 @@ class Families(Tracer):
         self.radius, self.hopfs, self.definition = BLUR, hopfs, definition
         self.moving = int(definition.which == 0)
         self.events: list[Event] = []
-        self.findings: list[str] = []
+        self.doubts: list[Doubt] = []
+        self.depths: dict[Arc, int] = {}  # how many doublings led to each
         self._reached: list[Special] = []
         self._progress = Progress("Following cycles")
         for hopf in hopfs:
@@ -45,12 +80,42 @@ class Families(Tracer):
                     from_hopf(self.problem(hopf.face.whole), hopf), "hopf", hopf.u[len(hopf.face.alive) :], 0
                 )
 
+    def adopt(self, face: Face, point: Floats, doublings: int, at_fold: bool = False) -> bool:
+        """Follow the family through an orbit of another curve on this face, unless it is known."""
+        known = self._known.get((face, self.definition), [])
+        if known and self._hits(known, point[:1, : known[0].track.problem.primary].copy())[0]:
+            return False
+        problem, before = self.problem(face), len(self.traced)
+        orbit = problem.unpack(point)
+        first = problem.solve(
+            problem.pack(orbit, self.moving, orbit.y - orbit.mean(orbit.y) if at_fold else None)
+        )
+        if first and first.amplitude > SMALLEST:
+            self.grow(first, "", first.parameters, doublings)
+        return len(self.traced) > before
+
+    def spans(self) -> list[tuple[float, float, tuple[str, ...]]]:
+        """The range of the parameter over each stretch of stable cycles, and who survives on them."""
+        found = []
+        for arc in self.arcs:
+            values = arc.u[:, arc.problem.states + self.moving].copy()
+            for row, reason in zip((0, -1), arc.ends, strict=True):  # most stop just short of their point
+                kind, reach = (
+                    _MEETS.get(reason, reason),
+                    NEARBY * np.ptp(self.frame.limits[:2, len(self.system.kept) + self.moving]),
+                )
+                gaps = [e.parameters[self.moving] - values[row] for e in self.events if e.kind == kind]
+                values[row] += min((gap for gap in gaps if abs(gap) < reach), key=abs, default=0.0)
+            for first, last in stretches(arc.stable()):
+                part = values[max(first - 1, 0) : last + 1]
+                found.append((part.min(), part.max(), cycle_at(arc, (first + last) // 2).survivors))
+        return found
+
     def problem(self, face: Face) -> FamilyProblem:
         return FamilyProblem(self.frame, face, self.definition)
 
-    def _find(self, text: str, parameters: Floats | None = None) -> None:
-        text = text if parameters is None else text.format(place_of(self.system, parameters, 10))
-        self.findings += [text] * (text not in self.findings)
+    def _find(self, text: str, parameters: Floats, matters: bool = True) -> None:
+        self.doubts.append(Doubt(text.format(place_of(self.system, parameters, 10)), parameters, matters))
 
     def grow(
         self,
@@ -65,12 +130,17 @@ class Families(Tracer):
             self._find(f"The cycles that start at {{}} ({origin or 'face'}) could not be followed.", place)
             return
         if len(self.traced) >= MOST_FAMILIES:
-            self._find(f"Only the first {MOST_FAMILIES} families of cycles were followed.")
+            self._find(f"Only the first {MOST_FAMILIES} families of cycles were followed.", place)
             return
         self._progress.show(f"{len(self.traced) + 1} families so far")
         traced = self.admit(Start(first.problem, first.point, origin))
         for arc in traced.arcs if traced else ():
-            events = [event for row in arc.marks for event in events_on(arc, row)]
+            stable, self.depths[arc] = arc.stable(), doublings
+            events = [
+                event._replace(matters=bool(stable[max(row - 1, 0) : row + 2].any()), doublings=doublings)
+                for row in arc.marks
+                for event in events_on(arc, row)
+            ]
             self.events += events
             lasts = [cycle_at(arc, -end) for end in (0, 1)]
             if parent and arc.ends[0] == origin:
@@ -84,13 +154,14 @@ class Families(Tracer):
                 if arc.ends[end] == "hopf" or end or not origin:
                     self._finish(arc, end, last, doublings)
             for event in events:
-                self._branch_from(event, doublings)
+                self._branch_from(event)
 
     def _finish(self, arc: Arc, end: int, last: Solution, doublings: int) -> None:
         """Go on from an end: to its Hopf point, or along the family that it meets."""
         problem, reason, orbit = last.problem, arc.ends[end], last.orbit
-        if reason in FAILURES:
-            self._find(f"A family of cycles stops at {{}} ({reason}).", last.parameters)
+        self.doubts += stop_of("A family of cycles", reason, last)
+        if reason in ("homoclinic", "heteroclinic", "saddle-node-on-cycle"):
+            self.events += filter(None, [loop_at(reason, last, max(self.definition.which, 0))])
         elif reason == "hopf":
             u = np.append(problem.motion.to_z(orbit.mean(orbit.y)), last.parameters)
             own = [hopf for hopf in self.hopfs if hopf.face.dead == problem.face.dead]
@@ -119,16 +190,18 @@ class Families(Tracer):
                 shorter.solve(shorter.pack(half, self.moving)), "", last.parameters, max(doublings - 1, 0)
             )
 
-    def _branch_from(self, event: Event, doublings: int) -> None:
+    def _branch_from(self, event: Event) -> None:
         kind, at, face = event.kind, event.cycle, event.cycle.problem.face
-        doubling = kind == "period-doubling"
+        doubling, doublings = kind == "period-doubling", event.doublings
         if kind == "transcritical-of-cycles":
-            larger = self.problem(face.field.face_within(face.dead - {event.invader}))
-            self.grow(invaded(larger, at, event.invader), kind, at.parameters, doublings)
+            larger = self.problem(face.field.face_within(face.dead - {event.which}))
+            self.grow(invaded(larger, at, event.which), kind, at.parameters, doublings)
         elif event.abrupt and kind in ("period-doubling", "branch-of-cycles"):
             self._find(
                 "Where a multiplier leaps through the unit circle, "
-                "as near a homoclinic orbit, no new family was started."
+                "as near a homoclinic orbit, no new family was started.",
+                at.parameters,
+                event.matters,
             )
         elif kind == "branch-of-cycles" or (doubling and doublings < self.settings.doublings):
             for side in (1,) if doubling else (1, -1):
@@ -140,14 +213,18 @@ class Families(Tracer):
                     at,
                 )
 
-    def points(self) -> list[Point]:
-        """Each special point once."""
-        kept: list[Event] = []
-        for event in self.events:
-            problem = event.cycle.problem
-            u, others = event.cycle.point[0, : problem.primary], (e for e in kept if e.kind == event.kind)
-            places = [e.cycle.point[0, : len(u)] for e in others if e.cycle.problem.face is problem.face]
-            kept += [event] * all(
-                (np.abs(place - u) > BLUR * scale_at(problem.limits, u)).any() for place in places
-            )
-        return [event.record() for event in kept]
+
+def families_of(frame: Frame, settings: Settings, specials: list[Special], every: bool) -> Families | None:
+    """With `every`, from all Hopf points. Else, if cycles are to be looked for, from those whose cycles
+    may come to attract: the most stable first, and none that repels in two more directions of its face."""
+    hopfs = [special for special in specials if special.kind == "hopf"]
+    if every or not settings.simulate:
+        return Families(frame, settings, hopfs) if every else None
+    rates = {h: growth(h.face, roots_at(frame.system, h.face, h.u[None], False)[0].reading) for h in hopfs}
+    rates = {h: r > STAGNANT * np.abs(r).max() + BLUR * (h.frequency or 0) for h, r in rates.items()}
+    hopfs = [
+        h
+        for h in hopfs
+        if rates[h][: len(h.face.alive)].sum() < 2 and len(h.face.alive) <= LARGEST_COLLOCATION
+    ]
+    return Families(frame, settings, sorted(hopfs, key=lambda hopf: rates[hopf].sum()))

@@ -8,7 +8,6 @@ import numpy as np
 from bifcomp.arrays import Array, Floats
 from bifcomp.census.sampling import polish
 from bifcomp.cycles.problem import OrbitProblem, Solution
-from bifcomp.kernels.integrator import RAREST
 from bifcomp.kernels.krawczyk import NO_PROOF, settle
 from bifcomp.kernels.meshes import SLOPES
 from bifcomp.kernels.orbit_tests import TRUSTED
@@ -18,10 +17,8 @@ from bifcomp.systems.problem import growth, start_at
 from bifcomp.systems.roots import Root
 from bifcomp.tolerances import BLUR, NEARBY, ROUGH, SAME_PLACE
 
-_SETTLED = (
-    1e-8  # of the scale: what a parameter may still move as the period grows e-fold, at a saddle's loop
-)
 _LONGEST = 1e6  # times the shortest period of a family: it is followed no further
+_DEEPEST = -1e5  # the log of a trough at which parameters that settle as 1 / period are right to 1e-5
 _GHOST = 0.02  # of the scale: so near a fold, a cycle is passing through it
 
 
@@ -86,11 +83,18 @@ def fold_on(cycle: Solution) -> Floats | None:
 
 
 class FamilyProblem(OrbitProblem):
+    settled = 1e-8  # of the scale: what a parameter may still move as the period grows e-fold
+
     def verdict(self, points: Floats, readings: Floats, reason: str) -> str:
         logs, cycle = points[:, 0, self.states - 1], Solution(self, points[-1], readings[-1])
         if reason in ("left", "closed"):
             return reason
-        if reason == "singular" and self.n > 2 and np.abs(self.multipliers(readings[-1:]) - 1).min() < NEARBY:
+        if (
+            reason == "singular"
+            and self.n > 2
+            and self.definition.kind == "cycles"
+            and np.abs(self.multipliers(readings[-1:]) - 1).min() < NEARBY
+        ):
             return "branch-of-cycles"  # beyond it lies its mirror image, which has the same signature
         growing = points[-1, 1, self.states - 1]
         if growing <= 0 or (logs[-1] < logs.min() + 0.4 and not reason):
@@ -99,11 +103,27 @@ class FamilyProblem(OrbitProblem):
         drift = np.abs(readings[-2:, first : first + self.path.parameters]).max() / growing
         lost = bool(reason) or (self.n > 2 and cycle.error > TRUSTED)
         # Near the boundary's saddles the parameter settles only as 1 / period, long after species vanish.
-        vanished = drift < _GHOST and cycle.orbit.y[:, 0, self.motion.logs].min(initial=0) < RAREST
-        if (drift < _SETTLED or lost or vanished) and (pauses := pauses_of(cycle)):
+        vanished = drift < _GHOST and cycle.orbit.y[:, 0, self.motion.logs].min(initial=0) < _DEEPEST
+        if (drift < self.settled or lost or vanished) and (pauses := pauses_of(cycle)):
             return "homoclinic" if len(pauses) == 1 and not vanished else "heteroclinic"
-        if drift < 2 * BLUR and fold_on(cycle) is not None:
+        if drift < 2 * BLUR and self.definition.kind == "cycles" and fold_on(cycle) is not None:
             return "saddle-node-on-cycle"
         if logs[-1] > logs.min() + math.log(_LONGEST):
             return "period"
         return reason or ("accuracy" if self.n > 2 and cycle.error > 0.1 else "")
+
+
+class CurveProblem(FamilyProblem):
+    """A curve of cycles runs into one of loops at a tangent, so it is beside it long before it settles."""
+
+    most_steps, settled = 400, 1e-5
+
+    def verdict(self, points: Floats, readings: Floats, reason: str) -> str:
+        cycle, logs = Solution(self, points[-1], readings[-1]), points[:, 0, self.states - 1]
+        if reason == "singular" and cycle.amplitude < 4 * self.definition.smallest:
+            return "hopf"
+        if not reason and logs[-1] > max(logs[-2], logs.min() + 0.4):
+            pauses = pauses_of(cycle, SAME_PLACE)
+            if any(pause.root.face is self.face for pause in pauses):
+                return "homoclinic" if len(pauses) == 1 else "heteroclinic"
+        return super().verdict(points, readings, reason)

@@ -25,34 +25,45 @@ from bifcomp.systems.flow import Motion, coordinates
 from bifcomp.systems.frame import Frame
 from bifcomp.systems.memo import remembered
 from bifcomp.systems.problem import Problem, Test
-from bifcomp.tolerances import ACCURACY, HUGE, LARGEST_LOG, NEGLIGIBLE, STAGNANT
+from bifcomp.systems.roots import survivors_in
+from bifcomp.tolerances import ABSENT, ACCURACY, HUGE, LARGEST_LOG, NEGLIGIBLE, STAGNANT, TINY
 
 DEFECT = 1e-6  # of the scale, in one interval. The period and the mesh points are right to about its square.
 SMALLEST = 5e-4  # of the scale: the amplitude at which a cycle has become its Hopf point
 RAREST_PEAK = 1e-5  # of its floor: a species that never rises above this has left the cycle
-_HALVED = 1e-3  # the share of the first harmonic below which a cycle runs twice round a shorter one
-_TURN = 0.2  # the angle that a step aims at; cycles cost more than equilibria, so fewer are kept
 _STILL = (
     1e-7  # of the scale for each unit of length: a parameter that moves less stands still, as in a canard
 )
-_ENDS = {"guard": "domain", "face": "face", "amplitude": "hopf"}
+_ENDS = {"guard": "domain", "face": "face", "amplitude": "hopf", "real": "resonance", "eigenvalue": "saddle"}
 
 
 class Cycles(Definition):
     """A family of cycles. In a map, parameter `which` is held at `level`."""
 
     kind = "cycles"
-    closed: ClassVar[bool] = True
+    closed: ClassVar[bool] = True  # whether the orbits are periodic
+    turn: ClassVar[float] = (
+        0.2  # the angle that a step aims at; cycles cost more than equilibria, so fewer are kept
+    )
+    smallest: ClassVar[float] = SMALLEST
+    halved: ClassVar[float] = 1e-3  # the first harmonic at which a cycle runs twice round a shorter one
 
     @property
     def held(self) -> Test | None:
         """The test that is zero all along."""
         return None
 
-    def boundary(self, face: Face, first: list[int], last: list[int]) -> tuple[list[int], list[int]]:
+    def spectrum(self, states: int) -> int:
+        return states - 1
+
+    def boundary(
+        self, face: Face, first: list[int], last: list[int], log_time: int
+    ) -> tuple[list[int], list[int]]:
         """The helper unknowns, and the conditions on the orbit's two ends."""
         rows = list(map(face.field.graph.sub, last, first))
-        return [], rows + (Slice(self.which).condition(face) if self.which >= 0 and not self.held else [])
+        return [], rows + (
+            Slice(self.which).condition(face) if self.kind == "cycles" and self.which >= 0 else []
+        )
 
 
 FAMILY = Cycles()
@@ -62,8 +73,8 @@ FAMILY = Cycles()
 def _boundary(face: Face, definition: Cycles) -> Program:
     g, n = face.field.graph, len(face.alive)
     first, last = (programs.helpers(g, name, n) for name in ("first", "last"))
-    extra, rows = definition.boundary(face, first, last)
-    unknowns = [*first, *last, g.variable("log time"), *face.field.parameters, *extra]
+    extra, rows = definition.boundary(face, first, last, time := g.variable("log time"))
+    unknowns = [*first, *last, time, *face.field.parameters, *extra]
     return programs.with_jacobian(g, unknowns + anchors(g, len(unknowns))[0], rows, len(unknowns))
 
 
@@ -90,7 +101,7 @@ def _watch(face: Face) -> tuple[Program, list[Test], Array]:
 class OrbitProblem(Problem):
     """Its primary unknowns are the orbit's signature; see `kernels.signature`."""
 
-    stride, batch = 4.0, 3
+    most_steps, stride, batch = 1500, 4.0, 3
     definition: Cycles
 
     def __init__(self, frame: Frame, face: Face, definition: Cycles, helpers: Helpers | None = None) -> None:
@@ -102,16 +113,16 @@ class OrbitProblem(Problem):
         low = np.where(logs, RAREST_PEAK * floors, low - ACCURACY * high * (low == 0))
         low, high, floors = self.motion.to_y(np.array([low, high, floors]))
         columns = [free(2.0) if logs[i] else (-HUGE, HUGE, floors[i], own[CAP, i]) for i in range(n)]
-        columns += [free(1.0)] * n + [(_HALVED, HUGE, 1.0, 2.0), (-HUGE, HUGE, HUGE, 3.0)]
+        columns += [free(1.0)] * n + [(definition.halved, HUGE, 1.0, 2.0), (-HUGE, HUGE, HUGE, 3.0)]
         self.limits = np.array([*columns, *own[:, n:].T.tolist(), *self.helpers.limits]).T.copy()
-        self.head, count, spectrum = self.limits.shape[1], len(system.windows), self._spectrum()
+        self.head, count, spectrum = self.limits.shape[1], len(system.windows), definition.spectrum(n)
         program, watched, summaries = _watch(face)
         self.tests = (
             [Test("eigenvalue", k) for k in range(spectrum)] + [Test(name, 0) for name in NAMED] + watched
         )
         self.tests += [Test("turn", k) for k in range(count)] + [Test("form", 0)]
         self.tests += [Test("bound", j) for j in range(self.head)]
-        ending = {"bound", "real", *_ENDS, *["eigenvalue"] * (not definition.closed)}
+        ending = {"bound", *_ENDS} - ({"eigenvalue"} if definition.closed else set())
         self.bounding = np.array([test.kind in ending for test in self.tests])
         self.doubted = np.array([test.kind not in ("turn", "form") for test in self.tests]) & ~self.bounding
         bounds = dict(
@@ -119,13 +130,10 @@ class OrbitProblem(Problem):
         )
         inputs = system.inputs | bounds | self.helpers.inputs | {face.field.level: definition.level}
         held = self.tests.index(definition.held) if definition.held else -1
-        chain = Chain(logs, floors, summaries, definition.closed, held, 0, DEFECT, SMALLEST)
+        chain = Chain(logs, floors, summaries, definition.closed, held, 0, DEFECT, definition.smallest)
         tapes = _boundary(face, definition.form).bind(inputs), program.bind(inputs)
         sizes = self.primary, count, spectrum, definition.critical
-        self.path = Path(*tapes, self.limits, *sizes, collocation_solver(), turn=_TURN, chain=chain)
-
-    def _spectrum(self) -> int:
-        return self.n - 1
+        self.path = Path(*tapes, self.limits, *sizes, collocation_solver(), turn=definition.turn, chain=chain)
 
     def adjust(self, **changes: Any) -> None:
         self.path = self.path._replace(chain=self.path.chain._replace(**changes))
@@ -218,7 +226,15 @@ class OrbitProblem(Problem):
         return changes[np.array(kept, bool)]
 
     def end_at(self, test: Test, u: Floats) -> str:
-        return _ENDS.get(test.kind) or ("window" if test.which >= self.states else "period-doubling")
+        if test.kind == "bound":
+            return "window" if test.which >= self.states else "period-doubling"
+        return _ENDS[test.kind]
+
+    def at_rest(self, rows: Floats) -> Floats:
+        """For rows of unknowns, the state that stands for each orbit, then the parameters. For a cycle
+        that is its mean in the flow's coordinates: the geometric mean of a population."""
+        means = self.motion.to_z(rows[:, : self.n] + self.motion.logs * self.path.chain.floors)
+        return np.hstack([means, rows[:, self.states : self.primary]])
 
     def outlines(self, points: Floats, count: int) -> tuple[Floats, Floats, Floats]:
         """For each point: times, all of the model's states at them, and their two extremes."""
@@ -264,6 +280,13 @@ class Solution(NamedTuple):
     def error(self) -> float:
         """Of the trivial multiplier."""
         return float(self.reading[self.problem.column("form")])
+
+    @property
+    def survivors(self) -> tuple[str, ...]:
+        motion, system = self.problem.motion, self.problem.system
+        z = np.abs(motion.to_z(self.orbit.y[:, 0])).max(axis=0) + TINY
+        z = system.spread(self.problem.face, (z * (motion.logs | (z > ABSENT * motion.floors)))[None])
+        return survivors_in(system, system.states_at(z, self.parameters[None])[0] != 0)
 
     @property
     def attracts(self) -> bool:

@@ -24,7 +24,7 @@ def still(problem: OrbitProblem, hopf: Special) -> Orbit:
     return Orbit(np.full(len(y), math.tau / hopf.frequency / len(y)), y, hopf.u[problem.n :])
 
 
-def _scale(problem: OrbitProblem, orbit: Orbit) -> Floats:
+def orbit_scale(problem: OrbitProblem, orbit: Orbit) -> Floats:
     """Of the coordinates and the parameters."""
     scale = scale_at(
         problem.frame.on(problem.face), np.append(np.abs(orbit.y).max(axis=(0, 1)), orbit.parameters)
@@ -35,7 +35,7 @@ def _scale(problem: OrbitProblem, orbit: Orbit) -> Floats:
 
 def _step_off(problem: OrbitProblem, origin: Orbit, dy: Floats, step: float = _FIRST_STEP) -> Solution | None:
     """From the origin of a new family, along a direction of any length."""
-    scale = _scale(problem, origin)
+    scale = orbit_scale(problem, origin)
     dy = dy / np.abs(dy / scale[: problem.n]).max()
     for _ in range(5):
         found = problem.solve(problem.pack(origin._replace(y=origin.y + step * dy), dy=dy))
@@ -69,7 +69,7 @@ def beside(problem: OrbitProblem, at: Solution, doubling: bool, side: int = 1) -
         return np.tile(to.at(times).reshape(of.y.shape) - of.y, (len(origin.y) // len(of.y), 1, 1)) / scale
 
     origin = at.orbit.twice() if doubling else at.orbit
-    scale = _scale(problem, origin)[: problem.n]
+    scale = orbit_scale(problem, origin)[: problem.n]
     along = change(at.problem.unpack(at.point + NUDGE * at.point[::-1]), at.orbit) / NUDGE
     noise = BLUR * scale * np.random.default_rng(3).normal(size=origin.y.shape)
     point = problem.pack(origin._replace(y=origin.y + noise), dy=along * scale)

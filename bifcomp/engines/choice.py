@@ -4,19 +4,21 @@ from contextlib import closing
 
 from bifcomp.engines.interface import Engine
 from bifcomp.engines.native import Native
-from bifcomp.errors import EngineError, InputError, shorten, suggest
+from bifcomp.errors import InputError, shorten, suggest
 
 _NAMES = ("native", "pycont")
 
 
-def check_engine(name: str, cycles: bool = False) -> None:
+def check_engine(name: str) -> None:
     if name not in _NAMES:
         raise InputError(f"unknown engine '{shorten(name)}'; {suggest(str(name), _NAMES, 'engines')}")
-    if cycles and name == "pycont":
-        raise EngineError(
-            "the pycont engine cannot continue cycles, as PyCont needs a compiled AUTO for that; "
-            "use the native engine"
-        )
+
+
+def note_on_cycles(name: str, followed: bool) -> tuple[str, ...]:
+    note = (
+        "PyCont traced the equilibria alone. It needs a compiled AUTO for cycles, so those are bifcomp's own."
+    )
+    return (note,) if followed and name == "pycont" else ()
 
 
 def engine_named(name: str) -> "closing[Engine]":

@@ -34,7 +34,10 @@ def _march(
             problem.path, points[:goal], readings, count, pace, problem.bounding, barriers
         )
         reason = stepper.REASONS[code]
-        spent = count > settings.max_steps or count * length > _MOST_NUMBERS * settings.effort
+        spent = (
+            count > min(settings.max_steps, problem.most_steps * settings.effort)
+            or count * length > _MOST_NUMBERS * settings.effort
+        )
         paused = not spent and (
             code == stepper.STEP_LIMIT
             or (code == stepper.NO_ROOM and problem.room(points[count - 1], True) > length)

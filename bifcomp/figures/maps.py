@@ -20,6 +20,14 @@ _CURVES: dict[str, dict[str, Any]] = {
     "transcritical": {"color": "#222255", "linestyle": (0, (4, 1.6))},
     "pitchfork": {"color": "#225522", "linestyle": (0, (1.2, 1.0))},
     "branch": {"color": "#663333", "linestyle": (0, (6, 1.3, 1.3, 1.3, 1.3, 1.3))},
+    "fold-of-cycles": {"color": "#0055AA", "linestyle": (0, (10, 1.5))},
+    "period-doubling": {"color": "#AA4400", "linestyle": (0, (3, 1, 1, 1))},
+    "torus": {"color": "#006655", "linestyle": (0, (8, 1.2, 3, 1.2))},
+    "transcritical-of-cycles": {"color": "#6633AA", "linestyle": (0, (2.2, 1.1))},
+    "homoclinic": {"color": "#CC1100", "linestyle": "-"},
+    "heteroclinic": {"color": "#CC1100", "linestyle": (0, (6, 1, 1, 1, 1, 1))},
+    "saddle-node-on-cycle": {"color": "#EE7700", "linestyle": (0, (1.5, 1.5))},
+    "sampled": {"color": "#333333", "linestyle": (0, (0.1, 2.2)), "dash_capstyle": "round"},
 }
 _HATCHES = {"unresolved": ("xxx", "unresolved: censuses disagree"), "mixed": ("///", "simulations disagree")}
 

@@ -72,7 +72,7 @@ def mark(ax: Axes, key: Key, points: Sequence[tuple[str, float, float]]) -> None
         code, shape = POINTS.get(kind, (kind, "*"))
         style: dict[str, Any] = {
             "marker": shape,
-            "markersize": 6.5 if shape in "PX*" else 4.6,
+            "markersize": 6.5 if shape in ("P", "X", "*") or isinstance(shape, tuple) else 4.6,
             "color": "black",
             "markerfacecolor": "white",
             "markeredgewidth": 0.9,

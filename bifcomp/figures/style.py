@@ -45,7 +45,7 @@ _BY_WINNERS = {  # which of the first two states can win alone, and how many coe
     ((), 1): 0, ((0,), 0): 1, ((1,), 0): 2, ((0, 1), 0): 3, ((0,), 1): 4, ((1,), 1): 5,
     ((0, 1), 1): 6, ((), 2): 7, ((0,), 2): 8, ((1,), 2): 9, ((), 3): 10, ((0, 1), 2): 11,
 }  # fmt: skip
-POINTS = {
+POINTS: dict[str, tuple[str, Any]] = {
     "fold": ("SN", "o"),
     "transcritical": ("TC", "s"),
     "pitchfork": ("PF", "^"),
@@ -66,6 +66,26 @@ POINTS = {
     "torus": ("NS", ">"),
     "branch-of-cycles": ("BPC", "p"),
     "transcritical-of-cycles": ("TCC", "h"),
+    "homoclinic": ("Hom", "*"),
+    "heteroclinic": ("Het", "d"),
+    "saddle-node-on-cycle": ("SNIC", "8"),
+    "cusp-of-cycles": ("CPC", (3, 1, 180)),
+    "resonance-1:1": ("R1", (4, 1, 0)),
+    "resonance-1:2": ("R2", (4, 1, 45)),
+    "resonance-1:3": ("R3", (3, 1, 0)),
+    "resonance-1:4": ("R4", (6, 1, 0)),
+    "fold-flip": ("FF", "<"),
+    "fold-torus": ("FNS", ">"),
+    "flip-torus": ("PNS", (5, 0, 180)),
+    "torus-torus": ("NSNS", "H"),
+    "generalized-period-doubling": ("GPD", "d"),
+    "chenciner": ("CH", (7, 1, 0)),
+    "neutral-saddle": ("NeS", "*"),
+    "non-central-homoclinic": ("NCH", "8"),
+    "fold-transcritical-of-cycles": ("STC", (5, 1, 180)),
+    "flip-transcritical-of-cycles": ("PTC", (3, 1, 90)),
+    "torus-transcritical-of-cycles": ("NTC", (3, 1, 270)),
+    "double-transcritical-of-cycles": ("TTC", (8, 1, 0)),
 }
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # a user's text is never markup
 
@@ -78,11 +98,17 @@ def spoken(kind: str) -> str:
     """A kind as a legend gives it."""
     words = (
         kind.replace("-of-", " of ")
+        .replace("-on-", " on ")
+        .replace("sampled", "sampled boundary")
+        .replace("-homoclinic", " homoclinic")
+        .replace("resonance-", "resonance ")
+        .replace("generalized-", "generalized ")
+        .replace("neutral-", "neutral ")
         .replace("period-", "period ")
         .replace("border-", "border ")
         .replace("domain-", "domain ")
     )
-    return re.sub(r"hopf|bogdanov|takens|bautin", lambda name: name[0].capitalize(), words)
+    return re.sub(r"hopf|bogdanov|takens|bautin|chenciner", lambda name: name[0].capitalize(), words)
 
 
 def _usual(parts: list[tuple[str, tuple[int, ...]]], states: int, copy: int) -> int:

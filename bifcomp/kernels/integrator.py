@@ -117,36 +117,44 @@ def _substitute(state: Stepper, n: int, row: int) -> None:
 
 
 @inner
+def _attempt(flow: Flow, state: Stepper, step: float, sense: float) -> None:
+    """The four stages of one step, and its end as the trial y."""
+    n, v = flow.tape.rows, state.vectors
+    rate = 1.0 / step
+    _factorise(state, n, 2.0 * rate)
+    for i in range(n):
+        v[4, i] = v[1, i]
+    _substitute(state, n, 4)
+    for i in range(n):
+        v[2, i] = v[0, i] + 2.0 * v[4, i]
+    fill_values(flow.tape, v[2], v[3])
+    for i in range(n):
+        v[5, i] = sense * v[3, i] - 8.0 * rate * v[4, i]
+    _substitute(state, n, 5)
+    for i in range(n):
+        v[2, i] = v[0, i] + 1.92 * v[4, i] + 0.24 * v[5, i]
+    fill_values(flow.tape, v[2], v[3])
+    for i in range(n):
+        v[6, i] = sense * v[3, i] + rate * (14.88 * v[4, i] + 2.4 * v[5, i])
+    _substitute(state, n, 6)
+    for i in range(n):
+        v[7, i] = sense * v[3, i] - rate * (0.896 * v[4, i] + 0.432 * v[5, i] + 0.4 * v[6, i])
+    _substitute(state, n, 7)
+    for i in range(n):
+        v[2, i] = v[0, i] + (
+            19.0 / 9.0 * v[4, i] + 0.5 * v[5, i] + (25.0 * v[6, i] + 125.0 * v[7, i]) / 108.0
+        )
+
+
+@inner
 def advance(flow: Flow, state: Stepper, step: float, sense: float) -> tuple[float, float]:
     """Take one step of at most `step`; returns its length, which is 0 if none succeeds, and the next."""
     n, v = flow.tape.rows, state.vectors
     for _ in range(60):
-        rate = 1.0 / step
-        _factorise(state, n, 2.0 * rate)
-        for i in range(n):
-            v[4, i] = v[1, i]
-        _substitute(state, n, 4)
-        for i in range(n):
-            v[2, i] = v[0, i] + 2.0 * v[4, i]
-        fill_values(flow.tape, v[2], v[3])
-        for i in range(n):
-            v[5, i] = sense * v[3, i] - 8.0 * rate * v[4, i]
-        _substitute(state, n, 5)
-        for i in range(n):
-            v[2, i] = v[0, i] + 1.92 * v[4, i] + 0.24 * v[5, i]
-        fill_values(flow.tape, v[2], v[3])
-        for i in range(n):
-            v[6, i] = sense * v[3, i] + rate * (14.88 * v[4, i] + 2.4 * v[5, i])
-        _substitute(state, n, 6)
-        for i in range(n):
-            v[7, i] = sense * v[3, i] - rate * (0.896 * v[4, i] + 0.432 * v[5, i] + 0.4 * v[6, i])
-        _substitute(state, n, 7)
+        _attempt(flow, state, step, sense)
         error, share = FAINT, 1.0
         for i in range(n):
-            old = v[0, i]
-            new = v[2, i] = old + (
-                19.0 / 9.0 * v[4, i] + 0.5 * v[5, i] + (25.0 * v[6, i] + 125.0 * v[7, i]) / 108.0
-            )
+            old, new = v[0, i], v[2, i]
             if state.dead[i]:
                 continue
             size = abs(old) + flow.sizes[0, i]
@@ -224,3 +232,20 @@ def integrate(
         if len(times) == 0 and step > AT_REST / 10 * rows[min(count - 1, 8), 0] > 0.0:
             return count, RESTING
     return count, STUCK
+
+
+@kernel
+def replay(flow: Flow, y: Floats, steps: Floats) -> None:
+    """Move each row of y by the steps in that row of `steps`, whatever their error."""
+    n, state = flow.tape.rows, stepper_for(flow, y.shape[1])
+    for k in range(len(y)):
+        allow_interrupt()
+        begin(flow, state, y[k], 1.0)
+        for step in steps[k]:
+            if abs(step) > FAINT:
+                _attempt(flow, state, step, 1.0)
+                for i in range(n):
+                    state.vectors[0, i] = state.vectors[2, i]
+                _linearise(flow, state, 1.0)
+        for i in range(n):
+            y[k, i] = state.vectors[0, i]

@@ -181,13 +181,7 @@ def _newton(path: Path, point: Floats, scratch: Scratch) -> tuple[float, float]:
         for k in range(len(rows)):
             rarity = max(path.chain.floors[i] - rows[k, VALUES + i], 0.0) if path.chain.logs[i] else 0.0
             weights[k, i] = 1.0 / (len(rows) * (scale[i] * (1.0 + 0.5 * rarity)) ** 2)
-    before, earlier, rate, steepness, nudge = (
-        math.inf,
-        math.inf,
-        0.0,
-        0.0,
-        NUDGE * math.sqrt(min(amplitude, 1.0)),
-    )
+    before, earlier, rate, steepness = math.inf, math.inf, 0.0, 0.0
     for step in range(path.chain.iterations):
         linear = linearised_at(path, u, scale)
         moves, value = _directions(path, point, linear, scale, weights), 0.0
@@ -200,13 +194,13 @@ def _newton(path: Path, point: Floats, scratch: Scratch) -> tuple[float, float]:
         rate = size / before if step == 1 and size > STAGNANT else rate
         if held and (size < BLUR or (step > 0 and size < NEARBY)):  # the test means little off the orbits
             value = _held(path, u, linear, scale, scratch)
-            steepness = _slope(path, u, value, across, nudge, scale, scratch)
+            steepness = _slope(path, u, value, across, NUDGE, scale, scratch)
             _add(move, -value / steepness, across)
             size = math.sqrt(_dot(path, u, weights, move, move))
         error = 30.0 * size * (size / before) ** 2 if step > 0 and size < BLUR and not held else 0.1 * size
         done = error < path.tolerance or 0.5 * earlier < size < STAGNANT
         if done and held:
-            unit = nudge / math.sqrt(_dot(path, u, weights, along, along))
+            unit = NUDGE / math.sqrt(_dot(path, u, weights, along, along))
             _add(along, -_slope(path, u, value, along, unit, scale, scratch) / steepness, across)
         _add(u, 1.0, move)
         if done:

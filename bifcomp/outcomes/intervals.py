@@ -1,102 +1,171 @@
 """The table of a diagram: the parameter's intervals, with the attractors in each."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Sequence
 
 import numpy as np
 
-from bifcomp.arrays import Array, Floats, spread_out, stretches
+from bifcomp.arrays import Floats, spread_out, stretches
 from bifcomp.branches.along import BranchTracer
-from bifcomp.outcomes.outcome import Key, outcome
-from bifcomp.results.records import Audit, Interval
-from bifcomp.results.results import Diagram
+from bifcomp.census.search import Count
+from bifcomp.cycles.families import Families
+from bifcomp.outcomes.bisection import SAMPLED_BOUNDARY, bisect, is_irregular
+from bifcomp.outcomes.outcome import MAY_MISS, Key, Sighting, outcome, sighting
+from bifcomp.results.records import Audit, Branch, Interval
 from bifcomp.simulation.attractors import Simulator
 from bifcomp.systems.frame import scale_at
-from bifcomp.tolerances import ASIDE, NEARBY, STAGNANT
+from bifcomp.tolerances import BLUR, NEARBY, ROUGH, SAME_PLACE
 
-_SHARES = (0.47, 0.16, 0.83)
+_SHARES = (0.47, 0.16, 0.83)  # of an interval, for its simulations
+_MORE_SHARES = (0.002, 0.998, 0.05, 0.31, 0.64, 0.95)  # where solutions oscillate
 _MOST_SIMULATED = 40  # intervals
+_ROUNDS = 4  # of continuing the cycles that simulation meets; each finds the next of a cascade
+Piece = tuple[float, float, Key]
 
 
-def _stretches(values: Floats, stable: Array) -> Iterator[tuple[float, float]]:
-    """The parameter's range over each stable stretch, out to the special points that end it."""
-    parts = (values[max(first - 1, 0) : last + 1] for first, last in stretches(stable))
-    return ((float(part.min()), float(part.max())) for part in parts)
-
-
-def _spans(diagram: Diagram) -> list[tuple[float, float, Key]]:
-    name, spans = diagram.windows[0].name, list[tuple[float, float, Key]]()
-    for branch in diagram.branches:
-        spans += [
-            (*ends, (("equilibrium", branch.survivors),)) for ends in _stretches(branch[name], branch.stable)
-        ]
-    marks = np.array([point.parameters[name] for point in diagram.points])
-    for family in diagram.families:
-        values = family[name].copy()
-        for end, reason in zip(
-            (0, -1), family.ends, strict=True
-        ):  # these stop just short of the point that ends them
-            if (
-                reason in ("saddle-node-on-cycle", "face", "transcritical-of-cycles")
-                and family.stable[end]
-                and len(marks)
-            ):
-                nearest = marks[np.argmin(np.abs(marks - values[end]))]
-                near = abs(nearest - values[end]) < ASIDE * np.ptp(values)
-                values[end] = nearest if near else values[end]
-        if family.ends[1] == "heteroclinic":  # the parameter is linear in 1 / period
-            (a, b), (s, t) = values[-2:], family.period[-2:]
-            values[-1] = np.clip((b * t - a * s) / (t - s), diagram.windows[0].low, diagram.windows[0].high)
-        spans += [(*ends, (("cycle", family.survivors),)) for ends in _stretches(values, family.stable)]
-    return spans
-
-
-def intervals_of(tracer: BranchTracer, diagram: Diagram, audit: Audit) -> list[Interval]:
-    frame, system, window, families = tracer.frame, tracer.system, diagram.windows[0], diagram.families
-    spans, edges = _spans(diagram), [window.low]
+def _pieces(tracer: BranchTracer, branches: Sequence[Branch], families: Families | None) -> list[Piece]:
+    """The intervals over which the same equilibria and cycles are stable."""
+    window, spans = tracer.system.windows[0], list[tuple[float, float, tuple[str, tuple[str, ...]]]]()
+    for branch in branches:  # a stretch reaches out to the special points that end it
+        parts = (
+            branch[window.name][max(first - 1, 0) : last + 1] for first, last in stretches(branch.stable)
+        )
+        spans += [(float(part.min()), float(part.max()), ("equilibrium", branch.survivors)) for part in parts]
+    edges = [window.low]
     for value in sorted({window.high, *(end for span in spans for end in span[:2])}):
-        if (
-            value - edges[-1]
-            > 3 * tracer.engine.accuracy * scale_at(frame.limits[:, -1:], np.array([value]))[0]
-        ):
+        if value - edges[-1] > 3 * tracer.engine.accuracy * _unit(tracer, value):
             edges.append(value)
     edges[-1] = window.high
-    pieces: list[tuple[float, float, Key]] = []
-    for low, high in itertools.pairwise(edges):
-        key = tuple(sorted(entry for a, b, entries in spans if a < (low + high) / 2 < b for entry in entries))
+    for low, high, survivors in families.spans() if families else ():
+        spans.append((low, high, ("cycle", survivors)))
+        for value in (low, high):  # cycles are less exact, and give way to an edge that is there
+            if window.low < value < window.high and min(
+                abs(value - edge) for edge in edges
+            ) > SAME_PLACE * _unit(tracer, value):
+                edges.append(float(value))
+    pieces: list[Piece] = []
+    for low, high in itertools.pairwise(sorted(edges)):
+        key = tuple(sorted(entry for a, b, entry in spans if a < (low + high) / 2 < b))
         pieces.append((pieces.pop()[0] if pieces and pieces[-1][2] == key else low, high, key))
-    hard = np.array(
-        [
-            p.parameters[window.name]
-            for p in diagram.points
-            if p.criticality == "subcritical" and p.kind == "hopf"
+    return pieces
+
+
+def _unit(tracer: BranchTracer, value: float) -> float:
+    return float(scale_at(tracer.frame.limits[:, -1:], np.array([value]))[0])
+
+
+class _Samples:
+    """Simulations along the window. One that is made serves every interval that it comes to lie in."""
+
+    def __init__(self, tracer: BranchTracer) -> None:
+        self.tracer, self.window, self.simulator = tracer, tracer.system.windows[0], Simulator(tracer.frame)
+        self.seen: list[Sighting] = []
+
+    def at(self, values: Floats, hints: Sequence[Sighting] = ()) -> list[Sighting]:
+        counts = self.tracer.crossings(values)
+        return [
+            sighting(self.simulator, p, count, hints)
+            for p, count in zip(values[:, None], counts, strict=True)
         ]
+
+    def fill(self, pieces: list[Piece], shares: Sequence[float]) -> None:
+        """Simulate at those shares of each piece that have no sample nearby."""
+        values = []
+        for low, high, _ in pieces:
+            a, b = self.window.share([low, high]).tolist()
+            known = [
+                (float(self.window.share(s.parameters[0])) - a) / (b - a) for s in self.within(low, high)
+            ]
+            wanted = [s for s in shares if all(abs(s - k) > min(0.1, 2 * s, 2 - 2 * s) for k in known)]
+            values += self.window.at(
+                [a + s * (b - a) for s in wanted if min(s, 1 - s) * (b - a) > BLUR or s == shares[0]]
+            ).tolist()
+        self.seen += self.at(np.array(values))
+
+    def within(self, low: float, high: float) -> list[Sighting]:
+        """The most central first."""
+        return sorted(
+            (s for s in self.seen if low < s.parameters[0] < high),
+            key=lambda s: abs(s.parameters[0] - (low + high) / 2),
+        )
+
+    def parts(self, piece: Piece) -> list[Piece]:
+        """A piece cut where neighbouring simulations disagree."""
+        low, high, known = piece
+        hints = list({s.beyond(known): s for s in self.within(low, high) if s.beyond(known)}.values())
+        if len({s.vote(known) for s in self.within(low, high)} - {None}) < 2:
+            return [piece]
+        again = [s for s in self.within(low, high) if len(hints) > 1 or not s.beyond(known)]
+        self.seen = [s for s in self.seen if not any(s is old for old in again)]
+        self.seen += self.at(np.array([s.parameters[0] for s in again]), hints)
+        votes = sorted(
+            (float(self.window.share(s.parameters[0])), key)
+            for s in self.within(low, high)
+            if (key := s.vote(known)) is not None
+        )
+        edges = [
+            float(
+                self.window.at(
+                    bisect(
+                        lambda s: self.at(self.window.at(s), hints)[0].vote(known),
+                        np.array([a]),
+                        np.array([b]),
+                        key,
+                        ROUGH if not is_irregular(key, other) else NEARBY,
+                    )[0]
+                )
+            )
+            for (a, key), (b, other) in itertools.pairwise(votes)
+            if key != other
+        ]
+        return [(a, b, known) for a, b in itertools.pairwise([low, *edges, high])]
+
+
+def intervals_of(
+    tracer: BranchTracer, branches: Sequence[Branch], families: Families | None, audit: Audit
+) -> list[Interval]:
+    """The cycles that simulation meets are added to `families`."""
+    system, pieces = tracer.system, _pieces(tracer, branches, families)
+    samples, most = (
+        _Samples(tracer) if tracer.settings.simulate else None,
+        _MOST_SIMULATED if tracer.exhaustive else 3,
     )
-    most = _MOST_SIMULATED if tracer.exhaustive else 3
-    simulated = spread_out(len(pieces), most if tracer.settings.simulate else 0)
-    values: dict[int, list[float]] = {}
-    for k in simulated:
-        low, high, _ = pieces[k]
-        probes = [
-            share
-            for end, share in ((low, 2 * NEARBY), (high, 1 - 2 * NEARBY))
-            if np.isclose(hard, end, rtol=STAGNANT).any() and not families
-        ]
-        shares = np.array([*(_SHARES if tracer.exhaustive else _SHARES[:1]), *probes])
-        values[k] = window.at(window.share(low) + shares * (window.share(high) - window.share(low))).tolist()
-    points = np.array([value for group in values.values() for value in group]).reshape(-1, 1)
-    samples = iter(zip(points, tracer.crossings(points[:, 0]), strict=True))
-    simulator, intervals = Simulator(frame) if values else None, []
-    for k, (low, high, key) in enumerate(pieces):
-        own = [next(samples) for _ in values.get(k, ())]
-        label, attractors, status, note = outcome(
-            system, key, simulator if own else None, own, len(_SHARES), families
-        )
-        if audit.verdict == "failed":
-            status, note = "unresolved", "The audit failed."
-        elif status == "checked" and audit.proved < audit.censuses:
-            status = "sampled"
-        intervals.append(
-            Interval(low=low, high=high, label=label, attractors=attractors, status=status, note=note)
-        )
+    parts = [[piece] for piece in pieces]
+    if samples:
+        for attempt in range(_ROUNDS + 1):
+            chosen = [pieces[k] for k in spread_out(len(pieces), most)]
+            samples.fill(chosen, _SHARES if tracer.exhaustive else _SHARES[:1])
+            if tracer.exhaustive and ((families and families.arcs) or any(s.fates for s in samples.seen)):
+                samples.fill(
+                    [p for p in chosen if any(s.beyond(p[2]) for s in samples.within(*p[:2]))], _MORE_SHARES
+                )
+                samples.fill(chosen, _MORE_SHARES[:2])
+            strangers = [
+                c for low, high, key in chosen for s in samples.within(low, high) for c in s.strangers(key)
+            ]
+            depth = tracer.settings.doublings
+            if (
+                not families
+                or attempt == _ROUNDS
+                or not sum(families.adopt(c.problem.face, c.point, depth) for c in strangers)
+            ):
+                break
+            pieces = _pieces(tracer, branches, families)
+        parts = [samples.parts(piece) for piece in pieces]
+        samples.fill([part for own in parts if len(own) > 1 for part in own], _SHARES)
+    doubts = [doubt for doubt in (families.doubts if families else ()) if doubt.matters]
+    unsought = not families and any(special.kind == "hopf" for special in tracer.specials())
+    intervals: list[Interval] = []
+    for own in parts:
+        for low, high, key in own:
+            found = outcome(
+                system, key, [Count(gaps=tracer.gaps)], samples.within(low, high) if samples else []
+            )
+            found = found.at_best("sampled", SAMPLED_BOUNDARY) if len(own) > 1 else found
+            slack = NEARBY * (high - low)
+            if unsought or any(low - slack <= doubt.parameters[0] <= high + slack for doubt in doubts):
+                found = found.at_best("sampled", MAY_MISS)
+            if audit.verdict == "failed":
+                found = found._replace(status="unresolved", note="The audit failed.")
+            intervals.append(Interval(low=low, high=high, **found._asdict()))
     return intervals

@@ -8,12 +8,16 @@ from bifcomp.results.records import Attractor
 _MANNER = {
     "equilibrium": "",
     "cycle": " on a cycle",
+    "torus": " on a torus",
+    "chaos": " in chaos",
     "other": " irregularly",
     "heteroclinic": " on a heteroclinic cycle",
 }
 _COUNTED = {
     "equilibrium": "stable state",
     "cycle": "stable cycle",
+    "torus": "attracting torus",
+    "chaos": "chaotic attractor",
     "other": "irregular attractor",
     "heteroclinic": "heteroclinic cycle",
 }
@@ -25,7 +29,11 @@ def in_order(attractors: Iterable[Attractor], states: Sequence[str]) -> tuple[At
     return tuple(
         sorted(
             attractors,
-            key=lambda a: (kinds.index(a.kind), len(a.survivors), [place[name] for name in a.survivors]),
+            key=lambda a: (
+                kinds.index(a.type or a.kind),
+                len(a.survivors),
+                [place[name] for name in a.survivors],
+            ),
         )
     )
 
@@ -38,7 +46,7 @@ def _phrase(
     alive: tuple[str, ...], species: Sequence[str], everything: bool, rivals: bool, kind: str, count: int
 ) -> str:
     if rivals and len(alive) == len(species) and kind != "heteroclinic":
-        noun = {"equilibrium": "states", "cycle": "cycles", "other": "attractors"}[kind]
+        noun = {"equilibrium": "states", "cycle": "cycles"}.get(kind, "attractors")
         return (
             f"{count} coexistence {noun}"
             if count > 1
@@ -77,12 +85,16 @@ def label(
     if not known:
         return "no stable equilibrium"
     if not species:
-        counts = Counter(attractor.kind for attractor in known)
+        counts = Counter(attractor.type or attractor.kind for attractor in known)
         return _joined(
-            [f"{count} {_COUNTED[kind]}{'s' * (count > 1)}" for kind, count in counts.items()], "and"
+            [
+                f"{count} {_COUNTED[kind]}{'s' * (count > 1)}".replace("toruss", "tori")
+                for kind, count in counts.items()
+            ],
+            "and",
         )
     dying = set(species)
-    groups = Counter((tuple(name for name in a.survivors if name in dying), a.kind) for a in known)
+    groups = Counter((tuple(name for name in a.survivors if name in dying), a.type or a.kind) for a in known)
     phrases = [
         _phrase(alive, species, len(species) == len(states), rivals, kind, count)
         for (alive, kind), count in groups.items()

@@ -1,6 +1,5 @@
-"""Join what censuses prove and what simulations suggest into the outcome of a region or an interval."""
+"""Join what continuation and censuses give with what simulations suggest, into the outcome of one part."""
 
-import dataclasses
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,14 +8,17 @@ import numpy as np
 
 from bifcomp.arrays import Floats
 from bifcomp.census.search import Count
+from bifcomp.cycles.problem import Solution
 from bifcomp.outcomes.labels import in_order, label
-from bifcomp.results.records import Attractor, CycleFamily
+from bifcomp.results.records import Attractor
 from bifcomp.simulation.attractors import Explorer, Fate, Simulator
+from bifcomp.systems.places import place_of
 from bifcomp.systems.system import System
-from bifcomp.systems.windows import place_of
-from bifcomp.tolerances import ASIDE
 
-Key = tuple[tuple[str, tuple[str, ...]], ...]  # the kind and the survivors of each attractor
+Key = tuple[tuple[str, tuple[str, ...]], ...]  # the manner and the survivors of each attractor
+IRREGULAR = ("torus", "chaos", "heteroclinic", "other")
+MAY_MISS = "Not all cycles were followed here, so a stable one may be missing."
+_SERIOUSNESS = ("checked", "sampled", "mixed", "unresolved")
 
 
 class Outcome(NamedTuple):
@@ -25,6 +27,10 @@ class Outcome(NamedTuple):
     status: str
     note: str
 
+    def at_best(self, status: str, note: str = "") -> "Outcome":
+        notes = " ".join(filter(None, (self.note, note * (note not in self.note))))
+        return self._replace(status=max(self.status, status, key=_SERIOUSNESS.index), note=notes)
+
 
 def stable_key(count: Count) -> Key:
     return tuple(sorted(("equilibrium", root.survivors) for root in count.roots if root.stable))
@@ -32,100 +38,94 @@ def stable_key(count: Count) -> Key:
 
 def name_of(system: System, known: Key, sampled: Key = ()) -> tuple[str, tuple[Attractor, ...]]:
     found = [
-        Attractor(kind=kind, survivors=alive, sampled=flag)
+        Attractor(
+            kind="other" if manner in IRREGULAR else manner,
+            survivors=alive,
+            sampled=flag,
+            type=manner * (manner in IRREGULAR[:-1]),
+        )
         for key, flag in ((known, False), (sampled, True))
-        for kind, alive in key
+        for manner, alive in key
     ]
     attractors = in_order(found, system.model.states)
-    return label(attractors, system.species, system.model.states, system.rivals), tuple(
-        dataclasses.replace(a, kind="other") if a.kind == "heteroclinic" else a for a in attractors
-    )
+    return label(attractors, system.species, system.model.states, system.rivals), attractors
 
 
-def _is_traced(fate: Fate, families: Sequence[CycleFamily], value: float) -> bool:
-    """Whether a simulated cycle lies on a stable stretch of one of the families."""
-    for family in families:
-        if fate.times is not None and fate.kind == "cycle" and family.survivors == fate.survivors:
-            (values,), logs = family.values.values(), np.log(family.period / fate.times[-1])
-            spans = ((values[1:] - value) * (values[:-1] - value) <= 0) & (
-                family.stable[1:] | family.stable[:-1]
-            )
-            if (
-                spans & (np.minimum(logs[1:], logs[:-1]) < ASIDE) & (np.maximum(logs[1:], logs[:-1]) > -ASIDE)
-            ).any():
-                return True
-    return False
+class Sighting(NamedTuple):
+    """What simulation met at one set of parameter values, beside the stable equilibria."""
+
+    parameters: Floats
+    fates: list[Fate]
+    ends: set[str]  # how the other starts ended
+
+    def beyond(self, known: Key) -> Key:
+        met = Counter((fate.manner, fate.survivors) for fate in self.fates)
+        return tuple(sorted((met - Counter(entry for entry in known if entry[0] == "cycle")).elements()))
+
+    def vote(self, known: Key) -> Key | None:
+        """The same; None if it found nothing more only because it could not decide."""
+        return self.beyond(known) or (None if "undecided" in self.ends else ())
+
+    def strangers(self, known: Key) -> list[Solution]:
+        """The cycles that `known` does not account for."""
+        more = self.beyond(known)
+        return [fate.cycle for fate in self.fates if fate.cycle and ("cycle", fate.survivors) in more]
 
 
-def _simulate(
-    simulator: Simulator, parameters: Floats, count: Count, families: Sequence[CycleFamily]
-) -> tuple[Key, set[str]]:
-    """The attractors beyond the known ones, and how other starts ended."""
+def sighting(
+    simulator: Simulator, parameters: Floats, count: Count, hints: Sequence[Sighting] = ()
+) -> Sighting:
+    """Starts are added on the attractors of `hints`, so that one with a small basin is not lost."""
     explorer = Explorer(simulator, parameters, count.roots)
-    starts = simulator.starts(count.roots)
+    more = [fate.z[-1] if fate.z is not None else fate.start for hint in hints for fate in hint.fates]
+    starts = np.vstack([simulator.starts(count.roots), *(z for z in more if z is not None)])
     reached = explorer.settle(starts)
-    ends = {
-        fate.kind
-        for fate, z in zip(reached, starts, strict=True)
-        if fate.kind in explorer.failures and explorer.admits(z[None])[0]
-    }
-    new = [
-        fate
-        for fate in explorer.fates
-        if fate in reached
-        and not (fate.root and fate.root.stable)
-        and not _is_traced(fate, families, parameters[0])
-    ]
-    return tuple(sorted((fate.manner, fate.survivors) for fate in new)), ends
+    failed = [(fate, z) for fate, z in zip(reached, starts, strict=True) if fate.kind in explorer.failures]
+    ends = {fate.kind for fate, z in failed if explorer.admits(z[None])[0]}
+    fates = [fate for fate in explorer.fates if fate in reached and not (fate.root and fate.root.stable)]
+    return Sighting(parameters, fates, ends)
 
 
-def outcome(
-    system: System,
-    known: Key,
-    simulator: Simulator | None,
-    samples: Sequence[tuple[Floats, Count]],
-    voters: int,
-    families: Sequence[CycleFamily] = (),
-) -> Outcome:
-    """The first `voters` samples are spread through the region, and decide; the rest probe its edges."""
-    status, notes, extra = "sampled" if any(count.gaps for _, count in samples) else "checked", [], Key()
-    if not known and any(gap.reason == "continuum" for _, count in samples for gap in count.gaps):
+def outcome(system: System, known: Key, counts: Sequence[Count], seen: Sequence[Sighting]) -> Outcome:
+    """`known` holds the continued attractors. The first of the sightings lie well inside the part."""
+    status = "sampled" if any(count.gaps for count in counts) else "checked"
+    if not known and any(gap.reason == "continuum" for count in counts for gap in count.gaps):
+        attractors = name_of(system, (), (("unresolved", ()),))[1]
         return Outcome(
             "a continuum of equilibria",
-            name_of(system, (), (("unresolved", ()),))[1],
+            attractors,
             status,
             "Where a solution ends depends on where it starts.",
         )
-    results = (
-        [_simulate(simulator, parameters, count, families) for parameters, count in samples]
-        if simulator
-        else []
-    )
-    decided = [(k, key) for k, (key, ends) in enumerate(results) if key or known or "undecided" not in ends]
-    if decided:
-        extra = Counter([key for k, key in decided if k < voters] or [decided[0][1]]).most_common(1)[0][0]
-        status = "sampled" if extra else status
-        others = {key: k for k, key in reversed(decided) if key != extra}
-        if others:
-            status = "mixed"
-            places = "; ".join(
-                f"{name_of(system, known, key)[0]} at {place_of(system, samples[k][0])}"
-                for key, k in others.items()
+    votes = [(key, sight) for sight in seen if (key := sight.vote(known)) is not None]
+    extra = Counter(key for key, _ in votes).most_common(1)[0][0] if votes else ()
+    undecided = any("undecided" in sight.ends for sight in seen[:3])
+    if not known and not extra and undecided:
+        result = Outcome(
+            *name_of(system, (), (("unresolved", ()),)),
+            "sampled",
+            "Simulation could not name what the solutions do.",
+        )
+    else:
+        result = Outcome(*name_of(system, known, extra), "sampled" if extra else status, "")
+        if not known and not extra:
+            result = result.at_best(
+                "sampled", "The simulated solutions leave the domain." if seen else "No simulation was run."
             )
-            notes.append(
-                "Simulations here disagree, so an untraced boundary, "
-                f"such as a fold of cycles or a homoclinic orbit, runs through: {places}."
+        elif undecided:
+            result = result.at_best(
+                "sampled", "Some simulated solutions reached no attractor in the steps allowed."
             )
-    ends = set().union(*(ends for _, ends in results[:voters]))
-    if not known and not extra:
-        if "undecided" in ends or not results:
-            extra = (("unresolved", ()),) if results else ()
-            notes.append(
-                "Simulation could not name what the solutions do." if results else "No simulation was run."
-            )
-        else:
-            notes.append("The simulated solutions leave the domain.")
-        status = "sampled" if status == "checked" else status
-    elif "undecided" in ends:
-        notes.append("Some simulated solutions reached no attractor in the steps allowed.")
-    return Outcome(*name_of(system, known, extra), status, " ".join(notes))
+    if any(manner == "chaos" for manner, _ in extra):
+        result = result.at_best(
+            "sampled", "Chaos usually has windows of cycles, which can lie between the samples."
+        )
+    if others := {key: sight for key, sight in reversed(votes) if key != extra}:
+        places = "; ".join(
+            f"{name_of(system, known, key)[0]} at {place_of(system, sight.parameters)}"
+            for key, sight in others.items()
+        )
+        result = result.at_best(
+            "mixed", f"Simulations here disagree, and no boundary was found between them: {places}."
+        )
+    return result

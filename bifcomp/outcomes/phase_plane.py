@@ -10,10 +10,11 @@ from bifcomp.arrays import Floats
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.outcomes.basins import centres
 from bifcomp.results.records import Trajectory
-from bifcomp.simulation.attractors import Explorer, record
+from bifcomp.simulation.attractors import Explorer
 from bifcomp.systems import programs
 from bifcomp.systems.field import NOTHING
 from bifcomp.systems.frame import scale_at
+from bifcomp.systems.history import record
 from bifcomp.systems.problem import growth
 from bifcomp.systems.roots import Root, within_walls
 from bifcomp.systems.system import System

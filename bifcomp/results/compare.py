@@ -22,7 +22,8 @@ from bifcomp.results.tables import Table, describe
 from bifcomp.tolerances import BLUR, NEGLIGIBLE
 
 # Curves are known only at their points, and interpolating between those is no better than this.
-_CURVES, _CYCLES = 2e-4, 2e-3
+_CURVES = 2e-4
+_LOOSER = {"cycle": 2e-3, "sampled": 0.02}  # families have few points, and bisection stops early
 _AREAS, _BASINS, _PLACES = 5e-5, 2e-3, 5e-3  # for the shares of outcomes, and for where they lie
 _MATCH = 0.02  # points of one kind that are further apart are different points
 _MOST_FAULTS = 20  # a comparison of sweeps ends after so many
@@ -129,7 +130,7 @@ def _curves(first: Any, second: Any, sizes: Sizes, tolerance: float) -> tuple[fl
         gaps.append(distances.between(a, b))
         if not (a and b):
             faults.append(f"Only the {'first' if a else 'second'} has {kind} curves.")
-        elif gaps[-1] > max(tolerance, _CYCLES if kind == "cycle" else _CURVES):
+        elif gaps[-1] > max(tolerance, _LOOSER.get(kind, _CURVES)):
             faults.append(f"The {kind} curves are {gaps[-1]:.1e} apart.")
         elif first.analysis == "diagram" and distances.between_flags(a, b) > max(tolerance, _MATCH):
             faults.append(f"The {kind} curves differ in where they are stable.")

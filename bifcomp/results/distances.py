@@ -26,7 +26,8 @@ def lines_of(result: Any, windows: Sequence[Window], sizes: Sizes) -> dict[str, 
             columns = [window.share(line[window.name]) for window in windows]
             columns += [table[state] / size for table in tables for state, size in sizes.items()]
             flags = line.stable if kind else line.changes
-            lines.setdefault(kind or line.kind, []).append((np.column_stack(columns), flags))
+            rows = np.column_stack(columns[: 2 if getattr(line, "kind", "") == "sampled" else None])
+            lines.setdefault(kind or line.kind, []).append((rows, flags))
     return lines
 
 

@@ -50,7 +50,7 @@ class Settings(Record):
         effort: Multiplies the work budget of the interval searches. Raise it when a result says
             that the budget was spent.
         doublings: How many period doublings in a row to follow onto the doubled cycles.
-        simulate: Whether diagrams and maps look for cycles and other attractors by simulation.
+        simulate: Whether diagrams and maps look beyond equilibria, for cycles and other attractors.
     """
 
     max_step: float = 0.04
@@ -114,7 +114,7 @@ class Certificate(Record):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Point(Record):
-    """A special point. For one of cycles, `state` is a point on the cycle."""
+    """A special point. `state` lies on the cycle for one of cycles, and is the saddle or fold of a loop."""
 
     kind: str
     parameters: dict[str, float]
@@ -161,7 +161,10 @@ class Branch(_Columns):
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Curve(_Columns):
-    """A curve of special points in two parameters. `changes`: where a stable state is gained or lost."""
+    """A curve of special points in two parameters. `changes`: where a stable state is gained or lost.
+
+    Along a curve of cycles the states are their means, and there is a column "period".
+    """
 
     kind: str
     changes: Array
@@ -217,15 +220,17 @@ class Trajectory(_Columns):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Attractor(Record):
-    """Kinds: equilibrium, cycle, other (a torus, chaos, a heteroclinic cycle), unresolved.
+    """Kinds: equilibrium, cycle, other, unresolved.
 
     `survivors` are the states that are not identically zero on it. `sampled` means that it was
-    found by simulation at a few parameter values.
+    found by simulation at a few parameter values. The `type` of an other is "torus", "chaos" or
+    "heteroclinic", or empty if simulation could not tell.
     """
 
     kind: str
     survivors: tuple[str, ...]
     sampled: bool = False
+    type: str = ""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -244,9 +249,10 @@ class Interval(Record):
 class Region(Record):
     """The part of a map that has one outcome.
 
-    `status` is "checked" if the censuses in it agree and no simulation adds anything; "sampled" if
-    the outcome rests on simulation or on censuses without proof; "mixed" if simulations in it
-    disagree; "unresolved" if censuses disagree. `note` then says how.
+    `status` is "checked" if its equilibria and cycles were continued, and censuses and simulations in it
+    agree with them; "sampled" if the outcome or a boundary rests on simulation or on censuses without
+    proof; "mixed" if simulations disagree and no boundary parts them; "unresolved" if censuses
+    disagree. `note` then says how.
     """
 
     label: str

@@ -7,17 +7,20 @@ import numpy as np
 
 from bifcomp.arrays import Array, Floats, all_along, any_along
 from bifcomp.census.sampling import NO_FRAME, NO_GRID, start_of
+from bifcomp.cycles.families import LARGEST_COLLOCATION
 from bifcomp.cycles.problem import Solution
 from bifcomp.kernels import integrator
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.fates import CENTRE, NORMAL, REACH, follow
-from bifcomp.kernels.integrator import DIVERGED, LOGARITHM, RESTING, RUNNING, STUCK, Flow
+from bifcomp.kernels.integrator import DIVERGED, LOGARITHM, RESTING, RUNNING, STUCK
 from bifcomp.kernels.limits import FLOOR
-from bifcomp.simulation.recurrence import History, loops, refine
+from bifcomp.simulation.exponents import growths, manner_of
+from bifcomp.simulation.recurrence import loops, refine
 from bifcomp.systems import programs
 from bifcomp.systems.field import Face
 from bifcomp.systems.flow import Motion
 from bifcomp.systems.frame import Frame, scale_at
+from bifcomp.systems.history import History, record
 from bifcomp.systems.roots import Root, survivors_in, within_walls
 from bifcomp.tolerances import ABSENT, ASIDE, NEARBY, ROUGH, SAME_PLACE
 
@@ -25,8 +28,6 @@ TOLERANCE = 3e-5  # of a step: enough to tell fates apart, and cycles are refine
 _RESTARTS = 24  # each begins with a step that fits the pace of the moment
 _MOST_MISSES = 12  # loops refined in vain at one set of parameter values; in chaos all are
 _CHUNKS = (400, 800, 1600, 3200, 6400, 12800)  # steps between attempts to name what a trajectory does
-_LARGEST_COLLOCATION = 40  # states
-_NO_TIMES = np.empty(0)
 _TRACE = 1e-6  # of its floor: so little of a species counts for nothing in a simulation
 _TRAP = 0.05  # of the distance to the next equilibrium: the most that a stable one is trusted to catch
 _SUNK = 1e-60  # of the scale: a species that has sunk so far is not taken to come back
@@ -45,23 +46,13 @@ class Fate:
     cycle: Solution | None = None
     times: Floats | None = None  # with `z`, a stretch of a trajectory on the attractor
     z: Floats | None = None
-    heteroclinic: bool = False  # an `other` on which species sink, in turn, below any number
+    start: Floats | None = None  # the last that reached it
+    type: str = ""  # of an `other`: torus, chaos, or heteroclinic if species sink in turn below any number
 
     @property
     def manner(self) -> str:
         """The kind, as labels tell it."""
-        return "heteroclinic" if self.heteroclinic else self.kind
-
-
-def record(flow: Flow, y: Floats, steps: int, sense: float = 1.0) -> tuple[History, int]:
-    """The next steps from y, and RUNNING or the reason that they ended early."""
-    n = flow.tape.rows
-    rows = np.empty((steps, 1 + 2 * n))
-    count, end = integrator.integrate(flow, y, sense, _NO_TIMES, steps + 1, rows)
-    rows = rows[:count][
-        np.append(np.diff(rows[:count, 0]) > 0, True)
-    ]  # a step may be too short to change the time
-    return History(rows[:, 0], rows[:, 1 : 1 + n], rows[:, 1 + n :]), end
+        return self.type or self.kind
 
 
 def _outline(cycle: Solution) -> tuple[Floats, Floats]:
@@ -192,6 +183,8 @@ class Explorer:
             for k in range(done, done + taken):
                 quick = sum(fate.kind == "undecided" for fate in fates) >= 2
                 fates.append(trapping[codes[k]] if codes[k] >= 0 else self.identify(y[k], codes[k], quick))
+        for fate, z in zip(fates, starts, strict=True):
+            fate.start = z
         return [self.failures.get(fate.kind, fate) for fate in fates]
 
     def identify(self, y: Floats, code: int, quick: bool = False) -> Fate:
@@ -274,7 +267,7 @@ class Explorer:
                 if known := self._alike(face, motion.to_z(loop.y), loop.times[-1] - loop.times[0], 0.1):
                     return known
                 worth_it = (
-                    len(alive) <= _LARGEST_COLLOCATION
+                    len(alive) <= LARGEST_COLLOCATION
                     and count < 3
                     and len(loop.times) < 3000
                     and (self._misses < _MOST_MISSES or gap < NEARBY)
@@ -287,7 +280,7 @@ class Explorer:
                 self._misses += worth_it and not (orbit and orbit.attracts)
                 if orbit and orbit.attracts and orbit.error < 0.1:
                     return self._known_cycle(face, *_outline(orbit), orbit)
-                rough = len(alive) > _LARGEST_COLLOCATION or face.switches(None)
+                rough = len(alive) > LARGEST_COLLOCATION or face.switches(None)
                 if rough and patient and gap < NEARBY and self._steady(z):  # collocation cannot cross a jump
                     return self._known_cycle(face, loop.times - loop.times[0], loop.y, None)
         return None
@@ -371,17 +364,27 @@ class Explorer:
                     <= 0.5 * np.maximum(np.ptp(fate.z, axis=0), high - low) + _TRACE * self.simulator.floors
                 ).all():
                     return fate
-        if steps < _CHUNKS[3 if self.n > 30 else -1] and not heteroclinic:
+        last = steps >= _CHUNKS[3 if self.n > 30 else -1]
+        manner = "heteroclinic" if heteroclinic else self._manner(history, z, alive) if steps else ""
+        if not last and manner not in ("heteroclinic", "chaos"):
             return None
-        if not heteroclinic and self._neutral(history, z, alive):
+        if manner not in ("heteroclinic", "chaos") and self._neutral(history, z, alive):
             return self.failures["undecided"]
         if not self._inside(z).all():
             return self.failures["outside"]
         times = history.times[-4000:]
-        self.fates.append(
-            Fate("other", survivors, times=times - times[0], z=z[-4000:], heteroclinic=heteroclinic)
-        )
+        self.fates.append(Fate("other", survivors, times=times - times[0], z=z[-4000:], type=manner))
         return self.fates[-1]
+
+    def _manner(self, history: History, z: Floats, alive: list[int]) -> str:
+        if len(alive) > LARGEST_COLLOCATION:
+            return ""
+        motion = self.simulator.motion_on(
+            self.system.field.face_within(frozenset(range(self.n)) - set(alive))
+        )
+        units = np.where(motion.logs, 2.0, self._scale(np.abs(z).max(axis=0))[alive])
+        own = history._replace(y=motion.to_y(z[:, alive]))
+        return manner_of(growths(motion.flow(TOLERANCE), own, self.parameters, units))
 
     def _neutral(self, history: History, z: Floats, alive: list[int]) -> bool:
         """A loop that closes at once, yet is no attracting cycle, drifts too slowly to be judged."""

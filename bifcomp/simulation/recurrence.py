@@ -1,7 +1,6 @@
 """Recognise a periodic orbit in a simulated trajectory, and refine it by collocation."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,28 +10,10 @@ from bifcomp.cycles.periods import FamilyProblem
 from bifcomp.cycles.problem import FAMILY, Cycles, Solution
 from bifcomp.systems.field import Face
 from bifcomp.systems.frame import Frame
+from bifcomp.systems.history import History
 from bifcomp.tolerances import ACCURACY, ROUGH, SAME_PLACE, STAGNANT
 
 _COLLAPSED = 0.02  # of the loop: an orbit that has shrunk to this is heading for the equilibrium inside
-
-
-class History(NamedTuple):
-    """The integrator's steps, in its coordinates."""
-
-    times: Floats
-    y: Floats
-    speeds: Floats
-
-    def at(self, times: Floats) -> Floats:
-        """By cubic interpolation."""
-        k = np.clip(np.searchsorted(self.times, times) - 1, 0, len(self.times) - 2)
-        step = (self.times[k + 1] - self.times[k])[:, None]
-        s = (times - self.times[k])[:, None] / step
-        bend = s * (1 - s) * step * ((1 - s) * self.speeds[k] - s * self.speeds[k + 1])
-        return self.y[k] + s * s * (3 - 2 * s) * (self.y[k + 1] - self.y[k]) + bend
-
-    def part(self, rows: slice, columns: list[int]) -> "History":
-        return History(self.times[rows], self.y[rows, columns], self.speeds[rows, columns])
 
 
 def loops(history: History, units: Floats) -> Iterator[tuple[History, float]]:

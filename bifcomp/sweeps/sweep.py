@@ -53,7 +53,7 @@ def _planned(
     if engine != "native":  # which can do everything, and is slow to import
         from bifcomp.engines.choice import check_engine
 
-        check_engine(engine, cycles)
+        check_engine(engine)
     windows = read_windows(model, vary, len(vary))[1]
     plan = read_table(sets, model) if isinstance(sets, str | os.PathLike) else as_plan(sets)
     named = {model._spelling(name, model.parameters): column for name, column in plan.items()}

@@ -1,5 +1,6 @@
 """A curve to follow: a defining system on a face, with its bounds, its scales and its test functions."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -57,6 +58,7 @@ def dense_path(watch: Tape, system: Tape, face: Face, limits: Floats, critical: 
 class Problem:
     """A curve of equilibria. The stepper knows only its `path`, and asks the rest of what is here."""
 
+    most_steps = math.inf  # each way, whatever the settings allow; effort multiplies it
     stride, batch = 1.0, 256  # its longest step, in those of the settings; the steps between two `verdict`s
 
     def __init__(

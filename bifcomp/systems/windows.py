@@ -1,16 +1,12 @@
-"""The ranges that a user asks for, and places in them."""
+"""Read the ranges that a user asks for."""
 
 import dataclasses
 from collections.abc import Mapping, Sequence
 
-import numpy as np
-
 from bifcomp.algebra.graph import ZERO
-from bifcomp.arrays import Floats
 from bifcomp.errors import InputError, shorten
 from bifcomp.modelling.model import Model
 from bifcomp.results.window import Window, read_window
-from bifcomp.systems.system import System, prepare
 
 Vary = Mapping[str, Sequence[float | str] | Window]
 
@@ -36,24 +32,3 @@ def read_windows(model: Model, vary: Vary, count: int) -> tuple[Model, tuple[Win
             raise InputError(f"{name} is varied twice; vary two different parameters")
         windows.append(window if window.name == name else dataclasses.replace(window, name=name))
     return model, tuple(windows)
-
-
-def shares_of(system: System, parameters: Floats) -> Floats:
-    """Rows of the two parameters as points of the unit square."""
-    return np.column_stack([window.share(parameters[:, k]) for k, window in enumerate(system.windows)])
-
-
-def values_at(system: System, shares: Floats) -> Floats:
-    return np.column_stack([window.at(shares[:, k]) for k, window in enumerate(system.windows)])
-
-
-def place_of(system: System, parameters: Floats, digits: int = 6) -> str:
-    return ", ".join(
-        f"{window.name} = {value:.{digits}g}"
-        for window, value in zip(system.windows, parameters, strict=True)
-    )
-
-
-def system_over(model: Model, vary: Vary, count: int) -> System:
-    """The model made ready for an analysis that varies `count` parameters."""
-    return prepare(*read_windows(model, vary, count))

@@ -1,0 +1,204 @@
+"""Homoclinic and heteroclinic orbits, as boundary-value problems with projection conditions
+(Beyn, 1990; Champneys, Kuznetsov and Sandstede, 1996).
+
+The orbit starts in the unstable subspace of one saddle and ends in the stable subspace of the next, each at
+the distance `_END`. The time that it takes is free. The helpers are the saddles, and for each end a
+basis L of the left eigenvectors that must not see the orbit, with the matrix M in L J = M L.
+"""
+
+import contextlib
+from typing import ClassVar
+
+import numpy as np
+from scipy.linalg import schur
+
+from bifcomp.algebra import calculus, ops
+from bifcomp.algebra.graph import ZERO
+from bifcomp.algebra.tape import Program
+from bifcomp.arrays import Array, Floats
+from bifcomp.cycles.orbit import orbit_along
+from bifcomp.cycles.periods import Pause
+from bifcomp.cycles.problem import Cycles, OrbitProblem, Solution
+from bifcomp.kernels.evaluate import evaluate
+from bifcomp.kernels.limits import FLOOR
+from bifcomp.kernels.meshes import DEGREE
+from bifcomp.systems import programs
+from bifcomp.systems.defining import Helpers, anchors, free
+from bifcomp.systems.field import NOTHING, Face
+from bifcomp.systems.flow import coordinates
+from bifcomp.systems.frame import scale_at
+from bifcomp.systems.memo import remembered
+from bifcomp.tolerances import ABSENT, NEARBY, TINY
+
+_END = 1e-5  # of the scale; the parameters are then right to about its square
+_LINEAR = 0.01  # of a cycle's size: within this distance of a saddle a guess follows the linearised flow
+
+
+def _rates(face: Face) -> list[int]:
+    return list(map(face.field.graph.mul, face.multipliers(NOTHING), face.equations))
+
+
+@remembered
+def _field(face: Face) -> Program:
+    return programs.with_jacobian(face.field.graph, face.unknowns, _rates(face), len(face.alive))
+
+
+class Homoclinic(Cycles):
+    """`which` directions grow at the saddle."""
+
+    kind, closed, turn = "homoclinic", False, 0.12
+    saddles: ClassVar[int] = 1
+
+    def spectrum(self, states: int) -> int:
+        return self.saddles * states
+
+    def boundary(
+        self, face: Face, first: list[int], last: list[int], log_time: int
+    ) -> tuple[list[int], list[int]]:
+        g, n = face.field.graph, len(face.alive)
+        states, units, floors = (
+            face.unknowns[:n],
+            programs.helpers(g, "gauge", n),
+            programs.helpers(g, "floor", n),
+        )
+        extra, change = programs.helpers(g, "saddle", self.saddles * n), coordinates(face)[2]
+        places = [dict(zip(states, extra[k * n : (k + 1) * n], strict=True)) for k in range(self.saddles)]
+        rows = [row for place in places for row in g.substitute(_rates(face), place)]
+        entries, before = calculus.jacobian(g, _rates(face), states), 2 * n + 1 + len(face.field.parameters)
+        for end, place, size in ((first, places[0], n - self.which), (last, places[-1], self.which)):
+            scaled = (
+                g.div(g.mul(entries.get((i, j), ZERO), units[j]), units[i])
+                for j in range(n)
+                for i in range(n)
+            )
+            columns = _rows(g.substitute(scaled, place), n)
+            z = g.substitute([change.get(x, x) for x in states], dict(zip(states, end, strict=True)))
+            offset = list(map(g.sub, z, place.values()))
+            own = programs.helpers(g, f"subspace {len(extra)}", size * (n + size))
+            basis, matrix = _rows(own[: size * n], n), _rows(own[size * n :], size)
+            anchor = _rows(anchors(g, before + len(extra) + size * n)[0][before + len(extra) :], n)
+            for vector, mix, old in zip(basis, matrix, anchor, strict=True):
+                rows += (
+                    g.sub(g.dot(vector, columns[j]), g.dot(mix, (b[j] for b in basis))) for j in range(n)
+                )
+                rows += (g.dot(map(g.sub, vector, old), other) for other in anchor)
+                rows.append(g.dot(vector, map(g.div, offset, units)))
+            sizes = (g.dot(pair, pair) for pair in zip(place.values(), floors, strict=True))
+            square = g.total(g.div(g.mul(x, x), s) for x, s in zip(offset, sizes, strict=True))
+            rows.append(g.make(ops.LOG, g.div(square, g.constant(_END**2))))
+            extra += own
+        return extra, rows
+
+
+class Heteroclinic(Homoclinic):
+    """As many directions grow at both saddles, so that the connection needs one condition."""
+
+    kind, saddles = "heteroclinic", 2
+
+
+def _rows(nodes: list[int], width: int) -> list[list[int]]:
+    return [nodes[k : k + width] for k in range(0, len(nodes), width)]
+
+
+class ConnectionProblem(OrbitProblem):
+    most_steps = 400
+
+    def at_rest(self, rows: Floats) -> Floats:
+        """The saddle that the orbit leaves."""
+        z = rows[:, self.primary : self.primary + self.n]
+        return np.hstack([z * (np.abs(z) > ABSENT * self.motion.floors), rows[:, self.states : self.primary]])
+
+    def sought(self, changes: Array, readings: Floats) -> Array:
+        return changes[[self.tests[test].kind not in ("turn", "invasion") for test in changes[:, 1].tolist()]]
+
+    def growth(self, readings: Floats) -> Floats:
+        """Only a loop with one way out can shed a cycle that attracts."""
+        return np.full((len(readings), 1), self.definition.which - 1.5)
+
+
+def _tail(matrix: Floats, offset: Floats, sense: float, unit: Floats) -> tuple[Floats, Floats]:
+    """Times and offsets along the linearised flow, from near `offset` in to the distance `_END`."""
+    values, vectors = np.linalg.eig(sense * matrix)
+    shares = np.linalg.solve(vectors, offset) * (values.real < 0)
+    values = np.where(values.real < 0, values, -np.inf)
+    times = np.append(
+        0, np.geomspace(0.1 / np.abs(values[np.isfinite(values)]).max(), 40 / -values.real.max(), 400)
+    )
+    path = (np.exp(np.outer(times, np.where(np.isfinite(values), values, 0))) * shares @ vectors.T).real
+    count = max(int(np.argmax(np.linalg.norm(path / unit, axis=1) < _END)), 1)
+    return times[1 : count + 1], path[1 : count + 1]
+
+
+def _between(cycle: Solution, source: Pause, target: Pause, moving: int) -> Solution | None:
+    """The connection that a cycle follows from one saddle to the next, if it needs a condition to exist."""
+    frame, system, orbit = cycle.problem.frame, cycle.problem.system, cycle.orbit
+    twice, count = orbit.twice(), (target.interval - source.interval - 1) % len(orbit.y) + 1
+    part = slice(source.interval, source.interval + count)
+    times = twice.times[part, 1:].ravel()
+    z = system.spread(
+        cycle.problem.face, cycle.problem.motion.to_z(twice.y[part, 1:].reshape(len(times), -1))
+    )
+    saddles = np.array([system.spread(p.root.face, p.root.u[None])[0] for p in (source, target)])
+    widths = (
+        np.ptp(system.spread(cycle.problem.face, cycle.problem.motion.to_z(orbit.y[:, 0])), axis=0) + TINY
+    )
+    away = [(np.abs(z - saddle) / widths).max(axis=1) > _LINEAR for saddle in saddles]
+    if not (rows := np.flatnonzero(away[0] & away[1])).size:
+        return None
+    times, z = times[rows[0] : rows[-1] + 1], z[rows[0] : rows[-1] + 1]
+    rare = (z.max(axis=0) < _LINEAR * widths) & ~saddles.any(axis=0)
+    face = system.field.face_within(frozenset(np.flatnonzero(rare).tolist()) | cycle.problem.face.dead)
+    z, saddles, n, floors = (
+        z[:, face.alive],
+        saddles[:, face.alive],
+        len(face.alive),
+        frame.limits[FLOOR, face.alive],
+    )
+    matrices = evaluate(system.bind(_field(face)), np.column_stack([saddles, [orbit.parameters] * 2]))[
+        :, :, :n
+    ]
+    unstable = (np.linalg.eigvals(np.nan_to_num(matrices)).real > 0).sum(axis=1).tolist()
+    if not np.isfinite(matrices).all() or not 0 < unstable[0] == unstable[1] < n:
+        return None
+    definition = (Homoclinic if source is target else Heteroclinic)(unstable[0])
+    gauge, values, tails = widths[face.alive] + floors, saddles[: definition.saddles].ravel().tolist(), []
+    limits = [free(floor) for floor in floors.tolist()] * definition.saddles
+    for matrix, saddle, end, sense in zip(matrices, saddles, z[[0, -1]], (-1.0, 1.0), strict=True):
+        form, basis, size = schur((matrix * gauge / gauge[:, None]).T, sort="lhp" if sense < 0 else "rhp")
+        values += [*basis.T[:size].ravel(), *form.T[:size, :size].ravel()]
+        limits += [free(1.0)] * (size * n) + [free(np.abs(form).max())] * size**2
+        tail = _tail(matrix, end - saddle, sense, np.hypot(saddle, floors))
+        tails.append((tail[0], saddle + tail[1]))
+    g = system.field.graph
+    inputs = dict(
+        zip(programs.helpers(g, "gauge", n) + programs.helpers(g, "floor", n), [*gauge, *floors], strict=True)
+    )
+    problem = ConnectionProblem(frame, face, definition, Helpers(values, limits, inputs))
+    problem.adjust(unstable=definition.saddles * unstable[0])
+    steps = np.concatenate([times[0] - tails[0][0][::-1], times, times[-1] + tails[1][0]])
+    y = problem.motion.to_y(np.vstack([tails[0][1][::-1], z, tails[1][1]]))
+    if not np.isfinite(y).all():
+        return None
+    from scipy.interpolate import CubicSpline
+
+    mesh = np.concatenate(
+        [
+            np.linspace(steps[0], times[0], 12),
+            times[DEGREE:-DEGREE:DEGREE],
+            np.linspace(times[-1], steps[-1], 12),
+        ]
+    )
+    return problem.solve(problem.pack(orbit_along(CubicSpline(steps, y), mesh, 1, orbit.parameters), moving))
+
+
+def connection_of(cycle: Solution, pauses: list[Pause], moving: int) -> Solution | None:
+    """The connection that a long cycle is about to close. In a map, parameter `moving` is held."""
+    for source, target in zip(pauses, pauses[1:] + pauses[:1], strict=True):
+        with contextlib.suppress(np.linalg.LinAlgError):  # a saddle without a full set of eigenvectors
+            found = _between(cycle, source, target, moving)
+            scale = scale_at(cycle.problem.limits, cycle.point[0, : cycle.problem.primary])[
+                cycle.problem.states :
+            ]
+            if found and (np.abs(found.parameters - cycle.parameters) < NEARBY * scale).all():
+                return found
+    return None

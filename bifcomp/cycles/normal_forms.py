@@ -1,0 +1,73 @@
+"""The cubic coefficient at a doubling or a torus point (Kuznetsov, 2004, chapters 4 and 5).
+
+It is read from the Fourier modes of the return map on small circles in the critical eigenspace.
+"""
+
+import contextlib
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from bifcomp.arrays import Floats
+from bifcomp.cycles.problem import Solution
+from bifcomp.cycles.starts import orbit_scale
+from bifcomp.kernels.meshes import SLOPES
+from bifcomp.systems.history import record, replayed
+
+_RADIUS = 2e-3  # of the cycle's size: terms of fifth order and rounding then both stay near 1e-6
+_STEP_ERROR = 1e-9  # of the integration; the coefficient is right to about a thousand times this
+
+
+def cubic_coefficient(image: Callable[[Floats], Floats], size: int, flip: bool) -> float:
+    """For a map that has its fixed point near 0; negative if the bifurcation is supercritical."""
+    axes = _RADIUS * np.eye(size)
+    centre, *sides = image(np.vstack([np.zeros(size), axes, -axes, axes / 2, -axes / 2]))
+    far, near = (np.subtract(*pair).T for pair in np.reshape(sides, (2, 2, size, size)))
+    matrix = (8 * near - far) / (6 * _RADIUS)
+    if not np.isfinite(matrix).all():
+        return math.nan
+    values, vectors = np.linalg.eig(matrix)
+    k = int(np.argmin(np.abs(values + 1) if flip else np.abs(np.abs(values) - 1) + (values.imag <= 0)))
+    value, right, left = values[k], vectors[:, k], np.linalg.inv(vectors)[k]
+    turns = np.exp(1j * math.tau * np.arange(2 if flip else 8) / (2 if flip else 8))[:, None]
+    around = image(_RADIUS * (turns * right).real) - centre
+    bend = np.linalg.solve(np.eye(size) - matrix, around.mean(axis=0))
+    if not flip:
+        second = np.linalg.solve(value**2 * np.eye(size) - matrix, (around / turns**2).mean(axis=0))
+        bend = bend + 2 * (second * turns**2).real
+    large, small = (
+        left
+        @ (image(share * _RADIUS * (turns * right).real + share**2 * bend.real) / turns).mean(axis=0)
+        / share
+        for share in (1, 0.5)
+    )
+    return float(((large - small) / value).real / _RADIUS**3)
+
+
+def criticality_of(cycle: Solution, flip: bool) -> float:
+    """The coefficient for the return map to a plane across the cycle's fastest point."""
+    problem, orbit = cycle.problem, cycle.orbit
+    units = np.ptp(orbit.y, axis=(0, 1)) + cycle.amplitude * orbit_scale(problem, orbit)[: problem.n]
+    speeds = SLOPES[0] @ orbit.y / orbit.durations[:, None] / units
+    k = int(np.argmax((speeds**2).sum(axis=1)))
+    normal, *plane = np.linalg.svd(speeds[k : k + 1])[2]
+    flow, origin = problem.motion.flow(_STEP_ERROR), np.append(orbit.y[k, 0], orbit.parameters)
+    count = 40 * len(orbit.y)
+    times = record(flow, origin, count)[0].times
+    if times[-1] < cycle.period:
+        return math.nan
+    steps = np.diff(np.append(times[times < cycle.period], cycle.period))
+
+    def image(points: Floats) -> Floats:
+        y = replayed(
+            flow, origin + np.pad(points @ plane * units, ((0, 0), (0, len(orbit.parameters)))), steps
+        )
+        for _ in range(6):  # back onto the plane
+            heights = (y - origin)[:, : problem.n] / units @ normal
+            y = replayed(flow, y, -heights[:, None] / (speeds[k] @ normal))
+        return (y - origin)[:, : problem.n] / units @ np.transpose(plane)
+
+    with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):
+        return cubic_coefficient(image, problem.n - 1, flip)
+    return math.nan

@@ -1,0 +1,67 @@
+"""The stretches of a fold curve on which the saddle-node lies on a cycle.
+
+There the one orbit that leaves the saddle-node comes back to it. At the end of a stretch it comes back
+along the strong direction: a non-central homoclinic orbit.
+"""
+
+import math
+
+import numpy as np
+
+from bifcomp.arrays import Floats
+from bifcomp.branches.polylines import Polyline, plain_polyline
+from bifcomp.engines.arcs import Arc
+from bifcomp.kernels.evaluate import evaluate
+from bifcomp.kernels.limits import FLOOR
+from bifcomp.systems.flow import Motion
+from bifcomp.systems.frame import Frame, scale_at
+from bifcomp.systems.history import record
+from bifcomp.tolerances import BLUR, NEARBY, ROUGH
+
+_STEP_ERROR = 1e-8  # of the integration: well below the BLUR to which an end is located
+
+
+def _returns(frame: Frame, arc: Arc, point: Floats) -> bool:
+    face, n, u = arc.problem.face.whole, arc.problem.states, point[0, : arc.problem.primary]
+    motion, scale = Motion(frame.system, face, frame.limits[FLOOR]), scale_at(arc.problem.limits, u)[:n]
+    matrix = evaluate(arc.problem.path.watch, u[None])[0, :n, :n] * scale / scale[:, None]
+    if not np.isfinite(matrix).all():
+        return False
+    null, sense = np.linalg.svd(matrix)[2][-1], -1.0 if np.trace(matrix) > 0 else 1.0
+    for side in (NEARBY, -NEARBY):
+        start = np.append(motion.to_y(u[:n] + side * scale * null), u[n:])
+        if np.isfinite(start).all():
+            z = motion.to_z(record(motion.flow(_STEP_ERROR), start, 3000, sense)[0].y)
+            gaps = (np.abs(z - u[:n]) / scale).max(axis=1)
+            if (gaps[np.maximum.accumulate(gaps) > 10 * NEARBY] < BLUR).any():
+                return True
+    return False
+
+
+def on_cycle(frame: Frame, fold: Polyline, row: int) -> Polyline | None:
+    """The stretch around one of the points of the fold's arc."""
+    arc = fold.arc
+    assert arc
+
+    def holds(place: float) -> bool:
+        return _returns(frame, arc, arc.problem.between(arc.points, np.array([place]))[0])
+
+    if not holds(row):
+        return None
+    places, ends = [float(row)], []
+    for step, limit in ((-1, 0), (1, len(arc.points) - 1)):
+        inside = float(row)
+        while inside != limit and holds(outside := limit if abs(limit - inside) < 3 else inside + 3 * step):
+            inside = outside
+        ends.append(arc.ends[step > 0] if inside == limit else "non-central-homoclinic")
+        while inside != limit and abs(outside - inside) > ROUGH:
+            middle = (inside + outside) / 2
+            inside, outside = (middle, outside) if holds(middle) else (inside, middle)
+        places.append(inside)
+    low, high = min(places), max(places)
+    if high - low < NEARBY:
+        return None
+    grid = np.concatenate([[low], np.arange(math.floor(low) + 1, math.ceil(high)), [high]])
+    points = arc.problem.between(arc.points, grid)
+    stretch = Arc(arc.problem, points, arc.problem.read(points), {}, ends)
+    return plain_polyline(stretch, "saddle-node-on-cycle")

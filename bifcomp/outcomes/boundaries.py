@@ -1,0 +1,94 @@
+"""The curves of equilibria that bound the cells of a map, searched for until censuses in the cells agree."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from bifcomp.branches.across import CurveTracer
+from bifcomp.branches.corners import corners
+from bifcomp.branches.polylines import Polyline, fine_polyline, kind_of, plain_polyline
+from bifcomp.census.audit import audit_of
+from bifcomp.census.floors import floors_from
+from bifcomp.census.search import Census
+from bifcomp.engines.interface import Engine
+from bifcomp.outcomes.regions import Cell, census_cells
+from bifcomp.results.records import Audit, Point, Settings
+from bifcomp.systems.frame import Frame
+from bifcomp.systems.places import place_of, values_at
+
+_COVER_WORK = 1e9  # operations for the searches of the whole window
+_SLICES = (0.0011, 0.4421, 0.9989)  # off the edges, where models are often degenerate
+_MORE_SLICES = (0.1459, 0.2918, 0.5836, 0.7295, 0.8754)
+_REPAIRS = 4
+
+
+def polylines_of(curves: CurveTracer) -> list[Polyline]:
+    lines = [plain_polyline(arc, kind_of(curves.frame, arc, curves.engine.accuracy)) for arc in curves.arcs]
+
+    def order(line: Polyline) -> tuple[object, ...]:
+        return line.kind, len(line.face.alive), line.face.alive, line.u[:, -2:].min(axis=0).round(6).tolist()
+
+    return (
+        sorted(lines + curves.stitched, key=order)
+        if len(lines) + len(curves.stitched) > 1
+        else lines + curves.stitched
+    )
+
+
+def points_of(curves: CurveTracer, lines: list[Polyline]) -> list[Point]:
+    found = corners(curves.frame, lines, curves.engine.accuracy, curves.engine.name == "native")
+    return [special.record(curves.frame) for special in found]
+
+
+class Boundaries(NamedTuple):
+    curves: CurveTracer
+    lines: list[Polyline]  # with the engine's own points
+    fine: list[Polyline]
+    cells: list[Cell]
+    searched: bool
+
+
+def find_boundaries(census: Census, engine: Engine, settings: Settings) -> Boundaries:
+    system = census.system
+    shares = itertools.product(_SLICES, repeat=2) if census.faces else zip(_SLICES, _SLICES, strict=True)
+    counts = census.at(nodes := values_at(system, np.array(list(shares))))
+    curves = CurveTracer(Frame(system, floors_from(system, counts)), engine, settings, bool(census.faces))
+    curves.slice_through(nodes, counts)
+    searched = curves.cover(census.faces, _COVER_WORK * settings.effort)
+    if not searched and census.faces:
+        nodes = values_at(system, np.array(list(itertools.product(_MORE_SLICES, repeat=2))))
+        curves.slice_through(nodes, census.at(nodes))
+    for repair in range(_REPAIRS + 1):
+        lines = polylines_of(curves)
+        fine = [fine_polyline(line, engine.name == "native") for line in lines]
+        cells = census_cells(census, fine)
+        odd = [(cell, k) for cell in cells if cell.odd for k in (cell.typical, *cell.odd[:3])]
+        points, counts = np.array([cell.points[k] for cell, k in odd]), [cell.counts[k] for cell, k in odd]
+        if repair == _REPAIRS or not odd or not curves.slice_through(points, counts):
+            break
+    return Boundaries(curves, lines, fine, cells, searched)
+
+
+def audit_map(found: Boundaries, cells: list[Cell]) -> Audit:
+    curves, lines, searched = found.curves, found.lines, found.searched
+    system, counts = curves.system, [count for cell in cells for count in cell.counts]
+    wrong = [
+        f"The census at {place_of(system, cell.points[cell.odd[0]])} disagrees with others in its region."
+        for cell in cells
+        if cell.odd
+    ]
+    open_points = []
+    if not searched:
+        open_points.append(
+            "The search of the whole window did not finish, "
+            "so a small closed curve between the samples may be missing."
+        )
+    if curves.cut_short:
+        open_points.append("Too many curves branch off each other; not all were followed.")
+    stops = [(line, end) for line in lines for end in (0, 1) if line.ends[end] in ("singular", "step-limit")]
+    open_points += [
+        f"A {line.kind} curve stops at {place_of(system, line.u[-end, -2:])} ({line.ends[end]})."
+        for line, end in stops[:6]
+    ]
+    return audit_of(counts, wrong, open_points, searched)

@@ -1,0 +1,301 @@
+"""The cycles and the other attractors of each cell of a map: continued on cuts, and audited by simulation."""
+
+import functools
+import operator
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import shapely
+
+from bifcomp.arrays import Floats, spread_out, stretches
+from bifcomp.branches.polylines import Polyline
+from bifcomp.census.search import Census
+from bifcomp.cycles.curves import CycleTracer
+from bifcomp.cycles.families import Doubt, Families
+from bifcomp.outcomes.bisection import SAMPLED_BOUNDARY, split
+from bifcomp.outcomes.cells import thickness
+from bifcomp.outcomes.outcome import MAY_MISS, Outcome, Sighting, name_of, outcome, sighting, stable_key
+from bifcomp.outcomes.regions import Cell, cells_in, census_cells
+from bifcomp.progress import Progress
+from bifcomp.results.records import Point, Settings
+from bifcomp.simulation.attractors import Simulator
+from bifcomp.systems.degeneracy import coefficients
+from bifcomp.systems.frame import Frame
+from bifcomp.systems.places import place_of, shares_of, values_at
+from bifcomp.tolerances import BLUR, NEARBY, NUDGE, TINY
+
+_ROUNDS = 5  # of cutting the cells anew, as cuts and simulations bring more curves
+_CLEAR = 2e-4  # of the window: what lies nearer to a cell's boundary may belong to its neighbour
+_MOST_EDGE_SAMPLES = 6  # for a cell in which nothing unforeseen has been met
+
+
+class Chart:
+    """`lines` are the fine curves of equilibria, with their `points` and their `cells`."""
+
+    def __init__(
+        self,
+        census: Census,
+        frame: Frame,
+        settings: Settings,
+        lines: list[Polyline],
+        points: list[Point],
+        cells: list[Cell],
+    ) -> None:
+        self.census, self.system, self.settings, self.cells, self._lines = (
+            census,
+            frame.system,
+            settings,
+            cells,
+            lines,
+        )
+        self.cycles, self.sampled = CycleTracer(frame, settings, lines, points), list[Polyline]()
+        self._simulator = Simulator(frame)
+        self._seen: dict[Cell, list[Sighting]] = {}
+        self._rifts: dict[Cell, list[Floats]] = {}
+        if settings.simulate:
+            fresh = self.cycles.begin()
+            for attempt in range(_ROUNDS + 1):
+                self.cells = census_cells(census, lines + self.cycles.polylines()) if fresh else self.cells
+                trace = attempt < _ROUNDS
+                if not (fresh := self._cut_cells(trace) or self._audit_cells(trace)):
+                    break
+        self.doubts = self.cycles.doubts() + self._against_theory()
+
+    def _probes(self, cell: Cell, cut: Families, ends: Floats) -> list[Floats]:
+        """For each chord of a cut through a cell, points of the unit square between the `ends` on it."""
+        held, level = (
+            cut.definition.which,
+            float(self.system.windows[cut.definition.which].share(cut.definition.level)),
+        )
+        if not cell.polygon.bounds[held] < level < cell.polygon.bounds[2 + held]:
+            return []
+        order, width, probes = 1 - 2 * held, thickness(cell.polygon), []
+        line = shapely.linestrings(np.array([[level, 0.0], [level, 1.0]])[:, ::order])
+        for chord in shapely.get_parts(shapely.intersection(cell.polygon, line)):
+            low, high = chord.bounds[1 - held :: 2]
+            edges = np.unique([low, high, *ends[(low < ends) & (ends < high)]])
+            middles = np.column_stack([np.full(len(edges) - 1, level), (edges[1:] + edges[:-1]) / 2])[
+                :, ::order
+            ]
+            depths = shapely.distance(cell.polygon.boundary, shapely.points(middles))
+            clear = (depths > _CLEAR) & (np.diff(edges) > _CLEAR)
+            probes.append(
+                middles[clear if clear.any() else (depths == depths.max(initial=0)) & (depths > 0.2 * width)]
+            )
+        return [own for own in probes if len(own)]
+
+    def _label(self, cells: list[Cell]) -> list[Cell]:
+        """Give cells the stable cycles on the cuts through them; returns those that have no cut.
+
+        A cut can miss a cycle but not invent one, so they add up. Where the cycles change along a cut, a
+        boundary is missing: only those that all have count, and simulation must find the rest.
+        """
+        found: dict[Cell, list[Counter[tuple[str, tuple[str, ...]]]]] = {cell: [] for cell in cells}
+        self._rifts |= {cell: [] for cell in cells}
+        for cut in self.cycles.cuts:
+            window, spans = self.system.windows[cut.moving], cut.spans()
+            ends = window.share([span[:2] for span in spans]).reshape(-1, 2)
+            for cell in cells:
+                for probes in self._probes(cell, cut, ends.ravel()):
+                    keys = [
+                        Counter(
+                            ("cycle", span[2])
+                            for span, (a, b) in zip(spans, ends, strict=True)
+                            if a < share < b
+                        )
+                        for share in probes[:, cut.moving].tolist()
+                    ]
+                    found[cell] += keys
+                    self._rifts[cell] += list(probes) * any(key != keys[0] for key in keys)
+        for cell, keys in found.items():
+            join = operator.and_ if self._rifts[cell] else operator.or_
+            cell.cycles = tuple(sorted(functools.reduce(join, keys).elements())) if keys else ()
+        return [cell for cell in cells if not found[cell]]
+
+    def _cut_cells(self, trace: bool) -> bool:
+        """Lay a cut through each cell; returns whether that brings new curves."""
+        if not self.cycles.cuts:
+            return False
+        bare = sorted(self._label(self.cells), key=lambda cell: cell.polygon.area)
+        while bare:
+            centre = bare.pop(0).points[0]
+            shares = shares_of(self.system, centre[None])[0]
+            crossed = [
+                sum(c.polygon.bounds[k] < shares[k] < c.polygon.bounds[2 + k] for c in bare) for k in (0, 1)
+            ]
+            cut = self.cycles.cut(held := int(np.argmax(crossed)), float(centre[held]))
+            bare = [cell for cell in bare if not self._probes(cell, cut, np.empty(0))]
+        if self.cycles.spread(trace):
+            return True
+        self._label(self.cells)
+        return False
+
+    def _simulate(self, cell: Cell) -> list[Sighting]:
+        """At the central samples; and near the boundary too, where anything oscillates."""
+        if cell in self._seen:
+            return self._seen[cell]
+        seen = self._seen[cell] = []
+        pairs, done = list(zip(cell.points, cell.counts, strict=True)), set[int]()
+        roomy = thickness(cell.polygon) > 10 * _CLEAR
+
+        def look(rows: Iterable[int]) -> None:
+            for k in (k for k in rows if k not in done):
+                seen.append(sighting(self._simulator, *pairs[k], self._hints(cell, seen)))
+                done.add(k)
+
+        look(range(min(cell.inner, 3 if roomy else 1)))
+        if roomy and (self.cycles.cuts or not cell.key or any(sight.fates for sight in seen)):
+            look(range(min(cell.inner, 6)))
+            look(cell.inner + spread_out(len(pairs) - cell.inner, _MOST_EDGE_SAMPLES))
+            if any(sight.beyond(cell.known) and not sight.strangers(cell.known) for sight in seen):
+                look(range(len(pairs)))
+            seen += [self._at(probe, self._hints(cell, seen)) for probe in self._rifts.get(cell, [])[:8]]
+        return seen
+
+    @staticmethod
+    def _hints(cell: Cell, seen: list[Sighting]) -> list[Sighting]:
+        return list({key: sight for sight in seen if (key := sight.beyond(cell.known))}.values())[-2:]
+
+    def _at(self, share: Floats, hints: list[Sighting]) -> Sighting:
+        point = values_at(self.system, share[None])
+        return sighting(self._simulator, point[0], self.census.at(point)[0], hints)
+
+    def _audit_cells(self, trace: bool) -> bool:
+        """Continue the cycles that only simulation finds; returns whether that brings new curves."""
+        with Progress("Simulating in the regions", len(self.cells)) as progress:
+            adopted = False
+            for cell in self.cells:
+                strangers = (
+                    [s for s in self._simulate(cell) if s.strangers(cell.known)] if not cell.odd else []
+                )
+                for sight in strangers[:1] if self.cycles.may_go_on() else ():
+                    for held in (0, 1):
+                        cut = self.cycles.cut(held, float(sight.parameters[held]))
+                        for cycle in sight.strangers(cell.known):
+                            adopted |= cut.adopt(cycle.problem.face, cycle.point, self.settings.doublings)
+                progress.advance()
+        return (adopted and self.cycles.spread(trace)) or self._cut_cells(trace)
+
+    def _against_theory(self) -> list[Doubt]:
+        """A stable cycle lies beside a supercritical Hopf curve, and a fold of cycles or, in the plane, a
+        subcritical Hopf curve takes an attractor away. Where the cells say otherwise, a curve is missing."""
+        doubts, polygons = [], [cell.polygon for cell in self.cells]
+        for line in self._lines + self.cycles.polylines() if self.cycles.cuts else ():
+            if line.kind not in ("hopf", "fold-of-cycles") or not line.arc:
+                continue
+            arc = line.arc
+            for first, last in stretches(arc.stable()):
+                points = arc.points[first + spread_out(last - first, 5)[1:-1]]
+                own = points[:, :, arc.problem.states : arc.problem.primary]
+                here = shares_of(self.system, own[:, 0])
+                normals = (shares_of(self.system, own[:, 0] + NUDGE * own[:, 1]) - here)[:, ::-1] * [1, -1]
+                normals *= 3 * BLUR / (np.hypot(*normals.T)[:, None] + TINY)
+                soft = (
+                    coefficients(arc.problem, points, 3) < 0
+                    if line.kind == "hopf"
+                    else np.zeros(len(points), bool)
+                )
+                wrong = []
+                for place, normal, is_soft in zip(here, normals, soft, strict=True):
+                    sides = [
+                        self.cells[k]
+                        for p in (place + normal, place - normal)
+                        for k in np.flatnonzero(shapely.contains_xy(polygons, *p))
+                    ]
+                    if len(sides) == 2 and (is_soft or line.kind != "hopf" or len(self.system.kept) == 2):
+                        wrong.append(
+                            len({len(cell.cycles if is_soft else cell.known) for cell in sides}) == 1
+                        )
+                if len(wrong) > 1 and all(wrong):
+                    text = (
+                        f"Across the {line.kind} curve at {place_of(self.system, own[1, 0])} "
+                        "the attractors do not change as "
+                        "they must, so a curve lies very close to it or is missing; map a small window there."
+                    )
+                    doubts.append(Doubt(text, own[1, 0]))
+        return doubts
+
+    def _parts(self, cell: Cell) -> Iterator[tuple[Cell, list[Sighting], bool]]:
+        """A cell cut where its simulations disagree, with the sightings in each part."""
+        seen, known = self._simulate(cell) if self.settings.simulate else [], cell.known
+        if len({sight.vote(known) for sight in seen} - {None}) > 1:
+            hints = self._hints(cell, seen)
+            shares = shares_of(self.system, np.array([sight.parameters for sight in seen]))
+            seen = [
+                s if s.beyond(known) else self._at(share, hints)
+                for s, share in zip(seen, shares, strict=True)
+            ]
+            clear = (
+                shapely.distance(cell.polygon.boundary, shapely.points(shares))
+                > min(_CLEAR, 0.2 * thickness(cell.polygon)) / 4
+            )
+            seen, shares = [sight for sight, kept in zip(seen, clear, strict=True) if kept], shares[clear]
+            votes = [
+                (share, key)
+                for share, s in zip(shares, seen, strict=True)
+                if (key := s.vote(known)) is not None
+            ]
+            if len({key for _, key in votes}) > 1:
+                polygons, lines = split(
+                    cell.polygon,
+                    np.array([share for share, _ in votes]),
+                    [key for _, key in votes],
+                    lambda share: self._at(share, hints).vote(known),
+                )
+                for line in lines:
+                    u = np.column_stack(
+                        [
+                            np.full((len(line), len(self.system.kept)), np.nan),
+                            values_at(self.system, line.clip(0, 1)),
+                        ]
+                    )
+                    self.sampled.append(
+                        Polyline(
+                            "sampled",
+                            self.system.field.interior,
+                            u,
+                            np.ones(len(u) - 1, bool),
+                            ("region", "region"),
+                        )
+                    )
+                for part in cells_in(self.census, polygons) if lines else ():
+                    part.cycles, inside = cell.cycles, shapely.contains_xy(part.polygon, *shares.T)
+                    fresh = [
+                        sighting(self._simulator, *pair, hints)
+                        for pair in zip(part.points[: min(part.inner, 2)], part.counts, strict=False)
+                    ]
+                    own = [sight for sight, within in zip(seen, inside, strict=True) if within]
+                    yield part, fresh * (thickness(part.polygon) > 10 * NEARBY or not own) + own, True
+                if lines:
+                    return
+        yield cell, seen, False
+
+    def findings(self) -> list[str]:
+        spent = "The work allowed for cycles was spent, so their curves may be incomplete; raise the effort."
+        return [spent] * self.cycles.spent + [doubt.text for doubt in self.doubts]
+
+    def judged(self) -> Iterator[tuple[Cell, Outcome]]:
+        """The cells, or their parts, each with its outcome."""
+        system = self.system
+        places = shapely.points(
+            shares_of(system, np.array([d.parameters for d in self.doubts]).reshape(-1, 2))
+        )
+        unsought = self.cycles.spent or (
+            not self.settings.simulate and any(line.kind == "hopf" for line in self._lines)
+        )
+        for cell in self.cells:
+            if odd := cell.odd:
+                other, place = name_of(system, stable_key(cell.counts[odd[0]]))[0], cell.points[odd[0]]
+                note = (
+                    f"Censuses here disagree, so a boundary is missing: {other} at {place_of(system, place)}."
+                )
+                yield cell, Outcome(*name_of(system, cell.known), "unresolved", note)
+                continue
+            doubtful = (
+                unsought or self._rifts.get(cell) or shapely.dwithin(cell.polygon, places, NEARBY).any()
+            )
+            for part, seen, parted in self._parts(cell):
+                found = outcome(system, part.known, part.counts[: 3 if part.key else None], seen)
+                found = found.at_best("sampled", SAMPLED_BOUNDARY) if parted else found
+                yield part, found.at_best("sampled", MAY_MISS) if doubtful else found
