@@ -6,6 +6,7 @@ from fractions import Fraction
 from bifcomp.algebra import ops
 from bifcomp.algebra.graph import ONE, ZERO, Graph
 
+PI = Fraction("3.1415926535897932384626433832795028841972")
 _TWO_OVER_ROOT_PI = Fraction("1.1283791670955125738961589031215451716881")
 
 
@@ -46,6 +47,8 @@ def _slope(g: Graph, node: int) -> int:
             return g.make(ops.EXPREL, a, g.add(g.args[node][1], ONE))
         case ops.ABS:
             return g.select(ops.STEP, a, ONE, g.neg(ONE))
+        case ops.FLOOR:  # it jumps where this sine is zero
+            return g.make(ops.JUMP, g.make(ops.SIN, g.mul(g.constant(PI), a)))
     return node  # JUMP
 
 

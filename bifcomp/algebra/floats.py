@@ -39,6 +39,7 @@ RULES: dict[int, Callable[..., float]] = {
     ops.KINK: _select,
     ops.STEP: _select,
     ops.JUMP: lambda *_: 0.0,
+    ops.FLOOR: lambda a, *_: a // 1 if math.isfinite(a) else a,
 } | {getattr(ops, name.upper()): _unary(getattr(math, name)) for name in _BY_NAME}
 
 

@@ -186,8 +186,8 @@ class Graph:
             return ZERO
         if op == ops.JUMP and a in self.value:
             return ZERO
-        if op == ops.ABS and a in self.value:
-            return self.constant(abs(self.value[a]))
+        if op in (ops.ABS, ops.FLOOR) and a in self.value:
+            return self.constant(abs(self.value[a]) if op == ops.ABS else self.value[a] // 1)
         return ONE if a == ONE and op == ops.SQRT else self._node(op, *args)
 
     def total(self, nodes: Iterable[int]) -> int:

@@ -12,4 +12,5 @@ MULZ = 22  # a * b, and 0 where a is 0 even if b is infinite
 KINK = 23  # b if a >= 0 else c, where b and c agree at a = 0
 STEP = 24  # b if a >= 0 else c, with a jump
 JUMP = 25  # the derivative of a unit step: 0 at a point, unbounded over an interval that holds 0
-CONSTANT, VARIABLE = 26, 27
+FLOOR = 26  # the largest whole number up to a
+CONSTANT, VARIABLE = 27, 28

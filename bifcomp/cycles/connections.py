@@ -3,7 +3,8 @@
 
 The orbit starts in the unstable subspace of one saddle and ends in the stable subspace of the next, each at
 the distance `_END`. The time that it takes is free. The helpers are the saddles, and for each end a
-basis L of the left eigenvectors that must not see the orbit, with the matrix M in L J = M L.
+basis L of the left eigenvectors that must not see the orbit, the matrix M in L J = M L, and the direction
+from the saddle.
 """
 
 import contextlib
@@ -13,7 +14,7 @@ import numpy as np
 from scipy.linalg import schur
 
 from bifcomp.algebra import calculus, ops
-from bifcomp.algebra.graph import ZERO
+from bifcomp.algebra.graph import ONE, ZERO
 from bifcomp.algebra.tape import Program
 from bifcomp.arrays import Array, Floats
 from bifcomp.cycles.orbit import orbit_along
@@ -56,26 +57,22 @@ class Homoclinic(Cycles):
         self, face: Face, first: list[int], last: list[int], log_time: int
     ) -> tuple[list[int], list[int]]:
         g, n = face.field.graph, len(face.alive)
-        states, units, floors = (
-            face.unknowns[:n],
-            programs.helpers(g, "gauge", n),
-            programs.helpers(g, "floor", n),
-        )
-        extra, change = programs.helpers(g, "saddle", self.saddles * n), coordinates(face)[2]
-        places = [dict(zip(states, extra[k * n : (k + 1) * n], strict=True)) for k in range(self.saddles)]
+        states, change = face.unknowns[:n], coordinates(face)[2]
+        units, floors = (programs.helpers(g, name, n) for name in ("gauge", "floor"))
+        extra = programs.helpers(g, "saddle", self.saddles * n)
+        places = [dict(zip(states, saddle, strict=True)) for saddle in _rows(extra, n)]
         rows = [row for place in places for row in g.substitute(_rates(face), place)]
         entries, before = calculus.jacobian(g, _rates(face), states), 2 * n + 1 + len(face.field.parameters)
+        scaled = [g.div(g.mul(entries.get((i, j), ZERO), units[j]), units[i]) for j, i in np.ndindex(n, n)]
         for end, place, size in ((first, places[0], n - self.which), (last, places[-1], self.which)):
-            scaled = (
-                g.div(g.mul(entries.get((i, j), ZERO), units[j]), units[i])
-                for j in range(n)
-                for i in range(n)
-            )
-            columns = _rows(g.substitute(scaled, place), n)
+            columns, saddle = _rows(g.substitute(scaled, place), n), list(place.values())
             z = g.substitute([change.get(x, x) for x in states], dict(zip(states, end, strict=True)))
-            offset = list(map(g.sub, z, place.values()))
-            own = programs.helpers(g, f"subspace {len(extra)}", size * (n + size))
-            basis, matrix = _rows(own[: size * n], n), _rows(own[size * n :], size)
+            own = programs.helpers(g, f"end {len(extra)}", size * (n + size) + n)
+            basis, matrix, heading = _rows(own[: size * n], n), _rows(own[size * n : -n], size), own[-n:]
+            sizes = (g.make(ops.SQRT, g.dot(pair, pair)) for pair in zip(saddle, floors, strict=True))
+            offset = list(map(g.mul, heading, sizes))
+            rows += map(g.sub, map(g.sub, z, saddle), (g.mul(g.constant(_END), x) for x in offset))
+            rows.append(g.sub(g.dot(heading, heading), ONE))
             anchor = _rows(anchors(g, before + len(extra) + size * n)[0][before + len(extra) :], n)
             for vector, mix, old in zip(basis, matrix, anchor, strict=True):
                 rows += (
@@ -83,9 +80,6 @@ class Homoclinic(Cycles):
                 )
                 rows += (g.dot(map(g.sub, vector, old), other) for other in anchor)
                 rows.append(g.dot(vector, map(g.div, offset, units)))
-            sizes = (g.dot(pair, pair) for pair in zip(place.values(), floors, strict=True))
-            square = g.total(g.div(g.mul(x, x), s) for x, s in zip(offset, sizes, strict=True))
-            rows.append(g.make(ops.LOG, g.div(square, g.constant(_END**2))))
             extra += own
         return extra, rows
 
@@ -169,6 +163,9 @@ def _between(cycle: Solution, source: Pause, target: Pause, moving: int) -> Solu
         limits += [free(1.0)] * (size * n) + [free(np.abs(form).max())] * size**2
         tail = _tail(matrix, end - saddle, sense, np.hypot(saddle, floors))
         tails.append((tail[0], saddle + tail[1]))
+        heading = tail[1][-1] / np.hypot(saddle, floors)
+        values += list(heading / np.linalg.norm(heading))
+        limits += [free(1.0)] * n
     g = system.field.graph
     inputs = dict(
         zip(programs.helpers(g, "gauge", n) + programs.helpers(g, "floor", n), [*gauge, *floors], strict=True)

@@ -18,7 +18,7 @@ from bifcomp.branches.polylines import Polyline, fine_polyline
 from bifcomp.branches.tracer import Tracer
 from bifcomp.cycles.corners import corners_on
 from bifcomp.cycles.events import Event, crossings, cycle_at, distinct
-from bifcomp.cycles.families import Doubt, Families, stop_of
+from bifcomp.cycles.families import Doubt, Families, stop_of, work_on
 from bifcomp.cycles.kinds import HELD, LongCycles
 from bifcomp.cycles.outlines import polyline_of
 from bifcomp.cycles.periods import CurveProblem
@@ -34,7 +34,7 @@ from bifcomp.systems.problem import Start
 from bifcomp.tolerances import BLUR, NEARBY, ROUGH
 
 _MOST_CUTS, _MOST_CURVES, _MOST_IDLE = 60, 40, 10  # idle curves are those that start from unstable cycles
-_WORK = 6e6  # mesh intervals times squared states, over all points: some seconds
+_WORK = 6e6  # see `work_on`: some seconds
 _BESIDE = 0.03  # of the window: how far along a curve from a special point a cut is laid
 
 
@@ -67,12 +67,8 @@ class CycleTracer(Tracer):
         return fresh
 
     def may_go_on(self) -> bool:
-        arcs = [arc for tracer in (self, *self.cuts) for arc in tracer.arcs]
-        work = sum(
-            arc.points[:, 0, arc.problem.limits.shape[1]].sum() * len(arc.problem.face.alive) ** 2
-            for arc in arcs
-        )
-        self.spent |= bool(work > _WORK * self.settings.effort)
+        work = sum(map(work_on, self.arcs)) + sum(cut.work for cut in self.cuts)
+        self.spent |= work > _WORK * self.settings.effort
         self._progress.show(f"{len(self.traced)} curves, from {len(self.cuts)} cuts")
         return not self.spent
 

@@ -117,6 +117,13 @@ def extend(arc: Arc, end: int, origin: Orbit, logs: Array) -> None:
     arc.marks = {row + (not end): marks for row, marks in arc.marks.items()}
 
 
+def join(arc: Arc, end: int, parent: Solution, laps: int) -> None:
+    """Extend an arc to the cycle of another family that it branches off, run through `laps` times."""
+    s, reading = parent.problem.path.spectrum, parent.reading
+    logs = np.append(reading[:s] + 1j * reading[s : 2 * s], parent.problem.invasion(reading))
+    extend(arc, end, parent.orbit.twice() if laps > 1 else parent.orbit, laps * logs)
+
+
 def family_record(arc: Arc) -> CycleFamily:
     problem, system = cast(OrbitProblem, arc.problem), arc.problem.system
     times, states, extremes = problem.outlines(arc.points, _OUTLINE)
@@ -170,3 +177,15 @@ def crossings(arc: Arc, column: int, level: float) -> tuple[Array, Floats]:
         side = (gap * ends[0] <= 0).astype(int), np.arange(len(rows))
         ends[side], shares[side] = gap + TINY * np.sign(ends[side]), share
     return rows, points
+
+
+def heading_for(arc: Arc, end: int) -> Floats:
+    """The parameters at which what vanishes at this end is zero. They are linear in its square."""
+    problem, (u, tangent), reason = cast(OrbitProblem, arc.problem), arc.points[-end], arc.ends[end]
+    column, own = (
+        {"hopf": problem.n, "period-doubling": 2 * problem.n}.get(reason),
+        slice(problem.states, problem.primary),
+    )
+    if column is None or not problem.definition.closed or not tangent[column]:
+        return u[own]
+    return u[own] - 0.5 * u[column] / tangent[column] * tangent[own]

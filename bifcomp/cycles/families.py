@@ -8,7 +8,7 @@ import numpy as np
 from bifcomp.arrays import Floats, stretches
 from bifcomp.branches.naming import Special
 from bifcomp.branches.tracer import Tracer
-from bifcomp.cycles.events import Event, cycle_at, events_on, extend, loop_at
+from bifcomp.cycles.events import Event, cycle_at, events_on, extend, heading_for, join, loop_at
 from bifcomp.cycles.periods import FamilyProblem
 from bifcomp.cycles.problem import FAMILY, SMALLEST, Cycles, Solution
 from bifcomp.cycles.starts import beside, from_hopf, invaded, reduced, still
@@ -21,11 +21,12 @@ from bifcomp.systems.frame import Frame, scale_at
 from bifcomp.systems.places import place_of
 from bifcomp.systems.problem import Start, growth
 from bifcomp.systems.roots import roots_at
-from bifcomp.tolerances import ASIDE, BLUR, NEARBY, STAGNANT
+from bifcomp.tolerances import ASIDE, BLUR, NEARBY, ROUGH, STAGNANT
 
 MOST_FAMILIES = 40
 LARGEST_COLLOCATION = 40  # states: cycles in more are followed only on request
 
+_WORK = 1.5e6  # see `work_on`: about a second, after which no more cycles are taken from simulation
 _MEETS = {"face": "transcritical-of-cycles"}
 _REMEDIES = {
     "singular": "it may meet another there; try a smaller max_step",
@@ -34,6 +35,11 @@ _REMEDIES = {
     "accuracy": "its orbits repel too strongly for their multipliers to be computed; narrow the range",
     "period": "its period grew a millionfold; narrow the range",
 }
+
+
+def work_on(arc: Arc) -> float:
+    """Mesh intervals times squared states, over all points."""
+    return float(arc.points[:, 0, arc.problem.limits.shape[1]].sum()) * len(arc.problem.face.alive) ** 2
 
 
 class Doubt(NamedTuple):
@@ -73,6 +79,8 @@ class Families(Tracer):
         self.doubts: list[Doubt] = []
         self.depths: dict[Arc, int] = {}  # how many doublings led to each
         self._reached: list[Special] = []
+        self._halved: list[tuple[Solution, float]] = []
+        self._width = self.system.windows[self.moving].high - self.system.windows[self.moving].low
         self._progress = Progress("Following cycles")
         for hopf in hopfs:
             if hopf not in self._reached:
@@ -91,8 +99,26 @@ class Families(Tracer):
             problem.pack(orbit, self.moving, orbit.y - orbit.mean(orbit.y) if at_fold else None)
         )
         if first and first.amplitude > SMALLEST:
+            problem.admit_harmonic(first.point)
             self.grow(first, "", first.parameters, doublings)
         return len(self.traced) > before
+
+    def adopt_all(self, cycles: list[Solution]) -> bool:
+        """Adopt cycles that simulation met, the simplest first; returns whether any was new."""
+        cycles = sorted(cycles, key=lambda cycle: cycle.point[0, cycle.problem.head])
+        most = self.settings.doublings
+        return (
+            sum(
+                self.adopt(c.problem.face, c.point, most)
+                for c in cycles
+                if self.work < _WORK * self.settings.effort
+            )
+            > 0
+        )
+
+    @property
+    def work(self) -> float:
+        return sum(map(work_on, self.arcs))
 
     def spans(self) -> list[tuple[float, float, tuple[str, ...]]]:
         """The range of the parameter over each stretch of stable cycles, and who survives on them."""
@@ -100,10 +126,7 @@ class Families(Tracer):
         for arc in self.arcs:
             values = arc.u[:, arc.problem.states + self.moving].copy()
             for row, reason in zip((0, -1), arc.ends, strict=True):  # most stop just short of their point
-                kind, reach = (
-                    _MEETS.get(reason, reason),
-                    NEARBY * np.ptp(self.frame.limits[:2, len(self.system.kept) + self.moving]),
-                )
+                kind, reach = _MEETS.get(reason, reason), NEARBY * self._width
                 gaps = [e.parameters[self.moving] - values[row] for e in self.events if e.kind == kind]
                 values[row] += min((gap for gap in gaps if abs(gap) < reach), key=abs, default=0.0)
             for first, last in stretches(arc.stable()):
@@ -127,7 +150,9 @@ class Families(Tracer):
     ) -> None:
         """Follow the family through a cycle and its offshoots; one way if it has its `origin` at `place`."""
         if first is None:
-            self._find(f"The cycles that start at {{}} ({origin or 'face'}) could not be followed.", place)
+            self._find(
+                f"The cycles that start at {{}}{f' ({origin})' * bool(origin)} could not be followed.", place
+            )
             return
         if len(self.traced) >= MOST_FAMILIES:
             self._find(f"Only the first {MOST_FAMILIES} families of cycles were followed.", place)
@@ -144,12 +169,7 @@ class Families(Tracer):
             self.events += events
             lasts = [cycle_at(arc, -end) for end in (0, 1)]
             if parent and arc.ends[0] == origin:
-                s, laps = parent.problem.path.spectrum, 1 + (origin == "period-doubling")
-                logs = np.append(
-                    parent.reading[:s] + 1j * parent.reading[s : 2 * s],
-                    parent.problem.invasion(parent.reading),
-                )
-                extend(arc, 0, parent.orbit.twice() if laps > 1 else parent.orbit, laps * logs)
+                join(arc, 0, parent, 1 + (origin == "period-doubling"))
             for end, last in enumerate(lasts):
                 if arc.ends[end] == "hopf" or end or not origin:
                     self._finish(arc, end, last, doublings)
@@ -185,14 +205,32 @@ class Families(Tracer):
             if len(face.alive) > 1:
                 self.grow(reduced(self.problem(face), last, self.moving), "", last.parameters, doublings)
         elif reason == "period-doubling":
-            shorter, half = self.problem(problem.face), orbit.part(0, last.period / 2)
-            self.grow(
-                shorter.solve(shorter.pack(half, self.moving)), "", last.parameters, max(doublings - 1, 0)
-            )
+            self._halved.append((last, heading_for(arc, end)[self.moving]))
+            if not (event := self._doubling_of(*self._halved[-1], self.events)):
+                shorter, half = self.problem(problem.face), orbit.part(0, last.period / 2)
+                first = shorter.solve(shorter.pack(half, self.moving))
+                self.grow(first, "", last.parameters, max(doublings - 1, 0))
+            if event := event or self._doubling_of(*self._halved[-1], self.events):
+                join(arc, end, event.cycle, 2)
+
+    def _doubling_of(self, last: Solution, goal: float, events: list[Event]) -> Event | None:
+        """The event at which a family, whose parameter was heading for `goal`, has become its parent."""
+        reach = abs(goal - last.parameters[self.moving]) + ROUGH * self._width
+        own = [
+            event
+            for event in events
+            if event.kind == "period-doubling"
+            and event.cycle.problem.face is last.problem.face
+            and abs(2 * event.cycle.period / last.period - 1) < ASIDE
+            and abs(event.parameters[self.moving] - goal) < reach
+        ]
+        return min(own, key=lambda event: abs(event.parameters[self.moving] - goal), default=None)
 
     def _branch_from(self, event: Event) -> None:
         kind, at, face = event.kind, event.cycle, event.cycle.problem.face
         doubling, doublings = kind == "period-doubling", event.doublings
+        if doubling and any(self._doubling_of(*end, self.events) is event for end in self._halved):
+            return
         if kind == "transcritical-of-cycles":
             larger = self.problem(face.field.face_within(face.dead - {event.which}))
             self.grow(invaded(larger, at, event.which), kind, at.parameters, doublings)

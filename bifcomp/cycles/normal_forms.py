@@ -54,18 +54,18 @@ def criticality_of(cycle: Solution, flip: bool) -> float:
     normal, *plane = np.linalg.svd(speeds[k : k + 1])[2]
     flow, origin = problem.motion.flow(_STEP_ERROR), np.append(orbit.y[k, 0], orbit.parameters)
     count = 40 * len(orbit.y)
-    times = record(flow, origin, count)[0].times
+    times, *_, stiff = record(flow, origin, count)[0]
     if times[-1] < cycle.period:
         return math.nan
     steps = np.diff(np.append(times[times < cycle.period], cycle.period))
 
     def image(points: Floats) -> Floats:
         y = replayed(
-            flow, origin + np.pad(points @ plane * units, ((0, 0), (0, len(orbit.parameters)))), steps
+            flow, origin + np.pad(points @ plane * units, ((0, 0), (0, len(orbit.parameters)))), steps, stiff
         )
         for _ in range(6):  # back onto the plane
             heights = (y - origin)[:, : problem.n] / units @ normal
-            y = replayed(flow, y, -heights[:, None] / (speeds[k] @ normal))
+            y = replayed(flow, y, -heights[:, None] / (speeds[k] @ normal), stiff)
         return (y - origin)[:, : problem.n] / units @ np.transpose(plane)
 
     with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):

@@ -5,8 +5,8 @@ from typing import cast
 
 import numpy as np
 
-from bifcomp.arrays import Floats
 from bifcomp.branches.polylines import Polyline, finer_nodes
+from bifcomp.cycles.events import heading_for
 from bifcomp.cycles.problem import OrbitProblem
 from bifcomp.engines.arcs import Arc
 from bifcomp.kernels.dense import dense_solver
@@ -23,18 +23,6 @@ _GOALS = {
 }
 
 
-def _heading_for(arc: Arc, end: int) -> Floats:
-    """The parameters at which what vanishes at this end is zero. They are linear in its square."""
-    problem, (u, tangent), reason = cast(OrbitProblem, arc.problem), arc.points[-end], arc.ends[end]
-    column, own = (
-        {"hopf": problem.n, "period-doubling": 2 * problem.n}.get(reason),
-        slice(problem.states, problem.primary),
-    )
-    if column is None or not problem.definition.closed or not tangent[column]:
-        return u[own]
-    return u[own] - 0.5 * u[column] / tangent[column] * tangent[own]
-
-
 def polyline_of(arc: Arc, points: list[Point]) -> Polyline:
     problem, system, stable = cast(OrbitProblem, arc.problem), arc.problem.system, arc.stable()
     heads = copy.copy(problem)  # only the first unknowns are interpolated
@@ -44,7 +32,7 @@ def polyline_of(arc: Arc, points: list[Point]) -> Polyline:
     )
     u, periods, ends = problem.at_rest(nodes[:, 0]), np.exp(nodes[:, 0, problem.states - 1]), list(arc.ends)
     for end, reason in enumerate(arc.ends):
-        goal, known = _heading_for(arc, end), [p for p in points if p.kind in _GOALS.get(reason, ())]
+        goal, known = heading_for(arc, end), [p for p in points if p.kind in _GOALS.get(reason, ())]
         places = np.array([list(point.parameters.values()) for point in known]).reshape(-1, 2)
         gaps = np.abs(shares_of(system, places) - shares_of(system, goal[None])).max(axis=1)
         if len(gaps) and gaps.min() < _SHORT_OF:

@@ -87,8 +87,10 @@ class FamilyProblem(OrbitProblem):
 
     def verdict(self, points: Floats, readings: Floats, reason: str) -> str:
         logs, cycle = points[:, 0, self.states - 1], Solution(self, points[-1], readings[-1])
-        if reason in ("left", "closed"):
+        if (reason := super().verdict(points, readings, reason)) in ("left", "closed"):
             return reason
+        if reason == "singular" and cycle.amplitude < 20 * self.definition.smallest:
+            return "hopf"
         if (
             reason == "singular"
             and self.n > 2
@@ -120,8 +122,6 @@ class CurveProblem(FamilyProblem):
 
     def verdict(self, points: Floats, readings: Floats, reason: str) -> str:
         cycle, logs = Solution(self, points[-1], readings[-1]), points[:, 0, self.states - 1]
-        if reason == "singular" and cycle.amplitude < 4 * self.definition.smallest:
-            return "hopf"
         if not reason and logs[-1] > max(logs[-2], logs.min() + 0.4):
             pauses = pauses_of(cycle, SAME_PLACE)
             if any(pause.root.face is self.face for pause in pauses):

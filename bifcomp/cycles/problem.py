@@ -9,9 +9,9 @@ from bifcomp.algebra import calculus
 from bifcomp.algebra.tape import Program
 from bifcomp.arrays import Array, Floats, widened
 from bifcomp.cycles.orbit import Orbit
-from bifcomp.kernels.integrator import LOGARITHM
+from bifcomp.kernels.flows import LOGARITHM
 from bifcomp.kernels.lanes import LANES
-from bifcomp.kernels.limits import CAP, FLOOR
+from bifcomp.kernels.limits import CAP, FLOOR, LOW
 from bifcomp.kernels.meshes import DEGREE, DEMAND, DURATION, LABEL, MOST_INTERVALS, VALUES, extreme, outline
 from bifcomp.kernels.orbit_tests import LEAST, MEAN, MOST, NAMED
 from bifcomp.kernels.orbits import collocation_solver
@@ -22,18 +22,19 @@ from bifcomp.systems import programs
 from bifcomp.systems.defining import Definition, Helpers, Slice, anchors, free
 from bifcomp.systems.field import Face
 from bifcomp.systems.flow import Motion, coordinates
-from bifcomp.systems.frame import Frame
+from bifcomp.systems.frame import Frame, scale_at
 from bifcomp.systems.memo import remembered
 from bifcomp.systems.problem import Problem, Test
 from bifcomp.systems.roots import survivors_in
-from bifcomp.tolerances import ABSENT, ACCURACY, HUGE, LARGEST_LOG, NEGLIGIBLE, STAGNANT, TINY
+from bifcomp.tolerances import ABSENT, ACCURACY, HUGE, LARGEST_LOG, NEARBY, NEGLIGIBLE, STAGNANT, TINY
 
-DEFECT = 1e-6  # of the scale, in one interval. The period and the mesh points are right to about its square.
+DEFECT = 1e-5  # of the scale, in one interval. The period and the mesh points are right to about its square.
 SMALLEST = 5e-4  # of the scale: the amplitude at which a cycle has become its Hopf point
 RAREST_PEAK = 1e-5  # of its floor: a species that never rises above this has left the cycle
 _STILL = (
     1e-7  # of the scale for each unit of length: a parameter that moves less stands still, as in a canard
 )
+_CRAWL = 12  # steps
 _ENDS = {"guard": "domain", "face": "face", "amplitude": "hopf", "real": "resonance", "eigenvalue": "saddle"}
 
 
@@ -138,6 +139,10 @@ class OrbitProblem(Problem):
     def adjust(self, **changes: Any) -> None:
         self.path = self.path._replace(chain=self.path.chain._replace(**changes))
 
+    def admit_harmonic(self, point: Floats) -> None:
+        """Late in a cascade, the two laps of a cycle differ less than is usually taken for nothing."""
+        self.limits[LOW, 2 * self.n] = min(self.definition.halved, point[0, 2 * self.n] / 2)
+
     def _length(self, count: int) -> int:
         return self.head + 1 + count * (VALUES + (DEGREE + 1) * self.n)
 
@@ -149,7 +154,7 @@ class OrbitProblem(Problem):
     def pack(self, orbit: Orbit, moving: int = -1, dy: Floats | None = None) -> Floats:
         """The point of a guess. Its tangent is `dy`; or else parameter `moving` alone, which holds that."""
         count = len(orbit.y)
-        point = np.zeros((2, self._length(count + count // 2 + 2 * LANES)))
+        point = np.zeros((2, self._length(count + count // 3 + 2 * LANES)))
         point[0, self.states : self.head + 1] = *orbit.parameters, *self.helpers.values, count
         rows, moves = self.rows(point)
         rows[:, LABEL], rows[:, DURATION], rows[:, DEMAND] = (
@@ -180,7 +185,7 @@ class OrbitProblem(Problem):
 
     def room(self, point: Floats, cramped: bool) -> int:
         snug = cramped or self._length(int(1.2 * point[0, self.head]) + LANES) > point.shape[1]
-        return max(min(point.shape[1] * (1 + snug), self._length(MOST_INTERVALS + LANES)), point.shape[1])
+        return max(min(int(point.shape[1] * (1 + snug / 3)), self._length(MOST_INTERVALS + LANES)), point.shape[1])
 
     def column(self, kind: str, which: int = 0) -> int:
         """Where a test stands in a reading."""
@@ -224,6 +229,13 @@ class OrbitProblem(Problem):
             else:
                 kept.append(kind != "eigenvalue" or not real or pairs.count((segment, kind)) > 1)
         return changes[np.array(kept, bool)]
+
+    def verdict(self, points: Floats, readings: Floats, reason: str) -> str:
+        """Steps that stay short are held back by rounding in a test or a saddle, near a singular point."""
+        if reason or self.definition.kind == "cycles" or len(points) < _CRAWL:
+            return reason
+        u = points[-_CRAWL:, 0, : self.primary]
+        return "singular" * bool(np.abs(np.diff(u, axis=0) / scale_at(self.limits, u[0])).sum() < 3 * NEARBY)
 
     def end_at(self, test: Test, u: Floats) -> str:
         if test.kind == "bound":

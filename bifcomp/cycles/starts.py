@@ -79,7 +79,9 @@ def beside(problem: OrbitProblem, at: Solution, doubling: bool, side: int = 1) -
     if not np.isfinite(dy).all():
         return None
     if doubling:
-        return _step_off(problem, origin, (dy - np.roll(dy, len(dy) // 2, axis=0)) * scale)
+        if found := _step_off(problem, origin, (dy - np.roll(dy, len(dy) // 2, axis=0)) * scale):
+            problem.admit_harmonic(found.point)
+        return found
     known = np.array([along, SLOPES @ origin.y / origin.durations[:, None, None] / scale])
     dy -= np.tensordot(np.linalg.lstsq(known.reshape(2, -1).T, dy.ravel())[0], known, 1)
     return _step_off(problem, origin, side * dy * scale)

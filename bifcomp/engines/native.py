@@ -92,13 +92,12 @@ def examine(problem: Problem, traced: Floats, readings: Floats, ends: tuple[str,
         labels += [problem.tests.index(Test("form", 0))] * len(more)
     more += between_zeros(places + more, BLUR)
     added = problem.between(nodes, np.array(more)) if more else nodes[:0]
-    points = np.concatenate([nodes, zeros, added])
     readings = np.concatenate([readings, at_zeros, problem.read(added) if more else readings[:0]])
     labels = [SAMPLE] * len(nodes) + labels + [SAMPLE] * (len(places) + len(more) - len(labels))
     order = np.array([*range(len(nodes)), *places, *more]).argsort(kind="stable")
-    return Track(
-        problem, nodes, points.take(order, 0), readings.take(order, 0), np.array(labels).take(order), ends
-    )
+    points, rows = np.empty((len(order), *nodes.shape[1:])), order.argsort()
+    points[rows[: len(nodes)]], points[rows[len(nodes) :]] = nodes, np.concatenate([zeros, added])
+    return Track(problem, nodes, points, readings.take(order, 0), np.array(labels).take(order), ends)
 
 
 class Native:

@@ -70,6 +70,8 @@ def _wave(op: int, a: float, b: float) -> tuple[float, float]:
 def _function(op: int, a: float, b: float, c: float, d: float) -> tuple[float, float]:
     if ops.SIN <= op <= ops.COS:
         return _wave(op, a, b)
+    if op == ops.FLOOR:
+        return function(op, a, c), function(op, b, c)
     if op == ops.JUMP:
         return (-math.inf, math.inf) if a < 0.0 <= b else (0.0, 0.0)
     if op == ops.ABS or op == ops.COSH or (op == ops.POWI and int(c) % 2 == 0):

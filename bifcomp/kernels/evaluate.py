@@ -64,6 +64,8 @@ def function(op: int, a: float, b: float) -> float:
         return exprel(a, b)
     if op == ops.ABS:
         return abs(a)
+    if op == ops.FLOOR:
+        return np.floor(a)
     return a * b if op == ops.MULZ and a != 0.0 else 0.0
 
 

@@ -6,9 +6,9 @@ from functools import reduce
 from typing import NamedTuple
 
 from bifcomp.algebra import ops
+from bifcomp.algebra.calculus import PI
 from bifcomp.algebra.graph import ONE, ZERO, Graph
 
-PI = Fraction("3.1415926535897932384626433832795028841972")
 CONSTANTS = {"pi": PI, "π": PI}
 
 

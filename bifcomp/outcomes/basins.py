@@ -111,7 +111,7 @@ def cycle_record(system: System, fate: Fate) -> Cycle:
     times, states = fate.times, system.states_at(fate.z, np.empty((len(fate.z), 0)))
     low, high, names = states.min(axis=0), states.max(axis=0), system.model.states
     if cycle := fate.cycle:
-        cycle.problem.adjust(defect=DEFECT / 100)
+        cycle.problem.adjust(defect=DEFECT / 1000)
         cycle = cycle.problem.solve(cycle.point.copy()) or cycle
         (times,), (states,), ((low, high),) = cycle.problem.outlines(cycle.point[None], 513)
     return Cycle(

@@ -172,8 +172,7 @@ class Chart:
                 for sight in strangers[:1] if self.cycles.may_go_on() else ():
                     for held in (0, 1):
                         cut = self.cycles.cut(held, float(sight.parameters[held]))
-                        for cycle in sight.strangers(cell.known):
-                            adopted |= cut.adopt(cycle.problem.face, cycle.point, self.settings.doublings)
+                        adopted |= cut.adopt_all(sight.strangers(cell.known))
                 progress.advance()
         return (adopted and self.cycles.spread(trace)) or self._cut_cells(trace)
 

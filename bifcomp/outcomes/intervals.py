@@ -20,6 +20,8 @@ _SHARES = (0.47, 0.16, 0.83)  # of an interval, for its simulations
 _MORE_SHARES = (0.002, 0.998, 0.05, 0.31, 0.64, 0.95)  # where solutions oscillate
 _MOST_SIMULATED = 40  # intervals
 _ROUNDS = 4  # of continuing the cycles that simulation meets; each finds the next of a cascade
+_APART = 2e-3  # of the window
+
 Piece = tuple[float, float, Key]
 
 
@@ -68,19 +70,26 @@ class _Samples:
             for p, count in zip(values[:, None], counts, strict=True)
         ]
 
+    @property
+    def chaotic(self) -> bool:
+        return any(sight.chaotic for sight in self.seen)
+
     def fill(self, pieces: list[Piece], shares: Sequence[float]) -> None:
-        """Simulate at those shares of each piece that have no sample nearby."""
-        values = []
-        for low, high, _ in pieces:
-            a, b = self.window.share([low, high]).tolist()
-            known = [
-                (float(self.window.share(s.parameters[0])) - a) / (b - a) for s in self.within(low, high)
-            ]
-            wanted = [s for s in shares if all(abs(s - k) > min(0.1, 2 * s, 2 - 2 * s) for k in known)]
-            values += self.window.at(
-                [a + s * (b - a) for s in wanted if min(s, 1 - s) * (b - a) > BLUR or s == shares[0]]
-            ).tolist()
-        self.seen += self.at(np.array(values))
+        """Simulate at those shares of each piece that have no sample nearby. Chaos has detail at every
+        scale, so where there is some a piece gets more than one sample only if they can lie well apart."""
+        for share in shares:
+            values, least = [], _APART if self.chaotic else BLUR
+            for low, high, _ in pieces:
+                a, b = self.window.share([low, high]).tolist()
+                known = [
+                    (float(self.window.share(s.parameters[0])) - a) / (b - a) for s in self.within(low, high)
+                ]
+                margin = min(share, 1 - share)
+                if not known or (
+                    margin * (b - a) > least and all(abs(share - k) > min(0.1, 2 * margin) for k in known)
+                ):
+                    values.append(float(self.window.at(a + share * (b - a))))
+            self.seen += self.at(np.array(values))
 
     def within(self, low: float, high: float) -> list[Sighting]:
         """The most central first."""
@@ -95,7 +104,7 @@ class _Samples:
         hints = list({s.beyond(known): s for s in self.within(low, high) if s.beyond(known)}.values())
         if len({s.vote(known) for s in self.within(low, high)} - {None}) < 2:
             return [piece]
-        again = [s for s in self.within(low, high) if len(hints) > 1 or not s.beyond(known)]
+        again = [s for s in self.within(low, high) if not s.beyond(known)]
         self.seen = [s for s in self.seen if not any(s is old for old in again)]
         self.seen += self.at(np.array([s.parameters[0] for s in again]), hints)
         votes = sorted(
@@ -143,16 +152,12 @@ def intervals_of(
             strangers = [
                 c for low, high, key in chosen for s in samples.within(low, high) for c in s.strangers(key)
             ]
-            depth = tracer.settings.doublings
-            if (
-                not families
-                or attempt == _ROUNDS
-                or not sum(families.adopt(c.problem.face, c.point, depth) for c in strangers)
-            ):
+            last = attempt == _ROUNDS or (attempt and samples.chaotic)  # its windows are without number
+            if not families or last or not families.adopt_all(strangers):
                 break
             pieces = _pieces(tracer, branches, families)
         parts = [samples.parts(piece) for piece in pieces]
-        samples.fill([part for own in parts if len(own) > 1 for part in own], _SHARES)
+        samples.fill([part for own in parts if len(own) > 1 for part in own], _SHARES[:1])
     doubts = [doubt for doubt in (families.doubts if families else ()) if doubt.matters]
     unsought = not families and any(special.kind == "hopf" for special in tracer.specials())
     intervals: list[Interval] = []

@@ -63,8 +63,14 @@ class Sighting(NamedTuple):
         return tuple(sorted((met - Counter(entry for entry in known if entry[0] == "cycle")).elements()))
 
     def vote(self, known: Key) -> Key | None:
-        """The same; None if it found nothing more only because it could not decide."""
-        return self.beyond(known) or (None if "undecided" in self.ends else ())
+        """The same; None if it could not tell what there is, as happens near every boundary."""
+        more = self.beyond(known)
+        unsure = any(manner == "other" for manner, _ in more) if more else "undecided" in self.ends
+        return None if unsure else more
+
+    @property
+    def chaotic(self) -> bool:
+        return any(fate.manner == "chaos" for fate in self.fates)
 
     def strangers(self, known: Key) -> list[Solution]:
         """The cycles that `known` does not account for."""
@@ -76,7 +82,7 @@ def sighting(
     simulator: Simulator, parameters: Floats, count: Count, hints: Sequence[Sighting] = ()
 ) -> Sighting:
     """Starts are added on the attractors of `hints`, so that one with a small basin is not lost."""
-    explorer = Explorer(simulator, parameters, count.roots)
+    explorer = Explorer(simulator, parameters, count.roots, hasty=True)
     more = [fate.z[-1] if fate.z is not None else fate.start for hint in hints for fate in hint.fates]
     starts = np.vstack([simulator.starts(count.roots), *(z for z in more if z is not None)])
     reached = explorer.settle(starts)
@@ -84,6 +90,12 @@ def sighting(
     ends = {fate.kind for fate, z in failed if explorer.admits(z[None])[0]}
     fates = [fate for fate in explorer.fates if fate in reached and not (fate.root and fate.root.stable)]
     return Sighting(parameters, fates, ends)
+
+
+def _is_window(key: Key, usual: Key) -> bool:
+    """Whether an outcome is the usual one, or that with cycles in place of its chaos."""
+    calmed = [sorted(("cycle" if m == "chaos" else m, alive) for m, alive in own) for own in (key, usual)]
+    return calmed[0] == calmed[1] and sum(m == "chaos" for m, _ in key) <= sum(m == "chaos" for m, _ in usual)
 
 
 def outcome(system: System, known: Key, counts: Sequence[Count], seen: Sequence[Sighting]) -> Outcome:
@@ -98,8 +110,9 @@ def outcome(system: System, known: Key, counts: Sequence[Count], seen: Sequence[
             "Where a solution ends depends on where it starts.",
         )
     votes = [(key, sight) for sight in seen if (key := sight.vote(known)) is not None]
-    extra = Counter(key for key, _ in votes).most_common(1)[0][0] if votes else ()
-    undecided = any("undecided" in sight.ends for sight in seen[:3])
+    keys = [key for key, _ in votes] or [key for sight in seen if (key := sight.beyond(known))]
+    extra = Counter(keys).most_common(1)[0][0] if keys else ()
+    undecided = any("undecided" in sight.ends or sight.vote(known) is None for sight in seen[:3])
     if not known and not extra and undecided:
         result = Outcome(
             *name_of(system, (), (("unresolved", ()),)),
@@ -120,7 +133,7 @@ def outcome(system: System, known: Key, counts: Sequence[Count], seen: Sequence[
         result = result.at_best(
             "sampled", "Chaos usually has windows of cycles, which can lie between the samples."
         )
-    if others := {key: sight for key, sight in reversed(votes) if key != extra}:
+    if others := {key: sight for key, sight in reversed(votes) if not _is_window(key, extra)}:
         places = "; ".join(
             f"{name_of(system, known, key)[0]} at {place_of(system, sight.parameters)}"
             for key, sight in others.items()

@@ -11,8 +11,9 @@ from bifcomp.cycles.families import LARGEST_COLLOCATION
 from bifcomp.cycles.problem import Solution
 from bifcomp.kernels import integrator
 from bifcomp.kernels.evaluate import evaluate
-from bifcomp.kernels.fates import CENTRE, NORMAL, REACH, follow
-from bifcomp.kernels.integrator import DIVERGED, LOGARITHM, RESTING, RUNNING, STUCK
+from bifcomp.kernels.fates import CENTRE, REACH, follow
+from bifcomp.kernels.flows import LOGARITHM
+from bifcomp.kernels.integrator import DIVERGED, RESTING, RUNNING, STUCK
 from bifcomp.kernels.limits import FLOOR
 from bifcomp.simulation.exponents import growths, manner_of
 from bifcomp.simulation.recurrence import loops, refine
@@ -24,10 +25,10 @@ from bifcomp.systems.history import History, record
 from bifcomp.systems.roots import Root, survivors_in, within_walls
 from bifcomp.tolerances import ABSENT, ASIDE, NEARBY, ROUGH, SAME_PLACE
 
-TOLERANCE = 3e-5  # of a step: enough to tell fates apart, and cycles are refined anyway
+TOLERANCE = 1e-5  # of a step: enough to tell fates apart, and cycles are refined anyway
 _RESTARTS = 24  # each begins with a step that fits the pace of the moment
-_MOST_MISSES = 12  # loops refined in vain at one set of parameter values; in chaos all are
-_CHUNKS = (400, 800, 1600, 3200, 6400, 12800)  # steps between attempts to name what a trajectory does
+_MOST_MISSES = 6  # loops refined in vain at one set of parameter values; in chaos all are
+_CHUNKS = (250, 500, 1000, 2000, 4000, 8000)  # steps between attempts to name what a trajectory does
 _TRACE = 1e-6  # of its floor: so little of a species counts for nothing in a simulation
 _TRAP = 0.05  # of the distance to the next equilibrium: the most that a stable one is trusted to catch
 _SUNK = 1e-60  # of the scale: a species that has sunk so far is not taken to come back
@@ -74,6 +75,7 @@ class Simulator:
         self.motion = Motion(self.system, self.system.field.interior, self.floors)
         self.flow = self.motion.flow(TOLERANCE)
         self._shares = np.random.default_rng(2).random((4 if self.n <= 30 else 2, self.n))
+        self.work = 0  # steps times states, over all searches
         self.motion_on = cache(lambda face: Motion(self.system, face, self.floors))
 
     def starts(self, roots: list[Root]) -> Floats:
@@ -108,7 +110,10 @@ class Simulator:
 class Explorer:
     """The attractors at one set of parameter values, as they become known."""
 
-    def __init__(self, simulator: Simulator, parameters: Floats, roots: list[Root]) -> None:
+    def __init__(
+        self, simulator: Simulator, parameters: Floats, roots: list[Root], hasty: bool = False
+    ) -> None:
+        """With `hasty`, it only matters which attractors there are, and not which start reaches which."""
         self.simulator, self.system, self.parameters, self.roots = (
             simulator,
             simulator.system,
@@ -122,7 +127,7 @@ class Explorer:
         self.fates = [
             self._resting_at(k) for k, root in enumerate(roots) if root.stable or not root.face.differentiable
         ]
-        self._misses = 0
+        self._misses, self._hasty = 0, hasty
         self.failures = {kind: Fate(kind) for kind in ("diverged", "outside", "undecided")}
 
     def _scale(self, z: Floats) -> Floats:
@@ -195,20 +200,29 @@ class Explorer:
                 break
             history, codes[0] = record(self.simulator.flow, y, steps)
             y[: self.n] = history.y[-1]
+            self.simulator.work += 2 * len(history.times) * self.n
             if codes[0] == RUNNING:
                 z = self.motion.to_z(history.y)
                 if (
                     fate := self._spiral(z, before)
                     or self._irregular(history, z, 0)
-                    or self._cycle(history, z, steps >= 1600)
+                    or self._cycle(history, z, steps >= _CHUNKS[2])
                     or self._irregular(history, z, steps)
                 ):
                     return fate
                 before = z
+                y[: self.n] += self._head_start(history) if self._hasty else 0.0
                 self.follow(y[None], np.zeros(1, dtype=np.int64), steps, -1, codes)
         if codes[0] >= 0:
             return self.trapping[codes[0]]
         return self.judge(y[None], codes)[0]
+
+    def _head_start(self, history: History) -> Floats:
+        """What to add to the logs of species that have been rare for long, and grow all the time."""
+        parts = np.array([part.max(axis=0) for part in np.array_split(history.y, min(len(history.y), 4))])
+        with np.errstate(invalid="ignore"):
+            rising = self.motion.logs & (np.diff(parts, axis=0) > 0).all(axis=0)
+            return np.where(rising, np.maximum(np.log(0.3 * self.simulator.floors) - parts[-1], 0), 0.0)
 
     def _inside(self, z: Floats) -> Array:
         states, (low, high) = (
@@ -270,7 +284,10 @@ class Explorer:
                     len(alive) <= LARGEST_COLLOCATION
                     and count < 3
                     and len(loop.times) < 3000
-                    and (self._misses < _MOST_MISSES or gap < NEARBY)
+                    and (
+                        gap < NEARBY
+                        or (self._misses < _MOST_MISSES and all(f.type != "chaos" for f in self.fates))
+                    )
                 )
                 orbit = (
                     refine(self.simulator.frame, face, loop, self.parameters)
@@ -304,21 +321,19 @@ class Explorer:
                     return fate
         return None
 
+    def _trap_on(self, z: Floats, usual: bool = False) -> Floats:
+        """A patch across a trajectory where it is quickest and no species is rare; or at a `usual` place."""
+        scale = self._scale(np.abs(z).max(axis=0))
+        size, chords = float((np.ptp(z, axis=0) / scale).max()), (z[2:] - z[:-2]) / scale
+        plenty = ((z[1:-1] / scale) ** 2).min(axis=1, where=z.any(axis=0), initial=1.0).clip(_TRACE) ** 0.25
+        k = np.argsort((chords**2).sum(axis=1) * plenty)[-len(chords) // 4 if usual else -1]
+        return np.array([z[k + 1], _SAME_LOOP * (1 + usual) * size * scale, chords[k] / scale])
+
     def _known_cycle(self, face: Face, times: Floats, y: Floats, orbit: Solution | None) -> Fate:
         z = self.system.spread(face, self.simulator.motion_on(face).to_z(y))
         if known := self._alike(face, z[:, face.alive], times[-1], _SAME_LOOP):
             return known
-        scale = self._scale(np.abs(z).max(axis=0))
-        size = float((np.ptp(z, axis=0) / scale).max())
-        chords = (z[2:] - z[:-2]) / scale
-        k = int(
-            np.argmax(
-                (chords**2).sum(axis=1)
-                * ((z[1:-1] / scale) ** 2).min(axis=1, where=z.any(axis=0), initial=1.0).clip(_TRACE) ** 0.25
-            )
-        )
-        trap = np.empty((3, self.n))
-        trap[CENTRE], trap[REACH], trap[NORMAL] = z[k + 1], _SAME_LOOP * size * scale, chords[k] / scale
+        trap = self._trap_on(z)
         kind = "cycle" if self._inside(z).all() else "outside"  # its trap saves following later starts
         self.fates.append(Fate(kind, self._survivors(z, face.alive), trap, None, face, orbit, times, z))
         return self.fates[-1]
@@ -365,26 +380,25 @@ class Explorer:
                 ).all():
                     return fate
         last = steps >= _CHUNKS[3 if self.n > 30 else -1]
-        manner = "heteroclinic" if heteroclinic else self._manner(history, z, alive) if steps else ""
+        manner = "heteroclinic" if heteroclinic else self._manner(history, z, alive, last) if steps else ""
         if not last and manner not in ("heteroclinic", "chaos"):
             return None
         if manner not in ("heteroclinic", "chaos") and self._neutral(history, z, alive):
             return self.failures["undecided"]
         if not self._inside(z).all():
             return self.failures["outside"]
-        times = history.times[-4000:]
-        self.fates.append(Fate("other", survivors, times=times - times[0], z=z[-4000:], type=manner))
+        times, z = history.times[-4000:], z[-4000:]
+        trap = None if heteroclinic else self._trap_on(z[len(z) // 2 :], True)
+        self.fates.append(Fate("other", survivors, trap, times=times - times[0], z=z, type=manner))
         return self.fates[-1]
 
-    def _manner(self, history: History, z: Floats, alive: list[int]) -> str:
-        if len(alive) > LARGEST_COLLOCATION:
-            return ""
+    def _manner(self, history: History, z: Floats, alive: list[int], last: bool) -> str:
         motion = self.simulator.motion_on(
             self.system.field.face_within(frozenset(range(self.n)) - set(alive))
         )
         units = np.where(motion.logs, 2.0, self._scale(np.abs(z).max(axis=0))[alive])
         own = history._replace(y=motion.to_y(z[:, alive]))
-        return manner_of(growths(motion.flow(TOLERANCE), own, self.parameters, units))
+        return manner_of(growths(motion.flow(TOLERANCE), own, self.parameters, units, 1 + last))
 
     def _neutral(self, history: History, z: Floats, alive: list[int]) -> bool:
         """A loop that closes at once, yet is no attracting cycle, drifts too slowly to be judged."""

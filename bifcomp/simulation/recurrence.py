@@ -11,7 +11,7 @@ from bifcomp.cycles.problem import FAMILY, Cycles, Solution
 from bifcomp.systems.field import Face
 from bifcomp.systems.frame import Frame
 from bifcomp.systems.history import History
-from bifcomp.tolerances import ACCURACY, ROUGH, SAME_PLACE, STAGNANT
+from bifcomp.tolerances import ACCURACY, ROUGH, SAME_PLACE, STAGNANT, TINY
 
 _COLLAPSED = 0.02  # of the loop: an orbit that has shrunk to this is heading for the equilibrium inside
 
@@ -21,27 +21,24 @@ def loops(history: History, units: Floats) -> Iterator[tuple[History, float]]:
 
     They come shortest first, and each closes much better than the one before.
     """
-    y, speeds = history.y / units, history.speeds / units
-    offsets = y - y[-1]
-    heights = offsets @ speeds[-1]
-    reach = np.maximum.accumulate(np.abs(offsets[::-1]).max(axis=1))[::-1]
-    best = 0.3
-    for k in np.flatnonzero((heights[:-2] < 0) & (heights[1:-1] >= 0))[::-1][:64].tolist():
-        times = np.linspace(history.times[k], history.times[k + 1], 9)
-        time = np.interp(0.0, (history.at(times) / units - y[-1]) @ speeds[-1], times)
-        first = history.at(np.array([time]))
-        gap = float(np.abs(first / units - y[-1]).max() / reach[k])
-        if gap < best and reach[k] > STAGNANT and time < history.times[k + 1]:
-            best = gap / 3
-            rows = slice(k, None)
-            yield (
-                History(
-                    np.append(time, history.times[k + 1 :]),
-                    np.vstack([first, history.y[k + 1 :]]),
-                    history.speeds[rows],
-                ),
-                gap,
-            )
+    offsets, normal = (history.y - history.y[-1]) / units, history.speeds[-1] / units
+    heights = offsets @ normal
+    rows = np.flatnonzero((heights[:-2] < 0) & (heights[1:-1] >= 0))[::-1][:64]
+    if not len(rows):
+        return
+    reach = np.maximum.accumulate(np.abs(offsets[::-1]).max(axis=1))[::-1][rows]
+    before, after = history.times[rows], history.times[rows + 1]
+    pace = (after - before) / (heights[rows + 1] - heights[rows])
+    times = before - heights[rows] * pace
+    for _ in range(3):  # onto the plane across the last point
+        firsts = history.at(crossed := np.minimum(np.maximum(times, before), after))
+        times = crossed - (firsts - history.y[-1]) / units @ normal * pace
+    gaps, best = np.abs((firsts - history.y[-1]) / units).max(axis=1) / (reach + TINY), 0.3
+    for k in np.flatnonzero((gaps < best) & (reach > STAGNANT) & (crossed < after)).tolist():
+        if gaps[k] < best:
+            best, rest = gaps[k] / 3, slice(rows[k] + 1, None)
+            loop = np.append(crossed[k], history.times[rest]), np.vstack([firsts[k], history.y[rest]])
+            yield History(*loop, history.speeds[rows[k] :]), float(gaps[k])
 
 
 def refine(frame: Frame, face: Face, loop: History, parameters: Floats) -> Solution | None:
@@ -49,7 +46,7 @@ def refine(frame: Frame, face: Face, loop: History, parameters: Floats) -> Solut
     problem = FamilyProblem(frame, face, Cycles(0, float(parameters[0])) if len(parameters) > 1 else FAMILY)
     start, period = loop.times[0], loop.times[-1] - loop.times[0]
     closing = (loop.y[-1] - loop.y[0]) / period
-    guess = orbit_along(lambda t: loop.at(t) - np.outer(t - start, closing), loop.times, 3, parameters)
+    guess = orbit_along(lambda t: loop.at(t) - np.outer(t - start, closing), loop.times, 2, parameters)
     found = problem.solve(problem.pack(guess))
     if found is None or found.amplitude < SAME_PLACE:
         return None

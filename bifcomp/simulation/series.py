@@ -28,7 +28,7 @@ def _integrate(
     cuts = np.unique(np.linspace(0, len(times) - 1, _PARTS + 1).astype(int))
     with Progress("Simulating", len(cuts) - 1) as progress:
         for first, last in zip(cuts, cuts[1:] + 1, strict=False):
-            count, end = integrator.integrate(
+            count, end, _ = integrator.integrate(
                 flow,
                 rows[first, 1 : 1 + n].copy(),
                 1.0,

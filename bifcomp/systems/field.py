@@ -22,6 +22,14 @@ AWAY, ONE_SIDED, TWO_SIDED = range(3)  # where a state's range lies: clear of 0,
 _HIGHEST_ROOT = 4
 
 
+def oriented(g: Graph, condition: int) -> tuple[int, bool]:
+    """A selection's condition, so that c and -c are one switch; and whether it was turned round."""
+    op, args = g.op[condition], g.args[condition]
+    if op == ops.SUB and args[0] > args[1]:
+        return g.sub(args[1], args[0]), True
+    return (args[0], True) if op == ops.NEG else (condition, False)
+
+
 class Field:
     def __init__(
         self,
@@ -194,13 +202,7 @@ class Face:
         return result
 
     def _switch(self, node: int) -> tuple[int, bool]:
-        """A selection's condition, so that c and -c are one switch; and whether it was turned round."""
-        g = self.field.graph
-        condition = g.args[node][0]
-        op, args = g.op[condition], g.args[condition]
-        if op == ops.SUB and args[0] > args[1]:
-            return g.sub(args[1], args[0]), True
-        return (args[0], True) if op == ops.NEG else (condition, False)
+        return oriented(self.field.graph, self.field.graph.args[node][0])
 
     def _is_switch(self, node: int, mask: int) -> bool:
         g = self.field.graph

@@ -4,13 +4,13 @@ from fractions import Fraction
 
 import numpy as np
 
-from bifcomp.algebra import ops
+from bifcomp.algebra import calculus, ops
 from bifcomp.algebra.factor import power_of
 from bifcomp.algebra.tape import Program
 from bifcomp.arrays import Floats
-from bifcomp.kernels.integrator import FREE, KEEPS_SIGN, LOGARITHM, ROOT, Flow
-from bifcomp.systems import programs
-from bifcomp.systems.field import ONE_SIDED, Face
+from bifcomp.kernels.flows import CONTINUOUS, FREE, KEEPS_SIGN, LOGARITHM, Flow
+from bifcomp.kernels.integrator import ROOT
+from bifcomp.systems.field import ONE_SIDED, Face, oriented
 from bifcomp.systems.memo import remembered
 from bifcomp.systems.system import System
 from bifcomp.tolerances import LARGEST_LOG, LARGEST_ROOT
@@ -46,8 +46,25 @@ def coordinates(face: Face) -> tuple[list[int], list[float], dict[int, int], lis
 
 
 @remembered
-def motion(face: Face) -> Program:
-    return programs.with_jacobian(face.field.graph, face.unknowns, coordinates(face)[3], len(face.alive))
+def motion(face: Face) -> tuple[Program, list[bool]]:
+    """The tape of a `Flow`; and for each jump that it holds still, whether that is a `floor`."""
+    g, n, mask = face.field.graph, len(face.alive), face.field.graph.mask(face.field.states)
+    modes: dict[tuple[int, bool], int] = {}
+
+    def held(node: int, args: list[int]) -> int | None:
+        if g.op[node] not in (ops.STEP, ops.FLOOR) or not g.uses[args[0]] & mask:
+            return None
+        floor = g.op[node] == ops.FLOOR
+        condition, turned = (args[0], False) if floor else oriented(g, args[0])
+        mode = modes.setdefault((condition, floor), g.variable(f"mode {len(modes)}"))
+        return mode if floor else g.select(ops.STEP, mode, *args[1:][:: -1 if turned else 1])
+
+    speeds = g.rewrite(coordinates(face)[3], held)
+    conditions = [condition for condition, _ in modes]
+    paces = calculus.directional(g, conditions, dict(zip(face.unknowns, speeds, strict=False)))
+    matrix = calculus.jacobian(g, speeds, face.unknowns[:n])
+    program = Program(g, face.unknowns + list(modes.values()), speeds + conditions + paces, matrix, n)
+    return program, [floor for _, floor in modes]
 
 
 class Motion:
@@ -76,4 +93,7 @@ class Motion:
     def flow(self, tolerance: float, far: float = _FAR) -> Flow:
         reach = np.minimum(far * np.abs(self.system.box[self.face.alive]).max(axis=1), LARGEST_ROOT)
         sizes = np.vstack([self.to_y(np.vstack([self.floors, reach])), self._exponents])
-        return Flow(self.system.bind(motion(self.face)), self.kinds, sizes, tolerance)
+        program, floors = motion(self.face)
+        return Flow(
+            self.system.bind(program), self.kinds, sizes, tolerance, np.array(floors, bool), CONTINUOUS
+        )

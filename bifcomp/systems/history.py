@@ -6,7 +6,7 @@ import numpy as np
 
 from bifcomp.arrays import Floats
 from bifcomp.kernels import integrator
-from bifcomp.kernels.integrator import Flow
+from bifcomp.kernels.flows import Flow
 
 
 class History(NamedTuple):
@@ -15,32 +15,38 @@ class History(NamedTuple):
     times: Floats
     y: Floats
     speeds: Floats
+    stiff: bool = False
 
     def at(self, times: Floats) -> Floats:
         """By cubic interpolation."""
-        k = np.clip(np.searchsorted(self.times, times) - 1, 0, len(self.times) - 2)
+        k = self.times[1:-1].searchsorted(times)
         step = (self.times[k + 1] - self.times[k])[:, None]
         s = (times - self.times[k])[:, None] / step
         bend = s * (1 - s) * step * ((1 - s) * self.speeds[k] - s * self.speeds[k + 1])
         return self.y[k] + s * s * (3 - 2 * s) * (self.y[k + 1] - self.y[k]) + bend
 
     def part(self, rows: slice, columns: list[int]) -> "History":
-        return History(self.times[rows], self.y[rows, columns], self.speeds[rows, columns])
+        return History(self.times[rows], self.y[rows, columns], self.speeds[rows, columns], self.stiff)
 
 
 def record(flow: Flow, y: Floats, steps: int, sense: float = 1.0) -> tuple[History, int]:
     """The next steps from y, and RUNNING or the reason that they ended early."""
-    n = flow.tape.rows
+    n = len(flow.kinds)
     rows = np.empty((steps, 1 + 2 * n))
-    count, end = integrator.integrate(flow, y, sense, np.empty(0), steps + 1, rows)
-    rows = rows[:count][
-        np.append(np.diff(rows[:count, 0]) > 0, True)
-    ]  # a step may be too short to change the time
-    return History(rows[:, 0], rows[:, 1 : 1 + n], rows[:, 1 + n :]), end
+    count, end, stiff = integrator.integrate(flow, y, sense, np.empty(0), steps + 1, rows)
+    moves = rows[1:count, 0] > rows[: count - 1, 0]  # a step may be too short to change the time
+    rows = np.asfortranarray(rows[:count] if moves.all() else rows[:count][np.append(moves, True)])
+    times, y, speeds = rows[:, 0], rows[:, 1 : 1 + n], rows[:, 1 + n :]
+    if stiff and len(times) > 2:  # the speeds of a stiff system magnify its errors
+        with np.errstate(all="ignore"):
+            speeds = np.nan_to_num(np.gradient(y, times, axis=0))
+    return History(times, y, speeds, stiff), end
 
 
-def replayed(flow: Flow, starts: Floats, steps: Floats) -> Floats:
+def replayed(flow: Flow, starts: Floats, steps: Floats, stiff: bool) -> Floats:
     """Where rows of `steps` take rows of `starts`. With its steps fixed, the end is smooth in the start."""
     ends = np.array(starts, order="C")
-    integrator.replay(flow, ends, np.array(np.broadcast_to(steps, (len(ends), steps.shape[-1])), order="C"))
+    integrator.replay(
+        flow, ends, np.array(np.broadcast_to(steps, (len(ends), steps.shape[-1])), order="C"), stiff
+    )
     return ends

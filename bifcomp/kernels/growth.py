@@ -1,0 +1,41 @@
+"""How neighbours of a recorded trajectory part from it (Benettin et al., 1980)."""
+
+import math
+
+import numpy as np
+
+from bifcomp.arrays import Floats
+from bifcomp.kernels.flows import Flow, state_for
+from bifcomp.kernels.integrator import begin, retake
+from bifcomp.kernels.jit import allow_interrupt, kernel
+from bifcomp.tolerances import STAGNANT, TINY
+
+
+@kernel
+def grow(
+    flow: Flow, y: Floats, steps: Floats, stiff: bool, units: Floats, frame: Floats, logs: Floats
+) -> None:
+    """Carry the orthonormal rows of `frame` along each row of y by its step, and set them upright again.
+    `logs` gets the log of the factor by which each grew. They span the first `len(units)` coordinates."""
+    state, n, (base, other) = state_for(flow, y.shape[1]), len(units), np.empty((2, y.shape[1]))
+    begin(flow, state, y[0], 1.0)
+    for k in range(len(steps)):
+        if k % 64 == 0:
+            allow_interrupt()
+        for d in range(-1, len(frame)):
+            point = base if d < 0 else other
+            for j in range(len(point)):
+                point[j] = y[k, j] + (STAGNANT * units[j] * frame[d, j] if d >= 0 and j < n else 0.0)
+            retake(flow, state, point, steps[k], stiff)
+            for i in range(n if d >= 0 else 0):
+                other[i] = (other[i] - base[i]) / (STAGNANT * units[i])
+            for e in range(d + 1):
+                along = 0.0
+                for i in range(n):
+                    along += other[i] * (frame[e, i] if e < d else other[i])
+                for i in range(n):
+                    if e < d:
+                        other[i] -= along * frame[e, i]
+                    elif 0.0 < along < math.inf:
+                        frame[d, i] = other[i] / math.sqrt(along)
+                logs[k, d] = 0.5 * math.log(abs(along) + TINY)
