@@ -2,7 +2,7 @@
 (Beyn, 1990; Champneys, Kuznetsov and Sandstede, 1996).
 
 The orbit starts in the unstable subspace of one saddle and ends in the stable subspace of the next, each at
-the distance `_END`. The time that it takes is free. The helpers are the saddles, and for each end a
+a small distance. The time that it takes is free. The helpers are the saddles, and for each end a
 basis L of the left eigenvectors that must not see the orbit, the matrix M in L J = M L, and the direction
 from the saddle.
 """
@@ -31,7 +31,10 @@ from bifcomp.systems.frame import scale_at
 from bifcomp.systems.memo import remembered
 from bifcomp.tolerances import ABSENT, NEARBY, TINY
 
-_END = 1e-5  # of the scale; the parameters are then right to about its square
+# Of the scale, for a point and along a curve. The parameters are right to its square or better, and Newton's
+# method needs steps that move the saddle by less than about its root.
+_ENDS = (1e-5, 1e-3)
+_TIED = 0.01  # of what it was at the start: an eigenvalue that has shrunk to this is about to vanish
 _LINEAR = 0.01  # of a cycle's size: within this distance of a saddle a guess follows the linearised flow
 
 
@@ -45,9 +48,9 @@ def _field(face: Face) -> Program:
 
 
 class Homoclinic(Cycles):
-    """`which` directions grow at the saddle."""
+    """`which` directions grow at the saddle, and `level` is how far from it the orbit ends."""
 
-    kind, closed, turn = "homoclinic", False, 0.12
+    kind, closed, turn, smallest = "homoclinic", False, 0.12, 4e-3
     saddles: ClassVar[int] = 1
 
     def spectrum(self, states: int) -> int:
@@ -71,7 +74,7 @@ class Homoclinic(Cycles):
             basis, matrix, heading = _rows(own[: size * n], n), _rows(own[size * n : -n], size), own[-n:]
             sizes = (g.make(ops.SQRT, g.dot(pair, pair)) for pair in zip(saddle, floors, strict=True))
             offset = list(map(g.mul, heading, sizes))
-            rows += map(g.sub, map(g.sub, z, saddle), (g.mul(g.constant(_END), x) for x in offset))
+            rows += map(g.sub, map(g.sub, z, saddle), (g.mul(face.field.level, x) for x in offset))
             rows.append(g.sub(g.dot(heading, heading), ONE))
             anchor = _rows(anchors(g, before + len(extra) + size * n)[0][before + len(extra) :], n)
             for vector, mix, old in zip(basis, matrix, anchor, strict=True):
@@ -111,7 +114,7 @@ class ConnectionProblem(OrbitProblem):
 
 
 def _tail(matrix: Floats, offset: Floats, sense: float, unit: Floats) -> tuple[Floats, Floats]:
-    """Times and offsets along the linearised flow, from near `offset` in to the distance `_END`."""
+    """Times and offsets along the linearised flow, from near `offset` in to the distance `unit`."""
     values, vectors = np.linalg.eig(sense * matrix)
     shares = np.linalg.solve(vectors, offset) * (values.real < 0)
     values = np.where(values.real < 0, values, -np.inf)
@@ -119,7 +122,7 @@ def _tail(matrix: Floats, offset: Floats, sense: float, unit: Floats) -> tuple[F
         0, np.geomspace(0.1 / np.abs(values[np.isfinite(values)]).max(), 40 / -values.real.max(), 400)
     )
     path = (np.exp(np.outer(times, np.where(np.isfinite(values), values, 0))) * shares @ vectors.T).real
-    count = max(int(np.argmax(np.linalg.norm(path / unit, axis=1) < _END)), 1)
+    count = max(int(np.argmax(np.linalg.norm(path / unit, axis=1) < 1)), 1)
     return times[1 : count + 1], path[1 : count + 1]
 
 
@@ -136,7 +139,9 @@ def _between(cycle: Solution, source: Pause, target: Pause, moving: int) -> Solu
     widths = (
         np.ptp(system.spread(cycle.problem.face, cycle.problem.motion.to_z(orbit.y[:, 0])), axis=0) + TINY
     )
-    away = [(np.abs(z - saddle) / widths).max(axis=1) > _LINEAR for saddle in saddles]
+    reach, sizes = _ENDS[len(orbit.parameters) - 1], np.hypot(saddles, frame.limits[FLOOR, : len(widths)])
+    near = np.maximum(_LINEAR * widths, 2 * reach * sizes)
+    away = [(np.abs(z - saddle) > own).any(axis=1) for saddle, own in zip(saddles, near, strict=True)]
     if not (rows := np.flatnonzero(away[0] & away[1])).size:
         return None
     times, z = times[rows[0] : rows[-1] + 1], z[rows[0] : rows[-1] + 1]
@@ -151,17 +156,18 @@ def _between(cycle: Solution, source: Pause, target: Pause, moving: int) -> Solu
     matrices = evaluate(system.bind(_field(face)), np.column_stack([saddles, [orbit.parameters] * 2]))[
         :, :, :n
     ]
-    unstable = (np.linalg.eigvals(np.nan_to_num(matrices)).real > 0).sum(axis=1).tolist()
+    rates = np.linalg.eigvals(np.nan_to_num(matrices)).real
+    unstable = (rates > 0).sum(axis=1).tolist()
     if not np.isfinite(matrices).all() or not 0 < unstable[0] == unstable[1] < n:
         return None
-    definition = (Homoclinic if source is target else Heteroclinic)(unstable[0])
+    definition = (Homoclinic if source is target else Heteroclinic)(unstable[0], reach)
     gauge, values, tails = widths[face.alive] + floors, saddles[: definition.saddles].ravel().tolist(), []
     limits = [free(floor) for floor in floors.tolist()] * definition.saddles
     for matrix, saddle, end, sense in zip(matrices, saddles, z[[0, -1]], (-1.0, 1.0), strict=True):
         form, basis, size = schur((matrix * gauge / gauge[:, None]).T, sort="lhp" if sense < 0 else "rhp")
         values += [*basis.T[:size].ravel(), *form.T[:size, :size].ravel()]
         limits += [free(1.0)] * (size * n) + [free(np.abs(form).max())] * size**2
-        tail = _tail(matrix, end - saddle, sense, np.hypot(saddle, floors))
+        tail = _tail(matrix, end - saddle, sense, reach * np.hypot(saddle, floors))
         tails.append((tail[0], saddle + tail[1]))
         heading = tail[1][-1] / np.hypot(saddle, floors)
         values += list(heading / np.linalg.norm(heading))
@@ -171,7 +177,9 @@ def _between(cycle: Solution, source: Pause, target: Pause, moving: int) -> Solu
         zip(programs.helpers(g, "gauge", n) + programs.helpers(g, "floor", n), [*gauge, *floors], strict=True)
     )
     problem = ConnectionProblem(frame, face, definition, Helpers(values, limits, inputs))
-    problem.adjust(unstable=definition.saddles * unstable[0])
+    problem.adjust(
+        unstable=definition.saddles * unstable[0], tied=_TIED * np.abs(rates).min() / np.ptp(rates)
+    )
     steps = np.concatenate([times[0] - tails[0][0][::-1], times, times[-1] + tails[1][0]])
     y = problem.motion.to_y(np.vstack([tails[0][1][::-1], z, tails[1][1]]))
     if not np.isfinite(y).all():
@@ -180,9 +188,9 @@ def _between(cycle: Solution, source: Pause, target: Pause, moving: int) -> Solu
 
     mesh = np.concatenate(
         [
-            np.linspace(steps[0], times[0], 12),
+            np.linspace(steps[0], times[0], 8),
             times[DEGREE:-DEGREE:DEGREE],
-            np.linspace(times[-1], steps[-1], 12),
+            np.linspace(times[-1], steps[-1], 8),
         ]
     )
     return problem.solve(problem.pack(orbit_along(CubicSpline(steps, y), mesh, 1, orbit.parameters), moving))

@@ -7,7 +7,7 @@ from typing import cast
 
 import numpy as np
 
-from bifcomp.arrays import stretches
+from bifcomp.arrays import spread_out, stretches
 from bifcomp.branches.naming import Special
 from bifcomp.cycles.events import Event, cycle_at
 from bifcomp.cycles.normal_forms import criticality_of
@@ -75,7 +75,7 @@ def _degenerate(arc: Arc) -> Iterator[Solution]:
         return criticality_of(cycle, problem.definition.kind == "period-doubling")
 
     for first, last in stretches(stable):
-        rows = [*range(first, last - 1, 3), last - 1]
+        rows = (first + spread_out(last - first, min(2 + (last - first) // 3, 8))).tolist()
         values = [coefficient(cycle_at(arc, row)) for row in rows]
         for (a, p), (b, q) in itertools.pairwise(zip(rows, values, strict=True)):
             if p * q < 0:

@@ -19,7 +19,7 @@ from bifcomp.branches.tracer import Tracer
 from bifcomp.cycles.corners import corners_on
 from bifcomp.cycles.events import Event, crossings, cycle_at, distinct
 from bifcomp.cycles.families import Doubt, Families, stop_of, work_on
-from bifcomp.cycles.kinds import HELD, LongCycles
+from bifcomp.cycles.kinds import HELD, LongCycles, LongLoops
 from bifcomp.cycles.outlines import polyline_of
 from bifcomp.cycles.periods import CurveProblem
 from bifcomp.cycles.problem import Cycles, OrbitProblem, Solution
@@ -140,7 +140,7 @@ class CycleTracer(Tracer):
             problem = cast(OrbitProblem, arc.problem)
             if (
                 problem.definition.closed
-                and problem.definition.kind != "heteroclinic"
+                and not isinstance(problem.definition, LongCycles)
                 and self._first_time(cut, arc)
             ):
                 steady = all_along(problem.growth(arc.readings)[:, : problem.n - 1] < 0, 1)
@@ -168,7 +168,9 @@ class CycleTracer(Tracer):
             if known and self._hits(known, cycle.point[:1, : cycle.problem.primary].copy())[0]:
                 return
         elif cycle.problem.definition.closed:
-            definition = LongCycles(level=math.log(cycle.period))
+            definition = (LongLoops if event.kind == "homoclinic" else LongCycles)(
+                level=math.log(cycle.period)
+            )
         if self._is_drawn(event) or len(self.traced) >= _MOST_CURVES * self.settings.effort:
             self.spent |= event.matters and not self._is_drawn(event)
             return

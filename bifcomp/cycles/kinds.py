@@ -55,4 +55,10 @@ class LongCycles(Cycles):
         return [], [*map(g.sub, last, first), g.sub(log_time, face.field.level)]
 
 
+class LongLoops(LongCycles):
+    """In place of a homoclinic orbit whose own problem could not be solved."""
+
+    kind = "homoclinic"
+
+
 HELD = {kind.kind: kind for kind in (FoldOfCycles, Doubling, Torus, InvadedCycle, CycleExit)}

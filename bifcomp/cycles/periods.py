@@ -9,16 +9,15 @@ from bifcomp.arrays import Array, Floats
 from bifcomp.census.sampling import polish
 from bifcomp.cycles.problem import OrbitProblem, Solution
 from bifcomp.kernels.krawczyk import NO_PROOF, settle
-from bifcomp.kernels.meshes import SLOPES
+from bifcomp.kernels.meshes import DURATION, SLOPES
 from bifcomp.kernels.orbit_tests import TRUSTED
 from bifcomp.systems.bifurcations import FOLD
 from bifcomp.systems.frame import scale_at
 from bifcomp.systems.problem import growth, start_at
 from bifcomp.systems.roots import Root
-from bifcomp.tolerances import BLUR, NEARBY, ROUGH, SAME_PLACE
+from bifcomp.tolerances import BLUR, NEARBY, ROUGH, SAME_PLACE, TINY
 
 _LONGEST = 1e6  # times the shortest period of a family: it is followed no further
-_DEEPEST = -1e5  # the log of a trough at which parameters that settle as 1 / period are right to 1e-5
 _GHOST = 0.02  # of the scale: so near a fold, a cycle is passing through it
 
 
@@ -45,6 +44,19 @@ def _slow_points(cycle: Solution) -> tuple[Array, Floats, Floats]:
     return slow, np.where(problem.motion.logs & (z[slow] < ROUGH * scale), 0.0, z[slow]), scale
 
 
+def _lengthening(cycle: Solution, pauses: list[Pause], scale: Floats) -> list[Pause]:
+    """Those that grow with the period. A cycle can pass very near a saddle without heading for it."""
+    if len(pauses) < 2:
+        return pauses
+    z, times = cycle.problem.motion.to_z(cycle.orbit.y[:, 0]) / scale, cycle.orbit.durations
+    changes = times * cycle.problem.rows(cycle.point)[1, :, DURATION]
+    owners = np.abs(z[:, None] - z[[pause.interval for pause in pauses]]).max(axis=2).argmin(axis=1)
+    paces = np.bincount(owners, changes, len(pauses)) / (np.bincount(owners, times, len(pauses)) + TINY)
+    return [
+        pause for pause, pace in zip(pauses, paces * times.sum() / changes.sum(), strict=True) if pace > 0.3
+    ]
+
+
 def pauses_of(cycle: Solution, near: float = NEARBY) -> list[Pause]:
     """The saddles that a cycle passes within `near`, each once, in their order along it."""
     problem, system, found = cycle.problem, cycle.problem.system, list[Pause]()
@@ -59,7 +71,7 @@ def pauses_of(cycle: Solution, near: float = NEARBY) -> list[Pause]:
             )
             if not known and (np.abs(system.spread(root.face, root.u[None])[0] - z) < near * sizes).all():
                 found.append(Pause(root, k))
-    return sorted(found, key=lambda pause: pause.interval)
+    return _lengthening(cycle, sorted(found, key=lambda pause: pause.interval), scale)
 
 
 def fold_on(cycle: Solution) -> Floats | None:
@@ -83,7 +95,7 @@ def fold_on(cycle: Solution) -> Floats | None:
 
 
 class FamilyProblem(OrbitProblem):
-    settled = 1e-8  # of the scale: what a parameter may still move as the period grows e-fold
+    """It has become a loop when its parameter moves by less than BLUR as the period grows e-fold."""
 
     def verdict(self, points: Floats, readings: Floats, reason: str) -> str:
         logs, cycle = points[:, 0, self.states - 1], Solution(self, points[-1], readings[-1])
@@ -104,10 +116,8 @@ class FamilyProblem(OrbitProblem):
         first = self.column("turn")
         drift = np.abs(readings[-2:, first : first + self.path.parameters]).max() / growing
         lost = bool(reason) or (self.n > 2 and cycle.error > TRUSTED)
-        # Near the boundary's saddles the parameter settles only as 1 / period, long after species vanish.
-        vanished = drift < _GHOST and cycle.orbit.y[:, 0, self.motion.logs].min(initial=0) < _DEEPEST
-        if (drift < self.settled or lost or vanished) and (pauses := pauses_of(cycle)):
-            return "homoclinic" if len(pauses) == 1 and not vanished else "heteroclinic"
+        if (drift < BLUR or lost) and (pauses := pauses_of(cycle)):
+            return "homoclinic" if len(pauses) == 1 else "heteroclinic"
         if drift < 2 * BLUR and self.definition.kind == "cycles" and fold_on(cycle) is not None:
             return "saddle-node-on-cycle"
         if logs[-1] > logs.min() + math.log(_LONGEST):
@@ -118,7 +128,7 @@ class FamilyProblem(OrbitProblem):
 class CurveProblem(FamilyProblem):
     """A curve of cycles runs into one of loops at a tangent, so it is beside it long before it settles."""
 
-    most_steps, settled = 400, 1e-5
+    most_steps = 400
 
     def verdict(self, points: Floats, readings: Floats, reason: str) -> str:
         cycle, logs = Solution(self, points[-1], readings[-1]), points[:, 0, self.states - 1]

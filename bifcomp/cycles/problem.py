@@ -114,7 +114,10 @@ class OrbitProblem(Problem):
         low = np.where(logs, RAREST_PEAK * floors, low - ACCURACY * high * (low == 0))
         low, high, floors = self.motion.to_y(np.array([low, high, floors]))
         columns = [free(2.0) if logs[i] else (-HUGE, HUGE, floors[i], own[CAP, i]) for i in range(n)]
-        columns += [free(1.0)] * n + [(definition.halved, HUGE, 1.0, 2.0), (-HUGE, HUGE, HUGE, 3.0)]
+        columns += [free(1.0)] * n + [
+            (definition.halved, HUGE, 1.0, 2.0),
+            (-HUGE, HUGE, HUGE, 3.0 if definition.closed else 300.0),
+        ]
         self.limits = np.array([*columns, *own[:, n:].T.tolist(), *self.helpers.limits]).T.copy()
         self.head, count, spectrum = self.limits.shape[1], len(system.windows), definition.spectrum(n)
         program, watched, summaries = _watch(face)
@@ -185,7 +188,9 @@ class OrbitProblem(Problem):
 
     def room(self, point: Floats, cramped: bool) -> int:
         snug = cramped or self._length(int(1.2 * point[0, self.head]) + LANES) > point.shape[1]
-        return max(min(int(point.shape[1] * (1 + snug / 3)), self._length(MOST_INTERVALS + LANES)), point.shape[1])
+        return max(
+            min(int(point.shape[1] * (1 + snug / 3)), self._length(MOST_INTERVALS + LANES)), point.shape[1]
+        )
 
     def column(self, kind: str, which: int = 0) -> int:
         """Where a test stands in a reading."""

@@ -128,8 +128,9 @@ def _confine(arc: Arc, accuracy: float) -> None:
     """Put an arc within its bounds, with exact zeros for states that are zero all along; note its ranges."""
     problem = arc.problem
     ranges, faint = np.empty((problem.primary, 2)), np.empty(problem.states, bool)
-    if tracks.confine(problem.limits, arc.points, 0.1 * accuracy, ranges, faint) and not len(
-        problem.path.chain.logs
+    if (
+        tracks.confine(problem.limits, arc.points, 0.1 * accuracy, ranges, faint)
+        and not problem.path.chain.defect
     ):
         snap_zeros(problem.face, arc.u, faint)
         tracks.confine(problem.limits, arc.points, 0.0, ranges, faint)

@@ -12,9 +12,10 @@ import numpy as np
 
 from bifcomp.algebra.tape import Tape
 from bifcomp.arrays import Floats
+from bifcomp.kernels.evaluate import fill
 from bifcomp.kernels.jit import allocating, allow_interrupt, inner
 from bifcomp.kernels.lanes import LANES, load, run_lanes, splat, store
-from bifcomp.kernels.meshes import DEGREE, DURATION, SLOPES, VALUES, WEIGHTS
+from bifcomp.kernels.meshes import DEGREE, DURATION, NODES, SLOPES, VALUES, WEIGHTS
 
 
 class Linearised(NamedTuple):
@@ -46,8 +47,11 @@ def _eliminate(work: Floats, size: int, width: int, solution: Floats) -> None:
 
 
 @allocating
-def linearise(tape: Tape, rows: Floats, parameters: Floats, scale: Floats, closed: bool) -> Linearised:
-    """`tape` has the field with its Jacobian, then what is watched. `scale` is of states and scalars."""
+def linearise(
+    tape: Tape, rows: Floats, parameters: Floats, scale: Floats, closed: bool, laps: int
+) -> Linearised:
+    """`tape` has the field with its Jacobian, then what is watched. `scale` is of states and scalars.
+    With `laps`, its unknown after the parameters is the phase of a clock that goes round so often."""
     count, n, stride = len(rows), tape.columns - len(parameters), tape.rows
     size, extra = DEGREE * n, tape.columns + 2
     width, last = size + extra, (DEGREE - 1) * n
@@ -58,14 +62,18 @@ def linearise(tape: Tape, rows: Floats, parameters: Floats, scale: Floats, close
         np.zeros(count),
     )
     slots, work = np.empty((len(tape.slots), LANES)), np.empty((size * width, LANES))
-    y, times = np.empty((size + n, LANES)), np.empty((2, LANES))
+    y, times = np.empty((size + n, LANES)), np.empty((3, LANES))
+    period = passed = 0.0
+    for k in range(count if laps else 0):
+        period += math.exp(rows[k, DURATION]) / laps
     for j in range(len(slots)):
         store(slots, j, splat(parameters[j - n] if n <= j < tape.columns else tape.slots[j]))
     for block in range(len(local)):
         first = block * LANES
         allow_interrupt()
         for lane in range(LANES):
-            times[0, lane] = math.exp(rows[first + lane, DURATION])
+            times[0, lane], times[2, lane] = math.exp(rows[first + lane, DURATION]), passed
+            passed += times[0, lane]
             for j in range(size + n):
                 y[j, lane] = rows[first + lane, VALUES + j]
         time = load(times, 0)
@@ -74,6 +82,8 @@ def linearise(tape: Tape, rows: Floats, parameters: Floats, scale: Floats, close
         for node in range(1, DEGREE + 1):
             for i in range(n):
                 store(slots, i, load(y, node * n + i))
+            for lane in range(LANES if laps else 0):
+                slots[tape.columns, lane] = ((times[2, lane] + NODES[node] * times[0, lane]) / period) % 1.0
             run_lanes(tape.code, slots)
             for e in range(len(tape.entries)):
                 i, c, slot = int(tape.entries[e, 0]), int(tape.entries[e, 1]), int(tape.entries[e, 2])
@@ -114,6 +124,33 @@ def linearise(tape: Tape, rows: Floats, parameters: Floats, scale: Floats, close
         for i in range(stride):
             table[k, i] = table[before, node * stride + i]
     return Linearised(local, transfer, table, jacobians, divergence)
+
+
+@allocating
+def iterate(tape: Tape, rows: Floats, parameters: Floats, scale: Floats) -> Linearised:
+    """The same for an orbit in discrete time, which has an interval for each generation and no `local`.
+    In place of `jacobians` stand the moves that put its nodes on straight lines."""
+    count, n, stride = len(rows), tape.columns - len(parameters), tape.rows
+    transfer, table = np.zeros((count, n, tape.columns + 2)), np.zeros((count, (DEGREE + 1) * stride))
+    u, matrix, moves = (
+        np.empty(tape.columns),
+        np.empty((stride, tape.columns + 1)),
+        np.empty((count, DEGREE + 1, n)),
+    )
+    for k in range(count):
+        for j in range(len(u)):
+            u[j] = rows[k, VALUES + j] if j < n else parameters[j - n]
+        fill(tape, u, matrix)
+        for i in range(n):
+            after = rows[k + 1, VALUES + i] if k + 1 < count else rows[k, VALUES + DEGREE * n + i]
+            for j in range(len(u)):
+                transfer[k, i, j + (j >= n)] = matrix[i, j] * scale[j + (j >= n)] / scale[i]
+            transfer[k, i, -1] = (matrix[i, -1] - after) / scale[i]
+            for node in range(DEGREE + 1):
+                moves[k, node, i] = u[i] + NODES[node] * (after - u[i]) - rows[k, VALUES + node * n + i]
+        for j in range(table.shape[1]):
+            table[k, j] = matrix[j % stride, -1]
+    return Linearised(np.empty((0, 0, 0)), transfer, table, moves, np.full(count, math.nan))
 
 
 @allocating
@@ -180,7 +217,15 @@ def expand(
             z[k, i] = total / kept[k, i, i]
     for c in range(n, extra):
         store(given, c, splat(ends[n + c] * scale[c] if c < extra - 1 else driven))
-    for block in range(count // LANES):
+    for k in range(0 if len(linear.local) else count):  # generations are joined by straight lines
+        move[k, DURATION] = ends[2 * n]
+        for j in range((DEGREE + 1) * n):
+            node, i = divmod(j, n)
+            move[k, VALUES + j] = (
+                scale[i] * (z[k, i] + NODES[node] * (z[k + 1, i] - z[k, i]))
+                + driven * linear.jacobians[k, node, i]
+            )
+    for block in range(len(linear.local)):
         first = block * LANES
         for lane in range(LANES):
             move[first + lane, DURATION] = ends[2 * n]

@@ -11,11 +11,13 @@ import numpy as np
 from bifcomp.arrays import Floats
 from bifcomp.kernels.evaluate import fill
 from bifcomp.kernels.jit import addressed, inner, kernel
-from bifcomp.kernels.limits import scale_of
+from bifcomp.kernels.limits import FLOOR, scale_of
 from bifcomp.kernels.linalg import invert_best, solve
 from bifcomp.kernels.paths import ALL, Path, Scratch, assign, clean, close_reading, deflate, solver_of
-from bifcomp.kernels.spectrum import eigenvalues
-from bifcomp.tolerances import ACCURACY, LOCATED, ROUNDING, STAGNANT
+from bifcomp.kernels.spectrum import eigenvalues, sort_pairs
+from bifcomp.tolerances import ACCURACY, LOCATED, ROUNDING, STAGNANT, TINY
+
+_SUSPECT = 10.0  # times the rounding of the largest eigenvalue: a rate above this needs no error of its own
 
 
 @inner
@@ -70,23 +72,60 @@ def _correct(
     return 0.0, 1.0
 
 
+@inner
+def _rates(path: Path, u: Floats, matrix: Floats, reading: Floats, scratch: Scratch) -> None:
+    """The spectrum and its tests. In discrete time the matrix is the Jacobian less the identity."""
+    n, square = path.spectrum, max(u[path.primary], 0.0) if path.critical == 2 else 0.0
+    real, imaginary, tests = reading[:n], reading[n : 2 * n], reading[2 * n : 3 * n]
+    eigenvalues(matrix, n, real, imaginary, scratch.floats, scratch.flags)
+    for i in range(n if path.discrete else 0):
+        excess = real[i] * (2.0 + real[i]) + imaginary[i] ** 2
+        square_log = (
+            math.log1p(excess) if excess > -0.5 else math.log((1.0 + real[i]) ** 2 + imaginary[i] ** 2 + TINY)
+        )
+        real[i], imaginary[i] = 0.5 * square_log, math.atan2(imaginary[i] + 0.0, 1.0 + real[i])
+    sort_pairs(real, imaginary, n if path.discrete else 0)
+    frequency = 2.0 * math.asin(min(0.5 * math.sqrt(square), 1.0)) if path.discrete else math.sqrt(square)
+    deflate(real, imaginary, frequency + path.angle, path.critical, tests)
+    for i in range(n if path.discrete else 0):
+        tests[i] = math.tanh(0.5 * tests[i])
+
+
+@inner
+def _clean_rates(path: Path, u: Floats, reading: Floats, scratch: Scratch) -> None:
+    """Zero the rates that are within their own error: what they move by when the point and the entries of
+    its Jacobian are disturbed by as much as rounding may have left in them."""
+    n, matrix, level = path.spectrum, scratch.watched, LOCATED if path.critical else ROUNDING
+    tests, other, moved = reading[2 * n : 3 * n], scratch.floats[n * (n + 64) :], scratch.matrix[0]
+    size, least = 1.0 * path.discrete, math.inf
+    for i in range(n):
+        size, least = max(size, abs(reading[i]) + abs(reading[n + i])), min(least, abs(tests[i]))
+    for trial in range(3 if least <= _SUSPECT * level * size else 0):
+        for j in range(path.primary):
+            moved[j] = u[j] + level * (abs(u[j]) + path.limits[FLOOR, j]) * math.sin(
+                1.0 + 7.3 * (trial + 1) * (j + 1) ** 2
+            )
+        fill(path.watch, moved[: path.primary], matrix)
+        for i in range(n):
+            for j in range(n):
+                matrix[i, j] *= 1.0 + level * math.sin(2.0 + 3.1 * (trial + 1) * (i * n + j + 1) ** 2)
+        _rates(path, u, matrix, other, scratch)
+        for i in range(n):
+            tests[i] = clean(tests[i], 2.0 * abs(other[2 * n + i] - tests[i]))
+
+
 @addressed
 def _measure(path: Path, point: Floats, only: int, reading: Floats, scratch: Scratch) -> float:
     u, n, watch, matrix = point[0], path.spectrum, path.watch, scratch.watched
     tests, noisy = reading[2 * n :], 1.0 if only == ALL else 0.0
     if only < watch.rows:
         fill(watch, u[: path.primary], matrix)
-    if only < n:
-        real, imaginary, size = reading[:n], reading[n : 2 * n], 0.0
-        eigenvalues(matrix, n, real, imaginary, scratch.floats, scratch.flags)
-        for i in range(n):
-            size = max(size, abs(real[i]) + abs(imaginary[i]))
-        frequency = math.sqrt(max(u[path.primary], 0.0)) if path.critical == 2 else 0.0
-        deflate(real, imaginary, frequency, path.critical, tests[:n])
-        for i in range(n):
-            tests[i] = clean(tests[i], noisy * (LOCATED if path.critical else ROUNDING) * size)
     for i in range(n, watch.rows):  # each has its size in column 0
         tests[i] = clean(matrix[i, path.primary], noisy * ROUNDING * matrix[i, 0])
+    if only < n:
+        _rates(path, u, matrix, reading, scratch)
+    if only == ALL:
+        _clean_rates(path, u, reading, scratch)
     close_reading(path, point, noisy, 1.0, tests[watch.rows :])
     return 0.0
 

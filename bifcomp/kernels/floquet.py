@@ -11,6 +11,8 @@ import numpy as np
 
 from bifcomp.arrays import Floats
 from bifcomp.kernels.jit import allocating, inner
+from bifcomp.kernels.linalg import eliminate
+from bifcomp.kernels.meshes import DEGREE, DURATION, SLOPES
 from bifcomp.kernels.spectrum import eigenvalues
 from bifcomp.tolerances import ACCURACY, TINY
 
@@ -67,7 +69,7 @@ def floquet(transfer: Floats, speeds: Floats, scale: Floats, divergence: Floats,
     for i in range(n - 1):
         for j in range(n - 1):
             fresh[i, j] = product[i + 1, j + 1]
-    real, imaginary = product[0, : n - 1], product[1, : n - 1]
+    real, imaginary = product[0, : n - 1], product[n - 1, : n - 1]
     eigenvalues(fresh, n - 1, real, imaginary, np.empty(n * (n + 64)), np.empty(5, np.int32))
     rest = turn = 0.0
     for i in range(n - 1):
@@ -81,6 +83,57 @@ def floquet(transfer: Floats, speeds: Floats, scale: Floats, divergence: Floats,
         logs[0, j], logs[1, j] = modulus, angle
     for i in range(n - 2):
         rest, turn = rest + logs[0, i], turn + logs[1, i]
+    if n < 2 or math.isnan(volume):
+        return 0.0
     if n == 2 or (logs[0, n - 2] < logs[0, n - 3] - ACCURACY and logs[0, n - 2] < logs[0, 0] - _LOST):
         logs[0, n - 2], logs[1, n - 2] = volume - rest, math.pi if math.cos(turn) < 0.0 else 0.0
     return abs(math.expm1(min(trivial, 50.0)))
+
+
+@allocating
+def clocked_floquet(transfer: Floats, divergence: Floats, logs: Floats) -> None:
+    """Under a clock no multiplier is trivial, but for that of the clock as one more state."""
+    count, n = len(transfer), transfer.shape[1] + 1
+    padded, speeds = np.zeros((count, n, n)), np.zeros((count, n))
+    for k in range(count):
+        padded[k, 0, 0] = speeds[k, 0] = 1.0
+        for i in range(1, n):
+            for j in range(1, n):
+                padded[k, i, j] = transfer[k, i - 1, j - 1]
+    floquet(padded, speeds, np.ones(n), divergence, logs)
+
+
+@allocating
+def joint_growth(rows: Floats, table: Floats, first: int, size: int, discrete: bool) -> float:
+    """The log of the largest multiplier of states that can only invade together. Their Jacobian stands by
+    rows among the watched quantities, from `first`. Each interval's own growth is taken out beforehand."""
+    stride, width, total = table.shape[1] // (DEGREE + 1), DEGREE * size, 0.0
+    product, system, values = np.zeros((size, size)), np.empty((width, width + size)), np.empty((2, size))
+    matrix, work, flags = np.empty((size, size)), np.empty(size * (size + 64)), np.empty(5, np.int32)
+    for i in range(size):
+        product[i, i] = 1.0
+    for k in range(len(rows)):
+        time, largest = math.exp(rows[k, DURATION]), TINY
+        for i in range(size * size):
+            matrix[i // size, i % size] = table[k, 3 * stride + first + i]
+        eigenvalues(matrix, size, values[0], values[1], work, flags)
+        shift = 0.0 if discrete else values[0, 0]
+        for row in range(width):
+            node, i = 1 + row // size, row % size
+            for column in range(width + size):
+                other, j = 1 + column // size, column % size
+                rate = table[k, node * stride + first + i * size + j] - shift * (i == j)
+                if column < width:
+                    system[row, column] = SLOPES[node, other] * (i == j) - time * rate * (other == node)
+                else:
+                    system[row, column] = 0.0 if discrete else -SLOPES[node, 0] * product[i, j]
+                    for c in range(size if discrete else 0):
+                        system[row, column] += matrix[i, c] * product[c, j]
+        eliminate(system, 0 if discrete else width, width + size)
+        for i in range(size * size):
+            largest = max(largest, abs(system[width - size + i // size, width + i % size]))
+        for i in range(size * size):
+            product[i // size, i % size] = system[width - size + i // size, width + i % size] / largest
+        total += shift * time + math.log(largest)
+    eigenvalues(product, size, values[0], values[1], work, flags)
+    return total + math.log(math.hypot(values[0, 0], values[1, 0]) + TINY)

@@ -10,9 +10,9 @@ import math
 import numpy as np
 
 from bifcomp.arrays import Floats
-from bifcomp.kernels.collocation import Linearised, linearise
+from bifcomp.kernels.collocation import Linearised, iterate, linearise
 from bifcomp.kernels.evaluate import fill
-from bifcomp.kernels.floquet import floquet
+from bifcomp.kernels.floquet import clocked_floquet, floquet, joint_growth
 from bifcomp.kernels.jit import addressed, allocating, inner
 from bifcomp.kernels.limits import CAP, FLOOR, scale_of
 from bifcomp.kernels.meshes import DEGREE, DURATION, VALUES, WEIGHTS, extreme, rows_of
@@ -22,7 +22,9 @@ from bifcomp.tolerances import ACCURACY, LOCATED, NEGLIGIBLE
 
 NAMED = ("unity", "flip", "pair", "third", "quarter", "real", "amplitude")
 UNITY, FLIP, PAIR, THIRD, QUARTER, REAL, AMPLITUDE = range(7)
-MEAN, LEAST, MOST = range(3)  # how a watched quantity is summed up; a mean is taken times the period
+# How a watched quantity is summed up; a mean is taken times the period. A count from 2 up stands for the joint
+# growth of so many states, whose Jacobians follow the quantities that are tests.
+MEAN, LEAST, MOST = 1, 0, -1
 TRUSTED = 1e-3  # the error of the trivial multiplier up to which the others are believed
 _YOUNG = 0.1  # a squared spread or harmonic: below it a multiplier tends to 1 with them, which is divided out
 _DOMINANT = 25.0  # the log of a multiplier beside which the middle ones are lost in rounding
@@ -58,7 +60,11 @@ def _of_cycle(
 ) -> float:
     s, held = path.spectrum, path.chain.held - path.spectrum
     logs, rates, named = reading[: 2 * s].reshape(2, s), reading[2 * s : 3 * s], reading[3 * s :]
-    error = floquet(linear.transfer, linear.table, scale, linear.divergence, logs)
+    n, error = len(path.chain.logs), 0.0
+    if path.chain.laps:
+        clocked_floquet(linear.transfer, linear.divergence, logs)
+    else:
+        error = floquet(linear.transfer, linear.table, scale, linear.divergence, logs)
     named[UNITY], named[FLIP], angle = (
         _determinant(logs, -1.0),
         _determinant(logs, 1.0),
@@ -69,9 +75,9 @@ def _of_cycle(
         named[THIRD], named[QUARTER], named[REAL] = cosine + 0.5, cosine, 1.0 - abs(cosine)
         angle = math.acos(min(max(cosine, -1.0), 1.0))
     deflate(logs[0], logs[1], angle, path.critical, rates)
-    trusted = s == 1 or (error < TRUSTED and (s == 2 or logs[0, 0] < _DOMINANT))
-    size, harmonic = 0.0, u[2 * s + 2] ** 2
-    for i in range(s + 1, 2 * s + 2):
+    trusted = s <= 1 or (error < TRUSTED and (s == 2 or logs[0, 0] < _DOMINANT))
+    size, harmonic = 1.0 * path.chain.laps, u[2 * n] ** 2
+    for i in range(n, 2 * n):
         size += u[i] ** 2
     youth = (1.0 + _YOUNG / size) * (1.0 + _YOUNG / harmonic)
     for i in range(s + FLIP + 1):
@@ -93,7 +99,7 @@ def _of_saddles(path: Path, u: Floats, reading: Floats, scratch: Scratch) -> Non
         matrix[:s, first : first + s].copy(), s, real, reading[s : 2 * s], scratch.floats, scratch.flags
     )
     for i in range(s):
-        tests[i] = (real[i] if i < k else -real[i]) / (real[0] - real[s - 1]) - path.chain.smallest
+        tests[i] = (real[i] if i < k else -real[i]) / (real[0] - real[s - 1]) - path.chain.tied
     tests[s + PAIR] = (real[k - 1] + real[k]) / (real[k - 1] - real[k]) if s == n else 1.0
 
 
@@ -132,9 +138,10 @@ def scale_along(path: Path, u: Floats) -> tuple[Floats, float]:
 @allocating
 def linearised_at(path: Path, u: Floats, scale: Floats) -> Linearised:
     head, n = path.limits.shape[1], len(path.chain.logs)
-    return linearise(
-        path.watch, rows_of(u, head, n, int(u[head])), u[2 * n + 2 : path.primary], scale, path.chain.closed
-    )
+    rows, parameters = rows_of(u, head, n, int(u[head])), u[2 * n + 2 : path.primary]
+    if path.discrete:
+        return iterate(path.watch, rows, parameters, scale)
+    return linearise(path.watch, rows, parameters, scale, path.chain.closed, path.chain.laps)
 
 
 @allocating
@@ -150,8 +157,10 @@ def take_tests(
         error = _of_cycle(path, u, linear, scale, 1.0 if only == ALL else 0.0, reading)
     elif only < s + AMPLITUDE:
         _of_saddles(path, u, reading, scratch)
-    for j in range(stride - n):
+    block = n + len(path.chain.summaries)
+    for j in range(len(path.chain.summaries)):
         test, summary, total, size = s + len(NAMED) + j, path.chain.summaries[j], 0.0, 0.0
+        block += summary**2 * (summary > MEAN)
         if only != ALL and only != test:
             continue
         for k in range(len(rows) if summary == MEAN else 0):
@@ -159,7 +168,9 @@ def take_tests(
             for node in range(1, DEGREE + 1):
                 term = duration * WEIGHTS[node] * linear.table[k, node * stride + n + j]
                 total, size = total + term, size + abs(term)
-        if summary != MEAN:
+        if summary > MEAN:
+            total, size = joint_growth(rows, linear.table, block - summary**2, summary, path.discrete), 1.0
+        elif summary != MEAN:
             total = extreme(linear.table, n + j, stride, 1.0 if summary == MOST else -1.0)
         tests[test] = clean(total, (only == ALL) * LOCATED * size)
     return error
@@ -175,7 +186,7 @@ def measure_orbit(path: Path, point: Floats, only: int, reading: Floats, scratch
         )
     reading[3 * s + AMPLITUDE] = amplitude - chain.smallest
     if chain.held >= 0:  # the test that defines the curve gets the sign that does no harm
-        invasion = chain.held >= s + len(NAMED) and chain.summaries[chain.held - s - len(NAMED)] == MEAN
+        invasion = chain.held >= s + len(NAMED) and chain.summaries[chain.held - s - len(NAMED)] >= MEAN
         reading[2 * s + chain.held] = -1.0 if invasion else 1.0
     close_reading(path, point, 1.0 if only == ALL else 0.0, error, reading[2 * s + last :])
     return 0.0

@@ -20,6 +20,7 @@ from bifcomp.kernels.meshes import (
     DEGREE,
     DEMAND,
     DURATION,
+    MONOMIALS,
     MOST_INTERVALS,
     SLOPES,
     VALUES,
@@ -29,7 +30,15 @@ from bifcomp.kernels.meshes import (
     slide,
     stiffness,
 )
-from bifcomp.kernels.orbit_tests import NAMED, ends_of, linearised_at, measure_orbit, scale_along, take_tests
+from bifcomp.kernels.orbit_tests import (
+    MEAN,
+    NAMED,
+    ends_of,
+    linearised_at,
+    measure_orbit,
+    scale_along,
+    take_tests,
+)
 from bifcomp.kernels.paths import CRAMPED, Path, Scratch, ahead_of, distance, solver_of
 from bifcomp.kernels.signature import sign_orbit
 from bifcomp.kernels.spectrum import eigenvalues
@@ -75,9 +84,9 @@ def _directions(path: Path, point: Floats, linear: Linearised, scale: Floats, we
         for i in range(n):
             dense[0, k, i] = linear.table[k, i] * weights[k, i] * scale[i]
             dense[1, k, i] = tangent[k, VALUES + i] * weights[k, i] * scale[i]
-    kept, left = reduce(linear.transfer, dense)
+    (kept, left), phased = reduce(linear.transfer, dense), path.chain.closed and not path.chain.laps
     size, scalars, units = head - 1, len(scale) - n, np.empty(head - 1)
-    height = min(tape.rows + n + path.chain.closed + 1, size)
+    height = min(tape.rows + n + phased + 1, size)
     matrix, ends = np.zeros((tape.rows + n + 2, size + 1)), ends_of(path, u)
     for j in range(size):
         tape.slots[size + j] = ends[j]  # the anchor
@@ -86,8 +95,8 @@ def _directions(path: Path, point: Floats, linear: Linearised, scale: Floats, we
     for i in range(tape.rows):
         for j in range(size + 1):
             matrix[i, j] *= units[j] if j < size else -1.0
-    for i in range(n + 1 + path.chain.closed):  # the chain, then the phase, then the tangent
-        row, source = matrix[tape.rows + i], left[i if i < n else n + i + 1 - path.chain.closed]
+    for i in range(n + 1 + phased):  # the chain, then the phase, then the tangent
+        row, source = matrix[tape.rows + i], left[i if i < n else n + i + 1 - phased]
         for j in range(2 * n + scalars):
             row[j] = source[2 * n + j if j < n else j - n if j < 2 * n else n + j]
         row[size] = source[3 * n + scalars]
@@ -112,7 +121,8 @@ def _directions(path: Path, point: Floats, linear: Linearised, scale: Floats, we
             moves[d, j + 1] = ends[j] * units[j]
         move = rows_of(moves[d], head, n, count)
         expand(linear, kept, ends, scale, 1.0 if d == 0 else 0.0, move)
-        slide(rows, linear.table, weights, path.chain.closed, move, spare)
+        if not path.discrete:
+            slide(rows, linear.table, weights, phased, move, spare)
     return moves
 
 
@@ -163,8 +173,13 @@ def _appraise(
             defect = max(defect, abs(jump) / scale[i])
             start = max(start, abs(y - rows[0, VALUES + i]) / scale[i])
             finish = max(finish, abs(y - rows[-1, VALUES + DEGREE * n + i]) / scale[i])
+        for j in range(n, n + len(chain.summaries)):  # the rates that are summed must be followed too
+            bend = 0.0
+            for node in range(DEGREE + 1 if chain.summaries[j - n] == MEAN else 0):
+                bend += MONOMIALS[DEGREE, node] * linear.table[own, node * path.watch.rows + j]
+            defect = max(defect, abs(bend) * math.exp(rows[own, DURATION]))
         unit = min(
-            1.0, amplitude / _SMALL, 1.0 if chain.closed else _TAIL * min(start, finish) + _TAIL * BLUR
+            1.0, amplitude / _SMALL + chain.laps, 1.0 if chain.closed else _TAIL * (min(start, finish) + BLUR)
         )
         rows[k, DEMAND] = max((defect / (unit * chain.defect)) ** (1.0 / (DEGREE + 1)), growths[k] / most)
         worst = max(worst, rows[k, DEMAND]) if rows[k, DEMAND] < math.inf else math.inf
@@ -206,7 +221,7 @@ def _newton(path: Path, point: Floats, scratch: Scratch) -> tuple[float, float]:
         if done:
             for j in range(len(u)):
                 point[1, j] = along[j]
-            return _appraise(path, u, linear, scale, amplitude, scratch), rate
+            return 1.0 if path.discrete else _appraise(path, u, linear, scale, amplitude, scratch), rate
         if not size < min(1.0, 0.5 * earlier if steepness == 0.0 or step > 3 else 1.0):
             break
         earlier, before = before if held else size, size
@@ -219,7 +234,7 @@ def _correct(
 ) -> tuple[float, float]:
     guess, rate = point[0, : path.primary].copy(), 0.0
     for attempt in range(8):
-        if not adapt(path, point, _UNEVEN):
+        if not path.discrete and not adapt(path, point, _UNEVEN):
             return 0.0, CRAMPED
         worst, contraction = _newton(path, point, scratch)
         rate = rate if attempt else contraction

@@ -33,13 +33,17 @@ class Chain(NamedTuple):
 
     logs: Array = np.empty(0, bool)  # for each state, whether its coordinate is a logarithm
     floors: Floats = np.empty(0)  # in these coordinates
-    summaries: Array = np.empty(0, np.int64)  # for each watched quantity: MEAN, LEAST or MOST
+    summaries: Array = np.empty(
+        0, np.int64
+    )  # how each watched quantity is summed up; see `kernels.orbit_tests`
     closed: bool = False  # whether the orbit is periodic
     held: int = -1  # the test that is zero all along the curve
     unstable: int = 0  # how many directions grow at the saddles that it connects
     defect: float = 0.0  # allowed in one interval of the mesh
     smallest: float = 0.0  # the amplitude at which the curve ends, in units of the scale
     iterations: int = 12
+    laps: int = 0  # if a clock sets the period: how many of its own periods, or generations, make one
+    tied: float = 0.0  # a saddle is about to vanish if an eigenvalue is only this share of their spread
 
 
 class Path(NamedTuple):
@@ -54,6 +58,8 @@ class Path(NamedTuple):
     tolerance: float = 1e-10  # of the scale: Newton's method stops at this error
     turn: float = 0.08  # the angle between neighbouring tangents that the step size aims at
     chain: Chain = Chain()
+    discrete: bool = False  # whether time runs in generations; the spectrum is then the logs of multipliers
+    angle: float = 0.0  # the imaginary part of a single `critical` number
 
 
 class Scratch(NamedTuple):
@@ -106,7 +112,7 @@ def measure(path: Path, point: Floats, only: int, reading: Floats, scratch: Scra
 def scratch_for(path: Path) -> Scratch:
     k, n, watch = path.limits.shape[1], path.spectrum + 1, path.watch
     matrix, watched = np.empty((k + 2, k + 2)), np.empty((watch.rows, watch.columns + 1))
-    return Scratch(matrix, watched, np.empty(n * (n + 64)), np.empty(5, np.int32))
+    return Scratch(matrix, watched, np.empty(n * (n + 72)), np.empty(5, np.int32))
 
 
 @inner

@@ -2,6 +2,7 @@
 
 They are each state's mean, each state's spread, the strength of the first harmonic, the log of the time
 and the parameters. The spreads vanish at a Hopf point, and the harmonic where the period is halved.
+Under a clock an orbit may be at rest without being special, so there the spreads are kept from zero.
 """
 
 import cmath
@@ -30,11 +31,20 @@ def sign_orbit(path: Path, point: Floats) -> None:
     for k in range(len(rows)):
         durations[k] = math.exp(rows[k, DURATION]) * complex(1.0, ROUNDING * moves[k, DURATION])
         period += durations[k]
-    passed = 0j
+    passed = mass = 0j
     for k in range(len(rows)):
         share = durations[k] / period
         for node in range(1, DEGREE + 1):
             angle, weight = math.tau * (passed + NODES[node] * share), WEIGHTS[node] * share
+            for end in range(0 if path.chain.closed else 2):  # a connection's tails count for nothing
+                away, first = 0j, VALUES + end * DEGREE * n
+                for i in range(n):
+                    j, at = VALUES + node * n + i, rows[-end, first + i]
+                    y = complex(rows[k, j] - at, ROUNDING * (moves[k, j] - moves[-end, first + i]))
+                    z = complex(at, ROUNDING * moves[-end, first + i])
+                    away += y * y / (complex(1.0) if logs[i] else z * z + path.chain.floors[i] ** 2)
+                weight *= away / (1.0 + away)
+            mass += weight
             c, s = math.cos(angle.real), math.sin(angle.real)
             cosine, sine = complex(c, -s * angle.imag), complex(s, c * angle.imag)
             for i in range(n):
@@ -48,6 +58,7 @@ def sign_orbit(path: Path, point: Floats) -> None:
         passed += share
     total, harmonic = complex(TINY), complex(TINY)
     for i in range(n):
+        sums[i, 0], sums[i, 1] = sums[i, 0] / mass, sums[i, 1] / mass
         mean = sums[i, 0] + rows[0, VALUES + i]
         unit = complex(1.0) if logs[i] else mean * mean + path.chain.floors[i] ** 2
         sums[i, 0], sums[i, 1] = mean, (sums[i, 1] - sums[i, 0] * sums[i, 0]) / unit
@@ -59,10 +70,14 @@ def sign_orbit(path: Path, point: Floats) -> None:
         if j < n:
             value = sums[j, 0] - logs[j] * path.chain.floors[j]
         elif j < 2 * n:
-            spread = cmath.sqrt(sums[j - n, 1] + _BLEND * total)
+            spread = cmath.sqrt(sums[j - n, 1] + _BLEND * (total + min(path.chain.laps, 1)))
             value = complex(math.asinh(spread.real), spread.imag / math.sqrt(1.0 + spread.real**2))
         elif j == 2 * n:
-            value = cmath.sqrt(harmonic / total) if path.chain.closed else complex(1.0)
+            value = (
+                cmath.sqrt(harmonic / (total + _BLEND * min(path.chain.laps, 1)))
+                if path.chain.closed and path.chain.laps != 1
+                else complex(1.0)
+            )
         else:
             value = complex(math.log(period.real), period.imag / period.real)
         point[0, j], point[1, j] = value.real, value.imag / ROUNDING

@@ -81,6 +81,35 @@ def _cubic(m: Floats, real: Floats, imaginary: Floats) -> bool:
 
 
 @inner
+def sort_pairs(real: Floats, imaginary: Floats, count: int) -> None:
+    """By falling real part."""
+    for i in range(count):
+        j = i
+        while j > 0 and real[j] > real[j - 1]:
+            real[j], real[j - 1] = real[j - 1], real[j]
+            imaginary[j], imaginary[j - 1] = imaginary[j - 1], imaginary[j]
+            j -= 1
+
+
+@inner
+def _grade(m: Floats, n: int, rates: Floats) -> None:
+    """Put the fastest states first. LAPACK then keeps the digits of the slow eigenvalues too."""
+    for i in range(n):
+        rates[i] = 0.0
+        for j in range(n):
+            rates[i] = max(rates[i], abs(m[i * n + j] * m[j * n + i]))
+    for i in range(n):
+        best = i
+        for j in range(i + 1, n):
+            best = j if rates[j] > rates[best] else best
+        rates[best] = rates[i]
+        for j in range(n if best != i else 0):
+            m[i * n + j], m[best * n + j] = m[best * n + j], m[i * n + j]
+        for j in range(n if best != i else 0):
+            m[j * n + i], m[j * n + best] = m[j * n + best], m[j * n + i]
+
+
+@inner
 def eigenvalues(matrix: Floats, n: int, real: Floats, imaginary: Floats, work: Floats, flags: Array) -> None:
     """The eigenvalues of matrix[:n, :n], by falling real part; NaN if it is not finite.
 
@@ -103,6 +132,7 @@ def eigenvalues(matrix: Floats, n: int, real: Floats, imaginary: Floats, work: F
         a, d, cross = work[0], work[3], work[1] * work[2]
         _quadratic(0.5 * (a + d), 0.25 * (a - d) * (a - d) + cross, a * d - cross, real, imaginary)
     elif n > 2 and flags[4] == 0 and not (n == 3 and _cubic(work, real, imaginary)):
+        _grade(work, n, real)
         flags[0], flags[1], flags[2], flags[3] = 0x4E00004E, n, 1, 64 * n  # "N": no eigenvectors
         no, size, one = flags.ctypes.data, flags[1:].ctypes.data, flags[2:].ctypes.data
         room, status, rest = flags[3:].ctypes.data, flags[4:].ctypes.data, work[n * n :].ctypes.data
@@ -110,8 +140,4 @@ def eigenvalues(matrix: Floats, n: int, real: Floats, imaginary: Floats, work: F
         _dgeev(no, no, size, work.ctypes.data, size, re, im, rest, one, rest, one, rest, room, status)
     for i in range(n):
         real[i], imaginary[i] = real[i] * unit if flags[4] == 0 else math.nan, imaginary[i] * unit
-        j = i
-        while j > 0 and real[j] > real[j - 1]:
-            real[j], real[j - 1] = real[j - 1], real[j]
-            imaginary[j], imaginary[j - 1] = imaginary[j - 1], imaginary[j]
-            j -= 1
+    sort_pairs(real, imaginary, n)

@@ -107,7 +107,9 @@ def _scattered(count: int) -> Floats:
 def samples_in(cell: shapely.Polygon) -> tuple[Floats, Floats]:
     """Points well inside a cell, the most central first; and points close to its boundary."""
     width, boundary = thickness(cell), cell.boundary
-    centre = shapely.get_coordinates(shapely.maximum_inscribed_circle(cell, 0.1 * width))[0]
+    centre = shapely.get_coordinates(
+        shapely.maximum_inscribed_circle(shapely.simplify(cell, 0.02 * width), 0.1 * width)
+    )[0]
     centre += ASIDE * width * _scattered(1)[0]  # the very middle is often a special value, such as 0
     low, high = np.reshape(cell.bounds, (2, 2))
     shapely.prepare(cell)

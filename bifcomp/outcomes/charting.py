@@ -71,14 +71,12 @@ class Chart:
         if not cell.polygon.bounds[held] < level < cell.polygon.bounds[2 + held]:
             return []
         order, width, probes = 1 - 2 * held, thickness(cell.polygon), []
-        line = shapely.linestrings(np.array([[level, 0.0], [level, 1.0]])[:, ::order])
-        for chord in shapely.get_parts(shapely.intersection(cell.polygon, line)):
-            low, high = chord.bounds[1 - held :: 2]
+        for low, high in cell.chords(held, level):
             edges = np.unique([low, high, *ends[(low < ends) & (ends < high)]])
             middles = np.column_stack([np.full(len(edges) - 1, level), (edges[1:] + edges[:-1]) / 2])[
                 :, ::order
             ]
-            depths = shapely.distance(cell.polygon.boundary, shapely.points(middles))
+            depths = shapely.distance(cell.boundary, shapely.points(middles))
             clear = (depths > _CLEAR) & (np.diff(edges) > _CLEAR)
             probes.append(
                 middles[clear if clear.any() else (depths == depths.max(initial=0)) & (depths > 0.2 * width)]

@@ -4,6 +4,7 @@ import dataclasses
 import re
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import shapely
@@ -29,15 +30,31 @@ class Cell:
     counts: list[Count]
     cycles: Key = ()  # the continued ones that are stable throughout
 
+    @cached_property
+    def boundary(self) -> shapely.Geometry:
+        return self.polygon.boundary
+
+    @cached_property
+    def _sides(self) -> Floats:
+        rings = map(shapely.get_coordinates, shapely.get_parts(self.boundary))
+        return np.concatenate([np.stack([ring[:-1], ring[1:]]) for ring in rings], axis=1)
+
+    def chords(self, held: int, level: float) -> Floats:
+        """The stretches, a row each, of the line on which one coordinate is held."""
+        a, b = self._sides[:, np.not_equal(*(self._sides[:, :, held] > level))]
+        return np.sort((a + (level - a[:, [held]]) / (b - a)[:, [held]] * (b - a))[:, 1 - held]).reshape(
+            -1, 2
+        )
+
     @property
     def known(self) -> Key:
         return tuple(sorted(self.key + self.cycles))
 
-    @property
+    @cached_property
     def key(self) -> Key:
         return Counter(map(stable_key, self.counts[: self.inner])).most_common(1)[0][0]
 
-    @property
+    @cached_property
     def odd(self) -> list[int]:
         """The censuses that disagree. One that is not proved complete counts only for what it did find."""
         key, keys = self.key, list(map(stable_key, self.counts))

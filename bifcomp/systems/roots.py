@@ -85,7 +85,9 @@ def roots_at(system: System, face: Face, u: Floats, proved: bool, singular: bool
     points[:, 0] = u
     watch, tests = system.bind(programs.watch(face, NOTHING)), tests_of(face, u.shape[1])[0]
     readings = np.empty((len(u), 2 * n + len(tests)))
-    stepper.read(dense_path(watch, watch, face, np.ones((4, u.shape[1]))), points, readings)
+    stepper.read(
+        dense_path(watch, watch, face, np.outer([1.0, 1, 0, 1], np.ones(u.shape[1]))), points, readings
+    )
     if singular:
         nearest = np.argmin(np.hypot(readings[:, :n], readings[:, n : 2 * n]), axis=1)
         readings[np.arange(len(u)), 2 * n + nearest] *= 0.0
