@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: studies test test-install benchmarks
+.PHONY: studies test test-install test-webs benchmarks
 
 studies: $(VENV)/installed
 	$(BIN)/python -m studies
@@ -19,6 +19,9 @@ test: $(VENV)/installed-for-tests
 
 test-install: $(VENV)/installed-for-tests
 	$(BIN)/pytest -q -m installation
+
+test-webs: $(VENV)/installed-for-tests
+	$(BIN)/pytest -q -s -m webs
 
 benchmarks: $(VENV)/installed
 	$(BIN)/python -m benchmarks

@@ -1,8 +1,9 @@
 """Traced curves as polylines that are fine enough to draw and to bound regions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
+import shapely
 
 from bifcomp.arrays import Array, Floats, any_along
 from bifcomp.branches.naming import with_invaders, zero_point
@@ -32,6 +33,15 @@ class Polyline:
     ends: tuple[str, ...]
     arc: Arc | None = None
     periods: Floats | None = None
+
+    _drawn: shapely.LineString | None = field(default=None, init=False)
+
+    def drawn(self, system: System) -> shapely.LineString:
+        """In the unit square."""
+        if self._drawn is None:
+            self._drawn = shapely.linestrings(shares_of(system, self.u[:, -2:]))
+            shapely.prepare(self._drawn)
+        return self._drawn
 
     def record(self, system: System) -> Curve:
         states = system.states_at(system.spread(self.face, self.u), self.u[:, -2:]) + 0.0

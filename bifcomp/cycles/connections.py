@@ -132,9 +132,8 @@ def _between(cycle: Solution, source: Pause, target: Pause, moving: int) -> Solu
     twice, count = orbit.twice(), (target.interval - source.interval - 1) % len(orbit.y) + 1
     part = slice(source.interval, source.interval + count)
     times = twice.times[part, 1:].ravel()
-    z = system.spread(
-        cycle.problem.face, cycle.problem.motion.to_z(twice.y[part, 1:].reshape(len(times), -1))
-    )
+    y = twice.y[part, 1:].reshape(len(times), -1)
+    z = system.spread(cycle.problem.face, cycle.problem.motion.to_z(y))
     saddles = np.array([system.spread(p.root.face, p.root.u[None])[0] for p in (source, target)])
     widths = (
         np.ptp(system.spread(cycle.problem.face, cycle.problem.motion.to_z(orbit.y[:, 0])), axis=0) + TINY
@@ -144,7 +143,7 @@ def _between(cycle: Solution, source: Pause, target: Pause, moving: int) -> Solu
     away = [(np.abs(z - saddle) > own).any(axis=1) for saddle, own in zip(saddles, near, strict=True)]
     if not (rows := np.flatnonzero(away[0] & away[1])).size:
         return None
-    times, z = times[rows[0] : rows[-1] + 1], z[rows[0] : rows[-1] + 1]
+    times, y, z = (own[rows[0] : rows[-1] + 1] for own in (times, y, z))
     rare = (z.max(axis=0) < _LINEAR * widths) & ~saddles.any(axis=0)
     face = system.field.face_within(frozenset(np.flatnonzero(rare).tolist()) | cycle.problem.face.dead)
     z, saddles, n, floors = (
@@ -181,7 +180,11 @@ def _between(cycle: Solution, source: Pause, target: Pause, moving: int) -> Solu
         unstable=definition.saddles * unstable[0], tied=_TIED * np.abs(rates).min() / np.ptp(rates)
     )
     steps = np.concatenate([times[0] - tails[0][0][::-1], times, times[-1] + tails[1][0]])
-    y = problem.motion.to_y(np.vstack([tails[0][1][::-1], z, tails[1][1]]))
+    middle = problem.motion.to_y(z)  # but a trough may be too deep for z
+    middle[:, problem.motion.logs] = y[
+        :, np.isin(cycle.problem.face.alive, np.array(face.alive)[problem.motion.logs])
+    ]
+    y = np.vstack([problem.motion.to_y(tails[0][1][::-1]), middle, problem.motion.to_y(tails[1][1])])
     if not np.isfinite(y).all():
         return None
     from scipy.interpolate import CubicSpline

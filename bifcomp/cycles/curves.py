@@ -21,7 +21,7 @@ from bifcomp.cycles.events import Event, crossings, cycle_at, distinct
 from bifcomp.cycles.families import Doubt, Families, stop_of, work_on
 from bifcomp.cycles.kinds import HELD, LongCycles, LongLoops
 from bifcomp.cycles.outlines import polyline_of
-from bifcomp.cycles.periods import CurveProblem
+from bifcomp.cycles.periods import CurveProblem, lengthened
 from bifcomp.cycles.problem import Cycles, OrbitProblem, Solution
 from bifcomp.cycles.saddle_nodes import on_cycle
 from bifcomp.engines.arcs import Arc
@@ -31,11 +31,21 @@ from bifcomp.results.records import Point, Settings
 from bifcomp.systems.frame import Frame, scale_at
 from bifcomp.systems.places import place_of, shares_of
 from bifcomp.systems.problem import Start
-from bifcomp.tolerances import BLUR, NEARBY, ROUGH
+from bifcomp.tolerances import ASIDE, BLUR, NEARBY, ROUGH, SAME_PLACE
 
 _MOST_CUTS, _MOST_CURVES, _MOST_IDLE = 60, 40, 10  # idle curves are those that start from unstable cycles
-_WORK = 6e6  # see `work_on`: some seconds
-_BESIDE = 0.03  # of the window: how far along a curve from a special point a cut is laid
+_WORK = 3e6  # see `work_on`: some seconds
+_BESIDE = (0.03, 4e-3, 5e-4)  # of the window: how far along a curve from a special point cuts are laid
+_SHEDS = {"bautin": "fold-of-cycles", "bogdanov-takens": "homoclinic"}
+
+
+def _place(point: Point) -> Floats:
+    return np.array(list(point.parameters.values()))
+
+
+def _urgency(event: Event) -> tuple[int, ...]:
+    """Loops come first, as other curves crowd towards them; but not those that a long cycle stands in for."""
+    return not event.matters, event.cycle.problem.definition.closed * (1 + bool(event.rest)), event.doublings
 
 
 class CycleTracer(Tracer):
@@ -84,34 +94,44 @@ class CycleTracer(Tracer):
         self.cuts.append(Families(self.frame, self.settings, hopfs, Cycles(held, level)))
         return self.cuts[-1]
 
-    def cut_across(self, plane: Floats, marks: list[Floats]) -> None:
-        """Lay cuts across a curve of the unit square: between the `marks` on it, and near each."""
+    def cut_across(self, plane: Floats, marks: list[Floats], beside: float = _BESIDE[0]) -> None:
+        """Lay cuts across a curve of the unit square: between the `marks` on it, and `beside` each."""
         lengths = np.append(0, np.cumsum(np.hypot(*np.diff(plane, axis=0).T)))
         gaps = [np.abs(plane - mark).max(axis=1) for mark in marks]
-        stops = sorted({float(lengths[np.argmin(gap)]) for gap in gaps if gap.min() < _BESIDE / 3})
+        stops = sorted({float(lengths[np.argmin(gap)]) for gap in gaps if gap.min() < ASIDE})
         for low, high in itertools.pairwise(sorted({0.0, *stops, float(lengths[-1])})):
-            near, third = min(_BESIDE, (high - low) / 3), (high - low) / 3
-            wanted = [(low + near / 3, low + 2 * near)] * (low in stops) + [
-                (high - 2 * near, high - near / 3)
-            ] * (high in stops)
-            for span in [*wanted, (low + third, high - third)] if high - low > NEARBY else ():
+            near, third = min(beside, (high - low) / 3), (high - low) / 3
+            spans = [(low + near / 3, low + 2 * near)] if low in stops else []
+            spans += [(high - 2 * near, high - near / 3)] if high in stops else []
+            spans += [(low + third, high - third)] if beside == _BESIDE[0] else []
+            for span in spans if high - low > beside / 30 else ():
                 a, b = (np.array([np.interp(s, lengths, column) for column in plane.T]) for s in span)
                 held = int(np.argmax(np.abs(b - a)))
                 window = self.system.windows[held]
                 levels = window.share([c.definition.level for c in self.cuts if c.definition.which == held])
-                if (
-                    not ((levels - a[held]) * (levels - b[held]) < 0).any()
-                    and len(self.cuts) < self._most_cuts
-                ):
+                if not ((levels - a[held]) * (levels - b[held]) < 0).any() and self._may_cut():
                     self.cut(held, float(window.at(a[held] + 0.4721 * (b - a)[held])))
 
+    def _may_cut(self) -> bool:
+        return len(self.cuts) < self._most_cuts and self.may_go_on()
+
     def begin(self) -> bool:
-        """Start from the Hopf curves; returns whether there are curves."""
-        marks = [shares_of(self.system, np.array([list(p.parameters.values())]))[0] for p in self._points]
-        for line in self._lines:
-            if line.kind == "hopf":
-                self.cut_across(shares_of(self.system, line.u[:, -2:]), marks)
-        return self.spread()
+        """Start from the Hopf curves, and ever closer to the points on them whose own curve has not been
+        met. Returns whether there are curves."""
+        points, found = self._points, False
+        for beside in _BESIDE:
+            marks = [shares_of(self.system, _place(point)[None])[0] for point in points]
+            for line in self._lines:
+                if line.kind == "hopf":
+                    self.cut_across(shares_of(self.system, line.u[:, -2:]), marks, beside)
+            found |= self.spread()
+            points = [
+                point
+                for point in points
+                if point.kind in _SHEDS
+                and all(line.kind != _SHEDS[point.kind] for line in self._lines_near(_place(point), ROUGH))
+            ]
+        return found
 
     def spread(self, trace: bool = True) -> bool:
         """Hand cycles on between cuts and curves until nothing is new; returns whether a curve is."""
@@ -123,7 +143,7 @@ class CycleTracer(Tracer):
                 for event in cut.events
                 if trace and self._first_time(id(event))
             ]
-            for cut, event in sorted(events, key=lambda pair: (not pair[1].matters, pair[1].doublings)):
+            for cut, event in sorted(events, key=lambda pair: _urgency(pair[1])):
                 if self.may_go_on():
                     self.trace(event, cut.definition.which)
             busy = sum([self._hand_on(cut) for cut in self.cuts if self.may_go_on()]) + len(events) > 0
@@ -155,8 +175,8 @@ class CycleTracer(Tracer):
     def trace(self, event: Event, held: int) -> None:
         """The curve through a special point of a family along which parameter `held` is constant."""
         cycle, face = event.cycle, event.cycle.problem.face
-        if event.kind == "saddle-node-on-cycle":
-            self._along_fold(event)
+        if event.rest and event.kind == "saddle-node-on-cycle":
+            self._along_fold(cycle, event.rest, ROUGH)
             return
         if event.kind == "branch-of-cycles" or (
             not event.matters and (event.abrupt or self._idle >= _MOST_IDLE)
@@ -167,7 +187,8 @@ class CycleTracer(Tracer):
             known = self._known.get((face, definition), [])
             if known and self._hits(known, cycle.point[:1, : cycle.problem.primary].copy())[0]:
                 return
-        elif cycle.problem.definition.closed:
+        elif cycle.problem.definition.closed and not self._is_drawn(event):
+            cycle = lengthened(cycle, self.settings)
             definition = (LongLoops if event.kind == "homoclinic" else LongCycles)(
                 level=math.log(cycle.period)
             )
@@ -187,7 +208,11 @@ class CycleTracer(Tracer):
         for arc in traced.arcs if traced else ():
             self._depths[arc], corners = event.doublings, corners_on(arc) if len(arc.points) > 1 else []
             self._corners += corners
-            if arc.stable().any() and len(arc.points) > 1:
+            for last in (cycle_at(arc, -end) for end in (0, 1) if arc.ends[end] == "saddle"):
+                if last.amplitude > 5 * ASIDE:  # else it ends in a Bogdanov-Takens point
+                    rest = Special("", last.problem.face, last.problem.at_rest(last.point[:1])[0])
+                    self._along_fold(last, rest, ASIDE)
+            if arc.stable().any() and len(arc.points) > 1 and not event.doublings:
                 plane = shares_of(self.system, arc.u[:, -2:])
                 marks = [
                     shares_of(self.system, c.parameters[None])[0]
@@ -198,43 +223,43 @@ class CycleTracer(Tracer):
                     plane, marks + [plane[-end] for end in (0, 1) if arc.ends[end] in ("face", "saddle")]
                 )
 
-    def _is_drawn(self, event: Event) -> bool:
-        """Loops are told apart by their place in the plane: those of one curve can differ in their period."""
-        lines = [line for line in self.polylines() if line.kind == event.kind] if event.rest else []
-        point = shapely.points(shares_of(self.system, event.parameters[None])[0])
-        return any(
-            shapely.dwithin(shapely.linestrings(shares_of(self.system, line.u[:, -2:])), point, ROUGH)
-            for line in lines
+    def _lines_near(self, parameters: Floats, within: float) -> list[Polyline]:
+        point, lines = (
+            shapely.points(shares_of(self.system, parameters[None])[0]),
+            self._lines + self.polylines(),
         )
+        return [line for line in lines if shapely.dwithin(line.drawn(self.system), point, within)]
 
-    def _along_fold(self, event: Event) -> None:
-        assert event.rest
-        folds = [
-            line
-            for line in self._lines
-            if line.kind == "fold" and line.arc and line.face.dead == event.rest.face.dead
-        ]
-        if not folds or self._is_drawn(event):
+    def _is_drawn(self, event: Event) -> bool:
+        """Loops are told apart by their place in the plane: those of one curve can differ in their period.
+        The folds and doublings that crowd towards a loop are not traced once they coincide with it."""
+        if event.rest:
+            within = NEARBY if event.cycle.problem.definition.closed else ROUGH
+            return any(line.kind == event.kind for line in self._lines_near(event.parameters, within))
+        return any(line.kind.endswith("clinic") for line in self._lines_near(event.parameters, SAME_PLACE))
+
+    def _along_fold(self, cycle: Solution, rest: Special, near: float) -> None:
+        """Draw where the fold curve that runs `near` an equilibrium has its saddle-node on a cycle."""
+        folds = [c for c in self._lines if c.kind == "fold" and c.arc and c.face.dead == rest.face.dead]
+        drawn = self._lines_near(rest.u[-2:], near)
+        if not folds or any(line.kind == "saddle-node-on-cycle" for line in drawn):
             return
-        scale = scale_at(self.frame.on(event.rest.face), event.rest.u)
-        gaps = [(np.abs(cast(Arc, line.arc).u - event.rest.u) / scale).max(axis=1) for line in folds]
+        scale = scale_at(self.frame.on(rest.face), rest.u)
+        gaps = [(np.abs(cast(Arc, line.arc).u - rest.u) / scale).max(axis=1) for line in folds]
         k = int(np.argmin([gap.min() for gap in gaps]))
-        for row in np.argsort(gaps[k])[:2].tolist():
-            if line := on_cycle(self.frame, folds[k], row):
-                self._on_cycles.append(fine_polyline(line, True))
-                for end, reason in enumerate(line.ends):
-                    if reason == "non-central-homoclinic":
-                        self._corners.append(
-                            event._replace(kind=reason, rest=Special(reason, line.face, line.u[-end]))
-                        )
-                        self._around(line.u[-end, -2:])
-                return
+        stretches = (on_cycle(self.frame, folds[k], row) for row in np.argsort(gaps[k])[:3].tolist())
+        if line := next(filter(None, stretches), None):
+            self._on_cycles.append(fine_polyline(line, True))
+            for end, reason in enumerate(line.ends):
+                if reason == "non-central-homoclinic":
+                    self._corners.append(Event(reason, cycle, rest=Special(reason, line.face, line.u[-end])))
+                    self._around(line.u[-end, -2:])
 
     def _around(self, parameters: Floats) -> None:
         """Lay cuts on all four sides of a point."""
         for held, window in enumerate(self.system.windows):
-            for share in window.share(parameters[held]) + np.array([-_BESIDE, _BESIDE]):
-                if 0 < share < 1 and len(self.cuts) < self._most_cuts:
+            for share in window.share(parameters[held]) + _BESIDE[0] * np.array([-1, 1]):
+                if 0 < share < 1 and self._may_cut():
                     self.cut(held, float(window.at(share)))
 
     def points(self) -> list[Point]:
@@ -254,6 +279,16 @@ class CycleTracer(Tracer):
         found = [*self._unstarted]
         for line in self.polylines():
             for end, reason in enumerate(line.ends if line.kind != "saddle-node-on-cycle" else ()):
-                if line.arc and line.changes[-end]:
+                tied = any(other is not line for other in self._lines_near(line.u[-end, -2:], ROUGH))
+                if line.arc and line.changes[-end] and not tied:
                     found += stop_of(f"A {line.kind} curve", reason, cycle_at(line.arc, -end))
-        return found + [doubt for cut in self.cuts for doubt in cut.doubts if doubt.matters]
+        found += [doubt for cut in self.cuts for doubt in cut.doubts if doubt.matters]
+        return [
+            d
+            for d in found
+            if all(not c.kind.endswith("clinic") for c in self._lines_near(d.parameters, BLUR))
+        ]
+
+    def is_alone(self, parameters: Floats) -> bool:
+        """Whether only one curve that changes the outcome runs by here."""
+        return sum(bool(line.changes.any()) for line in self._lines_near(parameters, ROUGH)) < 2

@@ -17,7 +17,7 @@ from bifcomp.kernels.orbit_tests import TRUSTED
 from bifcomp.results.records import CycleFamily, Point
 from bifcomp.systems.frame import scale_at
 from bifcomp.systems.roots import survivors_in
-from bifcomp.tolerances import BLUR, LARGEST_LOG, NEARBY, NEGLIGIBLE, NUDGE, TINY
+from bifcomp.tolerances import BLUR, LARGEST_LOG, NEARBY, NEGLIGIBLE, NUDGE, ROUGH, TINY
 
 _OUTLINE = 129  # points along each orbit of a record
 _LEAP = (
@@ -65,10 +65,10 @@ def distinct(events: list[Event], near: float = BLUR) -> list[Event]:
         if a.rest and b.rest:
             return len(merge(a.cycle.problem.frame, [a.rest, b.rest], near)) == 1
         u, v = (event.cycle.point[0, : event.cycle.problem.primary] for event in (a, b))
-        return bool(
-            a.cycle.problem.face is b.cycle.problem.face
-            and (np.abs(u - v) <= near * scale_at(a.cycle.problem.limits, u)).all()
-        )
+        if a.cycle.problem.face is not b.cycle.problem.face:
+            return False
+        gaps = np.abs(u - v) / scale_at(a.cycle.problem.limits, u)  # the parameters are known far better
+        return bool(gaps.max() <= 30 * near and gaps[a.cycle.problem.states :].max() <= near)
 
     kept: list[Event] = []
     for event in events:
@@ -98,6 +98,8 @@ def events_on(arc: Arc, row: int) -> Iterator[Event]:
         yield Event("period-doubling", cycle, abrupt=abrupt)
     elif "eigenvalue" in kinds and abs(math.sin(angle)) > NUDGE:
         yield Event("torus", cycle)
+    elif problem.turns(around) is None and np.abs(around[:, k]).max() < ROUGH:
+        return  # among neutral cycles a multiplier is 1 all along
     elif kinds & {"unity", "eigenvalue"}:
         crosses = problem.turns(around) is False and s > 1
         yield Event("branch-of-cycles" if crosses else "fold-of-cycles", cycle, abrupt=abrupt)

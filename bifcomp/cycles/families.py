@@ -27,6 +27,8 @@ MOST_FAMILIES = 40
 LARGEST_COLLOCATION = 40  # states: cycles in more are followed only on request
 
 _WORK = 1.5e6  # see `work_on`: about a second, after which no more cycles are taken from simulation
+_WILDEST = 1.0  # the log of a multiplier
+_PLAIN = 0.35  # the first harmonic of a cycle with one lap is stronger than this; a sine has 0.71
 _MEETS = {"face": "transcritical-of-cycles"}
 _REMEDIES = {
     "singular": "it may meet another there; try a smaller max_step",
@@ -67,14 +69,23 @@ def stop_of(what: str, reason: str, last: Solution) -> list[Doubt]:
 
 
 class Families(Tracer):
-    """`definition` says which parameter is held, if there are two."""
+    """`definition` says which parameter is held, if there are two.
+
+    Unless they are wanted `whole`, those that a doubling leads to are left once they repel strongly. They
+    are many, and what they have of stable cycles further on are narrow windows, left to simulation.
+    """
 
     def __init__(
-        self, frame: Frame, settings: Settings, hopfs: list[Special], definition: Cycles = FAMILY
+        self,
+        frame: Frame,
+        settings: Settings,
+        hopfs: list[Special],
+        definition: Cycles = FAMILY,
+        whole: bool = False,
     ) -> None:
         super().__init__(frame, Native(), settings)
         self.radius, self.hopfs, self.definition = BLUR, hopfs, definition
-        self.moving = int(definition.which == 0)
+        self.moving, self.whole = int(definition.which == 0), whole
         self.events: list[Event] = []
         self.doubts: list[Doubt] = []
         self.depths: dict[Arc, int] = {}  # how many doublings led to each
@@ -106,14 +117,19 @@ class Families(Tracer):
     def adopt_all(self, cycles: list[Solution]) -> bool:
         """Adopt cycles that simulation met, the simplest first; returns whether any was new."""
         cycles = sorted(cycles, key=lambda cycle: cycle.point[0, cycle.problem.head])
-        most = self.settings.doublings
         return (
             sum(
-                self.adopt(c.problem.face, c.point, most)
+                self.adopt(c.problem.face, c.point, self._depth_of(c))
                 for c in cycles
                 if self.work < _WORK * self.settings.effort
             )
             > 0
+        )
+
+    def _depth_of(self, cycle: Solution) -> int:
+        """One with several unlike laps counts as the last of a cascade."""
+        return self.settings.doublings * (
+            cycle.point[0, 2 * cycle.problem.n] < _PLAIN and cycle.problem.path.spectrum > 1
         )
 
     @property
@@ -135,7 +151,11 @@ class Families(Tracer):
         return found
 
     def problem(self, face: Face) -> FamilyProblem:
-        return FamilyProblem(self.frame, face, self.definition)
+        problem = FamilyProblem(self.frame, face, self.definition)
+        problem.most_steps //= (
+            len(self.system.windows) ** 2
+        )  # a map has many cuts, and a family may wind for ever
+        return problem
 
     def _find(self, text: str, parameters: Floats, matters: bool = True) -> None:
         self.doubts.append(Doubt(text.format(place_of(self.system, parameters, 10)), parameters, matters))
@@ -158,6 +178,8 @@ class Families(Tracer):
             self._find(f"Only the first {MOST_FAMILIES} families of cycles were followed.", place)
             return
         self._progress.show(f"{len(self.traced) + 1} families so far")
+        if isinstance(first.problem, FamilyProblem) and doublings and not self.whole:
+            first.problem.wildest = _WILDEST
         traced = self.admit(Start(first.problem, first.point, origin))
         for arc in traced.arcs if traced else ():
             stable, self.depths[arc] = arc.stable(), doublings
@@ -257,7 +279,7 @@ def families_of(frame: Frame, settings: Settings, specials: list[Special], every
     may come to attract: the most stable first, and none that repels in two more directions of its face."""
     hopfs = [special for special in specials if special.kind == "hopf"]
     if every or not settings.simulate:
-        return Families(frame, settings, hopfs) if every else None
+        return Families(frame, settings, hopfs, whole=True) if every else None
     rates = {h: growth(h.face, roots_at(frame.system, h.face, h.u[None], False)[0].reading) for h in hopfs}
     rates = {h: r > STAGNANT * np.abs(r).max() + BLUR * (h.frequency or 0) for h, r in rates.items()}
     hopfs = [

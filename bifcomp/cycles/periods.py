@@ -1,5 +1,6 @@
 """Why the period of a cycle grows without bound: it lingers at saddles, or at the ghost of a fold."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -7,17 +8,21 @@ import numpy as np
 
 from bifcomp.arrays import Array, Floats
 from bifcomp.census.sampling import polish
+from bifcomp.cycles.kinds import LongCycles
 from bifcomp.cycles.problem import OrbitProblem, Solution
+from bifcomp.engines.native import walk
 from bifcomp.kernels.krawczyk import NO_PROOF, settle
 from bifcomp.kernels.meshes import DURATION, SLOPES
 from bifcomp.kernels.orbit_tests import TRUSTED
+from bifcomp.results.records import Settings
 from bifcomp.systems.bifurcations import FOLD
 from bifcomp.systems.frame import scale_at
-from bifcomp.systems.problem import growth, start_at
+from bifcomp.systems.problem import Start, growth, start_at
 from bifcomp.systems.roots import Root
-from bifcomp.tolerances import BLUR, NEARBY, ROUGH, SAME_PLACE, TINY
+from bifcomp.tolerances import ASIDE, BLUR, NEARBY, ROUGH, SAME_PLACE, TINY
 
 _LONGEST = 1e6  # times the shortest period of a family: it is followed no further
+_MARGIN = 2.5  # the log of the factor by which a period is lengthened
 _GHOST = 0.02  # of the scale: so near a fold, a cycle is passing through it
 
 
@@ -45,19 +50,36 @@ def _slow_points(cycle: Solution) -> tuple[Array, Floats, Floats]:
 
 
 def _lengthening(cycle: Solution, pauses: list[Pause], scale: Floats) -> list[Pause]:
-    """Those that grow with the period. A cycle can pass very near a saddle without heading for it."""
-    if len(pauses) < 2:
-        return pauses
-    z, times = cycle.problem.motion.to_z(cycle.orbit.y[:, 0]) / scale, cycle.orbit.durations
-    changes = times * cycle.problem.rows(cycle.point)[1, :, DURATION]
-    owners = np.abs(z[:, None] - z[[pause.interval for pause in pauses]]).max(axis=2).argmin(axis=1)
-    paces = np.bincount(owners, changes, len(pauses)) / (np.bincount(owners, times, len(pauses)) + TINY)
-    return [
-        pause for pause, pace in zip(pauses, paces * times.sum() / changes.sum(), strict=True) if pace > 0.3
-    ]
+    """Those that grow with the period, if they make most of its growth. A cycle can pass very near a saddle
+    without heading for it, as a canard does."""
+    problem, times = cycle.problem, cycle.orbit.durations
+    z, changes = (
+        problem.motion.to_z(cycle.orbit.y[:, 0]) / scale,
+        times * problem.rows(cycle.point)[1, :, DURATION],
+    )
+    near = np.abs(z - z[[pause.interval for pause in pauses], None]).max(axis=2) < _GHOST
+    gains = near @ changes / (changes.sum() or TINY)
+    growing = gains > 0.3 * (near @ times) / times.sum()
+    pauses = list(itertools.compress(pauses, growing))
+    return pauses if gains[growing].sum() > 0.7 and _can_join(cycle, pauses) else []
 
 
-def pauses_of(cycle: Solution, near: float = NEARBY) -> list[Pause]:
+def _can_join(cycle: Solution, pauses: list[Pause]) -> bool:
+    """A species that comes and goes must fade at one of the saddles that lack it, and invade another."""
+    problem, faces = cycle.problem, [pause.root.face for pause in pauses]
+    peaks = problem.motion.to_z(cycle.orbit.y[:, 0].max(axis=0))
+    for i in itertools.compress(problem.face.alive, peaks > ASIDE * problem.motion.floors):
+        signs = {
+            growth(face, pause.root.reading)[len(face.alive) + face.extinct.index(i)] > 0
+            for pause, face in zip(pauses, faces, strict=True)
+            if i in face.dead
+        }
+        if len(signs) == 1 and all(face.differentiable for face in faces):
+            return False
+    return True
+
+
+def pauses_of(cycle: Solution, near: float = NEARBY, lengthening: bool = True) -> list[Pause]:
     """The saddles that a cycle passes within `near`, each once, in their order along it."""
     problem, system, found = cycle.problem, cycle.problem.system, list[Pause]()
     slow, places, scale = _slow_points(cycle)
@@ -71,7 +93,8 @@ def pauses_of(cycle: Solution, near: float = NEARBY) -> list[Pause]:
             )
             if not known and (np.abs(system.spread(root.face, root.u[None])[0] - z) < near * sizes).all():
                 found.append(Pause(root, k))
-    return _lengthening(cycle, sorted(found, key=lambda pause: pause.interval), scale)
+    found.sort(key=lambda pause: pause.interval)
+    return _lengthening(cycle, found, scale) if found and lengthening else found
 
 
 def fold_on(cycle: Solution) -> Floats | None:
@@ -97,8 +120,12 @@ def fold_on(cycle: Solution) -> Floats | None:
 class FamilyProblem(OrbitProblem):
     """It has become a loop when its parameter moves by less than BLUR as the period grows e-fold."""
 
+    wildest = math.inf  # the log of a multiplier beyond which it is not followed
+
     def verdict(self, points: Floats, readings: Floats, reason: str) -> str:
         logs, cycle = points[:, 0, self.states - 1], Solution(self, points[-1], readings[-1])
+        if not reason and self.path.spectrum and cycle.reading[0] > self.wildest:
+            return "unstable"
         if (reason := super().verdict(points, readings, reason)) in ("left", "closed"):
             return reason
         if reason == "singular" and cycle.amplitude < 20 * self.definition.smallest:
@@ -116,13 +143,28 @@ class FamilyProblem(OrbitProblem):
         first = self.column("turn")
         drift = np.abs(readings[-2:, first : first + self.path.parameters]).max() / growing
         lost = bool(reason) or (self.n > 2 and cycle.error > TRUSTED)
-        if (drift < BLUR or lost) and (pauses := pauses_of(cycle)):
+        if drift < (NEARBY if lost else BLUR) and (pauses := pauses_of(cycle)):
             return "homoclinic" if len(pauses) == 1 else "heteroclinic"
         if drift < 2 * BLUR and self.definition.kind == "cycles" and fold_on(cycle) is not None:
             return "saddle-node-on-cycle"
         if logs[-1] > logs.min() + math.log(_LONGEST):
             return "period"
         return reason or ("accuracy" if self.n > 2 and cycle.error > 0.1 else "")
+
+
+class _Lengthening(OrbitProblem):
+    def verdict(self, points: Floats, readings: Floats, reason: str) -> str:
+        return reason or "period" * bool(np.ptp(points[:, 0, self.states - 1]) > _MARGIN)
+
+
+def lengthened(cycle: Solution, settings: Settings) -> Solution:
+    """Further on towards its loop, so that it can stand in for the loop where time runs more slowly."""
+    problem, point = cycle.problem, cycle.point.copy()
+    point[1] *= np.sign(point[1, problem.states - 1])
+    start = Start(_Lengthening(problem.frame, problem.face, problem.definition), point, "loop")
+    points, readings, _ = walk(start, settings, np.empty((0, problem.primary)))
+    row = int(np.argmax(points[:, 0, problem.states - 1]))
+    return Solution(problem, points[row], readings[row])
 
 
 class CurveProblem(FamilyProblem):
@@ -132,7 +174,13 @@ class CurveProblem(FamilyProblem):
 
     def verdict(self, points: Floats, readings: Floats, reason: str) -> str:
         cycle, logs = Solution(self, points[-1], readings[-1]), points[:, 0, self.states - 1]
-        if not reason and logs[-1] > max(logs[-2], logs.min() + 0.4):
+        if (
+            not reason
+            and isinstance(self.definition, LongCycles)
+            and not pauses_of(cycle, 5 * _GHOST, lengthening=False)
+        ):
+            return "saddle"
+        if not reason and logs[-1] > max(logs[-2:][0], logs.min() + 0.4):
             pauses = pauses_of(cycle, SAME_PLACE)
             if any(pause.root.face is self.face for pause in pauses):
                 return "homoclinic" if len(pauses) == 1 else "heteroclinic"

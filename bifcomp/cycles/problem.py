@@ -186,6 +186,14 @@ class OrbitProblem(Problem):
                 return Solution(self, point, self.read(point[None])[0]) if sign else None
             point = widened(point, length)
 
+    def refined(self, point: Floats) -> Floats | None:
+        """A change of mesh moves the signature a little, which is too much where steps must be short."""
+        if self.path.chain.defect < DEFECT / 100:
+            return None
+        self.adjust(defect=self.path.chain.defect / 30)
+        found = self.solve(point.copy())
+        return found.point if found else None
+
     def room(self, point: Floats, cramped: bool) -> int:
         snug = cramped or self._length(int(1.2 * point[0, self.head]) + LANES) > point.shape[1]
         return max(

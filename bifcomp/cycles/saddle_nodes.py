@@ -12,13 +12,14 @@ from bifcomp.arrays import Floats
 from bifcomp.branches.polylines import Polyline, plain_polyline
 from bifcomp.engines.arcs import Arc
 from bifcomp.kernels.evaluate import evaluate
+from bifcomp.kernels.integrator import RUNNING
 from bifcomp.kernels.limits import FLOOR
 from bifcomp.systems.flow import Motion
 from bifcomp.systems.frame import Frame, scale_at
 from bifcomp.systems.history import record
-from bifcomp.tolerances import BLUR, NEARBY, ROUGH
+from bifcomp.tolerances import NEARBY, ROUGH
 
-_STEP_ERROR = 1e-8  # of the integration: well below the BLUR to which an end is located
+_STEP_ERROR = 1e-7  # of the integration: well below the error to which an end is located
 
 
 def _returns(frame: Frame, arc: Arc, point: Floats) -> bool:
@@ -28,13 +29,19 @@ def _returns(frame: Frame, arc: Arc, point: Floats) -> bool:
     if not np.isfinite(matrix).all():
         return False
     null, sense = np.linalg.svd(matrix)[2][-1], -1.0 if np.trace(matrix) > 0 else 1.0
+    flow = motion.flow(_STEP_ERROR)
     for side in (NEARBY, -NEARBY):
         start = np.append(motion.to_y(u[:n] + side * scale * null), u[n:])
         if np.isfinite(start).all():
-            z = motion.to_z(record(motion.flow(_STEP_ERROR), start, 3000, sense)[0].y)
-            gaps = (np.abs(z - u[:n]) / scale).max(axis=1)
-            if (gaps[np.maximum.accumulate(gaps) > 10 * NEARBY] < BLUR).any():
-                return True
+            gaps = np.zeros(0)
+            for steps in (400, 800, 1600):
+                history, end = record(flow, start, steps, sense)
+                gaps = np.append(gaps, (np.abs(motion.to_z(history.y) - u[:n]) / scale).max(axis=1))
+                if (gaps[np.maximum.accumulate(gaps) > 10 * NEARBY] < ROUGH).any():
+                    return True
+                if end != RUNNING or gaps.max() < 3 * NEARBY:
+                    break
+                start[:n] = history.y[-1]
     return False
 
 

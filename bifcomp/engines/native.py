@@ -10,7 +10,7 @@ from bifcomp.kernels import scan, stepper
 from bifcomp.results.records import Settings
 from bifcomp.systems.degeneracy import degeneracies
 from bifcomp.systems.problem import Problem, Start, Test
-from bifcomp.tolerances import ACCURACY, BLUR, NEARBY, NEGLIGIBLE
+from bifcomp.tolerances import ACCURACY, ASIDE, BLUR, NEARBY, NEGLIGIBLE
 
 _MOST_NUMBERS = 3e7  # in the points of one curve, each way: a bound on memory and on work
 
@@ -42,7 +42,11 @@ def _march(
             code == stepper.STEP_LIMIT
             or (code == stepper.NO_ROOM and problem.room(points[count - 1], True) > length)
         )
-        if end := problem.verdict(points[:count], readings[:count], "" if paused else reason):
+        end = problem.verdict(points[:count], readings[:count], "" if paused else reason)
+        if end == reason == "singular" and (finer := problem.refined(points[count - 1])) is not None:
+            points = widened(points, finer.shape[1])
+            points[count - 1], pace[1:3] = finer, (ASIDE * longest, 0.0)
+        elif end:
             return points[:count], readings[:count], end
 
 

@@ -22,8 +22,8 @@ from bifcomp.tolerances import ACCURACY, LOCATED, NEGLIGIBLE
 
 NAMED = ("unity", "flip", "pair", "third", "quarter", "real", "amplitude")
 UNITY, FLIP, PAIR, THIRD, QUARTER, REAL, AMPLITUDE = range(7)
-# How a watched quantity is summed up; a mean is taken times the period. A count from 2 up stands for the joint
-# growth of so many states, whose Jacobians follow the quantities that are tests.
+# How a watched quantity is summed up; a mean is taken times the period. A count from 2 up stands for the
+# joint growth of so many states, whose Jacobians follow the quantities that are tests.
 MEAN, LEAST, MOST = 1, 0, -1
 TRUSTED = 1e-3  # the error of the trivial multiplier up to which the others are believed
 _YOUNG = 0.1  # a squared spread or harmonic: below it a multiplier tends to 1 with them, which is divided out

@@ -107,7 +107,7 @@ def _directions(path: Path, point: Floats, linear: Linearised, scale: Floats, we
         row[2 * n] += weight * tangent[k, DURATION]
     work, order, moves = np.empty((height, size + height)), np.zeros(height, np.int64), np.zeros((3, len(u)))
     moves[0, 2 * n + 1] = math.nan if invert_best(matrix, np.ones(size), TINY, work, order) < height else 0.0
-    over, spare = size * (size - 1) // 2, np.empty((5, count + 1))
+    over, spare = size * (size - 1) // 2, np.zeros((5, count + 1))
     for i in range(height):
         over -= order[i]
     for d in range(1 + (path.parameters > 0) + (height < size) if moves[0, 2 * n + 1] == 0.0 else 0):

@@ -125,8 +125,9 @@ def march(
         if count > 4 and distance(path, here[0], points[0, 0]) < 1.5 * length:
             span(path, here, there, cubic)
             share = nearest(path, cubic, length, points[0, 0], trial)
+            reach = _NEAR_CUBIC if path.chain.defect else NEARBY  # orbits take longer steps
             same_way = product(path, points[0, 0], trial[1], points[0, 1]) > _SAME_WAY
-            if same_way and share <= 1.0 and distance(path, trial[0], points[0, 0]) < NEARBY * length:
+            if same_way and share <= 1.0 and distance(path, trial[0], points[0, 0]) < reach * length:
                 return count, CLOSED
     return count, STEP_LIMIT
 

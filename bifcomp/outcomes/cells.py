@@ -104,8 +104,8 @@ def _scattered(count: int) -> Floats:
     return (0.5 + np.arange(1, count + 1)[:, None] * [0.7548776662466927, 0.5698402909980532]) % 1
 
 
-def samples_in(cell: shapely.Polygon) -> tuple[Floats, Floats]:
-    """Points well inside a cell, the most central first; and points close to its boundary."""
+def samples_in(cell: shapely.Polygon, offshore: float = _OFFSHORE) -> tuple[Floats, Floats]:
+    """Points well inside a cell, the most central first; and points this share of its width `offshore`."""
     width, boundary = thickness(cell), cell.boundary
     centre = shapely.get_coordinates(
         shapely.maximum_inscribed_circle(shapely.simplify(cell, 0.02 * width), 0.1 * width)
@@ -119,7 +119,7 @@ def samples_in(cell: shapely.Polygon) -> tuple[Floats, Floats]:
         points = points[shapely.contains_xy(cell, *points.T)]
         return points[~shapely.dwithin(boundary, shapely.points(points), gap)]
 
-    count, offset = 6 + int(2 * boundary.length), min(max(_OFFSHORE * width, 10 * RESOLUTION), 0.5 * width)
+    count, offset = 6 + int(2 * boundary.length), min(max(offshore * width, 10 * RESOLUTION), 0.5 * width)
     places = (np.arange(count) + 0.41) / count * boundary.length
     feet, ahead = (
         shapely.get_coordinates(shapely.line_interpolate_point(boundary, places + shift))

@@ -14,7 +14,7 @@ from bifcomp.census.search import Census
 from bifcomp.cycles.curves import CycleTracer
 from bifcomp.cycles.families import Doubt, Families
 from bifcomp.outcomes.bisection import SAMPLED_BOUNDARY, split
-from bifcomp.outcomes.cells import thickness
+from bifcomp.outcomes.cells import samples_in, thickness
 from bifcomp.outcomes.outcome import MAY_MISS, Outcome, Sighting, name_of, outcome, sighting, stable_key
 from bifcomp.outcomes.regions import Cell, cells_in, census_cells
 from bifcomp.progress import Progress
@@ -27,7 +27,12 @@ from bifcomp.tolerances import BLUR, NEARBY, NUDGE, TINY
 
 _ROUNDS = 5  # of cutting the cells anew, as cuts and simulations bring more curves
 _CLEAR = 2e-4  # of the window: what lies nearer to a cell's boundary may belong to its neighbour
+_OFFSHORE = 0.03  # of a cell's width: nearer to its boundary, solutions take long to settle
+_WORK = 1.6e7  # steps times states: some seconds, after which only a cell with no known attractor gets any
 _MOST_EDGE_SAMPLES = 6  # for a cell in which nothing unforeseen has been met
+
+
+Rift = tuple[Floats, int]  # a point of the unit square, and the parameter that moves along its cut
 
 
 class Chart:
@@ -52,15 +57,28 @@ class Chart:
         self.cycles, self.sampled = CycleTracer(frame, settings, lines, points), list[Polyline]()
         self._simulator = Simulator(frame)
         self._seen: dict[Cell, list[Sighting]] = {}
-        self._rifts: dict[Cell, list[Floats]] = {}
+        self._rifts: dict[Cell, list[Rift]] = {}
         if settings.simulate:
             fresh = self.cycles.begin()
             for attempt in range(_ROUNDS + 1):
-                self.cells = census_cells(census, lines + self.cycles.polylines()) if fresh else self.cells
+                self.cells = census_cells(census, lines + self._apart(lines)) if fresh else self.cells
                 trace = attempt < _ROUNDS
                 if not (fresh := self._cut_cells(trace) or self._audit_cells(trace)):
                     break
         self.doubts = self.cycles.doubts() + self._against_theory()
+
+    def _apart(self, lines: list[Polyline]) -> list[Polyline]:
+        """The curves of cycles, but for those that lie on one of equilibria, as among neutral cycles."""
+        return [
+            own
+            for own in self.cycles.polylines()
+            for points in [shapely.points(shares_of(self.system, own.u[spread_out(len(own.u), 30), -2:]))]
+            if not any(
+                shapely.dwithin(line.drawn(self.system), points, 4 * BLUR).all()
+                for line in lines
+                if line.changes.all()
+            )
+        ]
 
     def _probes(self, cell: Cell, cut: Families, ends: Floats) -> list[Floats]:
         """For each chord of a cut through a cell, points of the unit square between the `ends` on it."""
@@ -70,7 +88,7 @@ class Chart:
         )
         if not cell.polygon.bounds[held] < level < cell.polygon.bounds[2 + held]:
             return []
-        order, width, probes = 1 - 2 * held, thickness(cell.polygon), []
+        order, width, probes = 1 - 2 * held, thickness(cell.polygon), list[Floats]()
         for low, high in cell.chords(held, level):
             edges = np.unique([low, high, *ends[(low < ends) & (ends < high)]])
             middles = np.column_stack([np.full(len(edges) - 1, level), (edges[1:] + edges[:-1]) / 2])[
@@ -78,45 +96,37 @@ class Chart:
             ]
             depths = shapely.distance(cell.boundary, shapely.points(middles))
             clear = (depths > _CLEAR) & (np.diff(edges) > _CLEAR)
-            probes.append(
-                middles[clear if clear.any() else (depths == depths.max(initial=0)) & (depths > 0.2 * width)]
-            )
-        return [own for own in probes if len(own)]
+            probes += [*middles[clear if clear.any() else (depths == depths.max()) & (depths > 0.2 * width)]]
+        return probes
 
     def _label(self, cells: list[Cell]) -> list[Cell]:
-        """Give cells the stable cycles on the cuts through them; returns those that have no cut.
+        """Give cells the stable cycles that all the cuts through them have; returns those that have no cut.
 
-        A cut can miss a cycle but not invent one, so they add up. Where the cycles change along a cut, a
-        boundary is missing: only those that all have count, and simulation must find the rest.
+        Where a cut has more, the cell has a rift: a boundary is missing, or another cut has missed a cycle.
         """
-        found: dict[Cell, list[Counter[tuple[str, tuple[str, ...]]]]] = {cell: [] for cell in cells}
-        self._rifts |= {cell: [] for cell in cells}
+        found: dict[Cell, list[tuple[Rift, Counter[tuple[str, tuple[str, ...]]]]]] = {
+            cell: [] for cell in cells
+        }
         for cut in self.cycles.cuts:
-            window, spans = self.system.windows[cut.moving], cut.spans()
-            ends = window.share([span[:2] for span in spans]).reshape(-1, 2)
+            spans = cut.spans()
+            ends = self.system.windows[cut.moving].share([span[:2] for span in spans]).reshape(-1, 2)
             for cell in cells:
-                for probes in self._probes(cell, cut, ends.ravel()):
-                    keys = [
-                        Counter(
-                            ("cycle", span[2])
-                            for span, (a, b) in zip(spans, ends, strict=True)
-                            if a < share < b
-                        )
-                        for share in probes[:, cut.moving].tolist()
-                    ]
-                    found[cell] += keys
-                    self._rifts[cell] += list(probes) * any(key != keys[0] for key in keys)
-        for cell, keys in found.items():
-            join = operator.and_ if self._rifts[cell] else operator.or_
-            cell.cycles = tuple(sorted(functools.reduce(join, keys).elements())) if keys else ()
+                for probe in self._probes(cell, cut, ends.ravel()):
+                    rows = np.flatnonzero((ends[:, 0] < probe[cut.moving]) & (probe[cut.moving] < ends[:, 1]))
+                    found[cell].append(((probe, cut.moving), Counter(("cycle", spans[k][2]) for k in rows)))
+        for cell, own in found.items():
+            common = functools.reduce(operator.and_, [key for _, key in own] or [Counter()])
+            cell.cycles = tuple(sorted(common.elements()))
+            self._rifts[cell] = [rift for rift, key in own if key != common]
         return [cell for cell in cells if not found[cell]]
 
     def _cut_cells(self, trace: bool) -> bool:
         """Lay a cut through each cell; returns whether that brings new curves."""
+        self._rifts = {}
         if not self.cycles.cuts:
             return False
         bare = sorted(self._label(self.cells), key=lambda cell: cell.polygon.area)
-        while bare:
+        while bare and self.cycles.may_go_on():
             centre = bare.pop(0).points[0]
             shares = shares_of(self.system, centre[None])[0]
             crossed = [
@@ -124,9 +134,15 @@ class Chart:
             ]
             cut = self.cycles.cut(held := int(np.argmax(crossed)), float(centre[held]))
             bare = [cell for cell in bare if not self._probes(cell, cut, np.empty(0))]
-        if self.cycles.spread(trace):
-            return True
-        self._label(self.cells)
+        for attempt in range(4):  # a cut across a rift meets its boundary, or hands the cycle on
+            if self.cycles.spread(trace):
+                return True
+            self._label(self.cells)
+            rifts = [own[attempt * len(own) // 3] for own in self._rifts.values() if own and attempt < 3]
+            if not rifts or not self.cycles.may_go_on():
+                break
+            for probe, held in rifts:
+                self.cycles.cut(held, float(self.system.windows[held].at(probe[held])))
         return False
 
     def _simulate(self, cell: Cell) -> list[Sighting]:
@@ -134,36 +150,40 @@ class Chart:
         if cell in self._seen:
             return self._seen[cell]
         seen = self._seen[cell] = []
-        pairs, done = list(zip(cell.points, cell.counts, strict=True)), set[int]()
         roomy = thickness(cell.polygon) > 10 * _CLEAR
 
-        def look(rows: Iterable[int]) -> None:
-            for k in (k for k in rows if k not in done):
-                seen.append(sighting(self._simulator, *pairs[k], self._hints(cell, seen)))
-                done.add(k)
+        def look(shares: Iterable[Floats]) -> None:
+            seen.extend(self._at(share, self._hints(cell, seen)) for share in shares if not self._spent)
 
-        look(range(min(cell.inner, 3 if roomy else 1)))
+        for pair in list(zip(cell.points, cell.counts, strict=True))[: min(cell.inner, 3 if roomy else 1)]:
+            if not (self._spent and (seen or cell.known)):
+                seen.append(sighting(self._simulator, *pair, self._hints(cell, seen), self._spent))
         if roomy and (self.cycles.cuts or not cell.key or any(sight.fates for sight in seen)):
-            look(range(min(cell.inner, 6)))
-            look(cell.inner + spread_out(len(pairs) - cell.inner, _MOST_EDGE_SAMPLES))
+            (inner, edge), count = samples_in(cell.polygon, _OFFSHORE), 2 + int(2 * cell.polygon.length)
+            first = spread_out(len(edge), min(count, _MOST_EDGE_SAMPLES))
+            look([*inner[3:6], *edge[first]])
             if any(sight.beyond(cell.known) and not sight.strangers(cell.known) for sight in seen):
-                look(range(len(pairs)))
-            seen += [self._at(probe, self._hints(cell, seen)) for probe in self._rifts.get(cell, [])[:8]]
+                look([*inner[6:], *np.delete(edge, first, axis=0)])
+            look(probe for probe, _ in self._rifts.get(cell, [])[:8])
         return seen
+
+    @property
+    def _spent(self) -> bool:
+        return self._simulator.work > _WORK * self.settings.effort
 
     @staticmethod
     def _hints(cell: Cell, seen: list[Sighting]) -> list[Sighting]:
         return list({key: sight for sight in seen if (key := sight.beyond(cell.known))}.values())[-2:]
 
-    def _at(self, share: Floats, hints: list[Sighting]) -> Sighting:
+    def _at(self, share: Floats, hints: list[Sighting], brief: bool = False) -> Sighting:
         point = values_at(self.system, share[None])
-        return sighting(self._simulator, point[0], self.census.at(point)[0], hints)
+        return sighting(self._simulator, point[0], self.census.at(point)[0], hints, brief)
 
     def _audit_cells(self, trace: bool) -> bool:
         """Continue the cycles that only simulation finds; returns whether that brings new curves."""
         with Progress("Simulating in the regions", len(self.cells)) as progress:
             adopted = False
-            for cell in self.cells:
+            for cell in sorted(self.cells, key=lambda cell: -cell.polygon.area):
                 strangers = (
                     [s for s in self._simulate(cell) if s.strangers(cell.known)] if not cell.odd else []
                 )
@@ -194,13 +214,17 @@ class Chart:
                     else np.zeros(len(points), bool)
                 )
                 wrong = []
-                for place, normal, is_soft in zip(here, normals, soft, strict=True):
+                for at, place, normal, is_soft in zip(own[:, 0], here, normals, soft, strict=True):
                     sides = [
                         self.cells[k]
                         for p in (place + normal, place - normal)
                         for k in np.flatnonzero(shapely.contains_xy(polygons, *p))
                     ]
-                    if len(sides) == 2 and (is_soft or line.kind != "hopf" or len(self.system.kept) == 2):
+                    if (
+                        len(sides) == 2
+                        and self.cycles.is_alone(at)
+                        and (is_soft or line.kind != "hopf" or len(self.system.kept) == 2)
+                    ):
                         wrong.append(
                             len({len(cell.cycles if is_soft else cell.known) for cell in sides}) == 1
                         )
@@ -220,7 +244,7 @@ class Chart:
             hints = self._hints(cell, seen)
             shares = shares_of(self.system, np.array([sight.parameters for sight in seen]))
             seen = [
-                s if s.beyond(known) else self._at(share, hints)
+                s if s.beyond(known) or self._spent else self._at(share, hints, True)
                 for s, share in zip(seen, shares, strict=True)
             ]
             clear = (
@@ -238,7 +262,11 @@ class Chart:
                     cell.polygon,
                     np.array([share for share, _ in votes]),
                     [key for _, key in votes],
-                    lambda share: self._at(share, hints).vote(known),
+                    lambda share: (
+                        None
+                        if self._simulator.work > 1.5 * _WORK * self.settings.effort
+                        else self._at(share, hints, True).vote(known)
+                    ),
                 )
                 for line in lines:
                     u = np.column_stack(
@@ -259,8 +287,8 @@ class Chart:
                 for part in cells_in(self.census, polygons) if lines else ():
                     part.cycles, inside = cell.cycles, shapely.contains_xy(part.polygon, *shares.T)
                     fresh = [
-                        sighting(self._simulator, *pair, hints)
-                        for pair in zip(part.points[: min(part.inner, 2)], part.counts, strict=False)
+                        sighting(self._simulator, *pair, hints, True)
+                        for pair in zip(part.points[:1], part.counts, strict=False)
                     ]
                     own = [sight for sight, within in zip(seen, inside, strict=True) if within]
                     yield part, fresh * (thickness(part.polygon) > 10 * NEARBY or not own) + own, True
@@ -269,8 +297,8 @@ class Chart:
         yield cell, seen, False
 
     def findings(self) -> list[str]:
-        spent = "The work allowed for cycles was spent, so their curves may be incomplete; raise the effort."
-        return [spent] * self.cycles.spent + [doubt.text for doubt in self.doubts]
+        spent = "The work allowed for cycles was spent, so some may be missing; raise the effort."
+        return [spent] * (self.cycles.spent or self._spent) + [doubt.text for doubt in self.doubts]
 
     def judged(self) -> Iterator[tuple[Cell, Outcome]]:
         """The cells, or their parts, each with its outcome."""
@@ -295,4 +323,5 @@ class Chart:
             for part, seen, parted in self._parts(cell):
                 found = outcome(system, part.known, part.counts[: 3 if part.key else None], seen)
                 found = found.at_best("sampled", SAMPLED_BOUNDARY) if parted else found
-                yield part, found.at_best("sampled", MAY_MISS) if doubtful else found
+                unseen = self.settings.simulate and not seen
+                yield part, found.at_best("sampled", MAY_MISS) if doubtful or unseen else found

@@ -66,7 +66,7 @@ class _Samples:
     def at(self, values: Floats, hints: Sequence[Sighting] = ()) -> list[Sighting]:
         counts = self.tracer.crossings(values)
         return [
-            sighting(self.simulator, p, count, hints)
+            sighting(self.simulator, p, count, hints, bool(hints) or self.chaotic)
             for p, count in zip(values[:, None], counts, strict=True)
         ]
 

@@ -79,12 +79,18 @@ class Sighting(NamedTuple):
 
 
 def sighting(
-    simulator: Simulator, parameters: Floats, count: Count, hints: Sequence[Sighting] = ()
+    simulator: Simulator,
+    parameters: Floats,
+    count: Count,
+    hints: Sequence[Sighting] = (),
+    brief: bool = False,
 ) -> Sighting:
-    """Starts are added on the attractors of `hints`, so that one with a small basin is not lost."""
-    explorer = Explorer(simulator, parameters, count.roots, hasty=True)
+    """Starts are added on the attractors of `hints`, so that one with a small basin is not lost.
+    A `brief` look has only two others."""
+    explorer = Explorer(simulator, parameters, count.roots)
     more = [fate.z[-1] if fate.z is not None else fate.start for hint in hints for fate in hint.fates]
-    starts = np.vstack([simulator.starts(count.roots), *(z for z in more if z is not None)])
+    own = simulator.starts(count.roots)[: 2 if brief else None]
+    starts = np.vstack([*(simulator.seeded(z) for z in more if z is not None), own])
     reached = explorer.settle(starts)
     failed = [(fate, z) for fate, z in zip(reached, starts, strict=True) if fate.kind in explorer.failures]
     ends = {fate.kind for fate, z in failed if explorer.admits(z[None])[0]}

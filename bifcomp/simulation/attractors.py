@@ -16,7 +16,7 @@ from bifcomp.kernels.flows import LOGARITHM
 from bifcomp.kernels.integrator import DIVERGED, RESTING, RUNNING, STUCK
 from bifcomp.kernels.limits import FLOOR
 from bifcomp.simulation.exponents import growths, manner_of
-from bifcomp.simulation.recurrence import loops, refine
+from bifcomp.simulation.recurrence import leap, loops, refine
 from bifcomp.systems import programs
 from bifcomp.systems.field import Face
 from bifcomp.systems.flow import Motion
@@ -75,7 +75,7 @@ class Simulator:
         self.motion = Motion(self.system, self.system.field.interior, self.floors)
         self.flow = self.motion.flow(TOLERANCE)
         self._shares = np.random.default_rng(2).random((4 if self.n <= 30 else 2, self.n))
-        self.work = 0  # steps times states, over all searches
+        self.work = 0  # over all searches, in steps times states or their equal
         self.motion_on = cache(lambda face: Motion(self.system, face, self.floors))
 
     def starts(self, roots: list[Root]) -> Floats:
@@ -100,20 +100,17 @@ class Simulator:
                 np.clip(z + 3 * ASIDE * (self._shares[:1] + 0.2) * (np.abs(z) + self.floors), low, high)
             )
         given = start_of(self.system)
-        return np.vstack(
-            starts
-            if given is None or (given < low).any()
-            else [*starts, given + _TRACE * self.floors * (given == 0)]
-        )
+        return np.vstack(starts if given is None or (given < low).any() else [*starts, self.seeded(given)])
+
+    def seeded(self, z: Floats) -> Floats:
+        """With a trace of each species that is absent, so that it can invade."""
+        return np.where(np.abs(z) < _TRACE * self.floors, _TRACE * self.floors, z)
 
 
 class Explorer:
     """The attractors at one set of parameter values, as they become known."""
 
-    def __init__(
-        self, simulator: Simulator, parameters: Floats, roots: list[Root], hasty: bool = False
-    ) -> None:
-        """With `hasty`, it only matters which attractors there are, and not which start reaches which."""
+    def __init__(self, simulator: Simulator, parameters: Floats, roots: list[Root]) -> None:
         self.simulator, self.system, self.parameters, self.roots = (
             simulator,
             simulator.system,
@@ -127,11 +124,15 @@ class Explorer:
         self.fates = [
             self._resting_at(k) for k, root in enumerate(roots) if root.stable or not root.face.differentiable
         ]
-        self._misses, self._hasty = 0, hasty
+        self._misses = 0
         self.failures = {kind: Fate(kind) for kind in ("diverged", "outside", "undecided")}
 
     def _scale(self, z: Floats) -> Floats:
         return scale_at(self.simulator.frame.limits, z)
+
+    def _units(self, z: Floats) -> Floats:
+        """The change in each of the integrator's coordinates that counts as 1, along a trajectory."""
+        return np.where(self.motion.logs, 2.0, self._scale(np.abs(z).max(axis=0)))
 
     def _resting_at(self, k: int) -> Fate:
         z, scale = self.places[k], self._scale(self.places[k])
@@ -211,18 +212,13 @@ class Explorer:
                 ):
                     return fate
                 before = z
-                y[: self.n] += self._head_start(history) if self._hasty else 0.0
+                y[: self.n] = leap(
+                    history, self._units(z), np.where(self.motion.logs, self.simulator.flow.sizes[0], -np.inf)
+                )
                 self.follow(y[None], np.zeros(1, dtype=np.int64), steps, -1, codes)
         if codes[0] >= 0:
             return self.trapping[codes[0]]
         return self.judge(y[None], codes)[0]
-
-    def _head_start(self, history: History) -> Floats:
-        """What to add to the logs of species that have been rare for long, and grow all the time."""
-        parts = np.array([part.max(axis=0) for part in np.array_split(history.y, min(len(history.y), 4))])
-        with np.errstate(invalid="ignore"):
-            rising = self.motion.logs & (np.diff(parts, axis=0) > 0).all(axis=0)
-            return np.where(rising, np.maximum(np.log(0.3 * self.simulator.floors) - parts[-1], 0), 0.0)
 
     def _inside(self, z: Floats) -> Array:
         states, (low, high) = (
@@ -294,6 +290,7 @@ class Explorer:
                     if worth_it and self._misses < 4 * _MOST_MISSES
                     else None
                 )
+                self.simulator.work += worth_it * 4 * len(loop.times) * len(alive) ** 2
                 self._misses += worth_it and not (orbit and orbit.attracts)
                 if orbit and orbit.attracts and orbit.error < 0.1:
                     return self._known_cycle(face, *_outline(orbit), orbit)
@@ -383,7 +380,7 @@ class Explorer:
         manner = "heteroclinic" if heteroclinic else self._manner(history, z, alive, last) if steps else ""
         if not last and manner not in ("heteroclinic", "chaos"):
             return None
-        if manner not in ("heteroclinic", "chaos") and self._neutral(history, z, alive):
+        if manner not in ("heteroclinic", "chaos") and self._drifts(history, z, alive):
             return self.failures["undecided"]
         if not self._inside(z).all():
             return self.failures["outside"]
@@ -398,10 +395,17 @@ class Explorer:
         )
         units = np.where(motion.logs, 2.0, self._scale(np.abs(z).max(axis=0))[alive])
         own = history._replace(y=motion.to_y(z[:, alive]))
+        self.simulator.work += (3 + last) * own.y.size
         return manner_of(growths(motion.flow(TOLERANCE), own, self.parameters, units, 1 + last))
 
-    def _neutral(self, history: History, z: Floats, alive: list[int]) -> bool:
-        """A loop that closes at once, yet is no attracting cycle, drifts too slowly to be judged."""
-        units = np.where(self.motion.logs, 2.0, self._scale(np.abs(z).max(axis=0)))[alive]
-        first = next(loops(history.part(slice(None), alive), units), None)
-        return first is not None and first[1] < _SAME_LOOP and len(first[0].times) < 2 * _SAME_LOOP * len(z)
+    def _drifts(self, history: History, z: Floats, alive: list[int]) -> bool:
+        """Too slowly to be judged: its swings still change, or it closes at once on no attracting cycle."""
+        own = history.part(slice(None), alive)
+        early, late = (np.ptp(half, axis=0) for half in np.array_split(own.y, 2))
+        first = next(loops(own, self._units(z)[alive]), None)
+        closes = first is not None and first[1] < _SAME_LOOP and len(first[0].times) < 2 * _SAME_LOOP * len(z)
+        return (
+            closes
+            or np.abs((late - early) / self._units(z)[alive]).max()
+            > _SAME_LOOP * (late / self._units(z)[alive]).max()
+        )

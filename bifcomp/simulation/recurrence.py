@@ -1,5 +1,6 @@
 """Recognise a periodic orbit in a simulated trajectory, and refine it by collocation."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,8 +12,9 @@ from bifcomp.cycles.problem import FAMILY, Cycles, Solution
 from bifcomp.systems.field import Face
 from bifcomp.systems.frame import Frame
 from bifcomp.systems.history import History
-from bifcomp.tolerances import ACCURACY, ROUGH, SAME_PLACE, STAGNANT, TINY
+from bifcomp.tolerances import ACCURACY, HUGE, NEARBY, ROUGH, SAME_PLACE, STAGNANT, TINY
 
+_FURTHEST = 100  # times the stretch that it is judged from: the longest leap
 _COLLAPSED = 0.02  # of the loop: an orbit that has shrunk to this is heading for the equilibrium inside
 
 
@@ -59,3 +61,31 @@ def refine(frame: Frame, face: Face, loop: History, parameters: Floats) -> Solut
         if (gaps <= ROUGH * widths + ACCURACY * np.abs(orbit.y[0, 0])).all():
             return None
     return found
+
+
+def leap(history: History, units: Floats, floors: Floats) -> Floats:
+    """Where a trajectory will be much later, if each lap takes it a little further one way; else its end.
+
+    That is how it leaves or nears a weak focus or cycle, and how a rare species invades a cycle or fades
+    from it. The peaks of one state are extrapolated. `floors` are those of the logs, and else -inf.
+    """
+    rare = history.y.max(axis=0) < floors + math.log(NEARBY)
+    rising = history.speeds[:, np.argmax(np.abs(history.speeds).mean(axis=0) * ~rare / units)]
+    rows = np.flatnonzero((rising[:-1] > 0) & (rising[1:] <= 0))
+    if not (half := len(rows) // 8 * 2 or 2 * (len(rows) > 4)):
+        return history.y[-1]
+    rows = rows[-2 * half - 1 :]
+    times, shares = history.times, rising[rows] / (rising[rows] - rising[rows + 1])
+    peaks = np.nan_to_num(
+        history.at(times[rows] + shares * (times[rows + 1] - times[rows])), nan=-HUGE, neginf=-HUGE
+    )
+    first, second = np.diff(peaks[::half], axis=0)
+    weights = ~(rare & (second <= 0)) / units
+    a, b = first * weights, second * weights
+    progress = np.diff(peaks[:: max(half // 4, 1)] * weights @ b)
+    if not (a @ b > 0.95 * np.linalg.norm(a) * np.linalg.norm(b) and (progress > 0).all()):
+        return history.y[-1]
+    ratio, swings = a @ b / (a @ a), np.ptp(np.nan_to_num(history.y[rows[-2] :], neginf=0), axis=0)
+    room = np.maximum(np.minimum(2 * swings, units / 2), floors - peaks[-1] - swings)
+    factor = min(ratio / max(1 - ratio, 1 / _FURTHEST), (room / (np.abs(second) + TINY))[weights > 0].min())
+    return np.where(peaks[-1] > -HUGE, peaks[-1] + factor * second, -np.inf) if factor > 1 else history.y[-1]

@@ -23,7 +23,8 @@ class History(NamedTuple):
         step = (self.times[k + 1] - self.times[k])[:, None]
         s = (times - self.times[k])[:, None] / step
         bend = s * (1 - s) * step * ((1 - s) * self.speeds[k] - s * self.speeds[k + 1])
-        return self.y[k] + s * s * (3 - 2 * s) * (self.y[k + 1] - self.y[k]) + bend
+        with np.errstate(invalid="ignore"):  # the log of an extinct species
+            return self.y[k] + s * s * (3 - 2 * s) * (self.y[k + 1] - self.y[k]) + bend
 
     def part(self, rows: slice, columns: list[int]) -> "History":
         return History(self.times[rows], self.y[rows, columns], self.speeds[rows, columns], self.stiff)

@@ -58,7 +58,7 @@ def dense_path(watch: Tape, system: Tape, face: Face, limits: Floats, critical: 
 class Problem:
     """A curve of equilibria. The stepper knows only its `path`, and asks the rest of what is here."""
 
-    most_steps = math.inf  # each way, whatever the settings allow; effort multiplies it
+    most_steps: float = math.inf  # each way, whatever the settings allow; effort multiplies it
     stride, batch = 1.0, 256  # its longest step, in those of the settings; the steps between two `verdict`s
 
     def __init__(
@@ -98,6 +98,10 @@ class Problem:
     def verdict(self, points: Floats, readings: Floats, reason: str) -> str:
         """Why the curve ends at its last point, given the stepper's reason; "" if it goes on."""
         return reason
+
+    def refined(self, point: Floats) -> Floats | None:
+        """The point at which the stepper has stalled, made more exact, if that is worth another try."""
+        return None
 
     def room(self, point: Floats, cramped: bool) -> int:
         """The length of row that the next points need."""
