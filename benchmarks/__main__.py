@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-PARTS = ("peers", "analyses", "commands", "growth", "sweeps")
+PARTS = ("peers", "analyses", "cycles", "commands", "growth", "sweeps")
 _RIVALS = ("auto", "pycont", "grid")
 
 
@@ -38,7 +38,11 @@ def measure(part: str, rounds: int) -> dict[str, Any]:
     with one_core():
         if part == "peers":
             return peers.continuation(rounds, with_pycont=True) | peers.outcome_map(rounds)
-        return {"analyses": analyses.warm()} if part == "analyses" else {"growth": growth.on_one_core()}
+        return {
+            part: {"analyses": analyses.warm, "cycles": analyses.with_cycles, "growth": growth.on_one_core}[
+                part
+            ]()
+        }
 
 
 def lines(results: dict[str, Any], indent: str = "") -> Iterator[str]:

@@ -10,7 +10,8 @@ from functools import partial
 from pathlib import Path
 
 import bifcomp as bc
-from benchmarks.timing import median
+from benchmarks.timing import median, once
+from benchmarks.webs import VARY, random_web
 
 MAIN_JOB = "diagram mortality --vary K=1:10 --set G=0.5 -o hopf.h5 --plot hopf.png"
 # A process inherits its parent's peak of memory, so a small one has to start it.
@@ -52,6 +53,13 @@ _LORENZ_84 = bc.Model(
 )
 
 
+_FOOD_CHAIN = bc.Model(  # Hastings and Powell (1991)
+    {"x": "x*(1 - x) - f*y", "y": "f*y - g*z - 0.4*y", "z": "g*z - 0.01*z"},
+    {"b1": 3},
+    definitions={"f": "5*x/(1 + b1*x)", "g": "0.1*y/(1 + 2*y)"},
+)
+
+
 def warm() -> dict[str, float]:
     """Seconds. For diagrams and maps, the typical model of the papers and the slowest."""
     results: dict[str, float] = {}
@@ -62,9 +70,33 @@ def warm() -> dict[str, float]:
         ]
         results |= {f"{name}_typical": statistics.median(times), f"{name}_slowest": max(times)}
     return results | {
-        "map_of_four_states": median(partial(bc.map, _LORENZ_84, {"F": (0.1, 4), "T": (-0.15, 0.15)}), 1),
+        "map_of_four_states": median(
+            partial(
+                bc.map, _LORENZ_84, {"F": (0.1, 4), "T": (-0.15, 0.15)}, settings=bc.Settings(simulate=False)
+            ),
+            1,
+        ),
         "portrait_bistable": median(partial(bc.portrait, "holling2"), 3),
         "portrait_with_cycle": median(partial(bc.portrait, _BRUSSELATOR), 3),
+    }
+
+
+def with_cycles() -> dict[str, float]:
+    """Seconds for whole pictures in which cycles make boundaries."""
+    webs = [
+        bc.Model(own, {"K": 2, "m": 0.2}, domain=dict.fromkeys(own, (0, 60)))
+        for own in (random_web(seed).equations() for seed in range(24))
+    ]
+    mortality = median(partial(bc.map, "mortality", {"K": (0.5, 10), "G": (0.01, 1)}), 3)
+    cascade = partial(
+        bc.diagram, _FOOD_CHAIN, {"b1": (2, 6.2)}, cycles=True, settings=bc.Settings(doublings=3)
+    )
+    times = [once(partial(bc.map, web, VARY)) for web in webs]
+    return {
+        "mortality_map": mortality,
+        "web_map_typical": statistics.median(times),
+        "web_map_slowest": max(times),
+        "three_doublings": median(cascade, 1),
     }
 
 

@@ -151,6 +151,14 @@ def claims(r: Results) -> Iterator[Claim]:
     gaps = hurwitz(*along(r["hopf_curve"], "hopf"))
     yield curve("Hopf curve in (K, G), against the Routh-Hurwitz condition", gaps, 0 * gaps)
     yield value("Zero-Hopf point in (K, G)", corner(r["map"], "zero-hopf"), (6.3619333084, 0.0261153997))
+    K, G = along(r["map"], "transcritical-of-cycles")
+    yield value(
+        "v invades the cycle of u and w at K = 8.5 when G is",
+        np.interp(8.5, *(column[np.argsort(K)] for column in (K, G))),
+        0.025749384611,
+        tolerance=1e-6,
+    )
+    yield fact("Outcome at K = 8, G = 0.02", r["map"].outcome_at(8, 0.02).label, "u and w survive on a cycle")
     eigenvalues = interior(r["equilibria_outside"])[0].eigenvalues
     neutral = not eigenvalues.imag.any() and min(abs(eigenvalues + np.roll(eigenvalues, 1))) < 1e-4
     found = "neutral saddle" if neutral and not r["outside"].points else "something else"

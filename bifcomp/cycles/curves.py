@@ -20,7 +20,7 @@ from bifcomp.cycles.corners import corners_on
 from bifcomp.cycles.events import Event, crossings, cycle_at, distinct
 from bifcomp.cycles.families import Doubt, Families, stop_of, work_on
 from bifcomp.cycles.kinds import HELD, LongCycles, LongLoops
-from bifcomp.cycles.outlines import polyline_of
+from bifcomp.cycles.outlines import GOALS, carried_on, polyline_of
 from bifcomp.cycles.periods import CurveProblem, lengthened
 from bifcomp.cycles.problem import Cycles, OrbitProblem, Solution
 from bifcomp.cycles.saddle_nodes import on_cycle
@@ -68,6 +68,7 @@ class CycleTracer(Tracer):
         self._unstarted: list[Doubt] = []
         self._done: set[object] = set()
         self._drawn: dict[Arc, tuple[int, Polyline]] = {}
+        self._plain: dict[Arc, Polyline] = {}
         self._idle, self._most_cuts = 0, 0 if alone else _MOST_CUTS
         self._progress = Progress("Tracing the curves of cycles")
 
@@ -267,11 +268,12 @@ class CycleTracer(Tracer):
         return sorted(points, key=lambda point: [float(f"{p:.5e}") for p in point.parameters.values()])
 
     def polylines(self) -> list[Polyline]:
-        stale = [
-            a for a in self.arcs if len(a.points) > 1 and self._drawn.get(a, (-1,))[0] != len(self._corners)
-        ]
+        count = sum(corner.kind in GOALS for corner in self._corners)
+        stale = [a for a in self.arcs if len(a.points) > 1 and self._drawn.get(a, (-1,))[0] != count]
         points = self._points + self.points() if stale else []
-        self._drawn |= {arc: (len(self._corners), polyline_of(arc, points)) for arc in stale}
+        for arc in stale:
+            self._plain[arc] = self._plain.get(arc) or polyline_of(arc)
+            self._drawn[arc] = count, carried_on(self._plain[arc], points)
         return [self._drawn[arc][1] for arc in self.arcs if arc in self._drawn] + self._on_cycles
 
     def doubts(self) -> list[Doubt]:

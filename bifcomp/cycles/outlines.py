@@ -1,6 +1,7 @@
 """Curves of orbits as polylines, carried on to the points that they stop short of."""
 
 import copy
+import dataclasses
 from typing import cast
 
 import numpy as np
@@ -23,29 +24,37 @@ _GOALS = {
 }
 
 
-def polyline_of(arc: Arc, points: list[Point]) -> Polyline:
-    problem, system, stable = cast(OrbitProblem, arc.problem), arc.problem.system, arc.stable()
-    heads = copy.copy(problem)  # only the first unknowns are interpolated
+GOALS = {kind for kinds in _GOALS.values() for kind in kinds}
+
+
+def polyline_of(arc: Arc) -> Polyline:
+    problem, stable = cast(OrbitProblem, arc.problem), arc.stable()
+    heads = copy.copy(problem)  # between its points and their middles, only the first unknowns count
     heads.path = problem.path._replace(solver=dense_solver())
-    nodes, changes = finer_nodes(
-        heads, arc.points[:, :, : problem.head].copy(), stable[1:] | stable[:-1], False
-    )
-    u, periods, ends = problem.at_rest(nodes[:, 0]), np.exp(nodes[:, 0, problem.states - 1]), list(arc.ends)
-    for end, reason in enumerate(arc.ends):
-        goal, known = heading_for(arc, end), [p for p in points if p.kind in _GOALS.get(reason, ())]
+    nodes = np.repeat(arc.points[:, :, : problem.head], 2, axis=0)[:-1]
+    nodes[1::2] = problem.between(arc.points, np.arange(len(stable) - 1) + 0.5)[:, :, : problem.head]
+    nodes, changes = finer_nodes(heads, nodes, np.repeat(stable[1:] | stable[:-1], 2), False)
+    periods = np.exp(nodes[:, 0, problem.states - 1]) if problem.definition.held else None
+    u = problem.at_rest(nodes[:, 0])
+    return Polyline(problem.definition.kind, problem.face, u, changes, tuple(arc.ends), arc, periods)
+
+
+def carried_on(line: Polyline, points: list[Point]) -> Polyline:
+    assert line.arc
+    problem, ends, u = line.arc.problem, list(line.ends), np.pad(line.u, ((1, 1), (0, 0)), "edge")
+    for end, reason in enumerate(line.ends):
+        u[-end, -2:], known = (
+            heading_for(line.arc, end),
+            [p for p in points if p.kind in _GOALS.get(reason, ())],
+        )
         places = np.array([list(point.parameters.values()) for point in known]).reshape(-1, 2)
-        gaps = np.abs(shares_of(system, places) - shares_of(system, goal[None])).max(axis=1)
+        gaps = np.abs(shares_of(problem.system, places) - shares_of(problem.system, u[None, -end, -2:])).max(
+            axis=1
+        )
         if len(gaps) and gaps.min() < _SHORT_OF:
-            goal, ends[end] = places[np.argmin(gaps)], known[np.argmin(gaps)].kind
-        if (goal != u[-end, -2:]).any():
-            place = len(u) * end
-            u = np.insert(u, place, np.append(u[-end, :-2], goal), axis=0)
-            periods, changes = (
-                np.insert(periods, place, periods[-end]),
-                np.insert(changes, len(changes) * end, changes[-end]),
-            )
+            u[-end, -2:], ends[end] = places[np.argmin(gaps)], known[np.argmin(gaps)].kind
+    rows = slice(int((u[0] == u[1]).all()), -1 if (u[-1] == u[-2]).all() else None)
     u[:, -2:] = np.clip(u[:, -2:], *problem.limits[:2, problem.states : problem.primary])
-    periodic = problem.definition.held is not None
-    return Polyline(
-        problem.definition.kind, problem.face, u, changes, tuple(ends), arc, periods if periodic else None
-    )
+    periods = None if line.periods is None else np.pad(line.periods, 1, "edge")[rows]
+    changes = np.pad(line.changes, 1, "edge")[rows]
+    return dataclasses.replace(line, u=u[rows], changes=changes, ends=tuple(ends), periods=periods)

@@ -108,7 +108,7 @@ def samples_in(cell: shapely.Polygon, offshore: float = _OFFSHORE) -> tuple[Floa
     """Points well inside a cell, the most central first; and points this share of its width `offshore`."""
     width, boundary = thickness(cell), cell.boundary
     centre = shapely.get_coordinates(
-        shapely.maximum_inscribed_circle(shapely.simplify(cell, 0.02 * width), 0.1 * width)
+        shapely.maximum_inscribed_circle(shapely.simplify(cell, ASIDE * width), 0.1 * width)
     )[0]
     centre += ASIDE * width * _scattered(1)[0]  # the very middle is often a special value, such as 0
     low, high = np.reshape(cell.bounds, (2, 2))

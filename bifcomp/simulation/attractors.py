@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from bifcomp.arrays import Array, Floats, all_along, any_along
+from bifcomp.arrays import Array, Floats, any_along
 from bifcomp.census.sampling import NO_FRAME, NO_GRID, start_of
 from bifcomp.cycles.families import LARGEST_COLLOCATION
 from bifcomp.cycles.problem import Solution
@@ -121,8 +121,10 @@ class Explorer:
         self.places = np.array([self.system.spread(root.face, root.u[None])[0] for root in roots]).reshape(
             -1, self.n
         )
-        self.fates = [
-            self._resting_at(k) for k, root in enumerate(roots) if root.stable or not root.face.differentiable
+        self.fates = [  # an equilibrium can attract though its linearisation does not show it
+            self._resting_at(k)
+            for k, root in enumerate(roots)
+            if not root.unstable or not root.face.differentiable
         ]
         self._misses = 0
         self.failures = {kind: Fate(kind) for kind in ("diverged", "outside", "undecided")}
@@ -139,9 +141,8 @@ class Explorer:
         gaps = (np.abs(self.places - z) / scale).max(axis=1)
         trap = np.zeros((3, self.n))
         trap[CENTRE], trap[REACH] = z, scale * min(NEARBY, _TRAP * gaps[gaps > 0].min(initial=1.0))
-        if not self.roots[
-            k
-        ].stable:  # under ratio dependence, species may sink together to a point that each alone would leave
+        if not self.roots[k].face.differentiable:
+            # Under ratio dependence, species may sink together to a point that each alone would leave.
             trap[REACH, self.roots[k].face.extinct] *= _SUNK
         return Fate("equilibrium", self.roots[k].survivors, trap, self.roots[k])
 
@@ -236,17 +237,7 @@ class Explorer:
         negative = any_along((z < 0) & (self.system.box[:, 0] == 0), 1)  # a population, so no way back counts
         outside = ~self._inside(z) & (negative | (codes == RESTING) | (codes == STUCK))
         kinds = np.where(far, "diverged", np.where(outside, "outside", "undecided"))
-        fates = [self.failures[kind] for kind in kinds.tolist()]
-        for root, place in zip(self.roots, self.places, strict=True):
-            there = all_along(np.abs(z - place) < NEARBY * self._scale(place), 1)
-            if (
-                not root.unstable and there.any()
-            ):  # an equilibrium can attract though its linearisation does not show it
-                if not any(fate.root is root for fate in self.fates):
-                    self.fates.append(Fate("equilibrium", root.survivors, None, root))
-                own = next(fate for fate in self.fates if fate.root is root)
-                fates = [own if hit else fate for hit, fate in zip(there.tolist(), fates, strict=True)]
-        return fates
+        return [self.failures[kind] for kind in kinds.tolist()]
 
     def _alive(self, history: History, z: Floats, rare: float) -> list[int]:
         """The states that are not on their way out."""

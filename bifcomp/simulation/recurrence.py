@@ -12,7 +12,7 @@ from bifcomp.cycles.problem import FAMILY, Cycles, Solution
 from bifcomp.systems.field import Face
 from bifcomp.systems.frame import Frame
 from bifcomp.systems.history import History
-from bifcomp.tolerances import ACCURACY, HUGE, NEARBY, ROUGH, SAME_PLACE, STAGNANT, TINY
+from bifcomp.tolerances import BLUR, HUGE, NEARBY, SAME_PLACE, STAGNANT, TINY
 
 _FURTHEST = 100  # times the stretch that it is judged from: the longest leap
 _COLLAPSED = 0.02  # of the loop: an orbit that has shrunk to this is heading for the equilibrium inside
@@ -50,17 +50,11 @@ def refine(frame: Frame, face: Face, loop: History, parameters: Floats) -> Solut
     closing = (loop.y[-1] - loop.y[0]) / period
     guess = orbit_along(lambda t: loop.at(t) - np.outer(t - start, closing), loop.times, 2, parameters)
     found = problem.solve(problem.pack(guess))
-    if found is None or found.amplitude < SAME_PLACE:
-        return None
-    orbit = found.orbit
-    widths, times = np.ptp(orbit.y[:, 0], axis=0), orbit.times[:, 0]
-    if (widths < _COLLAPSED * np.ptp(loop.y, axis=0)).all():
-        return None
-    for laps in (2, 3, 5):
-        gaps = np.abs(orbit.at((times + found.period / laps) % found.period) - orbit.y[:, 0])
-        if (gaps <= ROUGH * widths + ACCURACY * np.abs(orbit.y[0, 0])).all():
-            return None
-    return found
+    if found is None or found.amplitude < SAME_PLACE or found.point[0, 2 * problem.n] < BLUR:
+        return None  # without a first harmonic it runs several times round a shorter one
+    return (
+        None if (np.ptp(found.orbit.y[:, 0], axis=0) < _COLLAPSED * np.ptp(loop.y, axis=0)).all() else found
+    )
 
 
 def leap(history: History, units: Floats, floors: Floats) -> Floats:

@@ -119,17 +119,11 @@ def test_a_small_closed_curve_that_touches_no_edge():
     assert result.outcome_at(0, 0).label == "no stable equilibrium"
 
 
-def test_a_closed_hopf_curve_holds_a_sampled_cycle():
+def test_a_closed_hopf_curve_holds_a_cycle():
     result = bc.map(polar("4e-4 - (a - 0.3)^2 - (b - 0.2)^2 - s", parameters="ab"), SQUARE)
     inside = result.outcome_at(0.3, 0.2)
-    assert inside.area == approx(np.pi * 4e-4, rel=1e-3) and inside.status == "sampled"
-    assert [(a.kind, a.sampled) for a in inside.attractors] == [("cycle", True)]
-
-
-def test_an_untraced_fold_of_cycles_is_reported():
-    result = bc.map(polar("a + b*s - s^2", parameters="ab"), {"a": (-0.5, 0.5), "b": (0.5, 2)})
-    region = result.outcome_at(-0.4, 0.6)
-    assert region.status == "mixed" and "disagree" in region.note
+    assert inside.area == approx(np.pi * 4e-4, rel=1e-3) and inside.status == "checked"
+    assert [(a.kind, a.sampled) for a in inside.attractors] == [("cycle", False)]
 
 
 def test_where_an_equilibrium_leaves_the_domain():

@@ -209,7 +209,6 @@ MISTAKES = {
     f"{DIAGRAM} --domain x=1:1": "is empty",
     f"{DIAGRAM} --use rch": "did you mean 'rich'?",
     f"{DIAGRAM} --engine pycon": "did you mean 'pycont'?",
-    f"{DIAGRAM} --engine pycont --cycles": "cannot continue cycles",
     f"{DIAGRAM} --max-step big": "--max-step: 'big' is not a number",
     f"{DIAGRAM} -o no/a.h5": "does not exist",
     f"{DIAGRAM} -o m.toml": "will not overwrite m.toml",

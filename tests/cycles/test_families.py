@@ -78,7 +78,7 @@ def test_a_period_doubling_and_the_doubled_family():
     doubled = diagram.families[1]
     assert doubled.ends == ("period-doubling", "window") and doubled.period == approx(4 * np.pi, rel=1e-8)
     assert doubled.max["u"][-1] == approx(1, abs=1e-5) and doubled.stable[-1]
-    assert len(with_cycles(model, doublings=0).families) == 1
+    assert len(with_cycles(model, doublings=0, simulate=False).families) == 1
 
 
 def test_a_branch_point_of_cycles_and_both_new_families():
@@ -111,7 +111,8 @@ def test_a_homoclinic_orbit():
     """The cycles are the level curves H = p, and H = 0 is the saddle's loop."""
     energy = "(y^2/2 - x^2/2 + x^3/3)"
     diagram = with_cycles(boxed({"x": "y", "y": f"x - x^2 + y*(p - {energy})"}, {"p": 0}, -2, 2), -0.3, 0.2)
-    assert ends(diagram) == [("hopf", "homoclinic")] and kinds(diagram) == ["hopf"]
+    assert ends(diagram) == [("hopf", "homoclinic")] and kinds(diagram) == ["hopf", "homoclinic"]
+    assert places(diagram, "homoclinic") == approx([0], abs=1e-9)
     assert diagram.families[0]["p"][-1] == approx(0, abs=1e-6)
 
 

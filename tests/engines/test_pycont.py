@@ -1,12 +1,13 @@
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from pytest import approx
 
 import bifcomp as bc
 from bifcomp.engines.pycont import connection
-from tests.helpers import boxed, chain, kinds, places, scalar
+from tests.helpers import boxed, chain, kinds, places, polar, scalar
 
 WHOLE = {"p": (-1, 1)}
 
@@ -80,7 +81,6 @@ def test_ctrl_c_ends_the_worker(workers):
 @pytest.mark.parametrize(
     ("model", "options", "message"),
     [
-        (scalar("p - x"), {"engine": "pycont", "cycles": True}, "cycles"),
         (chain(13), {"engine": "pycont"}, "12 states"),
         (scalar("p - x"), {"engine": "PyDSTool"}, "pycont"),
     ],
@@ -95,3 +95,9 @@ def test_a_step_that_runs_away_along_a_straight_branch_is_refused():
     equations = {"S": f"0.03*R - {infection}", "I": f"{infection} - {recovery}", "R": f"{recovery} - 0.03*R"}
     model = boxed(equations, {"p": 1}, 0, 1, start={"S": 0.9, "I": 0.1, "R": 0})
     assert bc.compare(*(bc.diagram(model, {"p": (0.05, 3)}, engine=name) for name in ("native", "pycont")))
+
+
+def test_the_cycles_are_our_own_and_the_result_says_so():
+    diagram = bc.diagram(polar("p - s"), {"p": (-1, 1)}, cycles=True, engine="pycont")
+    assert diagram.families[0].period == pytest.approx(2 * np.pi, rel=1e-8)
+    assert any("bifcomp's own" in note for note in diagram.notes)
