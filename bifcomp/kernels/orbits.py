@@ -90,7 +90,7 @@ def _directions(path: Path, point: Floats, linear: Linearised, scale: Floats, we
     matrix, ends = np.zeros((tape.rows + n + 2, size + 1)), ends_of(path, u)
     for j in range(size):
         tape.slots[size + j] = ends[j]  # the anchor
-        units[j] = scale[j % n] if j < 2 * n else 1.0 if j == 2 * n else scale_of(path.limits, u, j + 1)
+        units[j] = scale[j if j < n else j - n] if j < 2 * n + scalars else scale_of(path.limits, u, j + 1)
     fill(tape, ends, matrix)
     for i in range(tape.rows):
         for j in range(size + 1):

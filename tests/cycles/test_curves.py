@@ -58,7 +58,7 @@ def test_the_invasion_of_a_cycle_is_a_curve():
     model = polar("a - s", parameters="ab", z="z*(x^2 - b - z)").with_domain(z=(0, 3))
     result = bc.map(model, {"a": (-0.5, 1), "b": (0.1, 0.4)})
     curve = only(result, "transcritical-of-cycles")
-    assert curve["a"] == approx(2 * curve["b"], abs=3e-6)
+    assert curve["a"] == approx(2 * curve["b"], abs=1e-7)
     assert [result.outcome_at(a, 0.25).attractors[0].survivors for a in (0.49, 0.51)] == [
         ("x", "y"),
         ("x", "y", "z"),

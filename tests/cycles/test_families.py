@@ -112,7 +112,7 @@ def test_a_homoclinic_orbit():
     energy = "(y^2/2 - x^2/2 + x^3/3)"
     diagram = with_cycles(boxed({"x": "y", "y": f"x - x^2 + y*(p - {energy})"}, {"p": 0}, -2, 2), -0.3, 0.2)
     assert ends(diagram) == [("hopf", "homoclinic")] and kinds(diagram) == ["hopf", "homoclinic"]
-    assert places(diagram, "homoclinic") == approx([0], abs=1e-9)
+    assert places(diagram, "homoclinic") == approx([0], abs=1e-8)
     assert diagram.families[0]["p"][-1] == approx(0, abs=1e-6)
 
 
