@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-PARTS = ("peers", "analyses", "cycles", "commands", "growth", "sweeps")
+PARTS = ("peers", "analyses", "cycles", "hard", "commands", "growth", "sweeps")
 _RIVALS = ("auto", "pycont", "grid")
 
 
@@ -39,9 +39,12 @@ def measure(part: str, rounds: int) -> dict[str, Any]:
         if part == "peers":
             return peers.continuation(rounds, with_pycont=True) | peers.outcome_map(rounds)
         return {
-            part: {"analyses": analyses.warm, "cycles": analyses.with_cycles, "growth": growth.on_one_core}[
-                part
-            ]()
+            part: {
+                "analyses": analyses.warm,
+                "cycles": analyses.with_cycles,
+                "hard": analyses.hard,
+                "growth": growth.on_one_core,
+            }[part]()
         }
 
 

@@ -60,6 +60,13 @@ _FOOD_CHAIN = bc.Model(  # Hastings and Powell (1991)
 )
 
 
+_SEIR = bc.Model(
+    {"S": "mu*(1e6 - S) - new", "E": "new - (1/8 + mu)*E", "I": "E/8 - (1/5 + mu)*I", "R": "I/5 - mu*R"},
+    {"mu": 1 / (70 * 365)},
+    definitions={"new": "3*S*I/1e6"},
+)
+
+
 def warm() -> dict[str, float]:
     """Seconds. For diagrams and maps, the typical model of the papers and the slowest."""
     results: dict[str, float] = {}
@@ -78,6 +85,17 @@ def warm() -> dict[str, float]:
         ),
         "portrait_bistable": median(partial(bc.portrait, "holling2"), 3),
         "portrait_with_cycle": median(partial(bc.portrait, _BRUSSELATOR), 3),
+    }
+
+
+def hard() -> dict[str, float]:
+    """Seconds for models that are stiff, jump, or have deep troughs."""
+    trace = bc.Model({"x": "1 - 1e8*x*y", "y": "(1 - y)/1000"}, start={"x": 2e-8, "y": 2})
+    harvest = bc.Model({"x": "x*(1 - x) - x*heaviside(x - 0.4)"}, start={"x": 0.9})
+    return {
+        "stiff_series": median(partial(bc.simulate, trace, 1e4)),
+        "sliding_series": median(partial(bc.simulate, harvest, [0, 5, 10, 15, 20])),
+        "seir_portrait": median(partial(bc.portrait, _SEIR), 1),
     }
 
 

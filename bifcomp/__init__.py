@@ -24,7 +24,8 @@ _HOMES = {
     "analyses.portrait": "portrait",
     "analyses.simulate": "simulate",
     "results.records": (
-        "Attractor Audit Basin Branch Certificate Curve Cycle CycleFamily Equilibrium Interval Point Region "
+        "Attractor Audit Basin Branch Certificate Curve Cycle CycleFamily Equilibrium Interval Orbit Point "
+        "Region "
         "Settings Trajectory Unproved"
     ),
     "results.results": "Diagram Equilibria OutcomeMap Portrait Result Simulation",
@@ -62,6 +63,7 @@ if TYPE_CHECKING:
         CycleFamily,
         Equilibrium,
         Interval,
+        Orbit,
         Point,
         Region,
         Settings,

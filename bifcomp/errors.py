@@ -28,7 +28,7 @@ class EntryError(InputError):
         self.section, self.name, self.cause = section, name, cause
 
     def __str__(self) -> str:
-        return f"[{self.section}] {shorten(self.name)}: {self.cause}"
+        return f"[{self.section}] " * bool(self.section) + f"{shorten(self.name)}: {self.cause}"
 
 
 def shorten(text: object, length: int = 60) -> str:

@@ -19,6 +19,7 @@ def compile_kernels() -> None:
     point = bifcomp.branch(model, {"p": vary["p"]}, {"x": 0, "y": 0}, cycles=True).points[0]
     bifcomp.curve(model, vary, point)
     bifcomp.portrait(model, resolution=2)
+    bifcomp.map(model, vary)
 
 
 if __name__ == "__main__":  # it ends when its parent closes the pipe

@@ -151,10 +151,10 @@ def claims(r: Results) -> Iterator[Claim]:
     gaps = hurwitz(*along(r["hopf_curve"], "hopf"))
     yield curve("Hopf curve in (K, G), against the Routh-Hurwitz condition", gaps, 0 * gaps)
     yield value("Zero-Hopf point in (K, G)", corner(r["map"], "zero-hopf"), (6.3619333084, 0.0261153997))
-    K, G = along(r["map"], "transcritical-of-cycles")
+    across, up = along(r["map"], "transcritical-of-cycles")
     yield value(
         "v invades the cycle of u and w at K = 8.5 when G is",
-        np.interp(8.5, *(column[np.argsort(K)] for column in (K, G))),
+        np.interp(8.5, np.sort(across), up[np.argsort(across)]),
         0.025749384611,
         tolerance=1e-6,
     )

@@ -1,10 +1,12 @@
 """The package as users get it: outside the checkout, read-only, and with no kernels compiled yet."""
 
+import itertools
 import json
 import os
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -64,14 +66,18 @@ def test_the_wheel_runs_read_only_from_two_processes_on_a_cold_cache(wheel, tmp_
 
 
 @pytest.mark.installation
-@pytest.mark.parametrize("version", ["3.11", "3.13"])
-@pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.parametrize(
+    ("source", "version"), [*itertools.product(["wheel", "git"], ["3.11", "3.13"]), ("lowest", "3.11")]
+)
 def test_the_main_job_in_a_new_environment(source, version, wheel, tmp_path):
     python, environment = shutil.which(f"python{version}"), tmp_path / "new environment"
     assert python, f"python{version} must be on the PATH"
     run(python, "-m", "venv", environment)
     scripts = environment / "bin"
-    run(scripts / "python", "-m", "pip", "install", wheel if source == "wheel" else f"git+{ROOT.as_uri()}")
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["dependencies"]
+    lowest = [wheel, *(line.replace(">=", "==") for line in declared)]
+    wanted = {"wheel": [wheel], "git": [f"git+{ROOT.as_uri()}"], "lowest": lowest}[source]
+    run(scripts / "python", "-m", "pip", "install", *wanted)
     commands = [
         [scripts / "bifcomp", *MAIN_JOB, "--engine", engine, "-o", f"{engine}.h5", "--plot", f"{engine}.png"]
         for engine in ("native", "pycont")

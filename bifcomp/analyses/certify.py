@@ -3,7 +3,7 @@
 import dataclasses
 
 from bifcomp.branches.certificates import certificate_of
-from bifcomp.branches.located import KINDS
+from bifcomp.branches.located import is_at_rest
 from bifcomp.errors import InputError
 from bifcomp.processes import heeding_interrupts
 from bifcomp.results.records import Rows
@@ -24,7 +24,7 @@ def certify(diagram: Diagram) -> Diagram:
         )
     system = system_over(diagram.model, {window.name: window for window in diagram.windows}, 1)
     points = (
-        dataclasses.replace(p, certificate=certificate_of(system, p)) if p.kind in KINDS else p
+        dataclasses.replace(p, certificate=certificate_of(system, p)) if is_at_rest(p) else p
         for p in diagram.points
     )
     return dataclasses.replace(diagram, points=Rows(points))

@@ -1,5 +1,6 @@
 """The `diagram` and `branch` analyses."""
 
+import numbers
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,11 +15,12 @@ from bifcomp.census.search import CENSUS_WORK, Census
 from bifcomp.cycles.events import distinct, family_record
 from bifcomp.cycles.families import Families, families_of
 from bifcomp.engines.choice import check_engine, engine_named, note_on_cycles
-from bifcomp.errors import InputError
+from bifcomp.errors import InputError, shorten
 from bifcomp.modelling.loading import ModelLike, as_model
 from bifcomp.modelling.model import Model
 from bifcomp.modelling.values import number
-from bifcomp.outcomes.intervals import intervals_of
+from bifcomp.outcomes.intervals import intervals_of, seed_families
+from bifcomp.outcomes.orbit_diagram import MOST_VALUES, orbits_along
 from bifcomp.processes import heeding_interrupts
 from bifcomp.results.records import DEFAULTS, Rows, Settings
 from bifcomp.results.results import Diagram
@@ -43,7 +45,6 @@ def _result(
         windows=system.windows,
         engine=tracer.engine.name,
         points=Rows(points),
-        with_cycles=bool(families),
         families=Rows(map(family_record, families.arcs) if families else ()),
         **more,
     )
@@ -55,6 +56,7 @@ def diagram(
     vary: Vary,
     *,
     cycles: bool = False,
+    orbits: int = 0,
     engine: str = "native",
     settings: Settings | None = None,
 ) -> Diagram:
@@ -64,26 +66,47 @@ def diagram(
         model: A model, the path of a model file, or a built-in name.
         vary: The parameter and its range, as in {"K": (1, 10)} or {"K": (1e-4, 1e4, "log")}.
         cycles: Also report the families of cycles and their special points. The table of outcomes
-            takes account of cycles either way.
+            takes account of cycles either way. Under forcing they are always reported.
+        orbits: At so many evenly spaced values, simulate the attractors, with their Lyapunov exponents.
         engine: "native", or "pycont" to have PyDSTool's PyCont trace the branches.
         settings: For experts.
 
     Look at `audit.verdict` in the result: anything but "passed" comes with findings.
     """
-    check_engine(engine)
     model, settings = as_model(model), settings or DEFAULTS
+    check_engine(engine, model)
+    if not isinstance(orbits, numbers.Integral) or not (orbits == 0 or 2 <= orbits <= MOST_VALUES):
+        raise InputError(f"orbits must be a whole number from 2 to {MOST_VALUES:,}, not {shorten(orbits)}")
     system = system_over(model, vary, 1)
     census = Census(system, CENSUS_WORK * settings.effort)
     with engine_named(engine) as tracer:
         branches, audit = find_branches(census, tracer, settings)
     records, specials = branches.records(), branches.specials()
     families = families_of(branches.frame, settings, specials, cycles)
+    if families and system.clock.forced:
+        seed_families(branches, families)
     intervals = intervals_of(branches, records, families, audit)
     audit = with_findings(audit, [d.text for d in families.doubts if d.matters or cycles] if families else [])
     notes = system.all_notes + note_on_cycles(engine, bool(families and families.arcs))
-    shown = families if cycles else None
+    name = system.windows[0].name
+    notes += tuple(
+        f"At {name} = {end:g} the equilibria form a continuum, so no point is named there."
+        for end in branches.continua
+    )
+    shown = families if cycles or system.clock.forced else None
+    met, more = orbits_along(branches, families, int(orbits)) if orbits else ([], ())
     return _result(
-        model, branches, specials, shown, branches=records, intervals=intervals, audit=audit, notes=notes
+        model,
+        branches,
+        specials,
+        shown,
+        branches=records,
+        intervals=intervals,
+        audit=audit,
+        notes=notes + more,
+        orbits=met,
+        orbit_count=int(orbits),
+        with_cycles=cycles,
     )
 
 
@@ -102,10 +125,14 @@ def branch(
     `start` gives the states near an equilibrium, and may give the varied parameter; what it leaves
     out comes from the model's own start and parameters. A species at exactly 0 stays extinct.
     """
-    check_engine(engine)
     model, settings, given = as_model(model), settings or DEFAULTS, dict(start or {})
+    check_engine(engine, model)
     freed, windows = read_windows(model, vary, 1)
     system, window = prepare(freed, windows), windows[0]
+    if system.clock.forced:
+        raise InputError(
+            "a forced model has no branches of equilibria; `diagram` follows its periodic solutions"
+        )
     own = {freed._spelling(name, [window.name, *freed.states]): value for name, value in given.items()}
     value = number(own.pop(window.name, freed.parameters[window.name]))
     point = {
@@ -141,4 +168,13 @@ def branch(
         *(d.text for d in (families.doubts if families else ())),
     )
     first = {window.name: value, **point}
-    return _result(model, branches, specials, families, branches=branches.records(), start=first, notes=notes)
+    return _result(
+        model,
+        branches,
+        specials,
+        families,
+        branches=branches.records(),
+        start=first,
+        notes=notes,
+        with_cycles=cycles,
+    )

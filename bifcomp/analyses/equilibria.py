@@ -1,10 +1,14 @@
 """The `equilibria` analysis."""
 
+from bifcomp.census.floors import floors_from
 from bifcomp.census.listing import listing, take_census
 from bifcomp.modelling.loading import ModelLike, as_model
+from bifcomp.outcomes.basins import forced_listing
 from bifcomp.processes import heeding_interrupts
 from bifcomp.results.records import DEFAULTS, Settings
 from bifcomp.results.results import Equilibria
+from bifcomp.simulation.simulator import Simulator
+from bifcomp.systems.frame import Frame
 from bifcomp.systems.system import prepare
 
 
@@ -13,7 +17,11 @@ def equilibria(model: ModelLike, *, settings: Settings | None = None) -> Equilib
     """Every equilibrium in the domain, with its eigenvalues and type.
 
     Interval branch and bound, face by face, proves that none is missing. Where it cannot,
-    `complete` is false and `unproved` says where and why.
+    `complete` is false and `unproved` says where and why. Under forcing it lists periodic solutions too,
+    from samples.
     """
     system, settings = prepare(as_model(model)), settings or DEFAULTS
-    return listing(system, take_census(system, settings), settings)
+    found = listing(system, count := take_census(system, settings), settings)
+    if system.clock.forced:
+        return forced_listing(Simulator(Frame(system, floors_from(system, [count]))), count, found)
+    return found

@@ -3,7 +3,7 @@
 from typing import Any
 
 from bifcomp.branches.across import CurveTracer
-from bifcomp.branches.located import KINDS, check_point, locate_point
+from bifcomp.branches.located import KINDS, check_point, is_at_rest, locate_point
 from bifcomp.branches.polylines import Polyline
 from bifcomp.census.audit import with_findings
 from bifcomp.census.floors import floors_at
@@ -52,6 +52,7 @@ def map(
     explains is placed by simulation, as a curve of the kind "sampled".
     """
     model, settings = as_model(model), settings or DEFAULTS
+    check_engine(engine, model)
     system = system_over(model, vary, 2)
     census = Census(system, CENSUS_WORK * settings.effort)
     with engine_named(engine) as tracer:
@@ -84,8 +85,9 @@ def curve(
     """
     model, settings = as_model(model), settings or DEFAULTS
     system = system_over(model, vary, 2)
-    check_engine(engine)
-    if of_cycles := check_point(system, point, (*KINDS, *OF_CYCLES)) in OF_CYCLES:
+    check_engine(engine, model)
+    check_point(system, point, (*KINDS, *OF_CYCLES))
+    if of_cycles := not is_at_rest(point):
         lines, points = curve_of_cycles(system, point, settings)
     else:
         face, definition, u = locate_point(system, point)

@@ -1,7 +1,6 @@
 """The `portrait` analysis."""
 
 import numbers
-from collections import Counter
 
 import numpy as np
 
@@ -10,10 +9,12 @@ from bifcomp.census.listing import listing, take_census
 from bifcomp.errors import InputError, shorten
 from bifcomp.modelling.loading import ModelLike, as_model
 from bifcomp.outcomes import basins, phase_plane
+from bifcomp.outcomes.basins import forced_listing
 from bifcomp.processes import heeding_interrupts
 from bifcomp.results.records import DEFAULTS, Rows, Settings, Trajectory
 from bifcomp.results.results import Portrait
-from bifcomp.simulation.attractors import Explorer, Simulator
+from bifcomp.simulation.sections import explorer_for
+from bifcomp.simulation.simulator import Simulator
 from bifcomp.systems.frame import Frame
 from bifcomp.systems.system import prepare
 
@@ -26,8 +27,9 @@ def portrait(model: ModelLike, *, resolution: int = 300, settings: Settings | No
     """The equilibria, the cycles that attract, and each attractor's share of the domain.
 
     With two states it also has the nullclines, the flow, the separatrices, and the basins on a grid
-    of `resolution` by `resolution` starts. With more, the shares come from 256 seeded starts.
-    Cycles and basins are found by simulation, so an attractor with a tiny basin can be missed.
+    of `resolution` by `resolution` starts. With more, the shares come from seeded Sobol samples.
+    Cycles and basins are found by simulation, so an attractor with a tiny basin can be missed. Under
+    forcing, the starts and the attractors are those at the start of a period.
     """
     if not isinstance(resolution, numbers.Integral) or not 2 <= resolution <= _MOST_RESOLUTION:
         raise InputError(
@@ -36,20 +38,18 @@ def portrait(model: ModelLike, *, resolution: int = 300, settings: Settings | No
     system, settings = prepare(as_model(model)), settings or DEFAULTS
     count, n = take_census(system, settings), len(system.kept)
     simulator = Simulator(Frame(system, floors_from(system, [count])))
-    explorer = Explorer(simulator, np.empty(0), count.roots)
-    explorer.settle(simulator.starts(count.roots))
+    explorer = explorer_for(simulator, np.empty(0), count.roots)
+    explorer.settle(simulator.starts(count.roots + count.guides))
+    planar = n == 2 and not system.clock.ticks
     trajectories: list[Trajectory] = []
     if n <= 2:
         grid, fates = basins.on_grid(explorer, int(resolution))
-        counts = Counter(dict(enumerate(np.bincount(grid[grid >= 0]).tolist())))
+        shares = basins.shares_on(grid, len(fates))
     else:
-        starts, ends = basins.in_sample(explorer)
+        samples = basins.in_sample(explorer)
         grid, fates = np.empty((0, 0), dtype=int), [*explorer.fates, *explorer.failures.values()]
-        counts = Counter(map(fates.index, ends))
-        near = simulator.starts(count.roots)[:3]
-        trajectories = [
-            phase_plane.path_of(explorer, z, 1500, 1.0, _DRAWN) for z in (near if len(near) else starts[:3])
-        ]
+        shares, near = basins.shares_in(samples, fates), simulator.starts(count.roots)[:3]
+        trajectories = [phase_plane.path_of(explorer, z, 1500 // explorer.cost, 1.0, _DRAWN) for z in near]
     trajectories += [
         phase_plane.as_trajectory(system, fate.times, fate.z, "other")
         for fate in fates
@@ -58,9 +58,10 @@ def portrait(model: ModelLike, *, resolution: int = 300, settings: Settings | No
     shown = [
         k
         for k, fate in enumerate(fates)
-        if counts[k] or (fate.root.stable if fate.root else fate.kind not in basins.FAILURES)
+        if shares[k, 0] or (fate.root.stable if fate.root else fate.kind not in basins.FAILURES)
     ]
     cycles, found = [fate for fate in fates if fate.kind == "cycle"], listing(system, count, settings)
+    found = forced_listing(simulator, count, found) if system.clock.forced else found
     renumbered = np.full(len(fates) + 1, -1, dtype=np.int16)
     renumbered[shown] = np.arange(len(shown))
     return Portrait(
@@ -76,15 +77,15 @@ def portrait(model: ModelLike, *, resolution: int = 300, settings: Settings | No
             basins.basin_records(
                 explorer,
                 [fates[k] for k in shown],
-                Counter({i: counts[k] for i, k in enumerate(shown)}),
+                shares[shown],
                 cycles,
             )
         ),
         resolution=int(resolution),
         axes=tuple(system.names) if n <= 2 else (),
         fates=renumbered[grid],
-        flow=phase_plane.flow_of(system) if n <= 2 else {},
-        nullclines=phase_plane.nullclines_of(system) if n == 2 else {},
-        separatrices=Rows(phase_plane.separatrices_of(explorer) if n == 2 else ()),
+        flow=phase_plane.flow_of(system) if planar or (n == 1 and not system.clock.forced) else {},
+        nullclines=phase_plane.nullclines_of(system) if planar else {},
+        separatrices=Rows(phase_plane.separatrices_of(explorer) if planar else ()),
         trajectories=Rows(trajectories),
     )

@@ -49,13 +49,15 @@ def rerun(result: Result) -> Any:
         fresh = branch(
             model, vary, result.start, cycles=result.with_cycles, engine=result.engine, settings=settings
         )
-    else:
-        fresh = analyse(
+    elif isinstance(result, Diagram):
+        fresh = diagram(
             model,
-            result.analysis,
-            result.windows,
-            result.engine,
-            isinstance(result, Diagram) and result.with_cycles,
-            settings,
+            vary,
+            cycles=result.with_cycles,
+            orbits=result.orbit_count,
+            engine=result.engine,
+            settings=settings,
         )
+    else:
+        return map(model, vary, engine=result.engine, settings=settings)
     return certify(fresh) if any(point.certificate for point in result.points) else fresh

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from bifcomp.arrays import Floats
 from bifcomp.errors import InputError
 from bifcomp.modelling.loading import ModelLike, as_model
+from bifcomp.modelling.model import Model
 from bifcomp.modelling.values import number
 from bifcomp.processes import heeding_interrupts
 from bifcomp.results.records import DEFAULTS, Rows, Settings
@@ -18,10 +19,19 @@ from bifcomp.simulation.series import trajectory_of
 _POINTS, _MOST_POINTS = 1001, 10_000_000
 
 
-def _times(times: ArrayLike) -> Floats:
+def even_times(model: Model, until: float, count: int | None = None) -> Floats:
+    """A map's are whole steps, and by default all of them."""
+    if model.time == "continuous":
+        return np.linspace(0, until, count or _POINTS)
+    if until % 1:
+        raise InputError(f"this model runs in whole steps, so it cannot end at {until:g}")
+    return np.unique(np.linspace(0, until, int(min(count or _MOST_POINTS, max(until, 0) + 1))).round())
+
+
+def _times(model: Model, times: ArrayLike) -> Floats:
     try:
         values = (
-            np.linspace(0, number(times), _POINTS)
+            even_times(model, number(times))
             if isinstance(times, numbers.Real | str)
             else np.array(times, dtype=float)
         )
@@ -52,29 +62,39 @@ def simulate(
 
     Args:
         model: A model, the path of a model file, or a built-in name.
-        times: The end time, for 1001 even times from 0; or the times themselves.
+        times: The end time, for 1001 even times from 0, or each step of a map; or the times themselves.
         starts: The states by name, or a list of such. What is left out comes from the model's start.
         settings: Its `tolerance` is the relative error of a step.
 
     A population never turns negative, and one that dies out in finite time stays at exactly 0.
     """
-    model, settings, at = as_model(model), settings or DEFAULTS, _times(times)
+    model, settings = as_model(model), settings or DEFAULTS
+    at = _times(model, times)
     given = [starts] if isinstance(starts, Mapping) else list(starts)
     if not given or not all(isinstance(start, Mapping) for start in given):
         raise InputError('a start gives the states by name, as in {"u": 1, "v": 0.5}')
     trajectories = Rows(trajectory_of(model.with_start(start), at, settings) for start in given)
     causes = {
         "diverged": "grows without bound",
-        "stuck": (
-            "cannot be followed: it blows up, slides along a jump, "
-            "or leaves the range where the equations have a value"
-        ),
+        "stuck": ("cannot be followed: it blows up, or leaves the range where the equations have a value"),
     }
     notes = [
         f"After time {t.times[-1]:.6g} the solution from start {k + 1} {causes[t.end]}."
         for k, t in enumerate(trajectories)
         if t.end != "time"
     ]
+    for k, trajectory in enumerate(trajectories if model.time == "discrete" else ()):
+        for name, (low, high) in model.domain.items():
+            for row in np.flatnonzero((trajectory[name] < low) | (trajectory[name] > high))[:1]:
+                notes.append(
+                    f"At step {trajectory.times[row]:.0f} the orbit from start {k + 1} "
+                    f"has left the domain of {name}."
+                )
     return Simulation(
-        model=model, domain={}, settings=settings, notes=tuple(notes), trajectories=trajectories, times=at
+        model=model,
+        domain={},
+        settings=settings,
+        notes=(*model.notes, *notes),
+        trajectories=trajectories,
+        times=at,
     )

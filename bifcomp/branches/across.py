@@ -7,7 +7,8 @@ import numpy as np
 
 from bifcomp.arrays import Floats
 from bifcomp.branches.along import MOST_SAMPLED_BRANCHES
-from bifcomp.branches.naming import frequencies, tidy, with_invaders
+from bifcomp.branches.multipliers import is_reversed
+from bifcomp.branches.naming import WAVES, frequencies, tidy, with_invaders
 from bifcomp.branches.polylines import Polyline
 from bifcomp.branches.stitching import stitch
 from bifcomp.branches.tracer import Traced, Tracer
@@ -21,7 +22,7 @@ from bifcomp.kernels.limits import HIGH, LOW
 from bifcomp.progress import Progress
 from bifcomp.results.records import Settings
 from bifcomp.systems import programs
-from bifcomp.systems.bifurcations import CROSSING, FOLD, HOPF, LARGEST_DETERMINANT
+from bifcomp.systems.bifurcations import CROSSING, FLIP, FOLD, HOPF, LARGEST_DETERMINANT, frequency_of
 from bifcomp.systems.defining import EQUILIBRIA, AtGuard, Definition, Edge, Invasion, Slice, anchored
 from bifcomp.systems.field import Face
 from bifcomp.systems.frame import Frame, scale_at
@@ -84,45 +85,46 @@ class CurveTracer(Tracer):
         found = defaultdict[str, list[int]](list)
         for mark in marks:
             found[mark.test.kind] += [mark.test.which] * mark.smooth
-        frequency = np.sqrt(max(marks[0].u[problem.primary], 0)) if own == HOPF else None
-        if any(waves):
-            yield face.whole, HOPF, u, max(waves)
+        frequency = frequency_of(face, marks[0].u[problem.primary]) if own == HOPF else None
+        flips = problem.path.discrete and (np.pi in waves or (frequency or 0) > np.pi - ROUGH)
+        if flips and own != FLIP:
+            yield face.unpieced, FLIP, u, None
+        if turning := [angle for angle in waves if angle and (not flips or angle != np.pi or own == FLIP)]:
+            yield face.unpieced, HOPF, u, max(turning)
         if own.kind == "slice":
             if found["turn"] and waves.count(0.0) == 1:
-                yield face.whole, FOLD, u, None
+                yield face.unpieced, FOLD, u, None
             elif (found["turn"] or 0.0 in waves) and len(found["meets"]) != 1 and waves.count(0.0) < 2:
-                yield face.whole, CROSSING, u, None
-        elif 0.0 in waves or any(index >= problem.primary for index in found["bound"] if own == HOPF):
+                yield face.unpieced, CROSSING, u, None
+        elif 0.0 in waves or (
+            own == HOPF and not flips and max(found["bound"], default=0) >= problem.primary
+        ):
             yield from (
-                (face.whole, other, u, 0.0)
+                (face.unpieced, other, u, 0.0)
                 for other in (FOLD, HOPF)
                 if other != own and (other == FOLD or own in (FOLD, CROSSING))
             )
         for i in found["invasion"]:
-            yield face.whole, Invasion(i), u, None
-            if own.kind != "guard":
+            backwards = any(mark.test.which == i and is_reversed(problem, mark) for mark in marks)
+            yield face.unpieced, Invasion(i, -2.0 if backwards else 0.0), u, None
+            if own.kind != "guard" and not backwards:
                 larger, lifted = with_invaders(self.frame, face, u, frozenset({i}))
                 yield larger.whole, own, lifted, frequency
         for i in found["meets"]:
             smaller, lower = _without(face, u, i)
             yield smaller, Invasion(i), lower, None
-            if own.kind in ("slice", "invasion", "hopf") and len(smaller.alive) >= 2 * (own == HOPF):
+            if own.kind in ("slice", "invasion", "hopf", "flip") and len(smaller.alive) >= own.critical:
                 yield smaller, own, lower, frequency
         for k in found["bound"]:
             if k < problem.states and not (
                 u[k] == 0 and self.system.names[face.alive[k]] in self.system.species
             ):
-                yield face.whole, Edge(face.alive[k], float(u[k])), u, None
+                yield face.unpieced, Edge(face.alive[k], float(u[k])), u, None
         for k in found["guard"]:
             yield face, AtGuard(k), u, None
             if k >= len(face.walls) and own.kind != "guard":
                 invader = own.which if own.kind == "invasion" else None
-                yield (
-                    self.system.piece_at(face, u, invader, face.modes[k - len(face.walls)][0]),
-                    own,
-                    u,
-                    frequency,
-                )
+                yield from ((other, own, u, frequency) for other in self.system.across(face, u, k, invader))
 
     def _spread(self, queue: list[Traced]) -> int:
         """Follow every lead from these, and from what they lead to; returns how many curves are new."""
@@ -153,7 +155,7 @@ class CurveTracer(Tracer):
         if (
             problem.definition.kind == "slice"
             and all(mark.test.kind != "meets" for mark in marks)
-            and (waves.count(0.0) > 1 or len(waves) - waves.count(0.0) > 2)
+            and (waves.count(0.0) > 1 or len(waves) - waves.count(0.0) > 2 - (np.pi in waves))
         ):
             u = marks[0].u[: problem.primary]
             scale = scale_at(problem.limits, u)
@@ -167,7 +169,7 @@ class CurveTracer(Tracer):
                     u,
                     1 - problem.definition.which,
                     len(waves),
-                    "hopf" if any(waves) else "branch",
+                    "branch" if not any(waves) else WAVES[problem.path.discrete * (2 - (np.pi in waves))],
                 )
                 self.stitched += [line] if line else []
 
@@ -192,7 +194,8 @@ class CurveTracer(Tracer):
             ends = (float(limits[LOW, k]), float(limits[HIGH, k]))
             yield from (Edge(i, end) for end in ends if end or self.system.names[i] not in species)
         yield from (AtGuard(k) for k in range(len(face.walls)))
-        yield from [FOLD, HOPF][: min(len(face.alive), 2) * (len(face.alive) <= LARGEST_DETERMINANT)]
+        kinds = [FOLD, HOPF, *[FLIP] * self.system.clock.discrete]
+        yield from (kind for kind in kinds if kind.critical <= len(face.alive) <= LARGEST_DETERMINANT)
 
     def _least_singular_values(self, face: Face, points: Floats) -> Floats:
         """Of the Jacobian by states and parameters. It is 0 where branches cross, but not at a fold."""

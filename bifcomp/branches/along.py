@@ -5,12 +5,21 @@ from collections import defaultdict
 import numpy as np
 
 from bifcomp.arrays import Floats, any_along, spread_out
-from bifcomp.branches.naming import IMPERFECT, Special, is_at_a_pole, merge, name_marks, tidy, without_ripples
+from bifcomp.branches.naming import (
+    IMPERFECT,
+    WAVES,
+    Special,
+    is_at_a_pole,
+    merge,
+    name_marks,
+    tidy,
+    without_ripples,
+)
 from bifcomp.branches.tracer import Traced, Tracer
-from bifcomp.census.audit import audit_of
+from bifcomp.census.audit import REMEDIES, audit_of
 from bifcomp.census.cover import seeds_for
 from bifcomp.census.floors import floors_from
-from bifcomp.census.search import Budget, Census, Count, Gap
+from bifcomp.census.search import CENSUS_WORK, Budget, Census, Count, Gap, has_continuum
 from bifcomp.engines.arcs import Arc, arcs_of
 from bifcomp.engines.interface import Engine
 from bifcomp.kernels.krawczyk import NO_PROOF, settle
@@ -41,7 +50,7 @@ def _record(system: System, arc: Arc) -> Branch:
     return Branch(
         values=system.columns(states, u[:, -1:]),
         stable=arc.stable()[::forward].copy(),
-        eigenvalues=eigenvalues(face, arc.readings[::forward]),
+        eigenvalues=eigenvalues(system, face, u, arc.readings[::forward]),
         survivors=survivors_in(system, any_along(states, 0)),
         ends=tuple(arc.ends[::forward]),
     )
@@ -52,6 +61,7 @@ class BranchTracer(Tracer):
         super().__init__(frame, engine, settings)
         self.exhaustive, self.cut_short = exhaustive, False
         self.gaps: list[Gap] = []  # what the audit's censuses left open
+        self.continua: list[float] = []  # the ends of the window at which equilibria are not isolated
         self._progress = Progress("Tracing branches")
 
     def follow(self, start: Start) -> Traced | None:
@@ -115,7 +125,7 @@ class BranchTracer(Tracer):
         return self.offer(face, EQUILIBRIA, u[None]) + self.offer(smaller, EQUILIBRIA, lower[None])
 
     def _across_kinks(self, arc: Arc) -> list[Traced]:
-        """Go on where the field has only a corner. Where it jumps, the branch just ends."""
+        """Go on past a corner, onto a jump or off it. Where the parameter makes the jump, a branch ends."""
         face, fresh = arc.problem.face, []
         for end, row in enumerate((0, len(arc.u) - 1)):
             if arc.ends[end] != "kink":
@@ -123,18 +133,17 @@ class BranchTracer(Tracer):
             u, arc.ends[end] = arc.u[row], "discontinuity"
             for mark in arc.marks[row]:
                 if mark.test.kind == "guard" and mark.test.which >= len(face.walls):
-                    other = self.system.piece_at(
-                        face, u, flip=face.modes[mark.test.which - len(face.walls)][0]
-                    )
-                    if holds_near(
-                        self.system, other, u, scale_at(arc.problem.limits, u), 100 * self.engine.accuracy
+                    scale, slack = scale_at(arc.problem.limits, u), 100 * self.engine.accuracy
+                    others = self.system.across(face, u, mark.test.which)
+                    if other := next(
+                        (f for f in others if holds_near(self.system, f, u, scale, slack)), None
                     ):
                         arc.ends[end] = "kink"
                         fresh += self.offer(other, EQUILIBRIA, u[None].copy())
         return fresh
 
     def _collisions(self) -> list[Special]:
-        """Kinks and jumps at which equilibria appear, vanish or change their stability."""
+        """Kinks and jumps that a stable equilibrium meets, or at which others appear or change."""
         sides: list[tuple[Special, int, bool]] = []
         for arc in self.arcs:
             for end, (row, inner) in enumerate(((0, 1), (-1, -2))):
@@ -152,14 +161,15 @@ class BranchTracer(Tracer):
             for a, unstable, onward in sides
             for b, other, its_way in sides
             if a is not b
-            and (unstable != other or onward == its_way)
+            and (not unstable or unstable != other or onward == its_way)
             and len(merge(self.frame, [a, b], self.radius)) == 1
         ]
 
     def specials(self) -> list[Special]:
         found = [special for traced in self.traced for special in traced.specials]
         found = merge(self.frame, found + self._collisions(), self.radius)
-        return [s for s in without_ripples(self.frame, found) if not is_at_a_pole(self.frame, s)]
+        found = [s for s in without_ripples(self.frame, found) if not is_at_a_pole(self.frame, s)]
+        return [s for s in found if s.kind in WAVES or float(s.u[-1]) not in self.continua]
 
     def records(self) -> list[Branch]:
         """By their survivors, and then by where they start."""
@@ -223,6 +233,13 @@ class BranchTracer(Tracer):
         return finished
 
 
+class _Forced(BranchTracer):
+    """Under forcing there are no branches of equilibria, only the guides that a census gives."""
+
+    def crossings(self, values: Floats) -> list[Count]:
+        return Census(self.system, CENSUS_WORK).at(values[:, None]) if len(values) else []
+
+
 def along(system: System, shares: list[float]) -> Floats:
     """Parameter values through the window: evenly, and if it spans decades, by decades too."""
     window = system.windows[0]
@@ -235,6 +252,10 @@ def along(system: System, shares: list[float]) -> Floats:
 def find_branches(census: Census, engine: Engine, settings: Settings) -> tuple[BranchTracer, Audit]:
     system, window = census.system, census.system.windows[0]
     counts = census.at(along(system, _SHARES if census.faces else _SHARES[2:4]))
+    if system.clock.forced:
+        forced = _Forced(Frame(system, floors_from(system, counts)), engine, settings)
+        forced.gaps = counts[0].gaps
+        return forced, audit_of(system, along(system, _SHARES[:1]), counts[:1], [], [], False)
     own = system.model.parameters[window.name]
     if not census.faces and isinstance(own, float) and window.low <= own <= window.high:
         counts = census.at(np.array([[own]])) + counts
@@ -246,6 +267,11 @@ def find_branches(census: Census, engine: Engine, settings: Settings) -> tuple[B
     branches = BranchTracer(
         Frame(system, floors_from(system, counts + edges)), engine, settings, bool(census.faces)
     )
+    branches.continua = [
+        end
+        for end, count in zip((window.low, window.high), edges, strict=False)
+        if has_continuum([count]) and not has_continuum(counts)
+    ]
     branches.grow_from(counts)
     searched = branches.cover(census, _COVER_WORK * settings.effort)
     branches.grow_from(edges)
@@ -290,11 +316,7 @@ def _verdict(branches: BranchTracer, values: Floats, counts: list[Count], search
         stable += crossing[steady[1:] | steady[:-1]].sum(axis=0)
     wrong = []
     for value, count, on_branches, stable_on_branches in zip(values, counts, crossed, stable, strict=True):
-        isolated = [
-            root
-            for root in count.roots
-            if root.proved or not any(gap.reason == "continuum" for gap in count.gaps)
-        ]
+        isolated = [root for root in count.roots if root.proved or not has_continuum([count])]
         faint = any(_is_faint(branches.frame, root) for root in isolated)
         found = len(isolated), sum(root.stable for root in isolated)
         traced = int(on_branches), int(stable_on_branches)
@@ -305,24 +327,25 @@ def _verdict(branches: BranchTracer, values: Floats, counts: list[Count], search
         ):
             wrong.append(
                 f"At {window.name} = {value:.10g} a census finds {found[0]} equilibria ({found[1]} stable), "
-                f"but the branches have {traced[0]} ({traced[1]} stable)."
+                f"but the branches have {traced[0]} ({traced[1]} stable); "
+                "try a smaller max_step, or a narrower range."
             )
     open_points = []
-    continuum = any(gap.reason == "continuum" for count in counts for gap in count.gaps)
+    continuum = has_continuum(counts)
     if not searched and branches.exhaustive and not continuum:
         open_points.append(
-            "The search of the whole window spent its budget, "
-            "so an isola between the censuses may be missing."
+            "The search of the whole window spent its budget, so an isola between the censuses may be "
+            "missing; narrow the domain or the range, or raise the effort."
         )
     if any(
         is_at_a_pole(branches.frame, special) for traced in branches.traced for special in traced.specials
     ):
         open_points.append(
             f"The equations have no value at {window.name} = 0, "
-            "so no special point within 1e-9 of the window's width from it is reported."
+            "so no special point within 1e-9 of the window's width from it is reported; leave 0 out."
         )
     if branches.cut_short:
-        open_points.append(f"Branch switching stopped at {MOST_SAMPLED_BRANCHES} branches.")
+        open_points.append(f"Branch switching stopped at {MOST_SAMPLED_BRANCHES} branches; narrow the range.")
     stops = [
         (arc.ends[end], arc.u[-end, -1])
         for arc in arcs
@@ -330,7 +353,8 @@ def _verdict(branches: BranchTracer, values: Floats, counts: list[Count], search
         if arc.ends[end] in ("singular", "step-limit")
     ]
     open_points += [
-        f"A branch stops at {window.name} = {value:.10g} ({reason})." for reason, value in stops[:6]
+        f"A branch stops at {window.name} = {value:.10g} ({reason}): {REMEDIES[reason]}."
+        for reason, value in stops[:6]
     ]
     silent = [
         Special("", traced.track.problem.face, u, -9)
@@ -347,7 +371,8 @@ def _verdict(branches: BranchTracer, values: Floats, counts: list[Count], search
         else []
     )
     open_points += [
-        f"Stability changes near {window.name} = {value:.6g}, where the engine reports no point."
+        f"Stability changes near {window.name} = {value:.6g}, where the engine reports no point; "
+        "try the native engine."
         for value in missed[:6]
     ]
-    return audit_of(counts, wrong, open_points, searched)
+    return audit_of(branches.system, values[:, None], counts, wrong, open_points, searched)

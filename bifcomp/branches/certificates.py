@@ -9,13 +9,20 @@ from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.krawczyk import settle
 from bifcomp.results.records import Certificate, Point
 from bifcomp.systems import defining, programs
+from bifcomp.systems.bifurcations import frequency_of
 from bifcomp.systems.field import Face
 from bifcomp.systems.frame import Frame, scale_at
 from bifcomp.systems.problem import start_at
 from bifcomp.systems.system import System
 from bifcomp.tolerances import ACCURACY, BLUR, STAGNANT, ULP
 
-_SYSTEMS = {"fold": "fold", "hopf": "hopf", "invasion": "invasion", "crossing": "unfolded-crossing"}
+_SYSTEMS = {
+    "fold": "fold",
+    "hopf": "hopf",
+    "flip": "flip",
+    "invasion": "invasion",
+    "crossing": "unfolded-crossing",
+}
 
 
 def _enclosure(system: System, face: Face, box: Floats) -> list[dict[str, float]]:
@@ -64,9 +71,11 @@ def certificate_of(system: System, point: Point) -> Certificate:
         return unproved("The point lies on a kink.")
     (low, high), remark = _enclosure(system, face, box[: len(u)]), ""
     if definition.kind == "hopf":
-        if box[len(u), 0] <= 0:
+        if box[len(u), 0] <= 0 or (system.clock.discrete and box[len(u), 1] >= 4):
             return unproved("The frequency cannot be told from zero.")
-        least, most = np.sqrt(box[len(u)]) * [1 - 4 * ULP, 1 + 4 * ULP]
+        least, most = (
+            frequency_of(face, k * (1 + side * 8 * ULP)) for k, side in zip(box[len(u)], (-1, 1), strict=True)
+        )
         remark = f"The frequency lies between {float(least)!r} and {float(most)!r}."
     elif definition.kind == "crossing":
         if not box[len(u), 0] <= 0 <= box[len(u), 1]:

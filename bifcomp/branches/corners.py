@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from bifcomp.arrays import Floats
+from bifcomp.branches.multipliers import corner_kind, resonances_on
 from bifcomp.branches.naming import Special, frequencies, is_at_a_pole, merge, tidy
 from bifcomp.branches.polylines import Polyline
 from bifcomp.engines.arcs import Mark
@@ -38,7 +39,7 @@ def _double_zero(problem: Problem, u: Floats, slack: float) -> str:
     )
     sizes = np.fmax(np.abs(here).max(axis=1), np.abs(nearby).max(axis=1))[:, None] + TINY
     return (
-        "bogdanov-takens"
+        ("resonance-1:1" if problem.path.discrete else "bogdanov-takens")
         if np.linalg.svd(here / sizes, compute_uv=False)[-2] > 100 * slack
         else "double-zero"
     )
@@ -87,9 +88,11 @@ def _name(
         and not at_face
         and "turn" not in by_kind
     )
-    if mark is None or idle or own not in _WITH_A_ZERO:
+    if mark is None or idle or own not in (*_WITH_A_ZERO, "flip"):
         return None
     u = tidy(problem, mark.u, accuracy)
+    if problem.path.discrete and (named := corner_kind(problem, mark, waves, at_face)) is not None:
+        return Special(named, problem.face, u, 1) if named else None
     frequency = float(np.sqrt(max(mark.u[problem.primary], 0))) if own == "hopf" else max(waves, default=0.0)
     still = own == "hopf" and any(m.test.kind == "bound" and m.test.which == problem.primary for m in marks)
     if mark.test.kind in ("meets", "invasion") or at_face:
@@ -197,6 +200,10 @@ def corners(frame: Frame, lines: list[Polyline], accuracy: float, corrected: boo
                 row == len(line.u) - 1 and line.ends[1] == "face"
             )
             found.append(_name(line, line.arc.problem, marks, at_face, accuracy))
+        for kind, u in (
+            resonances_on(line.arc, corrected) if line.arc and line.kind == "neimark-sacker" else ()
+        ):
+            found.append(Special(kind, line.face, u[: len(line.face.unknowns)], 3))
     if len(lines) == 1 and not any(found):
         return []
     specials = merge(
@@ -207,10 +214,13 @@ def corners(frame: Frame, lines: list[Polyline], accuracy: float, corrected: boo
     invasions = [
         line
         for line in lines
-        if line.arc and line.arc.problem.definition.kind == "invasion" and line.changes.any()
+        if line.arc
+        and line.arc.problem.definition.kind == "invasion"
+        and line.kind != "period-doubling"
+        and line.changes.any()
     ]
     for a, b in itertools.combinations(invasions, 2):
-        for special in _meetings(frame, a, b, corrected) if a.face is not b.face else ():
+        for special in _meetings(frame, a, b, corrected) if a.face.dead != b.face.dead else ():
             place = shares_of(frame.system, special.u[None, -2:])
             if not (np.abs(known - place).max(axis=1) < SAME_PLACE).any():
                 specials, known = [*specials, special], np.vstack([known, place])

@@ -9,7 +9,7 @@ from bifcomp.errors import InputError, shorten
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.results.records import Point
 from bifcomp.systems import programs
-from bifcomp.systems.bifurcations import CROSSING, FOLD, HOPF
+from bifcomp.systems.bifurcations import CROSSING, FLIP, FOLD, HOPF
 from bifcomp.systems.defining import Definition, Invasion
 from bifcomp.systems.field import Face
 from bifcomp.systems.problem import growth
@@ -17,7 +17,15 @@ from bifcomp.systems.roots import roots_at
 from bifcomp.systems.system import System
 from bifcomp.tolerances import ASIDE, NEARBY, ROUGH, TINY
 
-KINDS = ("fold", "hopf", "transcritical", "pitchfork")
+KINDS = ("fold", "hopf", "transcritical", "pitchfork", "neimark-sacker")
+
+
+_OWN = {"fold": FOLD, "hopf": HOPF, "neimark-sacker": HOPF, "period-doubling": FLIP}
+
+
+def is_at_rest(point: Point) -> bool:
+    """Whether it is one of the points of equilibria that have a defining system."""
+    return point.kind in KINDS or (point.kind == "period-doubling" and point.period is None)
 
 
 def check_point(system: System, point: Point, kinds: Sequence[str]) -> str:
@@ -50,8 +58,8 @@ def locate_point(system: System, point: Point) -> tuple[Face, Definition, Floats
     z = system.chart(np.array([point.state[name] for name in system.names]))
     face = system.field.face_within(frozenset(i for i, value in enumerate(z.tolist()) if value == 0))
     u = np.append(z[face.alive], parameters_of(system, point))
-    if point.kind in ("fold", "hopf"):
-        return system.piece_at(face, u), FOLD if point.kind == "fold" else HOPF, u
+    if point.kind in _OWN:
+        return system.piece_at(face, u), _OWN[point.kind], u
     if face.extinct:
         n = len(face.alive)
         rates = np.abs(growth(face, roots_at(system, face, u[None], False)[0].reading))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bifcomp.arrays import Floats
+from bifcomp.branches.multipliers import angles_at, is_reversed
 from bifcomp.engines.arcs import Mark
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.krawczyk import NO_PROOF, settle
@@ -12,13 +13,25 @@ from bifcomp.kernels.normal_forms import lyapunov, steady
 from bifcomp.results.records import Point
 from bifcomp.systems import defining, programs
 from bifcomp.systems.bifurcations import CROSSING
+from bifcomp.systems.degeneracy import cubic_of_map
 from bifcomp.systems.field import NOTHING, Face, Indices
 from bifcomp.systems.frame import Frame, scale_at
 from bifcomp.systems.problem import Problem, start_at
-from bifcomp.systems.roots import misfit, snap_zeros
-from bifcomp.tolerances import ACCURACY, BLUR, NEARBY, NUDGE, ROUNDING, SAME_PLACE, STAGNANT, TINY
+from bifcomp.systems.roots import frequencies_beyond_error, misfit, snap_zeros
+from bifcomp.tolerances import (
+    ACCURACY,
+    BLUR,
+    LARGEST_ROOT,
+    LOCATED,
+    NEARBY,
+    NUDGE,
+    ROUNDING,
+    SAME_PLACE,
+    TINY,
+)
 
 IMPERFECT = "imperfect"  # no special point: the stepper passed from one branch to another close by
+WAVES = ("hopf", "period-doubling", "neimark-sacker")  # the points at which an equilibrium starts to swing
 _FLAT = (
     0.03,
     1e-10,
@@ -67,7 +80,7 @@ def merge(frame: Frame, specials: list[Special], near: float) -> list[Special]:
     specials = sorted(specials, key=lambda special: -special.rank)
     places = np.array([special.place(frame) for special in specials])
     scales, n = scale_at(frame.limits, places), len(frame.system.kept)
-    waves = np.array([special.kind == "hopf" for special in specials])
+    waves = np.array([special.kind in WAVES for special in specials])
     standing = np.ones(len(specials), dtype=bool)
     for k in range(len(specials)):
         if standing[k]:
@@ -129,19 +142,18 @@ def frequencies(problem: Problem, marks: list[Mark]) -> list[float]:
     """For each eigenvalue that crosses the axis, the size of its imaginary part."""
     n, crossing = problem.states, [mark for mark in marks if mark.test.kind == "eigenvalue" and mark.smooth]
     own = problem.definition.critical
-    if len(crossing) == 1 and not own:  # the other zero of a complex pair may have been hidden
-        reading = crossing[0].reading.tolist()
-        real, frequency = (abs(reading[first + crossing[0].test.which]) for first in (0, n))
-        least = max(1 / SAME_PLACE * real, BLUR * max(map(abs, reading[: 2 * n])))
-        return [frequency] * 2 if frequency > least else [0.0]
-    if len(crossing) < 2:  # complex eigenvalues cross in pairs
+    if problem.path.discrete and crossing:
+        return angles_at(problem, crossing)
+    if len(crossing) < 1 + bool(own):  # complex eigenvalues cross in pairs
         return [0.0] * len(crossing)
-    values = sorted(
-        map(complex, crossing[0].reading[:n].tolist(), crossing[0].reading[n : 2 * n].tolist()),
-        key=lambda z: abs(z.real),
-    )
-    noise = STAGNANT * max(map(abs, values))
-    found = sorted(abs(z.imag) * (abs(z.imag) > noise) for z in values[: own + len(crossing)])
+    u, (real, imaginary) = crossing[0].u[: problem.primary], crossing[0].reading[: 2 * n].reshape(2, n)
+    if ((imaginary != 0) & (np.abs(imaginary) < BLUR * np.hypot(real, imaginary).max())).any():
+        scale = scale_at(problem.limits, u)
+        imaginary = frequencies_beyond_error(problem.path.watch, u, scale, real + 1j * imaginary, LOCATED)
+    if len(crossing) == 1:  # the other zero of a complex pair may have been hidden
+        frequency = abs(float(imaginary[k := crossing[0].test.which]))
+        return [frequency] * 2 if frequency > abs(real[k]) / SAME_PLACE else [0.0]
+    found = sorted(np.abs(imaginary[np.argsort(np.abs(real), kind="stable")[: own + len(crossing)]]).tolist())
     for _ in range(own):
         frequency = np.sqrt(max(crossing[0].u[problem.primary], 0)) if own == 2 else 0.0
         found.pop(int(np.argmin(np.abs(np.array(found) - frequency))))
@@ -154,18 +166,27 @@ def _local(frame: Frame, face: Face, u: Floats, critical: Indices) -> tuple[Floa
 
 
 def hopf_point(frame: Frame, face: Face, u: Floats, frequency: float, simple: bool, slack: float) -> Special:
-    jacobian, scale = _local(frame, face, u, NOTHING)
-    value, size = lyapunov(frame.system.bind(programs.forms(face, NOTHING)), jacobian, u, scale, frequency)
+    """In a map, the frequency is the multiplier's angle."""
+    (jacobian, scale), kind = _local(frame, face, u, NOTHING), "hopf"
+    if frame.system.clock.discrete:
+        value, size = cubic_of_map(frame.system, face, u, scale, frequency)
+        kind = "period-doubling" if frequency == np.pi else "neimark-sacker"
+    else:
+        value, size = lyapunov(
+            frame.system.bind(programs.forms(face, NOTHING)), jacobian, u, scale, frequency
+        )
     decided = simple and abs(value) > _EXACT * slack * size
     criticality = "degenerate" if not decided else "supercritical" if value < 0 else "subcritical"
     return Special(
-        "hopf",
+        kind,
         face,
         u,
         0,
-        frequency,
+        None if kind == "period-doubling" else frequency,
         criticality,
-        {"lyapunov": value} if simple and np.isfinite(value) else {},
+        {"cubic" if kind == "period-doubling" else "lyapunov": value}
+        if simple and np.isfinite(value)
+        else {},
     )
 
 
@@ -227,7 +248,7 @@ def zero_point(
     overlap, unit, length = float(v @ w) or TINY, scale[n + free], sense * float(np.linalg.norm(v * scale))
     push, mixed, curved, square, cube, size = terms.tolist()
     special = Special("branch", face, u, 3, critical=critical)
-    if not np.isfinite(terms).all():  # the field has no second or third derivative here
+    if not np.abs(terms).max() < LARGEST_ROOT**0.5:  # the field has no second or third derivative here
         special.kind, special.rank = ("transcritical" if critical else "branch"), 1
         return special
     reach = float(np.linalg.norm(drift))
@@ -272,9 +293,33 @@ def name_marks(
     waves = frequencies(problem, marks)
     if turning := [frequency for frequency in waves if frequency]:
         u = tidy(problem, next(mark.u for mark in marks if mark.test.kind == "eigenvalue"), accuracy)
-        specials.append(hopf_point(frame, face, u, max(turning), len(waves) <= 2, slack))
+        specials.append(
+            hopf_point(
+                frame,
+                face,
+                u,
+                max(turning),
+                len(waves) <= 2 - (problem.path.discrete and np.pi in waves),
+                slack,
+            )
+        )
         if max(turning) - min(turning) > SAME_PLACE * max(turning):
-            specials[0].kind = "hopf-hopf"
+            specials[0].kind = (
+                "hopf-hopf"
+                if not problem.path.discrete
+                else "flip-torus"
+                if np.pi in waves
+                else "torus-torus"
+            )
+    for mark in (mark for mark in marks if is_reversed(problem, mark)):
+        return [
+            Special(
+                "period-doubling",
+                face,
+                tidy(problem, mark.u, accuracy),
+                critical=frozenset({mark.test.which}),
+            )
+        ]
     kinds = ["invasion", "meets", *(["eigenvalue"] if 0.0 in waves else []), "turn"]
     zeros = [mark for kind in kinds for mark in marks if mark.test.kind == kind and mark.smooth]
     if zeros:

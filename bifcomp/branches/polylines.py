@@ -70,6 +70,10 @@ def kind_of(frame: Frame, arc: Arc, accuracy: float) -> str:
     problem, own = arc.problem, arc.problem.definition
     if own.kind == "crossing":
         return "pitchfork" if is_pitchfork(problem, arc.points) else "transcritical"
+    if own.kind == "flip" or (own.kind == "invasion" and own.level):
+        return "period-doubling"
+    if own.kind == "hopf" and problem.path.discrete:
+        return "neimark-sacker"
     if own.kind == "invasion":
         rows = (len(arc.points) * share // 100 for share in (40, 23, 71))  # any one may be a special point
         kinds = [_invasion_at(frame, problem, arc.points[row], accuracy) for row in rows]

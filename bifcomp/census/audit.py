@@ -2,16 +2,42 @@
 
 import dataclasses
 
-from bifcomp.census.listing import EXPLANATIONS
+from bifcomp.arrays import Floats
+from bifcomp.census.listing import EXPLANATIONS, where
 from bifcomp.census.search import Count
 from bifcomp.results.records import Audit
+from bifcomp.systems.places import place_of
+from bifcomp.systems.system import System
+
+REMEDIES = {  # for each reason that a curve could not be finished
+    "singular": "it may meet another there; try a smaller max_step, or a narrower range",
+    "step-limit": "raise the effort, or max_steps",
+    "mesh": "its orbits are too sharp for the largest mesh; narrow the range",
+    "accuracy": "its orbits repel too strongly for their multipliers to be computed; narrow the range",
+    "period": "its period grew a millionfold; narrow the range",
+}
 
 
-def audit_of(counts: list[Count], wrong: list[str], open_points: list[str], searched: bool) -> Audit:
-    """`wrong` says what disagrees, and `open_points` what is unproved beyond the gaps of the censuses."""
+def audit_of(
+    system: System,
+    places: Floats,
+    counts: list[Count],
+    wrong: list[str],
+    open_points: list[str],
+    searched: bool,
+) -> Audit:
+    """`counts` are the censuses at the `places`. `wrong` says what disagrees, and `open_points` what is
+    unproved beyond their gaps."""
+    first = {
+        gap.reason: (place, gap)
+        for place, count in zip(places[::-1], counts[::-1], strict=True)
+        for gap in count.gaps
+    }
     gaps = [
-        EXPLANATIONS[reason].replace(", of which one point is listed", ", which is not traced")
-        for reason in dict.fromkeys(gap.reason for count in counts for gap in count.gaps)
+        EXPLANATIONS[reason].replace("of which one point is listed", "which is not traced")
+        + f" That is so at {place_of(system, place)}, {where(system, gap)}."
+        * (reason not in ("sampled", "forced"))
+        for reason, (place, gap) in first.items()
     ]
     return Audit(
         verdict="failed" if wrong else "partial" if gaps or open_points else "passed",

@@ -21,7 +21,7 @@ def floors_from(system: System, counts: list[Count]) -> Floats:
     rows = [
         system.spread(root.face, root.u[None])
         for count in counts
-        for root in count.roots
+        for root in count.roots + count.guides
         if root.proved or not count.gaps or count.gaps[0].reason == "sampled"
     ]
     sizes = np.abs(np.vstack([np.zeros(len(widths)), *rows]))

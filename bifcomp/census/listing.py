@@ -8,40 +8,50 @@ from bifcomp.kernels.krawczyk import NO_PROOF, settle
 from bifcomp.results.records import Equilibrium, Rows, Settings, Unproved
 from bifcomp.results.results import Equilibria
 from bifcomp.systems import programs
+from bifcomp.systems.field import NOTHING
 from bifcomp.systems.problem import growth
-from bifcomp.systems.roots import Root, eigenvalues, roots_at
+from bifcomp.systems.roots import Root, eigenvalues, frequencies_beyond_error, is_turning, roots_at
 from bifcomp.systems.system import System
-from bifcomp.tolerances import FAINT, NEGLIGIBLE
+from bifcomp.tolerances import ASIDE, FAINT, NEGLIGIBLE, ROUNDING
 
 _WORK = 4e9  # operations for a census that is the whole analysis, and so may take a few seconds
 EXPLANATIONS = {
-    "continuum": "The equilibria are not isolated: they form a continuum, of which one point is listed.",
+    "continuum": (
+        "The equilibria are not isolated: they form a continuum, of which one point is listed. "
+        "Look for a rate that is 0, or a state that no equation limits."
+    ),
     "singular": (
         "Near a singular point, a jump or a 0/0, "
-        "interval arithmetic cannot decide how many equilibria there are."
+        "interval arithmetic cannot decide how many equilibria there are; "
+        "a domain that leaves the place out can be proved."
     ),
     "budget": (
         "The interval search spent its work budget, so equilibria may be missing; "
         "narrow the domain or raise the effort."
     ),
+    "forced": (
+        "Periodic solutions under forcing are found from the averaged equations, by simulation and by "
+        "continuation. The list is sampled, so some may be missing; give a [start] near one that matters."
+    ),
     "sampled": (
         f"The model is too large to search (over {MOST_STATES} states or {MOST_FACES} faces). "
         "Equilibria were "
-        "found from its start and by sampling, so some may be missing."
+        "found from its start and by sampling, so some may be missing; give a [start] near one that matters."
     ),
 }
 
 
 def _type(root: Root) -> str:
-    rates, n = growth(root.face, root.reading), len(root.face.alive)
-    turning = root.reading[n : 2 * n] != 0
+    rates, turning = growth(root.face, root.reading), is_turning(root)
     if np.isnan(rates).any() or not root.face.differentiable:
         return "not differentiable"
     if (rates == 0).any():
         return "non-hyperbolic"
+    if root.face.sliding:
+        return f"{'stable' if root.stable else 'unstable'} sliding state"
     if 0 < root.unstable < len(rates):
-        return "saddle-focus" if turning.any() else "saddle"
-    return f"{'stable' if root.stable else 'unstable'} {'focus' if turning.any() else 'node'}"
+        return "saddle-focus" if turning else "saddle"
+    return f"{'stable' if root.stable else 'unstable'} {'focus' if turning else 'node'}"
 
 
 def _polished(system: System, root: Root) -> Root:
@@ -64,13 +74,31 @@ def _on_switch(system: System, root: Root) -> bool:
     return bool((np.abs(table[:, 1]) <= NEGLIGIBLE * table[:, 0]).any())
 
 
+def _sharpened(system: System, root: Root) -> Root:
+    """A repeated eigenvalue is real, and a sliding state nears or leaves its jump in finite time."""
+    n, reading, face = len(root.face.alive), root.reading.copy(), root.face
+    values = reading[:n] + 1j * reading[n : 2 * n]
+    if n <= MOST_STATES and (np.abs(values.imag) > 0).any(
+        where=np.abs(values.imag) < ASIDE * np.abs(values.real)
+    ):
+        watch = system.bind(programs.watch(face, NOTHING))
+        reading[n : 2 * n] = frequencies_beyond_error(watch, root.u, np.abs(root.u), values, ROUNDING)
+    if face.sliding:
+        matrix = evaluate(system.bind(programs.watch(face, NOTHING)), root.u[None])[0, :n, :n]
+        for normal in evaluate(system.bind(programs.normals(face)), root.u[None])[0, :, :n]:
+            k = int(np.nanargmin(np.abs(reading[:n] - normal @ matrix @ normal / (normal @ normal))))
+            reading[k] *= np.inf
+    return root._replace(reading=reading)
+
+
 def _record(system: System, root: Root) -> Equilibrium:
+    root = _sharpened(system, root) if root.face.alive and not system.clock.discrete else root
     cornered = _on_switch(system, root)
     return Equilibrium(
         state=dict(zip(system.model.states, (root.states + 0.0).tolist(), strict=True)),
         stable=root.stable and not cornered,
         type="not differentiable" if cornered else _type(root),
-        eigenvalues=eigenvalues(root.face, root.reading),
+        eigenvalues=eigenvalues(system, root.face, root.u[None], root.reading[None])[0],
         survivors=root.survivors,
         proved=root.proved,
     )
@@ -83,6 +111,12 @@ def _unproved(system: System, gap: Gap) -> Unproved:
         for row in (np.sign(corners) * np.abs(corners) ** system.powers).tolist()
     )
     return Unproved(reason=gap.reason, low=low, high=high)
+
+
+def where(system: System, gap: Gap) -> str:
+    box = _unproved(system, gap)
+    ranges = (f"{name} in [{box.low[name]:.4g}, {box.high[name]:.4g}]" for name in system.names[:6])
+    return "for " + ", ".join(ranges) + ", ..." * (len(system.names) > 6)
 
 
 def take_census(system: System, settings: Settings) -> Count:

@@ -6,6 +6,7 @@ from bifcomp.arrays import Floats
 from bifcomp.kernels.fates import follow
 from bifcomp.kernels.krawczyk import NO_PROOF, settle
 from bifcomp.systems import programs
+from bifcomp.systems.balance import balanced
 from bifcomp.systems.field import Face
 from bifcomp.systems.flow import Motion
 from bifcomp.systems.roots import Root, roots_at, snap_zeros, within_walls
@@ -25,25 +26,31 @@ def start_of(system: System) -> Floats | None:
 
 
 def solve_near(
-    system: System, z: Floats, parameters: Floats, size: Floats
+    system: System, z: Floats, parameters: Floats, size: Floats, wary: bool = False
 ) -> tuple[Face, Floats, bool] | None:
-    """The equilibrium that Newton's method finds from z, on z's face; and whether it is proved."""
+    """The equilibrium that Newton's method finds from z, on z's face; and whether it is proved.
+    A `wary` search is not misled by fast processes."""
     face: Face = system.field.face_within(frozenset(i for i, value in enumerate(z.tolist()) if value == 0))
     n, program, scale = len(face.alive), programs.square(face), size[face.alive]
     tape, u = system.bind(program), np.concatenate([z[face.alive], parameters])[None]
     bounds = program.bounds(tape) if n <= _LARGEST_PROOF and not len(parameters) else NO_PROOF
     status = settle(tape, bounds, u, scale, 40)[0][0] if n else 2
+    if wary and status < 2 and n <= _LARGEST_PROOF:
+        found = balanced(
+            system, face, u[0] if status else np.concatenate([z[face.alive], parameters]), scale, 25
+        )
+        status, u = (0, u) if found is None else (1, found[None])
     small = np.abs(u[0, :n]) < NEGLIGIBLE * scale
     if status and any(small[face.alive.index(i)] for i in face.factored):
-        return solve_near(system, system.spread(face, u[:, :n] * ~small)[0], parameters, size)
+        return solve_near(system, system.spread(face, u[:, :n] * ~small)[0], parameters, size, wary)
     snap_zeros(face, u, small)
     box = system.box.tolist()
     inside = all(box[i][0] <= value <= box[i][1] for i, value in zip(face.alive, u[0].tolist(), strict=False))
     return (face, u[0], bool(status == 2)) if status and inside and within_walls(system, face, u)[0] else None
 
 
-def polish(system: System, z: Floats, parameters: Floats, size: Floats) -> Root | None:
-    found = solve_near(system, z, parameters, size)
+def polish(system: System, z: Floats, parameters: Floats, size: Floats, wary: bool = False) -> Root | None:
+    found = solve_near(system, z, parameters, size, wary)
     return found and roots_at(system, found[0], found[1][None], found[2])[0]
 
 
@@ -60,7 +67,7 @@ def sampled_roots(system: System, parameters: Floats) -> list[Root]:
         np.where(start != 0, np.abs(start), np.abs(starts[-1])) if start is not None else 0.1 * (high - low)
     )
     motion = Motion(system, system.field.interior, ASIDE * size)
-    y = np.column_stack([motion.to_y(starts), np.tile(parameters, (len(starts), 1))])
+    y = np.column_stack([motion.start(starts), np.tile(parameters, (len(starts), 1))])
     fates = np.empty(len(y), dtype=np.int64)
     follow(motion.flow(ROUGH), y, np.arange(len(y)), np.empty((0, 3, n)), 1500, -1, fates, NO_GRID, NO_FRAME)
     ends = motion.to_z(y[:, :n])
@@ -68,7 +75,7 @@ def sampled_roots(system: System, parameters: Floats) -> list[Root]:
     tried, roots = np.empty((0, n)), []
     for z in (*starts[: 1 + count // 2], *ends, centre):
         if np.isfinite(z).all() and not (np.abs(tried - z) <= NEARBY * np.abs(z)).all(axis=1).any():
-            root = polish(system, z, parameters, size + np.abs(z))
+            root = polish(system, z, parameters, size + np.abs(z), True)
             roots += [root] if root else []
             tried = np.vstack([tried, z, *(system.spread(found.face, found.u[None]) for found in roots[-1:])])
     return roots

@@ -1,17 +1,22 @@
 """All equilibria at given parameter values, and the proof that there are no more."""
 
+import itertools
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
+from bifcomp.algebra.graph import UNDEFINED
 from bifcomp.algebra.tape import Program
 from bifcomp.arrays import Floats, all_along, spread_out
 from bifcomp.census.sampling import sampled_roots
 from bifcomp.kernels import search
+from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.krawczyk import NO_PROOF, settle
 from bifcomp.progress import Progress
 from bifcomp.systems import programs
+from bifcomp.systems.balance import balanced
 from bifcomp.systems.field import Face
 from bifcomp.systems.roots import Root, roots_at, snap_zeros, solves, within_walls
 from bifcomp.systems.system import System
@@ -19,6 +24,7 @@ from bifcomp.tolerances import ACCURACY, BLUR, NEARBY, NEGLIGIBLE, ROUNDING, SAM
 
 MOST_FACES = 1024
 MOST_STATES = 24
+_MOST_JUMPS = 3  # in the equations of one face; with more, what lies on them is left unproved
 _LEAST_BOXES = 300  # for each search, whatever is left of the budget: most faces need fewer
 _FIRST_LOOK = 4e7  # operations: enough for most faces, and to show up a continuum
 CENSUS_WORK = 4e8  # operations for one of the many censuses of a diagram or a map
@@ -27,7 +33,7 @@ _CONTINUUM = 6  # this many distinct singular solutions in one part are taken fo
 
 
 class Gap(NamedTuple):
-    """A part of a face that the search left open. Reasons: singular, continuum, budget, sampled."""
+    """A part of a face that the search left open. Reasons: singular, continuum, budget, sampled, forced."""
 
     reason: str
     face: Face
@@ -39,6 +45,11 @@ class Count:
     roots: list[Root] = field(default_factory=list)
     gaps: list[Gap] = field(default_factory=list)
     spent: bool = False
+    guides: list[Root] = field(default_factory=list)  # under forcing: the equilibria of the averaged field
+
+
+def has_continuum(counts: Iterable[Count]) -> bool:
+    return any(gap.reason == "continuum" for count in counts for gap in count.gaps)
 
 
 class Budget:
@@ -94,13 +105,15 @@ class Census:
         """`work` is the budget for one set of parameter values."""
         self.system, self.work = system, work
         self.faces = system.field.faces(MOST_FACES) if len(system.kept) <= MOST_STATES else []
-        self.hopeless: set[Face] = (
-            set()
-        )  # with a continuum, or where the budget never sufficed: more would be wasted
+        self.hopeless: set[Face] = set()  # with a continuum, or where the budget never sufficed
+        self._averaged = Census(system.averaged, work / 20) if system.clock.forced else None
 
     def at(self, parameters: Floats, sample: bool = True) -> list[Count]:
         """A census for each row of values of the varied parameters. With `sample`, simulation helps
         where the search falls short."""
+        if self._averaged:
+            gap = Gap("forced", self.system.field.interior, self.system.box)
+            return [Count(gaps=[gap], guides=count.roots) for count in self._averaged.at(parameters, sample)]
         counts = [Count() for _ in parameters]
         budget = Budget(self.work * min(len(parameters), 3 + len(parameters) / 8))
         with Progress("Searching the faces", len(self.faces)) as progress:
@@ -121,7 +134,7 @@ class Census:
         """A short search first, which is enough for most faces and shows up a continuum."""
         allowance = 0.0 if face in self.hopeless else min(budget.work, _FIRST_LOOK * len(parameters))
         short = Budget(allowance)
-        counts = self._search(face, parameters, short)
+        counts = self._by_pieces(face, parameters, short)
         budget.work -= allowance - short.work
         again = [
             k
@@ -129,10 +142,29 @@ class Census:
             if count.gaps and count.spent and all(gap.reason != "continuum" for gap in count.gaps)
         ]
         if again and face not in self.hopeless and budget.work > 2 * allowance * len(again) / len(counts):
-            for k, count in zip(again, self._search(face, parameters[again], budget), strict=True):
+            for k, count in zip(again, self._by_pieces(face, parameters[again], budget), strict=True):
                 counts[k] = count
         if len(counts) > 1 and all(count.spent for count in counts):
             self.hopeless.add(face)
+        return counts
+
+    def _by_pieces(self, face: Face, parameters: Floats, budget: Budget) -> list[Count]:
+        """Each side of each jump is searched on its own, and so are the states that slide on it."""
+        if not 0 < len(face.jumps) <= _MOST_JUMPS:
+            return self._search(face, parameters, budget)
+        counts, system = [Count() for _ in parameters], self.system
+        for sides in itertools.product(
+            (True, False, None)[: 3 - system.clock.discrete], repeat=len(face.jumps)
+        ):
+            piece = face.with_modes(tuple(zip(face.jumps, sides, strict=True)))
+            if len(piece.sliding) > len(face.alive) or UNDEFINED in piece.equations:
+                continue
+            for count, part in zip(counts, self._search(piece, parameters, budget), strict=True):
+                count.gaps, count.spent = count.gaps + part.gaps, count.spent or part.spent
+                for root in part.roots:
+                    known = any(np.allclose(root.states, other.states, ACCURACY, 0) for other in count.roots)
+                    if not known and (evaluate(system.bind(programs.guards(piece)), root.u[None]) >= 0).all():
+                        count.roots.append(root._replace(face=system.piece_at(piece, root.u).unpieced))
         return counts
 
     def _search(self, face: Face, parameters: Floats, budget: Budget) -> list[Count]:
@@ -193,6 +225,7 @@ class Census:
         u = u[(status != 2) & np.isfinite(u).all(axis=1)]
         settled = settle(tape, NO_PROOF, u.copy(), size, 1)[0] > 0
         u = u[settled | solves(system, face, u, ROUNDING)]
+        u = u[[k for k, row in enumerate(u) if self._is_balanced(face, row, size)]]
         blur = np.append(BLUR * size, np.zeros(u.shape[1] - n))
         continuum = len(np.unique(np.round(u[:, :n] / (NEARBY * size)), axis=0)) >= _CONTINUUM
         u = self._inside(face, np.stack([u - blur, u + blur], axis=2))[1]
@@ -218,6 +251,13 @@ class Census:
                 hull,
             )
         )
+
+    def _is_balanced(self, face: Face, u: Floats, size: Floats) -> bool:
+        """Where the field has no derivative, there is no telling."""
+        if not np.isfinite(evaluate(self.system.bind(programs.square(face)), u[None])).all():
+            return True
+        found = balanced(self.system, face, u, size, 4)
+        return found is not None and bool((np.abs(found - u)[: len(size)] <= NEARBY * size).all())
 
     @staticmethod
     def _add(count: Count, root: Root, blur: Floats | None = None) -> None:

@@ -32,10 +32,11 @@ def _repeatable(parser: Parser, flag: str, form: str, text: str, **more: Any) ->
 
 
 def _model(parser: Parser) -> None:
-    parser.add_argument("model", metavar="MODEL", help="a TOML or XPPAUT file, or a built-in name")
+    parser.add_argument("model", metavar="MODEL", help="a TOML, XPPAUT or SBML file, or a built-in name")
     _repeatable(parser, "--set", "NAME=VALUE", "a parameter's value, or a tie such as c2=1/c; repeatable")
     _repeatable(parser, "--domain", "STATE=LO:HI", "a state's range; repeatable")
     _repeatable(parser, "--start", "STATE=VALUE", "a state's start value; repeatable")
+    parser.add_argument("--period", metavar="TIME", help="the period of equations that use the time t")
     parser.add_argument("--use", metavar="SET", help="apply one of the model's named sets first")
     parser.add_argument("--effort", metavar="FACTOR", help="multiply the budget of the interval searches")
 
@@ -116,6 +117,13 @@ def build() -> Parser:
         _outputs,
     )
     diagram.add_argument(
+        "--orbits",
+        type=int,
+        default=0,
+        metavar="N",
+        help="add the orbit diagram and Lyapunov exponents, at N values",
+    )
+    diagram.add_argument(
         "--certify", action="store_true", help="prove the special points by interval arithmetic"
     )
     command(
@@ -132,7 +140,10 @@ def build() -> Parser:
     simulate = command("simulate", "a time series from the start state", _model, _outputs)
     simulate.add_argument("--until", required=True, metavar="TIME", help="the end time")
     simulate.add_argument(
-        "--points", type=int, default=1001, metavar="N", help="how many times to report (default: 1001)"
+        "--points",
+        type=int,
+        metavar="N",
+        help="how many times to report (default: 1001, or each step of a map)",
     )
     sweep = command(
         "sweep",
@@ -172,6 +183,7 @@ def build() -> Parser:
     models.add_argument(
         "model", metavar="MODEL", nargs="?", help="a built-in name, or a file to print as TOML"
     )
+    models.add_argument("--sbml", action="store_true", help="print the model as SBML")
     for parser in (show, compare, models):
         parser.add_argument("--json", action="store_true", help="print one JSON object")
     return top

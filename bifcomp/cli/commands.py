@@ -47,14 +47,16 @@ def _compute(args: Namespace) -> Any:
         case "equilibria":
             return bifcomp.equilibria(model, settings=settings)
         case "diagram":
-            diagram = bifcomp.diagram(model, vary, cycles=args.cycles, engine=args.engine, settings=settings)
+            diagram = bifcomp.diagram(
+                model, vary, cycles=args.cycles, orbits=args.orbits, engine=args.engine, settings=settings
+            )
             return bifcomp.certify(diagram) if args.certify else diagram
         case "map":
             return bifcomp.map(model, vary, engine=args.engine, settings=settings)
         case "portrait":
             return bifcomp.portrait(model, resolution=args.resolution, settings=settings)
         case "simulate":
-            return bifcomp.simulate(model, requests.times_of(args), settings=settings)
+            return bifcomp.simulate(model, requests.times_of(args, model), settings=settings)
     options = {
         "cycles": args.cycles,
         "engine": args.engine,
@@ -154,9 +156,13 @@ def compare(args: Namespace) -> int:
 
 
 def models(args: Namespace) -> int:
+    if args.sbml and (args.json or not args.model):
+        raise InputError("--sbml prints one model; name it, and leave out --json")
     if args.model:
         model = bifcomp.load_model(args.model)
-        _print_json(jsonable(model)) if args.json else print(model.to_toml(), end="")
+        _print_json(jsonable(model)) if args.json else print(
+            model.to_sbml() if args.sbml else model.to_toml(), end=""
+        )
     elif args.json:
         _print_json({"models": jsonable(bifcomp.models())})
     else:

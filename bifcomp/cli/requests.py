@@ -57,12 +57,14 @@ def _number(flag: str, text: str) -> float:
         raise InputError(f"{flag}: {error}") from None
 
 
-def times_of(args: Namespace) -> Floats:
-    if not 2 <= args.points <= _MOST_TIMES:
+def times_of(args: Namespace, model: Model) -> Floats:
+    from bifcomp.analyses.simulate import even_times
+
+    if args.points is not None and not 2 <= args.points <= _MOST_TIMES:
         raise InputError(f"--points must be from 2 to {_MOST_TIMES:,}, not {shorten(args.points)}")
     if (until := _number("--until", args.until)) <= 0:
         raise InputError(f"--until must be a positive time, not {until:g}")
-    return np.linspace(0, until, args.points)
+    return even_times(model, until, args.points)
 
 
 def check_paths(args: Namespace) -> None:
@@ -119,6 +121,7 @@ def model_of(args: Namespace, swept: dict[str, Any] | None = None) -> Model:
             changes.setdefault(name, value)
     steps: tuple[tuple[str, Callable[[Model, Any], Model], Any], ...] = (
         ("--set", Model.with_parameters, changes),
+        ("--period", Model.with_period, args.period),
         ("--domain", Model.with_domain, ranges("--domain", args.domain)),
         ("--start", Model.with_start, _pairs("--start", args.start, "STATE=VALUE")),
     )
@@ -127,7 +130,9 @@ def model_of(args: Namespace, swept: dict[str, Any] | None = None) -> Model:
             model = change(model, values) if values else model
         except InputError as error:
             cause = (
-                f" {shorten(error.name)}: {error.cause}" if isinstance(error, EntryError) else f": {error}"
+                f" {shorten(error.name)}" * bool(error.section) + f": {error.cause}"
+                if isinstance(error, EntryError)
+                else f": {error}"
             )
             raise InputError(
                 flag + cause.replace("add it to [parameters]", "give it a --set of its own")

@@ -24,9 +24,9 @@ from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.limits import FLOOR
 from bifcomp.kernels.meshes import DEGREE
 from bifcomp.systems import programs
+from bifcomp.systems.coordinates import coordinates
 from bifcomp.systems.defining import Helpers, anchors, free
 from bifcomp.systems.field import NOTHING, Face
-from bifcomp.systems.flow import coordinates
 from bifcomp.systems.frame import scale_at
 from bifcomp.systems.memo import remembered
 from bifcomp.tolerances import ABSENT, NEARBY, TINY
@@ -145,7 +145,7 @@ def _between(cycle: Solution, source: Pause, target: Pause, moving: int) -> Solu
         return None
     times, y, z = (own[rows[0] : rows[-1] + 1] for own in (times, y, z))
     rare = (z.max(axis=0) < _LINEAR * widths) & ~saddles.any(axis=0)
-    face = system.field.face_within(frozenset(np.flatnonzero(rare).tolist()) | cycle.problem.face.dead)
+    face = system.field.bare(frozenset(np.flatnonzero(rare).tolist()) | cycle.problem.face.dead)
     z, saddles, n, floors = (
         z[:, face.alive],
         saddles[:, face.alive],

@@ -16,9 +16,10 @@ from bifcomp.arrays import Floats, all_along
 from bifcomp.branches.naming import Special
 from bifcomp.branches.polylines import Polyline, fine_polyline
 from bifcomp.branches.tracer import Tracer
+from bifcomp.census.search import Census
 from bifcomp.cycles.corners import corners_on
 from bifcomp.cycles.events import Event, crossings, cycle_at, distinct
-from bifcomp.cycles.families import Doubt, Families, stop_of, work_on
+from bifcomp.cycles.families import SEEDED, Doubt, Families, stop_of, work_on
 from bifcomp.cycles.kinds import HELD, LongCycles, LongLoops
 from bifcomp.cycles.outlines import GOALS, carried_on, polyline_of
 from bifcomp.cycles.periods import CurveProblem, lengthened
@@ -28,6 +29,7 @@ from bifcomp.engines.arcs import Arc
 from bifcomp.engines.native import Native
 from bifcomp.progress import Progress
 from bifcomp.results.records import Point, Settings
+from bifcomp.systems.bifurcations import FLIP, HOPF
 from bifcomp.systems.frame import Frame, scale_at
 from bifcomp.systems.places import place_of, shares_of
 from bifcomp.systems.problem import Start
@@ -36,7 +38,11 @@ from bifcomp.tolerances import ASIDE, BLUR, NEARBY, ROUGH, SAME_PLACE
 _MOST_CUTS, _MOST_CURVES, _MOST_IDLE = 60, 40, 10  # idle curves are those that start from unstable cycles
 _WORK = 3e6  # see `work_on`: some seconds
 _BESIDE = (0.03, 4e-3, 5e-4)  # of the window: how far along a curve from a special point cuts are laid
-_SHEDS = {"bautin": "fold-of-cycles", "bogdanov-takens": "homoclinic"}
+_SHEDS = {
+    "generalized-period-doubling": "fold-of-cycles",
+    "bautin": "fold-of-cycles",
+    "bogdanov-takens": "homoclinic",
+}
 
 
 def _place(point: Point) -> Floats:
@@ -55,11 +61,14 @@ class CycleTracer(Tracer):
         settings: Settings,
         lines: list[Polyline],
         points: list[Point],
+        census: Census,
         alone: bool = False,
     ) -> None:
         """`lines` and `points` are those of the equilibria. With `alone`, a curve leads to no more cuts."""
         super().__init__(frame, Native(), settings)
-        self.radius, self._lines, self._points = BLUR, lines, points
+        self.radius, self._lines, self._points, self._census = BLUR, lines, points, census
+        born = FLIP if self.system.clock.discrete else HOPF
+        self._births = [line for line in lines if line.arc and line.arc.problem.definition == born]
         self.cuts: list[Families] = []
         self.spent = False
         self._corners: list[Event] = []
@@ -86,13 +95,15 @@ class CycleTracer(Tracer):
     def cut(self, held: int, level: float) -> Families:
         """Lay a cut, with the families that are born on it."""
         hopfs = [
-            Special("hopf", line.face, u[: len(line.face.unknowns)], frequency=math.sqrt(square))
-            for line in self._lines
-            if line.kind == "hopf" and line.arc
-            for u in crossings(line.arc, len(line.face.alive) + held, level)[1][:, 0]
-            if (square := u[len(line.face.unknowns)]) > 0
+            Special(line.kind, line.face, u[: len(line.face.unknowns)], frequency=math.sqrt(abs(square)))
+            for line in self._births
+            for u in crossings(cast(Arc, line.arc), len(line.face.alive) + held, level)[1][:, 0]
+            if (square := u[len(line.face.unknowns)]) > 0 or self.system.clock.discrete
         ]
         self.cuts.append(Families(self.frame, self.settings, hopfs, Cycles(held, level)))
+        for share in SEEDED if self.system.clock.forced else ():
+            place = np.where(np.arange(2) == held, level, self.system.windows[1 - held].at(share))
+            self.cuts[-1].seed(self._census.at(place[None])[0], place)
         return self.cuts[-1]
 
     def cut_across(self, plane: Floats, marks: list[Floats], beside: float = _BESIDE[0]) -> None:
@@ -120,11 +131,12 @@ class CycleTracer(Tracer):
         """Start from the Hopf curves, and ever closer to the points on them whose own curve has not been
         met. Returns whether there are curves."""
         points, found = self._points, False
+        for held, share in itertools.product((0, 1), SEEDED) if self.system.clock.forced else ():
+            self.cut(held, float(self.system.windows[held].at(share)))
         for beside in _BESIDE:
             marks = [shares_of(self.system, _place(point)[None])[0] for point in points]
-            for line in self._lines:
-                if line.kind == "hopf":
-                    self.cut_across(shares_of(self.system, line.u[:, -2:]), marks, beside)
+            for line in self._births:
+                self.cut_across(shares_of(self.system, line.u[:, -2:]), marks, beside)
             found |= self.spread()
             points = [
                 point
@@ -164,9 +176,9 @@ class CycleTracer(Tracer):
                 and not isinstance(problem.definition, LongCycles)
                 and self._first_time(cut, arc)
             ):
-                steady = all_along(problem.growth(arc.readings)[:, : problem.n - 1] < 0, 1)
+                steady = all_along(problem.growth(arc.readings)[:, : problem.path.spectrum] < 0, 1)
                 for row, point in zip(*crossings(arc, problem.states + held, level), strict=True):
-                    if steady[row : row + 2].any():
+                    if steady[row : row + 2].any() and np.isfinite(point).all():
                         point[0, problem.states + held] = level
                         count += cut.adopt(
                             problem.face, point, doublings, problem.definition.kind == "fold-of-cycles"
@@ -184,7 +196,7 @@ class CycleTracer(Tracer):
         ):
             return
         if event.kind in HELD:
-            definition: Cycles = HELD[event.kind](event.which)
+            definition: Cycles = HELD[event.kind](event.which, laps=cycle.problem.definition.laps)
             known = self._known.get((face, definition), [])
             if known and self._hits(known, cycle.point[:1, : cycle.problem.primary].copy())[0]:
                 return

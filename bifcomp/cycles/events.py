@@ -45,14 +45,16 @@ class Event(NamedTuple):
         if self.rest:
             return self.rest.record(problem.frame)
         states = problem.outlines(self.cycle.point[None], _OUTLINE)[1][0]
-        state = states[np.argmax(states[:, np.argmax(np.ptp(states, axis=0) > 0)])]
+        state = states[
+            0 if problem.system.clock.forced else np.argmax(states[:, np.argmax(np.ptp(states, axis=0) > 0)])
+        ]
         return Point(
             kind=self.kind,
             parameters={
                 w.name: p for w, p in zip(problem.system.windows, self.parameters.tolist(), strict=True)
             },
             state=dict(zip(problem.system.model.states, state.tolist(), strict=True)),
-            period=self.cycle.period,
+            period=float(problem.system.periods_at(np.array([self.cycle.period]), self.parameters[None])[0]),
         )
 
 
@@ -65,10 +67,10 @@ def distinct(events: list[Event], near: float = BLUR) -> list[Event]:
         if a.rest and b.rest:
             return len(merge(a.cycle.problem.frame, [a.rest, b.rest], near)) == 1
         u, v = (event.cycle.point[0, : event.cycle.problem.primary] for event in (a, b))
-        if a.cycle.problem.face is not b.cycle.problem.face:
+        if a.cycle.problem.face is not b.cycle.problem.face or a.cycle.manner != b.cycle.manner:
             return False
         gaps = np.abs(u - v) / scale_at(a.cycle.problem.limits, u)  # the parameters are known far better
-        return bool(gaps.max() <= 30 * near and gaps[a.cycle.problem.states :].max() <= near)
+        return bool(gaps.max() <= 30 * near and gaps[a.cycle.problem.states :].max(initial=0) <= near)
 
     kept: list[Event] = []
     for event in events:
@@ -92,6 +94,8 @@ def events_on(arc: Arc, row: int) -> Iterator[Event]:
     )
     yield from (Event("domain-exit", cycle, m.test.which) for m in marks if m.test.kind == "guard")
     s = problem.path.spectrum
+    if not s:
+        return
     k = int(np.argmin(np.abs(cycle.reading[:s])))
     angle, abrupt = cycle.reading[s + k], bool(around[:, k].max() > _LEAP)
     if "flip" in kinds or ("eigenvalue" in kinds and math.cos(angle) < NEGLIGIBLE - 1):
@@ -101,7 +105,7 @@ def events_on(arc: Arc, row: int) -> Iterator[Event]:
     elif problem.turns(around) is None and np.abs(around[:, k]).max() < ROUGH:
         return  # among neutral cycles a multiplier is 1 all along
     elif kinds & {"unity", "eigenvalue"}:
-        crosses = problem.turns(around) is False and s > 1
+        crosses = problem.turns(around) is False and problem.may_branch
         yield Event("branch-of-cycles" if crosses else "fold-of-cycles", cycle, abrupt=abrupt)
     elif "turn" in kinds:  # a pitchfork met from its side branch; or a fold at which no multiplier is trusted
         touches = abs(cycle.reading[k]) < NEARBY and cycle.error < TRUSTED
@@ -135,7 +139,7 @@ def family_record(arc: Arc) -> CycleFamily:
 
     return CycleFamily(
         values={system.windows[0].name: arc.u[:, -1].copy()},
-        period=np.exp(np.minimum(arc.u[:, -2], LARGEST_LOG)),
+        period=system.periods_at(np.exp(np.minimum(arc.u[:, -2], LARGEST_LOG)), arc.u[:, -1:]),
         min=by_state(extremes[:, 0]),
         max=by_state(extremes[:, 1]),
         stable=arc.stable(),

@@ -1,6 +1,8 @@
 """All families of cycles along one parameter: those born at Hopf points, and those that branch off them."""
 
+import dataclasses
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +10,12 @@ import numpy as np
 from bifcomp.arrays import Floats, stretches
 from bifcomp.branches.naming import Special
 from bifcomp.branches.tracer import Tracer
+from bifcomp.census.audit import REMEDIES
+from bifcomp.census.search import Count
 from bifcomp.cycles.events import Event, cycle_at, events_on, extend, heading_for, join, loop_at
 from bifcomp.cycles.periods import FamilyProblem
 from bifcomp.cycles.problem import FAMILY, SMALLEST, Cycles, Solution
-from bifcomp.cycles.starts import beside, from_hopf, invaded, reduced, still
+from bifcomp.cycles.starts import bared, beside, from_average, from_hopf, invaded, reduced, still
 from bifcomp.engines.arcs import Arc
 from bifcomp.engines.native import Native
 from bifcomp.progress import Progress
@@ -20,28 +24,31 @@ from bifcomp.systems.field import Face
 from bifcomp.systems.frame import Frame, scale_at
 from bifcomp.systems.places import place_of
 from bifcomp.systems.problem import Start, growth
-from bifcomp.systems.roots import roots_at
-from bifcomp.tolerances import ASIDE, BLUR, NEARBY, ROUGH, STAGNANT
+from bifcomp.systems.roots import Root, roots_at
+from bifcomp.tolerances import ASIDE, BLUR, NEARBY, ROUGH, STAGNANT, TINY
 
 MOST_FAMILIES = 40
 LARGEST_COLLOCATION = 40  # states: cycles in more are followed only on request
 
 _WORK = 1.5e6  # see `work_on`: about a second, after which no more cycles are taken from simulation
+_CASCADE = 32  # generations: a diagram follows the doublings of a stable orbit of a map up to this period
 _WILDEST = 1.0  # the log of a multiplier
 _PLAIN = 0.35  # the first harmonic of a cycle with one lap is stronger than this; a sine has 0.71
+SEEDED = (0.4721, 0.0317, 0.9653)  # of the window: where forced solutions are looked for
 _MEETS = {"face": "transcritical-of-cycles"}
-_REMEDIES = {
-    "singular": "it may meet another there; try a smaller max_step",
-    "step-limit": "raise the effort, or max_steps",
-    "mesh": "its orbits are too sharp for the largest mesh; narrow the range",
-    "accuracy": "its orbits repel too strongly for their multipliers to be computed; narrow the range",
-    "period": "its period grew a millionfold; narrow the range",
-}
 
 
 def work_on(arc: Arc) -> float:
     """Mesh intervals times squared states, over all points."""
     return float(arc.points[:, 0, arc.problem.limits.shape[1]].sum()) * len(arc.problem.face.alive) ** 2
+
+
+def depth_of(cycle: Solution, settings: Settings) -> int:
+    """How many doublings led to it. In a flow, one with several unlike laps counts as the last followed."""
+    problem = cycle.problem
+    if laps := problem.definition.laps:
+        return (laps & -laps).bit_length() - 1 - (problem.path.discrete and laps % 2 == 0)
+    return settings.doublings * (cycle.point[0, 2 * problem.n] < _PLAIN and problem.may_branch)
 
 
 class Doubt(NamedTuple):
@@ -58,12 +65,12 @@ def stop_of(what: str, reason: str, last: Solution) -> list[Doubt]:
     return (
         [
             Doubt(
-                f"{what} stops at {place} ({reason}): {_REMEDIES[reason]}.",
+                f"{what} stops at {place} ({reason}): {REMEDIES[reason]}.",
                 last.parameters,
                 reason != "accuracy" or last.attracts,
             )
         ]
-        if reason in _REMEDIES
+        if reason in REMEDIES
         else []
     )
 
@@ -84,7 +91,7 @@ class Families(Tracer):
         whole: bool = False,
     ) -> None:
         super().__init__(frame, Native(), settings)
-        self.radius, self.hopfs, self.definition = BLUR, hopfs, definition
+        self.radius, self.hopfs, self.definition = BLUR, list(map(bared, hopfs)), definition
         self.moving, self.whole = int(definition.which == 0), whole
         self.events: list[Event] = []
         self.doubts: list[Doubt] = []
@@ -93,51 +100,62 @@ class Families(Tracer):
         self._halved: list[tuple[Solution, float]] = []
         self._width = self.system.windows[self.moving].high - self.system.windows[self.moving].low
         self._progress = Progress("Following cycles")
-        for hopf in hopfs:
-            if hopf not in self._reached:
+        for hopf in self.hopfs:
+            if hopf not in self._reached and self._lies_within(hopf):
                 self.grow(
-                    from_hopf(self.problem(hopf.face.whole), hopf), "hopf", hopf.u[len(hopf.face.alive) :], 0
+                    from_hopf(self.problem(hopf.face.whole, 2 * self.system.clock.discrete), hopf),
+                    hopf.kind,
+                    hopf.u[len(hopf.face.alive) :],
+                    0,
                 )
+
+    def _lies_within(self, hopf: Special) -> bool:
+        """Not so if it is absent stages that swing, for half of that swing is negative."""
+        if not self.system.clock.discrete:
+            return True
+        logs = roots_at(self.system, hopf.face, hopf.u[None], False)[0].reading[: len(hopf.face.alive)]
+        return bool((np.abs(logs) < NEARBY).any())
 
     def adopt(self, face: Face, point: Floats, doublings: int, at_fold: bool = False) -> bool:
         """Follow the family through an orbit of another curve on this face, unless it is known."""
-        known = self._known.get((face, self.definition), [])
+        laps = round(math.exp(point[0, 2 * len(face.alive) + 1])) if self.system.clock.ticks else 0
+        known = self._known.get((face, dataclasses.replace(self.definition, laps=laps)), [])
         if known and self._hits(known, point[:1, : known[0].track.problem.primary].copy())[0]:
             return False
-        problem, before = self.problem(face), len(self.traced)
+        problem, before = self.problem(face, laps), len(self.traced)
         orbit = problem.unpack(point)
-        first = problem.solve(
-            problem.pack(orbit, self.moving, orbit.y - orbit.mean(orbit.y) if at_fold else None)
-        )
-        if first and first.amplitude > SMALLEST:
+        swing = np.ones(orbit.y.shape) if laps else orbit.y - orbit.mean(orbit.y)
+        first = problem.solve(problem.pack(orbit, self.moving, swing if at_fold else None))
+        if first and (laps or first.amplitude > SMALLEST):
             problem.admit_harmonic(first.point)
             self.grow(first, "", first.parameters, doublings)
         return len(self.traced) > before
 
+    def seed(self, count: Count, parameters: Floats) -> None:
+        """Under forcing, follow the families that the equilibria of the averaged field lead to."""
+        for cycle in averaged_solutions(self.frame, self.definition, count.guides, parameters):
+            self.adopt(cycle.problem.face, cycle.point, 0)
+
     def adopt_all(self, cycles: list[Solution]) -> bool:
         """Adopt cycles that simulation met, the simplest first; returns whether any was new."""
+        if self.definition.which >= 0:  # the rest of a cascade would fill a map with ever thinner bands
+            cycles = [cycle for cycle in cycles if depth_of(cycle, self.settings) <= self.settings.doublings]
         cycles = sorted(cycles, key=lambda cycle: cycle.point[0, cycle.problem.head])
         return (
             sum(
-                self.adopt(c.problem.face, c.point, self._depth_of(c))
+                self.adopt(c.problem.face, c.point, depth_of(c, self.settings))
                 for c in cycles
                 if self.work < _WORK * self.settings.effort
             )
             > 0
         )
 
-    def _depth_of(self, cycle: Solution) -> int:
-        """One with several unlike laps counts as the last of a cascade."""
-        return self.settings.doublings * (
-            cycle.point[0, 2 * cycle.problem.n] < _PLAIN and cycle.problem.path.spectrum > 1
-        )
-
     @property
     def work(self) -> float:
         return sum(map(work_on, self.arcs))
 
-    def spans(self) -> list[tuple[float, float, tuple[str, ...]]]:
-        """The range of the parameter over each stretch of stable cycles, and who survives on them."""
+    def spans(self) -> list[tuple[float, float, tuple[str, tuple[str, ...]]]]:
+        """The range of the parameter over each stretch of stable cycles, their manner and who survives."""
         found = []
         for arc in self.arcs:
             values = arc.u[:, arc.problem.states + self.moving].copy()
@@ -147,14 +165,14 @@ class Families(Tracer):
                 values[row] += min((gap for gap in gaps if abs(gap) < reach), key=abs, default=0.0)
             for first, last in stretches(arc.stable()):
                 part = values[max(first - 1, 0) : last + 1]
-                found.append((part.min(), part.max(), cycle_at(arc, (first + last) // 2).survivors))
+                cycle = cycle_at(arc, (first + last) // 2)
+                found.append((part.min(), part.max(), (cycle.manner, cycle.survivors)))
         return found
 
-    def problem(self, face: Face) -> FamilyProblem:
-        problem = FamilyProblem(self.frame, face, self.definition)
-        problem.most_steps //= (
-            len(self.system.windows) ** 2
-        )  # a map has many cuts, and a family may wind for ever
+    def problem(self, face: Face, laps: int = 0) -> FamilyProblem:
+        """It gets fewer steps in a map, which has many cuts; and a family may wind for ever."""
+        problem = FamilyProblem(self.frame, face, dataclasses.replace(self.definition, laps=laps))
+        problem.most_steps //= len(self.system.windows) ** 2
         return problem
 
     def _find(self, text: str, parameters: Floats, matters: bool = True) -> None:
@@ -171,11 +189,15 @@ class Families(Tracer):
         """Follow the family through a cycle and its offshoots; one way if it has its `origin` at `place`."""
         if first is None:
             self._find(
-                f"The cycles that start at {{}}{f' ({origin})' * bool(origin)} could not be followed.", place
+                f"The cycles that start at {{}}{f' ({origin})' * bool(origin)} could not be followed; "
+                "try a narrow range there.",
+                place,
             )
             return
         if len(self.traced) >= MOST_FAMILIES:
-            self._find(f"Only the first {MOST_FAMILIES} families of cycles were followed.", place)
+            self._find(
+                f"Only the first {MOST_FAMILIES} families of cycles were followed; narrow the range.", place
+            )
             return
         self._progress.show(f"{len(self.traced) + 1} families so far")
         if isinstance(first.problem, FamilyProblem) and doublings and not self.whole:
@@ -193,18 +215,24 @@ class Families(Tracer):
             if parent and arc.ends[0] == origin:
                 join(arc, 0, parent, 1 + (origin == "period-doubling"))
             for end, last in enumerate(lasts):
-                if arc.ends[end] == "hopf" or end or not origin:
+                if end or not origin or (not parent and self._is_at_rest(last, arc.ends[0])):
                     self._finish(arc, end, last, doublings)
             for event in events:
                 self._branch_from(event)
 
+    def _is_at_rest(self, last: Solution, reason: str) -> bool:
+        """Whether a family ends in an equilibrium."""
+        return reason == "hopf" or (
+            reason == "period-doubling" and last.problem.path.discrete and len(last.orbit.y) == 2
+        )
+
     def _finish(self, arc: Arc, end: int, last: Solution, doublings: int) -> None:
         """Go on from an end: to its Hopf point, or along the family that it meets."""
-        problem, reason, orbit = last.problem, arc.ends[end], last.orbit
+        problem, reason, orbit, laps = last.problem, arc.ends[end], last.orbit, last.problem.definition.laps
         self.doubts += stop_of("A family of cycles", reason, last)
         if reason in ("homoclinic", "heteroclinic", "saddle-node-on-cycle"):
             self.events += filter(None, [loop_at(reason, last, max(self.definition.which, 0))])
-        elif reason == "hopf":
+        elif self._is_at_rest(last, reason):
             u = np.append(problem.motion.to_z(orbit.mean(orbit.y)), last.parameters)
             own = [hopf for hopf in self.hopfs if hopf.face.dead == problem.face.dead]
             gaps = [(np.abs(hopf.u - u) / scale_at(self.frame.on(problem.face), u)).max() for hopf in own]
@@ -215,21 +243,38 @@ class Families(Tracer):
                     roots_at(self.system, hopf.face, hopf.u[None], False)[0].reading,
                 )
                 n, period = problem.n, origin.durations.sum()
+                rates = growth(hopf.face, reading)[n:]
                 logs = (
-                    np.append(reading[:n] + 1j * reading[n : 2 * n], growth(hopf.face, reading)[n:]) * period
+                    np.append(
+                        reading[:n] + 1j * reading[n : 2 * n], np.log(1 + rates + TINY) if laps else rates
+                    )
+                    * period
                 )
-                extend(arc, end, origin, np.delete(logs, np.argmin(np.abs(logs - 1j * math.tau))))
+                extend(
+                    arc,
+                    end,
+                    origin,
+                    logs if laps else np.delete(logs, np.argmin(np.abs(logs - 1j * math.tau))),
+                )
         elif reason == "face":
             gone = {
                 mark.test.which for mark in arc.marks[end * (len(arc.points) - 1)] if mark.test.kind == "face"
             }
-            face = problem.face.field.face_within(problem.face.dead | gone)
-            if len(face.alive) > 1:
-                self.grow(reduced(self.problem(face), last, self.moving), "", last.parameters, doublings)
-        elif reason == "period-doubling":
+            peaks = problem.motion.to_z(orbit.y[:, 0].max(axis=0)) / problem.motion.floors
+            gone |= {
+                i
+                for i, peak in zip(problem.face.alive, peaks, strict=True)
+                if peak < ASIDE and i in problem.face.field.joint
+            }
+            face = problem.face.field.bare(problem.face.dead | gone)
+            if len(face.alive) > 1 - bool(laps) or laps == 1:
+                first = reduced(self.problem(face, laps), last, self.moving)
+                if not (first and laps > 1 and first.point[0, 2 * len(face.alive)] < BLUR):  # a shorter one
+                    self.grow(first, "", last.parameters, doublings)
+        elif reason == "period-doubling" and laps % 2 == 0:
             self._halved.append((last, heading_for(arc, end)[self.moving]))
             if not (event := self._doubling_of(*self._halved[-1], self.events)):
-                shorter, half = self.problem(problem.face), orbit.part(0, last.period / 2)
+                shorter, half = self.problem(problem.face, laps // 2), orbit.part(0, last.period / 2)
                 first = shorter.solve(shorter.pack(half, self.moving))
                 self.grow(first, "", last.parameters, max(doublings - 1, 0))
             if event := event or self._doubling_of(*self._halved[-1], self.events):
@@ -250,23 +295,24 @@ class Families(Tracer):
 
     def _branch_from(self, event: Event) -> None:
         kind, at, face = event.kind, event.cycle, event.cycle.problem.face
-        doubling, doublings = kind == "period-doubling", event.doublings
+        doubling, doublings, laps = kind == "period-doubling", event.doublings, at.problem.definition.laps
         if doubling and any(self._doubling_of(*end, self.events) is event for end in self._halved):
             return
+        cheap = at.problem.path.discrete and event.matters and laps < _CASCADE and self.definition.which < 0
         if kind == "transcritical-of-cycles":
-            larger = self.problem(face.field.face_within(face.dead - {event.which}))
-            self.grow(invaded(larger, at, event.which), kind, at.parameters, doublings)
+            larger = self.problem(face.field.bare(face.dead - {event.which}), laps)
+            self.grow(invaded(larger, at), kind, at.parameters, doublings)
         elif event.abrupt and kind in ("period-doubling", "branch-of-cycles"):
             self._find(
-                "Where a multiplier leaps through the unit circle, "
-                "as near a homoclinic orbit, no new family was started.",
+                "At {} a multiplier leaps through the unit circle, as near a homoclinic orbit, "
+                "and no new family was started; try a narrow range there.",
                 at.parameters,
                 event.matters,
             )
-        elif kind == "branch-of-cycles" or (doubling and doublings < self.settings.doublings):
+        elif kind == "branch-of-cycles" or (doubling and (doublings < self.settings.doublings or cheap)):
             for side in (1,) if doubling else (1, -1):
                 self.grow(
-                    beside(self.problem(face), at, doubling, side),
+                    beside(self.problem(face, laps * (1 + doubling)), at, doubling, side),
                     kind,
                     at.parameters,
                     doublings + doubling,
@@ -274,10 +320,25 @@ class Families(Tracer):
                 )
 
 
+def averaged_solutions(
+    frame: Frame, definition: Cycles, guides: list[Root], parameters: Floats
+) -> Iterator[Solution]:
+    for root in guides:
+        z = frame.system.spread(root.face, root.u[None])[0]
+        face = frame.system.field.bare(root.face.dead | {i for i in frame.system.field.joint if z[i] == 0})
+        problem = FamilyProblem(frame, face, dataclasses.replace(definition, laps=1))
+        yield from filter(
+            None, [from_average(problem, z[face.alive], parameters, int(definition.which == 0))]
+        )
+
+
 def families_of(frame: Frame, settings: Settings, specials: list[Special], every: bool) -> Families | None:
     """With `every`, from all Hopf points. Else, if cycles are to be looked for, from those whose cycles
     may come to attract: the most stable first, and none that repels in two more directions of its face."""
-    hopfs = [special for special in specials if special.kind == "hopf"]
+    born = "period-doubling" if frame.system.clock.discrete else "hopf"
+    hopfs = [special for special in specials if special.kind == born and not special.critical]
+    if frame.system.clock.forced:
+        return Families(frame, settings, [], whole=every)
     if every or not settings.simulate:
         return Families(frame, settings, hopfs, whole=True) if every else None
     rates = {h: growth(h.face, roots_at(frame.system, h.face, h.u[None], False)[0].reading) for h in hopfs}

@@ -45,10 +45,27 @@ def cubic_coefficient(image: Callable[[Floats], Floats], size: int, flip: bool) 
     return float(((large - small) / value).real / _RADIUS**3)
 
 
+def _after_laps(cycle: Solution, units: Floats) -> Callable[[Floats], Floats]:
+    motion, laps, origin = cycle.problem.motion, cycle.problem.definition.laps, cycle.orbit.y[0, 0]
+    flow = motion.flow(_STEP_ERROR / 100)
+
+    def image(points: Floats) -> Floats:
+        rows = motion.rows(origin + points * units, cycle.parameters)
+        return (np.array([record(flow, row, laps + 1)[0].y[-1] for row in rows]) - origin) / units
+
+    return image
+
+
 def criticality_of(cycle: Solution, flip: bool) -> float:
     """The coefficient for the return map to a plane across the cycle's fastest point."""
     problem, orbit = cycle.problem, cycle.orbit
     units = np.ptp(orbit.y, axis=(0, 1)) + cycle.amplitude * orbit_scale(problem, orbit)[: problem.n]
+    if problem.definition.laps:
+        with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):
+            return cubic_coefficient(
+                _after_laps(cycle, units := orbit_scale(problem, orbit)[: problem.n]), len(units), flip
+            )
+        return math.nan
     speeds = SLOPES[0] @ orbit.y / orbit.durations[:, None] / units
     k = int(np.argmax((speeds**2).sum(axis=1)))
     normal, *plane = np.linalg.svd(speeds[k : k + 1])[2]

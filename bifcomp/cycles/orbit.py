@@ -38,9 +38,18 @@ class Orbit(NamedTuple):
     def part(self, first: float, last: float) -> "Orbit":
         """The stretch between two times, with about the same mesh."""
         edges = self.times[:, 0]
+        if (self.durations.round(9) == 1).all():
+            return generations(self.y[round(first) : round(last), 0], self.parameters)
         return orbit_along(
             self.at, np.r_[first, edges[(first < edges) & (edges < last)], last], 1, self.parameters
         )
+
+
+def generations(y: Floats, parameters: Floats) -> Orbit:
+    """A closed orbit of a map, with its points joined by straight lines."""
+    return Orbit(
+        np.ones(len(y)), y[:, None] + NODES[:, None] * (np.roll(y, -1, axis=0) - y)[:, None], parameters
+    )
 
 
 def orbit_along(path: Callable[[Floats], Floats], steps: Floats, each: int, parameters: Floats) -> Orbit:

@@ -32,10 +32,12 @@ def polyline_of(arc: Arc) -> Polyline:
     heads = copy.copy(problem)  # between its points and their middles, only the first unknowns count
     heads.path = problem.path._replace(solver=dense_solver())
     nodes = np.repeat(arc.points[:, :, : problem.head], 2, axis=0)[:-1]
-    nodes[1::2] = problem.between(arc.points, np.arange(len(stable) - 1) + 0.5)[:, :, : problem.head]
+    nodes[1::2] = problem.between(arc.points, np.arange(0.5, len(stable) - 1, dtype=np.float64))[
+        :, :, : problem.head
+    ]
     nodes, changes = finer_nodes(heads, nodes, np.repeat(stable[1:] | stable[:-1], 2), False)
-    periods = np.exp(nodes[:, 0, problem.states - 1]) if problem.definition.held else None
-    u = problem.at_rest(nodes[:, 0])
+    u, durations = problem.at_rest(nodes[:, 0]), np.exp(nodes[:, 0, problem.states - 1])
+    periods = problem.system.periods_at(durations, u[:, -2:]) if problem.definition.held else None
     return Polyline(problem.definition.kind, problem.face, u, changes, tuple(arc.ends), arc, periods)
 
 

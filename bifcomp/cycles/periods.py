@@ -126,7 +126,10 @@ class FamilyProblem(OrbitProblem):
         logs, cycle = points[:, 0, self.states - 1], Solution(self, points[-1], readings[-1])
         if not reason and self.path.spectrum and cycle.reading[0] > self.wildest:
             return "unstable"
-        if (reason := super().verdict(points, readings, reason)) in ("left", "closed"):
+        if (reason := super().verdict(points, readings, reason)) in (
+            "left",
+            "closed",
+        ) or self.definition.laps:
             return reason
         if reason == "singular" and cycle.amplitude < 20 * self.definition.smallest:
             return "hopf"

@@ -1,11 +1,13 @@
 """A curve of orbits to follow, and one orbit on it."""
 
 import math
+from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from bifcomp.algebra import calculus
+from bifcomp.algebra import calculus, ops
+from bifcomp.algebra.graph import ONE
 from bifcomp.algebra.tape import Program
 from bifcomp.arrays import Array, Floats, widened
 from bifcomp.cycles.orbit import Orbit
@@ -19,9 +21,10 @@ from bifcomp.kernels.paths import CRAMPED, Chain, Path
 from bifcomp.kernels.signature import sign_orbit
 from bifcomp.kernels.stepper import land
 from bifcomp.systems import programs
+from bifcomp.systems.coordinates import coordinates, logarithm
 from bifcomp.systems.defining import Definition, Helpers, Slice, anchors, free
 from bifcomp.systems.field import Face
-from bifcomp.systems.flow import Motion, coordinates
+from bifcomp.systems.flow import Motion
 from bifcomp.systems.frame import Frame, scale_at
 from bifcomp.systems.memo import remembered
 from bifcomp.systems.problem import Problem, Test
@@ -34,13 +37,17 @@ RAREST_PEAK = 1e-5  # of its floor: a species that never rises above this has le
 _STILL = (
     1e-7  # of the scale for each unit of length: a parameter that moves less stands still, as in a canard
 )
+SPAN = "log span"  # the input that holds the log of the duration of a cycle, under a clock
 _CRAWL = 12  # steps
 _ENDS = {"guard": "domain", "face": "face", "amplitude": "hopf", "real": "resonance", "eigenvalue": "saddle"}
 
 
+@dataclass(frozen=True)
 class Cycles(Definition):
-    """A family of cycles. In a map, parameter `which` is held at `level`."""
+    """A family of cycles. In a map, parameter `which` is held at `level`. If a clock sets their period, it is
+    `laps` of the clock's."""
 
+    laps: int = 0
     kind = "cycles"
     closed: ClassVar[bool] = True  # whether the orbits are periodic
     turn: ClassVar[float] = (
@@ -55,13 +62,14 @@ class Cycles(Definition):
         return None
 
     def spectrum(self, states: int) -> int:
-        return states - 1
+        return states - (not self.laps)
 
     def boundary(
         self, face: Face, first: list[int], last: list[int], log_time: int
     ) -> tuple[list[int], list[int]]:
         """The helper unknowns, and the conditions on the orbit's two ends."""
-        rows = list(map(face.field.graph.sub, last, first))
+        g = face.field.graph
+        rows = [*map(g.sub, last, first), *[g.sub(log_time, g.variable(SPAN))] * face.field.clock.ticks]
         return [], rows + (
             Slice(self.which).condition(face) if self.kind == "cycles" and self.which >= 0 else []
         )
@@ -80,6 +88,17 @@ def _boundary(face: Face, definition: Cycles) -> Program:
 
 
 @remembered
+def coupling(face: Face, states: tuple[int, ...]) -> Program:
+    """`Face.coupling` in the flow's coordinates."""
+    g = face.field.graph
+    return Program(
+        g,
+        [*face.unknowns, *face.field.clock.variable],
+        g.substitute(face.coupling(states), coordinates(face)[2]),
+    )
+
+
+@remembered
 def _watch(face: Face) -> tuple[Program, list[Test], Array]:
     """The field and its Jacobian; then the invasion rates, the margins to the domain, and the log
     of each population over the least that counts. With their tests, and how each is summed up."""
@@ -91,12 +110,41 @@ def _watch(face: Face) -> tuple[Program, list[Test], Array]:
         *map(g.sub, highs, states),
         *(m for m, log in margins if not log),
     ]
-    rates, present = g.substitute(face.invasion, change), [m for m, log in margins if log]
+    groups = [next(group for group in face.groups if i in group) for i in face.extinct]
+    leading = [len(group) * (i == group[0]) for i, group in zip(face.extinct, groups, strict=True)]
+    rates = face.invasion
+    if face.field.clock.discrete:
+        rates = [logarithm(g, face.coupling((i,))[0]) for i in face.extinct]
+        rates = g.rewrite(
+            rates,
+            lambda node, args: (
+                g.make(ops.LOG, g.add(g.make(ops.ABS, *args), g.constant(TINY)))
+                if node in rates and g.op[node] == ops.LOG
+                else None
+            ),
+        )
+    rates = [
+        rate if size else g.neg(ONE) for rate, size in zip(g.substitute(rates, change), leading, strict=True)
+    ]
+    present = [m for m, log in margins if log]
+    blocks = [node for group in face.groups if len(group) > 1 for node in coupling(face, group).values]
     tests = [Test("invasion", i) for i in face.extinct] + [Test("guard", k) for k in range(len(guards))]
     tests += [Test("face", i) for i, kind in zip(face.alive, kinds, strict=True) if kind == LOGARITHM]
     matrix = calculus.jacobian(g, speeds, face.unknowns)
-    program = Program(g, face.unknowns, speeds + rates + guards + present, matrix, len(face.unknowns))
-    return program, tests, np.repeat([MEAN, LEAST, MOST], [len(rates), len(guards), len(present)])
+    program = Program(
+        g,
+        [*face.unknowns, *face.field.clock.variable],
+        speeds + rates + guards + present + blocks,
+        matrix,
+        len(face.unknowns),
+    )
+    return (
+        program,
+        tests,
+        np.array(
+            [*(size or MEAN for size in leading), *[LEAST] * len(guards), *[MOST] * len(present)], np.int64
+        ),
+    )
 
 
 class OrbitProblem(Problem):
@@ -132,15 +180,33 @@ class OrbitProblem(Problem):
         bounds = dict(
             zip(programs.helpers(g, "least", n) + programs.helpers(g, "most", n), [*low, *high], strict=True)
         )
-        inputs = system.inputs | bounds | self.helpers.inputs | {face.field.level: definition.level}
+        laps, smallest = definition.laps, -1.0 if definition.laps else definition.smallest
+        bounds |= {face.field.level: definition.level, g.variable(SPAN): math.log(laps or 1)}
+        inputs = system.inputs | bounds | self.helpers.inputs
+        defect = (
+            DEFECT / 300 if system.seasons and system.seasons.switching else DEFECT
+        )  # its tails are steep
         held = self.tests.index(definition.held) if definition.held else -1
-        chain = Chain(logs, floors, summaries, definition.closed, held, 0, DEFECT, definition.smallest)
+        chain = Chain(logs, floors, summaries, definition.closed, held, 0, defect, smallest, laps=laps)
         tapes = _boundary(face, definition.form).bind(inputs), program.bind(inputs)
         sizes = self.primary, count, spectrum, definition.critical
-        self.path = Path(*tapes, self.limits, *sizes, collocation_solver(), turn=definition.turn, chain=chain)
+        self.path = Path(
+            *tapes,
+            self.limits,
+            *sizes,
+            collocation_solver(),
+            turn=definition.turn,
+            chain=chain,
+            discrete=system.clock.discrete,
+        )
 
     def adjust(self, **changes: Any) -> None:
         self.path = self.path._replace(chain=self.path.chain._replace(**changes))
+
+    @property
+    def may_branch(self) -> bool:
+        """A cycle of a planar flow can only fold."""
+        return self.n > 2 or self.definition.laps > 0
 
     def admit_harmonic(self, point: Floats) -> None:
         """Late in a cascade, the two laps of a cycle differ less than is usually taken for nothing."""
@@ -152,7 +218,7 @@ class OrbitProblem(Problem):
     def rows(self, point: Floats) -> Floats:
         """A view of the intervals, in the unknowns and in the tangent; see `kernels.meshes`."""
         count = int(point[0, self.head])
-        return point[:, self.head + 1 : self._length(count)].reshape(2, count, -1)
+        return point[:, self.head + 1 : self._length(count)].reshape(2, count, VALUES + (DEGREE + 1) * self.n)
 
     def pack(self, orbit: Orbit, moving: int = -1, dy: Floats | None = None) -> Floats:
         """The point of a guess. Its tangent is `dy`; or else parameter `moving` alone, which holds that."""
@@ -165,9 +231,9 @@ class OrbitProblem(Problem):
             np.log(orbit.durations),
             1,
         )
-        rows[:, VALUES:] = orbit.y.reshape(count, -1)
+        rows[:, VALUES:] = orbit.y.reshape(count, (DEGREE + 1) * self.n)
         if dy is not None:
-            moves[:, VALUES:] = dy.reshape(count, -1)
+            moves[:, VALUES:] = dy.reshape(count, (DEGREE + 1) * self.n)
         elif len(orbit.parameters):
             point[1, self.states : self.primary][moving] = 1.0
         sign_orbit(self.path, point)
@@ -177,6 +243,12 @@ class OrbitProblem(Problem):
         rows = self.rows(point)[0]
         y = rows[:, VALUES:].reshape(len(rows), DEGREE + 1, self.n)
         return Orbit(np.exp(rows[:, DURATION]), y, point[0, self.states : self.primary])
+
+    def along(self, orbit: Orbit) -> Floats:
+        """A tape's unknowns at each node."""
+        y = orbit.y.reshape(len(orbit.y) * (DEGREE + 1), self.n)
+        phases = [orbit.times.ravel() % 1] * self.system.clock.forced
+        return np.column_stack([y, np.tile(orbit.parameters, (len(y), 1)), *phases])
 
     def solve(self, point: Floats) -> "Solution | None":
         """The orbit across a guess's tangent, on a mesh that suits it."""
@@ -188,7 +260,7 @@ class OrbitProblem(Problem):
 
     def refined(self, point: Floats) -> Floats | None:
         """A change of mesh moves the signature a little, which is too much where steps must be short."""
-        if self.path.chain.defect < DEFECT / 100:
+        if self.path.chain.defect < DEFECT / 100 or self.path.discrete:
             return None
         self.adjust(defect=self.path.chain.defect / 30)
         found = self.solve(point.copy())
@@ -217,9 +289,12 @@ class OrbitProblem(Problem):
         return np.concatenate([own, self.invasion(readings)], axis=-1)
 
     def multipliers(self, readings: Floats) -> Array:
-        """The nontrivial ones, a row for each reading, the largest first."""
+        """The nontrivial ones, a row a reading, the largest first. Of a group that invades, one is known."""
         s = self.path.spectrum
-        logs = np.hstack([readings[:, :s] + 1j * readings[:, s : 2 * s], self.invasion(readings)])
+        led = np.isin(self.face.extinct, [group[0] for group in self.face.groups])
+        logs = np.hstack(
+            [readings[:, :s] + 1j * readings[:, s : 2 * s], np.where(led, self.invasion(readings), np.nan)]
+        )
         logs = np.take_along_axis(logs, np.argsort(-logs.real, axis=1, kind="stable"), 1)
         values = np.exp(np.clip(logs.real, -LARGEST_LOG, LARGEST_LOG) + 1j * logs.imag)
         return np.where(np.abs(np.sin(logs.imag)) < NEGLIGIBLE, values.real, values)
@@ -237,7 +312,7 @@ class OrbitProblem(Problem):
             if kind == "turn" and self.definition.kind == "cycles":
                 near = [(segment + k, "unity") in pairs for k in (-1, 0, 1)]
                 kept.append(
-                    not any(near) and self.n > 2 and bool(self.turns(readings[segment : segment + 2]))
+                    not any(near) and self.may_branch and bool(self.turns(readings[segment : segment + 2]))
                 )
             else:
                 kept.append(kind != "eigenvalue" or not real or pairs.count((segment, kind)) > 1)
@@ -264,18 +339,30 @@ class OrbitProblem(Problem):
     def outlines(self, points: Floats, count: int) -> tuple[Floats, Floats, Floats]:
         """For each point: times, all of the model's states at them, and their two extremes."""
         system, size = self.system, len(points)
+        count = self.definition.laps + 1 if self.path.discrete else count
         times, y, ends = np.empty((size, count)), np.empty((size, count, self.n)), np.empty((size, 2, self.n))
         outline(points, self.head, times, y, ends)
-        z = system.spread(self.face, self.motion.to_z(np.hstack([y, ends]).reshape(-1, self.n)))
+        z = system.spread(
+            self.face, self.motion.to_z(np.hstack([y, ends]).reshape(size * (count + 2), self.n))
+        )
         parameters = np.repeat(points[:, 0, self.states : self.primary], count + 2, axis=0)
         states = system.states_at(z, parameters).reshape(size, count + 2, -1)
-        for k, point in enumerate(points if system.gone else ()):  # a sum of states has extremes of its own
-            z = system.spread(self.face, self.motion.to_z(self.unpack(point).y.reshape(-1, self.n)))
+        for k, point in enumerate(
+            points if system.gone and not self.path.discrete else ()
+        ):  # a sum of states has extremes of its own
+            z = system.spread(self.face, self.motion.to_z(np.vstack(list(self.unpack(point).y))))
             values = system.states_at(z, np.tile(parameters[k * (count + 2)], (len(z), 1)))
             rows = values.reshape(-1, (DEGREE + 1) * values.shape[1])
             for i in system.gone:
                 states[k, -2:, i] = [extreme(rows, i, values.shape[1], sign) for sign in (-1.0, 1.0)]
-        return times, states[:, :-2], states[:, -2:]
+        if self.path.discrete:
+            times = times.round()
+            states[:, -2], states[:, -1] = states[:, :-2].min(axis=1), states[:, :-2].max(axis=1)
+        return (
+            system.times_at(times, points[:, 0, self.states : self.primary]),
+            states[:, :-2],
+            states[:, -2:],
+        )
 
 
 class Solution(NamedTuple):
@@ -295,7 +382,14 @@ class Solution(NamedTuple):
 
     @property
     def period(self) -> float:
+        """In the field's own time."""
         return math.exp(min(self.point[0, self.problem.states - 1], LARGEST_LOG))
+
+    @property
+    def manner(self) -> str:
+        """As labels tell it. Under forcing, a solution that does not move is at "rest"."""
+        laps = self.problem.definition.laps
+        return f"cycle-{laps}" if laps > 1 else "rest" if laps and self.amplitude < ACCURACY else "cycle"
 
     @property
     def amplitude(self) -> float:

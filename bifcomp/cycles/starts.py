@@ -1,24 +1,43 @@
 """The first cycle of a family: beside a Hopf point, a doubling, a branch point or an invasion."""
 
+import dataclasses
+import itertools
 import math
 
 import numpy as np
 
 from bifcomp.arrays import Floats
 from bifcomp.branches.naming import Special
-from bifcomp.cycles.orbit import Orbit
-from bifcomp.cycles.problem import RAREST_PEAK, SMALLEST, OrbitProblem, Solution
+from bifcomp.cycles.orbit import Orbit, generations
+from bifcomp.cycles.problem import RAREST_PEAK, SMALLEST, SPAN, OrbitProblem, Solution, coupling
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.meshes import DEGREE, FEWEST_INTERVALS, SLOPES
 from bifcomp.kernels.stepper import land
+from bifcomp.systems.defining import Helpers
 from bifcomp.systems.frame import scale_at
-from bifcomp.tolerances import BLUR, HUGE, LARGEST_LOG, NUDGE
+from bifcomp.tolerances import BLUR, HUGE, NUDGE, TINY
 
 _FIRST_STEP = 0.01  # of the scale: far enough from the singular origin, and near enough for a linear guess
+
+_STAGES = 24  # tries, on the way from the averaged field to the forced one
+
+
+def bared(hopf: Special) -> Special:
+    """On the face that lacks its joint states too, if they are zero."""
+    face = hopf.face.field.bare(
+        hopf.face.dead
+        | {i for i, z in zip(hopf.face.alive, hopf.u, strict=False) if z == 0 and i in hopf.face.field.joint}
+    )
+    gone = [k for k, i in enumerate(hopf.face.alive) if i in face.dead]
+    return dataclasses.replace(hopf, face=face, u=np.delete(hopf.u, gone)) if gone else hopf
 
 
 def still(problem: OrbitProblem, hopf: Special) -> Orbit:
     """The Hopf point as an orbit of no size."""
+    if problem.path.discrete:
+        return generations(
+            np.full((2, problem.n), problem.motion.to_y(hopf.u[: problem.n])), hopf.u[problem.n :]
+        )
     assert hopf.frequency
     y = np.full((FEWEST_INTERVALS, DEGREE + 1, problem.n), problem.motion.to_y(hopf.u[: problem.n]))
     return Orbit(np.full(len(y), math.tau / hopf.frequency / len(y)), y, hopf.u[problem.n :])
@@ -50,6 +69,13 @@ def from_hopf(problem: OrbitProblem, hopf: Special, step: float = 2 * SMALLEST) 
     values, vectors = np.linalg.eig(
         evaluate(problem.path.watch, np.append(origin.y[0, 0], hopf.u[n:])[None])[0, :n, :n]
     )
+    if problem.path.discrete:
+        swing = generations(
+            np.outer([1, -1], vectors[:, np.argmin(np.abs(values + 1))].real), origin.parameters
+        )
+        if found := _step_off(problem, origin, swing.y, step):
+            problem.admit_harmonic(found.point)
+        return found
     turning = 1j * math.tau / origin.durations.sum()
     dy = (np.exp(turning * origin.times)[:, :, None] * vectors[:, np.argmin(np.abs(values - turning))]).real
     if (found := _step_off(problem, origin, dy, step)) and found.amplitude < 2 * SMALLEST:
@@ -83,25 +109,81 @@ def beside(problem: OrbitProblem, at: Solution, doubling: bool, side: int = 1) -
             problem.admit_harmonic(found.point)
         return found
     known = np.array([along, SLOPES @ origin.y / origin.durations[:, None, None] / scale])
-    dy -= np.tensordot(np.linalg.lstsq(known.reshape(2, -1).T, dy.ravel())[0], known, 1)
+    known = known[: 1 if problem.definition.laps else 2]
+    dy -= np.tensordot(np.linalg.lstsq(known.reshape(len(known), -1).T, dy.ravel())[0], known, 1)
     return _step_off(problem, origin, side * dy * scale)
 
 
-def invaded(problem: OrbitProblem, at: Solution, invader: int) -> Solution | None:
-    """On the larger face of `problem`, with the invader rare."""
-    smaller, orbit, k = at.problem, at.orbit, problem.face.alive.index(invader)
-    y = orbit.y.reshape(-1, smaller.n)
-    table = evaluate(smaller.path.watch, np.column_stack([y, np.tile(orbit.parameters, (len(y), 1))]))
-    rates = table[:, smaller.n + smaller.face.extinct.index(invader), -1].reshape(len(orbit.y), -1)
-    within = np.linalg.solve(SLOPES[1:, 1:], rates[:, 1:].T).T * orbit.durations[:, None]
-    log = np.pad(within, ((0, 0), (1, 0))) + (np.cumsum(within[:, -1]) - within[:, -1])[:, None]
-    log = (log - log.max()).ravel() / float(problem.face.field.powers[invader])
-    z = problem.system.spread(smaller.face, smaller.motion.to_z(y))[:, problem.face.alive]
-    z[:, k] = 30 * RAREST_PEAK * problem.motion.floors[k] * np.exp(np.maximum(log, -LARGEST_LOG))
-    larger = problem.motion.to_y(z).reshape(*orbit.y.shape[:2], -1)
-    dy = np.zeros_like(larger)
-    dy[:, :, k] = 1.0 if problem.motion.logs[k] else larger[:, :, k]
-    return problem.solve(problem.pack(orbit._replace(y=larger), dy=dy)) if np.isfinite(larger).all() else None
+def _profile(at: Solution, states: tuple[int, ...]) -> Floats:
+    """The logs of some dead states along a cycle, as they grow while they are rare."""
+    from scipy.linalg import expm
+
+    orbit, m = at.orbit, len(states)
+    nodes = evaluate(at.problem.system.bind(coupling(at.problem.face, states)), at.problem.along(orbit))
+    rates = nodes.reshape(len(orbit.y), DEGREE + 1, m, m)
+    if at.problem.path.discrete:
+        sizes = np.ones((len(rates) + 1, m))
+        for k in itertools.chain(*[range(len(rates))] * 30):  # staying put as well damps a cycle of stages
+            sizes[0] = sizes[0] if k else (sizes[0] + sizes[-1]) / np.max(sizes[0] + sizes[-1])
+            sizes[k + 1] = np.abs(rates[k, 0] @ sizes[k])
+        return generations(np.log(sizes[:-1] + TINY), orbit.parameters).y
+    if m == 1:
+        within = np.linalg.solve(SLOPES[1:, 1:], rates[:, 1:, 0, 0].T).T * orbit.durations[:, None]
+        return (np.pad(within, ((0, 0), (1, 0))) + (np.cumsum(within[:, -1]) - within[:, -1])[:, None])[
+            ..., None
+        ]
+    moves = ((rates[:, 1:] + rates[:, :-1]) / 2 * np.diff(orbit.times)[..., None, None]).reshape(-1, m, m)
+    shifts = np.linalg.eigvals(moves).real.max(axis=1)
+    logs, moves = np.zeros((len(moves) + 1, m)), expm(moves - shifts[:, None, None] * np.eye(m))
+    for _ in range(4):  # laps, until their proportions have settled
+        logs[0] = logs[-1]
+        for k, move in enumerate(moves):
+            logs[k + 1] = (
+                np.log(np.abs(move @ np.exp(logs[k] - logs[k].max())) + TINY) + logs[k].max() + shifts[k]
+            )
+    logs -= np.append(0, orbit.times[:, 1:])[:, None] / at.period * (logs[-1] - logs[0])
+    return logs[np.arange(len(orbit.y))[:, None] * DEGREE + np.arange(DEGREE + 1)]
+
+
+def invaded(problem: OrbitProblem, at: Solution) -> Solution | None:
+    """On the larger face of `problem`, with the invaders rare."""
+    smaller, orbit, face = at.problem, at.orbit, problem.face
+    new = np.isin(face.alive, smaller.face.extinct)
+    states = tuple(np.array(face.alive)[new].tolist())
+    logs = _profile(at, states) / problem.system.powers[list(states)]
+    logs += np.log(30 * RAREST_PEAK) - (logs.max(axis=(0, 1)) - np.log(problem.motion.floors[new])).min()
+    z, y = np.ones((*orbit.y.shape[:2], problem.n)), np.empty((*orbit.y.shape[:2], problem.n))
+    z[..., ~new], z[..., new] = smaller.motion.to_z(orbit.y), np.exp(logs)
+    y[..., ~new], y[..., new] = orbit.y, logs
+    kept = problem.motion.logs & new
+    kept[~new] = problem.motion.kinds[~new] == smaller.motion.kinds
+    y = np.where(kept, y, problem.motion.to_y(z))
+    dy = np.where(problem.motion.logs, 1.0, y) * new
+    return problem.solve(problem.pack(orbit._replace(y=y), dy=dy)) if np.isfinite(y).all() else None
+
+
+def from_average(problem: OrbitProblem, z: Floats, parameters: Floats, moving: int) -> Solution | None:
+    """The periodic solution that an equilibrium of the averaged field becomes. That is exact for infinitely
+    fast forcing, so if Newton's method fails at once, the forcing is slowed down from there by stages."""
+    frame, face, span = problem.frame, problem.face, problem.face.field.graph.variable(SPAN)
+    y = np.full((2 * FEWEST_INTERVALS, DEGREE + 1, problem.n), problem.motion.to_y(z))
+    orbit, reached, step = Orbit(np.full(len(y), 1 / len(y)), y, parameters), 0.0, 1.0
+    for _ in range(_STAGES if np.isfinite(y).all() else 0):
+        share = min(reached + step, 1.0)
+        quick = (
+            problem
+            if share == 1
+            else OrbitProblem(frame, face, problem.definition, Helpers([], [], {span: math.log(share)}))
+        )
+        found = quick.solve(
+            quick.pack(orbit._replace(durations=orbit.durations * share / orbit.durations.sum()), moving)
+        )
+        if found and share == 1:
+            return found
+        orbit, reached, step = (
+            (found.orbit, share, 2 * step) if found else (orbit, reached, (share - reached) / 4)
+        )
+    return None
 
 
 def reduced(problem: OrbitProblem, at: Solution, moving: int) -> Solution | None:

@@ -5,13 +5,23 @@ from contextlib import closing
 from bifcomp.engines.interface import Engine
 from bifcomp.engines.native import Native
 from bifcomp.errors import InputError, shorten, suggest
+from bifcomp.modelling.model import Model
 
 _NAMES = ("native", "pycont")
 
 
-def check_engine(name: str) -> None:
+def check_engine(name: str, model: Model | None = None) -> None:
     if name not in _NAMES:
         raise InputError(f"unknown engine '{shorten(name)}'; {suggest(str(name), _NAMES, 'engines')}")
+    if name == "pycont" and model and (model.period or model.time == "discrete"):
+        reason = (
+            "it follows periodic solutions only through a compiled AUTO"
+            if model.period
+            else "its fixed-point curves know nothing of faces, so it would miss invasions"
+        )
+        raise InputError(
+            f"the pycont engine takes flows without forcing only, as {reason}; use the native one"
+        )
 
 
 def note_on_cycles(name: str, followed: bool) -> tuple[str, ...]:

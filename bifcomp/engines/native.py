@@ -90,7 +90,7 @@ def examine(problem: Problem, traced: Floats, readings: Floats, ends: tuple[str,
         for segment, share in zip(segments, shares.tolist(), strict=True)
     ]
     more = []
-    if problem.definition.kind in ("hopf", "crossing"):
+    if problem.definition.kind in ("hopf", "flip", "crossing"):
         poles = [place for place, test in zip(places, labels, strict=True) if test < problem.states]
         more = degeneracies(problem, nodes, poles)
         labels += [problem.tests.index(Test("form", 0))] * len(more)

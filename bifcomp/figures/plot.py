@@ -35,6 +35,14 @@ class _Figure(Figure):
         with _styled():
             super().savefig(*arguments, **options)
 
+    def _ipython_display_(self) -> None:
+        """Once shown as a cell's value, it is taken from pyplot, which would show it again."""
+        from IPython.display import display
+
+        display({"image/png": self._repr_png_(), "text/plain": repr(self)}, raw=True)
+        if self.canvas.manager and "inline" in matplotlib.get_backend():
+            sys.modules["matplotlib.pyplot"].close(self)
+
     def _repr_png_(self) -> bytes:
         image = io.BytesIO()
         self.savefig(image, format="png", dpi=110)
@@ -121,8 +129,9 @@ def _grid(
 ) -> Figure:
     rows, key = math.ceil(len(items) / columns), Key()
     pyplot = sys.modules.get("matplotlib.pyplot") if path is None else None
+    # The first figure chooses a backend, whose settings would be undone at the end of an rc_context.
+    figure: Figure = pyplot.figure(FigureClass=_Figure) if pyplot else _Figure()
     with _styled():
-        figure: Figure = pyplot.figure(FigureClass=_Figure) if pyplot else _Figure()
         figure.set_layout_engine("constrained")
         for k, (heading, result, options) in enumerate(items):
             ax = figure.add_subplot(

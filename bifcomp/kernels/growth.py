@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from bifcomp.arrays import Floats
-from bifcomp.kernels.flows import Flow, state_for
+from bifcomp.kernels.evaluate import fill
+from bifcomp.kernels.flows import DISCRETE, Flow, state_for
 from bifcomp.kernels.integrator import begin, retake
 from bifcomp.kernels.jit import allow_interrupt, kernel
 from bifcomp.tolerances import STAGNANT, TINY
@@ -18,17 +19,29 @@ def grow(
     """Carry the orthonormal rows of `frame` along each row of y by its step, and set them upright again.
     `logs` gets the log of the factor by which each grew. They span the first `len(units)` coordinates."""
     state, n, (base, other) = state_for(flow, y.shape[1]), len(units), np.empty((2, y.shape[1]))
+    jacobian = state.matrices[0]
     begin(flow, state, y[0], 1.0)
     for k in range(len(steps)):
         if k % 64 == 0:
             allow_interrupt()
-        for d in range(-1, len(frame)):
-            point = base if d < 0 else other
-            for j in range(len(point)):
-                point[j] = y[k, j] + (STAGNANT * units[j] * frame[d, j] if d >= 0 and j < n else 0.0)
-            retake(flow, state, point, steps[k], stiff)
-            for i in range(n if d >= 0 else 0):
-                other[i] = (other[i] - base[i]) / (STAGNANT * units[i])
+        if flow.clock == DISCRETE:
+            fill(flow.tape, y[k], jacobian)
+        else:
+            for j in range(len(base)):
+                base[j] = y[k, j]
+            retake(flow, state, base, steps[k], stiff)
+        for d in range(len(frame)):
+            if flow.clock == DISCRETE:
+                for i in range(n):
+                    other[i] = 0.0
+                    for j in range(n):
+                        other[i] += jacobian[i, j] * frame[d, j] * units[j] / units[i]
+            else:
+                for j in range(len(other)):
+                    other[j] = y[k, j] + (STAGNANT * units[j] * frame[d, j] if j < n else 0.0)
+                retake(flow, state, other, steps[k], stiff)
+                for i in range(n):
+                    other[i] = (other[i] - base[i]) / (STAGNANT * units[i])
             for e in range(d + 1):
                 along = 0.0
                 for i in range(n):

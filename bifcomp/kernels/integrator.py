@@ -145,7 +145,8 @@ def move(flow: Flow, state: State, wanted: float, most: float, sense: float) -> 
     last, taken = len(flow.kinds) - 1, 1.0
     if flow.clock == DISCRETE:
         for i in range(last + 1):
-            state.y[NOW, i] = state.rates[NOW, i]
+            state.y[NOW, i] = state.y[NOW, i] if state.dead[i] else state.rates[NOW, i]
+            state.dead[i] = flow.kinds[i] == LOGARITHM and state.y[NOW, i] == -math.inf
             taken *= state.y[NOW, i] == state.y[NOW, i]
         speeds(flow, state, NOW, 1.0)
         return taken, wanted
@@ -163,9 +164,10 @@ def move(flow: Flow, state: State, wanted: float, most: float, sense: float) -> 
 
 @kernel
 def integrate(
-    flow: Flow, y: Floats, sense: float, times: Floats, budget: int, rows: Floats
+    flow: Flow, y: Floats, sense: float, times: Floats, budget: int, rows: Floats, until: float
 ) -> tuple[int, int, bool]:
-    """Fill `rows` with the time, y and its speed: at `times`, or after every move if there are none.
+    """Fill `rows` with the time, y and its speed: at `times`, or after every move if there are none,
+    `until` a time is passed.
 
     Returns the count of rows; RUNNING, or the reason for an early end; and whether it was stiff.
     """
@@ -179,7 +181,7 @@ def integrate(
             for i in range(n):
                 rows[count, 1 + i], rows[count, 1 + n + i] = state.y[NOW, i], state.rates[NOW, i]
             count += 1
-            if count == len(rows):
+            if count == len(rows) or now >= until:
                 end = RUNNING
                 break
         left = times[count] - now if len(times) else math.inf
@@ -202,10 +204,10 @@ def retake(flow: Flow, state: State, y: Floats, step: float, stiff: bool) -> Non
     choose_modes(flow, state, 0.0, 1.0)
     if stiff:
         linearise(flow, state, 1.0)
-    if flow.clock != DISCRETE and abs(step) > FAINT:
+    if abs(step) > FAINT:
         attempt(flow, state, step, 1.0)
     for i in range(len(flow.kinds)):
-        y[i] = state.rates[NOW, i] if flow.clock == DISCRETE else state.y[TRIAL, i]
+        y[i] = state.y[TRIAL, i]
 
 
 @kernel

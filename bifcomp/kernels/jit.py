@@ -13,6 +13,7 @@ import re
 import subprocess
 import tempfile
 import time
+import zlib
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 from pathlib import Path
@@ -22,12 +23,20 @@ import numba
 from llvmlite import binding
 from numba import types
 
+from bifcomp.errors import EngineError
 from bifcomp.kernels.numba_private import on_compiling, part, whole
 from bifcomp.processes import cores, end, exclusively, is_worker, launch
 from bifcomp.progress import say
 
 F = TypeVar("F", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parent.parent
+
+
+if numba.config.DISABLE_JIT:
+    raise EngineError(
+        "NUMBA_DISABLE_JIT is set, but the kernels call LAPACK by address and use vector instructions, "
+        "so they cannot run as plain Python; unset it"
+    )
 
 
 def _candidates() -> Iterator[Path]:
@@ -61,7 +70,8 @@ def _cache_root() -> Path | None:
 
 @cache
 def _digest(module: str) -> str:
-    source = _PACKAGE.joinpath(*module.split(".")[1:]).with_suffix(".py").read_bytes()
+    path = _PACKAGE.joinpath(*module.split(".")[1:])
+    source = b"".join(map(Path.read_bytes, sorted(path.glob("*.py")) or [path.with_suffix(".py")]))
     imported = re.findall(
         rb"^from (bifcomp\.(?:kernels\.\w+|algebra\.tape|tolerances)) import", source, re.MULTILINE
     )
@@ -70,11 +80,42 @@ def _digest(module: str) -> str:
     return hashlib.sha256(source + "".join(parts).encode()).hexdigest()[:16]
 
 
+def _checksums(folder: Path) -> bytes:
+    return b" ".join(b"%08x" % zlib.crc32(path.read_bytes()) for path in sorted(folder.glob("*/*.nb?")))
+
+
+@contextlib.contextmanager
+def _sound(folder: Path) -> Iterator[None]:
+    """Hold a function's folder, and empty it first if its files are not as they were left."""
+    record, before = folder / "checksums", b""
+    with exclusively(folder):
+        with contextlib.suppress(OSError):
+            before = record.read_bytes() if record.is_file() else b""
+            for path in list(folder.glob("*/*.nb?")) if _checksums(folder) != before else ():
+                path.unlink()
+        stamps = [path.stat().st_mtime_ns for path in folder.glob("*/*.nb?")]
+        yield
+        with contextlib.suppress(OSError):
+            if stamps != [path.stat().st_mtime_ns for path in folder.glob("*/*.nb?")]:
+                record.write_bytes(_checksums(folder))
+
+
+@cache
+def fill_cache() -> None:
+    """Have another process compile the kernels, unless one has, and wait for it."""
+    if (root := _cache_root()) and not (mark := root / _digest("bifcomp.kernels") / "filled").exists():
+        helper = launch("bifcomp.warm_up", stdin=subprocess.PIPE, stdout=subprocess.DEVNULL)
+        if helper.wait() == 0:
+            with contextlib.suppress(OSError):
+                mark.mkdir(parents=True)
+        end(helper)
+
+
 def _compile(function: F, from_python: bool) -> F:
     """Each function has a folder that one process holds at a time, so that no two compile it."""
     root = _cache_root()
     folder = root / _digest(function.__module__) / function.__name__ if root else None
-    guard = partial(exclusively, folder) if folder else contextlib.nullcontext
+    guard = partial(_sound, folder) if folder else contextlib.nullcontext
     return cast(F, whole(function, folder, guard, from_python))
 
 

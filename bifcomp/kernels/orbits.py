@@ -121,7 +121,7 @@ def _directions(path: Path, point: Floats, linear: Linearised, scale: Floats, we
             moves[d, j + 1] = ends[j] * units[j]
         move = rows_of(moves[d], head, n, count)
         expand(linear, kept, ends, scale, 1.0 if d == 0 else 0.0, move)
-        if not path.discrete:
+        if not path.chain.laps:  # a clock keeps each part of an orbit in its place
             slide(rows, linear.table, weights, phased, move, spare)
     return moves
 

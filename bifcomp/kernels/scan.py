@@ -122,6 +122,7 @@ def refine(path: Path, points: Floats, readings: Floats, doubted: Array, steps: 
             good = correct(path, points[count], points[a], _STRAY * lengths[1], scratch)[0] != 0.0
             for j in range(k):
                 guess[0, j] = points[count, 0, j] + points[count, 1, j] - guess[1, j]
+            good = good and 0.1 < share_of(path, points[a, 0], points[b, 0], points[count, 0]) < 0.9
             if good and distance(path, points[count, 0], guess[0]) < _STRAY * depth:
                 measure(path, points[count], ALL, readings[count], scratch)
                 steps[count], todo = steps[a], todo - 1

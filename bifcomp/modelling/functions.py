@@ -1,5 +1,6 @@
 """The functions and constants that an expression may use."""
 
+import math
 from collections.abc import Callable
 from fractions import Fraction
 from functools import reduce
@@ -9,6 +10,7 @@ from bifcomp.algebra import ops
 from bifcomp.algebra.calculus import PI
 from bifcomp.algebra.graph import ONE, ZERO, Graph
 
+TIME = "the time"  # the name of its variable, which no model can take
 CONSTANTS = {"pi": PI, "π": PI}
 
 
@@ -65,6 +67,22 @@ def _atan2(g: Graph, y: int, x: int) -> int:
     return g.mul(g.constant(2), g.select(ops.KINK, clear, usual, behind))
 
 
+def _factorial(g: Graph, a: int) -> int:
+    """Of any number above -1, by Stirling's series ten further on, where it is right to rounding."""
+    if g.value.get(a, -1) in range(171):
+        return g.constant(math.factorial(int(g.value[a])))
+    z = g.add(a, g.constant(11))
+    weights = map(Fraction, ("1/12", "-1/360", "1/1260", "-1/1680", "1/1188", "-691/360360"))
+    series = g.total(g.div(g.constant(w), g.power(z, g.constant(2 * k + 1))) for k, w in enumerate(weights))
+    log = g.add(g.sub(g.mul(g.sub(z, g.constant(0.5)), g.make(ops.LOG, z)), z), series)
+    steps = reduce(g.mul, (g.add(a, g.constant(k)) for k in range(1, 11)))
+    return g.div(g.mul(g.constant(math.sqrt(math.tau)), g.make(ops.EXP, log)), steps)
+
+
+def _modulo(g: Graph, a: int, b: int) -> int:
+    return g.sub(a, g.mul(b, g.make(ops.FLOOR, g.div(a, b))))
+
+
 def compare(g: Graph, sign: str, a: int, b: int, yes: int, no: int) -> int:
     """`yes` where `a sign b` holds, and `no` elsewhere."""
     if sign in ("<", ">", "!="):
@@ -105,9 +123,19 @@ FUNCTIONS = {
     "max": Function(None, lambda g, *args: reduce(lambda a, b: _larger(g, a, b), args)),
     "heaviside": Function(1, lambda g, a: g.select(ops.STEP, a, ONE, ZERO)),
     "sign": Function(1, _sign),
+    "floor": _of(ops.FLOOR),
+    "ceil": Function(1, lambda g, a: g.neg(g.make(ops.FLOOR, g.neg(a)))),
+    "factorial": Function(1, _factorial),
+    "mod": Function(2, _modulo),
+    "time": Function(0, lambda g: g.variable(TIME)),
     "if": Function(3, lambda g, a, yes, no: compare(g, "!=", a, ZERO, yes, no)),
 }
 FUNCTIONS |= {
     "arc" + name[1:]: FUNCTIONS[name] for name in ("asin", "acos", "atan", "asinh", "acosh", "atanh")
 }
-FUNCTIONS |= {"ln": FUNCTIONS["log"], "heav": FUNCTIONS["heaviside"], "Heaviside": FUNCTIONS["heaviside"]}
+FUNCTIONS |= {
+    "flr": FUNCTIONS["floor"],
+    "ln": FUNCTIONS["log"],
+    "heav": FUNCTIONS["heaviside"],
+    "Heaviside": FUNCTIONS["heaviside"],
+}

@@ -71,9 +71,10 @@ def _latex(term: Term, least: int = 0) -> str:
     return rf"\left({text}\right)" if level(term) < least else text
 
 
-def typeset(equations: Mapping[str, str], *others: Mapping[str, str]) -> str:
+def typeset(equations: Mapping[str, str], discrete: bool, *others: Mapping[str, str]) -> str:
     """An `aligned` environment with the equations, then the definitions and functions."""
-    rows = [rf"\frac{{d{_name(name)}}}{{dt}} &= {_latex(parse(text))}" for name, text in equations.items()]
+    head = "{}(t + 1)" if discrete else r"\frac{{d{}}}{{dt}}"
+    rows = [f"{head.format(_name(name))} &= {_latex(parse(text))}" for name, text in equations.items()]
     rows += [
         f"{_latex(parse(head))} &= {_latex(parse(text))}" for table in others for head, text in table.items()
     ]

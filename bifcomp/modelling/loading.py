@@ -7,6 +7,8 @@ from pathlib import Path
 from bifcomp.errors import InputError, shorten, suggest
 from bifcomp.modelling import limits
 from bifcomp.modelling.model import Model
+from bifcomp.modelling.sbml import read_sbml
+from bifcomp.modelling.sbml_document import is_xml
 from bifcomp.modelling.text import read_text
 from bifcomp.modelling.toml_file import read_toml
 from bifcomp.modelling.xpp import read_xpp
@@ -31,7 +33,7 @@ def models() -> dict[str, Model]:
 
 
 def load_model(source: str | os.PathLike[str]) -> Model:
-    """Read a TOML or XPPAUT (`.ode`) file, or take a built-in model by its name."""
+    """Read a TOML, XPPAUT (`.ode`) or SBML file, or take a built-in model by its name."""
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"expected a model, a path or a built-in name, but got {shorten(repr(source))}")
     path = Path(os.path.expanduser(source))
@@ -48,6 +50,8 @@ def load_model(source: str | os.PathLike[str]) -> Model:
     has_sections = re.search(r"^[ \t]*+\[[ \t]*+[A-Za-z]++[ \t]*+\]", text, re.MULTILINE)
     is_xpp = ".ode" in suffixes[-2:] or (".toml" not in suffixes and not has_sections)
     try:
+        if is_xml(text):
+            return read_sbml(text)
         return read_xpp(text) if is_xpp and suffixes[-1:] != [".toml"] else read_toml(text)
     except InputError as error:
         raise InputError(f"{path}{', ' if str(error).startswith('line ') else ': '}{error}") from None

@@ -4,15 +4,18 @@ import dataclasses
 import json
 import numbers
 import re
+from collections import Counter
 from collections.abc import Callable, Collection, Container, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property, partial
 from typing import Any, TypeVar
 
+from bifcomp.algebra.floats import value_of
 from bifcomp.errors import EntryError, InputError, shorten, suggest
 from bifcomp.modelling import limits, values
 from bifcomp.modelling.latex import typeset
 from bifcomp.modelling.resolve import Resolved, Source, resolve, signature
+from bifcomp.modelling.sbml_writer import write_sbml
 from bifcomp.modelling.syntax import (
     NAME_RULE,
     count_operations,
@@ -24,7 +27,28 @@ from bifcomp.modelling.syntax import (
 )
 
 T = TypeVar("T")
-TABLES = ("equations", "parameters", "definitions", "functions", "outputs", "domain", "start", "sets")
+TABLES = (
+    "equations",
+    "parameters",
+    "definitions",
+    "functions",
+    "outputs",
+    "domain",
+    "start",
+    "sets",
+    "initial",
+    "labels",
+    "units",
+)
+SETTINGS = {
+    "title": "",
+    "citation": "",
+    "ignore_case": False,
+    "time": "continuous",
+    "period": None,
+    "notes": (),
+    "amounts": (),
+}
 _TOTAL = re.compile(r"total[0-9]*_*")
 
 
@@ -61,6 +85,12 @@ def _formula(value: object) -> str:
 def _parameter(own: Container[str], value: object) -> float | str:
     is_tie = isinstance(value, str) and not values.is_constant(value, own)
     return str(value).strip() if is_tie else values.number(value)
+
+
+def _text(value: object) -> str:
+    if not isinstance(value, str) or re.search("[\ud800-\udfff]", value):
+        raise InputError(f"expected a text in quotes, but got {values.shown(value)}")
+    return str(value)
 
 
 def _numbers(value: object) -> Mapping[str, float]:
@@ -113,7 +143,7 @@ def _own_names(tables: Mapping[str, Mapping[Any, object]]) -> set[str]:
 
 @dataclass(frozen=True)
 class Model:
-    """A system of autonomous ordinary differential equations. Immutable: `with_...` gives a copy.
+    """Ordinary differential equations, or a map between generations. Immutable: `with_...` gives a copy.
 
     Attributes:
         equations: Each state with its right-hand side, in order.
@@ -125,6 +155,13 @@ class Model:
         start: A state to simulate from, to take conserved totals from, and to seed large models.
         sets: Named groups of parameter values and start values, for `with_set`.
         ignore_case: Whether names given later, as to `with_parameters`, may be in any letter case.
+        time: "continuous"; or "discrete", in which each equation gives its state's next value.
+        period: That of the equations in the time `t`: a number, or a formula in parameters.
+        initial: Start values as formulas in parameters. `start` holds what they come to.
+        labels: What tables and figures show for a name. One that is unique can be given for that name.
+        units: By name, for the axes of figures.
+        notes: Remarks that every result repeats, such as what a reader left out.
+        amounts: States whose default domain is not negative, unless the flow from the start makes them so.
     """
 
     equations: Mapping[str, str]
@@ -139,6 +176,13 @@ class Model:
     title: str = ""
     citation: str = ""
     ignore_case: bool = False
+    time: str = "continuous"
+    period: float | str | None = None
+    initial: Mapping[str, str] = field(default_factory=dict)
+    labels: Mapping[str, str] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    amounts: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         given = {name: table for name in TABLES if isinstance(table := getattr(self, name), Mapping)}
@@ -148,6 +192,8 @@ class Model:
             "domain": lambda ends: values.interval(ends, open_ended=True),
             "start": values.number,
             "sets": _numbers,
+            "labels": _text,
+            "units": _text,
         }
         for section in TABLES:
             table = _table(section, getattr(self, section), converters.get(section, _formula))
@@ -161,8 +207,48 @@ class Model:
             raise InputError(
                 "the title, the citation or the name of a set is not valid Unicode; type it again"
             )
+        for name in ("notes", "amounts"):
+            texts = getattr(self, name)
+            object.__setattr__(
+                self, name, tuple(map(_text, texts if isinstance(texts, list | tuple) else [texts]))
+            )
         self._check_names()
-        _ = self._resolved
+        self._check_time()
+        if found := {name: self._value_of(node) for name, node in self._resolved.initial.items()}:
+            object.__setattr__(self, "start", _table("initial", {**self.start, **found}, values.number))
+
+    def _check_time(self) -> None:
+        if self.time not in ("continuous", "discrete"):
+            raise EntryError("", "time", f'it is "continuous" or "discrete", not {values.shown(self.time)}')
+        if self.period is None:
+            return
+        if self.time == "discrete":
+            raise EntryError("", "period", "a map has none; write the seasons of one year as one step")
+        try:
+            object.__setattr__(self, "period", _parameter(self.parameters, self.period))
+        except InputError as error:
+            raise EntryError("", "period", str(error)) from None
+        resolved = self._resolved
+        if not resolved.graph.mask(resolved.rates) & resolved.graph.uses[resolved.time]:
+            own = "; this model has a t of its own, so write time()" * ("t" in resolved.names)
+            raise EntryError("", "period", "no equation uses the time t" + (own or "; remove the period"))
+        if isinstance(self.period, float) and self.period <= 0:
+            raise EntryError("", "period", f"it must be positive, not {self.period:g}")
+
+    def _value_of(self, node: int) -> float:
+        names = self._resolved.names
+        return value_of(
+            self._resolved.graph,
+            node,
+            {names[n]: v for n, v in self.parameters.items() if not isinstance(v, str)},
+        )
+
+    @cached_property
+    def _values(self) -> dict[str, float]:
+        return {
+            n: self._value_of(self._resolved.names[n]) if isinstance(v, str) else v
+            for n, v in self.parameters.items()
+        }
 
     def _check_names(self) -> None:
         homes: dict[str, str] = {}
@@ -177,7 +263,18 @@ class Model:
         for name in self.outputs:
             if homes.get(name) in ("equations", "parameters"):
                 raise EntryError("outputs", name, f"it is also defined in [{homes[name]}]; rename one")
-        for section in ("domain", "start"):
+        for section in ("labels", "units"):
+            for name in getattr(self, section):
+                if (
+                    name not in homes
+                    and name not in self.outputs
+                    and name != "t"
+                    and not _TOTAL.fullmatch(name)
+                ):
+                    raise EntryError(
+                        section, name, f"the model has no such name; {suggest(name, homes, 'names')}"
+                    )
+        for section in ("domain", "start", "initial", "amounts"):
             for name in getattr(self, section):
                 if name not in self.equations:
                     raise EntryError(
@@ -192,8 +289,11 @@ class Model:
     def _resolved(self) -> Resolved:
         free = tuple(name for name, value in self.parameters.items() if not isinstance(value, str))
         ties = tuple((name, value) for name, value in self.parameters.items() if isinstance(value, str))
-        rest = (tuple(table.items()) for table in (self.definitions, self.functions, self.outputs))
-        return resolve(Source(tuple(self.equations.items()), free, ties, *rest))
+        a, b, c, d = (
+            tuple(table.items()) for table in (self.definitions, self.functions, self.outputs, self.initial)
+        )
+        period = "" if self.period is None else str(self.period)
+        return resolve(Source(tuple(self.equations.items()), free, ties, a, b, c, d, period))
 
     @cached_property
     def _key(self) -> str:
@@ -209,6 +309,16 @@ class Model:
 
     def _spelling(self, name: str, known: Collection[str]) -> str:
         name = normal_name(str(name))
+        if name not in known and name not in self._resolved.names:
+            owners = [
+                other for other, label in self.labels.items() if other in known and normal_name(label) == name
+            ]
+            if len(owners) == 1:
+                return owners[0]
+            if owners:
+                raise InputError(
+                    f"'{shorten(name)}' is the label of {', '.join(owners[:6])}; give one of those"
+                )
         if self.ignore_case and name not in known:
             return next((other for other in known if other.lower() == name.lower()), name)
         return name
@@ -254,7 +364,12 @@ class Model:
     def with_start(self, mapping: Mapping[str, float] = {}, /, **named: float) -> "Model":
         """Set the start values of states."""
         changes = {self._known(n, self.equations, "state"): v for n, v in {**mapping, **named}.items()}
-        return dataclasses.replace(self, start={**self.start, **changes})
+        initial = {name: text for name, text in self.initial.items() if name not in changes}
+        return dataclasses.replace(self, start={**self.start, **changes}, initial=initial)
+
+    def with_period(self, period: float | str) -> "Model":
+        """State the period of the equations in time, which an XPPAUT or SBML file cannot."""
+        return dataclasses.replace(self, period=period)
 
     def with_set(self, name: str) -> "Model":
         """Apply one of the model's named sets."""
@@ -266,17 +381,32 @@ class Model:
         """The text of a model file that loads as an equal model."""
         lines = [
             f"{key} = {_toml(value)}"
-            for key in ("title", "citation", "ignore_case")
-            if (value := getattr(self, key))
+            for key, usual in SETTINGS.items()
+            if (value := getattr(self, key)) != usual
         ]
         for section in TABLES:
             if table := getattr(self, section):
                 lines += ["", f"[{section}]", *(_toml_entry(*item) for item in table.items())]
         return "\n".join(lines).lstrip() + "\n"
 
+    def to_sbml(self) -> str:
+        """The text of an SBML file with the same equations. A state that has no start value gets 0."""
+        return write_sbml(self)
+
+    def _shown(self, name: str) -> str:
+        """Its label, if that can be taken for nothing else."""
+        return self._unique_labels.get(name, name)
+
+    @cached_property
+    def _unique_labels(self) -> dict[str, str]:
+        counts = Counter([*self.labels.values(), *(n for n in self._resolved.names if n not in self.labels)])
+        return {name: label for name, label in self.labels.items() if counts[label] == 1 and label}
+
     def _repr_latex_(self) -> str:
         ties = {name: value for name, value in self.parameters.items() if isinstance(value, str)}
-        return f"$${typeset(self.equations, self.definitions, self.functions, ties)}$$"
+        return (
+            f"$${typeset(self.equations, self.time == 'discrete', self.definitions, self.functions, ties)}$$"
+        )
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(self.to_toml())
@@ -290,6 +420,6 @@ def _toml(value: object) -> str:
     if isinstance(value, Mapping):
         return "{ " + ", ".join(_toml_entry(*item) for item in value.items()) + " }"
     if isinstance(value, tuple):
-        return repr(list(value))
+        return "[" + ", ".join(_toml(x) if isinstance(x, str) else repr(x) for x in value) + "]"
     text = json.dumps(value, ensure_ascii=False)
     return text if text.isprintable() else "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in text)

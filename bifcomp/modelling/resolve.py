@@ -10,7 +10,7 @@ from bifcomp.algebra import ops
 from bifcomp.algebra.graph import ONE, UNDEFINED, ZERO, Graph
 from bifcomp.errors import EntryError, InputError, shorten, suggest
 from bifcomp.modelling import limits
-from bifcomp.modelling.functions import CONSTANTS, FUNCTIONS, compare
+from bifcomp.modelling.functions import CONSTANTS, FUNCTIONS, TIME, compare
 from bifcomp.modelling.syntax import COMPARISONS, Term, exact_value, parse, walk
 
 Texts = tuple[tuple[str, str], ...]
@@ -26,6 +26,8 @@ class Source(NamedTuple):
     definitions: Texts
     functions: Texts  # "f(x, y)": body
     outputs: Texts
+    initial: Texts = ()
+    period: str = ""
 
 
 class Resolved:
@@ -35,6 +37,7 @@ class Resolved:
         self, graph: Graph, names: dict[str, int], rates: list[int], outputs: dict[str, int]
     ) -> None:
         self.graph, self.names, self.rates, self.outputs = graph, names, rates, outputs
+        self.time, self.period, self.initial = graph.variable(TIME), ONE, dict[str, int]()
         self.derived: dict[object, object] = {}
 
 
@@ -108,11 +111,13 @@ class _Builder:
             return self.names[name]
         if name in CONSTANTS:
             return self.g.constant(CONSTANTS[name])
+        if name == "t":
+            return self.g.variable(TIME)
         known = set(self.known)
-        if name in FUNCTIONS or name in self.functions:
+        if name == "time":
+            hint = "the time is called t"
+        elif name in FUNCTIONS or name in self.functions:
             hint = f"it is a function, so write {name}(...)"
-        elif name in ("t", "time"):
-            hint = "the equations must be autonomous, so they cannot use time"
         elif name == "e":
             hint = "for Euler's number write exp(...), or else add it to [parameters]"
         elif cuts := [i for i in range(1, min(len(name), 40)) if {name[:i], name[i:]} <= known]:
@@ -131,9 +136,8 @@ class _Builder:
         wanted = len(self.functions[name][0]) if name in self.functions else FUNCTIONS[name].arguments
         if len(args) != wanted and (wanted is not None or len(args) < 2):
             hint = "; a decimal number needs a point, not a comma" * (len(args) > (wanted or 2))
-            raise InputError(
-                f"{place}: {name} takes {wanted or '2 or more'} argument(s), not {len(args)}{hint}"
-            )
+            count = "2 or more" if wanted is None else wanted
+            raise InputError(f"{place}: {name} takes {count} argument(s), not {len(args)}{hint}")
         if name not in self.functions:
             return FUNCTIONS[name].build(self.g, *args)
         key = (name, *args)
@@ -206,15 +210,29 @@ def resolve(source: Source) -> Resolved:
             f"circular definition {shorten(' -> '.join(circle), 120)}; give one of them a value of its own"
         )
         raise EntryError(*entries[circle[0]][:2], cause) from None
-    state_mask = g.mask(builder.names[name] for name in states)
+
+    def moves(node: int) -> bool:
+        return bool(g.uses[node] & g.mask([g.variable(TIME), *(builder.names[name] for name in states)]))
+
     for name in order:
         section = entries[name][0]
         node = build(*entries[name])
-        if section == "parameters" and g.uses[node] & state_mask:
-            raise EntryError(section, name, "a parameter cannot depend on a state; move it to [definitions]")
+        if section == "parameters" and moves(node):
+            raise EntryError(
+                section, name, "a parameter cannot depend on a state or on time; move it to [definitions]"
+            )
         if section != "functions":
             builder.names[name] = node
     rates = [build("equations", n, (), _parsed("equations", n, text)) for n, text in source.equations]
     outputs = {n: build("outputs", n, (), _parsed("outputs", n, text)) for n, text in source.outputs}
     _check_size(g, source, rates)
-    return Resolved(g, builder.names, rates, outputs)
+    resolved = Resolved(g, builder.names, rates, outputs)
+    for name, text in (*source.initial, *[("", source.period)] * bool(source.period)):
+        place = ("initial", name) if name else ("", "period")
+        if moves(node := build(*place, (), _parsed(*place, text))):
+            raise EntryError(*place, "it can depend on parameters alone")
+        if name:
+            resolved.initial[name] = node
+        else:
+            resolved.period = node
+    return resolved

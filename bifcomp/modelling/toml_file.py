@@ -7,10 +7,10 @@ from typing import Any
 
 from bifcomp.errors import EntryError, InputError, shorten, suggest
 from bifcomp.modelling import limits
-from bifcomp.modelling.model import TABLES, Model
+from bifcomp.modelling.model import SETTINGS, TABLES, Model
 from bifcomp.modelling.syntax import comma_mend, plain_signs
 
-_KEYS = (*TABLES, "title", "citation", "ignore_case")
+_KEYS = (*TABLES, *SETTINGS)
 _ENTRY = re.compile(r"""(?P<key>"[^"]*+"|'[^']*+'|[^=#"'\[][^=#"\[]*+)\s*+=(?P<value>.*)""")
 _HEADER = re.compile(r"\[\s*+((?:[^\W0-9]|\")[^\]]*+)\]\s*+(?:#.*)?")
 # Each closing quote is optional, so that no text is searched twice.
@@ -146,5 +146,7 @@ def read_toml(text: str) -> Model:
     try:
         return Model(**fields)
     except EntryError as error:
-        misplaced = f" (put {error.name} above the first section)" * (error.name in _KEYS[len(TABLES) :])
+        misplaced = f" (put {error.name} above the first section)" * (
+            error.name in SETTINGS and bool(error.section)
+        )
         raise InputError(f"{_line_of(text, error.section, error.name)}{error}{misplaced}") from None

@@ -43,7 +43,7 @@ def is_constant(text: str, own: Container[str] = ()) -> bool:
     if any(term.text in own for term in terms):
         return False
     return _is_endless(plain_signs(text).strip()) or all(
-        t.kind != "name" or t.text in CONSTANTS for t in terms
+        (t.kind != "name" or t.text in CONSTANTS) and t.text != "time" for t in terms
     )
 
 

@@ -11,7 +11,7 @@ from bifcomp.modelling.model import Model
 from bifcomp.modelling.resolve import signature
 from bifcomp.modelling.syntax import Term, unparse, walk
 from bifcomp.modelling.xpp_formula import REFUSED, Rewriter
-from bifcomp.modelling.xpp_lines import ONLY_ODES, LineError, statements
+from bifcomp.modelling.xpp_lines import LineError, statements
 from bifcomp.modelling.xpp_statements import Declarations, Key, plain_number
 
 _IN_XPP_WORDS = {
@@ -33,7 +33,7 @@ def _arguments(key: Key) -> tuple[str, ...]:
 
 
 def _foreign(file: Declarations, terms: Mapping[Key, Term]) -> dict[Key, LineError]:
-    """The formulas that rest on time, noise or a delay, each with the place where that enters."""
+    """The formulas that rest on noise or a delay, each with the place where that enters."""
     found, users = {}, defaultdict[str, list[Key]](list)
     for key, term in terms.items():
         own = _arguments(key)
@@ -44,8 +44,6 @@ def _foreign(file: Declarations, terms: Mapping[Key, Term]) -> dict[Key, LineErr
                 users[part.text].append(key)
             elif part.kind == "call" and part.text in REFUSED:
                 found[key] = LineError(file.lines[key], f"{part.text}(...) is {REFUSED[part.text]}")
-            elif part.kind == "name" and part.text == "t":
-                found[key] = LineError(file.lines[key], f"'t' is explicit time; {ONLY_ODES}")
     queue = list(found)
     for section, head in queue:
         for user in users.pop(head.partition("(")[0], ()) if section != "outputs" else ():
@@ -55,8 +53,8 @@ def _foreign(file: Declarations, terms: Mapping[Key, Term]) -> dict[Key, LineErr
     return found
 
 
-def _formulas(file: Declarations) -> tuple[dict[Key, Term], set[str]]:
-    """The formulas in our own syntax, and the numbers that were written into them as indices."""
+def _formulas(file: Declarations) -> tuple[dict[Key, Term], set[str], list[str]]:
+    """The formulas in our own syntax; the numbers that were written into them as indices; and notes."""
     sequences = [file.names("equations") + file.names("definitions"), file.names("parameters")]
     rewriter, terms = Rewriter(file.spelling, sequences, file.numbers), {}
     for key, term in file.formulas.items():
@@ -68,7 +66,12 @@ def _formulas(file: Declarations) -> tuple[dict[Key, Term], set[str]]:
     for key in terms:
         if key[0] == "equations" and key in foreign:
             raise foreign[key]
-    return {key: term for key, term in terms.items() if key not in foreign}, rewriter.used_as_index
+    notes = [
+        f"The aux {name} is left out ({cause})."
+        for (section, name), cause in foreign.items()
+        if section == "outputs"
+    ]
+    return {key: term for key, term in terms.items() if key not in foreign}, rewriter.used_as_index, notes
 
 
 def _start(file: Declarations) -> dict[str, float]:
@@ -95,7 +98,10 @@ def _sets(file: Declarations, settable: set[str]) -> dict[str, dict[str, float]]
 def _model(file: Declarations) -> Model:
     if not file.names("equations"):
         raise InputError("the file has no equations; XPPAUT writes them as x'=... or dx/dt=...")
-    terms, fixed = _formulas(file)
+    if file.next_values and not file.discrete_method and len(file.next_values) < len(file.names("equations")):
+        cause = "some states have a next value, and others a rate; write all alike, or add @ meth=discrete"
+        raise LineError(file.lines["equations", file.next_values[0]], cause)
+    terms, fixed, notes = _formulas(file)
     fields: dict[str, dict[str, Any]] = defaultdict(dict)
     for name, value in file.parameters.items():
         fields["definitions" if name in fixed else "parameters"][name] = value
@@ -111,7 +117,8 @@ def _model(file: Declarations) -> Model:
         fields[section][name], lines[section, name] = unparse(term), lines[section, key]
     everything: dict[str, Any] = {**fields, "start": _start(file), "sets": _sets(file, settable)}
     try:
-        return Model(**everything, ignore_case=True)
+        time = "discrete" if file.discrete_method or file.next_values else "continuous"
+        return Model(**everything, ignore_case=True, time=time, notes=tuple(notes))
     except EntryError as error:
         cause = re.sub(r"^column \d+: ", "", error.cause)
         for ours, theirs in _IN_XPP_WORDS.items():

@@ -18,7 +18,6 @@ _CLAUSES = {"if": ("then", "else"), "sum": ("of",)}
 REFUSED = (
     dict.fromkeys(("ran", "normal", "poisson"), f"noise; {ONLY_ODES}")
     | dict.fromkeys(("delay", "del_shft"), f"a delay; {ONLY_ODES}")
-    | dict.fromkeys(("mod", "flr", "ceil"), "a function with endless jumps, which continuation cannot follow")
     | dict.fromkeys(
         ("besselj", "bessely", "besseli", "lgamma", "ishift", "hom_bcs"), "a function that bifcomp lacks"
     )

@@ -7,13 +7,13 @@ from bifcomp.errors import InputError, shorten
 from bifcomp.modelling import limits
 from bifcomp.modelling.syntax import count_operations, plain_signs
 
-ONLY_ODES = "bifcomp takes autonomous ODEs only"
+ONLY_ODES = "bifcomp takes ODEs and maps only"
 Statement = tuple[int, str]  # with the number of its line
 
 _RANGE = re.compile(r"\[\s*+(?:j=(?=0\.))?([0-9]{1,9})\s*+\.\.\s*+([0-9]{1,9})\s*+\]")
 _BRACKETS = re.compile(r"\[([^\[\]]*+)\]")
 _INDEX = re.compile(r"(?P<fixed>[0-9]{1,9})|j(?:\s*+(?P<sign>[-+*])\s*+(?P<step>[0-9]{1,9}))?")
-_RATE = re.compile(r"[^=]*?(?:['’′]|/\s*+dt)\s*+=", re.IGNORECASE)
+_RATE = re.compile(r"[^=]*?(?:['’′]|/\s*+dt|\(\s*+t\s*+\+\s*+1\s*+\))\s*+=", re.IGNORECASE)
 _END = re.compile(r"d|do|don|done\b[^=]*|d[.!]", re.IGNORECASE)
 
 
@@ -80,6 +80,10 @@ def _blocks(text: str) -> Iterator[tuple[range | None, list[Statement]]]:
         if span is None:
             if not line.startswith("%"):  # some files use % for comments
                 yield None, [(number, line)]
+            elif _RATE.match(line) and re.match(r"%\s*+\w++\s*+['’′/(]", line):
+                raise LineError(
+                    number, "to XPPAUT this is an equation, as % starts no comment; remove the %, or write #"
+                )
             continue
         block = [(number, _RANGE.sub("[j]", line, count=1))]
         if line.startswith("%"):

@@ -64,6 +64,7 @@ class Declarations:
         self.formulas: dict[Key, Term] = {}
         self.start: list[tuple[int, str, str | None]] = []
         self.sets: dict[str, list[tuple[str, str | None]]] = {}
+        self.discrete_method, self.next_values = False, list[str]()
         self._first: dict[tuple[str, str], int] = {}
 
     def names(self, section: str) -> list[str]:
@@ -71,8 +72,8 @@ class Declarations:
 
     def read(self, line: int, text: str) -> None:
         if text.startswith("@"):
-            if method := re.search(r"\bmeth(?:od)?\s*+=\s*+(d\w*)", text, re.IGNORECASE):
-                raise InputError(f"meth={shorten(method[1])} makes this a map; {ONLY_ODES}")
+            for letter in re.findall(r"\bmeth\w*+\s*+=\s*+(\w)", text.lower()):  # first letters suffice
+                self.discrete_method = letter == "d"
         elif keyword := _KEYWORD.fullmatch(text):
             self._keyword(line, keyword[1].lower(), keyword[2])
         else:
@@ -143,14 +144,16 @@ class Declarations:
         left = re.sub(r"\s+", "", left).replace("’", "'").replace("′", "'")
         if not equals:
             raise InputError(f"cannot read '{shorten(text)}'; expected a declaration, or a formula with '='")
-        if left == "0" or left.lower().endswith("(t+1)"):
-            cause = "an algebraic equation" if left == "0" else "a map"
-            raise InputError(f"'{shorten(left)}=' is {cause}; {ONLY_ODES}")
+        if left == "0":
+            raise InputError(f"'0=' is an algebraic equation; {ONLY_ODES}")
         if left.endswith("(0)"):
             self.start.append((line, normal_name(left[:-3]), right.strip()))
             return
         if rate := re.fullmatch(r"(.+)'|d(.+)/dt", left, re.IGNORECASE):
             key = self._declare("equations", rate[1] or rate[2], line)
+        elif left.lower().endswith("(t+1)"):
+            key = self._declare("equations", left[:-5], line)
+            self.next_values.append(key[1])
         elif left.startswith("!"):
             key = self._declare("parameters", left[1:], line)
         else:

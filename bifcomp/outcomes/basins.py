@@ -1,22 +1,29 @@
 """The fate of every start on a grid over the domain, or in a sample of it."""
 
-from collections import Counter
+import dataclasses
 
 import numpy as np
 
 from bifcomp.arrays import Array, Floats
+from bifcomp.census.search import Count
 from bifcomp.cycles.problem import DEFECT
 from bifcomp.kernels.integrator import RESTING, RUNNING
 from bifcomp.outcomes.outcome import name_of
 from bifcomp.progress import Progress
-from bifcomp.results.records import Basin, Cycle
+from bifcomp.results.records import Basin, Cycle, Equilibrium, Rows
+from bifcomp.results.results import Equilibria
 from bifcomp.results.tables import describe
-from bifcomp.simulation.attractors import Explorer, Fate
+from bifcomp.simulation.attractors import Explorer
+from bifcomp.simulation.sections import periodic_solutions, section_of
+from bifcomp.simulation.simulator import Fate, Simulator
+from bifcomp.simulation.spectra import exponents_from
 from bifcomp.systems.system import System
 
 _STEPS, _BATCH = 20_000, 4000
+_LONG_RUN = 600_000  # steps times states, for Lyapunov exponents
 _MOST_LOOKS = 40  # close looks at starts that nothing known has caught
-_SAMPLED_STARTS = 256
+_SAMPLED_STARTS, _SAMPLES = 64, (4, 32)  # in one sample; the fewest samples and the most
+_WORK = 2e6  # steps times states, after which no more samples are begun
 FAILURES = {"diverged": "diverges", "outside": "ends outside the domain", "undecided": "undecided"}
 
 
@@ -65,7 +72,7 @@ def on_grid(explorer: Explorer, resolution: int) -> tuple[Array, list[Fate]]:
         else ()
     )
     named: dict[int, Fate] = {}
-    done, looks, steps = 0, 0, _STEPS if explorer.trapping else 300
+    done, looks, steps = 0, 0, (_STEPS if explorer.trapping else 300) // explorer.cost
     with Progress("Basins") as progress:
         while done < len(order):
             progress.show(f"{100 * done // len(order)}%")
@@ -76,7 +83,7 @@ def on_grid(explorer: Explorer, resolution: int) -> tuple[Array, list[Fate]]:
             if codes[last] in (RUNNING, RESTING) and looks < _MOST_LOOKS:
                 named[last], looks = explorer.identify(y[last], codes[last], quick=looks > 3), looks + 1
                 steps = (
-                    max(steps // 2, 100 if explorer.trapping else 25)
+                    max(steps // 2, (100 if explorer.trapping else 25) // explorer.cost + 1)
                     if named[last].kind == "undecided"
                     else steps
                 )
@@ -93,30 +100,57 @@ def on_grid(explorer: Explorer, resolution: int) -> tuple[Array, list[Fate]]:
     return merged[grid].reshape(-1, resolution), fates
 
 
-def in_sample(explorer: Explorer) -> tuple[Floats, list[Fate]]:
-    """For more states: seeded uniform starts, with the fate of each."""
-    system = explorer.system
-    count = _SAMPLED_STARTS if explorer.n <= 12 else 16
-    low, high = system.domain[system.kept].T
-    z = system.chart(
-        np.random.default_rng(4).uniform(low, high, (count * (40 if system.gone else 1), explorer.n))
+def in_sample(explorer: Explorer) -> list[list[Fate]]:
+    """For more states: the fates of several seeded Sobol samples. Their spread gives the shares' error."""
+    from scipy.stats import qmc
+
+    system, samples, before = explorer.system, list[list[Fate]](), explorer.simulator.work
+    count, (low, high) = _SAMPLED_STARTS if explorer.n <= 12 else 4, system.domain[system.kept].T
+    while len(samples) < _SAMPLES[0] or (
+        len(samples) < _SAMPLES[1] and explorer.simulator.work - before < _WORK
+    ):
+        shares = qmc.Sobol(explorer.n, seed=len(samples)).random(count * (32 if system.gone else 1))
+        z = system.chart(low + shares * (high - low))
+        samples.append(explorer.settle(z[explorer.admits(z)][:count]))
+    return samples
+
+
+def shares_in(samples: list[list[Fate]], fates: list[Fate]) -> Floats:
+    """Each fate's share and its standard error, which is at least half a start."""
+    counts = np.array([[sample.count(fate) for fate in fates] for sample in samples])
+    total = max(counts.sum(), 1)
+    return (
+        np.column_stack(
+            [counts.sum(axis=0), np.maximum(counts.std(axis=0, ddof=1) * len(counts) ** 0.5, 0.5)]
+        )
+        / total
     )
-    z = z[explorer.admits(z)][:count]
-    return z, explorer.settle(z)
+
+
+def shares_on(grid: Array, count: int) -> Floats:
+    """The same on a grid, where a boundary can be off by half a cell."""
+    pairs = np.hstack([np.stack([own[1:], own[:-1]]).reshape(2, -1) for own in (grid, grid.T)])
+    borders = pairs[:, pairs[0] != pairs[1]]
+    cells, errors = (np.bincount(own[own >= 0], minlength=count) for own in (grid, borders))
+    return np.column_stack([cells, errors / 2]) / max(cells.sum(), 1)
 
 
 def cycle_record(system: System, fate: Fate) -> Cycle:
     """Without an orbit from collocation, as across a jump, the numbers are the simulation's."""
     assert fate.times is not None and fate.z is not None
-    times, states = fate.times, system.states_at(fate.z, np.empty((len(fate.z), 0)))
+    times, states = (
+        system.times_at(fate.times[None], np.empty((1, 0)))[0],
+        system.states_at(fate.z, np.empty((len(fate.z), 0))),
+    )
     low, high, names = states.min(axis=0), states.max(axis=0), system.model.states
+    section = dict(zip(names, states[:-1].T.copy(), strict=True)) if system.clock.ticks else {}
     if cycle := fate.cycle:
         cycle.problem.adjust(defect=DEFECT / 1000)
         cycle = cycle.problem.solve(cycle.point.copy()) or cycle
         (times,), (states,), ((low, high),) = cycle.problem.outlines(cycle.point[None], 513)
     return Cycle(
         period=float(times[-1]),
-        stable=True,
+        stable=cycle.attracts if cycle else True,
         min=dict(zip(names, low.tolist(), strict=True)),
         max=dict(zip(names, high.tolist(), strict=True)),
         multipliers=cycle.problem.multipliers(cycle.reading[None])[0]
@@ -126,13 +160,38 @@ def cycle_record(system: System, fate: Fate) -> Cycle:
         survivors=fate.survivors,
         times=times,
         orbit=dict(zip(names, np.ascontiguousarray(states.T), strict=True)),
+        section=section,
     )
 
 
-def basin_records(
-    explorer: Explorer, fates: list[Fate], counts: Counter[int], cycles: list[Fate]
-) -> list[Basin]:
-    system, total = explorer.system, sum(counts.values()) or 1
+def forced_listing(simulator: Simulator, count: Count, found: Equilibria) -> Equilibria:
+    """With the periodic solutions. Those that do not move are equilibria, with their Floquet exponents."""
+    system, rests, cycles = simulator.system, [], []
+    for cycle in periodic_solutions(simulator, np.empty(0), count.guides):
+        z = system.spread(cycle.problem.face, cycle.problem.motion.to_z(section_of(cycle)))
+        own = cycle_record(
+            system, Fate("cycle", cycle.survivors, cycle=cycle, times=np.arange(len(z), dtype=float), z=z)
+        )
+        if cycle.manner != "rest":
+            cycles.append(own)
+            continue
+        rates = np.log(own.multipliers + 0j) / own.period
+        kind = "stable" if own.stable else "saddle" if (rates.real < 0).any() else "unstable"
+        rests.append(
+            Equilibrium(
+                state=own.max,
+                stable=own.stable,
+                type=kind,
+                eigenvalues=rates,
+                survivors=own.survivors,
+                proved=False,
+            )
+        )
+    return dataclasses.replace(found, equilibria=Rows(rests), cycles=Rows(cycles))
+
+
+def basin_records(explorer: Explorer, fates: list[Fate], shares: Floats, cycles: list[Fate]) -> list[Basin]:
+    system = explorer.system
     labels = [
         FAILURES.get(fate.kind) or name_of(system, ((fate.manner, fate.survivors),))[0].removeprefix("1 ")
         for fate in fates
@@ -150,6 +209,16 @@ def basin_records(
                 else f" {labels[:k].count(label) + 1}"
             )
         result.append(
-            Basin(fate=fate.kind, index=index, label=label, survivors=fate.survivors, share=counts[k] / total)
+            Basin(
+                fate=fate.kind,
+                index=index,
+                label=label,
+                survivors=fate.survivors,
+                share=float(shares[k, 0]),
+                error=float(shares[k, 1]),
+                lyapunov=exponents_from(explorer.simulator, fate.z[-1], np.empty(0), _LONG_RUN // explorer.n)
+                if fate.z is not None and fate.kind == "other" and fate.type != "heteroclinic"
+                else np.full(explorer.n, np.nan),
+            )
         )
     return result

@@ -8,7 +8,7 @@ import numpy as np
 from bifcomp.branches.across import CurveTracer
 from bifcomp.branches.corners import corners
 from bifcomp.branches.polylines import Polyline, fine_polyline, kind_of, plain_polyline
-from bifcomp.census.audit import audit_of
+from bifcomp.census.audit import REMEDIES, audit_of
 from bifcomp.census.floors import floors_from
 from bifcomp.census.search import Census
 from bifcomp.engines.interface import Engine
@@ -54,6 +54,8 @@ def find_boundaries(census: Census, engine: Engine, settings: Settings) -> Bound
     shares = itertools.product(_SLICES, repeat=2) if census.faces else zip(_SLICES, _SLICES, strict=True)
     counts = census.at(nodes := values_at(system, np.array(list(shares))))
     curves = CurveTracer(Frame(system, floors_from(system, counts)), engine, settings, bool(census.faces))
+    if system.clock.forced:  # all its curves are those of cycles
+        return Boundaries(curves, [], [], census_cells(census, []), False)
     curves.slice_through(nodes, counts)
     searched = curves.cover(census.faces, _COVER_WORK * settings.effort)
     if not searched and census.faces:
@@ -74,21 +76,24 @@ def audit_map(found: Boundaries, cells: list[Cell]) -> Audit:
     curves, lines, searched = found.curves, found.lines, found.searched
     system, counts = curves.system, [count for cell in cells for count in cell.counts]
     wrong = [
-        f"The census at {place_of(system, cell.points[cell.odd[0]])} disagrees with others in its region."
+        f"The census at {place_of(system, cell.points[cell.odd[0]])} disagrees with others in its region; "
+        "try a smaller max_step, or map a small window there."
         for cell in cells
         if cell.odd
     ]
     open_points = []
-    if not searched:
+    if not searched and not system.clock.forced:
         open_points.append(
             "The search of the whole window did not finish, "
-            "so a small closed curve between the samples may be missing."
+            "so a small closed curve between the samples may be missing; "
+            "narrow the domain, or raise the effort."
         )
     if curves.cut_short:
-        open_points.append("Too many curves branch off each other; not all were followed.")
+        open_points.append("Too many curves branch off each other; not all were followed. Narrow the window.")
     stops = [(line, end) for line in lines for end in (0, 1) if line.ends[end] in ("singular", "step-limit")]
     open_points += [
-        f"A {line.kind} curve stops at {place_of(system, line.u[-end, -2:])} ({line.ends[end]})."
+        f"A {line.kind} curve stops at {place_of(system, line.u[-end, -2:])} ({line.ends[end]}): "
+        f"{REMEDIES[line.ends[end]]}."
         for line, end in stops[:6]
     ]
-    return audit_of(counts, wrong, open_points, searched)
+    return audit_of(system, np.vstack([cell.points for cell in cells]), counts, wrong, open_points, searched)

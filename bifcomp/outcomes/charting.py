@@ -9,17 +9,18 @@ import numpy as np
 import shapely
 
 from bifcomp.arrays import Floats, spread_out, stretches
+from bifcomp.branches.naming import WAVES
 from bifcomp.branches.polylines import Polyline
 from bifcomp.census.search import Census
 from bifcomp.cycles.curves import CycleTracer
-from bifcomp.cycles.families import Doubt, Families
+from bifcomp.cycles.families import Doubt, Families, depth_of
 from bifcomp.outcomes.bisection import SAMPLED_BOUNDARY, split
 from bifcomp.outcomes.cells import samples_in, thickness
 from bifcomp.outcomes.outcome import MAY_MISS, Outcome, Sighting, name_of, outcome, sighting, stable_key
 from bifcomp.outcomes.regions import Cell, cells_in, census_cells
 from bifcomp.progress import Progress
 from bifcomp.results.records import Point, Settings
-from bifcomp.simulation.attractors import Simulator
+from bifcomp.simulation.simulator import Simulator
 from bifcomp.systems.degeneracy import coefficients
 from bifcomp.systems.frame import Frame
 from bifcomp.systems.places import place_of, shares_of, values_at
@@ -54,16 +55,16 @@ class Chart:
             cells,
             lines,
         )
-        self.cycles, self.sampled = CycleTracer(frame, settings, lines, points), list[Polyline]()
+        self.cycles, self.sampled = CycleTracer(frame, settings, lines, points, census), list[Polyline]()
         self._simulator = Simulator(frame)
         self._seen: dict[Cell, list[Sighting]] = {}
         self._rifts: dict[Cell, list[Rift]] = {}
-        if settings.simulate:
+        if settings.simulate or self.system.clock.forced:
             fresh = self.cycles.begin()
             for attempt in range(_ROUNDS + 1):
                 self.cells = census_cells(census, lines + self._apart(lines)) if fresh else self.cells
                 trace = attempt < _ROUNDS
-                if not (fresh := self._cut_cells(trace) or self._audit_cells(trace)):
+                if not (fresh := self._cut_cells(trace) or (settings.simulate and self._audit_cells(trace))):
                     break
         self.doubts = self.cycles.doubts() + self._against_theory()
 
@@ -113,7 +114,7 @@ class Chart:
             for cell in cells:
                 for probe in self._probes(cell, cut, ends.ravel()):
                     rows = np.flatnonzero((ends[:, 0] < probe[cut.moving]) & (probe[cut.moving] < ends[:, 1]))
-                    found[cell].append(((probe, cut.moving), Counter(("cycle", spans[k][2]) for k in rows)))
+                    found[cell].append(((probe, cut.moving), Counter(spans[k][2] for k in rows)))
         for cell, own in found.items():
             common = functools.reduce(operator.and_, [key for _, key in own] or [Counter()])
             cell.cycles = tuple(sorted(common.elements()))
@@ -187,6 +188,13 @@ class Chart:
                 strangers = (
                     [s for s in self._simulate(cell) if s.strangers(cell.known)] if not cell.odd else []
                 )
+                strangers = [
+                    s
+                    for s in strangers
+                    if any(
+                        depth_of(c, self.settings) <= self.settings.doublings for c in s.strangers(cell.known)
+                    )
+                ]
                 for sight in strangers[:1] if self.cycles.may_go_on() else ():
                     for held in (0, 1):
                         cut = self.cycles.cut(held, float(sight.parameters[held]))
@@ -307,7 +315,7 @@ class Chart:
             shares_of(system, np.array([d.parameters for d in self.doubts]).reshape(-1, 2))
         )
         unsought = self.cycles.spent or (
-            not self.settings.simulate and any(line.kind == "hopf" for line in self._lines)
+            not self.settings.simulate and any(line.kind in WAVES for line in self._lines)
         )
         for cell in self.cells:
             if odd := cell.odd:

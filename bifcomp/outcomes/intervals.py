@@ -7,12 +7,14 @@ import numpy as np
 
 from bifcomp.arrays import Floats, spread_out, stretches
 from bifcomp.branches.along import BranchTracer
+from bifcomp.branches.naming import WAVES
 from bifcomp.census.search import Count
-from bifcomp.cycles.families import Families
+from bifcomp.cycles.families import SEEDED, Families
 from bifcomp.outcomes.bisection import SAMPLED_BOUNDARY, bisect, is_irregular
 from bifcomp.outcomes.outcome import MAY_MISS, Key, Sighting, outcome, sighting
 from bifcomp.results.records import Audit, Branch, Interval
-from bifcomp.simulation.attractors import Simulator
+from bifcomp.simulation.sections import periodic_solutions
+from bifcomp.simulation.simulator import Simulator
 from bifcomp.systems.frame import scale_at
 from bifcomp.tolerances import BLUR, NEARBY, ROUGH, SAME_PLACE
 
@@ -38,8 +40,8 @@ def _pieces(tracer: BranchTracer, branches: Sequence[Branch], families: Families
         if value - edges[-1] > 3 * tracer.engine.accuracy * _unit(tracer, value):
             edges.append(value)
     edges[-1] = window.high
-    for low, high, survivors in families.spans() if families else ():
-        spans.append((low, high, ("cycle", survivors)))
+    for low, high, entry in families.spans() if families else ():
+        spans.append((low, high, entry))
         for value in (low, high):  # cycles are less exact, and give way to an edge that is there
             if window.low < value < window.high and min(
                 abs(value - edge) for edge in edges
@@ -63,10 +65,10 @@ class _Samples:
         self.tracer, self.window, self.simulator = tracer, tracer.system.windows[0], Simulator(tracer.frame)
         self.seen: list[Sighting] = []
 
-    def at(self, values: Floats, hints: Sequence[Sighting] = ()) -> list[Sighting]:
+    def at(self, values: Floats, hints: Sequence[Sighting] = (), brief: bool = False) -> list[Sighting]:
         counts = self.tracer.crossings(values)
         return [
-            sighting(self.simulator, p, count, hints, bool(hints) or self.chaotic)
+            sighting(self.simulator, p, count, hints, brief or bool(hints) or self.chaotic)
             for p, count in zip(values[:, None], counts, strict=True)
         ]
 
@@ -89,7 +91,9 @@ class _Samples:
                     margin * (b - a) > least and all(abs(share - k) > min(0.1, 2 * margin) for k in known)
                 ):
                     values.append(float(self.window.at(a + share * (b - a))))
-            self.seen += self.at(np.array(values))
+            self.seen += self.at(
+                np.array(values), brief=self.simulator.system.clock.forced and share not in _SHARES
+            )
 
     def within(self, low: float, high: float) -> list[Sighting]:
         """The most central first."""
@@ -130,6 +134,16 @@ class _Samples:
         return [(a, b, known) for a, b in itertools.pairwise([low, *edges, high])]
 
 
+def seed_families(tracer: BranchTracer, families: Families) -> None:
+    """Under forcing, families are born at no point, so they are followed from solutions along the window."""
+    values, simulator = tracer.system.windows[0].at(SEEDED), Simulator(tracer.frame)
+    for place, count in zip(values[:, None], tracer.crossings(values), strict=True):
+        if tracer.settings.simulate:
+            families.adopt_all(periodic_solutions(simulator, place, count.guides))
+        else:
+            families.seed(count, place)
+
+
 def intervals_of(
     tracer: BranchTracer, branches: Sequence[Branch], families: Families | None, audit: Audit
 ) -> list[Interval]:
@@ -159,7 +173,7 @@ def intervals_of(
         parts = [samples.parts(piece) for piece in pieces]
         samples.fill([part for own in parts if len(own) > 1 for part in own], _SHARES[:1])
     doubts = [doubt for doubt in (families.doubts if families else ()) if doubt.matters]
-    unsought = not families and any(special.kind == "hopf" for special in tracer.specials())
+    unsought = not families and any(special.kind in WAVES for special in tracer.specials())
     intervals: list[Interval] = []
     for own in parts:
         for low, high, key in own:

@@ -1,5 +1,6 @@
 """Name an outcome in the model's own words."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
@@ -21,6 +22,11 @@ _COUNTED = {
     "other": "irregular attractor",
     "heteroclinic": "heteroclinic cycle",
 }
+_IN_MAPS = {
+    "on a torus": "on an invariant circle",
+    "attracting torus": "invariant circle",
+    "attracting tori": "invariant circles",
+}
 
 
 def in_order(attractors: Iterable[Attractor], states: Sequence[str]) -> tuple[Attractor, ...]:
@@ -31,6 +37,7 @@ def in_order(attractors: Iterable[Attractor], states: Sequence[str]) -> tuple[At
             attractors,
             key=lambda a: (
                 kinds.index(a.type or a.kind),
+                a.laps,
                 len(a.survivors),
                 [place[name] for name in a.survivors],
             ),
@@ -42,15 +49,27 @@ def _joined(words: Sequence[str], last: str) -> str:
     return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} {last} {words[-1]}"
 
 
+def _lapped(words: str, laps: int) -> str:
+    words = words.replace("cycle", f"{laps}-cycle" if laps else "longer cycle") if laps != 1 else words
+    return re.sub(r" a (?=8|1[18]-)", " an ", words)
+
+
 def _phrase(
-    alive: tuple[str, ...], species: Sequence[str], everything: bool, rivals: bool, kind: str, count: int
+    alive: tuple[str, ...],
+    species: Sequence[str],
+    everything: bool,
+    rivals: bool,
+    kind: str,
+    laps: int,
+    count: int,
 ) -> str:
+    manner = _lapped(_MANNER[kind], laps)
     if rivals and len(alive) == len(species) and kind != "heteroclinic":
         noun = {"equilibrium": "states", "cycle": "cycles"}.get(kind, "attractors")
         return (
-            f"{count} coexistence {noun}"
+            f"{count} coexistence {_lapped(noun, laps)}"
             if count > 1
-            else "coexistence" + _MANNER[kind].replace("irregularly", "(irregular)")
+            else "coexistence" + manner.replace("irregularly", "(irregular)")
         )
     if kind == "heteroclinic" and alive:
         return (
@@ -72,32 +91,47 @@ def _phrase(
         )
     return (
         phrase
-        + _MANNER[kind]
+        + manner
         + (f" ({count} {'states' if kind == 'equilibrium' else 'attractors'})" if count > 1 else "")
     )
 
 
 def label(
-    attractors: Sequence[Attractor], species: Sequence[str], states: Sequence[str], rivals: bool
+    attractors: Sequence[Attractor],
+    species: Sequence[str],
+    states: Sequence[str],
+    rivals: bool,
+    discrete: bool,
 ) -> str:
     """Who survives; or, if no state can die out, how many attractors there are."""
+    words = _label(attractors, species, states, rivals)
+    for theirs, ours in _IN_MAPS.items() if discrete else ():
+        words = words.replace(theirs, ours)
+    return words
+
+
+def _label(
+    attractors: Sequence[Attractor], species: Sequence[str], states: Sequence[str], rivals: bool
+) -> str:
     known = [attractor for attractor in attractors if attractor.kind != "unresolved"]
     if not known:
         return "no stable equilibrium"
     if not species:
-        counts = Counter(attractor.type or attractor.kind for attractor in known)
+        counts = Counter(_lapped(_COUNTED[a.type or a.kind], a.laps) for a in known)
         return _joined(
             [
-                f"{count} {_COUNTED[kind]}{'s' * (count > 1)}".replace("toruss", "tori")
+                f"{count} {kind}{'s' * (count > 1)}".replace("toruss", "tori")
                 for kind, count in counts.items()
             ],
             "and",
         )
     dying = set(species)
-    groups = Counter((tuple(name for name in a.survivors if name in dying), a.type or a.kind) for a in known)
+    groups = Counter(
+        (tuple(name for name in a.survivors if name in dying), a.type or a.kind, a.laps) for a in known
+    )
     phrases = [
-        _phrase(alive, species, len(species) == len(states), rivals, kind, count)
-        for (alive, kind), count in groups.items()
+        _phrase(alive, species, len(species) == len(states), rivals, kind, laps, count)
+        for (alive, kind, laps), count in groups.items()
     ]
     if len(phrases) > 1 and all(phrase.endswith(" wins") for phrase in phrases):
         return _joined([phrase.removesuffix(" wins") for phrase in phrases], "or") + " wins"

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bifcomp.arrays import Floats
-from bifcomp.census.search import Count
+from bifcomp.census.search import Count, has_continuum
 from bifcomp.cycles.problem import Solution
 from bifcomp.outcomes.labels import in_order, label
 from bifcomp.results.records import Attractor
-from bifcomp.simulation.attractors import Explorer, Fate, Simulator
+from bifcomp.simulation.sections import explorer_for
+from bifcomp.simulation.simulator import Fate, Simulator
 from bifcomp.systems.places import place_of
 from bifcomp.systems.system import System
 
@@ -39,16 +40,23 @@ def stable_key(count: Count) -> Key:
 def name_of(system: System, known: Key, sampled: Key = ()) -> tuple[str, tuple[Attractor, ...]]:
     found = [
         Attractor(
-            kind="other" if manner in IRREGULAR else manner,
+            kind="other"
+            if manner in IRREGULAR
+            else "equilibrium"
+            if manner == "rest"
+            else manner.partition("-")[0],
             survivors=alive,
             sampled=flag,
             type=manner * (manner in IRREGULAR[:-1]),
+            laps=int(manner.partition("-")[2] or 1),
         )
         for key, flag in ((known, False), (sampled, True))
         for manner, alive in key
     ]
     attractors = in_order(found, system.model.states)
-    return label(attractors, system.species, system.model.states, system.rivals), attractors
+    return label(
+        attractors, system.species, system.model.states, system.rivals, system.clock.discrete
+    ), attractors
 
 
 class Sighting(NamedTuple):
@@ -59,8 +67,17 @@ class Sighting(NamedTuple):
     ends: set[str]  # how the other starts ended
 
     def beyond(self, known: Key) -> Key:
+        """The laps of a cycle that was not continued are not told, as they vary from place to place."""
+        return tuple(
+            sorted(
+                ("cycle-0" if "-" in manner else manner, alive)
+                for manner, alive in self._others(known).elements()
+            )
+        )
+
+    def _others(self, known: Key) -> Counter[tuple[str, tuple[str, ...]]]:
         met = Counter((fate.manner, fate.survivors) for fate in self.fates)
-        return tuple(sorted((met - Counter(entry for entry in known if entry[0] == "cycle")).elements()))
+        return met - Counter(entry for entry in known if entry[0] != "equilibrium")
 
     def vote(self, known: Key) -> Key | None:
         """The same; None if it could not tell what there is, as happens near every boundary."""
@@ -74,8 +91,8 @@ class Sighting(NamedTuple):
 
     def strangers(self, known: Key) -> list[Solution]:
         """The cycles that `known` does not account for."""
-        more = self.beyond(known)
-        return [fate.cycle for fate in self.fates if fate.cycle and ("cycle", fate.survivors) in more]
+        more = self._others(known)
+        return [fate.cycle for fate in self.fates if fate.cycle and (fate.manner, fate.survivors) in more]
 
 
 def sighting(
@@ -87,9 +104,9 @@ def sighting(
 ) -> Sighting:
     """Starts are added on the attractors of `hints`, so that one with a small basin is not lost.
     A `brief` look has only two others."""
-    explorer = Explorer(simulator, parameters, count.roots)
+    explorer = explorer_for(simulator, parameters, count.roots)
     more = [fate.z[-1] if fate.z is not None else fate.start for hint in hints for fate in hint.fates]
-    own = simulator.starts(count.roots)[: 2 if brief else None]
+    own = simulator.starts(count.roots + count.guides)[: 2 if brief else None]
     starts = np.vstack([*(simulator.seeded(z) for z in more if z is not None), own])
     reached = explorer.settle(starts)
     failed = [(fate, z) for fate, z in zip(reached, starts, strict=True) if fate.kind in explorer.failures]
@@ -100,14 +117,20 @@ def sighting(
 
 def _is_window(key: Key, usual: Key) -> bool:
     """Whether an outcome is the usual one, or that with cycles in place of its chaos."""
-    calmed = [sorted(("cycle" if m == "chaos" else m, alive) for m, alive in own) for own in (key, usual)]
+    chaotic = any(m == "chaos" for m, _ in usual)
+    calmed = [
+        sorted(
+            ("cycle" if m == "chaos" or (m.startswith("cycle") and chaotic) else m, alive) for m, alive in own
+        )
+        for own in (key, usual)
+    ]
     return calmed[0] == calmed[1] and sum(m == "chaos" for m, _ in key) <= sum(m == "chaos" for m, _ in usual)
 
 
 def outcome(system: System, known: Key, counts: Sequence[Count], seen: Sequence[Sighting]) -> Outcome:
     """`known` holds the continued attractors. The first of the sightings lie well inside the part."""
     status = "sampled" if any(count.gaps for count in counts) else "checked"
-    if not known and any(gap.reason == "continuum" for count in counts for gap in count.gaps):
+    if not known and has_continuum(counts):
         attractors = name_of(system, (), (("unresolved", ()),))[1]
         return Outcome(
             "a continuum of equilibria",

@@ -65,7 +65,10 @@ def nullclines_of(system: System) -> dict[str, Floats]:
 
 def as_trajectory(system: System, times: Floats, z: Floats, end: str = "time") -> Trajectory:
     nothing = np.empty((len(z), 0))
-    return Trajectory(values=system.columns(system.states_at(z, nothing), nothing), times=times, end=end)
+    times = system.times_at(times[None], nothing[:1])[0]
+    return Trajectory(
+        values=system.columns(system.states_at(z, nothing), nothing, times), times=times, end=end
+    )
 
 
 def path_of(explorer: Explorer, z: Floats, steps: int, sense: float, tolerance: float) -> Trajectory:

@@ -134,7 +134,7 @@ def regions_of(system: System, judged: list[tuple[Cell, Outcome]]) -> list[Regio
 
 def without_idle_parts(system: System, lines: list[Polyline], regions: list[Region]) -> list[Polyline]:
     """An equilibrium may pass a kink unchanged, and the cycle of a loop may not attract. These curves
-    change the outcome where they part two regions. A kink is kept only there, and once."""
+    change the outcome where they part two regions. A kink is kept where a stable state meets it, and once."""
     kept, kinks = [line for line in lines if line.kind not in _MAY_BE_IDLE], list[Floats]()
     borders = shapely.multilinestrings(
         [
@@ -150,7 +150,7 @@ def without_idle_parts(system: System, lines: list[Polyline], regions: list[Regi
         changes = line.changes & shapely.dwithin(borders, middles, ROUGH)
         if line.kind != "border-collision":
             kept.append(dataclasses.replace(line, changes=changes))
-        elif changes.sum() > 1 and not any(
+        elif line.changes.any() and not any(
             shapely.dwithin(shapely.linestrings(other), middles, ROUGH).all() for other in kinks
         ):
             kept.append(dataclasses.replace(line, changes=changes))

@@ -15,7 +15,8 @@ from bifcomp.engines.native import Native
 from bifcomp.outcomes.boundaries import points_of, polylines_of
 from bifcomp.outcomes.outcome import sighting
 from bifcomp.results.records import Point, Settings
-from bifcomp.simulation.attractors import Simulator
+from bifcomp.simulation.sections import cycle_from
+from bifcomp.simulation.simulator import Simulator
 from bifcomp.systems.frame import Frame
 from bifcomp.systems.history import record
 from bifcomp.systems.places import shares_of, values_at
@@ -43,7 +44,9 @@ def curve_of_cycles(system: System, point: Point, settings: Settings) -> tuple[l
     counts = census.at(nodes)
     curves = CurveTracer(frame := Frame(system, floors_from(system, counts)), Native(), settings)
     curves.slice_through(nodes, counts)
-    tracer = CycleTracer(frame, settings, lines := polylines_of(curves), points_of(curves, lines), alone=True)
+    tracer = CycleTracer(
+        frame, settings, lines := polylines_of(curves), points_of(curves, lines), census, alone=True
+    )
     cut, z = (
         tracer.cut(held, float(place[held])),
         system.chart(np.array([point.state[name] for name in system.names])),
@@ -55,12 +58,19 @@ def curve_of_cycles(system: System, point: Point, settings: Settings) -> tuple[l
             for e in cut.events
             if e.kind == point.kind and np.abs(shares_of(system, e.parameters[None]) - share).max() < ROUGH
         ]
-        return min(
-            own, key=lambda e: abs(e.cycle.period / (point.period or e.cycle.period) - 1), default=None
-        )
+        return min(own, key=lambda e: abs((e.record().period or 0) - (point.period or 0)), default=None)
 
-    if point.period and not nearest():
-        face = system.field.face_within(frozenset(np.flatnonzero(z == 0).tolist()))
+    if point.period and system.clock.ticks and not nearest():
+        motion = Simulator(frame).motion_on(system.field.bare(frozenset(np.flatnonzero(z == 0).tolist())))
+        laps = round(point.period / system.periods_at(np.ones(1), place[None])[0])
+        y = record(
+            motion.flow(ACCURACY), motion.rows(motion.to_y(z[None, motion.face.alive]), place)[0], laps
+        )[0].y
+        for moved in nodes[:2]:
+            if cycle := cycle_from(frame, motion, y, place + ASIDE * (moved - place)):
+                cut.adopt(motion.face, cycle.point, 0)
+    elif point.period and not nearest():
+        face = system.field.bare(frozenset(np.flatnonzero(z == 0).tolist()))
         problem = cut.problem(face)
         history = record(
             problem.motion.flow(ACCURACY), np.append(problem.motion.to_y(z[face.alive]), place), 20_000

@@ -83,6 +83,9 @@ def _sizes(results: Sequence[Any], varied: Sequence[str]) -> Sizes:
     """The largest value of each state; or the width of its domain, if that value is zero to rounding."""
     keys = ("branches", "curves", "trajectories")
     tables = [line.values for result in results for key in keys for line in getattr(result, key, ())]
+    tables += [
+        family.max for result in results for family in getattr(result, "families", ()) if not result.branches
+    ]
     tables += [point.state for result in results for point in _points(result)]
     sizes = {}
     for name in results[0].model.states:
@@ -135,6 +138,30 @@ def _curves(first: Any, second: Any, sizes: Sizes, tolerance: float) -> tuple[fl
         elif first.analysis == "diagram" and distances.between_flags(a, b) > max(tolerance, _MATCH):
             faults.append(f"The {kind} curves differ in where they are stable.")
     return max(gaps), faults
+
+
+def _orbits(first: Any, second: Any, sizes: Sizes) -> list[str]:
+    """Chaos is sampled differently on each processor, so they are compared by their ranges, and loosely."""
+    if (counts := [getattr(result, "orbit_count", 0) for result in (first, second)])[0] != counts[1]:
+        return [f"The first has orbits at {counts[0]} values, and the second at {counts[1]}."]
+    if not counts[0]:
+        return []
+    ranges: list[dict[float, list[Array]]] = [collections.defaultdict(list) for _ in range(2)]
+    for result, own in zip((first, second), ranges, strict=True):
+        for orbit in result.orbits:
+            ends = np.array(
+                [np.array([orbit.peaks[s].min(), orbit.peaks[s].max()]) / size for s, size in sizes.items()]
+            )
+            own[round(float(first.windows[0].share(*orbit.parameters.values())) * (counts[0] - 1))].append(
+                ends
+            )
+    odd = sum(
+        not any(np.abs(a - b).max() < _MATCH + 0.2 * np.ptp(a, axis=1).max() for b in other[k])
+        for own, other in (ranges, ranges[::-1])
+        for k in list(own)
+        for a in own[k]
+    )
+    return [f"{odd} orbits have no match."] * (odd > _MATCH * counts[0])
 
 
 def _outcomes(first: Any, second: Any, tolerance: float) -> list[str]:
@@ -243,7 +270,7 @@ def compare(first: Result, second: Result, tolerance: float = BLUR) -> Compariso
         distance, more = _sweeps(first, second, tolerance)
     else:
         distance, more = _curves(first, second, sizes, tolerance)
-        more += _outcomes(first, second, tolerance)
+        more += _outcomes(first, second, tolerance) + _orbits(first, second, sizes)
     return Comparison(
         agree=not faults and not more,
         tolerance=tolerance,

@@ -1,5 +1,6 @@
 """The parts that results are made of. An archive stores each field under its name."""
 
+import math
 import numbers
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -81,7 +82,7 @@ class Equilibrium(Record):
     """`proved` says that interval arithmetic proved an equilibrium to lie at `state`, to rounding.
 
     `stable` is true only if the linearisation shows it. An eigenvalue is infinite where a rare
-    species dies out, or takes off, in finite time.
+    species dies out, or takes off, in finite time. A map's are its multipliers.
     """
 
     state: dict[str, float]
@@ -94,7 +95,7 @@ class Equilibrium(Record):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Unproved(Record):
-    """A box in which equilibria may be missing. Reasons: singular, continuum, budget, sampled."""
+    """A box in which equilibria may be missing. Reasons: singular, continuum, budget, sampled, forced."""
 
     reason: str
     low: dict[str, float]
@@ -114,7 +115,10 @@ class Certificate(Record):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Point(Record):
-    """A special point. `state` lies on the cycle for one of cycles, and is the saddle or fold of a loop."""
+    """A special point. `state` lies on the cycle for one of cycles, and is the saddle or fold of a loop.
+
+    Under forcing it is the state at the start of a period.
+    """
 
     kind: str
     parameters: dict[str, float]
@@ -194,7 +198,10 @@ class CycleFamily(_Columns):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Cycle(Record):
-    """One periodic orbit. `multipliers` leaves out the trivial one; `error` is how far that is from 1."""
+    """One periodic orbit. `multipliers` leaves out the trivial one; `error` is how far that is from 1.
+
+    Under forcing and in a map none is trivial, and `section` has the states at the start of each lap.
+    """
 
     period: float
     stable: bool
@@ -205,6 +212,23 @@ class Cycle(Record):
     survivors: tuple[str, ...]
     times: Floats = field(metadata=BULKY, repr=False)
     orbit: dict[str, Floats] = field(metadata=BULKY, repr=False)
+    section: dict[str, Floats] = field(default_factory=dict, repr=False)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Orbit(Record):
+    """An attractor that simulation met at one value of a diagram's parameter.
+
+    `peaks` are each state's maxima in a flow, its values in a map, and its values after each period under
+    forcing. `lyapunov` has all exponents, the largest first, per unit of time or per step.
+    """
+
+    parameters: dict[str, float]
+    peaks: dict[str, Floats] = field(repr=False)
+    lyapunov: Array
+
+    def __len__(self) -> int:
+        return max(map(len, self.peaks.values()))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -224,13 +248,15 @@ class Attractor(Record):
 
     `survivors` are the states that are not identically zero on it. `sampled` means that it was
     found by simulation at a few parameter values. The `type` of an other is "torus", "chaos" or
-    "heteroclinic", or empty if simulation could not tell.
+    "heteroclinic", or empty if simulation could not tell. A cycle repeats after `laps` generations, or
+    periods of the forcing: 0 if that is more than one and was not followed. Everything else has 1.
     """
 
     kind: str
     survivors: tuple[str, ...]
     sampled: bool = False
     type: str = ""
+    laps: int = 1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -292,7 +318,9 @@ class Region(Record):
 class Basin(Record):
     """The starts that share one fate: an attractor, or "diverged", "outside" or "undecided".
 
-    `index` is the attractor's place among the portrait's equilibria or cycles, else -1.
+    `index` is the attractor's place among the portrait's equilibria or cycles, else -1. `error` is that of
+    the `share`: its standard error in a sample, and on a grid what half a cell along its boundary makes.
+    `lyapunov` has the exponents of an attractor of the kind "other", the largest first; else it is NaN.
     """
 
     fate: str
@@ -300,6 +328,8 @@ class Basin(Record):
     label: str
     survivors: tuple[str, ...]
     share: float
+    error: float = math.nan
+    lyapunov: Array = field(default_factory=lambda: np.empty(0))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

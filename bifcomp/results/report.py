@@ -82,7 +82,15 @@ def _single(result: Any) -> Iterator[Part]:
     ).items():
         rows = getattr(result, name, None)
         if rows or (rows is not None and name in ("equilibria", "points")):
-            yield title, tables.of_records(rows)
+            listed = name == "cycles" and result.analysis == "equilibria"
+            yield "Periodic solutions" if listed else title, tables.of_records(rows)
+    if orbits := getattr(result, "orbits", ()):
+        largest = [orbit.lyapunov[0] for orbit in orbits]
+        yield (
+            f"Orbits: {len(orbits):,} attractors at {result.orbit_count:,} values. "
+            f"Their largest Lyapunov exponents run from {min(largest):.4g} to {max(largest):.4g}.",
+            None,
+        )
     if hasattr(result, "complete"):
         yield (
             "The list of equilibria is proved complete."

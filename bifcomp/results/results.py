@@ -12,7 +12,7 @@ from bifcomp.errors import InputError
 from bifcomp.modelling.model import Model
 from bifcomp.modelling.values import number
 from bifcomp.results import report, tidy
-from bifcomp.results.base import BULKY, Record
+from bifcomp.results.base import BULKY, Record, jsonable
 from bifcomp.results.records import (
     Audit,
     Basin,
@@ -22,6 +22,7 @@ from bifcomp.results.records import (
     CycleFamily,
     Equilibrium,
     Interval,
+    Orbit,
     Point,
     Region,
     Rows,
@@ -58,7 +59,16 @@ class Result(Record):
             object.__setattr__(self, name, Rows(getattr(self, name)))
 
     def to_dict(self) -> dict[str, Any]:
-        return {"analysis": self.analysis} | super().to_dict()
+        return (
+            {"analysis": self.analysis}
+            | super().to_dict()
+            | {"parameter_values": jsonable(self.parameter_values)}
+        )
+
+    @property
+    def parameter_values(self) -> dict[str, float]:
+        """Each of the model's parameters as a number, with ties worked out."""
+        return dict(self.model._values)
 
     def to_frame(self, table: str | None = None) -> "pandas.DataFrame":
         """One of the result's tables, such as "branches" or "points", as a tidy pandas frame."""
@@ -73,12 +83,16 @@ class Result(Record):
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Equilibria(Result):
-    """The equilibria in the domain; iterate over it. `complete` says that none is missing, by proof."""
+    """The equilibria in the domain; iterate over it. `complete` says that none is missing, by proof.
+
+    Under forcing, `cycles` has the periodic solutions that were found, stable or not.
+    """
 
     analysis = "equilibria"
     equilibria: Rows[Equilibrium]
     complete: bool
     unproved: Rows[Unproved]
+    cycles: Rows[Cycle] = field(default_factory=Rows)
 
     def __iter__(self) -> Iterator[Equilibrium]:
         return iter(self.equilibria)
@@ -107,6 +121,8 @@ class Diagram(Result):
     families: Rows[CycleFamily] = field(default_factory=Rows)
     audit: Audit | None = None
     start: dict[str, float] = field(default_factory=dict)
+    orbits: Rows[Orbit] = field(default_factory=Rows)
+    orbit_count: int = 0  # of the values that `orbits` were sought at
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)

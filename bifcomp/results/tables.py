@@ -138,7 +138,9 @@ _CELLS: dict[str, Callable[[Any], list[tuple[str, str]]]] = {
         ("period", figure(c.period)),
         *((name, f"{c.min[name]:.7g} to {c.max[name]:.7g}") for name in list(c.min)[:_MOST_STATES]),
         ("multipliers", _spectrum(c.multipliers)),
+        ("stable", "" if c.stable else "no"),
     ],
+    "Orbit": lambda o: [*_numbers(o.parameters), ("Lyapunov exponents", _spectrum(o.lyapunov))],
     "Trajectory": lambda t: [
         ("until", figure(t.times[-1], 8)),
         *_numbers({n: v[-1] for n, v in t.values.items()}, 8),
@@ -156,7 +158,12 @@ _CELLS: dict[str, Callable[[Any], list[tuple[str, str]]]] = {
         ("example", describe(r.example, 5)),
         ("status", r.status),
     ],
-    "Basin": lambda b: [("fate", b.label), ("share", f"{b.share:.4f}")],
+    "Basin": lambda b: [
+        ("fate", b.label),
+        ("share", f"{b.share:.4f}"),
+        ("error", f"{b.error:.1g}" * (b.error >= 0)),
+        ("Lyapunov exponents", _spectrum(b.lyapunov.round(4)) * bool(np.isfinite(b.lyapunov).any())),
+    ],
 }
 
 

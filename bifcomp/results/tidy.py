@@ -20,13 +20,20 @@ _ORDER = (
     "intervals",
     "regions",
     "families",
+    "orbits",
     "equilibria",
     "cycles",
     "basins",
     "unproved",
     "trajectories",
 )
-_LINES = {"Branch": "branch", "Curve": "curve", "CycleFamily": "family", "Trajectory": "trajectory"}
+_LINES = {
+    "Branch": "branch",
+    "Curve": "curve",
+    "CycleFamily": "family",
+    "Trajectory": "trajectory",
+    "Orbit": "orbit",
+}
 _THEIRS = ("values", "state", "parameters", "example")  # fields whose keys are the model's own names
 
 
@@ -35,10 +42,14 @@ def _cells(row: Any) -> tuple[dict[str, Any], dict[str, Any]]:
     theirs, ours = dict[str, Any](), dict[str, Any]()
     for field in dataclasses.fields(row):
         name, value = field.name, getattr(row, field.name)
-        if not field.metadata.get("json", True) or name in ("attractors", "certificate"):
+        if not field.metadata.get("json", True) or name in ("attractors", "certificate", "section"):
             continue
         if name in _THEIRS:
             theirs |= value
+        elif name == "peaks":  # states may differ in how many they have
+            theirs |= {key: [*own.tolist(), *[None] * (len(row) - len(own))] for key, own in value.items()}
+        elif name == "lyapunov":
+            ours |= {f"lyapunov_{k + 1}": rate for k, rate in enumerate(value.tolist())}
         elif isinstance(value, Mapping):
             ours |= {
                 key if name == "coefficients" else f"{name}_{key}": entry for key, entry in value.items()
@@ -83,7 +94,10 @@ def tables_in(result: Any) -> list[str]:
     """The names of a result's tables, the main one first."""
     if result.analysis == "sweep":
         return ["runs", "points", "outcomes"]
-    return [name for name in _ORDER if hasattr(result, name)]
+    rare = {"orbits": True, "cycles": result.analysis == "equilibria"}  # no table where they are empty
+    return [
+        name for name in _ORDER if hasattr(result, name) and (getattr(result, name) or not rare.get(name))
+    ]
 
 
 def _of_sweep(sweep: Any, table: str) -> Columns:

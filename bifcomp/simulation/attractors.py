@@ -1,12 +1,9 @@
 """Find by simulation the attractors that are not stable equilibria. This samples; it proves nothing."""
 
-from dataclasses import dataclass
-from functools import cache
-
 import numpy as np
 
 from bifcomp.arrays import Array, Floats, any_along
-from bifcomp.census.sampling import NO_FRAME, NO_GRID, start_of
+from bifcomp.census.sampling import NO_FRAME, NO_GRID
 from bifcomp.cycles.families import LARGEST_COLLOCATION
 from bifcomp.cycles.problem import Solution
 from bifcomp.kernels import integrator
@@ -14,46 +11,22 @@ from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.fates import CENTRE, REACH, follow
 from bifcomp.kernels.flows import LOGARITHM
 from bifcomp.kernels.integrator import DIVERGED, RESTING, RUNNING, STUCK
-from bifcomp.kernels.limits import FLOOR
 from bifcomp.simulation.exponents import growths, manner_of
 from bifcomp.simulation.recurrence import leap, loops, refine
+from bifcomp.simulation.simulator import TOLERANCE, TRACE, Fate, Simulator
 from bifcomp.systems import programs
 from bifcomp.systems.field import Face
 from bifcomp.systems.flow import Motion
-from bifcomp.systems.frame import Frame, scale_at
+from bifcomp.systems.frame import scale_at
 from bifcomp.systems.history import History, record
 from bifcomp.systems.roots import Root, survivors_in, within_walls
-from bifcomp.tolerances import ABSENT, ASIDE, NEARBY, ROUGH, SAME_PLACE
+from bifcomp.tolerances import ABSENT, NEARBY, ROUGH, SAME_PLACE
 
-TOLERANCE = 1e-5  # of a step: enough to tell fates apart, and cycles are refined anyway
 _RESTARTS = 24  # each begins with a step that fits the pace of the moment
-_MOST_MISSES = 6  # loops refined in vain at one set of parameter values; in chaos all are
-_CHUNKS = (250, 500, 1000, 2000, 4000, 8000)  # steps between attempts to name what a trajectory does
-_TRACE = 1e-6  # of its floor: so little of a species counts for nothing in a simulation
+MOST_MISSES = 6  # loops refined in vain at one set of parameter values; in chaos all are
 _TRAP = 0.05  # of the distance to the next equilibrium: the most that a stable one is trusted to catch
 _SUNK = 1e-60  # of the scale: a species that has sunk so far is not taken to come back
-_SAME_LOOP = 0.01  # of its size and its period: a loop this near a known cycle is on it
-
-
-@dataclass(eq=False)
-class Fate:
-    """Where starts end up: equilibrium, cycle or other; else diverged, outside or undecided."""
-
-    kind: str
-    survivors: tuple[str, ...] = ()
-    trap: Floats | None = None  # see `kernels.fates`
-    root: Root | None = None
-    face: Face | None = None  # of a cycle
-    cycle: Solution | None = None
-    times: Floats | None = None  # with `z`, a stretch of a trajectory on the attractor
-    z: Floats | None = None
-    start: Floats | None = None  # the last that reached it
-    type: str = ""  # of an `other`: torus, chaos, or heteroclinic if species sink in turn below any number
-
-    @property
-    def manner(self) -> str:
-        """The kind, as labels tell it."""
-        return self.type or self.kind
+SAME_LOOP = 0.01  # of its size and its period: a loop this near a known cycle is on it
 
 
 def _outline(cycle: Solution) -> tuple[Floats, Floats]:
@@ -66,49 +39,12 @@ def _outline(cycle: Solution) -> tuple[Floats, Floats]:
     return times, orbit.at(times)
 
 
-class Simulator:
-    """What the searches at all parameter values share."""
-
-    def __init__(self, frame: Frame) -> None:
-        self.frame, self.system, self.n = frame, frame.system, len(frame.system.kept)
-        self.floors = frame.limits[FLOOR, : self.n]
-        self.motion = Motion(self.system, self.system.field.interior, self.floors)
-        self.flow = self.motion.flow(TOLERANCE)
-        self._shares = np.random.default_rng(2).random((4 if self.n <= 30 else 2, self.n))
-        self.work = 0  # over all searches, in steps times states or their equal
-        self.motion_on = cache(lambda face: Motion(self.system, face, self.floors))
-
-    def starts(self, roots: list[Root]) -> Floats:
-        """Beside the equilibria that repel, and scattered near the equilibria and over the domain."""
-        low, high = self.system.box.T
-        places = np.array([self.system.spread(root.face, root.u[None])[0] for root in roots]).reshape(
-            -1, self.n
-        )
-        reach = 1.5 * np.abs(places).max(axis=0, initial=0) + self.floors
-        near = np.maximum(low, -reach), np.minimum(high, reach)
-        starts = [
-            near[0] + self._shares[1:] * (near[1] - near[0]),
-            low + (0.5 + 0.45 * self._shares[:1]) * (high - low),
-        ]
-        turning = [
-            k
-            for k, root in enumerate(roots)
-            if not root.stable and root.reading[len(root.face.alive) : 2 * len(root.face.alive)].any()
-        ]
-        for z in places[turning[:6]]:
-            starts.append(
-                np.clip(z + 3 * ASIDE * (self._shares[:1] + 0.2) * (np.abs(z) + self.floors), low, high)
-            )
-        given = start_of(self.system)
-        return np.vstack(starts if given is None or (given < low).any() else [*starts, self.seeded(given)])
-
-    def seeded(self, z: Floats) -> Floats:
-        """With a trace of each species that is absent, so that it can invade."""
-        return np.where(np.abs(z) < _TRACE * self.floors, _TRACE * self.floors, z)
-
-
 class Explorer:
-    """The attractors at one set of parameter values, as they become known."""
+    """The attractors of a flow at one set of parameter values, as they become known."""
+
+    chunks: tuple[int, ...] = (250, 500, 1000, 2000, 4000, 8000)  # moves between attempts to name a fate
+    dimensions = 3  # the fewest in which a solution can be irregular
+    cost = 1  # of a move, in steps
 
     def __init__(self, simulator: Simulator, parameters: Floats, roots: list[Root]) -> None:
         self.simulator, self.system, self.parameters, self.roots = (
@@ -152,7 +88,7 @@ class Explorer:
 
     def lift(self, z: Floats) -> Floats:
         """Rows of z as the integrator takes them."""
-        return np.column_stack([self.motion.to_y(z), np.tile(self.parameters, (len(z), 1))])
+        return self.motion.rows(self.motion.start(z), self.parameters)
 
     def follow(
         self,
@@ -165,8 +101,11 @@ class Explorer:
         frame: Floats = NO_FRAME,
     ) -> int:
         traps = np.array([fate.trap for fate in self.trapping]).reshape(-1, 3, self.n)
+        if self.system.clock.forced:  # any phase will do
+            traps = np.concatenate([traps, np.tile([[0.0], [2.0], [0.0]], (len(traps), 1, 1))], axis=2)
         taken = follow(self.simulator.flow, y, order, traps, budget, patience, codes, grid, frame)
         again = order[:taken]
+        self.simulator.work += taken * min(budget, self.chunks[0]) * self.n * self.cost // 2
         for _ in range(_RESTARTS):  # after a very fast beginning, an ordinary pace looks like rest
             if not len(again := again[codes[again] == RESTING]):
                 break
@@ -186,7 +125,7 @@ class Explorer:
         y, codes, fates = self.lift(starts), np.empty(len(starts), dtype=np.int64), list[Fate]()
         while len(fates) < len(y):
             done, trapping = len(fates), self.trapping
-            taken = self.follow(y, np.arange(done, len(y)), _CHUNKS[0], 1, codes)
+            taken = self.follow(y, np.arange(done, len(y)), self.chunks[0], 1, codes)
             for k in range(done, done + taken):
                 quick = sum(fate.kind == "undecided" for fate in fates) >= 2
                 fates.append(trapping[codes[k]] if codes[k] >= 0 else self.identify(y[k], codes[k], quick))
@@ -197,36 +136,40 @@ class Explorer:
     def identify(self, y: Floats, code: int, quick: bool = False) -> Fate:
         """Follow a start that no known attractor has caught. `quick` gives up early."""
         y, codes, before = y.copy(), np.array([code]), None
-        for steps in _CHUNKS[: 2 if quick else 4 if self.n > 30 else None]:
+        for steps in self.chunks[: 2 if quick else 4 if self.n > 30 else None]:
             if codes[0] != RUNNING:
                 break
             history, codes[0] = record(self.simulator.flow, y, steps)
             y[: self.n] = history.y[-1]
-            self.simulator.work += 2 * len(history.times) * self.n
+            self.simulator.work += 2 * len(history.times) * self.n * self.cost
             if codes[0] == RUNNING:
                 z = self.motion.to_z(history.y)
                 if (
                     fate := self._spiral(z, before)
                     or self._irregular(history, z, 0)
-                    or self._cycle(history, z, steps >= _CHUNKS[2])
+                    or self._cycle(history, z, steps >= self.chunks[2])
                     or self._irregular(history, z, steps)
                 ):
                     return fate
                 before = z
-                y[: self.n] = leap(
-                    history, self._units(z), np.where(self.motion.logs, self.simulator.flow.sizes[0], -np.inf)
-                )
+                y[: self.n] = self._ahead(history, z)
+            if codes[0] in (RUNNING, RESTING):
                 self.follow(y[None], np.zeros(1, dtype=np.int64), steps, -1, codes)
         if codes[0] >= 0:
             return self.trapping[codes[0]]
         return self.judge(y[None], codes)[0]
+
+    def _ahead(self, history: History, z: Floats) -> Floats:
+        return leap(
+            history, self._units(z), np.where(self.motion.logs, self.simulator.flow.sizes[0], -np.inf)
+        )
 
     def _inside(self, z: Floats) -> Array:
         states, (low, high) = (
             self.system.states_at(z, np.tile(self.parameters, (len(z), 1))),
             self.system.domain.T,
         )
-        return ((low - _TRACE * (high - low) <= states) & (states <= high + SAME_PLACE * (high - low))).all(
+        return ((low - TRACE * (high - low) <= states) & (states <= high + SAME_PLACE * (high - low))).all(
             axis=1
         )
 
@@ -244,7 +187,7 @@ class Explorer:
         half, floors = len(z) // 2, self.simulator.floors
         early, late = np.abs(z[:half]).max(axis=0), np.abs(z[half:]).max(axis=0)
         fading = (late < rare * floors) & ((late < 0.9 * early) | (late < _SUNK**3))
-        dead = self.system.field.face_within(frozenset(np.flatnonzero(fading | (late == 0)).tolist())).dead
+        dead = self.system.field.bare(frozenset(np.flatnonzero(fading | (late == 0)).tolist())).dead
         return [i for i in range(self.n) if i not in dead]
 
     def _survivors(self, z: Floats, alive: list[int]) -> tuple[str, ...]:
@@ -257,7 +200,7 @@ class Explorer:
         for alive in dict.fromkeys(tuple(self._alive(history, z, rare)) for rare in (0.1, SAME_PLACE)):
             if len(alive) < 2:
                 continue
-            face = self.system.field.face_within(frozenset(range(self.n)) - set(alive))
+            face = self.system.field.bare(frozenset(range(self.n)) - set(alive))
             motion = self.simulator.motion_on(face)
             own = history.part(slice(None), list(alive))
             if not np.array_equal(motion.kinds, self.motion.kinds[list(alive)]):
@@ -273,12 +216,12 @@ class Explorer:
                     and len(loop.times) < 3000
                     and (
                         gap < NEARBY
-                        or (self._misses < _MOST_MISSES and all(f.type != "chaos" for f in self.fates))
+                        or (self._misses < MOST_MISSES and all(f.type != "chaos" for f in self.fates))
                     )
                 )
                 orbit = (
                     refine(self.simulator.frame, face, loop, self.parameters)
-                    if worth_it and self._misses < 4 * _MOST_MISSES
+                    if worth_it and self._misses < 4 * MOST_MISSES
                     else None
                 )
                 self.simulator.work += worth_it * 4 * len(loop.times) * len(alive) ** 2
@@ -300,7 +243,7 @@ class Explorer:
                     own[1]
                     - own[0]
                     + NEARBY * np.abs(own).max(axis=0)
-                    + _TRACE * self.simulator.floors[face.alive]
+                    + TRACE * self.simulator.floors[face.alive]
                 )
                 if (
                     abs(fate.times[-1] / period - 1) < 0.5 * tolerance
@@ -313,15 +256,15 @@ class Explorer:
         """A patch across a trajectory where it is quickest and no species is rare; or at a `usual` place."""
         scale = self._scale(np.abs(z).max(axis=0))
         size, chords = float((np.ptp(z, axis=0) / scale).max()), (z[2:] - z[:-2]) / scale
-        plenty = ((z[1:-1] / scale) ** 2).min(axis=1, where=z.any(axis=0), initial=1.0).clip(_TRACE) ** 0.25
+        plenty = ((z[1:-1] / scale) ** 2).min(axis=1, where=z.any(axis=0), initial=1.0).clip(TRACE) ** 0.25
         k = np.argsort((chords**2).sum(axis=1) * plenty)[-len(chords) // 4 if usual else -1]
-        return np.array([z[k + 1], _SAME_LOOP * (1 + usual) * size * scale, chords[k] / scale])
+        return np.array([z[k + 1], SAME_LOOP * (1 + usual) * size * scale, chords[k] / scale])
 
     def _known_cycle(self, face: Face, times: Floats, y: Floats, orbit: Solution | None) -> Fate:
         z = self.system.spread(face, self.simulator.motion_on(face).to_z(y))
-        if known := self._alike(face, z[:, face.alive], times[-1], _SAME_LOOP):
+        if known := self._alike(face, z[:, face.alive], times[-1], SAME_LOOP):
             return known
-        trap = self._trap_on(z)
+        trap = self._trap_on(z[:-1] if self.system.clock.ticks else z)
         kind = "cycle" if self._inside(z).all() else "outside"  # its trap saves following later starts
         self.fates.append(Fate(kind, self._survivors(z, face.alive), trap, None, face, orbit, times, z))
         return self.fates[-1]
@@ -334,29 +277,27 @@ class Explorer:
                     np.abs(part - fate.trap[CENTRE]) / self._scale(fate.trap[CENTRE]) for part in (before, z)
                 )
                 peaks = [part.max() for part in np.array_split(last, 4)]
-                if peaks[-1] < min(2 * _SAME_LOOP, 0.7 * first.max()) and peaks == sorted(
-                    peaks, reverse=True
-                ):
+                if peaks[-1] < min(2 * SAME_LOOP, 0.7 * first.max()) and peaks == sorted(peaks, reverse=True):
                     return fate
         return None
 
     def _steady(self, z: Floats) -> bool:
         """Whether both halves of the stretch fill about the same box."""
         first, second = (np.array([part.min(axis=0), part.max(axis=0)]) for part in np.array_split(z, 2))
-        widths = np.ptp(z, axis=0) + _TRACE * self.simulator.floors
+        widths = np.ptp(z, axis=0) + TRACE * self.simulator.floors
         return bool(
             (np.abs(first - second) < 0.2 * widths).all() and (widths > ROUGH * self._scale(second[1])).any()
         )
 
     def _irregular(self, history: History, z: Floats, steps: int) -> Fate | None:
         """Bounded and recurrent, but on no cycle that attracts."""
-        if steps < _CHUNKS[2] and all(fate.kind != "other" for fate in self.fates):
+        if steps < self.chunks[2] and all(fate.kind != "other" for fate in self.fates):
             return None
         alive = self._alive(history, z, NEARBY)
-        heteroclinic = bool(
+        heteroclinic = len(alive) > 1 and bool(
             history.y[:, alive][:, self.motion.logs[alive]].min(initial=0) < 0.9 * integrator.RAREST
         )
-        if (len(alive) < 3 and not heteroclinic) or not self._steady(z):
+        if (len(alive) < self.dimensions and not heteroclinic) or not self._steady(z):
             return None
         survivors, low, high = self._survivors(z, alive), z.min(axis=0), z.max(axis=0)
         for fate in self.fates:
@@ -364,10 +305,10 @@ class Explorer:
                 centres = np.abs(fate.z.mean(axis=0) - z.mean(axis=0))
                 if (
                     centres
-                    <= 0.5 * np.maximum(np.ptp(fate.z, axis=0), high - low) + _TRACE * self.simulator.floors
+                    <= 0.5 * np.maximum(np.ptp(fate.z, axis=0), high - low) + TRACE * self.simulator.floors
                 ).all():
                     return fate
-        last = steps >= _CHUNKS[3 if self.n > 30 else -1]
+        last = steps >= self.chunks[3 if self.n > 30 else -1]
         manner = "heteroclinic" if heteroclinic else self._manner(history, z, alive, last) if steps else ""
         if not last and manner not in ("heteroclinic", "chaos"):
             return None
@@ -381,22 +322,23 @@ class Explorer:
         return self.fates[-1]
 
     def _manner(self, history: History, z: Floats, alive: list[int], last: bool) -> str:
-        motion = self.simulator.motion_on(
-            self.system.field.face_within(frozenset(range(self.n)) - set(alive))
-        )
+        motion = self.simulator.motion_on(self.system.field.bare(frozenset(range(self.n)) - set(alive)))
         units = np.where(motion.logs, 2.0, self._scale(np.abs(z).max(axis=0))[alive])
         own = history._replace(y=motion.to_y(z[:, alive]))
         self.simulator.work += (3 + last) * own.y.size
-        return manner_of(growths(motion.flow(TOLERANCE), own, self.parameters, units, 1 + last))
+        return manner_of(self._growths(motion, own, units, 1 + last))
+
+    def _growths(self, motion: Motion, history: History, units: Floats, count: int) -> Floats:
+        return growths(motion.flow(TOLERANCE), history, self.parameters, units, count)
 
     def _drifts(self, history: History, z: Floats, alive: list[int]) -> bool:
         """Too slowly to be judged: its swings still change, or it closes at once on no attracting cycle."""
         own = history.part(slice(None), alive)
         early, late = (np.ptp(half, axis=0) for half in np.array_split(own.y, 2))
         first = next(loops(own, self._units(z)[alive]), None)
-        closes = first is not None and first[1] < _SAME_LOOP and len(first[0].times) < 2 * _SAME_LOOP * len(z)
+        closes = first is not None and first[1] < SAME_LOOP and len(first[0].times) < 2 * SAME_LOOP * len(z)
         return (
             closes
             or np.abs((late - early) / self._units(z)[alive]).max()
-            > _SAME_LOOP * (late / self._units(z)[alive]).max()
+            > SAME_LOOP * (late / self._units(z)[alive]).max()
         )

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bifcomp.arrays import Floats
+from bifcomp.arrays import Array, Floats
 from bifcomp.cycles.orbit import orbit_along
 from bifcomp.cycles.periods import FamilyProblem
 from bifcomp.cycles.problem import FAMILY, Cycles, Solution
 from bifcomp.systems.field import Face
 from bifcomp.systems.frame import Frame
 from bifcomp.systems.history import History
-from bifcomp.tolerances import BLUR, HUGE, NEARBY, SAME_PLACE, STAGNANT, TINY
+from bifcomp.tolerances import BLUR, FAINT, HUGE, LARGEST_LOG, NEARBY, SAME_PLACE, STAGNANT, TINY
 
 _FURTHEST = 100  # times the stretch that it is judged from: the longest leap
 _COLLAPSED = 0.02  # of the loop: an orbit that has shrunk to this is heading for the equilibrium inside
@@ -73,13 +73,22 @@ def leap(history: History, units: Floats, floors: Floats) -> Floats:
     peaks = np.nan_to_num(
         history.at(times[rows] + shares * (times[rows + 1] - times[rows])), nan=-HUGE, neginf=-HUGE
     )
+    swings = np.ptp(np.nan_to_num(history.y[rows[-2] :], neginf=0), axis=0)
+    ahead = extrapolated(peaks, swings, units, floors, rare)
+    return history.y[-1] if ahead is None else ahead
+
+
+def extrapolated(peaks: Floats, swings: Floats, units: Floats, floors: Floats, rare: Array) -> Floats | None:
+    """From an odd number of rows, a lap apart, by no more than twice the `swings` within a lap."""
+    half = len(peaks) // 2
     first, second = np.diff(peaks[::half], axis=0)
     weights = ~(rare & (second <= 0)) / units
     a, b = first * weights, second * weights
     progress = np.diff(peaks[:: max(half // 4, 1)] * weights @ b)
     if not (a @ b > 0.95 * np.linalg.norm(a) * np.linalg.norm(b) and (progress > 0).all()):
-        return history.y[-1]
-    ratio, swings = a @ b / (a @ a), np.ptp(np.nan_to_num(history.y[rows[-2] :], neginf=0), axis=0)
+        return None
+    ratio = a @ b / (a @ a)
     room = np.maximum(np.minimum(2 * swings, units / 2), floors - peaks[-1] - swings)
-    factor = min(ratio / max(1 - ratio, 1 / _FURTHEST), (room / (np.abs(second) + TINY))[weights > 0].min())
-    return np.where(peaks[-1] > -HUGE, peaks[-1] + factor * second, -np.inf) if factor > 1 else history.y[-1]
+    reach = np.minimum(room, LARGEST_LOG * units) / (np.abs(second) + FAINT)
+    factor = min(ratio / max(1 - ratio, 1 / _FURTHEST), reach[weights > 0].min())
+    return np.where(peaks[-1] > -HUGE, peaks[-1] + factor * second, -np.inf) if factor > 1 else None

@@ -1,5 +1,7 @@
 """One solution in time, at given times."""
 
+import math
+
 import numpy as np
 
 from bifcomp.arrays import Floats
@@ -22,9 +24,10 @@ _FLOOR = 1e-3  # of a state's usual size: below this its errors count absolutely
 def _integrate(
     system: System, z: Floats, floors: Floats, times: Floats, tolerance: float, steps: int
 ) -> tuple[Floats, int]:
-    motion, n = Motion(system, system.field.interior, floors), len(z)
-    flow, rows = motion.flow(tolerance, _FAR), np.empty((len(times), 1 + 2 * n))
-    rows[0, 1 : 1 + n], done, end = motion.to_y(z), 1, integrator.RUNNING
+    motion = Motion(system, system.field.interior, floors)
+    flow, first_row = motion.flow(tolerance, _FAR), motion.rows(motion.start(z[None]), np.empty(0), times[0])
+    rows, n = np.empty((len(times), 1 + 2 * first_row.size)), first_row.size
+    rows[0, 1 : 1 + n], done, end = first_row, 1, integrator.RUNNING
     cuts = np.unique(np.linspace(0, len(times) - 1, _PARTS + 1).astype(int))
     with Progress("Simulating", len(cuts) - 1) as progress:
         for first, last in zip(cuts, cuts[1:] + 1, strict=False):
@@ -35,12 +38,13 @@ def _integrate(
                 times[first:last],
                 steps * _PARTS // len(cuts),
                 rows[first:last],
+                math.inf,
             )
             done = first + count
             if end != integrator.RUNNING:
                 break
             progress.advance()
-    return motion.to_z(rows[:done, 1 : 1 + n]), end
+    return motion.to_z(rows[:done, 1 : 1 + len(z)]), end
 
 
 def trajectory_of(model: Model, times: Floats, settings: Settings) -> Trajectory:
@@ -53,6 +57,8 @@ def trajectory_of(model: Model, times: Floats, settings: Settings) -> Trajectory
     for name, value, low in zip(model.states, start, system.domain[:, 0], strict=True):
         if value < 0 <= low:
             raise InputError(f"the start has {name} = {value:g}, but its domain has no negative values")
+    if system.clock.discrete and (times % 1).any():
+        raise InputError("this model runs in whole steps, so give whole numbers as the times")
     z = system.chart(start)
     floors = np.where(z != 0, _FLOOR * np.abs(z), ABSENT * np.abs(system.box).max(axis=1))
     sizes = np.abs(
@@ -67,6 +73,5 @@ def trajectory_of(model: Model, times: Floats, settings: Settings) -> Trajectory
     states = system.states_at(path, np.empty((len(path), 0))) + 0.0
     states[0] = start
     reason = {integrator.RUNNING: "time", integrator.DIVERGED: "diverged"}.get(end, "stuck")
-    return Trajectory(
-        values=system.columns(states, np.empty((len(path), 0))), times=times[: len(path)], end=reason
-    )
+    times = times[: len(path)]
+    return Trajectory(values=system.columns(states, np.empty((len(path), 0)), times), times=times, end=reason)

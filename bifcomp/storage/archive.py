@@ -17,7 +17,7 @@ from bifcomp.processes import heeding_interrupts
 from bifcomp.results.results import Diagram, Equilibria, OutcomeMap, Portrait, Result, Simulation
 from bifcomp.results.sweep import Sweep, tabulate
 from bifcomp.storage import codec, journal, shapes, writing
-from bifcomp.storage.files import PathLike, as_path, check_writable, in_turn, replacing
+from bifcomp.storage.files import PathLike, as_path, check_writable, in_turn, is_being_written, replacing
 from bifcomp.storage.guarded import Guard, has, has_attribute, is_link, members, refuse
 
 FORMAT_VERSION = 1
@@ -69,16 +69,16 @@ class Opened(NamedTuple):
     journal_at: int
 
     def names(self) -> list[str]:
-        """Groups that a user has added are not results."""
+        """Groups and links that a user has added are not results."""
         return [
             name
             for name in members(self.root)
-            if is_link(self.root, name) or has_attribute(self.guard.child(self.root, name), "analysis")
+            if not is_link(self.root, name) and has_attribute(self.guard.child(self.root, name), "analysis")
         ]
 
     def analysis(self, name: str) -> str:
         """The kind of the result of this name, if there is one."""
-        found = has(self.root, name) and self.guard.child(self.root, name)
+        found = has(self.root, name) and not is_link(self.root, name) and self.guard.child(self.root, name)
         return (
             str(self.guard.attribute(found, "analysis")) if found and has_attribute(found, "analysis") else ""
         )
@@ -183,7 +183,7 @@ def load(path: PathLike, name: str | None = None) -> Any:
     with opened(path) as file:
         names = file.names()
         wanted = name if name is not None else names[0] if len(names) == 1 else UNNAMED
-        if wanted in names:
+        if wanted in names or (wanted in members(file.root) and is_link(file.root, wanted)):
             return _load(path, file, wanted)
     if name is None:
         raise InputError(f"{path} holds {len(names)} results, so name one; {suggest('', names, 'names')}")
@@ -208,6 +208,8 @@ def check_target(path: PathLike, *names: str) -> list[str]:
     target = check_writable(path)
     if not target.exists() or not target.stat().st_size:
         return []
+    if is_being_written(target):
+        raise ArchiveError(f"will not overwrite {path}: a program has it open for writing; close it there")
     try:
         with opened(path) as file:
             if file.has_runs(UNNAMED):

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
+import numpy as np
 from h5py.h5g import GroupID
 
 from bifcomp.arrays import Array
@@ -21,6 +22,7 @@ from bifcomp.results.records import (
     Certificate,
     Equilibrium,
     Interval,
+    Orbit,
     Point,
     Rows,
     Unproved,
@@ -30,7 +32,17 @@ from bifcomp.results.window import Window
 from bifcomp.storage.guarded import Guard, has, has_attribute, members, refuse
 from bifcomp.storage.writing import attribute, dataset, new_group
 
-_TABLES = (Attractor, Basin, Certificate, Equilibrium, Interval, Point, Unproved, Window)  # stored by column
+_TABLES = (
+    Attractor,
+    Basin,
+    Certificate,
+    Equilibrium,
+    Interval,
+    Orbit,
+    Point,
+    Unproved,
+    Window,
+)  # stored by column
 _SCALARS = (str, bool, int, float)
 _MODEL_LENGTH = 4 * limits.FILE_BYTES  # a model grows when its arrays are written out
 _ROW_COST, _CELL_COST = 600, 32  # bytes that a table takes as records, beyond its arrays
@@ -82,6 +94,11 @@ def _write_table(group: GroupID, kind: type, rows: Sequence[Any]) -> None:
             dataset(group, name, [absent if value is None else item(value) for value in column], item is str)
         elif form == "array":
             dataset(group, name, column)
+        elif form == "mapping" and item is not float:
+            inner = new_group(group, name)
+            for key in column[0]:
+                dataset(inner, key, np.concatenate([entry[key] for entry in column]))
+            dataset(group, f"{name}_count", [list(map(len, entry.values())) for entry in column])
         elif form == "mapping":
             _write_mappings(group, name, column)
         else:
@@ -146,6 +163,22 @@ def _read_mappings(guard: Guard, group: GroupID, name: str, count: int) -> list[
     return [{key: columns[key][k] for key in keys[k].split(",") if key} for k in range(count)]
 
 
+def _read_ragged(guard: Guard, group: GroupID, name: str, count: int) -> list[dict[str, Array]]:
+    inner, lengths = guard.group(group, name), _numbers(guard, group, f"{name}_count")
+    columns = {key: _numbers(guard, inner, key) for key in members(inner)}
+    if (
+        lengths.shape != (count, len(columns))
+        or lengths.dtype.kind != "i"
+        or (lengths < 1).any()
+        or [(total,) for total in lengths.sum(axis=0)] != [column.shape for column in columns.values()]
+    ):
+        refuse(group, name, "has the wrong size")
+    parts = [
+        np.split(column, np.cumsum(own[:-1])) for column, own in zip(columns.values(), lengths.T, strict=True)
+    ]
+    return [dict(zip(columns, row, strict=True)) for row in zip(*parts, strict=True)]
+
+
 def _read_table(guard: Guard, group: GroupID, kind: type) -> list[Any]:
     count, columns = _scalar(guard.attribute(group, "rows"), int, group, "rows"), dict[str, list[Any]]()
     guard.spend(_ROW_COST * abs(count), group, "rows")
@@ -159,6 +192,8 @@ def _read_table(guard: Guard, group: GroupID, kind: type) -> list[Any]:
             if (block := _numbers(guard, group, name)).shape[:-1] != (count,):
                 refuse(group, name, "has the wrong size")
             columns[name] = list(block)
+        elif form == "mapping" and item is not float:
+            columns[name] = _read_ragged(guard, group, name, count)
         elif form == "mapping":
             columns[name] = _read_mappings(guard, group, name, count)
         else:

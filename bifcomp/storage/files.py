@@ -5,6 +5,7 @@ import os
 import secrets
 import shutil
 import struct
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -44,6 +45,25 @@ def in_turn(path: PathLike) -> contextlib.AbstractContextManager[None]:
     return exclusively(check_writable(path).parent)
 
 
+def whole_file_lock(kind: int, platform: str) -> bytes:
+    """A `struct flock`. Its type comes first on Linux, and after its start, length and process elsewhere."""
+    return (struct.pack("h", kind) if platform == "linux" else struct.pack("qqih", 0, 0, 0, kind)).ljust(
+        64, b"\0"
+    )
+
+
+def is_being_written(path: Path) -> bool:
+    """Whether a program holds the lock that HDF5 takes on a file that is open for writing."""
+    try:
+        import fcntl
+
+        with path.open("rb") as file:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except (ImportError, OSError) as error:  # Windows refuses to replace any open file
+        return isinstance(error, BlockingIOError)
+    return False
+
+
 def claim(file: BinaryIO) -> bool:
     """Lock an open file against other writers, but not readers. Returns False if another has it.
 
@@ -53,7 +73,7 @@ def claim(file: BinaryIO) -> bool:
         import fcntl
 
         if hasattr(fcntl, "F_OFD_SETLK"):  # unlike lockf, this outlasts the closing of the file elsewhere
-            fcntl.fcntl(file, fcntl.F_OFD_SETLK, struct.pack("h62x", fcntl.F_WRLCK))
+            fcntl.fcntl(file, fcntl.F_OFD_SETLK, whole_file_lock(fcntl.F_WRLCK, sys.platform))
         else:
             fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except (BlockingIOError, PermissionError):

@@ -71,6 +71,11 @@ def _verdicts(result: Any) -> Iterator[tuple[str, bool]]:
     proofs = [p.certificate for p in getattr(result, "points", ()) if p.certificate and p.certificate.proved]
     yield "certificates", all(varied <= proof.low.keys() & proof.high.keys() for proof in proofs)
     yield "cycles", all(states <= c.min.keys() & c.max.keys() for c in getattr(result, "cycles", ()))
+    orbits = getattr(result, "orbits", ())
+    yield (
+        "orbits",
+        all(states <= o.peaks.keys() and varied == set(o.parameters) and len(o.lyapunov) for o in orbits),
+    )
     yield "unproved", all(box.low.keys() == box.high.keys() for box in getattr(result, "unproved", ()))
     yield "regions", all(map(_region, getattr(result, "regions", ())))
     yield "trajectories", result.analysis != "simulation" or bool(result.trajectories)

@@ -15,7 +15,7 @@ from typing import Any
 from bifcomp.errors import EngineError, InputError, shorten
 from bifcomp.processes import end, launch
 from bifcomp.storage.journal import Entry
-from bifcomp.sweeps.job import Job, Task, failed, perform
+from bifcomp.sweeps.job import Job, Task, lost, perform, perform_in_cluster
 
 Entries = Generator[Entry | None, None, None]  # None says that a while has passed with no run finished
 _WHILE, _PATIENCE = 0.5, 10.0  # seconds: between signs of life, and to wait for a scheduler
@@ -85,8 +85,7 @@ class _Pool:
                 if deaths == _TRIES:
                     if not self.answered and status > 0:
                         raise EngineError(f"the workers cannot start (status {status}); try one worker")
-                    cause = f"its worker died {_TRIES} times, last with status {status}"
-                    self.results.put(failed(pending.popleft()[0], cause))
+                    self.results.put(lost(pending.popleft()[0], f"{_TRIES} times, last with status {status}"))
                     deaths = 0
         except OSError as error:
             self.results.put(EngineError(f"cannot start a worker: {error.strerror}; try fewer workers"))
@@ -127,13 +126,18 @@ def in_processes(job: Job, tasks: Iterator[Task], workers: int) -> Entries:
 
 
 def _gathered(job: Job, tasks: Iterator[Task], client: Any, killed: type[Exception]) -> Entries:
-    running, finished, room, counted = dict[Any, int](), queue.SimpleQueue[Any](), 0, -math.inf
+    """A dying worker takes all its runs with it. So each of those is tried again at the end, on its own."""
+    suspects, alone = list[Task](), False
+    running, finished, room, counted = dict[Any, Task](), queue.SimpleQueue[Any](), 0, -math.inf
     try:
         while True:
             if time.monotonic() > counted + 2:  # a batch cluster grows as its jobs start
                 room, counted = 4 * max(sum(client.nthreads().values()), 4), time.monotonic()
-            for task in itertools.islice(tasks, max(room - len(running), 0)):
-                running[future := client.submit(perform, job, *task, pure=False)] = task[0]
+            fresh = list(itertools.islice(tasks, max(room - len(running), 0)))
+            if suspects and not fresh and not running:
+                fresh, alone = [suspects.pop(0)], True
+            for task in fresh:
+                running[future := client.submit(perform_in_cluster, job, *task, pure=False)] = task
                 future.add_done_callback(finished.put)
             if not running:
                 return
@@ -146,11 +150,12 @@ def _gathered(job: Job, tasks: Iterator[Task], client: Any, killed: type[Excepti
             good = [future for future in ready if future.status == "finished"]
             entries = client.gather(good)  # in one trip
             for future in ready:
-                run = running.pop(future)
+                task = running.pop(future)
                 try:
                     entries += [] if future in good else [future.result()]
                 except killed:
-                    entries.append(failed(run, "the workers that ran it died"))
+                    entries += [lost(task[0], "each time that it ran")] * alone
+                    suspects += [task] * (not alone)
                 future.release()
             yield from entries
     finally:

@@ -12,6 +12,7 @@ from bifcomp.results.window import Window
 from bifcomp.storage import archive
 from bifcomp.storage.journal import Entry
 
+_DIED = "its worker died"
 Task = tuple[int, dict[str, float]]
 
 
@@ -31,6 +32,23 @@ def failed(run: int, reason: str) -> Entry:
         {"status": "failed", "reason": shorten(reason, 500), "verdict": "", "points": [], "outcomes": []},
         b"",
     )
+
+
+def lost(run: int, how: str) -> Entry:
+    """A run whose worker died may have done no wrong."""
+    return failed(run, f"{_DIED} {how}; run the sweep again to retry it")
+
+
+def is_lost(entry: Entry) -> bool:
+    return entry.summary["reason"].startswith(_DIED)
+
+
+def perform_in_cluster(job: Job, run: int, values: dict[str, float]) -> Entry:
+    """Compiling would keep a worker from answering its scheduler, so a process of its own does that."""
+    from bifcomp.kernels.jit import fill_cache
+
+    fill_cache()
+    return perform(job, run, values)
 
 
 def perform(job: Job, run: int, values: dict[str, float]) -> Entry:

@@ -23,7 +23,7 @@ from bifcomp.storage import archive, journal
 from bifcomp.storage.assembly import assembling
 from bifcomp.storage.files import PathLike, check_writable, claim, in_turn, replacing
 from bifcomp.sweeps import executors
-from bifcomp.sweeps.job import Job, Task
+from bifcomp.sweeps.job import Job, Task, is_lost
 from bifcomp.sweeps.plans import as_plan, read_table
 from bifcomp.systems.windows import Vary, read_windows
 
@@ -37,6 +37,10 @@ _MUST_MATCH = {
     "settings": "other settings",
     "parameters": "other parameter sets",
 }
+
+
+class _Unfinished(Exception):
+    pass
 
 
 def _planned(
@@ -105,9 +109,9 @@ def _all_entries(
         for count, old in enumerate(journal.entries(file, offset)):
             if old.run >= len(plan) or done[old.run]:
                 raise ArchiveError(f"will not resume {file.name}: the file is damaged; remove it")
-            done[old.run] = True
+            done[old.run] = not is_lost(old)
             progress.show(f"{count:,}")
-            yield old
+            yield from [old] * bool(done[old.run])
     file.truncate()
     with (
         Progress("Sweep", len(plan), int(done.sum())) as progress,
@@ -122,17 +126,24 @@ def _all_entries(
 
 
 def _complete(plan: Sweep, path: Path, file: BinaryIO, offset: int, workers: int, client: Any) -> None:
-    """Run what is left. The finished archive grows beside the journal, and takes its place at the end."""
+    """Run what is left. The finished archive grows beside the journal, and takes its place at the end.
+    But while there are runs whose workers died, the journal stays, so that they can be tried again."""
     tag = hashlib.sha256(os.fsencode(path.name)).hexdigest()[:8]  # a killed sweep's draft is used again
-    with (
-        replacing(path, tag) as draft,
-        contextlib.closing(_all_entries(plan, file, offset, workers, client)) as entries,
-        assembling(draft) as assembly,
-    ):
-        for entry in entries:
-            assembly.add(entry)
-        tables = tabulate(plan.windows, len(plan), (entry[:2] for entry in journal.entries(file, offset)))
-        assembly.finish(dataclasses.replace(plan, **tables))
+    with contextlib.suppress(_Unfinished), contextlib.ExitStack() as turn, replacing(path, tag) as draft:
+        with (
+            contextlib.closing(_all_entries(plan, file, offset, workers, client)) as entries,
+            assembling(draft) as assembly,
+        ):
+            lost = False
+            for entry in entries:
+                assembly.add(entry)
+                lost |= is_lost(entry)
+            if lost:
+                raise _Unfinished
+            tables = tabulate(plan.windows, len(plan), (entry[:2] for entry in journal.entries(file, offset)))
+            assembly.finish(dataclasses.replace(plan, **tables))
+        turn.enter_context(in_turn(path))
+        file.close()  # Windows replaces no open file
 
 
 def sweep(
@@ -167,14 +178,14 @@ def sweep(
         raise InputError("client must be a dask.distributed client, or the address of a scheduler")
     target = check_writable(path)
     plan = _planned(model, sets, vary, cycles, engine, settings)
-    with in_turn(target):
-        if not target.exists() or not target.stat().st_size:
-            with replacing(target) as draft:
-                draft.write_bytes(archive.image_of(plan, with_journal=True))
     try:
-        with target.open("r+b") as file:
-            if not claim(file):
-                raise ArchiveError(f"another sweep is writing {path}; wait for it, or stop it")
+        with contextlib.ExitStack() as stack:
+            with in_turn(target):
+                if not target.exists() or not target.stat().st_size:
+                    with replacing(target) as draft:
+                        draft.write_bytes(archive.image_of(plan, with_journal=True))
+                if not claim(file := stack.enter_context(target.open("r+b"))):
+                    raise ArchiveError(f"another sweep is writing {path}; wait for it, or stop it")
             with archive.opened(path, file) as old:
                 objection, offset = _check_same(plan, old), old.journal_at
             if objection:

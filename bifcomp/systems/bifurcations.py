@@ -1,4 +1,4 @@
-"""The defining systems of folds, Hopf points and crossings, which need helper unknowns."""
+"""The defining systems of folds, Hopf points, flips and crossings, which need helper unknowns."""
 
 import math
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from bifcomp.systems import programs
 from bifcomp.systems.defining import EQUILIBRIA, Definition, Helpers, anchored, anchors, free
 from bifcomp.systems.field import NOTHING, Face
 from bifcomp.systems.system import System
-from bifcomp.tolerances import ACCURACY, HUGE, NEARBY
+from bifcomp.tolerances import ACCURACY, HUGE, LARGEST_ROOT, NEARBY
 
 LARGEST_DETERMINANT = 4  # states: beyond this a determinant by minors is too long for an interval search
 
@@ -47,25 +47,41 @@ def _null_vectors(matrix: Floats, count: int) -> Floats:
     return np.asarray(dgesvd(matrix)[2][-count:])
 
 
-def _hopf_plane(matrix: Floats, frequency: float | None) -> list[float] | None:
-    """k, v and y for the pair of eigenvalues whose sum is nearest 0, or that have the frequency."""
+def _hopf_plane(matrix: Floats, frequency: float | None, discrete: bool) -> list[float] | None:
+    """k, v and y for the pair of eigenvalues that is nearest to neutral, or that has the frequency."""
     if frequency is None:
         values = np.linalg.eigvals(matrix)
-        sums = np.abs(values[:, None] + values) + np.diag(np.full(len(values), np.inf))
-        i, j = np.unravel_index(np.argmin(sums), sums.shape)
+        sums = values[:, None] + values + discrete * np.outer(values, values)
+        i, j = np.unravel_index(np.argmin(np.abs(sums) + np.diag(np.full(len(values), np.inf))), sums.shape)
         square = float((values[i] * values[j]).real)
     else:
-        square = frequency**2
-    if square < 0 and square < -ACCURACY * np.abs(matrix).max() ** 2:
+        square = 2 - 2 * math.cos(frequency) if discrete else frequency**2
+    if square < -ACCURACY * np.abs(matrix).max() ** 2 or (discrete and square > 4 + ACCURACY):
         return None  # a neutral saddle
-    annihilator = matrix.dot(matrix)
+    annihilator = matrix.dot(matrix) + discrete * square * matrix
     annihilator.flat[:: len(matrix) + 1] += square
     plane = _null_vectors(annihilator, 2)
     (a, b), (c, d) = plane.dot(matrix).dot(plane.T).tolist()
+    if discrete:
+        a, d = a + square / 2, d + square / 2
     # The direction that is stretched most is furthest from being an eigenvector.
     angle = 0.5 * math.atan2(2 * (a * b + c * d), a * a + c * c - b * b - d * d)
     v = np.dot((math.cos(angle), math.sin(angle)), plane)
     return [square, *v.tolist(), *matrix.dot(v).tolist()]
+
+
+def frequency_of(face: Face, square: float) -> float:
+    """From the helper k of a Hopf curve. In a map it is the angle of the multipliers."""
+    root = math.sqrt(max(square, 0.0))
+    return 2 * math.asin(min(root / 2, 1.0)) if face.field.clock.discrete else root
+
+
+def _scaled_jacobian(system: System, face: Face, u: Floats, scale: Floats) -> Floats | None:
+    n = len(face.alive)
+    matrix = (
+        evaluate(system.bind(programs.watch(face, NOTHING)), u[None])[0, :n, :n] * scale[:n] / scale[:n, None]
+    )
+    return matrix if np.abs(matrix).max() < LARGEST_ROOT else None
 
 
 def _null_start(system: System, face: Face, u: Floats, scale: Floats, left: bool) -> Helpers | None:
@@ -109,6 +125,7 @@ class Hopf(Definition):
     def equations(self, face: Face) -> tuple[list[int], list[int]]:
         """J v = y and J y = -k v, with k the squared frequency. This form stays regular at k = 0.
 
+        In a map, J is the Jacobian less the identity, J y = -k (v + y), and k is 2 - 2 cos(angle).
         Of the plane of such v, the one is taken that has not turned since the anchor.
         """
         g, n, first = face.field.graph, len(face.alive), len(face.unknowns) + 1
@@ -116,17 +133,29 @@ class Hopf(Definition):
         matrix, anchor = _in_units(face), anchors(g, first + 2 * n)[0]
         v0, y0 = anchor[first : first + n], anchor[first + n :]
         rows = list(map(g.sub, _times(g, matrix, v, n), y))
-        rows += map(g.add, _times(g, matrix, y, n), (g.mul(k, entry) for entry in v))
+        rows += map(
+            g.add,
+            _times(g, matrix, y, n),
+            (g.mul(k, entry) for entry in (map(g.add, v, y) if face.field.clock.discrete else v)),
+        )
         turn = g.sub(g.dot(y0, v), g.mul(g.dot(y0, v0), g.dot(v0, v)))
         return [k, *v, *y], [*face.equations, *rows, g.sub(g.dot(v, v), ONE), turn]
 
     def condition(self, face: Face) -> list[int]:
-        """The determinant of the bialternate product, whose eigenvalues are the sums of two eigenvalues."""
+        """The determinant of the bialternate product, whose eigenvalues are the sums of two eigenvalues.
+        For a map, they are the products of two multipliers, less 1."""
         g, entry = face.field.graph, programs.linearisation(face, NOTHING).get
         pairs = [(p, q) for p in range(len(face.alive)) for q in range(p)]
 
         def term(p: int, q: int, r: int, s: int) -> int:
-            return g.add(entry((p, r), ZERO) if q == s else ZERO, entry((q, s), ZERO) if p == r else ZERO)
+            a, b = entry((p, r), ZERO), entry((q, s), ZERO)
+            return g.total(
+                [
+                    a if q == s else ZERO,
+                    b if p == r else ZERO,
+                    g.mul(a, b) if face.field.clock.discrete else ZERO,
+                ]
+            )
 
         matrix = [[g.sub(term(p, q, r, s), term(p, q, s, r)) for r, s in pairs] for p, q in pairs]
         return [calculus.determinant(g, matrix)]
@@ -134,14 +163,47 @@ class Hopf(Definition):
     def helpers(
         self, system: System, face: Face, u: Floats, scale: Floats, frequency: float | None
     ) -> Helpers | None:
-        n = len(face.alive)
-        matrix = evaluate(system.bind(programs.watch(face, NOTHING)), u[None])[0, :n, :n]
-        matrix = matrix * scale[:n] / scale[:n, None]
-        if not np.isfinite(matrix).all() or not (plane := _hopf_plane(matrix, frequency)):
+        n, discrete, matrix = (
+            len(face.alive),
+            face.field.clock.discrete,
+            _scaled_jacobian(system, face, u, scale),
+        )
+        if matrix is None or not (plane := _hopf_plane(matrix, frequency, discrete)):
             return None
         speed = math.hypot(*plane[1 + n :])
-        square = (0.0, HUGE, abs(plane[0]) + NEARBY * speed**2, math.inf)
+        square = (
+            (0.0, 4.0, 1.0, 4.0) if discrete else (0.0, HUGE, abs(plane[0]) + NEARBY * speed**2, math.inf)
+        )
         return Helpers(plane, [square] + [free(1.0)] * n + [free(speed)] * n, {})
+
+
+class Flip(Definition):
+    """A multiplier of a map is -1."""
+
+    kind, critical, angle = "flip", 1, math.pi
+
+    def equations(self, face: Face) -> tuple[list[int], list[int]]:
+        g, n = face.field.graph, len(face.alive)
+        v = programs.helpers(g, "v", n)
+        rows = map(g.add, _times(g, _in_units(face), v, n), map(g.add, v, v))
+        return v, [*face.equations, *rows, g.sub(g.dot(v, v), ONE)]
+
+    def condition(self, face: Face) -> list[int]:
+        g, entry, n = face.field.graph, programs.linearisation(face, NOTHING).get, range(len(face.alive))
+        return [
+            calculus.determinant(
+                g, [[g.add(entry((i, j), ZERO), g.constant(2 * (i == j))) for j in n] for i in n]
+            )
+        ]
+
+    def helpers(
+        self, system: System, face: Face, u: Floats, scale: Floats, frequency: float | None
+    ) -> Helpers | None:
+        if (matrix := _scaled_jacobian(system, face, u, scale)) is None:
+            return None
+        return Helpers(
+            _null_vectors(matrix + 2 * np.eye(len(matrix)), 1)[0].tolist(), [free(1.0)] * len(matrix), {}
+        )
 
 
 class Crossing(Definition):
@@ -184,4 +246,4 @@ class Crossing(Definition):
         )
 
 
-FOLD, HOPF, CROSSING = Fold(), Hopf(), Crossing()
+FOLD, HOPF, FLIP, CROSSING = Fold(), Hopf(), Flip(), Crossing()

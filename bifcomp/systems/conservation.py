@@ -1,77 +1,89 @@
-"""Linear conservation laws: weighted sums of the states that the flow keeps constant."""
+"""Linear conservation laws: weighted sums of the states that the flow keeps constant.
+
+They are found in exact arithmetic, as the linear relations between the terms of the equations.
+"""
 
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
-from bifcomp.arrays import Floats, all_along
-from bifcomp.tolerances import ACCURACY, LOCATED, NEGLIGIBLE, SAME_PLACE, TINY
+from bifcomp.algebra.terms import add_to
+from bifcomp.arrays import Array, Floats, all_along
+from bifcomp.tolerances import ACCURACY, TINY
 
 
-def _pivots(laws: Floats, preference: Sequence[int]) -> tuple[Floats, list[int]]:
-    """The reduced echelon form, with pivots in the most preferred columns."""
-    laws, pivots = laws.copy(), list[int]()
-    for column in preference:
-        k = len(pivots)
-        if k == len(laws):
-            break
-        best = k + int(np.argmax(np.abs(laws[k:, column])))
-        if abs(laws[best, column]) > SAME_PLACE * np.abs(laws[k:]).max():
-            laws[[k, best]] = laws[[best, k]]
-            row = laws[k] / laws[k, column]
-            laws -= np.outer(laws[:, column], row)
-            laws[k] = row
-            pivots.append(column)
-    laws[np.abs(laws) < ACCURACY * np.abs(laws).max(axis=1, keepdims=True)] = 0
-    return laws, pivots
+def may_conserve(rates: Floats, sizes: Floats) -> bool:
+    """False if the field at sampled points, a row each, with the size of its terms, shows that there is
+    no law. That is the usual case, and far quicker to tell."""
+    usable = all_along(np.isfinite(rates) & np.isfinite(sizes), 1)
+    rates, sizes = rates[usable], sizes[usable]
+    if len(rates) < rates.shape[1]:
+        return True
+    unit = np.median(sizes, axis=0)
+    unit = np.where(unit > 0, unit, sizes.max(axis=0) + TINY)
+    scaled = rates / unit / ((sizes / unit).max(axis=1, keepdims=True) + TINY)
+    return bool(np.linalg.svd(scaled, compute_uv=False)[-1] < ACCURACY)
 
 
-def _tidy(law: Floats) -> Floats:
-    """The law with its smallest weight at 1, and weights that are simple fractions made exact."""
-    law = law / np.abs(law[law != 0]).min()
-    simple = np.array([float(Fraction(weight).limit_denominator(1000)) for weight in law])
-    return np.where(np.abs(simple - law) < LOCATED * np.abs(law), simple, law)
+def relations(rows: Sequence[dict[Any, Fraction]], order: Sequence[int]) -> dict[int, dict[int, Fraction]]:
+    """Each sparse row that depends on those before it in `order`, with the weights that sum them to zero."""
+    basis, found = list[tuple[Any, dict[Any, Fraction], dict[int, Fraction]]](), {}
+    for i in order:
+        row, weights = dict(rows[i]), {i: Fraction(1)}
+        for pivot, other, its_weights in basis:
+            if pivot in row:
+                factor = -row[pivot] / other[pivot]
+                add_to(row, other, factor)
+                add_to(weights, its_weights, factor)
+        if row:
+            basis.append((max(row), row, weights))
+        else:
+            found[i] = weights
+    return found
 
 
-def _non_negative(laws: Floats) -> Floats:
+def _non_negative(laws: Array) -> None:
     """Add laws to each other where that leaves fewer negative weights, as totals of matter have none."""
-    laws = laws.copy()
     for _ in laws:
         for law in laws:
             for column in np.flatnonzero(law < 0):
                 for other in laws[laws[:, column] > 0]:
-                    trial = law - other * law[column] / other[column]
-                    trial[np.abs(trial) < LOCATED * (np.abs(law) + np.abs(other))] = 0
+                    trial = law - other * (law[column] / other[column])
                     if (trial < 0).sum() < (law < 0).sum():
                         law[:] = trial
-    return laws
 
 
-def find_laws(rates: Floats, sizes: Floats, preference: Sequence[int]) -> tuple[Floats, list[int]]:
-    """The laws, a row each, and the states that they let us eliminate.
+def find_laws(terms: Sequence[dict[Any, Fraction]], preference: Sequence[int]) -> Array:
+    """A row of fractions for each law, with its smallest weight at 1. Each has a state of its own, the
+    first possible in `preference`; that fixes what each total means."""
+    found = relations(terms, preference[::-1])
+    laws = np.full((len(found), len(terms)), Fraction(0))
+    for law, weights in zip(laws, reversed(found.values()), strict=True):
+        law[list(weights)] = list(weights.values())
+    _non_negative(laws)
+    ordered = sorted((law / np.abs(law[law != 0]).min() for law in laws), key=lambda law: tuple(law == 0))
+    return np.array(ordered).reshape(laws.shape)
 
-    `rates` holds the field at sampled points, a row each, and `sizes` the size of its terms.
-    """
-    n = rates.shape[1]
-    none: tuple[Floats, list[int]] = np.empty((0, n)), []
-    usable = np.isfinite(rates).all(axis=1) & np.isfinite(sizes).all(axis=1)
-    rates, sizes = rates[usable], sizes[usable]
-    if len(rates) < n + 4:
-        return none
-    unit = np.median(sizes, axis=0)
-    unit = np.where(unit > 0, unit, np.where(sizes.max(axis=0) > 0, sizes.max(axis=0), 1.0))
-    scaled = rates / unit / ((sizes / unit).max(axis=1, keepdims=True) + TINY)
-    _, values, vectors = np.linalg.svd(scaled, full_matrices=False)
-    basis = vectors[values <= NEGLIGIBLE * values[0]]
-    if not len(basis):
-        return none
-    laws, pivots = _pivots(basis, preference)
-    laws = np.array([_tidy(law / unit) for law in laws])
-    holds = all_along(np.abs(rates @ laws.T) <= LOCATED * (sizes @ np.abs(laws.T)), 0)
-    laws = np.array([_tidy(law) for law in _non_negative(laws[holds])]).reshape(-1, n)
-    order = sorted(range(len(laws)), key=lambda k: tuple(laws[k] == 0))
-    return laws[order], [pivot for pivot, good in zip(pivots, holds, strict=True) if good]
+
+def eliminated(laws: Array, preference: Sequence[int]) -> dict[int, list[Fraction]]:
+    """The first states in `preference` that the laws determine; each as weights of the totals and then of
+    the states that are kept."""
+    count, n = laws.shape
+    columns = [{k: weight for k, weight in enumerate(column) if weight} for column in laws.T]
+    found = relations(
+        [*columns, *({k: Fraction(1)} for k in range(count))], [*preference, *range(n, n + count)]
+    )
+    kept = [i for i in range(n) if i in found]
+    return {
+        i: [
+            *(-found[n + k].get(i, Fraction(0)) for k in range(count)),
+            *(found[j].get(i, Fraction(0)) for j in kept),
+        ]
+        for i in preference
+        if i not in found
+    }
 
 
 def describe(law: Floats, names: Sequence[str]) -> str:

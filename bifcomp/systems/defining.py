@@ -44,6 +44,7 @@ class Definition:
 
     kind: ClassVar[str] = "branch"
     critical: ClassVar[int] = 0  # how many eigenvalues are on the axis all along
+    angle: ClassVar[float] = 0.0  # in a map, that of a single multiplier that is on the unit circle
     helper_end: ClassVar[str] = ""  # the name of an end at which a helper reaches its bound
     which: int = -1
     level: float = 0.0
@@ -68,12 +69,13 @@ class Definition:
 
 
 class Invasion(Definition):
-    """The dead state `which` neither grows nor dwindles."""
+    """The dead state `which` neither grows nor dwindles. In a map, `level` is its multiplier less 1."""
 
     kind = "invasion"
 
     def condition(self, face: Face) -> list[int]:
-        return [face.invasion[face.extinct.index(self.which)]]
+        rate, field = face.invasion[face.extinct.index(self.which)], face.field
+        return [field.graph.sub(rate, field.level) if field.clock.discrete else rate]
 
 
 class AtGuard(Definition):

@@ -5,17 +5,55 @@ import math
 
 import numpy as np
 
-from bifcomp.arrays import Floats
+from bifcomp.arrays import Array, Floats
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.normal_forms import lyapunov_along, steady
 from bifcomp.systems import programs
-from bifcomp.systems.field import NOTHING
+from bifcomp.systems.bifurcations import frequency_of
+from bifcomp.systems.field import NOTHING, Face
 from bifcomp.systems.frame import scale_at
 from bifcomp.systems.problem import Problem
+from bifcomp.systems.system import System
 from bifcomp.tolerances import ACCURACY, BLUR, LOCATED, NEGLIGIBLE, TINY
 
 _ROUNDS = 10  # of halving where two zeros may hide
 _BESIDE = 1e-3  # how near to a pole the coefficient is sampled, in segments
+
+
+def cubic_of_map(system: System, face: Face, u: Floats, scale: Floats, angle: float) -> tuple[float, float]:
+    """Where a multiplier has this angle: the cubic coefficient, which is negative if the bifurcation is
+    supercritical (Kuznetsov, 2004, section 5.4); and the size of its terms."""
+    n, forms, turn = len(face.alive), system.bind(programs.forms(face, NOTHING)), np.exp(1j * angle)
+    scale, eye = scale[:n], np.eye(n)
+    matrix = (
+        eye
+        + evaluate(system.bind(programs.watch(face, NOTHING)), u[None])[0, :n, :n] * scale / scale[:, None]
+    )
+
+    def form(*vectors: Array) -> Array:
+        """The second or third derivative along complex vectors, from their real and imaginary parts."""
+        parts = np.array(list(itertools.product((1, 1j), repeat=len(vectors))))
+        rows = np.zeros((len(parts), 4, len(u)))
+        rows[:, 0], rows[:, 1 : 1 + len(vectors), :n] = (
+            u,
+            (np.array(vectors) / parts[:, :, None]).real * scale,
+        )
+        return (
+            parts.prod(axis=1) @ evaluate(forms, rows.reshape(len(rows), -1))[:, :, 3 - len(vectors)] / scale
+        )
+
+    try:
+        values, vectors = np.linalg.eig(matrix)
+        k = int(np.argmin(np.abs(values - turn)))
+        q, p = vectors[:, k] + 0j, np.linalg.inv(vectors)[k]
+        static, double = (
+            np.linalg.solve(w * eye - matrix, form(q, v)) for w, v in ((1, q.conj()), (turn**2, q))
+        )
+    except np.linalg.LinAlgError:
+        return math.nan, math.nan
+    terms = np.array([form(q, q, q.conj()), 2 * form(q, static), form(q.conj(), double)]) @ p / turn
+    terms /= (6 if angle == math.pi else 2) * np.sum(np.abs(q * scale) ** 2)
+    return float(terms.sum().real), float(np.abs(terms).sum())
 
 
 def coefficients(problem: Problem, points: Floats, order: int, relative: bool = True) -> Floats:
@@ -26,6 +64,15 @@ def coefficients(problem: Problem, points: Floats, order: int, relative: bool = 
     """
     n, forms = problem.states, problem.system.bind(programs.forms(problem.face, NOTHING))
     values = np.empty(len(points))
+    if problem.path.discrete and problem.definition.kind != "crossing":
+        for k, row in enumerate(points[:, 0]):
+            u, angle = (
+                row[: problem.primary],
+                problem.definition.angle or frequency_of(problem.face, row[problem.primary]),
+            )
+            value, size = cubic_of_map(problem.system, problem.face, u, scale_at(problem.limits, u), angle)
+            values[k] = value / (size + TINY) if relative else value
+        return values
     if problem.definition.kind == "hopf":
         lyapunov_along(problem.path.watch, forms, problem.limits, points, relative, values)
         return values

@@ -5,19 +5,24 @@ with g = 0 for the living: extinct species are exactly 0, and an invasion is a r
 A state under a root is replaced by z, with x = z ** q, so that the equations are smooth at 0.
 """
 
+import itertools
 import math
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property
 
-from bifcomp.algebra import ops
+import numpy as np
+
+from bifcomp.algebra import calculus, ops
 from bifcomp.algebra.factor import at_zero, power_of, split
 from bifcomp.algebra.graph import ONE, UNDEFINED, ZERO, Graph
+from bifcomp.systems.clocks import STEADY, Clock
 from bifcomp.systems.memo import remembered
+from bifcomp.tolerances import HUGE
 
 Indices = frozenset[int]
 NOTHING: Indices = frozenset()
-Modes = tuple[tuple[int, bool], ...]  # for each switch in play, whether its condition is >= 0
+Modes = tuple[tuple[int, bool | None], ...]  # whether each switch's condition is >= 0; None if it stays at 0
 AWAY, ONE_SIDED, TWO_SIDED = range(3)  # where a state's range lies: clear of 0, from 0 up, or around 0
 _HIGHEST_ROOT = 4
 
@@ -39,8 +44,16 @@ class Field:
         sides: Sequence[int],
         parameters: Sequence[int],
         walls: Sequence[int] = (),
+        joint: Indices = NOTHING,
+        clock: Clock = STEADY,
     ) -> None:
-        """`parameters` are the varied ones. `walls` are further expressions that must stay >= 0."""
+        """`parameters` are the varied ones. `walls` are further expressions that must stay >= 0.
+        The `joint` states cannot turn negative, and die out only together with others.
+        Of a map, `rates` gives the next states. They are kept as `images`, and its rates are the changes."""
+        self.joint, self.clock, self.images = joint, clock, self
+        if clock.discrete:
+            self.images = Field(graph, states, rates, sides, parameters)
+            rates = list(map(graph.sub, rates, states))
         self.graph, self.states, self.sides, self.parameters = graph, list(states), sides, list(parameters)
         self.rates, self.walls = list(rates), list(walls)
         self.powers = [Fraction(1)] * len(states)
@@ -103,7 +116,7 @@ class Field:
     @remembered
     def _factored(self, i: int, rate: int) -> tuple[Fraction, int]:
         x = self.states[i]
-        if self.sides[i] != AWAY:
+        if self.sides[i] == ONE_SIDED or (self.sides[i] == TWO_SIDED and not self.clock.discrete):
             if rate == ZERO:
                 return self.powers[i], ZERO
             order, cofactor = split(self.graph, rate, x, x in self._one_sided)
@@ -122,6 +135,12 @@ class Field:
         while more := {i for i in zeros - dead if self.factor(i, dead)[0] > 0}:
             dead |= more
         return self._face(dead)
+
+    @remembered
+    def bare(self, zeros: Indices) -> "Face":
+        """The same, with joint states extinct too. Cycles need that, since they are followed in logs."""
+        dead = self.face_within(zeros).dead
+        return self._face(dead | self.invariant(dead | (zeros & self.joint)))
 
     @remembered
     def _face(self, dead: Indices) -> "Face":
@@ -160,7 +179,8 @@ class Face:
     """The equations of the living states, where those in `dead` are zero.
 
     With `modes`, it is one smooth piece: each abs, min, max or step keeps to one of its sides, and
-    `guards` are the expressions that stay >= 0 while that is right.
+    `guards` are the expressions that stay >= 0 while that is right. Or it lies on a jump and slides.
+    `borders` has, for each guard that is no wall, its switch and the modes beyond.
     """
 
     def __init__(self, field: Field, dead: Indices, modes: Modes = ()) -> None:
@@ -173,13 +193,92 @@ class Face:
         parts = [field.factor(i, dead) for i in range(len(field.states))]
         self.orders = [order for order, _ in parts]
         self.factored = [i for i in self.alive if self.orders[i] > 0]
-        self.equations = self.frozen([parts[i][1] for i in self.alive])
-        self.invasion = self.frozen([field.restrict(parts[i][1], [i]) for i in self.extinct])
+        self.sliding = [condition for condition, side in modes if side is None]
+        rows = [parts[i][1] for i in self.alive] + [field.restrict(parts[i][1], [i]) for i in self.extinct]
+        rows, shares = self._blended(rows) if self.sliding else (self.frozen(rows), [])
+        self.equations, self.invasion = rows[: len(self.alive)], rows[len(self.alive) :]
         self.walls = [field.restrict(wall, dead) for wall in field.walls]
-        conditions = self.frozen([condition for condition, _ in modes])
-        self.guards = self.walls + [
-            c if up else g.neg(c) for c, (_, up) in zip(conditions, modes, strict=True)
+        self.guards, self.borders = list(self.walls), list[tuple[int, tuple[bool | None, ...]]]()
+        for (condition, side), c in zip(
+            modes, self.frozen([condition for condition, _ in modes]), strict=True
+        ):
+            if side is None:
+                share = shares[self.sliding.index(condition)]
+                self.guards += [share, g.sub(ONE, share)]
+                self.borders += [(condition, (False,)), (condition, (True,))]
+            else:
+                self.guards.append(c if side else g.neg(c))
+                self.borders.append(
+                    (
+                        condition,
+                        (not side, None)
+                        if condition in self.whole.jumps and not field.clock.discrete
+                        else (not side,),
+                    )
+                )
+
+    def _blended(self, rows: list[int]) -> tuple[list[int], list[int]]:
+        """The rows in Filippov's blend of the sides of each sliding jump, and the share of each upper side.
+        Off a jump the shares are tilted, so that the blend is drawn to it or from it as the field is."""
+        g, lower = self.field.graph, self.frozen(rows)
+        changes = [list(map(g.sub, self.frozen(rows, condition), lower)) for condition in self.sliding]
+        conditions, multipliers = self.frozen(self.sliding), self.multipliers(NOTHING)
+        pull, *pushes = (
+            calculus.directional(
+                g, conditions, dict(zip(self.unknowns, map(g.mul, multipliers, own), strict=False))
+            )
+            for own in (lower, *changes)
+        )
+        wanted = [g.sub(g.mul(pushes[k][k], c), pull[k]) for k, c in enumerate(conditions)]
+        shares = [
+            g.div(
+                calculus.determinant(g, [*pushes[:k], wanted, *pushes[k + 1 :]]),
+                calculus.determinant(g, pushes),
+            )
+            for k in range(len(pushes))
         ]
+        return [g.add(row, g.dot(shares, own)) for row, *own in zip(lower, *changes, strict=True)], shares
+
+    @cached_property
+    def jumps(self) -> list[int]:
+        """The conditions on the states at which the equations jump."""
+        g = self.field.graph
+        mask = g.mask(self.unknowns[: len(self.alive)])
+        steps = (node for node in g.below(self.equations, mask) if g.op[node] == ops.STEP)
+        return list(dict.fromkeys(self._switch(node)[0] for node in steps if self._is_switch(node, mask)))
+
+    @remembered
+    def coupling(self, states: tuple[int, ...]) -> list[int]:
+        """By rows, the Jacobian of some dead states: how they grow when they are rare."""
+        field, g = self.field, self.field.graph
+        return [
+            (self._multiplier(i) if field.clock.discrete else self.invasion[self.extinct.index(i)])
+            if i == j
+            else field.restrict(calculus.derivative(g, [field.rates[i]], field.states[j])[0], self.dead)
+            for i in states
+            for j in states
+        ]
+
+    def _multiplier(self, i: int) -> int:
+        """Of a dead state of a map, in one generation."""
+        g, images = self.field.graph, self.field.images
+        order, factor = images.factor(i, self.dead)
+        if order == images.powers[i]:
+            return images.restrict(self.frozen([factor])[0], [i])
+        return g.constant(HUGE) if 0 < order < images.powers[i] else ZERO
+
+    @cached_property
+    def groups(self) -> list[tuple[int, ...]]:
+        """The dead states, in groups that feed each other and so can only invade together."""
+        joint = [i for i in self.extinct if i in self.field.joint]
+        links = np.reshape(self.coupling(tuple(joint)), (len(joint), len(joint))) != ZERO
+        reach = links | np.eye(len(joint), dtype=bool)
+        for _ in range(len(joint).bit_length()):
+            reach = reach @ reach
+        own = {
+            i: tuple(itertools.compress(joint, row)) for i, row in zip(joint, reach & reach.T, strict=True)
+        }
+        return list(dict.fromkeys(own.get(i, (i,)) for i in self.extinct))
 
     @cached_property
     def differentiable(self) -> bool:
@@ -208,14 +307,16 @@ class Face:
         g = self.field.graph
         return g.op[node] in (ops.KINK, ops.STEP) and bool(g.uses[g.args[node][0]] & mask)
 
-    def frozen(self, roots: list[int]) -> list[int]:
-        g, modes, mask = self.field.graph, dict(self.modes), self.field.graph.mask(self.unknowns)
+    def frozen(self, roots: list[int], raised: int = -1) -> list[int]:
+        """With each switch held to its side. One that slides has its lower side, unless it is `raised`."""
+        g, mask = self.field.graph, self.field.graph.mask(self.unknowns)
+        sides = {condition: bool(side) or condition == raised for condition, side in self.modes}
 
         def choose(node: int, args: list[int]) -> int | None:
             condition, turned = self._switch(node) if self._is_switch(node, mask) else (ZERO, False)
-            return None if condition not in modes else args[1] if modes[condition] != turned else args[2]
+            return None if condition not in sides else args[1] if sides[condition] != turned else args[2]
 
-        return g.rewrite(roots, choose) if modes else roots
+        return g.rewrite(roots, choose) if sides else roots
 
     def _roots(self, invader: int | None) -> list[int]:
         return self.equations + ([] if invader is None else [self.invasion[self.extinct.index(invader)]])
@@ -229,7 +330,7 @@ class Face:
         return list(dict.fromkeys(self._switch(node)[0] for node in nodes if self._is_switch(node, mask)))
 
     @remembered
-    def piece(self, signs: tuple[bool, ...], invader: int | None) -> "Face":
+    def piece(self, signs: tuple[bool | None, ...], invader: int | None) -> "Face":
         """The smooth piece on which the switches have these signs. Those out of play do not count."""
         g, sign = self.field.graph, dict(zip(self.switches(invader), signs, strict=True))
         mask, stack, seen, live = g.mask(self.unknowns), self._roots(invader), set(), set()
@@ -240,15 +341,21 @@ class Face:
             if self._is_switch(node, mask):
                 condition, turned = self._switch(node)
                 live.add((condition, sign[condition]))
-                stack += [condition, g.args[node][1 if sign[condition] != turned else 2]]
+                both, chosen = g.args[node][1:], g.args[node][1 if sign[condition] != turned else 2]
+                stack += [condition, *(both if sign[condition] is None else [chosen])]
             else:
                 stack += g.args[node]
-        return self._piece(tuple(sorted(live)))
+        return self.with_modes(tuple(sorted(live)))
 
     @remembered
-    def _piece(self, modes: Modes) -> "Face":
+    def with_modes(self, modes: Modes) -> "Face":
         return Face(self.field, self.dead, modes) if modes else self
 
     @property
     def whole(self) -> "Face":
         return self.field._face(self.dead)
+
+    @property
+    def unpieced(self) -> "Face":
+        """The whole face; but one that slides is no part of that."""
+        return self if self.sliding else self.whole

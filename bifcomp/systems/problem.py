@@ -11,7 +11,7 @@ from bifcomp.kernels import stepper
 from bifcomp.kernels.dense import dense_solver
 from bifcomp.kernels.paths import Path
 from bifcomp.systems import programs
-from bifcomp.systems.defining import Definition, anchored
+from bifcomp.systems.defining import EQUILIBRIA, Definition, anchored
 from bifcomp.systems.field import NOTHING, Face
 from bifcomp.systems.frame import Frame, scale_at
 from bifcomp.systems.memo import remembered
@@ -48,10 +48,20 @@ def growth(face: Face, readings: Floats) -> Floats:
     return readings[..., 2 * n : 3 * n + len(face.extinct)]
 
 
-def dense_path(watch: Tape, system: Tape, face: Face, limits: Floats, critical: int = 0) -> Path:
+def dense_path(
+    watch: Tape, system: Tape, face: Face, limits: Floats, definition: Definition = EQUILIBRIA
+) -> Path:
     primary, n = len(face.unknowns), len(face.alive)
+    sizes = primary, primary - n, n, definition.critical
+    discrete = face.field.clock.discrete
     return Path(
-        system, watch, np.ascontiguousarray(limits), primary, primary - n, n, critical, dense_solver()
+        system,
+        watch,
+        np.ascontiguousarray(limits),
+        *sizes,
+        dense_solver(),
+        discrete=discrete,
+        angle=definition.angle,
     )
 
 
@@ -71,7 +81,7 @@ class Problem:
         tape = anchored(face, definition.form).bind(
             system.inputs | inputs | {face.field.level: definition.level}
         )
-        self.path = dense_path(watch, tape, face, limits, definition.critical)
+        self.path = dense_path(watch, tape, face, limits, definition)
         self.tests, self.bounding = tests_of(face, limits.shape[1])
         self.doubted = np.ones(len(self.tests), bool)  # the tests that may hide two zeros in one step
 
@@ -112,6 +122,8 @@ class Problem:
         if test.kind == "guard":
             return "domain" if test.which < len(self.face.walls) else "kink"
         if test.which >= self.states:
+            if test.which >= self.primary and self.path.discrete and self.definition.kind == "hopf":
+                return "resonance-1:2" if u[test.which] else "resonance-1:1"
             return "window" if test.which < self.primary else self.definition.helper_end
         dies = u[test.which] == 0 and self.system.names[self.face.alive[test.which]] in self.system.species
         return "face" if dies else "domain"

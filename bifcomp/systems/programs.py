@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from bifcomp.algebra import calculus
+from bifcomp.algebra import calculus, ops
+from bifcomp.algebra.factor import power_of
 from bifcomp.algebra.graph import ONE, ZERO, Graph
 from bifcomp.algebra.tape import Program
 from bifcomp.systems.field import Face, Indices
@@ -33,13 +34,19 @@ def square(face: Face) -> Program:
 
 @remembered
 def cleared(face: Face) -> Program:
-    g = face.field.graph
-    return Program(g, face.unknowns, calculus.numerators(g, face.equations, g.mask(face.unknowns)))
+    """What is zero at an equilibrium, and has no poles."""
+    g, rows = face.field.graph, face.equations + face.frozen(face.sliding)
+    return Program(g, face.unknowns, calculus.numerators(g, rows, g.mask(face.unknowns)))
 
 
 @remembered
 def residuals(face: Face) -> Program:
     return with_sizes(face.field.graph, face.unknowns, face.equations)
+
+
+@remembered
+def coupling(face: Face, states: tuple[int, ...]) -> Program:
+    return Program(face.field.graph, face.unknowns, face.coupling(states))
 
 
 @remembered
@@ -50,6 +57,12 @@ def guards(face: Face) -> Program:
 @remembered
 def conditions(face: Face, invader: int | None) -> Program:
     return with_sizes(face.field.graph, face.unknowns, face.switches(invader))
+
+
+@remembered
+def normals(face: Face) -> Program:
+    """Of the jumps that a piece slides on."""
+    return with_jacobian(face.field.graph, face.unknowns, face.frozen(face.sliding), len(face.alive))
 
 
 @remembered
@@ -71,6 +84,8 @@ def watch(face: Face, critical: Indices, invader: int = -1, guard: int = -1, mee
     scalars = [
         g.neg(ONE) if i == invader else rate for i, rate in zip(face.extinct, face.invasion, strict=True)
     ]
+    if face.field.clock.discrete:  # a multiplier below -1 repels too
+        scalars = [g.select(ops.KINK, g.add(c, ONE), c, g.sub(g.constant(-2), c)) for c in scalars]
     scalars += [face.field.states[i] if meeting else ONE for i in face.factored]
     scalars += [ONE if k == guard else node for k, node in enumerate(face.guards)]
     sizes = {(n + row, 0): size for row, size in enumerate(calculus.magnitudes(g, face.invasion))}
@@ -84,6 +99,11 @@ def forms(face: Face, critical: Indices) -> Program:
     g, size = face.field.graph, len(face.unknowns)
     directions = [helpers(g, name, size) for name in "abc"]
     levels = [[g.mul(m, e) for m, e in zip(face.multipliers(critical), face.equations, strict=True)]]
+    for k, i in enumerate(face.alive if face.field.clock.discrete and not critical else ()):
+        if (q := face.field.powers[i]) != 1:  # the change of a root is not its rate
+            order, factor = face.field.images.factor(i, face.dead)
+            image = g.mul(power_of(g, face.unknowns[k], order), face.frozen([factor])[0])
+            levels[0][k] = g.sub(power_of(g, image, 1 / q), face.unknowns[k])
     for direction in directions:
         levels.append(calculus.directional(g, levels[-1], dict(zip(face.unknowns, direction, strict=True))))
     third = {(row, 0): node for row, node in enumerate(levels[3])}

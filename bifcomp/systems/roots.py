@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bifcomp.algebra.tape import Tape
 from bifcomp.arrays import Array, Floats, all_along
 from bifcomp.kernels import stepper
 from bifcomp.kernels.evaluate import evaluate
@@ -24,11 +25,24 @@ class Root(NamedTuple):
     states: Floats  # all of the model's
 
 
-def eigenvalues(face: Face, readings: Floats) -> Array:
-    """All eigenvalues, by falling real part. A dead state's is its growth rate when rare."""
+def is_turning(root: Root) -> bool:
+    """Whether some eigenvalues are complex."""
+    parts = root.reading[len(root.face.alive) : 2 * len(root.face.alive)]
+    return bool((parts % np.pi if root.face.field.clock.discrete else parts).any())
+
+
+def eigenvalues(system: System, face: Face, u: Floats, readings: Floats) -> Array:
+    """For each row, by falling real part. A dead state's is its growth rate when rare. Those of a map are
+    its multipliers, by falling modulus."""
     n, powers = len(face.alive), face.field.powers
     values = np.empty((*readings.shape[:-1], n + len(face.extinct)), dtype=complex)
     values.real[..., :n], values.imag[..., :n] = readings[..., :n], readings[..., n : 2 * n]
+    if system.clock.discrete:
+        values[:, :n] = np.exp(values[:, :n])
+        values.imag[:, :n][np.abs(readings[:, n : 2 * n]) == np.pi] = 0.0
+        for k, i in enumerate(face.extinct):
+            values[:, n + k] = evaluate(system.bind(programs.coupling(face, (i,))), u)[:, 0, 0]
+        return np.take_along_axis(values, np.argsort(-np.abs(values), axis=1, kind="stable"), axis=1)
     for k, i in enumerate(face.extinct):
         rate = readings[..., 3 * n + k]
         if face.orders[i] != powers[i]:
@@ -38,9 +52,19 @@ def eigenvalues(face: Face, readings: Floats) -> Array:
         values[..., n + k] = rate
     return (
         np.take_along_axis(values, np.argsort(-values.real, axis=-1, kind="stable"), axis=-1)
-        if face.extinct
+        if face.extinct or face.sliding
         else values
     )
+
+
+def frequencies_beyond_error(watch: Tape, u: Floats, scale: Floats, values: Array, level: float) -> Floats:
+    """The imaginary parts of eigenvalues; 0 where they are within what the eigenvalue moves when the point
+    and its Jacobian are disturbed by this `level`. So rounding splits a repeated eigenvalue into a pair."""
+    n, random = len(values), np.random.default_rng(6)
+    matrices = evaluate(watch, u + level * scale * random.normal(size=(4, len(u))))[:, :n, :n]
+    others = np.linalg.eigvals(np.nan_to_num(matrices) * (1 + level * random.normal(size=(4, n, n))))
+    errors = np.abs(values[:, None, None] - others).min(axis=2).max(axis=1)
+    return values.imag * (np.abs(values.imag) > 3 * errors)
 
 
 def survivors_in(system: System, alive: Array) -> tuple[str, ...]:

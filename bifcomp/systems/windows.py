@@ -23,8 +23,8 @@ def read_windows(model: Model, vary: Vary, count: int) -> tuple[Model, tuple[Win
         if name in model.equations and model._resolved.rates[model.states.index(name)] == ZERO:
             tables = {
                 key: {n: v for n, v in getattr(model, key).items() if n != name}
-                for key in ("equations", "domain", "start")
-            }
+                for key in ("equations", "domain", "start", "initial")
+            } | {"amounts": tuple(own for own in model.amounts if own != name)}
             model = dataclasses.replace(model, parameters={**model.parameters, name: window.low}, **tables)  # type: ignore[arg-type]
         elif not isinstance(model.parameters.get(name), float):
             model = model.with_parameters({name: window.low})

@@ -78,15 +78,22 @@ def test_a_kink_that_turns_a_branch_back_is_no_fold():
     assert kinds(diagram) == ["border-collision"] and places(diagram) == approx([0], abs=1e-12)
 
 
-def test_a_harmless_kink_is_no_special_point():
+def test_a_harmless_kink_is_marked_but_changes_no_outcome():
     diagram = bc.diagram(scalar("p - x - abs(x)/2"), {"p": (-1, 1)})
-    assert kinds(diagram) == [] and labels(diagram) == ["1 stable state"]
+    assert kinds(diagram) == ["border-collision"] and labels(diagram) == ["1 stable state"]
 
 
-def test_a_jump_ends_branches():
+def test_a_repelling_jump_joins_two_branches():
     diagram = bc.diagram(scalar("p - x + heaviside(x)"), {"p": (-2, 1)})
+    assert [bool(branch.stable.any()) for branch in diagram.branches] == [True, False, True]
+    assert [i.high for i in diagram.intervals] == approx([-1, 0, 1], abs=1e-9) and places(diagram) == approx(
+        [-1, 0]
+    )
+
+
+def test_a_jump_in_the_parameter_ends_branches():
+    diagram = bc.diagram(scalar("heaviside(p) - x"), {"p": (-2, 1)})
     assert [sorted(branch.ends) for branch in diagram.branches] == [["discontinuity", "window"]] * 2
-    assert [i.high for i in diagram.intervals] == approx([-1, 0, 1], abs=1e-9) and kinds(diagram) == []
 
 
 @pytest.mark.parametrize("window", [(1e-6, 1e4, "log"), (0, 1e4)])

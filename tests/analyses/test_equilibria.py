@@ -87,9 +87,9 @@ def test_a_line_of_equilibria_is_named_and_does_not_flood():
     assert len(result) == 4 and states(result)[1:].sum(axis=1) == approx(1)
 
 
-def test_a_jump_through_zero_is_no_equilibrium():
+def test_a_jump_through_zero_holds_a_sliding_state():
     result = bc.equilibria(scalar("0.1 - sign(x) - x"))
-    assert len(result) == 0 and not result.complete
+    assert [(e.state["x"], e.type) for e in result] == [(approx(0), "stable sliding state")]
 
 
 def test_a_spent_budget_is_reported():

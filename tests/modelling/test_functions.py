@@ -10,6 +10,8 @@ ONE_ARGUMENT = {
     "sech": lambda x: 1 / math.cosh(x),
     "coth": lambda x: 1 / math.tanh(x),
     "abs": abs,
+    "flr": math.floor,
+    "factorial": lambda x: math.gamma(x + 1),
     "sign": lambda x: math.copysign(1, x),
 } | dict.fromkeys(("heav", "heaviside", "Heaviside"), lambda x: float(x > 0))
 
@@ -25,7 +27,9 @@ def test_each_function_has_its_value_and_its_domain(rates, name):
             expected = truth(x)
         except ValueError:
             expected = math.nan
-        assert rates(model, x=x) == [pytest.approx(expected, rel=1e-13, abs=0, nan_ok=True)]
+        assert rates(model, x=x) == [
+            pytest.approx(expected, rel=1e-11 if name == "factorial" else 1e-13, abs=0, nan_ok=True)
+        ]
 
 
 @pytest.mark.parametrize("x", [-2, -1e-7, 0, 3])

@@ -27,7 +27,7 @@ EQUILIBRIA = {
 
 def test_every_built_in_model_has_a_title_a_citation_and_a_domain():
     models = bc.models()
-    assert models.keys() == EQUILIBRIA.keys() and len(models) == 14
+    assert models.keys() == EQUILIBRIA.keys() | {"leslie_gower", "ricker", "seasonal_rivals", "seasonal_sir"}
     for name, model in models.items():
         assert model == bc.load_model(name)
         assert model.title and re.search(r"\([0-9]{4}\)|undated", model.citation)

@@ -82,7 +82,7 @@ def test_for_macros_and_vars(rates):
     [
         ({"varspecs": None}, "no 'varspecs'"),
         ({"varspecs": ["x"]}, "must be a dictionary"),
-        ({"varspecs": {"x": "sin(t)"}}, r"varspecs\['x'\]: .*autonomous"),
+        ({"varspecs": {"x": "sin(s)"}}, r"varspecs\['x'\]: .*unknown name"),
         ({"varspecs": {"x": "a"}}, "add it to pars"),
         ({"varspecs": {"x": "__import__('os').getcwd()"}}, "unexpected"),
         ({"varspecs": {"x[i]": "for(i, 0, 2, x[i-1])"}}, "names nothing"),

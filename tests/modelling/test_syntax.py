@@ -68,7 +68,7 @@ def test_meaning(rates, text, value):
         ("sin", 1, "write sin(...)"),
         ("sqr(x)", 1, "did you mean 'sqrt'?"),
         ("e^x", 1, "write exp(...)"),
-        ("a*sin(t)", 7, "autonomous"),
+        ("a*sin(time)", 7, "the time is called t"),
         ("a*(1 - x", 3, "add a ')'"),
         ("a*x)", 4, "closes no bracket"),
         ("a*[1 - x]", 3, "round brackets"),

@@ -109,7 +109,21 @@ def test_what_xppaut_stumbles_over_has_its_plain_meaning(load, rates, text, expe
 
 def test_outputs(load):
     text = "x'=-q ¶ par a=1 ¶ q=a*x ¶ aux a=a ¶ aux q=q ¶ aux x=2*x ¶ aux P.E=x^2 ¶ aux clock=t"
-    assert load(lines(text), "m.ode").outputs == {"q": "q", "x_": "2*x", "P_E": "x^2"}
+    assert load(lines(text), "m.ode").outputs == {"q": "q", "x_": "2*x", "P_E": "x^2", "clock": "t"}
+    (note,) = load(lines("x'=-x ¶ aux old=delay(x,1)"), "m.ode").notes
+    assert "old is left out" in note and "a delay" in note
+
+
+@pytest.mark.parametrize(
+    "text", ["x'=x/2 ¶ @ total=9, METHODE=Discrete", "x(t+1)=x/2", "X(T + 1)=x/2 ¶ @ meth=d"]
+)
+def test_maps(load, text):
+    assert load(lines(text), "m.ode").time == "discrete"
+
+
+def test_time_and_its_functions(load):
+    model = load(lines("x'=flr(mod(T,2))-x"), "m.ode").with_period(2)
+    assert bc.equilibria(model).cycles[0].section["x"] == pytest.approx([1 / (1 + math.exp(-1))])
 
 
 def test_a_number_that_sets_the_length_of_a_sum_cannot_be_changed(load):
@@ -126,9 +140,6 @@ def test_a_number_that_sets_the_length_of_a_sum_cannot_be_changed(load):
         ("q=normal(0,1)", "noise"),
         ("q=ran(1)", "noise"),
         ("q=delay(x,2)", "a delay"),
-        ("q=sin(T)", "explicit time"),
-        ("y(t+1)=y", "a map"),
-        ("@ total=9, METH=discrete", "a map"),
         ("markov z 2", "a Markov process"),
         ("global 1 x-1 {x=0}", "a reset"),
         ("0=x-1", "an algebraic equation"),
@@ -139,9 +150,9 @@ def test_a_number_that_sets_the_length_of_a_sum_cannot_be_changed(load):
         ("export {x} {q}", "compiled code"),
     ],
 )
-def test_what_is_no_autonomous_ode_is_refused_by_name_and_line(refusal, statement, name):
+def test_what_is_no_ode_is_refused_by_name_and_line(refusal, statement, name):
     message = refusal(f"x'=f(x)\nf(u)=u*q\n\n{statement}\n", "m.ode")
-    assert message.startswith(", line 4: ") and name in message and "autonomous ODEs only" in message
+    assert message.startswith(", line 4: ") and name in message and "ODEs and maps only" in message
 
 
 @pytest.mark.parametrize(
@@ -151,7 +162,8 @@ def test_what_is_no_autonomous_ode_is_refused_by_name_and_line(refusal, statemen
         ("y'=b", "unknown name 'b'; declare it with par"),
         ("y''=-y", "several first ones"),
         ("dy/dt -y", "a formula with '='"),
-        ("y'=mod(y,2)", "endless jumps"),
+        ("%y'=2", "% starts no comment"),
+        ("y(t+1)=y", "write all alike"),
         ("y'=if(y)then(1)", "write if(...)then(...)else(...)"),
         ("y'=4*not(y)", "would misread 'not' after '*'"),
         ("y'=-not(y)", "would misread 'not' after '-'"),

@@ -1,5 +1,6 @@
 """Real worker processes, and a real Dask cluster on the loopback interface."""
 
+import concurrent.futures
 import contextlib
 import os
 import signal
@@ -62,7 +63,7 @@ def test_a_run_that_kills_its_workers_fails_alone(monkeypatch):
     entries = sorted(filter(None, executors.in_processes(None, ((k, {}) for k in range(9)), 2)))
     assert [entry[0] for entry in entries] == list(range(9))
     reasons = [entry[1]["reason"] for entry in entries]
-    assert reasons == [""] * 4 + ["its worker died 3 times, last with status -9"] + [""] * 4
+    assert reasons.pop(4).startswith("its worker died 3 times, last with status -9") and reasons == [""] * 8
 
 
 def test_workers_that_cannot_start_fail_no_run(run, path, monkeypatch):
@@ -145,3 +146,50 @@ def test_dask_is_an_extra(run, path, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(bc.InputError, match="needs Dask"):
         run(path, client="never used")
+
+
+def test_a_run_whose_worker_died_is_retried_on_resuming(run, serial, path, monkeypatch):
+    perform = executors.perform
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            executors,
+            "perform",
+            lambda job, k, values: executors.lost(k, "once") if k == 3 else perform(job, k, values),
+        )
+        assert run(path, workers=1).runs["status"][3] == "failed"
+    assert run(path, workers=1) == serial
+
+
+def test_with_dask_a_run_that_kills_its_worker_fails_no_other():
+    """A cluster whose worker dies with all that it holds, if run 4 is among that."""
+
+    class Client:
+        def __init__(self):
+            self.held = []
+
+        def nthreads(self):
+            return {"worker": 1}
+
+        def submit(self, function, job, run, values, pure):
+            self.held.append(future := concurrent.futures.Future())
+            future.run, future.release, future.status = run, lambda: None, "pending"
+            return future
+
+        def gather(self, futures):
+            return [future.result() for future in futures]
+
+        def work(self):
+            held, self.held = self.held, []
+            for future in held:
+                if any(other.run == 4 for other in held):
+                    future.set_exception(ChildProcessError())
+                else:
+                    future.status = "finished"
+                    future.set_result((future.run, {"reason": ""}, b""))
+
+    client, entries = Client(), []
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(executors, "_WHILE", 0.001)
+        for entry in executors._gathered(None, ((k, {}) for k in range(7)), client, ChildProcessError):
+            entries.append(entry) if entry else client.work()
+    assert {entry[0]: bool(entry[1]["reason"]) for entry in entries} == {k: k == 4 for k in range(7)}

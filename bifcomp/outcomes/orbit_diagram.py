@@ -1,0 +1,180 @@
+"""The attractors at evenly spaced values of a parameter. Each is followed to both sides until it is lost."""
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from bifcomp.arrays import Floats, spread_out, stretches
+from bifcomp.branches.along import BranchTracer
+from bifcomp.census.search import Count
+from bifcomp.cycles.events import cycle_at
+from bifcomp.cycles.families import Families
+from bifcomp.kernels.integrator import RESTING, RUNNING
+from bifcomp.progress import Progress
+from bifcomp.results.records import Orbit
+from bifcomp.simulation.exponents import stepwise
+from bifcomp.simulation.simulator import TOLERANCE, TRACE, Simulator
+from bifcomp.simulation.spectra import exponents_of
+from bifcomp.systems.frame import scale_at
+from bifcomp.systems.history import History, record
+from bifcomp.systems.roots import eigenvalues
+from bifcomp.tolerances import ACCURACY, ASIDE, BLUR, NEARBY, ROUGH, TINY
+
+MOST_VALUES = 20_000
+_MOVES, _FEWEST, _MOST = 6e5, 600, 60_000  # steps of a map for all values together, and for each run
+_FOLLOWING = 2000  # the most in a run that only follows an attractor; one that is kept is then made longer
+_FLOW = 4  # a flow gets so many times as many
+_SEEDED = 12  # values at which fresh starts are made
+_MOST_PEAKS = 200
+_ALIKE = (0.12, 0.01)  # of its range, and of the scale: two runs whose extremes differ by less are one
+
+
+class _Run(NamedTuple):
+    """Its second half. `box` has the least and the greatest z."""
+
+    history: History
+    z: Floats
+    box: Floats
+
+
+def _maxima(times: Floats, values: Floats) -> Floats:
+    """By a parabola through the three steps around each."""
+    k = 1 + np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:]))[-_MOST_PEAKS:]
+    before, after = times[k] - times[k - 1], times[k + 1] - times[k]
+    rise, fall = (values[k] - values[k - 1]) / before, (values[k + 1] - values[k]) / after
+    slope, bend = (rise * after + fall * before) / (before + after), (fall - rise) / (before + after)
+    return values[k] - slope**2 / (4 * bend) if len(k) else values[-1:]
+
+
+def _distinct(values: Floats) -> Floats:
+    values = np.sort(values)
+    return values[np.append(values[1:] - values[:-1] > BLUR * np.abs(values[1:]), True)]
+
+
+class _Sweep:
+    def __init__(self, tracer: BranchTracer, count: int) -> None:
+        self.simulator, self.system = Simulator(tracer.frame), tracer.system
+        self.motion, self.n, clock = self.simulator.motion, self.simulator.n, self.system.clock
+        self.values = self.system.windows[0].at(np.linspace(0, 1, count))
+        inner = self.system.windows[0].at(np.linspace(ACCURACY, 1 - ACCURACY, count))
+        self._tracer, self.counts = tracer, [Count()] * count if clock.forced else tracer.crossings(inner)
+        self.rests = [[root for root in count.roots if root.stable] for count in self.counts]
+        self.runs: list[list[_Run]] = [[] for _ in self.values]
+        self.moves = int(np.clip(_MOVES / count, _FEWEST, _MOST)) // 8 * 8
+        self._pace = 1 if clock.discrete else _FLOW / 80 if clock.forced else _FLOW
+        self._flow = self.motion.flow(TOLERANCE / 100)
+        self._low, self._high = self.system.box.T + np.outer([-TRACE, TRACE], np.ptp(self.system.box, axis=1))
+
+    def _run(self, k: int, z: Floats, most: int = _FOLLOWING) -> _Run | None:
+        place, motion = self.values[k : k + 1], self.motion
+        y = motion.start(self.simulator.seeded(z)[None])
+        moves = int(min(self.moves, most) * self._pace) // 8 * 8
+        history, end = record(self._flow, motion.rows(y, place)[0], moves + 1)
+        if end not in (RUNNING, RESTING):
+            return None
+        late = slice(len(history.y) // 2 if end == RUNNING else -2, None)
+        history = History(history.times[late], history.y[late], history.speeds[late], history.stiff)
+        z = motion.to_z(history.y)
+        box = np.array([z.min(axis=0), z.max(axis=0)])
+        return _Run(history, z, box) if (box[0] >= self._low).all() and (box[1] <= self._high).all() else None
+
+    def _is_new(self, k: int, run: _Run) -> bool:
+        if not self.rests[k] and not self.runs[k]:
+            return True
+        widths, half = run.box[1] - run.box[0], len(run.z) // 2
+        slack = _ALIKE[1] * scale_at(self.simulator.frame.limits, np.abs(run.box).max(axis=0))
+        shrinks = (
+            np.ptp(run.z[half:], axis=0) <= (1 - NEARBY) * np.ptp(run.z[:half], axis=0) + ROUGH * slack
+        ).all()
+        for root in self.rests[k]:
+            gaps = np.abs(run.box - self.system.spread(root.face, root.u[None]))
+            if (gaps <= slack + shrinks * widths).all():
+                return False
+        return not any(
+            (np.abs(run.box - other.box) <= slack + _ALIKE[0] * widths).all() for other in self.runs[k]
+        )
+
+    def follow(self, k: int, z: Floats, step: int) -> bool:
+        """From value k on, for as long as it leads to what is not known. Returns whether it did at all."""
+        first = k
+        while 0 <= k < len(self.values) and (run := self._run(k, z)) and self._is_new(k, run):
+            if k == first and not ((run := self._run(k, run.z[-1])) and self._is_new(k, run)):
+                break  # a far start can take long to settle
+            self.runs[k].append(run)
+            k, z = k + step, run.z[-1] * (1 + ROUGH * np.cos(np.arange(self.n)))
+        return k != first
+
+    def start(self, k: int, z: Floats) -> None:
+        if self.follow(k, z, 1):
+            self.follow(k - 1, self.runs[k][-1].z[-1], -1)
+
+    def seeds(self, families: Families | None) -> Iterator[tuple[int, Floats]]:
+        """On the stable cycles, beside where an equilibrium is lost, and scattered."""
+        for arc in families.arcs if families else ():
+            for first, last in stretches(arc.stable()):
+                cycle = cycle_at(arc, (first + last) // 2)
+                z = self.system.spread(arc.problem.face, cycle.problem.motion.to_z(cycle.orbit.y[:1, 0]))[0]
+                yield int(np.argmin(np.abs(self.values - cycle.parameters[0]))), z
+        for k, (before, after) in enumerate(itertools.pairwise(self.rests)):
+            for root in max(before, after, key=len) if len(before) != len(after) else ():
+                yield (
+                    k + (len(before) > len(after)),
+                    self.system.spread(root.face, root.u[None])[0] * (1 + ASIDE),
+                )
+        seeded = spread_out(len(self.values), _SEEDED)
+        for k in itertools.chain(seeded.tolist(), range(len(self.values))):
+            if k in seeded or not (self.rests[k] or self.runs[k] or k % max(len(self.values) // 100, 1)):
+                count = (
+                    self._tracer.crossings(self.values[k : k + 1])[0]
+                    if self.system.clock.forced
+                    else self.counts[k]
+                )
+                yield from ((k, z) for z in self.simulator.starts(count.roots + count.guides))
+
+    def records(self, k: int) -> Iterator[Orbit]:
+        system, place, names = self.system, self.values[k : k + 1], self.system.model.states
+        parameters = {system.windows[0].name: float(place[0])}
+        for root in self.rests[k]:
+            values = eigenvalues(system, root.face, root.u[None], root.reading[None])[0]
+            rates = np.log(np.abs(values) + TINY) if system.clock.discrete else values.real
+            yield Orbit(
+                parameters=parameters,
+                peaks=dict(zip(names, root.states[:, None], strict=True)),
+                lyapunov=rates,
+            )
+        if self.moves > _FOLLOWING:
+            runs, self.runs[k] = self.runs[k], []
+            for run in filter(None, (self._run(k, run.z[-1], _MOST) for run in runs)):
+                self.runs[k] += [run] * self._is_new(k, run)
+        for history, z, box in self.runs[k]:
+            alive = np.flatnonzero(np.abs(box).max(axis=0) > TRACE * self.simulator.floors).tolist()
+            z = z[-_MOST_PEAKS:] if system.clock.ticks else z
+            states = system.states_at(z, np.full((len(z), 1), place[0])).T
+            peaks = [_distinct(own if system.clock.ticks else _maxima(history.times, own)) for own in states]
+            if system.clock.forced:
+                history = stepwise(self.motion, history.y[0], place, len(history.y), TOLERANCE / 100)
+            yield Orbit(
+                parameters=parameters,
+                peaks=dict(zip(names, peaks, strict=True)),
+                lyapunov=exponents_of(self.simulator, history, place, alive),
+            )
+
+
+def orbits_along(
+    tracer: BranchTracer, families: Families | None, count: int
+) -> tuple[list[Orbit], tuple[str, ...]]:
+    """And a note on the values that have none."""
+    sweep, orbits = _Sweep(tracer, count), list[Orbit]()
+    with Progress("Following the attractors", count) as progress:
+        for k, z in sweep.seeds(families):
+            sweep.start(k, z)
+            progress.show(f"{100 * sum(map(bool, sweep.runs)) // count}%")
+        for k in range(count):
+            orbits += sweep.records(k)
+            progress.advance()
+    bare = sweep.values[[not (rests or runs) for rests, runs in zip(sweep.rests, sweep.runs, strict=True)]]
+    name = sweep.system.windows[0].name
+    note = f"At {len(bare)} of the {count} values of {name}, the orbits overflow or leave the domain."
+    return orbits, (note,) * bool(len(bare))

@@ -1,0 +1,197 @@
+"""Attractors under a clock, which are those of a map: from one generation, or one period, to the next."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from bifcomp.arrays import Floats
+from bifcomp.cycles.events import Event, distinct
+from bifcomp.cycles.families import LARGEST_COLLOCATION, averaged_solutions
+from bifcomp.cycles.orbit import generations, orbit_along
+from bifcomp.cycles.periods import FamilyProblem
+from bifcomp.cycles.problem import FAMILY, Cycles, Solution
+from bifcomp.kernels.fates import CENTRE, REACH
+from bifcomp.simulation.attractors import MOST_MISSES, SAME_LOOP, Explorer
+from bifcomp.simulation.exponents import growths, stepwise
+from bifcomp.simulation.recurrence import extrapolated
+from bifcomp.simulation.simulator import TOLERANCE, Fate, Simulator
+from bifcomp.systems.field import NOTHING, Face
+from bifcomp.systems.flow import Motion
+from bifcomp.systems.frame import Frame
+from bifcomp.systems.history import History
+from bifcomp.systems.roots import Root
+from bifcomp.tolerances import ASIDE, BLUR, HUGE, LOCATED, NEARBY, ROUGH, SAME_PLACE, STAGNANT
+
+MOST_LAPS = 64  # a longer cycle is taken for irregular
+_MOST_FACES = 32  # with more, simulations run only on those that hold an averaged equilibrium
+_STEPS = 30  # in one period of the forcing, as a rule
+
+
+def section_of(cycle: Solution) -> Floats:
+    """Its y after each lap, from the start round to the start again."""
+    return cycle.orbit.at(np.arange(cycle.problem.definition.laps + 1.0))
+
+
+def cycle_from(frame: Frame, motion: Motion, y: Floats, parameters: Floats) -> Solution | None:
+    """The cycle near the rows of y, which are a lap apart; unless it runs several times round a shorter."""
+    held = Cycles(0, float(parameters[0])) if len(parameters) > 1 else FAMILY
+    problem = FamilyProblem(frame, motion.face, dataclasses.replace(held, laps=len(y)))
+    if frame.system.clock.discrete:
+        guess = generations(y, parameters)
+    else:
+        own = stepwise(motion, y[0], parameters, len(y), TOLERANCE).part(slice(None), list(range(y.shape[1])))
+        if own.times[-1] < len(y):
+            return None
+        closing = (own.at(np.array([len(y)]))[0] - y[0]) / len(y)
+        guess = orbit_along(
+            lambda t: own.at(t) - np.outer(t, closing), np.append(own.times[:-1], len(y)), 1, parameters
+        )
+    found = problem.solve(problem.pack(guess))
+    return found if found and found.point[0, 2 * problem.n] > BLUR else None
+
+
+def _gaps(y: Floats) -> Floats:
+    """From the last row to the one a lap before, two laps before, and so on."""
+    return np.abs(y[-2 : -2 - min(MOST_LAPS, len(y) // 2) : -1] - y[-1]).max(axis=1)
+
+
+class SectionExplorer(Explorer):
+    def __init__(
+        self, simulator: Simulator, parameters: Floats, roots: list[Root], within: Face | None = None
+    ) -> None:
+        """If all starts lie `within` a face, what could invade it does not count."""
+        super().__init__(simulator, parameters, roots)
+        self._ignored, self.dimensions = within.dead if within else NOTHING, 1 + self.system.clock.forced
+        if self.system.clock.forced:
+            self.chunks, self.cost = (24, 48, 100, 200, 400), _STEPS
+
+    def _ahead(self, history: History, z: Floats) -> Floats:
+        """Where the rows are heading, if they creep one way: all of them, or every second one."""
+        floors = np.where(self.motion.logs, self.simulator.flow.sizes[0, : self.n], -np.inf)
+        rows = np.nan_to_num(history.y[-1 - len(z) // 16 * 8 :: 2], neginf=-HUGE)
+        units = self._units(z)
+        ahead = extrapolated(rows, units / 8, units, floors, rows.max(axis=0) < floors + math.log(NEARBY))
+        return history.y[-1] if ahead is None else ahead
+
+    def _cycle(self, history: History, z: Floats, patient: bool) -> Fate | None:
+        for alive in dict.fromkeys(tuple(self._alive(history, z, rare)) for rare in (0.1, SAME_PLACE)):
+            motion = self.simulator.motion_on(self.system.field.bare(frozenset(range(self.n)) - set(alive)))
+            if not np.isfinite(y := motion.to_y(z[:, alive])).all():
+                continue
+            units = np.where(motion.logs, 2.0, self._scale(np.abs(z).max(axis=0))[list(alive)])
+            gaps = _gaps(y / units) if alive else np.zeros(1)
+            better = gaps < np.minimum.accumulate(np.append(0.1, np.where(gaps > LOCATED, gaps, 0)[:-1])) / 3
+            for laps in sorted({1, *(1 + np.flatnonzero(better)).tolist()}):
+                if laps == 1 and self.system.clock.discrete:
+                    continue
+                if fate := self._closing(motion, y, units, laps, gaps[laps - 1]):
+                    return fate
+                if patient and motion.face.switches(None) and gaps[laps - 1] < ROUGH * ROUGH:  # on a jump
+                    return self._known_cycle(motion.face, np.arange(laps + 1.0), y[-laps - 1 :], None)
+        return None
+
+    def _closing(self, motion: Motion, y: Floats, units: Floats, laps: int, gap: float) -> Fate | None:
+        """The attracting cycle of so many laps that the rows of y are closing in on."""
+
+        def nears(cycle: Solution) -> bool:
+            gaps = (np.abs(y[:, None] - section_of(cycle)) / units).max(axis=2, initial=0).min(axis=1)
+            peaks = [part.max() for part in np.array_split(gaps, 4)]
+            return bool(
+                gaps[-1] < NEARBY or (peaks[-1] < 5 * ASIDE and (np.diff(peaks) < -ASIDE * peaks[-1]).all())
+            )
+
+        for fate in self.fates:
+            if fate.face is motion.face and fate.cycle and nears(fate.cycle):
+                return fate
+        if len(units) > LARGEST_COLLOCATION or (self._misses > MOST_MISSES and gap > ROUGH):
+            return None
+        near = y[-laps:] if laps > 1 or gap < ASIDE else y[len(y) // 2 :].mean(axis=0)[None]
+        cycle = cycle_from(self.simulator.frame, motion, near, self.parameters)
+        self.simulator.work += 4 * laps * self.cost * len(units) ** 2
+        counted = np.append(
+            np.ones(len(units), bool), [i not in self._ignored for i in motion.face.extinct]
+        ).astype(bool)
+        if not (cycle and (cycle.problem.growth(cycle.reading)[counted] < -STAGNANT).all()):
+            self._misses += 1
+            return None
+        fate = self._known_cycle(motion.face, np.arange(laps + 1.0), section_of(cycle), cycle)
+        return fate if nears(cycle) else None
+
+    def _alike(self, face: Face, z: Floats, period: float, tolerance: float) -> Fate | None:
+        for fate in self.fates:
+            if fate.face is face and fate.z is not None and len(fate.z) == len(z):
+                room = ROUGH * np.where(
+                    self.motion.logs[face.alive], z[0], self._scale(fate.z[0])[face.alive]
+                )
+                if (np.abs(fate.z[:, face.alive] - z[0]) <= room).all(axis=1).any():
+                    return fate
+        return None
+
+    def _trap_on(self, z: Floats, usual: bool = False) -> Floats:
+        """A small box about one of the points."""
+        trap, centre = np.zeros((3, self.n)), z[np.argmin(np.abs(z - np.median(z, axis=0)).sum(axis=1))]
+        scale = np.where(self.motion.logs & (centre > 0), 2 * centre, self._scale(centre))
+        gaps = (np.abs(np.vstack([z, self.places]) - centre) / scale).max(axis=1)
+        trap[CENTRE], trap[REACH] = (
+            centre,
+            scale * (NEARBY if usual else min(NEARBY, 0.2 * gaps[gaps > 0].min(initial=1.0))),
+        )
+        return trap
+
+    def _manner(self, history: History, z: Floats, alive: list[int], last: bool) -> str:
+        """A swing that still grows or shrinks steadily is not worth a look."""
+        changes = np.diff(
+            [
+                np.ptp(part, axis=0).sum()
+                for part in np.array_split(history.y[:, alive] / self._units(z)[alive], 5)
+            ]
+        )
+        return (
+            "" if not last and abs(np.sign(changes).sum()) == 4 else super()._manner(history, z, alive, last)
+        )
+
+    def _growths(self, motion: Motion, history: History, units: Floats, count: int) -> Floats:
+        """With the direction of the clock, along which nothing grows."""
+        if self.system.clock.forced:
+            history = stepwise(motion, history.y[0], self.parameters, len(history.y), TOLERANCE)
+        logs = growths(motion.flow(TOLERANCE, stepwise=True), history, self.parameters, units, 1)
+        return np.column_stack([logs, np.zeros(len(logs))])
+
+    def _drifts(self, history: History, z: Floats, alive: list[int]) -> bool:
+        y = history.y[:, alive] / self._units(z)[alive]
+        early, late = (np.ptp(half, axis=0) for half in np.array_split(y, 2))
+        return bool(
+            _gaps(y).min() < ROUGH * late.max() or np.abs(late - early).max() > 2 * SAME_LOOP * late.max()
+        )
+
+
+def explorer_for(simulator: Simulator, parameters: Floats, roots: list[Root]) -> Explorer:
+    return (SectionExplorer if simulator.system.clock.ticks else Explorer)(simulator, parameters, roots)
+
+
+def periodic_solutions(simulator: Simulator, parameters: Floats, guides: list[Root]) -> list[Solution]:
+    """Under forcing: those that the averaged equilibria lead to, and those that attract within a face."""
+    frame, field = simulator.frame, simulator.system.field
+    found = list(averaged_solutions(frame, FAMILY, guides, parameters))
+    faces = {field.bare(face.dead): None for face in field.faces(_MOST_FACES) or [field.interior]}
+    for face in faces | {cycle.problem.face: None for cycle in found}:
+        explorer, starts = SectionExplorer(simulator, parameters, [], face), simulator.starts(guides)
+        starts[:, face.extinct] = 0.0
+        explorer.settle(starts[explorer.admits(starts)][: None if face.alive else 1])
+        found += [fate.cycle for fate in explorer.fates if fate.cycle and fate.kind == "cycle"]
+    inside = [
+        c
+        for c in found
+        if (c.reading[[c.problem.column(*t) for t in c.problem.tests if t.kind == "guard"]] >= 0).all()
+    ]
+    cycles = [event.cycle for event in distinct([Event("", cycle) for cycle in inside], ROUGH)]
+    return sorted(
+        cycles,
+        key=lambda c: (
+            len(c.problem.face.alive),
+            c.problem.face.alive,
+            c.problem.definition.laps,
+            c.point[0, 0],
+        ),
+    )

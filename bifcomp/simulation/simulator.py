@@ -1,0 +1,84 @@
+"""Where simulations start, and what they can end in."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from bifcomp.arrays import Floats
+from bifcomp.census.sampling import start_of
+from bifcomp.cycles.problem import Solution
+from bifcomp.kernels.limits import FLOOR
+from bifcomp.systems.field import Face
+from bifcomp.systems.flow import Motion
+from bifcomp.systems.frame import Frame
+from bifcomp.systems.roots import Root
+from bifcomp.tolerances import ASIDE
+
+TOLERANCE = 1e-5  # of a step: enough to tell fates apart, and cycles are refined anyway
+TRACE = 1e-6  # of its floor: so little of a species counts for nothing in a simulation
+
+
+@dataclass(eq=False)
+class Fate:
+    """Where starts end up: equilibrium, cycle or other; else diverged, outside or undecided."""
+
+    kind: str
+    survivors: tuple[str, ...] = ()
+    trap: Floats | None = None  # see `kernels.fates`
+    root: Root | None = None
+    face: Face | None = None  # of a cycle
+    cycle: Solution | None = None
+    times: Floats | None = None  # with `z`, a stretch of a trajectory on the attractor
+    z: Floats | None = None
+    start: Floats | None = None  # the last that reached it
+    type: str = ""  # of an `other`: torus, chaos, or heteroclinic if species sink in turn below any number
+
+    @property
+    def manner(self) -> str:
+        """The kind, as labels tell it."""
+        return self.cycle.manner if self.cycle else self.type or self.kind
+
+
+class Simulator:
+    """What the searches at all parameter values share."""
+
+    def __init__(self, frame: Frame) -> None:
+        self.frame, self.system, self.n = frame, frame.system, len(frame.system.kept)
+        self.floors = frame.limits[FLOOR, : self.n]
+        self.motion = Motion(self.system, self.system.field.interior, self.floors)
+        self.flow = self.motion.flow(TOLERANCE)
+        self._shares = np.random.default_rng(2).random(
+            (2 if self.n > 30 else 8 if self.system.clock.forced else 4, self.n)
+        )
+        self.work = 0  # over all searches, in steps times states or their equal
+        self.motion_on = cache(lambda face: Motion(self.system, face, self.floors))
+
+    def starts(self, roots: list[Root]) -> Floats:
+        """Beside the equilibria that repel, and scattered near the equilibria and over the domain."""
+        low, high = self.system.box.T
+        places = np.array([self.system.spread(root.face, root.u[None])[0] for root in roots]).reshape(
+            -1, self.n
+        )
+        reach = 1.5 * np.abs(places).max(axis=0, initial=0) + self.floors
+        near = np.maximum(low, -reach), np.minimum(high, reach)
+        starts = [
+            near[0] + self._shares[1:] * (near[1] - near[0]),
+            low + (0.5 + 0.45 * self._shares[:1]) * (high - low),
+        ]
+        turning = [
+            k
+            for k, root in enumerate(roots)
+            if self.system.clock.forced
+            or (not root.stable and root.reading[len(root.face.alive) : 2 * len(root.face.alive)].any())
+        ]
+        for z in places[turning[:6]]:
+            starts.append(
+                np.clip(z + 3 * ASIDE * (self._shares[:1] + 0.2) * (np.abs(z) + self.floors), low, high)
+            )
+        given = start_of(self.system)
+        return np.vstack(starts if given is None or (given < low).any() else [*starts, self.seeded(given)])
+
+    def seeded(self, z: Floats) -> Floats:
+        """With a trace of each species that is absent, so that it can invade."""
+        return np.where(np.abs(z) < TRACE * self.floors, TRACE * self.floors, z)

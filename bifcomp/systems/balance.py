@@ -1,0 +1,87 @@
+"""Tell an equilibrium from a point at which only the fast processes balance.
+
+Beside a fast process a slow one is lost in rounding, so that Newton's method stops anywhere on the slow
+manifold. The equations are therefore recombined until the large terms have cancelled.
+"""
+
+from fractions import Fraction
+
+import numpy as np
+
+from bifcomp.algebra import ops
+from bifcomp.algebra.graph import ZERO, nearest_float
+from bifcomp.algebra.tape import Program
+from bifcomp.algebra.terms import add_to
+from bifcomp.arrays import Floats
+from bifcomp.kernels.evaluate import evaluate
+from bifcomp.systems import programs
+from bifcomp.systems.field import Face
+from bifcomp.systems.memo import remembered
+from bifcomp.systems.system import System
+from bifcomp.tolerances import ASIDE, BLUR, NEGLIGIBLE, ROUGH, ROUNDING, STAGNANT, TINY
+
+Sum = dict[int, Fraction]  # nodes, each with its weight
+
+
+@remembered
+def _terms(face: Face) -> tuple[Floats, Program]:
+    """The weights of the terms in each equation, and the terms. Constant factors are multiplied out."""
+    g, mask, sums = face.field.graph, face.field.graph.mask(face.unknowns), dict[int, Sum]()
+    for node in g.below(face.equations, mask):
+        op, args, own = g.op[node], g.args[node], Sum()
+        parts = [sums.get(arg, {arg: Fraction(1)}) for arg in args]
+        if op in (ops.ADD, ops.SUB, ops.NEG):
+            add_to(own, {} if op == ops.NEG else parts[0], Fraction(1))
+            add_to(own, parts[-1], Fraction(1 if op == ops.ADD else -1))
+        elif op in (ops.MUL, ops.DIV) and (
+            not g.uses[args[1]] & mask or (op == ops.MUL and not g.uses[args[0]] & mask)
+        ):
+            inner, factor = (parts[1], args[0]) if g.uses[args[1]] & mask else (parts[0], args[1])
+            if factor in g.value:
+                add_to(own, inner, g.value[factor] ** (1 if op == ops.MUL else -1))
+            else:
+                for term, weight in inner.items():
+                    add_to(own, {g.make(op, term, factor): weight}, Fraction(1))
+        else:
+            own = {node: Fraction(1)}
+        sums[node] = own
+    rows = [sums.get(node, {node: Fraction(1)}) for node in face.equations]
+    terms = list(dict.fromkeys(term for row in rows for term in row)) or [ZERO]
+    weights = np.array([[nearest_float(row[term]) if term in row else 0.0 for term in terms] for row in rows])
+    return weights, programs.with_jacobian(g, face.unknowns, terms, len(face.alive))
+
+
+def _recombined(weights: Floats, values: Floats) -> Floats:
+    """Sums of the equations in which each large term stands only once."""
+    weights, left = weights.copy(), np.ones(len(weights), bool)
+    while (sizes := np.abs(weights * left[:, None]) * (values + TINY)).any():
+        k, pivot = np.unravel_index(np.argmax(sizes), sizes.shape)
+        left[k] = False
+        change = np.outer(weights[:, pivot] * left / weights[k, pivot], weights[k])
+        weights = (weights - change) * (np.abs(weights - change) > ROUNDING * np.abs(change))
+    return weights
+
+
+def balanced(system: System, face: Face, u: Floats, scale: Floats, steps: int) -> Floats | None:
+    """The equilibrium that so many Newton steps on the recombined equations reach; it may be singular."""
+    (weights, program), n, u = _terms(face), len(face.alive), u.copy()
+    tape, (low, high) = system.bind(program), system.box[face.alive].T
+    for _ in range(steps):
+        if not np.isfinite(table := evaluate(tape, u[None])[0]).all():
+            return None
+        units = np.abs(u[:n]) + BLUR * scale
+        rows = _recombined(weights, terms := np.abs(table[:, :-1]) @ units + np.abs(table[:, -1]))
+        sizes = np.abs(rows) @ terms + TINY
+        matrix, gaps = rows @ table[:, :-1] * units / sizes[:, None], rows @ table[:, -1] / sizes
+        step = np.linalg.lstsq(matrix, gaps, rcond=NEGLIGIBLE)[0]
+        moved = u[:n] - step * units
+        u[:n] = np.where((moved < 0) & (low == 0), ASIDE * u[:n], moved)
+        if np.abs(gaps).max() < NEGLIGIBLE or (
+            np.abs(step).max() < ROUGH
+            and np.abs(gaps - matrix @ step).max() < NEGLIGIBLE
+            and np.abs(gaps).max() < STAGNANT
+        ):
+            return u
+        if (np.abs(u[:n]) > 10 * np.maximum(-low, high)).any():
+            return None
+    return None
