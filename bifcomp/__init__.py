@@ -10,13 +10,15 @@ from bifcomp.version import VERSION
 
 __version__ = VERSION
 _HOMES = {
+    "analyses.assembly": "assembly",
+    "analyses.shade": "shade",
     "analyses.certify": "certify",
     "results.compare": "Comparison compare",
     "analyses.diagram": "branch diagram",
     "analyses.equilibria": "equilibria",
     "analyses.rerun": "rerun",
     "errors": "ArchiveError BifcompError EngineError InputError",
-    "figures.plot": "panels plot",
+    "analyses.plot": "panels plot",
     "analyses.outcome_map": "curve map",
     "modelling.loading": "load_model models",
     "modelling.model": "Model",
@@ -25,10 +27,10 @@ _HOMES = {
     "analyses.simulate": "simulate",
     "results.records": (
         "Attractor Audit Basin Branch Certificate Curve Cycle CycleFamily Equilibrium Interval Orbit Point "
-        "Region "
+        "Region Community Invasion Surface "
         "Settings Trajectory Unproved"
     ),
-    "results.results": "Diagram Equilibria OutcomeMap Portrait Result Simulation",
+    "results.results": "Assembly Diagram Equilibria OutcomeMap Portrait Result Simulation",
     "results.window": "Window",
     "storage.archive": "load load_all save",
     "storage.export": "export",
@@ -39,15 +41,17 @@ _HOMES = {
 _MODULES = {name: module for module, names in _HOMES.items() for name in names.split()}
 
 if TYPE_CHECKING:
+    from bifcomp.analyses.assembly import assembly
     from bifcomp.analyses.certify import certify
     from bifcomp.analyses.diagram import branch, diagram
     from bifcomp.analyses.equilibria import equilibria
     from bifcomp.analyses.outcome_map import curve, map
+    from bifcomp.analyses.plot import panels, plot
     from bifcomp.analyses.portrait import portrait
     from bifcomp.analyses.rerun import rerun
+    from bifcomp.analyses.shade import shade
     from bifcomp.analyses.simulate import simulate
     from bifcomp.errors import ArchiveError, BifcompError, EngineError, InputError
-    from bifcomp.figures.plot import panels, plot
     from bifcomp.modelling.loading import load_model, models
     from bifcomp.modelling.model import Model
     from bifcomp.modelling.pydstool import from_pydstool
@@ -58,19 +62,30 @@ if TYPE_CHECKING:
         Basin,
         Branch,
         Certificate,
+        Community,
         Curve,
         Cycle,
         CycleFamily,
         Equilibrium,
         Interval,
+        Invasion,
         Orbit,
         Point,
         Region,
         Settings,
+        Surface,
         Trajectory,
         Unproved,
     )
-    from bifcomp.results.results import Diagram, Equilibria, OutcomeMap, Portrait, Result, Simulation
+    from bifcomp.results.results import (
+        Assembly,
+        Diagram,
+        Equilibria,
+        OutcomeMap,
+        Portrait,
+        Result,
+        Simulation,
+    )
     from bifcomp.results.sweep import Sweep
     from bifcomp.results.window import Window
     from bifcomp.storage.archive import load, load_all, save

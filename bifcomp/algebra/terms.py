@@ -1,5 +1,6 @@
 """Expressions as exact sums of monomials, which shows the linear relations between them."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
@@ -59,12 +60,13 @@ class _Expander:
         self._sums[key[0][0]] = monic
         return {key: 1 / lead}
 
-    def divided_out(self, terms: Terms) -> Terms:
-        """With the leading term of each denominator cancelled, so that x/(1 + x) + 1/(1 + x) is 1."""
+    def divided_out(self, terms: Terms) -> Terms | None:
+        """With the leading term of each denominator cancelled, so that x/(1 + x) + 1/(1 + x) is 1.
+        None if that takes too long."""
         result: Terms = {}
         for _ in range(_MOST_TERMS):
             if not terms:
-                break
+                return result
             monomial, weight = terms.popitem()
             powers = dict(monomial)
             for atom, whole in ((a, self._sums[a]) for a, power in monomial if power < 0 and a in self._sums):
@@ -75,8 +77,7 @@ class _Expander:
                     break
             else:
                 add_to(result, {monomial: weight}, Fraction(1))
-        add_to(result, terms, Fraction(1))
-        return result
+        return None
 
     def of(self, g: Graph, node: int, parts: list[Terms]) -> Terms:
         op = g.op[node]
@@ -110,4 +111,11 @@ def expanded(g: Graph, roots: Sequence[int], mask: int, inputs: dict[int, float]
         else:
             value = value_of(g, node, inputs)
             found[node] = expander.atom(node) if value - value else {(): as_typed(value)} if value else {}
-    return [expander.divided_out(dict(found[root])) for root in roots]
+    divided = list(
+        itertools.takewhile(
+            lambda terms: terms is not None, (expander.divided_out(dict(found[root])) for root in roots)
+        )
+    )
+    return (
+        [terms or {} for terms in divided] if len(divided) == len(roots) else [found[root] for root in roots]
+    )

@@ -10,6 +10,7 @@ from bifcomp.branches.along import BranchTracer, find_branches
 from bifcomp.branches.naming import Special
 from bifcomp.census.audit import with_findings
 from bifcomp.census.floors import floors_at
+from bifcomp.census.listing import why_none
 from bifcomp.census.sampling import solve_near
 from bifcomp.census.search import CENSUS_WORK, Census
 from bifcomp.cycles.events import distinct, family_record
@@ -88,6 +89,7 @@ def diagram(
     intervals = intervals_of(branches, records, families, audit)
     audit = with_findings(audit, [d.text for d in families.doubts if d.matters or cycles] if families else [])
     notes = system.all_notes + note_on_cycles(engine, bool(families and families.arcs))
+    notes += () if records else why_none(system)
     name = system.windows[0].name
     notes += tuple(
         f"At {name} = {end:g} the equilibria form a continuum, so no point is named there."

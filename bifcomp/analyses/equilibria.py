@@ -3,7 +3,7 @@
 from bifcomp.census.floors import floors_from
 from bifcomp.census.listing import listing, take_census
 from bifcomp.modelling.loading import ModelLike, as_model
-from bifcomp.outcomes.basins import forced_listing
+from bifcomp.outcomes.cycle_records import forced_listing
 from bifcomp.processes import heeding_interrupts
 from bifcomp.results.records import DEFAULTS, Settings
 from bifcomp.results.results import Equilibria

@@ -9,7 +9,7 @@ from bifcomp.census.listing import listing, take_census
 from bifcomp.errors import InputError, shorten
 from bifcomp.modelling.loading import ModelLike, as_model
 from bifcomp.outcomes import basins, phase_plane
-from bifcomp.outcomes.basins import forced_listing
+from bifcomp.outcomes.cycle_records import cycle_record, forced_listing
 from bifcomp.processes import heeding_interrupts
 from bifcomp.results.records import DEFAULTS, Rows, Settings, Trajectory
 from bifcomp.results.results import Portrait
@@ -18,6 +18,7 @@ from bifcomp.simulation.simulator import Simulator
 from bifcomp.systems.frame import Frame
 from bifcomp.systems.system import prepare
 
+_FRAMED = "The basins and their shares are those of a smaller box around what was found; see `domain`."
 _MOST_RESOLUTION = 2000
 _DRAWN = 1e-7  # the error of a step of a trajectory that is only drawn
 
@@ -42,14 +43,17 @@ def portrait(model: ModelLike, *, resolution: int = 300, settings: Settings | No
     explorer.settle(simulator.starts(count.roots + count.guides))
     planar = n == 2 and not system.clock.ticks
     trajectories: list[Trajectory] = []
+    view = (frame := basins.framed(explorer))[system.kept]
     if n <= 2:
-        grid, fates = basins.on_grid(explorer, int(resolution))
+        grid, fates = basins.on_grid(explorer, view, int(resolution))
         shares = basins.shares_on(grid, len(fates))
     else:
-        samples = basins.in_sample(explorer)
+        samples = basins.in_sample(explorer, view)
         grid, fates = np.empty((0, 0), dtype=int), [*explorer.fates, *explorer.failures.values()]
         shares, near = basins.shares_in(samples, fates), simulator.starts(count.roots)[:3]
-        trajectories = [phase_plane.path_of(explorer, z, 1500 // explorer.cost, 1.0, _DRAWN) for z in near]
+        trajectories = [
+            phase_plane.path_of(explorer, view, z, 1500 // explorer.cost, 1.0, _DRAWN) for z in near
+        ]
     trajectories += [
         phase_plane.as_trajectory(system, fate.times, fate.z, "other")
         for fate in fates
@@ -66,13 +70,15 @@ def portrait(model: ModelLike, *, resolution: int = 300, settings: Settings | No
     renumbered[shown] = np.arange(len(shown))
     return Portrait(
         model=found.model,
-        domain=found.domain,
+        domain={
+            name: (low, high) for name, (low, high) in zip(system.model.states, frame.tolist(), strict=True)
+        },
         settings=settings,
-        notes=found.notes,
+        notes=found.notes + (_FRAMED,) * bool((frame != system.domain).any()),
         equilibria=found.equilibria,
         complete=found.complete,
         unproved=found.unproved,
-        cycles=Rows(basins.cycle_record(system, fate) for fate in cycles),
+        cycles=Rows(cycle_record(system, fate) for fate in cycles),
         basins=Rows(
             basins.basin_records(
                 explorer,
@@ -84,8 +90,8 @@ def portrait(model: ModelLike, *, resolution: int = 300, settings: Settings | No
         resolution=int(resolution),
         axes=tuple(system.names) if n <= 2 else (),
         fates=renumbered[grid],
-        flow=phase_plane.flow_of(system) if planar or (n == 1 and not system.clock.forced) else {},
-        nullclines=phase_plane.nullclines_of(system) if planar else {},
-        separatrices=Rows(phase_plane.separatrices_of(explorer) if planar else ()),
+        flow=phase_plane.flow_of(system, view) if planar or (n == 1 and not system.clock.forced) else {},
+        nullclines=phase_plane.nullclines_of(system, view) if planar else {},
+        separatrices=Rows(phase_plane.separatrices_of(explorer, view, grid, fates) if planar else ()),
         trajectories=Rows(trajectories),
     )

@@ -2,16 +2,18 @@
 
 from typing import Any
 
+from bifcomp.analyses.assembly import assembly
 from bifcomp.analyses.certify import certify
 from bifcomp.analyses.diagram import branch, diagram
 from bifcomp.analyses.equilibria import equilibria
 from bifcomp.analyses.outcome_map import curve, map
 from bifcomp.analyses.portrait import portrait
+from bifcomp.analyses.shade import shade
 from bifcomp.analyses.simulate import simulate
 from bifcomp.errors import InputError
 from bifcomp.modelling.model import Model
 from bifcomp.results.records import Settings
-from bifcomp.results.results import Diagram, Equilibria, OutcomeMap, Portrait, Result, Simulation
+from bifcomp.results.results import Assembly, Diagram, Equilibria, OutcomeMap, Portrait, Result, Simulation
 from bifcomp.results.window import Window
 
 
@@ -23,18 +25,18 @@ def analyse(
         return diagram(model, vary, cycles=cycles, engine=engine, settings=settings)
     if analysis == "map":
         return map(model, vary, engine=engine, settings=settings)
-    return equilibria(model, settings=settings)
+    return (assembly if analysis == "assembly" else equilibria)(model, settings=settings)
 
 
 def rerun(result: Result) -> Any:
     """Compute a result anew from the model and the settings that it carries. `compare` the two."""
-    if not isinstance(result, Equilibria | Diagram | OutcomeMap | Portrait | Simulation):
+    if not isinstance(result, Equilibria | Assembly | Diagram | OutcomeMap | Portrait | Simulation):
         raise InputError(
             f"cannot run a {type(result).__name__} again; for a sweep, run one of its results again"
         )
     model, settings = result.model, result.settings
-    if isinstance(result, Equilibria):
-        return equilibria(model, settings=settings)
+    if isinstance(result, Equilibria | Assembly):
+        return analyse(model, result.analysis, (), "native", False, settings)
     if isinstance(result, Portrait):
         return portrait(model, resolution=result.resolution, settings=settings)
     if isinstance(result, Simulation):
@@ -59,5 +61,6 @@ def rerun(result: Result) -> Any:
             settings=settings,
         )
     else:
-        return map(model, vary, engine=result.engine, settings=settings)
+        again = map(model, vary, engine=result.engine, settings=settings)
+        return shade(again) if result.surfaces else again
     return certify(fresh) if any(point.certificate for point in result.points) else fresh

@@ -19,6 +19,7 @@ from bifcomp.branches.tracer import Traced, Tracer
 from bifcomp.census.audit import REMEDIES, audit_of
 from bifcomp.census.cover import seeds_for
 from bifcomp.census.floors import floors_from
+from bifcomp.census.sampling import is_singular, sampled_roots
 from bifcomp.census.search import CENSUS_WORK, Budget, Census, Count, Gap, has_continuum
 from bifcomp.engines.arcs import Arc, arcs_of
 from bifcomp.engines.interface import Engine
@@ -30,12 +31,14 @@ from bifcomp.systems import programs
 from bifcomp.systems.defining import EQUILIBRIA
 from bifcomp.systems.field import Face
 from bifcomp.systems.frame import Frame, scale_at
+from bifcomp.systems.invasion import as_columns, invasion_rates, return_times
 from bifcomp.systems.problem import Start, growth
 from bifcomp.systems.roots import Root, eigenvalues, holds_near, roots_at, survivors_in
 from bifcomp.systems.system import System
 from bifcomp.tolerances import ABSENT, ASIDE
 
 _COVER_WORK = 2e9  # operations for the search of the whole window
+_COVERED = 4  # states: with more, that search seldom ends whatever it is given, so it gets less
 _EDGE_WORK = 2e7  # operations for a census on the window's edge, where models are often degenerate
 MOST_SAMPLED_BRANCHES = 40
 _MOST_AUDITS = 48
@@ -47,10 +50,12 @@ def _record(system: System, arc: Arc) -> Branch:
     face, forward = arc.problem.face, -1 if arc.u[-1, -1] < arc.u[0, -1] else 1
     u = arc.u[::forward]
     states = system.states_at(system.spread(face, u), u[:, -1:]) + 0.0
+    readings, stable = arc.readings[::forward], arc.stable()[::forward].copy()
+    values, rates = eigenvalues(system, face, u, readings), invasion_rates(system, face, u, readings)
     return Branch(
-        values=system.columns(states, u[:, -1:]),
-        stable=arc.stable()[::forward].copy(),
-        eigenvalues=eigenvalues(system, face, u, arc.readings[::forward]),
+        values=as_columns(rates, return_times(system, values, stable), system.columns(states, u[:, -1:])),
+        stable=stable,
+        eigenvalues=values,
         survivors=survivors_in(system, any_along(states, 0)),
         ends=tuple(arc.ends[::forward]),
     )
@@ -62,6 +67,9 @@ class BranchTracer(Tracer):
         self.exhaustive, self.cut_short = exhaustive, False
         self.gaps: list[Gap] = []  # what the audit's censuses left open
         self.continua: list[float] = []  # the ends of the window at which equilibria are not isolated
+        self.degenerate = (
+            False  # whether an equilibrium is singular all along, and so has no branch to follow
+        )
         self._progress = Progress("Tracing branches")
 
     def follow(self, start: Start) -> Traced | None:
@@ -210,13 +218,16 @@ class BranchTracer(Tracer):
                     owners.tolist(), roots_at(self.system, face, points, False), strict=True
                 ):
                     counts[owner].roots.append(root)
+        for count, place in zip(counts, values[:, None], strict=True) if self.degenerate else ():
+            count.roots += filter(is_singular, sampled_roots(self.system, place))
         return counts
 
     def grow_from(self, counts: list[Count]) -> int:
         seeds = defaultdict(list)
         for count in counts:
             for root in count.roots:
-                seeds[root.face].append(root.u)
+                if not (self.degenerate and is_singular(root)):
+                    seeds[root.face].append(root.u)
         return sum(self.grow(face, np.array(points)) for face, points in seeds.items())
 
     def cover(self, census: Census, work: float) -> bool:
@@ -272,8 +283,13 @@ def find_branches(census: Census, engine: Engine, settings: Settings) -> tuple[B
         for end, count in zip((window.low, window.high), edges, strict=False)
         if has_continuum([count]) and not has_continuum(counts)
     ]
+    branches.degenerate = not has_continuum(counts) and all(
+        any(map(is_singular, count.roots)) for count in counts
+    )
     branches.grow_from(counts)
-    searched = branches.cover(census, _COVER_WORK * settings.effort)
+    searched = not branches.degenerate and branches.cover(
+        census, _COVER_WORK * settings.effort * min(1, (_COVERED / len(system.kept)) ** 2)
+    )
     branches.grow_from(edges)
     for attempt in range(6):
         values = _audit_values(branches, 0.382 + attempt / 27, _MOST_AUDITS if census.faces else 3)
@@ -343,6 +359,11 @@ def _verdict(branches: BranchTracer, values: Floats, counts: list[Count], search
         open_points.append(
             f"The equations have no value at {window.name} = 0, "
             "so no special point within 1e-9 of the window's width from it is reported; leave 0 out."
+        )
+    if branches.degenerate:
+        open_points.append(
+            "An equilibrium has a zero eigenvalue all along, so its branch is not traced; "
+            "`equilibria` lists it."
         )
     if branches.cut_short:
         open_points.append(f"Branch switching stopped at {MOST_SAMPLED_BRANCHES} branches; narrow the range.")

@@ -1,7 +1,10 @@
 """A census as the records that users see."""
 
+import itertools
+
 import numpy as np
 
+from bifcomp.census.sampling import start_of
 from bifcomp.census.search import MOST_FACES, MOST_STATES, Census, Count, Gap
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.krawczyk import NO_PROOF, settle
@@ -9,12 +12,16 @@ from bifcomp.results.records import Equilibrium, Rows, Settings, Unproved
 from bifcomp.results.results import Equilibria
 from bifcomp.systems import programs
 from bifcomp.systems.field import NOTHING
+from bifcomp.systems.flow import Motion
+from bifcomp.systems.history import record
+from bifcomp.systems.invasion import invasion_rates, return_times
 from bifcomp.systems.problem import growth
 from bifcomp.systems.roots import Root, eigenvalues, frequencies_beyond_error, is_turning, roots_at
 from bifcomp.systems.system import System
-from bifcomp.tolerances import ASIDE, FAINT, NEGLIGIBLE, ROUNDING
+from bifcomp.tolerances import ASIDE, FAINT, NEGLIGIBLE, NUDGE, ROUNDING
 
 _WORK = 4e9  # operations for a census that is the whole analysis, and so may take a few seconds
+_PROVABLE = 8  # states: with more a search seldom ends whatever it is given, so it is given up early
 EXPLANATIONS = {
     "continuum": (
         "The equilibria are not isolated: they form a continuum, of which one point is listed. "
@@ -91,16 +98,26 @@ def _sharpened(system: System, root: Root) -> Root:
     return root._replace(reading=reading)
 
 
-def _record(system: System, root: Root) -> Equilibrium:
+def equilibrium_record(system: System, root: Root) -> Equilibrium:
     root = _sharpened(system, root) if root.face.alive and not system.clock.discrete else root
     cornered = _on_switch(system, root)
+    u, reading, stable = root.u[None], root.reading[None], root.stable and not cornered
+    values, columns = (
+        eigenvalues(system, root.face, u, reading),
+        system.columns(root.states[None], u[:, len(root.face.alive) :]),
+    )
     return Equilibrium(
         state=dict(zip(system.model.states, (root.states + 0.0).tolist(), strict=True)),
-        stable=root.stable and not cornered,
+        stable=stable,
         type="not differentiable" if cornered else _type(root),
-        eigenvalues=eigenvalues(system, root.face, root.u[None], root.reading[None])[0],
+        eigenvalues=values[0],
         survivors=root.survivors,
         proved=root.proved,
+        invasion={
+            name: float(rate[0]) for name, rate in invasion_rates(system, root.face, u, reading).items()
+        },
+        return_time=float(return_times(system, values, np.array([True]))[0]) if stable else None,
+        outputs={name: float(columns[name][0]) for name in system.model.outputs},
     )
 
 
@@ -120,11 +137,37 @@ def where(system: System, gap: Gap) -> str:
 
 
 def take_census(system: System, settings: Settings) -> Count:
-    count = Census(system, _WORK * settings.effort).at(np.empty((1, 0)))[0]
+    count = Census(system, _WORK * settings.effort / (1 + 2 * (len(system.kept) > _PROVABLE))).at(
+        np.empty((1, 0))
+    )[0]
     count.roots = sorted(
         (_polished(system, root) for root in count.roots), key=lambda root: tuple(root.states)
     )
     return count
+
+
+def why_none(system: System) -> tuple[str, ...]:
+    """Where there is no equilibrium: the states that only accumulate, if some do."""
+    field, g = system.field, system.field.graph
+    if system.clock.variable:
+        return ()
+    used = g.mask(field.rates)
+    names = [name for name, x in zip(system.names, field.states, strict=True) if not used & g.uses[x]]
+    cause = "no rate depends on it, and its own is nowhere zero where the others rest"
+    if not names and (start := start_of(system)) is not None:
+        motion = Motion(system, field.interior, ASIDE * (np.abs(start) + NUDGE * np.ptp(system.box, axis=1)))
+        places = np.array([float(window.at(0.5)) for window in system.windows])
+        z = motion.to_z(
+            record(motion.flow(NUDGE), motion.rows(motion.start(start[None]), places)[0], 3000)[0].y
+        )
+        names, cause = (
+            list(itertools.compress(system.names, z[-1] > system.box[:, 1])),
+            "from the start it grows beyond its domain",
+        )
+    remedy = "Leave it out of the model to study the rest."
+    return tuple(
+        f"There is no equilibrium, as {name} only accumulates: {cause}. {remedy}" for name in names[:6]
+    )
 
 
 def listing(system: System, count: Count, settings: Settings) -> Equilibria:
@@ -133,8 +176,12 @@ def listing(system: System, count: Count, settings: Settings) -> Equilibria:
         model=system.model,
         domain=dict(system.named_domain),
         settings=settings,
-        notes=(*system.all_notes, *(EXPLANATIONS[reason] for reason in reasons)),
-        equilibria=Rows(_record(system, root) for root in count.roots),
+        notes=(
+            *system.all_notes,
+            *(EXPLANATIONS[reason] for reason in reasons),
+            *(() if count.roots else why_none(system)),
+        ),
+        equilibria=Rows(equilibrium_record(system, root) for root in count.roots),
         complete=not count.gaps,
         unproved=Rows(_unproved(system, gap) for gap in count.gaps),
     )

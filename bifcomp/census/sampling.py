@@ -9,11 +9,13 @@ from bifcomp.systems import programs
 from bifcomp.systems.balance import balanced
 from bifcomp.systems.field import Face
 from bifcomp.systems.flow import Motion
+from bifcomp.systems.problem import growth
 from bifcomp.systems.roots import Root, roots_at, snap_zeros, within_walls
 from bifcomp.systems.system import System
-from bifcomp.tolerances import ABSENT, ASIDE, NEARBY, NEGLIGIBLE, ROUGH
+from bifcomp.tolerances import ABSENT, ASIDE, BLUR, NEARBY, NEGLIGIBLE, ROUGH
 
 NO_GRID, NO_FRAME = np.empty((0, 0), dtype=np.int64), np.empty((0, 0))
+_WARY, _STUBBORN = 6, 25  # steps on the recombined equations; the latter also where plain ones have failed
 _LARGEST_PROOF = 120  # states
 
 
@@ -26,18 +28,18 @@ def start_of(system: System) -> Floats | None:
 
 
 def solve_near(
-    system: System, z: Floats, parameters: Floats, size: Floats, wary: bool = False
+    system: System, z: Floats, parameters: Floats, size: Floats, wary: int = 0
 ) -> tuple[Face, Floats, bool] | None:
     """The equilibrium that Newton's method finds from z, on z's face; and whether it is proved.
-    A `wary` search is not misled by fast processes."""
+    For a search that fast processes do not mislead, `wary` is its most steps."""
     face: Face = system.field.face_within(frozenset(i for i, value in enumerate(z.tolist()) if value == 0))
     n, program, scale = len(face.alive), programs.square(face), size[face.alive]
     tape, u = system.bind(program), np.concatenate([z[face.alive], parameters])[None]
     bounds = program.bounds(tape) if n <= _LARGEST_PROOF and not len(parameters) else NO_PROOF
     status = settle(tape, bounds, u, scale, 40)[0][0] if n else 2
-    if wary and status < 2 and n <= _LARGEST_PROOF:
+    if wary and status < 2 and (status or wary > _WARY) and n <= _LARGEST_PROOF:
         found = balanced(
-            system, face, u[0] if status else np.concatenate([z[face.alive], parameters]), scale, 25
+            system, face, u[0] if status else np.concatenate([z[face.alive], parameters]), scale, wary
         )
         status, u = (0, u) if found is None else (1, found[None])
     small = np.abs(u[0, :n]) < NEGLIGIBLE * scale
@@ -49,9 +51,24 @@ def solve_near(
     return (face, u[0], bool(status == 2)) if status and inside and within_walls(system, face, u)[0] else None
 
 
-def polish(system: System, z: Floats, parameters: Floats, size: Floats, wary: bool = False) -> Root | None:
+def polish(system: System, z: Floats, parameters: Floats, size: Floats, wary: int = 0) -> Root | None:
     found = solve_near(system, z, parameters, size, wary)
     return found and roots_at(system, found[0], found[1][None], found[2])[0]
+
+
+def is_singular(root: Root) -> bool:
+    return not root.proved and bool((growth(root.face, root.reading)[: len(root.face.alive)] == 0).any())
+
+
+def _doubted(system: System, root: Root, size: Floats) -> Root:
+    """As singular, if its slowest rate is made by states that are zero to within what such a root allows."""
+    n, u = len(root.face.alive), root.u.copy()
+    u[:n] += BLUR * size[root.face.alive] * (np.abs(u[:n]) < BLUR * size[root.face.alive])
+    here, there = (
+        np.hypot(*own.reading[: 2 * n].reshape(2, n)).min(initial=np.inf)
+        for own in (root, *roots_at(system, root.face, u[None], False))
+    )
+    return roots_at(system, root.face, root.u[None], False, True)[0] if here < 0.1 * there else root
 
 
 def sampled_roots(system: System, parameters: Floats) -> list[Root]:
@@ -73,9 +90,18 @@ def sampled_roots(system: System, parameters: Floats) -> list[Root]:
     ends = motion.to_z(y[:, :n])
     ends[(ends < ABSENT * size) & motion.logs] = 0
     tried, roots = np.empty((0, n)), []
-    for z in (*starts[: 1 + count // 2], *ends, centre):
+    for k, z in enumerate((*ends, *starts[: 1 + count // 2], centre)):
         if np.isfinite(z).all() and not (np.abs(tried - z) <= NEARBY * np.abs(z)).all(axis=1).any():
-            root = polish(system, z, parameters, size + np.abs(z), True)
-            roots += [root] if root else []
+            root = polish(system, z, parameters, size + np.abs(z), _STUBBORN if k < 3 else _WARY)
+            roots += [root if root.proved else _doubted(system, root, size + np.abs(z))] if root else []
             tried = np.vstack([tried, z, *(system.spread(found.face, found.u[None]) for found in roots[-1:])])
+            if (
+                root
+                and is_singular(roots[-1])
+                and any(
+                    is_singular(old) and np.allclose(old.states, root.states, BLUR, BLUR * size.min())
+                    for old in roots[:-1]
+                )
+            ):
+                roots.pop()
     return roots

@@ -142,8 +142,12 @@ class Census:
             if count.gaps and count.spent and all(gap.reason != "continuum" for gap in count.gaps)
         ]
         if again and face not in self.hopeless and budget.work > 2 * allowance * len(again) / len(counts):
-            for k, count in zip(again, self._by_pieces(face, parameters[again], budget), strict=True):
-                counts[k] = count
+            trial = Budget(share := budget.work / len(again))  # if one of many fails with its share, all will
+            counts[again[0]] = self._by_pieces(face, parameters[again[:1]], trial)[0]
+            budget.work -= share - trial.work
+            if rest := again[1:] * (len(again) < len(counts) or not counts[again[0]].spent):
+                for k, count in zip(rest, self._by_pieces(face, parameters[rest], budget), strict=True):
+                    counts[k] = count
         if len(counts) > 1 and all(count.spent for count in counts):
             self.hopeless.add(face)
         return counts
@@ -229,9 +233,10 @@ class Census:
         blur = np.append(BLUR * size, np.zeros(u.shape[1] - n))
         continuum = len(np.unique(np.round(u[:, :n] / (NEARBY * size)), axis=0)) >= _CONTINUUM
         u = self._inside(face, np.stack([u - blur, u + blur], axis=2))[1]
-        distinct = Count()
+        distinct, widths = Count(), np.ptp(hull, axis=1)
+        speck = widths < SAME_PLACE * np.ptp(system.box[face.alive], axis=1)  # it holds one singular point
         for root in roots_at(system, face, u, False, singular=not face.switches(None)):
-            self._add(distinct, root, 10 * BLUR * size)
+            self._add(distinct, root, 10 * BLUR * size + widths * speck.all())
         if (
             continuum
             and any(gap.reason == "continuum" for gap in count.gaps)

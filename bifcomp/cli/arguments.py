@@ -43,8 +43,16 @@ def _model(parser: Parser) -> None:
 
 def _view(parser: Parser) -> None:
     parser.add_argument("--x", metavar="NAME", help="what the figure has across")
-    parser.add_argument("--y", metavar="NAME", help="what the figure has upwards; for cycles also 'period'")
-    parser.add_argument("--z", metavar="NAME", help="a portrait's third state, or a sweep's outcome")
+    parser.add_argument(
+        "--y",
+        metavar="NAME",
+        help="what the figure has upwards: a state, an output, period, return_time, invasion_STATE",
+    )
+    parser.add_argument(
+        "--z",
+        metavar="NAME",
+        help="what a map is coloured by (as --y, or survivors); a portrait's third state",
+    )
     parser.add_argument(
         "--log", metavar="AXES", default="", choices=("", "x", "y", "xy"), help="log axes: x, y or xy"
     )
@@ -57,6 +65,7 @@ def _outputs(parser: Parser, sweep: bool = False) -> None:
         parser.add_argument("--name", help="the result's name, to keep several in one archive")
     parser.add_argument("--plot", metavar="FIGURE", help="a PNG, SVG or PDF file to draw")
     parser.add_argument("--json", action="store_true", help="print one JSON object instead of tables")
+    parser.add_argument("--all", action="store_true", help="print every row and column of the tables")
     _view(parser)
 
 
@@ -134,8 +143,12 @@ def build() -> Parser:
         _outputs,
     )
     portrait = command("portrait", "the attractors, their basins and the flow", _model, _outputs)
-    portrait.add_argument(
-        "--resolution", type=int, default=300, metavar="N", help="starts along each axis (default: 300)"
+    portrait.add_argument("--resolution", type=int, metavar="N", help="starts along each axis (default: 300)")
+    command(
+        "assembly",
+        "which communities there are, who can invade each, and whether all species persist",
+        _model,
+        _outputs,
     )
     simulate = command("simulate", "a time series from the start state", _model, _outputs)
     simulate.add_argument("--until", required=True, metavar="TIME", help="the end time")
@@ -154,14 +167,16 @@ def build() -> Parser:
     _outputs(sweep, sweep=True)
     _repeatable(sweep, "--grid", "NAME=LO:HI:COUNT[:log]", "an axis of a grid, or NAME=V1,V2,...; repeatable")
     _repeatable(sweep, "--sample", "NAME=LO:HI[:log]", "a range to draw from; repeatable")
+    sweep.add_argument("--assembly", action="store_true", help="run an assembly for each set")
     sweep.add_argument("--runs", type=int, metavar="N", help="how many sets to draw")
-    sweep.add_argument("--seed", type=int, default=0, help="of the draws (default: 0)")
+    sweep.add_argument("--seed", type=int, help="of the draws (default: 0)")
     sweep.add_argument(
         "--table", "--csv", metavar="FILE.csv", help="parameter sets, a row each, under a header of names"
     )
     sweep.add_argument("--workers", type=int, metavar="N", help="local processes (default: one a core)")
     sweep.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler instead")
     show = command("show", "print a result from an archive", _archive)
+    show.add_argument("--all", action="store_true", help="print every row and column of the tables")
     plot = command("plot", "draw a result from an archive", _archive, _view)
     plot.add_argument("-o", "--output", metavar="FIGURE", required=True, help="a PNG, SVG or PDF file")
     export = command("export", "write a result's tables as tidy CSV", _archive)

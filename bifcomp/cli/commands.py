@@ -26,9 +26,9 @@ def _warn(result: Any, place: str = "") -> None:
         print(f"bifcomp: {place}{line}", file=sys.stderr)
 
 
-def _print(result: Any, as_json: bool) -> None:
-    if not as_json:
-        print(result)
+def _print(result: Any, args: Namespace) -> None:
+    if not args.json:
+        print(format(result, "all" * args.all))
         return
     _print_json(result.to_dict())
     _warn(result)
@@ -42,7 +42,8 @@ def _compute(args: Namespace) -> Any:
     sets = requests.sets_of(args) if args.command == "sweep" else None
     model, settings = requests.model_of(args, sets), requests.settings_of(args)
     vary = requests.vary_of(args)
-    requests.check_view(args, model, vary, sets)
+    for warning in requests.check_view(args, model, vary, sets) + requests.idle_flags(args, model):
+        print(f"bifcomp: {warning}", file=sys.stderr)
     match args.command:
         case "equilibria":
             return bifcomp.equilibria(model, settings=settings)
@@ -52,13 +53,19 @@ def _compute(args: Namespace) -> Any:
             )
             return bifcomp.certify(diagram) if args.certify else diagram
         case "map":
-            return bifcomp.map(model, vary, engine=args.engine, settings=settings)
+            found = bifcomp.map(model, vary, engine=args.engine, settings=settings)
+            return bifcomp.shade(found) if args.z else found
+        case "assembly":
+            return bifcomp.assembly(model, settings=settings)
         case "portrait":
-            return bifcomp.portrait(model, resolution=args.resolution, settings=settings)
+            return bifcomp.portrait(
+                model, resolution=300 if args.resolution is None else args.resolution, settings=settings
+            )
         case "simulate":
             return bifcomp.simulate(model, requests.times_of(args, model), settings=settings)
     options = {
         "cycles": args.cycles,
+        "assembly": args.assembly,
         "engine": args.engine,
         "workers": args.workers,
         "client": args.scheduler,
@@ -78,7 +85,7 @@ def analyse(args: Namespace, illustrator: Illustrator) -> int:
             bifcomp.save(result, args.output, args.name)
     finally:
         try:
-            _print(result, args.json)
+            _print(result, args)
         finally:
             if args.plot:
                 illustrator.finish()
@@ -103,19 +110,27 @@ def show(args: Namespace) -> int:
         bifcomp.load_all(args.archive) if args.name is None and args.run is None else {"": _loaded(args)}
     )
     if len(results) == 1:
-        _print(next(iter(results.values())), args.json)
+        _print(next(iter(results.values())), args)
     elif args.json:
         _print_json({"results": jsonable(results)})
         for name, result in results.items():
             _warn(result, f"{shorten(name)}: ")
     else:
-        print("\n\n".join(f"=== {shorten(name, 200)} ===\n{result}" for name, result in results.items()))
+        print(
+            "\n\n".join(
+                f"=== {shorten(name, 200)} ===\n{format(result, 'all' * args.all)}"
+                for name, result in results.items()
+            )
+        )
     return 0
 
 
 def plot(args: Namespace) -> int:
     check_figure(args.output)
-    bifcomp.plot(_loaded(args), args.output, **_view(args))
+    result = _loaded(args)
+    for warning in requests.idle_view(args, result.analysis):
+        print(f"bifcomp: {warning}", file=sys.stderr)
+    bifcomp.plot(result, args.output, **_view(args))
     return 0
 
 

@@ -17,7 +17,7 @@ from bifcomp.processes import cores, end_with
 def _serve(requests: int, answers: int) -> None:
     from matplotlib.figure import Figure
 
-    importlib.import_module("bifcomp.figures.plot")
+    importlib.import_module("bifcomp.analyses.plot")
     figure = Figure(layout="constrained")  # the first figure of a process is slow: fonts, ticks, encoders
     figure.add_subplot().plot([0, 1])
     figure.savefig(io.BytesIO(), dpi=20)

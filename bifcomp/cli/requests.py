@@ -14,6 +14,7 @@ from bifcomp.modelling.model import Model
 from bifcomp.modelling.syntax import normal_name
 from bifcomp.modelling.values import number
 from bifcomp.results.records import Settings
+from bifcomp.results.views import IDLE, quantities_of
 from bifcomp.results.window import read_window
 from bifcomp.storage.files import check_figure
 
@@ -86,23 +87,58 @@ def check_paths(args: Namespace) -> None:
             raise InputError("-o and --plot name the same file; give each its own")
 
 
-def check_view(args: Namespace, model: Model, vary: Iterable[str], swept: Iterable[str] | None) -> None:
-    """Find a misspelt axis before the work, not after it, and spell the others as the model does."""
+def idle_view(args: Namespace, analysis: str) -> list[str]:
+    """A warning for each flag of a figure that does not apply, which is then dropped."""
+    idle = [flag for flag in IDLE.get(analysis, ()) if getattr(args, flag)]
+    for flag in idle:
+        setattr(args, flag, "" if flag == "log" else None)
+    return [f"--{flag} does not apply to the figure of this {analysis}, and is ignored" for flag in idle]
+
+
+def idle_flags(args: Namespace, model: Model) -> list[str]:
+    given, varied = vars(args), len(getattr(args, "vary", ()))
+    causes = {
+        "all": "JSON has everything" * args.json,
+        "resolution": "only one or two states get a grid" * (len(model.states) > 2 and not model.start),
+        "seed": "nothing is drawn at random" * (not given.get("sample")),
+        "doublings": "no cycles are followed"
+        * (not varied or (given.get("no_simulate", False) and not given.get("cycles"))),
+        "cycles": "only a diagram reports families of cycles" * (varied != 1),
+        "max_step": "no parameter is varied" * (not varied),
+        "no_simulate": "no parameter is varied" * (not varied),
+        "effort": "nothing is searched for" * (args.command == "simulate"),
+        "workers": "the scheduler has its own" * bool(given.get("scheduler")),
+    }
+    return [
+        f"--{flag.replace('_', '-')} does not apply, as {cause}"
+        for flag, cause in causes.items()
+        if cause and given.get(flag) is not None and given[flag] is not False
+    ]
+
+
+def check_view(args: Namespace, model: Model, vary: Iterable[str], swept: Iterable[str] | None) -> list[str]:
+    """Find a misspelt axis before the work, not after it, and spell the others as the model does.
+    Returns warnings."""
     for flag in ("x", "y", "z", "log", "title"):
         if getattr(args, flag) and args.plot is None:
             raise InputError(f"--{flag} is for the figure; add --plot FIGURE")
+    warnings = idle_view(args, {"simulate": "simulation"}.get(args.command, args.command))
+    varied = [model._spelling(name, [*model.parameters, *model.states]) for name in swept or vary]
+    columns = [*model.states, *model.outputs]
+    known = dict.fromkeys("xyz", columns)
     if args.command == "sweep":
-        known, flags = [*(swept or {})], "xy"
-    else:
-        known, flags = [*vary] if args.command == "map" else [*model.states, *model.outputs, *vary], "xyz"
-    known += ["period"] * (args.command == "diagram")
-    known = [model._spelling(name, [*model.parameters, *model.states]) for name in known]
-    for flag in flags:
+        known = dict.fromkeys("xy", varied)
+    elif args.command == "map":
+        known = {"x": varied, "y": varied, "z": [*quantities_of(model), "survivors"]}
+    elif args.command == "diagram":
+        known = {"x": varied, "y": quantities_of(model)}
+    for flag, names in known.items():
         if (typed := getattr(args, flag)) is None:
             continue
-        if (name := model._spelling(typed, known)) not in known:
-            raise InputError(f"--{flag}: cannot draw '{shorten(name)}'; {suggest(name, known, 'choices')}")
+        if (name := model._spelling(typed, names)) not in names:
+            raise InputError(f"--{flag}: cannot draw '{shorten(name)}'; {suggest(name, names, 'choices')}")
         setattr(args, flag, name)
+    return warnings
 
 
 def model_of(args: Namespace, swept: dict[str, Any] | None = None) -> Model:
@@ -170,7 +206,7 @@ def sets_of(args: Namespace) -> dict[str, Any]:
     if bool(args.sample) != (args.runs is not None):
         raise InputError("--sample and --runs go together, as in --sample c1=0:5 --runs 1000")
     if args.sample:
-        return bifcomp.sample(ranges("--sample", args.sample), args.runs, args.seed)
+        return bifcomp.sample(ranges("--sample", args.sample), args.runs, args.seed or 0)
     if args.table:
         return bifcomp.read_table(args.table, args.model)
     return bifcomp.grid(

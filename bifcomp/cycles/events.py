@@ -12,10 +12,12 @@ from bifcomp.cycles.connections import connection_of
 from bifcomp.cycles.orbit import Orbit
 from bifcomp.cycles.periods import fold_on, pauses_of
 from bifcomp.cycles.problem import OrbitProblem, Solution
+from bifcomp.cycles.quantities import invasion_on, means_on, return_times_on
 from bifcomp.engines.arcs import Arc
 from bifcomp.kernels.orbit_tests import TRUSTED
 from bifcomp.results.records import CycleFamily, Point
 from bifcomp.systems.frame import scale_at
+from bifcomp.systems.invasion import as_columns
 from bifcomp.systems.roots import survivors_in
 from bifcomp.tolerances import BLUR, LARGEST_LOG, NEARBY, NEGLIGIBLE, NUDGE, ROUGH, TINY
 
@@ -137,12 +139,24 @@ def family_record(arc: Arc) -> CycleFamily:
     def by_state(values: Array) -> dict[str, Floats]:
         return {name: values[..., k].copy() for k, name in enumerate(system.model.states)}
 
+    periods, stable = (
+        system.periods_at(np.exp(np.minimum(arc.u[:, -2], LARGEST_LOG)), arc.u[:, -1:]),
+        arc.stable(),
+    )
+    means = [means_on(problem, problem.unpack(point)) for point in arc.points] if system.model.outputs else []
+    values = {system.windows[0].name: arc.u[:, -1].copy()} | {
+        name: np.array([own[name] for own in means]) for name in system.model.outputs
+    }
     return CycleFamily(
-        values={system.windows[0].name: arc.u[:, -1].copy()},
-        period=system.periods_at(np.exp(np.minimum(arc.u[:, -2], LARGEST_LOG)), arc.u[:, -1:]),
+        values=as_columns(
+            invasion_on(problem, arc.readings, periods),
+            return_times_on(problem, arc.readings, periods, stable),
+            values,
+        ),
+        period=periods,
         min=by_state(extremes[:, 0]),
         max=by_state(extremes[:, 1]),
-        stable=arc.stable(),
+        stable=stable,
         multipliers=problem.multipliers(arc.readings),
         error=arc.readings[:, problem.column("form")].copy(),
         times=times,

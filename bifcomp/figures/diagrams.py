@@ -1,8 +1,8 @@
-"""Bifurcation diagrams and time series."""
+"""Bifurcation diagrams, with their orbits and exponents; and time series."""
 
 import itertools
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,14 +10,19 @@ from matplotlib.axes import Axes
 from bifcomp.arrays import Array, Floats
 from bifcomp.errors import InputError
 from bifcomp.figures.markers import mark
-from bifcomp.figures.style import DASHES, GREY, Key, choose, name_axes, span
-from bifcomp.results.records import Point
+from bifcomp.figures.style import DASHES, GREY, LINES, Key, choose, span
+from bifcomp.figures.words import name_axes
+from bifcomp.results.records import Branch, CycleFamily, Point
 from bifcomp.results.results import Diagram, Simulation
+from bifcomp.results.salience import is_crowded, salient
+from bifcomp.results.views import quantities_of
 from bifcomp.tolerances import ACCURACY
 
-PERIOD = "period"
+EXPONENT = "Lyapunov exponents"
 _NOBODY = "#AAAAAA"
 _MOST_NAMED = 8  # kinds of branch in a legend
+_SERIES = ("-", (0, (5, 1.5)), (0, (1.2, 1.2)), (0, (6, 1.3, 1.3, 1.3)))
+_FAR = 3.0  # times the usual range: a branch that runs further is not framed whole
 
 
 def pieces(flags: Array) -> Iterator[tuple[slice, bool]]:
@@ -26,8 +31,35 @@ def pieces(flags: Array) -> Iterator[tuple[slice, bool]]:
     return ((slice(a, b + 1), bool(flags[a])) for a, b in itertools.pairwise(edges) if b > a)
 
 
+def heights(diagram: Diagram, line: Branch | CycleFamily, y: str) -> list[Floats]:
+    """The curves that a branch or a family makes in a quantity: a cycle's extremes, or a map's points."""
+    if y in line.values:
+        return [np.where(np.isfinite(line[y]), line[y], np.nan)]
+    if isinstance(line, CycleFamily) and y in line.min:
+        return (
+            list(np.sort(line.orbits[y][:, :-1]).T)
+            if diagram.model.time == "discrete"
+            else [line.min[y], line.max[y]]
+        )
+    return [line.period] if isinstance(line, CycleFamily) and y == "period" else []
+
+
+def groups_of(diagram: Diagram) -> list[tuple[str, ...]]:
+    """The sets of survivors that get a colour each, in its order."""
+    groups = {line.survivors for name in ("branches", "families") for line in salient(diagram, name)}
+    return sorted(groups, key=lambda alive: (-len(alive), *map(diagram.model.states.index, alive)))
+
+
+def colour_of(key: Key, groups: list[tuple[str, ...]], survivors: tuple[str, ...]) -> str:
+    if len(groups) > len(LINES):
+        return LINES[0]
+    return key.line_colour(survivors) if survivors or len(groups) == 1 else _NOBODY
+
+
 def _line(ax: Axes, key: Key, x: Floats, y: Floats, stable: Array, **style: Any) -> None:
     for rows, steady in pieces(stable[1:] | stable[:-1]):
+        if np.isnan(y[rows]).all():
+            continue
         width = style["linewidth"] * (1.0 if steady else 0.65)
         level = bool(np.ptp(y[rows]) <= ACCURACY * np.abs(y[rows]).max())
         ax.plot(
@@ -49,120 +81,200 @@ def _line(ax: Axes, key: Key, x: Floats, y: Floats, stable: Array, **style: Any)
         )
 
 
-def _who(survivors: tuple[str, ...], states: tuple[str, ...]) -> str:
-    if len(survivors) == len(states):
-        return f"{', '.join(states)} present" if len(states) <= 4 else "all present"
-    return (
-        "none present"
-        if not survivors
-        else f"{', '.join(survivors)} only"
-        if len(survivors) <= 4
-        else f"{len(survivors)} present"
-    )
+def who(diagram: Diagram, survivors: tuple[str, ...]) -> str:
+    shown, states = diagram.model._shown, diagram.model.states
+    lost = [name for name in states if name not in survivors]
+    if not lost or not survivors:
+        return (
+            "none present"
+            if lost
+            else f"{', '.join(map(shown, states))} present"
+            if len(states) <= 4
+            else "all present"
+        )
+    if len(survivors) <= 4:
+        return f"{', '.join(map(shown, survivors))} only"
+    return f"without {', '.join(map(shown, lost))}"
 
 
-def _place(diagram: Diagram, point: Point, y: str) -> float | None:
+def height_of(diagram: Diagram, point: Point, y: str) -> float:
+    """NaN if the point has no place in this quantity."""
     name = diagram.windows[0].name
     value = point.parameters[name]
-    if y == PERIOD and y not in point.state:
-        return point.period or (2 * np.pi / point.frequency if point.frequency and diagram.families else None)
-    if point.period:
-        rows = (
-            [(f, k) for f in diagram.families for k in np.flatnonzero(f[name] == value)]
-            if y in point.state
-            else []
+    if y == "period" and y not in point.state:
+        return point.period or (
+            2 * np.pi / point.frequency if point.frequency and diagram.families else np.nan
         )
-        nearest = min(
-            rows,
-            key=lambda row: sum(np.abs(row[0].orbits[s][row[1]] - x).min() for s, x in point.state.items()),
-            default=None,
-        )
-        return nearest and float(nearest[0].max[y][nearest[1]])
-    if y in point.state:
+    if y in point.state and not point.period:
         return point.state[y]
-    gaps = [
-        (abs(b[name] - value) + sum(np.abs(b[s] - x) for s, x in point.state.items()), b)
-        for b in diagram.branches
-    ]
-    gap, branch = min(gaps, key=lambda pair: pair[0].min())
-    return float(branch[y][np.argmin(gap)])
-
-
-def draw_diagram(ax: Axes, key: Key, diagram: Diagram, y: str | None, log: str) -> None:
-    window, states = diagram.windows[0], diagram.model.states
-    columns = [*states, *diagram.model.outputs]
-    y = choose(y, [*columns, PERIOD], states[0])
-    if y not in columns and not diagram.families:
-        raise InputError("this diagram has no cycles, so no period to draw; compute it with cycles")
-    groups = {b.survivors for b in diagram.branches} | {f.survivors for f in diagram.families}
-
-    def colour(survivors: tuple[str, ...]) -> str:
-        return key.line_colour(survivors) if survivors or len(groups) == 1 else _NOBODY
-
-    def rank(survivors: tuple[str, ...]) -> tuple[int, ...]:
-        return -len(survivors), *map(states.index, survivors)
-
-    for survivors in sorted(groups, key=rank):
-        colour(survivors)
-    for branch in sorted(diagram.branches, key=lambda b: len(b.survivors)) if y in columns else ():
-        _line(
-            ax,
-            key,
-            branch[window.name],
-            branch[y],
-            branch.stable,
-            color=colour(branch.survivors),
-            linewidth=1.7,
+    found = [
+        (
+            sum(
+                np.abs(np.ravel(line.orbits[s][k] if point.period else line[s][k]) - x).min()
+                for s, x in point.state.items()
+            ),
+            float(edge[k]),
         )
-        if 1 < len(groups) <= _MOST_NAMED:
-            key.add_line(
-                _who(branch.survivors, states), 0, 2, *rank(branch.survivors), color=colour(branch.survivors)
+        for line in cast(Any, diagram.families if point.period else diagram.branches)
+        for k in np.flatnonzero(
+            np.abs(line[name] - value) <= ACCURACY * 1e3 * (abs(value) + np.ptp(line[name]))
+        )
+        for edge in heights(diagram, line, y)[-1:]
+    ]
+    return min(found, key=lambda pair: pair[0])[1] if found else np.nan
+
+
+def _frame(ax: Axes, diagram: Diagram, y: str, marked: list[float]) -> None:
+    """Leave out the far end of what runs off, to the default domain's edge or to infinity."""
+    window, samples = diagram.windows[0], [np.array(marked)]
+    grid = window.at(np.linspace(0.04, 0.96, 47))
+    for line in (line for name in ("branches", "families") for line in salient(diagram, name)):
+        rows = np.flatnonzero(np.diff(np.searchsorted(grid, line[window.name])))
+        samples += [
+            np.minimum(np.abs(edge[rows]), np.abs(edge[rows + 1])) * np.sign(edge[rows])
+            for edge in heights(diagram, line, y)
+        ]
+    samples += [orbit.peaks.get(y, np.empty(0)) for orbit in diagram.orbits]
+    values, (low, high) = np.concatenate(samples), ax.get_ylim()
+    if (values := values[np.isfinite(values)]).size and (width := np.ptp(values) or np.abs(values).max()):
+        top = values.max() + 0.25 * width if high - values.max() > (_FAR - 1) * width else high
+        bottom = (
+            values.min() - (0.25 if low < -0.06 * high else 0.06) * width
+            if values.min() - low > (_FAR - 1) * width or top < high
+            else low
+        )
+        ax.set_ylim(max(bottom, low), top)
+
+
+def _orbits(ax: Axes, key: Key, diagram: Diagram, y: str) -> None:
+    x = np.repeat(
+        [orbit.parameters[diagram.windows[0].name] for orbit in diagram.orbits],
+        [len(orbit.peaks[y]) for orbit in diagram.orbits],
+    )
+    fine = diagram.orbit_count > 150
+    style: dict[str, Any] = {"marker": "o", "markeredgewidth": 0, "color": "black", "linestyle": "none"}
+    peaks = np.concatenate([orbit.peaks[y] for orbit in diagram.orbits])
+    ax.plot(
+        x,
+        peaks,
+        markersize=0.55 if fine else 1.6,
+        alpha=0.55,
+        zorder=2,
+        rasterized=True,
+        label="_orbits",
+        **style,
+    )
+    what = (
+        "orbits"
+        if diagram.model.time == "discrete"
+        else "after each period"
+        if diagram.model.period
+        else "maxima"
+    )
+    key.add_line(f"simulated {what}".replace("d after", "d, after"), 0, 6, markersize=2.5, **style)
+
+
+def draw_exponents(ax: Axes, key: Key, diagram: Diagram, log: str) -> None:
+    """The two largest; the rest would squeeze them."""
+    x = [next(iter(orbit.parameters.values())) for orbit in diagram.orbits]
+    rates = np.array([orbit.lyapunov[:2] for orbit in diagram.orbits])
+    for k, column in reversed(list(enumerate(rates.T))):
+        style: dict[str, Any] = {
+            "marker": "os"[k],
+            "markeredgewidth": 0,
+            "color": (LINES[6], LINES[4])[k],
+            "linestyle": "none",
+        }
+        ax.plot(x, column, markersize=1.5 if diagram.orbit_count > 150 else 2.6, rasterized=True, **style)
+        if rates.shape[1] > 1:
+            key.add_line(f"{('largest', 'second')[k]} exponent", 0, 7, k, markersize=3, **style)
+    ax.axhline(0, color=GREY, linewidth=0.6, zorder=1)
+    low, high = min(np.percentile(rates[:, 0], 3), 0), max(rates.max(), 0)
+    if high > low:
+        ax.set_ylim(max(ax.get_ylim()[0], low - 0.3 * (high - low)), high + 0.1 * (high - low))
+    span(ax, "x", diagram.windows[0], log)
+    name_axes(
+        ax, diagram.model, diagram.windows[0].name, EXPONENT[: None if rates.shape[1] > 1 else -1], width=12
+    )
+
+
+def draw_diagram(ax: Axes, key: Key, diagram: Diagram, y: str | None, log: str, width: int = 44) -> None:
+    window, model, groups = diagram.windows[0], diagram.model, groups_of(diagram)
+    y = choose(y and model._spelling(y, model.states), quantities_of(model), model.states[0])
+    lines = sorted(
+        (*salient(diagram, "branches"), *salient(diagram, "families")), key=lambda line: len(line.survivors)
+    )
+    if lines and not any(heights(diagram, line, y) for line in lines):
+        if y == "period":
+            raise InputError("this diagram has no cycles, so no period to draw; compute it with cycles")
+        raise InputError(f"no branch of this diagram has a value for {y}")
+    for survivors in groups:
+        colour_of(key, groups, survivors)
+    for line in lines:
+        x, shade, edges = line[window.name], colour_of(key, groups, line.survivors), heights(diagram, line, y)
+        for edge in edges:
+            edge = (
+                np.where(np.convolve(line.stable, [1, 1, 1], "same")[: len(x)], edge, np.nan)
+                if is_crowded(diagram)
+                else edge
             )
-    for family in diagram.families if y in states or y not in columns else ():
-        x, shade = family[window.name], colour(family.survivors)
-        for edge in (family.min[y], family.max[y]) if y in states else (family.period,):
-            _line(ax, key, x, edge, family.stable, color=shade, linewidth=0.9 if y in states else 1.7)
-        for rows, steady in pieces(family.stable[1:] | family.stable[:-1]) if y in states else ():
-            if steady:
+            _line(ax, key, x, edge, line.stable, color=shade, linewidth=0.9 if len(edges) > 1 else 1.7)
+        if edges and 1 < len(groups) <= _MOST_NAMED:
+            key.add_line(who(diagram, line.survivors), 0, 2, groups.index(line.survivors), color=shade)
+        if len(edges) > 1 and model.time == "discrete":
+            key.add_line("thin: points of a cycle", 0, 4, color=GREY, linewidth=0.8)
+        elif len(edges) > 1:
+            key.add_line("thin: extremes of a cycle", 0, 4, color=GREY, linewidth=0.8)
+            for rows in (rows for rows, steady in pieces(line.stable[1:] | line.stable[:-1]) if steady):
                 band = ax.fill_between(
-                    x[rows], family.min[y][rows], family.max[y][rows], color=shade, alpha=0.13, linewidth=0
+                    x[rows], edges[0][rows], edges[1][rows], color=shade, alpha=0.13, linewidth=0
                 )
                 key.add("range of the stable cycle", band, 0, 5)
-        if y in states:
-            key.add_line("thin: extremes of a cycle", 0, 4, color=GREY, linewidth=0.8)
+    if is_crowded(diagram):
+        key.add_line("unstable states and their points are left out", 9, linestyle="none")
+    if diagram.orbits and y in model.states:
+        _orbits(ax, key, diagram, y)
+    if y.startswith("invasion_") and y not in model.states:
+        ax.axhline(0, color=GREY, linewidth=0.6, zorder=1)
     span(ax, "x", window, log)
+    places = [
+        (p.kind, p.parameters[window.name], height_of(diagram, p, y)) for p in salient(diagram, "points")
+    ]
+    places = [place for place in places if np.isfinite(place[2]) and (place[2] > 0 or "y" not in log)]
     if "y" in log:
         ax.set_yscale("log", nonpositive="mask")
-    name_axes(ax, window.name, y)
-    places = [
-        (point.kind, point.parameters[window.name], _place(diagram, point, y)) for point in diagram.points
-    ]
-    mark(
-        ax,
-        key,
-        [
-            (kind, x, height)
-            for kind, x, height in places
-            if height is not None and np.isfinite(height) and (height > 0 or "y" not in log)
-        ],
-    )
+    else:
+        _frame(ax, diagram, y, [place[2] for place in places if y in model.states])
+    name_axes(ax, model, window.name, y, width=width)
+    mark(ax, key, places)
 
 
 def draw_series(ax: Axes, key: Key, simulation: Simulation, x: str | None, y: str | None, log: str) -> None:
-    states = simulation.model.states
-    columns = [*states, *simulation.model.outputs]
-    shown = states if y is None else (choose(y, columns, y),)
+    model = simulation.model
+    columns = [*model.states, *model.outputs]
+    x, y = (name and choose(model._spelling(name, columns), columns, name) for name in (x, y))
+    shown = model.states if y is None else (y,)
+    dots = (
+        {"marker": "o", "markersize": 2.2} if model.time == "discrete" and len(simulation.times) < 300 else {}
+    )
     for trajectory in simulation.trajectories:
-        for name in shown:
+        for k, name in enumerate(shown):
+            style: dict[str, Any] = {
+                "color": key.line_colour(name),
+                "linestyle": _SERIES[k % len(_SERIES)],
+                **dots,
+            }
             ax.plot(
-                trajectory.times if x is None else trajectory[choose(x, columns, x)],
+                trajectory.times if x is None else trajectory[x],
                 trajectory[name],
-                color=key.line_colour(name),
-                linewidth=1.2,
+                linewidth=0.8 if dots else 1.2,
+                **style,
             )
-            if len(shown) <= _MOST_NAMED and y is None:
-                key.add_line(name, 0, 3, columns.index(name), color=key.line_colour(name))
+            if 1 < len(shown) <= len(LINES) * len(_SERIES):
+                key.add_line(model._shown(name), 0, 3, k, **style)
+    if len(shown) > len(LINES) * len(_SERIES):
+        key.add_line(f"each line is one of {len(shown)} states", 9, linestyle="none")
     for letter in log:
         getattr(ax, f"set_{letter}scale")("log", nonpositive="mask")
     ax.margins(x=0 if x is None else None)
-    name_axes(ax, x or "time", y or (states[0] if len(states) == 1 else "state"))
+    name_axes(ax, model, x or "time", y or (shown[0] if len(shown) == 1 else "state"))

@@ -2,61 +2,145 @@
 
 from typing import Any
 
+import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
+from matplotlib.ticker import MaxNLocator
 
 from bifcomp.errors import InputError
 from bifcomp.figures.diagrams import pieces
 from bifcomp.figures.markers import mark
-from bifcomp.figures.style import GREY, LINES, PLAIN, Key, choose, name_axes, span, spoken
+from bifcomp.figures.marks import curve_line, spoken
+from bifcomp.figures.style import GREY, LINES, Key, choose, span
+from bifcomp.figures.words import PLAIN, name_axes, set_title
+from bifcomp.results.records import Region
 from bifcomp.results.results import OutcomeMap
+from bifcomp.results.salience import is_crowded, salient
 from bifcomp.results.sweep import Sweep
 
-_CURVES: dict[str, dict[str, Any]] = {
-    "fold": {"color": "black", "linestyle": "-"},
-    "hopf": {"color": "#882255", "linestyle": (0, (6, 1.3, 1.3, 1.3))},
-    "transcritical": {"color": "#222255", "linestyle": (0, (4, 1.6))},
-    "pitchfork": {"color": "#225522", "linestyle": (0, (1.2, 1.0))},
-    "branch": {"color": "#663333", "linestyle": (0, (6, 1.3, 1.3, 1.3, 1.3, 1.3))},
-    "fold-of-cycles": {"color": "#0055AA", "linestyle": (0, (10, 1.5))},
-    "period-doubling": {"color": "#AA4400", "linestyle": (0, (3, 1, 1, 1))},
-    "torus": {"color": "#006655", "linestyle": (0, (8, 1.2, 3, 1.2))},
-    "transcritical-of-cycles": {"color": "#6633AA", "linestyle": (0, (2.2, 1.1))},
-    "homoclinic": {"color": "#CC1100", "linestyle": "-"},
-    "heteroclinic": {"color": "#CC1100", "linestyle": (0, (6, 1, 1, 1, 1, 1))},
-    "saddle-node-on-cycle": {"color": "#EE7700", "linestyle": (0, (1.5, 1.5))},
-    "sampled": {"color": "#333333", "linestyle": (0, (0.1, 2.2)), "dash_capstyle": "round"},
-}
+_PIXELS = 400  # along each side of a map that is coloured by a quantity
 _HATCHES = {"unresolved": ("xxx", "unresolved: censuses disagree"), "mixed": ("///", "simulations disagree")}
 
 
-def draw_map(ax: Axes, key: Key, result: OutcomeMap, log: str) -> None:
-    (x, y), states = result.windows, result.model.states
-    for region in result.regions:
-        colour = key.fill(region.label, region.attractors, states)
-        outline = Path.make_compound_path(
-            *(Path(ring, closed=True) for rings in region.polygons for ring in rings)
+def _outline(region: Region) -> Path:
+    return Path.make_compound_path(*(Path(ring, closed=True) for rings in region.polygons for ring in rings))
+
+
+def _hatch(ax: Axes, key: Key, region: Region, hatch: str, label: str, alpha: float) -> None:
+    style: dict[str, Any] = {
+        "facecolor": "none",
+        "edgecolor": (0, 0, 0, alpha),
+        "hatch": hatch,
+        "linewidth": 0,
+    }
+    ax.add_artist(PathPatch(_outline(region), zorder=2, **style))
+    key.add(label, Patch(**style), 2)
+
+
+def _fill(ax: Axes, key: Key, result: OutcomeMap, region: Region) -> None:
+    import shapely
+
+    colour, windows = key.fill(region.label, region.attractors, result.model.states), result.windows
+    ax.add_artist(PathPatch(_outline(region), facecolor=colour, edgecolor=colour, linewidth=0.3, zorder=1))
+    for rings in region.polygons:
+        outer, *holes = (
+            np.column_stack([w.share(own) for w, own in zip(windows, ring.T, strict=True)]) for ring in rings
         )
-        ax.add_artist(PathPatch(outline, facecolor=colour, edgecolor=colour, linewidth=0.3, zorder=1))
+        circle = shapely.maximum_inscribed_circle(shapely.Polygon(outer, holes).simplify(2e-3), 4e-3)
+        if circle.length > 0.017:  # there is room for a number
+            key.tag(
+                ax,
+                region.label,
+                *(float(w.at(share)) for w, share in zip(windows, circle.coords[0], strict=True)),
+            )
+
+
+def _shade(ax: Axes, key: Key, result: OutcomeMap, z: str) -> None:
+    """Each region is interpolated on its own, and cut by its exact boundary."""
+    from scipy.interpolate import RBFInterpolator
+
+    model, windows = result.model, result.windows
+    z = choose(
+        model._spelling(z, model.states),
+        [name for name in result.surfaces[0].values if name not in {w.name for w in windows}],
+        z,
+    )
+    values = np.concatenate([surface[z] for surface in result.surfaces])
+    if not len(values := values[np.isfinite(values)]):
+        raise InputError(f"{z} has no value anywhere on this map")
+    own = z not in model.states and z not in model.outputs
+    logged = own and z in ("return_time", "period") and values.max() > 10 * values.min() > 0
+    low, high = values.min(), np.percentile(values, 97) if own and z == "return_time" else values.max()
+    colours: Any = matplotlib.colormaps["viridis"]
+    norm: Any = LogNorm(low, high) if logged else Normalize(low, high)
+    if own and z == "survivors":
+        norm, colours = Normalize(low - 0.5, high + 0.5), colours.resampled(int(high - low) + 1)
+    edges = np.linspace(0, 1, _PIXELS + 1)
+    for region, surface in zip(result.regions, result.surfaces, strict=True):
+        if not (known := np.isfinite(surface[z])).any():
+            ax.add_artist(PathPatch(_outline(region), facecolor="#F2F2F2", linewidth=0, zorder=1))
+            key.add("has no value", Patch(facecolor="#F2F2F2", edgecolor=GREY, linewidth=0.4), 1)
+            continue
+        places = np.column_stack([window.share(surface[window.name][known]) for window in windows])
+        heights = np.log(surface[z][known]) if logged else surface[z][known]
+        spans = [
+            window.share([column.min(), column.max()])
+            for window, column in zip(windows, region.vertices.T, strict=True)
+        ]
+        xs, ys = (edges[max(int(a * _PIXELS) // 4 * 4, 0) : int(b * _PIXELS) + 5 : 4] for a, b in spans)
+        grid = np.stack(np.meshgrid(xs, ys), axis=-1)
+        spline = RBFInterpolator(places, heights, kernel="linear", degree=0, smoothing=1e-9)
+        smooth = spline(grid.reshape(-1, 2)).clip(heights.min(), heights.max()).reshape(grid.shape[:2])
+        mesh = ax.pcolormesh(
+            windows[0].at(xs),
+            windows[1].at(ys),
+            np.exp(smooth) if logged else smooth,
+            norm=norm,
+            cmap=colours,
+            shading="gouraud",
+            rasterized=True,
+            zorder=1,
+        )
+        mesh.set_clip_path(_outline(region), ax.transData)
+        if len(region.attractors) > 1:
+            _hatch(ax, key, region, "..", "several attractors: the largest value is shown", 0.45)
+    ticks = MaxNLocator(integer=True) if own and z == "survivors" else None
+    bar = ax.figure.colorbar(
+        ScalarMappable(norm, colours),
+        ax=ax,
+        aspect=28,
+        pad=0.03,
+        ticks=ticks,
+        extend="max" if high < values.max() else "neither",
+    )
+    set_title(bar.ax.yaxis.label, model, z)
+
+
+def draw_map(ax: Axes, key: Key, result: OutcomeMap, z: str | None, log: str) -> None:
+    x, y = result.windows
+    if z:
+        _shade(ax, key, result, z)
+    for region in result.regions:
+        if not z:
+            _fill(ax, key, result, region)
         if region.status in _HATCHES:
-            hatch, label = _HATCHES[region.status]
-            style: dict[str, Any] = {
-                "facecolor": "none",
-                "edgecolor": (0, 0, 0, 0.25 if region.status == "mixed" else 0.7),
-                "hatch": hatch,
-                "linewidth": 0,
-            }
-            ax.add_artist(PathPatch(outline, zorder=2, **style))
-            key.add(label, Patch(**style), 2)
-    for curve in result.curves:
-        style = _CURVES.get(curve.kind, {"color": GREY, "linestyle": (0, (2, 2))})
+            _hatch(ax, key, region, *_HATCHES[region.status], 0.25 if region.status == "mixed" else 0.7)
+    for curve in salient(result, "curves"):
+        colour, dashes = curve_line(curve.kind)
+        style: dict[str, Any] = {"color": colour, "linestyle": (0, dashes) if dashes else "-"}
         for rows, matters in pieces(curve.changes[1:] | curve.changes[:-1]):
             matters |= not result.regions and not curve.changes.any()
+            if not matters and (z or is_crowded(result)):
+                continue
+            line = curve[x.name][rows], curve[y.name][rows]
+            if z:  # so that it shows on dark colours
+                ax.plot(*line, color="white", linewidth=2.2, zorder=3)
             ax.plot(
-                curve[x.name][rows],
-                curve[y.name][rows],
+                *line,
                 linewidth=1.2 if matters else 0.8,
                 alpha=1 if matters else 0.35,
                 zorder=3 + matters,
@@ -65,12 +149,12 @@ def draw_map(ax: Axes, key: Key, result: OutcomeMap, log: str) -> None:
             key.add_line(spoken(curve.kind), 3, linewidth=1.2, **style)
             if not matters:
                 key.add_line("faint: outcome unchanged", 4, color="black", alpha=0.35, linewidth=0.8)
+    if is_crowded(result):
+        key.add_line("curves and points that change no outcome are left out", 9, linestyle="none")
     for letter, window in zip("xy", result.windows, strict=True):
         span(ax, letter, window, log)
-    name_axes(ax, x.name, y.name)
-    mark(
-        ax, key, [(point.kind, point.parameters[x.name], point.parameters[y.name]) for point in result.points]
-    )
+    name_axes(ax, result.model, x.name, y.name)
+    mark(ax, key, [(p.kind, p.parameters[x.name], p.parameters[y.name]) for p in salient(result, "points")])
 
 
 def draw_sweep(ax: Axes, sweep: Sweep, x: str | None, y: str | None, z: str | None, log: str) -> None:
@@ -85,7 +169,7 @@ def draw_sweep(ax: Axes, sweep: Sweep, x: str | None, y: str | None, z: str | No
         sweep.parameters[y],
         sizes[choose(z, list(sizes), next(iter(sizes)))],
     )
-    measure = {"map": "area", "diagram": "length"}.get(sweep.of, "stable states")
+    measure = {"map": "area", "diagram": "length", "assembly": "1 where so"}.get(sweep.of, "stable states")
     ax.set(xscale="log" if "x" in log else "linear", yscale="log" if "y" in log else "linear")
     if x == y:
         ax.plot(
@@ -96,7 +180,7 @@ def draw_sweep(ax: Axes, sweep: Sweep, x: str | None, y: str | None, z: str | No
             markersize=3,
             linewidth=float(len(np.unique(across)) == len(across)),
         )
-        name_axes(ax, x, measure)
+        name_axes(ax, sweep.model, x, measure)
         return
     (xs, columns), (ys, rows) = np.unique(across, return_inverse=True), np.unique(up, return_inverse=True)
     if (
@@ -105,7 +189,17 @@ def draw_sweep(ax: Axes, sweep: Sweep, x: str | None, y: str | None, z: str | No
     ):
         grid = np.empty((len(ys), len(xs)))
         grid[rows, columns] = values
-        image: Any = ax.pcolormesh(xs, ys, grid, cmap="cividis", vmin=0, rasterized=True)
+        image: Any = ax.pcolormesh(xs, ys, grid, cmap="cividis", vmin=0, shading="gouraud", rasterized=True)
+        ax.plot(
+            across,
+            up,
+            ".",
+            color="white",
+            markersize=1.2 * (len(values) <= 400),
+            markeredgewidth=0,
+            scalex=False,
+            scaley=False,
+        )
     else:
         image = ax.scatter(
             across,
@@ -118,4 +212,4 @@ def draw_sweep(ax: Axes, sweep: Sweep, x: str | None, y: str | None, z: str | No
             rasterized=True,
         )
     ax.figure.colorbar(image, ax=ax, aspect=28, pad=0.03).set_label(measure, **PLAIN)
-    name_axes(ax, x, y)
+    name_axes(ax, sweep.model, x, y)

@@ -6,11 +6,24 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.markers import MarkerStyle
+from matplotlib.path import Path
 from matplotlib.text import Annotation
 
 from bifcomp.arrays import Floats
-from bifcomp.figures.style import PLAIN, POINTS, Key, spoken
+from bifcomp.figures.marks import point_mark, spoken
+from bifcomp.figures.style import Key
+from bifcomp.figures.words import PLAIN
 
+_SHAPES = {
+    "circle": "o",
+    "square": "s",
+    "triangle": "^",
+    "diamond": "D",
+    "hex": "H",
+    "star": "*",
+    "plus": "P",
+}
 _MOST_LABELS = 24
 _ANGLES = np.radians([50, 130, -50, -130, 90, -90, 0, 180, 25, 155, -25, -155, 70, 110, -70, -110])
 _REACHES = (4.0, 11.0, 19.0, 28.0, 40.0, 54.0)  # from the point to the label's edge, in points
@@ -61,20 +74,29 @@ class _Placer(Artist):
                 label.arrow_patch.set_visible(bool(reach[best] > _REACHES[0]))
 
 
+def _outline(shape: str, turn: int, dotted: bool) -> Path:
+    style = MarkerStyle(_SHAPES[shape]).rotated(deg=turn)
+    path = style.get_path().transformed(style.get_transform())
+    return Path.make_compound_path(path, Path.circle(radius=0.04)) if dotted else path
+
+
 def mark(ax: Axes, key: Key, points: Sequence[tuple[str, float, float]]) -> None:
     """Draw (kind, x, y) points. Those of one kind that coincide in this view are drawn once."""
-    lines, labels = list(ax.lines), []
+    lines, labels = [line for line in ax.lines if line.get_label() != "_orbits"], []
     span = np.abs([np.diff(ax.get_xlim())[0], np.diff(ax.get_ylim())[0]])
+    low, high = ax.get_ylim()
     distinct = {
-        (kind, round(x / span[0], 9), round(y / span[1], 6)): (kind, x, y) for kind, x, y in points
+        (kind, round(x / span[0], 9), round(y / span[1], 6)): (kind, x, y)
+        for kind, x, y in points
+        if low - 0.01 * span[1] <= y <= high + 0.01 * span[1]
     }.values()
     for kind in dict.fromkeys(kind for kind, _, _ in distinct):
-        code, shape = POINTS.get(kind, (kind, "*"))
+        code, shape, turn, fill, dotted = point_mark(kind)
         style: dict[str, Any] = {
-            "marker": shape,
-            "markersize": 6.5 if shape in ("P", "X", "*") or isinstance(shape, tuple) else 4.6,
+            "marker": _outline(shape, turn, dotted),
+            "markersize": {"star": 8.5, "square": 4.4, "circle": 5}.get(shape, 6) + dotted,
             "color": "black",
-            "markerfacecolor": "white",
+            "markerfacecolor": fill,
             "markeredgewidth": 0.9,
             "linestyle": "none",
         }

@@ -6,9 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 
-from bifcomp.figures.style import LINES, Key, name_axes
+from bifcomp.figures.style import DASHES, LINES, Key
+from bifcomp.figures.words import name_axes, typeset
 from bifcomp.results.records import Attractor, Equilibrium
 from bifcomp.results.results import Equilibria, Portrait
+from bifcomp.results.salience import is_crowded, salient
 
 _UNNAMED = {"diverged": "#BBBBBB", "outside": "#E4E4E4", "undecided": "#FFFFFF"}
 _DOT: dict[str, Any] = {
@@ -26,14 +28,21 @@ _DOTS: dict[str, dict[str, Any]] = {
 }
 
 
+_CYCLE: dict[str, Any] = {"color": "#882255", "linewidth": 2}
+
+
 def _sort_of(equilibrium: Equilibrium) -> str:
     return next((sort for sort in _DOTS if equilibrium.type.startswith(sort)), "degenerate")
 
 
 def _equilibria(ax: Axes, key: Key, result: Equilibria | Portrait, names: list[str]) -> None:
-    for equilibrium in result.equilibria:
+    if is_crowded(result):
+        key.add_line("unstable equilibria are left out", 9, linestyle="none")
+    for equilibrium in salient(result, "equilibria"):
         sort = _sort_of(equilibrium)
-        place = [[equilibrium.state[name]] for name in names] + [[0.0]] * (len(names) == 1)
+        place = [[equilibrium.state[name]] for name in names] + [
+            [equilibrium.state[names[0]] * (result.model.time == "discrete")]
+        ] * (len(names) == 1)
         ax.plot(*place, zorder=6, clip_on=False, in_layout=False, **_DOT | _DOTS[sort])
         key.add_line(
             sort if sort == "saddle" else f"{sort} equilibrium",
@@ -46,8 +55,10 @@ def _equilibria(ax: Axes, key: Key, result: Equilibria | Portrait, names: list[s
 def _basins(
     ax: Axes, key: Key, portrait: Portrait, fates: Any, extent: tuple[float, ...], shares: bool
 ) -> None:
+    from scipy.ndimage import distance_transform_edt
+
     colours, seen = [], list[object]()
-    for basin in portrait.basins:
+    for k, basin in enumerate(portrait.basins):
         attractor, copy = (
             Attractor(kind=basin.fate, survivors=basin.survivors),
             seen.count((basin.fate, basin.survivors)),
@@ -64,6 +75,16 @@ def _basins(
             colours.append(
                 key.fill(label, [attractor], portrait.model.states, copy, _UNNAMED.get(basin.fate, ""))
             )
+            if len(fates) > 1 and (inside := fates == k).any():
+                depths = distance_transform_edt(np.pad(inside, 1))[1:-1, 1:-1]
+                row, column = (np.array(np.unravel_index(np.argmax(depths), depths.shape)) + 0.5) / len(fates)
+                if depths.max() > 0.025 * len(fates):
+                    key.tag(
+                        ax,
+                        label,
+                        extent[0] + column * (extent[1] - extent[0]),
+                        extent[2] + row * (extent[3] - extent[2]),
+                    )
     ax.imshow(
         to_rgba_array([*colours, "none"])[fates],
         origin="lower",
@@ -76,17 +97,40 @@ def _basins(
 
 def _line(ax: Axes, key: Key, portrait: Portrait, shares: bool) -> None:
     name = portrait.axes[0]
-    (low, high), rates = portrait.domain[name], portrait.flow[name][0]
-    ax.plot(low + (np.arange(len(rates)) + 0.5) * (high - low) / len(rates), rates, color=LINES[0])
-    ax.axhline(0, color="black", linewidth=0.7)
+    (low, high), discrete = portrait.domain[name], portrait.model.time == "discrete"
+    for rates in portrait.flow.get(name, ()):
+        x = low + (np.arange(len(rates)) + 0.5) * (high - low) / len(rates)
+        ax.plot(x, rates + discrete * x, color=LINES[0])
+        ax.plot([low, high], discrete * np.array([low, high]), color="black", linewidth=0.7)
+        ax.yaxis.label.set(
+            **typeset(
+                f"next {portrait.model._shown(name)}"
+                if discrete
+                else f"rate of {portrait.model._shown(name)}",
+                key.names,
+            )
+        )
+    for cycle in portrait.cycles:
+        if discrete:  # its cobweb
+            points = np.repeat(cycle.orbit[name], 2)
+            ax.plot(points[:-1], points[1:], color=_CYCLE["color"], linewidth=1)
+        else:
+            ax.plot(cycle.orbit[name], cycle.times / cycle.period, **_CYCLE)
+            ax.set(ylabel="share of the cycle's period", ylim=(0, 1))
+        key.add_line("stable cycle", 4, **_CYCLE)
+    for trajectory in (own for own in portrait.trajectories if discrete):
+        ax.plot(trajectory[name][:-1], trajectory[name][1:], ".", color="#332288", markersize=2, zorder=4)
+        key.add_line("irregular attractor", 3, color="#332288", marker=".", linestyle="none")
     _basins(ax, key, portrait, portrait.fates, (low, high, *ax.get_ylim()), shares)
-    name_axes(ax, name, f"d{name}/dt")
 
 
 def _plane(ax: Axes, key: Key, portrait: Portrait, names: list[str], shares: bool) -> None:
     turn = (lambda grid: grid) if tuple(names) == portrait.axes else np.transpose
     box = np.array([portrait.domain[name] for name in names])
     _basins(ax, key, portrait, turn(portrait.fates), tuple(box.ravel()), shares)
+    ax.set(xlim=box[0], ylim=box[1])
+    if not portrait.flow:
+        return
     rates = [turn(portrait.flow[name]) for name in names]
     x, y = (low + (np.arange(len(rates[0])) + 0.5) * (high - low) / len(rates[0]) for low, high in box)
     ax.streamplot(
@@ -109,7 +153,7 @@ def _plane(ax: Axes, key: Key, portrait: Portrait, names: list[str], shares: boo
         ax.plot(
             *portrait.nullclines[name].T[:: 1 if tuple(names) == portrait.axes else -1], zorder=3, **style
         )
-        key.add_line(f"nullcline of {name}", 2, k, **style)
+        key.add_line(f"nullcline of {portrait.model._shown(name)}", 2, k, **style)
     for separatrix in portrait.separatrices:
         ax.plot(*(separatrix[name] for name in names), color="black", linewidth=1.2, zorder=4)
         key.add_line("separatrix", 3, color="black", linewidth=1.2)
@@ -118,7 +162,8 @@ def _plane(ax: Axes, key: Key, portrait: Portrait, names: list[str], shares: boo
 
 def draw_portrait(ax: Axes, key: Key, result: Equilibria | Portrait, names: list[str], shares: bool) -> None:
     """`shares` puts each basin's share in the legend, which panels with one legend cannot do."""
-    name_axes(ax, *names)
+    name_axes(ax, result.model, *names)
+    ticks, forced = result.model.time == "discrete" or bool(result.model.period), bool(result.model.period)
     if isinstance(result, Portrait):
         if len(names) == len(result.axes) == 1 and names[0] in result.axes:
             _line(ax, key, result, shares)
@@ -131,11 +176,32 @@ def draw_portrait(ax: Axes, key: Key, result: Equilibria | Portrait, names: list
                 if on_attractor
                 else {"color": "#999999", "linewidth": 0.45}
             )
+            style |= (
+                {"linestyle": "none", "marker": ".", "markersize": 2.5, "markeredgewidth": 0} if ticks else {}
+            )
             ax.plot(*(trajectory[name] for name in names), zorder=2, **style)
             key.add_line(
-                "irregular attractor" if on_attractor else "trajectory", 3, **style | {"linewidth": 1}
+                "irregular attractor" if on_attractor else "trajectory",
+                3,
+                **style | {"linewidth": 1, "markersize": 6},
             )
-        for cycle in result.cycles if len(names) > 1 else ():
-            ax.plot(*(cycle.orbit[name] for name in names), color="#882255", linewidth=2, zorder=5)
-            key.add_line("stable cycle", 4, color="#882255", linewidth=2)
+    for cycle in result.cycles if len(names) > 1 or isinstance(result, Equilibria) else ():
+        what, up = (
+            f"{'stable' if cycle.stable else 'unstable'} cycle",
+            [cycle.times / cycle.period] * (len(names) == 1),
+        )
+        if forced or not ticks:
+            style = _CYCLE | {"linewidth": 0.9 if forced else 2, "linestyle": "-" if cycle.stable else DASHES}
+            ax.plot(
+                *(cycle.orbit[name] for name in names), *up, zorder=5, clip_on=False, in_layout=False, **style
+            )
+            key.add_line(what, 4, **style)
+        if cycle.section and not up:
+            dots: dict[str, Any] = _CYCLE | {"linestyle": "none", "marker": "D", "markersize": 4.5}
+            ax.plot(
+                *(cycle.section[name] for name in names), zorder=6, clip_on=False, in_layout=False, **dots
+            )
+            key.add_line("at the start of each period" if forced else what, 4, 1, **dots)
+    if left := len(result.model.states) - len(names):
+        key.add_line(f"a projection: {left} more state{'s' * (left > 1)}", 9, linestyle="none")
     _equilibria(ax, key, result, names)

@@ -1,8 +1,7 @@
-"""Colours, markers and text that all figures share. The palettes are Okabe and Ito's and Tol's,
+"""The colours and the legend that all figures share. The palettes are Okabe and Ito's and Tol's,
 which colour-blind readers can tell apart."""
 
 import colorsys
-import re
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -13,8 +12,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.text import Text
 
 from bifcomp.errors import InputError, shorten, suggest
+from bifcomp.figures.words import typeset
 from bifcomp.results.records import Attractor
 from bifcomp.results.window import Window
 
@@ -30,6 +31,7 @@ RC: dict[Any, Any] = {
     "lines.linewidth": 1.5,
     "xtick.labelsize": 8,
     "ytick.labelsize": 8,
+    "mathtext.fontset": "dejavusans",
     "savefig.dpi": 200,
     "pdf.fonttype": 42,
     "svg.fonttype": "none",
@@ -45,70 +47,7 @@ _BY_WINNERS = {  # which of the first two states can win alone, and how many coe
     ((), 1): 0, ((0,), 0): 1, ((1,), 0): 2, ((0, 1), 0): 3, ((0,), 1): 4, ((1,), 1): 5,
     ((0, 1), 1): 6, ((), 2): 7, ((0,), 2): 8, ((1,), 2): 9, ((), 3): 10, ((0, 1), 2): 11,
 }  # fmt: skip
-POINTS: dict[str, tuple[str, Any]] = {
-    "fold": ("SN", "o"),
-    "transcritical": ("TC", "s"),
-    "pitchfork": ("PF", "^"),
-    "branch": ("BP", "P"),
-    "hopf": ("H", "D"),
-    "border-collision": ("BC", "X"),
-    "cusp": ("CP", "^"),
-    "bogdanov-takens": ("BT", "s"),
-    "bautin": ("GH", "D"),
-    "zero-hopf": ("ZH", "v"),
-    "hopf-hopf": ("HH", "h"),
-    "fold-transcritical": ("ST", "o"),
-    "double-transcritical": ("TT", "P"),
-    "degenerate-pitchfork": ("DP", "p"),
-    "double-zero": ("ZZ", "X"),
-    "fold-of-cycles": ("SNC", "v"),
-    "period-doubling": ("PD", "<"),
-    "torus": ("NS", ">"),
-    "branch-of-cycles": ("BPC", "p"),
-    "transcritical-of-cycles": ("TCC", "h"),
-    "homoclinic": ("Hom", "*"),
-    "heteroclinic": ("Het", "d"),
-    "saddle-node-on-cycle": ("SNIC", "8"),
-    "cusp-of-cycles": ("CPC", (3, 1, 180)),
-    "resonance-1:1": ("R1", (4, 1, 0)),
-    "resonance-1:2": ("R2", (4, 1, 45)),
-    "resonance-1:3": ("R3", (3, 1, 0)),
-    "resonance-1:4": ("R4", (6, 1, 0)),
-    "fold-flip": ("FF", "<"),
-    "fold-torus": ("FNS", ">"),
-    "flip-torus": ("PNS", (5, 0, 180)),
-    "torus-torus": ("NSNS", "H"),
-    "generalized-period-doubling": ("GPD", "d"),
-    "chenciner": ("CH", (7, 1, 0)),
-    "neutral-saddle": ("NeS", "*"),
-    "non-central-homoclinic": ("NCH", "8"),
-    "fold-transcritical-of-cycles": ("STC", (5, 1, 180)),
-    "flip-transcritical-of-cycles": ("PTC", (3, 1, 90)),
-    "torus-transcritical-of-cycles": ("NTC", (3, 1, 270)),
-    "double-transcritical-of-cycles": ("TTC", (8, 1, 0)),
-}
-PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # a user's text is never markup
-
-
-def plain(text: str, length: int = 120) -> str:
-    return shorten(text, length)
-
-
-def spoken(kind: str) -> str:
-    """A kind as a legend gives it."""
-    words = (
-        kind.replace("-of-", " of ")
-        .replace("-on-", " on ")
-        .replace("sampled", "sampled boundary")
-        .replace("-homoclinic", " homoclinic")
-        .replace("resonance-", "resonance ")
-        .replace("generalized-", "generalized ")
-        .replace("neutral-", "neutral ")
-        .replace("period-", "period ")
-        .replace("border-", "border ")
-        .replace("domain-", "domain ")
-    )
-    return re.sub(r"hopf|bogdanov|takens|bautin|chenciner", lambda name: name[0].capitalize(), words)
+_MOST_ENTRIES, _WRAP = 40, 36  # of a legend; and the characters in one of its lines
 
 
 def _usual(parts: list[tuple[str, tuple[int, ...]]], states: int, copy: int) -> int:
@@ -130,6 +69,8 @@ class Key:
 
     entries: dict[str, Artist] = field(default_factory=dict)
     ranks: dict[str, tuple[int, ...]] = field(default_factory=dict)
+    names: set[str] = field(default_factory=set)  # those that are set as symbols
+    _tags: list[tuple[str, Text]] = field(default_factory=list)
     _fills: dict[str, str] = field(default_factory=dict)
     _lines: dict[object, str] = field(default_factory=dict)
 
@@ -140,6 +81,25 @@ class Key:
 
     def add_line(self, label: str, *rank: int, **style: Any) -> None:
         self.add(label, Line2D([], [], **style), *rank)
+
+    def tag(self, ax: Axes, label: str, x: float, y: float) -> None:
+        """Put an outcome's number on its area, which tells it apart without colour."""
+        self._tags.append(
+            (
+                label,
+                ax.text(
+                    x,
+                    y,
+                    "",
+                    ha="center",
+                    va="center",
+                    fontsize=7.5,
+                    color="#333333",
+                    zorder=4.5,
+                    in_layout=False,
+                ),
+            )
+        )
 
     def line_colour(self, identity: object) -> str:
         return self._lines.setdefault(identity, LINES[len(self._lines) % len(LINES)])
@@ -169,19 +129,28 @@ class Key:
         self.add(label, patch, 1, len(order), *(number for part in order for number in part))
         return self._fills[label]
 
-    def legend(self, owner: Any, **place: Any) -> None:
-        labels = sorted(self.entries, key=lambda label: (self.ranks[label], label))[:40]
-        if labels:
-            legend = owner.legend(
-                [self.entries[label] for label in labels], ["x"] * len(labels), handlelength=2.0, **place
-            )
-            for text, label in zip(legend.get_texts(), labels, strict=True):
-                text.set(text=plain(label, 70), **PLAIN)
-
-
-def name_axes(ax: Axes, *names: str) -> None:
-    for letter, name in zip("xyz", names, strict=False):
-        getattr(ax, f"set_{letter}label")(plain(name), **PLAIN)
+    def legend(self, owner: Any, **place: Any) -> Any:
+        labels = sorted(self.entries, key=lambda label: (self.ranks[label], label))
+        tagged = {label for label, _ in self._tags}
+        numbers = {
+            label: str(k + 1)
+            for k, label in enumerate(own for own in labels if own in tagged and len(tagged) > 1)
+        }
+        for label, text in self._tags:
+            text.set_text(numbers.get(label, ""))
+        outcomes = [label for label in labels if self.ranks[label][:1] == (1,)]
+        if left := outcomes[max(_MOST_ENTRIES - len(labels) + len(outcomes), 12) :]:
+            self.add_line(more := f"and {len(left)} more outcomes: see the tables", linestyle="none")
+            labels = [more if label == left[0] else label for label in labels if label not in left[1:]]
+        if not labels:
+            return None
+        legend = owner.legend(
+            [self.entries[label] for label in labels], ["x"] * len(labels), handlelength=2.8, **place
+        )
+        for text, label in zip(legend.get_texts(), labels, strict=True):
+            words = f"{numbers[label]}: {label}" if label in numbers else label
+            text.set(label=label, **typeset(words, self.names if self.ranks[label][:1] < (5,) else (), _WRAP))
+        return legend
 
 
 def span(ax: Axes, letter: str, window: Window, log: str) -> None:

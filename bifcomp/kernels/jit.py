@@ -12,10 +12,9 @@ import os
 import re
 import subprocess
 import tempfile
-import time
 import zlib
 from collections.abc import Callable, Iterator
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -26,7 +25,7 @@ from numba import types
 from bifcomp.errors import EngineError
 from bifcomp.kernels.numba_private import on_compiling, part, whole
 from bifcomp.processes import cores, end, exclusively, is_worker, launch
-from bifcomp.progress import say
+from bifcomp.progress import waiting_for_kernels
 
 F = TypeVar("F", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parent.parent
@@ -115,7 +114,12 @@ def _compile(function: F, from_python: bool) -> F:
     """Each function has a folder that one process holds at a time, so that no two compile it."""
     root = _cache_root()
     folder = root / _digest(function.__module__) / function.__name__ if root else None
-    guard = partial(_sound, folder) if folder else contextlib.nullcontext
+
+    @contextlib.contextmanager
+    def guard() -> Iterator[None]:
+        with waiting_for_kernels(), _sound(folder) if folder else contextlib.nullcontext():
+            yield
+
     return cast(F, whole(function, folder, guard, from_python))
 
 
@@ -168,32 +172,13 @@ def allow_interrupt() -> None:
         raise _Interrupt()
 
 
-class _FirstUse:
-    """Reports the compilation that follows an installation, and gets a second core to help with it."""
-
-    def __init__(self) -> None:
-        self.began = self.last = 0.0
-        self.helper: subprocess.Popen[bytes] | None = None
-
-    def __call__(self, module: str) -> None:
-        now = time.monotonic()
-        if not module.startswith("bifcomp."):
-            return
-        if not self.began:
-            self.began = self.last = now
-            say("Compiling the numerical kernels. This happens once, and takes under a minute.")
-            if _cache_root() and cores() > 1 and not is_worker():
-                with contextlib.suppress(OSError):
-                    self.helper = launch(
-                        "bifcomp.warm_up",
-                        stdin=subprocess.PIPE,
-                        stdout=subprocess.DEVNULL,
-                        stderr=subprocess.DEVNULL,
-                    )
-                    atexit.register(end, self.helper)
-        elif now > self.last + 3:
-            self.last = now
-            say(f"  {now - self.began:3.0f} s: {module.rpartition('.')[2].replace('_', ' ')}")
+@cache
+def _get_help() -> None:
+    """A second core compiles what will be needed next."""
+    if _cache_root() and cores() > 1 and not is_worker():
+        with contextlib.suppress(OSError):
+            quiet = dict.fromkeys(("stdout", "stderr"), subprocess.DEVNULL)
+            atexit.register(end, launch("bifcomp.warm_up", stdin=subprocess.PIPE, **quiet))
 
 
-on_compiling(_FirstUse())
+on_compiling(lambda module: _get_help() if module.startswith("bifcomp.") else None)

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from bifcomp.modelling.syntax import Term, level, parse
 
 # Without xi, which is far more often x with the index i.
-_GREEK = re.compile(
+GREEK = re.compile(
     "alpha|beta|[gG]amma|[dD]elta|epsilon|zeta|eta|[tT]heta|iota|kappa|[lL]ambda|mu|nu|Xi|[pP]i|rho|[sS]igma"
     "|tau|upsilon|[pP]hi|chi|[pP]si|[oO]mega"
 )
@@ -24,7 +24,7 @@ _PRODUCT, _ATOM = level(parse("a*b")), level(parse("a"))
 
 
 def _word(word: str) -> str:
-    if _GREEK.fullmatch(word):
+    if GREEK.fullmatch(word):
         return "{\\" + word + "}"
     return word if len(word) == 1 and word != "_" else r"\mathrm{" + word.replace("_", r"\_") + "}"
 

@@ -1,25 +1,22 @@
 """The fate of every start on a grid over the domain, or in a sample of it."""
 
-import dataclasses
+import math
 
 import numpy as np
 
 from bifcomp.arrays import Array, Floats
-from bifcomp.census.search import Count
-from bifcomp.cycles.problem import DEFECT
+from bifcomp.census.sampling import start_of
 from bifcomp.kernels.integrator import RESTING, RUNNING
 from bifcomp.outcomes.outcome import name_of
 from bifcomp.progress import Progress
-from bifcomp.results.records import Basin, Cycle, Equilibrium, Rows
-from bifcomp.results.results import Equilibria
+from bifcomp.results.records import Basin
 from bifcomp.results.tables import describe
 from bifcomp.simulation.attractors import Explorer
-from bifcomp.simulation.sections import periodic_solutions, section_of
-from bifcomp.simulation.simulator import Fate, Simulator
+from bifcomp.simulation.simulator import Fate
 from bifcomp.simulation.spectra import exponents_from
-from bifcomp.systems.system import System
 
 _STEPS, _BATCH = 20_000, 4000
+_ROOM = 1.3  # times the largest value of a state: how far a default portrait reaches
 _LONG_RUN = 600_000  # steps times states, for Lyapunov exponents
 _MOST_LOOKS = 40  # close looks at starts that nothing known has caught
 _SAMPLED_STARTS, _SAMPLES = 64, (4, 32)  # in one sample; the fewest samples and the most
@@ -27,15 +24,32 @@ _WORK = 2e6  # steps times states, after which no more samples are begun
 FAILURES = {"diverged": "diverges", "outside": "ends outside the domain", "undecided": "undecided"}
 
 
-def centres(system: System, resolution: int) -> list[Floats]:
-    """For each kept state, the centres of the grid's cells."""
-    return [
-        low + (np.arange(resolution) + 0.5) * (high - low) / resolution
-        for low, high in system.domain[system.kept]
-    ]
+def framed(explorer: Explorer) -> Floats:
+    """The domain of all states; but where that is only the default, a box around the known attractors and
+    equilibria."""
+    system, start = explorer.system, start_of(explorer.system)
+    z = np.vstack(
+        [
+            explorer.places,
+            *(fate.z for fate in explorer.fates if fate.z is not None),
+            *([] if start is None else [start]),
+        ]
+    )
+    states, view = system.states_at(z, np.empty((len(z), 0))), system.domain.copy()
+    for i, name in enumerate(system.model.states):
+        if name in system.defaulted and np.abs(states).max(initial=0) > 0:
+            reach = _ROOM * (np.abs(states[:, i]).max() or np.abs(states).max())
+            reach = math.ceil(reach / (unit := 10.0 ** math.floor(math.log10(reach)) / 2)) * unit
+            view[i] = np.clip(float(f"{reach:.3g}") * np.array([-1, 1]), *view[i])
+    return view
 
 
-def _outwards(explorer: Explorer, states: Floats) -> Array:
+def centres(view: Floats, resolution: int) -> list[Floats]:
+    """For each row of a box, the centres of the grid's cells."""
+    return [low + (np.arange(resolution) + 0.5) * (high - low) / resolution for low, high in view]
+
+
+def _outwards(explorer: Explorer, view: Floats, states: Floats) -> Array:
     """The starts nearest to an attractor first. The rest soon run in among starts whose fate is known."""
     from scipy.spatial import KDTree
 
@@ -47,21 +61,21 @@ def _outwards(explorer: Explorer, states: Floats) -> Array:
     ]
     if not known:
         return np.arange(len(states))
-    z, widths = np.vstack(known), np.ptp(system.domain[system.kept], axis=1)
+    z, widths = np.vstack(known), np.ptp(view, axis=1)
     return np.argsort(
         KDTree(np.sign(z) * np.abs(z) ** system.powers / widths).query(states / widths)[0], kind="stable"
     )
 
 
-def on_grid(explorer: Explorer, resolution: int) -> tuple[Array, list[Fate]]:
+def on_grid(explorer: Explorer, view: Floats, resolution: int) -> tuple[Array, list[Fate]]:
     """For one or two states: the grid of indices into the list of fates; -1 where there is no state."""
-    system, axes = explorer.system, centres(explorer.system, resolution)
+    system, axes = explorer.system, centres(view, resolution)
     states = np.column_stack([mesh.ravel() for mesh in np.meshgrid(*axes)])
     z = system.chart(states)
     real = explorer.admits(z)
     explorer.settle(z[real][:: max(int(real.sum()) // 37, 1)])
     y, codes = explorer.lift(z), np.full(len(z), RUNNING - 10)
-    order = _outwards(explorer, states)
+    order = _outwards(explorer, view, states)
     order = order[real[order]]
     painting = (
         (
@@ -100,12 +114,12 @@ def on_grid(explorer: Explorer, resolution: int) -> tuple[Array, list[Fate]]:
     return merged[grid].reshape(-1, resolution), fates
 
 
-def in_sample(explorer: Explorer) -> list[list[Fate]]:
+def in_sample(explorer: Explorer, view: Floats) -> list[list[Fate]]:
     """For more states: the fates of several seeded Sobol samples. Their spread gives the shares' error."""
     from scipy.stats import qmc
 
     system, samples, before = explorer.system, list[list[Fate]](), explorer.simulator.work
-    count, (low, high) = _SAMPLED_STARTS if explorer.n <= 12 else 4, system.domain[system.kept].T
+    count, (low, high) = _SAMPLED_STARTS if explorer.n <= 12 else 4, view.T
     while len(samples) < _SAMPLES[0] or (
         len(samples) < _SAMPLES[1] and explorer.simulator.work - before < _WORK
     ):
@@ -133,61 +147,6 @@ def shares_on(grid: Array, count: int) -> Floats:
     borders = pairs[:, pairs[0] != pairs[1]]
     cells, errors = (np.bincount(own[own >= 0], minlength=count) for own in (grid, borders))
     return np.column_stack([cells, errors / 2]) / max(cells.sum(), 1)
-
-
-def cycle_record(system: System, fate: Fate) -> Cycle:
-    """Without an orbit from collocation, as across a jump, the numbers are the simulation's."""
-    assert fate.times is not None and fate.z is not None
-    times, states = (
-        system.times_at(fate.times[None], np.empty((1, 0)))[0],
-        system.states_at(fate.z, np.empty((len(fate.z), 0))),
-    )
-    low, high, names = states.min(axis=0), states.max(axis=0), system.model.states
-    section = dict(zip(names, states[:-1].T.copy(), strict=True)) if system.clock.ticks else {}
-    if cycle := fate.cycle:
-        cycle.problem.adjust(defect=DEFECT / 1000)
-        cycle = cycle.problem.solve(cycle.point.copy()) or cycle
-        (times,), (states,), ((low, high),) = cycle.problem.outlines(cycle.point[None], 513)
-    return Cycle(
-        period=float(times[-1]),
-        stable=cycle.attracts if cycle else True,
-        min=dict(zip(names, low.tolist(), strict=True)),
-        max=dict(zip(names, high.tolist(), strict=True)),
-        multipliers=cycle.problem.multipliers(cycle.reading[None])[0]
-        if cycle
-        else np.empty(0, dtype=complex),
-        error=cycle.error if cycle else np.nan,
-        survivors=fate.survivors,
-        times=times,
-        orbit=dict(zip(names, np.ascontiguousarray(states.T), strict=True)),
-        section=section,
-    )
-
-
-def forced_listing(simulator: Simulator, count: Count, found: Equilibria) -> Equilibria:
-    """With the periodic solutions. Those that do not move are equilibria, with their Floquet exponents."""
-    system, rests, cycles = simulator.system, [], []
-    for cycle in periodic_solutions(simulator, np.empty(0), count.guides):
-        z = system.spread(cycle.problem.face, cycle.problem.motion.to_z(section_of(cycle)))
-        own = cycle_record(
-            system, Fate("cycle", cycle.survivors, cycle=cycle, times=np.arange(len(z), dtype=float), z=z)
-        )
-        if cycle.manner != "rest":
-            cycles.append(own)
-            continue
-        rates = np.log(own.multipliers + 0j) / own.period
-        kind = "stable" if own.stable else "saddle" if (rates.real < 0).any() else "unstable"
-        rests.append(
-            Equilibrium(
-                state=own.max,
-                stable=own.stable,
-                type=kind,
-                eigenvalues=rates,
-                survivors=own.survivors,
-                proved=False,
-            )
-        )
-    return dataclasses.replace(found, equilibria=Rows(rests), cycles=Rows(cycles))
 
 
 def basin_records(explorer: Explorer, fates: list[Fate], shares: Floats, cycles: list[Fate]) -> list[Basin]:

@@ -24,7 +24,7 @@ def is_irregular(*keys: Key) -> bool:
     return any(manner in IRREGULAR for key in keys for manner, _ in key)
 
 
-def bisect(vote: Vote, a: Floats, b: Floats, key: Key, within: float) -> Floats:
+def bisect(vote: Callable[[Floats], object], a: Floats, b: Floats, key: object, within: float) -> Floats:
     """A point between a, which has `key`, and b, which has not."""
     while np.abs(b - a).max() > 2 * within:
         found = vote(middle := (a + b) / 2)

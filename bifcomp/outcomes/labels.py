@@ -87,6 +87,8 @@ def _phrase(
         phrase = (
             f"all but {_joined(lost, 'and')} survive"
             if 0 < len(lost) <= 4
+            else f"all {len(alive)} species survive"
+            if not lost
             else f"{len(alive)} of {len(species)} species survive"
         )
     return (

@@ -1,5 +1,6 @@
 """Join what continuation and censuses give with what simulations suggest, into the outcome of one part."""
 
+import dataclasses
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -54,9 +55,10 @@ def name_of(system: System, known: Key, sampled: Key = ()) -> tuple[str, tuple[A
         for manner, alive in key
     ]
     attractors = in_order(found, system.model.states)
-    return label(
-        attractors, system.species, system.model.states, system.rivals, system.clock.discrete
-    ), attractors
+    shown = system.model._shown
+    species, states = (tuple(map(shown, names)) for names in (system.species, system.model.states))
+    named = [dataclasses.replace(a, survivors=tuple(map(shown, a.survivors))) for a in attractors]
+    return label(named, species, states, system.rivals, system.clock.discrete), attractors
 
 
 class Sighting(NamedTuple):

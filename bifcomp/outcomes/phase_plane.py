@@ -6,11 +6,13 @@ import numpy as np
 from contourpy import contour_generator
 
 from bifcomp.algebra.tape import Program
-from bifcomp.arrays import Floats
+from bifcomp.arrays import Array, Floats
 from bifcomp.kernels.evaluate import evaluate
-from bifcomp.outcomes.basins import centres
+from bifcomp.outcomes.basins import FAILURES, centres
+from bifcomp.outcomes.bisection import bisect
 from bifcomp.results.records import Trajectory
 from bifcomp.simulation.attractors import Explorer
+from bifcomp.simulation.simulator import Fate
 from bifcomp.systems import programs
 from bifcomp.systems.field import NOTHING
 from bifcomp.systems.frame import scale_at
@@ -34,18 +36,18 @@ def _mesh(axes: list[Floats]) -> Floats:
     return np.column_stack([mesh.ravel() for mesh in np.meshgrid(*axes)])
 
 
-def flow_of(system: System) -> dict[str, Floats]:
+def flow_of(system: System, view: Floats) -> dict[str, Floats]:
     """Each state's rate at the centres of a coarse grid; a fine one for a single state."""
     size = _FLOW_GRID if len(system.kept) == 2 else 10 * _FLOW_GRID
-    rates = _field_on(system, system.field.rates, _mesh(centres(system, size)))
+    rates = _field_on(system, system.field.rates, _mesh(centres(view, size)))
     return {name: rates[:, k].reshape(-1, size) for k, name in enumerate(system.names)}
 
 
-def nullclines_of(system: System) -> dict[str, Floats]:
+def nullclines_of(system: System, box: Floats) -> dict[str, Floats]:
     """Without the axes on which a species is extinct, or changes of sign through a pole or a jump."""
-    box, equations, result = system.domain[system.kept], system.field.interior.equations, {}
+    equations, result = system.field.interior.equations, {}
     axes = [np.linspace(low, high, _NULLCLINE_GRID) for low, high in box]
-    for k, (low, high) in enumerate(system.box):
+    for k, (low, high) in enumerate(system.chart(box.T).T):
         if system.powers[k] != 1:  # under a root, much can happen close to the axis
             fine = np.linspace(low, high, _NULLCLINE_GRID) ** system.powers[k]
             axes[k] = np.union1d(axes[k], fine[1 : _NULLCLINE_GRID // 2])
@@ -71,10 +73,12 @@ def as_trajectory(system: System, times: Floats, z: Floats, end: str = "time") -
     )
 
 
-def path_of(explorer: Explorer, z: Floats, steps: int, sense: float, tolerance: float) -> Trajectory:
+def path_of(
+    explorer: Explorer, view: Floats, z: Floats, steps: int, sense: float, tolerance: float
+) -> Trajectory:
     """From a start, up to the first point outside the domain. Times are negative if it runs backwards."""
     history = record(explorer.motion.flow(tolerance), explorer.lift(z[None])[0], steps, sense)[0]
-    times, points, (low, high) = history.times, explorer.motion.to_z(history.y), explorer.system.box.T
+    times, points, (low, high) = history.times, explorer.motion.to_z(history.y), explorer.system.chart(view.T)
     outside = np.flatnonzero(((points < low) | (points > high)).any(axis=1) & (sense < 0))
     count = outside[0] + 1 if len(outside) else len(points)
     moved = np.cumsum(np.append(1.0, np.abs(np.diff(points[:count], axis=0) / (high - low)).max(axis=1)))
@@ -99,17 +103,38 @@ def _stable_offsets(explorer: Explorer, root: Root, z: Floats) -> Iterator[Float
         yield from (side * NUDGE * direction / np.abs(direction / scale).max() for side in (1, -1))
 
 
-def separatrices_of(explorer: Explorer) -> list[Trajectory]:
-    """The stable manifolds of the saddles, but for those that run along an axis."""
-    low, high = explorer.system.box.T
+def _between_basins(explorer: Explorer, view: Floats, grid: Array, fates: list[Fate]) -> Iterator[Floats]:
+    """A point on the boundary of two basins, as near as the grid comes to an equilibrium that repels."""
+    nodes, codes = explorer.system.chart(_mesh(centres(view, len(grid)))), grid.ravel()
+    real = np.array([fate.kind not in FAILURES for fate in fates] + [False])[codes]
+    cells = np.arange(len(codes)).reshape(grid.shape)
+    a, b = np.hstack([np.array([own[1:].ravel(), own[:-1].ravel()]) for own in (cells, cells.T)])
+    a, b = (own[(codes[a] != codes[b]) & real[a] & real[b]] for own in (a, b))
+    sources = explorer.places[[not root.stable for root in explorer.roots]]
+    if len(a):
+        k = np.argmin(
+            (np.abs(nodes[a, None] - sources) / np.ptp(nodes, axis=0)).sum(axis=2).min(axis=1, initial=2.0)
+        )
+        yield bisect(
+            lambda z: explorer.settle(z[None])[0],
+            nodes[a[k]],
+            nodes[b[k]],
+            fates[codes[a[k]]],
+            NUDGE * np.ptp(nodes, axis=0).min(),
+        )
+
+
+def separatrices_of(explorer: Explorer, view: Floats, grid: Array, fates: list[Fate]) -> list[Trajectory]:
+    """The stable manifolds of the saddles, but for those that run along an axis. Without any, what parts
+    two basins is traced back in time: it comes from a singular point, or is a cycle that repels."""
+    low, high = explorer.system.chart(view.T)
     saddles = [
         (root, z)
         for root, z in zip(explorer.roots, explorer.places, strict=True)
         if root.unstable == 1 and (growth(root.face, root.reading) < 0).any()
     ]
     starts = [z + offset for root, z in saddles for offset in _stable_offsets(explorer, root, z)]
-    return [
-        path_of(explorer, z, 6000, -1.0, ACCURACY / 10)
-        for z in starts
-        if (low < z).all() and (z < high).all()
-    ]
+    starts = [z for z in starts if (low < z).all() and (z < high).all()] or list(
+        _between_basins(explorer, view, grid, fates)
+    )
+    return [path_of(explorer, view, z, 6000, -1.0, ACCURACY / 10) for z in starts]

@@ -16,7 +16,7 @@ from bifcomp.results import distances
 from bifcomp.results.base import Record, same
 from bifcomp.results.distances import Sizes
 from bifcomp.results.records import Point, Rows
-from bifcomp.results.results import Diagram, OutcomeMap, Result
+from bifcomp.results.results import Assembly, Diagram, OutcomeMap, Result
 from bifcomp.results.sweep import Sweep
 from bifcomp.results.tables import Table, describe
 from bifcomp.tolerances import BLUR, NEGLIGIBLE
@@ -178,6 +178,25 @@ def _outcomes(first: Any, second: Any, tolerance: float) -> list[str]:
     ]
 
 
+def _graphs(first: Assembly, second: Assembly, tolerance: float) -> list[str]:
+    if [[(c.survivors, c.kind) for c in own.communities] for own in (first, second)] != [
+        [(c.survivors, c.kind) for c in first.communities]
+    ] * 2:
+        return ["The communities differ."]
+    rates = [
+        np.nan_to_num([rate for c in own.communities for rate in c.invasion.values()])
+        for own in (first, second)
+    ]
+    alike = rates[0].shape == rates[1].shape and np.allclose(
+        rates[0], rates[1], tolerance, tolerance * np.median(np.abs([0, *rates[0]]))
+    )
+    return (
+        ["The invasion rates differ."] * (not alike)
+        + ["The invasions differ."] * (first.invasions != second.invasions)
+        + ["The verdicts on permanence differ."] * (first.permanent != second.permanent)
+    )
+
+
 def _by_run(table: Mapping[str, Array], count: int) -> list[list[list[Any]]]:
     rows: list[list[list[Any]]] = [[] for _ in range(count)]
     for run, *cells in zip(*(column.tolist() for column in table.values()), strict=True):
@@ -266,7 +285,9 @@ def compare(first: Result, second: Result, tolerance: float = BLUR) -> Compariso
     faults += [
         f"The {_name(m.first)} differs by {m.difference:.1e}." for m in matched if m.difference > tolerance
     ]
-    if isinstance(first, Sweep) and isinstance(second, Sweep):
+    if isinstance(first, Assembly) and isinstance(second, Assembly):
+        distance, more = 0.0, _graphs(first, second, tolerance)
+    elif isinstance(first, Sweep) and isinstance(second, Sweep):
         distance, more = _sweeps(first, second, tolerance)
     else:
         distance, more = _curves(first, second, sizes, tolerance)

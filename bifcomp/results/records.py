@@ -83,6 +83,8 @@ class Equilibrium(Record):
 
     `stable` is true only if the linearisation shows it. An eigenvalue is infinite where a rare
     species dies out, or takes off, in finite time. A map's are its multipliers.
+    `invasion` has the growth rate of each absent state when it is rare. In the `return_time`, the slowest
+    disturbance of a stable equilibrium falls by the factor e.
     """
 
     state: dict[str, float]
@@ -91,6 +93,9 @@ class Equilibrium(Record):
     eigenvalues: Array
     survivors: tuple[str, ...]
     proved: bool
+    invasion: dict[str, float] = field(default_factory=dict)
+    return_time: float | None = None
+    outputs: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -152,7 +157,8 @@ class _Columns(Record):
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Branch(_Columns):
-    """A curve of equilibria. `branch["u"]` is a column: the parameter, a state or an output.
+    """A curve of equilibria. `branch["u"]` is a column: the parameter, a state or an output;
+    "return_time"; or for an absent state v, "invasion_v".
 
     Special points are among its rows, and count as not stable.
     """
@@ -178,7 +184,8 @@ class Curve(_Columns):
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class CycleFamily(_Columns):
-    """A branch of cycles, a row a cycle. `family["K"]` is the parameter.
+    """A branch of cycles, a row a cycle. `family["K"]` is the parameter; the other columns are a branch's, as
+    means, but for the states.
 
     `multipliers` leaves out the trivial one; `error` is how far that is from 1. `orbits` holds each
     state along each cycle, at the `times`.
@@ -201,6 +208,7 @@ class Cycle(Record):
     """One periodic orbit. `multipliers` leaves out the trivial one; `error` is how far that is from 1.
 
     Under forcing and in a map none is trivial, and `section` has the states at the start of each lap.
+    `invasion`, `mean` and `outputs` are means over time; see `Equilibrium`.
     """
 
     period: float
@@ -213,6 +221,10 @@ class Cycle(Record):
     times: Floats = field(metadata=BULKY, repr=False)
     orbit: dict[str, Floats] = field(metadata=BULKY, repr=False)
     section: dict[str, Floats] = field(default_factory=dict, repr=False)
+    invasion: dict[str, float] = field(default_factory=dict)
+    return_time: float | None = None
+    mean: dict[str, float] = field(default_factory=dict)
+    outputs: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -346,3 +358,32 @@ class Audit(Record):
     proved: int
     searched: bool
     findings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Surface(_Columns):
+    """Quantities at points all over one region of a map; see `shade`."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Community(Record):
+    """Species that can stay together without the rest, at an equilibrium, on a cycle or otherwise (`kind`).
+
+    `state` has the means over time, and `invasion` the growth rate of each absent species when it is rare.
+    """
+
+    survivors: tuple[str, ...]
+    kind: str
+    state: dict[str, float]
+    invasion: dict[str, float]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Invasion(Record):
+    """One community can lead to another. In JSON and CSV the two are "from" and "to"."""
+
+    source: tuple[str, ...]
+    target: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"from": list(self.source), "to": list(self.target)}

@@ -6,6 +6,7 @@ from typing import Any
 
 from bifcomp.errors import shorten
 from bifcomp.results import tables
+from bifcomp.results.salience import is_crowded, salient
 from bifcomp.results.tables import Table, escape
 
 Part = tuple[str, Table | None]  # some words, and the table that they head
@@ -20,7 +21,10 @@ _TABLES = {
     "regions": "Regions",
     "cycles": "Cycles that attract",
     "basins": "Basins",
+    "communities": "Communities",
+    "invasions": "Invasions",
 }
+VERDICTS = {True: "permanent", False: "not permanent", None: "permanence undecided"}
 
 
 def warnings(result: Any) -> list[str]:
@@ -62,28 +66,36 @@ def _sweep(result: Any) -> Iterator[Part]:
 def _heading(result: Any) -> str:
     words = [result.analysis if result.model.title else result.analysis.capitalize()]
     words += [
-        f"{w.name} from {w.low:g} to {w.high:g}{' (log)' * w.log}" for w in getattr(result, "windows", ())
+        f"{result.model._shown(w.name)} from {w.low:g} to {w.high:g}{' (log)' * w.log}"
+        for w in getattr(result, "windows", ())
     ]
     if (engine := getattr(result, "engine", "native")) != "native":
         words.append(f"{engine} engine")
     return f"{shorten(result.model.title, 200)}: " * bool(result.model.title) + ", ".join(words)
 
 
-def _parts(result: Any) -> Iterator[Part]:
+def _parts(result: Any, whole: bool = False) -> Iterator[Part]:
     yield shorten(_heading(result), 1000), None
-    yield from _sweep(result) if result.analysis == "sweep" else _single(result)
+    yield from _sweep(result) if result.analysis == "sweep" else _single(result, whole)
     if lines := warnings(result):
         yield "\n".join(lines), None
 
 
-def _single(result: Any) -> Iterator[Part]:
-    for name, title in (
-        _TABLES | ({"trajectories": "Last states"} if result.analysis == "simulation" else {})
-    ).items():
+def _single(result: Any, whole: bool) -> Iterator[Part]:
+    titles = _TABLES | ({"trajectories": "Last states"} if result.analysis == "simulation" else {})
+    titles |= {"cycles": "Periodic solutions"} if result.analysis == "equilibria" else {}
+    crowded, left = is_crowded(result), []
+    for name in sorted(titles, key=lambda name: crowded and name not in ("intervals", "regions", "basins")):
         rows = getattr(result, name, None)
         if rows or (rows is not None and name in ("equilibria", "points")):
-            listed = name == "cycles" and result.analysis == "equilibria"
-            yield "Periodic solutions" if listed else title, tables.of_records(rows)
+            kept = rows if whole else salient(result, name)
+            left += [f"{len(rows) - len(kept):,} {name}"] * (len(kept) < len(rows))
+            if kept or not rows:
+                yield titles[name], tables.of_records(kept, result.model._shown, whole)
+    if left:
+        yield f"Not shown, as no outcome rests on them: {', '.join(left)}. The flag --all prints them.", None
+    if result.analysis == "assembly":
+        yield f"{VERDICTS[result.permanent].capitalize()}. {result.reason}", None
     if orbits := getattr(result, "orbits", ()):
         largest = [orbit.lyapunov[0] for orbit in orbits]
         yield (
@@ -102,8 +114,10 @@ def _single(result: Any) -> Iterator[Part]:
         yield f"The audit passed: {audit.censuses} independent censuses, each proved complete, agree.", None
 
 
-def text(result: Any) -> str:
-    return "\n\n".join(f"{words}\n{table.text()}" if table else words for words, table in _parts(result))
+def text(result: Any, whole: bool = False) -> str:
+    return "\n\n".join(
+        f"{words}\n{table.text()}" if table else words for words, table in _parts(result, whole)
+    )
 
 
 def html(result: Any) -> str:

@@ -17,16 +17,19 @@ from bifcomp.results.records import (
     Audit,
     Basin,
     Branch,
+    Community,
     Curve,
     Cycle,
     CycleFamily,
     Equilibrium,
     Interval,
+    Invasion,
     Orbit,
     Point,
     Region,
     Rows,
     Settings,
+    Surface,
     Trajectory,
     Unproved,
 )
@@ -76,6 +79,10 @@ class Result(Record):
 
     def __repr__(self) -> str:
         return report.text(self)
+
+    def __format__(self, form: str) -> str:
+        """`f"{result:all}"` leaves out no row and no column."""
+        return report.text(self, whole=True) if form == "all" else format(repr(self), form)
 
     def _repr_html_(self) -> str:
         return report.html(self)
@@ -140,6 +147,7 @@ class OutcomeMap(Result):
     regions: Rows[Region] = field(default_factory=Rows)
     audit: Audit | None = None
     start: Point | None = None
+    surfaces: Rows[Surface] = field(default_factory=Rows, metadata=BULKY)  # one for each region, from `shade`
 
     def outcome_at(self, x: float, y: float) -> Region:
         """The region that holds a point; on a boundary, one of those that meet there."""
@@ -195,3 +203,15 @@ class Simulation(Result):
 
     def __getitem__(self, name: str) -> Array:
         return self.trajectories[0][name]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Assembly(Result):
+    """The invasion graph. `permanent` is None where the test cannot tell; `reason` explains it."""
+
+    analysis = "assembly"
+    species: tuple[str, ...]
+    communities: Rows[Community]
+    invasions: Rows[Invasion]
+    reason: str
+    permanent: bool | None = None

@@ -11,7 +11,8 @@ import numpy as np
 from bifcomp.arrays import Array, Floats
 from bifcomp.errors import InputError, shorten
 from bifcomp.results.base import free_name
-from bifcomp.results.results import Diagram, Equilibria, OutcomeMap, Result
+from bifcomp.results.report import VERDICTS
+from bifcomp.results.results import Assembly, Diagram, Equilibria, OutcomeMap, Result
 from bifcomp.results.window import Window
 
 Summary = dict[str, Any]  # one run's share of the tables: status, reason, verdict, points and outcomes
@@ -81,6 +82,10 @@ def summarise(result: Result, label: Callable[[tuple[str, ...]], str]) -> Summar
             [label(e.survivors), 1.0, "checked" if e.proved else "sampled"] for e in result if e.stable
         ]
         return summary | {"verdict": "passed" if result.complete else "partial", "outcomes": outcomes}
+    if isinstance(result, Assembly):
+        told = result.permanent is not None
+        outcome = [VERDICTS[result.permanent], 1.0, "checked" if told else "unresolved"]
+        return summary | {"verdict": "passed" if told else "partial", "outcomes": [outcome]}
     assert isinstance(result, Diagram | OutcomeMap) and result.audit
     if isinstance(result, Diagram):
         outcomes = [[row.label, row.high - row.low, row.status] for row in result.intervals]

@@ -11,6 +11,7 @@ import numpy as np
 from bifcomp.errors import shorten
 
 _MOST_STATES, _MOST_ROWS = 8, 200
+Cells = list[tuple[str, str]]  # each with its head
 
 
 def figure(value: float | None, digits: int = 11) -> str:
@@ -22,30 +23,17 @@ def describe(values: Mapping[str, float], digits: int = 11) -> str:
     return ", ".join(shown + ["..."] * (len(values) > _MOST_STATES))
 
 
-def _spectrum(values: Sequence[complex]) -> str:
-    def text(z: complex) -> str:
-        return f"{z.real:.5g} ± {abs(z.imag):.5g}i" if z.imag and math.isfinite(z.imag) else f"{z.real:.5g}"
-
-    shown = [text(z) for z in values if not z.imag < 0]
-    return ", ".join(shown[:5] + ["..."] * (len(shown) > 5))
-
-
-def _names(names: Sequence[str]) -> str:
-    return ", ".join([*names[:_MOST_STATES], *["..."] * (len(names) > _MOST_STATES)]) or "none"
-
-
 @dataclass
 class Table:
     heads: list[str]
     rows: list[list[str]]
+    more: int = 0  # rows that are left out
 
     def _shown(self) -> list[list[str]]:
         """The head and the rows, without columns that are empty."""
         filled = [k for k in range(len(self.heads)) if any(row[k] for row in self.rows)]
-        rows = [[shorten(row[k], 400) for k in filled] for row in (self.heads, *self.rows[:_MOST_ROWS])]
-        return rows + [[f"... {len(self.rows) - _MOST_ROWS} more", *[""] * (len(filled) - 1)]] * (
-            len(self.rows) > _MOST_ROWS
-        )
+        rows = [[shorten(row[k], 4000) for k in filled] for row in (self.heads, *self.rows)]
+        return rows + [[f"... {self.more} more", *[""] * (len(filled) - 1)]] * bool(self.more)
 
     def text(self) -> str:
         if not self.rows:
@@ -71,10 +59,6 @@ def escape(text: str) -> str:
     return html.escape(text).replace("$", "<span>$</span>").replace("\\", "<span>\\</span>")
 
 
-def _numbers(values: Mapping[str, float], digits: int = 11) -> list[tuple[str, str]]:
-    return [(name, figure(value, digits)) for name, value in list(values.items())[:_MOST_STATES]]
-
-
 def _proof(point: Any) -> str:
     if point.certificate is None or not point.certificate.proved:
         return "" if point.certificate is None else "no"
@@ -82,100 +66,186 @@ def _proof(point: Any) -> str:
     return f"±{max(high[name] - low[name] for name in point.parameters) / 2:.0e}"
 
 
-def _range(line: Any, count: int) -> list[tuple[str, str]]:
-    return [
-        (name, f"{figure(v.min(), 7)} to {figure(v.max(), 7)}")
-        for name, v in list(line.values.items())[:count]
-    ]
-
-
 def _steadiness(stable: Any) -> str:
     return "no" if not stable.any() else "yes" if stable[1:-1].all() else "in part"
 
 
-_CELLS: dict[str, Callable[[Any], list[tuple[str, str]]]] = {
-    "Equilibrium": lambda e: [
-        *_numbers(e.state),
-        ("type", e.type),
-        ("eigenvalues", _spectrum(e.eigenvalues)),
-        ("proved", "" if e.proved else "no"),
-    ],
-    "Unproved": lambda u: [
-        ("reason", u.reason),
-        *((n, f"{u.low[n]:.7g} to {u.high[n]:.7g}") for n in list(u.low)[:_MOST_STATES]),
-    ],
-    "Point": lambda p: [
-        ("kind", p.kind),
-        *_numbers(p.parameters),
-        *_numbers(p.state, 8),
-        ("criticality", p.criticality or ""),
-        ("frequency", figure(p.frequency, 8)),
-        ("period", figure(p.period, 8)),
-        ("coefficients", describe(p.coefficients, 5)),
-        ("certified", _proof(p)),
-    ],
-    "Branch": lambda b: [
-        ("survivors", _names(b.survivors)),
-        *_range(b, 1),
-        ("stable", _steadiness(b.stable)),
-        ("ends", ", ".join(b.ends)),
-    ],
-    "Curve": lambda c: [
-        ("kind", c.kind),
-        ("survivors", _names(c.survivors)),
-        *_range(c, 2),
-        ("changes the outcome", _steadiness(c.changes)),
-        ("ends", ", ".join(c.ends)),
-    ],
-    "CycleFamily": lambda f: [
-        ("survivors", _names(f.survivors)),
-        *_range(f, 1),
-        ("period", f"{f.period.min():.7g} to {f.period.max():.7g}"),
-        ("stable", _steadiness(f.stable)),
-        ("ends", ", ".join(f.ends)),
-    ],
-    "Cycle": lambda c: [
-        ("period", figure(c.period)),
-        *((name, f"{c.min[name]:.7g} to {c.max[name]:.7g}") for name in list(c.min)[:_MOST_STATES]),
-        ("multipliers", _spectrum(c.multipliers)),
-        ("stable", "" if c.stable else "no"),
-    ],
-    "Orbit": lambda o: [*_numbers(o.parameters), ("Lyapunov exponents", _spectrum(o.lyapunov))],
-    "Trajectory": lambda t: [
-        ("until", figure(t.times[-1], 8)),
-        *_numbers({n: v[-1] for n, v in t.values.items()}, 8),
-        ("end", t.end),
-    ],
-    "Interval": lambda i: [
-        ("from", figure(i.low)),
-        ("to", figure(i.high)),
-        ("outcome", i.label),
-        ("status", i.status),
-    ],
-    "Region": lambda r: [
-        ("outcome", r.label),
-        ("area", figure(r.area, 6)),
-        ("example", describe(r.example, 5)),
-        ("status", r.status),
-    ],
-    "Basin": lambda b: [
-        ("fate", b.label),
-        ("share", f"{b.share:.4f}"),
-        ("error", f"{b.error:.1g}" * (b.error >= 0)),
-        ("Lyapunov exponents", _spectrum(b.lyapunov.round(4)) * bool(np.isfinite(b.lyapunov).any())),
-    ],
-}
+class _Cells:
+    """A method for each kind of record. Whatever is left out, "..." stands in its place."""
+
+    def __init__(self, shown: Callable[[str], str], whole: bool) -> None:
+        self._shown, self._most = shown, None if whole else _MOST_STATES
+
+    def _columns(self, texts: Mapping[str, str]) -> Cells:
+        cells = [(self._shown(name), text) for name, text in texts.items()]
+        left = len(cells[self._most :]) if self._most else 0
+        return cells[: self._most] + [(f"{left} more", "...")] * bool(left)
+
+    def _numbers(self, values: Mapping[str, float], digits: int = 11) -> Cells:
+        return self._columns({name: figure(value, digits) for name, value in values.items()})
+
+    def _listed(self, texts: Sequence[str], most: int = _MOST_STATES) -> str:
+        return ", ".join([*texts[:most], "..."] if self._most and len(texts) > most else texts)
+
+    def _names(self, names: Sequence[str]) -> str:
+        return self._listed(list(map(self._shown, names)), 2 * _MOST_STATES) or "none"
+
+    def _pairs(self, values: Mapping[str, float], digits: int) -> str:
+        return self._listed(
+            [f"{self._shown(name)} = {figure(value, digits)}" for name, value in values.items()]
+        )
+
+    def _spectrum(self, values: Sequence[complex]) -> str:
+        texts = [
+            f"{z.real:.5g} ± {abs(z.imag):.5g}i" if z.imag and math.isfinite(z.imag) else f"{z.real:.5g}"
+            for z in values
+            if not z.imag < 0
+        ]
+        return self._listed(texts, 5)
+
+    def _ranges(self, line: Any, count: int) -> Cells:
+        return [
+            (self._shown(name), f"{v.min():.7g} to {v.max():.7g}")
+            for name, v in list(line.values.items())[:count]
+        ]
+
+    def _ecology(self, row: Any) -> Cells:
+        return [
+            ("invasion rates", self._pairs(row.invasion, 5)),
+            ("return time", figure(row.return_time, 5)),
+            ("outputs", self._pairs(row.outputs, 6)),
+        ]
+
+    def _state(self, row: Any, digits: int) -> Cells:
+        """Of a community with many species, who is there says more than the first few numbers."""
+        present = [name for name, value in row.state.items() if value]
+        if self._most and len(row.state) > self._most:
+            return [("states", self._pairs({name: row.state[name] for name in present}, 5) or "all 0")]
+        return self._numbers(row.state, digits)
+
+    def equilibrium(self, e: Any) -> Cells:
+        return [
+            *self._state(e, 11),
+            ("type", e.type),
+            ("eigenvalues", self._spectrum(e.eigenvalues)),
+            *self._ecology(e),
+            ("proved", "" if e.proved else "no"),
+        ]
+
+    def unproved(self, u: Any) -> Cells:
+        return [
+            ("reason", u.reason),
+            *self._columns({n: f"{u.low[n]:.7g} to {u.high[n]:.7g}" for n in u.low}),
+        ]
+
+    def point(self, p: Any) -> Cells:
+        return [
+            ("kind", p.kind),
+            *self._numbers(p.parameters),
+            *self._state(p, 8),
+            ("criticality", p.criticality or ""),
+            ("frequency", figure(p.frequency, 8)),
+            ("period", figure(p.period, 8)),
+            ("coefficients", describe(p.coefficients, 5)),
+            ("certified", _proof(p)),
+        ]
+
+    def branch(self, b: Any) -> Cells:
+        return [
+            ("survivors", self._names(b.survivors)),
+            *self._ranges(b, 1),
+            ("stable", _steadiness(b.stable)),
+            ("ends", ", ".join(b.ends)),
+        ]
+
+    def curve(self, c: Any) -> Cells:
+        return [
+            ("kind", c.kind),
+            ("survivors", self._names(c.survivors)),
+            *self._ranges(c, 2),
+            ("changes the outcome", _steadiness(c.changes)),
+            ("ends", ", ".join(c.ends)),
+        ]
+
+    def cyclefamily(self, f: Any) -> Cells:
+        cells = self.branch(f)
+        return [*cells[:2], ("period", f"{f.period.min():.7g} to {f.period.max():.7g}"), *cells[2:]]
+
+    def cycle(self, c: Any) -> Cells:
+        return [
+            ("period", figure(c.period)),
+            *self._columns({name: f"{c.min[name]:.7g} to {c.max[name]:.7g}" for name in c.min}),
+            ("multipliers", self._spectrum(c.multipliers)),
+            ("stable", "" if c.stable else "no"),
+            *self._ecology(c),
+        ]
+
+    def orbit(self, o: Any) -> Cells:
+        return [*self._numbers(o.parameters), ("Lyapunov exponents", self._spectrum(o.lyapunov))]
+
+    def trajectory(self, t: Any) -> Cells:
+        return [
+            ("until", figure(t.times[-1], 8)),
+            *self._numbers({n: v[-1] for n, v in t.values.items()}, 8),
+            ("end", t.end),
+        ]
+
+    def _unnamed(self, part: Any) -> tuple[str, str]:
+        """The survivors, where the label only counts them."""
+        return "survivors", " or ".join(self._names(a.survivors) for a in part.attractors) * (
+            " of " in part.label and " species " in part.label
+        )
+
+    def interval(self, i: Any) -> Cells:
+        return [
+            ("from", figure(i.low)),
+            ("to", figure(i.high)),
+            ("outcome", i.label),
+            self._unnamed(i),
+            ("status", i.status),
+        ]
+
+    def region(self, r: Any) -> Cells:
+        return [
+            ("outcome", r.label),
+            self._unnamed(r),
+            ("area", figure(r.area, 6)),
+            ("example", self._pairs(r.example, 5)),
+            ("status", r.status),
+        ]
+
+    def basin(self, b: Any) -> Cells:
+        return [
+            ("fate", b.label),
+            ("share", f"{b.share:.4f}"),
+            ("error", f"{b.error:.1g}" * (b.error >= 0)),
+            ("Lyapunov exponents", self._spectrum(b.lyapunov.round(4)) * any(map(math.isfinite, b.lyapunov))),
+        ]
+
+    def community(self, c: Any) -> Cells:
+        return [
+            ("survivors", self._names(c.survivors)),
+            ("kind", c.kind),
+            ("invasion rates", self._pairs(c.invasion, 5) or "none is absent"),
+        ]
+
+    def invasion(self, i: Any) -> Cells:
+        return [("from", self._names(i.source)), ("to", self._names(i.target))]
 
 
-def _plain(row: Any) -> list[tuple[str, str]]:
+def _plain(row: Any) -> Cells:
     return [(key, str(value)) for key, value in row.to_dict().items()]
 
 
-def of_records(rows: Sequence[Any]) -> Table:
-    cells = [_CELLS.get(type(row).__name__, _plain)(row) for row in rows]
-    return Table(
-        [head for head, _ in cells[0]] if cells else [], [[text for _, text in row] for row in cells]
-    )
+def of_records(rows: Sequence[Any], shown: Callable[[str], str] = str, whole: bool = False) -> Table:
+    """`shown` gives the text for one of the model's names."""
+    kinds = _Cells(shown, whole)
+    cells = [
+        getattr(kinds, type(row).__name__.lower(), _plain)(row)
+        for row in rows[: None if whole else _MOST_ROWS]
+    ]
+    heads = [head for head, _ in cells[0]] if cells else []
+    return Table(heads, [[text for _, text in row] for row in cells], len(rows) - len(cells))
 
 
 def of_sizes(sizes: Mapping[str, Any]) -> Table:
@@ -183,4 +253,4 @@ def of_sizes(sizes: Mapping[str, Any]) -> Table:
         [label, f"{int((size > 0).sum()):,}", figure(float(np.nanmean(size)), 6)]
         for label, size in sizes.items()
     ]
-    return Table(["outcome", "runs", "mean size"], rows)
+    return Table(["outcome", "runs", "mean size"], rows[:_MOST_ROWS], len(rows[_MOST_ROWS:]))

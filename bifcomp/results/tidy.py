@@ -24,6 +24,8 @@ _ORDER = (
     "equilibria",
     "cycles",
     "basins",
+    "communities",
+    "invasions",
     "unproved",
     "trajectories",
 )
@@ -34,7 +36,14 @@ _LINES = {
     "Trajectory": "trajectory",
     "Orbit": "orbit",
 }
-_THEIRS = ("values", "state", "parameters", "example")  # fields whose keys are the model's own names
+_RENAMED = {"times": "time", "source": "from", "target": "to"}
+_THEIRS = (
+    "outputs",
+    "values",
+    "state",
+    "parameters",
+    "example",
+)  # fields whose keys are the model's own names
 
 
 def _cells(row: Any) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -61,7 +70,7 @@ def _cells(row: Any) -> tuple[dict[str, Any], dict[str, Any]]:
                     f"{name[:-1]}_{k + 1}_imag": value[..., k].imag,
                 }
         elif name != "ends":
-            ours["time" if name == "times" else name] = " ".join(value) if isinstance(value, tuple) else value
+            ours[_RENAMED.get(name, name)] = " ".join(value) if isinstance(value, tuple) else value
     if getattr(row, "certificate", None):
         ours["certified"] = row.certificate.proved
     return theirs, ours

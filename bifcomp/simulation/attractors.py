@@ -15,12 +15,13 @@ from bifcomp.simulation.exponents import growths, manner_of
 from bifcomp.simulation.recurrence import leap, loops, refine
 from bifcomp.simulation.simulator import TOLERANCE, TRACE, Fate, Simulator
 from bifcomp.systems import programs
-from bifcomp.systems.field import Face
+from bifcomp.systems.field import NOTHING, Face
 from bifcomp.systems.flow import Motion
 from bifcomp.systems.frame import scale_at
 from bifcomp.systems.history import History, record
+from bifcomp.systems.invasion import invasion_rates
 from bifcomp.systems.roots import Root, survivors_in, within_walls
-from bifcomp.tolerances import ABSENT, NEARBY, ROUGH, SAME_PLACE
+from bifcomp.tolerances import ABSENT, NEARBY, ROUGH, SAME_PLACE, STAGNANT
 
 _RESTARTS = 24  # each begins with a step that fits the pace of the moment
 MOST_MISSES = 6  # loops refined in vain at one set of parameter values; in chaos all are
@@ -46,7 +47,11 @@ class Explorer:
     dimensions = 3  # the fewest in which a solution can be irregular
     cost = 1  # of a move, in steps
 
-    def __init__(self, simulator: Simulator, parameters: Floats, roots: list[Root]) -> None:
+    def __init__(
+        self, simulator: Simulator, parameters: Floats, roots: list[Root], within: Face | None = None
+    ) -> None:
+        """If all starts lie `within` a face, what could invade that does not count."""
+        self.ignored = within.dead if within else NOTHING
         self.simulator, self.system, self.parameters, self.roots = (
             simulator,
             simulator.system,
@@ -60,10 +65,24 @@ class Explorer:
         self.fates = [  # an equilibrium can attract though its linearisation does not show it
             self._resting_at(k)
             for k, root in enumerate(roots)
-            if not root.unstable or not root.face.differentiable
+            if root.unstable == self._invaders(root) or not root.face.differentiable
         ]
         self._misses = 0
         self.failures = {kind: Fate(kind) for kind in ("diverged", "outside", "undecided")}
+
+    def _invaders(self, root: Root) -> int:
+        """How many of its directions of growth are ignored."""
+        if not self.ignored:
+            return 0
+        rates = invasion_rates(self.system, root.face, root.u[None], root.reading[None])
+        groups = self.system.field.bare(self.ignored).groups
+        return sum(bool(rates[self.system.names[group[0]]] > 0) for group in groups)
+
+    def attracts(self, cycle: Solution) -> bool:
+        counted = [True] * cycle.problem.path.spectrum + [
+            i not in self.ignored for i in cycle.problem.face.extinct
+        ]
+        return bool((cycle.problem.growth(cycle.reading)[np.array(counted, bool)] < -STAGNANT).all())
 
     def _scale(self, z: Floats) -> Floats:
         return scale_at(self.simulator.frame.limits, z)
@@ -225,8 +244,8 @@ class Explorer:
                     else None
                 )
                 self.simulator.work += worth_it * 4 * len(loop.times) * len(alive) ** 2
-                self._misses += worth_it and not (orbit and orbit.attracts)
-                if orbit and orbit.attracts and orbit.error < 0.1:
+                self._misses += worth_it and not (orbit and self.attracts(orbit))
+                if orbit and self.attracts(orbit) and orbit.error < 0.1:
                     return self._known_cycle(face, *_outline(orbit), orbit)
                 rough = len(alive) > LARGEST_COLLOCATION or face.switches(None)
                 if rough and patient and gap < NEARBY and self._steady(z):  # collocation cannot cross a jump
@@ -272,7 +291,12 @@ class Explorer:
     def _spiral(self, z: Floats, before: Floats | None) -> Fate | None:
         """A slow spiral that has shrunk a long way onto a stable equilibrium."""
         for fate in self.trapping:
-            if fate.root and fate.root.stable and fate.trap is not None and before is not None:
+            if (
+                fate.root
+                and (fate.root.stable or self.ignored)
+                and fate.trap is not None
+                and before is not None
+            ):
                 first, last = (
                     np.abs(part - fate.trap[CENTRE]) / self._scale(fate.trap[CENTRE]) for part in (before, z)
                 )

@@ -16,12 +16,12 @@ from bifcomp.simulation.attractors import MOST_MISSES, SAME_LOOP, Explorer
 from bifcomp.simulation.exponents import growths, stepwise
 from bifcomp.simulation.recurrence import extrapolated
 from bifcomp.simulation.simulator import TOLERANCE, Fate, Simulator
-from bifcomp.systems.field import NOTHING, Face
+from bifcomp.systems.field import Face
 from bifcomp.systems.flow import Motion
 from bifcomp.systems.frame import Frame
 from bifcomp.systems.history import History
 from bifcomp.systems.roots import Root
-from bifcomp.tolerances import ASIDE, BLUR, HUGE, LOCATED, NEARBY, ROUGH, SAME_PLACE, STAGNANT
+from bifcomp.tolerances import ASIDE, BLUR, HUGE, LOCATED, NEARBY, ROUGH, SAME_PLACE
 
 MOST_LAPS = 64  # a longer cycle is taken for irregular
 _MOST_FACES = 32  # with more, simulations run only on those that hold an averaged equilibrium
@@ -60,9 +60,8 @@ class SectionExplorer(Explorer):
     def __init__(
         self, simulator: Simulator, parameters: Floats, roots: list[Root], within: Face | None = None
     ) -> None:
-        """If all starts lie `within` a face, what could invade it does not count."""
-        super().__init__(simulator, parameters, roots)
-        self._ignored, self.dimensions = within.dead if within else NOTHING, 1 + self.system.clock.forced
+        super().__init__(simulator, parameters, roots, within)
+        self.dimensions = 1 + self.system.clock.forced
         if self.system.clock.forced:
             self.chunks, self.cost = (24, 48, 100, 200, 400), _STEPS
 
@@ -109,10 +108,7 @@ class SectionExplorer(Explorer):
         near = y[-laps:] if laps > 1 or gap < ASIDE else y[len(y) // 2 :].mean(axis=0)[None]
         cycle = cycle_from(self.simulator.frame, motion, near, self.parameters)
         self.simulator.work += 4 * laps * self.cost * len(units) ** 2
-        counted = np.append(
-            np.ones(len(units), bool), [i not in self._ignored for i in motion.face.extinct]
-        ).astype(bool)
-        if not (cycle and (cycle.problem.growth(cycle.reading)[counted] < -STAGNANT).all()):
+        if not (cycle and self.attracts(cycle)):
             self._misses += 1
             return None
         fate = self._known_cycle(motion.face, np.arange(laps + 1.0), section_of(cycle), cycle)
@@ -166,8 +162,12 @@ class SectionExplorer(Explorer):
         )
 
 
-def explorer_for(simulator: Simulator, parameters: Floats, roots: list[Root]) -> Explorer:
-    return (SectionExplorer if simulator.system.clock.ticks else Explorer)(simulator, parameters, roots)
+def explorer_for(
+    simulator: Simulator, parameters: Floats, roots: list[Root], within: Face | None = None
+) -> Explorer:
+    return (SectionExplorer if simulator.system.clock.ticks else Explorer)(
+        simulator, parameters, roots, within
+    )
 
 
 def periodic_solutions(simulator: Simulator, parameters: Floats, guides: list[Root]) -> list[Solution]:

@@ -52,6 +52,7 @@ class Simulator:
             (2 if self.n > 30 else 8 if self.system.clock.forced else 4, self.n)
         )
         self.work = 0  # over all searches, in steps times states or their equal
+        self.stepwise_on = cache(lambda motion: motion.flow(TOLERANCE, stepwise=True))
         self.motion_on = cache(lambda face: Motion(self.system, face, self.floors))
 
     def starts(self, roots: list[Root]) -> Floats:

@@ -10,36 +10,41 @@ from bifcomp.simulation.simulator import TOLERANCE, TRACE, Simulator
 from bifcomp.systems.flow import Motion
 from bifcomp.systems.frame import scale_at
 from bifcomp.systems.history import History, record
+from bifcomp.systems.invasion import by_name
 from bifcomp.tolerances import TINY
+
+
+def _on_face(simulator: Simulator, history: History, alive: list[int]) -> tuple[Motion, History]:
+    if len(alive) == (n := simulator.n):
+        return simulator.motion, history
+    motion = simulator.motion_on(simulator.system.field.bare(frozenset(range(n)) - set(alive)))
+    alive, z = motion.face.alive, simulator.motion.to_z(history.y[:, :n])
+    y = np.where(motion.kinds == simulator.motion.kinds[alive], history.y[:, alive], motion.to_y(z[:, alive]))
+    return motion, history._replace(y=np.column_stack([y, history.y[:, n:]]))
 
 
 def exponents_of(simulator: Simulator, history: History, parameters: Floats, alive: list[int]) -> Floats:
     """The largest first. `history` has each step, in the interior's coordinates. The states that are not
     `alive` give their mean growth rates."""
-    system, n = simulator.system, simulator.n
-    motion = simulator.motion_on(system.field.bare(frozenset(range(n)) - set(alive)))
-    z, own = simulator.motion.to_z(history.y[:, :n]), history
-    if motion is not simulator.motion and motion.face.dead:
-        same = motion.kinds == simulator.motion.kinds[motion.face.alive]
-        y = np.where(same, history.y[:, motion.face.alive], motion.to_y(z[:, motion.face.alive]))
-        own = history._replace(y=np.column_stack([y, history.y[:, n:]]))
-    units = np.where(
-        motion.logs, 2.0, scale_at(simulator.frame.limits, np.abs(z).max(axis=0))[motion.face.alive]
-    )
+    system, (motion, own) = simulator.system, _on_face(simulator, history, alive)
+    units = np.full(len(motion.logs), 2.0)
+    if not motion.logs.all():
+        sizes = np.abs(simulator.motion.to_z(history.y[:, : simulator.n])).max(axis=0)
+        units = np.where(motion.logs, 2.0, scale_at(simulator.frame.limits, sizes)[motion.face.alive])
     first = len(own.times) // 20 * 2  # until the directions have settled
-    logs = growths(motion.flow(TOLERANCE, stepwise=True), own, parameters, units, len(units))[first:].sum(
-        axis=0
-    )
+    logs = growths(simulator.stepwise_on(motion), own, parameters, units, len(units))[first:].sum(axis=0)
     if motion.face.dead:
-        logs = np.append(logs, _growth_of_the_dead(motion, own, parameters, first))
+        logs = np.concatenate([logs, *_growth_of_the_dead(motion, own, parameters, first).values()])
     span = np.diff(system.times_at(own.times[None, [first, -1]], parameters[None]))[0, 0]
     return -np.sort(-logs / span)
 
 
-def _growth_of_the_dead(motion: Motion, history: History, parameters: Floats, first: int) -> Floats:
+def _growth_of_the_dead(
+    motion: Motion, history: History, parameters: Floats, first: int
+) -> dict[tuple[int, ...], Floats]:
     from scipy.linalg import expm
 
-    face, system, n, logs = motion.face, motion.system, len(motion.face.alive), []
+    face, system, n, logs = motion.face, motion.system, len(motion.face.alive), {}
     y, steps = history.y[first:], np.diff(history.times[first:])[:, None, None]
     u = np.column_stack([y[:, :n], np.tile(parameters, (len(y), 1)), y[:, n:] % 1])
     for group in face.groups:
@@ -47,25 +52,40 @@ def _growth_of_the_dead(motion: Motion, history: History, parameters: Floats, fi
         rates = evaluate(system.bind(coupling(face, group)), u).reshape(-1, m, m)
         moves = rates[:-1] if system.clock.discrete else (rates[1:] + rates[:-1]) / 2 * steps
         if m == 1:
-            logs.append(np.log(np.abs(moves) + TINY).sum() if system.clock.discrete else moves.sum())
+            logs[group] = (np.log(np.abs(moves) + TINY) if system.clock.discrete else moves).sum(axis=(0, 1))
             continue
         frame, total = np.eye(m), np.zeros(m)
         for move in moves if system.clock.discrete else expm(moves):
             frame, triangle = np.linalg.qr(move @ frame)
             total += np.log(np.abs(triangle.diagonal()) + TINY)
-        logs += total.tolist()
-    return np.array(logs)
+        logs[group] = total
+    return logs
 
 
-def exponents_from(simulator: Simulator, z: Floats, parameters: Floats, moves: int) -> Floats:
-    """Of the attractor that z lies on. A species that is all but gone there is taken to be gone."""
-    motion, forced = simulator.motion, simulator.system.clock.forced
-    y = motion.start(z[None])
-    if forced:
+def _run_from(simulator: Simulator, z: Floats, parameters: Floats, moves: int) -> tuple[History, list[int]]:
+    """And the states that live on it. A species that is all but gone is taken to be gone."""
+    motion, y = simulator.motion, simulator.motion.start(z[None])
+    if simulator.system.clock.forced:
         history = stepwise(motion, y[0], parameters, moves // 30, TOLERANCE / 100)
     else:
         history = record(motion.flow(TOLERANCE / 100), motion.rows(y, parameters)[0], moves)[0]
     late = np.abs(motion.to_z(history.y[len(history.y) // 2 :, : simulator.n])).max(axis=0)
-    return exponents_of(
-        simulator, history, parameters, np.flatnonzero(late > TRACE * simulator.floors).tolist()
-    )
+    return history, np.flatnonzero(late > TRACE * simulator.floors).tolist()
+
+
+def exponents_from(simulator: Simulator, z: Floats, parameters: Floats, moves: int) -> Floats:
+    """Of the attractor that z lies on."""
+    history, alive = _run_from(simulator, z, parameters, moves)
+    return exponents_of(simulator, history, parameters, alive)
+
+
+def invasion_from(simulator: Simulator, z: Floats, parameters: Floats, moves: int) -> dict[str, float]:
+    """The mean growth rates of the states that are absent from that attractor."""
+    system, (history, alive) = simulator.system, _run_from(simulator, z, parameters, moves)
+    motion, own = _on_face(simulator, history, alive)
+    span = np.diff(system.times_at(own.times[None, [0, -1]], parameters[None]))[0, 0]
+    rates = {
+        group: logs.max(keepdims=True) / span
+        for group, logs in _growth_of_the_dead(motion, own, parameters, 0).items()
+    }
+    return {name: float(rate[0]) for name, rate in by_name(system, motion.face, rates).items()}

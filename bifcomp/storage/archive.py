@@ -14,7 +14,7 @@ import h5py
 
 from bifcomp.errors import ArchiveError, InputError, shorten, suggest
 from bifcomp.processes import heeding_interrupts
-from bifcomp.results.results import Diagram, Equilibria, OutcomeMap, Portrait, Result, Simulation
+from bifcomp.results.results import Assembly, Diagram, Equilibria, OutcomeMap, Portrait, Result, Simulation
 from bifcomp.results.sweep import Sweep, tabulate
 from bifcomp.storage import codec, journal, shapes, writing
 from bifcomp.storage.files import PathLike, as_path, check_writable, in_turn, is_being_written, replacing
@@ -26,7 +26,9 @@ VERSIONS = ("v110", "v110")  # of HDF5's own formats: what any HDF5 from 1.10 on
 RUNS = "results"  # the group of a sweep that holds its runs
 JOURNAL = "journal_at"  # the attribute of an unfinished sweep that says where its journal starts
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_KINDS = {kind.analysis: kind for kind in (Equilibria, Diagram, OutcomeMap, Portrait, Simulation, Sweep)}
+_KINDS = {
+    kind.analysis: kind for kind in (Equilibria, Diagram, OutcomeMap, Portrait, Simulation, Assembly, Sweep)
+}
 _DAMAGE = (
     *(OSError, RuntimeError, LookupError, ValueError, TypeError, AttributeError),
     *(StopIteration, OverflowError, zlib.error),

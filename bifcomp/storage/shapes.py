@@ -77,6 +77,17 @@ def _verdicts(result: Any) -> Iterator[tuple[str, bool]]:
         all(states <= o.peaks.keys() and varied == set(o.parameters) and len(o.lyapunov) for o in orbits),
     )
     yield "unproved", all(box.low.keys() == box.high.keys() for box in getattr(result, "unproved", ()))
+    surfaces = getattr(result, "surfaces", ())
+    yield (
+        "surfaces",
+        not surfaces
+        or (
+            len(surfaces) == len(result.regions)
+            and all(varied <= s.values.keys() and _even(s.values.values()) for s in surfaces)
+        ),
+    )
+    known = {community.survivors for community in getattr(result, "communities", ())}
+    yield "invasions", all({i.source, i.target} <= known for i in getattr(result, "invasions", ()))
     yield "regions", all(map(_region, getattr(result, "regions", ())))
     yield "trajectories", result.analysis != "simulation" or bool(result.trajectories)
 

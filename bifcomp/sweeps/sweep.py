@@ -153,6 +153,7 @@ def sweep(
     vary: Vary | None = None,
     *,
     cycles: bool = False,
+    assembly: bool = False,
     engine: str = "native",
     settings: Settings | None = None,
     workers: int | None = None,
@@ -166,6 +167,7 @@ def sweep(
             columns, or a list of dictionaries.
         path: The archive.
         vary: None for `equilibria`, one range for a `diagram`, or two for a `map`.
+        assembly: Whether each run is an `assembly`, for which nothing is varied.
         cycles, engine, settings: As for that analysis.
         workers: How many local processes; by default one a core.
         client: A `dask.distributed` client, or a scheduler's address, to run on instead.
@@ -178,6 +180,9 @@ def sweep(
         raise InputError("client must be a dask.distributed client, or the address of a scheduler")
     target = check_writable(path)
     plan = _planned(model, sets, vary, cycles, engine, settings)
+    if assembly and plan.windows:
+        raise InputError("an assembly varies no parameter; give the values as the sweep's sets instead")
+    plan = dataclasses.replace(plan, of="assembly") if assembly else plan
     try:
         with contextlib.ExitStack() as stack:
             with in_turn(target):

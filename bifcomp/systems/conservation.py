@@ -51,7 +51,7 @@ def _non_negative(laws: Array) -> None:
             for column in np.flatnonzero(law < 0):
                 for other in laws[laws[:, column] > 0]:
                     trial = law - other * (law[column] / other[column])
-                    if (trial < 0).sum() < (law < 0).sum():
+                    if law[column] < 0 and trial.any() and (trial < 0).sum() < (law < 0).sum():
                         law[:] = trial
 
 

@@ -268,17 +268,31 @@ class Face:
         return g.constant(HUGE) if 0 < order < images.powers[i] else ZERO
 
     @cached_property
+    def _feeders(self) -> dict[int, set[int]]:
+        """For each dead state, itself and those that feed it, directly or not."""
+        if not (joint := self.dead & self.field.joint):
+            return {i: {i} for i in self.extinct}
+        count = len(self.extinct)
+        links = np.reshape(self.coupling(tuple(self.extinct)), (count, count)) != ZERO
+        reach = (links & np.isin(self.extinct, list(joint))[:, None]) | np.eye(count, dtype=bool)
+        for _ in range(count.bit_length()):
+            reach = reach @ reach
+        return {
+            i: set(itertools.compress(self.extinct, row)) for i, row in zip(self.extinct, reach, strict=True)
+        }
+
+    @cached_property
     def groups(self) -> list[tuple[int, ...]]:
         """The dead states, in groups that feed each other and so can only invade together."""
-        joint = [i for i in self.extinct if i in self.field.joint]
-        links = np.reshape(self.coupling(tuple(joint)), (len(joint), len(joint))) != ZERO
-        reach = links | np.eye(len(joint), dtype=bool)
-        for _ in range(len(joint).bit_length()):
-            reach = reach @ reach
-        own = {
-            i: tuple(itertools.compress(joint, row)) for i, row in zip(joint, reach & reach.T, strict=True)
-        }
-        return list(dict.fromkeys(own.get(i, (i,)) for i in self.extinct))
+        feeders = self._feeders
+        return list(
+            dict.fromkeys(tuple(sorted(j for j in feeders[i] if i in feeders[j])) for i in self.extinct)
+        )
+
+    @cached_property
+    def sources(self) -> dict[int, list[tuple[int, ...]]]:
+        """For each dead state, its own group and those that feed it."""
+        return {i: [group for group in self.groups if group[0] in own] for i, own in self._feeders.items()}
 
     @cached_property
     def differentiable(self) -> bool:

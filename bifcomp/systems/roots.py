@@ -25,6 +25,14 @@ class Root(NamedTuple):
     states: Floats  # all of the model's
 
 
+def rate_of_dead(face: Face, i: int, factor: Floats) -> Floats:
+    """Unless its change is in proportion to it, it grows or fades infinitely fast or slowly."""
+    order, power = face.orders[i], face.field.powers[i]
+    if order in (power, 0):
+        return factor
+    return np.where(np.abs(factor) > 0, np.copysign(np.inf if order < power else 0.0, factor), factor)
+
+
 def is_turning(root: Root) -> bool:
     """Whether some eigenvalues are complex."""
     parts = root.reading[len(root.face.alive) : 2 * len(root.face.alive)]
@@ -34,7 +42,7 @@ def is_turning(root: Root) -> bool:
 def eigenvalues(system: System, face: Face, u: Floats, readings: Floats) -> Array:
     """For each row, by falling real part. A dead state's is its growth rate when rare. Those of a map are
     its multipliers, by falling modulus."""
-    n, powers = len(face.alive), face.field.powers
+    n = len(face.alive)
     values = np.empty((*readings.shape[:-1], n + len(face.extinct)), dtype=complex)
     values.real[..., :n], values.imag[..., :n] = readings[..., :n], readings[..., n : 2 * n]
     if system.clock.discrete:
@@ -44,12 +52,7 @@ def eigenvalues(system: System, face: Face, u: Floats, readings: Floats) -> Arra
             values[:, n + k] = evaluate(system.bind(programs.coupling(face, (i,))), u)[:, 0, 0]
         return np.take_along_axis(values, np.argsort(-np.abs(values), axis=1, kind="stable"), axis=1)
     for k, i in enumerate(face.extinct):
-        rate = readings[..., 3 * n + k]
-        if face.orders[i] != powers[i]:
-            rate = np.where(
-                np.abs(rate) > 0, np.copysign(np.inf if face.orders[i] < powers[i] else 0.0, rate), rate
-            )
-        values[..., n + k] = rate
+        values[..., n + k] = rate_of_dead(face, i, readings[..., 3 * n + k])
     return (
         np.take_along_axis(values, np.argsort(-values.real, axis=-1, kind="stable"), axis=-1)
         if face.extinct or face.sliding

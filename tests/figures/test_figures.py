@@ -43,7 +43,7 @@ def curves(ax):
 
 def legend_of(figure):
     (legend,) = [*figure.legends, *(ax.get_legend() for ax in figure.axes if ax.get_legend())]
-    return {t.get_text(): h for t, h in zip(legend.get_texts(), legend.legend_handles, strict=True)}
+    return {t.get_label(): h for t, h in zip(legend.get_texts(), legend.legend_handles, strict=True)}
 
 
 def assert_nothing_clipped(figure):
@@ -84,7 +84,7 @@ def test_the_callers_axes_are_used_and_the_others_left_alone(fold):
     figure = Figure()
     left, right = figure.subplots(1, 2)
     assert bc.plot(fold, ax=right, legend=False) is figure
-    assert right.lines and right.get_xlabel() == "p" and not right.get_legend() and not left.lines
+    assert right.lines and right.get_xlabel() == "$p$" and not right.get_legend() and not left.lines
     bc.plot(fold, ax=left, title="Mine")
     assert left.get_title() == "Mine" and "SN: fold" in legend_of(figure)
 
@@ -183,7 +183,7 @@ def test_every_kind_of_result_fits_in_one_figure(fold, hopf, chart):
 
 def test_a_portrait_in_three_dimensions_shows_its_cycle_unclipped():
     figure = bc.plot(bc.portrait(bc.load_model("mortality").with_parameters(K=6)))
-    assert figure.axes[0].get_zlabel() == "w" and "stable cycle" in legend_of(figure)
+    assert figure.axes[0].get_zlabel() == "$w$" and "stable cycle" in legend_of(figure)
     pixels = np.asarray(drawn(figure).canvas.buffer_rgba())
     assert all((edge == 255).all() for edge in (pixels[0], pixels[-1], pixels[:, 0], pixels[:, -1]))
 
@@ -221,7 +221,7 @@ def test_titles_headings_and_labels_stay_text(chart, tmp_path, text):
     bc.plot(odd, tmp_path / "b.svg", title=text, ax=Figure().add_subplot())
     for name, count in (("a.svg", 3), ("b.svg", 2)):
         nodes = list(ElementTree.parse(tmp_path / name).iter())
-        assert [node.text for node in nodes if node.tag.endswith("}text")].count(text) == count
+        assert sum((node.text or "").endswith(text) for node in nodes if node.tag.endswith("}text")) == count
         assert not any("script" in node.tag for node in nodes)
 
 

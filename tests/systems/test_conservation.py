@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 import bifcomp as bc
-from tests.helpers import places
+from tests.helpers import boxed, places
 
 ENZYME = bc.Model(
     {
@@ -71,3 +71,12 @@ def test_a_balance_of_the_fast_reactions_alone_is_no_equilibrium():
     result = bc.equilibria(model, settings=bc.Settings(effort=0.01))
     assert all(e.state["x"] == approx(1) for e in result) and not result.complete
     assert all(box.reason != "continuum" for box in result.unproved)
+
+
+def test_a_root_that_is_singular_all_along_makes_no_noise():
+    """A dimer that is used up leaves its monomer to fade as 1/t. The chain makes it too large to search."""
+    equations = {"m": "2*d - 2*m^2", "d": "m^2 - d - p*d", "c0": "1 + d - c0"}
+    equations |= {f"c{i}": f"c{i - 1} - c{i}" for i in range(1, 24)}
+    model = boxed(equations, {"p": 1}, -0.1, 5, start=dict.fromkeys(equations, 0.5))
+    diagram = bc.diagram(model, {"p": (1, 2)})
+    assert not diagram.points and [i.status for i in diagram.intervals] == ["sampled"]

@@ -1,0 +1,49 @@
+"""The `assembly` analysis."""
+
+from bifcomp.census.floors import floors_from
+from bifcomp.census.listing import listing, take_census
+from bifcomp.errors import InputError
+from bifcomp.modelling.loading import ModelLike, as_model
+from bifcomp.outcomes.communities import communities_of, invasions_among, permanence
+from bifcomp.outcomes.cycle_records import forced_listing
+from bifcomp.processes import heeding_interrupts
+from bifcomp.results.records import DEFAULTS, Rows, Settings
+from bifcomp.results.results import Assembly
+from bifcomp.simulation.simulator import Simulator
+from bifcomp.systems.frame import Frame
+from bifcomp.systems.system import prepare
+
+_ASSUMED = (
+    "The test assumes that solutions stay bounded, and that every community is listed. Those on cycles or "
+    "irregular attractors are found by simulation, and only if they attract within their face."
+)
+
+
+@heeding_interrupts()
+def assembly(model: ModelLike, *, settings: Settings | None = None) -> Assembly:
+    """The invasion graph of Hofbauer and Schreiber (2022): which communities there are, which species can
+    invade each, and what that can lead to.
+
+    The model is `permanent` if all species persist from every start that has them all. The test can show
+    that only where the graph has no cycle; read `reason`.
+    """
+    system, settings = prepare(as_model(model)), settings or DEFAULTS
+    if not system.species:
+        raise InputError("no state of this model can die out, so it has no communities; see `equilibria`")
+    found = listing(system, count := take_census(system, settings), settings)
+    simulator = Simulator(Frame(system, floors_from(system, [count])))
+    found = forced_listing(simulator, count, found) if system.clock.forced else found
+    communities, doubts = communities_of(simulator, count, found)
+    invasions = invasions_among(communities, system.species)
+    permanent, reason = permanence(communities, invasions, doubts)
+    return Assembly(
+        model=found.model,
+        domain=found.domain,
+        settings=settings,
+        notes=(*found.notes, _ASSUMED),
+        species=system.species,
+        communities=Rows(communities),
+        invasions=Rows(invasions),
+        permanent=permanent,
+        reason=reason,
+    )

@@ -1,0 +1,28 @@
+"""The `shade` analysis."""
+
+import dataclasses
+
+from bifcomp.census.search import CENSUS_WORK, Census
+from bifcomp.errors import InputError
+from bifcomp.outcomes.surfaces import surfaces_of
+from bifcomp.processes import heeding_interrupts
+from bifcomp.results.records import Rows
+from bifcomp.results.results import OutcomeMap
+from bifcomp.systems.places import system_over
+
+
+@heeding_interrupts()
+def shade(outcome_map: OutcomeMap) -> OutcomeMap:
+    """The map with `surfaces`: samples, all over each region, of what `plot` can colour it by.
+
+    Those are each state and output (as means, on a cycle), "period", "return_time", the number of
+    "survivors", and for each species v "invasion_v". Where several attractors coexist, each quantity has
+    its largest value among them. `plot` does this by itself; do it first to draw several, or to save them.
+    """
+    if not isinstance(outcome_map, OutcomeMap) or not outcome_map.regions:
+        raise InputError("only a map with regions can be coloured by a quantity")
+    if outcome_map.surfaces:
+        return outcome_map
+    system = system_over(outcome_map.model, {window.name: window for window in outcome_map.windows}, 2)
+    census = Census(system, CENSUS_WORK * outcome_map.settings.effort / 10)
+    return dataclasses.replace(outcome_map, surfaces=Rows(surfaces_of(census, outcome_map.regions)))

@@ -1,0 +1,45 @@
+"""What an ecologist asks of a cycle: who could invade it, how fast it draws solutions back, and its means."""
+
+import numpy as np
+
+from bifcomp.arrays import Array, Floats
+from bifcomp.cycles.orbit import Orbit
+from bifcomp.cycles.problem import OrbitProblem
+from bifcomp.kernels.meshes import WEIGHTS
+from bifcomp.systems.invasion import by_name
+from bifcomp.systems.roots import rate_of_dead
+from bifcomp.tolerances import FAINT
+
+
+def invasion_on(problem: OrbitProblem, readings: Floats, periods: Floats) -> dict[str, Floats]:
+    """The mean growth rate of each absent state, for each reading."""
+    face, logs = problem.face, problem.invasion(readings)
+    rates = {group: logs[:, face.extinct.index(group[0])] / periods for group in face.groups}
+    if not problem.path.discrete:
+        rates = {
+            group: rate_of_dead(face, group[0], rate) if len(group) == 1 else rate
+            for group, rate in rates.items()
+        }
+    return by_name(problem.system, face, rates)
+
+
+def return_times_on(problem: OrbitProblem, readings: Floats, periods: Floats, stable: Array) -> Floats:
+    led = np.isin(problem.face.extinct, [group[0] for group in problem.face.groups])
+    logs = np.hstack([readings[:, : problem.path.spectrum], problem.invasion(readings)[:, led]])
+    return np.where(stable, -periods / np.minimum(logs.max(axis=1, initial=-np.inf), -FAINT), np.nan)
+
+
+def means_on(problem: OrbitProblem, orbit: Orbit) -> dict[str, float]:
+    """Of each state and each output, over time."""
+    system, (count, nodes, _) = problem.system, orbit.y.shape
+    parameters, times = np.tile(orbit.parameters, (count * nodes, 1)), orbit.times.ravel()
+    weights = np.outer(orbit.durations, np.arange(nodes) == 0 if problem.path.discrete else WEIGHTS).ravel()
+    if system.seasons:
+        times, paces = system.seasons.at(times, parameters)
+        weights = weights * paces
+    z = system.spread(problem.face, problem.motion.to_z(orbit.y.reshape(count * nodes, problem.n)))
+    columns = system.columns(system.states_at(z, parameters), parameters, times if system.seasons else np.nan)
+    return {
+        name: float(columns[name] @ weights / weights.sum())
+        for name in (*system.model.states, *system.model.outputs)
+    }

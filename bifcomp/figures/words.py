@@ -1,0 +1,68 @@
+"""Names as mathematics, and everything else as the text that it is."""
+
+import re
+import textwrap
+from collections.abc import Container
+from typing import Any
+
+from bifcomp.errors import shorten
+from bifcomp.modelling.latex import GREEK
+from bifcomp.modelling.model import Model
+
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # a user's text is never markup
+_MATH: dict[str, Any] = {"parse_math": True, "usetex": False}
+_SYMBOL = re.compile(rf"({GREEK.pattern}|[A-Za-zΑ-Ωα-ω])(hat|bar)?(?:_([A-Za-z0-9]{{1,8}})|([0-9]{{1,4}}))?")
+_OURS = {"return_time": "return time", "survivors": "species that survive"}
+
+
+def plain(text: str, length: int = 120) -> str:
+    return shorten(text, length)
+
+
+def symbol(name: str) -> str:
+    """c12, alpha_Z or chat in mathtext; nothing for a name that is a word."""
+    if not (parts := _SYMBOL.fullmatch(name)):
+        return ""
+    base, index = "\\" * (len(parts[1]) > 1) + parts[1], parts[3] or parts[4] or ""
+    base = f"\\{parts[2]}{{{base}}}" if parts[2] else base
+    if GREEK.fullmatch(index) or (len(index) > 2 and not index.isdigit()):
+        index = f"\\{index}" if GREEK.fullmatch(index) else f"\\mathrm{{{index}}}"
+    return f"${base}{f'_{{{index}}}' * bool(index)}$"
+
+
+def typeset(text: str, names: Container[str], width: int = 1000) -> dict[str, Any]:
+    """The properties of a matplotlib text, wrapped, with those of its words that are `names` as symbols."""
+    text = textwrap.fill(plain(text, 400), width)
+    if "$" in text or "\\" in text:
+        return {"text": text, **PLAIN}
+    return {
+        "text": re.sub(
+            r"(?<!\bon\s)\b\w+", lambda word: (word[0] in names and symbol(word[0])) or word[0], text
+        ),
+        **_MATH,
+    }
+
+
+def title_of(model: Model, name: str) -> tuple[str, set[str]]:
+    """What an axis says of a quantity, and the names in that."""
+    unit, own = (
+        model.units.get("t" if name in ("time", "period", "return_time") else name),
+        {*model._resolved.names, *model.outputs},
+    )
+    if name == "time" and name not in own:
+        return model.labels.get("t", "step" if model.time == "discrete" else name) + f" ({unit})" * bool(
+            unit
+        ), set()
+    if name not in own and (state := name.removeprefix("invasion_")) in model.states:
+        return f"invasion rate of {model._shown(state)}", {state} - model.labels.keys()
+    words = model.labels.get(name) or (name if name in own else _OURS.get(name, name))
+    return words + f" ({unit})" * bool(unit), {name} - model.labels.keys()
+
+
+def set_title(text: Any, model: Model, name: str, width: int = 44) -> None:
+    text.set(**typeset(*title_of(model, name), width))
+
+
+def name_axes(ax: Any, model: Model, *names: str, width: int = 44) -> None:
+    for letter, name in zip("xyz", names, strict=False):
+        set_title(getattr(ax, f"set_{letter}label")(""), model, name, width if letter == "y" else 60)

@@ -1,0 +1,161 @@
+"""The invasion graph of Hofbauer and Schreiber (2022), and their test of permanence."""
+
+import graphlib
+import math
+
+import numpy as np
+
+from bifcomp.algebra import calculus
+from bifcomp.census.search import Count
+from bifcomp.outcomes.basins import FAILURES
+from bifcomp.outcomes.cycle_records import cycle_record
+from bifcomp.progress import Progress
+from bifcomp.results.records import Community, Cycle, Equilibrium, Invasion
+from bifcomp.results.results import Equilibria
+from bifcomp.simulation.sections import explorer_for
+from bifcomp.simulation.simulator import Fate, Simulator
+from bifcomp.simulation.spectra import invasion_from
+from bifcomp.systems.system import System
+
+_NOTHING = np.empty(0)
+_RUN = 20_000  # steps over which the rates on an irregular attractor are averaged
+
+
+def _is_linear(system: System) -> bool:
+    """In a Lotka-Volterra flow, the means on any attractor are those of an equilibrium (Hofbauer and
+    Sigmund, 1998, section 5.2)."""
+    face, g = system.field.interior, system.field.graph
+    slopes = calculus.jacobian(g, face.equations, face.unknowns).values()
+    simple = all(face.orders[i] == 1 for i in face.alive) and not system.clock.ticks
+    return simple and not g.mask(slopes) & g.mask(face.unknowns) and not face.switches(None)
+
+
+def _community(
+    system: System, kind: str, state: dict[str, float], survivors: tuple[str, ...], rates: dict[str, float]
+) -> Community:
+    return Community(
+        survivors=tuple(name for name in survivors if name in system.species),
+        kind=kind,
+        state=state,
+        invasion={name: rates.get(name, math.nan) for name in system.species if name not in survivors},
+    )
+
+
+def _of(system: System, found: Equilibrium | Cycle) -> Community:
+    if isinstance(found, Equilibrium):
+        return _community(system, "equilibrium", found.state, found.survivors, found.invasion)
+    return _community(system, "cycle", found.mean or found.max, found.survivors, found.invasion)
+
+
+def _irregular(simulator: Simulator, fate: Fate) -> Community:
+    assert fate.z is not None and fate.times is not None
+    system = simulator.system
+    states = system.states_at(fate.z[:-1], np.empty((len(fate.z) - 1, 0)))
+    mean = dict(zip(system.model.states, np.average(states, 0, np.diff(fate.times)).tolist(), strict=True))
+    return _community(
+        system, "other", mean, fate.survivors, invasion_from(simulator, fate.z[-1], _NOTHING, _RUN)
+    )
+
+
+def communities_of(
+    simulator: Simulator, count: Count, found: Equilibria
+) -> tuple[list[Community], list[str]]:
+    """And what keeps the list from being trusted."""
+    system, field = simulator.system, simulator.system.field
+    doubts = ["the equilibria are not proved complete"] * (not found.complete and not system.clock.forced)
+    listed: list[Equilibrium | Cycle] = [*found.equilibria, *found.cycles]
+    communities = [_of(system, own) for own in listed]
+    supports = {own.survivors for own in listed}
+    faces = {
+        field.bare(frozenset(i for i, name in enumerate(system.names) if name not in own)) for own in supports
+    }
+    with Progress("Simulating on the faces", len(faces)) as progress:
+        for face in sorted(faces, key=lambda face: face.alive) if not _is_linear(system) else ():
+            progress.advance()
+            roots = [
+                root
+                for root in count.roots
+                if not system.spread(root.face, root.u[None])[0, face.extinct].any()
+            ]
+            explorer, starts = (
+                explorer_for(simulator, _NOTHING, roots, face),
+                simulator.starts(roots + count.guides),
+            )
+            starts[:, face.extinct] = 0.0
+            fates = explorer.settle(starts[explorer.admits(starts)]) if face.alive else []
+            names = ", ".join(system.names[i] for i in face.alive)
+            for kind in sorted(
+                {fate.kind for fate in fates}
+                & ({"diverged", "outside", "undecided"} if face.dead else {"diverged"})
+            ):
+                end = FAILURES[kind].replace("undecided", "did not settle")
+                doubts.append(f"with {names} present, a simulated solution {end}")
+            for fate in (fate for fate in explorer.fates if fate in fates):
+                if fate.kind == "cycle" and not system.clock.forced:
+                    communities.append(_of(system, cycle_record(system, fate)))
+                elif fate.kind == "other" and fate.type != "heteroclinic":
+                    communities.append(_irregular(simulator, fate))
+    distinct = {
+        (c.survivors, c.kind, *(f"{x:.4g}" for x in c.state.values()))[: 2 if c.kind == "other" else None]: c
+        for c in communities
+    }
+    order = {name: k for k, name in enumerate(system.species)}
+    return sorted(
+        distinct.values(), key=lambda c: (len(c.survivors), [order[name] for name in c.survivors])
+    ), doubts
+
+
+def invasions_among(communities: list[Community], species: tuple[str, ...]) -> list[Invasion]:
+    """S leads to T if each species that T adds can invade S, and none that T drops can invade T."""
+    rates = np.array([[c.invasion.get(name, 0.0) for name in species] for c in communities]).reshape(
+        -1, len(species)
+    )
+    present = np.array([[name in c.survivors for name in species] for c in communities], float).reshape(
+        rates.shape
+    )
+    barred, returning = ((1 - present) * ~own for own in (rates > 0, rates < 0))
+    pairs = np.argwhere((barred @ present.T == 0) & (present @ returning.T == 0)).tolist()
+    ends = dict.fromkeys((communities[a].survivors, communities[b].survivors) for a, b in pairs)
+    return [Invasion(source=source, target=target) for source, target in ends if source != target]
+
+
+def _spoken(survivors: tuple[str, ...]) -> str:
+    return "{" + ", ".join(survivors) + "}"
+
+
+def permanence(
+    communities: list[Community], invasions: list[Invasion], doubts: list[str]
+) -> tuple[bool | None, str]:
+    partial = [community for community in communities if community.invasion]
+    for community in partial:
+        if all(rate < 0 for rate in community.invasion.values()):
+            return (
+                False,
+                f"No absent species can invade {_spoken(community.survivors)}, so some solutions end there.",
+            )
+    signs: dict[tuple[str, ...], set[tuple[float, ...]]] = {}
+    for community in partial:
+        signs.setdefault(community.survivors, set()).add(
+            tuple(np.sign(np.nan_to_num(list(community.invasion.values()))))
+        )
+    doubts = [*doubts]
+    doubts += [
+        f"an invasion rate at {_spoken(s)} is zero or unknown"
+        for s, own in signs.items()
+        if any(0 in row for row in own)
+    ]
+    doubts += [
+        f"the invasion rates differ in sign between the states of {_spoken(s)}"
+        for s, own in signs.items()
+        if len(own) > 1
+    ]
+    graph = graphlib.TopologicalSorter[tuple[str, ...]]()
+    for invasion in invasions:
+        graph.add(invasion.target, invasion.source)
+    try:
+        graph.prepare()
+    except graphlib.CycleError as error:
+        doubts.insert(0, "the graph has the cycle " + " -> ".join(map(_spoken, error.args[1])))
+    if doubts:
+        return None, f"The test does not apply: {'; '.join(doubts[:3])}. A portrait shows what solutions do."
+    return True, "The graph has no cycle, and every community that lacks a species can be invaded."

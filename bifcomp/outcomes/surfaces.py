@@ -1,0 +1,109 @@
+"""Quantities at points all over a region of a map."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import shapely
+
+from bifcomp.arrays import Floats
+from bifcomp.census.floors import floors_from
+from bifcomp.census.listing import equilibrium_record
+from bifcomp.census.search import Census
+from bifcomp.errors import shorten
+from bifcomp.outcomes.cycle_records import cycle_record
+from bifcomp.outcomes.outcome import Sighting, sighting
+from bifcomp.progress import Progress
+from bifcomp.results.records import Cycle, Equilibrium, Region, Surface
+from bifcomp.simulation.simulator import Fate, Simulator
+from bifcomp.systems.frame import Frame
+from bifcomp.systems.places import shares_of, values_at
+from bifcomp.systems.system import System
+
+_CENSUSES, _SIMULATIONS = 36, 14  # points along the window's side, where a region has only equilibria or more
+_INSET = 2e-3  # of the window: how far inside its boundary a region is sampled
+
+
+def _points(system: System, region: Region, count: int) -> Floats:
+    """On a grid and along the boundary, in the unit square; neighbours mostly follow each other."""
+    shape = shapely.make_valid(
+        shapely.transform(shapely.geometry.shape(region.geometry), lambda xy: shares_of(system, xy))
+    )
+    inset = min(_INSET * (_CENSUSES / count) ** 2, 0.3 * shape.area / shape.length)
+    inner, axis = shape.buffer(-inset), (np.arange(count) + 0.5) / count
+    grid = np.array([(x, y) for k, y in enumerate(axis) for x in axis[:: 1 - 2 * (k % 2)]])
+    edge = shapely.get_coordinates(
+        shapely.segmentize(shapely.simplify(inner.boundary, 0.5 * inset), 1 / count)
+    )
+    edge = edge[np.sort(np.unique(np.round(edge * 3 * count), axis=0, return_index=True)[1])]
+    return np.vstack(
+        [
+            shares_of(system, np.array([list(region.example.values())])),
+            grid[shapely.contains_xy(inner, *grid.T)],
+            edge,
+        ]
+    )
+
+
+def _quantities(system: System, found: Equilibrium | Cycle) -> dict[str, float]:
+    ours = {f"invasion_{name}": rate for name, rate in found.invasion.items()}
+    ours["return_time"] = math.nan if found.return_time is None else found.return_time
+    ours["survivors"] = sum(name in (system.species or system.model.states) for name in found.survivors)
+    if isinstance(found, Cycle):
+        ours["period"] = found.period
+    return ours | (found.mean if isinstance(found, Cycle) else found.state) | found.outputs
+
+
+def _on_irregular(system: System, fate: Fate, place: Floats) -> dict[str, float]:
+    assert fate.z is not None and fate.times is not None
+    places = np.tile(place, (len(fate.z) - 1, 1))
+    columns = system.columns(system.states_at(fate.z[:-1], places), places)
+    count = sum(name in (system.species or system.model.states) for name in fate.survivors)
+    return {"survivors": count} | {
+        name: float(np.average(own, weights=np.diff(fate.times))) for name, own in columns.items()
+    }
+
+
+def surfaces_of(census: Census, regions: Sequence[Region]) -> Iterator[Surface]:
+    """Each quantity has its largest value over the attractors at a point."""
+    system, model = census.system, census.system.model
+    examples = np.array([list(region.example.values()) for region in regions])
+    simulator = Simulator(Frame(system, floors_from(system, census.at(examples))))
+    names = [
+        *model.states,
+        *model.outputs,
+        "survivors",
+        "return_time",
+        "period",
+        *(f"invasion_{name}" for name in system.species),
+    ]
+    for region in regions:
+        moves = system.clock.forced or any(attractor.kind != "equilibrium" for attractor in region.attractors)
+        count = _SIMULATIONS if moves or len(system.kept) > 5 else _CENSUSES
+        places, hints, rows = values_at(system, _points(system, region, count)), list[Sighting](), []
+        with Progress(f"Sampling '{shorten(region.label)}'", len(places)) as progress:
+            for place, own in zip(places, census.at(places), strict=True):
+                found = [
+                    _quantities(system, equilibrium_record(system, root)) for root in own.roots if root.stable
+                ]
+                if moves:
+                    seen = sighting(simulator, place, own, hints, bool(hints))
+                    hints = [*hints[:1], seen] if seen.fates else hints
+                    found += [
+                        _quantities(system, cycle_record(system, fate, place))
+                        if fate.cycle
+                        else _on_irregular(system, fate, place)
+                        for fate in seen.fates
+                        if fate.z is not None
+                    ]
+                rows.append(
+                    [
+                        np.fmax.reduce([math.nan, *(one.get(name, math.nan) for one in found)])
+                        for name in names
+                    ]
+                )
+                progress.advance()
+        columns = dict(zip(names, np.array(rows).T.copy(), strict=True))
+        yield Surface(
+            values={window.name: places[:, k].copy() for k, window in enumerate(system.windows)} | columns
+        )

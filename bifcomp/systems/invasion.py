@@ -1,0 +1,68 @@
+"""How fast absent species grow when they are rare, and how fast a disturbance fades."""
+
+import numpy as np
+
+from bifcomp.arrays import Array, Floats
+from bifcomp.kernels.evaluate import evaluate
+from bifcomp.results.base import free_name
+from bifcomp.systems import programs
+from bifcomp.systems.field import Face
+from bifcomp.systems.roots import rate_of_dead
+from bifcomp.systems.system import System
+from bifcomp.tolerances import TINY
+
+
+def by_name(system: System, face: Face, rates: dict[tuple[int, ...], Floats]) -> dict[str, Floats]:
+    """From the rate of each group of dead states. One that another feeds grows at least as fast as that."""
+    return {
+        system.names[i]: np.max([rates[group] for group in sources], axis=0)
+        if len(sources) > 1
+        else rates[sources[0]]
+        for i, sources in face.sources.items()
+    }
+
+
+def invasion_rates(system: System, face: Face, u: Floats, readings: Floats) -> dict[str, Floats]:
+    """At rows of equilibria, for the states that are absent in all. A map's are logs of multipliers."""
+    n, own, rates = len(face.alive), face, {}
+    if system.field.joint:
+        own = system.field.bare(
+            face.dead | {i for k, i in enumerate(face.alive) if i in system.field.joint and not u[:, k].any()}
+        )
+        own, u = (
+            (own, np.column_stack([system.spread(face, u)[:, own.alive], u[:, n:]]))
+            if own.dead > face.dead
+            else (face, u)
+        )
+    for group in own.groups:
+        i, m = group[0], len(group)
+        if m == 1 and own is face and not system.clock.discrete:
+            rates[group] = readings[:, 3 * n + face.extinct.index(i)]
+        else:
+            matrices = np.nan_to_num(
+                evaluate(system.bind(programs.coupling(own, group)), u).reshape(-1, m, m)
+            )
+            values = np.linalg.eigvals(matrices)
+            rates[group] = (
+                np.log(np.abs(values).max(axis=1) + TINY)
+                if system.clock.discrete
+                else values.real.max(axis=1)
+            )
+        if m == 1 and not system.clock.discrete:
+            rates[group] = rate_of_dead(own, i, rates[group])
+    return by_name(system, own, rates)
+
+
+def return_times(system: System, values: Array, stable: Array) -> Floats:
+    """From rows of eigenvalues: the time in which the slowest disturbance falls by the factor e."""
+    with np.errstate(all="ignore"):
+        slowest = np.log(np.abs(values[:, 0])) if system.clock.discrete else values[:, 0].real
+        return np.where(stable, -1 / slowest, np.nan)
+
+
+def as_columns(rates: dict[str, Floats], times: Floats, taken: dict[str, Floats]) -> dict[str, Floats]:
+    """The columns of a branch or a family, with these added."""
+    more = {f"invasion_{name}": rate for name, rate in rates.items()} | {"return_time": times}
+    return taken | {
+        free_name(name, taken) if name in taken else name: column for name, column in more.items()
+    }
