@@ -16,7 +16,7 @@ from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.krawczyk import NO_PROOF, settle
 from bifcomp.progress import Progress
 from bifcomp.systems import programs
-from bifcomp.systems.balance import balanced
+from bifcomp.systems.balance import balanced, is_regular
 from bifcomp.systems.field import Face
 from bifcomp.systems.roots import Root, roots_at, snap_zeros, solves, within_walls
 from bifcomp.systems.system import System
@@ -235,7 +235,10 @@ class Census:
         u = self._inside(face, np.stack([u - blur, u + blur], axis=2))[1]
         distinct, widths = Count(), np.ptp(hull, axis=1)
         speck = widths < SAME_PLACE * np.ptp(system.box[face.alive], axis=1)  # it holds one singular point
-        for root in roots_at(system, face, u, False, singular=not face.switches(None)):
+        singular = not face.switches(None) and (
+            continuum or not all(is_regular(system, face, row, size) for row in u)
+        )
+        for root in roots_at(system, face, u, False, singular):
             self._add(distinct, root, 10 * BLUR * size + widths * speck.all())
         if (
             continuum

@@ -37,6 +37,7 @@ from bifcomp.tolerances import ASIDE, BLUR, NEARBY, ROUGH, SAME_PLACE
 
 _MOST_CUTS, _MOST_CURVES, _MOST_IDLE = 60, 40, 10  # idle curves are those that start from unstable cycles
 _WORK = 3e6  # see `work_on`: some seconds
+_RESERVE = 0.4  # of that, more: to give the cuts the plain cycles of curves that are already drawn
 _BESIDE = (0.03, 4e-3, 5e-4)  # of the window: how far along a curve from a special point cuts are laid
 _SHEDS = {
     "generalized-period-doubling": "fold-of-cycles",
@@ -86,11 +87,11 @@ class CycleTracer(Tracer):
         self._done.add(key)
         return fresh
 
-    def may_go_on(self) -> bool:
+    def may_go_on(self, reserve: float = 0.0) -> bool:
         work = sum(map(work_on, self.arcs)) + sum(cut.work for cut in self.cuts)
         self.spent |= work > _WORK * self.settings.effort
         self._progress.show(f"{len(self.traced)} curves, from {len(self.cuts)} cuts")
-        return not self.spent
+        return work <= _WORK * self.settings.effort * (1 + reserve) if reserve else not self.spent
 
     def cut(self, held: int, level: float) -> Families:
         """Lay a cut, with the families that are born on it."""
@@ -159,7 +160,9 @@ class CycleTracer(Tracer):
             for cut, event in sorted(events, key=lambda pair: _urgency(pair[1])):
                 if self.may_go_on():
                     self.trace(event, cut.definition.which)
-            busy = sum([self._hand_on(cut) for cut in self.cuts if self.may_go_on()]) + len(events) > 0
+            busy = (
+                sum([self._hand_on(cut) for cut in self.cuts if self.may_go_on(_RESERVE)]) + len(events) > 0
+            )
         return len(self.traced) + len(self._on_cycles) > before
 
     def _hand_on(self, cut: Families) -> int:
@@ -171,6 +174,8 @@ class CycleTracer(Tracer):
         ]
         for arc, doublings in sources:
             problem = cast(OrbitProblem, arc.problem)
+            if self.spent and (doublings or arc not in self._depths):
+                continue
             if (
                 problem.definition.closed
                 and not isinstance(problem.definition, LongCycles)

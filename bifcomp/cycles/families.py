@@ -31,6 +31,9 @@ MOST_FAMILIES = 40
 LARGEST_COLLOCATION = 40  # states: cycles in more are followed only on request
 
 _WORK = 1.5e6  # see `work_on`: about a second, after which no more cycles are taken from simulation
+_IDLE_WORK = (
+    5e4  # the same, for cycles that repel in two directions or more, and so will seldom come to attract
+)
 _CASCADE = 32  # generations: a diagram follows the doublings of a stable orbit of a map up to this period
 _WILDEST = 1.0  # the log of a multiplier
 _PLAIN = 0.35  # the first harmonic of a cycle with one lap is stronger than this; a sine has 0.71
@@ -101,13 +104,13 @@ class Families(Tracer):
         self._width = self.system.windows[self.moving].high - self.system.windows[self.moving].low
         self._progress = Progress("Following cycles")
         for hopf in self.hopfs:
-            if hopf not in self._reached and self._lies_within(hopf):
-                self.grow(
-                    from_hopf(self.problem(hopf.face.whole, 2 * self.system.clock.discrete), hopf),
-                    hopf.kind,
-                    hopf.u[len(hopf.face.alive) :],
-                    0,
-                )
+            self.bear(hopf)
+
+    def bear(self, hopf: Special) -> None:
+        """Follow the family that is born at one of `hopfs`."""
+        if hopf not in self._reached and self._lies_within(hopf):
+            first = from_hopf(self.problem(hopf.face.whole, 2 * self.system.clock.discrete), hopf)
+            self.grow(first, hopf.kind, hopf.u[len(hopf.face.alive) :], 0)
 
     def _lies_within(self, hopf: Special) -> bool:
         """Not so if it is absent stages that swing, for half of that swing is negative."""
@@ -173,6 +176,8 @@ class Families(Tracer):
         """It gets fewer steps in a map, which has many cuts; and a family may wind for ever."""
         problem = FamilyProblem(self.frame, face, dataclasses.replace(self.definition, laps=laps))
         problem.most_steps //= len(self.system.windows) ** 2
+        work = _WORK if self.whole else _IDLE_WORK
+        problem.patience = work * self.settings.effort / max(problem.n, 1) ** 2
         return problem
 
     def _find(self, text: str, parameters: Floats, matters: bool = True) -> None:
@@ -334,7 +339,8 @@ def averaged_solutions(
 
 def families_of(frame: Frame, settings: Settings, specials: list[Special], every: bool) -> Families | None:
     """With `every`, from all Hopf points. Else, if cycles are to be looked for, from those whose cycles
-    may come to attract: the most stable first, and none that repels in two more directions of its face."""
+    may come to attract: the most stable first, none that repels in two more directions of its face, and
+    only a few that two species can invade."""
     born = "period-doubling" if frame.system.clock.discrete else "hopf"
     hopfs = [special for special in specials if special.kind == born and not special.critical]
     if frame.system.clock.forced:
@@ -348,4 +354,12 @@ def families_of(frame: Frame, settings: Settings, specials: list[Special], every
         for h in hopfs
         if rates[h][: len(h.face.alive)].sum() < 2 and len(h.face.alive) <= LARGEST_COLLOCATION
     ]
-    return Families(frame, settings, sorted(hopfs, key=lambda hopf: rates[hopf].sum()))
+    hopfs.sort(key=lambda hopf: (rates[hopf].sum(), len(hopf.face.alive)))
+    likely = [hopf for hopf in hopfs if rates[hopf].sum() < 2]
+    families = Families(frame, settings, likely)
+    families.hopfs += (rest := list(map(bared, hopfs[len(likely) :])))
+    before = families.work
+    for hopf in rest:
+        if families.work - before < _IDLE_WORK * settings.effort:
+            families.bear(hopf)
+    return families

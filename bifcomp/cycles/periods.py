@@ -121,10 +121,17 @@ class FamilyProblem(OrbitProblem):
     """It has become a loop when its parameter moves by less than BLUR as the period grows e-fold."""
 
     wildest = math.inf  # the log of a multiplier beyond which it is not followed
+    patience = math.inf  # mesh intervals over all its points, after which it is left if two directions repel
 
     def verdict(self, points: Floats, readings: Floats, reason: str) -> str:
         logs, cycle = points[:, 0, self.states - 1], Solution(self, points[-1], readings[-1])
         if not reason and self.path.spectrum and cycle.reading[0] > self.wildest:
+            return "unstable"
+        if (
+            not reason
+            and points[:, 0, self.head].sum() > self.patience
+            and (self.growth(cycle.reading) > 0).sum() > 1
+        ):
             return "unstable"
         if (reason := super().verdict(points, readings, reason)) in (
             "left",

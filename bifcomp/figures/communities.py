@@ -129,7 +129,7 @@ def draw_assembly(ax: Axes, key: Key, result: Assembly) -> None:
     if len(arrows) > _MOST_ARROWS:
         arrows = [arrow for arrow in arrows if len(set(arrow.target) - set(arrow.source)) == 1]
         key.add_line(
-            f"{len(result.invasions) - len(arrows):,} invasions by several species at once are left out",
+            f"{len(result.invasions) - len(arrows):,} other transitions are left out",
             9,
             linestyle="none",
         )
@@ -182,7 +182,7 @@ def draw_assembly(ax: Axes, key: Key, result: Assembly) -> None:
             | {"patchA": boxes[arrow.source], "patchB": boxes[arrow.target], "shrinkA": 3, "shrinkB": 3.5},
         )
         key.add_line(
-            "one species invades" if colour == "black" else "several invade at once",
+            "one species invades" if colour == "black" else "several invade, or some are lost",
             3,
             color=colour,
             linewidth=0.8,

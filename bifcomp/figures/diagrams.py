@@ -22,6 +22,11 @@ EXPONENT = "Lyapunov exponents"
 _NOBODY = "#AAAAAA"
 _MOST_NAMED = 8  # kinds of branch in a legend
 _SERIES = ("-", (0, (5, 1.5)), (0, (1.2, 1.2)), (0, (6, 1.3, 1.3, 1.3)))
+_UNDRAWN = {
+    "cycle": ("a stable cycle, not drawn", "#EBC271", 0.975),
+    "other": ("an irregular attractor", "#8466B0", 0.95),
+}
+_SQUEEZED = 1e3  # where one time series is so much larger than another, they get a log axis
 _FAR = 3.0  # times the usual range: a branch that runs further is not framed whole
 
 
@@ -147,31 +152,22 @@ def _frame(ax: Axes, diagram: Diagram, y: str, marked: list[float]) -> None:
 
 
 def _orbits(ax: Axes, key: Key, diagram: Diagram, y: str) -> None:
-    x = np.repeat(
-        [orbit.parameters[diagram.windows[0].name] for orbit in diagram.orbits],
-        [len(orbit.peaks[y]) for orbit in diagram.orbits],
-    )
-    fine = diagram.orbit_count > 150
+    """Where an attractor has many peaks, each gets less ink."""
+    counts = np.array([len(orbit.peaks[y]) for orbit in diagram.orbits])
+    x = np.repeat([orbit.parameters[diagram.windows[0].name] for orbit in diagram.orbits], counts)
+    peaks, many = np.concatenate([orbit.peaks[y] for orbit in diagram.orbits]), np.repeat(counts > 16, counts)
     style: dict[str, Any] = {"marker": "o", "markeredgewidth": 0, "color": "black", "linestyle": "none"}
-    peaks = np.concatenate([orbit.peaks[y] for orbit in diagram.orbits])
-    ax.plot(
-        x,
-        peaks,
-        markersize=0.55 if fine else 1.6,
-        alpha=0.55,
-        zorder=2,
-        rasterized=True,
-        label="_orbits",
-        **style,
-    )
+    for rows, size in ((many, 0.55), (~many, 1.0)):
+        size *= 1 if diagram.orbit_count > 150 else 2.2
+        ax.plot(x[rows], peaks[rows], ms=size, alpha=0.6, zorder=2, rasterized=True, label="_orbits", **style)
     what = (
-        "orbits"
+        " orbits"
         if diagram.model.time == "discrete"
-        else "after each period"
+        else ", after each period"
         if diagram.model.period
-        else "maxima"
+        else " maxima"
     )
-    key.add_line(f"simulated {what}".replace("d after", "d, after"), 0, 6, markersize=2.5, **style)
+    key.add_line(f"simulated{what}", 0, 6, markersize=2.5, **style)
 
 
 def draw_exponents(ax: Axes, key: Key, diagram: Diagram, log: str) -> None:
@@ -196,6 +192,20 @@ def draw_exponents(ax: Axes, key: Key, diagram: Diagram, log: str) -> None:
     name_axes(
         ax, diagram.model, diagram.windows[0].name, EXPONENT[: None if rates.shape[1] > 1 else -1], width=12
     )
+
+
+def _undrawn(ax: Axes, key: Key, diagram: Diagram) -> None:
+    """A band along the top, where there are attractors that the figure has no line for."""
+    for interval in diagram.intervals if not diagram.orbits else ():
+        for kind in {
+            a.kind for a in interval.attractors if a.kind == "other" or a.sampled or not diagram.families
+        }:
+            if kind in _UNDRAWN:
+                label, colour, low = _UNDRAWN[kind]
+                band = ax.axvspan(
+                    interval.low, interval.high, low, low + 0.025, facecolor=colour, clip_on=False
+                )
+                key.add(label, band, 0, 8)
 
 
 def draw_diagram(ax: Axes, key: Key, diagram: Diagram, y: str | None, log: str, width: int = 44) -> None:
@@ -232,6 +242,7 @@ def draw_diagram(ax: Axes, key: Key, diagram: Diagram, y: str | None, log: str, 
                 key.add("range of the stable cycle", band, 0, 5)
     if is_crowded(diagram):
         key.add_line("unstable states and their points are left out", 9, linestyle="none")
+    _undrawn(ax, key, diagram)
     if diagram.orbits and y in model.states:
         _orbits(ax, key, diagram, y)
     if y.startswith("invasion_") and y not in model.states:
@@ -274,6 +285,10 @@ def draw_series(ax: Axes, key: Key, simulation: Simulation, x: str | None, y: st
                 key.add_line(model._shown(name), 0, 3, k, **style)
     if len(shown) > len(LINES) * len(_SERIES):
         key.add_line(f"each line is one of {len(shown)} states", 9, linestyle="none")
+    columns_shown = np.array([simulation[name] for name in shown])
+    peaks = columns_shown.max(axis=1)
+    if columns_shown.min() >= 0 and peaks.max() > _SQUEEZED * peaks[peaks > 0].min(initial=np.inf):
+        log += "y"
     for letter in log:
         getattr(ax, f"set_{letter}scale")("log", nonpositive="mask")
     ax.margins(x=0 if x is None else None)

@@ -133,6 +133,7 @@ def _lighten(ax: Any) -> None:
     ax.set_box_aspect(None, zoom=0.88)
     for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
         axis.set_pane_color("white")
+    ax.ticklabel_format(scilimits=(-3, 4))
 
 
 def _add_legend(figure: Figure, key: Key, columns: int, width: float, height: float) -> tuple[float, float]:
@@ -182,7 +183,11 @@ def _grid(
                 heading, title = title, ""
             if heading:
                 formula = isinstance(result, Sweep) or re.fullmatch(r"(?:\w+ = [-+.\w]+(?:, )?)+", heading)
-                ax.set_title("").set(**typeset(heading, key.names if formula else (), int(12 * size[0])))
+                ax.set_title("").set(
+                    **typeset(
+                        heading, key.names if formula else (), int(13 * size[0]) + 8 * (len(items) == 1)
+                    )
+                )
             for axis in (ax.xaxis, ax.yaxis, getattr(ax, "zaxis", None)):
                 if (
                     axis is not None

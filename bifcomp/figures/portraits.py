@@ -124,12 +124,23 @@ def _line(ax: Axes, key: Key, portrait: Portrait, shares: bool) -> None:
     _basins(ax, key, portrait, portrait.fates, (low, high, *ax.get_ylim()), shares)
 
 
+def _close_in(ax: Axes, portrait: Portrait, names: list[str], box: Any) -> None:
+    """With one basin and no flow, the rest of the domain has nothing to show."""
+    tables: list[Any] = [e.state for e in portrait.equilibria] + [c.orbit for c in portrait.cycles]
+    tables += [trajectory.values for trajectory in portrait.trajectories]
+    for letter, name, ends in zip("xy", names, box, strict=True):
+        values = np.hstack([np.empty(0), *(table[name] for table in tables)])
+        if len(portrait.basins) == 1 and len(values) and (margin := 0.3 * np.ptp(values)):
+            ax.set(**{f"{letter}lim": np.clip([values.min() - margin, values.max() + margin], *ends)})
+
+
 def _plane(ax: Axes, key: Key, portrait: Portrait, names: list[str], shares: bool) -> None:
     turn = (lambda grid: grid) if tuple(names) == portrait.axes else np.transpose
     box = np.array([portrait.domain[name] for name in names])
     _basins(ax, key, portrait, turn(portrait.fates), tuple(box.ravel()), shares)
     ax.set(xlim=box[0], ylim=box[1])
     if not portrait.flow:
+        _close_in(ax, portrait, names, box)
         return
     rates = [turn(portrait.flow[name]) for name in names]
     x, y = (low + (np.arange(len(rates[0])) + 0.5) * (high - low) / len(rates[0]) for low, high in box)
@@ -202,6 +213,9 @@ def draw_portrait(ax: Axes, key: Key, result: Equilibria | Portrait, names: list
                 *(cycle.section[name] for name in names), zorder=6, clip_on=False, in_layout=False, **dots
             )
             key.add_line("at the start of each period" if forced else what, 4, 1, **dots)
+    if len(names) == 1 and isinstance(result, Equilibria) and not ticks:
+        ax.set_yticks([])
+        ax.axhline(0, color="black", linewidth=0.7)
     if left := len(result.model.states) - len(names):
         key.add_line(f"a projection: {left} more state{'s' * (left > 1)}", 9, linestyle="none")
     _equilibria(ax, key, result, names)

@@ -148,7 +148,7 @@ class Key:
             [self.entries[label] for label in labels], ["x"] * len(labels), handlelength=2.8, **place
         )
         for text, label in zip(legend.get_texts(), labels, strict=True):
-            words = f"{numbers[label]}: {label}" if label in numbers else label
+            words = f"({numbers[label]}) {label}" if label in numbers else label
             text.set(label=label, **typeset(words, self.names if self.ranks[label][:1] < (5,) else (), _WRAP))
         return legend
 

@@ -18,7 +18,7 @@ from bifcomp.systems import programs
 from bifcomp.systems.field import Face
 from bifcomp.systems.memo import remembered
 from bifcomp.systems.system import System
-from bifcomp.tolerances import ASIDE, BLUR, NEGLIGIBLE, ROUGH, ROUNDING, STAGNANT, TINY
+from bifcomp.tolerances import ASIDE, BLUR, NEARBY, NEGLIGIBLE, NUDGE, ROUGH, ROUNDING, STAGNANT, TINY
 
 Sum = dict[int, Fraction]  # nodes, each with its weight
 
@@ -85,3 +85,12 @@ def balanced(system: System, face: Face, u: Floats, scale: Floats, steps: int) -
         if (np.abs(u[:n]) > 10 * np.maximum(-low, high)).any():
             return None
     return None
+
+
+def is_regular(system: System, face: Face, u: Floats, scale: Floats) -> bool:
+    """Whether Newton's method comes straight back from nearby. At a singular root it only halves the gap."""
+    n, moved = len(face.alive), u.copy()
+    sizes = np.where(u[:n] != 0, np.abs(u[:n]), scale)
+    moved[:n] += NEARBY * sizes * (1 + 0.5 * np.cos(np.arange(n)))
+    back = balanced(system, face, moved, scale, 4)
+    return back is not None and bool((np.abs(back - u)[:n] <= NUDGE * sizes).all())
