@@ -15,7 +15,7 @@ test: $(VENV)/installed-for-tests
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 	$(BIN)/bifcomp diagram mortality --vary K=1:10 --cycles > /dev/null
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest -q -rs -n auto --maxprocesses 4 --dist loadfile
 
 test-install: $(VENV)/installed-for-tests
 	$(BIN)/pytest -q -m installation
@@ -23,7 +23,7 @@ test-install: $(VENV)/installed-for-tests
 test-webs: $(VENV)/installed-for-tests
 	$(BIN)/pytest -q -s -m webs
 
-benchmarks: $(VENV)/installed
+benchmarks: $(VENV)/installed-for-tests
 	$(BIN)/python -m benchmarks
 
 $(BIN)/python:

@@ -18,6 +18,7 @@ _HOMES = {
     "analyses.equilibria": "equilibria",
     "analyses.rerun": "rerun",
     "errors": "ArchiveError BifcompError EngineError InputError",
+    "explorer.explore": "explore",
     "analyses.plot": "panels plot",
     "analyses.outcome_map": "curve map",
     "modelling.loading": "load_model models",
@@ -52,6 +53,7 @@ if TYPE_CHECKING:
     from bifcomp.analyses.shade import shade
     from bifcomp.analyses.simulate import simulate
     from bifcomp.errors import ArchiveError, BifcompError, EngineError, InputError
+    from bifcomp.explorer.explore import explore
     from bifcomp.modelling.loading import load_model, models
     from bifcomp.modelling.model import Model
     from bifcomp.modelling.pydstool import from_pydstool

@@ -44,10 +44,10 @@ class Graph:
         self._append(ops.CONSTANT, (), 0)
 
     def _append(self, op: int, args: tuple[int, ...], uses: int) -> int:
-        self.op.append(op)
-        self.args.append(args)
+        node = len(self.uses)  # the last to grow, so that an interruption leaves the graph whole
+        self.op[node:], self.args[node:] = [op], [args]
         self.uses.append(uses)
-        return len(self.op) - 1
+        return node
 
     def _node(self, op: int, *args: int) -> int:
         node = self._nodes.get((op, args))
@@ -67,15 +67,15 @@ class Graph:
         key = (value.numerator, value.denominator)
         node = self._nodes.get(key)
         if node is None:
-            node = self._nodes[key] = self._append(ops.CONSTANT, (), 0)
-            self.value[node] = value
+            self.value[node := self._append(ops.CONSTANT, (), 0)] = value
+            self._nodes[key] = node
         return node
 
     def variable(self, name: str) -> int:
         node = self._nodes.get(name)
         if node is None:
-            node = self._nodes[name] = self._append(ops.VARIABLE, (), 1 << self._variables)
             self._variables += 1
+            node = self._nodes[name] = self._append(ops.VARIABLE, (), 1 << self._variables - 1)
         return node
 
     def mask(self, nodes: Iterable[int]) -> int:

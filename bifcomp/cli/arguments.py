@@ -11,6 +11,10 @@ from bifcomp.version import VERSION
 _EXAMPLE = "bifcomp diagram mortality --vary K=1:10 --set G=0.5 -o hopf.h5 --plot hopf.png"
 
 
+class Default(int):
+    """The value of a flag that was not given."""
+
+
 class Parser(argparse.ArgumentParser):
     def __init__(self, **named: Any) -> None:
         super().__init__(allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **named)
@@ -143,7 +147,13 @@ def build() -> Parser:
         _outputs,
     )
     portrait = command("portrait", "the attractors, their basins and the flow", _model, _outputs)
-    portrait.add_argument("--resolution", type=int, metavar="N", help="starts along each axis (default: 300)")
+    portrait.add_argument(
+        "--resolution",
+        type=int,
+        default=Default(300),
+        metavar="N",
+        help="starts along each axis (default: 300)",
+    )
     command(
         "assembly",
         "which communities there are, who can invade each, and whether all species persist",
@@ -155,6 +165,7 @@ def build() -> Parser:
     simulate.add_argument(
         "--points",
         type=int,
+        default=Default(1001),
         metavar="N",
         help="how many times to report (default: 1001, or each step of a map)",
     )
@@ -169,12 +180,22 @@ def build() -> Parser:
     _repeatable(sweep, "--sample", "NAME=LO:HI[:log]", "a range to draw from; repeatable")
     sweep.add_argument("--assembly", action="store_true", help="run an assembly for each set")
     sweep.add_argument("--runs", type=int, metavar="N", help="how many sets to draw")
-    sweep.add_argument("--seed", type=int, help="of the draws (default: 0)")
+    sweep.add_argument("--seed", type=int, default=Default(0), help="of the draws (default: 0)")
     sweep.add_argument(
         "--table", "--csv", metavar="FILE.csv", help="parameter sets, a row each, under a header of names"
     )
     sweep.add_argument("--workers", type=int, metavar="N", help="local processes (default: one a core)")
     sweep.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler instead")
+    explore = command(
+        "explore", "open a map or a diagram in the browser, and click to see what happens there", _model
+    )
+    _repeatable(explore, "--vary", "NAME=LO:HI[:log]", "once or twice; not needed if MODEL is an archive")
+    explore.add_argument("--name", help="which of the archive's results")
+    explore.add_argument("--run", type=int, metavar="K", help="one run of a sweep, counted from 0")
+    explore.add_argument(
+        "-o", "--output", metavar="FILE.html", help="write a page that works offline instead"
+    )
+    explore.add_argument("--no-browser", action="store_true", help="only print the address")
     show = command("show", "print a result from an archive", _archive)
     show.add_argument("--all", action="store_true", help="print every row and column of the tables")
     plot = command("plot", "draw a result from an archive", _archive, _view)

@@ -2,6 +2,7 @@
 
 import json
 import sys
+import threading
 from argparse import Namespace
 from typing import Any
 
@@ -58,9 +59,7 @@ def _compute(args: Namespace) -> Any:
         case "assembly":
             return bifcomp.assembly(model, settings=settings)
         case "portrait":
-            return bifcomp.portrait(
-                model, resolution=300 if args.resolution is None else args.resolution, settings=settings
-            )
+            return bifcomp.portrait(model, resolution=args.resolution, settings=settings)
         case "simulate":
             return bifcomp.simulate(model, requests.times_of(args, model), settings=settings)
     options = {
@@ -131,6 +130,36 @@ def plot(args: Namespace) -> int:
     for warning in requests.idle_view(args, result.analysis):
         print(f"bifcomp: {warning}", file=sys.stderr)
     bifcomp.plot(result, args.output, **_view(args))
+    return 0
+
+
+def explore(args: Namespace) -> int:
+    import webbrowser
+
+    from bifcomp.explorer.explore import check_explorable, is_archive, open_page
+    from bifcomp.explorer.views import Origin
+
+    check_explorable(args.output)
+    result = (
+        _loaded(Namespace(archive=args.model, name=args.name, run=args.run))
+        if is_archive(args.model)
+        else None
+    )
+    origin = (
+        Origin(result.model) if result is not None else Origin(bifcomp.load_model(args.model), args.model)
+    )
+    model, vary = requests.model_of(args, model=origin.model), requests.vary_of(args)
+    source = result if result is not None and model == result.model and not args.effort else model
+    vary = vary or ({} if source is result else {w.name: w for w in getattr(result, "windows", ())})
+    with signs_of_life():
+        page = open_page(
+            origin, source, vary, args.output, None if source is result else requests.settings_of(args)
+        )
+    if page:
+        print(f"The page is at {page.url}\nPress Ctrl-C to stop.", flush=True)
+        if not args.no_browser:
+            threading.Thread(target=webbrowser.open, args=(page.url,), daemon=True).start()
+        page.wait()
     return 0
 
 

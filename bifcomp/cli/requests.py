@@ -9,6 +9,7 @@ import numpy as np
 
 import bifcomp
 from bifcomp.arrays import Floats
+from bifcomp.cli.arguments import Default
 from bifcomp.errors import EntryError, InputError, shorten, suggest
 from bifcomp.modelling.model import Model
 from bifcomp.modelling.syntax import normal_name
@@ -61,11 +62,11 @@ def _number(flag: str, text: str) -> float:
 def times_of(args: Namespace, model: Model) -> Floats:
     from bifcomp.analyses.simulate import even_times
 
-    if args.points is not None and not 2 <= args.points <= _MOST_TIMES:
+    if not 2 <= args.points <= _MOST_TIMES:
         raise InputError(f"--points must be from 2 to {_MOST_TIMES:,}, not {shorten(args.points)}")
     if (until := _number("--until", args.until)) <= 0:
         raise InputError(f"--until must be a positive time, not {until:g}")
-    return even_times(model, until, args.points)
+    return even_times(model, until, None if isinstance(args.points, Default) else args.points)
 
 
 def check_paths(args: Namespace) -> None:
@@ -112,7 +113,7 @@ def idle_flags(args: Namespace, model: Model) -> list[str]:
     return [
         f"--{flag.replace('_', '-')} does not apply, as {cause}"
         for flag, cause in causes.items()
-        if cause and given.get(flag) is not None and given[flag] is not False
+        if cause and not isinstance(given.get(flag), Default | None) and given[flag] is not False
     ]
 
 
@@ -141,8 +142,8 @@ def check_view(args: Namespace, model: Model, vary: Iterable[str], swept: Iterab
     return warnings
 
 
-def model_of(args: Namespace, swept: dict[str, Any] | None = None) -> Model:
-    model = bifcomp.load_model(args.model)
+def model_of(args: Namespace, swept: dict[str, Any] | None = None, model: Model | None = None) -> Model:
+    model = model or bifcomp.load_model(args.model)
     model = model.with_set(args.use) if args.use else model
     changes: dict[str, Any] = _pairs("--set", args.set, "NAME=VALUE")
     moving = {name: ends[0] for name, ends in ranges("--vary", getattr(args, "vary", [])).items()} | {
@@ -206,7 +207,7 @@ def sets_of(args: Namespace) -> dict[str, Any]:
     if bool(args.sample) != (args.runs is not None):
         raise InputError("--sample and --runs go together, as in --sample c1=0:5 --runs 1000")
     if args.sample:
-        return bifcomp.sample(ranges("--sample", args.sample), args.runs, args.seed or 0)
+        return bifcomp.sample(ranges("--sample", args.sample), args.runs, args.seed)
     if args.table:
         return bifcomp.read_table(args.table, args.model)
     return bifcomp.grid(

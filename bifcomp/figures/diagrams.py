@@ -13,7 +13,7 @@ from bifcomp.figures.markers import mark
 from bifcomp.figures.style import DASHES, GREY, LINES, Key, choose, span
 from bifcomp.figures.words import name_axes
 from bifcomp.results.records import Branch, CycleFamily, Point
-from bifcomp.results.results import Diagram, Simulation
+from bifcomp.results.results import Diagram, Result, Simulation
 from bifcomp.results.salience import is_crowded, salient
 from bifcomp.results.views import quantities_of
 from bifcomp.tolerances import ACCURACY
@@ -86,7 +86,7 @@ def _line(ax: Axes, key: Key, x: Floats, y: Floats, stable: Array, **style: Any)
         )
 
 
-def who(diagram: Diagram, survivors: tuple[str, ...]) -> str:
+def who(diagram: Result, survivors: tuple[str, ...]) -> str:
     shown, states = diagram.model._shown, diagram.model.states
     lost = [name for name in states if name not in survivors]
     if not lost or not survivors:

@@ -89,7 +89,7 @@ def _draw(
         ):
             special(ax, key, result, log)
         else:
-            draw_diagram(ax, key, result, y, log, 44 if alone else 24)
+            draw_diagram(ax, key, result, y, log, 36 if alone else 24)
     elif isinstance(result, Assembly):
         draw_assembly(ax, key, result)
     elif isinstance(result, OutcomeMap):

@@ -28,10 +28,11 @@ _DOTS: dict[str, dict[str, Any]] = {
 }
 
 
-_CYCLE: dict[str, Any] = {"color": "#882255", "linewidth": 2}
+CYCLE_COLOUR, NULLCLINE_COLOURS = "#882255", ("#004488", "#994400")
+_CYCLE: dict[str, Any] = {"color": CYCLE_COLOUR, "linewidth": 2}
 
 
-def _sort_of(equilibrium: Equilibrium) -> str:
+def sort_of(equilibrium: Equilibrium) -> str:
     return next((sort for sort in _DOTS if equilibrium.type.startswith(sort)), "degenerate")
 
 
@@ -39,7 +40,7 @@ def _equilibria(ax: Axes, key: Key, result: Equilibria | Portrait, names: list[s
     if is_crowded(result):
         key.add_line("unstable equilibria are left out", 9, linestyle="none")
     for equilibrium in salient(result, "equilibria"):
-        sort = _sort_of(equilibrium)
+        sort = sort_of(equilibrium)
         place = [[equilibrium.state[name]] for name in names] + [
             [equilibrium.state[names[0]] * (result.model.time == "discrete")]
         ] * (len(names) == 1)
@@ -52,43 +53,41 @@ def _equilibria(ax: Axes, key: Key, result: Equilibria | Portrait, names: list[s
         )
 
 
+def basin_colours(key: Key, portrait: Portrait, shares: bool) -> list[tuple[str, str]]:
+    """The label and the colour of each basin. A mere line of starts, as on a separatrix, has no label."""
+    found, seen = [], list[object]()
+    for basin in portrait.basins:
+        copy = seen.count(sort := (basin.fate, basin.survivors))
+        seen.append(sort)
+        brief = basin.label.partition(" at ")[0] + f" ({copy + 1})" * bool(copy)
+        label = f"{basin.label} ({basin.share:.1%})" if shares else brief
+        if basin.fate == "undecided" and portrait.separatrices and basin.share <= 1 / portrait.resolution:
+            found.append(("", "#FFFFFF"))
+        else:
+            attractor, own = (
+                Attractor(kind=basin.fate, survivors=basin.survivors),
+                _UNNAMED.get(basin.fate, ""),
+            )
+            found.append((label, key.fill(label, [attractor], portrait.model.states, copy, own)))
+    return found
+
+
 def _basins(
     ax: Axes, key: Key, portrait: Portrait, fates: Any, extent: tuple[float, ...], shares: bool
 ) -> None:
     from scipy.ndimage import distance_transform_edt
 
-    colours, seen = [], list[object]()
-    for k, basin in enumerate(portrait.basins):
-        attractor, copy = (
-            Attractor(kind=basin.fate, survivors=basin.survivors),
-            seen.count((basin.fate, basin.survivors)),
-        )
-        seen.append((basin.fate, basin.survivors))
-        label = (
-            f"{basin.label} ({basin.share:.1%})"
-            if shares
-            else basin.label.partition(" at ")[0] + f" ({copy + 1})" * bool(copy)
-        )
-        if basin.fate == "undecided" and portrait.separatrices and basin.share <= 1 / portrait.resolution:
-            colours.append("white")  # no more than a line of starts, as on a separatrix
-        else:
-            colours.append(
-                key.fill(label, [attractor], portrait.model.states, copy, _UNNAMED.get(basin.fate, ""))
-            )
-            if len(fates) > 1 and (inside := fates == k).any():
-                depths = distance_transform_edt(np.pad(inside, 1))[1:-1, 1:-1]
-                row, column = (np.array(np.unravel_index(np.argmax(depths), depths.shape)) + 0.5) / len(fates)
-                if depths.max() > 0.025 * len(fates):
-                    key.tag(
-                        ax,
-                        label,
-                        extent[0] + column * (extent[1] - extent[0]),
-                        extent[2] + row * (extent[3] - extent[2]),
-                    )
+    colours, (left, right, bottom, top) = basin_colours(key, portrait, shares), extent
+    for k, (label, _) in enumerate(colours if len(fates) > 1 else ()):
+        depths = distance_transform_edt(np.pad(fates == k, 1))[1:-1, 1:-1]
+        row, column = (np.array(np.unravel_index(np.argmax(depths), depths.shape)) + 0.5) / len(fates)
+        if label and depths.max() > 0.025 * len(fates):
+            key.tag(ax, label, left + column * (right - left), bottom + row * (top - bottom))
+    image = to_rgba_array([*(colour for _, colour in colours), "none"])[fates]
     ax.imshow(
-        to_rgba_array([*colours, "none"])[fates],
+        image,
         origin="lower",
-        extent=(extent[0], extent[1], extent[2], extent[3]),
+        extent=(left, right, bottom, top),
         aspect="auto",
         interpolation="bilinear",
         zorder=0,
@@ -113,7 +112,7 @@ def _line(ax: Axes, key: Key, portrait: Portrait, shares: bool) -> None:
     for cycle in portrait.cycles:
         if discrete:  # its cobweb
             points = np.repeat(cycle.orbit[name], 2)
-            ax.plot(points[:-1], points[1:], color=_CYCLE["color"], linewidth=1)
+            ax.plot(points[:-1], points[1:], color=CYCLE_COLOUR, linewidth=1)
         else:
             ax.plot(cycle.orbit[name], cycle.times / cycle.period, **_CYCLE)
             ax.set(ylabel="share of the cycle's period", ylim=(0, 1))
@@ -157,7 +156,7 @@ def _plane(ax: Axes, key: Key, portrait: Portrait, names: list[str], shares: boo
     )
     for k, name in enumerate(portrait.axes):
         style: dict[str, Any] = {
-            "color": ("#004488", "#994400")[k],
+            "color": NULLCLINE_COLOURS[k],
             "linewidth": 1.2,
             "linestyle": (0, (5, 1.5)),
         }

@@ -23,7 +23,7 @@ from llvmlite import binding
 from numba import types
 
 from bifcomp.errors import EngineError
-from bifcomp.kernels.numba_private import on_compiling, part, whole
+from bifcomp.kernels.numba_private import is_compiling, on_compiling, part, whole
 from bifcomp.processes import cores, end, exclusively, is_worker, launch
 from bifcomp.progress import waiting_for_kernels
 
@@ -31,7 +31,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parent.parent
 
 
-if numba.config.DISABLE_JIT:
+if not is_compiling():
     raise EngineError(
         "NUMBA_DISABLE_JIT is set, but the kernels call LAPACK by address and use vector instructions, "
         "so they cannot run as plain Python; unset it"

@@ -71,6 +71,10 @@ def whole(
     return result
 
 
+def is_compiling() -> bool:
+    return not numba.config.DISABLE_JIT
+
+
 def address_of(function: Any, signature: Any) -> int:
     """Where the machine code of a compiled function lies, for `caller`."""
     function.compile(signature.args)

@@ -21,7 +21,7 @@ from bifcomp.kernels.evaluate import evaluate
 from bifcomp.modelling.resolve import Resolved
 from bifcomp.results.window import Window
 from bifcomp.systems import programs
-from bifcomp.tolerances import ACCURACY, LOCATED, NUDGE, ROUNDING, STAGNANT, TINY
+from bifcomp.tolerances import ACCURACY, LOCATED, NUDGE, ROUGH, ROUNDING, STAGNANT, TINY
 
 MOST_SEASONS = 64
 _HALT = 4.5  # at the ends of a season, time runs at exp(-_HALT ** 2) = 2e-9 of its fastest
@@ -166,7 +166,7 @@ class Seasons:
                 | (np.abs(length) < ACCURACY)
             ).all()
             for start, length, modes in zip(*np.split(table, 2), self._modes, strict=True)
-            for share in (1e-4, 0.13, 0.31, 0.47, 0.71, 0.87, 1 - 1e-4)
+            for share in (ROUGH, 0.13, 0.31, 0.47, 0.71, 0.87, 1 - ROUGH)
         )
 
     def in_phase(self, rates: Sequence[int]) -> tuple[int, ...]:

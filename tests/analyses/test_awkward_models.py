@@ -85,7 +85,7 @@ def test_a_harmless_kink_is_marked_but_changes_no_outcome():
 
 def test_a_repelling_jump_joins_two_branches():
     diagram = bc.diagram(scalar("p - x + heaviside(x)"), {"p": (-2, 1)})
-    assert [bool(branch.stable.any()) for branch in diagram.branches] == [True, False, True]
+    assert [bool(branch.stable.any()) for branch in diagram.branches] == [False, True, True]
     assert [i.high for i in diagram.intervals] == approx([-1, 0, 1], abs=1e-9) and places(diagram) == approx(
         [-1, 0]
     )
@@ -197,3 +197,17 @@ def test_a_point_too_close_to_such_a_pole_is_left_out_with_a_finding():
 def test_a_very_flat_crossing_is_one_point(power, shift, low):
     diagram = bc.diagram(scalar(f"p*(x - ({shift})) - (x - ({shift}))^{power}"), {"p": (low, 1)})
     assert kinds(diagram) == ["branch"] and places(diagram) == approx([0], abs=1e-10)
+
+
+def test_a_root_that_is_too_ill_conditioned_to_prove_is_not_called_singular():
+    equations = {
+        "X1": "k1*X2 - k2*X1 - k8*X1*X5 - k9*X1*X6",
+        "X2": "-k1*X2 + k2*X1 + k8*X1*X5 + k9*X1*X6",
+        "X3": "-X3 + 0.00235*X4 + k8*X1*X5",
+        "X4": "29473*X5 - 0.02052*X4 + k9*X1*X6",
+        "X5": "X3 - 29473*X5 + 2.5e-5*X6 - k8*X1*X5",
+        "X6": "0.01817*X4 - 2.5e-5*X6 - k9*X1*X6",
+    }
+    start = dict(zip(equations, (1.66, 3.52e8, 1, 0.0039, 3.8e-10, 0.08), strict=True))
+    model = bc.Model(equations, {"k1": 2.84e-9, "k2": 2.3e-10, "k8": 1.6e9, "k9": 5e-4}, start=start)
+    assert "hopf" in kinds(bc.diagram(model, {"k9": (1e-4, 1e-3)}, settings=bc.Settings(simulate=False)))

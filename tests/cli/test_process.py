@@ -18,7 +18,7 @@ COMMAND = [sys.executable, "-m", "bifcomp"]
 linux = pytest.mark.skipif(sys.platform != "linux", reason="looks at /proc")
 STAGES = ("Compiling", "Tracing", "Searching", "Following", "Basins", "Sweep", "Still working")
 LONG = {
-    "diagram": "diagram mortality --vary K=1:10 --cycles --max-step 1e-4 --plot a.png -o a.h5",
+    "diagram": "diagram mortality --vary K=1:10 --cycles --orbits 20000 --plot a.png -o a.h5",
     "map": "map mortality --vary K=1:10 --vary G=0.01:1 --effort 100 --max-step 1e-4 -o a.h5",
     "portrait": "portrait mortality_subsystem --resolution 2000 -o a.h5",
     "pycont": "map holling4 --vary c12=0:5 --vary c21=0:5 --engine pycont --max-step 1e-3 -o a.h5",

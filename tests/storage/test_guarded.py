@@ -127,8 +127,10 @@ def test_a_linked_result_is_neither_read_nor_changed(path):
     bc.save(RESULTS["equilibria"], linking := path.with_name("linking.h5"), "own")
     with h5py.File(linking, "r+") as file:
         file["result"] = h5py.ExternalLink(path, "result")
-    refused(linking, "links are never followed")
+    assert list(bc.load_all(linking)) == ["own"]
     with pytest.raises(bc.ArchiveError, match="links are never followed"):
+        bc.load(linking, "result")
+    with pytest.raises(bc.ArchiveError, match="is no result"):
         bc.save(RESULTS["equilibria"], linking)
     assert path.read_bytes() == before
 

@@ -214,7 +214,17 @@ def _track(problem: Problem, points: Floats, labels: list[str], ends: tuple[str,
         return problem.between(nodes, np.array([place]), corrected=False)
 
     for segment, test in _changes(problem, nodes).tolist():
-        if problem.bounding[test] or problem.definition.kind != "branch":
+        # Where PyCont's search for a branch point fails, it reports the point that it started from.
+        stuck = [
+            row
+            for row in rows
+            if row[2] == test
+            and min(abs(row[0] - segment), abs(row[0] - segment - 1)) < 2 * ACCURACY
+            and abs(_tests(problem, row[1][None])[0, test])
+            > _VANISHES * np.abs(_tests(problem, nodes[segment : segment + 2])[:, test]).max()
+        ]
+        rows = [row for row in rows if all(row is not other for other in stuck)]
+        if stuck or problem.bounding[test] or problem.definition.kind != "branch":
             place = _zero(lambda place: float(np.nan_to_num(_tests(problem, at(place))[0, test])), segment)  # noqa: B023
             rows.append(
                 (min(max(place, segment + ACCURACY / 10), segment + 1 - ACCURACY / 10), at(place)[0], test)
