@@ -16,7 +16,7 @@ from bifcomp.arrays import Floats
 LIBRARY = Path("/usr/lib/auto-07p/lib")
 _FORTRAN = {ops.ADD: "{} + {}", ops.SUB: "{} - {}", ops.MUL: "{} * {}", ops.DIV: "{} / {}", ops.NEG: "-{}"}
 _COMMON = (
-    "NPAR=11, JAC=1, IID=0, NPR=0, NMX=2000, ILP=1, ISP=2, MXBF=0, IAD=3, IADS=1, IPLT=0, NCOL=4, "
+    "JAC=1, IID=0, NPR=0, NMX=2000, ILP=1, ISP=2, MXBF=0, IAD=3, IADS=1, IPLT=0, NCOL=4, "
     "ITMX=10, ITNW=7, NWTN=3, DSMIN=1e-8, EPSL=1e-10, EPSU=1e-10, EPSS=1e-8"
 )
 
@@ -92,7 +92,7 @@ class Auto:
 
     def run(self, constants: str) -> None:
         """With no constants the process only starts and ends."""
-        text = f"NDIM={self.states}, {_COMMON}\n{constants}\n" if constants else ""
+        text = f"NDIM={self.states}, NPAR=36, {_COMMON}\n{constants}\n" if constants else ""
         environment = os.environ | {"OMP_NUM_THREADS": "1"}
         subprocess.run(
             [self.folder / "m"],

@@ -8,7 +8,7 @@ from the saddle.
 """
 
 import contextlib
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy.linalg import schur
@@ -27,14 +27,17 @@ from bifcomp.systems import programs
 from bifcomp.systems.coordinates import coordinates
 from bifcomp.systems.defining import Helpers, anchors, free
 from bifcomp.systems.field import NOTHING, Face
-from bifcomp.systems.frame import scale_at
+from bifcomp.systems.flow import Motion
+from bifcomp.systems.frame import Frame, scale_at
+from bifcomp.systems.history import record
 from bifcomp.systems.memo import remembered
-from bifcomp.tolerances import ABSENT, NEARBY, TINY
+from bifcomp.tolerances import ABSENT, NEARBY, NUDGE, TINY
 
 # Of the scale, for a point and along a curve. The parameters are right to its square or better, and Newton's
 # method needs steps that move the saddle by less than about its root.
 _ENDS = (1e-5, 1e-3)
 _TIED = 0.01  # of what it was at the start: an eigenvalue that has shrunk to this is about to vanish
+_LAP = 400  # steps in which a run from a saddle must be back
 _LINEAR = 0.01  # of a cycle's size: within this distance of a saddle a guess follows the linearised flow
 
 
@@ -113,6 +116,17 @@ class ConnectionProblem(OrbitProblem):
         return np.full((len(readings), 1), self.definition.which - 1.5)
 
 
+class Passage(NamedTuple):
+    """A path y from near one of two saddles to near the other. The `widths` in z are those of its whole
+    loop."""
+
+    times: Floats
+    y: Floats
+    saddles: Floats
+    widths: Floats
+    parameters: Floats
+
+
 def _tail(matrix: Floats, offset: Floats, sense: float, unit: Floats) -> tuple[Floats, Floats]:
     """Times and offsets along the linearised flow, from near `offset` in to the distance `unit`."""
     values, vectors = np.linalg.eig(sense * matrix)
@@ -128,38 +142,41 @@ def _tail(matrix: Floats, offset: Floats, sense: float, unit: Floats) -> tuple[F
 
 def _between(cycle: Solution, source: Pause, target: Pause, moving: int) -> Solution | None:
     """The connection that a cycle follows from one saddle to the next, if it needs a condition to exist."""
-    frame, system, orbit = cycle.problem.frame, cycle.problem.system, cycle.orbit
+    problem, orbit = cycle.problem, cycle.orbit
     twice, count = orbit.twice(), (target.interval - source.interval - 1) % len(orbit.y) + 1
     part = slice(source.interval, source.interval + count)
     times = twice.times[part, 1:].ravel()
-    y = twice.y[part, 1:].reshape(len(times), -1)
-    z = system.spread(cycle.problem.face, cycle.problem.motion.to_z(y))
-    saddles = np.array([system.spread(p.root.face, p.root.u[None])[0] for p in (source, target)])
-    widths = (
-        np.ptp(system.spread(cycle.problem.face, cycle.problem.motion.to_z(orbit.y[:, 0])), axis=0) + TINY
+    saddles = np.array([problem.system.spread(p.root.face, p.root.u[None])[0] for p in (source, target)])
+    widths = np.ptp(problem.system.spread(problem.face, problem.motion.to_z(orbit.y[:, 0])), axis=0)
+    passage = Passage(
+        times, twice.y[part, 1:].reshape(len(times), -1), saddles, widths + TINY, orbit.parameters
     )
-    reach, sizes = _ENDS[len(orbit.parameters) - 1], np.hypot(saddles, frame.limits[FLOOR, : len(widths)])
+    return _connection(problem.frame, problem.motion, passage, moving)
+
+
+def _connection(frame: Frame, motion: Motion, passage: Passage, moving: int) -> Solution | None:
+    system, (times, y, saddles, widths, parameters) = frame.system, passage
+    z = system.spread(motion.face, motion.to_z(y))
+    reach, sizes = _ENDS[len(parameters) - 1], np.hypot(saddles, frame.limits[FLOOR, : len(widths)])
     near = np.maximum(_LINEAR * widths, 2 * reach * sizes)
     away = [(np.abs(z - saddle) > own).any(axis=1) for saddle, own in zip(saddles, near, strict=True)]
     if not (rows := np.flatnonzero(away[0] & away[1])).size:
         return None
     times, y, z = (own[rows[0] : rows[-1] + 1] for own in (times, y, z))
     rare = (z.max(axis=0) < _LINEAR * widths) & ~saddles.any(axis=0)
-    face = system.field.bare(frozenset(np.flatnonzero(rare).tolist()) | cycle.problem.face.dead)
+    face = system.field.bare(frozenset(np.flatnonzero(rare).tolist()) | motion.face.dead)
     z, saddles, n, floors = (
         z[:, face.alive],
         saddles[:, face.alive],
         len(face.alive),
         frame.limits[FLOOR, face.alive],
     )
-    matrices = evaluate(system.bind(_field(face)), np.column_stack([saddles, [orbit.parameters] * 2]))[
-        :, :, :n
-    ]
+    matrices = evaluate(system.bind(_field(face)), np.column_stack([saddles, [parameters] * 2]))[:, :, :n]
     rates = np.linalg.eigvals(np.nan_to_num(matrices)).real
     unstable = (rates > 0).sum(axis=1).tolist()
     if not np.isfinite(matrices).all() or not 0 < unstable[0] == unstable[1] < n:
         return None
-    definition = (Homoclinic if source is target else Heteroclinic)(unstable[0], reach)
+    definition = (Homoclinic if (saddles[0] == saddles[1]).all() else Heteroclinic)(unstable[0], reach)
     gauge, values, tails = widths[face.alive] + floors, saddles[: definition.saddles].ravel().tolist(), []
     limits = [free(floor) for floor in floors.tolist()] * definition.saddles
     for matrix, saddle, end, sense in zip(matrices, saddles, z[[0, -1]], (-1.0, 1.0), strict=True):
@@ -182,7 +199,7 @@ def _between(cycle: Solution, source: Pause, target: Pause, moving: int) -> Solu
     steps = np.concatenate([times[0] - tails[0][0][::-1], times, times[-1] + tails[1][0]])
     middle = problem.motion.to_y(z)  # but a trough may be too deep for z
     middle[:, problem.motion.logs] = y[
-        :, np.isin(cycle.problem.face.alive, np.array(face.alive)[problem.motion.logs])
+        :, np.isin(motion.face.alive, np.array(face.alive)[problem.motion.logs])
     ]
     y = np.vstack([problem.motion.to_y(tails[0][1][::-1]), middle, problem.motion.to_y(tails[1][1])])
     if not np.isfinite(y).all():
@@ -196,7 +213,7 @@ def _between(cycle: Solution, source: Pause, target: Pause, moving: int) -> Solu
             np.linspace(times[-1], steps[-1], 8),
         ]
     )
-    return problem.solve(problem.pack(orbit_along(CubicSpline(steps, y), mesh, 1, orbit.parameters), moving))
+    return problem.solve(problem.pack(orbit_along(CubicSpline(steps, y), mesh, 1, parameters), moving))
 
 
 def connection_of(cycle: Solution, pauses: list[Pause], moving: int) -> Solution | None:
@@ -209,4 +226,35 @@ def connection_of(cycle: Solution, pauses: list[Pause], moving: int) -> Solution
             ]
             if found and (np.abs(found.parameters - cycle.parameters) < NEARBY * scale).all():
                 return found
+    return None
+
+
+def loop_through(frame: Frame, saddle: Floats, parameters: Floats, moving: int) -> Solution | None:
+    """The homoclinic orbit of a saddle with one way out, by a run along that."""
+    face, n = frame.system.field.interior, len(saddle)
+    motion, scale = Motion(frame.system, face, frame.limits[FLOOR]), scale_at(frame.limits, saddle)
+    matrix = evaluate(frame.system.bind(_field(face)), np.append(saddle, parameters)[None])[0, :, :n]
+    values, vectors = np.linalg.eig(np.nan_to_num(matrix) * scale / scale[:, None])
+    flow = motion.flow(NUDGE / 10)
+    for side in (1, -1) if (values.real > 0).sum() == 1 else ():
+        start = motion.to_y(saddle + side * NEARBY * scale * vectors[:, np.argmax(values.real)].real)
+        if not np.isfinite(start).all():
+            continue
+        history = record(flow, np.append(start, parameters), _LAP)[0]
+        z = motion.to_z(history.y)
+        gaps = np.abs((z - saddle) / scale).max(axis=1)
+        back = np.flatnonzero(
+            (gaps[:-1] < 2 * _LINEAR * np.maximum.accumulate(gaps[:-1])) & (np.diff(gaps) > 0)
+        )
+        if len(back):
+            part = slice(back[0] + 1)
+            passage = Passage(
+                history.times[part],
+                history.y[part],
+                np.array([saddle] * 2),
+                np.ptp(z[part], axis=0) + TINY,
+                parameters,
+            )
+            with contextlib.suppress(np.linalg.LinAlgError):
+                return _connection(frame, motion, passage, moving)
     return None

@@ -16,7 +16,7 @@ from bifcomp.arrays import Floats, all_along
 from bifcomp.branches.naming import Special
 from bifcomp.branches.polylines import Polyline, fine_polyline
 from bifcomp.branches.tracer import Tracer
-from bifcomp.census.search import Census
+from bifcomp.census.search import CENSUS_WORK, Census
 from bifcomp.cycles.corners import corners_on
 from bifcomp.cycles.events import Event, crossings, cycle_at, distinct
 from bifcomp.cycles.families import SEEDED, Doubt, Families, stop_of, work_on
@@ -62,10 +62,10 @@ class CycleTracer(Tracer):
         settings: Settings,
         lines: list[Polyline],
         points: list[Point],
-        census: Census,
-        alone: bool = False,
+        census: Census | None,
     ) -> None:
-        """`lines` and `points` are those of the equilibria. With `alone`, a curve leads to no more cuts."""
+        """`lines` and `points` are those of the equilibria. Without a `census`, a curve leads to no
+        more cuts."""
         super().__init__(frame, Native(), settings)
         self.radius, self._lines, self._points, self._census = BLUR, lines, points, census
         born = FLIP if self.system.clock.discrete else HOPF
@@ -79,7 +79,7 @@ class CycleTracer(Tracer):
         self._done: set[object] = set()
         self._drawn: dict[Arc, tuple[int, Polyline]] = {}
         self._plain: dict[Arc, Polyline] = {}
-        self._idle, self._most_cuts = 0, 0 if alone else _MOST_CUTS
+        self._idle, self._most_cuts = 0, _MOST_CUTS if census else 0
         self._progress = Progress("Tracing the curves of cycles")
 
     def _first_time(self, *key: object) -> bool:
@@ -104,7 +104,7 @@ class CycleTracer(Tracer):
         self.cuts.append(Families(self.frame, self.settings, hopfs, Cycles(held, level)))
         for share in SEEDED if self.system.clock.forced else ():
             place = np.where(np.arange(2) == held, level, self.system.windows[1 - held].at(share))
-            self.cuts[-1].seed(self._census.at(place[None])[0], place)
+            self.cuts[-1].seed((self._census or Census(self.system, CENSUS_WORK)).at(place[None])[0], place)
         return self.cuts[-1]
 
     def cut_across(self, plane: Floats, marks: list[Floats], beside: float = _BESIDE[0]) -> None:

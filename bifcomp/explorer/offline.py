@@ -41,7 +41,7 @@ def _portrait(result: Any, part: Any, number: int) -> Any:
         return column(
             heading, words(f"There is no portrait: {error}."), sizing_mode="stretch_width", visible=not number
         )
-    (canvas := Canvas(f"portrait {number}", 380)).show(
+    (canvas := Canvas(f"portrait-{number}", 380)).show(
         scenes.of_portrait(portrait, portrait.axes or model.states[:2])
     )
     tables = "\n\n".join(

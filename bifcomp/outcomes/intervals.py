@@ -95,6 +95,21 @@ class _Samples:
                 np.array(values), brief=self.simulator.system.clock.forced and share not in _SHARES
             )
 
+    def chase_loops(self, piece: Piece) -> None:
+        """Where the way out of a saddle changes its end, it has passed a loop. Cycles that no Hopf point
+        bears can lie in a narrow window beside that, so the place is sought by bisection."""
+        if any(sight.leads for sight in self.within(*piece[:2])):
+            self.fill([piece], _MORE_SHARES[:2])
+        seen = sorted((s for s in self.within(*piece[:2]) if s.leads), key=lambda s: s.parameters[0])
+        for a, b in itertools.pairwise(seen):
+            while (
+                a.leads != b.leads
+                and not (a.fates or b.fates)
+                and np.ptp(self.window.share([a.parameters[0], b.parameters[0]])) > ROUGH
+            ):
+                self.seen += (found := self.at((a.parameters + b.parameters) / 2))
+                a, b = (found[0], b) if found[0].leads == a.leads and not found[0].fates else (a, found[0])
+
     def within(self, low: float, high: float) -> list[Sighting]:
         """The most central first."""
         return sorted(
@@ -158,6 +173,8 @@ def intervals_of(
         for attempt in range(_ROUNDS + 1):
             chosen = [pieces[k] for k in spread_out(len(pieces), most)]
             samples.fill(chosen, _SHARES if tracer.exhaustive else _SHARES[:1])
+            for piece in chosen if tracer.exhaustive and not attempt else ():
+                samples.chase_loops(piece)
             if tracer.exhaustive and ((families and families.arcs) or any(s.fates for s in samples.seen)):
                 samples.fill(
                     [p for p in chosen if any(s.beyond(p[2]) for s in samples.within(*p[:2]))], _MORE_SHARES

@@ -67,6 +67,7 @@ class Sighting(NamedTuple):
     parameters: Floats
     fates: list[Fate]
     ends: set[str]  # how the other starts ended
+    leads: Key = ()  # where the ways out of its saddles lead
 
     def beyond(self, known: Key) -> Key:
         """The laps of a cycle that was not continued are not told, as they vary from place to place."""
@@ -109,12 +110,19 @@ def sighting(
     explorer = explorer_for(simulator, parameters, count.roots)
     more = [fate.z[-1] if fate.z is not None else fate.start for hint in hints for fate in hint.fates]
     own = simulator.starts(count.roots + count.guides)[: 2 if brief else None]
-    starts = np.vstack([*(simulator.seeded(z) for z in more if z is not None), own])
+    exits = simulator.exits([] if brief else count.roots)
+    starts = np.vstack([*(simulator.seeded(z) for z in more if z is not None), own, exits])
     reached = explorer.settle(starts)
-    failed = [(fate, z) for fate, z in zip(reached, starts, strict=True) if fate.kind in explorer.failures]
+    leads = tuple(sorted((fate.kind, fate.survivors) for fate in reached[len(starts) - len(exits) :]))
+    failed = [
+        (f, z)
+        for f, z in zip(reached[: len(starts) - len(exits)], starts, strict=False)
+        if f.kind in explorer.failures
+    ]
     ends = {fate.kind for fate, z in failed if explorer.admits(z[None])[0]}
     fates = [fate for fate in explorer.fates if fate in reached and not (fate.root and fate.root.stable)]
-    return Sighting(parameters, fates, ends)
+    fates = [fate for fate in fates if fate.kind == "cycle" or fate in reached[: len(starts) - len(exits)]]
+    return Sighting(parameters, fates, ends, leads)
 
 
 def _is_window(key: Key, usual: Key) -> bool:

@@ -1,16 +1,21 @@
 """The one curve through a special point of a diagram's cycles."""
 
 import numpy as np
+import shapely
 
+from bifcomp.arrays import Floats
 from bifcomp.branches.across import CurveTracer
 from bifcomp.branches.located import parameters_of
+from bifcomp.branches.naming import Special
 from bifcomp.branches.polylines import Polyline
-from bifcomp.census.floors import floors_from
+from bifcomp.census.floors import floors_at, floors_from
 from bifcomp.census.search import CENSUS_WORK, Census
+from bifcomp.cycles.connections import loop_through
 from bifcomp.cycles.curves import CycleTracer
 from bifcomp.cycles.events import Event
 from bifcomp.cycles.kinds import HELD
 from bifcomp.cycles.orbit import orbit_along
+from bifcomp.cycles.problem import FAMILY, OrbitProblem, Solution
 from bifcomp.engines.native import Native
 from bifcomp.outcomes.boundaries import points_of, polylines_of
 from bifcomp.outcomes.outcome import sighting
@@ -23,6 +28,7 @@ from bifcomp.systems.places import shares_of, values_at
 from bifcomp.systems.system import System
 from bifcomp.tolerances import ACCURACY, ASIDE, NEARBY, ROUGH
 
+_STEP_ERROR = 1e-8  # of a run that makes a guess
 OF_CYCLES = (
     *(kind for kind in HELD if kind != "domain-exit"),
     "homoclinic",
@@ -31,11 +37,54 @@ OF_CYCLES = (
 )
 
 
+def _lap_from(problem: OrbitProblem, z: Floats, place: Floats, period: float) -> Floats:
+    """A guess of the cycle of a flow through a state."""
+    start = np.append(problem.motion.to_y(z[problem.face.alive]), place)
+    history = record(problem.motion.flow(_STEP_ERROR), start, 20_000, until=period)[0]
+    return problem.pack(
+        orbit_along(history.at, np.append(history.times[history.times < period], period), 5, place)
+    )
+
+
+def _directly(
+    system: System, point: Point, place: Floats, held: int, settings: Settings
+) -> CycleTracer | None:
+    """From a run through the point's own state. That fails where the orbit repels strongly; and an end that
+    is no bound needs the curves of equilibria for its name."""
+    z = system.chart(np.array([point.state[name] for name in system.names]))
+    face = system.field.bare(frozenset(np.flatnonzero(z == 0).tolist()))
+    frame, event = Frame(system, floors_at(system, face, z[face.alive])), None
+    if point.kind == "homoclinic" and not face.dead and (loop := loop_through(frame, z, place, held)):
+        event = Event(point.kind, loop, rest=Special(point.kind, face, np.append(z, loop.parameters)))
+    elif point.period and point.kind in ("fold-of-cycles", "period-doubling", "torus"):
+        problem = OrbitProblem(frame, face, FAMILY)
+        event = Event(point.kind, Solution(problem, _lap_from(problem, z, place, point.period), np.empty(0)))
+    if not event:
+        return None
+    (tracer := CycleTracer(frame, settings, [], [], None)).trace(event, held)
+    ends, spot = (
+        {end for arc in tracer.arcs for end in arc.ends},
+        shapely.points(shares_of(system, place[None])[0]),
+    )
+    if not ends or not ends <= {"window", "closed", "domain"}:
+        return None
+    return (
+        tracer
+        if any(shapely.dwithin(line.drawn(system), spot, ROUGH) for line in tracer.polylines())
+        else None
+    )
+
+
 def curve_of_cycles(system: System, point: Point, settings: Settings) -> tuple[list[Polyline], list[Point]]:
+    place, held = parameters_of(system, point), int(system.windows[0].name in point.parameters)
+    tracer = None if system.clock.ticks else _directly(system, point, place, held, settings)
+    tracer = tracer or _by_families(system, point, place, held, settings)
+    return tracer.polylines(), tracer.points()
+
+
+def _by_families(system: System, point: Point, place: Floats, held: int, settings: Settings) -> CycleTracer:
     """A point does not hold its orbit, so the families along the diagram's parameter are found again:
     from the Hopf points, from simulation to both sides, and from the point's own state."""
-    place = parameters_of(system, point)
-    held = int(system.windows[0].name in point.parameters)
     census, share = Census(system, CENSUS_WORK * settings.effort), shares_of(system, place[None])
     nodes = values_at(
         system, (share + np.outer([-ASIDE, ASIDE, -0.3, 0.3], np.arange(2) != held)).clip(NEARBY, 1 - NEARBY)
@@ -44,9 +93,7 @@ def curve_of_cycles(system: System, point: Point, settings: Settings) -> tuple[l
     counts = census.at(nodes)
     curves = CurveTracer(frame := Frame(system, floors_from(system, counts)), Native(), settings)
     curves.slice_through(nodes, counts)
-    tracer = CycleTracer(
-        frame, settings, lines := polylines_of(curves), points_of(curves, lines), census, alone=True
-    )
+    tracer = CycleTracer(frame, settings, lines := polylines_of(curves), points_of(curves, lines), None)
     cut, z = (
         tracer.cut(held, float(place[held])),
         system.chart(np.array([point.state[name] for name in system.names])),
@@ -71,17 +118,12 @@ def curve_of_cycles(system: System, point: Point, settings: Settings) -> tuple[l
                 cut.adopt(motion.face, cycle.point, 0)
     elif point.period and not nearest():
         face = system.field.bare(frozenset(np.flatnonzero(z == 0).tolist()))
-        problem = cut.problem(face)
-        history = record(
-            problem.motion.flow(ACCURACY), np.append(problem.motion.to_y(z[face.alive]), place), 20_000
-        )[0]
-        steps = np.append(history.times[history.times < point.period], point.period)
         cut.adopt(
-            face, problem.pack(orbit_along(history.at, steps, 12, place)), 0, point.kind == "fold-of-cycles"
+            face, _lap_from(cut.problem(face), z, place, point.period), 0, point.kind == "fold-of-cycles"
         )
     for node, count in zip(nodes, counts, strict=True):
         for cycle in [] if nearest() else sighting(Simulator(frame), node, count).strangers(()):
             cut.adopt(cycle.problem.face, cycle.point, 0)
     if event := nearest():
         tracer.trace(event._replace(matters=True), held)
-    return tracer.polylines(), tracer.points()
+    return tracer

@@ -8,14 +8,17 @@ import numpy as np
 from bifcomp.arrays import Floats
 from bifcomp.census.sampling import start_of
 from bifcomp.cycles.problem import Solution
+from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.limits import FLOOR
-from bifcomp.systems.field import Face
+from bifcomp.systems import programs
+from bifcomp.systems.field import NOTHING, Face
 from bifcomp.systems.flow import Motion
-from bifcomp.systems.frame import Frame
-from bifcomp.systems.roots import Root
-from bifcomp.tolerances import ASIDE
+from bifcomp.systems.frame import Frame, scale_at
+from bifcomp.systems.roots import Root, is_turning
+from bifcomp.tolerances import ASIDE, NEARBY
 
 TOLERANCE = 1e-5  # of a step: enough to tell fates apart, and cycles are refined anyway
+_MOST_SADDLES = 3
 TRACE = 1e-6  # of its floor: so little of a species counts for nothing in a simulation
 
 
@@ -79,6 +82,24 @@ class Simulator:
             )
         given = start_of(self.system)
         return np.vstack(starts if given is None or (given < low).any() else [*starts, self.seeded(given)])
+
+    def exits(self, roots: list[Root]) -> Floats:
+        """On both sides of each saddle with one way out, if there is a focus that a loop could run round."""
+        starts = [np.empty((0, self.n))]
+        saddles = [
+            r
+            for r in roots
+            if r.unstable == 1 and len(r.face.alive) > 1 and r.reading[0] > 0 and not is_turning(r)
+        ]
+        for root in (
+            saddles[:_MOST_SADDLES] if any(map(is_turning, roots)) and not self.system.clock.ticks else ()
+        ):
+            n, scale = len(root.face.alive), scale_at(self.frame.on(root.face), root.u)
+            matrix = evaluate(self.system.bind(programs.watch(root.face, NOTHING)), root.u[None])[0, :n, :n]
+            values, vectors = np.linalg.eig(np.nan_to_num(matrix) * scale[:n] / scale[:n, None])
+            offsets = np.outer([NEARBY, -NEARBY], scale[:n] * vectors[:, np.argmax(values.real)].real)
+            starts.append(np.clip(self.system.spread(root.face, root.u[:n] + offsets), *self.system.box.T))
+        return np.vstack(starts)
 
     def seeded(self, z: Floats) -> Floats:
         """With a trace of each species that is absent, so that it can invade."""

@@ -151,3 +151,19 @@ def test_a_family_that_grows_into_a_heteroclinic_cycle():
     last = diagram.intervals[-1]
     assert last.label == "heteroclinic cycle of x, y and z" and [a.kind for a in last.attractors] == ["other"]
     assert last.low == approx(0.5, abs=1e-4)
+
+
+def test_a_narrow_window_of_cycles_that_no_hopf_point_bears_is_found():
+    """A type IV response. At K = 3.8, SciPy finds a cycle from beside the saddle."""
+    response = "x/(1 - 1.2*x + x^2)"
+    model = bc.Model({"x": f"x*(1 - x/K) - {response}*y", "y": f"y*({response} - 0.4)"}, {"K": 3.8})
+
+    def rates(_, z):
+        eaten = z[0] / (1 - 1.2 * z[0] + z[0] ** 2)
+        return z[0] * (1 - z[0] / 3.8) - eaten * z[1], z[1] * (eaten - 0.4)
+
+    late = solve_ivp(rates, (0, 1500), (3.39, 0.9), rtol=1e-7, atol=1e-10).y[0, -200:]
+    diagram = bc.diagram(model, {"K": (0.35, 5)}, cycles=True)
+    (window,) = (interval for interval in diagram.intervals if "cycle" in interval.label)
+    assert np.ptp(late) > 1 and window.low < 3.8 < window.high
+    assert [point.kind for point in diagram.points] == ["transcritical", "fold-of-cycles", "homoclinic"]
