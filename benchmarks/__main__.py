@@ -1,4 +1,4 @@
-"""python -m benchmarks [--json] [--only PART ...]"""
+"""python -m benchmarks [--json] [--only PART ...] [--against COMMIT] [--list FILE]"""
 
 import argparse
 import contextlib
@@ -6,12 +6,24 @@ import json
 import os
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-PARTS = ("peers", "analyses", "cycles", "hard", "commands", "growth", "sweeps")
-_RIVALS = ("auto", "pycont", "grid")
+PARTS = (
+    "peers",
+    "analyses",
+    "cycles",
+    "hard",
+    "clocks",
+    "drawing",
+    "commands",
+    "page",
+    "growth",
+    "writer",
+    "sweeps",
+)
+_RIVALS = ("pycont", "grid")
 
 
 @contextlib.contextmanager
@@ -28,10 +40,15 @@ def one_core() -> Iterator[None]:
 
 
 def measure(part: str, rounds: int) -> dict[str, Any]:
-    from benchmarks import analyses, growth, peers
+    from benchmarks import analyses, browser, growth, peers
 
-    if part == "commands":
-        return {"commands": analyses.commands()}
+    on_all_cores: dict[str, Callable[[], Any]] = {
+        "commands": analyses.commands,
+        "page": browser.latencies,
+        "writer": growth.writer,
+    }
+    if part in on_all_cores:
+        return {part: on_all_cores[part]()}
     if part == "sweeps":
         with tempfile.TemporaryDirectory() as folder:
             return {"sweeps": growth.sweeps(Path(folder), (1000, 10000))}
@@ -43,6 +60,8 @@ def measure(part: str, rounds: int) -> dict[str, Any]:
                 "analyses": analyses.warm,
                 "cycles": analyses.with_cycles,
                 "hard": analyses.hard,
+                "clocks": analyses.with_clocks,
+                "drawing": analyses.drawing,
                 "growth": growth.on_one_core,
             }[part]()
         }
@@ -55,7 +74,7 @@ def lines(results: dict[str, Any], indent: str = "") -> Iterator[str]:
             yield from lines(value, indent + "  ")
         else:
             ratio = f"   {value / results['bifcomp']:.1f} times bifcomp's" if name in _RIVALS else ""
-            yield f"{indent}{name:<22}{value:.4g}{ratio}"
+            yield f"{indent}{name:<21} {value:.4g}{ratio}"
 
 
 def main() -> None:
@@ -67,18 +86,27 @@ def main() -> None:
         "--only",
         nargs="+",
         choices=PARTS,
-        default=PARTS[:-1],
         help="the parts to run (default: all but sweeps, which takes minutes)",
     )
     parser.add_argument(
         "--rounds", type=int, default=50, help="of the comparison with the peers (default: 50)"
     )
+    parser.add_argument("--against", metavar="COMMIT", help="time whole analyses against this commit instead")
+    parser.add_argument("--list", type=Path, metavar="FILE", help="time the commands in this file instead")
     args = parser.parse_args()
     os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", BIFCOMP_QUIET="1")
     results: dict[str, Any] = {}
-    for part in args.only:
+    for part in args.only or (() if args.against or args.list else PARTS[:-1]):
         print(f"Measuring {part}", file=sys.stderr)
         results |= measure(part, max(args.rounds, 1))
+    if args.against:
+        from benchmarks.against import against
+
+        results["against"] = against(args.against)
+    if args.list:
+        from benchmarks.analyses import listed
+
+        results["list"] = listed(args.list)
     print(json.dumps(results, indent=1) if args.json else "\n".join(lines(results)))
 
 

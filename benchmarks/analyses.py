@@ -1,17 +1,22 @@
 """Whole analyses of the papers' models after warm-up, and whole commands."""
 
+import contextlib
+import io
 import os
+import shlex
 import statistics
 import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
 import bifcomp as bc
 from benchmarks.timing import median, once
 from benchmarks.webs import VARY, random_web
+from benchmarks.whole import BRUSSELATOR, community
+from bifcomp.cli.main import run
 
 MAIN_JOB = "diagram mortality --vary K=1:10 --set G=0.5 -o hopf.h5 --plot hopf.png"
 # A process inherits its parent's peak of memory, so a small one has to start it.
@@ -40,7 +45,6 @@ _MAPS: tuple[Case, ...] = (
     ("mobile_sessile", {}, {"c12": (0, 2), "c21": (0, 2)}),
     ("sessile", {"c12": 0.5, "c21": 0.07}, {"c11": (0.2, 2), "c22": (0.2, 2)}),
 )
-_BRUSSELATOR = bc.Model({"X": "1 + X^2*Y - 4*X", "Y": "3*X - X^2*Y"}, domain={"X": (0, 20), "Y": (0, 20)})
 _LORENZ_84 = bc.Model(
     {
         "X": "-Y^2 - Z^2 + (F - X)/4 - 0.987*U^2",
@@ -84,7 +88,7 @@ def warm() -> dict[str, float]:
             1,
         ),
         "portrait_bistable": median(partial(bc.portrait, "holling2"), 3),
-        "portrait_with_cycle": median(partial(bc.portrait, _BRUSSELATOR), 3),
+        "portrait_with_cycle": median(partial(bc.portrait, BRUSSELATOR), 3),
     }
 
 
@@ -116,6 +120,40 @@ def with_cycles() -> dict[str, float]:
         "web_map_slowest": max(times),
         "three_doublings": median(cascade, 1),
     }
+
+
+def with_clocks() -> dict[str, float]:
+    """Seconds for seasons and for discrete generations."""
+    logistic = bc.Model({"x": "r*x*(1 - x)"}, {"r": 3}, domain={"x": (0, 1)}, time="discrete")
+    rivals = {"c12": (0.2, 2), "c21": (0.2, 2)}
+    works: dict[str, Callable[[], object]] = {
+        "seasons_diagram": partial(bc.diagram, "seasonal_rivals", {"m1": (0.05, 1.3)}),
+        "seasons_map": partial(bc.map, "seasonal_rivals", rivals),
+        "epidemic_diagram": partial(bc.diagram, "seasonal_sir", {"eps": (0.005, 0.1)}),
+        "epidemic_map": partial(bc.map, "seasonal_sir", {"eps": (0.005, 0.15), "b": (400, 650)}),
+        "generations_diagram": partial(bc.diagram, logistic, {"r": (0.5, 3.56)}, cycles=True),
+        "generations_map": partial(bc.map, "leslie_gower", {"c12": (0, 4), "c21": (0, 2)}),
+        "thousand_orbits": partial(bc.diagram, logistic, {"r": (2.8, 4)}, orbits=1000),
+    }
+    return {name: median(work, 3) for name, work in works.items()}
+
+
+def drawing() -> dict[str, float]:
+    diagram = bc.diagram(community(10), {"c": (0.2, 1.5)})
+    with tempfile.TemporaryDirectory() as folder:
+        return {"ten_species": median(partial(bc.plot, diagram, Path(folder) / "figure.png"), 3)}
+
+
+def listed(path: Path) -> dict[str, float]:
+    """Each line of the file is a command, as for published models. It is timed without a process's start."""
+
+    def work(line: str) -> None:
+        with contextlib.redirect_stdout(io.StringIO()):
+            if run(shlex.split(line)):
+                raise SystemExit(f"This command failed: {line}")
+
+    times = {line: median(partial(work, line), 1) for line in path.read_text().splitlines() if line.strip()}
+    return times | {"median": statistics.median(times.values())}
 
 
 def command(words: Sequence[str], folder: Path, **environment: str) -> tuple[float, float]:

@@ -1,5 +1,6 @@
 """AUTO-07p as a peer: its model file, written from ours, and its runs."""
 
+import contextlib
 import os
 import shutil
 import subprocess
@@ -14,6 +15,7 @@ from bifcomp.algebra.graph import nearest_float
 from bifcomp.arrays import Floats
 
 LIBRARY = Path("/usr/lib/auto-07p/lib")
+HOPF, FOLD_OF_CYCLES, LAST, STOP = 3, 5, 9, -4  # its kinds of point
 _FORTRAN = {ops.ADD: "{} + {}", ops.SUB: "{} - {}", ops.MUL: "{} * {}", ops.DIV: "{} / {}", ops.NEG: "-{}"}
 _COMMON = (
     "JAC=1, IID=0, NPR=0, NMX=2000, ILP=1, ISP=2, MXBF=0, IAD=3, IADS=1, IPLT=0, NCOL=4, "
@@ -83,6 +85,7 @@ def source(model: Model, varied: Sequence[str], start: Mapping[str, float]) -> s
 class Auto:
     def __init__(self, folder: Path, model: Model, varied: Sequence[str], start: Mapping[str, float]) -> None:
         self.folder, self.states = folder, len(model.states)
+        folder.mkdir()
         (folder / "m.f90").write_text(source(model, varied, start))
         subprocess.run(
             ["gfortran", "-O2", "-fopenmp", "m.f90", *map(str, LIBRARY.glob("*.o")), "-o", "m"],
@@ -117,11 +120,24 @@ class Auto:
         for step in np.geomspace(0.02, 20, 60):
             for sign in (1, -1):
                 full = f"{constants}, DS={sign * step / 2:.4f}, DSMAX={step:.4f}"
-                rows = self.rows(full)
-                if 1 < len(rows) <= steps and abs(rows[-1, column] - end) < 1e-7:
+                rows = self.rows(f"{full}, NMX={steps}")
+                if len(rows) > 1 and abs(rows[-1, column] - end) < 1e-7:
                     return full, rows
         raise SystemExit(f"AUTO does not reach the end in {steps} steps with {constants}.")
 
-    def keep_solutions(self) -> None:
-        """Let later runs restart from this one's labelled points."""
+    def accurate(
+        self, constants: str, steps: int, end: tuple[int, float], truth: tuple[int, float], within: float
+    ) -> tuple[str, Floats]:
+        """The same on the coarsest mesh that has the `truth`, a column and its value, right at the end."""
+        for intervals in (10, 15, 20, 25, 30, 40, 50, 60, 75, 100, 150):
+            with contextlib.suppress(SystemExit):
+                full, rows = self.within(f"{constants}, NTST={intervals}", steps, *end)
+                if abs(rows[-1, truth[0]] / truth[1] - 1) < within:
+                    return full, rows
+        raise SystemExit(f"AUTO does not reach {truth[1]!r} in {steps} steps with {constants}.")
+
+    def restart(self, constants: str, kind: int) -> int:
+        """Run, and let later runs start from the first point of this kind; returns its label."""
+        rows = self.rows(constants)
         shutil.copy(self.folder / "fort.8", self.folder / "fort.3")
+        return int(rows[np.fmod(rows[:, 2], 10) == kind][0, 3])

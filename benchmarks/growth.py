@@ -1,14 +1,20 @@
 """How time, memory and archives grow with the size of the work."""
 
+import os
+import subprocess
+import sys
 import tempfile
+import time
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
 import bifcomp as bc
 from benchmarks.analyses import command
 from benchmarks.timing import median
+from benchmarks.whole import chain
 from bifcomp.arrays import Floats
 from bifcomp.branches.naming import Special
 from bifcomp.cycles.events import cycle_at
@@ -16,35 +22,31 @@ from bifcomp.cycles.families import Families
 from bifcomp.cycles.orbit import orbit_along
 from bifcomp.cycles.problem import OrbitProblem
 from bifcomp.kernels.stepper import land
+from bifcomp.sweeps import executors
 from bifcomp.systems.frame import Frame
 from bifcomp.systems.system import prepare
 
 Table = dict[str, dict[str, float]]
-
-
-def chain(size: int) -> bc.Model:
-    """Each species competes with its two neighbours. The first dies out as its growth rate p falls."""
-    rivals = [" + ".join(f"x{j}" for j in (i - 1, i + 1) if 0 <= j < size) for i in range(size)]
-    equations = {f"x{i}": f"x{i}*({'1' if i else 'p'} - x{i} - 0.3*({rivals[i]}))" for i in range(size)}
-    return bc.Model(
-        equations, {"p": 1}, domain=dict.fromkeys(equations, (0, 3)), start=dict.fromkeys(equations, 0.6)
-    )
+_COPYING = """
+from bifcomp.sweeps import job, worker
+def first(*task, analysed=job._analysed):
+    entry = analysed(*task)
+    job._analysed = lambda _, run, values: entry._replace(run=run)
+    return entry
+job._analysed = first
+worker.main()
+"""
+_HASTY = [sys.executable, "-c", _COPYING]
 
 
 def states() -> Table:
-    """One branch, and the eigenvalues of as many Jacobians by NumPy: the least that stability costs."""
+    """One branch of a chain of competitors."""
     table = {}
-    for size in (10, 30, 100, 300):
+    for size in (10, 30, 100, 300, 1000):
         work = partial(bc.branch, chain(size), {"p": (0.1, 2)})
-        points, matrix = (
-            len(work().branches[0]),
-            np.diag(np.linspace(0.5, 1, size))
-            @ (np.eye(size) + 0.3 * np.eye(size, k=1) + 0.3 * np.eye(size, k=-1)),
-        )
         table[str(size)] = {
+            "points": len(work().branches[0]),
             "seconds": median(work, 3 if size < 300 else 1),
-            "points": points,
-            "eigenvalues_alone": points * median(partial(np.linalg.eigvals, matrix)),
         }
     return table
 
@@ -101,6 +103,25 @@ def sweeps(folder: Path, counts: tuple[int, int]) -> Table:
         }
         path.unlink()
     return table
+
+
+def writer(runs: int = 6000) -> dict[str, float]:
+    """Processor seconds for each run: of the sweep's own process, whose workers answer at once with a copy of
+    their first run; and of the work that real workers do. Their ratio is how many one writer keeps busy."""
+    sets, vary = bc.sample({"c12": (0, 2), "c21": (0, 2)}, runs), {"c1": (0, 5)}
+
+    def sweep(count: int) -> tuple[float, float]:
+        with tempfile.TemporaryDirectory() as folder:
+            own, theirs = time.process_time(), sum(os.times()[2:4])
+            some = {name: column[:count] for name, column in sets.items()}
+            bc.sweep("holling2", some, Path(folder) / "sweep.h5", vary, workers=2)
+            return time.process_time() - own, sum(os.times()[2:4]) - theirs
+
+    start_up = sweep(4)[1]
+    work = (sweep(604)[1] - start_up) / 600
+    with mock.patch.object(executors, "launch", lambda _, **streams: subprocess.Popen(_HASTY, **streams)):
+        alone = sweep(runs)[0] / runs
+    return {"writer": alone, "workers": work, "workers_kept_busy": work / alone}
 
 
 def on_one_core() -> dict[str, Table]:

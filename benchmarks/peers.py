@@ -2,19 +2,43 @@
 
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from unittest import mock
 
 import bifcomp as bc
 from benchmarks import auto, grid
 from benchmarks.timing import median, require_agreement, side_by_side
+from bifcomp.engines import native
 from bifcomp.engines.pycont import engine
 
 HOPF, PERIOD = 5.4640750127, 14.202788264  # by exact algebra, and by DOP853 at 1e-13
 Results = dict[str, dict[str, float]]
+_TYPE_IV = bc.Model(  # Zhu, Campbell and Wolkowicz (2002)
+    {"x": "x*(1 - x/K) - x*y/(1 - x/2 + x^2)", "y": "y*(x/(1 - x/2 + x^2) - d)"},
+    {"K": 1, "d": 0.4},
+    domain={"x": (0, 20), "y": (0, 20)},
+)
+_BAZYKIN = bc.Model(  # Bazykin (1998)
+    {"x": "x - x*y/(1 + alpha*x) - x^2/100", "y": "-y + x*y/(1 + alpha*x) - delta*y^2"},
+    {"delta": 0.235, "alpha": 0.4},
+    domain={"x": (0, 110), "y": (0, 200)},
+)
+_FINE_ERROR, _ERROR = 1e-8, 1e-7  # relative, at the end of a curve; the latter for curves of orbits
+_FINE = "NTST=100, DS=0.01, DSMAX=0.5"  # for the runs that only bring AUTO to its start, and are not timed
+_HOMCONT = "NUNSTAB=1, NSTAB=1, IEQUIB=1, ITWIST=0, ISTART=4"
+
+
+class Race(NamedTuple):
+    """`run` has the constants with which AUTO does the same work in no more steps, and its points."""
+
+    key: str
+    work: Callable[..., Any]
+    points: int
+    peer: auto.Auto | None
+    run: Any
 
 
 def _pycont(work: Callable[[], Any], repeats: int) -> tuple[Any, float]:
@@ -30,69 +54,111 @@ def _pycont(work: Callable[[], Any], repeats: int) -> tuple[Any, float]:
         connection.close()
 
 
-def _with_auto(peer: auto.Auto, ours: dict[str, Any]) -> dict[str, tuple[str, int]]:
-    """For each task, the constants with which AUTO gives the same answer in no more steps, and its steps."""
-    branch, rows = peer.within(
-        "IPS=1, IRS=0, ICP=[1], UZSTOP={1: [2.9, 10.0]}", len(ours["equilibrium_branch"].branches[0]), 4, 10
+def _steps_of(work: Callable[[], Any]) -> int:
+    """The points that the stepper took on the last curve. A curve of cycles has more, by interpolation."""
+    with mock.patch.object(native, "examine", wraps=native.examine) as examine:
+        work()
+    return len(examine.call_args.args[1])
+
+
+def _stable_state(model: bc.Model) -> dict[str, float]:
+    return min(
+        (e.state for e in bc.equilibria(model) if e.stable), key=lambda state: next(iter(state.values()))
     )
-    hopf = rows[rows[:, 2] == 3][0]
-    require_agreement("the Hopf point", ours["equilibrium_branch"].points[0].parameters["K"], hopf[4], 1e-8)
-    peer.keep_solutions()
-    tasks, line, family = (
-        {"equilibrium_branch": (branch, len(rows))},
-        ours["hopf_curve"].curves[0],
-        ours["cycle_family"].families[0],
-    )
-    constants, rows = peer.within(
-        f"IPS=1, IRS={hopf[3]:.0f}, ISW=2, ICP=[1, 2], UZSTOP={{2: [0.09, 1.0]}}", len(line), -1, 1
-    )
-    require_agreement("the end of the Hopf curve", line["K"][line["G"].argmax()], rows[-1, 4], 1e-8)
-    tasks["hopf_curve"] = constants, len(rows)
-    for intervals in (15, 20, 25, 30, 40, 50, 75, 100):  # the fewest that are accurate enough
-        constants, rows = peer.within(
-            f"IPS=2, IRS={hopf[3]:.0f}, NTST={intervals}, ICP=[1, 11], UZSTOP={{1: [10.0]}}",
-            len(family),
-            4,
-            10,
+
+
+def _mortality(folder: Path | None) -> Iterator[Race]:
+    model = bc.load_model("mortality")
+    branch = partial(bc.branch, model, {"K": (3, 10)}, start := _stable_state(model))
+    curve = partial(bc.curve, model, {"K": (3, 10), "G": (0.1, 1)}, hopf := branch().points[0])
+    line, family = curve().curves[0], branch(cycles=True).families[0]
+    require_agreement("the Hopf point", hopf.parameters["K"], HOPF, 1e-10)
+    require_agreement("the period", family.period[-1], PERIOD, _FINE_ERROR)
+    runs: list[Any] = [None] * 3
+    if peer := auto.Auto(folder / "mortality", model, ["K", "G"], start) if folder else None:
+        runs[0] = peer.within(
+            "IPS=1, IRS=0, ICP=[1], UZSTOP={1: [2.9, 10.0]}", len(branch().branches[0]), 4, 10
         )
-        if abs(rows[-1, -1] / PERIOD - 1) < 1e-8:
-            break
-    require_agreement("the period", family.period[-1], rows[-1, -1], 1e-8)
-    return tasks | {"cycle_family": (constants, len(rows))}
+        require_agreement(
+            "the Hopf point", HOPF, runs[0][1][runs[0][1][:, 2] == auto.HOPF][0, 4], _FINE_ERROR
+        )
+        label = peer.restart(runs[0][0], auto.HOPF)
+        runs[1] = peer.within(
+            f"IPS=1, IRS={label}, ISW=2, ICP=[1, 2], UZSTOP={{2: [0.09, 1.0]}}", len(line), -1, 1
+        )
+        require_agreement("the Hopf curve", line["K"][line["G"].argmax()], runs[1][1][-1, 4], _FINE_ERROR)
+        runs[2] = peer.accurate(
+            f"IPS=2, IRS={label}, ICP=[1, 11], UZSTOP={{1: [10.0]}}",
+            len(family),
+            (4, 10),
+            (-1, PERIOD),
+            _FINE_ERROR,
+        )
+    yield Race("equilibrium_branch", branch, len(branch().branches[0]), peer, runs[0])
+    yield Race("hopf_curve", curve, len(line), peer, runs[1])
+    yield Race("cycle_family", partial(branch, cycles=True), len(family), peer, runs[2])
+
+
+def _fold_of_cycles(folder: Path | None) -> Iterator[Race]:
+    (point,) = (
+        p for p in bc.diagram(_TYPE_IV, {"K": (1, 5)}, cycles=True).points if p.kind == "fold-of-cycles"
+    )
+    curve, run = partial(bc.curve, _TYPE_IV, {"K": (1, 5), "d": (0.2, 0.4)}, point), None
+    line, steps = curve().curves[0], _steps_of(curve)
+    if peer := auto.Auto(folder / "fold", _TYPE_IV, ["K", "d"], _stable_state(_TYPE_IV)) if folder else None:
+        label = peer.restart("IPS=1, IRS=0, ICP=[1], UZSTOP={1: [5.0]}, DS=0.01, DSMAX=0.1", auto.HOPF)
+        label = peer.restart(
+            f"IPS=2, IRS={label}, ICP=[1, 11], UZSTOP={{11: [25.0]}}, {_FINE}", auto.FOLD_OF_CYCLES
+        )
+        label = peer.restart(f"IPS=2, IRS={label}, ISW=2, ICP=[1, 2, 11], {_FINE}", auto.LAST)
+        constants = f"IPS=2, IRS={label}, ISW=2, ILP=0, ICP=[1, 2, 11], UZSTOP={{2: [0.2, 0.41]}}"
+        run = peer.accurate(constants, steps, (-2, 0.2), (4, line["K"][line["d"].argmin()]), _ERROR)
+    yield Race("fold_of_cycles_curve", curve, steps, peer, run)
+
+
+def _homoclinic(folder: Path | None) -> Iterator[Race]:
+    vary = {"delta": (0.1, 0.3), "alpha": (0.4, 0.44)}
+    (point,) = (
+        p
+        for p in bc.diagram(_BAZYKIN, {"delta": vary["delta"]}, cycles=True).points
+        if p.kind == "homoclinic"
+    )
+    curve, run = partial(bc.curve, _BAZYKIN, vary, point), None
+    line, steps = curve().curves[0], _steps_of(curve)
+    if peer := auto.Auto(folder / "loop", _BAZYKIN, list(vary), _stable_state(_BAZYKIN)) if folder else None:
+        label = peer.restart("IPS=1, IRS=0, ICP=[1], UZSTOP={1: [0.15]}, DS=-0.01, DSMAX=0.1", auto.HOPF)
+        label = peer.restart(
+            f"IPS=2, IRS={label}, ILP=0, ISP=0, ICP=[1, 11], UZSTOP={{11: [100.0]}}, {_FINE}", auto.STOP
+        )
+        constants = f"IPS=9, IRS={label}, ILP=0, ISP=0, ICP=[1, 2], {_HOMCONT}, UZSTOP={{2: [0.39, 0.44]}}"
+        run = peer.accurate(constants, steps, (-1, 0.44), (4, line["delta"][line["alpha"].argmax()]), _ERROR)
+    yield Race("homoclinic_curve", curve, steps, peer, run)
 
 
 def continuation(rounds: int, with_pycont: bool) -> Results:
-    model = bc.load_model("mortality")
-    start = next(e.state for e in bc.equilibria(model) if e.stable)
-    hopf = bc.branch(model, {"K": (3, 10)}, start).points[0]
-    work: dict[str, Callable[..., Any]] = {
-        "equilibrium_branch": lambda **how: bc.branch(model, {"K": (3, 10)}, start, **how),
-        "hopf_curve": lambda **how: bc.curve(model, {"K": (3, 10), "G": (0.1, 1)}, hopf, **how),
-        "cycle_family": lambda: bc.branch(model, {"K": (3, 10)}, start, cycles=True),
-    }
-    ours, results = {key: run() for key, run in work.items()}, Results()
-    require_agreement("the Hopf point", hopf.parameters["K"], HOPF, 1e-10)
-    require_agreement("the period", ours["cycle_family"].families[0].period[-1], PERIOD, 1e-8)
-    with tempfile.TemporaryDirectory() as folder:
-        peer = auto.Auto(Path(folder), model, ["K", "G"], start) if auto.available() else None
-        if peer is None:
-            print("AUTO-07p is skipped: it needs Debian's auto-07p and gfortran.", file=sys.stderr)
-        tasks = _with_auto(peer, ours) if peer else {}
-        for key, run in work.items():
-            rivals = (
-                {"auto": partial(peer.run, tasks[key][0]), "auto_start_up": partial(peer.run, "")}
-                if peer
-                else {}
-            )
-            results[key] = side_by_side({"bifcomp": run} | rivals, rounds)
-            lines = ours[key].curves if key == "hopf_curve" else ours[key].families or ours[key].branches
-            results[key] |= {"bifcomp_points": len(lines[0])} | (
-                {"auto_points": tasks[key][1]} if peer else {}
-            )
-    for key in ("equilibrium_branch", "hopf_curve") if with_pycont else ():
-        theirs, results[key]["pycont"] = _pycont(partial(work[key], engine="pycont"), min(rounds, 3))
-        if not (comparison := bc.compare(ours[key], theirs)):
-            raise SystemExit(f"PyCont disagrees on {key}:\n{comparison}")
+    results = Results()
+    if not auto.available():
+        print("AUTO-07p is skipped: it needs Debian's auto-07p and gfortran.", file=sys.stderr)
+    with tempfile.TemporaryDirectory() as name:
+        for races in (_mortality, _fold_of_cycles, _homoclinic):
+            for key, work, points, peer, run in races(Path(name) if auto.available() else None):
+                rivals = (
+                    {"auto": partial(peer.run, run[0]), "auto_start_up": partial(peer.run, "")}
+                    if peer
+                    else {}
+                )
+                row = results[key] = side_by_side({"bifcomp": work} | rivals, rounds) | {
+                    "bifcomp_points": points
+                }
+                if peer:
+                    row |= {
+                        "auto_points": len(run[1]),
+                        "lead": (row["auto"] - row["auto_start_up"]) / row["bifcomp"],
+                    }
+                if with_pycont and key in ("equilibrium_branch", "hopf_curve"):
+                    theirs, row["pycont"] = _pycont(partial(work, engine="pycont"), min(rounds, 3))
+                    if not (comparison := bc.compare(work(), theirs)):
+                        raise SystemExit(f"PyCont disagrees on {key}:\n{comparison}")
     return results
 
 

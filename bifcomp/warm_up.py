@@ -15,10 +15,10 @@ def compile_kernels() -> None:
     collocation_solver()
     equations, domain = {"x": "p*x - y - x^3", "y": "q*x"}, {"x": (-3, 3), "y": (-3, 3)}
     model, vary = bifcomp.Model(equations, {"p": 0.5, "q": 1}, domain=domain), {"p": (-1, 1), "q": (1, 2)}
-    bifcomp.simulate(model, 1, {"x": 1, "y": 0})
+    bifcomp.portrait(model, resolution=2)
     point = bifcomp.branch(model, {"p": vary["p"]}, {"x": 0, "y": 0}, cycles=True).points[0]
     bifcomp.curve(model, vary, point)
-    bifcomp.portrait(model, resolution=2)
+    bifcomp.simulate(model, 1, {"x": 1, "y": 0})
     bifcomp.map(model, vary)
 
 

@@ -9,7 +9,13 @@ from benchmarks.timing import require_agreement
 
 def test_the_peers_agree_and_each_gets_a_time(capsys):
     results = peers.continuation(rounds=1, with_pycont=False)
-    assert list(results) == ["equilibrium_branch", "hopf_curve", "cycle_family"]
+    assert list(results) == [
+        "equilibrium_branch",
+        "hopf_curve",
+        "cycle_family",
+        "fold_of_cycles_curve",
+        "homoclinic_curve",
+    ]
     assert all("bifcomp" in row and ("auto" in row) == auto.available() for row in results.values())
     assert ("skipped" in capsys.readouterr().err) != auto.available()
 

@@ -1,5 +1,6 @@
 """Flatten nodes into an array of instructions that the kernels run."""
 
+import copy
 import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -55,6 +56,7 @@ class Program:
         ]
         entries = [(row, columns, slot[node]) for row, node in enumerate(values)]
         entries += [(row, column, slot[node]) for (row, column), node in matrix.items()]
+        self._slot = slot
         self._inputs = [n for n in nodes if g.op[n] == ops.VARIABLE and slot[n] >= len(unknowns)]
         self._input_slots = np.array([slot[node] for node in self._inputs], dtype=np.intp)
         slots, self._slack = np.zeros(len(slot)), np.zeros((len(slot), 2))
@@ -73,6 +75,35 @@ class Program:
             len(values),
             columns,
         )
+
+    def part(
+        self,
+        unknowns: Sequence[int],
+        values: Sequence[int],
+        matrix: Mapping[tuple[int, int], int],
+        columns: int,
+    ) -> "Program":
+        """Another view of the same instructions. The unknowns that it leaves out are zero."""
+        other, count, tape = copy.copy(self), len(unknowns), self._tape
+        moved = np.arange(count, count + len(tape.slots), dtype=np.uint32)
+        for k, node in enumerate(unknowns):
+            if node in self._slot:
+                moved[self._slot[node]] = k
+        code, slot = moved[tape.code.clip(max=len(moved) - 1)], self._slot
+        code[:, 0] = tape.code[:, 0]
+        entries = [(row, columns, slot[node]) for row, node in enumerate(values)]
+        entries += [(*place, slot[node]) for place, node in matrix.items()]
+        table = np.array(entries, dtype=np.uint32).reshape(-1, 3)
+        table[:, 2] = moved[table[:, 2]]
+        other._tape = Tape(
+            code, table, np.append(np.zeros(count), tape.slots), tape.short, len(values), columns
+        )
+        other._input_slots, other._slack = (
+            self._input_slots + count,
+            np.vstack([np.zeros((count, 2)), self._slack]),
+        )
+        other.unknowns, other.values, other.matrix = list(unknowns), list(values), matrix
+        return other
 
     def bind(self, inputs: Mapping[int, float]) -> Tape:
         """A tape with memory of its own, holding the values of the variables that are not unknowns."""

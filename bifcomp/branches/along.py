@@ -42,6 +42,7 @@ _COVERED = 4  # states: with more, that search seldom ends whatever it is given,
 _EDGE_WORK = 2e7  # operations for a census on the window's edge, where models are often degenerate
 MOST_SAMPLED_BRANCHES = 40
 _MOST_AUDITS = 48
+_MANY_FACES = 128  # with more there are fewer audits, and a search that cannot finish is given up
 _SHARES = [0.4721, 0.0317, 0.2361, 0.7639, 0.9653]  # of the window, for the first censuses: no round values
 _SIDESTEP = 3e-3  # of the scale: from a crossing to a seed on the other branch
 
@@ -235,6 +236,8 @@ class BranchTracer(Tracer):
         faces, budget, finished = census.faces, Budget(work), bool(census.faces)
         with Progress("Searching the window", len(faces)) as progress:
             for face in reversed(faces):
+                if not finished and len(faces) > _MANY_FACES:
+                    break
                 seeds, done = seeds_for(
                     self.frame, face, EQUILIBRIA, Budget(0) if face in census.hopeless else budget
                 )
@@ -292,7 +295,11 @@ def find_branches(census: Census, engine: Engine, settings: Settings) -> tuple[B
     )
     branches.grow_from(edges)
     for attempt in range(6):
-        values = _audit_values(branches, 0.382 + attempt / 27, _MOST_AUDITS if census.faces else 3)
+        values = _audit_values(
+            branches,
+            0.382 + attempt / 27,
+            3 if not census.faces else _MOST_AUDITS // (1 + 5 * (len(census.faces) > _MANY_FACES)),
+        )
         counts = census.at(values[:, None])
         if not branches.grow_from(counts) or not census.faces:
             break

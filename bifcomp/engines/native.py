@@ -83,7 +83,7 @@ def examine(problem: Problem, traced: Floats, readings: Floats, ends: tuple[str,
     nodes, readings, steps = nodes.take(order, 0), readings.take(order, 0), steps.take(order)
     changes = problem.sought(scan.sign_changes(readings, 2 * path.spectrum, problem.bounding), readings)
     zeros, at_zeros, shares = (np.empty((len(changes), *like.shape[1:])) for like in (nodes, readings, steps))
-    scan.locate(path, nodes, steps, changes, zeros, at_zeros, shares)
+    scan.locate(path, nodes, readings, steps, changes, zeros, at_zeros, shares)
     segments, labels = changes.T.tolist()
     places = [
         segment + min(max(share, NEGLIGIBLE), 1 - NEGLIGIBLE)

@@ -19,6 +19,7 @@ from bifcomp.figures.words import title_of
 from bifcomp.results.salience import is_crowded, salient
 from bifcomp.results.tables import describe
 
+_MARGIN = 0.06  # of the range of the data, on each side
 _FINE = 1e-5  # of the window: detail that no zoom needs
 _RESTS = {"stable": "#000000", "saddle": "#888888", "unstable": "#FFFFFF", "degenerate": "#BBBBBB"}
 
@@ -87,7 +88,7 @@ def _across(model: bc.Model, window: bc.Window) -> Axis:
 def _around(model: bc.Model, name: str, columns: Iterable[Any]) -> Axis:
     values = np.hstack([np.empty(0), *columns])
     values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
-    margin = 0.06 * (np.ptp(values) or np.abs(values).max() or 1.0)
+    margin = _MARGIN * (np.ptp(values) or np.abs(values).max() or 1.0)
     return Axis(title_of(model, name)[0], float(values.min() - margin), float(values.max() + margin))
 
 

@@ -14,7 +14,7 @@ from bifcomp.kernels.jit import addressed, inner, kernel
 from bifcomp.kernels.limits import FLOOR, scale_of
 from bifcomp.kernels.linalg import invert_best, solve
 from bifcomp.kernels.paths import ALL, Path, Scratch, assign, clean, close_reading, deflate, solver_of
-from bifcomp.kernels.spectrum import eigenvalues, sort_pairs
+from bifcomp.kernels.spectrum import LARGE, eigenvalues, sort_pairs
 from bifcomp.tolerances import ACCURACY, LOCATED, ROUNDING, STAGNANT, TINY
 
 _SUSPECT = 10.0  # times the rounding of the largest eigenvalue: a rate above this needs no error of its own
@@ -100,7 +100,7 @@ def _clean_rates(path: Path, u: Floats, reading: Floats, scratch: Scratch) -> No
     size, least = 1.0 * path.discrete, math.inf
     for i in range(n):
         size, least = max(size, abs(reading[i]) + abs(reading[n + i])), min(least, abs(tests[i]))
-    for trial in range(3 if least <= _SUSPECT * level * size else 0):
+    for trial in range((3 if n < LARGE else 1) if least <= _SUSPECT * level * size else 0):
         for j in range(path.primary):
             moved[j] = u[j] + level * (abs(u[j]) + path.limits[FLOOR, j]) * math.sin(
                 1.0 + 7.3 * (trial + 1) * (j + 1) ** 2

@@ -7,6 +7,7 @@ module's cache folder is named by a digest of its source and of every kernel mod
 import atexit
 import contextlib
 import ctypes
+import gc
 import hashlib
 import os
 import re
@@ -28,6 +29,7 @@ from bifcomp.processes import cores, end, exclusively, is_worker, launch
 from bifcomp.progress import waiting_for_kernels
 
 F = TypeVar("F", bound=Callable[..., Any])
+_YOUNG_OBJECTS = 500_000  # between two looks for garbage
 _PACKAGE = Path(__file__).parent.parent
 
 
@@ -110,6 +112,17 @@ def fill_cache() -> None:
         end(helper)
 
 
+@contextlib.contextmanager
+def _uncollected() -> Iterator[None]:
+    """Looking for garbage among the compiler's many objects would take a fifth of its time."""
+    before = gc.get_threshold()
+    gc.set_threshold(max(before[0], _YOUNG_OBJECTS) if before[0] else 0, *before[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
+
+
 def _compile(function: F, from_python: bool) -> F:
     """Each function has a folder that one process holds at a time, so that no two compile it."""
     root = _cache_root()
@@ -117,7 +130,7 @@ def _compile(function: F, from_python: bool) -> F:
 
     @contextlib.contextmanager
     def guard() -> Iterator[None]:
-        with waiting_for_kernels(), _sound(folder) if folder else contextlib.nullcontext():
+        with waiting_for_kernels(), _sound(folder) if folder else contextlib.nullcontext(), _uncollected():
             yield
 
     return cast(F, whole(function, folder, guard, from_python))

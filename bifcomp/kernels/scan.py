@@ -6,6 +6,7 @@ import numpy as np
 
 from bifcomp.arrays import Array, Floats
 from bifcomp.kernels.jit import allow_interrupt, inner, kernel
+from bifcomp.kernels.limits import HIGH, LOW, scale_of
 from bifcomp.kernels.paths import (
     ALL,
     Path,
@@ -24,6 +25,7 @@ from bifcomp.tolerances import BLUR, LOCATED, NEARBY
 _DEEPEST, _SHORTEST = 2.0**-14, 1e-8  # of a step, and of the scale: two zeros within both are missed
 _BOUNCE = 0.01  # of a step: in a shorter segment, a test that touches zero on a node is believed
 _STRAY = 0.03  # of a segment: a point, or its tangent, that is further from the cubic is not on this curve
+_SHARED = 1e-9  # of its size at the nodes around: a test below this at the zero of another is zero there too
 _BRACKET = 0.01  # of a step: so far from a branch point Newton's method is regular, and the cubic exact
 
 
@@ -138,10 +140,26 @@ def refine(path: Path, points: Floats, readings: Floats, doubted: Array, steps: 
     return order[:done]
 
 
+@inner
+def _on_edge(path: Path, j: int, point: Floats, anchor: Floats, reach: float, scratch: Scratch) -> bool:
+    """An orbit whose unknown j is a parameter on its bound needs only one correction, with that held."""
+    if not (path.chain.defect and path.primary - path.parameters <= j < path.primary):
+        return False
+    slope, value = point[1, j], point[0, j]
+    low, high = path.limits[LOW, j], path.limits[HIGH, j]
+    if abs(slope) < _STRAY * scale_of(path.limits, point[0], j):  # it runs along the edge
+        return False
+    for column in range(point.shape[1]):
+        point[1, column] = 0.0
+    point[0, j], point[1, j] = low if value - low < high - value else high, slope
+    return correct(path, point, anchor, reach, scratch)[0] != 0.0
+
+
 @kernel
 def locate(
     path: Path,
     points: Floats,
+    given: Floats,
     steps: Floats,
     changes: Array,
     zeros: Floats,
@@ -151,28 +169,43 @@ def locate(
     """Locate the zero of each (segment, test) in `changes`, and its share of the segment.
 
     Newton's method is singular at a branch point, so it is never run there. It gives two points a
-    hundredth of a step to either side, and the zero is found on the cubic through them.
+    hundredth of a step to either side, and the zero is found on the cubic through them. The last tests
+    cost least, so they come first; one that vanishes at their zero too shares it. `given` are the points'
+    readings.
     """
     k, first = points.shape[2], 2 * path.spectrum
+    turns = (
+        readings.shape[1] - first - path.limits.shape[1] - 1 - path.parameters
+    )  # their zeros are less exact
     cubic, spare, scratch = np.empty((4, k)), np.empty((4, 2, k)), scratch_for(path)
-    for n in range(len(changes)):
+    for n in range(len(changes) - 1, -1, -1):
         i, test, zero, reading = changes[n, 0], changes[n, 1], zeros[n], readings[n]
-        paired = (
-            n > 0
-            and changes[n - 1, 0] == i
-            and (test < path.spectrum or path.chain.closed)
-            and readings[n - 1, first + test] == 0.0
-        )
-        assign(zeros[n - 1] if paired else points[i + 1], zero)
+        small = _SHARED * min(abs(given[i, first + test]), abs(given[i + 1, first + test]))
+        if (
+            n + 1 < len(changes)
+            and changes[n + 1, 0] == i
+            and abs(readings[n + 1, first + test]) <= small
+            and not turns <= changes[n + 1, 1] <= turns + path.parameters
+        ):
+            assign(zeros[n + 1], zero)
+            assign(readings[n + 1 : n + 2], readings[n : n + 1])
+            shares[n] = shares[n + 1]
+            continue
+        assign(points[i + 1], zero)
         for side in range(2):
             assign(points[i + side], spare[side])
         measure(path, zero, test, reading, scratch)
         half, beyond = _BRACKET * abs(steps[i]), reading[first + test]
-        for attempt in range(0 if paired else 8):
+        for attempt in range(8):
             allow_interrupt()
             length = span(path, spare[0], spare[1], cubic)
             s = _root(path, cubic, test, BLUR, zero, reading, scratch)
             s = s if s >= 0.0 else -1.0 - s  # a zero on a node may lie just beyond it, by rounding
+            interpolate(path, cubic, s, zero)
+            if not attempt and _on_edge(
+                path, test - turns - path.parameters - 1, zero, points[i], _STRAY * length, scratch
+            ):
+                break
             interpolate(path, cubic, s, zero)
             good = attempt < 7
             for turn in range(4):  # twice each, so that the tangent comes from the converged point

@@ -2,19 +2,25 @@
 
 import math
 
+import numpy as np
 from numba import types
 from numba.extending import get_cython_function_address
 
 from bifcomp.arrays import Array, Floats
 from bifcomp.kernels.jit import external, inner
-from bifcomp.tolerances import ACCURACY
+from bifcomp.tolerances import ACCURACY, NUDGE, ROUNDING
 
 _WORST_CONDITION = 40.0  # the error that a cubic's roots may have, in roundings of the largest
-_dgeev = external(
-    "dgeev",
-    get_cython_function_address("scipy.linalg.cython_lapack", "dgeev"),
-    types.void(*[types.uintp] * 14),
+LARGE = 30  # states: from here on, eigenvalues cost more than all else in a step
+_dgeev, _dsbev = (
+    external(
+        name,
+        get_cython_function_address("scipy.linalg.cython_lapack", name),
+        types.void(*[types.uintp] * count),
+    )
+    for name, count in (("dgeev", 14), ("dsbev", 11))
 )
+_NO = np.frombuffer(b"N" * 8)[0]  # a float that LAPACK reads as "no eigenvectors"
 _SQUARED, _CUBED = (
     1e90,
     1e50,
@@ -110,6 +116,53 @@ def _grade(m: Floats, n: int, rates: Floats) -> None:
 
 
 @inner
+def _half_width(m: Floats, n: int, weights: Floats) -> int:
+    """Of the band, if weights on the states make the matrix symmetric; else -1. That is so where neighbours
+    in a row hinder each other, and wherever competition is mutual. `weights` needs 2 n floats."""
+    queue, width, done, found = weights[n:], 0, 0, 0
+    for i in range(n):
+        weights[i] = math.nan
+    for first in range(n):
+        if math.isnan(weights[first]):
+            weights[first], queue[found], found = 0.0, first, found + 1
+        while done < found:
+            i, done = int(queue[done]), done + 1
+            for j in range(n):
+                if m[i * n + j] == 0.0 or i == j:
+                    continue
+                weight, width = weights[i] + math.log(m[i * n + j] / m[j * n + i]), max(width, j - i)
+                if math.isnan(weights[j]):
+                    weights[j], queue[found], found = weight, j, found + 1
+                if not abs(weights[j] - weight) < ROUNDING:
+                    return -1
+    return width
+
+
+@inner
+def _symmetric(m: Floats, n: int, real: Floats, flags: Array) -> bool:
+    """The eigenvalues of such a matrix. In a narrow band they cost the square of its size, not the cube."""
+    width, least, most = _half_width(m, n, m[n * n :]), math.inf, 0.0
+    for i in range(n):
+        least, most = min(least, abs(m[i * n + i])), max(most, abs(m[i * n + i]))
+    if width < 0 or least < NUDGE * most:  # this method would lose the digits of a slow state
+        return False
+    for j in range(n):  # the lower band, by columns, in the rows that have been read
+        for k in range(width + 1):
+            entry = m[j * n + j + k] if j + k < n else 0.0
+            partner = m[(j + k) * n + j] if j + k < n else 0.0
+            m[j * (width + 1) + k] = math.copysign(math.sqrt(entry * partner), entry)
+    flags[0], flags[1], flags[2], flags[3] = 0x4C00004C, n, width, width + 1  # "L"
+    m[n * n] = _NO
+    no, lower, size = m[n * n :].ctypes.data, flags.ctypes.data, flags[1:].ctypes.data
+    half, rows, status = flags[2:].ctypes.data, flags[3:].ctypes.data, flags[4:].ctypes.data
+    rest = m[n * n + 1 :].ctypes.data
+    _dsbev(no, lower, size, half, m.ctypes.data, rows, real.ctypes.data, rest, size, rest, status)
+    for i in range(n // 2):
+        real[i], real[n - 1 - i] = real[n - 1 - i], real[i]
+    return True
+
+
+@inner
 def eigenvalues(matrix: Floats, n: int, real: Floats, imaginary: Floats, work: Floats, flags: Array) -> None:
     """The eigenvalues of matrix[:n, :n], by falling real part; NaN if it is not finite.
 
@@ -131,7 +184,12 @@ def eigenvalues(matrix: Floats, n: int, real: Floats, imaginary: Floats, work: F
     elif n == 2:
         a, d, cross = work[0], work[3], work[1] * work[2]
         _quadratic(0.5 * (a + d), 0.25 * (a - d) * (a - d) + cross, a * d - cross, real, imaginary)
-    elif n > 2 and flags[4] == 0 and not (n == 3 and _cubic(work, real, imaginary)):
+    elif (
+        n > 2
+        and flags[4] == 0
+        and not (n == 3 and _cubic(work, real, imaginary))
+        and not (n >= LARGE and _symmetric(work, n, real, flags))
+    ):
         _grade(work, n, real)
         flags[0], flags[1], flags[2], flags[3] = 0x4E00004E, n, 1, 64 * n  # "N": no eigenvectors
         no, size, one = flags.ctypes.data, flags[1:].ctypes.data, flags[2:].ctypes.data

@@ -6,7 +6,7 @@ import numpy as np
 
 from bifcomp.arrays import Array, Floats
 from bifcomp.census.sampling import start_of
-from bifcomp.kernels.integrator import RESTING, RUNNING
+from bifcomp.kernels.integrator import DIVERGED, RESTING, RUNNING
 from bifcomp.outcomes.outcome import name_of
 from bifcomp.progress import Progress
 from bifcomp.results.records import Basin
@@ -16,6 +16,8 @@ from bifcomp.simulation.simulator import Fate
 from bifcomp.simulation.spectra import exponents_from
 
 _STEPS, _BATCH = 20_000, 4000
+_COARSE, _WIDEST = 50, 8  # the fewest nodes along a first, coarse grid, and the most that one stands for
+_UNTRIED = RUNNING - 10
 _ROOM = 1.3  # times the largest value of a state: how far a default portrait reaches
 _LONG_RUN = 600_000  # steps times states, for Lyapunov exponents
 _MOST_LOOKS = 40  # close looks at starts that nothing known has caught
@@ -67,42 +69,88 @@ def _outwards(explorer: Explorer, view: Floats, states: Floats) -> Array:
     )
 
 
+class _Grid:
+    """Starts at the nodes of a grid, a row each. `codes` says how each has ended; see `kernels.fates`."""
+
+    def __init__(self, explorer: Explorer, view: Floats, axes: list[Floats]) -> None:
+        self.explorer, self.view, self.axes = explorer, view, axes
+        self.states = np.column_stack([mesh.ravel() for mesh in np.meshgrid(*axes)])
+        self.z = explorer.system.chart(self.states)
+        self.real, self.y = explorer.admits(self.z), explorer.lift(self.z)
+        self.codes, self.named = np.full(len(self.z), _UNTRIED), dict[int, Fate]()
+        self.table = self.codes.reshape(-1, len(axes[0]))
+        frame = np.array([[a[0] for a in axes], [1 / (a[1] - a[0]) for a in axes], explorer.system.powers])
+        self._painting = (self.table, frame) if len(axes) == 2 else ()
+        self.looks, self.steps = 0, (_STEPS if explorer.trapping else 300) // explorer.cost
+
+    def run(self, wanted: Array) -> None:
+        explorer, rows, done = self.explorer, np.flatnonzero(wanted & self.real), 0
+        order, self.codes[rows] = rows[_outwards(explorer, self.view, self.states[rows])], _UNTRIED
+        with Progress("Basins") as progress:
+            while done < len(order):
+                progress.show(f"{100 * done // len(order)}%")
+                patient = self.looks < _MOST_LOOKS
+                done += explorer.follow(
+                    self.y,
+                    order[done : done + _BATCH],
+                    self.steps,
+                    1 if patient else -1,
+                    self.codes,
+                    *self._painting,
+                )
+                if self.codes[last := int(order[done - 1])] in (RUNNING, RESTING) and patient:
+                    self.named[last] = explorer.identify(self.y[last], self.codes[last], quick=self.looks > 3)
+                    self.looks += 1
+                    if self.named[last].kind == "undecided":
+                        self.steps = max(
+                            self.steps // 2, (100 if explorer.trapping else 25) // explorer.cost + 1
+                        )
+
+    def run_coarse_first(self, stride: int) -> None:
+        """Where the nodes of a coarser grid agree all around, those between them share their fate.
+
+        A basin of a flow is connected, so a thin one is traced from where it meets a node or its attractor.
+        """
+        from scipy.ndimage import binary_dilation, maximum_filter, minimum_filter
+
+        coarse = _Grid(self.explorer, self.view, [axis[::stride] for axis in self.axes])
+        coarse.run(coarse.real)
+        self.looks, self.steps, size = coarse.looks, coarse.steps, len(self.table)
+        least, most = (
+            own(coarse.table, 4, mode="nearest", origin=-1) for own in (minimum_filter, maximum_filter)
+        )
+        agreed = np.where((least == most) & ((least >= 0) | (least == DIVERGED)), least, _UNTRIED)
+        agreed[-1], agreed[:, -1] = _UNTRIED, _UNTRIED
+        self.table[:] = agreed.repeat(stride, 0).repeat(stride, 1)[:size, :size]
+        self.codes[~self.real], square = _UNTRIED, np.ones((3, 3), bool)
+        places = np.vstack([self.explorer.places, *(f.z for f in self.explorer.fates if f.z is not None)])
+        columns, rows = (
+            np.searchsorted(self.explorer.system.chart(np.array(self.axes).T)[:, k], places[:, k]).clip(
+                max=size - 1
+            )
+            for k in (0, 1)
+        )
+        wanted, tried = np.zeros(self.table.shape, bool), np.zeros(self.table.shape, bool)
+        wanted[rows, columns] = True
+        wanted = binary_dilation(wanted, square, 2) | (self.table == _UNTRIED)
+        while wanted.any():
+            self.run(wanted.ravel())
+            tried |= wanted
+            edges = minimum_filter(self.table, 3) != maximum_filter(self.table, 3)
+            wanted = binary_dilation(edges & ~tried, square, stride) & ~tried
+
+
 def on_grid(explorer: Explorer, view: Floats, resolution: int) -> tuple[Array, list[Fate]]:
     """For one or two states: the grid of indices into the list of fates; -1 where there is no state."""
-    system, axes = explorer.system, centres(view, resolution)
-    states = np.column_stack([mesh.ravel() for mesh in np.meshgrid(*axes)])
-    z = system.chart(states)
-    real = explorer.admits(z)
-    explorer.settle(z[real][:: max(int(real.sum()) // 37, 1)])
-    y, codes = explorer.lift(z), np.full(len(z), RUNNING - 10)
-    order = _outwards(explorer, view, states)
-    order = order[real[order]]
-    painting = (
-        (
-            codes.reshape(resolution, -1),
-            np.array([[a[0] for a in axes], [1 / (a[1] - a[0]) for a in axes], system.powers]),
-        )
-        if len(axes) == 2
-        else ()
-    )
-    named: dict[int, Fate] = {}
-    done, looks, steps = 0, 0, (_STEPS if explorer.trapping else 300) // explorer.cost
-    with Progress("Basins") as progress:
-        while done < len(order):
-            progress.show(f"{100 * done // len(order)}%")
-            done += explorer.follow(
-                y, order[done : done + _BATCH], steps, 1 if looks < _MOST_LOOKS else -1, codes, *painting
-            )
-            last = int(order[done - 1])
-            if codes[last] in (RUNNING, RESTING) and looks < _MOST_LOOKS:
-                named[last], looks = explorer.identify(y[last], codes[last], quick=looks > 3), looks + 1
-                steps = (
-                    max(steps // 2, (100 if explorer.trapping else 25) // explorer.cost + 1)
-                    if named[last].kind == "undecided"
-                    else steps
-                )
+    starts = _Grid(explorer, view, centres(view, resolution))
+    real, codes, stride = starts.real, starts.codes, min(resolution // _COARSE, _WIDEST)
+    explorer.settle(starts.z[real][:: max(int(real.sum()) // 37, 1)])
+    if stride > 1 and explorer.n == 2 and not explorer.system.clock.discrete:
+        starts.run_coarse_first(stride)
+    else:
+        starts.run(real)
     rest = np.flatnonzero(real & (codes < 0))
-    named = dict(zip(rest.tolist(), explorer.judge(y[rest], codes[rest]), strict=True)) | named
+    named = dict(zip(rest.tolist(), explorer.judge(starts.y[rest], codes[rest]), strict=True)) | starts.named
     fates = [
         *explorer.trapping,
         *(fate for fate in explorer.fates if fate.trap is None),

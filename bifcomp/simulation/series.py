@@ -35,7 +35,7 @@ def _integrate(
                 flow,
                 rows[first, 1 : 1 + n].copy(),
                 1.0,
-                times[first:last],
+                times[first:last].copy(),  # contiguous, so that one compiled version serves
                 steps * _PARTS // len(cuts),
                 rows[first:last],
                 math.inf,

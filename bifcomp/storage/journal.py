@@ -24,13 +24,13 @@ class Entry(NamedTuple):
 
     def packed(self) -> bytes:
         summary = json.dumps(self.summary).encode()
-        return (
-            _HEAD.pack(
-                _MARK, self.run, len(summary), len(self.image), zlib.crc32(summary + self.image, self.run)
-            )
-            + summary
-            + self.image
-        )
+        checksum = zlib.crc32(self.image, zlib.crc32(summary, self.run))
+        return _HEAD.pack(_MARK, self.run, len(summary), len(self.image), checksum) + summary + self.image
+
+
+def append(file: BinaryIO, entry: Entry) -> None:
+    file.write(entry.packed())
+    file.flush()
 
 
 def entries(file: BinaryIO, offset: int) -> Iterator[Entry]:
@@ -48,6 +48,12 @@ def entries(file: BinaryIO, offset: int) -> Iterator[Entry]:
         offset = file.tell()
         yield Entry(run, json.loads(body[:first]), body[first:])
     file.seek(offset)
+
+
+def images(file: BinaryIO, begin: int, end: int) -> list[tuple[int, bytes]]:
+    """The runs between two offsets that have an archive, each with it."""
+    file.seek(begin)
+    return [(e.run, e.image) for e in entries(io.BytesIO(file.read(end - begin)), 0) if e.image]
 
 
 def summaries(file: BinaryIO, offset: int, places: dict[int, int]) -> Iterator[tuple[int, Summary]]:

@@ -15,21 +15,21 @@ from typing import Any
 from bifcomp.errors import EngineError, InputError, shorten
 from bifcomp.processes import end, launch
 from bifcomp.storage.journal import Entry
-from bifcomp.sweeps.job import Job, Task, lost, perform, perform_in_cluster
+from bifcomp.sweeps.job import Task, Work, lost, perform, perform_in_cluster
 
 Entries = Generator[Entry | None, None, None]  # None says that a while has passed with no run finished
 _WHILE, _PATIENCE = 0.5, 10.0  # seconds: between signs of life, and to wait for a scheduler
-_AHEAD, _SHORT = 3, 0.1  # runs, and seconds
+_AHEAD, _SHORT = 8, 0.1  # runs, and seconds
 _TRIES = 3  # a run that takes this many workers down with it has failed
 _POLL_SECONDS = 0.01
 
 
-def here(job: Job, tasks: Iterator[Task]) -> Entries:
+def here(job: Work, tasks: Iterator[Task]) -> Entries:
     return (perform(job, *task) for task in tasks)
 
 
 class _Pool:
-    def __init__(self, job: Job, tasks: Iterator[Task], workers: int) -> None:
+    def __init__(self, job: Work, tasks: Iterator[Task], workers: int) -> None:
         self.job, self.tasks, self.lock, self.closed = job, tasks, threading.Lock(), False
         self.results: queue.Queue[Entry | Exception | None] = queue.Queue(maxsize=16 * workers)
         self.processes: list[subprocess.Popen[bytes]] = []
@@ -61,9 +61,10 @@ class _Pool:
                 pending.popleft()
                 self.results.put(entry)
                 finished += 1
-                # Short runs are sent ahead, so that the worker does not wait for this process.
-                ahead = _AHEAD if time.monotonic() - began < _SHORT else 1
-                more = list(itertools.islice(iter(self._next, None), max(ahead - len(pending), 0)))
+                # Short runs are sent ahead, so that the worker does not wait. A batch would block the pipe.
+                ahead = _AHEAD if self.job and time.monotonic() - began < _SHORT else 1
+                wanted = ahead - len(pending) if len(pending) <= ahead // 4 else 0
+                more = list(itertools.islice(iter(self._next, None), wanted))
                 pending += more
                 unsent = [*more]
         return finished
@@ -100,7 +101,7 @@ class _Pool:
             process.kill()
 
 
-def in_processes(job: Job, tasks: Iterator[Task], workers: int) -> Entries:
+def in_processes(job: Work, tasks: Iterator[Task], workers: int) -> Entries:
     pool = _Pool(job, tasks, workers)
     threads = [threading.Thread(target=pool.serve, daemon=True) for _ in range(workers)]
     for thread in threads:
@@ -125,7 +126,7 @@ def in_processes(job: Job, tasks: Iterator[Task], workers: int) -> Entries:
             end(process)
 
 
-def _gathered(job: Job, tasks: Iterator[Task], client: Any, killed: type[Exception]) -> Entries:
+def _gathered(job: Work, tasks: Iterator[Task], client: Any, killed: type[Exception]) -> Entries:
     """A dying worker takes all its runs with it. So each of those is tried again at the end, on its own."""
     suspects, alone = list[Task](), False
     running, finished, room, counted = dict[Any, Task](), queue.SimpleQueue[Any](), 0, -math.inf
@@ -163,7 +164,7 @@ def _gathered(job: Job, tasks: Iterator[Task], client: Any, killed: type[Excepti
             future.release()
 
 
-def on_cluster(job: Job, tasks: Iterator[Task], client: Any) -> Entries:
+def on_cluster(job: Work, tasks: Iterator[Task], client: Any) -> Entries:
     """`client` is a Dask client, or the address of a scheduler."""
     try:
         import distributed

@@ -1,6 +1,7 @@
 """One run of a sweep, as a worker does it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from bifcomp.errors import BifcompError, shorten
 from bifcomp.modelling.model import Model
@@ -9,11 +10,11 @@ from bifcomp.progress import hushed
 from bifcomp.results.records import Settings
 from bifcomp.results.sweep import summarise
 from bifcomp.results.window import Window
-from bifcomp.storage import archive
+from bifcomp.storage import archive, gathering
 from bifcomp.storage.journal import Entry
 
 _DIED = "its worker died"
-Task = tuple[int, dict[str, float]]
+Task = tuple[int, Any]  # a run with its parameters; or the number of a batch, with its address and its images
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,9 @@ class Job:
     engine: str
     cycles: bool
     settings: Settings
+
+
+Work = Job | None  # without a job, the tasks are batches of finished runs to be made into pieces
 
 
 def failed(run: int, reason: str) -> Entry:
@@ -43,15 +47,20 @@ def is_lost(entry: Entry) -> bool:
     return entry.summary["reason"].startswith(_DIED)
 
 
-def perform_in_cluster(job: Job, run: int, values: dict[str, float]) -> Entry:
+def perform_in_cluster(job: Work, run: int, values: Any) -> Entry:
     """Compiling would keep a worker from answering its scheduler, so a process of its own does that."""
     from bifcomp.kernels.jit import fill_cache
 
-    fill_cache()
+    if job:
+        fill_cache()
     return perform(job, run, values)
 
 
-def perform(job: Job, run: int, values: dict[str, float]) -> Entry:
+def perform(job: Work, run: int, values: Any) -> Entry:
+    return _analysed(job, run, values) if job else gathering.piece(run, *values)
+
+
+def _analysed(job: Job, run: int, values: dict[str, float]) -> Entry:
     # Imported late, since workers wait for a sweep's own process to start, and that may never need Numba.
     from bifcomp.analyses.rerun import analyse
     from bifcomp.outcomes.outcome import name_of

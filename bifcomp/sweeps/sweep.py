@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import hashlib
+import itertools
 import numbers
 import os
 from collections.abc import Generator, Iterator, Mapping
@@ -20,14 +21,15 @@ from bifcomp.results.base import same
 from bifcomp.results.records import DEFAULTS, Settings
 from bifcomp.results.sweep import Sweep, tabulate
 from bifcomp.storage import archive, journal
-from bifcomp.storage.assembly import assembling
 from bifcomp.storage.files import PathLike, check_writable, claim, in_turn, replacing
+from bifcomp.storage.gathering import Batch, Gathering, add_to_batches, gathering
 from bifcomp.sweeps import executors
-from bifcomp.sweeps.job import Job, Task, is_lost
+from bifcomp.sweeps.job import Job, Task, Work, is_lost
 from bifcomp.sweeps.plans import as_plan, read_table
 from bifcomp.systems.windows import Vary, read_windows
 
 _ANALYSES = ("equilibria", "diagram", "map")  # by the number of varied parameters
+_BATCHES_A_WORKER = 4  # with fewer, a worker takes longer to start than it saves
 _MUST_MATCH = {
     "model": "another model",
     "of": "another analysis",
@@ -37,10 +39,6 @@ _MUST_MATCH = {
     "settings": "other settings",
     "parameters": "other parameter sets",
 }
-
-
-class _Unfinished(Exception):
-    pass
 
 
 def _planned(
@@ -91,19 +89,25 @@ def _check_same(plan: Sweep, file: archive.Opened) -> str:
     return f"it was started with {' and '.join(differences)}" if differences else ""
 
 
+def _shared(job: Work, tasks: Iterator[Task], workers: int, client: Any) -> executors.Entries:
+    if client is not None:
+        return executors.on_cluster(job, tasks, client)
+    return executors.here(job, tasks) if workers <= 1 else executors.in_processes(job, tasks, workers)
+
+
 def _fresh(plan: Sweep, done: Array, workers: int, client: Any) -> executors.Entries:
     job = Job(plan.model, plan.of, plan.windows, plan.engine, plan.with_cycles, plan.settings)
     tasks: Iterator[Task] = ((run, plan.values_of(run)) for run in range(len(plan)) if not done[run])
-    if client is not None:
-        return executors.on_cluster(job, tasks, client)
-    workers = min(workers, len(plan) - int(done.sum()))
-    return executors.here(job, tasks) if workers <= 1 else executors.in_processes(job, tasks, workers)
+    return _shared(job, tasks, min(workers, len(plan) - int(done.sum())), client)
 
 
 def _all_entries(
     plan: Sweep, file: BinaryIO, offset: int, workers: int, client: Any
 ) -> Generator[journal.Entry, None, None]:
-    """The runs that the journal has, then the rest as they finish and are added to it."""
+    """The runs that the journal has, then the rest as they finish and are added to it.
+
+    The file stands at the end of each. Runs that were lost are left out.
+    """
     done = np.zeros(len(plan), dtype=bool)
     with Progress("Reading the finished runs") as progress:
         for count, old in enumerate(journal.entries(file, offset)):
@@ -119,29 +123,44 @@ def _all_entries(
     ):
         for entry in fresh:
             if entry:
-                file.write(entry.packed())
-                file.flush()
-                yield entry
+                journal.append(file, entry)
+                yield from [entry] * (not is_lost(entry))
             progress.advance(entry is not None)
 
 
+def _gather(archived: Gathering, file: BinaryIO, parts: list[Batch], workers: int, client: Any) -> None:
+    """Workers make the pieces. What is too little for them, or what they fail to make, is copied here."""
+    left, workers = dict(enumerate(parts)), min(workers, len(parts) // _BATCHES_A_WORKER)
+    with Progress("Writing the archive", len(parts)) as progress:
+        if workers > 1 or (client is not None and len(parts) >= _BATCHES_A_WORKER):
+            rooms = [part.room for part in parts]
+            addresses = itertools.accumulate(rooms, initial=archived.set_aside(sum(rooms)))
+            tasks = ((k, (next(addresses), journal.images(file, *part[:2]))) for k, part in enumerate(parts))
+            with contextlib.closing(_shared(None, tasks, workers, client)) as pieces:
+                for made in pieces:
+                    if made and 0 < len(made.image) <= rooms[made.run]:
+                        archived.splice(made)
+                        del left[made.run]
+                        progress.advance()
+        for part in left.values():
+            archived.copy(journal.images(file, *part[:2]))
+            progress.advance()
+
+
 def _complete(plan: Sweep, path: Path, file: BinaryIO, offset: int, workers: int, client: Any) -> None:
-    """Run what is left. The finished archive grows beside the journal, and takes its place at the end.
+    """Run what is left. Then the finished archive is written beside the journal, and takes its place.
     But while there are runs whose workers died, the journal stays, so that they can be tried again."""
+    parts = [Batch(offset, offset)]
+    with contextlib.closing(_all_entries(plan, file, offset, workers, client)) as entries:
+        summaries = (add_to_batches(parts, entry, file.tell())[:2] for entry in entries)
+        tables = tabulate(plan.windows, len(plan), summaries)
+    if "pending" in tables["runs"]["status"]:
+        return
     tag = hashlib.sha256(os.fsencode(path.name)).hexdigest()[:8]  # a killed sweep's draft is used again
-    with contextlib.suppress(_Unfinished), contextlib.ExitStack() as turn, replacing(path, tag) as draft:
-        with (
-            contextlib.closing(_all_entries(plan, file, offset, workers, client)) as entries,
-            assembling(draft) as assembly,
-        ):
-            lost = False
-            for entry in entries:
-                assembly.add(entry)
-                lost |= is_lost(entry)
-            if lost:
-                raise _Unfinished
-            tables = tabulate(plan.windows, len(plan), (entry[:2] for entry in journal.entries(file, offset)))
-            assembly.finish(dataclasses.replace(plan, **tables))
+    with contextlib.ExitStack() as turn, replacing(path, tag) as draft:
+        with gathering(draft) as archived:
+            _gather(archived, file, parts, workers, client)
+            archived.finish(dataclasses.replace(plan, **tables))
         turn.enter_context(in_turn(path))
         file.close()  # Windows replaces no open file
 

@@ -15,6 +15,7 @@ from bifcomp.arrays import Floats
 from bifcomp.systems import programs
 from bifcomp.systems.field import Face
 from bifcomp.systems.memo import remembered
+from bifcomp.systems.parts import is_part, kept_by, part_of
 from bifcomp.systems.system import System
 from bifcomp.tolerances import HUGE
 
@@ -112,12 +113,17 @@ def anchored(face: Face, definition: Definition) -> Program:
     g, (extra, rows) = face.field.graph, definition.equations(face)
     unknowns = face.unknowns + extra
     anchor, heading = anchors(g, len(unknowns))
+    if definition == EQUILIBRIA and is_part(face):
+        whole = anchored(face.field.interior, definition)
+        return part_of(whole, face, unknowns + anchor + heading, kept_by(face))
     return programs.with_jacobian(g, unknowns + anchor + heading, rows, len(unknowns))
 
 
 @remembered
 def searchable(face: Face, definition: Definition) -> tuple[Program, Program]:
     """The system without helper unknowns, for interval searches; and with its denominators cleared."""
+    if definition == EQUILIBRIA and is_part(face):
+        return anchored(face, definition), programs.cleared(face)
     g, rows = face.field.graph, face.equations + definition.condition(face)
     cleared = Program(g, face.unknowns, calculus.numerators(g, rows, g.mask(face.unknowns)))
     return programs.with_jacobian(g, face.unknowns, rows, len(face.unknowns)), cleared

@@ -6,8 +6,9 @@ from bifcomp.algebra import calculus, ops
 from bifcomp.algebra.factor import power_of
 from bifcomp.algebra.graph import ONE, ZERO, Graph
 from bifcomp.algebra.tape import Program
-from bifcomp.systems.field import Face, Indices
+from bifcomp.systems.field import Face, Field, Indices
 from bifcomp.systems.memo import remembered
+from bifcomp.systems.parts import entries_of, is_part, kept_by, part_of
 
 
 def helpers(g: Graph, name: str, count: int) -> list[int]:
@@ -29,18 +30,24 @@ def with_sizes(g: Graph, unknowns: Sequence[int], values: Sequence[int]) -> Prog
 @remembered
 def square(face: Face) -> Program:
     """The equilibrium equations, with the parameters held."""
+    if is_part(face):
+        return part_of(square(face.field.interior), face, face.unknowns, face.alive)
     return with_jacobian(face.field.graph, face.unknowns, face.equations, len(face.alive))
 
 
 @remembered
 def cleared(face: Face) -> Program:
     """What is zero at an equilibrium, and has no poles."""
+    if is_part(face) and not face.field.divides:
+        return square(face)
     g, rows = face.field.graph, face.equations + face.frozen(face.sliding)
     return Program(g, face.unknowns, calculus.numerators(g, rows, g.mask(face.unknowns)))
 
 
 @remembered
 def residuals(face: Face) -> Program:
+    if is_part(face):
+        return part_of(residuals(face.field.interior), face, face.unknowns, [0])
     return with_sizes(face.field.graph, face.unknowns, face.equations)
 
 
@@ -74,20 +81,36 @@ def linearisation(face: Face, critical: Indices) -> dict[tuple[int, int], int]:
 
 
 @remembered
+def _watched(field: Field) -> Program:
+    """All that a face may watch, from the interior."""
+    g, face = field.graph, field.interior
+    sizes = calculus.magnitudes(g, face.equations)
+    values = [*sizes, *face.equations, *field.states, ZERO, ONE, g.neg(ONE)]
+    return Program(g, face.unknowns, values, linearisation(face, frozenset()), len(face.unknowns))
+
+
 def watch(face: Face, critical: Indices, invader: int = -1, guard: int = -1, meeting: bool = True) -> Program:
+    return _watch(face, frozenset() if is_part(face) else critical, invader, guard, meeting)
+
+
+@remembered
+def _watch(face: Face, critical: Indices, invader: int, guard: int, meeting: bool) -> Program:
     """The linearisation; then the invasion rates, the living states that could die, and the guards.
 
     The rate or guard that is zero all along a curve is replaced by a constant of its harmless sign.
     So are the living states, without `meeting`.
     """
-    g, n = face.field.graph, len(face.alive)
-    scalars = [
-        g.neg(ONE) if i == invader else rate for i, rate in zip(face.extinct, face.invasion, strict=True)
-    ]
+    g, n, whole = face.field.graph, len(face.alive), _watched(face.field) if is_part(face) else None
+    rates = [face.field.interior.equations[i] for i in face.extinct] if whole else face.invasion
+    scalars = [g.neg(ONE) if i == invader else rate for i, rate in zip(face.extinct, rates, strict=True)]
     if face.field.clock.discrete:  # a multiplier below -1 repels too
         scalars = [g.select(ops.KINK, g.add(c, ONE), c, g.sub(g.constant(-2), c)) for c in scalars]
     scalars += [face.field.states[i] if meeting else ONE for i in face.factored]
     scalars += [ONE if k == guard else node for k, node in enumerate(face.guards)]
+    if whole:
+        sizes = {(n + row, 0): whole.values[i] for row, i in enumerate(face.extinct)}
+        matrix = entries_of(whole, face, kept_by(face)) | sizes
+        return whole.part(face.unknowns, [ZERO] * n + scalars, matrix, len(face.unknowns))
     sizes = {(n + row, 0): size for row, size in enumerate(calculus.magnitudes(g, face.invasion))}
     matrix = linearisation(face, critical) | sizes if face.unknowns else {}
     return Program(g, face.unknowns, [ZERO] * n + scalars, matrix, len(face.unknowns))
@@ -97,6 +120,11 @@ def watch(face: Face, critical: Indices, invader: int = -1, guard: int = -1, mee
 def forms(face: Face, critical: Indices) -> Program:
     """The field's second derivative along a and b, and in column 0 its third along a, b and c."""
     g, size = face.field.graph, len(face.unknowns)
+    if is_part(face):
+        whole, count = forms(face.field.interior, frozenset()), len(face.field.interior.unknowns)
+        return part_of(
+            whole, face, [whole.unknowns[k * count + j] for k in range(4) for j in kept_by(face)], [0]
+        )
     directions = [helpers(g, name, size) for name in "abc"]
     levels = [[g.mul(m, e) for m, e in zip(face.multipliers(critical), face.equations, strict=True)]]
     for k, i in enumerate(face.alive if face.field.clock.discrete and not critical else ()):

@@ -67,3 +67,20 @@ def test_starts_that_reach_a_cycle_beyond_the_domain_end_outside():
     portrait = bc.portrait(boxed({"x": "y", "y": "(1 - x^2)*y - x"}, {}, -1, 1), resolution=20)
     assert [(basin.fate, basin.share) for basin in portrait.basins] == [("outside", 1)]
     assert not portrait.cycles and (portrait.fates == 0).all()
+
+
+@pytest.mark.parametrize(
+    "equations",
+    [
+        {"x": "x*(1 - x - 2*y)", "y": "y*(1 - y - 3*x)"},
+        {"x": "y - 1", "y": "(x - 1) - 4*(x - 1)^3 - 0.1*(y - 1)"},  # two basins that wind round each other
+    ],
+)
+def test_a_coarse_grid_first_changes_no_fate(equations, monkeypatch):
+    def labels():
+        portrait = bc.portrait(boxed(equations, {}, 0, 2), resolution=200)
+        return np.array([f"{basin.fate} {basin.index}" for basin in portrait.basins])[portrait.fates]
+
+    quick = labels()
+    monkeypatch.setattr("bifcomp.outcomes.basins._WIDEST", 1)
+    assert len(set(quick.ravel())) > 1 and (quick == labels()).all()

@@ -20,7 +20,7 @@ STAGES = ("Compiling", "Tracing", "Searching", "Following", "Basins", "Sweep", "
 LONG = {
     "diagram": "diagram mortality --vary K=1:10 --cycles --orbits 20000 --plot a.png -o a.h5",
     "map": "map mortality --vary K=1:10 --vary G=0.01:1 --effort 100 --max-step 1e-4 -o a.h5",
-    "portrait": "portrait mortality_subsystem --resolution 2000 -o a.h5",
+    "portrait": "portrait leslie_gower --set c12=2 --set b1=1.01 --set b2=1.01 --resolution 2000 -o a.h5",
     "pycont": "map holling4 --vary c12=0:5 --vary c21=0:5 --engine pycont --max-step 1e-3 -o a.h5",
     "sweep": "sweep holling2 --vary c1=0:5 --sample c12=0:2 --runs 100000 --workers 2 -o sweep.h5",
 }

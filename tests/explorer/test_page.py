@@ -130,7 +130,7 @@ def test_other_kinds_of_model(page, kind, tmp_path):
 
 
 def test_the_offline_page_loads_nothing_and_keeps_text_as_text(page, tmp_path):
-    equations, labels = {"x": "x*(1 - x - a*y)", "y": "y*(1 - y - b*x)"}, {"x": MARKUP, "a": MARKUP}
+    equations, labels = {"x": "x*(1 - x - a*y)", "y": "y*(1 - y - b*x)"}, {"x": MARKUP, "a": "a" + MARKUP}
     model = boxed(equations, {"a": 1, "b": 1}, 0, 2, title=MARKUP, labels=labels)
     bc.save(bc.map(model, {"a": (0, 2), "b": (0, 2)}), tmp_path / "a.h5")
     path = tmp_path / "a.html"

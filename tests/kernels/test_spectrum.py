@@ -65,3 +65,15 @@ def test_the_eigenvalues_of_a_triangular_matrix_are_exact():
 
 def test_a_matrix_that_is_not_finite_has_no_eigenvalues():
     assert np.isnan(spectrum(np.diag([1, np.inf, 2])).real).all()
+
+
+@pytest.mark.parametrize("width", [1, 3, 39])
+@pytest.mark.parametrize("mutual", [True, False])
+def test_a_large_matrix_that_weights_make_symmetric_or_do_not(width, mutual):
+    random = np.random.default_rng(width)
+    band = np.triu(np.tril(random.normal(size=(40, 40)), width))
+    matrix = (band + band.T) * random.uniform(0.1, 10, (40, 1))
+    matrix[5, 4] *= 1 if mutual else -1
+    found, truth = spectrum(matrix), np.linalg.eigvals(matrix)
+    assert np.sort_complex(found.round(7)) == pytest.approx(np.sort_complex(truth.round(7)), abs=1e-6)
+    assert (np.diff(found.real) <= 0).all()

@@ -9,10 +9,11 @@ import subprocess
 import sys
 import time
 
+import h5py
 import pytest
 
 import bifcomp as bc
-from bifcomp.storage.assembly import Assembly
+from bifcomp.storage import gathering, journal
 from bifcomp.sweeps import executors
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs signals")
@@ -24,15 +25,51 @@ def path(tmp_path):
 
 
 def after_runs(monkeypatch, count, action):
-    add, added = Assembly.add, []
+    append, added = journal.append, []
 
-    def counted(self, entry):
-        add(self, entry)
+    def counted(file, entry):
+        append(file, entry)
         added.append(entry.run)
         if len(added) == count:
             action()
 
-    monkeypatch.setattr(Assembly, "add", counted)
+    monkeypatch.setattr(journal, "append", counted)
+
+
+@pytest.fixture
+def spliced(monkeypatch):
+    """Makes the batches small, so that workers gather even a short sweep. Lists the pieces taken in."""
+    splice, pieces = gathering.Gathering.splice, []
+    monkeypatch.setattr(gathering, "_BATCH_BYTES", 100_000)
+    monkeypatch.setattr(gathering.Gathering, "splice", lambda own, p: splice(own, p) or pieces.append(p.run))
+    return pieces
+
+
+def contents(path):
+    """All that h5py finds in a file."""
+    found = {}
+
+    def note(name, item):
+        data = item[()].tobytes() if isinstance(item, h5py.Dataset) else list(item)
+        found[name] = data, {key: value.tobytes() for key, value in item.attrs.items()}
+
+    with h5py.File(path) as file:
+        file.visititems(note)
+    return found
+
+
+@pytest.mark.parametrize("margin", [gathering._MARGIN, -50_000])
+def test_workers_gather_the_archive_that_one_process_would(run, path, spliced, monkeypatch, margin):
+    """Without room for the pieces, none is taken in, and the runs are copied."""
+    monkeypatch.setattr(gathering, "_MARGIN", margin)
+    run(alone := path.with_name("alone.h5"), workers=1)
+    assert not spliced
+    run(path, workers=2)
+    assert (len(spliced) > 8 if margin > 0 else not spliced) and contents(path) == contents(alone)
+    with h5py.File(path, "r+") as file:  # what is added later overwrites no piece
+        file["own"] = range(100_000)
+        del file["own"]
+    assert contents(path) == contents(alone)
 
 
 def test_every_core_works_and_a_killed_worker_is_replaced(run, serial, path, monkeypatch):
@@ -112,9 +149,9 @@ def cluster():
         yield started
 
 
-def test_dask_by_address(cluster, run, serial, path):
+def test_dask_by_address(cluster, run, serial, path, spliced):
     result = run(path, client=cluster.scheduler_address)
-    assert result == serial and result[100] == serial[100]
+    assert result == serial and result[100] == serial[100] and spliced
 
 
 def test_dask_outlives_a_killed_worker(cluster, run, serial, path, monkeypatch):

@@ -201,7 +201,9 @@ def test_progress_says_how_long_is_left(model, path, monkeypatch, capsys):
     monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
     bc.sweep(model, {"a": [1, 2, 3]}, path, workers=1)
     out, err = capsys.readouterr()
-    assert not out and re.fullmatch(r"(Sweep: \d of 3, about \d+ s left\n)+", err)
+    assert not out and re.fullmatch(
+        r"(Sweep: \d of 3, about \d+ s left\n)+Writing the archive: 1 of 1.*\n", err
+    )
 
 
 @pytest.mark.parametrize(
