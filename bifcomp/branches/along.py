@@ -100,7 +100,7 @@ class BranchTracer(Tracer):
             for s in traced.specials
             if s.kind != IMPERFECT and not (flat and s.kind == "fold" and s.rank < 0)
         ]
-        self._progress.show(f"{len(self.traced) + 1} so far")
+        self._progress.show(f"{sum(map(len, self._known.values())) + 1} so far")
         return traced
 
     def grow(self, face: Face, seeds: Floats, switch: bool = True) -> int:

@@ -159,7 +159,7 @@ def _fetch(path: Path, name: str, sweep: Sweep, places: Mapping[int, int], run: 
         if not file.journal_at:
             result = file.read(name, RUNS, str(run))
         elif run in places and (entry := next(journal.entries(file.raw, places[run]), None)):
-            with _checked(io.BytesIO(entry.image)) as single:
+            with _checked(io.BytesIO(journal.unpacked(entry.image))) as single:
                 result = single.read(UNNAMED)
         else:
             result = None

@@ -8,6 +8,7 @@ link for each run.
 
 import contextlib
 import io
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
@@ -17,9 +18,9 @@ import numpy as np
 from h5py import h5a, h5d, h5f, h5o, h5p, h5s, h5t
 
 from bifcomp.processes import heeding_interrupts
-from bifcomp.results.sweep import Sweep
+from bifcomp.results.sweep import Summary, Sweep
 from bifcomp.storage import archive
-from bifcomp.storage.journal import Entry
+from bifcomp.storage.journal import Entry, unpacked
 
 _BATCH_BYTES = 1_000_000  # enough to hide the cost of a message, and little for a worker to hold
 _MARGIN = 4096  # bytes that a batch may need beyond those of its runs, for its own group
@@ -29,7 +30,7 @@ Images = list[tuple[int, bytes]]  # runs, each with its archive
 
 
 class Batch(NamedTuple):
-    """The bytes of the journal from `begin` to `end`, of which so many are `held` in images."""
+    """The bytes of the journal from `begin` to `end`, whose runs take at most `held` in the archive."""
 
     begin: int
     end: int
@@ -45,13 +46,21 @@ def add_to_batches(batches: list[Batch], entry: Entry, end: int) -> Entry:
     """The entry is the journal's next, and ends at this offset."""
     if batches[-1].held >= _BATCH_BYTES:
         batches.append(Batch(batches[-1].end, end))
-    batches[-1] = Batch(batches[-1].begin, end, batches[-1].held + len(entry.image))
+    batches[-1] = Batch(batches[-1].begin, end, batches[-1].held + entry.summary.get("bytes", 0))
     return entry
+
+
+def entry_of(run: int, summary: Summary, image: bytes) -> Entry:
+    """With the bytes that a copy of the run takes: it leaves out the free space in the objects' headers."""
+    free = list[int]()
+    with contextlib.closing(h5f.open_file_image(image)) as single:
+        h5o.visit(single, lambda _, found: free.append(found.hdr.space.free), info=True)
+    return Entry(run, summary | {"bytes": len(image) - sum(free)}, zlib.compress(image, 1))
 
 
 def _copy(images: Images, group: h5py.Group) -> None:
     for run, image in images:
-        with contextlib.closing(h5f.open_file_image(image)) as single:
+        with contextlib.closing(h5f.open_file_image(unpacked(image))) as single:
             h5o.copy(single, archive.UNNAMED.encode(), group.id, str(run).encode())
 
 

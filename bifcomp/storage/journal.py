@@ -15,17 +15,25 @@ from bifcomp.results.sweep import Summary
 
 _HEAD = struct.Struct("<4sIIII")  # a mark, the run, the lengths of the summary and the image, their checksum
 _MARK = b"bifc"
+_MOST_GROWTH = 200
 
 
 class Entry(NamedTuple):
     run: int
     summary: Summary
-    image: bytes  # an archive of this one run; empty if it failed
+    image: bytes  # an archive of this one run, as a zlib stream; empty if it failed
 
     def packed(self) -> bytes:
         summary = json.dumps(self.summary).encode()
         checksum = zlib.crc32(self.image, zlib.crc32(summary, self.run))
         return _HEAD.pack(_MARK, self.run, len(summary), len(self.image), checksum) + summary + self.image
+
+
+def unpacked(image: bytes) -> bytes:
+    """Older journals hold the archive itself. Data are compressed in it already, so it cannot grow much."""
+    if not image.startswith(b"x"):
+        return image
+    return zlib.decompressobj().decompress(image, _MOST_GROWTH * len(image))
 
 
 def append(file: BinaryIO, entry: Entry) -> None:

@@ -71,9 +71,8 @@ def _analysed(job: Job, run: int, values: dict[str, float]) -> Entry:
         with heeding_interrupts(), hushed():
             result = analyse(model, job.analysis, job.windows, job.engine, job.cycles, job.settings)
             summary = summarise(result, lambda alive: name_of(prepare(model), (("equilibrium", alive),))[0])
-        image = archive.image_of(result)
+        return gathering.entry_of(run, summary, archive.image_of(result))
     except Exception as error:  # whatever one run does, the others go on
         return failed(
             run, str(error) if isinstance(error, BifcompError) else f"{type(error).__name__}: {error}"
         )
-    return Entry(run, summary, image)

@@ -121,7 +121,7 @@ def test_a_killed_sweep_is_read_and_resumed(run, serial, model, path):
     words = ["sweep", source, "--vary", "p=0:2", "--grid", "a=1,0,2,4", "--grid", f"b={axis}", "-o", path]
     with subprocess.Popen([sys.executable, "-m", "bifcomp", *words], stderr=subprocess.PIPE) as process:
         deadline = time.monotonic() + 200
-        while not path.exists() or path.stat().st_size < 200_000:
+        while not path.exists() or path.stat().st_size < 60_000:
             assert process.poll() is None and time.monotonic() < deadline
             time.sleep(0.005)
         process.kill()
