@@ -82,9 +82,10 @@ def figures(r: Results) -> Figures:
     )
     for ax, s in ((figure.axes[0], SETS[3]), (figure.axes[2], SETS[10])):
         level = s["sii"] * s["sjj"] - s["sij"] * s["sji"]
+        ax.set_ylim(bottom=min(ax.get_ylim()[0], 1.5 * level))
         ax.axhline(level, color="black", linewidth=0.7, linestyle=":")
         ax.annotate(
-            "alpha_c",
+            r"$\alpha_c$",
             (0.98, level),
             (0, 3),
             ax.get_yaxis_transform(),

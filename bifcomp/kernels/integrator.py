@@ -125,7 +125,9 @@ def advance(flow: Flow, state: State, wanted: float, most: float, sense: float) 
                 stiff[0], stiff[1] = 1 - stiff[0], 0
                 linearise(flow, state, sense)
             return step, max(step * min(factor, 4.0), wanted if step < wanted and factor > 1.0 else 0.0)
-        step *= min(max(min(factor, 0.9), 0.1) if error > 1.0 else 1.0, share)
+        if error > 1.0:  # then its end may be anywhere, and its share means little
+            share = min(max(min(factor, 0.9), 0.1), max(share, 0.01))
+        step *= share
         wanted = step if error > 1.0 else wanted
     return 0.0, step
 

@@ -129,10 +129,12 @@ def permanence(
     partial = [community for community in communities if community.invasion]
     for community in partial:
         if all(rate < 0 for rate in community.invasion.values()):
-            return (
-                False,
-                f"No absent species can invade {_spoken(community.survivors)}, so some solutions end there.",
+            others = sum(other.survivors == community.survivors for other in partial) > 1
+            where = (
+                _spoken(community.survivors)
+                + f" at its {community.kind}".replace("other", "attractor") * others
             )
+            return False, f"No absent species can invade {where}, so some solutions end there."
     signs: dict[tuple[str, ...], set[tuple[float, ...]]] = {}
     for community in partial:
         signs.setdefault(community.survivors, set()).add(

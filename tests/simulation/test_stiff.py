@@ -78,3 +78,10 @@ def test_shares_of_basins_come_with_their_error(high):
     exact = sorted(np.prod([side if k >> i & 1 else 1 - side for i in range(3)]) for k in range(8))
     shares, errors = np.array(sorted((basin.share, basin.error) for basin in basins)).T
     assert (np.abs(shares - exact) < 4 * errors).all() and errors.max() < 0.006
+
+
+def test_a_step_that_overflows_after_a_deep_trough_is_taken_again():
+    """All three crash from a crowded start. Their logarithms then move evenly, and the steps grow long."""
+    equations = {"x": "x*(1 - x/0.8 - y/(1 + x) - z/2)", "y": "y*(x/(1 + x) - 0.5)", "z": "z*(x/2 - 0.6)"}
+    portrait = bc.portrait(bc.Model(equations, domain=dict.fromkeys("xyz", (0, 20))))
+    assert [(basin.label, basin.share) for basin in portrait.basins] == [("x wins", 1)]
