@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: studies test test-install test-webs benchmarks
+.PHONY: studies test test-install test-webs gallery benchmarks
 
 studies: $(VENV)/installed
 	$(BIN)/python -m studies
@@ -22,6 +22,9 @@ test-install: $(VENV)/installed-for-tests
 
 test-webs: $(VENV)/installed-for-tests
 	$(BIN)/pytest -q -s -m webs
+
+gallery: $(VENV)/installed-for-tests
+	KEEP_FIGURES=1 $(BIN)/pytest -q tests/test_docs.py -k "examples and gallery"
 
 benchmarks: $(VENV)/installed-for-tests
 	$(BIN)/python -m benchmarks

@@ -60,7 +60,7 @@ def figures(r: Results) -> Figures:
     yield "portraits", bc.panels(headed(r, "portrait_one", "c12", "c21") | tangent)
     figure, (ax,) = blank()
     nullclines(ax, headed(r, "nullcline", "c1"))
-    ax.set_title("The nullcline of u1 at c12 = 1.2")
+    ax.set_title("The nullcline of $u_1$ at $c_{12}$ = 1.2")
     ax.legend(frameon=False)
     yield "nullclines", figure
     yield "maps_one", bc.panels(headed(r, "map_one", "c1"))

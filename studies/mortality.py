@@ -72,7 +72,7 @@ def figures(r: Results) -> Figures:
     figure, (ax,) = blank()
     u = np.linspace(0, 10, 200)
     ax.plot(u, rho1(u, r["equilibria_G_0.05"]), color="#0072B2")
-    ax.set(xlabel="u", ylabel="ρ1(u)", xlim=(0, 10), ylim=(0, None), title="K = 3, G = 0.05")
+    ax.set(xlabel="$u$", ylabel=r"$\rho_1(u)$", xlim=(0, 10), ylim=(0, None), title="K = 3, G = 0.05")
     yield "rho", figure
     yield "series", bc.panels(headed(r, "series", "G"))
     yield "invasion", bc.panels({f"{y} at K = 3": (r["diagram_G"], {"y": y}) for y in "vw"}, log="x")

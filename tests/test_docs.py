@@ -2,15 +2,19 @@
 
 Blocks fenced as python or sh are run, in order. A block with title="name" is written to that file.
 A block fenced as output lists lines that the block before it must have printed.
+A figure in gallery/ must look like the one of its name that the page draws.
 """
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+from PIL import Image
 
 import bifcomp as bc
 
@@ -21,6 +25,12 @@ FENCE = re.compile(r'^```(\w*)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | r
 
 def name(page):
     return str(page.relative_to(ROOT))
+
+
+def glimpse(path):
+    """Coarse enough that other fonts change little."""
+    with Image.open(path) as image:
+        return np.array(image.convert("RGB").resize((16, 16), Image.Resampling.BOX), dtype=float)
 
 
 def blocks(page):
@@ -48,6 +58,10 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
         elif language == "output":
             for line in text.splitlines():
                 assert " ".join(line.split()) in " ".join(printed.split())
+    for link in re.findall(r"\]\((gallery/.+?)\)", page.read_text(encoding="utf-8")):
+        if os.environ.get("KEEP_FIGURES"):
+            shutil.copy(Path(link).name, page.parent / link)
+        assert np.abs(glimpse(Path(link).name) - glimpse(page.parent / link)).mean() < 5, link
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name)
