@@ -25,6 +25,8 @@ _SHAPES = {
     "plus": "P",
 }
 _MOST_LABELS = 24
+# Keeps a label legible on dark shading. An outline would do too, but it turns text into paths in SVG and PDF.
+_BACKING = {"boxstyle": "round,pad=0.1", "facecolor": "white", "alpha": 0.7, "linewidth": 0}
 _ANGLES = np.radians([50, 130, -50, -130, 90, -90, 0, 180, 25, 155, -25, -155, 70, 110, -70, -110])
 _REACHES = (4.0, 11.0, 19.0, 28.0, 40.0, 54.0)  # from the point to the label's edge, in points
 
@@ -115,6 +117,7 @@ def mark(ax: Axes, key: Key, points: Sequence[tuple[str, float, float]]) -> None
                 fontsize=7.5,
                 zorder=6,
                 arrowprops=leader,
+                bbox=_BACKING,
                 in_layout=False,
                 annotation_clip=False,
                 **PLAIN,
