@@ -108,4 +108,9 @@ def nullclines(ax: Axes, portraits: Mapping[str, bc.Portrait]) -> None:
     for (label, result), (colour, dashes) in zip(portraits.items(), styles, strict=False):
         x, y = result.axes
         ax.plot(*result.nullclines[x].T, color=colour, linestyle=dashes, label=label)
-        ax.set(xlabel=f"${x[0]}_{{{x[1:]}}}$", ylabel=f"${y[0]}_{{{y[1:]}}}$", xlim=result.domain[x], ylim=result.domain[y])
+        ax.set(
+            xlabel=f"${x[0]}_{{{x[1:]}}}$",
+            ylabel=f"${y[0]}_{{{y[1:]}}}$",
+            xlim=result.domain[x],
+            ylim=result.domain[y],
+        )
