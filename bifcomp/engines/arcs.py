@@ -46,15 +46,14 @@ class Arc:
     def stable(self) -> Array:
         """Whether each row is stable, leaving aside the eigenvalues that define a curve."""
         rates = self.problem.growth(self.readings)
-        if (
-            self.problem.definition.kind not in ("branch", "slice", "cycles")
-            and np.count_nonzero(rates) < rates.size
-        ):
+        across = self.problem.definition.kind not in ("branch", "slice", "cycles")
+        if across and np.count_nonzero(rates) < rates.size:
             zeros = (rates == 0).sum(axis=0).tolist()  # by symmetry, others may be zero all along too
             rates = rates.take([k for k, count in enumerate(zeros) if count < 0.8 * len(rates)], 1)
         stable = all_along(rates < 0, 1) & self.problem.face.differentiable
+        harmless = ("bound", "guard", "form", *["turn"] * across)  # along one parameter, a turn is a fold
         for row, marks in self.marks.items():
-            if any(mark.test.kind not in ("bound", "guard", "form") for mark in marks):
+            if any(mark.test.kind not in harmless for mark in marks):
                 stable[row] = False
         return stable
 

@@ -31,6 +31,19 @@ def _reflect(mirror: Floats, matrix: Floats) -> None:
 
 
 @allocating
+def _log_volume(transfer: Floats) -> float:
+    """Of their product. Unlike the divergence it shares the mesh's error in a huge multiplier, which must
+    not pass into one near the unit circle."""
+    n, total = transfer.shape[1], 0.0
+    values, work, flags = np.empty((2, n)), np.empty(n * (n + 64)), np.empty(5, np.int32)
+    for k in range(len(transfer)):
+        eigenvalues(transfer[k].copy(), n, values[0], values[1], work, flags)
+        for i in range(n):
+            total += math.log(math.hypot(values[0, i], values[1, i]) + TINY)
+    return total
+
+
+@allocating
 def floquet(transfer: Floats, speeds: Floats, scale: Floats, divergence: Floats, logs: Floats) -> float:
     """Fill the two rows of `logs` with the log modulus and the angle of the nontrivial ones, largest first.
 
@@ -86,6 +99,8 @@ def floquet(transfer: Floats, speeds: Floats, scale: Floats, divergence: Floats,
     if n < 2 or math.isnan(volume):
         return 0.0
     if n == 2 or (logs[0, n - 2] < logs[0, n - 3] - ACCURACY and logs[0, n - 2] < logs[0, 0] - _LOST):
+        if n > 2 and abs(volume - rest) < _LOST < logs[0, 0]:
+            volume = _log_volume(transfer) - trivial
         logs[0, n - 2], logs[1, n - 2] = volume - rest, math.pi if math.cos(turn) < 0.0 else 0.0
     return abs(math.expm1(min(trivial, 50.0)))
 

@@ -31,6 +31,7 @@ RAREST = -600.0  # the logarithm below which a population is not followed
 AT_REST = 1e13  # times its first steps: a solution that takes such a step has stopped moving
 _STIFF, _MILD = 2.5, 1.0  # a step times the fastest rate; the explicit method is stable up to 3.3
 _STEADILY = 8  # steps that must speak for the other method
+_LEAST_SHARE = 0.01  # of a failed step: its end may be anywhere, so where it left the domain means little
 _MOST_IN_A_PERIOD = 200_000  # steps
 
 
@@ -125,8 +126,8 @@ def advance(flow: Flow, state: State, wanted: float, most: float, sense: float) 
                 stiff[0], stiff[1] = 1 - stiff[0], 0
                 linearise(flow, state, sense)
             return step, max(step * min(factor, 4.0), wanted if step < wanted and factor > 1.0 else 0.0)
-        if error > 1.0:  # then its end may be anywhere, and its share means little
-            share = min(max(min(factor, 0.9), 0.1), max(share, 0.01))
+        if error > 1.0:
+            share = min(max(min(factor, 0.9), 0.1), max(share, _LEAST_SHARE))
         step *= share
         wanted = step if error > 1.0 else wanted
     return 0.0, step

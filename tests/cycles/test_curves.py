@@ -84,6 +84,9 @@ def test_a_torus_curve_has_its_resonances_and_a_chenciner_point():
     )
     assert places(result, "chenciner") == approx([0, 0.29], abs=2e-3)
     assert [a.type for a in result.outcome_at(0.07, 0.3).attractors] == ["torus"]
+    fold = only(result, "fold-of-cycles")  # its cycles repel by a factor of up to exp(22)
+    assert fold["a"] == approx(-((fold["b"] - 0.29) ** 2) / 4, abs=1e-7)
+    assert fold["b"].min() == approx(0.29, abs=1e-5)
 
 
 @pytest.mark.parametrize(("frequency", "kind"), [("1", "resonance-1:1"), ("0.5", "resonance-1:2")])
