@@ -23,8 +23,8 @@ _NOBODY = "#AAAAAA"
 _MOST_NAMED = 8  # kinds of branch in a legend
 _SERIES = ("-", (0, (5, 1.5)), (0, (1.2, 1.2)), (0, (6, 1.3, 1.3, 1.3)))
 _UNDRAWN = {
-    "cycle": ("a stable cycle, not drawn", "#EBC271", 0.975),
-    "other": ("an irregular attractor", "#8466B0", 0.95),
+    "cycle": ("stable cycle, not drawn", "#EBC271", 0.975),
+    "other": ("irregular attractor", "#8466B0", 0.95),
 }
 _SQUEEZED = 1e3  # where one time series is so much larger than another, they get a log axis
 _FAR = 3.0  # times the usual range: a branch that runs further is not framed whole

@@ -154,7 +154,8 @@ def draw_map(ax: Axes, key: Key, result: OutcomeMap, z: str | None, log: str) ->
     for letter, window in zip("xy", result.windows, strict=True):
         span(ax, letter, window, log)
     name_axes(ax, result.model, x.name, y.name)
-    mark(ax, key, [(p.kind, p.parameters[x.name], p.parameters[y.name]) for p in salient(result, "points")])
+    places = [(p.kind, p.parameters[x.name], p.parameters[y.name]) for p in salient(result, "points")]
+    mark(ax, key, places, shaded=bool(z))
 
 
 def draw_sweep(ax: Axes, sweep: Sweep, x: str | None, y: str | None, z: str | None, log: str) -> None:

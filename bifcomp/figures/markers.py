@@ -29,6 +29,7 @@ _MOST_LABELS = 24
 _BACKING = {"boxstyle": "round,pad=0.1", "facecolor": "white", "alpha": 0.7, "linewidth": 0}
 _ANGLES = np.radians([50, 130, -50, -130, 90, -90, 0, 180, 25, 155, -25, -155, 70, 110, -70, -110])
 _REACHES = (4.0, 11.0, 19.0, 28.0, 40.0, 54.0)  # from the point to the label's edge, in points
+_TAG = np.array([6.0, 5.0])  # half the room that a region's number needs, in points
 
 
 def _dotted(path: Floats) -> Floats:
@@ -44,9 +45,9 @@ def _dotted(path: Floats) -> Floats:
 class _Placer(Artist):
     """Moves the labels when the figure is drawn, since only then is the size of the axes known."""
 
-    def __init__(self, ax: Axes, labels: list[Annotation], lines: list[Any]) -> None:
+    def __init__(self, ax: Axes, labels: list[Annotation], lines: list[Any], tags: list[Any]) -> None:
         super().__init__()
-        self._ax, self._labels, self._lines = ax, labels, lines
+        self._ax, self._labels, self._lines, self._tags = ax, labels, lines, tags
         self.set(zorder=0, in_layout=False)
 
     def draw(self, renderer: Any) -> None:
@@ -54,7 +55,8 @@ class _Placer(Artist):
         spots = ax.transData.transform([label.xy for label in self._labels]) * unit
         paths = [ax.transData.transform(np.column_stack(line.get_data())) * unit for line in self._lines]
         ink = np.vstack([spots, *(_dotted(path) for path in paths)])
-        (low, high), taken = ax.bbox.get_points() * unit, list[tuple[Any, Any]]()
+        low, high = ax.bbox.get_points() * unit
+        taken = [(ax.transData.transform(tag) * unit, _TAG) for tag in self._tags]
         for label, spot in zip(self._labels, spots, strict=True):
             half = np.array([0.36 * len(label.get_text()) + 0.12, 0.6]) * float(label.get_fontsize())
             reach, angle = (grid.ravel() for grid in np.meshgrid(_REACHES, _ANGLES, indexing="ij"))
@@ -82,8 +84,9 @@ def _outline(shape: str, turn: int, dotted: bool) -> Path:
     return Path.make_compound_path(path, Path.circle(radius=0.04)) if dotted else path
 
 
-def mark(ax: Axes, key: Key, points: Sequence[tuple[str, float, float]]) -> None:
+def mark(ax: Axes, key: Key, points: Sequence[tuple[str, float, float]], shaded: bool = False) -> None:
     """Draw (kind, x, y) points. Those of one kind that coincide in this view are drawn once."""
+    tags = [text.get_position() for text in ax.texts]
     lines, labels = [line for line in ax.lines if line.get_label() != "_orbits"], []
     span = np.abs([np.diff(ax.get_xlim())[0], np.diff(ax.get_ylim())[0]])
     low, high = ax.get_ylim()
@@ -117,7 +120,7 @@ def mark(ax: Axes, key: Key, points: Sequence[tuple[str, float, float]]) -> None
                 fontsize=7.5,
                 zorder=6,
                 arrowprops=leader,
-                bbox=_BACKING,
+                bbox=_BACKING if shaded else None,
                 in_layout=False,
                 annotation_clip=False,
                 **PLAIN,
@@ -125,4 +128,4 @@ def mark(ax: Axes, key: Key, points: Sequence[tuple[str, float, float]]) -> None
             for xy in (own if len(distinct) <= _MOST_LABELS else ())
         ]
     if labels:
-        ax.add_artist(_Placer(ax, labels, lines))
+        ax.add_artist(_Placer(ax, labels, lines, tags))

@@ -216,5 +216,5 @@ def draw_portrait(ax: Axes, key: Key, result: Equilibria | Portrait, names: list
         ax.set_yticks([])
         ax.axhline(0, color="black", linewidth=0.7)
     if left := len(result.model.states) - len(names):
-        key.add_line(f"a projection: {left} more state{'s' * (left > 1)}", 9, linestyle="none")
+        key.add_line(f"projection: {left} more state{'s' * (left > 1)}", 9, linestyle="none")
     _equilibria(ax, key, result, names)

@@ -12,6 +12,7 @@ from bifcomp.modelling.model import Model
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # a user's text is never markup
 _MATH: dict[str, Any] = {"parse_math": True, "usetex": False}
 _SYMBOL = re.compile(rf"({GREEK.pattern}|[A-Za-zΑ-Ωα-ω])(hat|bar)?(?:_([A-Za-z0-9]{{1,8}})|([0-9]{{1,4}}))?")
+_WORD = re.compile(r"\bo[nf]\sa\s\w+|\w+")  # "on a cycle" counts as one, since its "a" is no name
 _OURS = {"return_time": "return time", "survivors": "species that survive"}
 
 
@@ -35,12 +36,7 @@ def typeset(text: str, names: Container[str], width: int = 1000) -> dict[str, An
     text = textwrap.fill(plain(text, 400), width)
     if "$" in text or "\\" in text:
         return {"text": text, **PLAIN}
-    return {
-        "text": re.sub(
-            r"(?<!\bon\s)\b\w+", lambda word: (word[0] in names and symbol(word[0])) or word[0], text
-        ),
-        **_MATH,
-    }
+    return {"text": _WORD.sub(lambda word: (word[0] in names and symbol(word[0])) or word[0], text), **_MATH}
 
 
 def title_of(model: Model, name: str) -> tuple[str, set[str]]:

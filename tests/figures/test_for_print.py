@@ -5,7 +5,7 @@ import pytest
 
 import bifcomp as bc
 from bifcomp.figures.marks import _CODES, CURVES, POINTS
-from bifcomp.figures.words import symbol
+from bifcomp.figures.words import symbol, typeset
 from tests.figures.test_figures import assert_nothing_clipped, legend_of
 from tests.helpers import boxed, polar
 
@@ -33,6 +33,12 @@ def test_names_are_typeset(name, text):
     assert symbol(name) == text
 
 
+def test_an_article_is_not_taken_for_a_name():
+    assert typeset("a wins on a cycle", {"a"})["text"] == "$a$ wins on a cycle"
+    assert typeset("extremes of a cycle", {"a"})["text"] == "extremes of a cycle"
+    assert typeset("nullcline of a", {"a"})["text"] == "nullcline of $a$"
+
+
 def test_labels_and_units_of_a_model_stay_text():
     label = r"$\frac{hares" + " and other small game" * 5
     model = boxed({"x": "c12 - x"}, {"c12": 1}, 0, 3, labels={"x": label}, units={"c12": "1/day"})
@@ -56,7 +62,7 @@ def test_basins_that_no_saddle_parts_get_a_separatrix():
 
 
 def test_a_cycle_that_is_not_drawn_is_marked():
-    assert "a stable cycle, not drawn" in legend_of(bc.plot(bc.diagram(polar("p - s"), {"p": (-1, 1)})))
+    assert "stable cycle, not drawn" in legend_of(bc.plot(bc.diagram(polar("p - s"), {"p": (-1, 1)})))
 
 
 def test_a_community_leads_with_its_outcomes_and_says_what_is_left_out(community):
