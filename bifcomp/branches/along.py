@@ -201,7 +201,7 @@ class BranchTracer(Tracer):
     def crossings(self, values: Floats) -> list[Count]:
         """The equilibria that the branches have at each of these parameter values."""
         counts = [Count(gaps=self.gaps) for _ in values]
-        for arc in self.arcs:
+        for arc in self.arcs if counts else ():
             face, u = arc.problem.face, arc.u
             rows, owners = np.nonzero(np.diff(u[:, -1:] > values, axis=0))
             if len(rows):

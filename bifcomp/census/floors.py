@@ -19,7 +19,7 @@ _DEEP, _DEEPEST = 1e-8, 1e-10  # the same for a state that spans decades, and in
 def floors_from(system: System, counts: list[Count]) -> Floats:
     widths = system.box[:, 1] - system.box[:, 0]
     rows = [
-        system.spread(root.face, root.u[None])
+        root.z
         for count in counts
         for root in count.roots + count.guides
         if root.proved or not count.gaps or count.gaps[0].reason == "sampled"

@@ -146,7 +146,7 @@ def _between(cycle: Solution, source: Pause, target: Pause, moving: int) -> Solu
     twice, count = orbit.twice(), (target.interval - source.interval - 1) % len(orbit.y) + 1
     part = slice(source.interval, source.interval + count)
     times = twice.times[part, 1:].ravel()
-    saddles = np.array([problem.system.spread(p.root.face, p.root.u[None])[0] for p in (source, target)])
+    saddles = np.array([p.root.z for p in (source, target)])
     widths = np.ptp(problem.system.spread(problem.face, problem.motion.to_z(orbit.y[:, 0])), axis=0)
     passage = Passage(
         times, twice.y[part, 1:].reshape(len(times), -1), saddles, widths + TINY, orbit.parameters

@@ -329,7 +329,7 @@ def averaged_solutions(
     frame: Frame, definition: Cycles, guides: list[Root], parameters: Floats
 ) -> Iterator[Solution]:
     for root in guides:
-        z = frame.system.spread(root.face, root.u[None])[0]
+        z = root.z
         face = frame.system.field.bare(root.face.dead | {i for i in frame.system.field.joint if z[i] == 0})
         problem = FamilyProblem(frame, face, dataclasses.replace(definition, laps=1))
         yield from filter(

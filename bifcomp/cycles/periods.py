@@ -91,7 +91,7 @@ def pauses_of(cycle: Solution, near: float = NEARBY, lengthening: bool = True) -
             known = any(
                 np.allclose(root.states, other.root.states, rtol=SAME_PLACE, atol=0) for other in found
             )
-            if not known and (np.abs(system.spread(root.face, root.u[None])[0] - z) < near * sizes).all():
+            if not known and (np.abs(root.z - z) < near * sizes).all():
                 found.append(Pause(root, k))
     found.sort(key=lambda pause: pause.interval)
     return _lengthening(cycle, found, scale) if found and lengthening else found

@@ -281,6 +281,12 @@ class OrbitProblem(Problem):
         first = 3 * self.path.spectrum + len(NAMED)
         return readings[..., first : first + len(self.face.extinct)]
 
+    @property
+    def leading(self) -> Array:
+        """Which dead states stand for the group that they invade with."""
+        first = {group[0] for group in self.face.groups}
+        return np.array([i in first for i in self.face.extinct], bool)
+
     def growth(self, readings: Floats) -> Floats:
         """Multipliers that are not trusted to place a point still say whether a cycle attracts."""
         s = self.path.spectrum
@@ -291,10 +297,8 @@ class OrbitProblem(Problem):
     def multipliers(self, readings: Floats) -> Array:
         """The nontrivial ones, a row a reading, the largest first. Of a group that invades, one is known."""
         s = self.path.spectrum
-        led = np.isin(self.face.extinct, [group[0] for group in self.face.groups])
-        logs = np.hstack(
-            [readings[:, :s] + 1j * readings[:, s : 2 * s], np.where(led, self.invasion(readings), np.nan)]
-        )
+        across = np.where(self.leading, self.invasion(readings), np.nan)
+        logs = np.hstack([readings[:, :s] + 1j * readings[:, s : 2 * s], across])
         logs = np.take_along_axis(logs, np.argsort(-logs.real, axis=1, kind="stable"), 1)
         values = np.exp(np.clip(logs.real, -LARGEST_LOG, LARGEST_LOG) + 1j * logs.imag)
         return np.where(np.abs(np.sin(logs.imag)) < NEGLIGIBLE, values.real, values)

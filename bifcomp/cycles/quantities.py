@@ -24,8 +24,7 @@ def invasion_on(problem: OrbitProblem, readings: Floats, periods: Floats) -> dic
 
 
 def return_times_on(problem: OrbitProblem, readings: Floats, periods: Floats, stable: Array) -> Floats:
-    led = np.isin(problem.face.extinct, [group[0] for group in problem.face.groups])
-    logs = np.hstack([readings[:, : problem.path.spectrum], problem.invasion(readings)[:, led]])
+    logs = np.hstack([readings[:, : problem.path.spectrum], problem.invasion(readings)[:, problem.leading]])
     return np.where(stable, -periods / np.minimum(logs.max(axis=1, initial=-np.inf), -FAINT), np.nan)
 
 

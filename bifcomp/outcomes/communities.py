@@ -72,11 +72,7 @@ def communities_of(
     with Progress("Simulating on the faces", len(faces)) as progress:
         for face in sorted(faces, key=lambda face: face.alive) if not _is_linear(system) else ():
             progress.advance()
-            roots = [
-                root
-                for root in count.roots
-                if not system.spread(root.face, root.u[None])[0, face.extinct].any()
-            ]
+            roots = [root for root in count.roots if not root.z[list(face.extinct)].any()]
             explorer, starts = (
                 explorer_for(simulator, _NOTHING, roots, face),
                 simulator.starts(roots + count.guides),

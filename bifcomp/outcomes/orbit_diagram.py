@@ -89,7 +89,7 @@ class _Sweep:
             np.ptp(run.z[half:], axis=0) <= (1 - NEARBY) * np.ptp(run.z[:half], axis=0) + ROUGH * slack
         ).all()
         for root in self.rests[k]:
-            gaps = np.abs(run.box - self.system.spread(root.face, root.u[None]))
+            gaps = np.abs(run.box - root.z)
             if (gaps <= slack + shrinks * widths).all():
                 return False
         return not any(
@@ -121,7 +121,7 @@ class _Sweep:
             for root in max(before, after, key=len) if len(before) != len(after) else ():
                 yield (
                     k + (len(before) > len(after)),
-                    self.system.spread(root.face, root.u[None])[0] * (1 + ASIDE),
+                    root.z * (1 + ASIDE),
                 )
         seeded = spread_out(len(self.values), _SEEDED)
         for k in itertools.chain(seeded.tolist(), range(len(self.values))):

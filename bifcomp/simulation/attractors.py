@@ -59,9 +59,7 @@ class Explorer:
             roots,
         )
         self.motion, self.n = simulator.motion, simulator.n
-        self.places = np.array([self.system.spread(root.face, root.u[None])[0] for root in roots]).reshape(
-            -1, self.n
-        )
+        self.places = np.array([root.z for root in roots]).reshape(-1, self.n)
         self.fates = [  # an equilibrium can attract though its linearisation does not show it
             self._resting_at(k)
             for k, root in enumerate(roots)

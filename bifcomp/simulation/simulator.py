@@ -61,9 +61,7 @@ class Simulator:
     def starts(self, roots: list[Root]) -> Floats:
         """Beside the equilibria that repel, and scattered near the equilibria and over the domain."""
         low, high = self.system.box.T
-        places = np.array([self.system.spread(root.face, root.u[None])[0] for root in roots]).reshape(
-            -1, self.n
-        )
+        places = np.array([root.z for root in roots]).reshape(-1, self.n)
         reach = 1.5 * np.abs(places).max(axis=0, initial=0) + self.floors
         near = np.maximum(low, -reach), np.minimum(high, reach)
         starts = [

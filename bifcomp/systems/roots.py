@@ -1,5 +1,6 @@
 """One equilibrium as the analyses hold it, with what its eigenvalues say."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ class Root(NamedTuple):
     unstable: int  # how many directions grow
     survivors: tuple[str, ...]
     states: Floats  # all of the model's
+    z: Floats  # the field's states, dead ones too
 
 
 def rate_of_dead(face: Face, i: int, factor: Floats) -> Floats:
@@ -118,12 +120,12 @@ def roots_at(system: System, face: Face, u: Floats, proved: bool, singular: bool
     if singular:
         nearest = np.argmin(np.hypot(readings[:, :n], readings[:, n : 2 * n]), axis=1)
         readings[np.arange(len(u)), 2 * n + nearest] *= 0.0
-    rates, states = growth(face, readings), system.states_at(system.spread(face, u), u[:, n:])
+    rates, z = growth(face, readings), system.spread(face, u)
+    states = system.states_at(z, u[:, n:])
     stable = (all_along(rates < 0, 1) & face.differentiable).tolist()
     unstable = (rates > 0).sum(axis=1).tolist()
-    names = system.model.states
-    alive = [tuple(name for name, x in zip(names, row, strict=True) if x) for row in states.tolist()]
+    alive = [tuple(itertools.compress(system.model.states, row)) for row in states.tolist()]
     return [
-        Root(face, u[k], proved, readings[k], stable[k], unstable[k], alive[k], states[k])
+        Root(face, u[k], proved, readings[k], stable[k], unstable[k], alive[k], states[k], z[k])
         for k in range(len(u))
     ]
