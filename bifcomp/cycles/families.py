@@ -169,7 +169,7 @@ class Families(Tracer):
             for first, last in stretches(arc.stable()):
                 part = values[max(first - 1, 0) : last + 1]
                 cycle = cycle_at(arc, (first + last) // 2)
-                found.append((part.min(), part.max(), (cycle.manner, cycle.survivors)))
+                found.append((float(part.min()), float(part.max()), (cycle.manner, cycle.survivors)))
         return found
 
     def problem(self, face: Face, laps: int = 0) -> FamilyProblem:

@@ -18,7 +18,7 @@ from bifcomp.kernels.paths import Path, assign
 DEGREE = 5
 LABEL, DURATION, DEMAND, VALUES = range(4)
 FEWEST_INTERVALS, MOST_INTERVALS = 16, 3000  # every count is a multiple of LANES
-_radau = np.polynomial.legendre.legroots([0] * (DEGREE - 1) + [-1, 1]).round(15)
+_radau = np.polynomial.legendre.legroots([0] * (DEGREE - 1) + [-1, 1]).real.round(15)
 NODES = np.append(0.0, (_radau + 1) / 2)
 MONOMIALS = np.linalg.inv(np.vander(2 * NODES - 1, increasing=True))  # node values to powers of 2 s - 1
 WEIGHTS = np.append(0, (1 / np.arange(1, DEGREE + 1)) @ np.linalg.inv(np.vander(NODES[1:], increasing=True)))

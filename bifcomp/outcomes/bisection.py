@@ -51,7 +51,7 @@ class _Splitter:
             return []
         assert here is not None
         before, away = middle, normal / length * (1 if here == right else -1)
-        for reach in np.geomspace(2 * within, length / 2, 3):
+        for reach in np.geomspace(2 * within, length / 2, 3).tolist():
             if (there := self.vote(after := middle + reach * away)) is None:
                 break
             if there != here:

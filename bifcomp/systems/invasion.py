@@ -1,5 +1,7 @@
 """How fast absent species grow when they are rare, and how fast a disturbance fades."""
 
+from functools import reduce
+
 import numpy as np
 
 from bifcomp.arrays import Array, Floats
@@ -15,9 +17,7 @@ from bifcomp.tolerances import TINY
 def by_name(system: System, face: Face, rates: dict[tuple[int, ...], Floats]) -> dict[str, Floats]:
     """From the rate of each group of dead states. One that another feeds grows at least as fast as that."""
     return {
-        system.names[i]: np.max([rates[group] for group in sources], axis=0)
-        if len(sources) > 1
-        else rates[sources[0]]
+        system.names[i]: reduce(np.maximum, [rates[group] for group in sources])
         for i, sources in face.sources.items()
     }
 
