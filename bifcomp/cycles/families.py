@@ -15,7 +15,16 @@ from bifcomp.census.search import Count
 from bifcomp.cycles.events import Event, cycle_at, events_on, extend, heading_for, join, loop_at
 from bifcomp.cycles.periods import FamilyProblem
 from bifcomp.cycles.problem import FAMILY, SMALLEST, Cycles, Solution
-from bifcomp.cycles.starts import bared, beside, from_average, from_hopf, invaded, reduced, still
+from bifcomp.cycles.starts import (
+    bared,
+    beside,
+    from_average,
+    from_hopf,
+    invaded,
+    on_a_smaller_face,
+    reduced,
+    still,
+)
 from bifcomp.engines.arcs import Arc
 from bifcomp.engines.native import Native
 from bifcomp.progress import Progress
@@ -125,14 +134,14 @@ class Families(Tracer):
         known = self._known.get((face, dataclasses.replace(self.definition, laps=laps)), [])
         if known and self._hits(known, point[:1, : known[0].track.problem.primary].copy())[0]:
             return False
-        problem, before = self.problem(face, laps), len(self.traced)
+        problem, before = self.problem(face, laps), set(self.arcs)
         orbit = problem.unpack(point)
         swing = np.ones(orbit.y.shape) if laps else orbit.y - orbit.mean(orbit.y)
         first = problem.solve(problem.pack(orbit, self.moving, swing if at_fold else None))
         if first and (laps or first.amplitude > SMALLEST):
             problem.admit_harmonic(first.point)
             self.grow(first, "", first.parameters, doublings)
-        return len(self.traced) > before
+        return not before.issuperset(self.arcs)  # a new family may replace a part of itself
 
     def seed(self, count: Count, parameters: Floats) -> None:
         """Under forcing, follow the families that the equilibria of the averaged field lead to."""
@@ -198,6 +207,9 @@ class Families(Tracer):
                 "try a narrow range there.",
                 place,
             )
+            return
+        if bare := on_a_smaller_face(first):
+            self.adopt(bare.problem.face, bare.point, doublings)
             return
         if len(self.traced) >= MOST_FAMILIES:
             self._find(

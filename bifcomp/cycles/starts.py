@@ -15,7 +15,7 @@ from bifcomp.kernels.meshes import DEGREE, FEWEST_INTERVALS, SLOPES
 from bifcomp.kernels.stepper import land
 from bifcomp.systems.defining import Helpers
 from bifcomp.systems.frame import scale_at
-from bifcomp.tolerances import BLUR, HUGE, NUDGE, TINY
+from bifcomp.tolerances import ABSENT, BLUR, HUGE, NUDGE, TINY
 
 _FIRST_STEP = 0.01  # of the scale: far enough from the singular origin, and near enough for a linear guess
 
@@ -190,3 +190,22 @@ def reduced(problem: OrbitProblem, at: Solution, moving: int) -> Solution | None
     """The cycle on the smaller face of `problem` that another, in which a species is rare, all but is."""
     columns = [at.problem.face.alive.index(i) for i in problem.face.alive]
     return problem.solve(problem.pack(at.orbit._replace(y=at.orbit.y[:, :, columns]), moving))
+
+
+def on_a_smaller_face(cycle: Solution) -> Solution | None:
+    """The same cycle without the states that are 0 all along it, if that is another face.
+
+    A state of either sign is not carried as a logarithm, so the larger face has that cycle too.
+    """
+    problem, orbit, alive = cycle.problem, cycle.orbit, cycle.problem.face.alive
+    z = problem.motion.to_z(np.vstack(list(orbit.y)))
+    faded = ~problem.motion.logs & (np.abs(z).max(axis=0) <= ABSENT * problem.motion.floors)
+    if not faded.any():
+        return None
+    face = problem.system.field.bare(problem.face.dead | {alive[k] for k in np.flatnonzero(faded)})
+    if face.dead == problem.face.dead:
+        return None
+    smaller = type(problem)(problem.frame, face, problem.definition)
+    y = smaller.motion.to_y(z[:, [alive.index(i) for i in face.alive]])
+    guess = orbit._replace(y=y.reshape(*orbit.y.shape[:2], smaller.n))
+    return smaller.solve(smaller.pack(guess, int(problem.definition.which == 0)))

@@ -6,6 +6,7 @@ from bifcomp.arrays import Array, Floats, any_along
 from bifcomp.census.sampling import NO_FRAME, NO_GRID
 from bifcomp.cycles.families import LARGEST_COLLOCATION
 from bifcomp.cycles.problem import Solution
+from bifcomp.cycles.starts import on_a_smaller_face
 from bifcomp.kernels import integrator
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.fates import CENTRE, REACH, follow
@@ -279,6 +280,9 @@ class Explorer:
 
     def _known_cycle(self, face: Face, times: Floats, y: Floats, orbit: Solution | None) -> Fate:
         z = self.system.spread(face, self.simulator.motion_on(face).to_z(y))
+        if orbit and (bare := on_a_smaller_face(orbit)):
+            face, orbit = bare.problem.face, bare
+            z[:, face.extinct] = 0.0
         if known := self._alike(face, z[:, face.alive], times[-1], SAME_LOOP):
             return known
         trap = self._trap_on(z[:-1] if self.system.clock.ticks else z)

@@ -167,3 +167,29 @@ def test_a_narrow_window_of_cycles_that_no_hopf_point_bears_is_found():
     (window,) = (interval for interval in diagram.intervals if "cycle" in interval.label)
     assert np.ptp(late) > 1 and window.low < 3.8 < window.high
     assert [point.kind for point in diagram.points] == ["transcritical", "fold-of-cycles", "homoclinic"]
+
+
+def swayed(brake):
+    """A predator's cycle drives z, of either sign, which grows if the mean of 0.3 x is over m."""
+    equations = {
+        "x": "x*(1 - x/K) - x*y/(1 + x)",
+        "y": "y*(x/(1 + x) - 0.4)",
+        "z": f"z*(0.3*x - m - {brake})",
+    }
+    return bc.Model(equations, {"K": 4.93, "m": 0.5087})
+
+
+@pytest.mark.parametrize("brake", ["0", "z^2"])
+def test_a_cycle_on_which_a_signed_state_fades_slowly_counts_once(brake):
+    (cycle,) = bc.portrait(swayed(brake)).cycles
+    assert cycle.survivors == ("x", "y") and -0.02 < cycle.invasion["z"] < 0
+    last = bc.diagram(swayed(brake), {"m": (0.4, 0.6)}).intervals[-1]
+    assert [a.survivors for a in last.attractors] == [("x", "y")]
+
+
+def test_a_pitchfork_of_cycles_does_not_copy_the_family_on_its_face():
+    diagram = with_cycles(swayed("z^2"), 1, 6, "K")
+    assert [f.survivors for f in diagram.families] == [("x", "y"), ("x", "y", "z")]
+    assert [(len(i.attractors), i.status) for i in diagram.intervals] == [(n, "checked") for n in (1, 1, 2)]
+    outcomes = bc.map(swayed("z^2"), {"K": (0.3, 5), "m": (0.05, 0.6)})
+    assert [len(outcomes.outcome_at(4, m).attractors) for m in (0.55, 0.1)] == [1, 2]
