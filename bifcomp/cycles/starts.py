@@ -189,7 +189,10 @@ def from_average(problem: OrbitProblem, z: Floats, parameters: Floats, moving: i
 def reduced(problem: OrbitProblem, at: Solution, moving: int) -> Solution | None:
     """The cycle on the smaller face of `problem` that another, in which a species is rare, all but is."""
     columns = [at.problem.face.alive.index(i) for i in problem.face.alive]
-    return problem.solve(problem.pack(at.orbit._replace(y=at.orbit.y[:, :, columns]), moving))
+    larger, y = at.problem.motion, at.orbit.y
+    same = problem.motion.kinds == larger.kinds[columns]  # those stay, as a trough may be too deep for z
+    y = np.where(same, y[..., columns], problem.motion.to_y(larger.to_z(y)[..., columns]))
+    return problem.solve(problem.pack(at.orbit._replace(y=y), moving))
 
 
 def on_a_smaller_face(cycle: Solution) -> Solution | None:
@@ -206,6 +209,4 @@ def on_a_smaller_face(cycle: Solution) -> Solution | None:
     if face.dead == problem.face.dead:
         return None
     smaller = type(problem)(problem.frame, face, problem.definition)
-    y = smaller.motion.to_y(z[:, [alive.index(i) for i in face.alive]])
-    guess = orbit._replace(y=y.reshape(*orbit.y.shape[:2], smaller.n))
-    return smaller.solve(smaller.pack(guess, int(problem.definition.which == 0)))
+    return reduced(smaller, cycle, int(problem.definition.which == 0))
