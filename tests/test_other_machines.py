@@ -73,13 +73,16 @@ def test_a_damaged_kernel_is_compiled_again(suffix, tmp_path):
     for module in Path(jit.__file__).parent.glob("*.py"):
         if (folder := jit._cache_root() / jit._digest(f"bifcomp.kernels.{module.stem}")).exists():
             shutil.copytree(folder, tmp_path / folder.name)
-    (file, *_) = sorted(tmp_path.glob(f"*/_evaluate/*/*.{suffix}"))
-    data = file.read_bytes()
-    file.write_bytes(damaged := data[: len(data) // 2] + bytes(len(data) - len(data) // 2))
+    pattern, damaged = f"*/_evaluate/*/*.{suffix}", set()
+    for file in tmp_path.glob(pattern):  # each installation that shares the cache has its own
+        data = file.read_bytes()
+        file.write_bytes(data[: len(data) // 2] + bytes(len(data) - len(data) // 2))
+        damaged.add(file.read_bytes())
     done = subprocess.run(
         CENSUS, capture_output=True, env=os.environ | {"BIFCOMP_CACHE": str(tmp_path), "BIFCOMP_WORKER": "1"}
     )
-    assert done.stdout == expected and file.read_bytes() != damaged
+    rebuilt = {file.read_bytes() for file in tmp_path.glob(pattern)}
+    assert done.stdout == expected and damaged and rebuilt and not rebuilt & damaged
 
 
 def test_without_the_compiler_it_says_why_it_cannot_work():
