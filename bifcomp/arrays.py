@@ -1,13 +1,32 @@
 """Names for the array types that the package passes around, and small helpers for them."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Floats = NDArray[np.float64]
+LANES = 8  # floats that a kernel works on at once; see `kernels.lanes`
+
+
+class Layout(NamedTuple):
+    """Of a C-ordered array that Python hands to a kernel; see `compiler.declarations`."""
+
+    dtype: str
+    ndim: int
+
+
+Vector = Annotated[Floats, Layout("float64", 1)]
+Matrix = Annotated[Floats, Layout("float64", 2)]
+Stack = Annotated[Floats, Layout("float64", 3)]  # of matrices
+IntVector = Annotated[Array, Layout("int64", 1)]
+IntMatrix = Annotated[Array, Layout("int64", 2)]
+BoolVector = Annotated[Array, Layout("bool", 1)]
+BoolMatrix = Annotated[Array, Layout("bool", 2)]
+LapackInts = Annotated[Array, Layout("int32", 1)]
+SlotTable = Annotated[Array, Layout("uint32", 2)]
 
 
 def any_along(mask: Array, axis: int | tuple[int, ...]) -> Array:

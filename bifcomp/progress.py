@@ -13,7 +13,6 @@ from bifcomp.processes import is_worker
 
 _QUIET_SECONDS = 1.0
 _TERMINAL_SECONDS, _LOG_SECONDS, _SILENT_SECONDS = 0.2, 3.0, 4.0
-_COMPILING_SECONDS = 10.0  # between two lines of a log
 _SETTLED = 16  # from so many steps on, the time left is judged without the slow first one
 _HUSHED = contextvars.ContextVar("hushed", default=False)
 
@@ -23,7 +22,6 @@ class _Screen:
 
     def __init__(self) -> None:
         self.width, self.written = 0, 0.0
-        self.compiling, self.compiled = 0.0, 0.0  # since when it waits for the compiler, and how long it has
 
     def write(self, text: str, passing: bool) -> bool:
         """Returns whether the text is one that the next will replace."""
@@ -43,38 +41,11 @@ class _Screen:
 _SCREEN = _Screen()
 
 
-def _clock() -> float:
-    """It stands still while kernels compile, so that no estimate counts that time."""
-    return (_SCREEN.compiling or time.monotonic()) - _SCREEN.compiled
-
-
-def _show_compiling(ended: threading.Event) -> None:
-    wait = _QUIET_SECONDS / 2 if _SCREEN.compiled < _QUIET_SECONDS else _TERMINAL_SECONDS
-    while not ended.wait(wait):
-        now = time.monotonic()
-        if _SCREEN.width or now > _SCREEN.written + _COMPILING_SECONDS:
-            spent = duration(_SCREEN.compiled + now - _SCREEN.compiling)
-            with contextlib.suppress(OSError):
-                _SCREEN.write(
-                    f"Compiling the numerical kernels, which is done only once: {spent} so far", passing=True
-                )
-
-
-@contextlib.contextmanager
-def waiting_for_kernels() -> Iterator[None]:
-    """If that takes long, it has the line to itself."""
-    if _SCREEN.compiling or is_worker():
-        yield
-        return
-    _SCREEN.compiling, ended = time.monotonic(), threading.Event()
-    (thread := threading.Thread(target=_show_compiling, args=(ended,), daemon=True)).start()
-    try:
-        yield
-    finally:
-        ended.set()
-        thread.join()
-        _SCREEN.compiled, _SCREEN.compiling = _SCREEN.compiled + time.monotonic() - _SCREEN.compiling, 0.0
-        _SCREEN.clear()
+def announce(text: str) -> None:
+    """A line that stays. Of many workers none says it, as their parent does."""
+    if not is_worker():
+        with contextlib.suppress(OSError):
+            _SCREEN.write(text, passing=False)
 
 
 def duration(seconds: float) -> str:
@@ -96,12 +67,12 @@ def hushed() -> Iterator[None]:
 @contextlib.contextmanager
 def signs_of_life() -> Iterator[None]:
     """Show the time taken whenever the work itself has said nothing for a while."""
-    began, ended = _clock(), threading.Event()
+    began, ended = time.monotonic(), threading.Event()
 
     def watch() -> None:
         while not ended.wait(_SILENT_SECONDS / 8):
-            silent = time.monotonic() > _SCREEN.written + _SILENT_SECONDS and not _SCREEN.compiling
-            if silent and (now := _clock()) > began + _SILENT_SECONDS:
+            silent = time.monotonic() > _SCREEN.written + _SILENT_SECONDS
+            if silent and (now := time.monotonic()) > began + _SILENT_SECONDS:
                 with contextlib.suppress(OSError):
                     _SCREEN.write(f"Still working, after {duration(now - began)}", passing=True)
 
@@ -119,7 +90,7 @@ class Progress:
 
     def __init__(self, title: str, total: int = 0, done: int = 0) -> None:
         self.title, self.total, self.done, self._before = title, total, done, done
-        self._began = self._first = _clock()
+        self._began = self._first = time.monotonic()
         self._due, self._shown = self._began + _QUIET_SECONDS, False
 
     def __enter__(self) -> "Progress":
@@ -130,7 +101,7 @@ class Progress:
             _SCREEN.clear()
 
     def advance(self, count: int = 1) -> None:
-        now = _clock()
+        now = time.monotonic()
         if self.done == self._before:
             self._first = now
         self.done += count
@@ -143,7 +114,7 @@ class Progress:
         self.show(state)
 
     def show(self, state: str) -> None:
-        now = _clock()
+        now = time.monotonic()
         if now >= self._due and not is_worker() and not _HUSHED.get():
             self._shown = _SCREEN.write(f"{self.title}: {state}", passing=True)
             self._due = now + (_TERMINAL_SECONDS if self._shown else _LOG_SECONDS)

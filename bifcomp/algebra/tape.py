@@ -9,15 +9,15 @@ import numpy as np
 
 from bifcomp.algebra import ops
 from bifcomp.algebra.graph import UNDEFINED, ZERO, Graph, nearest_float
-from bifcomp.arrays import Array, Floats
+from bifcomp.arrays import Floats, SlotTable, Vector
 
 
 class Tape(NamedTuple):
     """Instructions with their memory. Running a tape fills a matrix; its last column holds `values`."""
 
-    code: Array  # a row an instruction: operation, result slot, three operand slots
-    entries: Array  # a row an entry of the matrix: row, column, slot. The last column comes first.
-    slots: Floats  # the unknowns, then other variables, constants and results
+    code: SlotTable  # a row an instruction: operation, result slot, three operand slots
+    entries: SlotTable  # a row an entry of the matrix: row, column, slot. The last column comes first.
+    slots: Vector  # the unknowns, then other variables, constants and results
     short: int  # how many instructions the last column needs
     rows: int
     columns: int  # not counting the last

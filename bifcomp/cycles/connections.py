@@ -11,7 +11,6 @@ import contextlib
 from typing import ClassVar, NamedTuple
 
 import numpy as np
-from scipy.linalg import schur
 
 from bifcomp.algebra import calculus, ops
 from bifcomp.algebra.graph import ONE, ZERO
@@ -155,6 +154,8 @@ def _between(cycle: Solution, source: Pause, target: Pause, moving: int) -> Solu
 
 
 def _connection(frame: Frame, motion: Motion, passage: Passage, moving: int) -> Solution | None:
+    from scipy.linalg import schur
+
     system, (times, y, saddles, widths, parameters) = frame.system, passage
     z = system.spread(motion.face, motion.to_z(y))
     reach, sizes = _ENDS[len(parameters) - 1], np.hypot(saddles, frame.limits[FLOOR, : len(widths)])

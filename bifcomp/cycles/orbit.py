@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bifcomp.arrays import Floats
-from bifcomp.kernels.lanes import LANES
+from bifcomp.arrays import LANES, Floats
 from bifcomp.kernels.meshes import DEGREE, FEWEST_INTERVALS, MONOMIALS, NODES, WEIGHTS
 
 

@@ -10,7 +10,6 @@ from bifcomp.branches.polylines import Polyline, finer_nodes
 from bifcomp.cycles.events import heading_for
 from bifcomp.cycles.problem import OrbitProblem
 from bifcomp.engines.arcs import Arc
-from bifcomp.kernels.dense import dense_solver
 from bifcomp.results.records import Point
 from bifcomp.systems.places import shares_of
 
@@ -30,7 +29,7 @@ GOALS = {kind for kinds in _GOALS.values() for kind in kinds}
 def polyline_of(arc: Arc) -> Polyline:
     problem, stable = cast(OrbitProblem, arc.problem), arc.stable()
     heads = copy.copy(problem)  # between its points and their middles, only the first unknowns count
-    heads.path = problem.path._replace(solver=dense_solver())
+    heads.path = problem.path._replace(collocated=False)
     nodes = np.repeat(arc.points[:, :, : problem.head], 2, axis=0)[:-1]
     nodes[1::2] = problem.between(arc.points, np.arange(0.5, len(stable) - 1, dtype=np.float64))[
         :, :, : problem.head

@@ -9,14 +9,12 @@ import numpy as np
 from bifcomp.algebra import calculus, ops
 from bifcomp.algebra.graph import ONE
 from bifcomp.algebra.tape import Program
-from bifcomp.arrays import Array, Floats, widened
+from bifcomp.arrays import LANES, Array, Floats, widened
 from bifcomp.cycles.orbit import Orbit
 from bifcomp.kernels.flows import LOGARITHM
-from bifcomp.kernels.lanes import LANES
 from bifcomp.kernels.limits import CAP, FLOOR, LOW
 from bifcomp.kernels.meshes import DEGREE, DEMAND, DURATION, LABEL, MOST_INTERVALS, VALUES, extreme, outline
 from bifcomp.kernels.orbit_tests import LEAST, MEAN, MOST, NAMED
-from bifcomp.kernels.orbits import collocation_solver
 from bifcomp.kernels.paths import CRAMPED, Chain, Path
 from bifcomp.kernels.signature import sign_orbit
 from bifcomp.kernels.stepper import land
@@ -194,7 +192,7 @@ class OrbitProblem(Problem):
             *tapes,
             self.limits,
             *sizes,
-            collocation_solver(),
+            collocated=True,
             turn=definition.turn,
             chain=chain,
             discrete=system.clock.discrete,

@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bifcomp.algebra.tape import Tape
-from bifcomp.arrays import Floats
+from bifcomp.arrays import LANES, Floats
+from bifcomp.compiler.declarations import allocating, inner
 from bifcomp.kernels.evaluate import fill
-from bifcomp.kernels.jit import allocating, allow_interrupt, inner
-from bifcomp.kernels.lanes import LANES, load, run_lanes, splat, store
+from bifcomp.kernels.foreign import allow_interrupt
+from bifcomp.kernels.lanes import load, run_lanes, splat, store
 from bifcomp.kernels.meshes import DEGREE, DURATION, NODES, SLOPES, VALUES, WEIGHTS
 
 

@@ -4,16 +4,15 @@ The unknowns are the states, the parameters and the helpers. The spectrum is tha
 """
 
 import math
-from functools import cache
 
 import numpy as np
 
-from bifcomp.arrays import Floats
+from bifcomp.arrays import Floats, Matrix
+from bifcomp.compiler.declarations import inner, kernel
 from bifcomp.kernels.evaluate import fill
-from bifcomp.kernels.jit import addressed, inner, kernel
 from bifcomp.kernels.limits import FLOOR, scale_of
 from bifcomp.kernels.linalg import invert_best, solve
-from bifcomp.kernels.paths import ALL, Path, Scratch, assign, clean, close_reading, deflate, solver_of
+from bifcomp.kernels.paths import ALL, Path, Scratch, clean, close_reading, deflate
 from bifcomp.kernels.spectrum import LARGE, eigenvalues, sort_pairs
 from bifcomp.tolerances import ACCURACY, LOCATED, ROUNDING, STAGNANT, TINY
 
@@ -27,8 +26,8 @@ def _anchor(path: Path, point: Floats) -> None:
         path.system.slots[k + j], path.system.slots[2 * k + j] = point[0, j], point[1, j]
 
 
-@addressed
-def _correct(
+@inner
+def correct_equilibrium(
     path: Path, point: Floats, anchor: Floats, reach: float, scratch: Scratch
 ) -> tuple[float, float]:
     _anchor(path, anchor)
@@ -114,8 +113,8 @@ def _clean_rates(path: Path, u: Floats, reading: Floats, scratch: Scratch) -> No
             tests[i] = clean(tests[i], 2.0 * abs(other[2 * n + i] - tests[i]))
 
 
-@addressed
-def _measure(path: Path, point: Floats, only: int, reading: Floats, scratch: Scratch) -> float:
+@inner
+def measure_equilibrium(path: Path, point: Floats, only: int, reading: Floats, scratch: Scratch) -> None:
     u, n, watch, matrix = point[0], path.spectrum, path.watch, scratch.watched
     tests, noisy = reading[2 * n :], 1.0 if only == ALL else 0.0
     if only < watch.rows:
@@ -127,22 +126,10 @@ def _measure(path: Path, point: Floats, only: int, reading: Floats, scratch: Scr
     if only == ALL:
         _clean_rates(path, u, reading, scratch)
     close_reading(path, point, noisy, 1.0, tests[watch.rows :])
-    return 0.0
-
-
-@addressed
-def _align(path: Path, a: Floats, b: Floats, rows: Floats) -> float:
-    assign(a, rows)
-    return 0.0
-
-
-@cache
-def dense_solver() -> tuple[int, int, int]:
-    return solver_of(_correct, _measure, _align)
 
 
 @kernel
-def orient(path: Path, point: Floats) -> bool:
+def orient(path: Path, point: Matrix) -> bool:
     """Give a point near the curve a tangent. Fails where the curve is singular."""
     k = point.shape[1]
     matrix, work = np.empty((k + 2, k + 2)), np.empty((k - 1, 2 * k - 1))

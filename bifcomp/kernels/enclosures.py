@@ -11,9 +11,9 @@ import numpy as np
 
 from bifcomp.algebra import ops
 from bifcomp.algebra.tape import Tape
-from bifcomp.arrays import Floats
+from bifcomp.arrays import Floats, Matrix
+from bifcomp.compiler.declarations import inner, kernel
 from bifcomp.kernels.evaluate import function
-from bifcomp.kernels.jit import inner
 from bifcomp.tolerances import ACCURACY, ULP
 
 UNDERFLOW = 1e-200  # covers underflow, and is far enough from it to keep the arithmetic fast
@@ -100,8 +100,8 @@ def _function(op: int, a: float, b: float, c: float, d: float) -> tuple[float, f
     return max(low, 0.0) if p >= 0.0 and op != ops.LOG else low, high
 
 
-@inner
-def enclose(tape: Tape, bounds: Floats, first: int, last: int) -> None:
+@kernel
+def enclose(tape: Tape, bounds: Matrix, first: int, last: int) -> None:
     """Run instructions `first` to `last` on `bounds`, whose leading rows hold the box."""
     code = tape.code
     for i in range(first, last):

@@ -6,8 +6,8 @@ import numpy as np
 
 from bifcomp.algebra import ops
 from bifcomp.algebra.tape import Tape
-from bifcomp.arrays import Array, Floats
-from bifcomp.kernels.jit import inner, kernel
+from bifcomp.arrays import Array, Floats, Matrix, Stack
+from bifcomp.compiler.declarations import inner, kernel
 from bifcomp.tolerances import ULP
 
 
@@ -117,7 +117,7 @@ def fill_values(tape: Tape, u: Floats, values: Floats) -> None:
 
 
 @kernel
-def _evaluate(tape: Tape, points: Floats, matrices: Floats) -> None:
+def _evaluate(tape: Tape, points: Matrix, matrices: Stack) -> None:
     for i in range(len(points)):
         fill(tape, points[i], matrices[i])
 

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from bifcomp.arrays import Array, Floats
+from bifcomp.arrays import Array, Floats, IntMatrix, IntVector, Matrix, Stack
+from bifcomp.compiler.declarations import inner, kernel
 from bifcomp.kernels.flows import LOGARITHM, NOW, Flow, plain, state_for
+from bifcomp.kernels.foreign import allow_interrupt
 from bifcomp.kernels.integrator import AT_REST, DIVERGED, RESTING, RUNNING, STUCK, begin, has_diverged, move
-from bifcomp.kernels.jit import allow_interrupt, inner, kernel
 
 CENTRE, REACH, NORMAL = range(3)
 
@@ -60,14 +61,14 @@ def _painted(grid: Array, frame: Floats, z: Floats) -> int:
 @kernel
 def follow(
     flow: Flow,
-    starts: Floats,
-    order: Array,
-    traps: Floats,
+    starts: Matrix,
+    order: IntVector,
+    traps: Stack,
     budget: int,
     patience: int,
-    fates: Array,
-    grid: Array,
-    frame: Floats,
+    fates: IntVector,
+    grid: IntMatrix,
+    frame: Matrix,
 ) -> int:
     """Set `fates` to the trap that catches each start, or to why none did; starts move as they go.
 

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from bifcomp.arrays import Floats
-from bifcomp.kernels.jit import allocating, inner
+from bifcomp.compiler.declarations import allocating, inner
 from bifcomp.kernels.linalg import eliminate
 from bifcomp.kernels.meshes import DEGREE, DURATION, SLOPES
 from bifcomp.kernels.spectrum import eigenvalues

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bifcomp.algebra.tape import Tape
-from bifcomp.arrays import Array, Floats
+from bifcomp.arrays import Array, BoolVector, Floats, IntVector, Matrix
+from bifcomp.compiler.declarations import allocating, inner
 from bifcomp.kernels.evaluate import fill_values
-from bifcomp.kernels.jit import allocating, inner
 from bifcomp.kernels.linalg import eliminate
 
 FREE, KEEPS_SIGN, LOGARITHM, ROOT = range(4)
@@ -29,10 +29,10 @@ class Flow(NamedTuple):
     If the `clock` is SEASONAL, the last coordinate is the phase, and a move takes one period."""
 
     tape: Tape
-    kinds: Array
-    sizes: Floats  # rows: the y below which errors count absolutely; a y that has diverged; e in z = y ** e
+    kinds: IntVector
+    sizes: Matrix  # rows: the y below which errors count absolutely; a y that has diverged; e in z = y ** e
     tolerance: float
-    floors: Array  # for each switch, whether it is a `floor`
+    floors: BoolVector  # for each switch, whether it is a `floor`
     clock: int
 
 

@@ -4,17 +4,18 @@ import math
 
 import numpy as np
 
-from bifcomp.arrays import Floats
+from bifcomp.arrays import Matrix, Vector
+from bifcomp.compiler.declarations import kernel
 from bifcomp.kernels.evaluate import fill
 from bifcomp.kernels.flows import DISCRETE, Flow, state_for
+from bifcomp.kernels.foreign import allow_interrupt
 from bifcomp.kernels.integrator import begin, retake
-from bifcomp.kernels.jit import allow_interrupt, kernel
 from bifcomp.tolerances import STAGNANT, TINY
 
 
 @kernel
 def grow(
-    flow: Flow, y: Floats, steps: Floats, stiff: bool, units: Floats, frame: Floats, logs: Floats
+    flow: Flow, y: Matrix, steps: Vector, stiff: bool, units: Vector, frame: Matrix, logs: Matrix
 ) -> None:
     """Carry the orthonormal rows of `frame` along each row of y by its step, and set them upright again.
     `logs` gets the log of the factor by which each grew. They span the first `len(units)` coordinates."""

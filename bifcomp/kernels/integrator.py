@@ -6,7 +6,8 @@ time is carried as a root, which reaches zero at a finite speed and then stays t
 
 import math
 
-from bifcomp.arrays import Floats
+from bifcomp.arrays import Floats, Matrix, Vector
+from bifcomp.compiler.declarations import inner, kernel
 from bifcomp.kernels.flows import (
     CONTINUOUS,
     DISCRETE,
@@ -22,7 +23,7 @@ from bifcomp.kernels.flows import (
     speeds,
     state_for,
 )
-from bifcomp.kernels.jit import allow_interrupt, inner, kernel
+from bifcomp.kernels.foreign import allow_interrupt
 from bifcomp.kernels.runge_kutta import attempt, linearise, slip
 from bifcomp.tolerances import FAINT, NEGLIGIBLE
 
@@ -167,7 +168,7 @@ def move(flow: Flow, state: State, wanted: float, most: float, sense: float) -> 
 
 @kernel
 def integrate(
-    flow: Flow, y: Floats, sense: float, times: Floats, budget: int, rows: Floats, until: float
+    flow: Flow, y: Vector, sense: float, times: Vector, budget: int, rows: Matrix, until: float
 ) -> tuple[int, int, bool]:
     """Fill `rows` with the time, y and its speed: at `times`, or after every move if there are none,
     `until` a time is passed.
@@ -214,7 +215,7 @@ def retake(flow: Flow, state: State, y: Floats, step: float, stiff: bool) -> Non
 
 
 @kernel
-def replay(flow: Flow, y: Floats, steps: Floats, stiff: bool) -> None:
+def replay(flow: Flow, y: Matrix, steps: Matrix, stiff: bool) -> None:
     """Move each row of y by the steps in that row of `steps`."""
     state = state_for(flow, y.shape[1])
     for k in range(len(y)):

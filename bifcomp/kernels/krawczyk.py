@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bifcomp.algebra.tape import Tape
-from bifcomp.arrays import Array, Floats
+from bifcomp.arrays import Array, Floats, Matrix, Vector
+from bifcomp.compiler.declarations import allocating, inner, kernel
 from bifcomp.kernels.enclosures import UNDERFLOW, enclose, may_vanish, quotient
 from bifcomp.kernels.evaluate import fill
-from bifcomp.kernels.jit import allocating, allow_interrupt, inner, kernel
+from bifcomp.kernels.foreign import allow_interrupt
 from bifcomp.kernels.linalg import invert_best
 from bifcomp.tolerances import FAINT, LARGEST_ROOT, NEGLIGIBLE, SAME_PLACE, STAGNANT, ULP
 
@@ -200,7 +201,7 @@ def verify(tape: Tape, bounds: Floats, u: Floats, scale: Floats, box: Floats, wo
 
 
 @kernel
-def settle(tape: Tape, bounds: Floats, points: Floats, scale: Floats, steps: int) -> tuple[Array, Floats]:
+def settle(tape: Tape, bounds: Matrix, points: Matrix, scale: Vector, steps: int) -> tuple[Array, Floats]:
     """Newton from each row of `points`, in place. Returns 0 (failed), 1 (converged) or 2 (proved) for
     each, and the proved enclosures. With empty `bounds` no proof is tried."""
     count, size = points.shape

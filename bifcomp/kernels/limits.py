@@ -1,7 +1,7 @@
 """The bounds and the scale of each unknown: a column of LOW, HIGH, FLOOR and CAP."""
 
 from bifcomp.arrays import Floats
-from bifcomp.kernels.jit import inner
+from bifcomp.compiler.declarations import inner
 
 LOW, HIGH, FLOOR, CAP = range(4)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bifcomp.arrays import Array, Floats
-from bifcomp.kernels.jit import inner
+from bifcomp.compiler.declarations import inner
 from bifcomp.tolerances import TINY
 
 _ZERO_PIVOT = 1e-30  # far below rounding in rows of size 1, yet several such can be divided by

@@ -10,9 +10,8 @@ import math
 
 import numpy as np
 
-from bifcomp.arrays import Floats
-from bifcomp.kernels.jit import addressed, allocating, inner, kernel
-from bifcomp.kernels.lanes import LANES
+from bifcomp.arrays import LANES, Floats, Matrix, Stack
+from bifcomp.compiler.declarations import allocating, inner, kernel
 from bifcomp.kernels.paths import Path, assign
 
 DEGREE = 5
@@ -47,7 +46,7 @@ def _value(row: Floats, first: int, stride: int, s: float) -> tuple[float, float
 
 
 @kernel
-def extreme(rows: Floats, first: int, stride: int, sign: float) -> float:
+def extreme(rows: Matrix, first: int, stride: int, sign: float) -> float:
     """The greatest value of such polynomials, or with `sign` -1 the least."""
     best, place, at = -math.inf, 0, 0
     for k in range(len(rows)):
@@ -65,7 +64,7 @@ def extreme(rows: Floats, first: int, stride: int, sign: float) -> float:
 
 
 @kernel
-def outline(points: Floats, head: int, times: Floats, values: Floats, ends: Floats) -> None:
+def outline(points: Stack, head: int, times: Matrix, values: Stack, ends: Stack) -> None:
     """Times and states along each orbit, closer together where its mesh is; and their two extremes."""
     n, last = values.shape[2], times.shape[1] - 1
     for p in range(len(points)):
@@ -93,8 +92,8 @@ def _find(rows: Floats, label: float, k: int) -> tuple[int, float]:
     return k, (label - rows[k, LABEL]) / (end - rows[k, LABEL])
 
 
-@addressed
-def align(path: Path, a: Floats, b: Floats, result: Floats) -> float:
+@allocating
+def align(path: Path, a: Floats, b: Floats, result: Floats) -> None:
     """Write orbit a, with its tangent, on the mesh that has the labels of b."""
     head, n = path.limits.shape[1], len(path.chain.logs)
     old, drift = rows_of(a[0], head, n, int(a[0, head])), rows_of(a[1], head, n, int(a[0, head]))
@@ -132,7 +131,6 @@ def align(path: Path, a: Floats, b: Floats, result: Floats) -> float:
                 new[m, VALUES + node * n + i], slope, _ = _value(old[k], VALUES + i, n, share)
                 moves[m, VALUES + node * n + i] = _value(drift[k], VALUES + i, n, share)[0] + slip * slope
         k, s = last, end
-    return 0.0
 
 
 @allocating

@@ -10,9 +10,10 @@ import math
 import numpy as np
 
 from bifcomp.algebra.tape import Tape
-from bifcomp.arrays import Floats
+from bifcomp.arrays import Floats, Matrix, Stack, Vector
+from bifcomp.compiler.declarations import allocating, inner, kernel
 from bifcomp.kernels.evaluate import fill, run
-from bifcomp.kernels.jit import allocating, allow_interrupt, inner, kernel
+from bifcomp.kernels.foreign import allow_interrupt
 from bifcomp.kernels.limits import scale_of
 from bifcomp.kernels.linalg import solve
 from bifcomp.tolerances import LOCATED, TINY
@@ -96,7 +97,7 @@ def _prepare(forms: Tape, u: Floats, count: int) -> tuple[Floats, Floats]:
 
 @kernel
 def lyapunov(
-    forms: Tape, jacobian: Floats, u: Floats, scale: Floats, frequency: float
+    forms: Tape, jacobian: Matrix, u: Vector, scale: Vector, frequency: float
 ) -> tuple[float, float]:
     """The first Lyapunov coefficient, for an eigenvector of unit length, and the size of its terms."""
     z, work = _prepare(forms, u, 14)
@@ -146,7 +147,7 @@ def _complement(jacobian: Floats, scale: Floats, z: Floats, row: int, work: Floa
 
 
 @kernel
-def steady(forms: Tape, jacobian: Floats, u: Floats, scale: Floats, free: int) -> tuple[Floats, Floats]:
+def steady(forms: Tape, jacobian: Matrix, u: Vector, scale: Vector, free: int) -> tuple[Floats, Floats]:
     """Reduce to y' = c0 p + c1 p y + c2 p^2 + c3 y^2 + c4 y^3 along the null vector; p is unknown `free`.
 
     Returns c0 to c4 and then the size of the terms of c4, each still to be divided by w.v; and rows
@@ -176,7 +177,7 @@ def steady(forms: Tape, jacobian: Floats, u: Floats, scale: Floats, free: int) -
 
 @kernel
 def lyapunov_along(
-    watch: Tape, forms: Tape, limits: Floats, points: Floats, relative: bool, values: Floats
+    watch: Tape, forms: Tape, limits: Matrix, points: Stack, relative: bool, values: Vector
 ) -> None:
     """The first Lyapunov coefficient at points of a Hopf curve; if `relative`, as a share of its terms."""
     size = watch.columns

@@ -10,10 +10,10 @@ import math
 import numpy as np
 
 from bifcomp.arrays import Floats
+from bifcomp.compiler.declarations import allocating, inner
 from bifcomp.kernels.collocation import Linearised, iterate, linearise
 from bifcomp.kernels.evaluate import fill
 from bifcomp.kernels.floquet import clocked_floquet, floquet, joint_growth
-from bifcomp.kernels.jit import addressed, allocating, inner
 from bifcomp.kernels.limits import CAP, FLOOR, scale_of
 from bifcomp.kernels.meshes import DEGREE, DURATION, VALUES, WEIGHTS, extreme, rows_of
 from bifcomp.kernels.paths import ALL, Path, Scratch, clean, close_reading, deflate
@@ -176,8 +176,8 @@ def take_tests(
     return error
 
 
-@addressed
-def measure_orbit(path: Path, point: Floats, only: int, reading: Floats, scratch: Scratch) -> float:
+@allocating
+def measure_orbit(path: Path, point: Floats, only: int, reading: Floats, scratch: Scratch) -> None:
     s, chain, error = path.spectrum, path.chain, 0.0
     last, (scale, amplitude) = s + len(NAMED) + len(chain.summaries), scale_along(path, point[0])
     if only < last and only != s + AMPLITUDE:
@@ -189,4 +189,3 @@ def measure_orbit(path: Path, point: Floats, only: int, reading: Floats, scratch
         invasion = chain.held >= s + len(NAMED) and chain.summaries[chain.held - s - len(NAMED)] >= MEAN
         reading[2 * s + chain.held] = -1.0 if invasion else 1.0
     close_reading(path, point, 1.0 if only == ALL else 0.0, error, reading[2 * s + last :])
-    return 0.0

@@ -6,14 +6,13 @@ taken by differences, so that any test of a family defines a curve in two parame
 """
 
 import math
-from functools import cache
 
 import numpy as np
 
 from bifcomp.arrays import Floats
+from bifcomp.compiler.declarations import allocating, inner
 from bifcomp.kernels.collocation import Linearised, expand, reduce
 from bifcomp.kernels.evaluate import fill
-from bifcomp.kernels.jit import addressed, allocating, inner
 from bifcomp.kernels.limits import scale_of
 from bifcomp.kernels.linalg import invert_best
 from bifcomp.kernels.meshes import (
@@ -25,7 +24,6 @@ from bifcomp.kernels.meshes import (
     SLOPES,
     VALUES,
     adapt,
-    align,
     rows_of,
     slide,
     stiffness,
@@ -35,11 +33,10 @@ from bifcomp.kernels.orbit_tests import (
     NAMED,
     ends_of,
     linearised_at,
-    measure_orbit,
     scale_along,
     take_tests,
 )
-from bifcomp.kernels.paths import CRAMPED, Path, Scratch, ahead_of, distance, solver_of
+from bifcomp.kernels.paths import CRAMPED, Path, Scratch, ahead_of, distance
 from bifcomp.kernels.signature import sign_orbit
 from bifcomp.kernels.spectrum import eigenvalues
 from bifcomp.tolerances import BLUR, NEARBY, NUDGE, STAGNANT, TINY
@@ -228,10 +225,8 @@ def _newton(path: Path, point: Floats, scratch: Scratch) -> tuple[float, float]:
     return math.inf, 1.0
 
 
-@addressed
-def _correct(
-    path: Path, point: Floats, anchor: Floats, reach: float, scratch: Scratch
-) -> tuple[float, float]:
+@allocating
+def correct_orbit(path: Path, point: Floats, reach: float, scratch: Scratch) -> tuple[float, float]:
     guess, rate = point[0, : path.primary].copy(), 0.0
     for attempt in range(8):
         if not path.discrete and not adapt(path, point, _UNEVEN):
@@ -247,8 +242,3 @@ def _correct(
         if point[0, path.limits.shape[1]] >= MOST_INTERVALS:
             return 0.0, CRAMPED
     return 0.0, 1.0
-
-
-@cache
-def collocation_solver() -> tuple[int, int, int]:
-    return solver_of(_correct, measure_orbit, align)

@@ -11,16 +11,14 @@ does not make them vanish. The last tests are those of `close_reading`.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba import typeof, types
 
 from bifcomp.algebra.tape import Tape
-from bifcomp.arrays import Array, Floats
-from bifcomp.kernels.jit import allocating, inner
+from bifcomp.arrays import Array, BoolVector, Floats, IntVector, Matrix, Vector
+from bifcomp.compiler.declarations import allocating, inner
 from bifcomp.kernels.limits import HIGH, LOW, scale_of
-from bifcomp.kernels.numba_private import address_of, caller
 from bifcomp.tolerances import ACCURACY, LOCATED
 
 ALL = -1
@@ -31,9 +29,9 @@ _TANGLED = 1e4  # eigenvalues within the root of this many times their error are
 class Chain(NamedTuple):
     """How an orbit is laid along a mesh; see `kernels.orbits`. A curve of equilibria has none."""
 
-    logs: Array = np.empty(0, bool)  # for each state, whether its coordinate is a logarithm
-    floors: Floats = np.empty(0)  # in these coordinates
-    summaries: Array = np.empty(
+    logs: BoolVector = np.empty(0, bool)  # for each state, whether its coordinate is a logarithm
+    floors: Vector = np.empty(0)  # in these coordinates
+    summaries: IntVector = np.empty(
         0, np.int64
     )  # how each watched quantity is summed up; see `kernels.orbit_tests`
     closed: bool = False  # whether the orbit is periodic
@@ -49,12 +47,12 @@ class Chain(NamedTuple):
 class Path(NamedTuple):
     system: Tape  # the equations; after the unknowns come those of a nearby point, the anchor
     watch: Tape  # the field's Jacobian, then a row for each scalar that is watched
-    limits: Floats
+    limits: Matrix
     primary: int
     parameters: int
     spectrum: int
     critical: int  # how many numbers of the spectrum define the curve
-    solver: tuple[int, int, int]  # from `solver_of`
+    collocated: bool  # whether its points are orbits; see `kernels.solvers`
     tolerance: float = 1e-10  # of the scale: Newton's method stops at this error
     turn: float = 0.08  # the angle between neighbouring tangents that the step size aims at
     chain: Chain = Chain()
@@ -67,45 +65,6 @@ class Scratch(NamedTuple):
     watched: Floats
     floats: Floats
     flags: Array
-
-
-_ROW, _ROWS, _FLAGS = types.float64[::1], types.float64[:, ::1], np.empty(5, np.int32)
-_TAPE = Tape(np.empty((0, 5), np.uint32), np.empty((0, 3), np.uint32), np.empty(0), 0, 0, 0)
-_PATH = typeof(Path(_TAPE, _TAPE, np.empty((4, 2)), 0, 0, 0, 0, (0, 0, 0)))
-_SCRATCH = typeof(Scratch(np.empty((2, 2)), np.empty((2, 2)), np.empty(2), _FLAGS))
-_SIGNATURES = (
-    types.UniTuple(types.float64, 2)(_PATH, _ROWS, _ROWS, types.float64, _SCRATCH),
-    types.float64(_PATH, _ROWS, types.int64, _ROW, _SCRATCH),
-    types.float64(_PATH, _ROWS, _ROWS, _ROWS),
-)
-_call_correct, _call_measure, _call_align = map(caller, _SIGNATURES)
-
-
-def solver_of(correct: Any, measure: Any, align: Any) -> tuple[int, int, int]:
-    """What a linear solver gives the stepper: the two functions below, and `align(path, a, b, rows)`,
-    which writes point a into `rows` in the form that b has. Those that have no result return 0."""
-    return (
-        address_of(correct, _SIGNATURES[0]),
-        address_of(measure, _SIGNATURES[1]),
-        address_of(align, _SIGNATURES[2]),
-    )
-
-
-@inner
-def correct(path: Path, point: Floats, anchor: Floats, reach: float, scratch: Scratch) -> tuple[float, float]:
-    """Move a point onto the curve, across its tangent, and renew the tangent.
-
-    Returns the sign of the bordered determinant (0 if Newton failed or moved further than `reach`)
-    and the rate of contraction, which grows as another branch comes near.
-    """
-    return _call_correct(path.solver[0], (path, point, anchor, reach, scratch))
-
-
-@inner
-def measure(path: Path, point: Floats, only: int, reading: Floats, scratch: Scratch) -> None:
-    """Take a reading. With `only` ALL, what is within rounding of zero is zero; else only that
-    test is sure to be filled in, as it comes."""
-    _call_measure(path.solver[1], (path, point, only, reading, scratch))
 
 
 @allocating
@@ -175,21 +134,6 @@ def distance(path: Path, a: Floats, b: Floats) -> float:
     for j in range(path.primary):
         total += ((a[j] - b[j]) / scale_of(path.limits, a, j)) ** 2
     return math.sqrt(total)
-
-
-@inner
-def span(path: Path, a: Floats, b: Floats, cubic: Floats) -> float:
-    """Fit a cubic from a to b, in the share of the chord; returns the chord's length."""
-    _call_align(path.solver[2], (path, a, b, cubic))
-    a, chord = cubic[:2], cubic[3]
-    for j in range(len(chord)):
-        chord[j] = b[0, j] - a[0, j]
-    square = product(path, a[0], chord, chord)
-    first, second = square / product(path, a[0], chord, a[1]), square / product(path, a[0], chord, b[1])
-    for j in range(len(chord)):
-        whole, p, q = chord[j], a[1, j] * first, b[1, j] * second
-        cubic[1, j], cubic[2, j], cubic[3, j] = p, 3 * whole - 2 * p - q, p + q - 2 * whole
-    return math.sqrt(square)
 
 
 @inner

@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
+from bifcomp.compiler.declarations import inner
 from bifcomp.kernels.evaluate import fill
 from bifcomp.kernels.flows import NOW, STAGES, TRIAL, Flow, State, is_sliding, speeds
-from bifcomp.kernels.jit import inner
 from bifcomp.tolerances import STAGNANT
 
 

@@ -4,22 +4,21 @@ import math
 
 import numpy as np
 
-from bifcomp.arrays import Array, Floats
-from bifcomp.kernels.jit import allow_interrupt, inner, kernel
+from bifcomp.arrays import Array, BoolVector, Floats, IntMatrix, Matrix, Stack, Vector
+from bifcomp.compiler.declarations import inner, kernel
+from bifcomp.kernels.foreign import allow_interrupt
 from bifcomp.kernels.limits import HIGH, LOW, scale_of
 from bifcomp.kernels.paths import (
     ALL,
     Path,
     Scratch,
     assign,
-    correct,
     distance,
     interpolate,
-    measure,
     scratch_for,
     share_of,
-    span,
 )
+from bifcomp.kernels.solvers import correct, measure, span
 from bifcomp.tolerances import BLUR, LOCATED, NEARBY
 
 _DEEPEST, _SHORTEST = 2.0**-14, 1e-8  # of a step, and of the scale: two zeros within both are missed
@@ -96,7 +95,9 @@ def _root(
 
 
 @kernel
-def refine(path: Path, points: Floats, readings: Floats, doubted: Array, steps: Floats, count: int) -> Array:
+def refine(
+    path: Path, points: Stack, readings: Matrix, doubted: BoolVector, steps: Vector, count: int
+) -> Array:
     """To the first `count` points and their readings, add points where `doubted` tests may hide zeros.
 
     Returns the rows in their order along the curve. `steps` gets each row's original step.
@@ -158,13 +159,13 @@ def _on_edge(path: Path, j: int, point: Floats, anchor: Floats, reach: float, sc
 @kernel
 def locate(
     path: Path,
-    points: Floats,
-    given: Floats,
-    steps: Floats,
-    changes: Array,
-    zeros: Floats,
-    readings: Floats,
-    shares: Floats,
+    points: Stack,
+    given: Matrix,
+    steps: Vector,
+    changes: IntMatrix,
+    zeros: Stack,
+    readings: Matrix,
+    shares: Vector,
 ) -> None:
     """Locate the zero of each (segment, test) in `changes`, and its share of the segment.
 
@@ -241,7 +242,7 @@ def locate(
 
 
 @kernel
-def sign_changes(readings: Floats, first: int, bounding: Array) -> Array:
+def sign_changes(readings: Matrix, first: int, bounding: BoolVector) -> Array:
     """Each (segment, test) over which a test changes sign. For a `bounding` test, zero is positive."""
     tests, count, width = readings[:, first:], len(readings), len(bounding)
     changes, signs = np.empty((count * width, 2), np.int64), np.empty(width)

@@ -9,9 +9,10 @@ import math
 import numpy as np
 
 from bifcomp.algebra.tape import Tape
-from bifcomp.arrays import Floats
+from bifcomp.arrays import Floats, Matrix, Stack, Vector
+from bifcomp.compiler.declarations import allocating, inner, kernel
 from bifcomp.kernels.enclosures import may_vanish
-from bifcomp.kernels.jit import allocating, allow_interrupt, inner, kernel
+from bifcomp.kernels.foreign import allow_interrupt
 from bifcomp.kernels.krawczyk import EMPTY, REGULAR, UNBOUNDED, Work, contract, newton, verify, workspace
 from bifcomp.tolerances import ACCURACY, ASIDE, LARGEST_ROOT, TINY
 
@@ -107,11 +108,11 @@ def _finish(
 @kernel
 def search(
     tape: Tape,
-    bounds: Floats,
+    bounds: Matrix,
     poles: Tape,
-    pole_bounds: Floats,
-    boxes: Floats,
-    floor: Floats,
+    pole_bounds: Matrix,
+    boxes: Stack,
+    floor: Vector,
     least: float,
     budget: int,
 ) -> tuple[Floats, int]:

@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from bifcomp.arrays import Floats
-from bifcomp.kernels.jit import kernel
+from bifcomp.arrays import Matrix
+from bifcomp.compiler.declarations import kernel
 from bifcomp.kernels.meshes import DEGREE, DURATION, NODES, VALUES, WEIGHTS, rows_of
 from bifcomp.kernels.paths import Path, product
 from bifcomp.tolerances import ROUNDING, TINY
@@ -20,7 +20,7 @@ _BLEND = 0.01  # of all variances, added to each: a state that stops moving then
 
 
 @kernel
-def sign_orbit(path: Path, point: Floats) -> None:
+def sign_orbit(path: Path, point: Matrix) -> None:
     """Fill in the signature and its tangent, the latter by a complex step; and make the tangent a unit."""
     head, logs, n = path.limits.shape[1], path.chain.logs, len(path.chain.logs)
     rows, moves = (

@@ -3,23 +3,14 @@
 import math
 
 import numpy as np
-from numba import types
-from numba.extending import get_cython_function_address
 
-from bifcomp.arrays import Array, Floats
-from bifcomp.kernels.jit import external, inner
+from bifcomp.arrays import Array, Floats, LapackInts, Matrix, Vector
+from bifcomp.compiler.declarations import inner, kernel
+from bifcomp.kernels.foreign import call_address, dgeev_address, dsbev_address
 from bifcomp.tolerances import ACCURACY, NUDGE, ROUNDING
 
 _WORST_CONDITION = 40.0  # the error that a cubic's roots may have, in roundings of the largest
 LARGE = 30  # states: from here on, eigenvalues cost more than all else in a step
-_dgeev, _dsbev = (
-    external(
-        name,
-        get_cython_function_address("scipy.linalg.cython_lapack", name),
-        types.void(*[types.uintp] * count),
-    )
-    for name, count in (("dgeev", 14), ("dsbev", 11))
-)
 _NO = np.frombuffer(b"N" * 8)[0]  # a float that LAPACK reads as "no eigenvectors"
 _SQUARED, _CUBED = (
     1e90,
@@ -153,17 +144,18 @@ def _symmetric(m: Floats, n: int, real: Floats, flags: Array) -> bool:
             m[j * (width + 1) + k] = math.copysign(math.sqrt(entry * partner), entry)
     flags[0], flags[1], flags[2], flags[3] = 0x4C00004C, n, width, width + 1  # "L"
     m[n * n] = _NO
-    no, lower, size = m[n * n :].ctypes.data, flags.ctypes.data, flags[1:].ctypes.data
-    half, rows, status = flags[2:].ctypes.data, flags[3:].ctypes.data, flags[4:].ctypes.data
-    rest = m[n * n + 1 :].ctypes.data
-    _dsbev(no, lower, size, half, m.ctypes.data, rows, real.ctypes.data, rest, size, rest, status)
+    lower, size, half, rows, status = flags, flags[1:], flags[2:], flags[3:], flags[4:]
+    no, rest = m[n * n :], m[n * n + 1 :]
+    call_address(dsbev_address(), (no, lower, size, half, m, rows, real, rest, size, rest, status))
     for i in range(n // 2):
         real[i], real[n - 1 - i] = real[n - 1 - i], real[i]
     return True
 
 
-@inner
-def eigenvalues(matrix: Floats, n: int, real: Floats, imaginary: Floats, work: Floats, flags: Array) -> None:
+@kernel
+def eigenvalues(
+    matrix: Matrix, n: int, real: Vector, imaginary: Vector, work: Vector, flags: LapackInts
+) -> None:
     """The eigenvalues of matrix[:n, :n], by falling real part; NaN if it is not finite.
 
     `work` needs n*(n + 64) floats and `flags` five 32-bit integers.
@@ -192,10 +184,9 @@ def eigenvalues(matrix: Floats, n: int, real: Floats, imaginary: Floats, work: F
     ):
         _grade(work, n, real)
         flags[0], flags[1], flags[2], flags[3] = 0x4E00004E, n, 1, 64 * n  # "N": no eigenvectors
-        no, size, one = flags.ctypes.data, flags[1:].ctypes.data, flags[2:].ctypes.data
-        room, status, rest = flags[3:].ctypes.data, flags[4:].ctypes.data, work[n * n :].ctypes.data
-        re, im = real.ctypes.data, imaginary.ctypes.data
-        _dgeev(no, no, size, work.ctypes.data, size, re, im, rest, one, rest, one, rest, room, status)
+        no, size, one, room, status, rest = flags, flags[1:], flags[2:], flags[3:], flags[4:], work[n * n :]
+        arguments = no, no, size, work, size, real, imaginary, rest, one, rest, one, rest, room, status
+        call_address(dgeev_address(), arguments)
     for i in range(n):
         real[i], imaginary[i] = real[i] * unit if flags[4] == 0 else math.nan, imaginary[i] * unit
     sort_pairs(real, imaginary, n)

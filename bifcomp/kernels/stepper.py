@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from bifcomp.arrays import Array, Floats
-from bifcomp.kernels.jit import allow_interrupt, inner, kernel
+from bifcomp.arrays import BoolVector, Floats, IntVector, Matrix, Stack, Vector
+from bifcomp.compiler.declarations import inner, kernel
+from bifcomp.kernels.foreign import allow_interrupt
 from bifcomp.kernels.limits import scale_of
 from bifcomp.kernels.paths import (
     ALL,
@@ -13,15 +14,13 @@ from bifcomp.kernels.paths import (
     Path,
     ahead_of,
     assign,
-    correct,
     distance,
     interpolate,
-    measure,
     nearest,
     product,
     scratch_for,
-    span,
 )
+from bifcomp.kernels.solvers import correct, measure, span
 from bifcomp.tolerances import NEARBY, SAME_PLACE, TINY
 
 REASONS = ("left", "closed", "singular", "step-limit", "mesh")
@@ -34,13 +33,13 @@ _SAME_WAY = 0.99  # the cosine between tangents at one place of one curve
 
 
 @kernel
-def land(path: Path, point: Floats, reach: float) -> tuple[float, float]:
+def land(path: Path, point: Matrix, reach: float) -> tuple[float, float]:
     """`correct`, for one point that is its own anchor."""
     return correct(path, point, point, reach, scratch_for(path))
 
 
 @kernel
-def read(path: Path, points: Floats, readings: Floats) -> None:
+def read(path: Path, points: Stack, readings: Matrix) -> None:
     scratch = scratch_for(path)
     for i in range(len(points)):
         allow_interrupt()
@@ -72,12 +71,12 @@ def _longest(path: Path, point: Floats, step: float) -> float:
 @kernel
 def march(
     path: Path,
-    points: Floats,
-    readings: Floats,
+    points: Stack,
+    readings: Matrix,
     count: int,
-    pace: Floats,
-    bounding: Array,
-    barriers: Floats,
+    pace: Vector,
+    bounding: BoolVector,
+    barriers: Matrix,
 ) -> tuple[int, int]:
     """Go on from the first `count` points along the tangent; returns the new count and the reason.
 
@@ -133,7 +132,7 @@ def march(
 
 
 @kernel
-def passes_through(path: Path, points: Floats, targets: Floats, radius: float, hit: Array) -> None:
+def passes_through(path: Path, points: Stack, targets: Matrix, radius: float, hit: BoolVector) -> None:
     """Mark in `hit` the targets that lie within `radius` of the curve through `points`."""
     scratch, last = scratch_for(path), path.primary - 1
     cubic, trial = np.empty((4, points.shape[2])), np.empty((2, points.shape[2]))
@@ -160,7 +159,7 @@ def passes_through(path: Path, points: Floats, targets: Floats, radius: float, h
 
 @kernel
 def between(
-    path: Path, points: Floats, segments: Array, shares: Floats, corrected: bool, result: Floats
+    path: Path, points: Stack, segments: IntVector, shares: Vector, corrected: bool, result: Stack
 ) -> None:
     """Points of the curve at the given shares of the given segments; only interpolated unless `corrected`."""
     scratch, cubic, length = scratch_for(path), np.empty((4, points.shape[2])), 0.0

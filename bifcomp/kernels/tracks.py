@@ -2,15 +2,15 @@
 
 import math
 
-from bifcomp.arrays import Array, Floats
-from bifcomp.kernels.jit import kernel
+from bifcomp.arrays import BoolMatrix, BoolVector, IntVector, Matrix, Stack
+from bifcomp.compiler.declarations import kernel
 from bifcomp.kernels.limits import HIGH, LOW, scale_of
 
 _SMALL = 0.01  # of the values around: a test that is larger at its "zero" has jumped
 
 
 @kernel
-def rescale(limits: Floats, rows: Floats) -> None:
+def rescale(limits: Matrix, rows: Matrix) -> None:
     """Replace each value by its scale."""
     for i in range(len(rows)):
         for j in range(rows.shape[1]):
@@ -19,15 +19,15 @@ def rescale(limits: Floats, rows: Floats) -> None:
 
 @kernel
 def situate(
-    limits: Floats,
+    limits: Matrix,
     primary: int,
-    points: Floats,
-    tests: Floats,
-    labels: Array,
-    bounding: Array,
+    points: Stack,
+    tests: Matrix,
+    labels: IntVector,
+    bounding: BoolVector,
     accuracy: float,
     near: float,
-    flags: Array,
+    flags: BoolMatrix,
 ) -> None:
     """Three flags for each row: it is within all bounds; it is not `near` the row before; its test is
     small beside the rows around, so that it changed sign neither by a jump nor through a pole.
@@ -54,7 +54,7 @@ def situate(
 
 
 @kernel
-def confine(limits: Floats, points: Floats, share: float, ranges: Floats, faint: Array) -> bool:
+def confine(limits: Matrix, points: Stack, share: float, ranges: Matrix, faint: BoolVector) -> bool:
     """Clip the first unknowns to their bounds, and give their `ranges`.
 
     Marks as `faint` those that stay under a `share` of their scale; returns whether there are any.

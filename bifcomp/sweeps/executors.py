@@ -15,7 +15,7 @@ from typing import Any
 from bifcomp.errors import EngineError, InputError, shorten
 from bifcomp.processes import end, launch
 from bifcomp.storage.journal import Entry
-from bifcomp.sweeps.job import Task, Work, lost, perform, perform_in_cluster
+from bifcomp.sweeps.job import Task, Work, lost, perform
 
 Entries = Generator[Entry | None, None, None]  # None says that a while has passed with no run finished
 _WHILE, _PATIENCE = 0.5, 10.0  # seconds: between signs of life, and to wait for a scheduler
@@ -138,7 +138,7 @@ def _gathered(job: Work, tasks: Iterator[Task], client: Any, killed: type[Except
             if suspects and not fresh and not running:
                 fresh, alone = [suspects.pop(0)], True
             for task in fresh:
-                running[future := client.submit(perform_in_cluster, job, *task, pure=False)] = task
+                running[future := client.submit(perform, job, *task, pure=False)] = task
                 future.add_done_callback(finished.put)
             if not running:
                 return

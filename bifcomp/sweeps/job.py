@@ -47,21 +47,12 @@ def is_lost(entry: Entry) -> bool:
     return entry.summary["reason"].startswith(_DIED)
 
 
-def perform_in_cluster(job: Work, run: int, values: Any) -> Entry:
-    """Compiling would keep a worker from answering its scheduler, so a process of its own does that."""
-    from bifcomp.kernels.jit import fill_cache
-
-    if job:
-        fill_cache()
-    return perform(job, run, values)
-
-
 def perform(job: Work, run: int, values: Any) -> Entry:
     return _analysed(job, run, values) if job else gathering.piece(run, *values)
 
 
 def _analysed(job: Job, run: int, values: dict[str, float]) -> Entry:
-    # Imported late, since workers wait for a sweep's own process to start, and that may never need Numba.
+    # Imported late, since workers wait for a sweep's own process to start, and that needs none of this.
     from bifcomp.analyses.rerun import analyse
     from bifcomp.outcomes.outcome import name_of
     from bifcomp.systems.system import prepare

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg.lapack import dgesvd
 
 from bifcomp.algebra import calculus
 from bifcomp.algebra.graph import ONE, ZERO, Graph
@@ -44,7 +43,7 @@ def _in_units(face: Face) -> dict[tuple[int, int], int]:
 
 def _null_vectors(matrix: Floats, count: int) -> Floats:
     """The orthonormal rows that the matrix shrinks most."""
-    return np.asarray(dgesvd(matrix)[2][-count:])
+    return np.linalg.svd(matrix)[2][-count:]
 
 
 def _hopf_plane(matrix: Floats, frequency: float | None, discrete: bool) -> list[float] | None:

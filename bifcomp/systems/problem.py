@@ -8,7 +8,6 @@ import numpy as np
 from bifcomp.algebra.tape import Tape
 from bifcomp.arrays import Array, Floats
 from bifcomp.kernels import stepper
-from bifcomp.kernels.dense import dense_solver
 from bifcomp.kernels.paths import Path
 from bifcomp.systems import programs
 from bifcomp.systems.defining import EQUILIBRIA, Definition, anchored
@@ -59,7 +58,7 @@ def dense_path(
         watch,
         np.ascontiguousarray(limits),
         *sizes,
-        dense_solver(),
+        collocated=False,
         discrete=discrete,
         angle=definition.angle,
     )

@@ -1,0 +1,28 @@
+"""Calls that leave the kernels: into Python, into LAPACK, and into code that was made for one model."""
+
+from typing import Any
+
+from bifcomp.compiler.declarations import primitive
+
+
+@primitive
+def allow_interrupt() -> None:
+    """Run Python's signal handlers. What they raise ends the kernel, as Ctrl-C does."""
+
+
+@primitive
+def call_address(address: int, arguments: tuple[Any, ...]) -> None:
+    """Call the C function at this address. An array is passed as a pointer to its data."""
+    raise NotImplementedError("only machine code can do this")
+
+
+@primitive
+def dgeev_address() -> int:
+    """Of LAPACK's routine for the eigenvalues of a general matrix. The first call imports SciPy."""
+    raise NotImplementedError("only machine code can do this")
+
+
+@primitive
+def dsbev_address() -> int:
+    """The same for a symmetric band matrix."""
+    raise NotImplementedError("only machine code can do this")
