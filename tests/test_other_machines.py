@@ -1,10 +1,7 @@
-"""What the package runs on: notebooks, other systems' rules for files, and a kernel cache that can break."""
+"""What the package runs on: notebooks, and other systems' rules for files."""
 
 import os
-import shutil
 import struct
-import subprocess
-import sys
 from pathlib import Path
 
 import h5py
@@ -13,11 +10,8 @@ import pytest
 from jupyter_client.manager import KernelManager
 
 import bifcomp as bc
-from bifcomp.kernels import jit
 from bifcomp.storage.files import whole_file_lock
 from tests.helpers import scalar
-
-CENSUS = [sys.executable, "-m", "bifcomp", "equilibria", "holling2"]
 
 
 def test_no_open_file_is_replaced_as_windows_demands(tmp_path, monkeypatch):
@@ -65,29 +59,6 @@ def test_a_users_own_links_are_no_results(tmp_path):
     assert bc.load_all(path) == {"first": result, "second": result}
     with h5py.File(path, "r") as file:
         assert file.get("latest", getlink=True).path == "/first"
-
-
-@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
-def test_a_damaged_kernel_is_compiled_again(suffix, tmp_path):
-    expected = subprocess.run(CENSUS, capture_output=True, check=True).stdout
-    for module in Path(jit.__file__).parent.glob("*.py"):
-        if (folder := jit._cache_root() / jit._digest(f"bifcomp.kernels.{module.stem}")).exists():
-            shutil.copytree(folder, tmp_path / folder.name)
-    pattern, damaged = f"*/_evaluate/*/*.{suffix}", set()
-    for file in tmp_path.glob(pattern):  # each installation that shares the cache has its own
-        data = file.read_bytes()
-        file.write_bytes(data[: len(data) // 2] + bytes(len(data) - len(data) // 2))
-        damaged.add(file.read_bytes())
-    done = subprocess.run(
-        CENSUS, capture_output=True, env=os.environ | {"BIFCOMP_CACHE": str(tmp_path), "BIFCOMP_WORKER": "1"}
-    )
-    rebuilt = {file.read_bytes() for file in tmp_path.glob(pattern)}
-    assert done.stdout == expected and damaged and rebuilt and not rebuilt & damaged
-
-
-def test_without_the_compiler_it_says_why_it_cannot_work():
-    done = subprocess.run(CENSUS, capture_output=True, text=True, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
-    assert done.returncode == 2 and "NUMBA_DISABLE_JIT" in done.stderr and done.stderr.count("\n") == 1
 
 
 def test_a_notebook_shows_each_figure_once(tmp_path):

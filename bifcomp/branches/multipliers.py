@@ -1,8 +1,8 @@
 """Name the points of a map at which a multiplier other than 1 crosses the unit circle."""
 
-import contextlib
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from bifcomp.systems import programs
 from bifcomp.systems.bifurcations import frequency_of
 from bifcomp.systems.problem import Problem
 from bifcomp.tolerances import ACCURACY, NEGLIGIBLE, ROUGH
+from bifcomp.zeros import zero_between
 
 _OWN = {"fold": "fold", "crossing": "fold", "flip": "flip", "hopf": "torus", "invasion": "transcritical"}
 _ORDER = ("fold", "flip", "torus", "transcritical")
@@ -59,18 +60,14 @@ def corner_kind(problem: Problem, mark: Mark, angles: list[float], at_face: bool
 
 def resonances_on(arc: Arc, corrected: bool) -> Iterator[tuple[str, Floats]]:
     """The strong ones within a Neimark-Sacker curve."""
-    from scipy.optimize import brentq
-
     problem = arc.problem
 
     def at(place: float) -> Floats:
-        return problem.between(arc.points, np.array([place]), corrected)[0, 0]
+        return problem.between(arc.points, np.array([place], dtype=float), corrected)[0, 0]
 
     for kind, level in _RESONANCES.items():
         gaps = arc.points[:, 0, problem.primary] - level
         for row in np.flatnonzero((gaps[1:] * gaps[:-1] < 0) & (np.abs(np.diff(gaps)) > ACCURACY)).tolist():
-            with contextlib.suppress(ValueError):  # it lies on a node, to rounding
-                row = brentq(
-                    lambda place, k=level: at(place)[problem.primary] - k, row, row + 1, xtol=NEGLIGIBLE
-                )
-            yield kind, at(row)
+            gap = partial(lambda level, place: at(place)[problem.primary] - level, level)
+            place = zero_between(gap, row, row + 1, NEGLIGIBLE)
+            yield kind, at(row if place is None else place)  # None: it lies on a node, to rounding

@@ -13,7 +13,6 @@ from bifcomp.results.results import Equilibria
 from bifcomp.systems import programs
 from bifcomp.systems.field import NOTHING
 from bifcomp.systems.flow import Motion
-from bifcomp.systems.history import record
 from bifcomp.systems.invasion import invasion_rates, return_times
 from bifcomp.systems.problem import growth
 from bifcomp.systems.roots import Root, eigenvalues, frequencies_beyond_error, is_turning, roots_at
@@ -158,7 +157,7 @@ def why_none(system: System) -> tuple[str, ...]:
         motion = Motion(system, field.interior, ASIDE * (np.abs(start) + NUDGE * np.ptp(system.box, axis=1)))
         places = np.array([float(window.at(0.5)) for window in system.windows])
         z = motion.to_z(
-            record(motion.flow(NUDGE), motion.rows(motion.start(start[None]), places)[0], 3000)[0].y
+            motion.integrator(NUDGE).record(motion.rows(motion.start(start[None]), places)[0], 3000)[0].y
         )
         names, cause = (
             list(itertools.compress(system.names, z[-1] > system.box[:, 1])),

@@ -3,7 +3,6 @@
 import numpy as np
 
 from bifcomp.arrays import Floats
-from bifcomp.kernels.fates import follow
 from bifcomp.kernels.krawczyk import NO_PROOF, settle
 from bifcomp.systems import programs
 from bifcomp.systems.balance import balanced
@@ -14,7 +13,6 @@ from bifcomp.systems.roots import Root, roots_at, snap_zeros, within_walls
 from bifcomp.systems.system import System
 from bifcomp.tolerances import ABSENT, ASIDE, BLUR, NEARBY, NEGLIGIBLE, ROUGH
 
-NO_GRID, NO_FRAME = np.empty((0, 0), dtype=np.int64), np.empty((0, 0))
 _WARY, _STUBBORN = 6, 25  # steps on the recombined equations; the latter also where plain ones have failed
 _LARGEST_PROOF = 120  # states
 
@@ -85,9 +83,7 @@ def sampled_roots(system: System, parameters: Floats) -> list[Root]:
     )
     motion = Motion(system, system.field.interior, ASIDE * size)
     y = np.column_stack([motion.start(starts), np.tile(parameters, (len(starts), 1))])
-    fates = np.empty(len(y), dtype=np.int64)
-    follow(motion.flow(ROUGH), y, np.arange(len(y)), np.empty((0, 3, n)), 1500, -1, fates, NO_GRID, NO_FRAME)
-    ends = motion.to_z(y[:, :n])
+    ends = motion.to_z(motion.integrator(ROUGH).follow(y, 1500).y[:, :n])
     ends[(ends < ABSENT * size) & motion.logs] = 0
     tried, roots = np.empty((0, n)), []
     for k, z in enumerate((*ends, *starts[: 1 + count // 2], centre)):

@@ -80,6 +80,10 @@ class Compiled:
         """Its code with all that it calls, not optimised."""
         return self._result.library._get_module_for_linking()
 
+    def link_into(self, context: Any) -> None:
+        """Make its code a part of the function that Numba is compiling in this context."""
+        context.add_linking_libs([self._result.library])
+
     def call(self, builder: ir.IRBuilder, values: list[ir.Value]) -> tuple[Any, ir.Value]:
         """Returns a status, and the result. The status has the flags `is_error` and `is_user_exc`."""
         callee = self.context.declare_function(builder.module, self._result.fndesc)

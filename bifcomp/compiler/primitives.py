@@ -8,7 +8,7 @@ from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from bifcomp.arrays import LANES
-from bifcomp.compiler.numba_private import propagate_python_error
+from bifcomp.compiler.numba_private import Compiled, propagate_python_error
 
 POINTER, INT, WORD = ir.IntType(8).as_pointer(), ir.IntType(32), ir.IntType(64)
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -111,6 +111,20 @@ def call_address(_: Any, address: Any, arguments: Any) -> Any:
         builder.call(builder.inttoptr(values[0], signature.as_pointer()), given)
 
     return types.void(types.int64, arguments), generate
+
+
+@intrinsic
+def address_of_operation(_: Any, function: Any) -> Any:
+    def generate(context: Any, builder: ir.IRBuilder, *_: Any) -> ir.Value:
+        compiled = Compiled(function.dispatcher, (types.int64, types.float64, types.float64))
+        compiled.link_into(context)
+        signature = ir.FunctionType(ir.DoubleType(), [WORD, ir.DoubleType(), ir.DoubleType()])
+        wrapper = ir.Function(builder.module, signature, builder.module.get_unique_name("operation"))
+        wrapper.linkage, body = "internal", ir.IRBuilder(wrapper.append_basic_block())
+        body.ret(compiled.call(body, list(wrapper.args))[1])
+        return builder.ptrtoint(wrapper, WORD)
+
+    return types.int64(function), generate
 
 
 def _lapack_routine(name: str) -> Any:

@@ -33,7 +33,7 @@ class PlatformWheel(bdist_wheel):
     """The image uses only Python's stable ABI, so the wheel depends on the platform alone."""
 
     def finalize_options(self) -> None:
-        self.distribution.has_ext_modules = lambda: True  # type: ignore[method-assign]
+        self.distribution.has_ext_modules = lambda: True
         super().finalize_options()
 
     def get_tag(self) -> tuple[str, str, str]:

@@ -28,7 +28,7 @@ from bifcomp.systems.defining import Helpers, anchors, free
 from bifcomp.systems.field import NOTHING, Face
 from bifcomp.systems.flow import Motion
 from bifcomp.systems.frame import Frame, scale_at
-from bifcomp.systems.history import record
+from bifcomp.systems.history import History
 from bifcomp.systems.memo import remembered
 from bifcomp.tolerances import ABSENT, NEARBY, NUDGE, TINY
 
@@ -139,6 +139,13 @@ def _tail(matrix: Floats, offset: Floats, sense: float, unit: Floats) -> tuple[F
     return times[1 : count + 1], path[1 : count + 1]
 
 
+def _left_subspace(matrix: Floats, sense: float) -> Floats:
+    """Orthonormal rows that span the left eigenvectors whose rates have the sign of `sense`."""
+    values, vectors = np.linalg.eig(matrix.T)
+    chosen = vectors.T[sense * values.real > 0]
+    return np.linalg.svd(np.vstack([chosen.real, chosen.imag]))[2][: len(chosen)]
+
+
 def _between(cycle: Solution, source: Pause, target: Pause, moving: int) -> Solution | None:
     """The connection that a cycle follows from one saddle to the next, if it needs a condition to exist."""
     problem, orbit = cycle.problem, cycle.orbit
@@ -154,8 +161,6 @@ def _between(cycle: Solution, source: Pause, target: Pause, moving: int) -> Solu
 
 
 def _connection(frame: Frame, motion: Motion, passage: Passage, moving: int) -> Solution | None:
-    from scipy.linalg import schur
-
     system, (times, y, saddles, widths, parameters) = frame.system, passage
     z = system.spread(motion.face, motion.to_z(y))
     reach, sizes = _ENDS[len(parameters) - 1], np.hypot(saddles, frame.limits[FLOOR, : len(widths)])
@@ -181,9 +186,9 @@ def _connection(frame: Frame, motion: Motion, passage: Passage, moving: int) -> 
     gauge, values, tails = widths[face.alive] + floors, saddles[: definition.saddles].ravel().tolist(), []
     limits = [free(floor) for floor in floors.tolist()] * definition.saddles
     for matrix, saddle, end, sense in zip(matrices, saddles, z[[0, -1]], (-1.0, 1.0), strict=True):
-        form, basis, size = schur((matrix * gauge / gauge[:, None]).T, sort="lhp" if sense < 0 else "rhp")
-        values += [*basis.T[:size].ravel(), *form.T[:size, :size].ravel()]
-        limits += [free(1.0)] * (size * n) + [free(np.abs(form).max())] * size**2
+        basis = _left_subspace(scaled := matrix * gauge / gauge[:, None], sense)
+        values += [*basis.ravel(), *(basis @ scaled @ basis.T).ravel()]
+        limits += [free(1.0)] * basis.size + [free(np.abs(scaled).max())] * len(basis) ** 2
         tail = _tail(matrix, end - saddle, sense, reach * np.hypot(saddle, floors))
         tails.append((tail[0], saddle + tail[1]))
         heading = tail[1][-1] / np.hypot(saddle, floors)
@@ -205,8 +210,7 @@ def _connection(frame: Frame, motion: Motion, passage: Passage, moving: int) -> 
     y = np.vstack([problem.motion.to_y(tails[0][1][::-1]), middle, problem.motion.to_y(tails[1][1])])
     if not np.isfinite(y).all():
         return None
-    from scipy.interpolate import CubicSpline
-
+    guess = History(steps, y, np.gradient(y, steps, axis=0))
     mesh = np.concatenate(
         [
             np.linspace(steps[0], times[0], 8),
@@ -214,7 +218,7 @@ def _connection(frame: Frame, motion: Motion, passage: Passage, moving: int) -> 
             np.linspace(times[-1], steps[-1], 8),
         ]
     )
-    return problem.solve(problem.pack(orbit_along(CubicSpline(steps, y), mesh, 1, parameters), moving))
+    return problem.solve(problem.pack(orbit_along(guess.at, mesh, 1, parameters), moving))
 
 
 def connection_of(cycle: Solution, pauses: list[Pause], moving: int) -> Solution | None:
@@ -236,12 +240,12 @@ def loop_through(frame: Frame, saddle: Floats, parameters: Floats, moving: int) 
     motion, scale = Motion(frame.system, face, frame.limits[FLOOR]), scale_at(frame.limits, saddle)
     matrix = evaluate(frame.system.bind(_field(face)), np.append(saddle, parameters)[None])[0, :, :n]
     values, vectors = np.linalg.eig(np.nan_to_num(matrix) * scale / scale[:, None])
-    flow = motion.flow(NUDGE / 10)
+    integrator = motion.integrator(NUDGE / 10)
     for side in (1, -1) if (values.real > 0).sum() == 1 else ():
         start = motion.to_y(saddle + side * NEARBY * scale * vectors[:, np.argmax(values.real)].real)
         if not np.isfinite(start).all():
             continue
-        history = record(flow, np.append(start, parameters), _LAP)[0]
+        history = integrator.record(np.append(start, parameters), _LAP)[0]
         z = motion.to_z(history.y)
         gaps = np.abs((z - saddle) / scale).max(axis=1)
         back = np.flatnonzero(

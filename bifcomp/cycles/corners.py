@@ -1,6 +1,5 @@
 """Name the points of codimension 2 on curves of cycles and of connecting orbits."""
 
-import contextlib
 import itertools
 from collections.abc import Iterator
 from typing import cast
@@ -15,6 +14,7 @@ from bifcomp.cycles.problem import OrbitProblem, Solution
 from bifcomp.engines.arcs import Arc
 from bifcomp.systems.problem import Test
 from bifcomp.tolerances import ASIDE, BLUR
+from bifcomp.zeros import zero_between
 
 _SHORT = {
     "fold-of-cycles": "fold",
@@ -68,8 +68,8 @@ def _degenerate(arc: Arc) -> Iterator[Solution]:
     problem, stable = cast(OrbitProblem, arc.problem), arc.stable()
 
     def at(place: float) -> Solution:
-        points = problem.between(arc.points, np.array([place]))
-        return Solution(problem, points[0], problem.read(points)[0])
+        points = problem.between(arc.points, np.array([place], dtype=float))
+        return Solution(problem, problem.whole(points[0]), problem.read(points)[0])
 
     def coefficient(cycle: Solution) -> float:
         return criticality_of(cycle, problem.definition.kind == "period-doubling")
@@ -78,14 +78,9 @@ def _degenerate(arc: Arc) -> Iterator[Solution]:
         rows = (first + spread_out(last - first, min(2 + (last - first) // 3, 8))).tolist()
         values = [coefficient(cycle_at(arc, row)) for row in rows]
         for (a, p), (b, q) in itertools.pairwise(zip(rows, values, strict=True)):
-            if p * q < 0:
-                from scipy.optimize import brentq
-
-                with contextlib.suppress(ValueError):  # the coefficient has no value somewhere between
-                    zero = at(
-                        brentq(lambda place: coefficient(at(place)), a, b, xtol=BLUR, maxiter=20, disp=False)
-                    )
-                    yield from [zero] * (abs(coefficient(zero)) < ASIDE * min(abs(p), abs(q)))  # else a pole
+            place = zero_between(lambda place: coefficient(at(place)), a, b, BLUR, 20) if p * q < 0 else None
+            if place is not None and abs(coefficient(zero := at(place))) < ASIDE * min(abs(p), abs(q)):
+                yield zero  # else it was a pole
 
 
 def corners_on(arc: Arc) -> list[Event]:

@@ -37,6 +37,7 @@ from bifcomp.tolerances import ASIDE, BLUR, NEARBY, ROUGH, SAME_PLACE
 
 _MOST_CUTS, _MOST_CURVES, _MOST_IDLE = 60, 40, 10  # idle curves are those that start from unstable cycles
 _WORK = 3e6  # see `work_on`: some seconds
+_COARSE_WEIGHT = 1.6  # an interval of a coarse mesh covers as much of an orbit as so many fine ones
 _RESERVE = 0.4  # of that, more: to give the cuts the plain cycles of curves that are already drawn
 _BESIDE = (0.03, 4e-3, 5e-4)  # of the window: how far along a curve from a special point cuts are laid
 _SHEDS = {
@@ -88,7 +89,7 @@ class CycleTracer(Tracer):
         return fresh
 
     def may_go_on(self, reserve: float = 0.0) -> bool:
-        work = sum(map(work_on, self.arcs)) + sum(cut.work for cut in self.cuts)
+        work = sum(map(work_on, self.arcs)) + _COARSE_WEIGHT * sum(cut.work for cut in self.cuts)
         self.spent |= work > _WORK * self.settings.effort
         self._progress.show(f"{len(self.traced)} curves, from {len(self.cuts)} cuts")
         return work <= _WORK * self.settings.effort * (1 + reserve) if reserve else not self.spent
@@ -186,7 +187,10 @@ class CycleTracer(Tracer):
                     if steady[row : row + 2].any() and np.isfinite(point).all():
                         point[0, problem.states + held] = level
                         count += cut.adopt(
-                            problem.face, point, doublings, problem.definition.kind == "fold-of-cycles"
+                            problem.face,
+                            problem.whole(point),
+                            doublings,
+                            problem.definition.kind == "fold-of-cycles",
                         )
         return count
 

@@ -6,7 +6,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from bifcomp.arrays import Array, Floats, any_along, widened
+from bifcomp.arrays import Array, Floats, any_along
 from bifcomp.branches.naming import Special, merge
 from bifcomp.cycles.connections import connection_of
 from bifcomp.cycles.orbit import Orbit
@@ -81,7 +81,8 @@ def distinct(events: list[Event], near: float = BLUR) -> list[Event]:
 
 
 def cycle_at(arc: Arc, row: int) -> Solution:
-    return Solution(cast(OrbitProblem, arc.problem), arc.points[row], arc.readings[row])
+    problem = cast(OrbitProblem, arc.problem)
+    return Solution(problem, problem.whole(arc.points[row]), arc.readings[row])
 
 
 def events_on(arc: Arc, row: int) -> Iterator[Event]:
@@ -119,7 +120,7 @@ def extend(arc: Arc, end: int, origin: Orbit, logs: Array) -> None:
     problem = cast(OrbitProblem, arc.problem)
     point, reading, s = problem.pack(origin), np.zeros(arc.readings.shape[1]), problem.path.spectrum
     reading[: 2 * s], problem.invasion(reading)[:] = np.append(logs[:s].real, logs[:s].imag), logs[s:].real
-    points = [widened(point[None], arc.points.shape[2]), widened(arc.points, point.shape[1])]
+    points = [problem.stored(point)[None], arc.points]
     order = -1 if end else 1
     arc.points, arc.readings = np.concatenate(points[::order]), np.vstack([reading, arc.readings][::order])
     arc.marks = {row + (not end): marks for row, marks in arc.marks.items()}
@@ -192,11 +193,11 @@ def crossings(arc: Arc, column: int, level: float) -> tuple[Array, Floats]:
     )
     for _ in range(3):  # by false position
         share = (shares[0] * ends[1] - shares[1] * ends[0]) / (ends[1] - ends[0])
-        points = arc.problem.between(arc.points, rows + np.minimum(share, 1 - NEGLIGIBLE), corrected=False)
-        gap = np.nan_to_num(points[:, 0, column] - level)
+        places = rows + np.minimum(share, 1 - NEGLIGIBLE)
+        gap = np.nan_to_num(arc.problem.heads_between(arc.points, places)[:, 0, column] - level)
         side = (gap * ends[0] <= 0).astype(int), np.arange(len(rows))
         ends[side], shares[side] = gap + TINY * np.sign(ends[side]), share
-    return rows, points
+    return rows, arc.problem.between(arc.points, places, corrected=False)
 
 
 def heading_for(arc: Arc, end: int) -> Floats:

@@ -108,6 +108,7 @@ class Families(Tracer):
         self.events: list[Event] = []
         self.doubts: list[Doubt] = []
         self.depths: dict[Arc, int] = {}  # how many doublings led to each
+        self.work = 0.0  # see `work_on`
         self._reached: list[Special] = []
         self._halved: list[tuple[Solution, float]] = []
         self._width = self.system.windows[self.moving].high - self.system.windows[self.moving].low
@@ -162,10 +163,6 @@ class Families(Tracer):
             > 0
         )
 
-    @property
-    def work(self) -> float:
-        return sum(map(work_on, self.arcs))
-
     def spans(self) -> list[tuple[float, float, tuple[str, tuple[str, ...]]]]:
         """The range of the parameter over each stretch of stable cycles, their manner and who survives."""
         found = []
@@ -185,6 +182,8 @@ class Families(Tracer):
         """It gets fewer steps in a map, which has many cuts; and a family may wind for ever."""
         problem = FamilyProblem(self.frame, face, dataclasses.replace(self.definition, laps=laps))
         problem.most_steps //= len(self.system.windows) ** 2
+        if self.definition.which >= 0:
+            problem.coarsen()
         work = _WORK if self.whole else _IDLE_WORK
         problem.patience = work * self.settings.effort / max(problem.n, 1) ** 2
         return problem
@@ -220,6 +219,7 @@ class Families(Tracer):
         if isinstance(first.problem, FamilyProblem) and doublings and not self.whole:
             first.problem.wildest = _WILDEST
         traced = self.admit(Start(first.problem, first.point, origin))
+        self.work = sum(map(work_on, self.arcs))
         for arc in traced.arcs if traced else ():
             stable, self.depths[arc] = arc.stable(), doublings
             events = [

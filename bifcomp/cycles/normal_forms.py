@@ -13,7 +13,6 @@ from bifcomp.arrays import Floats
 from bifcomp.cycles.problem import Solution
 from bifcomp.cycles.starts import orbit_scale
 from bifcomp.kernels.meshes import SLOPES
-from bifcomp.systems.history import record, replayed
 
 _RADIUS = 2e-3  # of the cycle's size: terms of fifth order and rounding then both stay near 1e-6
 _STEP_ERROR = 1e-9  # of the integration; the coefficient is right to about a thousand times this
@@ -47,11 +46,11 @@ def cubic_coefficient(image: Callable[[Floats], Floats], size: int, flip: bool) 
 
 def _after_laps(cycle: Solution, units: Floats) -> Callable[[Floats], Floats]:
     motion, laps, origin = cycle.problem.motion, cycle.problem.definition.laps, cycle.orbit.y[0, 0]
-    flow = motion.flow(_STEP_ERROR / 100)
+    integrator = motion.integrator(_STEP_ERROR / 100)
 
     def image(points: Floats) -> Floats:
         rows = motion.rows(origin + points * units, cycle.parameters)
-        return (np.array([record(flow, row, laps + 1)[0].y[-1] for row in rows]) - origin) / units
+        return (np.array([integrator.record(row, laps + 1)[0].y[-1] for row in rows]) - origin) / units
 
     return image
 
@@ -69,20 +68,20 @@ def criticality_of(cycle: Solution, flip: bool) -> float:
     speeds = SLOPES[0] @ orbit.y / orbit.durations[:, None] / units
     k = int(np.argmax((speeds**2).sum(axis=1)))
     normal, *plane = np.linalg.svd(speeds[k : k + 1])[2]
-    flow, origin = problem.motion.flow(_STEP_ERROR), np.append(orbit.y[k, 0], orbit.parameters)
+    integrator, origin = problem.motion.integrator(_STEP_ERROR), np.append(orbit.y[k, 0], orbit.parameters)
     count = 40 * len(orbit.y)
-    times, *_, stiff = record(flow, origin, count)[0]
+    times, *_, stiff = integrator.record(origin, count, until=cycle.period)[0]
     if times[-1] < cycle.period:
         return math.nan
     steps = np.diff(np.append(times[times < cycle.period], cycle.period))
 
     def image(points: Floats) -> Floats:
-        y = replayed(
-            flow, origin + np.pad(points @ plane * units, ((0, 0), (0, len(orbit.parameters)))), steps, stiff
+        y = integrator.replay(
+            origin + np.pad(points @ plane * units, ((0, 0), (0, len(orbit.parameters)))), steps, stiff
         )
         for _ in range(6):  # back onto the plane
             heights = (y - origin)[:, : problem.n] / units @ normal
-            y = replayed(flow, y, -heights[:, None] / (speeds[k] @ normal), stiff)
+            y = integrator.replay(y, -heights[:, None] / (speeds[k] @ normal), stiff)
         return (y - origin)[:, : problem.n] / units @ np.transpose(plane)
 
     with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):

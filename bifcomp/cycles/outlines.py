@@ -10,6 +10,7 @@ from bifcomp.branches.polylines import Polyline, finer_nodes
 from bifcomp.cycles.events import heading_for
 from bifcomp.cycles.problem import OrbitProblem
 from bifcomp.engines.arcs import Arc
+from bifcomp.kernels import stepper
 from bifcomp.results.records import Point
 from bifcomp.systems.places import shares_of
 
@@ -28,12 +29,13 @@ GOALS = {kind for kinds in _GOALS.values() for kind in kinds}
 
 def polyline_of(arc: Arc) -> Polyline:
     problem, stable = cast(OrbitProblem, arc.problem), arc.stable()
-    heads = copy.copy(problem)  # between its points and their middles, only the first unknowns count
-    heads.path = problem.path._replace(collocated=False)
     nodes = np.repeat(arc.points[:, :, : problem.head], 2, axis=0)[:-1]
-    nodes[1::2] = problem.between(arc.points, np.arange(0.5, len(stable) - 1, dtype=np.float64))[
-        :, :, : problem.head
-    ]
+    middles = np.empty((len(stable) - 1, 2, problem.head))  # too short for their meshes, which are not kept
+    stepper.between(
+        problem.path, arc.points, np.arange(len(middles)), np.full(len(middles), 0.5), True, middles
+    )
+    nodes[1::2], heads = middles, copy.copy(problem)
+    heads.path = problem.path._replace(collocated=False)  # from here on, only the first unknowns count
     nodes, changes = finer_nodes(heads, nodes, np.repeat(stable[1:] | stable[:-1], 2), False)
     u, durations = problem.at_rest(nodes[:, 0]), np.exp(nodes[:, 0, problem.states - 1])
     periods = problem.system.periods_at(durations, u[:, -2:]) if problem.definition.held else None

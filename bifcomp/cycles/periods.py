@@ -124,7 +124,7 @@ class FamilyProblem(OrbitProblem):
     patience = math.inf  # mesh intervals over all its points, after which it is left if two directions repel
 
     def verdict(self, points: Floats, readings: Floats, reason: str) -> str:
-        logs, cycle = points[:, 0, self.states - 1], Solution(self, points[-1], readings[-1])
+        logs, cycle = points[:, 0, self.states - 1], Solution(self, self.whole(points[-1]), readings[-1])
         if not reason and self.path.spectrum and cycle.reading[0] > self.wildest:
             return "unstable"
         if (
@@ -171,10 +171,10 @@ def lengthened(cycle: Solution, settings: Settings) -> Solution:
     """Further on towards its loop, so that it can stand in for the loop where time runs more slowly."""
     problem, point = cycle.problem, cycle.point.copy()
     point[1] *= np.sign(point[1, problem.states - 1])
-    start = Start(_Lengthening(problem.frame, problem.face, problem.definition), point, "loop")
-    points, readings, _ = walk(start, settings, np.empty((0, problem.primary)))
+    onward = _Lengthening(problem.frame, problem.face, problem.definition)
+    points, readings, _ = walk(Start(onward, point, "loop"), settings, np.empty((0, problem.primary)))
     row = int(np.argmax(points[:, 0, problem.states - 1]))
-    return Solution(problem, points[row], readings[row])
+    return Solution(problem, onward.whole(points[row]), readings[row])
 
 
 class CurveProblem(FamilyProblem):
@@ -183,7 +183,7 @@ class CurveProblem(FamilyProblem):
     most_steps = 400
 
     def verdict(self, points: Floats, readings: Floats, reason: str) -> str:
-        cycle, logs = Solution(self, points[-1], readings[-1]), points[:, 0, self.states - 1]
+        cycle, logs = Solution(self, self.whole(points[-1]), readings[-1]), points[:, 0, self.states - 1]
         if (
             not reason
             and isinstance(self.definition, LongCycles)

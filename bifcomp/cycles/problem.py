@@ -9,12 +9,14 @@ import numpy as np
 from bifcomp.algebra import calculus, ops
 from bifcomp.algebra.graph import ONE
 from bifcomp.algebra.tape import Program
-from bifcomp.arrays import LANES, Array, Floats, widened
+from bifcomp.arrays import LANES, Array, Floats, widened, with_room
 from bifcomp.cycles.orbit import Orbit
+from bifcomp.kernels import store
 from bifcomp.kernels.flows import LOGARITHM
 from bifcomp.kernels.limits import CAP, FLOOR, LOW
-from bifcomp.kernels.meshes import DEGREE, DEMAND, DURATION, LABEL, MOST_INTERVALS, VALUES, extreme, outline
+from bifcomp.kernels.meshes import DEGREE, DEMAND, DURATION, LABEL, MOST_INTERVALS, VALUES, extreme
 from bifcomp.kernels.orbit_tests import LEAST, MEAN, MOST, NAMED
+from bifcomp.kernels.outlines import outline
 from bifcomp.kernels.paths import CRAMPED, Chain, Path
 from bifcomp.kernels.signature import sign_orbit
 from bifcomp.kernels.stepper import land
@@ -30,12 +32,14 @@ from bifcomp.systems.roots import survivors_in
 from bifcomp.tolerances import ABSENT, ACCURACY, HUGE, LARGEST_LOG, NEARBY, NEGLIGIBLE, STAGNANT, TINY
 
 DEFECT = 1e-5  # of the scale, in one interval. The period and the mesh points are right to about its square.
+_COARSER = 30.0  # times the defect, for orbits that are not reported: they get about half the intervals
 SMALLEST = 5e-4  # of the scale: the amplitude at which a cycle has become its Hopf point
 RAREST_PEAK = 1e-5  # of its floor: a species that never rises above this has left the cycle
 _STILL = (
     1e-7  # of the scale for each unit of length: a parameter that moves less stands still, as in a canard
 )
 SPAN = "log span"  # the input that holds the log of the duration of a cycle, under a clock
+_LEAST_STORE = 200_000  # floats; what is never used of them costs no memory
 _CRAWL = 12  # steps
 _ENDS = {"guard": "domain", "face": "face", "amplitude": "hopf", "real": "resonance", "eigenvalue": "saddle"}
 
@@ -201,6 +205,10 @@ class OrbitProblem(Problem):
     def adjust(self, **changes: Any) -> None:
         self.path = self.path._replace(chain=self.path.chain._replace(**changes))
 
+    def coarsen(self) -> None:
+        """For orbits that only lead to others, and are never reported."""
+        self.adjust(defect=_COARSER * self.path.chain.defect)
+
     @property
     def may_branch(self) -> bool:
         """A cycle of a planar flow can only fold."""
@@ -214,7 +222,8 @@ class OrbitProblem(Problem):
         return self.head + 1 + count * (VALUES + (DEGREE + 1) * self.n)
 
     def rows(self, point: Floats) -> Floats:
-        """A view of the intervals, in the unknowns and in the tangent; see `kernels.meshes`."""
+        """The intervals, in the unknowns and in the tangent; see `kernels.meshes`. A view, if it is whole."""
+        point = self.whole(point) if point.shape[1] == self.head + 2 else point
         count = int(point[0, self.head])
         return point[:, self.head + 1 : self._length(count)].reshape(2, count, VALUES + (DEGREE + 1) * self.n)
 
@@ -252,7 +261,8 @@ class OrbitProblem(Problem):
         """The orbit across a guess's tangent, on a mesh that suits it."""
         while True:
             sign, rate = land(self.path, point, HUGE)
-            if rate != CRAMPED or (length := self.room(point, True)) <= point.shape[1]:
+            length = min(3 * point.shape[1] // 2, self._length(MOST_INTERVALS + LANES))
+            if rate != CRAMPED or length <= point.shape[1]:
                 return Solution(self, point, self.read(point[None])[0]) if sign else None
             point = widened(point, length)
 
@@ -261,14 +271,34 @@ class OrbitProblem(Problem):
         if self.path.chain.defect < DEFECT / 100 or self.path.discrete:
             return None
         self.adjust(defect=self.path.chain.defect / 30)
-        found = self.solve(point.copy())
-        return found.point if found else None
+        found = self.solve(self.whole(point))
+        return self.stored(found.point) if found else None
 
-    def room(self, point: Floats, cramped: bool) -> int:
-        snug = cramped or self._length(int(1.2 * point[0, self.head]) + LANES) > point.shape[1]
-        return max(
-            min(int(point.shape[1] * (1 + snug / 3)), self._length(MOST_INTERVALS + LANES)), point.shape[1]
-        )
+    def stored(self, point: Floats) -> Floats:
+        row = np.empty((2, self.head + 2))
+        self._make_room(point.size)
+        store.keep(self.path, point, row)
+        return row
+
+    def whole(self, row: Floats) -> Floats:
+        """The point that a row of a table stands for."""
+        point = np.empty((2, self._length(int(row[0, self.head]))))
+        store.fetch(self.path, row, point)
+        return point
+
+    def reserve(self, nodes: Floats, segments: Array) -> None:
+        if self.path.collocated:
+            self._make_room(sum(2 * store.room_for(self.path, *nodes[k : k + 2]) for k in segments.tolist()))
+
+    def enlarge_store(self) -> None:
+        self._make_room(len(self.path.meshes))
+
+    def _make_room(self, floats: int) -> None:
+        meshes = self.path.meshes
+        if (used := 1 + int(meshes[store.USED])) + floats > len(meshes):
+            self.path = self.path._replace(
+                meshes=with_room(meshes[:used], used + max(3 * used, floats, _LEAST_STORE))
+            )
 
     def column(self, kind: str, which: int = 0) -> int:
         """Where a test stands in a reading."""
@@ -343,7 +373,7 @@ class OrbitProblem(Problem):
         system, size = self.system, len(points)
         count = self.definition.laps + 1 if self.path.discrete else count
         times, y, ends = np.empty((size, count)), np.empty((size, count, self.n)), np.empty((size, 2, self.n))
-        outline(points, self.head, times, y, ends)
+        outline(self.path, points, times, y, ends)
         z = system.spread(
             self.face, self.motion.to_z(np.hstack([y, ends]).reshape(size * (count + 2), self.n))
         )

@@ -16,7 +16,6 @@ from bifcomp.kernels.integrator import RUNNING
 from bifcomp.kernels.limits import FLOOR
 from bifcomp.systems.flow import Motion
 from bifcomp.systems.frame import Frame, scale_at
-from bifcomp.systems.history import record
 from bifcomp.tolerances import NEARBY, ROUGH
 
 _STEP_ERROR = 1e-7  # of the integration: well below the error to which an end is located
@@ -29,13 +28,13 @@ def _returns(frame: Frame, arc: Arc, point: Floats) -> bool:
     if not np.isfinite(matrix).all():
         return False
     null, sense = np.linalg.svd(matrix)[2][-1], -1.0 if np.trace(matrix) > 0 else 1.0
-    flow = motion.flow(_STEP_ERROR)
+    integrator = motion.integrator(_STEP_ERROR)
     for side in (NEARBY, -NEARBY):
         start = np.append(motion.to_y(u[:n] + side * scale * null), u[n:])
         if np.isfinite(start).all():
             gaps = np.zeros(0)
             for steps in (400, 800, 1600):
-                history, end = record(flow, start, steps, sense)
+                history, end = integrator.record(start, steps, sense)
                 gaps = np.append(gaps, (np.abs(motion.to_z(history.y) - u[:n]) / scale).max(axis=1))
                 if (gaps[np.maximum.accumulate(gaps) > 10 * NEARBY] < ROUGH).any():
                     return True

@@ -116,8 +116,6 @@ def beside(problem: OrbitProblem, at: Solution, doubling: bool, side: int = 1) -
 
 def _profile(at: Solution, states: tuple[int, ...]) -> Floats:
     """The logs of some dead states along a cycle, as they grow while they are rare."""
-    from scipy.linalg import expm
-
     orbit, m = at.orbit, len(states)
     nodes = evaluate(at.problem.system.bind(coupling(at.problem.face, states)), at.problem.along(orbit))
     rates = nodes.reshape(len(orbit.y), DEGREE + 1, m, m)
@@ -132,6 +130,8 @@ def _profile(at: Solution, states: tuple[int, ...]) -> Floats:
         return (np.pad(within, ((0, 0), (1, 0))) + (np.cumsum(within[:, -1]) - within[:, -1])[:, None])[
             ..., None
         ]
+    from scipy.linalg import expm
+
     moves = ((rates[:, 1:] + rates[:, :-1]) / 2 * np.diff(orbit.times)[..., None, None]).reshape(-1, m, m)
     shifts = np.linalg.eigvals(moves).real.max(axis=1)
     logs, moves = np.zeros((len(moves) + 1, m)), expm(moves - shifts[:, None, None] * np.eye(m))

@@ -4,9 +4,9 @@ import itertools
 
 import numpy as np
 
-from bifcomp.arrays import Floats, widened, with_room
+from bifcomp.arrays import Floats, with_room
 from bifcomp.engines.interface import SAMPLE, Track
-from bifcomp.kernels import scan, stepper
+from bifcomp.kernels import scan, stepper, store
 from bifcomp.results.records import Settings
 from bifcomp.systems.degeneracy import degeneracies
 from bifcomp.systems.problem import Problem, Start, Test
@@ -19,32 +19,29 @@ def _march(
     problem: Problem, first: Floats, settings: Settings, barriers: Floats
 ) -> tuple[Floats, Floats, str]:
     longest, width = problem.stride * settings.max_step, 2 * problem.path.spectrum + len(problem.tests)
-    pace, count, reason = np.array([longest, 0.37 * longest, 0.0, 0.0]), 1, ""
+    pace, count = np.array([longest, 0.37 * longest, 0.0, 0.0]), 1
     points, readings = first[None], np.empty((1, width))
     while True:
         goal = min(count + max(problem.batch, count * (problem.batch > 99)), settings.max_steps + 1)
-        length = problem.room(points[count - 1], reason == "mesh")
-        if goal > len(points) or length > points.shape[2]:
+        if goal > len(points):
             room = max(goal, 2 * count + 30)
-            points, readings = (
-                with_room(widened(points[:count], length), room),
-                with_room(readings[:count], room),
+            points, readings = with_room(points[:count], room), with_room(readings[:count], room)
+        while True:
+            count, code = stepper.march(
+                problem.path, points[:goal], readings, count, pace, problem.bounding, barriers
             )
-        count, code = stepper.march(
-            problem.path, points[:goal], readings, count, pace, problem.bounding, barriers
-        )
+            if code != stepper.FULL:
+                break
+            problem.enlarge_store()
         reason = stepper.REASONS[code]
+        length = store.room_for(problem.path, points[count - 1], points[count - 1])
         spent = (
             count > min(settings.max_steps, problem.most_steps * settings.effort)
             or count * length > _MOST_NUMBERS * settings.effort
         )
-        paused = not spent and (
-            code == stepper.STEP_LIMIT
-            or (code == stepper.NO_ROOM and problem.room(points[count - 1], True) > length)
-        )
+        paused = not spent and code == stepper.STEP_LIMIT
         end = problem.verdict(points[:count], readings[:count], "" if paused else reason)
         if end == reason == "singular" and (finer := problem.refined(points[count - 1])) is not None:
-            points = widened(points, finer.shape[1])
             points[count - 1], pace[1:3] = finer, (ASIDE * longest, 0.0)
         elif end:
             return points[:count], readings[:count], end
@@ -55,13 +52,14 @@ def walk(start: Start, settings: Settings, barriers: Floats) -> tuple[Floats, Fl
     problem, turned = start.problem, np.array([[1.0], [-1.0]])
     if settings.tolerance != problem.path.tolerance:
         problem.path = problem.path._replace(tolerance=settings.tolerance)
-    ahead, readings, last = _march(problem, start.point, settings, barriers)
+    point = problem.stored(start.point)
+    ahead, readings, last = _march(problem, point, settings, barriers)
     if last == "closed" or start.origin:
         return ahead, readings, (last if last == "closed" else start.origin, last)
-    behind, more, first = _march(problem, start.point * turned, settings, barriers)
+    behind, more, first = _march(problem, point * turned, settings, barriers)
     turns = -1 - problem.limits.shape[1]
     more[:, turns - problem.path.parameters : turns] *= -1
-    points = [widened(behind[:0:-1] * turned, ahead.shape[2]), widened(ahead, behind.shape[2])]
+    points = [behind[:0:-1] * turned, ahead]
     return np.concatenate(points), np.concatenate([more[:0:-1], readings]), (first, last)
 
 
@@ -77,13 +75,17 @@ def between_zeros(places: list[float], apart: float) -> list[float]:
 
 def examine(problem: Problem, traced: Floats, readings: Floats, ends: tuple[str, str]) -> Track:
     """Find and locate the zeros along a traced curve."""
-    path, room = problem.path, 2 * len(traced) + 200
+    room = 2 * len(traced) + 200
     nodes, readings, steps = with_room(traced, room), with_room(readings, room), np.empty(room)
-    order = scan.refine(path, nodes, readings, problem.doubted, steps, len(traced))
+    while not len(order := scan.refine(problem.path, nodes, readings, problem.doubted, steps, len(traced))):
+        problem.enlarge_store()
     nodes, readings, steps = nodes.take(order, 0), readings.take(order, 0), steps.take(order)
-    changes = problem.sought(scan.sign_changes(readings, 2 * path.spectrum, problem.bounding), readings)
+    changes = problem.sought(
+        scan.sign_changes(readings, 2 * problem.path.spectrum, problem.bounding), readings
+    )
     zeros, at_zeros, shares = (np.empty((len(changes), *like.shape[1:])) for like in (nodes, readings, steps))
-    scan.locate(path, nodes, readings, steps, changes, zeros, at_zeros, shares)
+    problem.reserve(nodes, changes[:, 0])
+    scan.locate(problem.path, nodes, readings, steps, changes, zeros, at_zeros, shares)
     segments, labels = changes.T.tolist()
     places = [
         segment + min(max(share, NEGLIGIBLE), 1 - NEGLIGIBLE)

@@ -8,6 +8,7 @@ from bifcomp.algebra import ops
 from bifcomp.algebra.tape import Tape
 from bifcomp.arrays import Array, Floats, Matrix, Stack
 from bifcomp.compiler.declarations import inner, kernel
+from bifcomp.kernels.foreign import address_of_operation
 from bifcomp.tolerances import ULP
 
 
@@ -67,6 +68,12 @@ def function(op: int, a: float, b: float) -> float:
     if op == ops.FLOOR:
         return np.floor(a)
     return a * b if op == ops.MULZ and a != 0.0 else 0.0
+
+
+@kernel
+def function_address() -> int:
+    """For a model's own machine code; see `systems.machine_step`."""
+    return address_of_operation(function)
 
 
 @inner

@@ -1,16 +1,41 @@
-"""Follow many starts until each is caught by a known attractor."""
+"""Follow many starts, each until a known attractor captures it or it comes back to where it has been."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from bifcomp.arrays import Array, Floats, IntMatrix, IntVector, Matrix, Stack
-from bifcomp.compiler.declarations import inner, kernel
-from bifcomp.kernels.flows import LOGARITHM, NOW, Flow, plain, state_for
-from bifcomp.kernels.foreign import allow_interrupt
-from bifcomp.kernels.integrator import AT_REST, DIVERGED, RESTING, RUNNING, STUCK, begin, has_diverged, move
+from bifcomp.arrays import Array, BoolVector, Floats, IntMatrix, IntVector, Matrix, Stack
+from bifcomp.compiler.declarations import concurrent, inner
+from bifcomp.kernels.flows import CONTINUOUS, LOGARITHM, NOW, Flow, State, plain, state_for
+from bifcomp.kernels.integrator import (
+    AT_REST,
+    DIVERGED,
+    RECURRING,
+    RESTING,
+    RUNNING,
+    STUCK,
+    begin,
+    has_diverged,
+    move,
+)
+from bifcomp.tolerances import ASIDE, TINY
 
 CENTRE, REACH, NORMAL = range(3)
+_FIRST_MARK = 8  # moves
+_LOW, _HIGH = range(2)
+
+
+class Watch(NamedTuple):
+    """What ends a run before its moves are spent."""
+
+    traps: Stack = np.empty((0, 3, 0))  # see `_caught`; the run's code is then the index of its trap
+    closing: float = 0.0  # of a lap's size: a run that comes back to within this is RECURRING
+    grid: IntMatrix = np.empty((0, 0), np.int64)  # the codes at the nodes of a planar grid; see `_painted`
+    frame: Matrix = np.empty((0, 0))  # of that grid: the first node, the nodes a unit, and the power of z
+
+
+NOTHING = Watch()
 
 
 @inner
@@ -58,57 +83,79 @@ def _painted(grid: Array, frame: Floats, z: Floats) -> int:
     return fate if fate >= 0 else RUNNING
 
 
-@kernel
-def follow(
-    flow: Flow,
-    starts: Matrix,
-    order: IntVector,
-    traps: Stack,
-    budget: int,
-    patience: int,
-    fates: IntVector,
-    grid: IntMatrix,
-    frame: Matrix,
-) -> int:
-    """Set `fates` to the trap that catches each start, or to why none did; starts move as they go.
+@inner
+def _observe(flow: Flow, state: State, now: Floats, before: Floats, step: float) -> None:
+    """Fill in z and its speed, after a step of this length from `before`."""
+    for i in range(len(flow.kinds)):
+        own = state.y[NOW, i]
+        now[0, i], now[1, i] = plain(flow, own, i), state.rates[NOW, i] * (state.stiff[0] == 0)
+        if flow.kinds[i] == LOGARITHM or flow.sizes[2, i] != 1.0:
+            now[1, i] *= now[0, i] * (1.0 if flow.kinds[i] == LOGARITHM else flow.sizes[2, i] / own)
+        if step and state.stiff[0]:  # the speeds of a stiff system magnify its errors
+            now[1, i] = before[1, i] = (now[0, i] - before[0, i]) / step
 
-    Returns how many of `order` were taken: it stops once `patience` of them have not been caught.
-    If the starts are the nodes of a planar `grid` (a view of `fates`), one that runs in among nodes
-    of a single fate shares it. `frame` holds the first node, the nodes a unit, and the power of z.
+
+@inner
+def _set_mark(flow: Flow, now: Floats, floors: Floats, mark: Floats, box: Floats) -> None:
+    """A trap at the present point: across the flow, or under a clock a box. It has no reach yet."""
+    for i in range(len(floors)):
+        size = max(box[_HIGH, i] - box[_LOW, i], ASIDE * floors[i], TINY)
+        mark[NORMAL, i] = now[1, i] / size / size if flow.clock == CONTINUOUS else 0.0
+        mark[CENTRE, i] = box[_LOW, i] = box[_HIGH, i] = now[0, i]
+
+
+@inner
+def _widen_mark(flow: Flow, now: Floats, floors: Floats, closing: float, mark: Floats, box: Floats) -> None:
+    """Its reach is a share of the `box` that the run has filled since; under a clock, of its size too."""
+    for i in range(len(floors)):
+        box[_LOW, i], box[_HIGH, i] = min(box[_LOW, i], now[0, i]), max(box[_HIGH, i], now[0, i])
+        own = 0.0 if flow.clock == CONTINUOUS else abs(mark[CENTRE, i])
+        mark[REACH, i] = closing * (box[_HIGH, i] - box[_LOW, i] + own + ASIDE * floors[i])
+
+
+@concurrent
+def follow(
+    flow: Flow, starts: Matrix, moves: int, watch: Watch, codes: IntVector, steps: IntVector, halt: BoolVector
+) -> None:
+    """Move each start on, and give it the code of its end and the count of its steps.
+
+    To see a recurrence of any period, the run is compared with a mark that is moved up to it after twice as
+    many moves each time (Brent, 1980). Another thread may set `halt`, which leaves the results undefined.
     """
-    n, state = len(flow.kinds), state_for(flow, starts.shape[1])
-    z, spent = np.empty((2, 2, n)), 0
-    for taken in range(len(order)):
-        y, fate, length = starts[order[taken]], RUNNING, 0.0
+    n, state = len(flow.kinds), state_for(flow)
+    z, mark, box, floors = np.empty((2, 2, n)), np.zeros((3, n)), np.empty((2, n)), np.empty(n)
+    for i in range(n):
+        floors[i] = plain(flow, flow.sizes[0, i], i)
+    for start in range(len(starts)):
+        y, code, length, marked = starts[start], RUNNING, 0.0, 0
         step = first = begin(flow, state, y, 1.0)
-        for count in range(budget):
-            spent += n * n
-            if spent % 4096 < n * n:
-                allow_interrupt()
-            now = z[count % 2]
-            for i in range(n):
-                own = state.y[NOW, i]
-                now[0, i], now[1, i] = plain(flow, own, i), state.rates[NOW, i] * (state.stiff[0] == 0)
-                if flow.kinds[i] == LOGARITHM or flow.sizes[2, i] != 1.0:
-                    now[1, i] *= now[0, i] * (1.0 if flow.kinds[i] == LOGARITHM else flow.sizes[2, i] / own)
-                if count and state.stiff[0]:  # the speeds of a stiff system magnify its errors
-                    now[1, i] = z[1 - count % 2, 1, i] = (now[0, i] - z[1 - count % 2, 0, i]) / length
-            for k in range(len(traps)):
-                if _caught(traps[k], now, z[max(count - 1, 0) % 2], length):
-                    fate = k
-            if fate == RUNNING and len(grid):
-                fate = _painted(grid, frame, now[0])
-            if fate == RUNNING:
+        state.attempts[0] = 0
+        for count in range(moves):
+            if halt[0]:
+                return
+            now, before = z[count % 2], z[max(count - 1, 0) % 2]
+            _observe(flow, state, now, before, length)
+            if watch.closing:
+                for i in range(0 if count else n):
+                    box[_LOW, i] = box[_HIGH, i] = now[0, i]
+                _widen_mark(flow, now, floors, watch.closing, mark, box)
+                if marked and _caught(mark, now, before, length):
+                    code = RECURRING
+                if count == max(2 * marked, _FIRST_MARK):
+                    _set_mark(flow, now, floors, mark, box)
+                    marked = count
+            for k in range(len(watch.traps)):
+                if _caught(watch.traps[k], now, before, length):
+                    code = k
+            if code == RUNNING and len(watch.grid):
+                code = _painted(watch.grid, watch.frame, now[0])
+            if code == RUNNING:
                 length, step = move(flow, state, step, math.inf, 1.0)
                 first = max(first, length) if count < 8 else first
-                fate = DIVERGED if has_diverged(flow, state) else STUCK if length == 0.0 else RUNNING
-                fate = RESTING if fate == RUNNING and not step < min(AT_REST * first, math.inf) else fate
-            if fate != RUNNING:
+                code = DIVERGED if has_diverged(flow, state) else STUCK if length == 0.0 else RUNNING
+                code = RESTING if code == RUNNING and not step < min(AT_REST * first, math.inf) else code
+            if code != RUNNING:
                 break
         for i in range(n):
             y[i] = state.y[NOW, i]
-        fates[order[taken]] = fate
-        patience -= fate == RUNNING or fate == RESTING
-        if patience == 0:
-            return taken + 1
-    return len(order)
+        codes[start], steps[start] = code, state.attempts[0]

@@ -15,6 +15,7 @@ from bifcomp.algebra.tape import Tape
 from bifcomp.arrays import Array, BoolVector, Floats, IntVector, Matrix
 from bifcomp.compiler.declarations import allocating, inner
 from bifcomp.kernels.evaluate import fill_values
+from bifcomp.kernels.foreign import call_address
 from bifcomp.kernels.linalg import eliminate
 
 FREE, KEEPS_SIGN, LOGARITHM, ROOT = range(4)
@@ -34,6 +35,9 @@ class Flow(NamedTuple):
     tolerance: float
     floors: BoolVector  # for each switch, whether it is a `floor`
     clock: int
+    unknowns: int  # how many of the tape's a point has, which are all but the modes
+    own_values: int = 0  # the addresses of the model's own machine code, if it has any;
+    own_step: int = 0  # see `systems.machine_step`
 
 
 class State(NamedTuple):
@@ -45,13 +49,14 @@ class State(NamedTuple):
     switches: Floats
     blends: Floats
     stiff: Array  # whether steps are implicit; the steps in a row that speak for a change; the implicit ones
+    attempts: Array  # one number: the steps tried so far
 
 
 @allocating
-def state_for(flow: Flow, size: int) -> State:
+def state_for(flow: Flow) -> State:
     n, rows, k = len(flow.kinds), flow.tape.rows, len(flow.floors)
     return State(
-        np.empty((2, size)),
+        np.empty((2, flow.unknowns)),
         np.empty((STAGES + 7, rows)),
         np.empty((2, rows, n + 1)),
         np.empty(n, np.int64),
@@ -59,6 +64,7 @@ def state_for(flow: Flow, size: int) -> State:
         np.zeros((k, 3)),
         np.empty((2 * k, rows)),
         np.zeros(3, np.int64),
+        np.zeros(1, np.int64),
     )
 
 
@@ -79,13 +85,21 @@ def is_sliding(state: State) -> bool:
 
 
 @inner
+def _fill_values(flow: Flow, y: Floats, values: Floats) -> None:
+    if flow.own_values:
+        call_address(flow.own_values, (flow.tape.slots, y, values))
+    else:
+        fill_values(flow.tape, y, values)
+
+
+@inner
 def _blend(flow: Flow, state: State, y: Floats, rates: Floats) -> None:
     """A sliding switch has the lower of its two modes, and takes a share of the upper."""
     n, k, modes, on = len(flow.kinds), len(flow.floors), flow.tape.slots[len(y) :], state.switches
     changes, system = state.blends[:k], state.blends[k:]
     for j in range(k):
         modes[j] += on[j, _SLIDING]
-        fill_values(flow.tape, y, changes[j])
+        _fill_values(flow, y, changes[j])
         modes[j] -= on[j, _SLIDING]
         for i in range(k):
             system[i, j] = (changes[j, n + k + i] - rates[n + k + i]) if on[i, _SLIDING] else 1.0 * (i == j)
@@ -102,7 +116,7 @@ def _blend(flow: Flow, state: State, y: Floats, rates: Floats) -> None:
 def speeds(flow: Flow, state: State, row: int, sense: float) -> None:
     """The tape's rows at the point NOW or TRIAL, forwards or backwards in time as `sense` is 1 or -1."""
     n, k, rates = len(flow.kinds), len(flow.floors), state.rates[row]
-    fill_values(flow.tape, state.y[row], rates)
+    _fill_values(flow, state.y[row], rates)
     if k and is_sliding(state):
         _blend(flow, state, state.y[row], rates)
     for i in range(n):

@@ -1,5 +1,6 @@
 """Calls that leave the kernels: into Python, into LAPACK, and into code that was made for one model."""
 
+from collections.abc import Callable
 from typing import Any
 
 from bifcomp.compiler.declarations import primitive
@@ -13,6 +14,12 @@ def allow_interrupt() -> None:
 @primitive
 def call_address(address: int, arguments: tuple[Any, ...]) -> None:
     """Call the C function at this address. An array is passed as a pointer to its data."""
+    raise NotImplementedError("only machine code can do this")
+
+
+@primitive
+def address_of_operation(function: Callable[[int, float, float], float]) -> int:
+    """Of a C function that calls this `inner` one, which must not raise."""
     raise NotImplementedError("only machine code can do this")
 
 

@@ -19,7 +19,7 @@ def grow(
 ) -> None:
     """Carry the orthonormal rows of `frame` along each row of y by its step, and set them upright again.
     `logs` gets the log of the factor by which each grew. They span the first `len(units)` coordinates."""
-    state, n, (base, other) = state_for(flow, y.shape[1]), len(units), np.empty((2, y.shape[1]))
+    state, n, (base, other) = state_for(flow), len(units), np.empty((2, y.shape[1]))
     jacobian = state.matrices[0]
     begin(flow, state, y[0], 1.0)
     for k in range(len(steps)):

@@ -6,8 +6,8 @@ time is carried as a root, which reaches zero at a finite speed and then stays t
 
 import math
 
-from bifcomp.arrays import Floats, Matrix, Vector
-from bifcomp.compiler.declarations import inner, kernel
+from bifcomp.arrays import BoolVector, Floats, Matrix, Vector
+from bifcomp.compiler.declarations import concurrent, inner, kernel
 from bifcomp.kernels.flows import (
     CONTINUOUS,
     DISCRETE,
@@ -27,7 +27,7 @@ from bifcomp.kernels.foreign import allow_interrupt
 from bifcomp.kernels.runge_kutta import attempt, linearise, slip
 from bifcomp.tolerances import FAINT, NEGLIGIBLE
 
-RUNNING, DIVERGED, STUCK, RESTING = range(-1, -5, -1)
+RUNNING, DIVERGED, STUCK, RESTING, RECURRING = range(-1, -6, -1)
 RAREST = -600.0  # the logarithm below which a population is not followed
 AT_REST = 1e13  # times its first steps: a solution that takes such a step has stopped moving
 _STIFF, _MILD = 2.5, 1.0  # a step times the fastest rate; the explicit method is stable up to 3.3
@@ -153,6 +153,7 @@ def move(flow: Flow, state: State, wanted: float, most: float, sense: float) -> 
             state.dead[i] = flow.kinds[i] == LOGARITHM and state.y[NOW, i] == -math.inf
             taken *= state.y[NOW, i] == state.y[NOW, i]
         speeds(flow, state, NOW, 1.0)
+        state.attempts[0] += 1
         return taken, wanted
     for _ in range(_MOST_IN_A_PERIOD):
         most = most if flow.clock == CONTINUOUS else (1.0 - state.y[NOW, last]) / state.rates[NOW, last]
@@ -169,13 +170,13 @@ def move(flow: Flow, state: State, wanted: float, most: float, sense: float) -> 
 @kernel
 def integrate(
     flow: Flow, y: Vector, sense: float, times: Vector, budget: int, rows: Matrix, until: float
-) -> tuple[int, int, bool]:
+) -> tuple[int, int, bool, int]:
     """Fill `rows` with the time, y and its speed: at `times`, or after every move if there are none,
     `until` a time is passed.
 
-    Returns the count of rows; RUNNING, or the reason for an early end; and whether it was stiff.
+    Returns the count of rows; RUNNING, or why it ended early; whether it was stiff; and the steps tried.
     """
-    n, state, end = len(flow.kinds), state_for(flow, len(y)), STUCK
+    n, state, end = len(flow.kinds), state_for(flow), STUCK
     step, now, count, idle = begin(flow, state, y, sense), times[0] if len(times) else 0.0, 0, 0
     for spent in range(budget):
         if spent * n * n % 4096 < n * n:
@@ -196,7 +197,7 @@ def integrate(
         if has_diverged(flow, state) or taken == 0.0 or idle > 1000 or rests:
             end = DIVERGED if has_diverged(flow, state) else RESTING if rests and taken else STUCK
             break
-    return count, end, state.stiff[2] > 0
+    return count, end, state.stiff[2] > 0, state.attempts[0]
 
 
 @inner
@@ -214,12 +215,13 @@ def retake(flow: Flow, state: State, y: Floats, step: float, stiff: bool) -> Non
         y[i] = state.y[TRIAL, i]
 
 
-@kernel
-def replay(flow: Flow, y: Matrix, steps: Matrix, stiff: bool) -> None:
-    """Move each row of y by the steps in that row of `steps`."""
-    state = state_for(flow, y.shape[1])
+@concurrent
+def replay(flow: Flow, y: Matrix, steps: Matrix, stiff: bool, halt: BoolVector) -> None:
+    """Move each row of y by the steps in that row of `steps`. Another thread may set `halt`."""
+    state = state_for(flow)
     for k in range(len(y)):
-        allow_interrupt()
         begin(flow, state, y[k], 1.0)
         for step in steps[k]:
+            if halt[0]:
+                return
             retake(flow, state, y[k], step, stiff)

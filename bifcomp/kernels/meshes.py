@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from bifcomp.arrays import LANES, Floats, Matrix, Stack
+from bifcomp.arrays import LANES, Floats, Matrix
 from bifcomp.compiler.declarations import allocating, inner, kernel
 from bifcomp.kernels.paths import Path, assign
 
@@ -34,7 +34,7 @@ def rows_of(u: Floats, head: int, n: int, count: int) -> Floats:
 
 
 @inner
-def _value(row: Floats, first: int, stride: int, s: float) -> tuple[float, float, float]:
+def value_at(row: Floats, first: int, stride: int, s: float) -> tuple[float, float, float]:
     """The polynomial through every `stride`-th entry at a share of its interval, and two derivatives."""
     x, value, slope, bend = 2.0 * s - 1.0, 0.0, 0.0, 0.0
     for power in range(DEGREE, -1, -1):
@@ -56,31 +56,11 @@ def extreme(rows: Matrix, first: int, stride: int, sign: float) -> float:
     for side in range(-1 if at == 0 else 0, 2 if at == DEGREE else 1):
         s = NODES[at] - side
         for _ in range(4):  # Newton's method on the slope
-            value, slope, bend = _value(rows[(place + side) % len(rows)], first, stride, s)
+            value, slope, bend = value_at(rows[(place + side) % len(rows)], first, stride, s)
             best, s = max(best, sign * value), s - slope / bend
             if not 0.0 <= s <= 1.0:
                 break
     return sign * best
-
-
-@kernel
-def outline(points: Stack, head: int, times: Matrix, values: Stack, ends: Stack) -> None:
-    """Times and states along each orbit, closer together where its mesh is; and their two extremes."""
-    n, last = values.shape[2], times.shape[1] - 1
-    for p in range(len(points)):
-        rows, k, before = rows_of(points[p, 0], head, n, int(points[p, 0, head])), 0, 0.0
-        for t in range(last + 1):
-            place = t * len(rows) / last
-            while k + 1 < min(place, len(rows)):
-                before, k = before + math.exp(rows[k, DURATION]), k + 1
-            times[p, t] = before + (place - k) * math.exp(rows[k, DURATION])
-            for i in range(n):
-                values[p, t, i] = _value(rows[k], VALUES + i, n, place - k)[0]
-        for i in range(n):
-            ends[p, 0, i], ends[p, 1, i] = (
-                extreme(rows, VALUES + i, n, -1.0),
-                extreme(rows, VALUES + i, n, 1.0),
-            )
 
 
 @inner
@@ -128,8 +108,8 @@ def align(path: Path, a: Floats, b: Floats, result: Floats) -> None:
             share = (NODES[node] * time - passed) / duration
             slip = (NODES[node] * stretch - shift) / duration - share * drift[k, DURATION]
             for i in range(n):
-                new[m, VALUES + node * n + i], slope, _ = _value(old[k], VALUES + i, n, share)
-                moves[m, VALUES + node * n + i] = _value(drift[k], VALUES + i, n, share)[0] + slip * slope
+                new[m, VALUES + node * n + i], slope, _ = value_at(old[k], VALUES + i, n, share)
+                moves[m, VALUES + node * n + i] = value_at(drift[k], VALUES + i, n, share)[0] + slip * slope
         k, s = last, end
 
 

@@ -58,6 +58,7 @@ class Path(NamedTuple):
     chain: Chain = Chain()
     discrete: bool = False  # whether time runs in generations; the spectrum is then the logs of multipliers
     angle: float = 0.0  # the imaginary part of a single `critical` number
+    meshes: Vector = np.zeros(1)  # of its orbits; see `kernels.store`
 
 
 class Scratch(NamedTuple):

@@ -8,6 +8,7 @@ import numpy as np
 from bifcomp.compiler.declarations import inner
 from bifcomp.kernels.evaluate import fill
 from bifcomp.kernels.flows import NOW, STAGES, TRIAL, Flow, State, is_sliding, speeds
+from bifcomp.kernels.foreign import call_address
 from bifcomp.tolerances import STAGNANT
 
 
@@ -38,6 +39,7 @@ _POINTS = np.array(  # for both methods: each stage's point, the step's end and 
         ),
     ]
 )
+EXPLICIT_POINTS = _POINTS[0, :7]
 _COUPLING = np.array(  # of the implicit stages
     _table(
         [-5.6688],
@@ -116,6 +118,15 @@ def _substitute(state: State, n: int, row: int) -> None:
 def attempt(flow: Flow, state: State, step: float, sense: float) -> None:
     """Put the end of a step in the TRIAL point, with its speeds. It needs the speeds NOW, and if it is
     implicit the Jacobian."""
+    state.attempts[0] += 1
+    if flow.own_step and not state.stiff[0] and not is_sliding(state):
+        call_address(flow.own_step, (flow.tape.slots, state.y, state.rates, state.dead, step, sense))
+    else:
+        _stages(flow, state, step, sense)
+
+
+@inner
+def _stages(flow: Flow, state: State, step: float, sense: float) -> None:
     n, method, y, rates = len(flow.kinds), state.stiff[0], state.y, state.rates
     if method:
         _factorise(state, n, 4.0 / step)

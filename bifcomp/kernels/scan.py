@@ -18,7 +18,8 @@ from bifcomp.kernels.paths import (
     scratch_for,
     share_of,
 )
-from bifcomp.kernels.solvers import correct, measure, span
+from bifcomp.kernels.solvers import correct, measure, segment, span
+from bifcomp.kernels.store import keep, room_for, whole
 from bifcomp.tolerances import BLUR, LOCATED, NEARBY
 
 _DEEPEST, _SHORTEST = 2.0**-14, 1e-8  # of a step, and of the scale: two zeros within both are missed
@@ -101,9 +102,9 @@ def refine(
     """To the first `count` points and their readings, add points where `doubted` tests may hide zeros.
 
     Returns the rows in their order along the curve. `steps` gets each row's original step.
+    If the path's store of meshes fills up, it returns no rows.
     """
-    k, room = points.shape[2], len(points)
-    cubic, guess, scratch = np.empty((4, k)), np.empty((2, k)), scratch_for(path)
+    room, scratch = len(points), scratch_for(path)
     rows, lengths, order = np.empty(4, np.int64), np.empty(3), np.empty(room, np.int64)
     done, todo = 1, room - count + 1  # `order` is a buffer with its gap at the segment in hand
     for i in range(count):
@@ -119,15 +120,18 @@ def refine(
         open_to_cut = count < room and steps[a] > 0.0 and depth > _DEEPEST and lengths[1] > _SHORTEST
         if open_to_cut and _suspicious(readings, 2 * path.spectrum, doubted, rows, lengths, depth):
             allow_interrupt()
-            span(path, points[a], points[b], cubic)
+            anchor, _, cubic, _ = segment(path, points[a], points[b])
+            guess, middle = np.empty(anchor.shape), np.empty(anchor.shape)
             interpolate(path, cubic, 0.47, guess)
-            assign(guess, points[count])
-            good = correct(path, points[count], points[a], _STRAY * lengths[1], scratch)[0] != 0.0
-            for j in range(k):
-                guess[0, j] = points[count, 0, j] + points[count, 1, j] - guess[1, j]
-            good = good and 0.1 < share_of(path, points[a, 0], points[b, 0], points[count, 0]) < 0.9
-            if good and distance(path, points[count, 0], guess[0]) < _STRAY * depth:
-                measure(path, points[count], ALL, readings[count], scratch)
+            assign(guess, middle)
+            good = correct(path, middle, anchor, _STRAY * lengths[1], scratch)[0] != 0.0
+            for j in range(path.primary):
+                guess[0, j] = middle[0, j] + middle[1, j] - guess[1, j]
+            good = good and 0.1 < share_of(path, points[a, 0], points[b, 0], middle[0]) < 0.9
+            if good and distance(path, middle[0], guess[0]) < _STRAY * depth:
+                if not keep(path, middle, points[count]):
+                    return order[:0]
+                measure(path, middle, ALL, readings[count], scratch)
                 steps[count], todo = steps[a], todo - 1
                 order[todo] = count
                 count += 1
@@ -172,15 +176,14 @@ def locate(
     Newton's method is singular at a branch point, so it is never run there. It gives two points a
     hundredth of a step to either side, and the zero is found on the cubic through them. The last tests
     cost least, so they come first; one that vanishes at their zero too shares it. `given` are the points'
-    readings.
+    readings. The path's store must have room for the zeros.
     """
-    k, first = points.shape[2], 2 * path.spectrum
+    first, scratch = 2 * path.spectrum, scratch_for(path)
     turns = (
         readings.shape[1] - first - path.limits.shape[1] - 1 - path.parameters
     )  # their zeros are less exact
-    cubic, spare, scratch = np.empty((4, k)), np.empty((4, 2, k)), scratch_for(path)
     for n in range(len(changes) - 1, -1, -1):
-        i, test, zero, reading = changes[n, 0], changes[n, 1], zeros[n], readings[n]
+        i, test, reading = changes[n, 0], changes[n, 1], readings[n]
         small = _SHARED * min(abs(given[i, first + test]), abs(given[i + 1, first + test]))
         if (
             n + 1 < len(changes)
@@ -188,13 +191,15 @@ def locate(
             and abs(readings[n + 1, first + test]) <= small
             and not turns <= changes[n + 1, 1] <= turns + path.parameters
         ):
-            assign(zeros[n + 1], zero)
+            assign(zeros[n + 1], zeros[n])
             assign(readings[n + 1 : n + 2], readings[n : n + 1])
             shares[n] = shares[n + 1]
             continue
-        assign(points[i + 1], zero)
+        k = room_for(path, points[i], points[i + 1])
+        cubic, spare, zero = np.empty((4, k)), np.empty((4, 2, k)), np.empty((2, k))
         for side in range(2):
-            assign(points[i + side], spare[side])
+            assign(whole(path, points[i + side], k), spare[side])
+        assign(spare[1], zero)
         measure(path, zero, test, reading, scratch)
         half, beyond = _BRACKET * abs(steps[i]), reading[first + test]
         for attempt in range(8):
@@ -237,6 +242,7 @@ def locate(
                 side = int(reading[first + test] * beyond > 0.0)
                 assign(spare[3 - side], spare[side])
         measure(path, zero, ALL, reading, scratch)
+        keep(path, zero, zeros[n])
         share = share_of(path, points[i, 0], points[i + 1, 0], zero[0])
         shares[n] = share if abs(share) < math.inf else 0.5
 

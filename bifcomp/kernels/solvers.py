@@ -6,13 +6,16 @@ for curves of cycles and of connecting orbits.
 
 import math
 
+import numpy as np
+
 from bifcomp.arrays import Floats
-from bifcomp.compiler.declarations import inner
+from bifcomp.compiler.declarations import allocating, inner
 from bifcomp.kernels.dense import correct_equilibrium, measure_equilibrium
 from bifcomp.kernels.meshes import align
 from bifcomp.kernels.orbit_tests import measure_orbit
 from bifcomp.kernels.orbits import correct_orbit
 from bifcomp.kernels.paths import Path, Scratch, assign, product
+from bifcomp.kernels.store import room_for, whole
 
 
 @inner
@@ -37,13 +40,35 @@ def measure(path: Path, point: Floats, only: int, reading: Floats, scratch: Scra
         measure_equilibrium(path, point, only, reading, scratch)
 
 
+@allocating
+def segment(path: Path, a: Floats, b: Floats) -> tuple[Floats, Floats, Floats, float]:
+    """Of two rows of a table: both as whole points, the cubic between them, and the length of its chord."""
+    length = room_for(path, a, b)
+    start, end, cubic = whole(path, a, length), whole(path, b, length), np.empty((4, length))
+    return start, end, cubic, span(path, start, end, cubic)
+
+
 @inner
 def span(path: Path, a: Floats, b: Floats, cubic: Floats) -> float:
-    """Fit a cubic from a to b, in the share of the chord; returns the chord's length."""
+    """Fit a cubic from one whole point to another, in the share of the chord; returns the chord's length."""
     if path.collocated:
         align(path, a, b, cubic)
     else:
         assign(a, cubic)
+    return _fit(path, b, cubic)
+
+
+@inner
+def span_heads(path: Path, a: Floats, b: Floats, cubic: Floats) -> float:
+    """The same for only as many unknowns as `cubic` has room for, which need no mesh."""
+    for j in range(cubic.shape[1]):
+        cubic[0, j], cubic[1, j] = a[0, j], a[1, j]
+    return _fit(path, b, cubic)
+
+
+@inner
+def _fit(path: Path, b: Floats, cubic: Floats) -> float:
+    """The first two rows of `cubic` hold the point that it starts from."""
     a, chord = cubic[:2], cubic[3]
     for j in range(len(chord)):
         chord[j] = b[0, j] - a[0, j]

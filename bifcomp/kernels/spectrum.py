@@ -1,4 +1,5 @@
-"""Eigenvalues: from the characteristic polynomial where that is as accurate, and else from LAPACK."""
+"""Eigenvalues: from the characteristic polynomial where that is as accurate, and else by the QR algorithm,
+which is our own for a small matrix and LAPACK's for a large one."""
 
 import math
 
@@ -7,6 +8,7 @@ import numpy as np
 from bifcomp.arrays import Array, Floats, LapackInts, Matrix, Vector
 from bifcomp.compiler.declarations import inner, kernel
 from bifcomp.kernels.foreign import call_address, dgeev_address, dsbev_address
+from bifcomp.kernels.qr import qr_eigenvalues
 from bifcomp.tolerances import ACCURACY, NUDGE, ROUNDING
 
 _WORST_CONDITION = 40.0  # the error that a cubic's roots may have, in roundings of the largest
@@ -48,7 +50,7 @@ def _real_root(trace: float, minors: float, determinant: float) -> float:
 def _cubic(m: Floats, real: Floats, imaginary: Floats) -> bool:
     """The eigenvalues of a 3 x 3 matrix, given by rows; returns whether their error bounds are small.
 
-    A matrix that comes apart into blocks is left to LAPACK, which gives the diagonal entries exactly.
+    A matrix that comes apart into blocks is left to the QR algorithm, which keeps its diagonal exact.
     """
     a, b, c = m[0], m[4], m[8]
     bc, ac, ab = m[5] * m[7], m[2] * m[6], m[1] * m[3]
@@ -90,7 +92,7 @@ def sort_pairs(real: Floats, imaginary: Floats, count: int) -> None:
 
 @inner
 def _grade(m: Floats, n: int, rates: Floats) -> None:
-    """Put the fastest states first. LAPACK then keeps the digits of the slow eigenvalues too."""
+    """Put the fastest states first. The QR algorithm then keeps the digits of the slow eigenvalues too."""
     for i in range(n):
         rates[i] = 0.0
         for j in range(n):
@@ -152,6 +154,14 @@ def _symmetric(m: Floats, n: int, real: Floats, flags: Array) -> bool:
     return True
 
 
+@inner
+def _by_lapack(m: Floats, n: int, real: Floats, imaginary: Floats, flags: Array) -> None:
+    flags[0], flags[1], flags[2], flags[3] = 0x4E00004E, n, 1, 64 * n  # "N": no eigenvectors
+    no, size, one, room, status, rest = flags, flags[1:], flags[2:], flags[3:], flags[4:], m[n * n :]
+    arguments = no, no, size, m, size, real, imaginary, rest, one, rest, one, rest, room, status
+    call_address(dgeev_address(), arguments)
+
+
 @kernel
 def eigenvalues(
     matrix: Matrix, n: int, real: Vector, imaginary: Vector, work: Vector, flags: LapackInts
@@ -183,10 +193,10 @@ def eigenvalues(
         and not (n >= LARGE and _symmetric(work, n, real, flags))
     ):
         _grade(work, n, real)
-        flags[0], flags[1], flags[2], flags[3] = 0x4E00004E, n, 1, 64 * n  # "N": no eigenvectors
-        no, size, one, room, status, rest = flags, flags[1:], flags[2:], flags[3:], flags[4:], work[n * n :]
-        arguments = no, no, size, work, size, real, imaginary, rest, one, rest, one, rest, room, status
-        call_address(dgeev_address(), arguments)
+        if n >= LARGE:
+            _by_lapack(work, n, real, imaginary, flags)
+        elif not qr_eigenvalues(work, n, real, imaginary):
+            flags[4] = 1
     for i in range(n):
         real[i], imaginary[i] = real[i] * unit if flags[4] == 0 else math.nan, imaginary[i] * unit
     sort_pairs(real, imaginary, n)

@@ -20,11 +20,12 @@ from bifcomp.kernels.paths import (
     product,
     scratch_for,
 )
-from bifcomp.kernels.solvers import correct, measure, span
+from bifcomp.kernels.solvers import correct, measure, segment, span, span_heads
+from bifcomp.kernels.store import keep, longest_row, room_for, whole
 from bifcomp.tolerances import NEARBY, SAME_PLACE, TINY
 
-REASONS = ("left", "closed", "singular", "step-limit", "mesh")
-LEFT, CLOSED, STALLED, STEP_LIMIT, NO_ROOM = range(5)
+REASONS = ("left", "closed", "singular", "step-limit", "mesh", "")
+LEFT, CLOSED, STALLED, STEP_LIMIT, TOO_FINE, FULL = range(6)
 _SMALLEST_STEP = 1e-10  # of the scale: a shorter one is lost in the error of Newton's method
 _CONTRACTION = 0.05  # the rate of Newton's method that the step aims at; at four times it, it is refused
 _REACH = 0.1  # of a step: a corrector that moves further may be heading for another curve
@@ -43,7 +44,7 @@ def read(path: Path, points: Stack, readings: Matrix) -> None:
     scratch = scratch_for(path)
     for i in range(len(points)):
         allow_interrupt()
-        measure(path, points[i], ALL, readings[i], scratch)
+        measure(path, whole(path, points[i], room_for(path, points[i], points[i])), ALL, readings[i], scratch)
 
 
 @inner
@@ -83,27 +84,37 @@ def march(
     `pace` holds the longest step, the next, the last and the determinant's sign, so that a later call
     can resume. The first point past a `bounding` test or past the start is kept, so that the end can
     be located. No step may pass a branch point near one of `barriers`: there two branches only come close.
+    If the path's store of meshes is FULL, call again with a larger one.
     """
-    k, first, scratch = points.shape[2], 2 * path.spectrum, scratch_for(path)
-    cubic, trial = np.empty((4, k)), np.empty((2, k))
+    first, scratch, needed = 2 * path.spectrum, scratch_for(path), 0
+    k = room_for(path, points[0], points[0])
+    cubic, trial, there = np.empty((4, k)), np.empty((2, k)), np.empty((2, k))
+    heads = np.empty((4, path.primary))
     if count == 1:
-        assign(points[0], trial)
-        pace[3] = correct(path, trial, points[0], 1.0, scratch)[0] if len(barriers) else 0.0
-        measure(path, points[0], ALL, readings[0], scratch)
+        here = whole(path, points[0], k)
+        assign(here, trial)
+        pace[3] = correct(path, trial, here, 1.0, scratch)[0] if len(barriers) else 0.0
+        measure(path, here, ALL, readings[0], scratch)
     while count < len(points):
         allow_interrupt()
-        here, there = points[count - 1], points[count]
+        k = max(room_for(path, points[max(count - 2, 0)], points[count - 1]), needed)
+        if k != there.shape[1]:
+            cubic, there = np.empty((4, k)), np.empty((2, k))
+        here = whole(path, points[count - 1], k)
         step, last = _longest(path, here, pace[1]), pace[2]
         curved = last > SAME_PLACE and step < 3.0 * last
         if curved:
-            span(path, points[count - 2], here, cubic)
+            span(path, whole(path, points[count - 2], k), here, cubic)
             interpolate(path, cubic, 1.0 + step / last, there)
         for j in range(path.primary if curved else 0, k):  # helpers drift, so only their tangents are trusted
             bend = (2.0 * cubic[2, j] + 3.0 * cubic[3, j]) * step / last**2 if curved else 0.0
             there[0, j], there[1, j] = here[0, j] + step * (here[1, j] + 0.5 * bend), here[1, j] + bend
         sign, rate = correct(path, there, here, _REACH * step, scratch)
         if rate == CRAMPED:
-            return count, NO_ROOM
+            if k >= longest_row(path):
+                return count, TOO_FINE
+            needed = min(3 * k // 2, longest_row(path))
+            continue
         length = distance(path, here[0], there[0])
         turn = _turn(path, here, there, length, trial[0])
         good = sign != 0.0 and rate < 4.0 * _CONTRACTION and turn < 2.0 * path.turn
@@ -114,6 +125,8 @@ def march(
             if not pace[1] >= _SMALLEST_STEP:
                 return count, STALLED
             continue
+        if not keep(path, there, points[count]):
+            return count, FULL
         growth = min(2.0, path.turn / (turn + TINY), math.sqrt(_CONTRACTION / (rate + TINY)))
         pace[1], pace[2], pace[3] = min(pace[0], step * growth), length, sign
         measure(path, there, ALL, readings[count], scratch)
@@ -122,8 +135,8 @@ def march(
             if bounding[j] and readings[count - 1, first + j] < 0.0:
                 return count, LEFT
         if count > 4 and distance(path, here[0], points[0, 0]) < 1.5 * length:
-            span(path, here, there, cubic)
-            share = nearest(path, cubic, length, points[0, 0], trial)
+            span_heads(path, here, there, heads)
+            share = nearest(path, heads, length, points[0, 0], trial)
             reach = _NEAR_CUBIC if path.chain.defect else NEARBY  # orbits take longer steps
             same_way = product(path, points[0, 0], trial[1], points[0, 1]) > _SAME_WAY
             if same_way and share <= 1.0 and distance(path, trial[0], points[0, 0]) < reach * length:
@@ -135,7 +148,7 @@ def march(
 def passes_through(path: Path, points: Stack, targets: Matrix, radius: float, hit: BoolVector) -> None:
     """Mark in `hit` the targets that lie within `radius` of the curve through `points`."""
     scratch, last = scratch_for(path), path.primary - 1
-    cubic, trial = np.empty((4, points.shape[2])), np.empty((2, points.shape[2]))
+    heads, near = np.empty((4, path.primary)), np.empty((2, path.primary))
     for i in range(len(points) - 1):
         allow_interrupt()
         length, reach = 0.0, 1.1 * distance(path, points[i, 0], points[i + 1, 0]) + radius
@@ -145,11 +158,14 @@ def passes_through(path: Path, points: Stack, targets: Matrix, radius: float, hi
                 continue
             if not distance(path, points[i, 0], targets[n]) < reach:
                 continue
-            length = length if length else span(path, points[i], points[i + 1], cubic)
-            share = nearest(path, cubic, length, targets[n], trial)
-            gap = distance(path, trial[0], targets[n])
+            length = length if length else span_heads(path, points[i], points[i + 1], heads)
+            share = nearest(path, heads, length, targets[n], near)
+            gap = distance(path, near[0], targets[n])
             if _NEAR_CUBIC * radius < gap < _NEAR_CUBIC * length and -0.1 < share < 1.1:
-                corrected = correct(path, trial, points[i], 0.5 * _REACH * length, scratch)[0] != 0.0
+                anchor, _, cubic, _ = segment(path, points[i], points[i + 1])
+                trial = np.empty(anchor.shape)
+                interpolate(path, cubic, share, trial)
+                corrected = correct(path, trial, anchor, 0.5 * _REACH * length, scratch)[0] != 0.0
                 along = ahead_of(path, trial, targets[n])
                 for j in range(path.primary):
                     trial[0, j] += along * trial[1, j]
@@ -161,12 +177,17 @@ def passes_through(path: Path, points: Stack, targets: Matrix, radius: float, hi
 def between(
     path: Path, points: Stack, segments: IntVector, shares: Vector, corrected: bool, result: Stack
 ) -> None:
-    """Points of the curve at the given shares of the given segments; only interpolated unless `corrected`."""
-    scratch, cubic, length = scratch_for(path), np.empty((4, points.shape[2])), 0.0
+    """Points of the curve at the given shares of the given segments; only interpolated unless `corrected`.
+    The path's store must have room for them."""
+    scratch = scratch_for(path)
+    anchor, _, cubic, length = points[0], points[0], points[0], 0.0
+    point = anchor
     for n in range(len(segments)):
-        a = points[segments[n]]
+        allow_interrupt()
         if n == 0 or segments[n] != segments[n - 1]:
-            length = span(path, a, points[segments[n] + 1], cubic)
-        interpolate(path, cubic, shares[n], result[n])
-        if corrected and correct(path, result[n], a, 0.5 * _NEAR_CUBIC * length, scratch)[0] == 0.0:
-            interpolate(path, cubic, shares[n], result[n])
+            anchor, _, cubic, length = segment(path, points[segments[n]], points[segments[n] + 1])
+            point = np.empty(anchor.shape)
+        interpolate(path, cubic, shares[n], point)
+        if corrected and correct(path, point, anchor, 0.5 * _NEAR_CUBIC * length, scratch)[0] == 0.0:
+            interpolate(path, cubic, shares[n], point)
+        keep(path, point, result[n])

@@ -6,6 +6,7 @@ import numpy as np
 
 from bifcomp.arrays import Array, Floats
 from bifcomp.census.sampling import start_of
+from bifcomp.kernels.fates import Watch
 from bifcomp.kernels.integrator import DIVERGED, RESTING, RUNNING
 from bifcomp.outcomes.outcome import name_of
 from bifcomp.progress import Progress
@@ -15,7 +16,8 @@ from bifcomp.simulation.attractors import Explorer
 from bifcomp.simulation.simulator import Fate
 from bifcomp.simulation.spectra import exponents_from
 
-_STEPS, _BATCH = 20_000, 4000
+_STEPS = 20_000
+_FIRST_WAVE, _LARGEST_WAVE = 8, 1024  # starts
 _COARSE, _WIDEST = 50, 8  # the fewest nodes along a first, coarse grid, and the most that one stands for
 _UNTRIED = RUNNING - 10
 _ROOM = 1.3  # times the largest value of a state: how far a default portrait reaches
@@ -80,31 +82,32 @@ class _Grid:
         self.codes, self.named = np.full(len(self.z), _UNTRIED), dict[int, Fate]()
         self.table = self.codes.reshape(-1, len(axes[0]))
         frame = np.array([[a[0] for a in axes], [1 / (a[1] - a[0]) for a in axes], explorer.system.powers])
-        self._painting = (self.table, frame) if len(axes) == 2 else ()
+        self._watch = Watch(grid=self.table, frame=frame) if len(axes) == 2 else Watch()
         self.looks, self.steps = 0, (_STEPS if explorer.trapping else 300) // explorer.cost
 
     def run(self, wanted: Array) -> None:
-        explorer, rows, done = self.explorer, np.flatnonzero(wanted & self.real), 0
-        order, self.codes[rows] = rows[_outwards(explorer, self.view, self.states[rows])], _UNTRIED
+        """In waves, which grow while the known attractors capture all. The first that they miss gets a close
+        look. A start that runs in among nodes of one fate, from earlier waves, shares it."""
+        explorer, rows, size = self.explorer, np.flatnonzero(wanted & self.real), _FIRST_WAVE
+        queue, self.codes[rows] = rows[_outwards(explorer, self.view, self.states[rows])], _UNTRIED
         with Progress("Basins") as progress:
-            while done < len(order):
-                progress.show(f"{100 * done // len(order)}%")
-                patient = self.looks < _MOST_LOOKS
-                done += explorer.follow(
-                    self.y,
-                    order[done : done + _BATCH],
-                    self.steps,
-                    1 if patient else -1,
-                    self.codes,
-                    *self._painting,
-                )
-                if self.codes[last := int(order[done - 1])] in (RUNNING, RESTING) and patient:
-                    self.named[last] = explorer.identify(self.y[last], self.codes[last], quick=self.looks > 3)
-                    self.looks += 1
-                    if self.named[last].kind == "undecided":
-                        self.steps = max(
-                            self.steps // 2, (100 if explorer.trapping else 25) // explorer.cost + 1
-                        )
+            while len(queue):
+                progress.show(f"{100 - 100 * len(queue) // len(rows)}%")
+                wave, queue = queue[:size], queue[size:]
+                self.y[wave], self.codes[wave] = explorer.follow(self.y[wave], self.steps, self._watch)
+                loose = wave[(self.codes[wave] == RUNNING) | (self.codes[wave] == RESTING)]
+                if len(loose) and self.looks < _MOST_LOOKS:
+                    self._look_at(int(loose[0]))
+                    queue, size = np.append(loose[1:], queue), 1
+                else:
+                    size = min(2 * size, _LARGEST_WAVE)
+
+    def _look_at(self, row: int) -> None:
+        explorer = self.explorer
+        self.named[row] = explorer.identify(self.y[row], self.codes[row], quick=self.looks > 3)
+        self.looks += 1
+        if self.named[row].kind == "undecided":
+            self.steps = max(self.steps // 2, (100 if explorer.trapping else 25) // explorer.cost + 1)
 
     def run_coarse_first(self, stride: int) -> None:
         """Where the nodes of a coarser grid agree all around, those between them share their fate.

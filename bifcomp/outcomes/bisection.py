@@ -82,6 +82,13 @@ def _carried_on(line: Floats, cell: shapely.Polygon, others: Any) -> Floats:
     return line
 
 
+def _triangles(points: Floats) -> list[list[int]]:
+    """The Delaunay triangulation, by the rows of its corners."""
+    rows = {tuple(point): k for k, point in enumerate(points.tolist())}
+    corners = shapely.get_coordinates(shapely.delaunay_triangles(shapely.multipoints(points)))
+    return [[rows[tuple(corner)] for corner in ring[:3]] for ring in corners.reshape(-1, 4, 2).tolist()]
+
+
 def split(
     cell: shapely.Polygon, points: Floats, keys: list[Key], vote: Vote
 ) -> tuple[list[shapely.Polygon], list[Floats]]:
@@ -90,11 +97,7 @@ def split(
     Each edge of a triangulation whose ends differ is bisected. A lone sample among irregular ones is
     taken for a window, and gets no boundary.
     """
-    from scipy.spatial import Delaunay, QhullError
-
-    try:
-        triangles = Delaunay(points).simplices.tolist()
-    except QhullError:  # too few samples, or all in a row
+    if not (triangles := _triangles(points)):  # too few samples, or all in a row
         return [cell], []
     near = [
         {j for triangle in triangles if i in triangle for j in triangle} - {i} for i in range(len(points))

@@ -18,7 +18,7 @@ from bifcomp.simulation.exponents import stepwise
 from bifcomp.simulation.simulator import TOLERANCE, TRACE, Simulator
 from bifcomp.simulation.spectra import exponents_of
 from bifcomp.systems.frame import scale_at
-from bifcomp.systems.history import History, record
+from bifcomp.systems.history import History
 from bifcomp.systems.roots import eigenvalues
 from bifcomp.tolerances import ACCURACY, ASIDE, BLUR, NEARBY, ROUGH, TINY
 
@@ -64,14 +64,14 @@ class _Sweep:
         self.runs: list[list[_Run]] = [[] for _ in self.values]
         self.moves = int(np.clip(_MOVES / count, _FEWEST, _MOST)) // 8 * 8
         self._pace = 1 if clock.discrete else _FLOW / 80 if clock.forced else _FLOW
-        self._flow = self.motion.flow(TOLERANCE / 100)
+        self._integrator = self.motion.integrator(TOLERANCE / 100)
         self._low, self._high = self.system.box.T + np.outer([-TRACE, TRACE], np.ptp(self.system.box, axis=1))
 
     def _run(self, k: int, z: Floats, most: int = _FOLLOWING) -> _Run | None:
         place, motion = self.values[k : k + 1], self.motion
         y = motion.start(self.simulator.seeded(z)[None])
         moves = int(min(self.moves, most) * self._pace) // 8 * 8
-        history, end = record(self._flow, motion.rows(y, place)[0], moves + 1)
+        history, end = self._integrator.record(motion.rows(y, place)[0], moves + 1)
         if end not in (RUNNING, RESTING):
             return None
         late = slice(len(history.y) // 2 if end == RUNNING else -2, None)

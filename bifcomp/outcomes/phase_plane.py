@@ -16,7 +16,6 @@ from bifcomp.simulation.simulator import Fate
 from bifcomp.systems import programs
 from bifcomp.systems.field import NOTHING
 from bifcomp.systems.frame import scale_at
-from bifcomp.systems.history import record
 from bifcomp.systems.problem import growth
 from bifcomp.systems.roots import Root, within_walls
 from bifcomp.systems.system import System
@@ -77,7 +76,7 @@ def path_of(
     explorer: Explorer, view: Floats, z: Floats, steps: int, sense: float, tolerance: float
 ) -> Trajectory:
     """From a start, up to the first point outside the domain. Times are negative if it runs backwards."""
-    history = record(explorer.motion.flow(tolerance), explorer.lift(z[None])[0], steps, sense)[0]
+    history = explorer.motion.integrator(tolerance).record(explorer.lift(z[None])[0], steps, sense)[0]
     times, points, (low, high) = history.times, explorer.motion.to_z(history.y), explorer.system.chart(view.T)
     outside = np.flatnonzero(((points < low) | (points > high)).any(axis=1) & (sense < 0))
     count = outside[0] + 1 if len(outside) else len(points)

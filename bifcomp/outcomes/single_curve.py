@@ -23,7 +23,6 @@ from bifcomp.results.records import Point, Settings
 from bifcomp.simulation.sections import cycle_from
 from bifcomp.simulation.simulator import Simulator
 from bifcomp.systems.frame import Frame
-from bifcomp.systems.history import record
 from bifcomp.systems.places import shares_of, values_at
 from bifcomp.systems.system import System
 from bifcomp.tolerances import ACCURACY, ASIDE, NEARBY, ROUGH
@@ -40,7 +39,7 @@ OF_CYCLES = (
 def _lap_from(problem: OrbitProblem, z: Floats, place: Floats, period: float) -> Floats:
     """A guess of the cycle of a flow through a state."""
     start = np.append(problem.motion.to_y(z[problem.face.alive]), place)
-    history = record(problem.motion.flow(_STEP_ERROR), start, 20_000, until=period)[0]
+    history = problem.motion.integrator(_STEP_ERROR).record(start, 20_000, until=period)[0]
     return problem.pack(
         orbit_along(history.at, np.append(history.times[history.times < period], period), 5, place)
     )
@@ -110,9 +109,11 @@ def _by_families(system: System, point: Point, place: Floats, held: int, setting
     if point.period and system.clock.ticks and not nearest():
         motion = Simulator(frame).motion_on(system.field.bare(frozenset(np.flatnonzero(z == 0).tolist())))
         laps = round(point.period / system.periods_at(np.ones(1), place[None])[0])
-        y = record(
-            motion.flow(ACCURACY), motion.rows(motion.to_y(z[None, motion.face.alive]), place)[0], laps
-        )[0].y
+        y = (
+            motion.integrator(ACCURACY)
+            .record(motion.rows(motion.to_y(z[None, motion.face.alive]), place)[0], laps)[0]
+            .y
+        )
         for moved in nodes[:2]:
             if cycle := cycle_from(frame, motion, y, place + ASIDE * (moved - place)):
                 cut.adopt(motion.face, cycle.point, 0)

@@ -1,17 +1,18 @@
 """Find by simulation the attractors that are not stable equilibria. This samples; it proves nothing."""
 
+import math
+
 import numpy as np
 
 from bifcomp.arrays import Array, Floats, any_along
-from bifcomp.census.sampling import NO_FRAME, NO_GRID
 from bifcomp.cycles.families import LARGEST_COLLOCATION
 from bifcomp.cycles.problem import Solution
 from bifcomp.cycles.starts import on_a_smaller_face
 from bifcomp.kernels import integrator
 from bifcomp.kernels.evaluate import evaluate
-from bifcomp.kernels.fates import CENTRE, REACH, follow
+from bifcomp.kernels.fates import CENTRE, REACH, Watch
 from bifcomp.kernels.flows import LOGARITHM
-from bifcomp.kernels.integrator import DIVERGED, RESTING, RUNNING, STUCK
+from bifcomp.kernels.integrator import DIVERGED, RECURRING, RESTING, RUNNING, STUCK
 from bifcomp.simulation.exponents import growths, manner_of
 from bifcomp.simulation.recurrence import leap, loops, refine
 from bifcomp.simulation.simulator import TOLERANCE, TRACE, Fate, Simulator
@@ -19,12 +20,16 @@ from bifcomp.systems import programs
 from bifcomp.systems.field import NOTHING, Face
 from bifcomp.systems.flow import Motion
 from bifcomp.systems.frame import scale_at
-from bifcomp.systems.history import History, record
+from bifcomp.systems.history import History
 from bifcomp.systems.invasion import invasion_rates
 from bifcomp.systems.roots import Root, survivors_in, within_walls
 from bifcomp.tolerances import ABSENT, NEARBY, ROUGH, SAME_PLACE, STAGNANT
 
 _RESTARTS = 24  # each begins with a step that fits the pace of the moment
+_SETTLING = 3  # the chunk for whose length a batch runs before any start gets a close look
+_CLOSING = 1e-3  # of its size: a lap that closes so well is a good guess for collocation
+_UNRECORDED = 2  # steps in a batch that count as one unit of work; a recorded one counts as two
+_ONLY_TRAPS = Watch()
 MOST_MISSES = 6  # loops refined in vain at one set of parameter values; in chaos all are
 _TRAP = 0.05  # of the distance to the next equilibrium: the most that a stable one is trusted to catch
 _SUNK = 1e-60  # of the scale: a species that has sunk so far is not taken to come back
@@ -108,29 +113,21 @@ class Explorer:
         """Rows of z as the integrator takes them."""
         return self.motion.rows(self.motion.start(z), self.parameters)
 
-    def follow(
-        self,
-        y: Floats,
-        order: Array,
-        budget: int,
-        patience: int,
-        codes: Array,
-        grid: Array = NO_GRID,
-        frame: Floats = NO_FRAME,
-    ) -> int:
+    def follow(self, y: Floats, moves: int, watch: Watch = _ONLY_TRAPS) -> tuple[Floats, Array]:
+        """Where rows of y get to, and their codes; see `kernels.fates`. The known traps are watched too."""
         traps = np.array([fate.trap for fate in self.trapping]).reshape(-1, 3, self.n)
         if self.system.clock.forced:  # any phase will do
             traps = np.concatenate([traps, np.tile([[0.0], [2.0], [0.0]], (len(traps), 1, 1))], axis=2)
-        taken = follow(self.simulator.flow, y, order, traps, budget, patience, codes, grid, frame)
-        again = order[:taken]
-        self.simulator.work += taken * min(budget, self.chunks[0]) * self.n * self.cost // 2
+        y, codes, steps = self.simulator.integrator.follow(y, moves, watch._replace(traps=traps))
+        self.simulator.work += steps * self.n // _UNRECORDED
+        again = np.arange(len(y))
         for _ in range(_RESTARTS):  # after a very fast beginning, an ordinary pace looks like rest
             if not len(again := again[codes[again] == RESTING]):
                 break
             before = y[again]
-            follow(self.simulator.flow, y, again, traps, budget, -1, codes, NO_GRID, NO_FRAME)
+            y[again], codes[again], _ = self.simulator.integrator.follow(before, moves, Watch(traps))
             again = again[any_along(~np.isclose(y[again], before, rtol=NEARBY, atol=0), 1)]
-        return taken
+        return y, codes
 
     def admits(self, z: Floats) -> Array:
         """Which rows are states of the model: the equations have a value there."""
@@ -139,47 +136,63 @@ class Explorer:
         return within_walls(self.system, face, u) & ~any_along(np.isnan(values), 1)
 
     def settle(self, starts: Floats) -> list[Fate]:
-        """The fate of each start."""
-        y, codes, fates = self.lift(starts), np.empty(len(starts), dtype=np.int64), list[Fate]()
-        while len(fates) < len(y):
-            done, trapping = len(fates), self.trapping
-            taken = self.follow(y, np.arange(done, len(y)), self.chunks[0], 1, codes)
-            for k in range(done, done + taken):
-                quick = sum(fate.kind == "undecided" for fate in fates) >= 2
-                fates.append(trapping[codes[k]] if codes[k] >= 0 else self.identify(y[k], codes[k], quick))
+        """The fate of each start.
+
+        All run as one batch, until they are captured or recur. The first that is left gets a close look.
+        If that finds a new attractor, the others run again, and as a rule it captures them.
+        """
+        y, codes = self.follow(self.lift(starts), self.chunks[0])
+        if (loose := codes == RUNNING).any():
+            y[loose], codes[loose] = self.follow(y[loose], self.chunks[_SETTLING], Watch(closing=_CLOSING))
+        fates: list[Fate] = []
+        for k in range(len(y)):
+            known = len(self.trapping)
+            if codes[k] >= 0:
+                fates.append(self.trapping[codes[k]])
+                continue
+            quick = sum(fate.kind == "undecided" for fate in fates) >= 2
+            fates.append(self.identify(y[k], codes[k], quick, settled=True))
+            loose = k + 1 + np.flatnonzero((codes[k + 1 :] == RUNNING) | (codes[k + 1 :] == RECURRING))
+            if len(self.trapping) > known and len(loose):
+                y[loose], now = self.follow(y[loose], self.chunks[_SETTLING])
+                codes[loose] = np.where(now == RUNNING, codes[loose], now)
         for fate, z in zip(fates, starts, strict=True):
             fate.start = z
         return [self.failures.get(fate.kind, fate) for fate in fates]
 
-    def identify(self, y: Floats, code: int, quick: bool = False) -> Fate:
-        """Follow a start that no known attractor has caught. `quick` gives up early."""
-        y, codes, before = y.copy(), np.array([code]), None
-        for steps in self.chunks[: 2 if quick else 4 if self.n > 30 else None]:
-            if codes[0] != RUNNING:
+    def identify(self, y: Floats, code: int, quick: bool = False, settled: bool = False) -> Fate:
+        """Follow a start that no known attractor has caught. `quick` gives up early. One that has `settled`
+        for long, and does not recur, lies on no short cycle, so the short looks are left out."""
+        y, before = y.copy(), None
+        first = _SETTLING if settled and code == RUNNING and not quick and self.n <= 30 else 0
+        code = RUNNING if code == RECURRING else code
+        for steps in self.chunks[first : 2 if quick else 4 if self.n > 30 else None]:
+            if code != RUNNING:
                 break
-            history, codes[0] = record(self.simulator.flow, y, steps)
+            history, code = self.simulator.integrator.record(y, steps)
             y[: self.n] = history.y[-1]
             self.simulator.work += 2 * len(history.times) * self.n * self.cost
-            if codes[0] == RUNNING:
+            if code == RUNNING:
                 z = self.motion.to_z(history.y)
+                widest = _CLOSING / 3 if first and steps < self.chunks[-2] else math.inf
                 if (
                     fate := self._spiral(z, before)
-                    or self._irregular(history, z, 0)
-                    or self._cycle(history, z, steps >= self.chunks[2])
-                    or self._irregular(history, z, steps)
+                    or self._irregular(history, z, steps if first else 0)
+                    or self._cycle(history, z, steps >= self.chunks[2], widest)
+                    or (None if first else self._irregular(history, z, steps))
                 ):
                     return fate
                 before = z
                 y[: self.n] = self._ahead(history, z)
-            if codes[0] in (RUNNING, RESTING):
-                self.follow(y[None], np.zeros(1, dtype=np.int64), steps, -1, codes)
-        if codes[0] >= 0:
-            return self.trapping[codes[0]]
-        return self.judge(y[None], codes)[0]
+            if code in (RUNNING, RESTING):
+                (y,), (code,) = self.follow(y[None], steps)
+        return self.trapping[code] if code >= 0 else self.judge(y[None], np.array([code]))[0]
 
     def _ahead(self, history: History, z: Floats) -> Floats:
         return leap(
-            history, self._units(z), np.where(self.motion.logs, self.simulator.flow.sizes[0], -np.inf)
+            history,
+            self._units(z),
+            np.where(self.motion.logs, self.simulator.integrator.flow.sizes[0], -np.inf),
         )
 
     def _inside(self, z: Floats) -> Array:
@@ -214,7 +227,8 @@ class Explorer:
         present[present < ABSENT * self.simulator.floors] = 0
         return survivors_in(self.system, self.system.states_at(present, self.parameters[None])[0] != 0)
 
-    def _cycle(self, history: History, z: Floats, patient: bool) -> Fate | None:
+    def _cycle(self, history: History, z: Floats, patient: bool, widest: float) -> Fate | None:
+        """The attracting cycle that the run is nearing. Laps with a gap over `widest` are not refined."""
         for alive in dict.fromkeys(tuple(self._alive(history, z, rare)) for rare in (0.1, SAME_PLACE)):
             if len(alive) < 2:
                 continue
@@ -231,6 +245,7 @@ class Explorer:
                 worth_it = (
                     len(alive) <= LARGEST_COLLOCATION
                     and count < 3
+                    and gap < widest
                     and len(loop.times) < 3000
                     and (
                         gap < NEARBY
@@ -355,7 +370,7 @@ class Explorer:
         return manner_of(self._growths(motion, own, units, 1 + last))
 
     def _growths(self, motion: Motion, history: History, units: Floats, count: int) -> Floats:
-        return growths(motion.flow(TOLERANCE), history, self.parameters, units, count)
+        return growths(motion.integrator(TOLERANCE), history, self.parameters, units, count)
 
     def _drifts(self, history: History, z: Floats, alive: list[int]) -> bool:
         """Too slowly to be judged: its swings still change, or it closes at once on no attracting cycle."""

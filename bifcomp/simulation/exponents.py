@@ -6,11 +6,10 @@ from functools import cache
 import numpy as np
 
 from bifcomp.arrays import Floats
-from bifcomp.kernels.flows import Flow
-from bifcomp.kernels.growth import grow
 from bifcomp.kernels.integrator import RUNNING
 from bifcomp.systems.flow import Motion
-from bifcomp.systems.history import History, record
+from bifcomp.systems.history import History
+from bifcomp.systems.integration import Integrator
 
 _MOST_STEPS = 1_000_000  # that are recorded
 _PARTS = 8.0  # the log of a factor: neighbours on a torus part only in proportion to the time, and so by less
@@ -21,20 +20,19 @@ def _frame(size: int) -> Floats:
     return np.linalg.qr(np.random.default_rng(5).normal(size=(size, size)))[0].T
 
 
-def growths(flow: Flow, history: History, parameters: Floats, units: Floats, count: int) -> Floats:
+def growths(
+    integrator: Integrator, history: History, parameters: Floats, units: Floats, count: int
+) -> Floats:
     """The logs of the factors by which the `count` fastest directions grow, a row a step."""
     y, steps = np.column_stack([history.y, np.tile(parameters, (len(history.y), 1))]), np.diff(history.times)
-    frame = _frame(len(units))[:count].copy()
-    logs = np.empty((len(steps), len(frame)))
-    grow(flow, np.ascontiguousarray(y), steps, history.stiff, units, frame, logs)
-    return logs
+    return integrator.growths(y, steps, history.stiff, units, _frame(len(units))[:count].copy())
 
 
 def stepwise(motion: Motion, y: Floats, parameters: Floats, laps: float, tolerance: float) -> History:
     """Under forcing: each step of so many periods from y, with the phase as the last coordinate."""
-    flow, start = motion.flow(tolerance, stepwise=True), motion.rows(y[None], parameters)[0]
+    integrator, start = motion.integrator(tolerance, stepwise=True), motion.rows(y[None], parameters)[0]
     for steps in (200, 20_000):  # in a period
-        history, end = record(flow, start, min(steps * math.ceil(laps), _MOST_STEPS), until=laps)
+        history, end = integrator.record(start, min(steps * math.ceil(laps), _MOST_STEPS), until=laps)
         if history.times[-1] >= laps or end != RUNNING:
             break
     return history

@@ -20,12 +20,12 @@ from bifcomp.systems.field import Face
 from bifcomp.systems.flow import Motion
 from bifcomp.systems.frame import Frame
 from bifcomp.systems.history import History
+from bifcomp.systems.integration import STEPS_IN_A_PERIOD
 from bifcomp.systems.roots import Root
 from bifcomp.tolerances import ASIDE, BLUR, HUGE, LOCATED, NEARBY, ROUGH, SAME_PLACE
 
 MOST_LAPS = 64  # a longer cycle is taken for irregular
 _MOST_FACES = 32  # with more, simulations run only on those that hold an averaged equilibrium
-_STEPS = 30  # in one period of the forcing, as a rule
 
 
 def section_of(cycle: Solution) -> Floats:
@@ -63,17 +63,17 @@ class SectionExplorer(Explorer):
         super().__init__(simulator, parameters, roots, within)
         self.dimensions = 1 + self.system.clock.forced
         if self.system.clock.forced:
-            self.chunks, self.cost = (24, 48, 100, 200, 400), _STEPS
+            self.chunks, self.cost = (24, 48, 100, 200, 400), STEPS_IN_A_PERIOD
 
     def _ahead(self, history: History, z: Floats) -> Floats:
         """Where the rows are heading, if they creep one way: all of them, or every second one."""
-        floors = np.where(self.motion.logs, self.simulator.flow.sizes[0, : self.n], -np.inf)
+        floors = np.where(self.motion.logs, self.simulator.integrator.flow.sizes[0, : self.n], -np.inf)
         rows = np.nan_to_num(history.y[-1 - len(z) // 16 * 8 :: 2], neginf=-HUGE)
         units = self._units(z)
         ahead = extrapolated(rows, units / 8, units, floors, rows.max(axis=0) < floors + math.log(NEARBY))
         return history.y[-1] if ahead is None else ahead
 
-    def _cycle(self, history: History, z: Floats, patient: bool) -> Fate | None:
+    def _cycle(self, history: History, z: Floats, patient: bool, widest: float) -> Fate | None:
         for alive in dict.fromkeys(tuple(self._alive(history, z, rare)) for rare in (0.1, SAME_PLACE)):
             motion = self.simulator.motion_on(self.system.field.bare(frozenset(range(self.n)) - set(alive)))
             if not np.isfinite(y := motion.to_y(z[:, alive])).all():
@@ -151,7 +151,7 @@ class SectionExplorer(Explorer):
         """With the direction of the clock, along which nothing grows."""
         if self.system.clock.forced:
             history = stepwise(motion, history.y[0], self.parameters, len(history.y), TOLERANCE)
-        logs = growths(motion.flow(TOLERANCE, stepwise=True), history, self.parameters, units, 1)
+        logs = growths(motion.integrator(TOLERANCE, stepwise=True), history, self.parameters, units, 1)
         return np.column_stack([logs, np.zeros(len(logs))])
 
     def _drifts(self, history: History, z: Floats, alive: list[int]) -> bool:

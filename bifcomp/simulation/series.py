@@ -1,12 +1,10 @@
 """One solution in time, at given times."""
 
-import math
-
 import numpy as np
 
 from bifcomp.arrays import Floats
 from bifcomp.errors import InputError
-from bifcomp.kernels import integrator
+from bifcomp.kernels.integrator import DIVERGED, RUNNING
 from bifcomp.modelling.model import Model
 from bifcomp.progress import Progress
 from bifcomp.results.records import Settings, Trajectory
@@ -25,23 +23,19 @@ def _integrate(
     system: System, z: Floats, floors: Floats, times: Floats, tolerance: float, steps: int
 ) -> tuple[Floats, int]:
     motion = Motion(system, system.field.interior, floors)
-    flow, first_row = motion.flow(tolerance, _FAR), motion.rows(motion.start(z[None]), np.empty(0), times[0])
+    integrator, first_row = (
+        motion.integrator(tolerance, _FAR),
+        motion.rows(motion.start(z[None]), np.empty(0), times[0]),
+    )
     rows, n = np.empty((len(times), 1 + 2 * first_row.size)), first_row.size
-    rows[0, 1 : 1 + n], done, end = first_row, 1, integrator.RUNNING
+    rows[0, 1 : 1 + n], done, end = first_row, 1, RUNNING
     cuts = np.unique(np.linspace(0, len(times) - 1, _PARTS + 1).astype(int))
     with Progress("Simulating", len(cuts) - 1) as progress:
         for first, last in zip(cuts, cuts[1:] + 1, strict=False):
-            count, end, _ = integrator.integrate(
-                flow,
-                rows[first, 1 : 1 + n].copy(),
-                1.0,
-                times[first:last].copy(),  # contiguous, so that one compiled version serves
-                steps * _PARTS // len(cuts),
-                rows[first:last],
-                math.inf,
-            )
+            y, budget = rows[first, 1 : 1 + n].copy(), steps * _PARTS // len(cuts)
+            count, end = integrator.at_times(y, times[first:last].copy(), budget, rows[first:last])
             done = first + count
-            if end != integrator.RUNNING:
+            if end != RUNNING:
                 break
             progress.advance()
     return motion.to_z(rows[:done, 1 : 1 + len(z)]), end
@@ -72,6 +66,6 @@ def trajectory_of(model: Model, times: Floats, settings: Settings) -> Trajectory
     path, end = _integrate(system, z, floors, times, settings.tolerance, _STEPS)
     states = system.states_at(path, np.empty((len(path), 0))) + 0.0
     states[0] = start
-    reason = {integrator.RUNNING: "time", integrator.DIVERGED: "diverged"}.get(end, "stuck")
+    reason = {RUNNING: "time", DIVERGED: "diverged"}.get(end, "stuck")
     times = times[: len(path)]
     return Trajectory(values=system.columns(states, np.empty((len(path), 0)), times), times=times, end=reason)

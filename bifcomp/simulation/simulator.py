@@ -50,12 +50,12 @@ class Simulator:
         self.frame, self.system, self.n = frame, frame.system, len(frame.system.kept)
         self.floors = frame.limits[FLOOR, : self.n]
         self.motion = Motion(self.system, self.system.field.interior, self.floors)
-        self.flow = self.motion.flow(TOLERANCE)
+        self.integrator = self.motion.integrator(TOLERANCE)
         self._shares = np.random.default_rng(2).random(
             (2 if self.n > 30 else 8 if self.system.clock.forced else 4, self.n)
         )
         self.work = 0  # over all searches, in steps times states or their equal
-        self.stepwise_on = cache(lambda motion: motion.flow(TOLERANCE, stepwise=True))
+        self.stepwise_on = cache(lambda motion: motion.integrator(TOLERANCE, stepwise=True))
         self.motion_on = cache(lambda face: Motion(self.system, face, self.floors))
 
     def starts(self, roots: list[Root]) -> Floats:

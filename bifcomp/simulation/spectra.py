@@ -9,7 +9,7 @@ from bifcomp.simulation.exponents import growths, stepwise
 from bifcomp.simulation.simulator import TOLERANCE, TRACE, Simulator
 from bifcomp.systems.flow import Motion
 from bifcomp.systems.frame import scale_at
-from bifcomp.systems.history import History, record
+from bifcomp.systems.history import History
 from bifcomp.systems.invasion import by_name
 from bifcomp.tolerances import TINY
 
@@ -42,8 +42,6 @@ def exponents_of(simulator: Simulator, history: History, parameters: Floats, ali
 def _growth_of_the_dead(
     motion: Motion, history: History, parameters: Floats, first: int
 ) -> dict[tuple[int, ...], Floats]:
-    from scipy.linalg import expm
-
     face, system, n, logs = motion.face, motion.system, len(motion.face.alive), {}
     y, steps = history.y[first:], np.diff(history.times[first:])[:, None, None]
     u = np.column_stack([y[:, :n], np.tile(parameters, (len(y), 1)), y[:, n:] % 1])
@@ -54,6 +52,8 @@ def _growth_of_the_dead(
         if m == 1:
             logs[group] = (np.log(np.abs(moves) + TINY) if system.clock.discrete else moves).sum(axis=(0, 1))
             continue
+        from scipy.linalg import expm
+
         frame, total = np.eye(m), np.zeros(m)
         for move in moves if system.clock.discrete else expm(moves):
             frame, triangle = np.linalg.qr(move @ frame)
@@ -68,7 +68,7 @@ def _run_from(simulator: Simulator, z: Floats, parameters: Floats, moves: int) -
     if simulator.system.clock.forced:
         history = stepwise(motion, y[0], parameters, moves // 30, TOLERANCE / 100)
     else:
-        history = record(motion.flow(TOLERANCE / 100), motion.rows(y, parameters)[0], moves)[0]
+        history = motion.integrator(TOLERANCE / 100).record(motion.rows(y, parameters)[0], moves)[0]
     late = np.abs(motion.to_z(history.y[len(history.y) // 2 :, : simulator.n])).max(axis=0)
     return history, np.flatnonzero(late > TRACE * simulator.floors).tolist()
 

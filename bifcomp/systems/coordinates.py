@@ -8,6 +8,7 @@ from bifcomp.algebra.graph import ONE, Graph
 from bifcomp.algebra.tape import Program
 from bifcomp.kernels.flows import FREE, KEEPS_SIGN, LOGARITHM, ROOT
 from bifcomp.systems.field import ONE_SIDED, Face, oriented
+from bifcomp.systems.machine_step import MachineStep
 from bifcomp.systems.memo import remembered
 
 
@@ -71,8 +72,8 @@ def coordinates(face: Face) -> tuple[list[int], list[float], dict[int, int], lis
 
 
 @remembered
-def motion(face: Face, wrapped: bool) -> tuple[Program, list[bool]]:
-    """The tape of a `Flow`; and for each jump that it holds still, whether that is a `floor`.
+def motion(face: Face, wrapped: bool) -> tuple[Program, list[bool], MachineStep]:
+    """The tape of a `Flow`; for each jump that it holds still, whether that is a `floor`; and its code.
     The time is one more coordinate, if the field uses it. A `wrapped` phase may run on past 1."""
     g, clock, speeds = face.field.graph, face.field.clock, coordinates(face)[3]
     moving = [*face.unknowns[: len(face.alive)], *clock.variable]
@@ -96,4 +97,4 @@ def motion(face: Face, wrapped: bool) -> tuple[Program, list[bool]]:
     matrix = calculus.jacobian(g, speeds, moving)
     unknowns = moving + face.field.parameters + list(modes.values())
     program = Program(g, unknowns, speeds + conditions + paces, matrix, len(moving))
-    return program, [floor for _, floor in modes]
+    return program, [floor for _, floor in modes], MachineStep()

@@ -15,6 +15,7 @@ from bifcomp.systems.frame import scale_at
 from bifcomp.systems.problem import Problem
 from bifcomp.systems.system import System
 from bifcomp.tolerances import ACCURACY, BLUR, LOCATED, NEGLIGIBLE, TINY
+from bifcomp.zeros import zero_between
 
 _ROUNDS = 10  # of halving where two zeros may hide
 _BESIDE = 1e-3  # how near to a pole the coefficient is sampled, in segments
@@ -151,9 +152,7 @@ def degeneracies(problem: Problem, nodes: Floats, poles: list[float], corrected:
             and not _is_singular(problem, nodes, a, b)
             and (before := at(a)) * (after := at(b)) < 0
         ):
-            from scipy.optimize import brentq
-
-            zero = brentq(at, a, b, xtol=NEGLIGIBLE, disp=False)
-            if abs(at(zero)) < _BESIDE * min(abs(before), abs(after)):  # else it was a pole or a jump
-                zeros.append(zero)
+            zero = zero_between(at, a, b, NEGLIGIBLE)
+            if zero is not None and abs(at(zero)) < _BESIDE * min(abs(before), abs(after)):
+                zeros.append(zero)  # else it was a pole or a jump
     return zeros

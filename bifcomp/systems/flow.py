@@ -6,6 +6,7 @@ from bifcomp.arrays import Floats
 from bifcomp.kernels.flows import CONTINUOUS, FREE, LOGARITHM, Flow
 from bifcomp.systems.coordinates import coordinates, motion
 from bifcomp.systems.field import Face
+from bifcomp.systems.integration import Integrator
 from bifcomp.systems.system import System
 from bifcomp.tolerances import LARGEST_LOG, LARGEST_ROOT
 
@@ -50,7 +51,7 @@ class Motion:
         plain = np.sign(y) * np.abs(y) ** self._exponents if self._rooted else y
         return np.where(self.logs, np.exp(np.minimum(y, LARGEST_LOG)), plain)
 
-    def flow(self, tolerance: float, far: float = _FAR, stepwise: bool = False) -> Flow:
+    def integrator(self, tolerance: float, far: float = _FAR, stepwise: bool = False) -> Integrator:
         """Under forcing it moves a period at a time, unless it is `stepwise`."""
         system, kinds, clock = self.system, self.kinds, self.system.clock
         reach = np.minimum(far * np.abs(system.box[self.face.alive]).max(axis=1), LARGEST_ROOT)
@@ -58,12 +59,16 @@ class Motion:
         if clock.variable:
             kinds, sizes = np.append(kinds, FREE), np.column_stack([sizes, [1.0, np.inf, 1.0]])
         stepwise &= clock.forced
-        program, floors = motion(self.face, stepwise and bool(system.seasons and system.seasons.switching))
-        return Flow(
+        program, floors, machine = motion(
+            self.face, stepwise and bool(system.seasons and system.seasons.switching)
+        )
+        flow = Flow(
             system.bind(program),
             kinds,
             sizes,
             tolerance,
             np.array(floors, bool),
             CONTINUOUS if stepwise else clock.kind,
+            len(program.unknowns) - len(floors),
         )
+        return Integrator(flow, machine)

@@ -94,7 +94,17 @@ class Problem:
         """Points of the curve at fractional places among its nodes."""
         segments = np.minimum(places.astype(np.int64), len(nodes) - 2)
         points = np.empty((len(places), *nodes.shape[1:]))
+        self.reserve(nodes, segments)
         stepper.between(self.path, nodes, segments, places - segments, corrected, points)
+        return points
+
+    def heads_between(self, nodes: Floats, places: Floats) -> Floats:
+        """The same by interpolation, for the primary unknowns alone."""
+        segments = np.minimum(places.astype(np.int64), len(nodes) - 2)
+        heads, points = nodes[:, :, : self.primary].copy(), np.empty((len(places), 2, self.primary))
+        stepper.between(
+            self.path._replace(collocated=False), heads, segments, places - segments, False, points
+        )
         return points
 
     def growth(self, readings: Floats) -> Floats:
@@ -112,9 +122,15 @@ class Problem:
         """The point at which the stepper has stalled, made more exact, if that is worth another try."""
         return None
 
-    def room(self, point: Floats, cramped: bool) -> int:
-        """The length of row that the next points need."""
-        return point.shape[1]
+    def stored(self, point: Floats) -> Floats:
+        """A whole point as a row of a table; see `kernels.store`."""
+        return point
+
+    def reserve(self, nodes: Floats, segments: Array) -> None:
+        """Make room to store a new point in each of these segments."""
+
+    def enlarge_store(self) -> None:
+        """When a kernel has found it full."""
 
     def end_at(self, test: Test, u: Floats) -> str:
         """The name of an end at the zero of a bounding test."""

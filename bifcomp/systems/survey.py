@@ -22,7 +22,8 @@ from bifcomp.systems import programs
 from bifcomp.systems.conservation import find_laws, may_conserve
 from bifcomp.systems.coordinates import motion
 from bifcomp.systems.field import Field
-from bifcomp.systems.history import History, record
+from bifcomp.systems.history import History
+from bifcomp.systems.integration import Integrator
 from bifcomp.systems.memo import remembered
 from bifcomp.tolerances import NEARBY, NEGLIGIBLE, NUDGE
 
@@ -78,14 +79,14 @@ def _keeps_positive(tape: Tape, box: Floats, windows: Sequence[Window], i: int, 
 
 def pilot(raw: Field, inputs: dict[int, float], start: Floats, windows: Sequence[Window]) -> History:
     """A rough run from the start, in the middle of the windows."""
-    size, (program, floors) = len(start) + len(raw.clock.variable), motion(raw.interior, False)
+    size, (program, floors, machine) = len(start) + len(raw.clock.variable), motion(raw.interior, False)
     least = NUDGE * np.abs(start[start != 0]).min(initial=1.0)
     sizes = np.outer([least, _WIDEST, 1.0], np.ones(size))
-    flow = Flow(
-        program.bind(inputs), np.full(size, FREE), sizes, NUDGE, np.array(floors, bool), raw.clock.kind
-    )
+    kinds, unknowns = np.full(size, FREE), len(program.unknowns) - len(floors)
+    flow = Flow(program.bind(inputs), kinds, sizes, NUDGE, np.array(floors, bool), raw.clock.kind, unknowns)
     rest = [0.0] * len(raw.clock.variable) + [float(w.at(0.5)) for w in windows[: len(raw.parameters)]]
-    return record(flow, np.append(start, rest), _PILOT_STEPS)[0].part(slice(None), list(range(len(start))))
+    history = Integrator(flow, machine).record(np.append(start, rest), _PILOT_STEPS)[0]
+    return history.part(slice(None), list(range(len(start))))
 
 
 def domain_of(

@@ -1,7 +1,6 @@
 """Every proof rests on these enclosures, so they are checked at 50 digits."""
 
 import mpmath
-import numba
 import numpy as np
 import pytest
 
@@ -23,7 +22,6 @@ TRUTH = {
 }
 
 
-@numba.njit
 def run(tape, bounds):
     enclose(tape, bounds, 0, len(tape.code))
 

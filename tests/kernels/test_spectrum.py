@@ -1,20 +1,16 @@
 import mpmath
-import numba
 import numpy as np
 import pytest
 
 from bifcomp.kernels.spectrum import eigenvalues
 
 
-@numba.njit
-def _spectrum(matrix, real, imaginary, work, flags):
-    eigenvalues(matrix, len(matrix), real, imaginary, work, flags)
-
-
 def spectrum(matrix):
     n = len(matrix)
     real, imaginary = np.empty((2, n))
-    _spectrum(np.array(matrix, dtype=float), real, imaginary, np.empty(n * (n + 64)), np.empty(5, np.int32))
+    eigenvalues(
+        np.array(matrix, dtype=float), n, real, imaginary, np.empty(n * (n + 64)), np.empty(5, np.int32)
+    )
     return real + 1j * imaginary
 
 

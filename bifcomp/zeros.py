@@ -1,0 +1,35 @@
+"""The zero of a function of one number. SciPy has this too, but takes longer to import than most analyses."""
+
+import math
+from collections.abc import Callable
+
+
+def zero_between(
+    function: Callable[[float], float], a: float, b: float, within: float, most: int = 100
+) -> float | None:
+    """By the method of Chandrupatla (1997): inverse quadratic interpolation where it is safe, else bisection.
+
+    None if the function has one sign at both ends, or has no value somewhere on the way. After `most`
+    evaluations the best point so far is given.
+    """
+    at_a, at_b, share = function(a), function(b), 0.5
+    if not (at_a <= 0 <= at_b or at_b <= 0 <= at_a):
+        return None
+    for _ in range(most):
+        margin = (within / 2 + 2 * math.ulp(a)) / abs(b - a) if a != b else 1.0
+        if margin > 0.5 or at_a == 0 or at_b == 0:
+            break
+        x = a + min(max(share, margin), 1 - margin) * (b - a)
+        if math.isnan(value := function(x)):
+            return None
+        # The bracket is from a, the newest point, to b. The point that it has dropped is c.
+        if (value > 0) == (at_a > 0):
+            c, at_c = a, at_a
+        else:
+            c, at_c, b, at_b = b, at_b, a, at_a
+        a, at_a = x, value
+        place, level, share = (a - b) / (c - b), (at_a - at_b) / (at_c - at_b), 0.5
+        if level * level < place and (1 - level) * (1 - level) < 1 - place:
+            share = at_a / (at_b - at_a) * at_c / (at_b - at_c)
+            share += (c - a) / (b - a) * at_a / (at_c - at_a) * at_b / (at_c - at_b)
+    return a if abs(at_a) < abs(at_b) else b
