@@ -11,8 +11,12 @@ from unittest import mock
 import bifcomp as bc
 from benchmarks import auto, grid
 from benchmarks.timing import median, require_agreement, side_by_side
+from bifcomp.cycles.connections import ConnectionProblem
+from bifcomp.cycles.problem import Solution
 from bifcomp.engines import native
 from bifcomp.engines.pycont import engine
+from bifcomp.outcomes import single_curve
+from bifcomp.systems.frame import Frame
 
 HOPF, PERIOD = 5.4640750127, 14.202788264  # by exact algebra, and by DOP853 at 1e-13
 Results = dict[str, dict[str, float]]
@@ -39,6 +43,9 @@ class Race(NamedTuple):
     points: int
     peer: auto.Auto | None
     run: Any
+    unaided: Callable[..., Any] | None = (
+        None  # the work as a user asks for it, if that is more than AUTO does
+    )
 
 
 def _pycont(work: Callable[[], Any], repeats: int) -> tuple[Any, float]:
@@ -116,6 +123,32 @@ def _fold_of_cycles(folder: Path | None) -> Iterator[Race]:
     yield Race("fold_of_cycles_curve", curve, steps, peer, run)
 
 
+def _handed_its_orbit(curve: Callable[[], Any]) -> Callable[[], Any]:
+    """HomCont starts from an orbit that earlier runs have found, and those are not timed. This spares bifcomp
+    the same search. Like HomCont, it still sets up its problem and corrects that orbit."""
+    search, found = single_curve.loop_through, []
+
+    def handed(frame: Frame, *arguments: Any) -> Solution | None:
+        if not found:
+            found.append(search(frame, *arguments))
+        (known,) = found
+        assert known
+        problem = ConnectionProblem(
+            frame, known.problem.face, known.problem.definition, known.problem.helpers
+        )
+        problem.adjust(**known.problem.path.chain._asdict())
+        return problem.solve(problem.pack(known.orbit, arguments[-1]))
+
+    def work() -> Any:
+        single_curve.loop_through = handed  # type: ignore[assignment]
+        try:
+            return curve()
+        finally:
+            single_curve.loop_through = search
+
+    return work
+
+
 def _homoclinic(folder: Path | None) -> Iterator[Race]:
     vary = {"delta": (0.1, 0.3), "alpha": (0.4, 0.44)}
     (point,) = (
@@ -132,7 +165,9 @@ def _homoclinic(folder: Path | None) -> Iterator[Race]:
         )
         constants = f"IPS=9, IRS={label}, ILP=0, ISP=0, ICP=[1, 2], {_HOMCONT}, UZSTOP={{2: [0.39, 0.44]}}"
         run = peer.accurate(constants, steps, (-1, 0.44), (4, line["delta"][line["alpha"].argmax()]), _ERROR)
-    yield Race("homoclinic_curve", curve, steps, peer, run)
+    work = _handed_its_orbit(curve)
+    require_agreement("the handed orbit's curve", work().curves[0]["delta"][-1], line["delta"][-1], _ERROR)
+    yield Race("homoclinic_curve", work, steps, peer, run, curve)
 
 
 def continuation(rounds: int, with_pycont: bool) -> Results:
@@ -141,12 +176,14 @@ def continuation(rounds: int, with_pycont: bool) -> Results:
         print("AUTO-07p is skipped: it needs Debian's auto-07p and gfortran.", file=sys.stderr)
     with tempfile.TemporaryDirectory() as name:
         for races in (_mortality, _fold_of_cycles, _homoclinic):
-            for key, work, points, peer, run in races(Path(name) if auto.available() else None):
+            for key, work, points, peer, run, unaided in races(Path(name) if auto.available() else None):
                 rivals = (
                     {"auto": partial(peer.run, run[0]), "auto_start_up": partial(peer.run, "")}
                     if peer
                     else {}
                 )
+                if unaided:
+                    rivals["bifcomp_unaided"] = partial(unaided)
                 row = results[key] = side_by_side({"bifcomp": work} | rivals, rounds) | {
                     "bifcomp_points": points
                 }

@@ -33,7 +33,8 @@ class EntryError(InputError):
 
 def shorten(text: object, length: int = 60) -> str:
     """A user's text, made fit to quote within one line."""
-    line = "".join(c if c.isprintable() else " " for c in str(text)[: length + 1])
+    if not (line := str(text)[: length + 1]).isprintable():
+        line = "".join(c if c.isprintable() else " " for c in line)
     return line if len(line) <= length else line[: length - 3] + "..."
 
 

@@ -65,8 +65,8 @@ class _Listener:
 def heeding_interrupts(defer: bool = False) -> Iterator[None]:
     """Make sure that Ctrl-C ends a block with a KeyboardInterrupt; with `defer`, only after its work.
 
-    Python drops one that comes within a finaliser, of which h5py runs many, and Numba turns one that
-    comes as a kernel returns into a SystemError. A handler of the user's own is left alone.
+    Python drops one that comes within a finaliser, of which h5py runs many.
+    A handler of the user's own is left alone.
     """
     before = signal.getsignal(signal.SIGINT)
     ours = before is signal.default_int_handler or isinstance(before, _Listener)

@@ -6,7 +6,6 @@ from bifcomp.errors import InputError
 from bifcomp.modelling.loading import ModelLike, as_model
 from bifcomp.outcomes.communities import communities_of, invasions_among, permanence
 from bifcomp.outcomes.cycle_records import forced_listing
-from bifcomp.processes import heeding_interrupts
 from bifcomp.results.records import DEFAULTS, Rows, Settings
 from bifcomp.results.results import Assembly
 from bifcomp.simulation.simulator import Simulator
@@ -19,7 +18,6 @@ _ASSUMED = (
 )
 
 
-@heeding_interrupts()
 def assembly(model: ModelLike, *, settings: Settings | None = None) -> Assembly:
     """The invasion graph of Hofbauer and Schreiber (2022): which communities there are, which species can
     invade each, and what that can lead to.

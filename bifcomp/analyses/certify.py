@@ -5,13 +5,11 @@ import dataclasses
 from bifcomp.branches.certificates import certificate_of
 from bifcomp.branches.located import is_at_rest
 from bifcomp.errors import InputError
-from bifcomp.processes import heeding_interrupts
 from bifcomp.results.records import Rows
 from bifcomp.results.results import Diagram
 from bifcomp.systems.places import system_over
 
 
-@heeding_interrupts()
 def certify(diagram: Diagram) -> Diagram:
     """The diagram with a certificate on each fold, Hopf, transcritical and pitchfork point.
 

@@ -22,7 +22,6 @@ from bifcomp.modelling.model import Model
 from bifcomp.modelling.values import number
 from bifcomp.outcomes.intervals import intervals_of, seed_families
 from bifcomp.outcomes.orbit_diagram import MOST_VALUES, orbits_along
-from bifcomp.processes import heeding_interrupts
 from bifcomp.results.records import DEFAULTS, Rows, Settings
 from bifcomp.results.results import Diagram
 from bifcomp.systems.frame import Frame
@@ -51,7 +50,6 @@ def _result(
     )
 
 
-@heeding_interrupts()
 def diagram(
     model: ModelLike,
     vary: Vary,
@@ -112,7 +110,6 @@ def diagram(
     )
 
 
-@heeding_interrupts()
 def branch(
     model: ModelLike,
     vary: Vary,

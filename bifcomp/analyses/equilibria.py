@@ -4,7 +4,6 @@ from bifcomp.census.floors import floors_from
 from bifcomp.census.listing import listing, take_census
 from bifcomp.modelling.loading import ModelLike, as_model
 from bifcomp.outcomes.cycle_records import forced_listing
-from bifcomp.processes import heeding_interrupts
 from bifcomp.results.records import DEFAULTS, Settings
 from bifcomp.results.results import Equilibria
 from bifcomp.simulation.simulator import Simulator
@@ -12,7 +11,6 @@ from bifcomp.systems.frame import Frame
 from bifcomp.systems.system import prepare
 
 
-@heeding_interrupts()
 def equilibria(model: ModelLike, *, settings: Settings | None = None) -> Equilibria:
     """Every equilibrium in the domain, with its eigenvalues and type.
 

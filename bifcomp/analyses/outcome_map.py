@@ -16,7 +16,6 @@ from bifcomp.outcomes.boundaries import audit_map, find_boundaries, points_of, p
 from bifcomp.outcomes.charting import Chart
 from bifcomp.outcomes.regions import regions_of, without_idle_parts
 from bifcomp.outcomes.single_curve import OF_CYCLES, curve_of_cycles
-from bifcomp.processes import heeding_interrupts
 from bifcomp.results.records import DEFAULTS, Point, Rows, Settings
 from bifcomp.results.results import OutcomeMap
 from bifcomp.systems.frame import Frame
@@ -36,7 +35,6 @@ def _result(model: Model, system: System, lines: list[Polyline], cycles: bool, *
     )
 
 
-@heeding_interrupts()
 def map(
     model: ModelLike, vary: Vary, *, engine: str = "native", settings: Settings | None = None
 ) -> OutcomeMap:
@@ -74,7 +72,6 @@ def map(
     )
 
 
-@heeding_interrupts()
 def curve(
     model: ModelLike, vary: Vary, point: Point, *, engine: str = "native", settings: Settings | None = None
 ) -> OutcomeMap:

@@ -10,7 +10,6 @@ from bifcomp.errors import InputError, shorten
 from bifcomp.modelling.loading import ModelLike, as_model
 from bifcomp.outcomes import basins, phase_plane
 from bifcomp.outcomes.cycle_records import cycle_record, forced_listing
-from bifcomp.processes import heeding_interrupts
 from bifcomp.results.records import DEFAULTS, Rows, Settings, Trajectory
 from bifcomp.results.results import Portrait
 from bifcomp.simulation.sections import explorer_for
@@ -23,7 +22,6 @@ _MOST_RESOLUTION = 2000
 _DRAWN = 1e-7  # the error of a step of a trajectory that is only drawn
 
 
-@heeding_interrupts()
 def portrait(model: ModelLike, *, resolution: int = 300, settings: Settings | None = None) -> Portrait:
     """The equilibria, the cycles that attract, and each attractor's share of the domain.
 

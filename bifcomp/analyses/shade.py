@@ -5,13 +5,11 @@ import dataclasses
 from bifcomp.census.search import CENSUS_WORK, Census
 from bifcomp.errors import InputError
 from bifcomp.outcomes.surfaces import surfaces_of
-from bifcomp.processes import heeding_interrupts
 from bifcomp.results.records import Rows
 from bifcomp.results.results import OutcomeMap
 from bifcomp.systems.places import system_over
 
 
-@heeding_interrupts()
 def shade(outcome_map: OutcomeMap) -> OutcomeMap:
     """The map with `surfaces`: samples, all over each region, of what `plot` can colour it by.
 

@@ -11,7 +11,6 @@ from bifcomp.errors import InputError
 from bifcomp.modelling.loading import ModelLike, as_model
 from bifcomp.modelling.model import Model
 from bifcomp.modelling.values import number
-from bifcomp.processes import heeding_interrupts
 from bifcomp.results.records import DEFAULTS, Rows, Settings
 from bifcomp.results.results import Simulation
 from bifcomp.simulation.series import trajectory_of
@@ -50,7 +49,6 @@ def _times(model: Model, times: ArrayLike) -> Floats:
     return values
 
 
-@heeding_interrupts()
 def simulate(
     model: ModelLike,
     times: ArrayLike,

@@ -1,5 +1,6 @@
 """Tell special points of equilibria apart by their normal forms."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -146,14 +147,18 @@ def frequencies(problem: Problem, marks: list[Mark]) -> list[float]:
         return angles_at(problem, crossing)
     if len(crossing) < 1 + bool(own):  # complex eigenvalues cross in pairs
         return [0.0] * len(crossing)
-    u, (real, imaginary) = crossing[0].u[: problem.primary], crossing[0].reading[: 2 * n].reshape(2, n)
-    if ((imaginary != 0) & (np.abs(imaginary) < BLUR * np.hypot(real, imaginary).max())).any():
+    parts = crossing[0].reading[: 2 * n].tolist()
+    real, imaginary = parts[:n], parts[n:]
+    faint = BLUR * max(map(math.hypot, real, imaginary))
+    if any(0 < abs(part) < faint for part in imaginary):
+        u, values = crossing[0].u[: problem.primary], np.array(list(map(complex, real, imaginary)))
         scale = scale_at(problem.limits, u)
-        imaginary = frequencies_beyond_error(problem.path.watch, u, scale, real + 1j * imaginary, LOCATED)
+        imaginary = frequencies_beyond_error(problem.path.watch, u, scale, values, LOCATED).tolist()
     if len(crossing) == 1:  # the other zero of a complex pair may have been hidden
-        frequency = abs(float(imaginary[k := crossing[0].test.which]))
+        frequency = abs(imaginary[k := crossing[0].test.which])
         return [frequency] * 2 if frequency > abs(real[k]) / SAME_PLACE else [0.0]
-    found = sorted(np.abs(imaginary[np.argsort(np.abs(real), kind="stable")[: own + len(crossing)]]).tolist())
+    nearest = sorted(range(n), key=lambda k: abs(real[k]))[: own + len(crossing)]
+    found = sorted(abs(imaginary[k]) for k in nearest)
     for _ in range(own):
         frequency = np.sqrt(max(crossing[0].u[problem.primary], 0)) if own == 2 else 0.0
         found.pop(int(np.argmin(np.abs(np.array(found) - frequency))))
@@ -185,7 +190,7 @@ def hopf_point(frame: Frame, face: Face, u: Floats, frequency: float, simple: bo
         None if kind == "period-doubling" else frequency,
         criticality,
         {"cubic" if kind == "period-doubling" else "lyapunov": value}
-        if simple and np.isfinite(value)
+        if simple and math.isfinite(value)
         else {},
     )
 

@@ -53,7 +53,7 @@ class Polyline:
             values=values | ({} if self.periods is None else {free_name("period", values): self.periods}),
             kind=self.kind,
             changes=changes,
-            survivors=survivors_in(system, any_along(np.nan_to_num(states), 0)),
+            survivors=survivors_in(system, any_along(np.abs(states) > 0, 0)),
             ends=self.ends,
         )
 

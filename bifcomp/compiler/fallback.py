@@ -7,7 +7,7 @@ one that has changed in another module, so the cache is named after a digest of 
 import os
 import tempfile
 from collections.abc import Iterator
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -58,5 +58,14 @@ def _dispatchers() -> dict[Function, Any]:
 
 def entry_of(kernel: Function) -> Function:
     """Its arguments are always conformed, so that only the declared signature is ever compiled."""
-    conformed = partial(call_conformed, _dispatchers()[kernel], kernel)
-    return lambda *arguments: conformed(arguments)
+    dispatcher = _dispatchers()[kernel]
+
+    def call(*arguments: Any) -> Any:
+        try:
+            return call_conformed(dispatcher, kernel, arguments)
+        except SystemError as error:  # Numba wraps what a signal handler raises as a kernel returns
+            while isinstance(error.__cause__, SystemError):
+                error = error.__cause__
+            raise (error.__cause__ or error) from None
+
+    return call

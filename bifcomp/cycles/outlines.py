@@ -6,6 +6,7 @@ from typing import cast
 
 import numpy as np
 
+from bifcomp.arrays import Array
 from bifcomp.branches.polylines import Polyline, finer_nodes
 from bifcomp.cycles.events import heading_for
 from bifcomp.cycles.problem import OrbitProblem
@@ -42,9 +43,14 @@ def polyline_of(arc: Arc) -> Polyline:
     return Polyline(problem.definition.kind, problem.face, u, changes, tuple(arc.ends), arc, periods)
 
 
+def _with_ends(rows: Array) -> Array:
+    """With the first and the last row repeated."""
+    return np.concatenate([rows[:1], rows, rows[-1:]])
+
+
 def carried_on(line: Polyline, points: list[Point]) -> Polyline:
     assert line.arc
-    problem, ends, u = line.arc.problem, list(line.ends), np.pad(line.u, ((1, 1), (0, 0)), "edge")
+    problem, ends, u = line.arc.problem, list(line.ends), _with_ends(line.u)
     for end, reason in enumerate(line.ends):
         u[-end, -2:], known = (
             heading_for(line.arc, end),
@@ -58,6 +64,6 @@ def carried_on(line: Polyline, points: list[Point]) -> Polyline:
             u[-end, -2:], ends[end] = places[np.argmin(gaps)], known[np.argmin(gaps)].kind
     rows = slice(int((u[0] == u[1]).all()), -1 if (u[-1] == u[-2]).all() else None)
     u[:, -2:] = np.clip(u[:, -2:], *problem.limits[:2, problem.states : problem.primary])
-    periods = None if line.periods is None else np.pad(line.periods, 1, "edge")[rows]
-    changes = np.pad(line.changes, 1, "edge")[rows]
+    periods = None if line.periods is None else _with_ends(line.periods)[rows]
+    changes = _with_ends(line.changes)[rows]
     return dataclasses.replace(line, u=u[rows], changes=changes, ends=tuple(ends), periods=periods)

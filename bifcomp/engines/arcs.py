@@ -1,13 +1,12 @@
 """Cut a track into the arcs that lie within its bounds, and name the reason for each end."""
 
-import itertools
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from bifcomp.arrays import Array, Floats, all_along
-from bifcomp.engines.interface import SAMPLE, Track
+from bifcomp.engines.interface import Track
 from bifcomp.kernels import tracks
 from bifcomp.kernels.limits import HIGH, LOW
 from bifcomp.systems.frame import scale_at
@@ -69,13 +68,16 @@ def _end(arc: Arc, row: int, stop: str, near: float) -> str:
             for j in np.flatnonzero(margins < near)
             if stop == "left" or margins[j] > 0 or j >= problem.states
         ]
+    reasons = []
     for test in tests:
         if test.kind == "bound":
-            low, high = problem.limits[LOW, test.which], problem.limits[HIGH, test.which]
-            u[test.which] = low if u[test.which] - low < high - u[test.which] else high
-    reasons = sorted({problem.end_at(test, u) for test in tests})
-    first = [reason for reason in ("face", "window", "bogdanov-takens", "domain") if reason in reasons]
-    return next(iter(first + reasons), "singular" if stop in ("left", "closed") else stop)
+            low, high = problem.limits.item(LOW, test.which), problem.limits.item(HIGH, test.which)
+            u[test.which] = low if u.item(test.which) - low < high - u.item(test.which) else high
+        reasons.append(problem.end_at(test, u))
+    for reason in ("face", "window", "bogdanov-takens", "domain"):
+        if reason in reasons:
+            return reason
+    return min(reasons, default="singular" if stop in ("left", "closed") else stop)
 
 
 def _before_start(track: Track) -> int:
@@ -86,36 +88,24 @@ def _before_start(track: Track) -> int:
     return int(np.flatnonzero(behind).max(initial=0)) + 1
 
 
-def _gather(
-    track: Track, rows: list[int], apart: list[bool], smooth: list[bool]
-) -> tuple[list[int], dict[int, list[Mark]]]:
-    """The rows to keep, and their zeros. Rows that coincide with a zero become one."""
-    kept: list[int] = []
+def _marks(track: Track, zeros: list[list[int]]) -> dict[int, list[Mark]]:
+    """From rows of the table of zeros that `tracks.cut` gives. Two changes of sign at one place are a touch."""
     marks: dict[int, list[Mark]] = {}
-    labels = track.labels.tolist()
-    for row in rows:
-        label = labels[row]
-        if apart[row] or not kept or (label == SAMPLE and len(kept) - 1 not in marks):
-            kept.append(row)
-        if label != SAMPLE:
-            test = track.problem.tests[label]
-            mark = Mark(test, track.points[row, 0], track.readings[row], smooth[row] or test.kind == "form")
-            if len(kept) - 1 not in marks or test.kind == "bound":
-                kept[-1] = row
-            group = marks.setdefault(len(kept) - 1, [])
-            others = [other for other in group if other.test != test]  # two changes of sign are a touch
-            group[:] = (
-                others if len(others) < len(group) and not track.problem.bounding[label] else [*group, mark]
+    problem = track.problem
+    for row, place, label, smooth in zeros:
+        test, group = problem.tests[label], marks.setdefault(place, [])
+        if group and not problem.bounding[label] and any(other.test == test for other in group):
+            group[:] = [other for other in group if other.test != test]
+        else:
+            group.append(
+                Mark(test, track.points[row, 0], track.readings[row], smooth > 0 or test.kind == "form")
             )
-    return kept, marks
+    return marks
 
 
-def _one_lap(
-    track: Track, rows: list[int], marks: dict[int, list[Mark]]
-) -> tuple[list[int], dict[int, list[Mark]]]:
+def _one_lap(track: Track, rows: Array, marks: dict[int, list[Mark]]) -> tuple[Array, dict[int, list[Mark]]]:
     """What lies past a closed curve's start is there already, but a zero right on it is seen only there."""
-    lap = _before_start(track)
-    rows = [row for row in rows if row < lap] + rows[:1]
+    rows = np.append(rows[rows < _before_start(track)], rows[0])
     last = [mark for row, group in marks.items() if row >= len(rows) - 1 for mark in group]
     marks = {row: group for row, group in marks.items() if row < len(rows) - 1}
     repeats = {mark.test for row, group in marks.items() if row < 4 for mark in group}
@@ -138,33 +128,22 @@ def _confine(arc: Arc, accuracy: float) -> None:
 
 def arcs_of(track: Track, accuracy: float) -> list[Arc]:
     problem, count, near = track.problem, len(track.labels), radius_for(accuracy)
-    flags = np.empty((3, count), dtype=bool)
-    tracks.situate(
-        problem.limits,
-        problem.primary,
-        track.points,
-        track.readings[:, 2 * problem.path.spectrum :].copy(),
-        track.labels,
-        problem.bounding,
-        accuracy,
-        near,
-        flags,
+    kept, stretches, zeros = tracks.cut(
+        problem.path, track.points, track.readings, track.labels, problem.bounding, accuracy, near
     )
-    inside, apart, smooth = flags.tolist()
-    stretches = [list(rows) for within, rows in itertools.groupby(range(count), inside.__getitem__) if within]
-    arcs = []
-    for stretch in stretches:
-        rows, marks = _gather(track, stretch, apart, smooth)
-        if whole := track.ends[0] == "closed" and len(stretch) == count:
+    arcs, rows_done, zeros_done = [], 0, 0
+    for first, last, rows_stop, zeros_stop in stretches.tolist():
+        rows, marks = kept[rows_done:rows_stop], _marks(track, zeros[zeros_done:zeros_stop].tolist())
+        rows_done, zeros_done = rows_stop, zeros_stop
+        if whole := track.ends[0] == "closed" and last - first == count - 1:
             rows, marks = _one_lap(track, rows, marks)
-        index = np.array(rows)
-        arc = Arc(problem, track.points.take(index, 0), track.readings.take(index, 0), marks, ["closed"] * 2)
+        arc = Arc(problem, track.points.take(rows, 0), track.readings.take(rows, 0), marks, ["closed"] * 2)
         if not whole:
-            stops = (
-                track.ends[0] if stretch[0] == 0 else "left",
-                track.ends[1] if stretch[-1] == count - 1 else "left",
-            )
-            arc.ends = [_end(arc, 0, stops[0], 10 * near), _end(arc, len(rows) - 1, stops[1], 10 * near)]
+            start = _end(arc, 0, track.ends[0] if first == 0 else "left", 10 * near)
+            arc.ends = [
+                start,
+                _end(arc, len(rows) - 1, track.ends[1] if last == count - 1 else "left", 10 * near),
+            ]
         _confine(arc, accuracy)
         arcs.append(arc)
     return arcs

@@ -7,8 +7,6 @@ from bifcomp.arrays import Array, Floats
 from bifcomp.results.records import Settings
 from bifcomp.systems.problem import Problem, Start
 
-SAMPLE = -1  # the label of a point that is no zero
-
 
 @dataclass(frozen=True, eq=False)
 class Track:
@@ -18,7 +16,7 @@ class Track:
     nodes: Floats  # the regular points, each a pair of rows: unknowns and tangent
     points: Floats  # the same with the zeros among them, in order
     readings: Floats  # at `points`; see `kernels.paths`
-    labels: Array  # at `points`: SAMPLE, or the index of the test that is zero
+    labels: Array  # at `points`: `tracks.SAMPLE`, or the index of the test that is zero
     ends: tuple[str, str]  # why the engine stopped: one of the stepper's reasons, or the problem's verdict
     missed: tuple[Floats, ...] = ()  # where stability changes but the engine reported nothing
 

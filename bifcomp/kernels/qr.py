@@ -166,8 +166,10 @@ def _sweep(m: Floats, n: int, first: int, last: int, shift: float, turn: float) 
 
 @inner
 def qr_eigenvalues(m: Floats, size: int, real: Floats, imaginary: Floats) -> bool:
-    """In no order, but that of a complex pair the one above the axis is first. `imaginary` must be zero.
+    """In no order, but that of a complex pair the one above the axis is first.
     Returns whether the iteration converged."""
+    for i in range(size):
+        imaginary[i] = 0.0
     n = _isolate(m, size, real)
     _balance(m, n)
     _hessenberg(m, n, real)

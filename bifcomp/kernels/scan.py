@@ -20,9 +20,11 @@ from bifcomp.kernels.paths import (
 )
 from bifcomp.kernels.solvers import correct, measure, segment, span
 from bifcomp.kernels.store import keep, room_for, whole
-from bifcomp.tolerances import BLUR, LOCATED, NEARBY
+from bifcomp.kernels.tracks import in_order
+from bifcomp.tolerances import BLUR, LOCATED, NEARBY, NEGLIGIBLE
 
 _DEEPEST, _SHORTEST = 2.0**-14, 1e-8  # of a step, and of the scale: two zeros within both are missed
+_MORE_POINTS = 200  # beyond doubling their number: the most that are added to a curve
 _BOUNCE = 0.01  # of a step: in a shorter segment, a test that touches zero on a node is believed
 _STRAY = 0.03  # of a segment: a point, or its tangent, that is further from the cubic is not on this curve
 _SHARED = 1e-9  # of its size at the nodes around: a test below this at the zero of another is zero there too
@@ -96,15 +98,18 @@ def _root(
 
 
 @kernel
-def refine(
-    path: Path, points: Stack, readings: Matrix, doubted: BoolVector, steps: Vector, count: int
-) -> Array:
-    """To the first `count` points and their readings, add points where `doubted` tests may hide zeros.
+def refine(path: Path, traced: Stack, given: Matrix, doubted: BoolVector) -> tuple[Floats, Floats, Floats]:
+    """Add points to a curve where `doubted` tests may hide zeros.
 
-    Returns the rows in their order along the curve. `steps` gets each row's original step.
-    If the path's store of meshes fills up, it returns no rows.
+    Returns all points in their order, their readings, and the length of the step that each lies in.
+    If the path's store of meshes fills up, it returns none.
     """
-    room, scratch = len(points), scratch_for(path)
+    count, room, scratch = len(traced), 2 * len(traced) + _MORE_POINTS, scratch_for(path)
+    points, readings = np.empty((room, 2, traced.shape[2])), np.empty((room, given.shape[1]))
+    steps = np.empty(room)
+    assign(given, readings)
+    for i in range(count):
+        assign(traced[i], points[i])
     rows, lengths, order = np.empty(4, np.int64), np.empty(3), np.empty(room, np.int64)
     done, todo = 1, room - count + 1  # `order` is a buffer with its gap at the segment in hand
     for i in range(count):
@@ -130,7 +135,7 @@ def refine(
             good = good and 0.1 < share_of(path, points[a, 0], points[b, 0], middle[0]) < 0.9
             if good and distance(path, middle[0], guess[0]) < _STRAY * depth:
                 if not keep(path, middle, points[count]):
-                    return order[:0]
+                    return points[:0], readings[:0], steps[:0]
                 measure(path, middle, ALL, readings[count], scratch)
                 steps[count], todo = steps[a], todo - 1
                 order[todo] = count
@@ -142,7 +147,11 @@ def refine(
             steps[a] = -steps[a]  # the tangent is noise this close to a singular point
         order[done] = b
         done, todo = done + 1, todo + 1
-    return order[:done]
+    points, readings = in_order(points, readings, order[:done])
+    sizes = np.empty(done)
+    for i in range(done):
+        sizes[i] = steps[order[i]]
+    return points, readings, sizes
 
 
 @inner
@@ -167,18 +176,16 @@ def locate(
     given: Matrix,
     steps: Vector,
     changes: IntMatrix,
-    zeros: Stack,
-    readings: Matrix,
-    shares: Vector,
-) -> None:
-    """Locate the zero of each (segment, test) in `changes`, and its share of the segment.
+) -> tuple[Floats, Floats, Floats]:
+    """The zero of each (segment, test) in `changes`, its reading, and its fractional place among the points.
 
     Newton's method is singular at a branch point, so it is never run there. It gives two points a
     hundredth of a step to either side, and the zero is found on the cubic through them. The last tests
     cost least, so they come first; one that vanishes at their zero too shares it. `given` are the points'
     readings. The path's store must have room for the zeros.
     """
-    first, scratch = 2 * path.spectrum, scratch_for(path)
+    first, scratch, places = 2 * path.spectrum, scratch_for(path), np.empty(len(changes))
+    zeros, readings = np.empty((len(changes), 2, points.shape[2])), np.empty((len(changes), given.shape[1]))
     turns = (
         readings.shape[1] - first - path.limits.shape[1] - 1 - path.parameters
     )  # their zeros are less exact
@@ -193,7 +200,7 @@ def locate(
         ):
             assign(zeros[n + 1], zeros[n])
             assign(readings[n + 1 : n + 2], readings[n : n + 1])
-            shares[n] = shares[n + 1]
+            places[n] = places[n + 1]
             continue
         k = room_for(path, points[i], points[i + 1])
         cubic, spare, zero = np.empty((4, k)), np.empty((4, 2, k)), np.empty((2, k))
@@ -244,7 +251,8 @@ def locate(
         measure(path, zero, ALL, reading, scratch)
         keep(path, zero, zeros[n])
         share = share_of(path, points[i, 0], points[i + 1, 0], zero[0])
-        shares[n] = share if abs(share) < math.inf else 0.5
+        places[n] = i + (min(max(share, NEGLIGIBLE), 1 - NEGLIGIBLE) if abs(share) < math.inf else 0.5)
+    return zeros, readings, places
 
 
 @kernel

@@ -1,11 +1,15 @@
-"""Where the rows of a traced curve lie: within its bounds, apart from each other, on true zeros."""
+"""The bookkeeping of a traced curve: its rows put in order, and cut into the stretches within its bounds."""
 
 import math
 
-from bifcomp.arrays import BoolMatrix, BoolVector, IntVector, Matrix, Stack
-from bifcomp.compiler.declarations import kernel
-from bifcomp.kernels.limits import HIGH, LOW, scale_of
+import numpy as np
 
+from bifcomp.arrays import Array, BoolVector, Floats, IntVector, Matrix, Stack, Vector
+from bifcomp.compiler.declarations import allocating, kernel
+from bifcomp.kernels.limits import HIGH, LOW, scale_of
+from bifcomp.kernels.paths import Path, assign
+
+SAMPLE = -1  # the label of a point that is no zero
 _SMALL = 0.01  # of the values around: a test that is larger at its "zero" has jumped
 
 
@@ -17,23 +21,73 @@ def rescale(limits: Matrix, rows: Matrix) -> None:
             rows[i, j] = scale_of(limits, rows[i], j) if rows[i, j] == rows[i, j] else math.nan
 
 
+@allocating
+def in_order(points: Floats, readings: Floats, order: Array) -> tuple[Floats, Floats]:
+    chosen, read = np.empty((len(order), 2, points.shape[2])), np.empty((len(order), readings.shape[1]))
+    for i in range(len(order)):
+        assign(points[order[i]], chosen[i])
+        assign(readings[order[i] : order[i] + 1], read[i:])
+    return chosen, read
+
+
 @kernel
-def situate(
-    limits: Matrix,
-    primary: int,
-    points: Stack,
-    tests: Matrix,
-    labels: IntVector,
-    bounding: BoolVector,
-    accuracy: float,
-    near: float,
-    flags: BoolMatrix,
-) -> None:
+def join(
+    path: Path, behind: Stack, at_behind: Matrix, ahead: Stack, at_ahead: Matrix
+) -> tuple[Floats, Floats]:
+    """The points and the readings of one curve, from its two halves, which both begin at its start."""
+    before, turns = len(behind) - 1, at_ahead.shape[1] - 1 - path.limits.shape[1]
+    count = before + len(ahead)
+    points, readings = np.empty((count, 2, ahead.shape[2])), np.empty((count, at_ahead.shape[1]))
+    assign(at_ahead, readings[before:])
+    for i in range(len(ahead)):
+        assign(ahead[i], points[before + i])
+    for i in range(before):
+        for j in range(points.shape[2]):
+            points[i, 0, j], points[i, 1, j] = behind[before - i, 0, j], -behind[before - i, 1, j]
+        for j in range(readings.shape[1]):
+            readings[i, j] = at_behind[before - i, j] * (
+                -1.0 if turns - path.parameters <= j < turns else 1.0
+            )
+    return points, readings
+
+
+@kernel
+def interleave(
+    nodes: Stack, at_nodes: Matrix, others: Stack, at_others: Matrix, places: Vector, tests: IntVector
+) -> tuple[Floats, Floats, Array]:
+    """Put other points among the nodes, at their fractional `places`. Returns all points, their readings
+    and their labels. Those of the first others are the `tests`; all the rest are SAMPLE."""
+    order, count = np.empty(len(places), np.int64), len(nodes) + len(places)
+    for other in range(len(places)):  # by insertion, as they are nearly sorted
+        k = other
+        while k > 0 and places[order[k - 1]] > places[other]:
+            order[k], k = order[k - 1], k - 1
+        order[k] = other
+    points, readings = np.empty((count, 2, nodes.shape[2])), np.empty((count, at_nodes.shape[1]))
+    labels, node = np.empty(count, np.int64), 0
+    for row in range(count):
+        other = order[row - node] if row - node < len(order) else -1
+        if other < 0 or (node < len(nodes) and node <= places[other]):
+            assign(nodes[node], points[row])
+            assign(at_nodes[node : node + 1], readings[row:])
+            labels[row], node = SAMPLE, node + 1
+        else:
+            assign(others[other], points[row])
+            assign(at_others[other : other + 1], readings[row:])
+            labels[row] = tests[other] if other < len(tests) else SAMPLE
+    return points, readings, labels
+
+
+@allocating
+def _situate(
+    path: Path, points: Floats, tests: Floats, labels: Array, bounding: Array, accuracy: float, near: float
+) -> Array:
     """Three flags for each row: it is within all bounds; it is not `near` the row before; its test is
     small beside the rows around, so that it changed sign neither by a jump nor through a pole.
 
     A row with a label is a zero of that test, and may miss a bound by `accuracy`.
     """
+    limits, primary, flags = path.limits, path.primary, np.empty((3, len(points)), np.bool_)
     count, margins = len(points), len(bounding) - limits.shape[1]
     for i in range(count):
         u, around, label = points[i, 0], 0.0, labels[i]
@@ -51,6 +105,49 @@ def situate(
                 unit = abs(tests[i, j])
         for i in range(count if bounding[j] else 0):
             flags[0, i] &= tests[i, j] >= (-accuracy * unit if labels[i] >= 0 else 0.0)
+    return flags
+
+
+@kernel
+def cut(
+    path: Path,
+    points: Stack,
+    readings: Matrix,
+    labels: IntVector,
+    bounding: BoolVector,
+    accuracy: float,
+    near: float,
+) -> tuple[Array, Array, Array]:
+    """Find the stretches of a track that lie within its bounds. Rows that are `near` a zero become one.
+
+    Returns three tables. The first has the rows that are kept. The second has for each stretch its first
+    and last row, and where it stops in the two other tables. The third has for each zero its row, its place
+    among those that its stretch keeps, its test, and whether that passes smoothly through it.
+    """
+    flags = _situate(path, points, readings[:, 2 * path.spectrum :], labels, bounding, accuracy, near)
+    inside, apart, smooth, count = flags[0], flags[1], flags[2], len(points)
+    rows, stretches, zeros = (
+        np.empty(count, np.int64),
+        np.empty((count, 4), np.int64),
+        np.empty((count, 4), np.int64),
+    )
+    kept = parts = found = begun = 0
+    marked, margins = False, len(bounding) - path.limits.shape[1]  # whether the last row kept has a zero
+    for row in range(count):
+        if not inside[row]:
+            continue
+        if row == 0 or not inside[row - 1]:
+            stretches[parts, 0], begun, parts = row, kept, parts + 1
+        if apart[row] or kept == begun or (labels[row] == SAMPLE and not marked):
+            rows[kept], kept, marked = row, kept + 1, False
+        if labels[row] != SAMPLE:
+            if not marked or labels[row] >= margins:  # an end is to lie right on its bound
+                rows[kept - 1] = row
+            zeros[found, 0], zeros[found, 1] = row, kept - 1 - begun
+            zeros[found, 2], zeros[found, 3] = labels[row], smooth[row]
+            found, marked = found + 1, True
+        stretches[parts - 1, 1], stretches[parts - 1, 2], stretches[parts - 1, 3] = row, kept, found
+    return rows[:kept], stretches[:parts], zeros[:found]
 
 
 @kernel

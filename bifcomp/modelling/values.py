@@ -95,10 +95,14 @@ def _end(value: object, open_ended: bool) -> float:
     return float(word) if word and re.fullmatch(r"[-+]?inf(?:inity)?", word) else number(value)
 
 
+def _first_three(value: object) -> list[object]:
+    ordered = not isinstance(value, str | bytes | Mapping | Set) and getattr(value, "shape", None) != ()
+    return list(islice(value, 3)) if isinstance(value, Iterable) and ordered else []
+
+
 def interval(value: object, open_ended: bool = False) -> tuple[float, float]:
     """A range from a pair of numbers. With `open_ended`, they may be infinite."""
-    ordered = not isinstance(value, str | bytes | Mapping | Set) and getattr(value, "shape", None) != ()
-    ends = list(islice(value, 3)) if isinstance(value, Iterable) and ordered else []
+    ends = list(value[:3]) if isinstance(value, list | tuple) else _first_three(value)
     if len(ends) != 2:
         hint = ", with points for decimals" * (len(ends) > 2)
         raise InputError(f"a range is two numbers, [low, high]{hint}; got {shown(value)}")

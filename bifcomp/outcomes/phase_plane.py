@@ -27,7 +27,7 @@ _GAP = np.full((1, 2), np.nan)
 
 def _field_on(system: System, nodes: list[int], states: Floats) -> Floats:
     face, z = system.field.interior, system.chart(states)
-    values = evaluate(system.bind(Program(system.field.graph, face.unknowns, nodes)), z)[:, :, 0]
+    values = evaluate(Program(system.field.graph, face.unknowns, nodes).bind(system.inputs), z)[:, :, 0]
     return np.where(within_walls(system, face, z)[:, None] & np.isfinite(values), values, np.nan)
 
 

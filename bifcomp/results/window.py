@@ -42,7 +42,11 @@ class Window:
 def read_window(name: str, given: object) -> Window:
     if isinstance(given, Window):
         given = (given.low, given.high, "log" if given.log else "linear")
-    ends = list(given) if isinstance(given, Sequence | np.ndarray) and not isinstance(given, str) else given
+    ends = (
+        list(given)
+        if isinstance(given, (tuple, Sequence, np.ndarray)) and not isinstance(given, str)
+        else given
+    )
     scale = str(ends.pop()).strip().lower() if isinstance(ends, list) and len(ends) == 3 else "linear"
     try:
         if scale not in ("log", "linear"):

@@ -57,7 +57,7 @@ def return_times(system: System, values: Array, stable: Array) -> Floats:
     """From rows of eigenvalues: the time in which the slowest disturbance falls by the factor e."""
     with np.errstate(all="ignore"):
         slowest = np.log(np.abs(values[:, 0])) if system.clock.discrete else values[:, 0].real
-        return np.where(stable, -1 / slowest, np.nan)
+        return -1 / np.where(stable, slowest, np.nan)
 
 
 def as_columns(rates: dict[str, Floats], times: Floats, taken: dict[str, Floats]) -> dict[str, Floats]:

@@ -132,6 +132,7 @@ class System:
 
     def __init__(self, model: Model, windows: tuple[Window, ...], reduce: bool) -> None:
         self.model, self.windows, self.notes = model, windows, list(model.notes)
+        self._bound: dict[Program, Tape] = {}
         resolved = self._resolved = model._resolved
         free = {name: value for name, value in model.parameters.items() if not isinstance(value, str)}
         self.inputs = {resolved.names[name]: value for name, value in free.items()}
@@ -387,7 +388,10 @@ class System:
         }
 
     def bind(self, program: Program) -> Tape:
-        return program.bind(self.inputs)
+        """A tape with this system's parameter values, and with memory of its own."""
+        if (tape := self._bound.get(program)) is None:
+            tape = self._bound[program] = program.bind(self.inputs)
+        return Tape(tape.code, tape.entries, tape.slots.copy(), *tape[3:])
 
     def chart(self, states: Floats) -> Floats:
         """The coordinates z of the kept states, given along the last axis."""

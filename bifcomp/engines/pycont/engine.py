@@ -11,13 +11,14 @@ import numpy as np
 from scipy.optimize import brentq
 
 from bifcomp.arrays import Array, Floats, any_along
-from bifcomp.engines.interface import SAMPLE, Track
+from bifcomp.engines.interface import Track
 from bifcomp.engines.native import between_zeros
 from bifcomp.engines.pycont.connection import Connection
 from bifcomp.engines.pycont.translation import Translation
 from bifcomp.errors import EngineError
 from bifcomp.kernels.limits import HIGH, LOW
 from bifcomp.kernels.scan import sign_changes
+from bifcomp.kernels.tracks import SAMPLE
 from bifcomp.results.records import Settings
 from bifcomp.systems.degeneracy import degeneracies
 from bifcomp.systems.frame import scale_at
