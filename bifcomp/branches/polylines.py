@@ -8,6 +8,7 @@ import shapely
 from bifcomp.arrays import Array, Floats, any_along
 from bifcomp.branches.naming import with_invaders, zero_point
 from bifcomp.engines.arcs import Arc
+from bifcomp.kernels.chords import parts_needed
 from bifcomp.kernels.limits import HIGH, LOW
 from bifcomp.results.base import free_name
 from bifcomp.results.records import Curve
@@ -18,7 +19,6 @@ from bifcomp.systems.places import shares_of
 from bifcomp.systems.problem import Problem
 from bifcomp.systems.roots import survivors_in
 from bifcomp.systems.system import System
-from bifcomp.tolerances import TINY
 
 SAGITTA = 5e-7  # how far a chord may stray from its curve, as a share of the window
 _KINDS = {"edge": "domain-exit", "guard": "border-collision"}
@@ -89,35 +89,15 @@ def plain_polyline(arc: Arc, kind: str) -> Polyline:
     return Polyline(kind, arc.problem.face, arc.u, stable[1:] | stable[:-1], tuple(arc.ends), arc)
 
 
-def _sagittas(plane: Floats, middles: Floats) -> Floats:
-    chords, offsets = np.diff(plane, axis=0), middles - plane[:-1]
-    shares = np.clip((offsets * chords).sum(axis=1) / ((chords**2).sum(axis=1) + TINY), 0, 1)
-    return np.hypot(*(offsets - shares[:, None] * chords).T)
-
-
 def finer_nodes(problem: Problem, nodes: Floats, changes: Array, corrected: bool) -> tuple[Floats, Array]:
     """With points added until the chords follow the curve; on it if `corrected`, else interpolated."""
-    system = problem.system
-    low, high = problem.limits[[LOW, HIGH], : problem.primary]
-    views = [lambda p: shares_of(system, p)] + [lambda p: p / (high - low)[-2:]] * any(
-        window.log for window in system.windows
-    )
+    windows = problem.system.windows
+    ends, logs = np.array([(w.low, w.high) for w in windows]), np.array([w.log for w in windows])
     for _ in range(3):
-        steps, columns = np.arange(len(nodes) - 1), slice(problem.states, problem.primary)
-        thirds = [
-            problem.between(nodes, (steps + share).astype(float), False)[:, 0, columns]
-            for share in (0.3, 0.7)
-        ]
-        sagittas = np.max(
-            [_sagittas(view(nodes[:, 0, columns]), view(points)) for view in views for points in thirds],
-            axis=0,
-        )
-        cuts = np.where(
-            sagittas > SAGITTA, np.minimum(np.ceil(np.sqrt(1.5 * np.nan_to_num(sagittas) / SAGITTA)), 200), 1
-        ).astype(int)
+        cuts = parts_needed(problem.path, nodes, ends, logs, SAGITTA)
         if (cuts == 1).all():
             break
-        owners = np.repeat(steps, cuts)
+        owners = np.repeat(np.arange(len(cuts)), cuts)
         shares = (np.arange(len(owners)) - np.repeat(np.cumsum(cuts) - cuts, cuts)) / cuts[owners]
         finer = nodes[np.append(owners, len(nodes) - 1)]
         added = np.flatnonzero(shares)

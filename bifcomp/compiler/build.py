@@ -45,6 +45,7 @@ def _hide_all_but(module: llvm.ModuleRef, symbols: Collection[str]) -> None:
 def _optimise(module: llvm.ModuleRef, level: str, speed: int) -> None:
     options = llvm.create_pipeline_tuning_options(speed_level=speed)
     options.loop_vectorization = speed > 2
+    options.loop_unrolling = options.loop_interleaving = False  # most loops run over only a few states
     builder = llvm.create_pass_builder(machine_for(level), options)
     passes = builder.getModulePassManager()
     passes.add_refprune_pass()  # drops pairs of counting a reference up and down

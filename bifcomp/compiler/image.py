@@ -29,8 +29,7 @@ _LOADING = threading.Lock()
 
 # LLVM's names for the levels of processor, the best first, each with the features that it needs.
 _AVX2 = ("avx", "avx2", "bmi", "bmi2", "f16c", "fma", "lzcnt", "movbe", "xsave")
-_AVX512 = ("avx512f", "avx512bw", "avx512cd", "avx512dq", "avx512vl")
-_X86_LEVELS = {"x86-64-v4": _AVX2 + _AVX512, "x86-64-v3": _AVX2, "x86-64": ()}
+_X86_LEVELS = {"x86-64-v3": _AVX2, "x86-64": ()}
 LEVELS = _X86_LEVELS if platform.machine().lower() in ("x86_64", "amd64") else {"generic": ()}
 
 

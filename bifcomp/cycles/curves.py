@@ -234,7 +234,7 @@ class CycleTracer(Tracer):
                 if last.amplitude > 5 * ASIDE:  # else it ends in a Bogdanov-Takens point
                     rest = Special("", last.problem.face, last.problem.at_rest(last.point[:1])[0])
                     self._along_fold(last, rest, ASIDE)
-            if arc.stable().any() and len(arc.points) > 1 and not event.doublings:
+            if self._census and arc.stable().any() and len(arc.points) > 1 and not event.doublings:
                 plane = shares_of(self.system, arc.u[:, -2:])
                 marks = [
                     shares_of(self.system, c.parameters[None])[0]
@@ -246,10 +246,9 @@ class CycleTracer(Tracer):
                 )
 
     def _lines_near(self, parameters: Floats, within: float) -> list[Polyline]:
-        point, lines = (
-            shapely.points(shares_of(self.system, parameters[None])[0]),
-            self._lines + self.polylines(),
-        )
+        if not (lines := self._lines + self.polylines()):
+            return []
+        point = shapely.points(shares_of(self.system, parameters[None])[0])
         return [line for line in lines if shapely.dwithin(line.drawn(self.system), point, within)]
 
     def _is_drawn(self, event: Event) -> bool:

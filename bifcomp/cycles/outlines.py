@@ -56,11 +56,13 @@ def carried_on(line: Polyline, points: list[Point]) -> Polyline:
             heading_for(line.arc, end),
             [p for p in points if p.kind in _GOALS.get(reason, ())],
         )
-        places = np.array([list(point.parameters.values()) for point in known]).reshape(-1, 2)
+        if not known:
+            continue
+        places = np.array([list(point.parameters.values()) for point in known])
         gaps = np.abs(shares_of(problem.system, places) - shares_of(problem.system, u[None, -end, -2:])).max(
             axis=1
         )
-        if len(gaps) and gaps.min() < _SHORT_OF:
+        if gaps.min() < _SHORT_OF:
             u[-end, -2:], ends[end] = places[np.argmin(gaps)], known[np.argmin(gaps)].kind
     rows = slice(int((u[0] == u[1]).all()), -1 if (u[-1] == u[-2]).all() else None)
     u[:, -2:] = np.clip(u[:, -2:], *problem.limits[:2, problem.states : problem.primary])

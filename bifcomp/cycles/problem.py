@@ -39,7 +39,7 @@ _STILL = (
     1e-7  # of the scale for each unit of length: a parameter that moves less stands still, as in a canard
 )
 SPAN = "log span"  # the input that holds the log of the duration of a cycle, under a clock
-_LEAST_STORE = 200_000  # floats; what is never used of them costs no memory
+_LEAST_STORE = 15_000  # floats
 _CRAWL = 12  # steps
 _ENDS = {"guard": "domain", "face": "face", "amplitude": "hopf", "real": "resonance", "eigenvalue": "saddle"}
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bifcomp.arrays import Array, Floats, all_along
+from bifcomp.arrays import Array, Floats
 from bifcomp.engines.interface import Track
 from bifcomp.kernels import tracks
 from bifcomp.kernels.limits import HIGH, LOW
@@ -49,7 +49,7 @@ class Arc:
         if across and np.count_nonzero(rates) < rates.size:
             zeros = (rates == 0).sum(axis=0).tolist()  # by symmetry, others may be zero all along too
             rates = rates.take([k for k, count in enumerate(zeros) if count < 0.8 * len(rates)], 1)
-        stable = all_along(rates < 0, 1) & self.problem.face.differentiable
+        stable = rates.max(axis=1, initial=-1.0 if self.problem.face.differentiable else 1.0) < 0
         harmless = ("bound", "guard", "form", *["turn"] * across)  # along one parameter, a turn is a fold
         for row, marks in self.marks.items():
             if any(mark.test.kind not in harmless for mark in marks):

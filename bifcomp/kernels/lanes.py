@@ -4,6 +4,9 @@ An array of floats is read as rows of `LANES`. Every lane gets the same IEEE ope
 do not depend on the processor.
 """
 
+import math
+from typing import Any
+
 import numpy as np
 
 from bifcomp.algebra import ops
@@ -30,6 +33,20 @@ def splat(number: float) -> Floats:
 
 
 @inner
+def _lane_by_lane(op: Any, a: Floats, b: Floats, c: Floats, result: Floats) -> None:
+    for lane in range(LANES):
+        p, q = a[lane], b[lane]
+        if op == ops.EXP:
+            result[lane] = math.exp(p)
+        elif ops.KINK <= op <= ops.STEP:
+            result[lane] = q if p >= 0.0 else c[lane] if p < 0.0 else p
+        elif lane and p == a[0] and q == b[0]:  # as when it depends on the parameters alone
+            result[lane] = result[0]
+        else:
+            result[lane] = function(op, p, q)
+
+
+@inner
 def run_lanes(code: Array, slots: Floats) -> None:
     """Run a tape's instructions at eight points. `slots` has a row for each of the tape's."""
     for i in range(len(code)):
@@ -46,9 +63,6 @@ def run_lanes(code: Array, slots: Floats) -> None:
                 result = result * a
             store(slots, code[i, 1], result)
         else:
-            for lane in range(LANES):
-                p, q = slots[code[i, 2], lane], slots[code[i, 3], lane]
-                if ops.KINK <= op <= ops.STEP:
-                    slots[code[i, 1], lane] = q if p >= 0.0 else slots[code[i, 4], lane] if p < 0.0 else p
-                else:
-                    slots[code[i, 1], lane] = function(np.int64(op), p, q)  # type: ignore[arg-type]
+            _lane_by_lane(
+                np.int64(op), slots[code[i, 2]], slots[code[i, 3]], slots[code[i, 4]], slots[code[i, 1]]
+            )

@@ -1,9 +1,11 @@
 """Elimination for the small matrices of a kernel."""
 
+import math
+
 import numpy as np
 
-from bifcomp.arrays import Array, Floats
-from bifcomp.compiler.declarations import inner
+from bifcomp.arrays import Array, Floats, Matrix
+from bifcomp.compiler.declarations import inner, kernel
 from bifcomp.tolerances import TINY
 
 _ZERO_PIVOT = 1e-30  # far below rounding in rows of size 1, yet several such can be divided by
@@ -98,3 +100,39 @@ def invert_best(jacobian: Floats, scale: Floats, least: float, work: Floats, ord
         for j in range(rows):
             work[k, columns + j] *= scale[order[k]]
     return rank
+
+
+@kernel
+def null_vectors(matrix: Matrix, count: int) -> Floats:
+    """Orthonormal rows that a square matrix shrinks most, as far as a QR factorisation with pivoting shows.
+
+    The row of the matrix with the largest part outside the span of those before is taken into that span,
+    until `count` dimensions are left. Those lie across it.
+    """
+    n = len(matrix)
+    rows = np.zeros((2 * n, n))  # those of the matrix, then of the identity; each less its part in the span
+    for i in range(n):
+        rows[n + i, i] = 1.0
+        for j in range(n):
+            rows[i, j] = matrix[i, j]
+    basis = np.empty((n, n))
+    for k in range(n):
+        best, largest = 0, 0.0
+        for i in range(0 if k < n - count else n, 2 * n):
+            if i == n and largest > TINY:  # else the matrix has no more rank, and any direction will do
+                break
+            length = 0.0
+            for j in range(n):
+                length += rows[i, j] ** 2
+            if length > largest:
+                best, largest = i, length
+        for j in range(n):
+            basis[k, j] = rows[best, j] / math.sqrt(largest)
+        for i in range(2 * n):
+            for _ in range(2):  # twice is enough, where once leaves rounding
+                along = 0.0
+                for j in range(n):
+                    along += rows[i, j] * basis[k, j]
+                for j in range(n):
+                    rows[i, j] = 0.0 if i == best else rows[i, j] - along * basis[k, j]
+    return basis[n - count :]

@@ -10,33 +10,41 @@ import math
 import numpy as np
 
 from bifcomp.algebra.tape import Tape
-from bifcomp.arrays import Floats, Matrix, Stack, Vector
+from bifcomp.arrays import LANES, Floats, Matrix, Stack, Vector
 from bifcomp.compiler.declarations import allocating, inner, kernel
-from bifcomp.kernels.evaluate import fill, run
+from bifcomp.kernels.evaluate import fill
 from bifcomp.kernels.foreign import allow_interrupt
+from bifcomp.kernels.lanes import run_lanes, splat, store
 from bifcomp.kernels.limits import scale_of
 from bifcomp.kernels.linalg import solve
 from bifcomp.tolerances import LOCATED, TINY
 
 
-@inner
-def _add_last(forms: Tape, scale: Floats, vectors: Floats, third: bool, weight: float, to: int) -> None:
-    """Add a multiple of the second or `third` derivative that the tape last gave to a row of `vectors`."""
-    for i in range(forms.rows):
-        vectors[to, i] += weight * forms.slots[forms.entries[i + third * forms.rows, 2]] / scale[i]
+@allocating
+def _lanes_at(forms: Tape, u: Floats) -> Floats:
+    """The tape's memory at a point, for up to eight sets of directions at once."""
+    lanes = np.empty((len(forms.slots), LANES))
+    for j in range(len(lanes)):
+        store(lanes, j, splat(u[j] if j < len(u) else forms.slots[j]))
+    return lanes
 
 
 @inner
-def _add_form(
-    forms: Tape, scale: Floats, vectors: Floats, a: int, b: int, c: int, weight: float, to: int
-) -> None:
-    """Add weight * B(a, b), or weight * C(a, b, c) if c >= 0, to a row of `vectors`."""
-    size, slots = len(scale), forms.slots
+def _aim(lanes: Floats, lane: int, scale: Floats, vectors: Floats, a: int, b: int, c: int) -> None:
+    """Give a lane its three directions, which are rows of `vectors`."""
+    size = len(scale)
     for j in range(size):
-        slots[size + j], slots[2 * size + j] = vectors[a, j] * scale[j], vectors[b, j] * scale[j]
-        slots[3 * size + j] = vectors[c, j] * scale[j]
-    run(forms.code, slots, forms.short if c < 0 else len(forms.code))
-    _add_last(forms, scale, vectors, c >= 0, weight, to)
+        lanes[size + j, lane], lanes[2 * size + j, lane] = vectors[a, j] * scale[j], vectors[b, j] * scale[j]
+        lanes[3 * size + j, lane] = vectors[c, j] * scale[j]
+
+
+@inner
+def _collect(
+    forms: Tape, lanes: Floats, lane: int, third: bool, scale: Floats, target: Floats, weight: float
+) -> None:
+    """Add to `target` a multiple of a lane's second derivative B(a, b), or of its `third`, C(a, b, c)."""
+    for i in range(forms.rows):
+        target[i] += weight * lanes[forms.entries[i + third * forms.rows, 2], lane] / scale[i]
 
 
 @inner
@@ -86,13 +94,9 @@ def _eigenvector(
 
 
 @allocating
-def _prepare(forms: Tape, u: Floats, count: int) -> tuple[Floats, Floats]:
-    vectors = np.empty((count, len(u)))
-    for j in range(len(u)):
-        forms.slots[j] = u[j]
-        for i in range(count):
-            vectors[i, j] = 0.0
-    return vectors, np.empty((2 * forms.rows + 1, 2 * forms.rows + 3))
+def _prepare(forms: Tape, u: Floats, count: int) -> tuple[Floats, Floats, Floats]:
+    """Room for so many vectors, and for a linear system; and the tape's lanes."""
+    return np.zeros((count, len(u))), np.empty((2 * forms.rows + 1, 2 * forms.rows + 3)), _lanes_at(forms, u)
 
 
 @kernel
@@ -100,23 +104,31 @@ def lyapunov(
     forms: Tape, jacobian: Matrix, u: Vector, scale: Vector, frequency: float
 ) -> tuple[float, float]:
     """The first Lyapunov coefficient, for an eigenvector of unit length, and the size of its terms."""
-    z, work = _prepare(forms, u, 14)
+    z, work, lanes = _prepare(forms, u, 14)
     q, p, h11, h20, cubic, static, double = 0, 2, 4, 6, 8, 10, 12  # real parts; the imaginary follow
     _eigenvector(jacobian, scale, frequency, False, z[q:], work)
     _eigenvector(jacobian, scale, frequency, True, z[p:], work)  # the conjugate of the adjoint vector
-    for part in range(2):
-        other = 1 - part  # the tape gives B(a, b) on its way to C(a, b, c), and C is symmetric
-        _add_form(forms, scale, z, q + part, q + part, q + part, 1.0, cubic + part)
-        _add_last(forms, scale, z, False, 1.0, h11)
-        _add_last(forms, scale, z, False, 1.0 - 2.0 * part, h20)
-        _add_form(forms, scale, z, q + part, q + other, q + other, 1.0, cubic + part)
-        _add_last(forms, scale, z, False, 1.0, h20 + 1)
+    for lane in range(4):  # the tape gives B(a, b) on its way to C(a, b, c), and C is symmetric
+        part, other = lane // 2, (lane // 2) ^ (lane % 2)
+        _aim(lanes, lane, scale, z, q + part, q + other, q + other)
+    run_lanes(forms.code, lanes)
+    for lane in range(4):
+        part, mixed = lane // 2, lane % 2
+        _collect(forms, lanes, lane, True, scale, z[cubic + part], 1.0)
+        _collect(forms, lanes, lane, False, scale, z[h20 + 1 if mixed else h11], 1.0)
+        if not mixed:
+            _collect(forms, lanes, lane, False, scale, z[h20], 1.0 - 2.0 * part)
     _shifted_solve(jacobian, scale, 0.0, False, z[h11:], work)
     _shifted_solve(jacobian, scale, 2.0 * frequency, False, z[h20:], work)
     for part in range(2):
-        _add_form(forms, scale, z, q + part, h11, -1, -2.0, static + part)
-        _add_form(forms, scale, z, q + part, h20 + part, -1, -1.0, double)
-        _add_form(forms, scale, z, q + part, h20 + 1 - part, -1, 2.0 * part - 1.0, double + 1)
+        _aim(lanes, 3 * part, scale, z, q + part, h11, q)
+        _aim(lanes, 3 * part + 1, scale, z, q + part, h20 + part, q)
+        _aim(lanes, 3 * part + 2, scale, z, q + part, h20 + 1 - part, q)
+    run_lanes(forms.code[: forms.short], lanes)
+    for part in range(2):
+        _collect(forms, lanes, 3 * part, False, scale, z[static + part], -2.0)
+        _collect(forms, lanes, 3 * part + 1, False, scale, z[double], -1.0)
+        _collect(forms, lanes, 3 * part + 2, False, scale, z[double + 1], 2.0 * part - 1.0)
     along, across = _dot(z, p, q) - _dot(z, p + 1, q + 1), _dot(z, p, q + 1) + _dot(z, p + 1, q)
     overlap = along**2 + across**2
     total = size = length = 0.0
@@ -153,22 +165,28 @@ def steady(forms: Tape, jacobian: Matrix, u: Vector, scale: Vector, free: int) -
     Returns c0 to c4 and then the size of the terms of c4, each still to be divided by w.v; and rows
     0 and 2 of a matrix hold the right and left null vectors v and w, of unit length.
     """
-    z, work = _prepare(forms, u, 10)
+    z, work, lanes = _prepare(forms, u, 10)
     v, w, drift, bend, mixed, curved, direct, indirect = 0, 2, 4, 5, 6, 7, 8, 9
     result = np.empty(6)
     _eigenvector(jacobian, scale, 0.0, False, z[v:], work)
     _eigenvector(jacobian, scale, 0.0, True, z[w:], work)
     for i in range(forms.rows):
         z[drift, i] = jacobian[i, free] * scale[free] / scale[i]
-    _add_form(forms, scale, z, v, v, -1, 0.5, bend)
+    _aim(lanes, 0, scale, z, v, v, v)
+    run_lanes(forms.code, lanes)
+    _collect(forms, lanes, 0, False, scale, z[bend], 0.5)
+    _collect(forms, lanes, 0, True, scale, z[direct], 1.0 / 6.0)
     result[0], result[3] = _dot(z, w, drift), _dot(z, w, bend)
     _complement(jacobian, scale, z, drift, work)
     _complement(jacobian, scale, z, bend, work)
     z[drift, free] = 1.0
-    _add_form(forms, scale, z, v, drift, -1, 1.0, mixed)
-    _add_form(forms, scale, z, drift, drift, -1, 0.5, curved)
-    _add_form(forms, scale, z, v, v, v, 1.0 / 6.0, direct)
-    _add_form(forms, scale, z, v, bend, -1, 1.0, indirect)
+    _aim(lanes, 0, scale, z, v, drift, v)
+    _aim(lanes, 1, scale, z, drift, drift, v)
+    _aim(lanes, 2, scale, z, v, bend, v)
+    run_lanes(forms.code[: forms.short], lanes)
+    _collect(forms, lanes, 0, False, scale, z[mixed], 1.0)
+    _collect(forms, lanes, 1, False, scale, z[curved], 0.5)
+    _collect(forms, lanes, 2, False, scale, z[indirect], 1.0)
     result[1], result[2] = _dot(z, w, mixed), _dot(z, w, curved)
     result[4] = _dot(z, w, direct) + _dot(z, w, indirect)
     result[5] = abs(_dot(z, w, direct)) + abs(_dot(z, w, indirect))

@@ -9,6 +9,7 @@ from bifcomp.algebra import calculus
 from bifcomp.algebra.graph import ONE, ZERO, Graph
 from bifcomp.arrays import Floats
 from bifcomp.kernels.evaluate import evaluate
+from bifcomp.kernels.linalg import null_vectors
 from bifcomp.systems import programs
 from bifcomp.systems.defining import EQUILIBRIA, Definition, Helpers, anchored, anchors, free
 from bifcomp.systems.field import NOTHING, Face
@@ -41,11 +42,6 @@ def _in_units(face: Face) -> dict[tuple[int, int], int]:
     }
 
 
-def _null_vectors(matrix: Floats, count: int) -> Floats:
-    """The orthonormal rows that the matrix shrinks most."""
-    return np.linalg.svd(matrix)[2][-count:]
-
-
 def _hopf_plane(matrix: Floats, frequency: float | None, discrete: bool) -> list[float] | None:
     """k, v and y for the pair of eigenvalues that is nearest to neutral, or that has the frequency."""
     if frequency is None:
@@ -59,7 +55,7 @@ def _hopf_plane(matrix: Floats, frequency: float | None, discrete: bool) -> list
         return None  # a neutral saddle
     annihilator = matrix.dot(matrix) + discrete * square * matrix
     annihilator.flat[:: len(matrix) + 1] += square
-    plane = _null_vectors(annihilator, 2)
+    plane = null_vectors(annihilator, 2)
     (a, b), (c, d) = plane.dot(matrix).dot(plane.T).tolist()
     if discrete:
         a, d = a + square / 2, d + square / 2
@@ -92,7 +88,7 @@ def _null_start(system: System, face: Face, u: Floats, scale: Floats, left: bool
     if not np.isfinite(matrix := matrix / sizes[:, None]).all():
         return None
     inputs = {system.sizes[i]: size for i, size in zip(face.alive, sizes.tolist(), strict=True)}
-    return Helpers(_null_vectors(matrix.T if left else matrix, 1)[0].tolist(), [free(1.0)] * n, inputs)
+    return Helpers(null_vectors(matrix.T.copy() if left else matrix, 1)[0].tolist(), [free(1.0)] * n, inputs)
 
 
 class Fold(Definition):
@@ -201,7 +197,7 @@ class Flip(Definition):
         if (matrix := _scaled_jacobian(system, face, u, scale)) is None:
             return None
         return Helpers(
-            _null_vectors(matrix + 2 * np.eye(len(matrix)), 1)[0].tolist(), [free(1.0)] * len(matrix), {}
+            null_vectors(matrix + 2 * np.eye(len(matrix)), 1)[0].tolist(), [free(1.0)] * len(matrix), {}
         )
 
 
