@@ -47,7 +47,14 @@ def stretches(flags: Array) -> Iterator[tuple[int, int]]:
 
 def spread_out(count: int, most: int) -> Array:
     """At most `most` indices, evenly spread."""
-    return np.unique(np.linspace(0, count - 1, min(count, most)).astype(int))
+    return np.arange(count) if count <= most else np.linspace(0, count - 1, most).astype(int)
+
+
+def median(values: Floats) -> Any:
+    """Along the first axis, and NaN if any is. NumPy's own imports its masked arrays, which takes 8 ms."""
+    ordered = np.sort(values, axis=0)
+    middle = ordered[(len(values) - 1) // 2] / 2 + ordered[len(values) // 2] / 2
+    return np.where(np.isnan(ordered[-1]), np.nan, middle)
 
 
 def widened(points: Floats, length: int) -> Floats:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bifcomp.arrays import Floats
+from bifcomp.arrays import Floats, median
 from bifcomp.branches.along import MOST_SAMPLED_BRANCHES
 from bifcomp.branches.multipliers import is_reversed
 from bifcomp.branches.naming import WAVES, frequencies, tidy, with_invaders
@@ -208,8 +208,7 @@ class CurveTracer(Tracer):
 
     def _is_crossing(self, arc: Arc) -> bool:
         return arc.problem.definition == FOLD and bool(
-            np.median(self._least_singular_values(arc.problem.face, arc.u[:: len(arc.u) // 5 + 1]))
-            < _RANK_LOST
+            median(self._least_singular_values(arc.problem.face, arc.u[:: len(arc.u) // 5 + 1])) < _RANK_LOST
         )
 
     def cover(self, faces: list[Face], work: float) -> bool:

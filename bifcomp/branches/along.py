@@ -311,7 +311,7 @@ def _audit_values(branches: BranchTracer, share: float, most: int) -> Floats:
     """A fresh value between each two special ones, and a few more through the window."""
     window = branches.system.windows[0]
     special = [arc.u[row, -1] for arc in branches.arcs for row in (0, -1, *arc.marks)]
-    edges = np.unique([window.low, window.high, *special])
+    edges = np.array(sorted({window.low, window.high, *special}))
     clear = (
         np.diff(edges)
         > 30 * branches.engine.accuracy * scale_at(branches.frame.limits[:, -1:], edges[1:, None])[:, 0]

@@ -5,7 +5,7 @@ This is what finds an isola, or a closed curve of folds, that lies between all s
 
 import numpy as np
 
-from bifcomp.arrays import Floats, spread_out
+from bifcomp.arrays import Floats, median, spread_out
 from bifcomp.census.search import Budget
 from bifcomp.kernels import search
 from bifcomp.kernels.krawczyk import NO_PROOF, settle
@@ -40,7 +40,7 @@ def _search(
         rest = rest[spread_out(len(rest), _MOST_GUESSES if finished else _MOST_GUESSES // 10)]
         centres = rest.mean(axis=2)
         guesses, scales = centres.copy(), scale_at(limits, centres)
-        found = settle(program.bind(inputs), NO_PROOF, guesses, np.median(scales, axis=0), 30)[0] > 0
+        found = settle(program.bind(inputs), NO_PROOF, guesses, median(scales), 30)[0] > 0
         seeds, rest = np.vstack([seeds, guesses[found]]), rest[~found]
     return seeds, rest, finished
 

@@ -195,7 +195,7 @@ class Census:
             counts[owner].roots.append(root)
         if not proved.all():
             spent = set(owners[status == search.NOT_REACHED].tolist())
-            for owner in np.unique(owners[~proved]).tolist():
+            for owner in sorted(set(owners[~proved].tolist())):
                 counts[owner].spent = owner in spent
                 for cluster in _clusters(found[~proved & (owners == owner)], whole):
                     self._probe(face, cluster, counts[owner])
@@ -231,7 +231,7 @@ class Census:
         u = u[settled | solves(system, face, u, ROUNDING)]
         u = u[[k for k, row in enumerate(u) if self._is_balanced(face, row, size)]]
         blur = np.append(BLUR * size, np.zeros(u.shape[1] - n))
-        continuum = len(np.unique(np.round(u[:, :n] / (NEARBY * size)), axis=0)) >= _CONTINUUM
+        continuum = len(set(map(tuple, np.round(u[:, :n] / (NEARBY * size)).tolist()))) >= _CONTINUUM
         u = self._inside(face, np.stack([u - blur, u + blur], axis=2))[1]
         distinct, widths = Count(), np.ptp(hull, axis=1)
         speck = widths < SAME_PLACE * np.ptp(system.box[face.alive], axis=1)  # it holds one singular point

@@ -15,12 +15,15 @@ from bifcomp.processes import cores, end_with
 
 
 def _serve(requests: int, answers: int) -> None:
-    from matplotlib.figure import Figure
+    import select
 
     importlib.import_module("bifcomp.analyses.plot")
-    figure = Figure(layout="constrained")  # the first figure of a process is slow: fonts, ticks, encoders
-    figure.add_subplot().plot([0, 1])
-    figure.savefig(io.BytesIO(), dpi=20)
+    if not select.select([requests], [], [], 0)[0]:  # there is time to spare
+        from matplotlib.figure import Figure
+
+        figure = Figure(layout="constrained")  # the first figure of a process is slow: fonts, ticks, encoders
+        figure.add_subplot().plot([0, 1])
+        figure.savefig(io.BytesIO(), dpi=20)
     with open(requests, "rb") as source, open(answers, "w", encoding="utf-8") as sink:
         result, path, options = pickle.load(source)
         try:

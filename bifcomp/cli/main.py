@@ -20,10 +20,12 @@ def run(words: list[str], own_process: bool = False) -> int:
     """With `own_process`, the command may fork and may take over signals."""
     try:
         args = parse(words)
-        from bifcomp.cli import commands
+        from bifcomp.cli.illustrator import Illustrator
 
         fork = own_process and bool(getattr(args, "plot", None))
-        with contextlib.closing(commands.Illustrator(fork)) as illustrator:
+        with contextlib.closing(Illustrator(fork)) as illustrator:
+            from bifcomp.cli import commands
+
             if own_process:
                 _hurry_interrupts()
             if hasattr(args, "plot"):
@@ -53,7 +55,7 @@ def run(words: list[str], own_process: bool = False) -> int:
 
 
 def _hurry_interrupts() -> None:
-    """The compiler and LAPACK do not return to Python for seconds, so Ctrl-C gets a deadline."""
+    """LAPACK does not return to Python for seconds, so Ctrl-C gets a deadline."""
     if os.name != "posix":
         return
     signals, wake = os.pipe()

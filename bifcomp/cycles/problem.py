@@ -149,6 +149,22 @@ def _watch(face: Face) -> tuple[Program, list[Test], Array]:
     )
 
 
+@remembered
+def _tests(
+    face: Face, spectrum: int, head: int, closed: bool
+) -> tuple[list[Test], dict[Test, int], Array, Array]:
+    """All tests, and where each stands in a reading; which of them bound the curve, and which are doubted."""
+    tests = (
+        [Test("eigenvalue", k) for k in range(spectrum)] + [Test(name, 0) for name in NAMED] + _watch(face)[1]
+    )
+    tests += [Test("turn", k) for k in range(len(face.field.parameters))] + [Test("form", 0)]
+    tests += [Test("bound", j) for j in range(head)]
+    ending = {"bound", *_ENDS} - ({"eigenvalue"} if closed else set())
+    bounding = np.array([test.kind in ending for test in tests])
+    doubted = np.array([test.kind not in ("turn", "form") for test in tests]) & ~bounding
+    return tests, {test: 2 * spectrum + k for k, test in enumerate(tests)}, bounding, doubted
+
+
 class OrbitProblem(Problem):
     """Its primary unknowns are the orbit's signature; see `kernels.signature`."""
 
@@ -170,15 +186,10 @@ class OrbitProblem(Problem):
         ]
         self.limits = np.array([*columns, *own[:, n:].T.tolist(), *self.helpers.limits]).T.copy()
         self.head, count, spectrum = self.limits.shape[1], len(system.windows), definition.spectrum(n)
-        program, watched, summaries = _watch(face)
-        self.tests = (
-            [Test("eigenvalue", k) for k in range(spectrum)] + [Test(name, 0) for name in NAMED] + watched
+        program, _, summaries = _watch(face)
+        self.tests, self._columns, self.bounding, self.doubted = _tests(
+            face, spectrum, self.head, definition.closed
         )
-        self.tests += [Test("turn", k) for k in range(count)] + [Test("form", 0)]
-        self.tests += [Test("bound", j) for j in range(self.head)]
-        ending = {"bound", *_ENDS} - ({"eigenvalue"} if definition.closed else set())
-        self.bounding = np.array([test.kind in ending for test in self.tests])
-        self.doubted = np.array([test.kind not in ("turn", "form") for test in self.tests]) & ~self.bounding
         bounds = dict(
             zip(programs.helpers(g, "least", n) + programs.helpers(g, "most", n), [*low, *high], strict=True)
         )
@@ -302,7 +313,7 @@ class OrbitProblem(Problem):
 
     def column(self, kind: str, which: int = 0) -> int:
         """Where a test stands in a reading."""
-        return 2 * self.path.spectrum + self.tests.index(Test(kind, which))
+        return self._columns[Test(kind, which)]
 
     def invasion(self, readings: Floats) -> Floats:
         """The log of each dead state's multiplier."""

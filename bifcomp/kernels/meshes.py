@@ -17,7 +17,8 @@ from bifcomp.kernels.paths import Path, assign
 DEGREE = 5
 LABEL, DURATION, DEMAND, VALUES = range(4)
 FEWEST_INTERVALS, MOST_INTERVALS = 16, 3000  # every count is a multiple of LANES
-_radau = np.polynomial.legendre.legroots([0] * (DEGREE - 1) + [-1, 1]).real.round(15)
+# The roots of the difference of the Legendre polynomials of degrees 5 and 4.
+_radau = np.array([-0.885791607770965, -0.446313972723753, 0.167180864737834, 0.720480271312439, 1.0])
 NODES = np.append(0.0, (_radau + 1) / 2)
 MONOMIALS = np.linalg.inv(np.vander(2 * NODES - 1, increasing=True))  # node values to powers of 2 s - 1
 WEIGHTS = np.append(0, (1 / np.arange(1, DEGREE + 1)) @ np.linalg.inv(np.vander(NODES[1:], increasing=True)))

@@ -7,11 +7,8 @@ from pathlib import Path
 from bifcomp.errors import InputError, shorten, suggest
 from bifcomp.modelling import limits
 from bifcomp.modelling.model import Model
-from bifcomp.modelling.sbml import read_sbml
-from bifcomp.modelling.sbml_document import is_xml
 from bifcomp.modelling.text import read_text
 from bifcomp.modelling.toml_file import read_toml
-from bifcomp.modelling.xpp import read_xpp
 
 _BUILTIN = Path(__file__).parent / "builtin"
 ModelLike = Model | str | os.PathLike[str]
@@ -50,9 +47,15 @@ def load_model(source: str | os.PathLike[str]) -> Model:
     has_sections = re.search(r"^[ \t]*+\[[ \t]*+[A-Za-z]++[ \t]*+\]", text, re.MULTILINE)
     is_xpp = ".ode" in suffixes[-2:] or (".toml" not in suffixes and not has_sections)
     try:
-        if is_xml(text):
+        if text.lstrip().startswith("<"):
+            from bifcomp.modelling.sbml import read_sbml
+
             return read_sbml(text)
-        return read_xpp(text) if is_xpp and suffixes[-1:] != [".toml"] else read_toml(text)
+        if is_xpp and suffixes[-1:] != [".toml"]:
+            from bifcomp.modelling.xpp import read_xpp
+
+            return read_xpp(text)
+        return read_toml(text)
     except InputError as error:
         raise InputError(f"{path}{', ' if str(error).startswith('line ') else ': '}{error}") from None
 

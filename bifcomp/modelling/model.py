@@ -15,7 +15,6 @@ from bifcomp.errors import EntryError, InputError, shorten, suggest
 from bifcomp.modelling import limits, values
 from bifcomp.modelling.latex import typeset
 from bifcomp.modelling.resolve import Resolved, Source, resolve, signature
-from bifcomp.modelling.sbml_writer import write_sbml
 from bifcomp.modelling.syntax import (
     NAME_RULE,
     count_operations,
@@ -391,6 +390,8 @@ class Model:
 
     def to_sbml(self) -> str:
         """The text of an SBML file with the same equations. A state that has no start value gets 0."""
+        from bifcomp.modelling.sbml_writer import write_sbml
+
         return write_sbml(self)
 
     def _shown(self, name: str) -> str:

@@ -12,10 +12,6 @@ _DEEPEST = 2 * limits.NESTING  # elements; libSBML reads them by recursion
 _COSMETIC = (range(10401, 10405), range(10801, 10806), range(99401, 99410))  # faults in notes and annotations
 
 
-def is_xml(text: str) -> bool:
-    return text.lstrip().startswith("<")
-
-
 def _screen(text: str) -> None:
     parser, children, operations = expat.ParserCreate(namespace_separator=" "), [0], 0
 

@@ -14,10 +14,11 @@ from bifcomp.branches.polylines import Polyline
 from bifcomp.census.search import Census
 from bifcomp.cycles.curves import CycleTracer
 from bifcomp.cycles.families import Doubt, Families, depth_of
-from bifcomp.outcomes.bisection import SAMPLED_BOUNDARY, split
+from bifcomp.outcomes.bisection import SAMPLED_BOUNDARY
 from bifcomp.outcomes.cells import samples_in, thickness
 from bifcomp.outcomes.outcome import MAY_MISS, Outcome, Sighting, name_of, outcome, sighting, stable_key
 from bifcomp.outcomes.regions import Cell, cells_in, census_cells
+from bifcomp.outcomes.splitting import split
 from bifcomp.progress import Progress
 from bifcomp.results.records import Point, Settings
 from bifcomp.simulation.simulator import Simulator
@@ -91,7 +92,7 @@ class Chart:
             return []
         order, width, probes = 1 - 2 * held, thickness(cell.polygon), list[Floats]()
         for low, high in cell.chords(held, level):
-            edges = np.unique([low, high, *ends[(low < ends) & (ends < high)]])
+            edges = np.array(sorted({low, high, *ends[(low < ends) & (ends < high)]}))
             middles = np.column_stack([np.full(len(edges) - 1, level), (edges[1:] + edges[:-1]) / 2])[
                 :, ::order
             ]

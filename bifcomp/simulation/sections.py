@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from bifcomp.arrays import Floats
+from bifcomp.arrays import Floats, median
 from bifcomp.cycles.events import Event, distinct
 from bifcomp.cycles.families import LARGEST_COLLOCATION, averaged_solutions
 from bifcomp.cycles.orbit import generations, orbit_along
@@ -126,7 +126,7 @@ class SectionExplorer(Explorer):
 
     def _trap_on(self, z: Floats, usual: bool = False) -> Floats:
         """A small box about one of the points."""
-        trap, centre = np.zeros((3, self.n)), z[np.argmin(np.abs(z - np.median(z, axis=0)).sum(axis=1))]
+        trap, centre = np.zeros((3, self.n)), z[np.argmin(np.abs(z - median(z)).sum(axis=1))]
         scale = np.where(self.motion.logs & (centre > 0), 2 * centre, self._scale(centre))
         gaps = (np.abs(np.vstack([z, self.places]) - centre) / scale).max(axis=1)
         trap[CENTRE], trap[REACH] = (

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import secrets
 import shutil
 import struct
 import sys
@@ -31,7 +30,7 @@ def check_writable(path: PathLike) -> Path:
         raise InputError(f"cannot write {path}: the folder {target.parent} does not exist; make it first")
     if os.path.exists(target) and not (os.path.isfile(target) and os.access(target, os.W_OK)):
         raise InputError(f"cannot write {path}: it is read-only, or no ordinary file; choose another path")
-    probe = target.with_name(f".{secrets.token_hex(4)}".ljust(len(os.fsencode(target.name)), "_"))
+    probe = target.with_name(f".{os.urandom(4).hex()}".ljust(len(os.fsencode(target.name)), "_"))
     try:
         probe.touch(exist_ok=False)
         probe.unlink()
@@ -87,7 +86,7 @@ def claim(file: BinaryIO) -> bool:
 def replacing(path: PathLike, tag: str = "") -> Iterator[Path]:
     """A path to write to, which takes the place of `path` if the block ends well."""
     target = check_writable(path)
-    draft = target.with_name(f".{target.name[:50]}.{tag or secrets.token_hex(4)}.draft")
+    draft = target.with_name(f".{target.name[:50]}.{tag or os.urandom(4).hex()}.draft")
     try:
         yield draft
         with draft.open("r+b") as file:

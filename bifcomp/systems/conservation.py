@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bifcomp.algebra.terms import add_to
-from bifcomp.arrays import Array, Floats, all_along
+from bifcomp.arrays import Array, Floats, all_along, median
 from bifcomp.tolerances import ACCURACY, TINY
 
 
@@ -21,7 +21,7 @@ def may_conserve(rates: Floats, sizes: Floats) -> bool:
     rates, sizes = rates[usable], sizes[usable]
     if len(rates) < rates.shape[1]:
         return True
-    unit = np.median(sizes, axis=0)
+    unit = median(sizes)
     unit = np.where(unit > 0, unit, sizes.max(axis=0) + TINY)
     scaled = rates / unit / ((sizes / unit).max(axis=1, keepdims=True) + TINY)
     return bool(np.linalg.svd(scaled, compute_uv=False)[-1] < ACCURACY)

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from bifcomp.arrays import Array, Floats
+from bifcomp.arrays import Array, Floats, median
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.normal_forms import lyapunov_along, steady
 from bifcomp.systems import programs
@@ -94,7 +94,7 @@ def coefficients(problem: Problem, points: Floats, order: int, relative: bool = 
 
 def is_pitchfork(problem: Problem, nodes: Floats) -> bool:
     """Whether the quadratic coefficient vanishes all along a curve of crossings."""
-    return bool(np.median(np.abs(coefficients(problem, nodes[:: len(nodes) // 5 + 1], 2))) < BLUR)
+    return bool(median(np.abs(coefficients(problem, nodes[:: len(nodes) // 5 + 1], 2))) < BLUR)
 
 
 def _doubtful(places: list[float], values: list[float]) -> list[float]:

@@ -15,7 +15,7 @@ import numpy as np
 from bifcomp.algebra import calculus, ops
 from bifcomp.algebra.graph import ONE, ZERO, Graph
 from bifcomp.algebra.tape import Program
-from bifcomp.arrays import Floats
+from bifcomp.arrays import Floats, median
 from bifcomp.errors import InputError
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.modelling.resolve import Resolved
@@ -237,7 +237,7 @@ def check_period(
     times = random.random(len(points)) + np.floor(10 ** random.uniform(-2, 3, len(points)))
     now, later = (evaluate(tape, np.column_stack([times + k, points])) for k in (0, 1))
     with np.errstate(invalid="ignore"):
-        sizes = now[:, :, 0] + later[:, :, 0] + np.median(now[:, :, 0], axis=0) + TINY
+        sizes = now[:, :, 0] + later[:, :, 0] + median(now[:, :, 0]) + TINY
         gaps = np.nan_to_num(np.abs(now[:, :, 1] - later[:, :, 1]) / sizes).max(axis=0)
     if gaps.max() > STAGNANT:
         raise InputError(

@@ -94,7 +94,7 @@ def domain_of(
 ) -> Floats:
     """Each state's low and high. `populations` is the field with every state taken as non-negative."""
     reach = _reach(raw.graph, raw.rates, model, windows[: len(raw.parameters)])
-    amounts, run = np.isin(model.states, model.amounts), None
+    amounts, run = np.array([name in model.amounts for name in model.states]), None
     if amounts.any():
         run = np.nan_to_num(
             pilot(raw, inputs, np.array([model.start.get(name, 0.0) for name in model.states]), windows).y
