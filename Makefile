@@ -8,13 +8,13 @@ BIN = $(VENV)/bin
 studies: $(VENV)/installed
 	$(BIN)/python -m studies
 
-# The one diagram fills the kernel cache, so that the test processes do not each compile.
+# The one command rebuilds the kernels if they have changed, so that the test processes do not each do so.
 test: $(VENV)/installed-for-tests
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
-	$(BIN)/bifcomp diagram mortality --vary K=1:10 --cycles > /dev/null
+	$(BIN)/bifcomp equilibria holling2 > /dev/null
 	$(BIN)/pytest -q -rs -n auto --maxprocesses 4 --dist loadfile
 
 test-install: $(VENV)/installed-for-tests

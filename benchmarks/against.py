@@ -27,7 +27,9 @@ def against(commit: str) -> dict[str, dict[str, float]]:
     table = {}
     with tempfile.TemporaryDirectory() as name:
         (other := (folder := Path(name)) / "other").mkdir()
-        packed = subprocess.check_output(["git", "archive", "--end-of-options", commit, "bifcomp"], cwd=_ROOT)
+        packed = subprocess.check_output(
+            ["git", "archive", "--end-of-options", commit, "bifcomp", "pyproject.toml"], cwd=_ROOT
+        )
         subprocess.run(["tar", "-x"], input=packed, cwd=other, check=True)
         sides = [
             {"PYTHONPATH": str(root), "BIFCOMP_CACHE": str(folder / f"cache{k}")}

@@ -179,6 +179,6 @@ def commands() -> dict[str, float]:
     return {
         "main_job": seconds,
         "main_job_megabytes": max(run[1] for run in runs),
-        "first_compilation": cold - seconds,
+        "first_run_extra": cold - seconds,
         "help": statistics.median(helps),
     }

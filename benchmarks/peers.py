@@ -126,7 +126,7 @@ def _fold_of_cycles(folder: Path | None) -> Iterator[Race]:
 def _handed_its_orbit(curve: Callable[[], Any]) -> Callable[[], Any]:
     """HomCont starts from an orbit that earlier runs have found, and those are not timed. This spares bifcomp
     the same search. Like HomCont, it still sets up its problem and corrects that orbit."""
-    search, found = single_curve.loop_through, []
+    search, found = single_curve.loop_through, list[Solution | None]()
 
     def handed(frame: Frame, *arguments: Any) -> Solution | None:
         if not found:

@@ -42,7 +42,7 @@ _SCREEN = _Screen()
 
 
 def announce(text: str) -> None:
-    """A line that stays. Of many workers none says it, as their parent does."""
+    """A line of progress that stays."""
     if not is_worker():
         with contextlib.suppress(OSError):
             _SCREEN.write(text, passing=False)

@@ -1,11 +1,13 @@
-"""The package as users get it: outside the checkout, read-only, and with no kernels compiled yet."""
+"""The package as users get it: outside the checkout, read-only, and with its kernels built in."""
 
 import itertools
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
+import sysconfig
 import tomllib
 from pathlib import Path
 
@@ -29,7 +31,7 @@ def listing(folder):
 
 
 def twice_at_once(commands, installed, folder, **environment):
-    """Runs the commands together on one empty cache; returns what each printed as JSON."""
+    """Runs the commands together; returns what each printed as JSON."""
     before = listing(installed)
     environment = os.environ | environment | {"BIFCOMP_CACHE": str(folder / "cache"), "BIFCOMP_QUIET": ""}
     run("chmod", "-R", "a-w", installed)
@@ -40,7 +42,8 @@ def twice_at_once(commands, installed, folder, **environment):
     finally:
         run("chmod", "-R", "u+w", installed)
     assert [process.returncode for process in processes] == [0, 0], errors
-    assert "Compiling" in "".join(errors) and listing(installed) == before
+    assert "kernels" not in "".join(errors) and not (folder / "cache").exists()
+    assert listing(installed) == before
     return [json.loads(output) for output in outputs]
 
 
@@ -51,11 +54,12 @@ def wheel(tmp_path_factory):
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, source)
     run(sys.executable, "-m", "pip", "wheel", "--no-deps", "--no-build-isolation", "-w", source, source)
-    (built,) = source.glob("*-py3-none-any.whl")
+    (built,) = source.glob("*.whl")
+    assert built.name.endswith(f"-py3-none-{re.sub('[-.]', '_', sysconfig.get_platform())}.whl")
     return built
 
 
-def test_the_wheel_runs_read_only_from_two_processes_on_a_cold_cache(wheel, tmp_path):
+def test_the_wheel_runs_read_only_from_two_processes_and_compiles_nothing(wheel, tmp_path):
     site = tmp_path / "site"
     shutil.unpack_archive(wheel, site, "zip")
     assert (site / "bifcomp" / "py.typed").exists()
@@ -66,6 +70,7 @@ def test_the_wheel_runs_read_only_from_two_processes_on_a_cold_cache(wheel, tmp_
 
 
 @pytest.mark.installation
+@pytest.mark.timeout(1500)
 @pytest.mark.parametrize(
     ("source", "version"), [*itertools.product(["wheel", "git"], ["3.11", "3.13"]), ("lowest", "3.11")]
 )
@@ -75,7 +80,7 @@ def test_the_main_job_in_a_new_environment(source, version, wheel, tmp_path):
     run(python, "-m", "venv", environment)
     scripts = environment / "bin"
     declared = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["dependencies"]
-    lowest = [wheel, *(line.replace(">=", "==") for line in declared)]
+    lowest = [wheel, *(line.split(",")[0].replace(">=", "==") for line in declared)]
     wanted = {"wheel": [wheel], "git": [f"git+{ROOT.as_uri()}"], "lowest": lowest}[source]
     run(scripts / "python", "-m", "pip", "install", *wanted)
     commands = [

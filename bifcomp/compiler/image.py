@@ -9,6 +9,7 @@ import json
 import os
 import pickle
 import platform
+import sys
 import threading
 import zlib
 from collections.abc import Callable
@@ -164,7 +165,8 @@ def _load() -> Image | None:
             build(FOLDER)
             return Image(*read(FOLDER, best_level()))
     except (Unusable, OSError, RuntimeError, AttributeError) as reason:
-        announce(f"The prebuilt kernels cannot be used ({reason}), so Numba compiles them, which is slow.")
+        warning = f"the prebuilt kernels cannot be used ({reason}), so Numba compiles them, which is slow"
+        print(f"bifcomp: {warning}", file=sys.stderr)
         return None
 
 

@@ -89,7 +89,7 @@ def _before_start(track: Track) -> int:
 
 
 def _marks(track: Track, zeros: list[list[int]]) -> dict[int, list[Mark]]:
-    """From rows of the table of zeros that `tracks.cut` gives. Two changes of sign at one place are a touch."""
+    """From rows of the table that `tracks.cut` gives. Two changes of sign at one place are a touch."""
     marks: dict[int, list[Mark]] = {}
     problem = track.problem
     for row, place, label, smooth in zeros:

@@ -6,7 +6,7 @@ import numpy as np
 
 from bifcomp.arrays import Array, Floats, Matrix
 from bifcomp.compiler.declarations import inner, kernel
-from bifcomp.tolerances import TINY
+from bifcomp.tolerances import ROUNDING, TINY
 
 _ZERO_PIVOT = 1e-30  # far below rounding in rows of size 1, yet several such can be divided by
 
@@ -102,6 +102,23 @@ def invert_best(jacobian: Floats, scale: Floats, least: float, work: Floats, ord
     return rank
 
 
+@inner
+def _remove_part(vector: Floats, unit: Floats) -> None:
+    along = 0.0
+    for j in range(len(unit)):
+        along += vector[j] * unit[j]
+    for j in range(len(unit)):
+        vector[j] -= along * unit[j]
+
+
+@inner
+def _length(vector: Floats) -> float:
+    total = 0.0
+    for value in vector:
+        total += value * value
+    return math.sqrt(total)
+
+
 @kernel
 def null_vectors(matrix: Matrix, count: int) -> Floats:
     """Orthonormal rows that a square matrix shrinks most, as far as a QR factorisation with pivoting shows.
@@ -109,30 +126,28 @@ def null_vectors(matrix: Matrix, count: int) -> Floats:
     The row of the matrix with the largest part outside the span of those before is taken into that span,
     until `count` dimensions are left. Those lie across it.
     """
-    n = len(matrix)
+    n, noise = len(matrix), TINY
     rows = np.zeros((2 * n, n))  # those of the matrix, then of the identity; each less its part in the span
     for i in range(n):
-        rows[n + i, i] = 1.0
+        rows[n + i, i], noise = 1.0, max(noise, ROUNDING * _length(matrix[i]))
         for j in range(n):
             rows[i, j] = matrix[i, j]
     basis = np.empty((n, n))
     for k in range(n):
         best, largest = 0, 0.0
         for i in range(0 if k < n - count else n, 2 * n):
-            if i == n and largest > TINY:  # else the matrix has no more rank, and any direction will do
+            if i == n and largest > noise:
                 break
-            length = 0.0
-            for j in range(n):
-                length += rows[i, j] ** 2
+            if i == n:  # the matrix has no more rank, so any direction will do
+                largest = 0.0
+            length = _length(rows[i])
             if length > largest:
                 best, largest = i, length
+        for earlier in range(k):  # again, since a short row holds the rounding of what was taken from it
+            _remove_part(rows[best], basis[earlier])
+        length = _length(rows[best])
         for j in range(n):
-            basis[k, j] = rows[best, j] / math.sqrt(largest)
+            basis[k, j] = rows[best, j] / length
         for i in range(2 * n):
-            for _ in range(2):  # twice is enough, where once leaves rounding
-                along = 0.0
-                for j in range(n):
-                    along += rows[i, j] * basis[k, j]
-                for j in range(n):
-                    rows[i, j] = 0.0 if i == best else rows[i, j] - along * basis[k, j]
+            _remove_part(rows[i], basis[k])
     return basis[n - count :]

@@ -16,7 +16,7 @@ from bifcomp import processes
 FROZEN = Path(__file__).parents[1] / "released" / "format_1.h5"
 COMMAND = [sys.executable, "-m", "bifcomp"]
 linux = pytest.mark.skipif(sys.platform != "linux", reason="looks at /proc")
-STAGES = ("Compiling", "Tracing", "Searching", "Following", "Basins", "Sweep", "Still working")
+STAGES = ("Tracing", "Searching", "Following", "Basins", "Sweep", "Still working")
 LONG = {
     "diagram": "diagram mortality --vary K=1:10 --cycles --orbits 20000 --plot a.png -o a.h5",
     "map": "map mortality --vary K=1:10 --vary G=0.01:1 --effort 100 --max-step 1e-4 -o a.h5",

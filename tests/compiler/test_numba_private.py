@@ -1,20 +1,23 @@
 """Each private part of Numba that the package leans on. If one fails after an upgrade of Numba,
-mend `bifcomp/kernels/numba_private.py`; no other file uses such parts."""
+mend `bifcomp/compiler/numba_private.py`; no other file uses such parts."""
 
-import contextlib
+import ctypes
 import re
 from pathlib import Path
 
 import numpy as np
 import pytest
+from llvmlite import ir
 from numba import types
+from numba.extending import intrinsic
 
 import bifcomp
-from bifcomp.kernels import numba_private as private
+from bifcomp.compiler import numba_private as private
+from bifcomp.compiler import primitives
 
 
-def whole(function, folder=None, guard=contextlib.nullcontext, from_python=True):
-    return private.whole(function, folder, guard, from_python)
+def whole(function, folder=None):
+    return private.whole(function, folder, nogil=False)
 
 
 def double(x):
@@ -37,31 +40,30 @@ def test_only_a_part_that_allocates_may_make_arrays():
         whole(lambda: forbidden(3))()
 
 
-def test_a_whole_function_is_guarded_cached_in_its_folder_and_reported(tmp_path):
-    entered, compiled = [], []
-    private.on_compiling(compiled.append)
-
-    @contextlib.contextmanager
-    def guard():
-        entered.append(True)
-        yield
-
-    assert [whole(double, tmp_path, guard)(2.0) for _ in range(2)] == [4, 4]
-    assert len(entered) == 2 and compiled.count(__name__) == 1 and list(tmp_path.rglob("*.nbc"))
+def test_a_whole_function_is_cached_in_its_folder(tmp_path):
+    assert whole(double, tmp_path)(2.0) == 4 and list(tmp_path.rglob("*.nbc"))
 
 
-def test_a_call_by_address_returns_its_result_and_its_error():
-    def first(values):
-        if not len(values):
-            raise IndexError("empty")
-        return values[0]
+def test_code_of_our_own_can_call_a_part():
+    part = private.part(lambda op, a, b: op * a + b, allocates=False)
+    address = (owner := whole(lambda: primitives.address_of_operation(part)))()
+    function = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64, ctypes.c_double, ctypes.c_double)(address)
+    assert function(3, 2.0, 0.5) == 6.5 and owner.signatures
 
-    signature, callee = types.float64(types.float64[::1]), whole(first, from_python=False)
-    address, call = private.address_of(callee, signature), private.caller(signature)
-    use = whole(lambda address, values: call(address, (values,)))
-    assert use(address, np.array([7.0])) == 7
-    with pytest.raises(IndexError, match="empty"):
-        use(address, np.empty(0))
+
+def test_an_exception_that_python_has_set_passes_through_the_callers():
+    @intrinsic
+    def fail(_):
+        def generate(context, builder, *_):
+            primitives.call_c(builder, "PyErr_NoMemory", primitives.POINTER)
+            with builder.if_then(ir.IntType(1)(1)):
+                private.propagate_python_error(context, builder)
+
+        return types.void(), generate
+
+    part = private.part(lambda: fail(), allocates=False)
+    with pytest.raises(MemoryError):
+        whole(lambda: part())()
 
 
 def test_no_other_file_reaches_into_numba():

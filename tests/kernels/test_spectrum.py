@@ -73,3 +73,38 @@ def test_a_large_matrix_that_weights_make_symmetric_or_do_not(width, mutual):
     found, truth = spectrum(matrix), np.linalg.eigvals(matrix)
     assert np.sort_complex(found.round(7)) == pytest.approx(np.sort_complex(truth.round(7)), abs=1e-6)
     assert (np.diff(found.real) <= 0).all()
+
+
+def graded(random, n):
+    return (random.normal(size=(n, n)) - 3 * np.eye(n)) * 10.0 ** random.uniform(-9, 9, (n, 1))
+
+
+LARGER = {
+    "full": lambda r, n: r.normal(size=(n, n)),
+    "sparse": lambda r, n: np.diag(r.normal(size=n)) + r.normal(size=(n, n)) * (r.random((n, n)) < 0.25),
+    "in other units": lambda r, n: r.normal(size=(n, n)) * (u := 10.0 ** r.uniform(-12, 12, n)) / u[:, None],
+    "a ring": lambda r, n: np.roll(np.eye(n), 1, axis=0),  # on which plain shifts stall
+    "repeated": lambda r, n: np.ones((n, n)) + r.normal() * np.eye(n),
+    "skew": lambda r, n: (m := r.normal(size=(n, n))) - m.T,
+}
+
+
+@pytest.mark.parametrize("family", LARGER)
+def test_more_eigenvalues_agree_with_lapack(family):
+    random = np.random.default_rng(8)
+    for n in [*range(4, 30), *[4, 5, 6] * 30]:
+        matrix = LARGER[family](random, n)
+        found, truth = spectrum(matrix), np.linalg.eigvals(matrix)
+        gaps = np.abs(found[:, None] - truth) / np.abs(truth).max()
+        assert max(gaps.min(axis=0).max(), gaps.min(axis=1).max()) < 1e-11
+        assert found.sum() == pytest.approx(np.trace(matrix), abs=1e-11)
+
+
+@pytest.mark.parametrize("n", [4, 5, 8])
+def test_a_slow_state_keeps_its_digits_beside_a_fast_one(n):
+    random = np.random.default_rng(n)
+    for _ in range(8):
+        matrix = graded(random, n)
+        with mpmath.workdps(60):
+            exact = np.array(mpmath.eig(mpmath.matrix(matrix.tolist()), right=False), dtype=complex)
+        assert np.abs(spectrum(matrix)[:, None] / exact - 1).min(axis=0).max() < 1e-9

@@ -111,7 +111,7 @@ def test_workers_that_cannot_start_fail_no_run(run, path, monkeypatch):
 
 
 def test_the_sweeps_own_process_starts_without_the_compiler():
-    code = "import sys, bifcomp.cli.commands, bifcomp.sweeps.sweep; sys.exit('numba' in sys.modules)"
+    code = "import sys, bifcomp.cli.commands, bifcomp.sweeps.sweep; sys.exit('llvmlite' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 

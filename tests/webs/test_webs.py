@@ -65,6 +65,7 @@ def test_a_few_webs_agree_with_long_runs(seed):
 
 
 @pytest.mark.webs
+@pytest.mark.timeout(3600)
 def test_no_web_is_silently_wrong_and_few_are_vague():
     with ProcessPoolExecutor(os.cpu_count(), get_context("spawn")) as pool:
         compared, wrong, vague = zip(*pool.map(examine, range(WEBS)), strict=True)
