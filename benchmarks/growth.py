@@ -21,9 +21,9 @@ from bifcomp.cycles.events import cycle_at
 from bifcomp.cycles.families import Families
 from bifcomp.cycles.orbit import orbit_along
 from bifcomp.cycles.problem import OrbitProblem
-from bifcomp.kernels.stepper import land
+from bifcomp.kernels.stepper import correct_point
 from bifcomp.sweeps import executors
-from bifcomp.systems.frame import Frame
+from bifcomp.systems.scaling import Scaling
 from bifcomp.systems.system import prepare
 
 Table = dict[str, dict[str, float]]
@@ -71,7 +71,7 @@ def mesh() -> Table:
     hopf, system = bc.diagram(model, {"K": (5.3, 10)}).points[0], prepare(model, [bc.Window("K", 5.3, 10)])
     u = np.array([*hopf.state.values(), hopf.parameters["K"]])
     special = Special("hopf", system.field.interior, u, frequency=hopf.frequency)
-    last, table = cycle_at(Families(Frame(system, np.ones(3)), bc.Settings(), [special]).arcs[0], -1), {}
+    last, table = cycle_at(Families(Scaling(system, np.ones(3)), bc.Settings(), [special]).arcs[0], -1), {}
     last.problem.adjust(iterations=1)
     for intervals in (104, 1000, 10000):
         point = last.problem.pack(
@@ -82,7 +82,7 @@ def mesh() -> Table:
 
 
 def _step(problem: OrbitProblem, point: Floats) -> None:
-    land(problem.path, point.copy(), 1.0)
+    correct_point(problem.path, point.copy(), 1.0)
     problem.read(point[None])
 
 

@@ -16,7 +16,7 @@ from bifcomp.cycles.problem import Solution
 from bifcomp.engines import native
 from bifcomp.engines.pycont import engine
 from bifcomp.outcomes import single_curve
-from bifcomp.systems.frame import Frame
+from bifcomp.systems.scaling import Scaling
 
 HOPF, PERIOD = 5.4640750127, 14.202788264  # by exact algebra, and by DOP853 at 1e-13
 Results = dict[str, dict[str, float]]
@@ -126,25 +126,25 @@ def _fold_of_cycles(folder: Path | None) -> Iterator[Race]:
 def _handed_its_orbit(curve: Callable[[], Any]) -> Callable[[], Any]:
     """HomCont starts from an orbit that earlier runs have found, and those are not timed. This spares bifcomp
     the same search. Like HomCont, it still sets up its problem and corrects that orbit."""
-    search, found = single_curve.loop_through, list[Solution | None]()
+    search, found = single_curve.homoclinic_through, list[Solution | None]()
 
-    def handed(frame: Frame, *arguments: Any) -> Solution | None:
+    def handed(frame: Scaling, *arguments: Any) -> Solution | None:
         if not found:
             found.append(search(frame, *arguments))
         (known,) = found
         assert known
         problem = ConnectionProblem(
-            frame, known.problem.face, known.problem.definition, known.problem.helpers
+            frame, known.problem.face, known.problem.definition, known.problem.auxiliaries
         )
         problem.adjust(**known.problem.path.chain._asdict())
         return problem.solve(problem.pack(known.orbit, arguments[-1]))
 
     def work() -> Any:
-        single_curve.loop_through = handed  # type: ignore[assignment]
+        single_curve.homoclinic_through = handed  # type: ignore[assignment]
         try:
             return curve()
         finally:
-            single_curve.loop_through = search
+            single_curve.homoclinic_through = search
 
     return work
 

@@ -9,10 +9,10 @@ import numpy as np
 from bifcomp.branches.along import BranchTracer, find_branches
 from bifcomp.branches.naming import Special
 from bifcomp.census.audit import with_findings
-from bifcomp.census.floors import floors_at
 from bifcomp.census.listing import why_none
 from bifcomp.census.sampling import solve_near
-from bifcomp.census.search import CENSUS_WORK, Census
+from bifcomp.census.search import CENSUS_WORK, CensusTaker
+from bifcomp.census.typical_sizes import typical_sizes_at
 from bifcomp.cycles.events import distinct, family_record
 from bifcomp.cycles.families import Families, families_of
 from bifcomp.engines.choice import check_engine, engine_named, note_on_cycles
@@ -24,8 +24,8 @@ from bifcomp.outcomes.intervals import intervals_of, seed_families
 from bifcomp.outcomes.orbit_diagram import MOST_VALUES, orbits_along
 from bifcomp.results.records import DEFAULTS, Rows, Settings
 from bifcomp.results.results import Diagram
-from bifcomp.systems.frame import Frame
 from bifcomp.systems.places import system_over
+from bifcomp.systems.scaling import Scaling
 from bifcomp.systems.system import prepare
 from bifcomp.systems.windows import Vary, read_windows
 
@@ -34,7 +34,7 @@ def _result(
     model: Model, tracer: BranchTracer, specials: list[Special], families: Families | None, **more: Any
 ) -> Diagram:
     system, name = tracer.system, tracer.system.windows[0].name
-    points = [special.record(tracer.frame) for special in specials]
+    points = [special.record(tracer.scaling) for special in specials]
     if families:
         points += [event.record() for event in distinct(families.events) if event.kind != "domain-exit"]
         points.sort(key=lambda point: float(f"{point.parameters[name]:.7e}"))
@@ -77,11 +77,11 @@ def diagram(
     if not isinstance(orbits, numbers.Integral) or not (orbits == 0 or 2 <= orbits <= MOST_VALUES):
         raise InputError(f"orbits must be a whole number from 2 to {MOST_VALUES:,}, not {shorten(orbits)}")
     system = system_over(model, vary, 1)
-    census = Census(system, CENSUS_WORK * settings.effort)
+    census_taker = CensusTaker(system, CENSUS_WORK * settings.effort)
     with engine_named(engine) as tracer:
-        branches, audit = find_branches(census, tracer, settings)
+        branches, audit = find_branches(census_taker, tracer, settings)
     records, specials = branches.records(), branches.specials()
-    families = families_of(branches.frame, settings, specials, cycles)
+    families = families_of(branches.scaling, settings, specials, cycles)
     if families and system.clock.forced:
         seed_families(branches, families)
     intervals = intervals_of(branches, records, families, audit)
@@ -147,20 +147,20 @@ def branch(
             f"the start has {window.name} = {value:g}, outside the range; give {window.name} in the start"
         )
     z = system.chart(np.array([point[name] for name in system.names]))
-    root = solve_near(system, z, np.array([value]), floors_at(system, system.field.interior, z))
+    root = solve_near(system, z, np.array([value]), typical_sizes_at(system, system.field.interior, z))
     if root is None:
         raise InputError(
             "Newton's method finds no equilibrium in the domain near the start; `equilibria` lists them all"
         )
     with engine_named(engine) as tracer:
-        branches = BranchTracer(Frame(system, floors_at(system, *root[:2])), tracer, settings)
+        branches = BranchTracer(Scaling(system, typical_sizes_at(system, *root[:2])), tracer, settings)
         if not branches.grow(root[0], root[1][None], switch=False):
             raise InputError(
                 "the start is a singular point, where branches cross or form a surface; "
                 "start a little to one side"
             )
     specials = branches.specials()
-    families = families_of(branches.frame, settings, specials, True) if cycles else None
+    families = families_of(branches.scaling, settings, specials, True) if cycles else None
     notes = (
         *system.all_notes,
         *note_on_cycles(engine, cycles),

@@ -1,13 +1,13 @@
 """The `equilibria` analysis."""
 
-from bifcomp.census.floors import floors_from
 from bifcomp.census.listing import listing, take_census
+from bifcomp.census.typical_sizes import typical_sizes_from
 from bifcomp.modelling.loading import ModelLike, as_model
 from bifcomp.outcomes.cycle_records import forced_listing
 from bifcomp.results.records import DEFAULTS, Settings
 from bifcomp.results.results import Equilibria
 from bifcomp.simulation.simulator import Simulator
-from bifcomp.systems.frame import Frame
+from bifcomp.systems.scaling import Scaling
 from bifcomp.systems.system import prepare
 
 
@@ -19,7 +19,7 @@ def equilibria(model: ModelLike, *, settings: Settings | None = None) -> Equilib
     from samples.
     """
     system, settings = prepare(as_model(model)), settings or DEFAULTS
-    found = listing(system, count := take_census(system, settings), settings)
+    found = listing(system, census := take_census(system, settings), settings)
     if system.clock.forced:
-        return forced_listing(Simulator(Frame(system, floors_from(system, [count]))), count, found)
+        return forced_listing(Simulator(Scaling(system, typical_sizes_from(system, [census]))), census, found)
     return found

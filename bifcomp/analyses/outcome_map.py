@@ -6,8 +6,8 @@ from bifcomp.branches.across import CurveTracer
 from bifcomp.branches.located import KINDS, check_point, is_at_rest, locate_point
 from bifcomp.branches.polylines import Polyline
 from bifcomp.census.audit import with_findings
-from bifcomp.census.floors import floors_at
-from bifcomp.census.search import CENSUS_WORK, Census
+from bifcomp.census.search import CENSUS_WORK, CensusTaker
+from bifcomp.census.typical_sizes import typical_sizes_at
 from bifcomp.engines.choice import check_engine, engine_named, note_on_cycles
 from bifcomp.errors import InputError
 from bifcomp.modelling.loading import ModelLike, as_model
@@ -18,8 +18,8 @@ from bifcomp.outcomes.regions import regions_of, without_idle_parts
 from bifcomp.outcomes.single_curve import OF_CYCLES, curve_of_cycles
 from bifcomp.results.records import DEFAULTS, Point, Rows, Settings
 from bifcomp.results.results import OutcomeMap
-from bifcomp.systems.frame import Frame
 from bifcomp.systems.places import system_over
+from bifcomp.systems.scaling import Scaling
 from bifcomp.systems.system import System
 from bifcomp.systems.windows import Vary
 
@@ -52,18 +52,18 @@ def map(
     model, settings = as_model(model), settings or DEFAULTS
     check_engine(engine, model)
     system = system_over(model, vary, 2)
-    census = Census(system, CENSUS_WORK * settings.effort)
+    census_taker = CensusTaker(system, CENSUS_WORK * settings.effort)
     with engine_named(engine) as tracer:
-        found = find_boundaries(census, tracer, settings)
+        found = find_boundaries(census_taker, tracer, settings)
     points = points_of(found.curves, found.lines)
-    chart = Chart(census, found.curves.frame, settings, found.fine, points, found.cells)
+    chart = Chart(census_taker, found.curves.scaling, settings, found.fine, points, found.cells)
     regions = regions_of(system, list(chart.judged()))
     lines = (found.fine if engine == "native" else found.lines) + chart.cycles.polylines() + chart.sampled
     return _result(
         model,
         system,
         without_idle_parts(system, lines, regions),
-        bool(chart.cycles.cuts),
+        bool(chart.cycles.slices),
         engine=engine,
         settings=settings,
         points=points + chart.cycles.points(),
@@ -89,7 +89,7 @@ def curve(
     else:
         face, definition, u = locate_point(system, point)
         with engine_named(engine) as tracer:
-            curves = CurveTracer(Frame(system, floors_at(system, face, u)), tracer, settings)
+            curves = CurveTracer(Scaling(system, typical_sizes_at(system, face, u)), tracer, settings)
             curves.offer(face, definition, u[None], point.frequency)
         points = points_of(curves, lines := polylines_of(curves))
     if not lines:

@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from bifcomp.census.search import CENSUS_WORK, Census
+from bifcomp.census.search import CENSUS_WORK, CensusTaker
 from bifcomp.errors import InputError
 from bifcomp.outcomes.surfaces import surfaces_of
 from bifcomp.results.records import Rows
@@ -22,5 +22,5 @@ def shade(outcome_map: OutcomeMap) -> OutcomeMap:
     if outcome_map.surfaces:
         return outcome_map
     system = system_over(outcome_map.model, {window.name: window for window in outcome_map.windows}, 2)
-    census = Census(system, CENSUS_WORK * outcome_map.settings.effort / 10)
-    return dataclasses.replace(outcome_map, surfaces=Rows(surfaces_of(census, outcome_map.regions)))
+    census_taker = CensusTaker(system, CENSUS_WORK * outcome_map.settings.effort / 10)
+    return dataclasses.replace(outcome_map, surfaces=Rows(surfaces_of(census_taker, outcome_map.regions)))

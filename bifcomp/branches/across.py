@@ -13,7 +13,7 @@ from bifcomp.branches.polylines import Polyline
 from bifcomp.branches.stitching import stitch
 from bifcomp.branches.tracer import Traced, Tracer
 from bifcomp.census.cover import seeds_for
-from bifcomp.census.search import Budget, Count
+from bifcomp.census.search import Budget, Census
 from bifcomp.engines.arcs import Arc, Mark
 from bifcomp.engines.interface import Engine
 from bifcomp.engines.native import Native
@@ -25,8 +25,8 @@ from bifcomp.systems import programs
 from bifcomp.systems.bifurcations import CROSSING, FLIP, FOLD, HOPF, LARGEST_DETERMINANT, frequency_of
 from bifcomp.systems.defining import EQUILIBRIA, AtGuard, Definition, Edge, Invasion, Slice, anchored
 from bifcomp.systems.field import Face
-from bifcomp.systems.frame import Frame, scale_at
 from bifcomp.systems.problem import Problem, Start
+from bifcomp.systems.scaling import Scaling, scale_at
 from bifcomp.tolerances import ACCURACY, ASIDE, ROUGH, SAME_PLACE, STAGNANT, TINY
 
 Seed = tuple[Face, Definition, Floats, float | None]  # the last is a Hopf point's frequency
@@ -56,10 +56,10 @@ def _is_curve(arc: Arc) -> bool:
 
 
 class CurveTracer(Tracer):
-    def __init__(self, frame: Frame, engine: Engine, settings: Settings, exhaustive: bool = True) -> None:
-        super().__init__(frame, engine, settings)
+    def __init__(self, scaling: Scaling, engine: Engine, settings: Settings, exhaustive: bool = True) -> None:
+        super().__init__(scaling, engine, settings)
         self.exhaustive, self.cut_short = exhaustive, False
-        self.slices = Tracer(frame, Native(), settings)  # these only supply seeds, whatever the engine
+        self.slices = Tracer(scaling, Native(), settings)  # these only supply seeds, whatever the engine
         self.stitched: list[Polyline] = []
         self._progress = Progress("Tracing curves")
 
@@ -86,7 +86,7 @@ class CurveTracer(Tracer):
         for mark in marks:
             found[mark.test.kind] += [mark.test.which] * mark.smooth
         frequency = frequency_of(face, marks[0].u[problem.primary]) if own == HOPF else None
-        flips = problem.path.discrete and (np.pi in waves or (frequency or 0) > np.pi - ROUGH)
+        flips = problem.system.clock.discrete and (np.pi in waves or (frequency or 0) > np.pi - ROUGH)
         if flips and own != FLIP:
             yield face.unpieced, FLIP, u, None
         if turning := [angle for angle in waves if angle and (not flips or angle != np.pi or own == FLIP)]:
@@ -108,7 +108,7 @@ class CurveTracer(Tracer):
             backwards = any(mark.test.which == i and is_reversed(problem, mark) for mark in marks)
             yield face.unpieced, Invasion(i, -2.0 if backwards else 0.0), u, None
             if own.kind != "guard" and not backwards:
-                larger, lifted = with_invaders(self.frame, face, u, frozenset({i}))
+                larger, lifted = with_invaders(self.scaling, face, u, frozenset({i}))
                 yield larger.whole, own, lifted, frequency
         for i in found["meets"]:
             smaller, lower = _without(face, u, i)
@@ -164,20 +164,22 @@ class CurveTracer(Tracer):
                 for line in self.stitched
             ):
                 line = stitch(
-                    self.frame,
+                    self.scaling,
                     problem.face,
                     u,
                     1 - problem.definition.which,
                     len(waves),
-                    "branch" if not any(waves) else WAVES[problem.path.discrete * (2 - (np.pi in waves))],
+                    "branch"
+                    if not any(waves)
+                    else WAVES[problem.system.clock.discrete * (2 - (np.pi in waves))],
                 )
                 self.stitched += [line] if line else []
 
-    def slice_through(self, points: Floats, counts: list[Count]) -> int:
+    def slice_through(self, points: Floats, censuses: list[Census]) -> int:
         """Follow the equilibria at these points along both axes, and trace the curves that they meet."""
         seeds, before = defaultdict(list), len(self.stitched)
-        for point, count in zip(points.tolist(), counts, strict=True):
-            for root in count.roots:
+        for point, census in zip(points.tolist(), censuses, strict=True):
+            for root in census.roots:
                 for held in (0, 1):
                     seeds[root.face, Slice(held, point[held])].append(root.u)
         slices = [
@@ -188,7 +190,7 @@ class CurveTracer(Tracer):
         return self._spread(slices) + len(self.stitched) - before
 
     def _definitions(self, face: Face) -> Iterator[Definition]:
-        limits, species = self.frame.on(face), self.system.species
+        limits, species = self.scaling.on(face), self.system.species
         yield from (Invasion(i) for i in face.extinct)
         for k, i in enumerate(face.alive):
             ends = (float(limits[LOW, k]), float(limits[HIGH, k]))
@@ -199,7 +201,7 @@ class CurveTracer(Tracer):
 
     def _least_singular_values(self, face: Face, points: Floats) -> Floats:
         """Of the Jacobian by states and parameters. It is 0 where branches cross, but not at a fold."""
-        scales = scale_at(self.frame.on(face), points)
+        scales = scale_at(self.scaling.on(face), points)
         matrices = evaluate(self.system.bind(anchored(face, EQUILIBRIA)), points)[:, :, :-1] * scales[:, None]
         sizes = evaluate(self.system.bind(programs.residuals(face)), points + 0.1 * scales)[:, :, :1]
         return np.linalg.svd(np.nan_to_num(matrices / (sizes + TINY), posinf=0, neginf=0), compute_uv=False)[
@@ -220,7 +222,7 @@ class CurveTracer(Tracer):
         )
         with Progress("Searching the window", len(tasks)) as progress:
             for face, definition in tasks:
-                seeds, done = seeds_for(self.frame, face, definition, budget)
+                seeds, done = seeds_for(self.scaling, face, definition, budget)
                 if definition == FOLD and len(seeds):  # a crossing has a zero determinant too
                     ranks = self._least_singular_values(face, seeds)
                     self._spread(self.offer(face, CROSSING, seeds[ranks < _RANK_LOST / 10]))

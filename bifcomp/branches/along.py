@@ -18,22 +18,22 @@ from bifcomp.branches.naming import (
 from bifcomp.branches.tracer import Traced, Tracer
 from bifcomp.census.audit import REMEDIES, audit_of
 from bifcomp.census.cover import seeds_for
-from bifcomp.census.floors import floors_from
 from bifcomp.census.sampling import is_singular, sampled_roots
-from bifcomp.census.search import CENSUS_WORK, Budget, Census, Count, Gap, has_continuum
+from bifcomp.census.search import CENSUS_WORK, Budget, Census, CensusTaker, Gap, has_continuum
+from bifcomp.census.typical_sizes import typical_sizes_from
 from bifcomp.engines.arcs import Arc, arcs_of
 from bifcomp.engines.interface import Engine
 from bifcomp.kernels.krawczyk import NO_PROOF, settle
-from bifcomp.kernels.limits import FLOOR
+from bifcomp.kernels.limits import TYPICAL
 from bifcomp.progress import Progress
 from bifcomp.results.records import Audit, Branch, Settings
 from bifcomp.systems import programs
 from bifcomp.systems.defining import EQUILIBRIA
 from bifcomp.systems.field import Face
-from bifcomp.systems.frame import Frame, scale_at
 from bifcomp.systems.invasion import as_columns, invasion_rates, return_times
 from bifcomp.systems.problem import Start, growth
 from bifcomp.systems.roots import Root, eigenvalues, holds_near, roots_at, survivors_in
+from bifcomp.systems.scaling import Scaling, scale_at
 from bifcomp.systems.system import System
 from bifcomp.tolerances import ABSENT, ASIDE
 
@@ -51,8 +51,8 @@ def _record(system: System, arc: Arc) -> Branch:
     face, forward = arc.problem.face, -1 if arc.u[-1, -1] < arc.u[0, -1] else 1
     u = arc.u[::forward]
     states = system.states_at(system.spread(face, u), u[:, -1:]) + 0.0
-    readings, stable = arc.readings[::forward], arc.stable()[::forward].copy()
-    values, rates = eigenvalues(system, face, u, readings), invasion_rates(system, face, u, readings)
+    test_table, stable = arc.test_table[::forward], arc.stable()[::forward].copy()
+    values, rates = eigenvalues(system, face, u, test_table), invasion_rates(system, face, u, test_table)
     return Branch(
         values=as_columns(rates, return_times(system, values, stable), system.columns(states, u[:, -1:])),
         stable=stable,
@@ -63,8 +63,8 @@ def _record(system: System, arc: Arc) -> Branch:
 
 
 class BranchTracer(Tracer):
-    def __init__(self, frame: Frame, engine: Engine, settings: Settings, exhaustive: bool = True) -> None:
-        super().__init__(frame, engine, settings)
+    def __init__(self, scaling: Scaling, engine: Engine, settings: Settings, exhaustive: bool = True) -> None:
+        super().__init__(scaling, engine, settings)
         self.exhaustive, self.cut_short = exhaustive, False
         self.gaps: list[Gap] = []  # what the audit's censuses left open
         self.continua: list[float] = []  # the ends of the window at which equilibria are not isolated
@@ -83,7 +83,7 @@ class BranchTracer(Tracer):
             for arc in traced.arcs:
                 for marks in arc.marks.values():
                     traced.specials += name_marks(
-                        self.frame, start.problem, marks, self.engine.accuracy, self.engine.name == "native"
+                        self.scaling, start.problem, marks, self.engine.accuracy, self.engine.name == "native"
                     )
             jumps = [  # a fold at which the branch does not turn may be one too
                 s.u
@@ -163,7 +163,7 @@ class BranchTracer(Tracer):
                         tidy(arc.problem, arc.u[row], self.engine.accuracy),
                         -1,
                     )
-                    unstable = int((growth(arc.problem.face, arc.readings[inner]) > 0).sum())
+                    unstable = int((growth(arc.problem.face, arc.test_table[inner]) > 0).sum())
                     sides.append((special, unstable, bool(arc.u[inner, -1] > arc.u[row, -1])))
         return [
             a
@@ -171,13 +171,13 @@ class BranchTracer(Tracer):
             for b, other, its_way in sides
             if a is not b
             and (not unstable or unstable != other or onward == its_way)
-            and len(merge(self.frame, [a, b], self.radius)) == 1
+            and len(merge(self.scaling, [a, b], self.radius)) == 1
         ]
 
     def specials(self) -> list[Special]:
         found = [special for traced in self.traced for special in traced.specials]
-        found = merge(self.frame, found + self._collisions(), self.radius)
-        found = [s for s in without_ripples(self.frame, found) if not is_at_a_pole(self.frame, s)]
+        found = merge(self.scaling, found + self._collisions(), self.radius)
+        found = [s for s in without_ripples(self.scaling, found) if not is_at_a_pole(self.scaling, s)]
         return [s for s in found if s.kind in WAVES or float(s.u[-1]) not in self.continua]
 
     def records(self) -> list[Branch]:
@@ -198,10 +198,10 @@ class BranchTracer(Tracer):
             ),
         )
 
-    def crossings(self, values: Floats) -> list[Count]:
+    def crossings(self, values: Floats) -> list[Census]:
         """The equilibria that the branches have at each of these parameter values."""
-        counts = [Count(gaps=self.gaps) for _ in values]
-        for arc in self.arcs if counts else ():
+        censuses = [Census(gaps=self.gaps) for _ in values]
+        for arc in self.arcs if censuses else ():
             face, u = arc.problem.face, arc.u
             rows, owners = np.nonzero(np.diff(u[:, -1:] > values, axis=0))
             if len(rows):
@@ -218,28 +218,28 @@ class BranchTracer(Tracer):
                 for owner, root in zip(
                     owners.tolist(), roots_at(self.system, face, points, False), strict=True
                 ):
-                    counts[owner].roots.append(root)
-        for count, place in zip(counts, values[:, None], strict=True) if self.degenerate else ():
-            count.roots += filter(is_singular, sampled_roots(self.system, place))
-        return counts
+                    censuses[owner].roots.append(root)
+        for census, place in zip(censuses, values[:, None], strict=True) if self.degenerate else ():
+            census.roots += filter(is_singular, sampled_roots(self.system, place))
+        return censuses
 
-    def grow_from(self, counts: list[Count]) -> int:
+    def grow_from(self, censuses: list[Census]) -> int:
         seeds = defaultdict(list)
-        for count in counts:
-            for root in count.roots:
+        for census in censuses:
+            for root in census.roots:
                 if not (self.degenerate and is_singular(root)):
                     seeds[root.face].append(root.u)
         return sum(self.grow(face, np.array(points)) for face, points in seeds.items())
 
-    def cover(self, census: Census, work: float) -> bool:
+    def cover(self, census_taker: CensusTaker, work: float) -> bool:
         """Seed from an interval search of the whole window; returns whether it finished."""
-        faces, budget, finished = census.faces, Budget(work), bool(census.faces)
+        faces, budget, finished = census_taker.faces, Budget(work), bool(census_taker.faces)
         with Progress("Searching the window", len(faces)) as progress:
             for face in reversed(faces):
                 if not finished and len(faces) > _MANY_FACES:
                     break
                 seeds, done = seeds_for(
-                    self.frame, face, EQUILIBRIA, Budget(0) if face in census.hopeless else budget
+                    self.scaling, face, EQUILIBRIA, Budget(0) if face in census_taker.hopeless else budget
                 )
                 self.grow(face, seeds)
                 finished &= done
@@ -250,8 +250,8 @@ class BranchTracer(Tracer):
 class _Forced(BranchTracer):
     """Under forcing there are no branches of equilibria, only the guides that a census gives."""
 
-    def crossings(self, values: Floats) -> list[Count]:
-        return Census(self.system, CENSUS_WORK).at(values[:, None]) if len(values) else []
+    def crossings(self, values: Floats) -> list[Census]:
+        return CensusTaker(self.system, CENSUS_WORK).at(values[:, None]) if len(values) else []
 
 
 def along(system: System, shares: list[float]) -> Floats:
@@ -263,48 +263,55 @@ def along(system: System, shares: list[float]) -> Floats:
     return values[:, None]
 
 
-def find_branches(census: Census, engine: Engine, settings: Settings) -> tuple[BranchTracer, Audit]:
-    system, window = census.system, census.system.windows[0]
-    counts = census.at(along(system, _SHARES if census.faces else _SHARES[2:4]))
+def find_branches(
+    census_taker: CensusTaker, engine: Engine, settings: Settings
+) -> tuple[BranchTracer, Audit]:
+    system, window = census_taker.system, census_taker.system.windows[0]
+    censuses = census_taker.at(along(system, _SHARES if census_taker.faces else _SHARES[2:4]))
     if system.clock.forced:
-        forced = _Forced(Frame(system, floors_from(system, counts)), engine, settings)
-        forced.gaps = counts[0].gaps
-        return forced, audit_of(system, along(system, _SHARES[:1]), counts[:1], [], [], False)
+        forced = _Forced(Scaling(system, typical_sizes_from(system, censuses)), engine, settings)
+        forced.gaps = censuses[0].gaps
+        return forced, audit_of(system, along(system, _SHARES[:1]), censuses[:1], [], [], False)
     own = system.model.parameters[window.name]
-    if not census.faces and isinstance(own, float) and window.low <= own <= window.high:
-        counts = census.at(np.array([[own]])) + counts
+    if not census_taker.faces and isinstance(own, float) and window.low <= own <= window.high:
+        censuses = census_taker.at(np.array([[own]])) + censuses
     edges = (
-        Census(system, _EDGE_WORK).at(np.array([[window.low], [window.high]]), sample=False)
-        if census.faces
+        CensusTaker(system, _EDGE_WORK).at(np.array([[window.low], [window.high]]), sample=False)
+        if census_taker.faces
         else []
     )
     branches = BranchTracer(
-        Frame(system, floors_from(system, counts + edges)), engine, settings, bool(census.faces)
+        Scaling(system, typical_sizes_from(system, censuses + edges)),
+        engine,
+        settings,
+        bool(census_taker.faces),
     )
     branches.continua = [
         end
-        for end, count in zip((window.low, window.high), edges, strict=False)
-        if has_continuum([count]) and not has_continuum(counts)
+        for end, census in zip((window.low, window.high), edges, strict=False)
+        if has_continuum([census]) and not has_continuum(censuses)
     ]
-    branches.degenerate = not has_continuum(counts) and all(
-        any(map(is_singular, count.roots)) for count in counts
+    branches.degenerate = not has_continuum(censuses) and all(
+        any(map(is_singular, census.roots)) for census in censuses
     )
-    branches.grow_from(counts)
+    branches.grow_from(censuses)
     searched = not branches.degenerate and branches.cover(
-        census, _COVER_WORK * settings.effort * min(1, (_COVERED / len(system.kept)) ** 2)
+        census_taker, _COVER_WORK * settings.effort * min(1, (_COVERED / len(system.kept)) ** 2)
     )
     branches.grow_from(edges)
     for attempt in range(6):
         values = _audit_values(
             branches,
             0.382 + attempt / 27,
-            3 if not census.faces else _MOST_AUDITS // (1 + 5 * (len(census.faces) > _MANY_FACES)),
+            3
+            if not census_taker.faces
+            else _MOST_AUDITS // (1 + 5 * (len(census_taker.faces) > _MANY_FACES)),
         )
-        counts = census.at(values[:, None])
-        if not branches.grow_from(counts) or not census.faces:
+        censuses = census_taker.at(values[:, None])
+        if not branches.grow_from(censuses) or not census_taker.faces:
             break
-    branches.gaps = [gap for count in counts for gap in count.gaps]
-    return branches, _verdict(branches, values, counts, searched)
+    branches.gaps = [gap for census in censuses for gap in census.gaps]
+    return branches, _verdict(branches, values, censuses, searched)
 
 
 def _audit_values(branches: BranchTracer, share: float, most: int) -> Floats:
@@ -314,7 +321,7 @@ def _audit_values(branches: BranchTracer, share: float, most: int) -> Floats:
     edges = np.array(sorted({window.low, window.high, *special}))
     clear = (
         np.diff(edges)
-        > 30 * branches.engine.accuracy * scale_at(branches.frame.limits[:, -1:], edges[1:, None])[:, 0]
+        > 30 * branches.engine.accuracy * scale_at(branches.scaling.limits[:, -1:], edges[1:, None])[:, 0]
     )
     values = np.append(
         (edges[:-1] + share * np.diff(edges))[clear],
@@ -323,14 +330,15 @@ def _audit_values(branches: BranchTracer, share: float, most: int) -> Floats:
     return np.sort(values)[spread_out(len(values), most)]
 
 
-def _is_faint(frame: Frame, root: Root) -> bool:
+def _is_faint(scaling: Scaling, root: Root) -> bool:
     """Whether a species is so rare that a branch counts it as gone."""
     return any(
-        abs(root.u[root.face.alive.index(i)]) < ABSENT * frame.limits[FLOOR, i] for i in root.face.factored
+        abs(root.u[root.face.alive.index(i)]) < ABSENT * scaling.limits[TYPICAL, i]
+        for i in root.face.factored
     )
 
 
-def _verdict(branches: BranchTracer, values: Floats, counts: list[Count], searched: bool) -> Audit:
+def _verdict(branches: BranchTracer, values: Floats, censuses: list[Census], searched: bool) -> Audit:
     window, arcs = branches.system.windows[0], branches.arcs
     crossed, stable = np.zeros(len(values), dtype=int), np.zeros(len(values), dtype=int)
     for arc in arcs:
@@ -338,14 +346,14 @@ def _verdict(branches: BranchTracer, values: Floats, counts: list[Count], search
         crossed += crossing.sum(axis=0)
         stable += crossing[steady[1:] | steady[:-1]].sum(axis=0)
     wrong = []
-    for value, count, on_branches, stable_on_branches in zip(values, counts, crossed, stable, strict=True):
-        isolated = [root for root in count.roots if root.proved or not has_continuum([count])]
-        faint = any(_is_faint(branches.frame, root) for root in isolated)
+    for value, census, on_branches, stable_on_branches in zip(values, censuses, crossed, stable, strict=True):
+        isolated = [root for root in census.roots if root.proved or not has_continuum([census])]
+        faint = any(_is_faint(branches.scaling, root) for root in isolated)
         found = len(isolated), sum(root.stable for root in isolated)
         traced = int(on_branches), int(stable_on_branches)
         if (
             found != traced
-            if not count.gaps and not faint
+            if not census.gaps and not faint
             else found[1] > traced[1] and not branches.cut_short
         ):
             wrong.append(
@@ -354,14 +362,14 @@ def _verdict(branches: BranchTracer, values: Floats, counts: list[Count], search
                 "try a smaller max_step, or a narrower range."
             )
     open_points = []
-    continuum = has_continuum(counts)
+    continuum = has_continuum(censuses)
     if not searched and branches.exhaustive and not continuum:
         open_points.append(
             "The search of the whole window spent its budget, so an isola between the censuses may be "
             "missing; narrow the domain or the range, or raise the effort."
         )
     if any(
-        is_at_a_pole(branches.frame, special) for traced in branches.traced for special in traced.specials
+        is_at_a_pole(branches.scaling, special) for traced in branches.traced for special in traced.specials
     ):
         open_points.append(
             f"The equations have no value at {window.name} = 0, "
@@ -392,7 +400,7 @@ def _verdict(branches: BranchTracer, values: Floats, counts: list[Count], search
     missed = (
         [
             point.u[-1]
-            for point in merge(branches.frame, branches.specials() + silent, 2 * ASIDE)
+            for point in merge(branches.scaling, branches.specials() + silent, 2 * ASIDE)
             if not point.kind
         ]
         if silent
@@ -403,4 +411,4 @@ def _verdict(branches: BranchTracer, values: Floats, counts: list[Count], search
         "try the native engine."
         for value in missed[:6]
     ]
-    return audit_of(branches.system, values[:, None], counts, wrong, open_points, searched)
+    return audit_of(branches.system, values[:, None], censuses, wrong, open_points, searched)

@@ -4,15 +4,15 @@ import numpy as np
 
 from bifcomp.arrays import Floats
 from bifcomp.branches.located import locate_point
-from bifcomp.census.floors import floors_at
+from bifcomp.census.typical_sizes import typical_sizes_at
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.krawczyk import settle
 from bifcomp.results.records import Certificate, Point
 from bifcomp.systems import defining, programs
 from bifcomp.systems.bifurcations import frequency_of
 from bifcomp.systems.field import Face
-from bifcomp.systems.frame import Frame, scale_at
 from bifcomp.systems.problem import start_at
+from bifcomp.systems.scaling import Scaling, scale_at
 from bifcomp.systems.system import System
 from bifcomp.tolerances import ACCURACY, BLUR, STAGNANT, ULP
 
@@ -44,7 +44,7 @@ def certificate_of(system: System, point: Point) -> Certificate:
     def unproved(remark: str) -> Certificate:
         return Certificate(proved=False, system=name, low={}, high={}, remark=remark)
 
-    start = start_at(Frame(system, floors_at(system, face, u)), face, definition, u, point.frequency)
+    start = start_at(Scaling(system, typical_sizes_at(system, face, u)), face, definition, u, point.frequency)
     if start is None:
         return unproved("The defining system has no value here.")
     first, tape = start.point[0], start.problem.path.system

@@ -62,7 +62,7 @@ def locate_point(system: System, point: Point) -> tuple[Face, Definition, Floats
         return system.piece_at(face, u), _OWN[point.kind], u
     if face.extinct:
         n = len(face.alive)
-        rates = np.abs(growth(face, roots_at(system, face, u[None], False)[0].reading))
+        rates = np.abs(growth(face, roots_at(system, face, u[None], False)[0].test_values))
         nearby = evaluate(
             system.bind(programs.watch(face, frozenset())), np.array([u * (1 + ASIDE) + NEARBY * (u == 0)])
         )[0, n : n + len(face.extinct), 0]

@@ -24,8 +24,8 @@ _RESONANCES = {"resonance-1:3": 3.0, "resonance-1:4": 2.0}  # by the helper k of
 def angles_at(problem: Problem, crossing: list[Mark]) -> list[float]:
     """Of the multipliers that cross, leaving out those that define the curve."""
     n, own, mark = problem.states, problem.definition, crossing[0]
-    found = np.abs(mark.reading[n : 2 * n])[
-        np.argsort(np.abs(mark.reading[:n]), kind="stable")[: own.critical + len(crossing)]
+    found = np.abs(mark.test_values[n : 2 * n])[
+        np.argsort(np.abs(mark.test_values[:n]), kind="stable")[: own.critical + len(crossing)]
     ].tolist()
     for _ in range(own.critical):
         angle = frequency_of(problem.face, mark.u[problem.primary]) if own.critical == 2 else own.angle
@@ -36,13 +36,13 @@ def angles_at(problem: Problem, crossing: list[Mark]) -> list[float]:
 
 def is_reversed(problem: Problem, mark: Mark) -> bool:
     """Whether a dead state's multiplier passes through -1 here. No population could follow that orbit."""
-    if not problem.path.discrete or mark.test.kind != "invasion":
+    if not problem.system.clock.discrete or mark.test.kind != "invasion":
         return False
     tape = problem.system.bind(programs.coupling(problem.face, (mark.test.which,)))
     return bool(evaluate(tape, mark.u[None, : problem.primary])[0, 0, 0] < 0)
 
 
-def corner_kind(problem: Problem, mark: Mark, angles: list[float], at_face: bool) -> str | None:
+def codimension_two_kind(problem: Problem, mark: Mark, angles: list[float], at_face: bool) -> str | None:
     """On a curve: "" for no point, and None where all is as in a flow."""
     own = "flip" if problem.definition.level else _OWN[problem.definition.kind]
     if mark.test.kind in ("meets", "invasion") or at_face:

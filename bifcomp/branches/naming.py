@@ -16,9 +16,9 @@ from bifcomp.systems import defining, programs
 from bifcomp.systems.bifurcations import CROSSING
 from bifcomp.systems.degeneracy import cubic_of_map
 from bifcomp.systems.field import NOTHING, Face, Indices
-from bifcomp.systems.frame import Frame, scale_at
 from bifcomp.systems.problem import Problem, start_at
 from bifcomp.systems.roots import frequencies_beyond_error, misfit, snap_zeros
+from bifcomp.systems.scaling import Scaling, scale_at
 from bifcomp.tolerances import (
     ACCURACY,
     BLUR,
@@ -55,12 +55,12 @@ class Special:
     critical: Indices = NOTHING  # the states that are at zero and on the point of invading
     directions: list[Floats] = field(default_factory=list)  # of the branches that cross here
 
-    def place(self, frame: Frame) -> Floats:
+    def place(self, scaling: Scaling) -> Floats:
         """All states, then the parameters."""
-        return np.append(frame.system.spread(self.face, self.u[None])[0], self.u[len(self.face.alive) :])
+        return np.append(scaling.system.spread(self.face, self.u[None])[0], self.u[len(self.face.alive) :])
 
-    def record(self, frame: Frame) -> Point:
-        system, parameters = frame.system, self.u[len(self.face.alive) :]
+    def record(self, scaling: Scaling) -> Point:
+        system, parameters = scaling.system, self.u[len(self.face.alive) :]
         states = system.states_at(system.spread(self.face, self.u[None]), parameters[None])[0] + 0.0
         return Point(
             kind=self.kind,
@@ -74,13 +74,13 @@ class Special:
         )
 
 
-def merge(frame: Frame, specials: list[Special], near: float) -> list[Special]:
+def merge(scaling: Scaling, specials: list[Special], near: float) -> list[Special]:
     """Each point once, ordered by its parameters and then its state."""
     if len(specials) < 2:
         return specials
     specials = sorted(specials, key=lambda special: -special.rank)
-    places = np.array([special.place(frame) for special in specials])
-    scales, n = scale_at(frame.limits, places), len(frame.system.kept)
+    places = np.array([special.place(scaling) for special in specials])
+    scales, n = scale_at(scaling.limits, places), len(scaling.system.kept)
     waves = np.array([special.kind in WAVES for special in specials])
     standing = np.ones(len(specials), dtype=bool)
     for k in range(len(specials)):
@@ -92,32 +92,32 @@ def merge(frame: Frame, specials: list[Special], near: float) -> list[Special]:
     return [specials[k] for k in sorted(np.flatnonzero(standing).tolist(), key=keys.__getitem__)]
 
 
-def without_ripples(frame: Frame, specials: list[Special]) -> list[Special]:
+def without_ripples(scaling: Scaling, specials: list[Special]) -> list[Special]:
     """Beside a degenerate crossing, a branch is so flat that rounding alone makes it turn."""
     kept = specials
     for crossing in sorted((s for s in specials if s.kind == "branch"), key=lambda s: -s.rank):
         if crossing in kept:
-            place = crossing.place(frame)
-            reach = scale_at(frame.limits, place) * np.append(np.full(len(place) - 1, _FLAT[0]), _FLAT[1])
+            place = crossing.place(scaling)
+            reach = scale_at(scaling.limits, place) * np.append(np.full(len(place) - 1, _FLAT[0]), _FLAT[1])
             kept = [
                 s
                 for s in kept
                 if s is crossing
                 or s.kind not in ("fold", "branch")
-                or (np.abs(s.place(frame) - place) > reach).any()
+                or (np.abs(s.place(scaling) - place) > reach).any()
             ]
     return kept
 
 
-def is_at_a_pole(frame: Frame, special: Special) -> bool:
+def is_at_a_pole(scaling: Scaling, special: Special) -> bool:
     """Whether a parameter is 0 here, to rounding, and the equations divide by it. What the tests
     report at such a place is noise."""
-    system, count = frame.system, len(frame.system.windows)
+    system, count = scaling.system, len(scaling.system.windows)
     spans = [0.0 if window.log else window.high - window.low for window in system.windows]
     zero = [abs(p) < ACCURACY * span for p, span in zip(special.u[-count:].tolist(), spans, strict=True)]
     if not any(zero):
         return False
-    pair, n = np.array([special.place(frame)] * 2), len(system.kept)
+    pair, n = np.array([special.place(scaling)] * 2), len(system.kept)
     pair[:, :n] *= np.abs(pair[:, :n]) > SAME_PLACE * np.ptp(system.box, axis=1)
     pair[:, n:] = np.where(zero, np.outer([0, NUDGE], spans), pair[:, n:])
     tape = system.bind(programs.watch(system.field.interior, NOTHING))
@@ -128,8 +128,10 @@ def is_at_a_pole(frame: Frame, special: Special) -> bool:
 def tidy(problem: Problem, u: Floats, accuracy: float) -> Floats:
     """A zero's unknowns, put exactly on the bounds and zeros that they are on to within `accuracy`."""
     values, small = u[: problem.primary].tolist(), []
-    for j, (value, low, high, floor, cap) in enumerate(zip(values, *problem.limits.tolist(), strict=False)):
-        slack = accuracy * min(cap, 2 * (abs(value) + floor))
+    for j, (value, low, high, typical_size, cap) in enumerate(
+        zip(values, *problem.limits.tolist(), strict=False)
+    ):
+        slack = accuracy * min(cap, 2 * (abs(value) + typical_size))
         small.append(abs(value) < slack)
         value = 0.0 if j >= problem.states and abs(value) < BLUR * slack else value
         values[j] = low if value < low + _EXACT * slack else high if value > high - _EXACT * slack else value
@@ -143,11 +145,11 @@ def frequencies(problem: Problem, marks: list[Mark]) -> list[float]:
     """For each eigenvalue that crosses the axis, the size of its imaginary part."""
     n, crossing = problem.states, [mark for mark in marks if mark.test.kind == "eigenvalue" and mark.smooth]
     own = problem.definition.critical
-    if problem.path.discrete and crossing:
+    if problem.system.clock.discrete and crossing:
         return angles_at(problem, crossing)
     if len(crossing) < 1 + bool(own):  # complex eigenvalues cross in pairs
         return [0.0] * len(crossing)
-    parts = crossing[0].reading[: 2 * n].tolist()
+    parts = crossing[0].test_values[: 2 * n].tolist()
     real, imaginary = parts[:n], parts[n:]
     faint = BLUR * max(map(math.hypot, real, imaginary))
     if any(0 < abs(part) < faint for part in imaginary):
@@ -165,20 +167,22 @@ def frequencies(problem: Problem, marks: list[Mark]) -> list[float]:
     return found
 
 
-def _local(frame: Frame, face: Face, u: Floats, critical: Indices) -> tuple[Floats, Floats]:
-    jacobian = evaluate(frame.system.bind(programs.watch(face, critical)), u[None])[0, : len(face.alive)]
-    return np.ascontiguousarray(jacobian), scale_at(frame.on(face), u)
+def _local(scaling: Scaling, face: Face, u: Floats, critical: Indices) -> tuple[Floats, Floats]:
+    jacobian = evaluate(scaling.system.bind(programs.watch(face, critical)), u[None])[0, : len(face.alive)]
+    return np.ascontiguousarray(jacobian), scale_at(scaling.on(face), u)
 
 
-def hopf_point(frame: Frame, face: Face, u: Floats, frequency: float, simple: bool, slack: float) -> Special:
+def hopf_point(
+    scaling: Scaling, face: Face, u: Floats, frequency: float, simple: bool, slack: float
+) -> Special:
     """In a map, the frequency is the multiplier's angle."""
-    (jacobian, scale), kind = _local(frame, face, u, NOTHING), "hopf"
-    if frame.system.clock.discrete:
-        value, size = cubic_of_map(frame.system, face, u, scale, frequency)
+    (jacobian, scale), kind = _local(scaling, face, u, NOTHING), "hopf"
+    if scaling.system.clock.discrete:
+        value, size = cubic_of_map(scaling.system, face, u, scale, frequency)
         kind = "period-doubling" if frequency == np.pi else "neimark-sacker"
     else:
         value, size = lyapunov(
-            frame.system.bind(programs.forms(face, NOTHING)), jacobian, u, scale, frequency
+            scaling.system.bind(programs.forms(face, NOTHING)), jacobian, u, scale, frequency
         )
     decided = simple and abs(value) > _EXACT * slack * size
     criticality = "degenerate" if not decided else "supercritical" if value < 0 else "subcritical"
@@ -195,27 +199,27 @@ def hopf_point(frame: Frame, face: Face, u: Floats, frequency: float, simple: bo
     )
 
 
-def with_invaders(frame: Frame, face: Face, u: Floats, invaders: Indices) -> tuple[Face, Floats]:
+def with_invaders(scaling: Scaling, face: Face, u: Floats, invaders: Indices) -> tuple[Face, Floats]:
     """The same point on the face where the invaders are alive, at zero."""
     if not invaders:
         return face, u
     larger = face.field.face_within(face.dead - invaders)
-    u = np.append(frame.system.spread(face, u[None])[0, larger.alive], u[len(face.alive) :])
-    return frame.system.piece_at(larger, u), u
+    u = np.append(scaling.system.spread(face, u[None])[0, larger.alive], u[len(face.alive) :])
+    return scaling.system.piece_at(larger, u), u
 
 
-def _misses(frame: Frame, face: Face, u: Floats, scale: Floats, slack: float) -> bool:
+def _misses(scaling: Scaling, face: Face, u: Floats, scale: Floats, slack: float) -> bool:
     """Whether a supposed crossing fails the one combination of equations that no nearby point can mend."""
-    system, n = frame.system, len(face.alive)
+    system, n = scaling.system, len(face.alive)
     values, sizes = misfit(system, face, u, scale)
     matrix = evaluate(system.bind(defining.anchored(face, defining.EQUILIBRIA)), u[None])[0, :, :-1] * scale
     left = np.linalg.svd(matrix / sizes[:, None])[0][:, n - 1]
     return bool(abs(left @ (values / sizes)) > slack**2 * 10)
 
 
-def _on_crossing(frame: Frame, face: Face, u: Floats) -> Floats:
+def _on_crossing(scaling: Scaling, face: Face, u: Floats) -> Floats:
     """The crossing of two branches right by `u`, from its own regular system; else `u`."""
-    start = start_at(frame, face, CROSSING, u)
+    start = start_at(scaling, face, CROSSING, u)
     if start is None:
         return u
     point, scale = start.point[:1].copy(), scale_at(start.problem.limits, start.point[0])
@@ -224,22 +228,22 @@ def _on_crossing(frame: Frame, face: Face, u: Floats) -> Floats:
     return point[0, : len(u)] if converged and near and abs(point[0, len(u)]) < ROUNDING else u
 
 
-def _on_branch(frame: Frame, face: Face, u: Floats) -> Floats:
+def _on_branch(scaling: Scaling, face: Face, u: Floats) -> Floats:
     """One shortest Newton step. It takes the error of interpolation out of a fold's parameter."""
-    table = evaluate(frame.system.bind(defining.anchored(face, defining.EQUILIBRIA)), u[None])[0]
-    scale = scale_at(frame.on(face), u)
+    table = evaluate(scaling.system.bind(defining.anchored(face, defining.EQUILIBRIA)), u[None])[0]
+    scale = scale_at(scaling.on(face), u)
     table[:, :-1] *= scale
     table /= np.abs(table).max(axis=1, keepdims=True) + TINY
     return u - scale * np.linalg.lstsq(table[:, :-1], table[:, -1])[0]
 
 
 def zero_point(
-    frame: Frame, face: Face, u: Floats, critical: Indices, slack: float, turns: bool, free: int = 0
+    scaling: Scaling, face: Face, u: Floats, critical: Indices, slack: float, turns: bool, free: int = 0
 ) -> Special:
     """Name a point with a simple zero eigenvalue, as parameter number `free` moves. `turns` says that
     the branch turns back there, as it does at a fold and on the side branch of a pitchfork."""
-    system, n = frame.system, len(face.alive)
-    jacobian, scale = _local(frame, face, u, critical)
+    system, n = scaling.system, len(face.alive)
+    jacobian, scale = _local(scaling, face, u, critical)
     if not np.isfinite(jacobian).all():
         return Special("", face, u)
     terms, vectors = steady(system.bind(programs.forms(face, critical)), jacobian, u, scale, n + free)
@@ -264,7 +268,7 @@ def zero_point(
         special.kind, special.rank, special.clear = "fold", 0, abs(push) > NEARBY * sideways
         special.coefficients = {"parameter": push / overlap * length / unit, "quadratic": values["quadratic"]}
         return special
-    if not critical and _misses(frame, face, u, scale, slack):
+    if not critical and _misses(scaling, face, u, scale, slack):
         special.kind = IMPERFECT
     discriminant = mixed**2 - 4 * square * curved
     if special.kind == IMPERFECT or discriminant <= slack * (
@@ -289,7 +293,7 @@ def zero_point(
 
 
 def name_marks(
-    frame: Frame, problem: Problem, marks: list[Mark], accuracy: float, polish: bool
+    scaling: Scaling, problem: Problem, marks: list[Mark], accuracy: float, polish: bool
 ) -> list[Special]:
     """The special points at one place on a branch. `polish` lets crossings be solved for anew."""
     if all(mark.test.kind in ("bound", "guard") for mark in marks):
@@ -300,18 +304,18 @@ def name_marks(
         u = tidy(problem, next(mark.u for mark in marks if mark.test.kind == "eigenvalue"), accuracy)
         specials.append(
             hopf_point(
-                frame,
+                scaling,
                 face,
                 u,
                 max(turning),
-                len(waves) <= 2 - (problem.path.discrete and np.pi in waves),
+                len(waves) <= 2 - (problem.system.clock.discrete and np.pi in waves),
                 slack,
             )
         )
         if max(turning) - min(turning) > SAME_PLACE * max(turning):
             specials[0].kind = (
                 "hopf-hopf"
-                if not problem.path.discrete
+                if not problem.system.clock.discrete
                 else "flip-torus"
                 if np.pi in waves
                 else "torus-torus"
@@ -333,15 +337,17 @@ def name_marks(
         dying = frozenset(mark.test.which for mark in zeros if mark.test.kind == "meets")
         u[[face.alive.index(i) for i in dying]] = 0.0
         turns = any(mark.test.kind == "turn" for mark in zeros)
-        special = zero_point(frame, *with_invaders(frame, face, u, invaders), invaders | dying, slack, turns)
+        special = zero_point(
+            scaling, *with_invaders(scaling, face, u, invaders), invaders | dying, slack, turns
+        )
         if special.kind and max(len(dying), waves.count(0.0)) + len(invaders) > 1:
             special = Special("branch", special.face, special.u, 3, critical=special.critical)
         elif polish and special.kind not in ("", IMPERFECT) and not special.critical and not special.clear:
             special = zero_point(
-                frame, face, tidy(problem, _on_crossing(frame, face, u), accuracy), NOTHING, slack, turns
+                scaling, face, tidy(problem, _on_crossing(scaling, face, u), accuracy), NOTHING, slack, turns
             )
         elif polish and special.clear:
-            special.u = tidy(problem, _on_branch(frame, face, u), _EXACT / 10 * accuracy)
+            special.u = tidy(problem, _on_branch(scaling, face, u), _EXACT / 10 * accuracy)
         special.rank += 0.5 * all(mark.test.kind not in ("turn", "meets") for mark in zeros) - 0.25 * (
             0.0 not in waves
         )

@@ -14,10 +14,10 @@ from bifcomp.results.base import free_name
 from bifcomp.results.records import Curve
 from bifcomp.systems.degeneracy import is_pitchfork
 from bifcomp.systems.field import Face
-from bifcomp.systems.frame import Frame
 from bifcomp.systems.places import shares_of
 from bifcomp.systems.problem import Problem
 from bifcomp.systems.roots import survivors_in
+from bifcomp.systems.scaling import Scaling
 from bifcomp.systems.system import System
 
 SAGITTA = 5e-7  # how far a chord may stray from its curve, as a share of the window
@@ -58,25 +58,25 @@ class Polyline:
         )
 
 
-def _invasion_at(frame: Frame, problem: Problem, point: Floats, accuracy: float) -> str:
+def _invasion_at(scaling: Scaling, problem: Problem, point: Floats, accuracy: float) -> str:
     """What a diagram across the curve would call this point."""
     invader = frozenset({problem.definition.which})
     heading = np.abs(point[1, -2:]) / np.ptp(problem.limits[[LOW, HIGH], -2:], axis=0)
-    face, u = with_invaders(frame, problem.face, point[0], invader)
-    return zero_point(frame, face, u, invader, 100 * accuracy, False, int(np.argmin(heading))).kind
+    face, u = with_invaders(scaling, problem.face, point[0], invader)
+    return zero_point(scaling, face, u, invader, 100 * accuracy, False, int(np.argmin(heading))).kind
 
 
-def kind_of(frame: Frame, arc: Arc, accuracy: float) -> str:
+def kind_of(scaling: Scaling, arc: Arc, accuracy: float) -> str:
     problem, own = arc.problem, arc.problem.definition
     if own.kind == "crossing":
         return "pitchfork" if is_pitchfork(problem, arc.points) else "transcritical"
     if own.kind == "flip" or (own.kind == "invasion" and own.level):
         return "period-doubling"
-    if own.kind == "hopf" and problem.path.discrete:
+    if own.kind == "hopf" and problem.system.clock.discrete:
         return "neimark-sacker"
     if own.kind == "invasion":
         rows = (len(arc.points) * share // 100 for share in (40, 23, 71))  # any one may be a special point
-        kinds = [_invasion_at(frame, problem, arc.points[row], accuracy) for row in rows]
+        kinds = [_invasion_at(scaling, problem, arc.points[row], accuracy) for row in rows]
         return "pitchfork" if "pitchfork" in kinds and kinds.count("transcritical") < 2 else "transcritical"
     if own.kind == "guard" and own.which < len(problem.face.walls):
         return "domain-exit"

@@ -12,9 +12,9 @@ from bifcomp.kernels.krawczyk import NO_PROOF, settle
 from bifcomp.kernels.limits import HIGH, LOW
 from bifcomp.systems import programs
 from bifcomp.systems.field import Face
-from bifcomp.systems.frame import Frame, scale_at
 from bifcomp.systems.problem import growth
 from bifcomp.systems.roots import roots_at
+from bifcomp.systems.scaling import Scaling, scale_at
 from bifcomp.tolerances import BLUR, NEARBY, STAGNANT
 
 _STEP, _ACROSS = 2e-3, 2e-5  # of the scale: short, as the points get no tangents; and the width of a secant
@@ -22,17 +22,17 @@ _MOST_STEPS = 6000  # each way: a dozen times across the window
 
 
 def _across(
-    frame: Frame, face: Face, guess: Floats, moving: int, multiplicity: int
+    scaling: Scaling, face: Face, guess: Floats, moving: int, multiplicity: int
 ) -> tuple[Floats, bool] | None:
     """The point of the curve as one parameter moves, and whether the other directions are stable there."""
-    n, system, u = len(face.alive), frame.system, guess
-    scale, tape = scale_at(frame.on(face), guess), system.bind(programs.square(face))
+    n, system, u = len(face.alive), scaling.system, guess
+    scale, tape = scale_at(scaling.on(face), guess), system.bind(programs.square(face))
     for _ in range(8):
         pair = np.array([u, u])
         pair[:, n + moving] += _ACROSS * scale[n + moving] * np.array([-1, 1])
         if not settle(tape, NO_PROOF, pair, scale[:n], 12)[0].all():
             return None
-        rates = np.array([growth(face, root.reading) for root in roots_at(system, face, pair, False)])
+        rates = np.array([growth(face, root.test_values) for root in roots_at(system, face, pair, False)])
         critical = [np.argsort(np.abs(row[:n]))[:multiplicity] for row in rates]
         before, after = (row[own].mean() for row, own in zip(rates, critical, strict=True))
         if before == after:
@@ -47,16 +47,16 @@ def _across(
 
 
 def _one_way(
-    frame: Frame, face: Face, first: Floats, heading: Floats, multiplicity: int
+    scaling: Scaling, face: Face, first: Floats, heading: Floats, multiplicity: int
 ) -> tuple[list[Floats], list[bool], str]:
-    n, limits = len(face.alive), frame.on(face)
+    n, limits = len(face.alive), scaling.on(face)
     points, stable, step = [first], list[bool](), _STEP / 16
     while len(points) < _MOST_STEPS:
         here = points[-1]
         scale = scale_at(limits, here)
         heading = heading / np.abs(heading / scale).max()
         guess, moving = here + step * heading, int(np.argmin(np.abs(heading / scale)[n:]))
-        found = _across(frame, face, guess, moving, multiplicity)
+        found = _across(scaling, face, guess, moving, multiplicity)
         if found is None or (
             len(points) > 1 and np.abs((found[0] - guess) / scale).max() > BLUR + NEARBY * step
         ):
@@ -78,13 +78,15 @@ def _one_way(
     return points, stable, "step-limit"
 
 
-def stitch(frame: Frame, face: Face, u: Floats, moving: int, multiplicity: int, kind: str) -> Polyline | None:
+def stitch(
+    scaling: Scaling, face: Face, u: Floats, moving: int, multiplicity: int, kind: str
+) -> Polyline | None:
     """The curve through a point that was found as parameter `moving` changed."""
     heading = np.zeros(len(u))
     heading[len(face.alive) + 1 - moving] = 1.0
-    ahead, stable, last = _one_way(frame, face, u, heading, multiplicity)
+    ahead, stable, last = _one_way(scaling, face, u, heading, multiplicity)
     behind, more, first = (
-        ([u], [], last) if last == "closed" else _one_way(frame, face, u, -heading, multiplicity)
+        ([u], [], last) if last == "closed" else _one_way(scaling, face, u, -heading, multiplicity)
     )
     points = behind[:0:-1] + ahead
     return (

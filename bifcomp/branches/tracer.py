@@ -9,12 +9,12 @@ from bifcomp.branches.naming import Special
 from bifcomp.engines.arcs import Arc, arcs_of, radius_for
 from bifcomp.engines.interface import Engine, Track
 from bifcomp.kernels.dense import orient
-from bifcomp.kernels.stepper import land, passes_through
+from bifcomp.kernels.stepper import correct_point, passes_through
 from bifcomp.results.records import Settings
 from bifcomp.systems.defining import Definition
 from bifcomp.systems.field import Face
-from bifcomp.systems.frame import Frame
 from bifcomp.systems.problem import Start, start_at
+from bifcomp.systems.scaling import Scaling
 from bifcomp.tolerances import ASIDE
 
 _MOSTLY = 0.97  # the share of its nodes on others that makes a curve old; at singular ones the test can fail
@@ -29,8 +29,8 @@ class Traced:
 
 
 class Tracer:
-    def __init__(self, frame: Frame, engine: Engine, settings: Settings) -> None:
-        self.frame, self.system, self.engine, self.settings = frame, frame.system, engine, settings
+    def __init__(self, scaling: Scaling, engine: Engine, settings: Settings) -> None:
+        self.scaling, self.system, self.engine, self.settings = scaling, scaling.system, engine, settings
         self.radius = radius_for(engine.accuracy)
         self._known: dict[tuple[Face, Definition], list[Traced]] = {}
 
@@ -72,10 +72,14 @@ class Tracer:
             for k in range(len(own)):
                 if hit[k] or failures > _MOST_FAILURES:
                     continue
-                if not (start := start_at(self.frame, piece, definition, own[k], frequency)):
+                if not (start := start_at(self.scaling, piece, definition, own[k], frequency)):
                     continue
                 path, point = start.problem.path, start.point
-                traced = self.admit(start) if orient(path, point) and land(path, point, ASIDE)[0] else None
+                traced = (
+                    self.admit(start)
+                    if orient(path, point) and correct_point(path, point, ASIDE)[0]
+                    else None
+                )
                 if traced:
                     fresh.append(traced)
                     if k + 1 < len(own):
@@ -93,8 +97,8 @@ class Tracer:
         u, limits = start.point[0, : start.problem.primary], start.problem.limits
         columns = zip(u.tolist(), *limits.tolist(), strict=False)
         near = all(
-            min(value - low, high - value) > -ASIDE * min(cap, 2 * (abs(value) + floor))
-            for value, low, high, floor, cap in columns
+            min(value - low, high - value) > -ASIDE * min(cap, 2 * (abs(value) + typical_size))
+            for value, low, high, typical_size, cap in columns
         )
         return near and not (group and self._hits(group, u[None].copy())[0])
 

@@ -4,7 +4,7 @@ import dataclasses
 
 from bifcomp.arrays import Floats
 from bifcomp.census.listing import EXPLANATIONS, where
-from bifcomp.census.search import Count
+from bifcomp.census.search import Census
 from bifcomp.results.records import Audit
 from bifcomp.systems.places import place_of
 from bifcomp.systems.system import System
@@ -21,17 +21,17 @@ REMEDIES = {  # for each reason that a curve could not be finished
 def audit_of(
     system: System,
     places: Floats,
-    counts: list[Count],
+    censuses: list[Census],
     wrong: list[str],
     open_points: list[str],
     searched: bool,
 ) -> Audit:
-    """`counts` are the censuses at the `places`. `wrong` says what disagrees, and `open_points` what is
+    """`censuses` are the censuses at the `places`. `wrong` says what disagrees, and `open_points` what is
     unproved beyond their gaps."""
     first = {
         gap.reason: (place, gap)
-        for place, count in zip(places[::-1], counts[::-1], strict=True)
-        for gap in count.gaps
+        for place, census in zip(places[::-1], censuses[::-1], strict=True)
+        for gap in census.gaps
     }
     gaps = [
         EXPLANATIONS[reason].replace("of which one point is listed", "which is not traced")
@@ -41,8 +41,8 @@ def audit_of(
     ]
     return Audit(
         verdict="failed" if wrong else "partial" if gaps or open_points else "passed",
-        censuses=len(counts),
-        proved=sum(not count.gaps for count in counts),
+        censuses=len(censuses),
+        proved=sum(not census.gaps for census in censuses),
         searched=searched,
         findings=(*wrong[:6], *gaps, *open_points),
     )

@@ -9,12 +9,12 @@ from bifcomp.arrays import Floats, median, spread_out
 from bifcomp.census.search import Budget
 from bifcomp.kernels import search
 from bifcomp.kernels.krawczyk import NO_PROOF, settle
-from bifcomp.kernels.limits import FLOOR, HIGH, LOW
+from bifcomp.kernels.limits import HIGH, LOW, TYPICAL
 from bifcomp.systems import defining
 from bifcomp.systems.defining import Definition
 from bifcomp.systems.field import Face
-from bifcomp.systems.frame import Frame, scale_at
 from bifcomp.systems.roots import within_walls
+from bifcomp.systems.scaling import Scaling, scale_at
 from bifcomp.tolerances import ABSENT, ACCURACY, NEGLIGIBLE
 
 _INSET = 1e-4  # models are often degenerate just on a window's edge, as at a rate of 0
@@ -23,16 +23,16 @@ _MOST_GUESSES, _MOST_SECOND_LOOKS = 3000, 30  # boxes; more than these mean a su
 
 
 def _search(
-    frame: Frame, face: Face, definition: Definition, budget: Budget, boxes: Floats, least: float
+    scaling: Scaling, face: Face, definition: Definition, budget: Budget, boxes: Floats, least: float
 ) -> tuple[Floats, Floats, bool]:
     """Points on curves; the small boxes in which Newton's method found none; and whether the budget sufficed.
 
     Near a singular point no box can be proved to hold a single curve. There the search stops at
     `least`, and Newton's method takes over from each box.
     """
-    limits, (program, poles) = frame.on(face), defining.searchable(face, definition.form)
-    inputs = frame.system.inputs | {face.field.level: definition.level}
-    table = budget.search(program, poles, inputs, boxes, 2 * limits[FLOOR], least)
+    limits, (program, poles) = scaling.on(face), defining.searchable(face, definition.form)
+    inputs = scaling.system.inputs | {face.field.level: definition.level}
+    table = budget.search(program, poles, inputs, boxes, 2 * limits[TYPICAL], least)
     status = table[:, -1, 1]
     seeds, rest = table[status == search.ARC, :-1, 0], table[status != search.ARC, :-1]
     finished = len(rest) <= 10 * _MOST_GUESSES and not (status == search.NOT_REACHED).any()
@@ -45,9 +45,9 @@ def _search(
     return seeds, rest, finished
 
 
-def seeds_for(frame: Frame, face: Face, definition: Definition, budget: Budget) -> tuple[Floats, bool]:
+def seeds_for(scaling: Scaling, face: Face, definition: Definition, budget: Budget) -> tuple[Floats, bool]:
     """Points on the curves, and whether the search finished within the budget."""
-    system, limits, n = frame.system, frame.on(face), len(face.alive)
+    system, limits, n = scaling.system, scaling.on(face), len(face.alive)
     if not n and definition.kind == "branch":
         return np.array([[system.windows[0].at(0.4)]]), True
     box = np.ascontiguousarray(limits[[LOW, HIGH]].T)
@@ -56,10 +56,10 @@ def seeds_for(frame: Frame, face: Face, definition: Definition, budget: Budget) 
     box[:n] -= NEGLIGIBLE * margins[:n]
     columns = [face.alive.index(i) for i in face.factored]
     for k in columns:  # solutions that lie in a smaller face are found there
-        box[k, 0] = box[k, 0] if limits[LOW, k] else ABSENT * limits[FLOOR, k]
-    seeds, rest, finished = _search(frame, face, definition, budget, box[None], _COARSE)
+        box[k, 0] = box[k, 0] if limits[LOW, k] else ABSENT * limits[TYPICAL, k]
+    seeds, rest, finished = _search(scaling, face, definition, budget, box[None], _COARSE)
     if finished and 0 < len(rest) <= _MOST_SECOND_LOOKS:
-        seeds = np.vstack([seeds, _search(frame, face, definition, Budget(0), rest, _FINE)[0]])
+        seeds = np.vstack([seeds, _search(scaling, face, definition, Budget(0), rest, _FINE)[0]])
     slack = ACCURACY * scale_at(limits, seeds)
     good = ((limits[LOW] - slack <= seeds) & (seeds <= limits[HIGH] + slack)).all(axis=1)
     good &= (np.abs(seeds[:, columns]) > 100 * slack[:, columns]).all(axis=1) & within_walls(

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from bifcomp.census.sampling import start_of
-from bifcomp.census.search import MOST_FACES, MOST_STATES, Census, Count, Gap
+from bifcomp.census.search import MOST_FACES, MOST_STATES, Census, CensusTaker, Gap
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.krawczyk import NO_PROOF, settle
 from bifcomp.results.records import Equilibrium, Rows, Settings, Unproved
@@ -48,7 +48,7 @@ EXPLANATIONS = {
 
 
 def _type(root: Root) -> str:
-    rates, turning = growth(root.face, root.reading), is_turning(root)
+    rates, turning = growth(root.face, root.test_values), is_turning(root)
     if np.isnan(rates).any() or not root.face.differentiable:
         return "not differentiable"
     if (rates == 0).any():
@@ -82,27 +82,27 @@ def _on_switch(system: System, root: Root) -> bool:
 
 def _sharpened(system: System, root: Root) -> Root:
     """A repeated eigenvalue is real, and a sliding state nears or leaves its jump in finite time."""
-    n, reading, face = len(root.face.alive), root.reading.copy(), root.face
-    values = reading[:n] + 1j * reading[n : 2 * n]
+    n, test_values, face = len(root.face.alive), root.test_values.copy(), root.face
+    values = test_values[:n] + 1j * test_values[n : 2 * n]
     if n <= MOST_STATES and (np.abs(values.imag) > 0).any(
         where=np.abs(values.imag) < ASIDE * np.abs(values.real)
     ):
         watch = system.bind(programs.watch(face, NOTHING))
-        reading[n : 2 * n] = frequencies_beyond_error(watch, root.u, np.abs(root.u), values, ROUNDING)
+        test_values[n : 2 * n] = frequencies_beyond_error(watch, root.u, np.abs(root.u), values, ROUNDING)
     if face.sliding:
         matrix = evaluate(system.bind(programs.watch(face, NOTHING)), root.u[None])[0, :n, :n]
         for normal in evaluate(system.bind(programs.normals(face)), root.u[None])[0, :, :n]:
-            k = int(np.nanargmin(np.abs(reading[:n] - normal @ matrix @ normal / (normal @ normal))))
-            reading[k] *= np.inf
-    return root._replace(reading=reading)
+            k = int(np.nanargmin(np.abs(test_values[:n] - normal @ matrix @ normal / (normal @ normal))))
+            test_values[k] *= np.inf
+    return root._replace(test_values=test_values)
 
 
 def equilibrium_record(system: System, root: Root) -> Equilibrium:
     root = _sharpened(system, root) if root.face.alive and not system.clock.discrete else root
     cornered = _on_switch(system, root)
-    u, reading, stable = root.u[None], root.reading[None], root.stable and not cornered
+    u, test_values, stable = root.u[None], root.test_values[None], root.stable and not cornered
     values, columns = (
-        eigenvalues(system, root.face, u, reading),
+        eigenvalues(system, root.face, u, test_values),
         system.columns(root.states[None], u[:, len(root.face.alive) :]),
     )
     return Equilibrium(
@@ -113,7 +113,7 @@ def equilibrium_record(system: System, root: Root) -> Equilibrium:
         survivors=root.survivors,
         proved=root.proved,
         invasion={
-            name: float(rate[0]) for name, rate in invasion_rates(system, root.face, u, reading).items()
+            name: float(rate[0]) for name, rate in invasion_rates(system, root.face, u, test_values).items()
         },
         return_time=float(return_times(system, values, np.array([True]))[0]) if stable else None,
         outputs={name: float(columns[name][0]) for name in system.model.outputs},
@@ -135,14 +135,14 @@ def where(system: System, gap: Gap) -> str:
     return "for " + ", ".join(ranges) + ", ..." * (len(system.names) > 6)
 
 
-def take_census(system: System, settings: Settings) -> Count:
-    count = Census(system, _WORK * settings.effort / (1 + 2 * (len(system.kept) > _PROVABLE))).at(
+def take_census(system: System, settings: Settings) -> Census:
+    census = CensusTaker(system, _WORK * settings.effort / (1 + 2 * (len(system.kept) > _PROVABLE))).at(
         np.empty((1, 0))
     )[0]
-    count.roots = sorted(
-        (_polished(system, root) for root in count.roots), key=lambda root: tuple(root.states)
+    census.roots = sorted(
+        (_polished(system, root) for root in census.roots), key=lambda root: tuple(root.states)
     )
-    return count
+    return census
 
 
 def why_none(system: System) -> tuple[str, ...]:
@@ -169,8 +169,8 @@ def why_none(system: System) -> tuple[str, ...]:
     )
 
 
-def listing(system: System, count: Count, settings: Settings) -> Equilibria:
-    reasons = dict.fromkeys(gap.reason for gap in count.gaps)
+def listing(system: System, census: Census, settings: Settings) -> Equilibria:
+    reasons = dict.fromkeys(gap.reason for gap in census.gaps)
     return Equilibria(
         model=system.model,
         domain=dict(system.named_domain),
@@ -178,9 +178,9 @@ def listing(system: System, count: Count, settings: Settings) -> Equilibria:
         notes=(
             *system.all_notes,
             *(EXPLANATIONS[reason] for reason in reasons),
-            *(() if count.roots else why_none(system)),
+            *(() if census.roots else why_none(system)),
         ),
-        equilibria=Rows(equilibrium_record(system, root) for root in count.roots),
-        complete=not count.gaps,
-        unproved=Rows(_unproved(system, gap) for gap in count.gaps),
+        equilibria=Rows(equilibrium_record(system, root) for root in census.roots),
+        complete=not census.gaps,
+        unproved=Rows(_unproved(system, gap) for gap in census.gaps),
     )

@@ -55,7 +55,7 @@ def polish(system: System, z: Floats, parameters: Floats, size: Floats, wary: in
 
 
 def is_singular(root: Root) -> bool:
-    return not root.proved and bool((growth(root.face, root.reading)[: len(root.face.alive)] == 0).any())
+    return not root.proved and bool((growth(root.face, root.test_values)[: len(root.face.alive)] == 0).any())
 
 
 def _doubted(system: System, root: Root, size: Floats) -> Root:
@@ -63,7 +63,7 @@ def _doubted(system: System, root: Root, size: Floats) -> Root:
     n, u = len(root.face.alive), root.u.copy()
     u[:n] += BLUR * size[root.face.alive] * (np.abs(u[:n]) < BLUR * size[root.face.alive])
     here, there = (
-        np.hypot(*own.reading[: 2 * n].reshape(2, n)).min(initial=np.inf)
+        np.hypot(*own.test_values[: 2 * n].reshape(2, n)).min(initial=np.inf)
         for own in (root, *roots_at(system, root.face, u[None], False))
     )
     return roots_at(system, root.face, root.u[None], False, True)[0] if here < 0.1 * there else root

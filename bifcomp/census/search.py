@@ -41,15 +41,17 @@ class Gap(NamedTuple):
 
 
 @dataclass
-class Count:
+class Census:
     roots: list[Root] = field(default_factory=list)
     gaps: list[Gap] = field(default_factory=list)
     spent: bool = False
-    guides: list[Root] = field(default_factory=list)  # under forcing: the equilibria of the averaged field
+    averaged_equilibria: list[Root] = field(
+        default_factory=list
+    )  # under forcing: the equilibria of the averaged field
 
 
-def has_continuum(counts: Iterable[Count]) -> bool:
-    return any(gap.reason == "continuum" for count in counts for gap in count.gaps)
+def has_continuum(censuses: Iterable[Census]) -> bool:
+    return any(gap.reason == "continuum" for census in censuses for gap in census.gaps)
 
 
 class Budget:
@@ -64,7 +66,7 @@ class Budget:
         poles: Program,
         inputs: dict[int, float],
         boxes: Floats,
-        floor: Floats,
+        typical_size: Floats,
         least: float,
     ) -> Floats:
         """Search each box with at most half of what is left."""
@@ -72,7 +74,7 @@ class Budget:
         cost = 300 + 12 * len(tape.code) + 3 * tape.columns**3
         most = max(int(self.work / 2 / cost / len(boxes)), _LEAST_BOXES)
         table, spent = search.search(
-            tape, program.bounds(tape), pole_tape, poles.bounds(pole_tape), boxes, floor, least, most
+            tape, program.bounds(tape), pole_tape, poles.bounds(pole_tape), boxes, typical_size, least, most
         )
         self.work -= spent * cost
         return table
@@ -100,83 +102,86 @@ def _clusters(boxes: Floats, whole: Floats) -> list[Floats]:
     return parted + groups
 
 
-class Census:
+class CensusTaker:
     def __init__(self, system: System, work: float) -> None:
         """`work` is the budget for one set of parameter values."""
         self.system, self.work = system, work
         self.faces = system.field.faces(MOST_FACES) if len(system.kept) <= MOST_STATES else []
         self.hopeless: set[Face] = set()  # with a continuum, or where the budget never sufficed
-        self._averaged = Census(system.averaged, work / 20) if system.clock.forced else None
+        self._averaged = CensusTaker(system.averaged, work / 20) if system.clock.forced else None
 
-    def at(self, parameters: Floats, sample: bool = True) -> list[Count]:
+    def at(self, parameters: Floats, sample: bool = True) -> list[Census]:
         """A census for each row of values of the varied parameters. With `sample`, simulation helps
         where the search falls short."""
         if self._averaged:
             gap = Gap("forced", self.system.field.interior, self.system.box)
-            return [Count(gaps=[gap], guides=count.roots) for count in self._averaged.at(parameters, sample)]
-        counts = [Count() for _ in parameters]
+            return [
+                Census(gaps=[gap], averaged_equilibria=census.roots)
+                for census in self._averaged.at(parameters, sample)
+            ]
+        censuses = [Census() for _ in parameters]
         budget = Budget(self.work * min(len(parameters), 3 + len(parameters) / 8))
         with Progress("Searching the faces", len(self.faces)) as progress:
             for face in reversed(self.faces):
-                for count, part in zip(counts, self._staged(face, parameters, budget), strict=True):
-                    count.roots += part.roots
-                    count.gaps += part.gaps
+                for census, part in zip(censuses, self._staged(face, parameters, budget), strict=True):
+                    census.roots += part.roots
+                    census.gaps += part.gaps
                 progress.advance()
-        for count, values in zip(counts, parameters, strict=True):
+        for census, values in zip(censuses, parameters, strict=True):
             if not self.faces:
-                count.gaps.append(Gap("sampled", self.system.field.interior, self.system.box))
-            if sample and any(gap.reason in ("sampled", "budget") for gap in count.gaps):
+                census.gaps.append(Gap("sampled", self.system.field.interior, self.system.box))
+            if sample and any(gap.reason in ("sampled", "budget") for gap in census.gaps):
                 for root in sampled_roots(self.system, values):
-                    self._add(count, root)
-        return counts
+                    self._add(census, root)
+        return censuses
 
-    def _staged(self, face: Face, parameters: Floats, budget: Budget) -> list[Count]:
+    def _staged(self, face: Face, parameters: Floats, budget: Budget) -> list[Census]:
         """A short search first, which is enough for most faces and shows up a continuum."""
         allowance = 0.0 if face in self.hopeless else min(budget.work, _FIRST_LOOK * len(parameters))
         short = Budget(allowance)
-        counts = self._by_pieces(face, parameters, short)
+        censuses = self._by_pieces(face, parameters, short)
         budget.work -= allowance - short.work
         again = [
             k
-            for k, count in enumerate(counts)
-            if count.gaps and count.spent and all(gap.reason != "continuum" for gap in count.gaps)
+            for k, census in enumerate(censuses)
+            if census.gaps and census.spent and all(gap.reason != "continuum" for gap in census.gaps)
         ]
-        if again and face not in self.hopeless and budget.work > 2 * allowance * len(again) / len(counts):
+        if again and face not in self.hopeless and budget.work > 2 * allowance * len(again) / len(censuses):
             trial = Budget(share := budget.work / len(again))  # if one of many fails with its share, all will
-            counts[again[0]] = self._by_pieces(face, parameters[again[:1]], trial)[0]
+            censuses[again[0]] = self._by_pieces(face, parameters[again[:1]], trial)[0]
             budget.work -= share - trial.work
-            if rest := again[1:] * (len(again) < len(counts) or not counts[again[0]].spent):
-                for k, count in zip(rest, self._by_pieces(face, parameters[rest], budget), strict=True):
-                    counts[k] = count
-        if len(counts) > 1 and all(count.spent for count in counts):
+            if rest := again[1:] * (len(again) < len(censuses) or not censuses[again[0]].spent):
+                for k, census in zip(rest, self._by_pieces(face, parameters[rest], budget), strict=True):
+                    censuses[k] = census
+        if len(censuses) > 1 and all(census.spent for census in censuses):
             self.hopeless.add(face)
-        return counts
+        return censuses
 
-    def _by_pieces(self, face: Face, parameters: Floats, budget: Budget) -> list[Count]:
+    def _by_pieces(self, face: Face, parameters: Floats, budget: Budget) -> list[Census]:
         """Each side of each jump is searched on its own, and so are the states that slide on it."""
         if not 0 < len(face.jumps) <= _MOST_JUMPS:
             return self._search(face, parameters, budget)
-        counts, system = [Count() for _ in parameters], self.system
+        censuses, system = [Census() for _ in parameters], self.system
         for sides in itertools.product(
             (True, False, None)[: 3 - system.clock.discrete], repeat=len(face.jumps)
         ):
             piece = face.with_modes(tuple(zip(face.jumps, sides, strict=True)))
             if len(piece.sliding) > len(face.alive) or UNDEFINED in piece.equations:
                 continue
-            for count, part in zip(counts, self._search(piece, parameters, budget), strict=True):
-                count.gaps, count.spent = count.gaps + part.gaps, count.spent or part.spent
+            for census, part in zip(censuses, self._search(piece, parameters, budget), strict=True):
+                census.gaps, census.spent = census.gaps + part.gaps, census.spent or part.spent
                 for root in part.roots:
-                    known = any(np.allclose(root.states, other.states, ACCURACY, 0) for other in count.roots)
+                    known = any(np.allclose(root.states, other.states, ACCURACY, 0) for other in census.roots)
                     if not known and (evaluate(system.bind(programs.guards(piece)), root.u[None]) >= 0).all():
-                        count.roots.append(root._replace(face=system.piece_at(piece, root.u).unpieced))
-        return counts
+                        census.roots.append(root._replace(face=system.piece_at(piece, root.u).unpieced))
+        return censuses
 
-    def _search(self, face: Face, parameters: Floats, budget: Budget) -> list[Count]:
-        system, n, counts = self.system, len(face.alive), [Count() for _ in parameters]
+    def _search(self, face: Face, parameters: Floats, budget: Budget) -> list[Census]:
+        system, n, censuses = self.system, len(face.alive), [Census() for _ in parameters]
         if not n:
             for owner, root in enumerate(roots_at(system, face, parameters, True)):
-                counts[owner].roots += [root] * bool(within_walls(system, face, root.u[None])[0])
-            return counts
+                censuses[owner].roots += [root] * bool(within_walls(system, face, root.u[None])[0])
+            return censuses
         whole = system.box[face.alive]
         boxes = np.empty((len(parameters), len(face.unknowns), 2))
         boxes[:, :n], boxes[:, n:] = whole + np.abs(whole) * [-4 * ULP, 4 * ULP], parameters[:, :, None]
@@ -192,14 +197,14 @@ class Census:
         proved = status == search.ROOT
         kept, u = self._inside(face, found[proved])
         for owner, root in zip(owners[proved][kept].tolist(), roots_at(system, face, u, True), strict=True):
-            counts[owner].roots.append(root)
+            censuses[owner].roots.append(root)
         if not proved.all():
             spent = set(owners[status == search.NOT_REACHED].tolist())
             for owner in sorted(set(owners[~proved].tolist())):
-                counts[owner].spent = owner in spent
+                censuses[owner].spent = owner in spent
                 for cluster in _clusters(found[~proved & (owners == owner)], whole):
-                    self._probe(face, cluster, counts[owner])
-        return counts
+                    self._probe(face, cluster, censuses[owner])
+        return censuses
 
     def _inside(self, face: Face, enclosures: Floats) -> tuple[Floats, Floats]:
         """Which enclosed solutions belong to this face and the domain; and those, with exact zeros."""
@@ -217,7 +222,7 @@ class Census:
             kept &= within_walls(self.system, face, u)
         return kept, u[kept]
 
-    def _probe(self, face: Face, cluster: Floats, count: Count) -> None:
+    def _probe(self, face: Face, cluster: Floats, census: Census) -> None:
         """Look with Newton's method in a part that the search left open."""
         system, n, program = self.system, len(face.alive), programs.square(face)
         hull = np.column_stack([cluster[:, :, 0].min(axis=0), cluster[:, :, 1].max(axis=0)])[:n]
@@ -225,7 +230,7 @@ class Census:
         size = np.abs(hull).max(axis=1) + SAME_PLACE * np.ptp(system.box[face.alive], axis=1)
         status, enclosures = settle(tape, program.bounds(tape), u, size, 300)
         for root in roots_at(system, face, self._inside(face, enclosures[status == 2])[1], True):
-            self._add(count, root)
+            self._add(census, root)
         u = u[(status != 2) & np.isfinite(u).all(axis=1)]
         settled = settle(tape, NO_PROOF, u.copy(), size, 1)[0] > 0
         u = u[settled | solves(system, face, u, ROUNDING)]
@@ -233,7 +238,7 @@ class Census:
         blur = np.append(BLUR * size, np.zeros(u.shape[1] - n))
         continuum = len(set(map(tuple, np.round(u[:, :n] / (NEARBY * size)).tolist()))) >= _CONTINUUM
         u = self._inside(face, np.stack([u - blur, u + blur], axis=2))[1]
-        distinct, widths = Count(), np.ptp(hull, axis=1)
+        distinct, widths = Census(), np.ptp(hull, axis=1)
         speck = widths < SAME_PLACE * np.ptp(system.box[face.alive], axis=1)  # it holds one singular point
         singular = not face.switches(None) and (
             continuum or not all(is_regular(system, face, row, size) for row in u)
@@ -242,19 +247,19 @@ class Census:
             self._add(distinct, root, 10 * BLUR * size + widths * speck.all())
         if (
             continuum
-            and any(gap.reason == "continuum" for gap in count.gaps)
-            and any(not root.proved for root in count.roots)
+            and any(gap.reason == "continuum" for gap in census.gaps)
+            and any(not root.proved for root in census.roots)
         ):
             distinct.roots = []
         middle = len(distinct.roots) // 2
         for root in distinct.roots[middle : middle + 1] if continuum else distinct.roots:
-            self._add(count, root, 10 * BLUR * size)
+            self._add(census, root, 10 * BLUR * size)
         small = (
             np.ptp(hull, axis=1) <= 10 * NEARBY * size + SAME_PLACE * np.ptp(system.box[face.alive], axis=1)
         ).all()
-        count.gaps.append(
+        census.gaps.append(
             Gap(
-                "continuum" if continuum else "budget" if count.spent and not small else "singular",
+                "continuum" if continuum else "budget" if census.spent and not small else "singular",
                 face,
                 hull,
             )
@@ -268,10 +273,10 @@ class Census:
         return found is not None and bool((np.abs(found - u)[: len(size)] <= NEARBY * size).all())
 
     @staticmethod
-    def _add(count: Count, root: Root, blur: Floats | None = None) -> None:
+    def _add(census: Census, root: Root, blur: Floats | None = None) -> None:
         n = len(root.face.alive)
         blur = 10 * ACCURACY * np.abs(root.u[:n]) if blur is None else blur
         if not any(
-            other.face is root.face and (np.abs(other.u - root.u)[:n] <= blur).all() for other in count.roots
+            other.face is root.face and (np.abs(other.u - root.u)[:n] <= blur).all() for other in census.roots
         ):
-            count.roots.append(root)
+            census.roots.append(root)

@@ -20,16 +20,16 @@ from bifcomp.cycles.orbit import orbit_along
 from bifcomp.cycles.periods import Pause
 from bifcomp.cycles.problem import Cycles, OrbitProblem, Solution
 from bifcomp.kernels.evaluate import evaluate
-from bifcomp.kernels.limits import FLOOR
+from bifcomp.kernels.limits import TYPICAL
 from bifcomp.kernels.meshes import DEGREE
 from bifcomp.systems import programs
 from bifcomp.systems.coordinates import coordinates
-from bifcomp.systems.defining import Helpers, anchors, free
+from bifcomp.systems.defining import Auxiliaries, anchors, free
 from bifcomp.systems.field import NOTHING, Face
 from bifcomp.systems.flow import Motion
-from bifcomp.systems.frame import Frame, scale_at
 from bifcomp.systems.history import History
 from bifcomp.systems.memo import remembered
+from bifcomp.systems.scaling import Scaling, scale_at
 from bifcomp.tolerances import ABSENT, NEARBY, NUDGE, TINY
 
 # Of the scale, for a point and along a curve. The parameters are right to its square or better, and Newton's
@@ -63,8 +63,8 @@ class Homoclinic(Cycles):
     ) -> tuple[list[int], list[int]]:
         g, n = face.field.graph, len(face.alive)
         states, change = face.unknowns[:n], coordinates(face)[2]
-        units, floors = (programs.helpers(g, name, n) for name in ("gauge", "floor"))
-        extra = programs.helpers(g, "saddle", self.saddles * n)
+        units, typical_sizes = (programs.variables(g, name, n) for name in ("gauge", "floor"))
+        extra = programs.variables(g, "saddle", self.saddles * n)
         places = [dict(zip(states, saddle, strict=True)) for saddle in _rows(extra, n)]
         rows = [row for place in places for row in g.substitute(_rates(face), place)]
         entries, before = calculus.jacobian(g, _rates(face), states), 2 * n + 1 + len(face.field.parameters)
@@ -72,9 +72,9 @@ class Homoclinic(Cycles):
         for end, place, size in ((first, places[0], n - self.which), (last, places[-1], self.which)):
             columns, saddle = _rows(g.substitute(scaled, place), n), list(place.values())
             z = g.substitute([change.get(x, x) for x in states], dict(zip(states, end, strict=True)))
-            own = programs.helpers(g, f"end {len(extra)}", size * (n + size) + n)
+            own = programs.variables(g, f"end {len(extra)}", size * (n + size) + n)
             basis, matrix, heading = _rows(own[: size * n], n), _rows(own[size * n : -n], size), own[-n:]
-            sizes = (g.make(ops.SQRT, g.dot(pair, pair)) for pair in zip(saddle, floors, strict=True))
+            sizes = (g.make(ops.SQRT, g.dot(pair, pair)) for pair in zip(saddle, typical_sizes, strict=True))
             offset = list(map(g.mul, heading, sizes))
             rows += map(g.sub, map(g.sub, z, saddle), (g.mul(face.field.level, x) for x in offset))
             rows.append(g.sub(g.dot(heading, heading), ONE))
@@ -105,14 +105,16 @@ class ConnectionProblem(OrbitProblem):
     def at_rest(self, rows: Floats) -> Floats:
         """The saddle that the orbit leaves."""
         z = rows[:, self.primary : self.primary + self.n]
-        return np.hstack([z * (np.abs(z) > ABSENT * self.motion.floors), rows[:, self.states : self.primary]])
+        return np.hstack(
+            [z * (np.abs(z) > ABSENT * self.motion.typical_sizes), rows[:, self.states : self.primary]]
+        )
 
-    def sought(self, changes: Array, readings: Floats) -> Array:
+    def sought(self, changes: Array, test_table: Floats) -> Array:
         return changes[[self.tests[test].kind not in ("turn", "invasion") for test in changes[:, 1].tolist()]]
 
-    def growth(self, readings: Floats) -> Floats:
+    def growth(self, test_table: Floats) -> Floats:
         """Only a loop with one way out can shed a cycle that attracts."""
-        return np.full((len(readings), 1), self.definition.which - 1.5)
+        return np.full((len(test_table), 1), self.definition.which - 1.5)
 
 
 class Passage(NamedTuple):
@@ -157,13 +159,13 @@ def _between(cycle: Solution, source: Pause, target: Pause, moving: int) -> Solu
     passage = Passage(
         times, twice.y[part, 1:].reshape(len(times), -1), saddles, widths + TINY, orbit.parameters
     )
-    return _connection(problem.frame, problem.motion, passage, moving)
+    return _connection(problem.scaling, problem.motion, passage, moving)
 
 
-def _connection(frame: Frame, motion: Motion, passage: Passage, moving: int) -> Solution | None:
-    system, (times, y, saddles, widths, parameters) = frame.system, passage
+def _connection(scaling: Scaling, motion: Motion, passage: Passage, moving: int) -> Solution | None:
+    system, (times, y, saddles, widths, parameters) = scaling.system, passage
     z = system.spread(motion.face, motion.to_z(y))
-    reach, sizes = _ENDS[len(parameters) - 1], np.hypot(saddles, frame.limits[FLOOR, : len(widths)])
+    reach, sizes = _ENDS[len(parameters) - 1], np.hypot(saddles, scaling.limits[TYPICAL, : len(widths)])
     near = np.maximum(_LINEAR * widths, 2 * reach * sizes)
     away = [(np.abs(z - saddle) > own).any(axis=1) for saddle, own in zip(saddles, near, strict=True)]
     if not (rows := np.flatnonzero(away[0] & away[1])).size:
@@ -171,11 +173,11 @@ def _connection(frame: Frame, motion: Motion, passage: Passage, moving: int) -> 
     times, y, z = (own[rows[0] : rows[-1] + 1] for own in (times, y, z))
     rare = (z.max(axis=0) < _LINEAR * widths) & ~saddles.any(axis=0)
     face = system.field.bare(frozenset(np.flatnonzero(rare).tolist()) | motion.face.dead)
-    z, saddles, n, floors = (
+    z, saddles, n, typical_sizes = (
         z[:, face.alive],
         saddles[:, face.alive],
         len(face.alive),
-        frame.limits[FLOOR, face.alive],
+        scaling.limits[TYPICAL, face.alive],
     )
     matrices = evaluate(system.bind(_field(face)), np.column_stack([saddles, [parameters] * 2]))[:, :, :n]
     rates = np.linalg.eigvals(np.nan_to_num(matrices)).real
@@ -183,22 +185,30 @@ def _connection(frame: Frame, motion: Motion, passage: Passage, moving: int) -> 
     if not np.isfinite(matrices).all() or not 0 < unstable[0] == unstable[1] < n:
         return None
     definition = (Homoclinic if (saddles[0] == saddles[1]).all() else Heteroclinic)(unstable[0], reach)
-    gauge, values, tails = widths[face.alive] + floors, saddles[: definition.saddles].ravel().tolist(), []
-    limits = [free(floor) for floor in floors.tolist()] * definition.saddles
+    gauge, values, tails = (
+        widths[face.alive] + typical_sizes,
+        saddles[: definition.saddles].ravel().tolist(),
+        [],
+    )
+    limits = [free(typical_size) for typical_size in typical_sizes.tolist()] * definition.saddles
     for matrix, saddle, end, sense in zip(matrices, saddles, z[[0, -1]], (-1.0, 1.0), strict=True):
         basis = _left_subspace(scaled := matrix * gauge / gauge[:, None], sense)
         values += [*basis.ravel(), *(basis @ scaled @ basis.T).ravel()]
         limits += [free(1.0)] * basis.size + [free(np.abs(scaled).max())] * len(basis) ** 2
-        tail = _tail(matrix, end - saddle, sense, reach * np.hypot(saddle, floors))
+        tail = _tail(matrix, end - saddle, sense, reach * np.hypot(saddle, typical_sizes))
         tails.append((tail[0], saddle + tail[1]))
-        heading = tail[1][-1] / np.hypot(saddle, floors)
+        heading = tail[1][-1] / np.hypot(saddle, typical_sizes)
         values += list(heading / np.linalg.norm(heading))
         limits += [free(1.0)] * n
     g = system.field.graph
     inputs = dict(
-        zip(programs.helpers(g, "gauge", n) + programs.helpers(g, "floor", n), [*gauge, *floors], strict=True)
+        zip(
+            programs.variables(g, "gauge", n) + programs.variables(g, "floor", n),
+            [*gauge, *typical_sizes],
+            strict=True,
+        )
     )
-    problem = ConnectionProblem(frame, face, definition, Helpers(values, limits, inputs))
+    problem = ConnectionProblem(scaling, face, definition, Auxiliaries(values, limits, inputs))
     problem.adjust(
         unstable=definition.saddles * unstable[0], tied=_TIED * np.abs(rates).min() / np.ptp(rates)
     )
@@ -234,11 +244,11 @@ def connection_of(cycle: Solution, pauses: list[Pause], moving: int) -> Solution
     return None
 
 
-def loop_through(frame: Frame, saddle: Floats, parameters: Floats, moving: int) -> Solution | None:
+def homoclinic_through(scaling: Scaling, saddle: Floats, parameters: Floats, moving: int) -> Solution | None:
     """The homoclinic orbit of a saddle with one way out, by a run along that."""
-    face, n = frame.system.field.interior, len(saddle)
-    motion, scale = Motion(frame.system, face, frame.limits[FLOOR]), scale_at(frame.limits, saddle)
-    matrix = evaluate(frame.system.bind(_field(face)), np.append(saddle, parameters)[None])[0, :, :n]
+    face, n = scaling.system.field.interior, len(saddle)
+    motion, scale = Motion(scaling.system, face, scaling.limits[TYPICAL]), scale_at(scaling.limits, saddle)
+    matrix = evaluate(scaling.system.bind(_field(face)), np.append(saddle, parameters)[None])[0, :, :n]
     values, vectors = np.linalg.eig(np.nan_to_num(matrix) * scale / scale[:, None])
     integrator = motion.integrator(NUDGE / 10)
     for side in (1, -1) if (values.real > 0).sum() == 1 else ():
@@ -261,5 +271,5 @@ def loop_through(frame: Frame, saddle: Floats, parameters: Floats, moving: int) 
                 parameters,
             )
             with contextlib.suppress(np.linalg.LinAlgError):
-                return _connection(frame, motion, passage, moving)
+                return _connection(scaling, motion, passage, moving)
     return None

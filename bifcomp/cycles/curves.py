@@ -16,11 +16,11 @@ from bifcomp.arrays import Floats, all_along
 from bifcomp.branches.naming import Special
 from bifcomp.branches.polylines import Polyline, fine_polyline
 from bifcomp.branches.tracer import Tracer
-from bifcomp.census.search import CENSUS_WORK, Census
-from bifcomp.cycles.corners import corners_on
+from bifcomp.census.search import CENSUS_WORK, CensusTaker
+from bifcomp.cycles.codimension_two import codimension_two_on
 from bifcomp.cycles.events import Event, crossings, cycle_at, distinct
 from bifcomp.cycles.families import SEEDED, Doubt, Families, stop_of, work_on
-from bifcomp.cycles.kinds import HELD, LongCycles, LongLoops
+from bifcomp.cycles.kinds import HELD, LongCycles, LongHomoclinicCycles
 from bifcomp.cycles.outlines import GOALS, carried_on, polyline_of
 from bifcomp.cycles.periods import CurveProblem, lengthened
 from bifcomp.cycles.problem import Cycles, OrbitProblem, Solution
@@ -30,12 +30,12 @@ from bifcomp.engines.native import Native
 from bifcomp.progress import Progress
 from bifcomp.results.records import Point, Settings
 from bifcomp.systems.bifurcations import FLIP, HOPF
-from bifcomp.systems.frame import Frame, scale_at
 from bifcomp.systems.places import place_of, shares_of
 from bifcomp.systems.problem import Start
+from bifcomp.systems.scaling import Scaling, scale_at
 from bifcomp.tolerances import ASIDE, BLUR, NEARBY, ROUGH, SAME_PLACE
 
-_MOST_CUTS, _MOST_CURVES, _MOST_IDLE = 60, 40, 10  # idle curves are those that start from unstable cycles
+_MOST_SLICES, _MOST_CURVES, _MOST_IDLE = 60, 40, 10  # idle curves are those that start from unstable cycles
 _WORK = 3e6  # see `work_on`: some seconds
 _COARSE_WEIGHT = 1.6  # an interval of a coarse mesh covers as much of an orbit as so many fine ones
 _RESERVE = 0.4  # of that, more: to give the cuts the plain cycles of curves that are already drawn
@@ -59,28 +59,28 @@ def _urgency(event: Event) -> tuple[int, ...]:
 class CycleTracer(Tracer):
     def __init__(
         self,
-        frame: Frame,
+        scaling: Scaling,
         settings: Settings,
         lines: list[Polyline],
         points: list[Point],
-        census: Census | None,
+        census_taker: CensusTaker | None,
     ) -> None:
         """`lines` and `points` are those of the equilibria. Without a `census`, a curve leads to no
         more cuts."""
-        super().__init__(frame, Native(), settings)
-        self.radius, self._lines, self._points, self._census = BLUR, lines, points, census
+        super().__init__(scaling, Native(), settings)
+        self.radius, self._lines, self._points, self._census_taker = BLUR, lines, points, census_taker
         born = FLIP if self.system.clock.discrete else HOPF
         self._births = [line for line in lines if line.arc and line.arc.problem.definition == born]
-        self.cuts: list[Families] = []
+        self.slices: list[Families] = []
         self.spent = False
-        self._corners: list[Event] = []
+        self._codimension_two: list[Event] = []
         self._on_cycles: list[Polyline] = []
         self._depths: dict[Arc, int] = {}
         self._unstarted: list[Doubt] = []
         self._done: set[object] = set()
         self._drawn: dict[Arc, tuple[int, Polyline]] = {}
         self._plain: dict[Arc, Polyline] = {}
-        self._idle, self._most_cuts = 0, _MOST_CUTS if census else 0
+        self._idle, self._most_slices = 0, _MOST_SLICES if census_taker else 0
         self._progress = Progress("Tracing the curves of cycles")
 
     def _first_time(self, *key: object) -> bool:
@@ -89,12 +89,12 @@ class CycleTracer(Tracer):
         return fresh
 
     def may_go_on(self, reserve: float = 0.0) -> bool:
-        work = sum(map(work_on, self.arcs)) + _COARSE_WEIGHT * sum(cut.work for cut in self.cuts)
+        work = sum(map(work_on, self.arcs)) + _COARSE_WEIGHT * sum(slice_.work for slice_ in self.slices)
         self.spent |= work > _WORK * self.settings.effort
-        self._progress.show(f"{len(self.traced)} curves, from {len(self.cuts)} cuts")
+        self._progress.show(f"{len(self.traced)} curves, from {len(self.slices)} cuts")
         return work <= _WORK * self.settings.effort * (1 + reserve) if reserve else not self.spent
 
-    def cut(self, held: int, level: float) -> Families:
+    def lay_slice(self, held: int, level: float) -> Families:
         """Lay a cut, with the families that are born on it."""
         hopfs = [
             Special(line.kind, line.face, u[: len(line.face.unknowns)], frequency=math.sqrt(abs(square)))
@@ -102,13 +102,15 @@ class CycleTracer(Tracer):
             for u in crossings(cast(Arc, line.arc), len(line.face.alive) + held, level)[1][:, 0]
             if (square := u[len(line.face.unknowns)]) > 0 or self.system.clock.discrete
         ]
-        self.cuts.append(Families(self.frame, self.settings, hopfs, Cycles(held, level)))
+        self.slices.append(Families(self.scaling, self.settings, hopfs, Cycles(held, level)))
         for share in SEEDED if self.system.clock.forced else ():
             place = np.where(np.arange(2) == held, level, self.system.windows[1 - held].at(share))
-            self.cuts[-1].seed((self._census or Census(self.system, CENSUS_WORK)).at(place[None])[0], place)
-        return self.cuts[-1]
+            self.slices[-1].seed(
+                (self._census_taker or CensusTaker(self.system, CENSUS_WORK)).at(place[None])[0], place
+            )
+        return self.slices[-1]
 
-    def cut_across(self, plane: Floats, marks: list[Floats], beside: float = _BESIDE[0]) -> None:
+    def lay_slices_across(self, plane: Floats, marks: list[Floats], beside: float = _BESIDE[0]) -> None:
         """Lay cuts across a curve of the unit square: between the `marks` on it, and `beside` each."""
         lengths = np.append(0, np.cumsum(np.hypot(*np.diff(plane, axis=0).T)))
         gaps = [np.abs(plane - mark).max(axis=1) for mark in marks]
@@ -122,23 +124,23 @@ class CycleTracer(Tracer):
                 a, b = (np.array([np.interp(s, lengths, column) for column in plane.T]) for s in span)
                 held = int(np.argmax(np.abs(b - a)))
                 window = self.system.windows[held]
-                levels = window.share([c.definition.level for c in self.cuts if c.definition.which == held])
-                if not ((levels - a[held]) * (levels - b[held]) < 0).any() and self._may_cut():
-                    self.cut(held, float(window.at(a[held] + 0.4721 * (b - a)[held])))
+                levels = window.share([c.definition.level for c in self.slices if c.definition.which == held])
+                if not ((levels - a[held]) * (levels - b[held]) < 0).any() and self._may_slice():
+                    self.lay_slice(held, float(window.at(a[held] + 0.4721 * (b - a)[held])))
 
-    def _may_cut(self) -> bool:
-        return len(self.cuts) < self._most_cuts and self.may_go_on()
+    def _may_slice(self) -> bool:
+        return len(self.slices) < self._most_slices and self.may_go_on()
 
     def begin(self) -> bool:
         """Start from the Hopf curves, and ever closer to the points on them whose own curve has not been
         met. Returns whether there are curves."""
         points, found = self._points, False
         for held, share in itertools.product((0, 1), SEEDED) if self.system.clock.forced else ():
-            self.cut(held, float(self.system.windows[held].at(share)))
+            self.lay_slice(held, float(self.system.windows[held].at(share)))
         for beside in _BESIDE:
             marks = [shares_of(self.system, _place(point)[None])[0] for point in points]
             for line in self._births:
-                self.cut_across(shares_of(self.system, line.u[:, -2:]), marks, beside)
+                self.lay_slices_across(shares_of(self.system, line.u[:, -2:]), marks, beside)
             found |= self.spread()
             points = [
                 point
@@ -153,25 +155,27 @@ class CycleTracer(Tracer):
         before, busy = len(self.traced) + len(self._on_cycles), True
         while busy:
             events = [
-                (cut, event)
-                for cut in self.cuts
-                for event in cut.events
+                (slice_, event)
+                for slice_ in self.slices
+                for event in slice_.events
                 if trace and self._first_time(id(event))
             ]
-            for cut, event in sorted(events, key=lambda pair: _urgency(pair[1])):
+            for slice_, event in sorted(events, key=lambda pair: _urgency(pair[1])):
                 if self.may_go_on():
-                    self.trace(event, cut.definition.which)
+                    self.trace(event, slice_.definition.which)
             busy = (
-                sum([self._hand_on(cut) for cut in self.cuts if self.may_go_on(_RESERVE)]) + len(events) > 0
+                sum([self._hand_on(slice_) for slice_ in self.slices if self.may_go_on(_RESERVE)])
+                + len(events)
+                > 0
             )
         return len(self.traced) + len(self._on_cycles) > before
 
-    def _hand_on(self, cut: Families) -> int:
+    def _hand_on(self, slice_: Families) -> int:
         """Give a cut the cycles that cross it and attract within their own face."""
-        held, level, count = cut.definition.which, cut.definition.level, 0
+        held, level, count = slice_.definition.which, slice_.definition.level, 0
         sources = [
             *self._depths.items(),
-            *(x for c in self.cuts if c.definition.which != held for x in c.depths.items()),
+            *(x for c in self.slices if c.definition.which != held for x in c.depths.items()),
         ]
         for arc, doublings in sources:
             problem = cast(OrbitProblem, arc.problem)
@@ -180,13 +184,13 @@ class CycleTracer(Tracer):
             if (
                 problem.definition.closed
                 and not isinstance(problem.definition, LongCycles)
-                and self._first_time(cut, arc)
+                and self._first_time(slice_, arc)
             ):
-                steady = all_along(problem.growth(arc.readings)[:, : problem.path.spectrum] < 0, 1)
+                steady = all_along(problem.growth(arc.test_table)[:, : problem.path.spectrum] < 0, 1)
                 for row, point in zip(*crossings(arc, problem.states + held, level), strict=True):
                     if steady[row : row + 2].any() and np.isfinite(point).all():
                         point[0, problem.states + held] = level
-                        count += cut.adopt(
+                        count += slice_.adopt(
                             problem.face,
                             problem.whole(point),
                             doublings,
@@ -205,13 +209,15 @@ class CycleTracer(Tracer):
         ):
             return
         if event.kind in HELD:
-            definition: Cycles = HELD[event.kind](event.which, laps=cycle.problem.definition.laps)
+            definition: Cycles = HELD[event.kind](
+                event.which, period_multiple=cycle.problem.definition.period_multiple
+            )
             known = self._known.get((face, definition), [])
             if known and self._hits(known, cycle.point[:1, : cycle.problem.primary].copy())[0]:
                 return
         elif cycle.problem.definition.closed and not self._is_drawn(event):
             cycle = lengthened(cycle, self.settings)
-            definition = (LongLoops if event.kind == "homoclinic" else LongCycles)(
+            definition = (LongHomoclinicCycles if event.kind == "homoclinic" else LongCycles)(
                 level=math.log(cycle.period)
             )
         if self._is_drawn(event) or len(self.traced) >= _MOST_CURVES * self.settings.effort:
@@ -219,7 +225,7 @@ class CycleTracer(Tracer):
             return
         start: Solution | None = cycle
         if cycle.problem.definition.closed:
-            problem = CurveProblem(self.frame, face, definition)
+            problem = CurveProblem(self.scaling, face, definition)
             start = problem.solve(problem.pack(cycle.orbit, held))
         if not start and event.matters:
             place = place_of(self.system, event.parameters, 10)
@@ -228,20 +234,23 @@ class CycleTracer(Tracer):
         traced = self.admit(Start(start.problem, start.point)) if start else None
         self._idle += bool(traced and not event.matters)
         for arc in traced.arcs if traced else ():
-            self._depths[arc], corners = event.doublings, corners_on(arc) if len(arc.points) > 1 else []
-            self._corners += corners
+            self._depths[arc], codimension_two = (
+                event.doublings,
+                codimension_two_on(arc) if len(arc.points) > 1 else [],
+            )
+            self._codimension_two += codimension_two
             for last in (cycle_at(arc, -end) for end in (0, 1) if arc.ends[end] == "saddle"):
                 if last.amplitude > 5 * ASIDE:  # else it ends in a Bogdanov-Takens point
                     rest = Special("", last.problem.face, last.problem.at_rest(last.point[:1])[0])
                     self._along_fold(last, rest, ASIDE)
-            if self._census and arc.stable().any() and len(arc.points) > 1 and not event.doublings:
+            if self._census_taker and arc.stable().any() and len(arc.points) > 1 and not event.doublings:
                 plane = shares_of(self.system, arc.u[:, -2:])
                 marks = [
                     shares_of(self.system, c.parameters[None])[0]
-                    for c in corners
+                    for c in codimension_two
                     if "resonance" not in c.kind
                 ]
-                self.cut_across(
+                self.lay_slices_across(
                     plane, marks + [plane[-end] for end in (0, 1) if arc.ends[end] in ("face", "saddle")]
                 )
 
@@ -265,30 +274,32 @@ class CycleTracer(Tracer):
         drawn = self._lines_near(rest.u[-2:], near)
         if not folds or any(line.kind == "saddle-node-on-cycle" for line in drawn):
             return
-        scale = scale_at(self.frame.on(rest.face), rest.u)
+        scale = scale_at(self.scaling.on(rest.face), rest.u)
         gaps = [(np.abs(cast(Arc, line.arc).u - rest.u) / scale).max(axis=1) for line in folds]
         k = int(np.argmin([gap.min() for gap in gaps]))
-        stretches = (on_cycle(self.frame, folds[k], row) for row in np.argsort(gaps[k])[:3].tolist())
+        stretches = (on_cycle(self.scaling, folds[k], row) for row in np.argsort(gaps[k])[:3].tolist())
         if line := next(filter(None, stretches), None):
             self._on_cycles.append(fine_polyline(line, True))
             for end, reason in enumerate(line.ends):
                 if reason == "non-central-homoclinic":
-                    self._corners.append(Event(reason, cycle, rest=Special(reason, line.face, line.u[-end])))
+                    self._codimension_two.append(
+                        Event(reason, cycle, rest=Special(reason, line.face, line.u[-end]))
+                    )
                     self._around(line.u[-end, -2:])
 
     def _around(self, parameters: Floats) -> None:
         """Lay cuts on all four sides of a point."""
         for held, window in enumerate(self.system.windows):
             for share in window.share(parameters[held]) + _BESIDE[0] * np.array([-1, 1]):
-                if 0 < share < 1 and self._may_cut():
-                    self.cut(held, float(window.at(share)))
+                if 0 < share < 1 and self._may_slice():
+                    self.lay_slice(held, float(window.at(share)))
 
     def points(self) -> list[Point]:
-        points = [event.record() for event in distinct(self._corners, 10 * ROUGH)]
+        points = [event.record() for event in distinct(self._codimension_two, 10 * ROUGH)]
         return sorted(points, key=lambda point: [float(f"{p:.5e}") for p in point.parameters.values()])
 
     def polylines(self) -> list[Polyline]:
-        count = sum(corner.kind in GOALS for corner in self._corners)
+        count = sum(corner.kind in GOALS for corner in self._codimension_two)
         stale = [a for a in self.arcs if len(a.points) > 1 and self._drawn.get(a, (-1,))[0] != count]
         points = self._points + self.points() if stale else []
         for arc in stale:
@@ -304,7 +315,7 @@ class CycleTracer(Tracer):
                 tied = any(other is not line for other in self._lines_near(line.u[-end, -2:], ROUGH))
                 if line.arc and line.changes[-end] and not tied:
                     found += stop_of(f"A {line.kind} curve", reason, cycle_at(line.arc, -end))
-        found += [doubt for cut in self.cuts for doubt in cut.doubts if doubt.matters]
+        found += [doubt for slice_ in self.slices for doubt in slice_.doubts if doubt.matters]
         return [
             d
             for d in found

@@ -16,9 +16,9 @@ from bifcomp.cycles.quantities import invasion_on, means_on, return_times_on
 from bifcomp.engines.arcs import Arc
 from bifcomp.kernels.orbit_tests import TRUSTED
 from bifcomp.results.records import CycleFamily, Point
-from bifcomp.systems.frame import scale_at
 from bifcomp.systems.invasion import as_columns
 from bifcomp.systems.roots import survivors_in
+from bifcomp.systems.scaling import scale_at
 from bifcomp.tolerances import BLUR, LARGEST_LOG, NEARBY, NEGLIGIBLE, NUDGE, ROUGH, TINY
 
 _OUTLINE = 129  # points along each orbit of a record
@@ -45,7 +45,7 @@ class Event(NamedTuple):
     def record(self) -> Point:
         problem = self.cycle.problem
         if self.rest:
-            return self.rest.record(problem.frame)
+            return self.rest.record(problem.scaling)
         states = problem.outlines(self.cycle.point[None], _OUTLINE)[1][0]
         state = states[
             0 if problem.system.clock.forced else np.argmax(states[:, np.argmax(np.ptp(states, axis=0) > 0)])
@@ -67,7 +67,7 @@ def distinct(events: list[Event], near: float = BLUR) -> list[Event]:
         if a.kind != b.kind or bool(a.rest) != bool(b.rest):
             return False
         if a.rest and b.rest:
-            return len(merge(a.cycle.problem.frame, [a.rest, b.rest], near)) == 1
+            return len(merge(a.cycle.problem.scaling, [a.rest, b.rest], near)) == 1
         u, v = (event.cycle.point[0, : event.cycle.problem.primary] for event in (a, b))
         if a.cycle.problem.face is not b.cycle.problem.face or a.cycle.manner != b.cycle.manner:
             return False
@@ -82,7 +82,7 @@ def distinct(events: list[Event], near: float = BLUR) -> list[Event]:
 
 def cycle_at(arc: Arc, row: int) -> Solution:
     problem = cast(OrbitProblem, arc.problem)
-    return Solution(problem, problem.whole(arc.points[row]), arc.readings[row])
+    return Solution(problem, problem.whole(arc.points[row]), arc.test_table[row])
 
 
 def events_on(arc: Arc, row: int) -> Iterator[Event]:
@@ -90,7 +90,7 @@ def events_on(arc: Arc, row: int) -> Iterator[Event]:
     problem, kinds, around = (
         cycle.problem,
         {mark.test.kind for mark in marks},
-        arc.readings[max(row - 1, 0) : row + 2],
+        arc.test_table[max(row - 1, 0) : row + 2],
     )
     yield from (
         Event("transcritical-of-cycles", cycle, m.test.which) for m in marks if m.test.kind == "invasion"
@@ -99,8 +99,8 @@ def events_on(arc: Arc, row: int) -> Iterator[Event]:
     s = problem.path.spectrum
     if not s:
         return
-    k = int(np.argmin(np.abs(cycle.reading[:s])))
-    angle, abrupt = cycle.reading[s + k], bool(around[:, k].max() > _LEAP)
+    k = int(np.argmin(np.abs(cycle.test_values[:s])))
+    angle, abrupt = cycle.test_values[s + k], bool(around[:, k].max() > _LEAP)
     if "flip" in kinds or ("eigenvalue" in kinds and math.cos(angle) < NEGLIGIBLE - 1):
         yield Event("period-doubling", cycle, abrupt=abrupt)
     elif "eigenvalue" in kinds and abs(math.sin(angle)) > NUDGE:
@@ -111,26 +111,32 @@ def events_on(arc: Arc, row: int) -> Iterator[Event]:
         crosses = problem.turns(around) is False and problem.may_branch
         yield Event("branch-of-cycles" if crosses else "fold-of-cycles", cycle, abrupt=abrupt)
     elif "turn" in kinds:  # a pitchfork met from its side branch; or a fold at which no multiplier is trusted
-        touches = abs(cycle.reading[k]) < NEARBY and cycle.error < TRUSTED
+        touches = abs(cycle.test_values[k]) < NEARBY and cycle.error < TRUSTED
         yield from [Event("branch-of-cycles", cycle)] * bool(touches)
 
 
 def extend(arc: Arc, end: int, origin: Orbit, logs: Array) -> None:
     """Add to one end of an arc the orbit that it springs from, with the logs of all its multipliers."""
     problem = cast(OrbitProblem, arc.problem)
-    point, reading, s = problem.pack(origin), np.zeros(arc.readings.shape[1]), problem.path.spectrum
-    reading[: 2 * s], problem.invasion(reading)[:] = np.append(logs[:s].real, logs[:s].imag), logs[s:].real
+    point, test_values, s = problem.pack(origin), np.zeros(arc.test_table.shape[1]), problem.path.spectrum
+    test_values[: 2 * s], problem.invasion(test_values)[:] = (
+        np.append(logs[:s].real, logs[:s].imag),
+        logs[s:].real,
+    )
     points = [problem.stored(point)[None], arc.points]
     order = -1 if end else 1
-    arc.points, arc.readings = np.concatenate(points[::order]), np.vstack([reading, arc.readings][::order])
+    arc.points, arc.test_table = (
+        np.concatenate(points[::order]),
+        np.vstack([test_values, arc.test_table][::order]),
+    )
     arc.marks = {row + (not end): marks for row, marks in arc.marks.items()}
 
 
-def join(arc: Arc, end: int, parent: Solution, laps: int) -> None:
-    """Extend an arc to the cycle of another family that it branches off, run through `laps` times."""
-    s, reading = parent.problem.path.spectrum, parent.reading
-    logs = np.append(reading[:s] + 1j * reading[s : 2 * s], parent.problem.invasion(reading))
-    extend(arc, end, parent.orbit.twice() if laps > 1 else parent.orbit, laps * logs)
+def join(arc: Arc, end: int, parent: Solution, period_multiple: int) -> None:
+    """Extend an arc to the cycle of another family that it branches off, run through `period_multiple` times."""
+    s, test_values = parent.problem.path.spectrum, parent.test_values
+    logs = np.append(test_values[:s] + 1j * test_values[s : 2 * s], parent.problem.invasion(test_values))
+    extend(arc, end, parent.orbit.twice() if period_multiple > 1 else parent.orbit, period_multiple * logs)
 
 
 def family_record(arc: Arc) -> CycleFamily:
@@ -150,16 +156,16 @@ def family_record(arc: Arc) -> CycleFamily:
     }
     return CycleFamily(
         values=as_columns(
-            invasion_on(problem, arc.readings, periods),
-            return_times_on(problem, arc.readings, periods, stable),
+            invasion_on(problem, arc.test_table, periods),
+            return_times_on(problem, arc.test_table, periods, stable),
             values,
         ),
         period=periods,
         min=by_state(extremes[:, 0]),
         max=by_state(extremes[:, 1]),
         stable=stable,
-        multipliers=problem.multipliers(arc.readings),
-        error=arc.readings[:, problem.column("form")].copy(),
+        multipliers=problem.multipliers(arc.test_table),
+        error=arc.test_table[:, problem.column("form")].copy(),
         times=times,
         orbits=by_state(states),
         survivors=survivors_in(system, any_along(extremes, (0, 1))),
@@ -167,7 +173,7 @@ def family_record(arc: Arc) -> CycleFamily:
     )
 
 
-def loop_at(kind: str, last: Solution, held: int) -> Event | None:
+def connection_at(kind: str, last: Solution, held: int) -> Event | None:
     """The loop that ends a family, located by its own defining system where that can be solved."""
     if kind == "saddle-node-on-cycle":
         fold = fold_on(last)

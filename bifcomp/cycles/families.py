@@ -11,8 +11,8 @@ from bifcomp.arrays import Floats, stretches
 from bifcomp.branches.naming import Special
 from bifcomp.branches.tracer import Tracer
 from bifcomp.census.audit import REMEDIES
-from bifcomp.census.search import Count
-from bifcomp.cycles.events import Event, cycle_at, events_on, extend, heading_for, join, loop_at
+from bifcomp.census.search import Census
+from bifcomp.cycles.events import Event, connection_at, cycle_at, events_on, extend, heading_for, join
 from bifcomp.cycles.periods import FamilyProblem
 from bifcomp.cycles.problem import FAMILY, SMALLEST, Cycles, Solution
 from bifcomp.cycles.starts import (
@@ -30,10 +30,10 @@ from bifcomp.engines.native import Native
 from bifcomp.progress import Progress
 from bifcomp.results.records import Settings
 from bifcomp.systems.field import Face
-from bifcomp.systems.frame import Frame, scale_at
 from bifcomp.systems.places import place_of
 from bifcomp.systems.problem import Start, growth
 from bifcomp.systems.roots import Root, roots_at
+from bifcomp.systems.scaling import Scaling, scale_at
 from bifcomp.tolerances import ASIDE, BLUR, NEARBY, ROUGH, STAGNANT, TINY
 
 MOST_FAMILIES = 40
@@ -58,8 +58,12 @@ def work_on(arc: Arc) -> float:
 def depth_of(cycle: Solution, settings: Settings) -> int:
     """How many doublings led to it. In a flow, one with several unlike laps counts as the last followed."""
     problem = cycle.problem
-    if laps := problem.definition.laps:
-        return (laps & -laps).bit_length() - 1 - (problem.path.discrete and laps % 2 == 0)
+    if period_multiple := problem.definition.period_multiple:
+        return (
+            (period_multiple & -period_multiple).bit_length()
+            - 1
+            - (problem.system.clock.discrete and period_multiple % 2 == 0)
+        )
     return settings.doublings * (cycle.point[0, 2 * problem.n] < _PLAIN and problem.may_branch)
 
 
@@ -96,13 +100,13 @@ class Families(Tracer):
 
     def __init__(
         self,
-        frame: Frame,
+        scaling: Scaling,
         settings: Settings,
         hopfs: list[Special],
         definition: Cycles = FAMILY,
         whole: bool = False,
     ) -> None:
-        super().__init__(frame, Native(), settings)
+        super().__init__(scaling, Native(), settings)
         self.radius, self.hopfs, self.definition = BLUR, list(map(bared, hopfs)), definition
         self.moving, self.whole = int(definition.which == 0), whole
         self.events: list[Event] = []
@@ -126,27 +130,31 @@ class Families(Tracer):
         """Not so if it is absent stages that swing, for half of that swing is negative."""
         if not self.system.clock.discrete:
             return True
-        logs = roots_at(self.system, hopf.face, hopf.u[None], False)[0].reading[: len(hopf.face.alive)]
+        logs = roots_at(self.system, hopf.face, hopf.u[None], False)[0].test_values[: len(hopf.face.alive)]
         return bool((np.abs(logs) < NEARBY).any())
 
     def adopt(self, face: Face, point: Floats, doublings: int, at_fold: bool = False) -> bool:
         """Follow the family through an orbit of another curve on this face, unless it is known."""
-        laps = round(math.exp(point[0, 2 * len(face.alive) + 1])) if self.system.clock.ticks else 0
-        known = self._known.get((face, dataclasses.replace(self.definition, laps=laps)), [])
+        period_multiple = round(math.exp(point[0, 2 * len(face.alive) + 1])) if self.system.clock.ticks else 0
+        known = self._known.get(
+            (face, dataclasses.replace(self.definition, period_multiple=period_multiple)), []
+        )
         if known and self._hits(known, point[:1, : known[0].track.problem.primary].copy())[0]:
             return False
-        problem, before = self.problem(face, laps), set(self.arcs)
+        problem, before = self.problem(face, period_multiple), set(self.arcs)
         orbit = problem.unpack(point)
-        swing = np.ones(orbit.y.shape) if laps else orbit.y - orbit.mean(orbit.y)
+        swing = np.ones(orbit.y.shape) if period_multiple else orbit.y - orbit.mean(orbit.y)
         first = problem.solve(problem.pack(orbit, self.moving, swing if at_fold else None))
-        if first and (laps or first.amplitude > SMALLEST):
+        if first and (period_multiple or first.amplitude > SMALLEST):
             problem.admit_harmonic(first.point)
             self.grow(first, "", first.parameters, doublings)
         return not before.issuperset(self.arcs)  # a new family may replace a part of itself
 
-    def seed(self, count: Count, parameters: Floats) -> None:
+    def seed(self, census: Census, parameters: Floats) -> None:
         """Under forcing, follow the families that the equilibria of the averaged field lead to."""
-        for cycle in averaged_solutions(self.frame, self.definition, count.guides, parameters):
+        for cycle in averaged_solutions(
+            self.scaling, self.definition, census.averaged_equilibria, parameters
+        ):
             self.adopt(cycle.problem.face, cycle.point, 0)
 
     def adopt_all(self, cycles: list[Solution]) -> bool:
@@ -178,9 +186,11 @@ class Families(Tracer):
                 found.append((float(part.min()), float(part.max()), (cycle.manner, cycle.survivors)))
         return found
 
-    def problem(self, face: Face, laps: int = 0) -> FamilyProblem:
+    def problem(self, face: Face, period_multiple: int = 0) -> FamilyProblem:
         """It gets fewer steps in a map, which has many cuts; and a family may wind for ever."""
-        problem = FamilyProblem(self.frame, face, dataclasses.replace(self.definition, laps=laps))
+        problem = FamilyProblem(
+            self.scaling, face, dataclasses.replace(self.definition, period_multiple=period_multiple)
+        )
         problem.most_steps //= len(self.system.windows) ** 2
         if self.definition.which >= 0:
             problem.coarsen()
@@ -240,30 +250,36 @@ class Families(Tracer):
     def _is_at_rest(self, last: Solution, reason: str) -> bool:
         """Whether a family ends in an equilibrium."""
         return reason == "hopf" or (
-            reason == "period-doubling" and last.problem.path.discrete and len(last.orbit.y) == 2
+            reason == "period-doubling" and last.problem.system.clock.discrete and len(last.orbit.y) == 2
         )
 
     def _finish(self, arc: Arc, end: int, last: Solution, doublings: int) -> None:
         """Go on from an end: to its Hopf point, or along the family that it meets."""
-        problem, reason, orbit, laps = last.problem, arc.ends[end], last.orbit, last.problem.definition.laps
+        problem, reason, orbit, period_multiple = (
+            last.problem,
+            arc.ends[end],
+            last.orbit,
+            last.problem.definition.period_multiple,
+        )
         self.doubts += stop_of("A family of cycles", reason, last)
         if reason in ("homoclinic", "heteroclinic", "saddle-node-on-cycle"):
-            self.events += filter(None, [loop_at(reason, last, max(self.definition.which, 0))])
+            self.events += filter(None, [connection_at(reason, last, max(self.definition.which, 0))])
         elif self._is_at_rest(last, reason):
             u = np.append(problem.motion.to_z(orbit.mean(orbit.y)), last.parameters)
             own = [hopf for hopf in self.hopfs if hopf.face.dead == problem.face.dead]
-            gaps = [(np.abs(hopf.u - u) / scale_at(self.frame.on(problem.face), u)).max() for hopf in own]
+            gaps = [(np.abs(hopf.u - u) / scale_at(self.scaling.on(problem.face), u)).max() for hopf in own]
             if gaps and min(gaps) < ASIDE:
                 self._reached.append(hopf := own[int(np.argmin(gaps))])
-                origin, reading = (
+                origin, test_values = (
                     still(problem, hopf),
-                    roots_at(self.system, hopf.face, hopf.u[None], False)[0].reading,
+                    roots_at(self.system, hopf.face, hopf.u[None], False)[0].test_values,
                 )
                 n, period = problem.n, origin.durations.sum()
-                rates = growth(hopf.face, reading)[n:]
+                rates = growth(hopf.face, test_values)[n:]
                 logs = (
                     np.append(
-                        reading[:n] + 1j * reading[n : 2 * n], np.log(1 + rates + TINY) if laps else rates
+                        test_values[:n] + 1j * test_values[n : 2 * n],
+                        np.log(1 + rates + TINY) if period_multiple else rates,
                     )
                     * period
                 )
@@ -271,27 +287,32 @@ class Families(Tracer):
                     arc,
                     end,
                     origin,
-                    logs if laps else np.delete(logs, np.argmin(np.abs(logs - 1j * math.tau))),
+                    logs if period_multiple else np.delete(logs, np.argmin(np.abs(logs - 1j * math.tau))),
                 )
         elif reason == "face":
             gone = {
                 mark.test.which for mark in arc.marks[end * (len(arc.points) - 1)] if mark.test.kind == "face"
             }
-            peaks = problem.motion.to_z(orbit.y[:, 0].max(axis=0)) / problem.motion.floors
+            peaks = problem.motion.to_z(orbit.y[:, 0].max(axis=0)) / problem.motion.typical_sizes
             gone |= {
                 i
                 for i, peak in zip(problem.face.alive, peaks, strict=True)
                 if peak < ASIDE and i in problem.face.field.joint
             }
             face = problem.face.field.bare(problem.face.dead | gone)
-            if len(face.alive) > 1 - bool(laps) or laps == 1:
-                first = reduced(self.problem(face, laps), last, self.moving)
-                if not (first and laps > 1 and first.point[0, 2 * len(face.alive)] < BLUR):  # a shorter one
+            if len(face.alive) > 1 - bool(period_multiple) or period_multiple == 1:
+                first = reduced(self.problem(face, period_multiple), last, self.moving)
+                if not (
+                    first and period_multiple > 1 and first.point[0, 2 * len(face.alive)] < BLUR
+                ):  # a shorter one
                     self.grow(first, "", last.parameters, doublings)
-        elif reason == "period-doubling" and laps % 2 == 0:
+        elif reason == "period-doubling" and period_multiple % 2 == 0:
             self._halved.append((last, heading_for(arc, end)[self.moving]))
             if not (event := self._doubling_of(*self._halved[-1], self.events)):
-                shorter, half = self.problem(problem.face, laps // 2), orbit.part(0, last.period / 2)
+                shorter, half = (
+                    self.problem(problem.face, period_multiple // 2),
+                    orbit.part(0, last.period / 2),
+                )
                 first = shorter.solve(shorter.pack(half, self.moving))
                 self.grow(first, "", last.parameters, max(doublings - 1, 0))
             if event := event or self._doubling_of(*self._halved[-1], self.events):
@@ -312,12 +333,21 @@ class Families(Tracer):
 
     def _branch_from(self, event: Event) -> None:
         kind, at, face = event.kind, event.cycle, event.cycle.problem.face
-        doubling, doublings, laps = kind == "period-doubling", event.doublings, at.problem.definition.laps
+        doubling, doublings, period_multiple = (
+            kind == "period-doubling",
+            event.doublings,
+            at.problem.definition.period_multiple,
+        )
         if doubling and any(self._doubling_of(*end, self.events) is event for end in self._halved):
             return
-        cheap = at.problem.path.discrete and event.matters and laps < _CASCADE and self.definition.which < 0
+        cheap = (
+            at.problem.system.clock.discrete
+            and event.matters
+            and period_multiple < _CASCADE
+            and self.definition.which < 0
+        )
         if kind == "transcritical-of-cycles":
-            larger = self.problem(face.field.bare(face.dead - {event.which}), laps)
+            larger = self.problem(face.field.bare(face.dead - {event.which}), period_multiple)
             self.grow(invaded(larger, at), kind, at.parameters, doublings)
         elif event.abrupt and kind in ("period-doubling", "branch-of-cycles"):
             self._find(
@@ -329,7 +359,7 @@ class Families(Tracer):
         elif kind == "branch-of-cycles" or (doubling and (doublings < self.settings.doublings or cheap)):
             for side in (1,) if doubling else (1, -1):
                 self.grow(
-                    beside(self.problem(face, laps * (1 + doubling)), at, doubling, side),
+                    beside(self.problem(face, period_multiple * (1 + doubling)), at, doubling, side),
                     kind,
                     at.parameters,
                     doublings + doubling,
@@ -338,28 +368,34 @@ class Families(Tracer):
 
 
 def averaged_solutions(
-    frame: Frame, definition: Cycles, guides: list[Root], parameters: Floats
+    scaling: Scaling, definition: Cycles, averaged_equilibria: list[Root], parameters: Floats
 ) -> Iterator[Solution]:
-    for root in guides:
+    for root in averaged_equilibria:
         z = root.z
-        face = frame.system.field.bare(root.face.dead | {i for i in frame.system.field.joint if z[i] == 0})
-        problem = FamilyProblem(frame, face, dataclasses.replace(definition, laps=1))
+        face = scaling.system.field.bare(
+            root.face.dead | {i for i in scaling.system.field.joint if z[i] == 0}
+        )
+        problem = FamilyProblem(scaling, face, dataclasses.replace(definition, period_multiple=1))
         yield from filter(
             None, [from_average(problem, z[face.alive], parameters, int(definition.which == 0))]
         )
 
 
-def families_of(frame: Frame, settings: Settings, specials: list[Special], every: bool) -> Families | None:
+def families_of(
+    scaling: Scaling, settings: Settings, specials: list[Special], every: bool
+) -> Families | None:
     """With `every`, from all Hopf points. Else, if cycles are to be looked for, from those whose cycles
     may come to attract: the most stable first, none that repels in two more directions of its face, and
     only a few that two species can invade."""
-    born = "period-doubling" if frame.system.clock.discrete else "hopf"
+    born = "period-doubling" if scaling.system.clock.discrete else "hopf"
     hopfs = [special for special in specials if special.kind == born and not special.critical]
-    if frame.system.clock.forced:
-        return Families(frame, settings, [], whole=every)
+    if scaling.system.clock.forced:
+        return Families(scaling, settings, [], whole=every)
     if every or not settings.simulate:
-        return Families(frame, settings, hopfs, whole=True) if every else None
-    rates = {h: growth(h.face, roots_at(frame.system, h.face, h.u[None], False)[0].reading) for h in hopfs}
+        return Families(scaling, settings, hopfs, whole=True) if every else None
+    rates = {
+        h: growth(h.face, roots_at(scaling.system, h.face, h.u[None], False)[0].test_values) for h in hopfs
+    }
     rates = {h: r > STAGNANT * np.abs(r).max() + BLUR * (h.frequency or 0) for h, r in rates.items()}
     hopfs = [
         h
@@ -368,7 +404,7 @@ def families_of(frame: Frame, settings: Settings, specials: list[Special], every
     ]
     hopfs.sort(key=lambda hopf: (rates[hopf].sum(), len(hopf.face.alive)))
     likely = [hopf for hopf in hopfs if rates[hopf].sum() < 2]
-    families = Families(frame, settings, likely)
+    families = Families(scaling, settings, likely)
     families.hopfs += (rest := list(map(bared, hopfs[len(likely) :])))
     before = families.work
     for hopf in rest:

@@ -55,7 +55,7 @@ class LongCycles(Cycles):
         return [], [*map(g.sub, last, first), g.sub(log_time, face.field.level)]
 
 
-class LongLoops(LongCycles):
+class LongHomoclinicCycles(LongCycles):
     """In place of a homoclinic orbit whose own problem could not be solved."""
 
     kind = "homoclinic"

@@ -44,13 +44,19 @@ def cubic_coefficient(image: Callable[[Floats], Floats], size: int, flip: bool) 
     return float(((large - small) / value).real / _RADIUS**3)
 
 
-def _after_laps(cycle: Solution, units: Floats) -> Callable[[Floats], Floats]:
-    motion, laps, origin = cycle.problem.motion, cycle.problem.definition.laps, cycle.orbit.y[0, 0]
+def _stroboscopic_map(cycle: Solution, units: Floats) -> Callable[[Floats], Floats]:
+    motion, period_multiple, origin = (
+        cycle.problem.motion,
+        cycle.problem.definition.period_multiple,
+        cycle.orbit.y[0, 0],
+    )
     integrator = motion.integrator(_STEP_ERROR / 100)
 
     def image(points: Floats) -> Floats:
         rows = motion.rows(origin + points * units, cycle.parameters)
-        return (np.array([integrator.record(row, laps + 1)[0].y[-1] for row in rows]) - origin) / units
+        return (
+            np.array([integrator.record(row, period_multiple + 1)[0].y[-1] for row in rows]) - origin
+        ) / units
 
     return image
 
@@ -59,10 +65,10 @@ def criticality_of(cycle: Solution, flip: bool) -> float:
     """The coefficient for the return map to a plane across the cycle's fastest point."""
     problem, orbit = cycle.problem, cycle.orbit
     units = np.ptp(orbit.y, axis=(0, 1)) + cycle.amplitude * orbit_scale(problem, orbit)[: problem.n]
-    if problem.definition.laps:
+    if problem.definition.period_multiple:
         with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):
             return cubic_coefficient(
-                _after_laps(cycle, units := orbit_scale(problem, orbit)[: problem.n]), len(units), flip
+                _stroboscopic_map(cycle, units := orbit_scale(problem, orbit)[: problem.n]), len(units), flip
             )
         return math.nan
     speeds = SLOPES[0] @ orbit.y / orbit.durations[:, None] / units

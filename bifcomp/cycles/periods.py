@@ -16,9 +16,9 @@ from bifcomp.kernels.meshes import DURATION, SLOPES
 from bifcomp.kernels.orbit_tests import TRUSTED
 from bifcomp.results.records import Settings
 from bifcomp.systems.bifurcations import FOLD
-from bifcomp.systems.frame import scale_at
 from bifcomp.systems.problem import Start, growth, start_at
 from bifcomp.systems.roots import Root
+from bifcomp.systems.scaling import scale_at
 from bifcomp.tolerances import ASIDE, BLUR, NEARBY, ROUGH, SAME_PLACE, TINY
 
 _LONGEST = 1e6  # times the shortest period of a family: it is followed no further
@@ -37,7 +37,7 @@ def _slow_points(cycle: Solution) -> tuple[Array, Floats, Floats]:
     """The mesh points that are slower than their neighbours, slowest first; their states and scale."""
     problem, orbit = cycle.problem, cycle.orbit
     z = problem.motion.to_z(orbit.y[:, 0])
-    scale = scale_at(problem.frame.on(problem.face), np.abs(z).max(axis=0))
+    scale = scale_at(problem.scaling.on(problem.face), np.abs(z).max(axis=0))
     speeds = (
         np.abs(SLOPES[0] @ orbit.y * np.where(problem.motion.logs, z, 1.0) / scale).max(axis=1)
         / orbit.durations
@@ -68,9 +68,9 @@ def _can_join(cycle: Solution, pauses: list[Pause]) -> bool:
     """A species that comes and goes must fade at one of the saddles that lack it, and invade another."""
     problem, faces = cycle.problem, [pause.root.face for pause in pauses]
     peaks = problem.motion.to_z(cycle.orbit.y[:, 0].max(axis=0))
-    for i in itertools.compress(problem.face.alive, peaks > ASIDE * problem.motion.floors):
+    for i in itertools.compress(problem.face.alive, peaks > ASIDE * problem.motion.typical_sizes):
         signs = {
-            growth(face, pause.root.reading)[len(face.alive) + face.extinct.index(i)] > 0
+            growth(face, pause.root.test_values)[len(face.alive) + face.extinct.index(i)] > 0
             for pause, face in zip(pauses, faces, strict=True)
             if i in face.dead
         }
@@ -84,10 +84,10 @@ def pauses_of(cycle: Solution, near: float = NEARBY, lengthening: bool = True) -
     problem, system, found = cycle.problem, cycle.problem.system, list[Pause]()
     slow, places, scale = _slow_points(cycle)
     for k, z in zip(slow.tolist(), system.spread(problem.face, places), strict=True):
-        sizes = scale_at(problem.frame.limits, z)
+        sizes = scale_at(problem.scaling.limits, z)
         sizes[problem.face.alive] = scale
         root = polish(system, z, cycle.parameters, sizes)
-        if root and root.unstable and (growth(root.face, root.reading) < 0).any():
+        if root and root.unstable and (growth(root.face, root.test_values) < 0).any():
             known = any(
                 np.allclose(root.states, other.root.states, rtol=SAME_PLACE, atol=0) for other in found
             )
@@ -101,7 +101,7 @@ def fold_on(cycle: Solution) -> Floats | None:
     """The unknowns of the fold that a cycle is passing through, with a held parameter kept."""
     problem, places = cycle.problem, _slow_points(cycle)[1]
     start = (
-        start_at(problem.frame, problem.face, FOLD, np.append(places[0], cycle.parameters))
+        start_at(problem.scaling, problem.face, FOLD, np.append(places[0], cycle.parameters))
         if len(places)
         else None
     )
@@ -123,20 +123,20 @@ class FamilyProblem(OrbitProblem):
     wildest = math.inf  # the log of a multiplier beyond which it is not followed
     patience = math.inf  # mesh intervals over all its points, after which it is left if two directions repel
 
-    def verdict(self, points: Floats, readings: Floats, reason: str) -> str:
-        logs, cycle = points[:, 0, self.states - 1], Solution(self, self.whole(points[-1]), readings[-1])
-        if not reason and self.path.spectrum and cycle.reading[0] > self.wildest:
+    def verdict(self, points: Floats, test_table: Floats, reason: str) -> str:
+        logs, cycle = points[:, 0, self.states - 1], Solution(self, self.whole(points[-1]), test_table[-1])
+        if not reason and self.path.spectrum and cycle.test_values[0] > self.wildest:
             return "unstable"
         if (
             not reason
             and points[:, 0, self.head].sum() > self.patience
-            and (self.growth(cycle.reading) > 0).sum() > 1
+            and (self.growth(cycle.test_values) > 0).sum() > 1
         ):
             return "unstable"
-        if (reason := super().verdict(points, readings, reason)) in (
+        if (reason := super().verdict(points, test_table, reason)) in (
             "left",
             "closed",
-        ) or self.definition.laps:
+        ) or self.definition.period_multiple:
             return reason
         if reason == "singular" and cycle.amplitude < 20 * self.definition.smallest:
             return "hopf"
@@ -144,14 +144,14 @@ class FamilyProblem(OrbitProblem):
             reason == "singular"
             and self.n > 2
             and self.definition.kind == "cycles"
-            and np.abs(self.multipliers(readings[-1:]) - 1).min() < NEARBY
+            and np.abs(self.multipliers(test_table[-1:]) - 1).min() < NEARBY
         ):
             return "branch-of-cycles"  # beyond it lies its mirror image, which has the same signature
         growing = points[-1, 1, self.states - 1]
         if growing <= 0 or (logs[-1] < logs.min() + 0.4 and not reason):
             return reason
         first = self.column("turn")
-        drift = np.abs(readings[-2:, first : first + self.path.parameters]).max() / growing
+        drift = np.abs(test_table[-2:, first : first + self.path.parameters]).max() / growing
         lost = bool(reason) or (self.n > 2 and cycle.error > TRUSTED)
         if drift < (NEARBY if lost else BLUR) and (pauses := pauses_of(cycle)):
             return "homoclinic" if len(pauses) == 1 else "heteroclinic"
@@ -163,7 +163,7 @@ class FamilyProblem(OrbitProblem):
 
 
 class _Lengthening(OrbitProblem):
-    def verdict(self, points: Floats, readings: Floats, reason: str) -> str:
+    def verdict(self, points: Floats, test_table: Floats, reason: str) -> str:
         return reason or "period" * bool(np.ptp(points[:, 0, self.states - 1]) > _MARGIN)
 
 
@@ -171,10 +171,10 @@ def lengthened(cycle: Solution, settings: Settings) -> Solution:
     """Further on towards its loop, so that it can stand in for the loop where time runs more slowly."""
     problem, point = cycle.problem, cycle.point.copy()
     point[1] *= np.sign(point[1, problem.states - 1])
-    onward = _Lengthening(problem.frame, problem.face, problem.definition)
-    points, readings, _ = walk(Start(onward, point, "loop"), settings, np.empty((0, problem.primary)))
+    onward = _Lengthening(problem.scaling, problem.face, problem.definition)
+    points, test_table, _ = walk(Start(onward, point, "loop"), settings, np.empty((0, problem.primary)))
     row = int(np.argmax(points[:, 0, problem.states - 1]))
-    return Solution(problem, onward.whole(points[row]), readings[row])
+    return Solution(problem, onward.whole(points[row]), test_table[row])
 
 
 class CurveProblem(FamilyProblem):
@@ -182,8 +182,8 @@ class CurveProblem(FamilyProblem):
 
     most_steps = 400
 
-    def verdict(self, points: Floats, readings: Floats, reason: str) -> str:
-        cycle, logs = Solution(self, self.whole(points[-1]), readings[-1]), points[:, 0, self.states - 1]
+    def verdict(self, points: Floats, test_table: Floats, reason: str) -> str:
+        cycle, logs = Solution(self, self.whole(points[-1]), test_table[-1]), points[:, 0, self.states - 1]
         if (
             not reason
             and isinstance(self.definition, LongCycles)
@@ -194,4 +194,4 @@ class CurveProblem(FamilyProblem):
             pauses = pauses_of(cycle, SAME_PLACE)
             if any(pause.root.face is self.face for pause in pauses):
                 return "homoclinic" if len(pauses) == 1 else "heteroclinic"
-        return super().verdict(points, readings, reason)
+        return super().verdict(points, test_table, reason)

@@ -13,22 +13,22 @@ from bifcomp.arrays import LANES, Array, Floats, widened, with_room
 from bifcomp.cycles.orbit import Orbit
 from bifcomp.kernels import store
 from bifcomp.kernels.flows import LOGARITHM
-from bifcomp.kernels.limits import CAP, FLOOR, LOW
+from bifcomp.kernels.limits import CAP, LOW, TYPICAL
 from bifcomp.kernels.meshes import DEGREE, DEMAND, DURATION, LABEL, MOST_INTERVALS, VALUES, extreme
 from bifcomp.kernels.orbit_tests import LEAST, MEAN, MOST, NAMED
 from bifcomp.kernels.outlines import outline
 from bifcomp.kernels.paths import CRAMPED, Chain, Path
 from bifcomp.kernels.signature import sign_orbit
-from bifcomp.kernels.stepper import land
+from bifcomp.kernels.stepper import correct_point
 from bifcomp.systems import programs
 from bifcomp.systems.coordinates import coordinates, logarithm
-from bifcomp.systems.defining import Definition, Helpers, Slice, anchors, free
+from bifcomp.systems.defining import Auxiliaries, Definition, Slice, anchors, free
 from bifcomp.systems.field import Face
 from bifcomp.systems.flow import Motion
-from bifcomp.systems.frame import Frame, scale_at
 from bifcomp.systems.memo import remembered
 from bifcomp.systems.problem import Problem, Test
 from bifcomp.systems.roots import survivors_in
+from bifcomp.systems.scaling import Scaling, scale_at
 from bifcomp.tolerances import ABSENT, ACCURACY, HUGE, LARGEST_LOG, NEARBY, NEGLIGIBLE, STAGNANT, TINY
 
 DEFECT = 1e-5  # of the scale, in one interval. The period and the mesh points are right to about its square.
@@ -47,9 +47,9 @@ _ENDS = {"guard": "domain", "face": "face", "amplitude": "hopf", "real": "resona
 @dataclass(frozen=True)
 class Cycles(Definition):
     """A family of cycles. In a map, parameter `which` is held at `level`. If a clock sets their period, it is
-    `laps` of the clock's."""
+    `period_multiple` of the clock's."""
 
-    laps: int = 0
+    period_multiple: int = 0
     kind = "cycles"
     closed: ClassVar[bool] = True  # whether the orbits are periodic
     turn: ClassVar[float] = (
@@ -64,7 +64,7 @@ class Cycles(Definition):
         return None
 
     def spectrum(self, states: int) -> int:
-        return states - (not self.laps)
+        return states - (not self.period_multiple)
 
     def boundary(
         self, face: Face, first: list[int], last: list[int], log_time: int
@@ -83,7 +83,7 @@ FAMILY = Cycles()
 @remembered
 def _boundary(face: Face, definition: Cycles) -> Program:
     g, n = face.field.graph, len(face.alive)
-    first, last = (programs.helpers(g, name, n) for name in ("first", "last"))
+    first, last = (programs.variables(g, name, n) for name in ("first", "last"))
     extra, rows = definition.boundary(face, first, last, time := g.variable("log time"))
     unknowns = [*first, *last, time, *face.field.parameters, *extra]
     return programs.with_jacobian(g, unknowns + anchors(g, len(unknowns))[0], rows, len(unknowns))
@@ -105,7 +105,7 @@ def _watch(face: Face) -> tuple[Program, list[Test], Array]:
     """The field and its Jacobian; then the invasion rates, the margins to the domain, and the log
     of each population over the least that counts. With their tests, and how each is summed up."""
     g, n, (kinds, _, change, speeds) = face.field.graph, len(face.alive), coordinates(face)
-    states, (lows, highs) = face.unknowns[:n], (programs.helpers(g, name, n) for name in ("least", "most"))
+    states, (lows, highs) = face.unknowns[:n], (programs.variables(g, name, n) for name in ("least", "most"))
     margins = [(g.sub(y, low), kind == LOGARITHM) for y, low, kind in zip(states, lows, kinds, strict=True)]
     guards = [
         *g.substitute(face.walls, change),
@@ -171,36 +171,58 @@ class OrbitProblem(Problem):
     most_steps, stride, batch = 1500, 4.0, 3
     definition: Cycles
 
-    def __init__(self, frame: Frame, face: Face, definition: Cycles, helpers: Helpers | None = None) -> None:
-        system, g, n, own = frame.system, face.field.graph, len(face.alive), frame.on(face)
-        self.frame, self.system, self.face, self.definition = frame, system, face, definition
+    def __init__(
+        self, scaling: Scaling, face: Face, definition: Cycles, auxiliaries: Auxiliaries | None = None
+    ) -> None:
+        system, g, n, own = scaling.system, face.field.graph, len(face.alive), scaling.on(face)
+        self.scaling, self.system, self.face, self.definition = scaling, system, face, definition
         self.n, self.states, self.primary = n, 2 * n + 2, len(face.unknowns) + n + 2
-        self.motion, self.helpers = Motion(system, face, frame.limits[FLOOR]), helpers or Helpers([], [], {})
-        logs, (low, high, floors) = self.motion.logs, own[:3, :n]
-        low = np.where(logs, RAREST_PEAK * floors, low - ACCURACY * high * (low == 0))
-        low, high, floors = self.motion.to_y(np.array([low, high, floors]))
-        columns = [free(2.0) if logs[i] else (-HUGE, HUGE, floors[i], own[CAP, i]) for i in range(n)]
+        self.motion, self.auxiliaries = (
+            Motion(system, face, scaling.limits[TYPICAL]),
+            auxiliaries or Auxiliaries([], [], {}),
+        )
+        logs, (low, high, typical_sizes) = self.motion.logs, own[:3, :n]
+        low = np.where(logs, RAREST_PEAK * typical_sizes, low - ACCURACY * high * (low == 0))
+        low, high, typical_sizes = self.motion.to_y(np.array([low, high, typical_sizes]))
+        columns = [free(2.0) if logs[i] else (-HUGE, HUGE, typical_sizes[i], own[CAP, i]) for i in range(n)]
         columns += [free(1.0)] * n + [
             (definition.halved, HUGE, 1.0, 2.0),
             (-HUGE, HUGE, HUGE, 3.0 if definition.closed else 300.0),
         ]
-        self.limits = np.array([*columns, *own[:, n:].T.tolist(), *self.helpers.limits]).T.copy()
+        self.limits = np.array([*columns, *own[:, n:].T.tolist(), *self.auxiliaries.limits]).T.copy()
         self.head, count, spectrum = self.limits.shape[1], len(system.windows), definition.spectrum(n)
         program, _, summaries = _watch(face)
         self.tests, self._columns, self.bounding, self.doubted = _tests(
             face, spectrum, self.head, definition.closed
         )
         bounds = dict(
-            zip(programs.helpers(g, "least", n) + programs.helpers(g, "most", n), [*low, *high], strict=True)
+            zip(
+                programs.variables(g, "least", n) + programs.variables(g, "most", n),
+                [*low, *high],
+                strict=True,
+            )
         )
-        laps, smallest = definition.laps, -1.0 if definition.laps else definition.smallest
-        bounds |= {face.field.level: definition.level, g.variable(SPAN): math.log(laps or 1)}
-        inputs = system.inputs | bounds | self.helpers.inputs
+        period_multiple, smallest = (
+            definition.period_multiple,
+            -1.0 if definition.period_multiple else definition.smallest,
+        )
+        bounds |= {face.field.level: definition.level, g.variable(SPAN): math.log(period_multiple or 1)}
+        inputs = system.inputs | bounds | self.auxiliaries.inputs
         defect = (
             DEFECT / 300 if system.seasons and system.seasons.switching else DEFECT
         )  # its tails are steep
         held = self.tests.index(definition.held) if definition.held else -1
-        chain = Chain(logs, floors, summaries, definition.closed, held, 0, defect, smallest, laps=laps)
+        chain = Chain(
+            logs,
+            typical_sizes,
+            summaries,
+            definition.closed,
+            held,
+            0,
+            defect,
+            smallest,
+            period_multiple=period_multiple,
+        )
         tapes = _boundary(face, definition.form).bind(inputs), program.bind(inputs)
         sizes = self.primary, count, spectrum, definition.critical
         self.path = Path(
@@ -210,7 +232,7 @@ class OrbitProblem(Problem):
             collocated=True,
             turn=definition.turn,
             chain=chain,
-            discrete=system.clock.discrete,
+            clock=system.clock.kind,
         )
 
     def adjust(self, **changes: Any) -> None:
@@ -223,7 +245,7 @@ class OrbitProblem(Problem):
     @property
     def may_branch(self) -> bool:
         """A cycle of a planar flow can only fold."""
-        return self.n > 2 or self.definition.laps > 0
+        return self.n > 2 or self.definition.period_multiple > 0
 
     def admit_harmonic(self, point: Floats) -> None:
         """Late in a cascade, the two laps of a cycle differ less than is usually taken for nothing."""
@@ -242,7 +264,7 @@ class OrbitProblem(Problem):
         """The point of a guess. Its tangent is `dy`; or else parameter `moving` alone, which holds that."""
         count = len(orbit.y)
         point = np.zeros((2, self._length(count + count // 3 + 2 * LANES)))
-        point[0, self.states : self.head + 1] = *orbit.parameters, *self.helpers.values, count
+        point[0, self.states : self.head + 1] = *orbit.parameters, *self.auxiliaries.values, count
         rows, moves = self.rows(point)
         rows[:, LABEL], rows[:, DURATION], rows[:, DEMAND] = (
             np.arange(count) / count,
@@ -271,7 +293,7 @@ class OrbitProblem(Problem):
     def solve(self, point: Floats) -> "Solution | None":
         """The orbit across a guess's tangent, on a mesh that suits it."""
         while True:
-            sign, rate = land(self.path, point, HUGE)
+            sign, rate = correct_point(self.path, point, HUGE)
             length = min(3 * point.shape[1] // 2, self._length(MOST_INTERVALS + LANES))
             if rate != CRAMPED or length <= point.shape[1]:
                 return Solution(self, point, self.read(point[None])[0]) if sign else None
@@ -279,7 +301,7 @@ class OrbitProblem(Problem):
 
     def refined(self, point: Floats) -> Floats | None:
         """A change of mesh moves the signature a little, which is too much where steps must be short."""
-        if self.path.chain.defect < DEFECT / 100 or self.path.discrete:
+        if self.path.chain.defect < DEFECT / 100 or self.system.clock.discrete:
             return None
         self.adjust(defect=self.path.chain.defect / 30)
         found = self.solve(self.whole(point))
@@ -315,10 +337,10 @@ class OrbitProblem(Problem):
         """Where a test stands in a reading."""
         return self._columns[Test(kind, which)]
 
-    def invasion(self, readings: Floats) -> Floats:
+    def invasion(self, test_table: Floats) -> Floats:
         """The log of each dead state's multiplier."""
         first = 3 * self.path.spectrum + len(NAMED)
-        return readings[..., first : first + len(self.face.extinct)]
+        return test_table[..., first : first + len(self.face.extinct)]
 
     @property
     def leading(self) -> Array:
@@ -326,28 +348,28 @@ class OrbitProblem(Problem):
         first = {group[0] for group in self.face.groups}
         return np.array([i in first for i in self.face.extinct], bool)
 
-    def growth(self, readings: Floats) -> Floats:
+    def growth(self, test_table: Floats) -> Floats:
         """Multipliers that are not trusted to place a point still say whether a cycle attracts."""
         s = self.path.spectrum
-        own = readings[..., 2 * s : 3 * s]
-        own = own if self.definition.critical else np.where(np.isnan(own), readings[..., :s], own)
-        return np.concatenate([own, self.invasion(readings)], axis=-1)
+        own = test_table[..., 2 * s : 3 * s]
+        own = own if self.definition.critical else np.where(np.isnan(own), test_table[..., :s], own)
+        return np.concatenate([own, self.invasion(test_table)], axis=-1)
 
-    def multipliers(self, readings: Floats) -> Array:
+    def multipliers(self, test_table: Floats) -> Array:
         """The nontrivial ones, a row a reading, the largest first. Of a group that invades, one is known."""
         s = self.path.spectrum
-        across = np.where(self.leading, self.invasion(readings), np.nan)
-        logs = np.hstack([readings[:, :s] + 1j * readings[:, s : 2 * s], across])
+        across = np.where(self.leading, self.invasion(test_table), np.nan)
+        logs = np.hstack([test_table[:, :s] + 1j * test_table[:, s : 2 * s], across])
         logs = np.take_along_axis(logs, np.argsort(-logs.real, axis=1, kind="stable"), 1)
         values = np.exp(np.clip(logs.real, -LARGEST_LOG, LARGEST_LOG) + 1j * logs.imag)
         return np.where(np.abs(np.sin(logs.imag)) < NEGLIGIBLE, values.real, values)
 
-    def turns(self, readings: Floats) -> bool | None:
+    def turns(self, test_table: Floats) -> bool | None:
         """Whether a family turns back over these readings; None if its parameter stands still."""
-        before, after = readings[[0, -1], self.column("turn", int(self.definition.which == 0))].tolist()
+        before, after = test_table[[0, -1], self.column("turn", int(self.definition.which == 0))].tolist()
         return None if max(abs(before), abs(after)) < _STILL else before * after < 0
 
-    def sought(self, changes: Array, readings: Floats) -> Array:
+    def sought(self, changes: Array, test_table: Floats) -> Array:
         """A real multiplier is located by its determinant, and a turn only if that does not explain it."""
         kept, pairs = [], [(segment, self.tests[test].kind) for segment, test in changes.tolist()]
         for segment, kind in pairs:
@@ -355,13 +377,13 @@ class OrbitProblem(Problem):
             if kind == "turn" and self.definition.kind == "cycles":
                 near = [(segment + k, "unity") in pairs for k in (-1, 0, 1)]
                 kept.append(
-                    not any(near) and self.may_branch and bool(self.turns(readings[segment : segment + 2]))
+                    not any(near) and self.may_branch and bool(self.turns(test_table[segment : segment + 2]))
                 )
             else:
                 kept.append(kind != "eigenvalue" or not real or pairs.count((segment, kind)) > 1)
         return changes[np.array(kept, bool)]
 
-    def verdict(self, points: Floats, readings: Floats, reason: str) -> str:
+    def verdict(self, points: Floats, test_table: Floats, reason: str) -> str:
         """Steps that stay short are held back by rounding in a test or a saddle, near a singular point."""
         if reason or self.definition.kind == "cycles" or len(points) < _CRAWL:
             return reason
@@ -376,13 +398,13 @@ class OrbitProblem(Problem):
     def at_rest(self, rows: Floats) -> Floats:
         """For rows of unknowns, the state that stands for each orbit, then the parameters. For a cycle
         that is its mean in the flow's coordinates: the geometric mean of a population."""
-        means = self.motion.to_z(rows[:, : self.n] + self.motion.logs * self.path.chain.floors)
+        means = self.motion.to_z(rows[:, : self.n] + self.motion.logs * self.path.chain.typical_sizes)
         return np.hstack([means, rows[:, self.states : self.primary]])
 
     def outlines(self, points: Floats, count: int) -> tuple[Floats, Floats, Floats]:
         """For each point: times, all of the model's states at them, and their two extremes."""
         system, size = self.system, len(points)
-        count = self.definition.laps + 1 if self.path.discrete else count
+        count = self.definition.period_multiple + 1 if self.system.clock.discrete else count
         times, y, ends = np.empty((size, count)), np.empty((size, count, self.n)), np.empty((size, 2, self.n))
         outline(self.path, points, times, y, ends)
         z = system.spread(
@@ -391,14 +413,14 @@ class OrbitProblem(Problem):
         parameters = np.repeat(points[:, 0, self.states : self.primary], count + 2, axis=0)
         states = system.states_at(z, parameters).reshape(size, count + 2, -1)
         for k, point in enumerate(
-            points if system.gone and not self.path.discrete else ()
+            points if system.gone and not self.system.clock.discrete else ()
         ):  # a sum of states has extremes of its own
             z = system.spread(self.face, self.motion.to_z(np.vstack(list(self.unpack(point).y))))
             values = system.states_at(z, np.tile(parameters[k * (count + 2)], (len(z), 1)))
             rows = values.reshape(-1, (DEGREE + 1) * values.shape[1])
             for i in system.gone:
                 states[k, -2:, i] = [extreme(rows, i, values.shape[1], sign) for sign in (-1.0, 1.0)]
-        if self.path.discrete:
+        if self.system.clock.discrete:
             times = times.round()
             states[:, -2], states[:, -1] = states[:, :-2].min(axis=1), states[:, :-2].max(axis=1)
         return (
@@ -413,7 +435,7 @@ class Solution(NamedTuple):
 
     problem: OrbitProblem
     point: Floats
-    reading: Floats
+    test_values: Floats
 
     @property
     def orbit(self) -> Orbit:
@@ -431,26 +453,32 @@ class Solution(NamedTuple):
     @property
     def manner(self) -> str:
         """As labels tell it. Under forcing, a solution that does not move is at "rest"."""
-        laps = self.problem.definition.laps
-        return f"cycle-{laps}" if laps > 1 else "rest" if laps and self.amplitude < ACCURACY else "cycle"
+        period_multiple = self.problem.definition.period_multiple
+        return (
+            f"cycle-{period_multiple}"
+            if period_multiple > 1
+            else "rest"
+            if period_multiple and self.amplitude < ACCURACY
+            else "cycle"
+        )
 
     @property
     def amplitude(self) -> float:
-        return float(self.reading[self.problem.column("amplitude")] + self.problem.path.chain.smallest)
+        return float(self.test_values[self.problem.column("amplitude")] + self.problem.path.chain.smallest)
 
     @property
     def error(self) -> float:
         """Of the trivial multiplier."""
-        return float(self.reading[self.problem.column("form")])
+        return float(self.test_values[self.problem.column("form")])
 
     @property
     def survivors(self) -> tuple[str, ...]:
         motion, system = self.problem.motion, self.problem.system
         z = np.abs(motion.to_z(self.orbit.y[:, 0])).max(axis=0) + TINY
-        z = system.spread(self.problem.face, (z * (motion.logs | (z > ABSENT * motion.floors)))[None])
+        z = system.spread(self.problem.face, (z * (motion.logs | (z > ABSENT * motion.typical_sizes)))[None])
         return survivors_in(system, system.states_at(z, self.parameters[None])[0] != 0)
 
     @property
     def attracts(self) -> bool:
         """Across its face too. A multiplier of 1 to rounding, as among neutral cycles, does not count."""
-        return bool((self.problem.growth(self.reading) < -STAGNANT).all())
+        return bool((self.problem.growth(self.test_values) < -STAGNANT).all())

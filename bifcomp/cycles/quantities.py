@@ -11,11 +11,11 @@ from bifcomp.systems.roots import rate_of_dead
 from bifcomp.tolerances import FAINT
 
 
-def invasion_on(problem: OrbitProblem, readings: Floats, periods: Floats) -> dict[str, Floats]:
+def invasion_on(problem: OrbitProblem, test_table: Floats, periods: Floats) -> dict[str, Floats]:
     """The mean growth rate of each absent state, for each reading."""
-    face, logs = problem.face, problem.invasion(readings)
+    face, logs = problem.face, problem.invasion(test_table)
     rates = {group: logs[:, face.extinct.index(group[0])] / periods for group in face.groups}
-    if not problem.path.discrete:
+    if not problem.system.clock.discrete:
         rates = {
             group: rate_of_dead(face, group[0], rate) if len(group) == 1 else rate
             for group, rate in rates.items()
@@ -23,8 +23,10 @@ def invasion_on(problem: OrbitProblem, readings: Floats, periods: Floats) -> dic
     return by_name(problem.system, face, rates)
 
 
-def return_times_on(problem: OrbitProblem, readings: Floats, periods: Floats, stable: Array) -> Floats:
-    logs = np.hstack([readings[:, : problem.path.spectrum], problem.invasion(readings)[:, problem.leading]])
+def return_times_on(problem: OrbitProblem, test_table: Floats, periods: Floats, stable: Array) -> Floats:
+    logs = np.hstack(
+        [test_table[:, : problem.path.spectrum], problem.invasion(test_table)[:, problem.leading]]
+    )
     return np.where(stable, -periods / np.minimum(logs.max(axis=1, initial=-np.inf), -FAINT), np.nan)
 
 
@@ -32,7 +34,9 @@ def means_on(problem: OrbitProblem, orbit: Orbit) -> dict[str, float]:
     """Of each state and each output, over time."""
     system, (count, nodes, _) = problem.system, orbit.y.shape
     parameters, times = np.tile(orbit.parameters, (count * nodes, 1)), orbit.times.ravel()
-    weights = np.outer(orbit.durations, np.arange(nodes) == 0 if problem.path.discrete else WEIGHTS).ravel()
+    weights = np.outer(
+        orbit.durations, np.arange(nodes) == 0 if problem.system.clock.discrete else WEIGHTS
+    ).ravel()
     if system.seasons:
         times, paces = system.seasons.at(times, parameters)
         weights = weights * paces

@@ -13,17 +13,17 @@ from bifcomp.branches.polylines import Polyline, plain_polyline
 from bifcomp.engines.arcs import Arc
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.integrator import RUNNING
-from bifcomp.kernels.limits import FLOOR
+from bifcomp.kernels.limits import TYPICAL
 from bifcomp.systems.flow import Motion
-from bifcomp.systems.frame import Frame, scale_at
+from bifcomp.systems.scaling import Scaling, scale_at
 from bifcomp.tolerances import NEARBY, ROUGH
 
 _STEP_ERROR = 1e-7  # of the integration: well below the error to which an end is located
 
 
-def _returns(frame: Frame, arc: Arc, point: Floats) -> bool:
+def _returns(scaling: Scaling, arc: Arc, point: Floats) -> bool:
     face, n, u = arc.problem.face.whole, arc.problem.states, point[0, : arc.problem.primary]
-    motion, scale = Motion(frame.system, face, frame.limits[FLOOR]), scale_at(arc.problem.limits, u)[:n]
+    motion, scale = Motion(scaling.system, face, scaling.limits[TYPICAL]), scale_at(arc.problem.limits, u)[:n]
     matrix = evaluate(arc.problem.path.watch, u[None])[0, :n, :n] * scale / scale[:, None]
     if not np.isfinite(matrix).all():
         return False
@@ -44,13 +44,13 @@ def _returns(frame: Frame, arc: Arc, point: Floats) -> bool:
     return False
 
 
-def on_cycle(frame: Frame, fold: Polyline, row: int) -> Polyline | None:
+def on_cycle(scaling: Scaling, fold: Polyline, row: int) -> Polyline | None:
     """The stretch around one of the points of the fold's arc."""
     arc = fold.arc
     assert arc
 
     def holds(place: float) -> bool:
-        return _returns(frame, arc, arc.problem.between(arc.points, np.array([place]))[0])
+        return _returns(scaling, arc, arc.problem.between(arc.points, np.array([place]))[0])
 
     if not holds(row):
         return None

@@ -12,9 +12,9 @@ from bifcomp.cycles.orbit import Orbit, generations
 from bifcomp.cycles.problem import RAREST_PEAK, SMALLEST, SPAN, OrbitProblem, Solution, coupling
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.meshes import DEGREE, FEWEST_INTERVALS, SLOPES
-from bifcomp.kernels.stepper import land
-from bifcomp.systems.defining import Helpers
-from bifcomp.systems.frame import scale_at
+from bifcomp.kernels.stepper import correct_point
+from bifcomp.systems.defining import Auxiliaries
+from bifcomp.systems.scaling import scale_at
 from bifcomp.tolerances import ABSENT, BLUR, HUGE, NUDGE, TINY
 
 _FIRST_STEP = 0.01  # of the scale: far enough from the singular origin, and near enough for a linear guess
@@ -34,7 +34,7 @@ def bared(hopf: Special) -> Special:
 
 def still(problem: OrbitProblem, hopf: Special) -> Orbit:
     """The Hopf point as an orbit of no size."""
-    if problem.path.discrete:
+    if problem.system.clock.discrete:
         return generations(
             np.full((2, problem.n), problem.motion.to_y(hopf.u[: problem.n])), hopf.u[problem.n :]
         )
@@ -46,7 +46,7 @@ def still(problem: OrbitProblem, hopf: Special) -> Orbit:
 def orbit_scale(problem: OrbitProblem, orbit: Orbit) -> Floats:
     """Of the coordinates and the parameters."""
     scale = scale_at(
-        problem.frame.on(problem.face), np.append(np.abs(orbit.y).max(axis=(0, 1)), orbit.parameters)
+        problem.scaling.on(problem.face), np.append(np.abs(orbit.y).max(axis=(0, 1)), orbit.parameters)
     )
     scale[: problem.n][problem.motion.logs] = 2.0
     return scale
@@ -69,7 +69,7 @@ def from_hopf(problem: OrbitProblem, hopf: Special, step: float = 2 * SMALLEST) 
     values, vectors = np.linalg.eig(
         evaluate(problem.path.watch, np.append(origin.y[0, 0], hopf.u[n:])[None])[0, :n, :n]
     )
-    if problem.path.discrete:
+    if problem.system.clock.discrete:
         swing = generations(
             np.outer([1, -1], vectors[:, np.argmin(np.abs(values + 1))].real), origin.parameters
         )
@@ -100,7 +100,9 @@ def beside(problem: OrbitProblem, at: Solution, doubling: bool, side: int = 1) -
     noise = BLUR * scale * np.random.default_rng(3).normal(size=origin.y.shape)
     point = problem.pack(origin._replace(y=origin.y + noise), dy=along * scale)
     point[1, problem.states : problem.primary] = at.point[1, problem.states : problem.primary]
-    land(problem.path._replace(tolerance=0.0, chain=problem.path.chain._replace(iterations=1)), point, HUGE)
+    correct_point(
+        problem.path._replace(tolerance=0.0, chain=problem.path.chain._replace(iterations=1)), point, HUGE
+    )
     dy = change(problem.unpack(point), origin)
     if not np.isfinite(dy).all():
         return None
@@ -109,7 +111,7 @@ def beside(problem: OrbitProblem, at: Solution, doubling: bool, side: int = 1) -
             problem.admit_harmonic(found.point)
         return found
     known = np.array([along, SLOPES @ origin.y / origin.durations[:, None, None] / scale])
-    known = known[: 1 if problem.definition.laps else 2]
+    known = known[: 1 if problem.definition.period_multiple else 2]
     dy -= np.tensordot(np.linalg.lstsq(known.reshape(len(known), -1).T, dy.ravel())[0], known, 1)
     return _step_off(problem, origin, side * dy * scale)
 
@@ -119,7 +121,7 @@ def _profile(at: Solution, states: tuple[int, ...]) -> Floats:
     orbit, m = at.orbit, len(states)
     nodes = evaluate(at.problem.system.bind(coupling(at.problem.face, states)), at.problem.along(orbit))
     rates = nodes.reshape(len(orbit.y), DEGREE + 1, m, m)
-    if at.problem.path.discrete:
+    if at.problem.system.clock.discrete:
         sizes = np.ones((len(rates) + 1, m))
         for k in itertools.chain(*[range(len(rates))] * 30):  # staying put as well damps a cycle of stages
             sizes[0] = sizes[0] if k else (sizes[0] + sizes[-1]) / np.max(sizes[0] + sizes[-1])
@@ -151,7 +153,9 @@ def invaded(problem: OrbitProblem, at: Solution) -> Solution | None:
     new = np.isin(face.alive, smaller.face.extinct)
     states = tuple(np.array(face.alive)[new].tolist())
     logs = _profile(at, states) / problem.system.powers[list(states)]
-    logs += np.log(30 * RAREST_PEAK) - (logs.max(axis=(0, 1)) - np.log(problem.motion.floors[new])).min()
+    logs += (
+        np.log(30 * RAREST_PEAK) - (logs.max(axis=(0, 1)) - np.log(problem.motion.typical_sizes[new])).min()
+    )
     z, y = np.ones((*orbit.y.shape[:2], problem.n)), np.empty((*orbit.y.shape[:2], problem.n))
     z[..., ~new], z[..., new] = smaller.motion.to_z(orbit.y), np.exp(logs)
     y[..., ~new], y[..., new] = orbit.y, logs
@@ -165,7 +169,7 @@ def invaded(problem: OrbitProblem, at: Solution) -> Solution | None:
 def from_average(problem: OrbitProblem, z: Floats, parameters: Floats, moving: int) -> Solution | None:
     """The periodic solution that an equilibrium of the averaged field becomes. That is exact for infinitely
     fast forcing, so if Newton's method fails at once, the forcing is slowed down from there by stages."""
-    frame, face, span = problem.frame, problem.face, problem.face.field.graph.variable(SPAN)
+    scaling, face, span = problem.scaling, problem.face, problem.face.field.graph.variable(SPAN)
     y = np.full((2 * FEWEST_INTERVALS, DEGREE + 1, problem.n), problem.motion.to_y(z))
     orbit, reached, step = Orbit(np.full(len(y), 1 / len(y)), y, parameters), 0.0, 1.0
     for _ in range(_STAGES if np.isfinite(y).all() else 0):
@@ -173,7 +177,7 @@ def from_average(problem: OrbitProblem, z: Floats, parameters: Floats, moving: i
         quick = (
             problem
             if share == 1
-            else OrbitProblem(frame, face, problem.definition, Helpers([], [], {span: math.log(share)}))
+            else OrbitProblem(scaling, face, problem.definition, Auxiliaries([], [], {span: math.log(share)}))
         )
         found = quick.solve(
             quick.pack(orbit._replace(durations=orbit.durations * share / orbit.durations.sum()), moving)
@@ -202,11 +206,11 @@ def on_a_smaller_face(cycle: Solution) -> Solution | None:
     """
     problem, orbit, alive = cycle.problem, cycle.orbit, cycle.problem.face.alive
     z = problem.motion.to_z(np.vstack(list(orbit.y)))
-    faded = ~problem.motion.logs & (np.abs(z).max(axis=0) <= ABSENT * problem.motion.floors)
+    faded = ~problem.motion.logs & (np.abs(z).max(axis=0) <= ABSENT * problem.motion.typical_sizes)
     if not faded.any():
         return None
     face = problem.system.field.bare(problem.face.dead | {alive[k] for k in np.flatnonzero(faded)})
     if face.dead == problem.face.dead:
         return None
-    smaller = type(problem)(problem.frame, face, problem.definition)
+    smaller = type(problem)(problem.scaling, face, problem.definition)
     return reduced(smaller, cycle, int(problem.definition.which == 0))

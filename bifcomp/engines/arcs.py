@@ -9,9 +9,9 @@ from bifcomp.arrays import Array, Floats
 from bifcomp.engines.interface import Track
 from bifcomp.kernels import tracks
 from bifcomp.kernels.limits import HIGH, LOW
-from bifcomp.systems.frame import scale_at
 from bifcomp.systems.problem import Problem, Test
 from bifcomp.systems.roots import snap_zeros
+from bifcomp.systems.scaling import scale_at
 from bifcomp.tolerances import ACCURACY, ROUGH, SAME_PLACE
 
 
@@ -25,7 +25,7 @@ class Mark(NamedTuple):
 
     test: Test
     u: Floats
-    reading: Floats
+    test_values: Floats
     smooth: bool
 
 
@@ -33,7 +33,7 @@ class Mark(NamedTuple):
 class Arc:
     problem: Problem
     points: Floats
-    readings: Floats
+    test_table: Floats
     marks: dict[int, list[Mark]]  # by row; zeros at one place share a row
     ends: list[str]
     ranges: list[list[float]] = field(default_factory=list)  # the least and the greatest of each of `u`
@@ -44,7 +44,7 @@ class Arc:
 
     def stable(self) -> Array:
         """Whether each row is stable, leaving aside the eigenvalues that define a curve."""
-        rates = self.problem.growth(self.readings)
+        rates = self.problem.growth(self.test_table)
         across = self.problem.definition.kind not in ("branch", "slice", "cycles")
         if across and np.count_nonzero(rates) < rates.size:
             zeros = (rates == 0).sum(axis=0).tolist()  # by symmetry, others may be zero all along too
@@ -62,7 +62,7 @@ def _end(arc: Arc, row: int, stop: str, near: float) -> str:
     problem, u = arc.problem, arc.points[row, 0]
     tests = [mark.test for mark in arc.marks.get(row, ()) if problem.bounding[problem.tests.index(mark.test)]]
     if not tests and stop in ("left", "singular"):  # the equations may have no value beyond the bound
-        margins = arc.readings[row, -problem.limits.shape[1] :][: problem.primary]
+        margins = arc.test_table[row, -problem.limits.shape[1] :][: problem.primary]
         tests = [
             Test("bound", int(j))
             for j in np.flatnonzero(margins < near)
@@ -98,7 +98,7 @@ def _marks(track: Track, zeros: list[list[int]]) -> dict[int, list[Mark]]:
             group[:] = [other for other in group if other.test != test]
         else:
             group.append(
-                Mark(test, track.points[row, 0], track.readings[row], smooth > 0 or test.kind == "form")
+                Mark(test, track.points[row, 0], track.test_table[row], smooth > 0 or test.kind == "form")
             )
     return marks
 
@@ -129,7 +129,7 @@ def _confine(arc: Arc, accuracy: float) -> None:
 def arcs_of(track: Track, accuracy: float) -> list[Arc]:
     problem, count, near = track.problem, len(track.labels), radius_for(accuracy)
     kept, stretches, zeros = tracks.cut(
-        problem.path, track.points, track.readings, track.labels, problem.bounding, accuracy, near
+        problem.path, track.points, track.test_table, track.labels, problem.bounding, accuracy, near
     )
     arcs, rows_done, zeros_done = [], 0, 0
     for first, last, rows_stop, zeros_stop in stretches.tolist():
@@ -137,7 +137,7 @@ def arcs_of(track: Track, accuracy: float) -> list[Arc]:
         rows_done, zeros_done = rows_stop, zeros_stop
         if whole := track.ends[0] == "closed" and last - first == count - 1:
             rows, marks = _one_lap(track, rows, marks)
-        arc = Arc(problem, track.points.take(rows, 0), track.readings.take(rows, 0), marks, ["closed"] * 2)
+        arc = Arc(problem, track.points.take(rows, 0), track.test_table.take(rows, 0), marks, ["closed"] * 2)
         if not whole:
             start = _end(arc, 0, track.ends[0] if first == 0 else "left", 10 * near)
             arc.ends = [

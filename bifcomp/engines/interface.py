@@ -15,7 +15,7 @@ class Track:
     problem: Problem
     nodes: Floats  # the regular points, each a pair of rows: unknowns and tangent
     points: Floats  # the same with the zeros among them, in order
-    readings: Floats  # at `points`; see `kernels.paths`
+    test_table: Floats  # at `points`; see `kernels.paths`
     labels: Array  # at `points`: `tracks.SAMPLE`, or the index of the test that is zero
     ends: tuple[str, str]  # why the engine stopped: one of the stepper's reasons, or the problem's verdict
     missed: tuple[Floats, ...] = ()  # where stability changes but the engine reported nothing

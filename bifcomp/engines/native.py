@@ -27,27 +27,27 @@ def _march(
 ) -> tuple[Floats, Floats, str]:
     longest, width = problem.stride * settings.max_step, 2 * problem.path.spectrum + len(problem.tests)
     pace, count = np.array([longest, 0.37 * longest, 0.0, 0.0]), 1
-    points, readings = np.empty((problem.batch + 30, *first.shape)), np.empty((problem.batch + 30, width))
+    points, test_table = np.empty((problem.batch + 30, *first.shape)), np.empty((problem.batch + 30, width))
     points[0] = first
     while True:
         goal = min(count + max(problem.batch, count * (problem.batch > 99)), settings.max_steps + 1)
         if goal > len(points):
             room = max(goal, 2 * count + 30)
-            points, readings = with_room(points[:count], room), with_room(readings[:count], room)
+            points, test_table = with_room(points[:count], room), with_room(test_table[:count], room)
         while True:
             count, code = stepper.march(
-                problem.path, points[:goal], readings, count, pace, problem.bounding, barriers
+                problem.path, points[:goal], test_table, count, pace, problem.bounding, barriers
             )
             if code != stepper.FULL:
                 break
             problem.enlarge_store()
         reason = stepper.REASONS[code]
         paused = code == stepper.STEP_LIMIT and not _is_spent(problem, points[:count], settings)
-        end = problem.verdict(points[:count], readings[:count], "" if paused else reason)
+        end = problem.verdict(points[:count], test_table[:count], "" if paused else reason)
         if end == reason == "singular" and (finer := problem.refined(points[count - 1])) is not None:
             points[count - 1], pace[1:3] = finer, (ASIDE * longest, 0.0)
         elif end:
-            return points[:count], readings[:count], end
+            return points[:count], test_table[:count], end
 
 
 def walk(start: Start, settings: Settings, barriers: Floats) -> tuple[Floats, Floats, tuple[str, str]]:
@@ -56,11 +56,11 @@ def walk(start: Start, settings: Settings, barriers: Floats) -> tuple[Floats, Fl
     if settings.tolerance != problem.path.tolerance:
         problem.path = problem.path._replace(tolerance=settings.tolerance)
     point = problem.stored(start.point)
-    ahead, readings, last = _march(problem, point, settings, barriers)
+    ahead, test_table, last = _march(problem, point, settings, barriers)
     if last == "closed" or start.origin:
-        return ahead, readings, (last if last == "closed" else start.origin, last)
+        return ahead, test_table, (last if last == "closed" else start.origin, last)
     behind, more, first = _march(problem, point * _TURNED, settings, barriers)
-    return *tracks.join(problem.path, behind, more, ahead, readings), (first, last)
+    return *tracks.join(problem.path, behind, more, ahead, test_table), (first, last)
 
 
 def between_zeros(places: list[float], apart: float) -> list[float]:
@@ -73,16 +73,16 @@ def between_zeros(places: list[float], apart: float) -> list[float]:
     ]
 
 
-def examine(problem: Problem, traced: Floats, readings: Floats, ends: tuple[str, str]) -> Track:
+def examine(problem: Problem, traced: Floats, test_table: Floats, ends: tuple[str, str]) -> Track:
     """Find and locate the zeros along a traced curve."""
-    while not len((refined := scan.refine(problem.path, traced, readings, problem.doubted))[0]):
+    while not len((refined := scan.refine(problem.path, traced, test_table, problem.doubted))[0]):
         problem.enlarge_store()
-    nodes, readings, steps = refined
+    nodes, test_table, steps = refined
     changes = problem.sought(
-        scan.sign_changes(readings, 2 * problem.path.spectrum, problem.bounding), readings
+        scan.sign_changes(test_table, 2 * problem.path.spectrum, problem.bounding), test_table
     )
     problem.reserve(nodes, changes[:, 0])
-    others, at_others, places = scan.locate(problem.path, nodes, readings, steps, changes)
+    others, at_others, places = scan.locate(problem.path, nodes, test_table, steps, changes)
     tests, known, more = changes[:, 1].tolist(), places.tolist(), []
     if problem.definition.kind in ("hopf", "flip", "crossing"):
         poles = [place for place, test in zip(known, tests, strict=True) if test < problem.states]
@@ -92,7 +92,7 @@ def examine(problem: Problem, traced: Floats, readings: Floats, ends: tuple[str,
         added = problem.between(nodes, np.array(more))
         others, at_others = np.concatenate([others, added]), np.concatenate([at_others, problem.read(added)])
         places = np.array(known + more)
-    merged = tracks.interleave(nodes, readings, others, at_others, places, np.array(tests, np.int64))
+    merged = tracks.interleave(nodes, test_table, others, at_others, places, np.array(tests, np.int64))
     return Track(problem, nodes, *merged, ends)
 
 
@@ -100,8 +100,8 @@ class Native:
     name, accuracy = "native", ACCURACY
 
     def follow(self, start: Start, settings: Settings, barriers: Floats) -> Track | None:
-        traced, readings, ends = walk(start, settings, barriers)
-        return examine(start.problem, traced, readings, ends) if len(traced) > 1 else None
+        traced, test_table, ends = walk(start, settings, barriers)
+        return examine(start.problem, traced, test_table, ends) if len(traced) > 1 else None
 
     def close(self) -> None:
         pass

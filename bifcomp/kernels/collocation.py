@@ -49,10 +49,10 @@ def _eliminate(work: Floats, size: int, width: int, solution: Floats) -> None:
 
 @allocating
 def linearise(
-    tape: Tape, rows: Floats, parameters: Floats, scale: Floats, closed: bool, laps: int
+    tape: Tape, rows: Floats, parameters: Floats, scale: Floats, closed: bool, period_multiple: int
 ) -> Linearised:
     """`tape` has the field with its Jacobian, then what is watched. `scale` is of states and scalars.
-    With `laps`, its unknown after the parameters is the phase of a clock that goes round so often."""
+    With `period_multiple`, its unknown after the parameters is the phase of a clock that goes round so often."""
     count, n, stride = len(rows), tape.columns - len(parameters), tape.rows
     size, extra = DEGREE * n, tape.columns + 2
     width, last = size + extra, (DEGREE - 1) * n
@@ -65,8 +65,8 @@ def linearise(
     slots, work = np.empty((len(tape.slots), LANES)), np.empty((size * width, LANES))
     y, times = np.empty((size + n, LANES)), np.empty((3, LANES))
     period = passed = 0.0
-    for k in range(count if laps else 0):
-        period += math.exp(rows[k, DURATION]) / laps
+    for k in range(count if period_multiple else 0):
+        period += math.exp(rows[k, DURATION]) / period_multiple
     for j in range(len(slots)):
         store(slots, j, splat(parameters[j - n] if n <= j < tape.columns else tape.slots[j]))
     for block in range(len(local)):
@@ -83,7 +83,7 @@ def linearise(
         for node in range(1, DEGREE + 1):
             for i in range(n):
                 store(slots, i, load(y, node * n + i))
-            for lane in range(LANES if laps else 0):
+            for lane in range(LANES if period_multiple else 0):
                 slots[tape.columns, lane] = ((times[2, lane] + NODES[node] * times[0, lane]) / period) % 1.0
             run_lanes(tape.code, slots)
             for e in range(len(tape.entries)):

@@ -10,9 +10,10 @@ import numpy as np
 from bifcomp.arrays import Floats, Matrix
 from bifcomp.compiler.declarations import inner, kernel
 from bifcomp.kernels.evaluate import fill
-from bifcomp.kernels.limits import FLOOR, scale_of
+from bifcomp.kernels.flows import DISCRETE
+from bifcomp.kernels.limits import TYPICAL, scale_of
 from bifcomp.kernels.linalg import invert_best, solve
-from bifcomp.kernels.paths import ALL, Path, Scratch, clean, close_reading, deflate
+from bifcomp.kernels.paths import ALL, Path, Scratch, clean, common_tests, deflate
 from bifcomp.kernels.spectrum import LARGE, eigenvalues, sort_pairs
 from bifcomp.tolerances import ACCURACY, LOCATED, ROUNDING, STAGNANT, TINY
 
@@ -72,36 +73,37 @@ def correct_equilibrium(
 
 
 @inner
-def _rates(path: Path, u: Floats, matrix: Floats, reading: Floats, scratch: Scratch) -> None:
+def _rates(path: Path, u: Floats, matrix: Floats, test_values: Floats, scratch: Scratch) -> None:
     """The spectrum and its tests. In discrete time the matrix is the Jacobian less the identity."""
     n, square = path.spectrum, max(u[path.primary], 0.0) if path.critical == 2 else 0.0
-    real, imaginary, tests = reading[:n], reading[n : 2 * n], reading[2 * n : 3 * n]
+    discrete = path.clock == DISCRETE
+    real, imaginary, tests = test_values[:n], test_values[n : 2 * n], test_values[2 * n : 3 * n]
     eigenvalues(matrix, n, real, imaginary, scratch.floats, scratch.flags)
-    for i in range(n if path.discrete else 0):
+    for i in range(n if discrete else 0):
         excess = real[i] * (2.0 + real[i]) + imaginary[i] ** 2
         square_log = (
             math.log1p(excess) if excess > -0.5 else math.log((1.0 + real[i]) ** 2 + imaginary[i] ** 2 + TINY)
         )
         real[i], imaginary[i] = 0.5 * square_log, math.atan2(imaginary[i] + 0.0, 1.0 + real[i])
-    sort_pairs(real, imaginary, n if path.discrete else 0)
-    frequency = 2.0 * math.asin(min(0.5 * math.sqrt(square), 1.0)) if path.discrete else math.sqrt(square)
+    sort_pairs(real, imaginary, n if discrete else 0)
+    frequency = 2.0 * math.asin(min(0.5 * math.sqrt(square), 1.0)) if discrete else math.sqrt(square)
     deflate(real, imaginary, frequency + path.angle, path.critical, tests)
-    for i in range(n if path.discrete else 0):
+    for i in range(n if discrete else 0):
         tests[i] = math.tanh(0.5 * tests[i])
 
 
 @inner
-def _clean_rates(path: Path, u: Floats, reading: Floats, scratch: Scratch) -> None:
+def _clean_rates(path: Path, u: Floats, test_values: Floats, scratch: Scratch) -> None:
     """Zero the rates that are within their own error: what they move by when the point and the entries of
     its Jacobian are disturbed by as much as rounding may have left in them."""
     n, matrix, level = path.spectrum, scratch.watched, LOCATED if path.critical else ROUNDING
-    tests, other, moved = reading[2 * n : 3 * n], scratch.floats[n * (n + 64) :], scratch.matrix[0]
-    size, least = 1.0 * path.discrete, math.inf
+    tests, other, moved = test_values[2 * n : 3 * n], scratch.floats[n * (n + 64) :], scratch.matrix[0]
+    size, least = 1.0 if path.clock == DISCRETE else 0.0, math.inf
     for i in range(n):
-        size, least = max(size, abs(reading[i]) + abs(reading[n + i])), min(least, abs(tests[i]))
+        size, least = max(size, abs(test_values[i]) + abs(test_values[n + i])), min(least, abs(tests[i]))
     for trial in range((3 if n < LARGE else 1) if least <= _SUSPECT * level * size else 0):
         for j in range(path.primary):
-            moved[j] = u[j] + level * (abs(u[j]) + path.limits[FLOOR, j]) * math.sin(
+            moved[j] = u[j] + level * (abs(u[j]) + path.limits[TYPICAL, j]) * math.sin(
                 1.0 + 7.3 * (trial + 1) * (j + 1) ** 2
             )
         fill(path.watch, moved[: path.primary], matrix)
@@ -114,18 +116,18 @@ def _clean_rates(path: Path, u: Floats, reading: Floats, scratch: Scratch) -> No
 
 
 @inner
-def measure_equilibrium(path: Path, point: Floats, only: int, reading: Floats, scratch: Scratch) -> None:
+def measure_equilibrium(path: Path, point: Floats, only: int, test_values: Floats, scratch: Scratch) -> None:
     u, n, watch, matrix = point[0], path.spectrum, path.watch, scratch.watched
-    tests, noisy = reading[2 * n :], 1.0 if only == ALL else 0.0
+    tests, noisy = test_values[2 * n :], 1.0 if only == ALL else 0.0
     if only < watch.rows:
         fill(watch, u[: path.primary], matrix)
     for i in range(n, watch.rows):  # each has its size in column 0
         tests[i] = clean(matrix[i, path.primary], noisy * ROUNDING * matrix[i, 0])
     if only < n:
-        _rates(path, u, matrix, reading, scratch)
+        _rates(path, u, matrix, test_values, scratch)
     if only == ALL:
-        _clean_rates(path, u, reading, scratch)
-    close_reading(path, point, noisy, 1.0, tests[watch.rows :])
+        _clean_rates(path, u, test_values, scratch)
+    common_tests(path, point, noisy, 1.0, tests[watch.rows :])
 
 
 @kernel

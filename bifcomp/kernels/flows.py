@@ -33,7 +33,7 @@ class Flow(NamedTuple):
     kinds: IntVector
     sizes: Matrix  # rows: the y below which errors count absolutely; a y that has diverged; e in z = y ** e
     tolerance: float
-    floors: BoolVector  # for each switch, whether it is a `floor`
+    is_floor: BoolVector  # for each switch, whether it is a `floor`
     clock: int
     unknowns: int  # how many of the tape's a point has, which are all but the modes
     own_values: int = 0  # the addresses of the model's own machine code, if it has any;
@@ -54,7 +54,7 @@ class State(NamedTuple):
 
 @allocating
 def state_for(flow: Flow) -> State:
-    n, rows, k = len(flow.kinds), flow.tape.rows, len(flow.floors)
+    n, rows, k = len(flow.kinds), flow.tape.rows, len(flow.is_floor)
     return State(
         np.empty((2, flow.unknowns)),
         np.empty((STAGES + 7, rows)),
@@ -95,7 +95,7 @@ def _fill_values(flow: Flow, y: Floats, values: Floats) -> None:
 @inner
 def _blend(flow: Flow, state: State, y: Floats, rates: Floats) -> None:
     """A sliding switch has the lower of its two modes, and takes a share of the upper."""
-    n, k, modes, on = len(flow.kinds), len(flow.floors), flow.tape.slots[len(y) :], state.switches
+    n, k, modes, on = len(flow.kinds), len(flow.is_floor), flow.tape.slots[len(y) :], state.switches
     changes, system = state.blends[:k], state.blends[k:]
     for j in range(k):
         modes[j] += on[j, _SLIDING]
@@ -115,7 +115,7 @@ def _blend(flow: Flow, state: State, y: Floats, rates: Floats) -> None:
 @inner
 def speeds(flow: Flow, state: State, row: int, sense: float) -> None:
     """The tape's rows at the point NOW or TRIAL, forwards or backwards in time as `sense` is 1 or -1."""
-    n, k, rates = len(flow.kinds), len(flow.floors), state.rates[row]
+    n, k, rates = len(flow.kinds), len(flow.is_floor), state.rates[row]
     _fill_values(flow, state.y[row], rates)
     if k and is_sliding(state):
         _blend(flow, state, state.y[row], rates)
@@ -130,7 +130,7 @@ def room(flow: Flow, state: State, row: int, j: int, side: float) -> float:
     """How far a switch's condition is from the end of its mode, above if `side` is 1 and below if -1."""
     mode, value = flow.tape.slots[state.y.shape[1] + j], state.rates[row, len(flow.kinds) + j]
     level = mode + 1.0 if side > 0.0 else mode
-    if state.switches[j, _SLIDING] or (level != 0.0 and not flow.floors[j]):
+    if state.switches[j, _SLIDING] or (level != 0.0 and not flow.is_floor[j]):
         return math.inf
     return side * (level - value)
 
@@ -138,7 +138,7 @@ def room(flow: Flow, state: State, row: int, j: int, side: float) -> float:
 @inner
 def choose_modes(flow: Flow, state: State, instant: float, sense: float) -> None:
     """Give each switch the mode that holds an `instant` from now, and renew the speeds."""
-    n, k, modes, on = len(flow.kinds), len(flow.floors), flow.tape.slots[state.y.shape[1] :], state.switches
+    n, k, modes, on = len(flow.kinds), len(flow.is_floor), flow.tape.slots[state.y.shape[1] :], state.switches
     for _ in range(3 * k + 1):
         speeds(flow, state, NOW, sense)
         changed = False
@@ -157,7 +157,7 @@ def choose_modes(flow: Flow, state: State, instant: float, sense: float) -> None
                 if state.rates[NOW, n + k + j] * side < 0.0:
                     modes[j], on[j, _SLIDING] = min(mode, mode + side), 1.0
             elif least < -on[j, _SLACK]:
-                modes[j], changed = np.floor(value) if flow.floors[j] else 0.0 - (value < 0.0), True
+                modes[j], changed = np.floor(value) if flow.is_floor[j] else 0.0 - (value < 0.0), True
             if changed:
                 break
         if not changed:

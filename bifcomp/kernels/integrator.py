@@ -43,7 +43,7 @@ def begin(flow: Flow, state: State, y: Floats, sense: float) -> float:
         state.y[NOW, j] = state.y[TRIAL, j] = y[j]
     for i in range(len(flow.kinds)):
         state.dead[i] = y[i] == -math.inf or (flow.kinds[i] == ROOT and y[i] <= 0.0)
-    for j in range(len(flow.floors)):
+    for j in range(len(flow.is_floor)):
         flow.tape.slots[len(y) + j] = state.switches[j, 0] = state.switches[j, 1] = 0.0
     choose_modes(flow, state, 0.0, sense)
     state.stiff[0] = state.stiff[1] = 0
@@ -58,16 +58,16 @@ def begin(flow: Flow, state: State, y: Floats, sense: float) -> float:
 def _appraise(flow: Flow, state: State, instant: float) -> tuple[float, float, bool]:
     """Of an attempt: its error over the tolerance; the share of it that passes nothing that must be met;
     and whether it was held back by stiffness."""
-    n, k, error, share, points, stages = len(flow.kinds), len(flow.floors), FAINT, 1.0, 0.0, 0.0
+    n, k, error, share, points, stages = len(flow.kinds), len(flow.is_floor), FAINT, 1.0, 0.0, 0.0
     for i in range(n):
-        old, new, floor = state.y[NOW, i], state.y[TRIAL, i], flow.sizes[0, i]
+        old, new, typical_size = state.y[NOW, i], state.y[TRIAL, i], flow.sizes[0, i]
         if state.dead[i]:
             continue
-        size = abs(old) + floor
+        size = abs(old) + typical_size
         if flow.kinds[i] == LOGARITHM:
-            size = 1.0 + 0.1 * max(floor - old, 0.0)
-            if old < floor - 8.0 and new > floor - 4.0:  # do not leap over a comeback
-                share = min(share, (floor - 6.0 - old) / (new - old))
+            size = 1.0 + 0.1 * max(typical_size - old, 0.0)
+            if old < typical_size - 8.0 and new > typical_size - 4.0:  # do not leap over a comeback
+                share = min(share, (typical_size - 6.0 - old) / (new - old))
         elif flow.kinds[i] == ROOT and new < 0.0 and old > flow.tolerance * size:
             share = min(share, 0.98 * old / (old - new))
         own, apart, change = slip(state, i)
@@ -86,7 +86,7 @@ def _appraise(flow: Flow, state: State, instant: float) -> tuple[float, float, b
 
 @inner
 def _accept(flow: Flow, state: State, instant: float, sense: float) -> None:
-    moved = len(flow.floors) > 0
+    moved = len(flow.is_floor) > 0
     for i in range(len(flow.kinds)):
         old, new, kind = state.y[NOW, i], state.y[TRIAL, i], flow.kinds[i]
         if kind == ROOT and new <= 0.0:
@@ -109,7 +109,7 @@ def _accept(flow: Flow, state: State, instant: float, sense: float) -> None:
 def advance(flow: Flow, state: State, wanted: float, most: float, sense: float) -> tuple[float, float]:
     """Take one step, up to the next switch and of at `most` this length. Returns its length, which is 0
     if none succeeds, and the length wanted for the next."""
-    n, k, stiff = len(flow.kinds), len(flow.floors), state.stiff
+    n, k, stiff = len(flow.kinds), len(flow.is_floor), state.stiff
     step = min(wanted, most)
     instant = max(flow.tolerance, NEGLIGIBLE) * step
     for j in range(k):

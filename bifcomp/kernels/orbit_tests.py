@@ -14,9 +14,10 @@ from bifcomp.compiler.declarations import allocating, inner
 from bifcomp.kernels.collocation import Linearised, iterate, linearise
 from bifcomp.kernels.evaluate import fill
 from bifcomp.kernels.floquet import clocked_floquet, floquet, joint_growth
-from bifcomp.kernels.limits import CAP, FLOOR, scale_of
+from bifcomp.kernels.flows import DISCRETE
+from bifcomp.kernels.limits import CAP, TYPICAL, scale_of
 from bifcomp.kernels.meshes import DEGREE, DURATION, VALUES, WEIGHTS, extreme, rows_of
-from bifcomp.kernels.paths import ALL, Path, Scratch, clean, close_reading, deflate
+from bifcomp.kernels.paths import ALL, Path, Scratch, clean, common_tests, deflate
 from bifcomp.kernels.spectrum import eigenvalues
 from bifcomp.tolerances import ACCURACY, LOCATED, NEGLIGIBLE
 
@@ -56,12 +57,12 @@ def _pair(logs: Floats) -> tuple[float, float]:
 
 @allocating
 def _of_cycle(
-    path: Path, u: Floats, linear: Linearised, scale: Floats, noisy: float, reading: Floats
+    path: Path, u: Floats, linear: Linearised, scale: Floats, noisy: float, test_values: Floats
 ) -> float:
     s, held = path.spectrum, path.chain.held - path.spectrum
-    logs, rates, named = reading[: 2 * s].reshape(2, s), reading[2 * s : 3 * s], reading[3 * s :]
+    logs, rates, named = test_values[: 2 * s].reshape(2, s), test_values[2 * s : 3 * s], test_values[3 * s :]
     n, error = len(path.chain.logs), 0.0
-    if path.chain.laps:
+    if path.chain.period_multiple:
         clocked_floquet(linear.transfer, linear.divergence, logs)
     else:
         error = floquet(linear.transfer, linear.table, scale, linear.divergence, logs)
@@ -76,27 +77,27 @@ def _of_cycle(
         angle = math.acos(min(max(cosine, -1.0), 1.0))
     deflate(logs[0], logs[1], angle, path.critical, rates)
     trusted = s <= 1 or (error < TRUSTED and (s == 2 or logs[0, 0] < _DOMINANT))
-    size, harmonic = 1.0 * path.chain.laps, u[2 * n] ** 2
+    size, harmonic = 1.0 * path.chain.period_multiple, u[2 * n] ** 2
     for i in range(n, 2 * n):
         size += u[i] ** 2
     youth = (1.0 + _YOUNG / size) * (1.0 + _YOUNG / harmonic)
     for i in range(s + FLIP + 1):
-        value = clean(reading[2 * s + i], noisy * ACCURACY) * (1.0 if i == s + FLIP else youth)
-        reading[2 * s + i] = (
+        value = clean(test_values[2 * s + i], noisy * ACCURACY) * (1.0 if i == s + FLIP else youth)
+        test_values[2 * s + i] = (
             (math.tanh(0.5 * value) if i < s else value) if trusted or not noisy else math.nan
         )
     return error
 
 
 @allocating
-def _of_saddles(path: Path, u: Floats, reading: Floats, scratch: Scratch) -> None:
+def _of_saddles(path: Path, u: Floats, test_values: Floats, scratch: Scratch) -> None:
     """Their equations lead the boundary conditions, and their states lead the helpers."""
     s, n, k, ends = path.spectrum, len(path.chain.logs), path.chain.unstable, path.system
     matrix, first = np.empty((ends.rows, ends.columns + 1)), 2 * n + 1 + path.parameters
     fill(ends, ends_of(path, u), matrix)
-    real, tests = reading[:s], reading[2 * s :]
+    real, tests = test_values[:s], test_values[2 * s :]
     eigenvalues(
-        matrix[:s, first : first + s].copy(), s, real, reading[s : 2 * s], scratch.floats, scratch.flags
+        matrix[:s, first : first + s].copy(), s, real, test_values[s : 2 * s], scratch.floats, scratch.flags
     )
     for i in range(s):
         tests[i] = (real[i] if i < k else -real[i]) / (real[0] - real[s - 1]) - path.chain.tied
@@ -127,7 +128,7 @@ def scale_along(path: Path, u: Floats) -> tuple[Floats, float]:
         for k in range(len(rows)):
             low, high = min(low, rows[k, VALUES + i]), max(high, rows[k, VALUES + i])
         scale[i] = (
-            2.0 if path.chain.logs[i] else min(limits[CAP, i], 2.0 * (max(high, -low) + limits[FLOOR, i]))
+            2.0 if path.chain.logs[i] else min(limits[CAP, i], 2.0 * (max(high, -low) + limits[TYPICAL, i]))
         )
         amplitude = max(amplitude, (high - low) / scale[i])
     for j in range(n + 1, len(scale)):
@@ -139,24 +140,24 @@ def scale_along(path: Path, u: Floats) -> tuple[Floats, float]:
 def linearised_at(path: Path, u: Floats, scale: Floats) -> Linearised:
     head, n = path.limits.shape[1], len(path.chain.logs)
     rows, parameters = rows_of(u, head, n, int(u[head])), u[2 * n + 2 : path.primary]
-    if path.discrete:
+    if path.clock == DISCRETE:
         return iterate(path.watch, rows, parameters, scale)
-    return linearise(path.watch, rows, parameters, scale, path.chain.closed, path.chain.laps)
+    return linearise(path.watch, rows, parameters, scale, path.chain.closed, path.chain.period_multiple)
 
 
 @allocating
 def take_tests(
-    path: Path, u: Floats, linear: Linearised, scale: Floats, only: int, reading: Floats, scratch: Scratch
+    path: Path, u: Floats, linear: Linearised, scale: Floats, only: int, test_values: Floats, scratch: Scratch
 ) -> float:
     """The tests of the spectrum and the watched ones; returns the trivial multiplier's error."""
     s, n, head, stride = path.spectrum, len(path.chain.logs), path.limits.shape[1], path.watch.rows
-    tests, rows, error = reading[2 * s :], rows_of(u, head, n, int(u[head])), 0.0
+    tests, rows, error = test_values[2 * s :], rows_of(u, head, n, int(u[head])), 0.0
     for j in range(s + len(NAMED)):
         tests[j] = 1.0
     if only < s + AMPLITUDE and path.chain.closed:
-        error = _of_cycle(path, u, linear, scale, 1.0 if only == ALL else 0.0, reading)
+        error = _of_cycle(path, u, linear, scale, 1.0 if only == ALL else 0.0, test_values)
     elif only < s + AMPLITUDE:
-        _of_saddles(path, u, reading, scratch)
+        _of_saddles(path, u, test_values, scratch)
     block = n + len(path.chain.summaries)
     for j in range(len(path.chain.summaries)):
         test, summary, total, size = s + len(NAMED) + j, path.chain.summaries[j], 0.0, 0.0
@@ -169,7 +170,10 @@ def take_tests(
                 term = duration * WEIGHTS[node] * linear.table[k, node * stride + n + j]
                 total, size = total + term, size + abs(term)
         if summary > MEAN:
-            total, size = joint_growth(rows, linear.table, block - summary**2, summary, path.discrete), 1.0
+            total, size = (
+                joint_growth(rows, linear.table, block - summary**2, summary, path.clock == DISCRETE),
+                1.0,
+            )
         elif summary != MEAN:
             total = extreme(linear.table, n + j, stride, 1.0 if summary == MOST else -1.0)
         tests[test] = clean(total, (only == ALL) * LOCATED * size)
@@ -177,15 +181,15 @@ def take_tests(
 
 
 @allocating
-def measure_orbit(path: Path, point: Floats, only: int, reading: Floats, scratch: Scratch) -> None:
+def measure_orbit(path: Path, point: Floats, only: int, test_values: Floats, scratch: Scratch) -> None:
     s, chain, error = path.spectrum, path.chain, 0.0
     last, (scale, amplitude) = s + len(NAMED) + len(chain.summaries), scale_along(path, point[0])
     if only < last and only != s + AMPLITUDE:
         error = take_tests(
-            path, point[0], linearised_at(path, point[0], scale), scale, only, reading, scratch
+            path, point[0], linearised_at(path, point[0], scale), scale, only, test_values, scratch
         )
-    reading[3 * s + AMPLITUDE] = amplitude - chain.smallest
+    test_values[3 * s + AMPLITUDE] = amplitude - chain.smallest
     if chain.held >= 0:  # the test that defines the curve gets the sign that does no harm
         invasion = chain.held >= s + len(NAMED) and chain.summaries[chain.held - s - len(NAMED)] >= MEAN
-        reading[2 * s + chain.held] = -1.0 if invasion else 1.0
-    close_reading(path, point, 1.0 if only == ALL else 0.0, error, reading[2 * s + last :])
+        test_values[2 * s + chain.held] = -1.0 if invasion else 1.0
+    common_tests(path, point, 1.0 if only == ALL else 0.0, error, test_values[2 * s + last :])

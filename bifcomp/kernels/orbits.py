@@ -13,6 +13,7 @@ from bifcomp.arrays import Floats
 from bifcomp.compiler.declarations import allocating, inner
 from bifcomp.kernels.collocation import Linearised, expand, reduce
 from bifcomp.kernels.evaluate import fill
+from bifcomp.kernels.flows import DISCRETE
 from bifcomp.kernels.limits import scale_of
 from bifcomp.kernels.linalg import invert_best
 from bifcomp.kernels.meshes import (
@@ -81,7 +82,10 @@ def _directions(path: Path, point: Floats, linear: Linearised, scale: Floats, we
         for i in range(n):
             dense[0, k, i] = linear.table[k, i] * weights[k, i] * scale[i]
             dense[1, k, i] = tangent[k, VALUES + i] * weights[k, i] * scale[i]
-    (kept, left), phased = reduce(linear.transfer, dense), path.chain.closed and not path.chain.laps
+    (kept, left), phased = (
+        reduce(linear.transfer, dense),
+        path.chain.closed and not path.chain.period_multiple,
+    )
     size, scalars, units = head - 1, len(scale) - n, np.empty(head - 1)
     height = min(tape.rows + n + phased + 1, size)
     matrix, ends = np.zeros((tape.rows + n + 2, size + 1)), ends_of(path, u)
@@ -118,16 +122,16 @@ def _directions(path: Path, point: Floats, linear: Linearised, scale: Floats, we
             moves[d, j + 1] = ends[j] * units[j]
         move = rows_of(moves[d], head, n, count)
         expand(linear, kept, ends, scale, 1.0 if d == 0 else 0.0, move)
-        if not path.chain.laps:  # a clock keeps each part of an orbit in its place
+        if not path.chain.period_multiple:  # a clock keeps each part of an orbit in its place
             slide(rows, linear.table, weights, phased, move, spare)
     return moves
 
 
 @allocating
 def _held(path: Path, u: Floats, linear: Linearised, scale: Floats, scratch: Scratch) -> float:
-    reading = np.empty(3 * path.spectrum + len(NAMED) + len(path.chain.summaries))
-    take_tests(path, u, linear, scale, path.chain.held, reading, scratch)
-    return reading[2 * path.spectrum + path.chain.held]
+    test_values = np.empty(3 * path.spectrum + len(NAMED) + len(path.chain.summaries))
+    take_tests(path, u, linear, scale, path.chain.held, test_values, scratch)
+    return test_values[2 * path.spectrum + path.chain.held]
 
 
 @allocating
@@ -176,7 +180,9 @@ def _appraise(
                 bend += MONOMIALS[DEGREE, node] * linear.table[own, node * path.watch.rows + j]
             defect = max(defect, abs(bend) * math.exp(rows[own, DURATION]))
         unit = min(
-            1.0, amplitude / _SMALL + chain.laps, 1.0 if chain.closed else _TAIL * (min(start, finish) + BLUR)
+            1.0,
+            amplitude / _SMALL + chain.period_multiple,
+            1.0 if chain.closed else _TAIL * (min(start, finish) + BLUR),
         )
         rows[k, DEMAND] = max((defect / (unit * chain.defect)) ** (1.0 / (DEGREE + 1)), growths[k] / most)
         worst = max(worst, rows[k, DEMAND]) if rows[k, DEMAND] < math.inf else math.inf
@@ -191,7 +197,9 @@ def _newton(path: Path, point: Floats, scratch: Scratch) -> tuple[float, float]:
     weights = np.empty((len(rows), n))
     for i in range(n):  # a rare species counts for little
         for k in range(len(rows)):
-            rarity = max(path.chain.floors[i] - rows[k, VALUES + i], 0.0) if path.chain.logs[i] else 0.0
+            rarity = (
+                max(path.chain.typical_sizes[i] - rows[k, VALUES + i], 0.0) if path.chain.logs[i] else 0.0
+            )
             weights[k, i] = 1.0 / (len(rows) * (scale[i] * (1.0 + 0.5 * rarity)) ** 2)
     before, earlier, rate, steepness = math.inf, math.inf, 0.0, 0.0
     for step in range(path.chain.iterations):
@@ -218,7 +226,9 @@ def _newton(path: Path, point: Floats, scratch: Scratch) -> tuple[float, float]:
         if done:
             for j in range(len(u)):
                 point[1, j] = along[j]
-            return 1.0 if path.discrete else _appraise(path, u, linear, scale, amplitude, scratch), rate
+            return 1.0 if path.clock == DISCRETE else _appraise(
+                path, u, linear, scale, amplitude, scratch
+            ), rate
         if not size < min(1.0, 0.5 * earlier if steepness == 0.0 or step > 3 else 1.0):
             break
         earlier, before = before if held else size, size
@@ -229,7 +239,7 @@ def _newton(path: Path, point: Floats, scratch: Scratch) -> tuple[float, float]:
 def correct_orbit(path: Path, point: Floats, reach: float, scratch: Scratch) -> tuple[float, float]:
     guess, rate = point[0, : path.primary].copy(), 0.0
     for attempt in range(8):
-        if not path.discrete and not adapt(path, point, _UNEVEN):
+        if path.clock != DISCRETE and not adapt(path, point, _UNEVEN):
             return 0.0, CRAMPED
         worst, contraction = _newton(path, point, scratch)
         rate = rate if attempt else contraction

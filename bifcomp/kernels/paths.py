@@ -7,7 +7,7 @@ vector or the values along an orbit.
 A reading is one row: the real and then the imaginary parts of `spectrum` numbers, then the tests,
 whose zeros are the special points. The first `spectrum` tests are the sorted rates of growth, without
 those that define the curve. They are continuous, they see two that cross at once, and a neutral saddle
-does not make them vanish. The last tests are those of `close_reading`.
+does not make them vanish. The last tests are those of `common_tests`.
 """
 
 import math
@@ -30,7 +30,7 @@ class Chain(NamedTuple):
     """How an orbit is laid along a mesh; see `kernels.orbits`. A curve of equilibria has none."""
 
     logs: BoolVector = np.empty(0, bool)  # for each state, whether its coordinate is a logarithm
-    floors: Vector = np.empty(0)  # in these coordinates
+    typical_sizes: Vector = np.empty(0)  # in these coordinates
     summaries: IntVector = np.empty(
         0, np.int64
     )  # how each watched quantity is summed up; see `kernels.orbit_tests`
@@ -40,7 +40,9 @@ class Chain(NamedTuple):
     defect: float = 0.0  # allowed in one interval of the mesh
     smallest: float = 0.0  # the amplitude at which the curve ends, in units of the scale
     iterations: int = 12
-    laps: int = 0  # if a clock sets the period: how many of its own periods, or generations, make one
+    period_multiple: int = (
+        0  # if a clock sets the period: how many of its own periods, or generations, make one
+    )
     tied: float = 0.0  # a saddle is about to vanish if an eigenvalue is only this share of their spread
 
 
@@ -56,7 +58,7 @@ class Path(NamedTuple):
     tolerance: float = 1e-10  # of the scale: Newton's method stops at this error
     turn: float = 0.08  # the angle between neighbouring tangents that the step size aims at
     chain: Chain = Chain()
-    discrete: bool = False  # whether time runs in generations; the spectrum is then the logs of multipliers
+    clock: int = 0  # see `kernels.flows`. The spectrum of a map is the logs of its multipliers.
     angle: float = 0.0  # the imaginary part of a single `critical` number
     meshes: Vector = np.zeros(1)  # of its orbits; see `kernels.store`
 
@@ -109,7 +111,7 @@ def deflate(real: Floats, imaginary: Floats, frequency: float, count: int, rest:
 
 
 @inner
-def close_reading(path: Path, point: Floats, noisy: float, form: float, tests: Floats) -> None:
+def common_tests(path: Path, point: Floats, noisy: float, form: float, tests: Floats) -> None:
     """The last tests: the tangent's parameter components, `form`, and each unknown's margin to its bounds."""
     u, limits, count = point[0], path.limits, path.parameters
     for k in range(count):

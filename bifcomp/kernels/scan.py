@@ -33,7 +33,7 @@ _BRACKET = 0.01  # of a step: so far from a branch point Newton's method is regu
 
 @inner
 def _suspicious(
-    readings: Floats, first: int, doubted: Array, rows: Array, lengths: Floats, depth: float
+    test_table: Floats, first: int, doubted: Array, rows: Array, lengths: Floats, depth: float
 ) -> bool:
     """Whether the middle of three segments may hide two zeros of a test.
 
@@ -41,13 +41,13 @@ def _suspicious(
     does. A change of sign is doubted if its slope is far from its neighbours', and so is a test that
     seems to bounce off a zero on a node. `depth` is the segment's share of its original step.
     """
-    for j in range(first, readings.shape[1]):
-        a, b = readings[rows[1], j], readings[rows[2], j]
+    for j in range(first, test_table.shape[1]):
+        a, b = test_table[rows[1], j], test_table[rows[2], j]
         for side in range(2 * doubted[j - first]):
             near, far = (a, b) if side == 0 else (b, a)
             if rows[3 * side] < 0:
                 continue
-            rise = (near - readings[rows[3 * side], j]) * lengths[1] / lengths[2 * side]
+            rise = (near - test_table[rows[3 * side], j]) * lengths[1] / lengths[2 * side]
             if a * b > 0.0 and near * (near + 1.2 * rise) < 0.0:
                 return True
             if depth > _BOUNCE and near == 0.0 and rise * far < 0.0:
@@ -64,7 +64,7 @@ def _root(
     test: int,
     enough: float,
     point: Floats,
-    reading: Floats,
+    test_values: Floats,
     scratch: Scratch,
 ) -> float:
     """The zero of a test on a cubic, by the Illinois rule; leaves it in `point`.
@@ -80,8 +80,8 @@ def _root(
         interpolate(path, cubic, s, point)
         if step > 2 and abs(s - last) < enough and (high - low < 0.3 or step > 8):
             break
-        measure(path, point, test, reading, scratch)
-        value = reading[column]
+        measure(path, point, test, test_values, scratch)
+        value = test_values[column]
         if step == 0:
             at_low = value
         elif step == 1:
@@ -105,9 +105,9 @@ def refine(path: Path, traced: Stack, given: Matrix, doubted: BoolVector) -> tup
     If the path's store of meshes fills up, it returns none.
     """
     count, room, scratch = len(traced), 2 * len(traced) + _MORE_POINTS, scratch_for(path)
-    points, readings = np.empty((room, 2, traced.shape[2])), np.empty((room, given.shape[1]))
+    points, test_table = np.empty((room, 2, traced.shape[2])), np.empty((room, given.shape[1]))
     steps = np.empty(room)
-    assign(given, readings)
+    assign(given, test_table)
     for i in range(count):
         assign(traced[i], points[i])
     rows, lengths, order = np.empty(4, np.int64), np.empty(3), np.empty(room, np.int64)
@@ -123,7 +123,7 @@ def refine(path: Path, traced: Stack, given: Matrix, doubted: BoolVector) -> tup
                 lengths[i] = distance(path, points[rows[i], 0], points[rows[i + 1], 0])
         a, b, depth = rows[1], rows[2], lengths[1] / abs(steps[rows[1]])
         open_to_cut = count < room and steps[a] > 0.0 and depth > _DEEPEST and lengths[1] > _SHORTEST
-        if open_to_cut and _suspicious(readings, 2 * path.spectrum, doubted, rows, lengths, depth):
+        if open_to_cut and _suspicious(test_table, 2 * path.spectrum, doubted, rows, lengths, depth):
             allow_interrupt()
             anchor, _, cubic, _ = segment(path, points[a], points[b])
             guess, middle = np.empty(anchor.shape), np.empty(anchor.shape)
@@ -135,8 +135,8 @@ def refine(path: Path, traced: Stack, given: Matrix, doubted: BoolVector) -> tup
             good = good and 0.1 < share_of(path, points[a, 0], points[b, 0], middle[0]) < 0.9
             if good and distance(path, middle[0], guess[0]) < _STRAY * depth:
                 if not keep(path, middle, points[count]):
-                    return points[:0], readings[:0], steps[:0]
-                measure(path, middle, ALL, readings[count], scratch)
+                    return points[:0], test_table[:0], steps[:0]
+                measure(path, middle, ALL, test_table[count], scratch)
                 steps[count], todo = steps[a], todo - 1
                 order[todo] = count
                 count += 1
@@ -147,11 +147,11 @@ def refine(path: Path, traced: Stack, given: Matrix, doubted: BoolVector) -> tup
             steps[a] = -steps[a]  # the tangent is noise this close to a singular point
         order[done] = b
         done, todo = done + 1, todo + 1
-    points, readings = in_order(points, readings, order[:done])
+    points, test_table = in_order(points, test_table, order[:done])
     sizes = np.empty(done)
     for i in range(done):
         sizes[i] = steps[order[i]]
-    return points, readings, sizes
+    return points, test_table, sizes
 
 
 @inner
@@ -185,21 +185,21 @@ def locate(
     readings. The path's store must have room for the zeros.
     """
     first, scratch, places = 2 * path.spectrum, scratch_for(path), np.empty(len(changes))
-    zeros, readings = np.empty((len(changes), 2, points.shape[2])), np.empty((len(changes), given.shape[1]))
+    zeros, test_table = np.empty((len(changes), 2, points.shape[2])), np.empty((len(changes), given.shape[1]))
     turns = (
-        readings.shape[1] - first - path.limits.shape[1] - 1 - path.parameters
+        test_table.shape[1] - first - path.limits.shape[1] - 1 - path.parameters
     )  # their zeros are less exact
     for n in range(len(changes) - 1, -1, -1):
-        i, test, reading = changes[n, 0], changes[n, 1], readings[n]
+        i, test, test_values = changes[n, 0], changes[n, 1], test_table[n]
         small = _SHARED * min(abs(given[i, first + test]), abs(given[i + 1, first + test]))
         if (
             n + 1 < len(changes)
             and changes[n + 1, 0] == i
-            and abs(readings[n + 1, first + test]) <= small
+            and abs(test_table[n + 1, first + test]) <= small
             and not turns <= changes[n + 1, 1] <= turns + path.parameters
         ):
             assign(zeros[n + 1], zeros[n])
-            assign(readings[n + 1 : n + 2], readings[n : n + 1])
+            assign(test_table[n + 1 : n + 2], test_table[n : n + 1])
             places[n] = places[n + 1]
             continue
         k = room_for(path, points[i], points[i + 1])
@@ -207,12 +207,12 @@ def locate(
         for side in range(2):
             assign(whole(path, points[i + side], k), spare[side])
         assign(spare[1], zero)
-        measure(path, zero, test, reading, scratch)
-        half, beyond = _BRACKET * abs(steps[i]), reading[first + test]
+        measure(path, zero, test, test_values, scratch)
+        half, beyond = _BRACKET * abs(steps[i]), test_values[first + test]
         for attempt in range(8):
             allow_interrupt()
             length = span(path, spare[0], spare[1], cubic)
-            s = _root(path, cubic, test, BLUR, zero, reading, scratch)
+            s = _root(path, cubic, test, BLUR, zero, test_values, scratch)
             s = s if s >= 0.0 else -1.0 - s  # a zero on a node may lie just beyond it, by rounding
             interpolate(path, cubic, s, zero)
             if not attempt and _on_edge(
@@ -235,7 +235,7 @@ def locate(
                 half = min(0.3 * half, 0.2 * length)
                 continue
             span(path, spare[2], spare[3], cubic)
-            share = _root(path, cubic, test, LOCATED, zero, reading, scratch)
+            share = _root(path, cubic, test, LOCATED, zero, test_values, scratch)
             if share >= 0.0 and abs(s - 0.5 + (2.0 * share - 1.0) * half / length) < 0.5 + NEARBY:
                 if abs(share - 0.5) < 2 * _BRACKET or attempt > 2:
                     break
@@ -246,19 +246,19 @@ def locate(
             elif half > min(s, 1.0 - s) * length > 0.0:  # it reaches past the segment, to another zero
                 half = max(0.5 * min(s, 1.0 - s) * length, half / 20)
             else:
-                side = int(reading[first + test] * beyond > 0.0)
+                side = int(test_values[first + test] * beyond > 0.0)
                 assign(spare[3 - side], spare[side])
-        measure(path, zero, ALL, reading, scratch)
+        measure(path, zero, ALL, test_values, scratch)
         keep(path, zero, zeros[n])
         share = share_of(path, points[i, 0], points[i + 1, 0], zero[0])
         places[n] = i + (min(max(share, NEGLIGIBLE), 1 - NEGLIGIBLE) if abs(share) < math.inf else 0.5)
-    return zeros, readings, places
+    return zeros, test_table, places
 
 
 @kernel
-def sign_changes(readings: Matrix, first: int, bounding: BoolVector) -> Array:
+def sign_changes(test_table: Matrix, first: int, bounding: BoolVector) -> Array:
     """Each (segment, test) over which a test changes sign. For a `bounding` test, zero is positive."""
-    tests, count, width = readings[:, first:], len(readings), len(bounding)
+    tests, count, width = test_table[:, first:], len(test_table), len(bounding)
     changes, signs = np.empty((count * width, 2), np.int64), np.empty(width)
     found = 0
     for i in range(count):

@@ -50,13 +50,15 @@ def _seen(table: Floats, root: Floats) -> bool:
 
 
 @inner
-def _relative_width(box: Floats, whole: Floats, floor: Floats, j: int) -> float:
-    scale = min(whole[j, 1] - whole[j, 0], abs(box[j, 0] + box[j, 1]) + floor[j])
+def _relative_width(box: Floats, whole: Floats, typical_size: Floats, j: int) -> float:
+    scale = min(whole[j, 1] - whole[j, 0], abs(box[j, 0] + box[j, 1]) + typical_size[j])
     return (box[j, 1] - box[j, 0]) / scale
 
 
 @inner
-def _side_to_cut(box: Floats, whole: Floats, floor: Floats, least: float, smear: bool, work: Work) -> int:
+def _side_to_cut(
+    box: Floats, whole: Floats, typical_size: Floats, least: float, smear: bool, work: Work
+) -> int:
     """The side over which the equations vary most, or -1 if every side is below `least`."""
     matrices, score = work.matrices, work.vectors[1]
     rows, columns = matrices.shape[1], len(score)
@@ -70,7 +72,7 @@ def _side_to_cut(box: Floats, whole: Floats, floor: Floats, least: float, smear:
             score[j] += (abs(matrices[0, i, j]) + matrices[1, i, j]) * (box[j, 1] - box[j, 0]) / total
     best = -1
     for j in range(columns):
-        if _relative_width(box, whole, floor, j) > least and (best < 0 or score[j] > score[best]):
+        if _relative_width(box, whole, typical_size, j) > least and (best < 0 or score[j] > score[best]):
             best = j
     return best
 
@@ -112,7 +114,7 @@ def search(
     poles: Tape,
     pole_bounds: Matrix,
     boxes: Stack,
-    floor: Vector,
+    typical_size: Vector,
     least: float,
     budget: int,
 ) -> tuple[Floats, int]:
@@ -157,15 +159,15 @@ def search(
                         break
                     shrunk, short, contained = 1.0, True, True
                     for j in range(columns):
-                        width = _relative_width(box, whole, floor, j)
+                        width = _relative_width(box, whole, typical_size, j)
                         shrunk *= (box[j, 1] - box[j, 0]) / u[j] if width > least else 1.0
                         short = short and width < _SHORT_ARC
                         contained = contained and whole[j, 0] <= work.boxes[1, j, 0]
                         contained = contained and work.boxes[1, j, 1] <= whole[j, 1]
                         scale[j] = max(abs(box[j, 0]), abs(box[j, 1])) + max(
-                            floor[j], ASIDE * (whole[j, 1] - whole[j, 0])
+                            typical_size[j], ASIDE * (whole[j, 1] - whole[j, 0])
                         )
-                    side = _side_to_cut(box, whole, floor, least, state != UNBOUNDED, work)
+                    side = _side_to_cut(box, whole, typical_size, least, state != UNBOUNDED, work)
                     ready = state >= REGULAR and (tape.rows == columns or short or contained)
                     if ready and _finish(tape, bounds, box, u, scale, found, work):
                         status = ROOT if tape.rows == columns else ARC

@@ -42,7 +42,7 @@ def sign_orbit(path: Path, point: Matrix) -> None:
                     j, at = VALUES + node * n + i, rows[-end, first + i]
                     y = complex(rows[k, j] - at, ROUNDING * (moves[k, j] - moves[-end, first + i]))
                     z = complex(at, ROUNDING * moves[-end, first + i])
-                    away += y * y / (complex(1.0) if logs[i] else z * z + path.chain.floors[i] ** 2)
+                    away += y * y / (complex(1.0) if logs[i] else z * z + path.chain.typical_sizes[i] ** 2)
                 weight *= away / (1.0 + away)
             mass += weight
             c, s = math.cos(angle.real), math.sin(angle.real)
@@ -60,7 +60,7 @@ def sign_orbit(path: Path, point: Matrix) -> None:
     for i in range(n):
         sums[i, 0], sums[i, 1] = sums[i, 0] / mass, sums[i, 1] / mass
         mean = sums[i, 0] + rows[0, VALUES + i]
-        unit = complex(1.0) if logs[i] else mean * mean + path.chain.floors[i] ** 2
+        unit = complex(1.0) if logs[i] else mean * mean + path.chain.typical_sizes[i] ** 2
         sums[i, 0], sums[i, 1] = mean, (sums[i, 1] - sums[i, 0] * sums[i, 0]) / unit
         total, harmonic = (
             total + sums[i, 1],
@@ -68,14 +68,14 @@ def sign_orbit(path: Path, point: Matrix) -> None:
         )
     for j in range(2 * n + 2):
         if j < n:
-            value = sums[j, 0] - logs[j] * path.chain.floors[j]
+            value = sums[j, 0] - logs[j] * path.chain.typical_sizes[j]
         elif j < 2 * n:
-            spread = cmath.sqrt(sums[j - n, 1] + _BLEND * (total + min(path.chain.laps, 1)))
+            spread = cmath.sqrt(sums[j - n, 1] + _BLEND * (total + min(path.chain.period_multiple, 1)))
             value = complex(math.asinh(spread.real), spread.imag / math.sqrt(1.0 + spread.real**2))
         elif j == 2 * n:
             value = (
-                cmath.sqrt(harmonic / (total + _BLEND * min(path.chain.laps, 1)))
-                if path.chain.closed and path.chain.laps != 1
+                cmath.sqrt(harmonic / (total + _BLEND * min(path.chain.period_multiple, 1)))
+                if path.chain.closed and path.chain.period_multiple != 1
                 else complex(1.0)
             )
         else:

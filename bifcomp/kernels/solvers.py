@@ -31,13 +31,13 @@ def correct(path: Path, point: Floats, anchor: Floats, reach: float, scratch: Sc
 
 
 @inner
-def measure(path: Path, point: Floats, only: int, reading: Floats, scratch: Scratch) -> None:
+def measure(path: Path, point: Floats, only: int, test_values: Floats, scratch: Scratch) -> None:
     """Take a reading. With `only` ALL, what is within rounding of zero is zero; else only that
     test is sure to be filled in, as it comes."""
     if path.collocated:
-        measure_orbit(path, point, only, reading, scratch)
+        measure_orbit(path, point, only, test_values, scratch)
     else:
-        measure_equilibrium(path, point, only, reading, scratch)
+        measure_equilibrium(path, point, only, test_values, scratch)
 
 
 @allocating

@@ -34,17 +34,19 @@ _SAME_WAY = 0.99  # the cosine between tangents at one place of one curve
 
 
 @kernel
-def land(path: Path, point: Matrix, reach: float) -> tuple[float, float]:
+def correct_point(path: Path, point: Matrix, reach: float) -> tuple[float, float]:
     """`correct`, for one point that is its own anchor."""
     return correct(path, point, point, reach, scratch_for(path))
 
 
 @kernel
-def read(path: Path, points: Stack, readings: Matrix) -> None:
+def read(path: Path, points: Stack, test_table: Matrix) -> None:
     scratch = scratch_for(path)
     for i in range(len(points)):
         allow_interrupt()
-        measure(path, whole(path, points[i], room_for(path, points[i], points[i])), ALL, readings[i], scratch)
+        measure(
+            path, whole(path, points[i], room_for(path, points[i], points[i])), ALL, test_table[i], scratch
+        )
 
 
 @inner
@@ -73,7 +75,7 @@ def _longest(path: Path, point: Floats, step: float) -> float:
 def march(
     path: Path,
     points: Stack,
-    readings: Matrix,
+    test_table: Matrix,
     count: int,
     pace: Vector,
     bounding: BoolVector,
@@ -94,7 +96,7 @@ def march(
         here = whole(path, points[0], k)
         assign(here, trial)
         pace[3] = correct(path, trial, here, 1.0, scratch)[0] if len(barriers) else 0.0
-        measure(path, here, ALL, readings[0], scratch)
+        measure(path, here, ALL, test_table[0], scratch)
     while count < len(points):
         allow_interrupt()
         k = max(room_for(path, points[max(count - 2, 0)], points[count - 1]), needed)
@@ -129,10 +131,10 @@ def march(
             return count, FULL
         growth = min(2.0, path.turn / (turn + TINY), math.sqrt(_CONTRACTION / (rate + TINY)))
         pace[1], pace[2], pace[3] = min(pace[0], step * growth), length, sign
-        measure(path, there, ALL, readings[count], scratch)
+        measure(path, there, ALL, test_table[count], scratch)
         count += 1
         for j in range(len(bounding)):
-            if bounding[j] and readings[count - 1, first + j] < 0.0:
+            if bounding[j] and test_table[count - 1, first + j] < 0.0:
                 return count, LEFT
         if count > 4 and distance(path, here[0], points[0, 0]) < 1.5 * length:
             span_heads(path, here, there, heads)

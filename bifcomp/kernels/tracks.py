@@ -22,11 +22,11 @@ def rescale(limits: Matrix, rows: Matrix) -> None:
 
 
 @allocating
-def in_order(points: Floats, readings: Floats, order: Array) -> tuple[Floats, Floats]:
-    chosen, read = np.empty((len(order), 2, points.shape[2])), np.empty((len(order), readings.shape[1]))
+def in_order(points: Floats, test_table: Floats, order: Array) -> tuple[Floats, Floats]:
+    chosen, read = np.empty((len(order), 2, points.shape[2])), np.empty((len(order), test_table.shape[1]))
     for i in range(len(order)):
         assign(points[order[i]], chosen[i])
-        assign(readings[order[i] : order[i] + 1], read[i:])
+        assign(test_table[order[i] : order[i] + 1], read[i:])
     return chosen, read
 
 
@@ -37,18 +37,18 @@ def join(
     """The points and the readings of one curve, from its two halves, which both begin at its start."""
     before, turns = len(behind) - 1, at_ahead.shape[1] - 1 - path.limits.shape[1]
     count = before + len(ahead)
-    points, readings = np.empty((count, 2, ahead.shape[2])), np.empty((count, at_ahead.shape[1]))
-    assign(at_ahead, readings[before:])
+    points, test_table = np.empty((count, 2, ahead.shape[2])), np.empty((count, at_ahead.shape[1]))
+    assign(at_ahead, test_table[before:])
     for i in range(len(ahead)):
         assign(ahead[i], points[before + i])
     for i in range(before):
         for j in range(points.shape[2]):
             points[i, 0, j], points[i, 1, j] = behind[before - i, 0, j], -behind[before - i, 1, j]
-        for j in range(readings.shape[1]):
-            readings[i, j] = at_behind[before - i, j] * (
+        for j in range(test_table.shape[1]):
+            test_table[i, j] = at_behind[before - i, j] * (
                 -1.0 if turns - path.parameters <= j < turns else 1.0
             )
-    return points, readings
+    return points, test_table
 
 
 @kernel
@@ -63,19 +63,19 @@ def interleave(
         while k > 0 and places[order[k - 1]] > places[other]:
             order[k], k = order[k - 1], k - 1
         order[k] = other
-    points, readings = np.empty((count, 2, nodes.shape[2])), np.empty((count, at_nodes.shape[1]))
+    points, test_table = np.empty((count, 2, nodes.shape[2])), np.empty((count, at_nodes.shape[1]))
     labels, node = np.empty(count, np.int64), 0
     for row in range(count):
         other = order[row - node] if row - node < len(order) else -1
         if other < 0 or (node < len(nodes) and node <= places[other]):
             assign(nodes[node], points[row])
-            assign(at_nodes[node : node + 1], readings[row:])
+            assign(at_nodes[node : node + 1], test_table[row:])
             labels[row], node = SAMPLE, node + 1
         else:
             assign(others[other], points[row])
-            assign(at_others[other : other + 1], readings[row:])
+            assign(at_others[other : other + 1], test_table[row:])
             labels[row] = tests[other] if other < len(tests) else SAMPLE
-    return points, readings, labels
+    return points, test_table, labels
 
 
 @allocating
@@ -112,7 +112,7 @@ def _situate(
 def cut(
     path: Path,
     points: Stack,
-    readings: Matrix,
+    test_table: Matrix,
     labels: IntVector,
     bounding: BoolVector,
     accuracy: float,
@@ -124,7 +124,7 @@ def cut(
     and last row, and where it stops in the two other tables. The third has for each zero its row, its place
     among those that its stretch keeps, its test, and whether that passes smoothly through it.
     """
-    flags = _situate(path, points, readings[:, 2 * path.spectrum :], labels, bounding, accuracy, near)
+    flags = _situate(path, points, test_table[:, 2 * path.spectrum :], labels, bounding, accuracy, near)
     inside, apart, smooth, count = flags[0], flags[1], flags[2], len(points)
     rows, stretches, zeros = (
         np.empty(count, np.int64),

@@ -6,14 +6,14 @@ import numpy as np
 
 from bifcomp.arrays import Array, Floats
 from bifcomp.census.sampling import start_of
-from bifcomp.kernels.fates import Watch
+from bifcomp.kernels.batches import Watch
 from bifcomp.kernels.integrator import DIVERGED, RESTING, RUNNING
 from bifcomp.outcomes.outcome import name_of
 from bifcomp.progress import Progress
 from bifcomp.results.records import Basin
 from bifcomp.results.tables import describe
-from bifcomp.simulation.attractors import Explorer
-from bifcomp.simulation.simulator import Fate
+from bifcomp.simulation.attractors import AttractorSearch
+from bifcomp.simulation.simulator import LimitSet
 from bifcomp.simulation.spectra import exponents_from
 
 _STEPS = 20_000
@@ -28,14 +28,14 @@ _WORK = 2e6  # steps times states, after which no more samples are begun
 FAILURES = {"diverged": "diverges", "outside": "ends outside the domain", "undecided": "undecided"}
 
 
-def framed(explorer: Explorer) -> Floats:
+def framed(search: AttractorSearch) -> Floats:
     """The domain of all states; but where that is only the default, a box around the known attractors and
     equilibria."""
-    system, start = explorer.system, start_of(explorer.system)
+    system, start = search.system, start_of(search.system)
     z = np.vstack(
         [
-            explorer.places,
-            *(fate.z for fate in explorer.fates if fate.z is not None),
+            search.places,
+            *(limit_set.z for limit_set in search.limit_sets if limit_set.z is not None),
             *([] if start is None else [start]),
         ]
     )
@@ -53,15 +53,15 @@ def centres(view: Floats, resolution: int) -> list[Floats]:
     return [low + (np.arange(resolution) + 0.5) * (high - low) / resolution for low, high in view]
 
 
-def _outwards(explorer: Explorer, view: Floats, states: Floats) -> Array:
+def _outwards(search: AttractorSearch, view: Floats, states: Floats) -> Array:
     """The starts nearest to an attractor first. The rest soon run in among starts whose fate is known."""
     from scipy.spatial import KDTree
 
-    system = explorer.system
+    system = search.system
     known = [
-        fate.z[::4] if fate.z is not None else fate.trap[:1]
-        for fate in explorer.trapping
-        if fate.trap is not None
+        limit_set.z[::4] if limit_set.z is not None else limit_set.capture[:1]
+        for limit_set in search.capturing
+        if limit_set.capture is not None
     ]
     if not known:
         return np.arange(len(states))
@@ -72,29 +72,29 @@ def _outwards(explorer: Explorer, view: Floats, states: Floats) -> Array:
 
 
 class _Grid:
-    """Starts at the nodes of a grid, a row each. `codes` says how each has ended; see `kernels.fates`."""
+    """Starts at the nodes of a grid, a row each. `codes` says how each has ended; see `kernels.batches`."""
 
-    def __init__(self, explorer: Explorer, view: Floats, axes: list[Floats]) -> None:
-        self.explorer, self.view, self.axes = explorer, view, axes
+    def __init__(self, search: AttractorSearch, view: Floats, axes: list[Floats]) -> None:
+        self.search, self.view, self.axes = search, view, axes
         self.states = np.column_stack([mesh.ravel() for mesh in np.meshgrid(*axes)])
-        self.z = explorer.system.chart(self.states)
-        self.real, self.y = explorer.admits(self.z), explorer.lift(self.z)
-        self.codes, self.named = np.full(len(self.z), _UNTRIED), dict[int, Fate]()
+        self.z = search.system.chart(self.states)
+        self.real, self.y = search.admits(self.z), search.lift(self.z)
+        self.codes, self.named = np.full(len(self.z), _UNTRIED), dict[int, LimitSet]()
         self.table = self.codes.reshape(-1, len(axes[0]))
-        frame = np.array([[a[0] for a in axes], [1 / (a[1] - a[0]) for a in axes], explorer.system.powers])
+        frame = np.array([[a[0] for a in axes], [1 / (a[1] - a[0]) for a in axes], search.system.powers])
         self._watch = Watch(grid=self.table, frame=frame) if len(axes) == 2 else Watch()
-        self.looks, self.steps = 0, (_STEPS if explorer.trapping else 300) // explorer.cost
+        self.looks, self.steps = 0, (_STEPS if search.capturing else 300) // search.cost
 
     def run(self, wanted: Array) -> None:
         """In waves, which grow while the known attractors capture all. The first that they miss gets a close
         look. A start that runs in among nodes of one fate, from earlier waves, shares it."""
-        explorer, rows, size = self.explorer, np.flatnonzero(wanted & self.real), _FIRST_WAVE
-        queue, self.codes[rows] = rows[_outwards(explorer, self.view, self.states[rows])], _UNTRIED
+        search, rows, size = self.search, np.flatnonzero(wanted & self.real), _FIRST_WAVE
+        queue, self.codes[rows] = rows[_outwards(search, self.view, self.states[rows])], _UNTRIED
         with Progress("Basins") as progress:
             while len(queue):
                 progress.show(f"{100 - 100 * len(queue) // len(rows)}%")
                 wave, queue = queue[:size], queue[size:]
-                self.y[wave], self.codes[wave] = explorer.follow(self.y[wave], self.steps, self._watch)
+                self.y[wave], self.codes[wave] = search.follow(self.y[wave], self.steps, self._watch)
                 loose = wave[(self.codes[wave] == RUNNING) | (self.codes[wave] == RESTING)]
                 if len(loose) and self.looks < _MOST_LOOKS:
                     self._look_at(int(loose[0]))
@@ -103,11 +103,11 @@ class _Grid:
                     size = min(2 * size, _LARGEST_WAVE)
 
     def _look_at(self, row: int) -> None:
-        explorer = self.explorer
-        self.named[row] = explorer.identify(self.y[row], self.codes[row], quick=self.looks > 3)
+        search = self.search
+        self.named[row] = search.identify(self.y[row], self.codes[row], quick=self.looks > 3)
         self.looks += 1
         if self.named[row].kind == "undecided":
-            self.steps = max(self.steps // 2, (100 if explorer.trapping else 25) // explorer.cost + 1)
+            self.steps = max(self.steps // 2, (100 if search.capturing else 25) // search.cost + 1)
 
     def run_coarse_first(self, stride: int) -> None:
         """Where the nodes of a coarser grid agree all around, those between them share their fate.
@@ -116,7 +116,7 @@ class _Grid:
         """
         from scipy.ndimage import binary_dilation, maximum_filter, minimum_filter
 
-        coarse = _Grid(self.explorer, self.view, [axis[::stride] for axis in self.axes])
+        coarse = _Grid(self.search, self.view, [axis[::stride] for axis in self.axes])
         coarse.run(coarse.real)
         self.looks, self.steps, size = coarse.looks, coarse.steps, len(self.table)
         least, most = (
@@ -126,9 +126,9 @@ class _Grid:
         agreed[-1], agreed[:, -1] = _UNTRIED, _UNTRIED
         self.table[:] = agreed.repeat(stride, 0).repeat(stride, 1)[:size, :size]
         self.codes[~self.real], square = _UNTRIED, np.ones((3, 3), bool)
-        places = np.vstack([self.explorer.places, *(f.z for f in self.explorer.fates if f.z is not None)])
+        places = np.vstack([self.search.places, *(f.z for f in self.search.limit_sets if f.z is not None)])
         columns, rows = (
-            np.searchsorted(self.explorer.system.chart(np.array(self.axes).T)[:, k], places[:, k]).clip(
+            np.searchsorted(self.search.system.chart(np.array(self.axes).T)[:, k], places[:, k]).clip(
                 max=size - 1
             )
             for k in (0, 1)
@@ -143,46 +143,48 @@ class _Grid:
             wanted = binary_dilation(edges & ~tried, square, stride) & ~tried
 
 
-def on_grid(explorer: Explorer, view: Floats, resolution: int) -> tuple[Array, list[Fate]]:
+def on_grid(search: AttractorSearch, view: Floats, resolution: int) -> tuple[Array, list[LimitSet]]:
     """For one or two states: the grid of indices into the list of fates; -1 where there is no state."""
-    starts = _Grid(explorer, view, centres(view, resolution))
+    starts = _Grid(search, view, centres(view, resolution))
     real, codes, stride = starts.real, starts.codes, min(resolution // _COARSE, _WIDEST)
-    explorer.settle(starts.z[real][:: max(int(real.sum()) // 37, 1)])
-    if stride > 1 and explorer.n == 2 and not explorer.system.clock.discrete:
+    search.settle(starts.z[real][:: max(int(real.sum()) // 37, 1)])
+    if stride > 1 and search.n == 2 and not search.system.clock.discrete:
         starts.run_coarse_first(stride)
     else:
         starts.run(real)
     rest = np.flatnonzero(real & (codes < 0))
-    named = dict(zip(rest.tolist(), explorer.judge(starts.y[rest], codes[rest]), strict=True)) | starts.named
-    fates = [
-        *explorer.trapping,
-        *(fate for fate in explorer.fates if fate.trap is None),
-        *explorer.failures.values(),
+    named = dict(zip(rest.tolist(), search.judge(starts.y[rest], codes[rest]), strict=True)) | starts.named
+    limit_sets = [
+        *search.capturing,
+        *(limit_set for limit_set in search.limit_sets if limit_set.capture is None),
+        *search.failures.values(),
     ]
     grid = np.where(real, codes, -1)
-    grid[list(named)] = [fates.index(fate) for fate in named.values()]
-    merged = np.array([fates.index(explorer.failures.get(fate.kind, fate)) for fate in fates] + [-1])
-    return merged[grid].reshape(-1, resolution), fates
+    grid[list(named)] = [limit_sets.index(limit_set) for limit_set in named.values()]
+    merged = np.array(
+        [limit_sets.index(search.failures.get(limit_set.kind, limit_set)) for limit_set in limit_sets] + [-1]
+    )
+    return merged[grid].reshape(-1, resolution), limit_sets
 
 
-def in_sample(explorer: Explorer, view: Floats) -> list[list[Fate]]:
+def in_sample(search: AttractorSearch, view: Floats) -> list[list[LimitSet]]:
     """For more states: the fates of several seeded Sobol samples. Their spread gives the shares' error."""
     from scipy.stats import qmc
 
-    system, samples, before = explorer.system, list[list[Fate]](), explorer.simulator.work
-    count, (low, high) = _SAMPLED_STARTS if explorer.n <= 12 else 4, view.T
+    system, samples, before = search.system, list[list[LimitSet]](), search.simulator.work
+    count, (low, high) = _SAMPLED_STARTS if search.n <= 12 else 4, view.T
     while len(samples) < _SAMPLES[0] or (
-        len(samples) < _SAMPLES[1] and explorer.simulator.work - before < _WORK
+        len(samples) < _SAMPLES[1] and search.simulator.work - before < _WORK
     ):
-        shares = qmc.Sobol(explorer.n, seed=len(samples)).random(count * (32 if system.gone else 1))
+        shares = qmc.Sobol(search.n, seed=len(samples)).random(count * (32 if system.gone else 1))
         z = system.chart(low + shares * (high - low))
-        samples.append(explorer.settle(z[explorer.admits(z)][:count]))
+        samples.append(search.settle(z[search.admits(z)][:count]))
     return samples
 
 
-def shares_in(samples: list[list[Fate]], fates: list[Fate]) -> Floats:
+def shares_in(samples: list[list[LimitSet]], limit_sets: list[LimitSet]) -> Floats:
     """Each fate's share and its standard error, which is at least half a start."""
-    counts = np.array([[sample.count(fate) for fate in fates] for sample in samples])
+    counts = np.array([[sample.count(limit_set) for limit_set in limit_sets] for sample in samples])
     total = max(counts.sum(), 1)
     return (
         np.column_stack(
@@ -200,35 +202,38 @@ def shares_on(grid: Array, count: int) -> Floats:
     return np.column_stack([cells, errors / 2]) / max(cells.sum(), 1)
 
 
-def basin_records(explorer: Explorer, fates: list[Fate], shares: Floats, cycles: list[Fate]) -> list[Basin]:
-    system = explorer.system
+def basin_records(
+    search: AttractorSearch, limit_sets: list[LimitSet], shares: Floats, cycles: list[LimitSet]
+) -> list[Basin]:
+    system = search.system
     labels = [
-        FAILURES.get(fate.kind) or name_of(system, ((fate.manner, fate.survivors),))[0].removeprefix("1 ")
-        for fate in fates
+        FAILURES.get(limit_set.kind)
+        or name_of(system, ((limit_set.manner, limit_set.survivors),))[0].removeprefix("1 ")
+        for limit_set in limit_sets
     ]
     result = []
-    for k, (fate, label) in enumerate(zip(fates, labels, strict=True)):
+    for k, (limit_set, label) in enumerate(zip(limit_sets, labels, strict=True)):
         index = next(
-            (i for i, root in enumerate(explorer.roots) if root is fate.root),
-            cycles.index(fate) if fate in cycles else -1,
+            (i for i, root in enumerate(search.roots) if root is limit_set.root),
+            cycles.index(limit_set) if limit_set in cycles else -1,
         )
         if labels.count(label) > 1:
             label += (
-                f" at {describe(dict(zip(system.model.states[:3], fate.root.states, strict=False)), 3)}"
-                if fate.root
+                f" at {describe(dict(zip(system.model.states[:3], limit_set.root.states, strict=False)), 3)}"
+                if limit_set.root
                 else f" {labels[:k].count(label) + 1}"
             )
         result.append(
             Basin(
-                fate=fate.kind,
+                fate=limit_set.kind,
                 index=index,
                 label=label,
-                survivors=fate.survivors,
+                survivors=limit_set.survivors,
                 share=float(shares[k, 0]),
                 error=float(shares[k, 1]),
-                lyapunov=exponents_from(explorer.simulator, fate.z[-1], np.empty(0), _LONG_RUN // explorer.n)
-                if fate.z is not None and fate.kind == "other" and fate.type != "heteroclinic"
-                else np.full(explorer.n, np.nan),
+                lyapunov=exponents_from(search.simulator, limit_set.z[-1], np.empty(0), _LONG_RUN // search.n)
+                if limit_set.z is not None and limit_set.kind == "other" and limit_set.type != "heteroclinic"
+                else np.full(search.n, np.nan),
             )
         )
     return result

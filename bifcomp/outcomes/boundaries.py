@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from bifcomp.branches.across import CurveTracer
-from bifcomp.branches.corners import corners
+from bifcomp.branches.codimension_two import codimension_two_points
 from bifcomp.branches.polylines import Polyline, fine_polyline, kind_of, plain_polyline
 from bifcomp.census.audit import REMEDIES, audit_of
-from bifcomp.census.floors import floors_from
-from bifcomp.census.search import Census
+from bifcomp.census.search import CensusTaker
+from bifcomp.census.typical_sizes import typical_sizes_from
 from bifcomp.engines.interface import Engine
 from bifcomp.outcomes.regions import Cell, census_cells
 from bifcomp.results.records import Audit, Point, Settings
-from bifcomp.systems.frame import Frame
 from bifcomp.systems.places import place_of, values_at
+from bifcomp.systems.scaling import Scaling
 
 _COVER_WORK = 1e9  # operations for the searches of the whole window
 _SLICES = (0.0011, 0.4421, 0.9989)  # off the edges, where models are often degenerate
@@ -24,7 +24,7 @@ _REPAIRS = 4
 
 
 def polylines_of(curves: CurveTracer) -> list[Polyline]:
-    lines = [plain_polyline(arc, kind_of(curves.frame, arc, curves.engine.accuracy)) for arc in curves.arcs]
+    lines = [plain_polyline(arc, kind_of(curves.scaling, arc, curves.engine.accuracy)) for arc in curves.arcs]
 
     def order(line: Polyline) -> tuple[object, ...]:
         return line.kind, len(line.face.alive), line.face.alive, line.u[:, -2:].min(axis=0).round(6).tolist()
@@ -37,8 +37,10 @@ def polylines_of(curves: CurveTracer) -> list[Polyline]:
 
 
 def points_of(curves: CurveTracer, lines: list[Polyline]) -> list[Point]:
-    found = corners(curves.frame, lines, curves.engine.accuracy, curves.engine.name == "native")
-    return [special.record(curves.frame) for special in found]
+    found = codimension_two_points(
+        curves.scaling, lines, curves.engine.accuracy, curves.engine.name == "native"
+    )
+    return [special.record(curves.scaling) for special in found]
 
 
 class Boundaries(NamedTuple):
@@ -49,32 +51,39 @@ class Boundaries(NamedTuple):
     searched: bool
 
 
-def find_boundaries(census: Census, engine: Engine, settings: Settings) -> Boundaries:
-    system = census.system
-    shares = itertools.product(_SLICES, repeat=2) if census.faces else zip(_SLICES, _SLICES, strict=True)
-    counts = census.at(nodes := values_at(system, np.array(list(shares))))
-    curves = CurveTracer(Frame(system, floors_from(system, counts)), engine, settings, bool(census.faces))
+def find_boundaries(census_taker: CensusTaker, engine: Engine, settings: Settings) -> Boundaries:
+    system = census_taker.system
+    shares = (
+        itertools.product(_SLICES, repeat=2) if census_taker.faces else zip(_SLICES, _SLICES, strict=True)
+    )
+    censuses = census_taker.at(nodes := values_at(system, np.array(list(shares))))
+    curves = CurveTracer(
+        Scaling(system, typical_sizes_from(system, censuses)), engine, settings, bool(census_taker.faces)
+    )
     if system.clock.forced:  # all its curves are those of cycles
-        return Boundaries(curves, [], [], census_cells(census, []), False)
-    curves.slice_through(nodes, counts)
-    searched = curves.cover(census.faces, _COVER_WORK * settings.effort)
-    if not searched and census.faces:
+        return Boundaries(curves, [], [], census_cells(census_taker, []), False)
+    curves.slice_through(nodes, censuses)
+    searched = curves.cover(census_taker.faces, _COVER_WORK * settings.effort)
+    if not searched and census_taker.faces:
         nodes = values_at(system, np.array(list(itertools.product(_MORE_SLICES, repeat=2))))
-        curves.slice_through(nodes, census.at(nodes))
+        curves.slice_through(nodes, census_taker.at(nodes))
     for repair in range(_REPAIRS + 1):
         lines = polylines_of(curves)
         fine = [fine_polyline(line, engine.name == "native") for line in lines]
-        cells = census_cells(census, fine)
+        cells = census_cells(census_taker, fine)
         odd = [(cell, k) for cell in cells if cell.odd for k in (cell.typical, *cell.odd[:3])]
-        points, counts = np.array([cell.points[k] for cell, k in odd]), [cell.counts[k] for cell, k in odd]
-        if repair == _REPAIRS or not odd or not curves.slice_through(points, counts):
+        points, censuses = (
+            np.array([cell.points[k] for cell, k in odd]),
+            [cell.censuses[k] for cell, k in odd],
+        )
+        if repair == _REPAIRS or not odd or not curves.slice_through(points, censuses):
             break
     return Boundaries(curves, lines, fine, cells, searched)
 
 
 def audit_map(found: Boundaries, cells: list[Cell]) -> Audit:
     curves, lines, searched = found.curves, found.lines, found.searched
-    system, counts = curves.system, [count for cell in cells for count in cell.counts]
+    system, censuses = curves.system, [census for cell in cells for census in cell.censuses]
     wrong = [
         f"The census at {place_of(system, cell.points[cell.odd[0]])} disagrees with others in its region; "
         "try a smaller max_step, or map a small window there."
@@ -96,4 +105,6 @@ def audit_map(found: Boundaries, cells: list[Cell]) -> Audit:
         f"{REMEDIES[line.ends[end]]}."
         for line, end in stops[:6]
     ]
-    return audit_of(system, np.vstack([cell.points for cell in cells]), counts, wrong, open_points, searched)
+    return audit_of(
+        system, np.vstack([cell.points for cell in cells]), censuses, wrong, open_points, searched
+    )

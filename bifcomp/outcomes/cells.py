@@ -19,7 +19,7 @@ _LONGEST_TIE = 2e-3  # of the window: curves stop about this short of a singular
 _SQUARE = np.array([[0.0, 0.0], [1.0, 0.0], [1.0, 1.0], [0.0, 1.0], [0.0, 0.0]])
 # Far below the resolution, and far above the rounding of a foot on a line.
 _SPOKES = 1e-9 * np.array([[1.0, 0.37], [-0.37, 1.0], [-1.0, -0.37], [0.37, -1.0]])
-_OFFSHORE = 2e-3  # of a cell's width: how far inside its boundary it is audited
+_INSET = 2e-3  # of a cell's width: how far inside its boundary it is audited
 
 
 def _monotone(line: Floats) -> Iterator[Floats]:
@@ -104,8 +104,8 @@ def _scattered(count: int) -> Floats:
     return (0.5 + np.arange(1, count + 1)[:, None] * [0.7548776662466927, 0.5698402909980532]) % 1
 
 
-def samples_in(cell: shapely.Polygon, offshore: float = _OFFSHORE) -> tuple[Floats, Floats]:
-    """Points well inside a cell, the most central first; and points this share of its width `offshore`."""
+def samples_in(cell: shapely.Polygon, inset: float = _INSET) -> tuple[Floats, Floats]:
+    """Points well inside a cell, the most central first; and points this share of its width `inset`."""
     width, boundary = thickness(cell), cell.boundary
     centre = shapely.get_coordinates(
         shapely.maximum_inscribed_circle(shapely.simplify(cell, ASIDE * width), 0.1 * width)
@@ -119,7 +119,7 @@ def samples_in(cell: shapely.Polygon, offshore: float = _OFFSHORE) -> tuple[Floa
         points = points[shapely.contains_xy(cell, *points.T)]
         return points[~shapely.dwithin(boundary, shapely.points(points), gap)]
 
-    count, offset = 6 + int(2 * boundary.length), min(max(offshore * width, 10 * RESOLUTION), 0.5 * width)
+    count, offset = 6 + int(2 * boundary.length), min(max(inset * width, 10 * RESOLUTION), 0.5 * width)
     places = (np.arange(count) + 0.41) / count * boundary.length
     feet, ahead = (
         shapely.get_coordinates(shapely.line_interpolate_point(boundary, places + shift))

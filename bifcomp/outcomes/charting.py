@@ -11,30 +11,30 @@ import shapely
 from bifcomp.arrays import Floats, spread_out, stretches
 from bifcomp.branches.naming import WAVES
 from bifcomp.branches.polylines import Polyline
-from bifcomp.census.search import Census
+from bifcomp.census.search import CensusTaker
 from bifcomp.cycles.curves import CycleTracer
 from bifcomp.cycles.families import Doubt, Families, depth_of
 from bifcomp.outcomes.bisection import SAMPLED_BOUNDARY
 from bifcomp.outcomes.cells import samples_in, thickness
-from bifcomp.outcomes.outcome import MAY_MISS, Outcome, Sighting, name_of, outcome, sighting, stable_key
+from bifcomp.outcomes.outcome import MAY_MISS, Outcome, Sample, name_of, outcome, simulate_sample, stable_key
 from bifcomp.outcomes.regions import Cell, cells_in, census_cells
 from bifcomp.outcomes.splitting import split
 from bifcomp.progress import Progress
 from bifcomp.results.records import Point, Settings
 from bifcomp.simulation.simulator import Simulator
 from bifcomp.systems.degeneracy import coefficients
-from bifcomp.systems.frame import Frame
 from bifcomp.systems.places import place_of, shares_of, values_at
+from bifcomp.systems.scaling import Scaling
 from bifcomp.tolerances import BLUR, NEARBY, NUDGE, TINY
 
 _ROUNDS = 5  # of cutting the cells anew, as cuts and simulations bring more curves
 _CLEAR = 2e-4  # of the window: what lies nearer to a cell's boundary may belong to its neighbour
-_OFFSHORE = 0.03  # of a cell's width: nearer to its boundary, solutions take long to settle
+_INSET = 0.03  # of a cell's width: nearer to its boundary, solutions take long to settle
 _WORK = 1.6e7  # steps times states: some seconds, after which only a cell with no known attractor gets any
 _MOST_EDGE_SAMPLES = 6  # for a cell in which nothing unforeseen has been met
 
 
-Rift = tuple[Floats, int]  # a point of the unit square, and the parameter that moves along its cut
+Disagreement = tuple[Floats, int]  # a point of the unit square, and the parameter that moves along its cut
 
 
 class Chart:
@@ -42,30 +42,35 @@ class Chart:
 
     def __init__(
         self,
-        census: Census,
-        frame: Frame,
+        census_taker: CensusTaker,
+        scaling: Scaling,
         settings: Settings,
         lines: list[Polyline],
         points: list[Point],
         cells: list[Cell],
     ) -> None:
-        self.census, self.system, self.settings, self.cells, self._lines = (
-            census,
-            frame.system,
+        self.census_taker, self.system, self.settings, self.cells, self._lines = (
+            census_taker,
+            scaling.system,
             settings,
             cells,
             lines,
         )
-        self.cycles, self.sampled = CycleTracer(frame, settings, lines, points, census), list[Polyline]()
-        self._simulator = Simulator(frame)
-        self._seen: dict[Cell, list[Sighting]] = {}
-        self._rifts: dict[Cell, list[Rift]] = {}
+        self.cycles, self.sampled = (
+            CycleTracer(scaling, settings, lines, points, census_taker),
+            list[Polyline](),
+        )
+        self._simulator = Simulator(scaling)
+        self._seen: dict[Cell, list[Sample]] = {}
+        self._disagreements: dict[Cell, list[Disagreement]] = {}
         if settings.simulate or self.system.clock.forced:
             fresh = self.cycles.begin()
             for attempt in range(_ROUNDS + 1):
-                self.cells = census_cells(census, lines + self._apart(lines)) if fresh else self.cells
+                self.cells = census_cells(census_taker, lines + self._apart(lines)) if fresh else self.cells
                 trace = attempt < _ROUNDS
-                if not (fresh := self._cut_cells(trace) or (settings.simulate and self._audit_cells(trace))):
+                if not (
+                    fresh := self._slice_cells(trace) or (settings.simulate and self._audit_cells(trace))
+                ):
                     break
         self.doubts = self.cycles.doubts() + self._against_theory()
 
@@ -82,11 +87,11 @@ class Chart:
             )
         ]
 
-    def _probes(self, cell: Cell, cut: Families, ends: Floats) -> list[Floats]:
+    def _probes(self, cell: Cell, slice_: Families, ends: Floats) -> list[Floats]:
         """For each chord of a cut through a cell, points of the unit square between the `ends` on it."""
         held, level = (
-            cut.definition.which,
-            float(self.system.windows[cut.definition.which].share(cut.definition.level)),
+            slice_.definition.which,
+            float(self.system.windows[slice_.definition.which].share(slice_.definition.level)),
         )
         if not cell.polygon.bounds[held] < level < cell.polygon.bounds[2 + held]:
             return []
@@ -106,26 +111,28 @@ class Chart:
 
         Where a cut has more, the cell has a rift: a boundary is missing, or another cut has missed a cycle.
         """
-        found: dict[Cell, list[tuple[Rift, Counter[tuple[str, tuple[str, ...]]]]]] = {
+        found: dict[Cell, list[tuple[Disagreement, Counter[tuple[str, tuple[str, ...]]]]]] = {
             cell: [] for cell in cells
         }
-        for cut in self.cycles.cuts:
-            spans = cut.spans()
-            ends = self.system.windows[cut.moving].share([span[:2] for span in spans]).reshape(-1, 2)
+        for slice_ in self.cycles.slices:
+            spans = slice_.spans()
+            ends = self.system.windows[slice_.moving].share([span[:2] for span in spans]).reshape(-1, 2)
             for cell in cells:
-                for probe in self._probes(cell, cut, ends.ravel()):
-                    rows = np.flatnonzero((ends[:, 0] < probe[cut.moving]) & (probe[cut.moving] < ends[:, 1]))
-                    found[cell].append(((probe, cut.moving), Counter(spans[k][2] for k in rows)))
+                for probe in self._probes(cell, slice_, ends.ravel()):
+                    rows = np.flatnonzero(
+                        (ends[:, 0] < probe[slice_.moving]) & (probe[slice_.moving] < ends[:, 1])
+                    )
+                    found[cell].append(((probe, slice_.moving), Counter(spans[k][2] for k in rows)))
         for cell, own in found.items():
             common = functools.reduce(operator.and_, [key for _, key in own] or [Counter()])
             cell.cycles = tuple(sorted(common.elements()))
-            self._rifts[cell] = [rift for rift, key in own if key != common]
+            self._disagreements[cell] = [disagreement for disagreement, key in own if key != common]
         return [cell for cell in cells if not found[cell]]
 
-    def _cut_cells(self, trace: bool) -> bool:
+    def _slice_cells(self, trace: bool) -> bool:
         """Lay a cut through each cell; returns whether that brings new curves."""
-        self._rifts = {}
-        if not self.cycles.cuts:
+        self._disagreements = {}
+        if not self.cycles.slices:
             return False
         bare = sorted(self._label(self.cells), key=lambda cell: cell.polygon.area)
         while bare and self.cycles.may_go_on():
@@ -134,20 +141,22 @@ class Chart:
             crossed = [
                 sum(c.polygon.bounds[k] < shares[k] < c.polygon.bounds[2 + k] for c in bare) for k in (0, 1)
             ]
-            cut = self.cycles.cut(held := int(np.argmax(crossed)), float(centre[held]))
-            bare = [cell for cell in bare if not self._probes(cell, cut, np.empty(0))]
+            slice_ = self.cycles.lay_slice(held := int(np.argmax(crossed)), float(centre[held]))
+            bare = [cell for cell in bare if not self._probes(cell, slice_, np.empty(0))]
         for attempt in range(4):  # a cut across a rift meets its boundary, or hands the cycle on
             if self.cycles.spread(trace):
                 return True
             self._label(self.cells)
-            rifts = [own[attempt * len(own) // 3] for own in self._rifts.values() if own and attempt < 3]
-            if not rifts or not self.cycles.may_go_on():
+            disagreements = [
+                own[attempt * len(own) // 3] for own in self._disagreements.values() if own and attempt < 3
+            ]
+            if not disagreements or not self.cycles.may_go_on():
                 break
-            for probe, held in rifts:
-                self.cycles.cut(held, float(self.system.windows[held].at(probe[held])))
+            for probe, held in disagreements:
+                self.cycles.lay_slice(held, float(self.system.windows[held].at(probe[held])))
         return False
 
-    def _simulate(self, cell: Cell) -> list[Sighting]:
+    def _simulate(self, cell: Cell) -> list[Sample]:
         """At the central samples; and near the boundary too, where anything oscillates."""
         if cell in self._seen:
             return self._seen[cell]
@@ -157,16 +166,16 @@ class Chart:
         def look(shares: Iterable[Floats]) -> None:
             seen.extend(self._at(share, self._hints(cell, seen)) for share in shares if not self._spent)
 
-        for pair in list(zip(cell.points, cell.counts, strict=True))[: min(cell.inner, 3 if roomy else 1)]:
+        for pair in list(zip(cell.points, cell.censuses, strict=True))[: min(cell.inner, 3 if roomy else 1)]:
             if not (self._spent and (seen or cell.known)):
-                seen.append(sighting(self._simulator, *pair, self._hints(cell, seen), self._spent))
-        if roomy and (self.cycles.cuts or not cell.key or any(sight.fates for sight in seen)):
-            (inner, edge), count = samples_in(cell.polygon, _OFFSHORE), 2 + int(2 * cell.polygon.length)
+                seen.append(simulate_sample(self._simulator, *pair, self._hints(cell, seen), self._spent))
+        if roomy and (self.cycles.slices or not cell.key or any(sample.limit_sets for sample in seen)):
+            (inner, edge), count = samples_in(cell.polygon, _INSET), 2 + int(2 * cell.polygon.length)
             first = spread_out(len(edge), min(count, _MOST_EDGE_SAMPLES))
             look([*inner[3:6], *edge[first]])
-            if any(sight.beyond(cell.known) and not sight.strangers(cell.known) for sight in seen):
+            if any(sample.beyond(cell.known) and not sample.unknown_cycles(cell.known) for sample in seen):
                 look([*inner[6:], *np.delete(edge, first, axis=0)])
-            look(probe for probe, _ in self._rifts.get(cell, [])[:8])
+            look(probe for probe, _ in self._disagreements.get(cell, [])[:8])
         return seen
 
     @property
@@ -174,40 +183,41 @@ class Chart:
         return self._simulator.work > _WORK * self.settings.effort
 
     @staticmethod
-    def _hints(cell: Cell, seen: list[Sighting]) -> list[Sighting]:
-        return list({key: sight for sight in seen if (key := sight.beyond(cell.known))}.values())[-2:]
+    def _hints(cell: Cell, seen: list[Sample]) -> list[Sample]:
+        return list({key: sample for sample in seen if (key := sample.beyond(cell.known))}.values())[-2:]
 
-    def _at(self, share: Floats, hints: list[Sighting], brief: bool = False) -> Sighting:
+    def _at(self, share: Floats, hints: list[Sample], brief: bool = False) -> Sample:
         point = values_at(self.system, share[None])
-        return sighting(self._simulator, point[0], self.census.at(point)[0], hints, brief)
+        return simulate_sample(self._simulator, point[0], self.census_taker.at(point)[0], hints, brief)
 
     def _audit_cells(self, trace: bool) -> bool:
         """Continue the cycles that only simulation finds; returns whether that brings new curves."""
         with Progress("Simulating in the regions", len(self.cells)) as progress:
             adopted = False
             for cell in sorted(self.cells, key=lambda cell: -cell.polygon.area):
-                strangers = (
-                    [s for s in self._simulate(cell) if s.strangers(cell.known)] if not cell.odd else []
+                unknown_cycles = (
+                    [s for s in self._simulate(cell) if s.unknown_cycles(cell.known)] if not cell.odd else []
                 )
-                strangers = [
+                unknown_cycles = [
                     s
-                    for s in strangers
+                    for s in unknown_cycles
                     if any(
-                        depth_of(c, self.settings) <= self.settings.doublings for c in s.strangers(cell.known)
+                        depth_of(c, self.settings) <= self.settings.doublings
+                        for c in s.unknown_cycles(cell.known)
                     )
                 ]
-                for sight in strangers[:1] if self.cycles.may_go_on() else ():
+                for sample in unknown_cycles[:1] if self.cycles.may_go_on() else ():
                     for held in (0, 1):
-                        cut = self.cycles.cut(held, float(sight.parameters[held]))
-                        adopted |= cut.adopt_all(sight.strangers(cell.known))
+                        slice_ = self.cycles.lay_slice(held, float(sample.parameters[held]))
+                        adopted |= slice_.adopt_all(sample.unknown_cycles(cell.known))
                 progress.advance()
-        return (adopted and self.cycles.spread(trace)) or self._cut_cells(trace)
+        return (adopted and self.cycles.spread(trace)) or self._slice_cells(trace)
 
     def _against_theory(self) -> list[Doubt]:
         """A stable cycle lies beside a supercritical Hopf curve, and a fold of cycles or, in the plane, a
         subcritical Hopf curve takes an attractor away. Where the cells say otherwise, a curve is missing."""
         doubts, polygons = [], [cell.polygon for cell in self.cells]
-        for line in self._lines + self.cycles.polylines() if self.cycles.cuts else ():
+        for line in self._lines + self.cycles.polylines() if self.cycles.slices else ():
             if line.kind not in ("hopf", "fold-of-cycles") or not line.arc:
                 continue
             arc = line.arc
@@ -246,12 +256,12 @@ class Chart:
                     doubts.append(Doubt(text, own[1, 0]))
         return doubts
 
-    def _parts(self, cell: Cell) -> Iterator[tuple[Cell, list[Sighting], bool]]:
+    def _parts(self, cell: Cell) -> Iterator[tuple[Cell, list[Sample], bool]]:
         """A cell cut where its simulations disagree, with the sightings in each part."""
         seen, known = self._simulate(cell) if self.settings.simulate else [], cell.known
-        if len({sight.vote(known) for sight in seen} - {None}) > 1:
+        if len({sample.vote(known) for sample in seen} - {None}) > 1:
             hints = self._hints(cell, seen)
-            shares = shares_of(self.system, np.array([sight.parameters for sight in seen]))
+            shares = shares_of(self.system, np.array([sample.parameters for sample in seen]))
             seen = [
                 s if s.beyond(known) or self._spent else self._at(share, hints, True)
                 for s, share in zip(seen, shares, strict=True)
@@ -260,7 +270,7 @@ class Chart:
                 shapely.distance(cell.polygon.boundary, shapely.points(shares))
                 > min(_CLEAR, 0.2 * thickness(cell.polygon)) / 4
             )
-            seen, shares = [sight for sight, kept in zip(seen, clear, strict=True) if kept], shares[clear]
+            seen, shares = [sample for sample, kept in zip(seen, clear, strict=True) if kept], shares[clear]
             votes = [
                 (share, key)
                 for share, s in zip(shares, seen, strict=True)
@@ -293,13 +303,13 @@ class Chart:
                             ("region", "region"),
                         )
                     )
-                for part in cells_in(self.census, polygons) if lines else ():
+                for part in cells_in(self.census_taker, polygons) if lines else ():
                     part.cycles, inside = cell.cycles, shapely.contains_xy(part.polygon, *shares.T)
                     fresh = [
-                        sighting(self._simulator, *pair, hints, True)
-                        for pair in zip(part.points[:1], part.counts, strict=False)
+                        simulate_sample(self._simulator, *pair, hints, True)
+                        for pair in zip(part.points[:1], part.censuses, strict=False)
                     ]
-                    own = [sight for sight, within in zip(seen, inside, strict=True) if within]
+                    own = [sample for sample, within in zip(seen, inside, strict=True) if within]
                     yield part, fresh * (thickness(part.polygon) > 10 * NEARBY or not own) + own, True
                 if lines:
                     return
@@ -320,17 +330,19 @@ class Chart:
         )
         for cell in self.cells:
             if odd := cell.odd:
-                other, place = name_of(system, stable_key(cell.counts[odd[0]]))[0], cell.points[odd[0]]
+                other, place = name_of(system, stable_key(cell.censuses[odd[0]]))[0], cell.points[odd[0]]
                 note = (
                     f"Censuses here disagree, so a boundary is missing: {other} at {place_of(system, place)}."
                 )
                 yield cell, Outcome(*name_of(system, cell.known), "unresolved", note)
                 continue
             doubtful = (
-                unsought or self._rifts.get(cell) or shapely.dwithin(cell.polygon, places, NEARBY).any()
+                unsought
+                or self._disagreements.get(cell)
+                or shapely.dwithin(cell.polygon, places, NEARBY).any()
             )
             for part, seen, parted in self._parts(cell):
-                found = outcome(system, part.known, part.counts[: 3 if part.key else None], seen)
+                found = outcome(system, part.known, part.censuses[: 3 if part.key else None], seen)
                 found = found.at_best("sampled", SAMPLED_BOUNDARY) if parted else found
                 unseen = self.settings.simulate and not seen
                 yield part, found.at_best("sampled", MAY_MISS) if doubtful or unseen else found

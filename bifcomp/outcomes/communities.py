@@ -6,14 +6,14 @@ import math
 import numpy as np
 
 from bifcomp.algebra import calculus
-from bifcomp.census.search import Count
+from bifcomp.census.search import Census
 from bifcomp.outcomes.basins import FAILURES
 from bifcomp.outcomes.cycle_records import cycle_record
 from bifcomp.progress import Progress
 from bifcomp.results.records import Community, Cycle, Equilibrium, Invasion
 from bifcomp.results.results import Equilibria
-from bifcomp.simulation.sections import explorer_for
-from bifcomp.simulation.simulator import Fate, Simulator
+from bifcomp.simulation.sections import search_for
+from bifcomp.simulation.simulator import LimitSet, Simulator
 from bifcomp.simulation.spectra import invasion_from
 from bifcomp.systems.system import System
 
@@ -47,18 +47,20 @@ def _of(system: System, found: Equilibrium | Cycle) -> Community:
     return _community(system, "cycle", found.mean or found.max, found.survivors, found.invasion)
 
 
-def _irregular(simulator: Simulator, fate: Fate) -> Community:
-    assert fate.z is not None and fate.times is not None
+def _irregular(simulator: Simulator, limit_set: LimitSet) -> Community:
+    assert limit_set.z is not None and limit_set.times is not None
     system = simulator.system
-    states = system.states_at(fate.z[:-1], np.empty((len(fate.z) - 1, 0)))
-    mean = dict(zip(system.model.states, np.average(states, 0, np.diff(fate.times)).tolist(), strict=True))
+    states = system.states_at(limit_set.z[:-1], np.empty((len(limit_set.z) - 1, 0)))
+    mean = dict(
+        zip(system.model.states, np.average(states, 0, np.diff(limit_set.times)).tolist(), strict=True)
+    )
     return _community(
-        system, "other", mean, fate.survivors, invasion_from(simulator, fate.z[-1], _NOTHING, _RUN)
+        system, "other", mean, limit_set.survivors, invasion_from(simulator, limit_set.z[-1], _NOTHING, _RUN)
     )
 
 
 def communities_of(
-    simulator: Simulator, count: Count, found: Equilibria
+    simulator: Simulator, census: Census, found: Equilibria
 ) -> tuple[list[Community], list[str]]:
     """And what keeps the list from being trusted."""
     system, field = simulator.system, simulator.system.field
@@ -72,25 +74,25 @@ def communities_of(
     with Progress("Simulating on the faces", len(faces)) as progress:
         for face in sorted(faces, key=lambda face: face.alive) if not _is_linear(system) else ():
             progress.advance()
-            roots = [root for root in count.roots if not root.z[list(face.extinct)].any()]
-            explorer, starts = (
-                explorer_for(simulator, _NOTHING, roots, face),
-                simulator.starts(roots + count.guides),
+            roots = [root for root in census.roots if not root.z[list(face.extinct)].any()]
+            search, starts = (
+                search_for(simulator, _NOTHING, roots, face),
+                simulator.starts(roots + census.averaged_equilibria),
             )
             starts[:, face.extinct] = 0.0
-            fates = explorer.settle(starts[explorer.admits(starts)]) if face.alive else []
+            limit_sets = search.settle(starts[search.admits(starts)]) if face.alive else []
             names = ", ".join(system.names[i] for i in face.alive)
             for kind in sorted(
-                {fate.kind for fate in fates}
+                {limit_set.kind for limit_set in limit_sets}
                 & ({"diverged", "outside", "undecided"} if face.dead else {"diverged"})
             ):
                 end = FAILURES[kind].replace("undecided", "did not settle")
                 doubts.append(f"with {names} present, a simulated solution {end}")
-            for fate in (fate for fate in explorer.fates if fate in fates):
-                if fate.kind == "cycle" and not system.clock.forced:
-                    communities.append(_of(system, cycle_record(system, fate)))
-                elif fate.kind == "other" and fate.type != "heteroclinic":
-                    communities.append(_irregular(simulator, fate))
+            for limit_set in (limit_set for limit_set in search.limit_sets if limit_set in limit_sets):
+                if limit_set.kind == "cycle" and not system.clock.forced:
+                    communities.append(_of(system, cycle_record(system, limit_set)))
+                elif limit_set.kind == "other" and limit_set.type != "heteroclinic":
+                    communities.append(_irregular(simulator, limit_set))
     distinct = {
         (c.survivors, c.kind, *(f"{x:.4g}" for x in c.state.values()))[: 2 if c.kind == "other" else None]: c
         for c in communities

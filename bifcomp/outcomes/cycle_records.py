@@ -6,41 +6,45 @@ from typing import Any
 import numpy as np
 
 from bifcomp.arrays import Floats
-from bifcomp.census.search import Count
+from bifcomp.census.search import Census
 from bifcomp.cycles.problem import DEFECT
 from bifcomp.cycles.quantities import invasion_on, means_on, return_times_on
 from bifcomp.results.records import Cycle, Equilibrium, Rows
 from bifcomp.results.results import Equilibria
 from bifcomp.simulation.sections import periodic_solutions, section_of
-from bifcomp.simulation.simulator import Fate, Simulator
+from bifcomp.simulation.simulator import LimitSet, Simulator
 from bifcomp.systems.system import System
 
 _NONE = np.empty(0)
 
 
-def cycle_record(system: System, fate: Fate, parameters: Floats = _NONE) -> Cycle:
+def cycle_record(system: System, limit_set: LimitSet, parameters: Floats = _NONE) -> Cycle:
     """Without an orbit from collocation, as across a jump, the numbers are the simulation's."""
-    assert fate.times is not None and fate.z is not None
+    assert limit_set.times is not None and limit_set.z is not None
     times, states = (
-        system.times_at(fate.times[None], parameters[None])[0],
-        system.states_at(fate.z, np.tile(parameters, (len(fate.z), 1))),
+        system.times_at(limit_set.times[None], parameters[None])[0],
+        system.states_at(limit_set.z, np.tile(parameters, (len(limit_set.z), 1))),
     )
     low, high, names = states.min(axis=0), states.max(axis=0), system.model.states
     section = dict(zip(names, states[:-1].T.copy(), strict=True)) if system.clock.ticks else {}
     more: dict[str, Any] = {}
-    if cycle := fate.cycle:
+    if cycle := limit_set.cycle:
         if not len(parameters):  # else it is one of many, for a figure
             cycle.problem.adjust(defect=DEFECT / 1000)
             cycle = cycle.problem.solve(cycle.point.copy()) or cycle
         (times,), (states,), ((low, high),) = cycle.problem.outlines(cycle.point[None], 513)
-        problem, readings, means = cycle.problem, cycle.reading[None], means_on(cycle.problem, cycle.orbit)
+        problem, test_table, means = (
+            cycle.problem,
+            cycle.test_values[None],
+            means_on(cycle.problem, cycle.orbit),
+        )
         more = {
             "invasion": {
                 name: float(rate[0])
-                for name, rate in invasion_on(problem, readings, times[-1:] - times[0]).items()
+                for name, rate in invasion_on(problem, test_table, times[-1:] - times[0]).items()
             },
             "return_time": float(
-                return_times_on(problem, readings, times[-1:] - times[0], np.array([True]))[0]
+                return_times_on(problem, test_table, times[-1:] - times[0], np.array([True]))[0]
             )
             if cycle.attracts
             else None,
@@ -52,11 +56,11 @@ def cycle_record(system: System, fate: Fate, parameters: Floats = _NONE) -> Cycl
         stable=cycle.attracts if cycle else True,
         min=dict(zip(names, low.tolist(), strict=True)),
         max=dict(zip(names, high.tolist(), strict=True)),
-        multipliers=cycle.problem.multipliers(cycle.reading[None])[0]
+        multipliers=cycle.problem.multipliers(cycle.test_values[None])[0]
         if cycle
         else np.empty(0, dtype=complex),
         error=cycle.error if cycle else np.nan,
-        survivors=fate.survivors,
+        survivors=limit_set.survivors,
         times=times,
         orbit=dict(zip(names, np.ascontiguousarray(states.T), strict=True)),
         section=section,
@@ -64,13 +68,13 @@ def cycle_record(system: System, fate: Fate, parameters: Floats = _NONE) -> Cycl
     )
 
 
-def forced_listing(simulator: Simulator, count: Count, found: Equilibria) -> Equilibria:
+def forced_listing(simulator: Simulator, census: Census, found: Equilibria) -> Equilibria:
     """With the periodic solutions. Those that do not move are equilibria, with their Floquet exponents."""
     system, rests, cycles = simulator.system, [], []
-    for cycle in periodic_solutions(simulator, np.empty(0), count.guides):
+    for cycle in periodic_solutions(simulator, np.empty(0), census.averaged_equilibria):
         z = system.spread(cycle.problem.face, cycle.problem.motion.to_z(section_of(cycle)))
         own = cycle_record(
-            system, Fate("cycle", cycle.survivors, cycle=cycle, times=np.arange(len(z), dtype=float), z=z)
+            system, LimitSet("cycle", cycle.survivors, cycle=cycle, times=np.arange(len(z), dtype=float), z=z)
         )
         if cycle.manner != "rest":
             cycles.append(own)

@@ -8,14 +8,14 @@ import numpy as np
 from bifcomp.arrays import Floats, spread_out, stretches
 from bifcomp.branches.along import BranchTracer
 from bifcomp.branches.naming import WAVES
-from bifcomp.census.search import Count
+from bifcomp.census.search import Census
 from bifcomp.cycles.families import SEEDED, Families
 from bifcomp.outcomes.bisection import SAMPLED_BOUNDARY, bisect, is_irregular
-from bifcomp.outcomes.outcome import MAY_MISS, Key, Sighting, outcome, sighting
+from bifcomp.outcomes.outcome import MAY_MISS, Key, Sample, outcome, simulate_sample
 from bifcomp.results.records import Audit, Branch, Interval
 from bifcomp.simulation.sections import periodic_solutions
 from bifcomp.simulation.simulator import Simulator
-from bifcomp.systems.frame import scale_at
+from bifcomp.systems.scaling import scale_at
 from bifcomp.tolerances import BLUR, NEARBY, ROUGH, SAME_PLACE
 
 _SHARES = (0.47, 0.16, 0.83)  # of an interval, for its simulations
@@ -55,26 +55,26 @@ def _pieces(tracer: BranchTracer, branches: Sequence[Branch], families: Families
 
 
 def _unit(tracer: BranchTracer, value: float) -> float:
-    return float(scale_at(tracer.frame.limits[:, -1:], np.array([value]))[0])
+    return float(scale_at(tracer.scaling.limits[:, -1:], np.array([value]))[0])
 
 
 class _Samples:
     """Simulations along the window. One that is made serves every interval that it comes to lie in."""
 
     def __init__(self, tracer: BranchTracer) -> None:
-        self.tracer, self.window, self.simulator = tracer, tracer.system.windows[0], Simulator(tracer.frame)
-        self.seen: list[Sighting] = []
+        self.tracer, self.window, self.simulator = tracer, tracer.system.windows[0], Simulator(tracer.scaling)
+        self.seen: list[Sample] = []
 
-    def at(self, values: Floats, hints: Sequence[Sighting] = (), brief: bool = False) -> list[Sighting]:
-        counts = self.tracer.crossings(values)
+    def at(self, values: Floats, hints: Sequence[Sample] = (), brief: bool = False) -> list[Sample]:
+        censuses = self.tracer.crossings(values)
         return [
-            sighting(self.simulator, p, count, hints, brief or bool(hints) or self.chaotic)
-            for p, count in zip(values[:, None], counts, strict=True)
+            simulate_sample(self.simulator, p, count, hints, brief or bool(hints) or self.chaotic)
+            for p, count in zip(values[:, None], censuses, strict=True)
         ]
 
     @property
     def chaotic(self) -> bool:
-        return any(sight.chaotic for sight in self.seen)
+        return any(sample.chaotic for sample in self.seen)
 
     def fill(self, pieces: list[Piece], shares: Sequence[float]) -> None:
         """Simulate at those shares of each piece that have no sample nearby. Chaos has detail at every
@@ -95,22 +95,24 @@ class _Samples:
                 np.array(values), brief=self.simulator.system.clock.forced and share not in _SHARES
             )
 
-    def chase_loops(self, piece: Piece) -> None:
+    def bisect_for_homoclinics(self, piece: Piece) -> None:
         """Where the way out of a saddle changes its end, it has passed a loop. Cycles that no Hopf point
         bears can lie in a narrow window beside that, so the place is sought by bisection."""
-        if any(sight.leads for sight in self.within(*piece[:2])):
+        if any(sample.leads for sample in self.within(*piece[:2])):
             self.fill([piece], _MORE_SHARES[:2])
         seen = sorted((s for s in self.within(*piece[:2]) if s.leads), key=lambda s: s.parameters[0])
         for a, b in itertools.pairwise(seen):
             while (
                 a.leads != b.leads
-                and not (a.fates or b.fates)
+                and not (a.limit_sets or b.limit_sets)
                 and np.ptp(self.window.share([a.parameters[0], b.parameters[0]])) > ROUGH
             ):
                 self.seen += (found := self.at((a.parameters + b.parameters) / 2))
-                a, b = (found[0], b) if found[0].leads == a.leads and not found[0].fates else (a, found[0])
+                a, b = (
+                    (found[0], b) if found[0].leads == a.leads and not found[0].limit_sets else (a, found[0])
+                )
 
-    def within(self, low: float, high: float) -> list[Sighting]:
+    def within(self, low: float, high: float) -> list[Sample]:
         """The most central first."""
         return sorted(
             (s for s in self.seen if low < s.parameters[0] < high),
@@ -151,12 +153,12 @@ class _Samples:
 
 def seed_families(tracer: BranchTracer, families: Families) -> None:
     """Under forcing, families are born at no point, so they are followed from solutions along the window."""
-    values, simulator = tracer.system.windows[0].at(SEEDED), Simulator(tracer.frame)
-    for place, count in zip(values[:, None], tracer.crossings(values), strict=True):
+    values, simulator = tracer.system.windows[0].at(SEEDED), Simulator(tracer.scaling)
+    for place, census in zip(values[:, None], tracer.crossings(values), strict=True):
         if tracer.settings.simulate:
-            families.adopt_all(periodic_solutions(simulator, place, count.guides))
+            families.adopt_all(periodic_solutions(simulator, place, census.averaged_equilibria))
         else:
-            families.seed(count, place)
+            families.seed(census, place)
 
 
 def intervals_of(
@@ -174,17 +176,22 @@ def intervals_of(
             chosen = [pieces[k] for k in spread_out(len(pieces), most)]
             samples.fill(chosen, _SHARES if tracer.exhaustive else _SHARES[:1])
             for piece in chosen if tracer.exhaustive and not attempt else ():
-                samples.chase_loops(piece)
-            if tracer.exhaustive and ((families and families.arcs) or any(s.fates for s in samples.seen)):
+                samples.bisect_for_homoclinics(piece)
+            if tracer.exhaustive and (
+                (families and families.arcs) or any(s.limit_sets for s in samples.seen)
+            ):
                 samples.fill(
                     [p for p in chosen if any(s.beyond(p[2]) for s in samples.within(*p[:2]))], _MORE_SHARES
                 )
                 samples.fill(chosen, _MORE_SHARES[:2])
-            strangers = [
-                c for low, high, key in chosen for s in samples.within(low, high) for c in s.strangers(key)
+            unknown_cycles = [
+                c
+                for low, high, key in chosen
+                for s in samples.within(low, high)
+                for c in s.unknown_cycles(key)
             ]
             last = attempt == _ROUNDS or (attempt and samples.chaotic)  # its windows are without number
-            if not families or last or not families.adopt_all(strangers):
+            if not families or last or not families.adopt_all(unknown_cycles):
                 break
             pieces = _pieces(tracer, branches, families)
         parts = [samples.parts(piece) for piece in pieces]
@@ -195,7 +202,7 @@ def intervals_of(
     for own in parts:
         for low, high, key in own:
             found = outcome(
-                system, key, [Count(gaps=tracer.gaps)], samples.within(low, high) if samples else []
+                system, key, [Census(gaps=tracer.gaps)], samples.within(low, high) if samples else []
             )
             found = found.at_best("sampled", SAMPLED_BOUNDARY) if len(own) > 1 else found
             slack = NEARBY * (high - low)

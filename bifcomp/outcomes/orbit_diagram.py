@@ -8,7 +8,7 @@ import numpy as np
 
 from bifcomp.arrays import Floats, spread_out, stretches
 from bifcomp.branches.along import BranchTracer
-from bifcomp.census.search import Count
+from bifcomp.census.search import Census
 from bifcomp.cycles.events import cycle_at
 from bifcomp.cycles.families import Families
 from bifcomp.kernels.integrator import RESTING, RUNNING
@@ -17,9 +17,9 @@ from bifcomp.results.records import Orbit
 from bifcomp.simulation.exponents import stepwise
 from bifcomp.simulation.simulator import TOLERANCE, TRACE, Simulator
 from bifcomp.simulation.spectra import exponents_of
-from bifcomp.systems.frame import scale_at
 from bifcomp.systems.history import History
 from bifcomp.systems.roots import eigenvalues
+from bifcomp.systems.scaling import scale_at
 from bifcomp.tolerances import ACCURACY, ASIDE, BLUR, NEARBY, ROUGH, TINY
 
 MOST_VALUES = 20_000
@@ -54,15 +54,15 @@ def _distinct(values: Floats) -> Floats:
 
 
 class _Sweep:
-    def __init__(self, tracer: BranchTracer, count: int) -> None:
-        self.simulator, self.system = Simulator(tracer.frame), tracer.system
+    def __init__(self, tracer: BranchTracer, census: int) -> None:
+        self.simulator, self.system = Simulator(tracer.scaling), tracer.system
         self.motion, self.n, clock = self.simulator.motion, self.simulator.n, self.system.clock
-        self.values = self.system.windows[0].at(np.linspace(0, 1, count))
-        inner = self.system.windows[0].at(np.linspace(ACCURACY, 1 - ACCURACY, count))
-        self._tracer, self.counts = tracer, [Count()] * count if clock.forced else tracer.crossings(inner)
-        self.rests = [[root for root in count.roots if root.stable] for count in self.counts]
+        self.values = self.system.windows[0].at(np.linspace(0, 1, census))
+        inner = self.system.windows[0].at(np.linspace(ACCURACY, 1 - ACCURACY, census))
+        self._tracer, self.censuses = tracer, [Census()] * census if clock.forced else tracer.crossings(inner)
+        self.rests = [[root for root in census.roots if root.stable] for census in self.censuses]
         self.runs: list[list[_Run]] = [[] for _ in self.values]
-        self.moves = int(np.clip(_MOVES / count, _FEWEST, _MOST)) // 8 * 8
+        self.moves = int(np.clip(_MOVES / census, _FEWEST, _MOST)) // 8 * 8
         self._pace = 1 if clock.discrete else _FLOW / 80 if clock.forced else _FLOW
         self._integrator = self.motion.integrator(TOLERANCE / 100)
         self._low, self._high = self.system.box.T + np.outer([-TRACE, TRACE], np.ptp(self.system.box, axis=1))
@@ -84,7 +84,7 @@ class _Sweep:
         if not self.rests[k] and not self.runs[k]:
             return True
         widths, half = run.box[1] - run.box[0], len(run.z) // 2
-        slack = _ALIKE[1] * scale_at(self.simulator.frame.limits, np.abs(run.box).max(axis=0))
+        slack = _ALIKE[1] * scale_at(self.simulator.scaling.limits, np.abs(run.box).max(axis=0))
         shrinks = (
             np.ptp(run.z[half:], axis=0) <= (1 - NEARBY) * np.ptp(run.z[:half], axis=0) + ROUGH * slack
         ).all()
@@ -126,18 +126,18 @@ class _Sweep:
         seeded = spread_out(len(self.values), _SEEDED)
         for k in itertools.chain(seeded.tolist(), range(len(self.values))):
             if k in seeded or not (self.rests[k] or self.runs[k] or k % max(len(self.values) // 100, 1)):
-                count = (
+                census = (
                     self._tracer.crossings(self.values[k : k + 1])[0]
                     if self.system.clock.forced
-                    else self.counts[k]
+                    else self.censuses[k]
                 )
-                yield from ((k, z) for z in self.simulator.starts(count.roots + count.guides))
+                yield from ((k, z) for z in self.simulator.starts(census.roots + census.averaged_equilibria))
 
     def records(self, k: int) -> Iterator[Orbit]:
         system, place, names = self.system, self.values[k : k + 1], self.system.model.states
         parameters = {system.windows[0].name: float(place[0])}
         for root in self.rests[k]:
-            values = eigenvalues(system, root.face, root.u[None], root.reading[None])[0]
+            values = eigenvalues(system, root.face, root.u[None], root.test_values[None])[0]
             rates = np.log(np.abs(values) + TINY) if system.clock.discrete else values.real
             yield Orbit(
                 parameters=parameters,
@@ -149,7 +149,7 @@ class _Sweep:
             for run in filter(None, (self._run(k, run.z[-1], _MOST) for run in runs)):
                 self.runs[k] += [run] * self._is_new(k, run)
         for history, z, box in self.runs[k]:
-            alive = np.flatnonzero(np.abs(box).max(axis=0) > TRACE * self.simulator.floors).tolist()
+            alive = np.flatnonzero(np.abs(box).max(axis=0) > TRACE * self.simulator.typical_sizes).tolist()
             z = z[-_MOST_PEAKS:] if system.clock.ticks else z
             states = system.states_at(z, np.full((len(z), 1), place[0])).T
             peaks = [_distinct(own if system.clock.ticks else _maxima(history.times, own)) for own in states]

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bifcomp.arrays import Floats
-from bifcomp.census.search import Count, has_continuum
+from bifcomp.census.search import Census, has_continuum
 from bifcomp.cycles.problem import Solution
 from bifcomp.outcomes.labels import in_order, label
 from bifcomp.results.records import Attractor
-from bifcomp.simulation.sections import explorer_for
-from bifcomp.simulation.simulator import Fate, Simulator
+from bifcomp.simulation.sections import search_for
+from bifcomp.simulation.simulator import LimitSet, Simulator
 from bifcomp.systems.places import place_of
 from bifcomp.systems.system import System
 
@@ -34,8 +34,8 @@ class Outcome(NamedTuple):
         return self._replace(status=max(self.status, status, key=_SERIOUSNESS.index), note=notes)
 
 
-def stable_key(count: Count) -> Key:
-    return tuple(sorted(("equilibrium", root.survivors) for root in count.roots if root.stable))
+def stable_key(census: Census) -> Key:
+    return tuple(sorted(("equilibrium", root.survivors) for root in census.roots if root.stable))
 
 
 def name_of(system: System, known: Key, sampled: Key = ()) -> tuple[str, tuple[Attractor, ...]]:
@@ -61,11 +61,11 @@ def name_of(system: System, known: Key, sampled: Key = ()) -> tuple[str, tuple[A
     return label(named, species, states, system.rivals, system.clock.discrete), attractors
 
 
-class Sighting(NamedTuple):
+class Sample(NamedTuple):
     """What simulation met at one set of parameter values, beside the stable equilibria."""
 
     parameters: Floats
-    fates: list[Fate]
+    limit_sets: list[LimitSet]
     ends: set[str]  # how the other starts ended
     leads: Key = ()  # where the ways out of its saddles lead
 
@@ -79,7 +79,7 @@ class Sighting(NamedTuple):
         )
 
     def _others(self, known: Key) -> Counter[tuple[str, tuple[str, ...]]]:
-        met = Counter((fate.manner, fate.survivors) for fate in self.fates)
+        met = Counter((limit_set.manner, limit_set.survivors) for limit_set in self.limit_sets)
         return met - Counter(entry for entry in known if entry[0] != "equilibrium")
 
     def vote(self, known: Key) -> Key | None:
@@ -90,39 +90,57 @@ class Sighting(NamedTuple):
 
     @property
     def chaotic(self) -> bool:
-        return any(fate.manner == "chaos" for fate in self.fates)
+        return any(limit_set.manner == "chaos" for limit_set in self.limit_sets)
 
-    def strangers(self, known: Key) -> list[Solution]:
+    def unknown_cycles(self, known: Key) -> list[Solution]:
         """The cycles that `known` does not account for."""
         more = self._others(known)
-        return [fate.cycle for fate in self.fates if fate.cycle and (fate.manner, fate.survivors) in more]
+        return [
+            limit_set.cycle
+            for limit_set in self.limit_sets
+            if limit_set.cycle and (limit_set.manner, limit_set.survivors) in more
+        ]
 
 
-def sighting(
+def simulate_sample(
     simulator: Simulator,
     parameters: Floats,
-    count: Count,
-    hints: Sequence[Sighting] = (),
+    census: Census,
+    hints: Sequence[Sample] = (),
     brief: bool = False,
-) -> Sighting:
+) -> Sample:
     """Starts are added on the attractors of `hints`, so that one with a small basin is not lost.
     A `brief` look has only two others."""
-    explorer = explorer_for(simulator, parameters, count.roots)
-    more = [fate.z[-1] if fate.z is not None else fate.start for hint in hints for fate in hint.fates]
-    own = simulator.starts(count.roots + count.guides)[: 2 if brief else None]
-    exits = simulator.exits([] if brief else count.roots)
+    search = search_for(simulator, parameters, census.roots)
+    more = [
+        limit_set.z[-1] if limit_set.z is not None else limit_set.start
+        for hint in hints
+        for limit_set in hint.limit_sets
+    ]
+    own = simulator.starts(census.roots + census.averaged_equilibria)[: 2 if brief else None]
+    exits = simulator.exits([] if brief else census.roots)
     starts = np.vstack([*(simulator.seeded(z) for z in more if z is not None), own, exits])
-    reached = explorer.settle(starts)
-    leads = tuple(sorted((fate.kind, fate.survivors) for fate in reached[len(starts) - len(exits) :]))
+    reached = search.settle(starts)
+    leads = tuple(
+        sorted((limit_set.kind, limit_set.survivors) for limit_set in reached[len(starts) - len(exits) :])
+    )
     failed = [
         (f, z)
         for f, z in zip(reached[: len(starts) - len(exits)], starts, strict=False)
-        if f.kind in explorer.failures
+        if f.kind in search.failures
     ]
-    ends = {fate.kind for fate, z in failed if explorer.admits(z[None])[0]}
-    fates = [fate for fate in explorer.fates if fate in reached and not (fate.root and fate.root.stable)]
-    fates = [fate for fate in fates if fate.kind == "cycle" or fate in reached[: len(starts) - len(exits)]]
-    return Sighting(parameters, fates, ends, leads)
+    ends = {limit_set.kind for limit_set, z in failed if search.admits(z[None])[0]}
+    limit_sets = [
+        limit_set
+        for limit_set in search.limit_sets
+        if limit_set in reached and not (limit_set.root and limit_set.root.stable)
+    ]
+    limit_sets = [
+        limit_set
+        for limit_set in limit_sets
+        if limit_set.kind == "cycle" or limit_set in reached[: len(starts) - len(exits)]
+    ]
+    return Sample(parameters, limit_sets, ends, leads)
 
 
 def _is_window(key: Key, usual: Key) -> bool:
@@ -137,10 +155,10 @@ def _is_window(key: Key, usual: Key) -> bool:
     return calmed[0] == calmed[1] and sum(m == "chaos" for m, _ in key) <= sum(m == "chaos" for m, _ in usual)
 
 
-def outcome(system: System, known: Key, counts: Sequence[Count], seen: Sequence[Sighting]) -> Outcome:
+def outcome(system: System, known: Key, censuses: Sequence[Census], seen: Sequence[Sample]) -> Outcome:
     """`known` holds the continued attractors. The first of the sightings lie well inside the part."""
-    status = "sampled" if any(count.gaps for count in counts) else "checked"
-    if not known and has_continuum(counts):
+    status = "sampled" if any(census.gaps for census in censuses) else "checked"
+    if not known and has_continuum(censuses):
         attractors = name_of(system, (), (("unresolved", ()),))[1]
         return Outcome(
             "a continuum of equilibria",
@@ -148,10 +166,10 @@ def outcome(system: System, known: Key, counts: Sequence[Count], seen: Sequence[
             status,
             "Where a solution ends depends on where it starts.",
         )
-    votes = [(key, sight) for sight in seen if (key := sight.vote(known)) is not None]
-    keys = [key for key, _ in votes] or [key for sight in seen if (key := sight.beyond(known))]
+    votes = [(key, sample) for sample in seen if (key := sample.vote(known)) is not None]
+    keys = [key for key, _ in votes] or [key for sample in seen if (key := sample.beyond(known))]
     extra = Counter(keys).most_common(1)[0][0] if keys else ()
-    undecided = any("undecided" in sight.ends or sight.vote(known) is None for sight in seen[:3])
+    undecided = any("undecided" in sample.ends or sample.vote(known) is None for sample in seen[:3])
     if not known and not extra and undecided:
         result = Outcome(
             *name_of(system, (), (("unresolved", ()),)),
@@ -172,10 +190,10 @@ def outcome(system: System, known: Key, counts: Sequence[Count], seen: Sequence[
         result = result.at_best(
             "sampled", "Chaos usually has windows of cycles, which can lie between the samples."
         )
-    if others := {key: sight for key, sight in reversed(votes) if not _is_window(key, extra)}:
+    if others := {key: sample for key, sample in reversed(votes) if not _is_window(key, extra)}:
         places = "; ".join(
-            f"{name_of(system, known, key)[0]} at {place_of(system, sight.parameters)}"
-            for key, sight in others.items()
+            f"{name_of(system, known, key)[0]} at {place_of(system, sample.parameters)}"
+            for key, sample in others.items()
         )
         result = result.at_best(
             "mixed", f"Simulations here disagree, and no boundary was found between them: {places}."

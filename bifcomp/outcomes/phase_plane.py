@@ -11,13 +11,13 @@ from bifcomp.kernels.evaluate import evaluate
 from bifcomp.outcomes.basins import FAILURES, centres
 from bifcomp.outcomes.bisection import bisect
 from bifcomp.results.records import Trajectory
-from bifcomp.simulation.attractors import Explorer
-from bifcomp.simulation.simulator import Fate
+from bifcomp.simulation.attractors import AttractorSearch
+from bifcomp.simulation.simulator import LimitSet
 from bifcomp.systems import programs
 from bifcomp.systems.field import NOTHING
-from bifcomp.systems.frame import scale_at
 from bifcomp.systems.problem import growth
 from bifcomp.systems.roots import Root, within_walls
+from bifcomp.systems.scaling import scale_at
 from bifcomp.systems.system import System
 from bifcomp.tolerances import ACCURACY, NEARBY, NUDGE
 
@@ -73,67 +73,71 @@ def as_trajectory(system: System, times: Floats, z: Floats, end: str = "time") -
 
 
 def path_of(
-    explorer: Explorer, view: Floats, z: Floats, steps: int, sense: float, tolerance: float
+    search: AttractorSearch, view: Floats, z: Floats, steps: int, sense: float, tolerance: float
 ) -> Trajectory:
     """From a start, up to the first point outside the domain. Times are negative if it runs backwards."""
-    history = explorer.motion.integrator(tolerance).record(explorer.lift(z[None])[0], steps, sense)[0]
-    times, points, (low, high) = history.times, explorer.motion.to_z(history.y), explorer.system.chart(view.T)
+    history = search.motion.integrator(tolerance).record(search.lift(z[None])[0], steps, sense)[0]
+    times, points, (low, high) = history.times, search.motion.to_z(history.y), search.system.chart(view.T)
     outside = np.flatnonzero(((points < low) | (points > high)).any(axis=1) & (sense < 0))
     count = outside[0] + 1 if len(outside) else len(points)
     moved = np.cumsum(np.append(1.0, np.abs(np.diff(points[:count], axis=0) / (high - low)).max(axis=1)))
     kept = np.flatnonzero(np.diff(np.floor(moved / NEARBY), prepend=0, append=np.inf)[:-1] != 0)
     kept = np.union1d(kept, [count - 1])
-    return as_trajectory(explorer.system, sense * times[kept], points[kept])
+    return as_trajectory(search.system, sense * times[kept], points[kept])
 
 
-def _stable_offsets(explorer: Explorer, root: Root, z: Floats) -> Iterator[Floats]:
-    system, face = explorer.system, root.face
-    scale = scale_at(explorer.simulator.frame.limits, z)
+def _stable_offsets(search: AttractorSearch, root: Root, z: Floats) -> Iterator[Floats]:
+    system, face = search.system, root.face
+    scale = scale_at(search.simulator.scaling.limits, z)
     if len(face.alive) == 2:
         values, vectors = np.linalg.eig(
             evaluate(system.bind(programs.watch(face, NOTHING)), root.u[None])[0, :2, :2]
         )
         direction = vectors[:, np.argmin(values.real)].real
     else:  # backwards in time, a start just off the face closes in on the manifold
-        rates = growth(face, root.reading)[len(face.alive) :]
+        rates = growth(face, root.test_values)[len(face.alive) :]
         direction = np.zeros(2)
         direction[[i for i, rate in zip(face.extinct, rates, strict=True) if rate < 0]] = len(face.alive)
     if direction.any():
         yield from (side * NUDGE * direction / np.abs(direction / scale).max() for side in (1, -1))
 
 
-def _between_basins(explorer: Explorer, view: Floats, grid: Array, fates: list[Fate]) -> Iterator[Floats]:
+def _between_basins(
+    search: AttractorSearch, view: Floats, grid: Array, limit_sets: list[LimitSet]
+) -> Iterator[Floats]:
     """A point on the boundary of two basins, as near as the grid comes to an equilibrium that repels."""
-    nodes, codes = explorer.system.chart(_mesh(centres(view, len(grid)))), grid.ravel()
-    real = np.array([fate.kind not in FAILURES for fate in fates] + [False])[codes]
+    nodes, codes = search.system.chart(_mesh(centres(view, len(grid)))), grid.ravel()
+    real = np.array([limit_set.kind not in FAILURES for limit_set in limit_sets] + [False])[codes]
     cells = np.arange(len(codes)).reshape(grid.shape)
     a, b = np.hstack([np.array([own[1:].ravel(), own[:-1].ravel()]) for own in (cells, cells.T)])
     a, b = (own[(codes[a] != codes[b]) & real[a] & real[b]] for own in (a, b))
-    sources = explorer.places[[not root.stable for root in explorer.roots]]
+    sources = search.places[[not root.stable for root in search.roots]]
     if len(a):
         k = np.argmin(
             (np.abs(nodes[a, None] - sources) / np.ptp(nodes, axis=0)).sum(axis=2).min(axis=1, initial=2.0)
         )
         yield bisect(
-            lambda z: explorer.settle(z[None])[0],
+            lambda z: search.settle(z[None])[0],
             nodes[a[k]],
             nodes[b[k]],
-            fates[codes[a[k]]],
+            limit_sets[codes[a[k]]],
             NUDGE * np.ptp(nodes, axis=0).min(),
         )
 
 
-def separatrices_of(explorer: Explorer, view: Floats, grid: Array, fates: list[Fate]) -> list[Trajectory]:
+def separatrices_of(
+    search: AttractorSearch, view: Floats, grid: Array, limit_sets: list[LimitSet]
+) -> list[Trajectory]:
     """The stable manifolds of the saddles, but for those that run along an axis. Without any, what parts
     two basins is traced back in time: it comes from a singular point, or is a cycle that repels."""
-    low, high = explorer.system.chart(view.T)
+    low, high = search.system.chart(view.T)
     saddles = [
         (root, z)
-        for root, z in zip(explorer.roots, explorer.places, strict=True)
-        if root.unstable == 1 and (growth(root.face, root.reading) < 0).any()
+        for root, z in zip(search.roots, search.places, strict=True)
+        if root.unstable == 1 and (growth(root.face, root.test_values) < 0).any()
     ]
-    starts = [z + offset for root, z in saddles for offset in _stable_offsets(explorer, root, z)]
+    starts = [z + offset for root, z in saddles for offset in _stable_offsets(search, root, z)]
     starts = [z for z in starts if (low < z).all() and (z < high).all()] or list(
-        _between_basins(explorer, view, grid, fates)
+        _between_basins(search, view, grid, limit_sets)
     )
-    return [path_of(explorer, view, z, 6000, -1.0, ACCURACY / 10) for z in starts]
+    return [path_of(search, view, z, 6000, -1.0, ACCURACY / 10) for z in starts]

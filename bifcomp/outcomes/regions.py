@@ -11,7 +11,7 @@ import shapely
 
 from bifcomp.arrays import Floats, stretches
 from bifcomp.branches.polylines import Polyline
-from bifcomp.census.search import Census, Count
+from bifcomp.census.search import Census, CensusTaker
 from bifcomp.outcomes.cells import cells_of, samples_in
 from bifcomp.outcomes.outcome import Key, Outcome, stable_key
 from bifcomp.results.records import Region
@@ -27,7 +27,7 @@ class Cell:
     polygon: shapely.Polygon  # in the unit square
     points: Floats  # the parameter values of its censuses; the first `inner` lie well inside
     inner: int
-    counts: list[Count]
+    censuses: list[Census]
     cycles: Key = ()  # the continued ones that are stable throughout
 
     @cached_property
@@ -52,13 +52,13 @@ class Cell:
 
     @cached_property
     def key(self) -> Key:
-        return Counter(map(stable_key, self.counts[: self.inner])).most_common(1)[0][0]
+        return Counter(map(stable_key, self.censuses[: self.inner])).most_common(1)[0][0]
 
     @cached_property
     def odd(self) -> list[int]:
         """The censuses that disagree. One that is not proved complete counts only for what it did find."""
-        key, keys = self.key, list(map(stable_key, self.counts))
-        loose = [any(gap.reason in ("budget", "sampled") for gap in count.gaps) for count in self.counts]
+        key, keys = self.key, list(map(stable_key, self.censuses))
+        loose = [any(gap.reason in ("budget", "sampled") for gap in census.gaps) for census in self.censuses]
         return [
             k
             for k, other in enumerate(keys)
@@ -67,12 +67,12 @@ class Cell:
 
     @property
     def typical(self) -> int:
-        return list(map(stable_key, self.counts)).index(self.key)
+        return list(map(stable_key, self.censuses)).index(self.key)
 
 
-def census_cells(census: Census, lines: list[Polyline]) -> list[Cell]:
+def census_cells(census_taker: CensusTaker, lines: list[Polyline]) -> list[Cell]:
     """The cells between those parts of the lines across which a stable state is gained or lost."""
-    system = census.system
+    system = census_taker.system
     polygons = cells_of(
         [
             shares_of(system, line.u[first : last + 1, -2:])
@@ -80,16 +80,16 @@ def census_cells(census: Census, lines: list[Polyline]) -> list[Cell]:
             for first, last in stretches(line.changes)
         ]
     )
-    return cells_in(census, polygons)
+    return cells_in(census_taker, polygons)
 
 
-def cells_in(census: Census, polygons: list[shapely.Polygon]) -> list[Cell]:
-    system, samples = census.system, [samples_in(polygon) for polygon in polygons]
-    samples = samples if census.faces else [(inner[:2], edge[:0]) for inner, edge in samples]
+def cells_in(census_taker: CensusTaker, polygons: list[shapely.Polygon]) -> list[Cell]:
+    system, samples = census_taker.system, [samples_in(polygon) for polygon in polygons]
+    samples = samples if census_taker.faces else [(inner[:2], edge[:0]) for inner, edge in samples]
     points = [values_at(system, np.vstack(pair)) for pair in samples]
-    counts = iter(census.at(np.vstack(points)))
+    censuses = iter(census_taker.at(np.vstack(points)))
     return [
-        Cell(polygon, own, len(inner), [next(counts) for _ in own])
+        Cell(polygon, own, len(inner), [next(censuses) for _ in own])
         for polygon, own, (inner, _) in zip(polygons, points, samples, strict=True)
     ]
 

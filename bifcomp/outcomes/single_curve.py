@@ -8,9 +8,9 @@ from bifcomp.branches.across import CurveTracer
 from bifcomp.branches.located import parameters_of
 from bifcomp.branches.naming import Special
 from bifcomp.branches.polylines import Polyline
-from bifcomp.census.floors import floors_at, floors_from
-from bifcomp.census.search import CENSUS_WORK, Census
-from bifcomp.cycles.connections import loop_through
+from bifcomp.census.search import CENSUS_WORK, CensusTaker
+from bifcomp.census.typical_sizes import typical_sizes_at, typical_sizes_from
+from bifcomp.cycles.connections import homoclinic_through
 from bifcomp.cycles.curves import CycleTracer
 from bifcomp.cycles.events import Event
 from bifcomp.cycles.kinds import HELD
@@ -18,12 +18,12 @@ from bifcomp.cycles.orbit import orbit_along
 from bifcomp.cycles.problem import FAMILY, OrbitProblem, Solution
 from bifcomp.engines.native import Native
 from bifcomp.outcomes.boundaries import points_of, polylines_of
-from bifcomp.outcomes.outcome import sighting
+from bifcomp.outcomes.outcome import simulate_sample
 from bifcomp.results.records import Point, Settings
 from bifcomp.simulation.sections import cycle_from
 from bifcomp.simulation.simulator import Simulator
-from bifcomp.systems.frame import Frame
 from bifcomp.systems.places import shares_of, values_at
+from bifcomp.systems.scaling import Scaling
 from bifcomp.systems.system import System
 from bifcomp.tolerances import ACCURACY, ASIDE, NEARBY, ROUGH
 
@@ -52,15 +52,21 @@ def _directly(
     is no bound needs the curves of equilibria for its name."""
     z = system.chart(np.array([point.state[name] for name in system.names]))
     face = system.field.bare(frozenset(np.flatnonzero(z == 0).tolist()))
-    frame, event = Frame(system, floors_at(system, face, z[face.alive])), None
-    if point.kind == "homoclinic" and not face.dead and (loop := loop_through(frame, z, place, held)):
-        event = Event(point.kind, loop, rest=Special(point.kind, face, np.append(z, loop.parameters)))
+    scaling, event = Scaling(system, typical_sizes_at(system, face, z[face.alive])), None
+    if (
+        point.kind == "homoclinic"
+        and not face.dead
+        and (homoclinic := homoclinic_through(scaling, z, place, held))
+    ):
+        event = Event(
+            point.kind, homoclinic, rest=Special(point.kind, face, np.append(z, homoclinic.parameters))
+        )
     elif point.period and point.kind in ("fold-of-cycles", "period-doubling", "torus"):
-        problem = OrbitProblem(frame, face, FAMILY)
+        problem = OrbitProblem(scaling, face, FAMILY)
         event = Event(point.kind, Solution(problem, _lap_from(problem, z, place, point.period), np.empty(0)))
     if not event:
         return None
-    (tracer := CycleTracer(frame, settings, [], [], None)).trace(event, held)
+    (tracer := CycleTracer(scaling, settings, [], [], None)).trace(event, held)
     ends, spot = (
         {end for arc in tracer.arcs for end in arc.ends},
         shapely.points(shares_of(system, place[None])[0]),
@@ -84,47 +90,49 @@ def curve_of_cycles(system: System, point: Point, settings: Settings) -> tuple[l
 def _by_families(system: System, point: Point, place: Floats, held: int, settings: Settings) -> CycleTracer:
     """A point does not hold its orbit, so the families along the diagram's parameter are found again:
     from the Hopf points, from simulation to both sides, and from the point's own state."""
-    census, share = Census(system, CENSUS_WORK * settings.effort), shares_of(system, place[None])
+    census_taker, share = CensusTaker(system, CENSUS_WORK * settings.effort), shares_of(system, place[None])
     nodes = values_at(
         system, (share + np.outer([-ASIDE, ASIDE, -0.3, 0.3], np.arange(2) != held)).clip(NEARBY, 1 - NEARBY)
     )
     nodes[:, held] = place[held]
-    counts = census.at(nodes)
-    curves = CurveTracer(frame := Frame(system, floors_from(system, counts)), Native(), settings)
-    curves.slice_through(nodes, counts)
-    tracer = CycleTracer(frame, settings, lines := polylines_of(curves), points_of(curves, lines), None)
-    cut, z = (
-        tracer.cut(held, float(place[held])),
+    censuses = census_taker.at(nodes)
+    curves = CurveTracer(scaling := Scaling(system, typical_sizes_from(system, censuses)), Native(), settings)
+    curves.slice_through(nodes, censuses)
+    tracer = CycleTracer(scaling, settings, lines := polylines_of(curves), points_of(curves, lines), None)
+    slice_, z = (
+        tracer.lay_slice(held, float(place[held])),
         system.chart(np.array([point.state[name] for name in system.names])),
     )
 
     def nearest() -> Event | None:
         own = [
             e
-            for e in cut.events
+            for e in slice_.events
             if e.kind == point.kind and np.abs(shares_of(system, e.parameters[None]) - share).max() < ROUGH
         ]
         return min(own, key=lambda e: abs((e.record().period or 0) - (point.period or 0)), default=None)
 
     if point.period and system.clock.ticks and not nearest():
-        motion = Simulator(frame).motion_on(system.field.bare(frozenset(np.flatnonzero(z == 0).tolist())))
-        laps = round(point.period / system.periods_at(np.ones(1), place[None])[0])
+        motion = Simulator(scaling).motion_on(system.field.bare(frozenset(np.flatnonzero(z == 0).tolist())))
+        period_multiple = round(point.period / system.periods_at(np.ones(1), place[None])[0])
         y = (
             motion.integrator(ACCURACY)
-            .record(motion.rows(motion.to_y(z[None, motion.face.alive]), place)[0], laps)[0]
+            .record(motion.rows(motion.to_y(z[None, motion.face.alive]), place)[0], period_multiple)[0]
             .y
         )
         for moved in nodes[:2]:
-            if cycle := cycle_from(frame, motion, y, place + ASIDE * (moved - place)):
-                cut.adopt(motion.face, cycle.point, 0)
+            if cycle := cycle_from(scaling, motion, y, place + ASIDE * (moved - place)):
+                slice_.adopt(motion.face, cycle.point, 0)
     elif point.period and not nearest():
         face = system.field.bare(frozenset(np.flatnonzero(z == 0).tolist()))
-        cut.adopt(
-            face, _lap_from(cut.problem(face), z, place, point.period), 0, point.kind == "fold-of-cycles"
+        slice_.adopt(
+            face, _lap_from(slice_.problem(face), z, place, point.period), 0, point.kind == "fold-of-cycles"
         )
-    for node, count in zip(nodes, counts, strict=True):
-        for cycle in [] if nearest() else sighting(Simulator(frame), node, count).strangers(()):
-            cut.adopt(cycle.problem.face, cycle.point, 0)
+    for node, census in zip(nodes, censuses, strict=True):
+        for cycle in (
+            [] if nearest() else simulate_sample(Simulator(scaling), node, census).unknown_cycles(())
+        ):
+            slice_.adopt(cycle.problem.face, cycle.point, 0)
     if event := nearest():
         tracer.trace(event._replace(matters=True), held)
     return tracer

@@ -7,17 +7,17 @@ import numpy as np
 import shapely
 
 from bifcomp.arrays import Floats
-from bifcomp.census.floors import floors_from
 from bifcomp.census.listing import equilibrium_record
-from bifcomp.census.search import Census
+from bifcomp.census.search import CensusTaker
+from bifcomp.census.typical_sizes import typical_sizes_from
 from bifcomp.errors import shorten
 from bifcomp.outcomes.cycle_records import cycle_record
-from bifcomp.outcomes.outcome import Sighting, sighting
+from bifcomp.outcomes.outcome import Sample, simulate_sample
 from bifcomp.progress import Progress
 from bifcomp.results.records import Cycle, Equilibrium, Region, Surface
-from bifcomp.simulation.simulator import Fate, Simulator
-from bifcomp.systems.frame import Frame
+from bifcomp.simulation.simulator import LimitSet, Simulator
 from bifcomp.systems.places import shares_of, values_at
+from bifcomp.systems.scaling import Scaling
 from bifcomp.systems.system import System
 
 _CENSUSES, _SIMULATIONS = 36, 14  # points along the window's side, where a region has only equilibria or more
@@ -54,21 +54,21 @@ def _quantities(system: System, found: Equilibrium | Cycle) -> dict[str, float]:
     return ours | (found.mean if isinstance(found, Cycle) else found.state) | found.outputs
 
 
-def _on_irregular(system: System, fate: Fate, place: Floats) -> dict[str, float]:
-    assert fate.z is not None and fate.times is not None
-    places = np.tile(place, (len(fate.z) - 1, 1))
-    columns = system.columns(system.states_at(fate.z[:-1], places), places)
-    count = sum(name in (system.species or system.model.states) for name in fate.survivors)
+def _on_irregular(system: System, limit_set: LimitSet, place: Floats) -> dict[str, float]:
+    assert limit_set.z is not None and limit_set.times is not None
+    places = np.tile(place, (len(limit_set.z) - 1, 1))
+    columns = system.columns(system.states_at(limit_set.z[:-1], places), places)
+    count = sum(name in (system.species or system.model.states) for name in limit_set.survivors)
     return {"survivors": count} | {
-        name: float(np.average(own, weights=np.diff(fate.times))) for name, own in columns.items()
+        name: float(np.average(own, weights=np.diff(limit_set.times))) for name, own in columns.items()
     }
 
 
-def surfaces_of(census: Census, regions: Sequence[Region]) -> Iterator[Surface]:
+def surfaces_of(census_taker: CensusTaker, regions: Sequence[Region]) -> Iterator[Surface]:
     """Each quantity has its largest value over the attractors at a point."""
-    system, model = census.system, census.system.model
+    system, model = census_taker.system, census_taker.system.model
     examples = np.array([list(region.example.values()) for region in regions])
-    simulator = Simulator(Frame(system, floors_from(system, census.at(examples))))
+    simulator = Simulator(Scaling(system, typical_sizes_from(system, census_taker.at(examples))))
     names = [
         *model.states,
         *model.outputs,
@@ -80,21 +80,21 @@ def surfaces_of(census: Census, regions: Sequence[Region]) -> Iterator[Surface]:
     for region in regions:
         moves = system.clock.forced or any(attractor.kind != "equilibrium" for attractor in region.attractors)
         count = _SIMULATIONS if moves or len(system.kept) > 5 else _CENSUSES
-        places, hints, rows = values_at(system, _points(system, region, count)), list[Sighting](), []
+        places, hints, rows = values_at(system, _points(system, region, count)), list[Sample](), []
         with Progress(f"Sampling '{shorten(region.label)}'", len(places)) as progress:
-            for place, own in zip(places, census.at(places), strict=True):
+            for place, own in zip(places, census_taker.at(places), strict=True):
                 found = [
                     _quantities(system, equilibrium_record(system, root)) for root in own.roots if root.stable
                 ]
                 if moves:
-                    seen = sighting(simulator, place, own, hints, bool(hints))
-                    hints = [*hints[:1], seen] if seen.fates else hints
+                    seen = simulate_sample(simulator, place, own, hints, bool(hints))
+                    hints = [*hints[:1], seen] if seen.limit_sets else hints
                     found += [
-                        _quantities(system, cycle_record(system, fate, place))
-                        if fate.cycle
-                        else _on_irregular(system, fate, place)
-                        for fate in seen.fates
-                        if fate.z is not None
+                        _quantities(system, cycle_record(system, limit_set, place))
+                        if limit_set.cycle
+                        else _on_irregular(system, limit_set, place)
+                        for limit_set in seen.limit_sets
+                        if limit_set.z is not None
                     ]
                 rows.append(
                     [

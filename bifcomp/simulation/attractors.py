@@ -9,31 +9,31 @@ from bifcomp.cycles.families import LARGEST_COLLOCATION
 from bifcomp.cycles.problem import Solution
 from bifcomp.cycles.starts import on_a_smaller_face
 from bifcomp.kernels import integrator
+from bifcomp.kernels.batches import CENTRE, REACH, Watch
 from bifcomp.kernels.evaluate import evaluate
-from bifcomp.kernels.fates import CENTRE, REACH, Watch
 from bifcomp.kernels.flows import LOGARITHM
 from bifcomp.kernels.integrator import DIVERGED, RECURRING, RESTING, RUNNING, STUCK
 from bifcomp.simulation.exponents import growths, manner_of
-from bifcomp.simulation.recurrence import leap, loops, refine
-from bifcomp.simulation.simulator import TOLERANCE, TRACE, Fate, Simulator
+from bifcomp.simulation.recurrence import aitken_extrapolation, near_returns, refine
+from bifcomp.simulation.simulator import TOLERANCE, TRACE, LimitSet, Simulator
 from bifcomp.systems import programs
 from bifcomp.systems.field import NOTHING, Face
 from bifcomp.systems.flow import Motion
-from bifcomp.systems.frame import scale_at
 from bifcomp.systems.history import History
 from bifcomp.systems.invasion import invasion_rates
 from bifcomp.systems.roots import Root, survivors_in, within_walls
+from bifcomp.systems.scaling import scale_at
 from bifcomp.tolerances import ABSENT, NEARBY, ROUGH, SAME_PLACE, STAGNANT
 
 _RESTARTS = 24  # each begins with a step that fits the pace of the moment
 _SETTLING = 3  # the chunk for whose length a batch runs before any start gets a close look
 _CLOSING = 1e-3  # of its size: a lap that closes so well is a good guess for collocation
 _UNRECORDED = 2  # steps in a batch that count as one unit of work; a recorded one counts as two
-_ONLY_TRAPS = Watch()
+_ONLY_CAPTURE = Watch()
 MOST_MISSES = 6  # loops refined in vain at one set of parameter values; in chaos all are
-_TRAP = 0.05  # of the distance to the next equilibrium: the most that a stable one is trusted to catch
+_CAPTURE = 0.05  # of the distance to the next equilibrium: the most that a stable one is trusted to catch
 _SUNK = 1e-60  # of the scale: a species that has sunk so far is not taken to come back
-SAME_LOOP = 0.01  # of its size and its period: a loop this near a known cycle is on it
+SAME_CYCLE = 0.01  # of its size and its period: a loop this near a known cycle is on it
 
 
 def _outline(cycle: Solution) -> tuple[Floats, Floats]:
@@ -46,7 +46,7 @@ def _outline(cycle: Solution) -> tuple[Floats, Floats]:
     return times, orbit.at(times)
 
 
-class Explorer:
+class AttractorSearch:
     """The attractors of a flow at one set of parameter values, as they become known."""
 
     chunks: tuple[int, ...] = (250, 500, 1000, 2000, 4000, 8000)  # moves between attempts to name a fate
@@ -66,19 +66,19 @@ class Explorer:
         )
         self.motion, self.n = simulator.motion, simulator.n
         self.places = np.array([root.z for root in roots]).reshape(-1, self.n)
-        self.fates = [  # an equilibrium can attract though its linearisation does not show it
+        self.limit_sets = [  # an equilibrium can attract though its linearisation does not show it
             self._resting_at(k)
             for k, root in enumerate(roots)
             if root.unstable == self._invaders(root) or not root.face.differentiable
         ]
         self._misses = 0
-        self.failures = {kind: Fate(kind) for kind in ("diverged", "outside", "undecided")}
+        self.failures = {kind: LimitSet(kind) for kind in ("diverged", "outside", "undecided")}
 
     def _invaders(self, root: Root) -> int:
         """How many of its directions of growth are ignored."""
         if not self.ignored:
             return 0
-        rates = invasion_rates(self.system, root.face, root.u[None], root.reading[None])
+        rates = invasion_rates(self.system, root.face, root.u[None], root.test_values[None])
         groups = self.system.field.bare(self.ignored).groups
         return sum(bool(rates[self.system.names[group[0]]] > 0) for group in groups)
 
@@ -86,46 +86,48 @@ class Explorer:
         counted = [True] * cycle.problem.path.spectrum + [
             i not in self.ignored for i in cycle.problem.face.extinct
         ]
-        return bool((cycle.problem.growth(cycle.reading)[np.array(counted, bool)] < -STAGNANT).all())
+        return bool((cycle.problem.growth(cycle.test_values)[np.array(counted, bool)] < -STAGNANT).all())
 
     def _scale(self, z: Floats) -> Floats:
-        return scale_at(self.simulator.frame.limits, z)
+        return scale_at(self.simulator.scaling.limits, z)
 
     def _units(self, z: Floats) -> Floats:
         """The change in each of the integrator's coordinates that counts as 1, along a trajectory."""
         return np.where(self.motion.logs, 2.0, self._scale(np.abs(z).max(axis=0)))
 
-    def _resting_at(self, k: int) -> Fate:
+    def _resting_at(self, k: int) -> LimitSet:
         z, scale = self.places[k], self._scale(self.places[k])
         gaps = (np.abs(self.places - z) / scale).max(axis=1)
-        trap = np.zeros((3, self.n))
-        trap[CENTRE], trap[REACH] = z, scale * min(NEARBY, _TRAP * gaps[gaps > 0].min(initial=1.0))
+        capture = np.zeros((3, self.n))
+        capture[CENTRE], capture[REACH] = z, scale * min(NEARBY, _CAPTURE * gaps[gaps > 0].min(initial=1.0))
         if not self.roots[k].face.differentiable:
             # Under ratio dependence, species may sink together to a point that each alone would leave.
-            trap[REACH, self.roots[k].face.extinct] *= _SUNK
-        return Fate("equilibrium", self.roots[k].survivors, trap, self.roots[k])
+            capture[REACH, self.roots[k].face.extinct] *= _SUNK
+        return LimitSet("equilibrium", self.roots[k].survivors, capture, self.roots[k])
 
     @property
-    def trapping(self) -> list[Fate]:
-        return [fate for fate in self.fates if fate.trap is not None]
+    def capturing(self) -> list[LimitSet]:
+        return [limit_set for limit_set in self.limit_sets if limit_set.capture is not None]
 
     def lift(self, z: Floats) -> Floats:
         """Rows of z as the integrator takes them."""
         return self.motion.rows(self.motion.start(z), self.parameters)
 
-    def follow(self, y: Floats, moves: int, watch: Watch = _ONLY_TRAPS) -> tuple[Floats, Array]:
-        """Where rows of y get to, and their codes; see `kernels.fates`. The known traps are watched too."""
-        traps = np.array([fate.trap for fate in self.trapping]).reshape(-1, 3, self.n)
+    def follow(self, y: Floats, moves: int, watch: Watch = _ONLY_CAPTURE) -> tuple[Floats, Array]:
+        """Where rows of y get to, and their codes; see `kernels.batches`. The known traps are watched too."""
+        captures = np.array([limit_set.capture for limit_set in self.capturing]).reshape(-1, 3, self.n)
         if self.system.clock.forced:  # any phase will do
-            traps = np.concatenate([traps, np.tile([[0.0], [2.0], [0.0]], (len(traps), 1, 1))], axis=2)
-        y, codes, steps = self.simulator.integrator.follow(y, moves, watch._replace(traps=traps))
+            captures = np.concatenate(
+                [captures, np.tile([[0.0], [2.0], [0.0]], (len(captures), 1, 1))], axis=2
+            )
+        y, codes, steps = self.simulator.integrator.follow(y, moves, watch._replace(captures=captures))
         self.simulator.work += steps * self.n // _UNRECORDED
         again = np.arange(len(y))
         for _ in range(_RESTARTS):  # after a very fast beginning, an ordinary pace looks like rest
             if not len(again := again[codes[again] == RESTING]):
                 break
             before = y[again]
-            y[again], codes[again], _ = self.simulator.integrator.follow(before, moves, Watch(traps))
+            y[again], codes[again], _ = self.simulator.integrator.follow(before, moves, Watch(captures))
             again = again[any_along(~np.isclose(y[again], before, rtol=NEARBY, atol=0), 1)]
         return y, codes
 
@@ -135,7 +137,7 @@ class Explorer:
         values = evaluate(self.system.bind(programs.residuals(face)), u)[:, :, 1]
         return within_walls(self.system, face, u) & ~any_along(np.isnan(values), 1)
 
-    def settle(self, starts: Floats) -> list[Fate]:
+    def settle(self, starts: Floats) -> list[LimitSet]:
         """The fate of each start.
 
         All run as one batch, until they are captured or recur. The first that is left gets a close look.
@@ -143,24 +145,26 @@ class Explorer:
         """
         y, codes = self.follow(self.lift(starts), self.chunks[0])
         if (loose := codes == RUNNING).any():
-            y[loose], codes[loose] = self.follow(y[loose], self.chunks[_SETTLING], Watch(closing=_CLOSING))
-        fates: list[Fate] = []
+            y[loose], codes[loose] = self.follow(
+                y[loose], self.chunks[_SETTLING], Watch(closing=_CLOSING, across=not self.system.clock.ticks)
+            )
+        limit_sets: list[LimitSet] = []
         for k in range(len(y)):
-            known = len(self.trapping)
+            known = len(self.capturing)
             if codes[k] >= 0:
-                fates.append(self.trapping[codes[k]])
+                limit_sets.append(self.capturing[codes[k]])
                 continue
-            quick = sum(fate.kind == "undecided" for fate in fates) >= 2
-            fates.append(self.identify(y[k], codes[k], quick, settled=True))
+            quick = sum(limit_set.kind == "undecided" for limit_set in limit_sets) >= 2
+            limit_sets.append(self.identify(y[k], codes[k], quick, settled=True))
             loose = k + 1 + np.flatnonzero((codes[k + 1 :] == RUNNING) | (codes[k + 1 :] == RECURRING))
-            if len(self.trapping) > known and len(loose):
+            if len(self.capturing) > known and len(loose):
                 y[loose], now = self.follow(y[loose], self.chunks[_SETTLING])
                 codes[loose] = np.where(now == RUNNING, codes[loose], now)
-        for fate, z in zip(fates, starts, strict=True):
-            fate.start = z
-        return [self.failures.get(fate.kind, fate) for fate in fates]
+        for limit_set, z in zip(limit_sets, starts, strict=True):
+            limit_set.start = z
+        return [self.failures.get(limit_set.kind, limit_set) for limit_set in limit_sets]
 
-    def identify(self, y: Floats, code: int, quick: bool = False, settled: bool = False) -> Fate:
+    def identify(self, y: Floats, code: int, quick: bool = False, settled: bool = False) -> LimitSet:
         """Follow a start that no known attractor has caught. `quick` gives up early. One that has `settled`
         for long, and does not recur, lies on no short cycle, so the short looks are left out."""
         y, before = y.copy(), None
@@ -176,20 +180,20 @@ class Explorer:
                 z = self.motion.to_z(history.y)
                 widest = _CLOSING / 3 if first and steps < self.chunks[-2] else math.inf
                 if (
-                    fate := self._spiral(z, before)
+                    limit_set := self._spiral(z, before)
                     or self._irregular(history, z, steps if first else 0)
                     or self._cycle(history, z, steps >= self.chunks[2], widest)
                     or (None if first else self._irregular(history, z, steps))
                 ):
-                    return fate
+                    return limit_set
                 before = z
                 y[: self.n] = self._ahead(history, z)
             if code in (RUNNING, RESTING):
                 (y,), (code,) = self.follow(y[None], steps)
-        return self.trapping[code] if code >= 0 else self.judge(y[None], np.array([code]))[0]
+        return self.capturing[code] if code >= 0 else self.judge(y[None], np.array([code]))[0]
 
     def _ahead(self, history: History, z: Floats) -> Floats:
-        return leap(
+        return aitken_extrapolation(
             history,
             self._units(z),
             np.where(self.motion.logs, self.simulator.integrator.flow.sizes[0], -np.inf),
@@ -204,7 +208,7 @@ class Explorer:
             axis=1
         )
 
-    def judge(self, y: Floats, codes: Array) -> list[Fate]:
+    def judge(self, y: Floats, codes: Array) -> list[LimitSet]:
         """The fates of starts that no trap has caught, by where they have got to."""
         z = self.motion.to_z(y[:, : self.n])
         far = (codes == DIVERGED) | (np.abs(z) > 100 * np.abs(self.system.box).max(axis=1)).any(axis=1)
@@ -215,19 +219,19 @@ class Explorer:
 
     def _alive(self, history: History, z: Floats, rare: float) -> list[int]:
         """The states that are not on their way out."""
-        half, floors = len(z) // 2, self.simulator.floors
+        half, typical_sizes = len(z) // 2, self.simulator.typical_sizes
         early, late = np.abs(z[:half]).max(axis=0), np.abs(z[half:]).max(axis=0)
-        fading = (late < rare * floors) & ((late < 0.9 * early) | (late < _SUNK**3))
+        fading = (late < rare * typical_sizes) & ((late < 0.9 * early) | (late < _SUNK**3))
         dead = self.system.field.bare(frozenset(np.flatnonzero(fading | (late == 0)).tolist())).dead
         return [i for i in range(self.n) if i not in dead]
 
     def _survivors(self, z: Floats, alive: list[int]) -> tuple[str, ...]:
         present = np.zeros((1, self.n))
         present[0, alive] = np.abs(z[len(z) // 2 :, alive]).max(axis=0)
-        present[present < ABSENT * self.simulator.floors] = 0
+        present[present < ABSENT * self.simulator.typical_sizes] = 0
         return survivors_in(self.system, self.system.states_at(present, self.parameters[None])[0] != 0)
 
-    def _cycle(self, history: History, z: Floats, patient: bool, widest: float) -> Fate | None:
+    def _cycle(self, history: History, z: Floats, patient: bool, widest: float) -> LimitSet | None:
         """The attracting cycle that the run is nearing. Laps with a gap over `widest` are not refined."""
         for alive in dict.fromkeys(tuple(self._alive(history, z, rare)) for rare in (0.1, SAME_PLACE)):
             if len(alive) < 2:
@@ -239,100 +243,105 @@ class Explorer:
                 y = motion.to_y(z[:, alive])
                 own = History(history.times, y, np.gradient(y, history.times, axis=0))
             units = np.where(motion.kinds == LOGARITHM, 2.0, self._scale(np.abs(z).max(axis=0))[list(alive)])
-            for count, (loop, gap) in enumerate(loops(own, units)):
-                if known := self._alike(face, motion.to_z(loop.y), loop.times[-1] - loop.times[0], 0.1):
+            for count, (lap, gap) in enumerate(near_returns(own, units)):
+                if known := self._alike(face, motion.to_z(lap.y), lap.times[-1] - lap.times[0], 0.1):
                     return known
                 worth_it = (
                     len(alive) <= LARGEST_COLLOCATION
                     and count < 3
                     and gap < widest
-                    and len(loop.times) < 3000
+                    and len(lap.times) < 3000
                     and (
                         gap < NEARBY
-                        or (self._misses < MOST_MISSES and all(f.type != "chaos" for f in self.fates))
+                        or (self._misses < MOST_MISSES and all(f.type != "chaos" for f in self.limit_sets))
                     )
                 )
                 orbit = (
-                    refine(self.simulator.frame, face, loop, self.parameters)
+                    refine(self.simulator.scaling, face, lap, self.parameters)
                     if worth_it and self._misses < 4 * MOST_MISSES
                     else None
                 )
-                self.simulator.work += worth_it * 4 * len(loop.times) * len(alive) ** 2
+                self.simulator.work += worth_it * 4 * len(lap.times) * len(alive) ** 2
                 self._misses += worth_it and not (orbit and self.attracts(orbit))
                 if orbit and self.attracts(orbit) and orbit.error < 0.1:
                     return self._known_cycle(face, *_outline(orbit), orbit)
                 rough = len(alive) > LARGEST_COLLOCATION or face.switches(None)
                 if rough and patient and gap < NEARBY and self._steady(z):  # collocation cannot cross a jump
-                    return self._known_cycle(face, loop.times - loop.times[0], loop.y, None)
+                    return self._known_cycle(face, lap.times - lap.times[0], lap.y, None)
         return None
 
-    def _alike(self, face: Face, z: Floats, period: float, tolerance: float) -> Fate | None:
+    def _alike(self, face: Face, z: Floats, period: float, tolerance: float) -> LimitSet | None:
         """The known cycle with about this period and this range of the living states."""
         corners = np.array([z.min(axis=0), z.max(axis=0)])
-        for fate in self.fates:
-            if fate.face is face and fate.times is not None and fate.z is not None:
-                own = np.array([fate.z.min(axis=0), fate.z.max(axis=0)])[:, face.alive]
+        for limit_set in self.limit_sets:
+            if limit_set.face is face and limit_set.times is not None and limit_set.z is not None:
+                own = np.array([limit_set.z.min(axis=0), limit_set.z.max(axis=0)])[:, face.alive]
                 room = tolerance * (
                     own[1]
                     - own[0]
                     + NEARBY * np.abs(own).max(axis=0)
-                    + TRACE * self.simulator.floors[face.alive]
+                    + TRACE * self.simulator.typical_sizes[face.alive]
                 )
                 if (
-                    abs(fate.times[-1] / period - 1) < 0.5 * tolerance
+                    abs(limit_set.times[-1] / period - 1) < 0.5 * tolerance
                     and (np.abs(corners - own) <= room).all()
                 ):
-                    return fate
+                    return limit_set
         return None
 
-    def _trap_on(self, z: Floats, usual: bool = False) -> Floats:
+    def _capture_on(self, z: Floats, usual: bool = False) -> Floats:
         """A patch across a trajectory where it is quickest and no species is rare; or at a `usual` place."""
         scale = self._scale(np.abs(z).max(axis=0))
         size, chords = float((np.ptp(z, axis=0) / scale).max()), (z[2:] - z[:-2]) / scale
         plenty = ((z[1:-1] / scale) ** 2).min(axis=1, where=z.any(axis=0), initial=1.0).clip(TRACE) ** 0.25
         k = np.argsort((chords**2).sum(axis=1) * plenty)[-len(chords) // 4 if usual else -1]
-        return np.array([z[k + 1], SAME_LOOP * (1 + usual) * size * scale, chords[k] / scale])
+        return np.array([z[k + 1], SAME_CYCLE * (1 + usual) * size * scale, chords[k] / scale])
 
-    def _known_cycle(self, face: Face, times: Floats, y: Floats, orbit: Solution | None) -> Fate:
+    def _known_cycle(self, face: Face, times: Floats, y: Floats, orbit: Solution | None) -> LimitSet:
         z = self.system.spread(face, self.simulator.motion_on(face).to_z(y))
         if orbit and (bare := on_a_smaller_face(orbit)):
             face, orbit = bare.problem.face, bare
             z[:, face.extinct] = 0.0
-        if known := self._alike(face, z[:, face.alive], times[-1], SAME_LOOP):
+        if known := self._alike(face, z[:, face.alive], times[-1], SAME_CYCLE):
             return known
-        trap = self._trap_on(z[:-1] if self.system.clock.ticks else z)
+        capture = self._capture_on(z[:-1] if self.system.clock.ticks else z)
         kind = "cycle" if self._inside(z).all() else "outside"  # its trap saves following later starts
-        self.fates.append(Fate(kind, self._survivors(z, face.alive), trap, None, face, orbit, times, z))
-        return self.fates[-1]
+        self.limit_sets.append(
+            LimitSet(kind, self._survivors(z, face.alive), capture, None, face, orbit, times, z)
+        )
+        return self.limit_sets[-1]
 
-    def _spiral(self, z: Floats, before: Floats | None) -> Fate | None:
+    def _spiral(self, z: Floats, before: Floats | None) -> LimitSet | None:
         """A slow spiral that has shrunk a long way onto a stable equilibrium."""
-        for fate in self.trapping:
+        for limit_set in self.capturing:
             if (
-                fate.root
-                and (fate.root.stable or self.ignored)
-                and fate.trap is not None
+                limit_set.root
+                and (limit_set.root.stable or self.ignored)
+                and limit_set.capture is not None
                 and before is not None
             ):
                 first, last = (
-                    np.abs(part - fate.trap[CENTRE]) / self._scale(fate.trap[CENTRE]) for part in (before, z)
+                    np.abs(part - limit_set.capture[CENTRE]) / self._scale(limit_set.capture[CENTRE])
+                    for part in (before, z)
                 )
                 peaks = [part.max() for part in np.array_split(last, 4)]
-                if peaks[-1] < min(2 * SAME_LOOP, 0.7 * first.max()) and peaks == sorted(peaks, reverse=True):
-                    return fate
+                if peaks[-1] < min(2 * SAME_CYCLE, 0.7 * first.max()) and peaks == sorted(
+                    peaks, reverse=True
+                ):
+                    return limit_set
         return None
 
     def _steady(self, z: Floats) -> bool:
         """Whether both halves of the stretch fill about the same box."""
         first, second = (np.array([part.min(axis=0), part.max(axis=0)]) for part in np.array_split(z, 2))
-        widths = np.ptp(z, axis=0) + TRACE * self.simulator.floors
+        widths = np.ptp(z, axis=0) + TRACE * self.simulator.typical_sizes
         return bool(
             (np.abs(first - second) < 0.2 * widths).all() and (widths > ROUGH * self._scale(second[1])).any()
         )
 
-    def _irregular(self, history: History, z: Floats, steps: int) -> Fate | None:
+    def _irregular(self, history: History, z: Floats, steps: int) -> LimitSet | None:
         """Bounded and recurrent, but on no cycle that attracts."""
-        if steps < self.chunks[2] and all(fate.kind != "other" for fate in self.fates):
+        if steps < self.chunks[2] and all(limit_set.kind != "other" for limit_set in self.limit_sets):
             return None
         alive = self._alive(history, z, NEARBY)
         heteroclinic = len(alive) > 1 and bool(
@@ -341,14 +350,15 @@ class Explorer:
         if (len(alive) < self.dimensions and not heteroclinic) or not self._steady(z):
             return None
         survivors, low, high = self._survivors(z, alive), z.min(axis=0), z.max(axis=0)
-        for fate in self.fates:
-            if fate.kind == "other" and fate.survivors == survivors and fate.z is not None:
-                centres = np.abs(fate.z.mean(axis=0) - z.mean(axis=0))
+        for limit_set in self.limit_sets:
+            if limit_set.kind == "other" and limit_set.survivors == survivors and limit_set.z is not None:
+                centres = np.abs(limit_set.z.mean(axis=0) - z.mean(axis=0))
                 if (
                     centres
-                    <= 0.5 * np.maximum(np.ptp(fate.z, axis=0), high - low) + TRACE * self.simulator.floors
+                    <= 0.5 * np.maximum(np.ptp(limit_set.z, axis=0), high - low)
+                    + TRACE * self.simulator.typical_sizes
                 ).all():
-                    return fate
+                    return limit_set
         last = steps >= self.chunks[3 if self.n > 30 else -1]
         manner = "heteroclinic" if heteroclinic else self._manner(history, z, alive, last) if steps else ""
         if not last and manner not in ("heteroclinic", "chaos"):
@@ -358,9 +368,11 @@ class Explorer:
         if not self._inside(z).all():
             return self.failures["outside"]
         times, z = history.times[-4000:], z[-4000:]
-        trap = None if heteroclinic else self._trap_on(z[len(z) // 2 :], True)
-        self.fates.append(Fate("other", survivors, trap, times=times - times[0], z=z, type=manner))
-        return self.fates[-1]
+        capture = None if heteroclinic else self._capture_on(z[len(z) // 2 :], True)
+        self.limit_sets.append(
+            LimitSet("other", survivors, capture, times=times - times[0], z=z, type=manner)
+        )
+        return self.limit_sets[-1]
 
     def _manner(self, history: History, z: Floats, alive: list[int], last: bool) -> str:
         motion = self.simulator.motion_on(self.system.field.bare(frozenset(range(self.n)) - set(alive)))
@@ -376,10 +388,10 @@ class Explorer:
         """Too slowly to be judged: its swings still change, or it closes at once on no attracting cycle."""
         own = history.part(slice(None), alive)
         early, late = (np.ptp(half, axis=0) for half in np.array_split(own.y, 2))
-        first = next(loops(own, self._units(z)[alive]), None)
-        closes = first is not None and first[1] < SAME_LOOP and len(first[0].times) < 2 * SAME_LOOP * len(z)
+        first = next(near_returns(own, self._units(z)[alive]), None)
+        closes = first is not None and first[1] < SAME_CYCLE and len(first[0].times) < 2 * SAME_CYCLE * len(z)
         return (
             closes
             or np.abs((late - early) / self._units(z)[alive]).max()
-            > SAME_LOOP * (late / self._units(z)[alive]).max()
+            > SAME_CYCLE * (late / self._units(z)[alive]).max()
         )

@@ -28,12 +28,16 @@ def growths(
     return integrator.growths(y, steps, history.stiff, units, _frame(len(units))[:count].copy())
 
 
-def stepwise(motion: Motion, y: Floats, parameters: Floats, laps: float, tolerance: float) -> History:
+def stepwise(
+    motion: Motion, y: Floats, parameters: Floats, period_multiple: float, tolerance: float
+) -> History:
     """Under forcing: each step of so many periods from y, with the phase as the last coordinate."""
     integrator, start = motion.integrator(tolerance, stepwise=True), motion.rows(y[None], parameters)[0]
     for steps in (200, 20_000):  # in a period
-        history, end = integrator.record(start, min(steps * math.ceil(laps), _MOST_STEPS), until=laps)
-        if history.times[-1] >= laps or end != RUNNING:
+        history, end = integrator.record(
+            start, min(steps * math.ceil(period_multiple), _MOST_STEPS), until=period_multiple
+        )
+        if history.times[-1] >= period_multiple or end != RUNNING:
             break
     return history
 

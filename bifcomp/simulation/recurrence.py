@@ -10,15 +10,15 @@ from bifcomp.cycles.orbit import orbit_along
 from bifcomp.cycles.periods import FamilyProblem
 from bifcomp.cycles.problem import FAMILY, Cycles, Solution
 from bifcomp.systems.field import Face
-from bifcomp.systems.frame import Frame
 from bifcomp.systems.history import History
+from bifcomp.systems.scaling import Scaling
 from bifcomp.tolerances import BLUR, FAINT, HUGE, LARGEST_LOG, NEARBY, SAME_PLACE, STAGNANT, TINY
 
 _FURTHEST = 100  # times the stretch that it is judged from: the longest leap
 _COLLAPSED = 0.02  # of the loop: an orbit that has shrunk to this is heading for the equilibrium inside
 
 
-def loops(history: History, units: Floats) -> Iterator[tuple[History, float]]:
+def near_returns(history: History, units: Floats) -> Iterator[tuple[History, float]]:
     """The last stretches of the trajectory that nearly close, each with its gap as a share of its size.
 
     They come shortest first, and each closes much better than the one before.
@@ -39,31 +39,29 @@ def loops(history: History, units: Floats) -> Iterator[tuple[History, float]]:
     for k in np.flatnonzero((gaps < best) & (reach > STAGNANT) & (crossed < after)).tolist():
         if gaps[k] < best:
             best, rest = gaps[k] / 3, slice(rows[k] + 1, None)
-            loop = np.append(crossed[k], history.times[rest]), np.vstack([firsts[k], history.y[rest]])
-            yield History(*loop, history.speeds[rows[k] :]), float(gaps[k])
+            lap = np.append(crossed[k], history.times[rest]), np.vstack([firsts[k], history.y[rest]])
+            yield History(*lap, history.speeds[rows[k] :]), float(gaps[k])
 
 
-def refine(frame: Frame, face: Face, loop: History, parameters: Floats) -> Solution | None:
+def refine(scaling: Scaling, face: Face, lap: History, parameters: Floats) -> Solution | None:
     """The periodic orbit near a loop, run through once."""
-    problem = FamilyProblem(frame, face, Cycles(0, float(parameters[0])) if len(parameters) > 1 else FAMILY)
-    start, period = loop.times[0], loop.times[-1] - loop.times[0]
-    closing = (loop.y[-1] - loop.y[0]) / period
-    guess = orbit_along(lambda t: loop.at(t) - np.outer(t - start, closing), loop.times, 2, parameters)
+    problem = FamilyProblem(scaling, face, Cycles(0, float(parameters[0])) if len(parameters) > 1 else FAMILY)
+    start, period = lap.times[0], lap.times[-1] - lap.times[0]
+    closing = (lap.y[-1] - lap.y[0]) / period
+    guess = orbit_along(lambda t: lap.at(t) - np.outer(t - start, closing), lap.times, 2, parameters)
     found = problem.solve(problem.pack(guess))
     if found is None or found.amplitude < SAME_PLACE or found.point[0, 2 * problem.n] < BLUR:
         return None  # without a first harmonic it runs several times round a shorter one
-    return (
-        None if (np.ptp(found.orbit.y[:, 0], axis=0) < _COLLAPSED * np.ptp(loop.y, axis=0)).all() else found
-    )
+    return None if (np.ptp(found.orbit.y[:, 0], axis=0) < _COLLAPSED * np.ptp(lap.y, axis=0)).all() else found
 
 
-def leap(history: History, units: Floats, floors: Floats) -> Floats:
+def aitken_extrapolation(history: History, units: Floats, typical_sizes: Floats) -> Floats:
     """Where a trajectory will be much later, if each lap takes it a little further one way; else its end.
 
     That is how it leaves or nears a weak focus or cycle, and how a rare species invades a cycle or fades
-    from it. The peaks of one state are extrapolated. `floors` are those of the logs, and else -inf.
+    from it. The peaks of one state are extrapolated. `typical_sizes` are those of the logs, and else -inf.
     """
-    rare = history.y.max(axis=0) < floors + math.log(NEARBY)
+    rare = history.y.max(axis=0) < typical_sizes + math.log(NEARBY)
     rising = history.speeds[:, np.argmax(np.abs(history.speeds).mean(axis=0) * ~rare / units)]
     rows = np.flatnonzero((rising[:-1] > 0) & (rising[1:] <= 0))
     if not (half := len(rows) // 8 * 2 or 2 * (len(rows) > 4)):
@@ -74,11 +72,13 @@ def leap(history: History, units: Floats, floors: Floats) -> Floats:
         history.at(times[rows] + shares * (times[rows + 1] - times[rows])), nan=-HUGE, neginf=-HUGE
     )
     swings = np.ptp(np.nan_to_num(history.y[rows[-2] :], neginf=0), axis=0)
-    ahead = extrapolated(peaks, swings, units, floors, rare)
+    ahead = extrapolated(peaks, swings, units, typical_sizes, rare)
     return history.y[-1] if ahead is None else ahead
 
 
-def extrapolated(peaks: Floats, swings: Floats, units: Floats, floors: Floats, rare: Array) -> Floats | None:
+def extrapolated(
+    peaks: Floats, swings: Floats, units: Floats, typical_sizes: Floats, rare: Array
+) -> Floats | None:
     """From an odd number of rows, a lap apart, by no more than twice the `swings` within a lap."""
     half = len(peaks) // 2
     first, second = np.diff(peaks[::half], axis=0)
@@ -88,7 +88,7 @@ def extrapolated(peaks: Floats, swings: Floats, units: Floats, floors: Floats, r
     if not (a @ b > 0.95 * np.linalg.norm(a) * np.linalg.norm(b) and (progress > 0).all()):
         return None
     ratio = a @ b / (a @ a)
-    room = np.maximum(np.minimum(2 * swings, units / 2), floors - peaks[-1] - swings)
+    room = np.maximum(np.minimum(2 * swings, units / 2), typical_sizes - peaks[-1] - swings)
     reach = np.minimum(room, LARGEST_LOG * units) / (np.abs(second) + FAINT)
     factor = min(ratio / max(1 - ratio, 1 / _FURTHEST), reach[weights > 0].min())
     return np.where(peaks[-1] > -HUGE, peaks[-1] + factor * second, -np.inf) if factor > 1 else None

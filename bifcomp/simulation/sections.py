@@ -11,33 +11,33 @@ from bifcomp.cycles.families import LARGEST_COLLOCATION, averaged_solutions
 from bifcomp.cycles.orbit import generations, orbit_along
 from bifcomp.cycles.periods import FamilyProblem
 from bifcomp.cycles.problem import FAMILY, Cycles, Solution
-from bifcomp.kernels.fates import CENTRE, REACH
-from bifcomp.simulation.attractors import MOST_MISSES, SAME_LOOP, Explorer
+from bifcomp.kernels.batches import CENTRE, REACH
+from bifcomp.simulation.attractors import MOST_MISSES, SAME_CYCLE, AttractorSearch
 from bifcomp.simulation.exponents import growths, stepwise
 from bifcomp.simulation.recurrence import extrapolated
-from bifcomp.simulation.simulator import TOLERANCE, Fate, Simulator
+from bifcomp.simulation.simulator import TOLERANCE, LimitSet, Simulator
 from bifcomp.systems.field import Face
 from bifcomp.systems.flow import Motion
-from bifcomp.systems.frame import Frame
 from bifcomp.systems.history import History
 from bifcomp.systems.integration import STEPS_IN_A_PERIOD
 from bifcomp.systems.roots import Root
+from bifcomp.systems.scaling import Scaling
 from bifcomp.tolerances import ASIDE, BLUR, HUGE, LOCATED, NEARBY, ROUGH, SAME_PLACE
 
-MOST_LAPS = 64  # a longer cycle is taken for irregular
+LARGEST_MULTIPLE = 64  # a longer cycle is taken for irregular
 _MOST_FACES = 32  # with more, simulations run only on those that hold an averaged equilibrium
 
 
 def section_of(cycle: Solution) -> Floats:
     """Its y after each lap, from the start round to the start again."""
-    return cycle.orbit.at(np.arange(cycle.problem.definition.laps + 1.0))
+    return cycle.orbit.at(np.arange(cycle.problem.definition.period_multiple + 1.0))
 
 
-def cycle_from(frame: Frame, motion: Motion, y: Floats, parameters: Floats) -> Solution | None:
+def cycle_from(scaling: Scaling, motion: Motion, y: Floats, parameters: Floats) -> Solution | None:
     """The cycle near the rows of y, which are a lap apart; unless it runs several times round a shorter."""
     held = Cycles(0, float(parameters[0])) if len(parameters) > 1 else FAMILY
-    problem = FamilyProblem(frame, motion.face, dataclasses.replace(held, laps=len(y)))
-    if frame.system.clock.discrete:
+    problem = FamilyProblem(scaling, motion.face, dataclasses.replace(held, period_multiple=len(y)))
+    if scaling.system.clock.discrete:
         guess = generations(y, parameters)
     else:
         own = stepwise(motion, y[0], parameters, len(y), TOLERANCE).part(slice(None), list(range(y.shape[1])))
@@ -53,10 +53,10 @@ def cycle_from(frame: Frame, motion: Motion, y: Floats, parameters: Floats) -> S
 
 def _gaps(y: Floats) -> Floats:
     """From the last row to the one a lap before, two laps before, and so on."""
-    return np.abs(y[-2 : -2 - min(MOST_LAPS, len(y) // 2) : -1] - y[-1]).max(axis=1)
+    return np.abs(y[-2 : -2 - min(LARGEST_MULTIPLE, len(y) // 2) : -1] - y[-1]).max(axis=1)
 
 
-class SectionExplorer(Explorer):
+class StroboscopicSearch(AttractorSearch):
     def __init__(
         self, simulator: Simulator, parameters: Floats, roots: list[Root], within: Face | None = None
     ) -> None:
@@ -67,13 +67,15 @@ class SectionExplorer(Explorer):
 
     def _ahead(self, history: History, z: Floats) -> Floats:
         """Where the rows are heading, if they creep one way: all of them, or every second one."""
-        floors = np.where(self.motion.logs, self.simulator.integrator.flow.sizes[0, : self.n], -np.inf)
+        typical_sizes = np.where(self.motion.logs, self.simulator.integrator.flow.sizes[0, : self.n], -np.inf)
         rows = np.nan_to_num(history.y[-1 - len(z) // 16 * 8 :: 2], neginf=-HUGE)
         units = self._units(z)
-        ahead = extrapolated(rows, units / 8, units, floors, rows.max(axis=0) < floors + math.log(NEARBY))
+        ahead = extrapolated(
+            rows, units / 8, units, typical_sizes, rows.max(axis=0) < typical_sizes + math.log(NEARBY)
+        )
         return history.y[-1] if ahead is None else ahead
 
-    def _cycle(self, history: History, z: Floats, patient: bool, widest: float) -> Fate | None:
+    def _cycle(self, history: History, z: Floats, patient: bool, widest: float) -> LimitSet | None:
         for alive in dict.fromkeys(tuple(self._alive(history, z, rare)) for rare in (0.1, SAME_PLACE)):
             motion = self.simulator.motion_on(self.system.field.bare(frozenset(range(self.n)) - set(alive)))
             if not np.isfinite(y := motion.to_y(z[:, alive])).all():
@@ -81,16 +83,22 @@ class SectionExplorer(Explorer):
             units = np.where(motion.logs, 2.0, self._scale(np.abs(z).max(axis=0))[list(alive)])
             gaps = _gaps(y / units) if alive else np.zeros(1)
             better = gaps < np.minimum.accumulate(np.append(0.1, np.where(gaps > LOCATED, gaps, 0)[:-1])) / 3
-            for laps in sorted({1, *(1 + np.flatnonzero(better)).tolist()}):
-                if laps == 1 and self.system.clock.discrete:
+            for period_multiple in sorted({1, *(1 + np.flatnonzero(better)).tolist()}):
+                if period_multiple == 1 and self.system.clock.discrete:
                     continue
-                if fate := self._closing(motion, y, units, laps, gaps[laps - 1]):
-                    return fate
-                if patient and motion.face.switches(None) and gaps[laps - 1] < ROUGH * ROUGH:  # on a jump
-                    return self._known_cycle(motion.face, np.arange(laps + 1.0), y[-laps - 1 :], None)
+                if limit_set := self._closing(motion, y, units, period_multiple, gaps[period_multiple - 1]):
+                    return limit_set
+                if (
+                    patient and motion.face.switches(None) and gaps[period_multiple - 1] < ROUGH * ROUGH
+                ):  # on a jump
+                    return self._known_cycle(
+                        motion.face, np.arange(period_multiple + 1.0), y[-period_multiple - 1 :], None
+                    )
         return None
 
-    def _closing(self, motion: Motion, y: Floats, units: Floats, laps: int, gap: float) -> Fate | None:
+    def _closing(
+        self, motion: Motion, y: Floats, units: Floats, period_multiple: int, gap: float
+    ) -> LimitSet | None:
         """The attracting cycle of so many laps that the rows of y are closing in on."""
 
         def nears(cycle: Solution) -> bool:
@@ -100,40 +108,44 @@ class SectionExplorer(Explorer):
                 gaps[-1] < NEARBY or (peaks[-1] < 5 * ASIDE and (np.diff(peaks) < -ASIDE * peaks[-1]).all())
             )
 
-        for fate in self.fates:
-            if fate.face is motion.face and fate.cycle and nears(fate.cycle):
-                return fate
+        for limit_set in self.limit_sets:
+            if limit_set.face is motion.face and limit_set.cycle and nears(limit_set.cycle):
+                return limit_set
         if len(units) > LARGEST_COLLOCATION or (self._misses > MOST_MISSES and gap > ROUGH):
             return None
-        near = y[-laps:] if laps > 1 or gap < ASIDE else y[len(y) // 2 :].mean(axis=0)[None]
-        cycle = cycle_from(self.simulator.frame, motion, near, self.parameters)
-        self.simulator.work += 4 * laps * self.cost * len(units) ** 2
+        near = (
+            y[-period_multiple:]
+            if period_multiple > 1 or gap < ASIDE
+            else y[len(y) // 2 :].mean(axis=0)[None]
+        )
+        cycle = cycle_from(self.simulator.scaling, motion, near, self.parameters)
+        self.simulator.work += 4 * period_multiple * self.cost * len(units) ** 2
         if not (cycle and self.attracts(cycle)):
             self._misses += 1
             return None
-        fate = self._known_cycle(motion.face, np.arange(laps + 1.0), section_of(cycle), cycle)
-        return fate if nears(cycle) else None
+        limit_set = self._known_cycle(motion.face, np.arange(period_multiple + 1.0), section_of(cycle), cycle)
+        return limit_set if nears(cycle) else None
 
-    def _alike(self, face: Face, z: Floats, period: float, tolerance: float) -> Fate | None:
-        for fate in self.fates:
-            if fate.face is face and fate.z is not None and len(fate.z) == len(z):
+    def _alike(self, face: Face, z: Floats, period: float, tolerance: float) -> LimitSet | None:
+        for limit_set in self.limit_sets:
+            if limit_set.face is face and limit_set.z is not None and len(limit_set.z) == len(z):
                 room = ROUGH * np.where(
-                    self.motion.logs[face.alive], z[0], self._scale(fate.z[0])[face.alive]
+                    self.motion.logs[face.alive], z[0], self._scale(limit_set.z[0])[face.alive]
                 )
-                if (np.abs(fate.z[:, face.alive] - z[0]) <= room).all(axis=1).any():
-                    return fate
+                if (np.abs(limit_set.z[:, face.alive] - z[0]) <= room).all(axis=1).any():
+                    return limit_set
         return None
 
-    def _trap_on(self, z: Floats, usual: bool = False) -> Floats:
+    def _capture_on(self, z: Floats, usual: bool = False) -> Floats:
         """A small box about one of the points."""
-        trap, centre = np.zeros((3, self.n)), z[np.argmin(np.abs(z - median(z)).sum(axis=1))]
+        capture, centre = np.zeros((3, self.n)), z[np.argmin(np.abs(z - median(z)).sum(axis=1))]
         scale = np.where(self.motion.logs & (centre > 0), 2 * centre, self._scale(centre))
         gaps = (np.abs(np.vstack([z, self.places]) - centre) / scale).max(axis=1)
-        trap[CENTRE], trap[REACH] = (
+        capture[CENTRE], capture[REACH] = (
             centre,
             scale * (NEARBY if usual else min(NEARBY, 0.2 * gaps[gaps > 0].min(initial=1.0))),
         )
-        return trap
+        return capture
 
     def _manner(self, history: History, z: Floats, alive: list[int], last: bool) -> str:
         """A swing that still grows or shrinks steadily is not worth a look."""
@@ -158,32 +170,41 @@ class SectionExplorer(Explorer):
         y = history.y[:, alive] / self._units(z)[alive]
         early, late = (np.ptp(half, axis=0) for half in np.array_split(y, 2))
         return bool(
-            _gaps(y).min() < ROUGH * late.max() or np.abs(late - early).max() > 2 * SAME_LOOP * late.max()
+            _gaps(y).min() < ROUGH * late.max() or np.abs(late - early).max() > 2 * SAME_CYCLE * late.max()
         )
 
 
-def explorer_for(
+def search_for(
     simulator: Simulator, parameters: Floats, roots: list[Root], within: Face | None = None
-) -> Explorer:
-    return (SectionExplorer if simulator.system.clock.ticks else Explorer)(
+) -> AttractorSearch:
+    return (StroboscopicSearch if simulator.system.clock.ticks else AttractorSearch)(
         simulator, parameters, roots, within
     )
 
 
-def periodic_solutions(simulator: Simulator, parameters: Floats, guides: list[Root]) -> list[Solution]:
+def periodic_solutions(
+    simulator: Simulator, parameters: Floats, averaged_equilibria: list[Root]
+) -> list[Solution]:
     """Under forcing: those that the averaged equilibria lead to, and those that attract within a face."""
-    frame, field = simulator.frame, simulator.system.field
-    found = list(averaged_solutions(frame, FAMILY, guides, parameters))
+    scaling, field = simulator.scaling, simulator.system.field
+    found = list(averaged_solutions(scaling, FAMILY, averaged_equilibria, parameters))
     faces = {field.bare(face.dead): None for face in field.faces(_MOST_FACES) or [field.interior]}
     for face in faces | {cycle.problem.face: None for cycle in found}:
-        explorer, starts = SectionExplorer(simulator, parameters, [], face), simulator.starts(guides)
+        search, starts = (
+            StroboscopicSearch(simulator, parameters, [], face),
+            simulator.starts(averaged_equilibria),
+        )
         starts[:, face.extinct] = 0.0
-        explorer.settle(starts[explorer.admits(starts)][: None if face.alive else 1])
-        found += [fate.cycle for fate in explorer.fates if fate.cycle and fate.kind == "cycle"]
+        search.settle(starts[search.admits(starts)][: None if face.alive else 1])
+        found += [
+            limit_set.cycle
+            for limit_set in search.limit_sets
+            if limit_set.cycle and limit_set.kind == "cycle"
+        ]
     inside = [
         c
         for c in found
-        if (c.reading[[c.problem.column(*t) for t in c.problem.tests if t.kind == "guard"]] >= 0).all()
+        if (c.test_values[[c.problem.column(*t) for t in c.problem.tests if t.kind == "guard"]] >= 0).all()
     ]
     cycles = [event.cycle for event in distinct([Event("", cycle) for cycle in inside], ROUGH)]
     return sorted(
@@ -191,7 +212,7 @@ def periodic_solutions(simulator: Simulator, parameters: Floats, guides: list[Ro
         key=lambda c: (
             len(c.problem.face.alive),
             c.problem.face.alive,
-            c.problem.definition.laps,
+            c.problem.definition.period_multiple,
             c.point[0, 0],
         ),
     )

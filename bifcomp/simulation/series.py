@@ -16,13 +16,13 @@ _PARTS, _STEPS = 50, 3_000_000  # the steps allowed for each part of the times
 
 
 _FAR = 1e15  # times the domain: a series is followed until it has surely diverged
-_FLOOR = 1e-3  # of a state's usual size: below this its errors count absolutely
+_TYPICAL = 1e-3  # of a state's usual size: below this its errors count absolutely
 
 
 def _integrate(
-    system: System, z: Floats, floors: Floats, times: Floats, tolerance: float, steps: int
+    system: System, z: Floats, typical_sizes: Floats, times: Floats, tolerance: float, steps: int
 ) -> tuple[Floats, int]:
-    motion = Motion(system, system.field.interior, floors)
+    motion = Motion(system, system.field.interior, typical_sizes)
     integrator, first_row = (
         motion.integrator(tolerance, _FAR),
         motion.rows(motion.start(z[None]), np.empty(0), times[0]),
@@ -54,16 +54,16 @@ def trajectory_of(model: Model, times: Floats, settings: Settings) -> Trajectory
     if system.clock.discrete and (times % 1).any():
         raise InputError("this model runs in whole steps, so give whole numbers as the times")
     z = system.chart(start)
-    floors = np.where(z != 0, _FLOOR * np.abs(z), ABSENT * np.abs(system.box).max(axis=1))
+    typical_sizes = np.where(z != 0, _TYPICAL * np.abs(z), ABSENT * np.abs(system.box).max(axis=1))
     sizes = np.abs(
-        _integrate(system, z, floors, times[:: max(len(times) // 200, 1)], ROUGH, _STEPS // 100)[0]
+        _integrate(system, z, typical_sizes, times[:: max(len(times) // 200, 1)], ROUGH, _STEPS // 100)[0]
     )  # a rough pass, for the scales
-    floors = np.where(
+    typical_sizes = np.where(
         sizes.max(axis=0) > 0,
-        _FLOOR * np.maximum(np.median(sizes, axis=0), _FLOOR * sizes.max(axis=0)),
-        floors,
+        _TYPICAL * np.maximum(np.median(sizes, axis=0), _TYPICAL * sizes.max(axis=0)),
+        typical_sizes,
     )
-    path, end = _integrate(system, z, floors, times, settings.tolerance, _STEPS)
+    path, end = _integrate(system, z, typical_sizes, times, settings.tolerance, _STEPS)
     states = system.states_at(path, np.empty((len(path), 0))) + 0.0
     states[0] = start
     reason = {RUNNING: "time", DIVERGED: "diverged"}.get(end, "stuck")

@@ -9,12 +9,12 @@ from bifcomp.arrays import Floats
 from bifcomp.census.sampling import start_of
 from bifcomp.cycles.problem import Solution
 from bifcomp.kernels.evaluate import evaluate
-from bifcomp.kernels.limits import FLOOR
+from bifcomp.kernels.limits import TYPICAL
 from bifcomp.systems import programs
 from bifcomp.systems.field import NOTHING, Face
 from bifcomp.systems.flow import Motion
-from bifcomp.systems.frame import Frame, scale_at
 from bifcomp.systems.roots import Root, is_turning
+from bifcomp.systems.scaling import Scaling, scale_at
 from bifcomp.tolerances import ASIDE, NEARBY
 
 TOLERANCE = 1e-5  # of a step: enough to tell fates apart, and cycles are refined anyway
@@ -23,12 +23,12 @@ TRACE = 1e-6  # of its floor: so little of a species counts for nothing in a sim
 
 
 @dataclass(eq=False)
-class Fate:
+class LimitSet:
     """Where starts end up: equilibrium, cycle or other; else diverged, outside or undecided."""
 
     kind: str
     survivors: tuple[str, ...] = ()
-    trap: Floats | None = None  # see `kernels.fates`
+    capture: Floats | None = None  # see `kernels.batches`
     root: Root | None = None
     face: Face | None = None  # of a cycle
     cycle: Solution | None = None
@@ -46,23 +46,23 @@ class Fate:
 class Simulator:
     """What the searches at all parameter values share."""
 
-    def __init__(self, frame: Frame) -> None:
-        self.frame, self.system, self.n = frame, frame.system, len(frame.system.kept)
-        self.floors = frame.limits[FLOOR, : self.n]
-        self.motion = Motion(self.system, self.system.field.interior, self.floors)
+    def __init__(self, scaling: Scaling) -> None:
+        self.scaling, self.system, self.n = scaling, scaling.system, len(scaling.system.kept)
+        self.typical_sizes = scaling.limits[TYPICAL, : self.n]
+        self.motion = Motion(self.system, self.system.field.interior, self.typical_sizes)
         self.integrator = self.motion.integrator(TOLERANCE)
         self._shares = np.random.default_rng(2).random(
             (2 if self.n > 30 else 8 if self.system.clock.forced else 4, self.n)
         )
         self.work = 0  # over all searches, in steps times states or their equal
         self.stepwise_on = cache(lambda motion: motion.integrator(TOLERANCE, stepwise=True))
-        self.motion_on = cache(lambda face: Motion(self.system, face, self.floors))
+        self.motion_on = cache(lambda face: Motion(self.system, face, self.typical_sizes))
 
     def starts(self, roots: list[Root]) -> Floats:
         """Beside the equilibria that repel, and scattered near the equilibria and over the domain."""
         low, high = self.system.box.T
         places = np.array([root.z for root in roots]).reshape(-1, self.n)
-        reach = 1.5 * np.abs(places).max(axis=0, initial=0) + self.floors
+        reach = 1.5 * np.abs(places).max(axis=0, initial=0) + self.typical_sizes
         near = np.maximum(low, -reach), np.minimum(high, reach)
         starts = [
             near[0] + self._shares[1:] * (near[1] - near[0]),
@@ -72,11 +72,13 @@ class Simulator:
             k
             for k, root in enumerate(roots)
             if self.system.clock.forced
-            or (not root.stable and root.reading[len(root.face.alive) : 2 * len(root.face.alive)].any())
+            or (not root.stable and root.test_values[len(root.face.alive) : 2 * len(root.face.alive)].any())
         ]
         for z in places[turning[:6]]:
             starts.append(
-                np.clip(z + 3 * ASIDE * (self._shares[:1] + 0.2) * (np.abs(z) + self.floors), low, high)
+                np.clip(
+                    z + 3 * ASIDE * (self._shares[:1] + 0.2) * (np.abs(z) + self.typical_sizes), low, high
+                )
             )
         given = start_of(self.system)
         return np.vstack(starts if given is None or (given < low).any() else [*starts, self.seeded(given)])
@@ -87,12 +89,12 @@ class Simulator:
         saddles = [
             r
             for r in roots
-            if r.unstable == 1 and len(r.face.alive) > 1 and r.reading[0] > 0 and not is_turning(r)
+            if r.unstable == 1 and len(r.face.alive) > 1 and r.test_values[0] > 0 and not is_turning(r)
         ]
         for root in (
             saddles[:_MOST_SADDLES] if any(map(is_turning, roots)) and not self.system.clock.ticks else ()
         ):
-            n, scale = len(root.face.alive), scale_at(self.frame.on(root.face), root.u)
+            n, scale = len(root.face.alive), scale_at(self.scaling.on(root.face), root.u)
             matrix = evaluate(self.system.bind(programs.watch(root.face, NOTHING)), root.u[None])[0, :n, :n]
             values, vectors = np.linalg.eig(np.nan_to_num(matrix) * scale[:n] / scale[:n, None])
             offsets = np.outer([NEARBY, -NEARBY], scale[:n] * vectors[:, np.argmax(values.real)].real)
@@ -101,4 +103,4 @@ class Simulator:
 
     def seeded(self, z: Floats) -> Floats:
         """With a trace of each species that is absent, so that it can invade."""
-        return np.where(np.abs(z) < TRACE * self.floors, TRACE * self.floors, z)
+        return np.where(np.abs(z) < TRACE * self.typical_sizes, TRACE * self.typical_sizes, z)

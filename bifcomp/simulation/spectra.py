@@ -8,9 +8,9 @@ from bifcomp.kernels.evaluate import evaluate
 from bifcomp.simulation.exponents import growths, stepwise
 from bifcomp.simulation.simulator import TOLERANCE, TRACE, Simulator
 from bifcomp.systems.flow import Motion
-from bifcomp.systems.frame import scale_at
 from bifcomp.systems.history import History
 from bifcomp.systems.invasion import by_name
+from bifcomp.systems.scaling import scale_at
 from bifcomp.tolerances import TINY
 
 
@@ -30,7 +30,7 @@ def exponents_of(simulator: Simulator, history: History, parameters: Floats, ali
     units = np.full(len(motion.logs), 2.0)
     if not motion.logs.all():
         sizes = np.abs(simulator.motion.to_z(history.y[:, : simulator.n])).max(axis=0)
-        units = np.where(motion.logs, 2.0, scale_at(simulator.frame.limits, sizes)[motion.face.alive])
+        units = np.where(motion.logs, 2.0, scale_at(simulator.scaling.limits, sizes)[motion.face.alive])
     first = len(own.times) // 20 * 2  # until the directions have settled
     logs = growths(simulator.stepwise_on(motion), own, parameters, units, len(units))[first:].sum(axis=0)
     if motion.face.dead:
@@ -70,7 +70,7 @@ def _run_from(simulator: Simulator, z: Floats, parameters: Floats, moves: int) -
     else:
         history = motion.integrator(TOLERANCE / 100).record(motion.rows(y, parameters)[0], moves)[0]
     late = np.abs(motion.to_z(history.y[len(history.y) // 2 :, : simulator.n])).max(axis=0)
-    return history, np.flatnonzero(late > TRACE * simulator.floors).tolist()
+    return history, np.flatnonzero(late > TRACE * simulator.typical_sizes).tolist()
 
 
 def exponents_from(simulator: Simulator, z: Floats, parameters: Floats, moves: int) -> Floats:

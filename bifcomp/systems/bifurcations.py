@@ -11,7 +11,7 @@ from bifcomp.arrays import Floats
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.linalg import null_vectors
 from bifcomp.systems import programs
-from bifcomp.systems.defining import EQUILIBRIA, Definition, Helpers, anchored, anchors, free
+from bifcomp.systems.defining import EQUILIBRIA, Auxiliaries, Definition, anchored, anchors, free
 from bifcomp.systems.field import NOTHING, Face
 from bifcomp.systems.system import System
 from bifcomp.tolerances import ACCURACY, HUGE, LARGEST_ROOT, NEARBY
@@ -28,7 +28,7 @@ def _times(g: Graph, matrix: dict[tuple[int, int], int], vector: Sequence[int], 
 
 
 def _units(face: Face, name: str = "unit") -> list[int]:
-    units = programs.helpers(face.field.graph, name, len(face.field.states))
+    units = programs.variables(face.field.graph, name, len(face.field.states))
     return [units[i] for i in face.alive]
 
 
@@ -79,7 +79,7 @@ def _scaled_jacobian(system: System, face: Face, u: Floats, scale: Floats) -> Fl
     return matrix if np.abs(matrix).max() < LARGEST_ROOT else None
 
 
-def _null_start(system: System, face: Face, u: Floats, scale: Floats, left: bool) -> Helpers | None:
+def _null_start(system: System, face: Face, u: Floats, scale: Floats, left: bool) -> Auxiliaries | None:
     """A null vector of the Jacobian, with each equation measured by the size of its terms."""
     n = len(face.alive)
     matrix = evaluate(system.bind(anchored(face, EQUILIBRIA)), u[None])[0, :, :n] * scale[:n]
@@ -88,7 +88,9 @@ def _null_start(system: System, face: Face, u: Floats, scale: Floats, left: bool
     if not np.isfinite(matrix := matrix / sizes[:, None]).all():
         return None
     inputs = {system.sizes[i]: size for i, size in zip(face.alive, sizes.tolist(), strict=True)}
-    return Helpers(null_vectors(matrix.T.copy() if left else matrix, 1)[0].tolist(), [free(1.0)] * n, inputs)
+    return Auxiliaries(
+        null_vectors(matrix.T.copy() if left else matrix, 1)[0].tolist(), [free(1.0)] * n, inputs
+    )
 
 
 class Fold(Definition):
@@ -97,7 +99,7 @@ class Fold(Definition):
     def equations(self, face: Face) -> tuple[list[int], list[int]]:
         """A null vector v of unit length (Moore and Spence, 1980)."""
         g, n = face.field.graph, len(face.alive)
-        v = programs.helpers(g, "v", n)
+        v = programs.variables(g, "v", n)
         matrix = calculus.jacobian(g, face.equations, face.unknowns[:n])
         rows = _times(g, matrix, list(map(g.mul, v, _units(face))), n)
         return v, [*face.equations, *rows, g.sub(g.dot(v, v), ONE)]
@@ -108,14 +110,14 @@ class Fold(Definition):
         entry = calculus.jacobian(g, face.equations, face.unknowns[:n]).get
         return [calculus.determinant(g, [[entry((i, j), ZERO) for j in range(n)] for i in range(n)])]
 
-    def helpers(
+    def auxiliaries(
         self, system: System, face: Face, u: Floats, scale: Floats, frequency: float | None
-    ) -> Helpers | None:
+    ) -> Auxiliaries | None:
         return _null_start(system, face, u, scale, False)
 
 
 class Hopf(Definition):
-    kind, critical, helper_end = "hopf", 2, "bogdanov-takens"
+    kind, critical, auxiliary_end = "hopf", 2, "bogdanov-takens"
 
     def equations(self, face: Face) -> tuple[list[int], list[int]]:
         """J v = y and J y = -k v, with k the squared frequency. This form stays regular at k = 0.
@@ -124,7 +126,11 @@ class Hopf(Definition):
         Of the plane of such v, the one is taken that has not turned since the anchor.
         """
         g, n, first = face.field.graph, len(face.alive), len(face.unknowns) + 1
-        v, y, k = programs.helpers(g, "v", n), programs.helpers(g, "y", n), g.variable("squared frequency")
+        v, y, k = (
+            programs.variables(g, "v", n),
+            programs.variables(g, "y", n),
+            g.variable("squared frequency"),
+        )
         matrix, anchor = _in_units(face), anchors(g, first + 2 * n)[0]
         v0, y0 = anchor[first : first + n], anchor[first + n :]
         rows = list(map(g.sub, _times(g, matrix, v, n), y))
@@ -155,9 +161,9 @@ class Hopf(Definition):
         matrix = [[g.sub(term(p, q, r, s), term(p, q, s, r)) for r, s in pairs] for p, q in pairs]
         return [calculus.determinant(g, matrix)]
 
-    def helpers(
+    def auxiliaries(
         self, system: System, face: Face, u: Floats, scale: Floats, frequency: float | None
-    ) -> Helpers | None:
+    ) -> Auxiliaries | None:
         n, discrete, matrix = (
             len(face.alive),
             face.field.clock.discrete,
@@ -169,7 +175,7 @@ class Hopf(Definition):
         square = (
             (0.0, 4.0, 1.0, 4.0) if discrete else (0.0, HUGE, abs(plane[0]) + NEARBY * speed**2, math.inf)
         )
-        return Helpers(plane, [square] + [free(1.0)] * n + [free(speed)] * n, {})
+        return Auxiliaries(plane, [square] + [free(1.0)] * n + [free(speed)] * n, {})
 
 
 class Flip(Definition):
@@ -179,7 +185,7 @@ class Flip(Definition):
 
     def equations(self, face: Face) -> tuple[list[int], list[int]]:
         g, n = face.field.graph, len(face.alive)
-        v = programs.helpers(g, "v", n)
+        v = programs.variables(g, "v", n)
         rows = map(g.add, _times(g, _in_units(face), v, n), map(g.add, v, v))
         return v, [*face.equations, *rows, g.sub(g.dot(v, v), ONE)]
 
@@ -191,12 +197,12 @@ class Flip(Definition):
             )
         ]
 
-    def helpers(
+    def auxiliaries(
         self, system: System, face: Face, u: Floats, scale: Floats, frequency: float | None
-    ) -> Helpers | None:
+    ) -> Auxiliaries | None:
         if (matrix := _scaled_jacobian(system, face, u, scale)) is None:
             return None
-        return Helpers(
+        return Auxiliaries(
             null_vectors(matrix + 2 * np.eye(len(matrix)), 1)[0].tolist(), [free(1.0)] * len(matrix), {}
         )
 
@@ -204,7 +210,7 @@ class Flip(Definition):
 class Crossing(Definition):
     """Of two branches, inside a face."""
 
-    kind, critical, helper_end = "crossing", 1, "unfolded"
+    kind, critical, auxiliary_end = "crossing", 1, "unfolded"
 
     def equations(self, face: Face) -> tuple[list[int], list[int]]:
         """A left null vector w of the Jacobian by the states and the parameter (Moore, 1980).
@@ -213,12 +219,16 @@ class Crossing(Definition):
         With two parameters, the one that counts points across the curve as it ran at the anchor.
         """
         g, n, size = face.field.graph, len(face.alive), len(face.unknowns)
-        w, b, sizes = programs.helpers(g, "v", n), g.variable("unfolding of equations"), _units(face, "size")
+        w, b, sizes = (
+            programs.variables(g, "v", n),
+            g.variable("unfolding of equations"),
+            _units(face, "size"),
+        )
         weights = list(map(g.div, w, sizes))
         matrix = calculus.jacobian(g, face.equations, face.unknowns)
         rows = _times(g, {(column, row): node for (row, column), node in matrix.items()}, weights, size)
         if size == n + 2:
-            heading, (p, q) = anchors(g, size + 1 + n)[1], programs.helpers(g, "span", 2)
+            heading, (p, q) = anchors(g, size + 1 + n)[1], programs.variables(g, "span", 2)
             rows[n:] = [
                 g.sub(
                     g.mul(g.mul(rows[n], heading[n + 1]), g.div(p, q)),
@@ -230,13 +240,13 @@ class Crossing(Definition):
         ]
         return [b, *w], [*unfolded, *rows, g.sub(g.dot(w, w), ONE)]
 
-    def helpers(
+    def auxiliaries(
         self, system: System, face: Face, u: Floats, scale: Floats, frequency: float | None
-    ) -> Helpers | None:
+    ) -> Auxiliaries | None:
         if not (null := _null_start(system, face, u, scale, True)):
             return None
         spans = dict(zip(system.spans, scale[len(face.alive) :].tolist(), strict=False))
-        return Helpers(
+        return Auxiliaries(
             [0.0, *null.values], [(-ACCURACY, ACCURACY, 1.0, math.inf), *null.limits], null.inputs | spans
         )
 

@@ -22,7 +22,7 @@ from bifcomp.tolerances import HUGE
 Limits = tuple[float, float, float, float]  # see `kernels.limits`
 
 
-class Helpers(NamedTuple):
+class Auxiliaries(NamedTuple):
     """First values for the helper unknowns, their limits, and the inputs that the equations need."""
 
     values: list[float]
@@ -30,13 +30,13 @@ class Helpers(NamedTuple):
     inputs: dict[int, float]
 
 
-def free(floor: float) -> Limits:
-    return -HUGE, HUGE, floor, math.inf
+def free(typical_size: float) -> Limits:
+    return -HUGE, HUGE, typical_size, math.inf
 
 
 def anchors(g: Graph, size: int) -> tuple[list[int], list[int]]:
     """The unknowns and the tangent at a nearby point of the curve."""
-    return programs.helpers(g, "anchor", size), programs.helpers(g, "heading", size)
+    return programs.variables(g, "anchor", size), programs.variables(g, "heading", size)
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Definition:
     kind: ClassVar[str] = "branch"
     critical: ClassVar[int] = 0  # how many eigenvalues are on the axis all along
     angle: ClassVar[float] = 0.0  # in a map, that of a single multiplier that is on the unit circle
-    helper_end: ClassVar[str] = ""  # the name of an end at which a helper reaches its bound
+    auxiliary_end: ClassVar[str] = ""  # the name of an end at which a helper reaches its bound
     which: int = -1
     level: float = 0.0
 
@@ -62,11 +62,11 @@ class Definition:
         """The helper unknowns, and all the equations."""
         return [], face.equations + self.condition(face)
 
-    def helpers(
+    def auxiliaries(
         self, system: System, face: Face, u: Floats, scale: Floats, frequency: float | None
-    ) -> Helpers | None:
+    ) -> Auxiliaries | None:
         """At a point near the curve. None if it is no point of this kind."""
-        return Helpers([], [], {})
+        return Auxiliaries([], [], {})
 
 
 class Invasion(Definition):

@@ -11,8 +11,8 @@ from bifcomp.kernels.normal_forms import lyapunov_along, steady
 from bifcomp.systems import programs
 from bifcomp.systems.bifurcations import frequency_of
 from bifcomp.systems.field import NOTHING, Face
-from bifcomp.systems.frame import scale_at
 from bifcomp.systems.problem import Problem
+from bifcomp.systems.scaling import scale_at
 from bifcomp.systems.system import System
 from bifcomp.tolerances import ACCURACY, BLUR, LOCATED, NEGLIGIBLE, TINY
 from bifcomp.zeros import zero_between
@@ -65,7 +65,7 @@ def coefficients(problem: Problem, points: Floats, order: int, relative: bool = 
     """
     n, forms = problem.states, problem.system.bind(programs.forms(problem.face, NOTHING))
     values = np.empty(len(points))
-    if problem.path.discrete and problem.definition.kind != "crossing":
+    if problem.system.clock.discrete and problem.definition.kind != "crossing":
         for k, row in enumerate(points[:, 0]):
             u, angle = (
                 row[: problem.primary],
@@ -115,8 +115,8 @@ def _is_singular(problem: Problem, nodes: Floats, a: float, b: float) -> bool:
     """Whether a Hopf curve has a zero eigenvalue too, all along. Then it has no Lyapunov coefficient."""
     if problem.definition.kind != "hopf":
         return False
-    n, readings = problem.states, problem.read(nodes[[int(a), int(np.ceil(b))]])
-    sizes = np.hypot(readings[:, :n], readings[:, n : 2 * n])
+    n, test_table = problem.states, problem.read(nodes[[int(a), int(np.ceil(b))]])
+    sizes = np.hypot(test_table[:, :n], test_table[:, n : 2 * n])
     return bool((sizes.min(axis=1) < LOCATED * sizes.max(axis=1)).all())
 
 

@@ -17,8 +17,8 @@ _FAR = 1e6  # a state this many times the size of its domain has diverged
 class Motion:
     """The flow on a face, and the change between the field's z and the coordinates y."""
 
-    def __init__(self, system: System, face: Face, floors: Floats) -> None:
-        self.system, self.face, self.floors = system, face, floors[face.alive]
+    def __init__(self, system: System, face: Face, typical_sizes: Floats) -> None:
+        self.system, self.face, self.typical_sizes = system, face, typical_sizes[face.alive]
         kinds, exponents = coordinates(face)[:2]
         self.kinds, self._exponents = np.array(kinds, dtype=np.int64), np.array(exponents)
         self.logs = self.kinds == LOGARITHM
@@ -37,7 +37,7 @@ class Motion:
         for row in (z[k] for k in np.flatnonzero((z[:, self.logs] == 0).any(axis=1))):
             zeros = frozenset(alive[row == 0].tolist())
             fed = np.isin(alive, list(zeros - field.invariant(zeros | self.face.dead))) & self.logs
-            row[fed] = _TRACE * self.floors[fed]
+            row[fed] = _TRACE * self.typical_sizes[fed]
         return self.to_y(z)
 
     def rows(self, y: Floats, parameters: Floats, time: float = 0.0) -> Floats:
@@ -55,11 +55,11 @@ class Motion:
         """Under forcing it moves a period at a time, unless it is `stepwise`."""
         system, kinds, clock = self.system, self.kinds, self.system.clock
         reach = np.minimum(far * np.abs(system.box[self.face.alive]).max(axis=1), LARGEST_ROOT)
-        sizes = np.vstack([self.to_y(np.vstack([self.floors, reach])), self._exponents])
+        sizes = np.vstack([self.to_y(np.vstack([self.typical_sizes, reach])), self._exponents])
         if clock.variable:
             kinds, sizes = np.append(kinds, FREE), np.column_stack([sizes, [1.0, np.inf, 1.0]])
         stepwise &= clock.forced
-        program, floors, machine = motion(
+        program, is_floor, machine = motion(
             self.face, stepwise and bool(system.seasons and system.seasons.switching)
         )
         flow = Flow(
@@ -67,8 +67,8 @@ class Motion:
             kinds,
             sizes,
             tolerance,
-            np.array(floors, bool),
+            np.array(is_floor, bool),
             CONTINUOUS if stepwise else clock.kind,
-            len(program.unknowns) - len(floors),
+            len(program.unknowns) - len(is_floor),
         )
         return Integrator(flow, machine)

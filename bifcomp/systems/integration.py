@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bifcomp.arrays import Array, Floats
-from bifcomp.kernels import fates, integrator
+from bifcomp.kernels import batches, integrator
 from bifcomp.kernels.flows import CONTINUOUS, SEASONAL, Flow
 from bifcomp.kernels.growth import grow
 from bifcomp.systems.history import History
@@ -22,7 +22,7 @@ _NO_TIMES, _NEVER = np.empty(0), np.zeros(1, bool)
 
 
 class Ends(NamedTuple):
-    """Of a batch: where each start has got to, its code from `kernels.fates`, and the steps of all."""
+    """Of a batch: where each start has got to, its code from `kernels.batches`, and the steps of all."""
 
     y: Floats
     codes: Array
@@ -95,13 +95,13 @@ class Integrator:
         self._machine.steps += work
         return logs
 
-    def follow(self, starts: Floats, moves: int, watch: fates.Watch = fates.NOTHING) -> Ends:
+    def follow(self, starts: Floats, moves: int, watch: batches.Watch = batches.NOTHING) -> Ends:
         """Move each start on until the `watch` ends it. Each runs alone, so cores make no difference."""
         y = np.array(starts, order="C")
         codes, steps = np.empty((2, len(y)), np.int64)
 
         def follow_some(flow: Flow, rows: slice, halt: Array) -> None:
-            fates.follow(flow, y[rows], moves, watch, codes[rows], steps[rows], halt)
+            batches.follow(flow, y[rows], moves, watch, codes[rows], steps[rows], halt)
 
         _in_batch(self._for(0), follow_some, len(y), len(y) * moves * self._steps_in_a_move)
         self._machine.steps += (total := int(steps.sum()))

@@ -22,7 +22,7 @@ def by_name(system: System, face: Face, rates: dict[tuple[int, ...], Floats]) ->
     }
 
 
-def invasion_rates(system: System, face: Face, u: Floats, readings: Floats) -> dict[str, Floats]:
+def invasion_rates(system: System, face: Face, u: Floats, test_table: Floats) -> dict[str, Floats]:
     """At rows of equilibria, for the states that are absent in all. A map's are logs of multipliers."""
     n, own, rates = len(face.alive), face, {}
     if system.field.joint:
@@ -37,7 +37,7 @@ def invasion_rates(system: System, face: Face, u: Floats, readings: Floats) -> d
     for group in own.groups:
         i, m = group[0], len(group)
         if m == 1 and own is face and not system.clock.discrete:
-            rates[group] = readings[:, 3 * n + face.extinct.index(i)]
+            rates[group] = test_table[:, 3 * n + face.extinct.index(i)]
         else:
             matrices = np.nan_to_num(
                 evaluate(system.bind(programs.coupling(own, group)), u).reshape(-1, m, m)

@@ -87,7 +87,7 @@ def _values(tape: Tape, unknowns: int) -> str:
 
 def _step(flow: Flow, unknowns: int) -> str:
     """As `kernels.runge_kutta.attempt`, for an explicit step that does not slide."""
-    body, n, switches, rows = _Body(), len(flow.kinds), len(flow.floors), flow.tape.rows
+    body, n, switches, rows = _Body(), len(flow.kinds), len(flow.is_floor), flow.tape.rows
     point, speeds = body.place("y", TRIAL * unknowns), body.place("rates", TRIAL * rows)
     for i in range(n):
         body.store(

@@ -12,8 +12,8 @@ from bifcomp.kernels.paths import Path
 from bifcomp.systems import programs
 from bifcomp.systems.defining import EQUILIBRIA, Definition, anchored
 from bifcomp.systems.field import NOTHING, Face
-from bifcomp.systems.frame import Frame, scale_at
 from bifcomp.systems.memo import remembered
+from bifcomp.systems.scaling import Scaling, scale_at
 from bifcomp.systems.system import System
 
 
@@ -41,10 +41,10 @@ def tests_of(face: Face, size: int) -> tuple[list[Test], Array]:
     return tests, np.array([test.kind in ("guard", "bound") for test in tests])
 
 
-def growth(face: Face, readings: Floats) -> Floats:
+def growth(face: Face, test_table: Floats) -> Floats:
     """A column a direction, whose sign says whether it grows: real parts, then invasion rates."""
     n = len(face.alive)
-    return readings[..., 2 * n : 3 * n + len(face.extinct)]
+    return test_table[..., 2 * n : 3 * n + len(face.extinct)]
 
 
 def dense_path(
@@ -52,14 +52,13 @@ def dense_path(
 ) -> Path:
     primary, n = len(face.unknowns), len(face.alive)
     sizes = primary, primary - n, n, definition.critical
-    discrete = face.field.clock.discrete
     return Path(
         system,
         watch,
         np.ascontiguousarray(limits),
         *sizes,
         collocated=False,
-        discrete=discrete,
+        clock=face.field.clock.kind,
         angle=definition.angle,
     )
 
@@ -86,9 +85,9 @@ class Problem:
 
     def read(self, points: Floats) -> Floats:
         """A reading at each point; see `kernels.paths`."""
-        readings = np.empty((len(points), 2 * self.path.spectrum + len(self.tests)))
-        stepper.read(self.path, points, readings)
-        return readings
+        test_table = np.empty((len(points), 2 * self.path.spectrum + len(self.tests)))
+        stepper.read(self.path, points, test_table)
+        return test_table
 
     def between(self, nodes: Floats, places: Floats, corrected: bool = True) -> Floats:
         """Points of the curve at fractional places among its nodes."""
@@ -107,14 +106,14 @@ class Problem:
         )
         return points
 
-    def growth(self, readings: Floats) -> Floats:
-        return growth(self.face, readings)
+    def growth(self, test_table: Floats) -> Floats:
+        return growth(self.face, test_table)
 
-    def sought(self, changes: Array, readings: Floats) -> Array:
+    def sought(self, changes: Array, test_table: Floats) -> Array:
         """Those changes of sign, each a segment and a test, that are worth locating."""
         return changes
 
-    def verdict(self, points: Floats, readings: Floats, reason: str) -> str:
+    def verdict(self, points: Floats, test_table: Floats, reason: str) -> str:
         """Why the curve ends at its last point, given the stepper's reason; "" if it goes on."""
         return reason
 
@@ -137,9 +136,9 @@ class Problem:
         if test.kind == "guard":
             return "domain" if test.which < len(self.face.walls) else "kink"
         if test.which >= self.states:
-            if test.which >= self.primary and self.path.discrete and self.definition.kind == "hopf":
+            if test.which >= self.primary and self.system.clock.discrete and self.definition.kind == "hopf":
                 return "resonance-1:2" if u[test.which] else "resonance-1:1"
-            return "window" if test.which < self.primary else self.definition.helper_end
+            return "window" if test.which < self.primary else self.definition.auxiliary_end
         dies = u[test.which] == 0 and self.system.names[self.face.alive[test.which]] in self.system.species
         return "face" if dies else "domain"
 
@@ -151,18 +150,18 @@ class Start(NamedTuple):
 
 
 def start_at(
-    frame: Frame, face: Face, definition: Definition, u: Floats, frequency: float | None = None
+    scaling: Scaling, face: Face, definition: Definition, u: Floats, frequency: float | None = None
 ) -> Start | None:
     """The problem through a point of a face, with first values for its helper unknowns."""
-    system, limits = frame.system, frame.on(face)
+    system, limits = scaling.system, scaling.on(face)
     scale = scale_at(limits, u)
-    if (helpers := definition.helpers(system, face, u, scale, frequency)) is None:
+    if (auxiliaries := definition.auxiliaries(system, face, u, scale, frequency)) is None:
         return None
     inputs = {system.units[i]: unit for i, unit in zip(face.alive, scale.tolist(), strict=False)}
-    if helpers.limits:
-        limits = np.array(list(zip(*limits.T.tolist(), *helpers.limits, strict=True)))
+    if auxiliaries.limits:
+        limits = np.array(list(zip(*limits.T.tolist(), *auxiliaries.limits, strict=True)))
     point, n = np.zeros((2, limits.shape[1])), len(face.alive)
-    point[0] = [*u.tolist(), *helpers.values]
+    point[0] = [*u.tolist(), *auxiliaries.values]
     if len(u) == n + 2:  # for equations that use the heading: any will do but the one across the curve
         point[1, n : n + 2] = scale[n:] * [0.61, 0.79]
-    return Start(Problem(system, face, definition, limits, inputs | helpers.inputs), point)
+    return Start(Problem(system, face, definition, limits, inputs | auxiliaries.inputs), point)

@@ -11,7 +11,7 @@ from bifcomp.systems.memo import remembered
 from bifcomp.systems.parts import entries_of, is_part, kept_by, part_of
 
 
-def helpers(g: Graph, name: str, count: int) -> list[int]:
+def variables(g: Graph, name: str, count: int) -> list[int]:
     """Variables of our own. The space keeps them apart from any name in a model."""
     return [g.variable(f"{name} {i}") for i in range(count)]
 
@@ -125,7 +125,7 @@ def forms(face: Face, critical: Indices) -> Program:
         return part_of(
             whole, face, [whole.unknowns[k * count + j] for k in range(4) for j in kept_by(face)], [0]
         )
-    directions = [helpers(g, name, size) for name in "abc"]
+    directions = [variables(g, name, size) for name in "abc"]
     levels = [[g.mul(m, e) for m, e in zip(face.multipliers(critical), face.equations, strict=True)]]
     for k, i in enumerate(face.alive if face.field.clock.discrete and not critical else ()):
         if (q := face.field.powers[i]) != 1:  # the change of a root is not its rate

@@ -19,7 +19,7 @@ class Root(NamedTuple):
     face: Face
     u: Floats  # the living states, then the varied parameters
     proved: bool
-    reading: Floats  # see `kernels.paths`
+    test_values: Floats  # see `kernels.paths`
     stable: bool
     unstable: int  # how many directions grow
     survivors: tuple[str, ...]
@@ -37,24 +37,24 @@ def rate_of_dead(face: Face, i: int, factor: Floats) -> Floats:
 
 def is_turning(root: Root) -> bool:
     """Whether some eigenvalues are complex."""
-    parts = root.reading[len(root.face.alive) : 2 * len(root.face.alive)]
+    parts = root.test_values[len(root.face.alive) : 2 * len(root.face.alive)]
     return bool((parts % np.pi if root.face.field.clock.discrete else parts).any())
 
 
-def eigenvalues(system: System, face: Face, u: Floats, readings: Floats) -> Array:
+def eigenvalues(system: System, face: Face, u: Floats, test_table: Floats) -> Array:
     """For each row, by falling real part. A dead state's is its growth rate when rare. Those of a map are
     its multipliers, by falling modulus."""
     n = len(face.alive)
-    values = np.empty((*readings.shape[:-1], n + len(face.extinct)), dtype=complex)
-    values.real[..., :n], values.imag[..., :n] = readings[..., :n], readings[..., n : 2 * n]
+    values = np.empty((*test_table.shape[:-1], n + len(face.extinct)), dtype=complex)
+    values.real[..., :n], values.imag[..., :n] = test_table[..., :n], test_table[..., n : 2 * n]
     if system.clock.discrete:
         values[:, :n] = np.exp(values[:, :n])
-        values.imag[:, :n][np.abs(readings[:, n : 2 * n]) == np.pi] = 0.0
+        values.imag[:, :n][np.abs(test_table[:, n : 2 * n]) == np.pi] = 0.0
         for k, i in enumerate(face.extinct):
             values[:, n + k] = evaluate(system.bind(programs.coupling(face, (i,))), u)[:, 0, 0]
         return np.take_along_axis(values, np.argsort(-np.abs(values), axis=1, kind="stable"), axis=1)
     for k, i in enumerate(face.extinct):
-        values[..., n + k] = rate_of_dead(face, i, readings[..., 3 * n + k])
+        values[..., n + k] = rate_of_dead(face, i, test_table[..., 3 * n + k])
     return (
         np.take_along_axis(values, np.argsort(-values.real, axis=-1, kind="stable"), axis=-1)
         if face.extinct or face.sliding
@@ -113,19 +113,19 @@ def roots_at(system: System, face: Face, u: Floats, proved: bool, singular: bool
     n, points = len(face.alive), np.zeros((len(u), 2, u.shape[1]))
     points[:, 0] = u
     watch, tests = system.bind(programs.watch(face, NOTHING)), tests_of(face, u.shape[1])[0]
-    readings = np.empty((len(u), 2 * n + len(tests)))
+    test_table = np.empty((len(u), 2 * n + len(tests)))
     stepper.read(
-        dense_path(watch, watch, face, np.outer([1.0, 1, 0, 1], np.ones(u.shape[1]))), points, readings
+        dense_path(watch, watch, face, np.outer([1.0, 1, 0, 1], np.ones(u.shape[1]))), points, test_table
     )
     if singular:
-        nearest = np.argmin(np.hypot(readings[:, :n], readings[:, n : 2 * n]), axis=1)
-        readings[np.arange(len(u)), 2 * n + nearest] *= 0.0
-    rates, z = growth(face, readings), system.spread(face, u)
+        nearest = np.argmin(np.hypot(test_table[:, :n], test_table[:, n : 2 * n]), axis=1)
+        test_table[np.arange(len(u)), 2 * n + nearest] *= 0.0
+    rates, z = growth(face, test_table), system.spread(face, u)
     states = system.states_at(z, u[:, n:])
     stable = (all_along(rates < 0, 1) & face.differentiable).tolist()
     unstable = (rates > 0).sum(axis=1).tolist()
     alive = [tuple(itertools.compress(system.model.states, row)) for row in states.tolist()]
     return [
-        Root(face, u[k], proved, readings[k], stable[k], unstable[k], alive[k], states[k], z[k])
+        Root(face, u[k], proved, test_table[k], stable[k], unstable[k], alive[k], states[k], z[k])
         for k in range(len(u))
     ]

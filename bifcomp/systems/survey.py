@@ -79,11 +79,11 @@ def _keeps_positive(tape: Tape, box: Floats, windows: Sequence[Window], i: int, 
 
 def pilot(raw: Field, inputs: dict[int, float], start: Floats, windows: Sequence[Window]) -> History:
     """A rough run from the start, in the middle of the windows."""
-    size, (program, floors, machine) = len(start) + len(raw.clock.variable), motion(raw.interior, False)
+    size, (program, is_floor, machine) = len(start) + len(raw.clock.variable), motion(raw.interior, False)
     least = NUDGE * np.abs(start[start != 0]).min(initial=1.0)
     sizes = np.outer([least, _WIDEST, 1.0], np.ones(size))
-    kinds, unknowns = np.full(size, FREE), len(program.unknowns) - len(floors)
-    flow = Flow(program.bind(inputs), kinds, sizes, NUDGE, np.array(floors, bool), raw.clock.kind, unknowns)
+    kinds, unknowns = np.full(size, FREE), len(program.unknowns) - len(is_floor)
+    flow = Flow(program.bind(inputs), kinds, sizes, NUDGE, np.array(is_floor, bool), raw.clock.kind, unknowns)
     rest = [0.0] * len(raw.clock.variable) + [float(w.at(0.5)) for w in windows[: len(raw.parameters)]]
     history = Integrator(flow, machine).record(np.append(start, rest), _PILOT_STEPS)[0]
     return history.part(slice(None), list(range(len(start))))

@@ -97,7 +97,7 @@ def _reduced(
     kept = [i for i in range(len(states)) if i not in gone]
     terms = [*totals, *(states[i] for i in kept)]
     values = [g.dot(map(g.constant, row), terms) for row in weights]
-    lows, highs = (programs.helpers(g, name, len(gone)) for name in ("low", "high"))
+    lows, highs = (programs.variables(g, name, len(gone)) for name in ("low", "high"))
     walls = [*map(g.sub, values, lows), *map(g.sub, highs, values)]
     eliminated = {states[i]: value for i, value in zip(gone, values, strict=True)}
     return tuple(g.substitute([rates[i] for i in kept], eliminated)), tuple(walls)
@@ -117,8 +117,8 @@ def _plain(resolved: Resolved, unknowns: Nodes, values: Nodes) -> Program:
 
 
 @remembered
-def _helpers(resolved: Resolved, name: str, count: int) -> list[int]:
-    return programs.helpers(resolved.graph, name, count)
+def _variables(resolved: Resolved, name: str, count: int) -> list[int]:
+    return programs.variables(resolved.graph, name, count)
 
 
 def _sides(box: Floats) -> Nodes:
@@ -189,8 +189,8 @@ class System:
         self.powers = np.array(self.field.powers, dtype=float)
         self._rooted = bool((self.powers != 1).any())
         self.box = self.chart(self.domain[self.kept].T).T
-        self.units, self.sizes = (_helpers(resolved, name, len(self.kept)) for name in ("unit", "size"))
-        self.spans = _helpers(resolved, "span", 2)
+        self.units, self.sizes = (_variables(resolved, name, len(self.kept)) for name in ("unit", "size"))
+        self.spans = _variables(resolved, "span", 2)
         used = resolved.graph.mask([*self.field.rates, *self.field.walls])
         for window, node in zip(windows, varied, strict=True):
             if not used & resolved.graph.uses[node]:

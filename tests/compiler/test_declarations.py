@@ -13,7 +13,7 @@ import pytest
 
 import bifcomp as bc
 from bifcomp.compiler.declarations import ROLES, Role
-from bifcomp.kernels import fates, foreign, integrator
+from bifcomp.kernels import batches, foreign, integrator
 from bifcomp.kernels.linalg import null_vectors
 from bifcomp.kernels.scan import sign_changes
 from bifcomp.kernels.tracks import rescale
@@ -107,7 +107,7 @@ def called_by(function):
 
 def test_no_kernel_calls_python_without_the_gil():
     concurrent = {function for function, role in ROLES.items() if role is Role.CONCURRENT}
-    assert {fates.follow, integrator.replay} <= concurrent
+    assert {batches.follow, integrator.replay} <= concurrent
     assert foreign.allow_interrupt in called_by(integrator.integrate)
     for function in concurrent:
         assert not called_by(function) & {

@@ -9,7 +9,7 @@ from pytest import approx
 
 import bifcomp as bc
 from bifcomp import threads
-from bifcomp.kernels.fates import Watch
+from bifcomp.kernels.batches import Watch
 from bifcomp.kernels.integrator import RECURRING, RUNNING
 from bifcomp.systems.flow import Motion
 from bifcomp.systems.system import prepare
@@ -44,7 +44,7 @@ def test_a_run_recurs_on_a_cycle_and_is_captured_at_a_stable_state():
 def test_a_map_recurs_after_any_period_but_not_in_chaos():
     def code(r):
         model = bc.Model({"x": f"{r}*x*(1 - x)"}, domain={"x": (0, 1)}, time="discrete")
-        return integrator_of(model).follow(np.log([[0.3]]), 2000, Watch(closing=1e-9)).codes[0]
+        return integrator_of(model).follow(np.log([[0.3]]), 2000, Watch(closing=1e-9, across=False)).codes[0]
 
     assert [code(r) for r in (3.2, 3.835, 3.566, 3.9)] == [RECURRING] * 3 + [RUNNING]
 

@@ -21,8 +21,8 @@ from bifcomp.kernels.scan import sign_changes
 from bifcomp.kernels.tracks import SAMPLE
 from bifcomp.results.records import Settings
 from bifcomp.systems.degeneracy import degeneracies
-from bifcomp.systems.frame import scale_at
 from bifcomp.systems.problem import Problem, Start, Test
+from bifcomp.systems.scaling import scale_at
 from bifcomp.tolerances import ACCURACY, LARGEST_ROOT, NEGLIGIBLE, TINY
 
 _CHUNK, _TURN, _SMALLEST_STEP = 16, 0.12, 1e-6  # steps in one request; radians in one step; of the scale

@@ -7,14 +7,14 @@ import numpy as np
 from bifcomp.algebra.tape import Program
 from bifcomp.arrays import Floats
 from bifcomp.kernels.evaluate import evaluate
-from bifcomp.kernels.limits import CAP, FLOOR, HIGH, LOW
+from bifcomp.kernels.limits import CAP, HIGH, LOW, TYPICAL
 from bifcomp.systems.defining import EQUILIBRIA, anchored
 from bifcomp.systems.field import NOTHING, Face
-from bifcomp.systems.frame import scale_at
 from bifcomp.systems.memo import remembered
 from bifcomp.systems.problem import Start
 from bifcomp.systems.programs import with_jacobian
 from bifcomp.systems.roots import misfit
+from bifcomp.systems.scaling import scale_at
 from bifcomp.tolerances import TINY
 
 
@@ -72,10 +72,10 @@ class Translation:
                 + TINY
             )
         self._rows = list(zip(self.tape.entries[: self.tape.rows, 2].tolist(), weights.tolist(), strict=True))
-        low, high, floor, cap = problem.limits[[LOW, HIGH, FLOOR, CAP]][:, self.columns]
+        low, high, typical_size, cap = problem.limits[[LOW, HIGH, TYPICAL, CAP]][:, self.columns]
         helper = np.array([column < 0 or column >= primary for column in self.columns])
-        self._curved = ~helper & (2 * (np.abs(np.clip(0, low, high)) + floor) < cap)
-        self._sizes = np.where(helper, 1.0, np.where(self._curved, floor, cap))
+        self._curved = ~helper & (2 * (np.abs(np.clip(0, low, high)) + typical_size) < cap)
+        self._sizes = np.where(helper, 1.0, np.where(self._curved, typical_size, cap))
         self._centres = np.where(helper | self._curved, 0.0, np.clip(0, low, high))
 
     def _stretch(self, s: Floats) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from bifcomp.arrays import Array, BoolVector, Floats, IntMatrix, IntVector, Matrix, Stack
 from bifcomp.compiler.declarations import concurrent, inner
-from bifcomp.kernels.flows import CONTINUOUS, LOGARITHM, NOW, Flow, State, plain, state_for
+from bifcomp.kernels.flows import LOGARITHM, NOW, Flow, State, plain, state_for
 from bifcomp.kernels.integrator import (
     AT_REST,
     DIVERGED,
@@ -29,8 +29,9 @@ _LOW, _HIGH = range(2)
 class Watch(NamedTuple):
     """What ends a run before its moves are spent."""
 
-    traps: Stack = np.empty((0, 3, 0))  # see `_caught`; the run's code is then the index of its trap
+    captures: Stack = np.empty((0, 3, 0))  # see `_is_captured`; the run's code is then the index of its trap
     closing: float = 0.0  # of a lap's size: a run that comes back to within this is RECURRING
+    across: bool = True  # whether it comes back across a Poincaré section, or only after whole moves
     grid: IntMatrix = np.empty((0, 0), np.int64)  # the codes at the nodes of a planar grid; see `_painted`
     frame: Matrix = np.empty((0, 0))  # of that grid: the first node, the nodes a unit, and the power of z
 
@@ -39,14 +40,17 @@ NOTHING = Watch()
 
 
 @inner
-def _caught(trap: Floats, now: Floats, before: Floats, step: float) -> bool:
+def _is_captured(capture: Floats, now: Floats, before: Floats, step: float) -> bool:
     """A trap is a box around a point, or a patch of a plane that a cycle crosses. `now` and `before`
     hold z and its speed at the two ends of a step, between which a crossing is placed on a cubic."""
     n, height, last, rise, fall = now.shape[1], 0.0, 0.0, 0.0, 0.0
     for i in range(n):
-        height += trap[NORMAL, i] * (now[0, i] - trap[CENTRE, i])
-        last += trap[NORMAL, i] * (before[0, i] - trap[CENTRE, i])
-        rise, fall = rise + step * trap[NORMAL, i] * before[1, i], fall + step * trap[NORMAL, i] * now[1, i]
+        height += capture[NORMAL, i] * (now[0, i] - capture[CENTRE, i])
+        last += capture[NORMAL, i] * (before[0, i] - capture[CENTRE, i])
+        rise, fall = (
+            rise + step * capture[NORMAL, i] * before[1, i],
+            fall + step * capture[NORMAL, i] * now[1, i],
+        )
     a, b, c = 1.0, 0.0, 0.0
     if height != 0.0 or last != 0.0:
         if not last < 0.0 <= height:
@@ -61,7 +65,7 @@ def _caught(trap: Floats, now: Floats, before: Floats, step: float) -> bool:
             + (1.0 - a) * (before[0, i] - now[0, i])
             + (step * (b * before[1, i] + c * now[1, i]) if b else 0.0)
         )
-        if not abs(z - trap[CENTRE, i]) < trap[REACH, i]:
+        if not abs(z - capture[CENTRE, i]) < capture[REACH, i]:
             return False
     return True
 
@@ -75,12 +79,12 @@ def _painted(grid: Array, frame: Floats, z: Floats) -> int:
     )
     if not (0.0 <= x < grid.shape[1] - 1 and 0.0 <= y < grid.shape[0] - 1):
         return RUNNING
-    fate = grid[int(y), int(x)]
-    for row in range(max(int(y) - 1, 0), min(int(y) + 3, grid.shape[0]) if fate >= 0 else 0):
+    limit_set = grid[int(y), int(x)]
+    for row in range(max(int(y) - 1, 0), min(int(y) + 3, grid.shape[0]) if limit_set >= 0 else 0):
         for column in range(max(int(x) - 1, 0), min(int(x) + 3, grid.shape[1])):
-            if grid[row, column] != fate:
+            if grid[row, column] != limit_set:
                 return RUNNING
-    return fate if fate >= 0 else RUNNING
+    return limit_set if limit_set >= 0 else RUNNING
 
 
 @inner
@@ -96,21 +100,23 @@ def _observe(flow: Flow, state: State, now: Floats, before: Floats, step: float)
 
 
 @inner
-def _set_mark(flow: Flow, now: Floats, floors: Floats, mark: Floats, box: Floats) -> None:
+def _set_mark(across: bool, now: Floats, typical_sizes: Floats, mark: Floats, box: Floats) -> None:
     """A trap at the present point: across the flow, or under a clock a box. It has no reach yet."""
-    for i in range(len(floors)):
-        size = max(box[_HIGH, i] - box[_LOW, i], ASIDE * floors[i], TINY)
-        mark[NORMAL, i] = now[1, i] / size / size if flow.clock == CONTINUOUS else 0.0
+    for i in range(len(typical_sizes)):
+        size = max(box[_HIGH, i] - box[_LOW, i], ASIDE * typical_sizes[i], TINY)
+        mark[NORMAL, i] = now[1, i] / size / size if across else 0.0
         mark[CENTRE, i] = box[_LOW, i] = box[_HIGH, i] = now[0, i]
 
 
 @inner
-def _widen_mark(flow: Flow, now: Floats, floors: Floats, closing: float, mark: Floats, box: Floats) -> None:
+def _widen_mark(
+    across: bool, now: Floats, typical_sizes: Floats, closing: float, mark: Floats, box: Floats
+) -> None:
     """Its reach is a share of the `box` that the run has filled since; under a clock, of its size too."""
-    for i in range(len(floors)):
+    for i in range(len(typical_sizes)):
         box[_LOW, i], box[_HIGH, i] = min(box[_LOW, i], now[0, i]), max(box[_HIGH, i], now[0, i])
-        own = 0.0 if flow.clock == CONTINUOUS else abs(mark[CENTRE, i])
-        mark[REACH, i] = closing * (box[_HIGH, i] - box[_LOW, i] + own + ASIDE * floors[i])
+        own = 0.0 if across else abs(mark[CENTRE, i])
+        mark[REACH, i] = closing * (box[_HIGH, i] - box[_LOW, i] + own + ASIDE * typical_sizes[i])
 
 
 @concurrent
@@ -123,9 +129,9 @@ def follow(
     many moves each time (Brent, 1980). Another thread may set `halt`, which leaves the results undefined.
     """
     n, state = len(flow.kinds), state_for(flow)
-    z, mark, box, floors = np.empty((2, 2, n)), np.zeros((3, n)), np.empty((2, n)), np.empty(n)
+    z, mark, box, typical_sizes = np.empty((2, 2, n)), np.zeros((3, n)), np.empty((2, n)), np.empty(n)
     for i in range(n):
-        floors[i] = plain(flow, flow.sizes[0, i], i)
+        typical_sizes[i] = plain(flow, flow.sizes[0, i], i)
     for start in range(len(starts)):
         y, code, length, marked = starts[start], RUNNING, 0.0, 0
         step = first = begin(flow, state, y, 1.0)
@@ -138,14 +144,14 @@ def follow(
             if watch.closing:
                 for i in range(0 if count else n):
                     box[_LOW, i] = box[_HIGH, i] = now[0, i]
-                _widen_mark(flow, now, floors, watch.closing, mark, box)
-                if marked and _caught(mark, now, before, length):
+                _widen_mark(watch.across, now, typical_sizes, watch.closing, mark, box)
+                if marked and _is_captured(mark, now, before, length):
                     code = RECURRING
                 if count == max(2 * marked, _FIRST_MARK):
-                    _set_mark(flow, now, floors, mark, box)
+                    _set_mark(watch.across, now, typical_sizes, mark, box)
                     marked = count
-            for k in range(len(watch.traps)):
-                if _caught(watch.traps[k], now, before, length):
+            for k in range(len(watch.captures)):
+                if _is_captured(watch.captures[k], now, before, length):
                     code = k
             if code == RUNNING and len(watch.grid):
                 code = _painted(watch.grid, watch.frame, now[0])

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from bifcomp.arrays import Floats
-from bifcomp.branches.multipliers import corner_kind, resonances_on
+from bifcomp.branches.multipliers import codimension_two_kind, resonances_on
 from bifcomp.branches.naming import Special, frequencies, is_at_a_pole, merge, tidy
 from bifcomp.branches.polylines import Polyline
 from bifcomp.engines.arcs import Mark
@@ -13,9 +13,9 @@ from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.normal_forms import steady
 from bifcomp.systems import programs
 from bifcomp.systems.field import NOTHING
-from bifcomp.systems.frame import Frame, scale_at
 from bifcomp.systems.places import shares_of
 from bifcomp.systems.problem import Problem
+from bifcomp.systems.scaling import Scaling, scale_at
 from bifcomp.tolerances import ACCURACY, ASIDE, BLUR, NEARBY, NEGLIGIBLE, NUDGE, ROUNDING, SAME_PLACE, TINY
 
 _WITH_A_ZERO = {
@@ -39,7 +39,7 @@ def _double_zero(problem: Problem, u: Floats, slack: float) -> str:
     )
     sizes = np.fmax(np.abs(here).max(axis=1), np.abs(nearby).max(axis=1))[:, None] + TINY
     return (
-        ("resonance-1:1" if problem.path.discrete else "bogdanov-takens")
+        ("resonance-1:1" if problem.system.clock.discrete else "bogdanov-takens")
         if np.linalg.svd(here / sizes, compute_uv=False)[-2] > 100 * slack
         else "double-zero"
     )
@@ -49,7 +49,7 @@ def _cusp(problem: Problem, mark: Mark, u: Floats, slack: float) -> Special | No
     """A fold curve stands still in the plane at a cusp, and where it runs into a pitchfork."""
     n, scale = problem.states, scale_at(problem.limits, u)
     first = 2 * n + problem.path.watch.rows
-    if np.abs(mark.reading[first : first + 2]).max() > max(NEARBY, 100 * slack):
+    if np.abs(mark.test_values[first : first + 2]).max() > max(NEARBY, 100 * slack):
         return None
     forms = problem.system.bind(programs.forms(problem.face, NOTHING))
     jacobian = np.ascontiguousarray(evaluate(problem.path.watch, u[None])[0, :n])
@@ -91,7 +91,10 @@ def _name(
     if mark is None or idle or own not in (*_WITH_A_ZERO, "flip"):
         return None
     u = tidy(problem, mark.u, accuracy)
-    if problem.path.discrete and (named := corner_kind(problem, mark, waves, at_face)) is not None:
+    if (
+        problem.system.clock.discrete
+        and (named := codimension_two_kind(problem, mark, waves, at_face)) is not None
+    ):
         return Special(named, problem.face, u, 1) if named else None
     frequency = float(np.sqrt(max(mark.u[problem.primary], 0))) if own == "hopf" else max(waves, default=0.0)
     still = own == "hopf" and any(m.test.kind == "bound" and m.test.which == problem.primary for m in marks)
@@ -137,10 +140,10 @@ def _is_even(problem: Problem, mark: Mark) -> bool:
     return bool((np.abs(table[0, k, 1] - table[1, k, 1]) <= NEGLIGIBLE * table[0, k, 0]).all())
 
 
-def _meetings(frame: Frame, a: Polyline, b: Polyline, corrected: bool) -> list[Special]:
+def _meetings(scaling: Scaling, a: Polyline, b: Polyline, corrected: bool) -> list[Special]:
     """Where two invasion curves of different stable states cross: a corner of four regions."""
     assert a.arc and b.arc
-    p, q = (shares_of(frame.system, line.u[:, -2:]) for line in (a, b))
+    p, q = (shares_of(scaling.system, line.u[:, -2:]) for line in (a, b))
     dp, dq, offset = np.diff(p, axis=0)[:, None], np.diff(q, axis=0)[None], q[None, :-1] - p[:-1, None]
 
     def cross(x: Floats, y: Floats) -> Floats:
@@ -161,12 +164,14 @@ def _meetings(frame: Frame, a: Polyline, b: Polyline, corrected: bool) -> list[S
                     for k, arc in enumerate((a.arc, b.arc))
                 ]
             ).transpose(1, 0, 2)
-            gap = np.diff(shares_of(frame.system, ends), axis=0)[0]
+            gap = np.diff(shares_of(scaling.system, ends), axis=0)[0]
             places = np.maximum(
                 places + np.array([cross(gap, dq[0, j]), cross(gap, dp[i, 0])]) / area[i, j], 0
             )
             if np.abs(gap).max() < ROUNDING:
-                one, other = shares_of(frame.system, ends + NUDGE * headings) - shares_of(frame.system, ends)
+                one, other = shares_of(scaling.system, ends + NUDGE * headings) - shares_of(
+                    scaling.system, ends
+                )
                 if abs(cross(one, other)) > _GRAZING / 10 * np.hypot(*one) * np.hypot(
                     *other
                 ):  # not two chords of one curve
@@ -176,7 +181,7 @@ def _meetings(frame: Frame, a: Polyline, b: Polyline, corrected: bool) -> list[S
     return found
 
 
-def _without_echoes(frame: Frame, specials: list[Special]) -> list[Special]:
+def _without_echoes(scaling: Scaling, specials: list[Special]) -> list[Special]:
     """A fold curve is singular where it meets a pitchfork curve, and seems to stand still near there.
     What is found on it then gives way to the exact point on the other curve."""
     meetings = [s for s in specials if s.kind in ("degenerate-pitchfork", "double-zero") and s.rank > 0]
@@ -184,13 +189,16 @@ def _without_echoes(frame: Frame, specials: list[Special]) -> list[Special]:
     rest = [
         special
         for special in specials
-        if special not in exact and all(len(merge(frame, [special, other], _ECHO)) == 2 for other in meetings)
+        if special not in exact
+        and all(len(merge(scaling, [special, other], _ECHO)) == 2 for other in meetings)
     ]
     cusps = [special for special in rest if special.kind == "cusp"]
-    return exact + cusps + merge(frame, [special for special in rest if special not in cusps], _ECHO / 2)
+    return exact + cusps + merge(scaling, [special for special in rest if special not in cusps], _ECHO / 2)
 
 
-def corners(frame: Frame, lines: list[Polyline], accuracy: float, corrected: bool) -> list[Special]:
+def codimension_two_points(
+    scaling: Scaling, lines: list[Polyline], accuracy: float, corrected: bool
+) -> list[Special]:
     """The points on the engine's own lines, each once."""
     found = []
     for line in lines:
@@ -207,10 +215,10 @@ def corners(frame: Frame, lines: list[Polyline], accuracy: float, corrected: boo
     if len(lines) == 1 and not any(found):
         return []
     specials = merge(
-        frame, [s for s in found if s and not is_at_a_pole(frame, s)], max(BLUR, 1000 * accuracy)
+        scaling, [s for s in found if s and not is_at_a_pole(scaling, s)], max(BLUR, 1000 * accuracy)
     )
-    specials = _without_echoes(frame, specials)
-    known = shares_of(frame.system, np.array([special.u[-2:] for special in specials]).reshape(-1, 2))
+    specials = _without_echoes(scaling, specials)
+    known = shares_of(scaling.system, np.array([special.u[-2:] for special in specials]).reshape(-1, 2))
     invasions = [
         line
         for line in lines
@@ -220,8 +228,8 @@ def corners(frame: Frame, lines: list[Polyline], accuracy: float, corrected: boo
         and line.changes.any()
     ]
     for a, b in itertools.combinations(invasions, 2):
-        for special in _meetings(frame, a, b, corrected) if a.face.dead != b.face.dead else ():
-            place = shares_of(frame.system, special.u[None, -2:])
+        for special in _meetings(scaling, a, b, corrected) if a.face.dead != b.face.dead else ():
+            place = shares_of(scaling.system, special.u[None, -2:])
             if not (np.abs(known - place).max(axis=1) < SAME_PLACE).any():
                 specials, known = [*specials, special], np.vstack([known, place])
-    return merge(frame, specials, ACCURACY)
+    return merge(scaling, specials, ACCURACY)

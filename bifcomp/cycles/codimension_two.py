@@ -38,8 +38,8 @@ def _other(cycle: Solution, test: Test) -> str:
     if test.kind != "eigenvalue":
         return {"unity": "fold", "flip": "flip", "invasion": "transcritical"}.get(test.kind, "")
     s, own = cycle.problem.path.spectrum, cycle.problem.definition
-    nearest = np.argsort(np.abs(cycle.reading[:s]))[: own.critical + 1]
-    cosines = np.cos(cycle.reading[s + nearest]).tolist()
+    nearest = np.argsort(np.abs(cycle.test_values[:s]))[: own.critical + 1]
+    cosines = np.cos(cycle.test_values[s + nearest]).tolist()
     if own.critical == 1:
         cosines.remove(min(cosines, key=lambda c: abs(c - (1 if own.kind == "fold-of-cycles" else -1))))
     cosine = max(cosines, key=abs)
@@ -51,11 +51,11 @@ def _name(cycle: Solution, test: Test) -> str:
     if (own := _SHORT.get(problem.definition.kind)) is None:
         return "neutral-saddle" * (test.kind == "pair")
     if test.kind == "real":
-        return _TWICE["fold" if cycle.reading[problem.column("quarter")] > 0 else "flip"]
+        return _TWICE["fold" if cycle.test_values[problem.column("quarter")] > 0 else "flip"]
     if test.kind == "turn":
         first = problem.column("turn")
         return "cusp-of-cycles" * bool(
-            own == "fold" and np.abs(cycle.reading[first : first + 2]).max() < _STANDS
+            own == "fold" and np.abs(cycle.test_values[first : first + 2]).max() < _STANDS
         )
     if not (other := _other(cycle, test)):
         return _RESONANCES.get(test.kind, "")
@@ -83,7 +83,7 @@ def _degenerate(arc: Arc) -> Iterator[Solution]:
                 yield zero  # else it was a pole
 
 
-def corners_on(arc: Arc) -> list[Event]:
+def codimension_two_on(arc: Arc) -> list[Event]:
     found, problem = [], cast(OrbitProblem, arc.problem)
     for row, marks in arc.marks.items():
         cycle = cycle_at(arc, row)

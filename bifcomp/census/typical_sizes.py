@@ -3,7 +3,7 @@
 import numpy as np
 
 from bifcomp.arrays import Floats
-from bifcomp.census.search import Count
+from bifcomp.census.search import Census
 from bifcomp.systems.field import Face
 from bifcomp.systems.system import System
 from bifcomp.tolerances import BLUR, NEGLIGIBLE, ROUNDING
@@ -16,31 +16,31 @@ _LUCK, _SIGNED_LUCK = (
 _DEEP, _DEEPEST = 1e-8, 1e-10  # the same for a state that spans decades, and in a window that does
 
 
-def floors_from(system: System, counts: list[Count]) -> Floats:
+def typical_sizes_from(system: System, censuses: list[Census]) -> Floats:
     widths = system.box[:, 1] - system.box[:, 0]
     rows = [
         root.z
-        for count in counts
-        for root in count.roots + count.guides
-        if root.proved or not count.gaps or count.gaps[0].reason == "sampled"
+        for census in censuses
+        for root in census.roots + census.averaged_equilibria
+        if root.proved or not census.gaps or census.gaps[0].reason == "sampled"
     ]
     sizes = np.abs(np.vstack([np.zeros(len(widths)), *rows]))
     sizes[sizes < ROUNDING / 10 * widths * (system.box[:, 0] < 0)] = 0
     largest, smallest = sizes.max(axis=0), np.where(sizes > 0, sizes, np.inf).min(axis=0)
     if any(w.log or w.high > 300 * w.low > 0 for w in system.windows):
-        floors = np.maximum(smallest, _DEEPEST * largest)
+        typical_sizes = np.maximum(smallest, _DEEPEST * largest)
     else:
-        floors = np.maximum(
+        typical_sizes = np.maximum(
             smallest,
             largest
             * np.where(smallest < BLUR * largest, _DEEP, np.where(system.box[:, 0] < 0, _SIGNED_LUCK, _LUCK)),
         )
-    return np.where(largest > 0, floors, _UNSEEN * widths)
+    return np.where(largest > 0, typical_sizes, _UNSEEN * widths)
 
 
-def floors_at(system: System, face: Face, u: Floats) -> Floats:
+def typical_sizes_at(system: System, face: Face, u: Floats) -> Floats:
     """From a single equilibrium."""
-    floors = [_UNSEEN * (high - low) for low, high in system.box.tolist()]
+    typical_sizes = [_UNSEEN * (high - low) for low, high in system.box.tolist()]
     for i, size in zip(face.alive, np.abs(u).tolist(), strict=False):
-        floors[i] = size if size > NEGLIGIBLE * floors[i] else floors[i]
-    return np.array(floors)
+        typical_sizes[i] = size if size > NEGLIGIBLE * typical_sizes[i] else typical_sizes[i]
+    return np.array(typical_sizes)
