@@ -22,9 +22,10 @@ from bifcomp.cycles.families import Families
 from bifcomp.cycles.orbit import orbit_along
 from bifcomp.cycles.problem import OrbitProblem
 from bifcomp.kernels.stepper import correct_point
+from bifcomp.kinds.oscillations import HOPF
+from bifcomp.preparation.prepare import prepare
 from bifcomp.sweeps import executors
 from bifcomp.systems.scaling import Scaling
-from bifcomp.systems.system import prepare
 
 Table = dict[str, dict[str, float]]
 _COPYING = """
@@ -70,8 +71,11 @@ def mesh() -> Table:
     model = bc.load_model("mortality")
     hopf, system = bc.diagram(model, {"K": (5.3, 10)}).points[0], prepare(model, [bc.Window("K", 5.3, 10)])
     u = np.array([*hopf.state.values(), hopf.parameters["K"]])
-    special = Special("hopf", system.field.interior, u, frequency=hopf.frequency)
-    last, table = cycle_at(Families(Scaling(system, np.ones(3)), bc.Settings(), [special]).arcs[0], -1), {}
+    special = Special(HOPF, system.field.interior, u, frequency=hopf.frequency)
+    last, table = (
+        cycle_at(Families(Scaling(system, np.ones(3)), bc.Settings(), [special]).bear_all().arcs[0], -1),
+        {},
+    )
     last.problem.adjust(iterations=1)
     for intervals in (104, 1000, 10000):
         point = last.problem.pack(

@@ -12,7 +12,7 @@ import bifcomp as bc
 from benchmarks import auto, grid
 from benchmarks.timing import median, require_agreement, side_by_side
 from bifcomp.cycles.connections import ConnectionProblem
-from bifcomp.cycles.problem import Solution
+from bifcomp.cycles.solution import Solution, solve
 from bifcomp.engines import native
 from bifcomp.engines.pycont import engine
 from bifcomp.outcomes import single_curve
@@ -137,7 +137,7 @@ def _handed_its_orbit(curve: Callable[[], Any]) -> Callable[[], Any]:
             frame, known.problem.face, known.problem.definition, known.problem.auxiliaries
         )
         problem.adjust(**known.problem.path.chain._asdict())
-        return problem.solve(problem.pack(known.orbit, arguments[-1]))
+        return solve(problem, problem.pack(known.orbit, arguments[-1]))
 
     def work() -> Any:
         single_curve.homoclinic_through = handed  # type: ignore[assignment]

@@ -1,16 +1,16 @@
 """The `assembly` analysis."""
 
-from bifcomp.census.listing import listing, take_census
+from bifcomp.census.listing import take_census
 from bifcomp.census.typical_sizes import typical_sizes_from
 from bifcomp.errors import InputError
 from bifcomp.modelling.loading import ModelLike, as_model
 from bifcomp.outcomes.communities import communities_of, invasions_among, permanence
-from bifcomp.outcomes.cycle_records import forced_listing
+from bifcomp.outcomes.cycle_records import solutions_listed
+from bifcomp.preparation.prepare import prepare
 from bifcomp.results.records import DEFAULTS, Rows, Settings
 from bifcomp.results.results import Assembly
 from bifcomp.simulation.simulator import Simulator
 from bifcomp.systems.scaling import Scaling
-from bifcomp.systems.system import prepare
 
 _ASSUMED = (
     "The test assumes that solutions stay bounded, and that every community is listed. Those on cycles or "
@@ -28,9 +28,9 @@ def assembly(model: ModelLike, *, settings: Settings | None = None) -> Assembly:
     system, settings = prepare(as_model(model)), settings or DEFAULTS
     if not system.species:
         raise InputError("no state of this model can die out, so it has no communities; see `equilibria`")
-    found = listing(system, census := take_census(system, settings), settings)
+    found = solutions_listed(system, census := take_census(system, settings), settings)
     simulator = Simulator(Scaling(system, typical_sizes_from(system, [census])))
-    found = forced_listing(simulator, census, found) if system.clock.forced else found
+
     communities, doubts = communities_of(simulator, census, found)
     invasions = invasions_among(communities, system.species)
     permanent, reason = permanence(communities, invasions, doubts)

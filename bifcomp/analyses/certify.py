@@ -5,9 +5,9 @@ import dataclasses
 from bifcomp.branches.certificates import certificate_of
 from bifcomp.branches.located import is_at_rest
 from bifcomp.errors import InputError
+from bifcomp.preparation.prepare import system_over
 from bifcomp.results.records import Rows
 from bifcomp.results.results import Diagram
-from bifcomp.systems.places import system_over
 
 
 def certify(diagram: Diagram) -> Diagram:

@@ -6,28 +6,31 @@ from typing import Any
 
 import numpy as np
 
-from bifcomp.branches.along import BranchTracer, find_branches
+from bifcomp.branches.along import BranchTracer
 from bifcomp.branches.naming import Special
+from bifcomp.branches.records import branch_records
+from bifcomp.branches.search import find_branches
 from bifcomp.census.audit import with_findings
 from bifcomp.census.listing import why_none
 from bifcomp.census.sampling import solve_near
 from bifcomp.census.search import CENSUS_WORK, CensusTaker
 from bifcomp.census.typical_sizes import typical_sizes_at
+from bifcomp.clocks.choice import clock_of
 from bifcomp.cycles.events import distinct, family_record
 from bifcomp.cycles.families import Families, families_of
 from bifcomp.engines.choice import check_engine, engine_named, note_on_cycles
 from bifcomp.errors import InputError, shorten
+from bifcomp.kinds.faces import DOMAIN_EXIT
 from bifcomp.modelling.loading import ModelLike, as_model
 from bifcomp.modelling.model import Model
 from bifcomp.modelling.values import number
 from bifcomp.outcomes.intervals import intervals_of, seed_families
 from bifcomp.outcomes.orbit_diagram import MOST_VALUES, orbits_along
+from bifcomp.preparation.prepare import prepare, system_over
+from bifcomp.preparation.windows import Vary, read_windows
 from bifcomp.results.records import DEFAULTS, Rows, Settings
 from bifcomp.results.results import Diagram
-from bifcomp.systems.places import system_over
 from bifcomp.systems.scaling import Scaling
-from bifcomp.systems.system import prepare
-from bifcomp.systems.windows import Vary, read_windows
 
 
 def _result(
@@ -36,7 +39,7 @@ def _result(
     system, name = tracer.system, tracer.system.windows[0].name
     points = [special.record(tracer.scaling) for special in specials]
     if families:
-        points += [event.record() for event in distinct(families.events) if event.kind != "domain-exit"]
+        points += [event.record() for event in distinct(families.events) if event.kind is not DOMAIN_EXIT]
         points.sort(key=lambda point: float(f"{point.parameters[name]:.7e}"))
     return Diagram(
         model=model,
@@ -73,27 +76,27 @@ def diagram(
     Look at `audit.verdict` in the result: anything but "passed" comes with findings.
     """
     model, settings = as_model(model), settings or DEFAULTS
-    check_engine(engine, model)
+    check_engine(engine, clock_of(model))
     if not isinstance(orbits, numbers.Integral) or not (orbits == 0 or 2 <= orbits <= MOST_VALUES):
         raise InputError(f"orbits must be a whole number from 2 to {MOST_VALUES:,}, not {shorten(orbits)}")
     system = system_over(model, vary, 1)
     census_taker = CensusTaker(system, CENSUS_WORK * settings.effort)
     with engine_named(engine) as tracer:
         branches, audit = find_branches(census_taker, tracer, settings)
-    records, specials = branches.records(), branches.specials()
+    records, specials = branch_records(branches), branches.specials()
     families = families_of(branches.scaling, settings, specials, cycles)
-    if families and system.clock.forced:
+    if families:
         seed_families(branches, families)
     intervals = intervals_of(branches, records, families, audit)
     audit = with_findings(audit, [d.text for d in families.doubts if d.matters or cycles] if families else [])
-    notes = system.all_notes + note_on_cycles(engine, bool(families and families.arcs))
+    notes = system.notes + note_on_cycles(engine, bool(families and families.arcs))
     notes += () if records else why_none(system)
     name = system.windows[0].name
     notes += tuple(
         f"At {name} = {end:g} the equilibria form a continuum, so no point is named there."
         for end in branches.continua
     )
-    shown = families if cycles or system.clock.forced else None
+    shown = families if cycles or not system.clock.has_equilibria else None
     met, more = orbits_along(branches, families, int(orbits)) if orbits else ([], ())
     return _result(
         model,
@@ -125,10 +128,10 @@ def branch(
     out comes from the model's own start and parameters. A species at exactly 0 stays extinct.
     """
     model, settings, given = as_model(model), settings or DEFAULTS, dict(start or {})
-    check_engine(engine, model)
+    check_engine(engine, clock_of(model))
     freed, windows = read_windows(model, vary, 1)
     system, window = prepare(freed, windows), windows[0]
-    if system.clock.forced:
+    if not system.clock.has_equilibria:
         raise InputError(
             "a forced model has no branches of equilibria; `diagram` follows its periodic solutions"
         )
@@ -162,7 +165,7 @@ def branch(
     specials = branches.specials()
     families = families_of(branches.scaling, settings, specials, True) if cycles else None
     notes = (
-        *system.all_notes,
+        *system.notes,
         *note_on_cycles(engine, cycles),
         *(d.text for d in (families.doubts if families else ())),
     )
@@ -172,7 +175,7 @@ def branch(
         branches,
         specials,
         families,
-        branches=branches.records(),
+        branches=branch_records(branches),
         start=first,
         notes=notes,
         with_cycles=cycles,

@@ -1,14 +1,11 @@
 """The `equilibria` analysis."""
 
-from bifcomp.census.listing import listing, take_census
-from bifcomp.census.typical_sizes import typical_sizes_from
+from bifcomp.census.listing import take_census
 from bifcomp.modelling.loading import ModelLike, as_model
-from bifcomp.outcomes.cycle_records import forced_listing
+from bifcomp.outcomes.cycle_records import solutions_listed
+from bifcomp.preparation.prepare import prepare
 from bifcomp.results.records import DEFAULTS, Settings
 from bifcomp.results.results import Equilibria
-from bifcomp.simulation.simulator import Simulator
-from bifcomp.systems.scaling import Scaling
-from bifcomp.systems.system import prepare
 
 
 def equilibria(model: ModelLike, *, settings: Settings | None = None) -> Equilibria:
@@ -19,7 +16,4 @@ def equilibria(model: ModelLike, *, settings: Settings | None = None) -> Equilib
     from samples.
     """
     system, settings = prepare(as_model(model)), settings or DEFAULTS
-    found = listing(system, census := take_census(system, settings), settings)
-    if system.clock.forced:
-        return forced_listing(Simulator(Scaling(system, typical_sizes_from(system, [census]))), census, found)
-    return found
+    return solutions_listed(system, take_census(system, settings), settings)

@@ -8,6 +8,7 @@ from bifcomp.branches.polylines import Polyline
 from bifcomp.census.audit import with_findings
 from bifcomp.census.search import CENSUS_WORK, CensusTaker
 from bifcomp.census.typical_sizes import typical_sizes_at
+from bifcomp.clocks.choice import clock_of
 from bifcomp.engines.choice import check_engine, engine_named, note_on_cycles
 from bifcomp.errors import InputError
 from bifcomp.modelling.loading import ModelLike, as_model
@@ -16,19 +17,19 @@ from bifcomp.outcomes.boundaries import audit_map, find_boundaries, points_of, p
 from bifcomp.outcomes.charting import Chart
 from bifcomp.outcomes.regions import regions_of, without_idle_parts
 from bifcomp.outcomes.single_curve import OF_CYCLES, curve_of_cycles
+from bifcomp.preparation.prepare import system_over
+from bifcomp.preparation.windows import Vary
 from bifcomp.results.records import DEFAULTS, Point, Rows, Settings
 from bifcomp.results.results import OutcomeMap
-from bifcomp.systems.places import system_over
 from bifcomp.systems.scaling import Scaling
 from bifcomp.systems.system import System
-from bifcomp.systems.windows import Vary
 
 
 def _result(model: Model, system: System, lines: list[Polyline], cycles: bool, **more: Any) -> OutcomeMap:
     return OutcomeMap(
         model=model,
         domain=dict(system.named_domain),
-        notes=system.all_notes + note_on_cycles(more["engine"], cycles),
+        notes=system.notes + note_on_cycles(more["engine"], cycles),
         windows=system.windows,
         curves=Rows(line.record(system) for line in lines),
         **more,
@@ -50,13 +51,13 @@ def map(
     explains is placed by simulation, as a curve of the kind "sampled".
     """
     model, settings = as_model(model), settings or DEFAULTS
-    check_engine(engine, model)
+    check_engine(engine, clock_of(model))
     system = system_over(model, vary, 2)
     census_taker = CensusTaker(system, CENSUS_WORK * settings.effort)
     with engine_named(engine) as tracer:
         found = find_boundaries(census_taker, tracer, settings)
     points = points_of(found.curves, found.lines)
-    chart = Chart(census_taker, found.curves.scaling, settings, found.fine, points, found.cells)
+    chart = Chart(census_taker, found.curves.scaling, settings, found.fine, points, found.cells).fill()
     regions = regions_of(system, list(chart.judged()))
     lines = (found.fine if engine == "native" else found.lines) + chart.cycles.polylines() + chart.sampled
     return _result(
@@ -82,7 +83,7 @@ def curve(
     """
     model, settings = as_model(model), settings or DEFAULTS
     system = system_over(model, vary, 2)
-    check_engine(engine, model)
+    check_engine(engine, clock_of(model))
     check_point(system, point, (*KINDS, *OF_CYCLES))
     if of_cycles := not is_at_rest(point):
         lines, points = curve_of_cycles(system, point, settings)

@@ -4,18 +4,18 @@ import numbers
 
 import numpy as np
 
-from bifcomp.census.listing import listing, take_census
+from bifcomp.census.listing import take_census
 from bifcomp.census.typical_sizes import typical_sizes_from
 from bifcomp.errors import InputError, shorten
 from bifcomp.modelling.loading import ModelLike, as_model
 from bifcomp.outcomes import basins, phase_plane
-from bifcomp.outcomes.cycle_records import cycle_record, forced_listing
+from bifcomp.outcomes.cycle_records import cycle_record, solutions_listed
+from bifcomp.preparation.prepare import prepare
 from bifcomp.results.records import DEFAULTS, Rows, Settings, Trajectory
 from bifcomp.results.results import Portrait
 from bifcomp.simulation.sections import search_for
 from bifcomp.simulation.simulator import Simulator
 from bifcomp.systems.scaling import Scaling
-from bifcomp.systems.system import prepare
 
 _FRAMED = "The basins and their shares are those of a smaller box around what was found; see `domain`."
 _MOST_RESOLUTION = 2000
@@ -39,7 +39,7 @@ def portrait(model: ModelLike, *, resolution: int = 300, settings: Settings | No
     simulator = Simulator(Scaling(system, typical_sizes_from(system, [census])))
     search = search_for(simulator, np.empty(0), census.roots)
     search.settle(simulator.starts(census.roots + census.averaged_equilibria))
-    planar = n == 2 and not system.clock.ticks
+    planar = n == 2 and system.clock.has_vector_field
     trajectories: list[Trajectory] = []
     view = (framed := basins.framed(search))[system.kept]
     if n <= 2:
@@ -63,9 +63,9 @@ def portrait(model: ModelLike, *, resolution: int = 300, settings: Settings | No
     ]
     cycles, found = (
         [limit_set for limit_set in limit_sets if limit_set.kind == "cycle"],
-        listing(system, census, settings),
+        solutions_listed(system, census, settings),
     )
-    found = forced_listing(simulator, census, found) if system.clock.forced else found
+
     renumbered = np.full(len(limit_sets) + 1, -1, dtype=np.int16)
     renumbered[shown] = np.arange(len(shown))
     return Portrait(
@@ -90,7 +90,7 @@ def portrait(model: ModelLike, *, resolution: int = 300, settings: Settings | No
         resolution=int(resolution),
         axes=tuple(system.names) if n <= 2 else (),
         fates=renumbered[grid],
-        flow=phase_plane.flow_of(system, view) if planar or (n == 1 and not system.clock.forced) else {},
+        flow=phase_plane.flow_of(system, view) if planar or (n == 1 and system.clock.has_equilibria) else {},
         nullclines=phase_plane.nullclines_of(system, view) if planar else {},
         separatrices=Rows(phase_plane.separatrices_of(search, view, grid, limit_sets) if planar else ()),
         trajectories=Rows(trajectories),

@@ -5,9 +5,9 @@ import dataclasses
 from bifcomp.census.search import CENSUS_WORK, CensusTaker
 from bifcomp.errors import InputError
 from bifcomp.outcomes.surfaces import surfaces_of
+from bifcomp.preparation.prepare import system_over
 from bifcomp.results.records import Rows
 from bifcomp.results.results import OutcomeMap
-from bifcomp.systems.places import system_over
 
 
 def shade(outcome_map: OutcomeMap) -> OutcomeMap:

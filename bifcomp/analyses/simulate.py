@@ -7,24 +7,30 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bifcomp.arrays import Floats
+from bifcomp.clocks.choice import clock_of
 from bifcomp.errors import InputError
 from bifcomp.modelling.loading import ModelLike, as_model
 from bifcomp.modelling.model import Model
 from bifcomp.modelling.values import number
-from bifcomp.results.records import DEFAULTS, Rows, Settings
+from bifcomp.preparation.prepare import prepare
+from bifcomp.results.records import DEFAULTS, Rows, Settings, Trajectory
 from bifcomp.results.results import Simulation
 from bifcomp.simulation.series import trajectory_of
 
-_POINTS, _MOST_POINTS = 1001, 10_000_000
+_MOST_POINTS = 10_000_000
 
 
 def even_times(model: Model, until: float, count: int | None = None) -> Floats:
     """A map's are whole steps, and by default all of them."""
-    if model.time == "continuous":
-        return np.linspace(0, until, count or _POINTS)
-    if until % 1:
-        raise InputError(f"this model runs in whole steps, so it cannot end at {until:g}")
-    return np.unique(np.linspace(0, until, int(min(count or _MOST_POINTS, max(until, 0) + 1))).round())
+    return clock_of(model).even_times(until, count, _MOST_POINTS)
+
+
+def _trajectory(model: Model, times: Floats, settings: Settings) -> Trajectory:
+    if missing := [name for name in model.states if name not in model.start]:
+        raise InputError(
+            f"the start has no value for {', '.join(missing[:6])}; give one, here or in the model's [start]"
+        )
+    return trajectory_of(prepare(model, reduce=False), times, settings)
 
 
 def _times(model: Model, times: ArrayLike) -> Floats:
@@ -71,7 +77,7 @@ def simulate(
     given = [starts] if isinstance(starts, Mapping) else list(starts)
     if not given or not all(isinstance(start, Mapping) for start in given):
         raise InputError('a start gives the states by name, as in {"u": 1, "v": 0.5}')
-    trajectories = Rows(trajectory_of(model.with_start(start), at, settings) for start in given)
+    trajectories = Rows(_trajectory(model.with_start(start), at, settings) for start in given)
     causes = {
         "diverged": "grows without bound",
         "stuck": ("cannot be followed: it blows up, or leaves the range where the equations have a value"),
@@ -81,7 +87,7 @@ def simulate(
         for k, t in enumerate(trajectories)
         if t.end != "time"
     ]
-    for k, trajectory in enumerate(trajectories if model.time == "discrete" else ()):
+    for k, trajectory in enumerate(() if clock_of(model).wording.joined else trajectories):
         for name, (low, high) in model.domain.items():
             for row in np.flatnonzero((trajectory[name] < low) | (trajectory[name] > high))[:1]:
                 notes.append(

@@ -7,8 +7,7 @@ import numpy as np
 
 from bifcomp.arrays import Floats, median
 from bifcomp.branches.along import MOST_SAMPLED_BRANCHES
-from bifcomp.branches.multipliers import is_reversed
-from bifcomp.branches.naming import WAVES, frequencies, tidy, with_invaders
+from bifcomp.branches.naming import crossing_together, frequencies, tidy, with_invaders
 from bifcomp.branches.polylines import Polyline
 from bifcomp.branches.stitching import stitch
 from bifcomp.branches.tracer import Traced, Tracer
@@ -19,26 +18,31 @@ from bifcomp.engines.interface import Engine
 from bifcomp.engines.native import Native
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.limits import HIGH, LOW
+from bifcomp.kinds.faces import without_state
+from bifcomp.kinds.oscillations import ComplexPair
+from bifcomp.kinds.register import systems_on
+from bifcomp.kinds.steady import AT_CROSSING, AT_FOLD, BRANCH
 from bifcomp.progress import Progress
 from bifcomp.results.records import Settings
 from bifcomp.systems import programs
-from bifcomp.systems.bifurcations import CROSSING, FLIP, FOLD, HOPF, LARGEST_DETERMINANT, frequency_of
-from bifcomp.systems.defining import EQUILIBRIA, AtGuard, Definition, Edge, Invasion, Slice, anchored
+from bifcomp.systems.defining import (
+    EQUILIBRIA,
+    LARGEST_DETERMINANT,
+    Encounter,
+    Seed,
+    Slice,
+    anchored,
+)
+from bifcomp.systems.ends import End
 from bifcomp.systems.field import Face
 from bifcomp.systems.problem import Problem, Start
 from bifcomp.systems.scaling import Scaling, scale_at
 from bifcomp.tolerances import ACCURACY, ASIDE, ROUGH, SAME_PLACE, STAGNANT, TINY
 
-Seed = tuple[Face, Definition, Floats, float | None]  # the last is a Hopf point's frequency
 _STUB = 0.01  # of the scale: a curve no longer than this, between singular ends, is an artefact
 _RANK_LOST = (
     1e-6  # a singular value, of the size of the terms; seeds within a factor of 10 are left undecided
 )
-
-
-def _without(face: Face, u: Floats, state: int) -> tuple[Face, Floats]:
-    smaller = face.field.face_within(face.dead | {state})
-    return smaller, np.delete(u, [k for k, i in enumerate(face.alive) if i in smaller.dead])
 
 
 def _is_curve(arc: Arc) -> bool:
@@ -47,12 +51,30 @@ def _is_curve(arc: Arc) -> bool:
     limits = arc.problem.limits
     scale = scale_at(limits, np.array([max(-least, most) for least, most in arc.ranges])).tolist()
     extents = [(most - least) / unit for (least, most), unit in zip(arc.ranges, scale, strict=True)]
-    stub = ("unfolded" in arc.ends or arc.ends == ["singular"] * 2) and max(extents) < _STUB
+    stub = (End.UNFOLDED in arc.ends or arc.ends == [End.SINGULAR, End.SINGULAR]) and max(extents) < _STUB
     on_edge = False
     for j in range(arc.problem.states, arc.problem.primary):
         (least, most), low, high = arc.ranges[j], limits.item(LOW, j), limits.item(HIGH, j)
         on_edge |= min(most - low, high - least) < ACCURACY * (high - low)
     return max(extents[-2:]) > max(SAME_PLACE, ROUGH * max(extents)) and not stub and not on_edge
+
+
+def _encounter(problem: Problem, marks: list[Mark]) -> Encounter:
+    own, zeros = problem.definition, defaultdict[str, list[int]](list)
+    for mark in marks:
+        if mark.smooth:
+            zeros[mark.test.kind].append(mark.test.which)
+    is_reversed = problem.system.clock.is_reversed
+    return Encounter(
+        problem.system,
+        problem.face,
+        own,
+        tidy(problem, marks[0].u, ACCURACY),
+        zeros,
+        frequencies(problem, marks),
+        own.frequency(problem, marks[0].u) if isinstance(own, ComplexPair) else None,
+        frozenset(mark.test.which for mark in marks if mark.smooth and is_reversed(problem, mark)),
+    )
 
 
 class CurveTracer(Tracer):
@@ -79,52 +101,27 @@ class CurveTracer(Tracer):
         return traced
 
     def _leads(self, problem: Problem, marks: list[Mark]) -> Iterator[Seed]:
-        """The other curves that pass through a zero on a slice or a curve."""
-        face, own = problem.face, problem.definition
-        u, waves = tidy(problem, marks[0].u, ACCURACY), frequencies(problem, marks)
-        found = defaultdict[str, list[int]](list)
-        for mark in marks:
-            found[mark.test.kind] += [mark.test.which] * mark.smooth
-        frequency = frequency_of(face, marks[0].u[problem.primary]) if own == HOPF else None
-        flips = problem.system.clock.discrete and (np.pi in waves or (frequency or 0) > np.pi - ROUGH)
-        if flips and own != FLIP:
-            yield face.unpieced, FLIP, u, None
-        if turning := [angle for angle in waves if angle and (not flips or angle != np.pi or own == FLIP)]:
-            yield face.unpieced, HOPF, u, max(turning)
-        if own.kind == "slice":
-            if found["turn"] and waves.count(0.0) == 1:
-                yield face.unpieced, FOLD, u, None
-            elif (found["turn"] or 0.0 in waves) and len(found["meets"]) != 1 and waves.count(0.0) < 2:
-                yield face.unpieced, CROSSING, u, None
-        elif 0.0 in waves or (
-            own == HOPF and not flips and max(found["bound"], default=0) >= problem.primary
-        ):
-            yield from (
-                (face.unpieced, other, u, 0.0)
-                for other in (FOLD, HOPF)
-                if other != own and (other == FOLD or own in (FOLD, CROSSING))
-            )
-        for i in found["invasion"]:
-            backwards = any(mark.test.which == i and is_reversed(problem, mark) for mark in marks)
-            yield face.unpieced, Invasion(i, -2.0 if backwards else 0.0), u, None
-            if own.kind != "guard" and not backwards:
+        """The curves that pass through a zero on a slice or a curve. Each defining system names its own."""
+        encounter = _encounter(problem, marks)
+        for system in reversed(list(systems_on(problem.face))):
+            yield from system.seeds_at(encounter)
+        yield from self._onward(encounter)
+
+    def _onward(self, encounter: Encounter) -> Iterator[Seed]:
+        """The same curve on a larger face, on a smaller one, or beyond a kink."""
+        face, own, u, frequency = encounter.face, encounter.curve, encounter.u, encounter.own_frequency
+        for i in encounter.zeros["invasion"]:
+            if own.guard is None and i not in encounter.backwards:
                 larger, lifted = with_invaders(self.scaling, face, u, frozenset({i}))
-                yield larger.whole, own, lifted, frequency
-        for i in found["meets"]:
-            smaller, lower = _without(face, u, i)
-            yield smaller, Invasion(i), lower, None
-            if own.kind in ("slice", "invasion", "hopf", "flip") and len(smaller.alive) >= own.critical:
-                yield smaller, own, lower, frequency
-        for k in found["bound"]:
-            if k < problem.states and not (
-                u[k] == 0 and self.system.names[face.alive[k]] in self.system.species
-            ):
-                yield face.unpieced, Edge(face.alive[k], float(u[k])), u, None
-        for k in found["guard"]:
-            yield face, AtGuard(k), u, None
-            if k >= len(face.walls) and own.kind != "guard":
-                invader = own.which if own.kind == "invasion" else None
-                yield from ((other, own, u, frequency) for other in self.system.across(face, u, k, invader))
+                yield Seed(larger.whole, own, lifted, frequency)
+        for i in encounter.zeros["meets"]:
+            smaller, lower = without_state(face, u, i)
+            if own.may_leave_faces and len(smaller.alive) >= own.critical:
+                yield Seed(smaller, own, lower, frequency)
+        for k in encounter.zeros["guard"]:
+            if k >= len(face.walls) and own.guard is None:
+                for piece in self.system.across(face, u, k, own.invader):
+                    yield Seed(piece, own, u, frequency)
 
     def _spread(self, queue: list[Traced]) -> int:
         """Follow every lead from these, and from what they lead to; returns how many curves are new."""
@@ -142,20 +139,20 @@ class CurveTracer(Tracer):
                         continue
                     self._stitch(arc, marks)
                     for face, definition, u, frequency in self._leads(arc.problem, marks):
-                        if definition.kind not in ("invasion", "edge") or (definition.which in face.dead) == (
-                            definition.kind == "invasion"
-                        ):
-                            tracer = self.slices if definition.kind == "slice" else self
+                        if definition.applies_on(face):
+                            tracer = self.slices if isinstance(definition, Slice) else self
                             queue += tracer.offer(face, definition, u[None].copy(), frequency)
-        return sum(traced.track.problem.definition.kind != "slice" for traced in queue)
+        return sum(not isinstance(traced.track.problem.definition, Slice) for traced in queue)
 
     def _stitch(self, arc: Arc, marks: list[Mark]) -> None:
         """Eigenvalues that symmetry makes cross together have no regular defining system."""
         problem, waves = arc.problem, frequencies(arc.problem, marks)
         if (
-            problem.definition.kind == "slice"
+            isinstance(problem.definition, Slice)
             and all(mark.test.kind != "meets" for mark in marks)
-            and (waves.count(0.0) > 1 or len(waves) - waves.count(0.0) > 2 - (np.pi in waves))
+            and (
+                waves.count(0.0) > 1 or len(waves) - waves.count(0.0) > crossing_together(self.system, waves)
+            )
         ):
             u = marks[0].u[: problem.primary]
             scale = scale_at(problem.limits, u)
@@ -169,9 +166,7 @@ class CurveTracer(Tracer):
                     u,
                     1 - problem.definition.which,
                     len(waves),
-                    "branch"
-                    if not any(waves)
-                    else WAVES[problem.system.clock.discrete * (2 - (np.pi in waves))],
+                    BRANCH if not any(waves) else problem.system.clock.oscillation(waves),
                 )
                 self.stitched += [line] if line else []
 
@@ -189,16 +184,6 @@ class CurveTracer(Tracer):
         ]
         return self._spread(slices) + len(self.stitched) - before
 
-    def _definitions(self, face: Face) -> Iterator[Definition]:
-        limits, species = self.scaling.on(face), self.system.species
-        yield from (Invasion(i) for i in face.extinct)
-        for k, i in enumerate(face.alive):
-            ends = (float(limits[LOW, k]), float(limits[HIGH, k]))
-            yield from (Edge(i, end) for end in ends if end or self.system.names[i] not in species)
-        yield from (AtGuard(k) for k in range(len(face.walls)))
-        kinds = [FOLD, HOPF, *[FLIP] * self.system.clock.discrete]
-        yield from (kind for kind in kinds if kind.critical <= len(face.alive) <= LARGEST_DETERMINANT)
-
     def _least_singular_values(self, face: Face, points: Floats) -> Floats:
         """Of the Jacobian by states and parameters. It is 0 where branches cross, but not at a fold."""
         scales = scale_at(self.scaling.on(face), points)
@@ -209,13 +194,18 @@ class CurveTracer(Tracer):
         ]
 
     def _is_crossing(self, arc: Arc) -> bool:
-        return arc.problem.definition == FOLD and bool(
+        return arc.problem.definition == AT_FOLD and bool(
             median(self._least_singular_values(arc.problem.face, arc.u[:: len(arc.u) // 5 + 1])) < _RANK_LOST
         )
 
     def cover(self, faces: list[Face], work: float) -> bool:
         """Seed from interval searches of the defining systems; returns whether they all finished."""
-        tasks = [(face, definition) for face in reversed(faces) for definition in self._definitions(face)]
+        tasks = [
+            (face, definition)
+            for face in reversed(faces)
+            for system in systems_on(face)
+            for definition in system.searched_on(self.system, face)
+        ]
         budget, finished = (
             Budget(work),
             bool(faces) and all(len(face.alive) <= LARGEST_DETERMINANT for face in faces),
@@ -223,9 +213,9 @@ class CurveTracer(Tracer):
         with Progress("Searching the window", len(tasks)) as progress:
             for face, definition in tasks:
                 seeds, done = seeds_for(self.scaling, face, definition, budget)
-                if definition == FOLD and len(seeds):  # a crossing has a zero determinant too
+                if definition == AT_FOLD and len(seeds):  # a crossing has a zero determinant too
                     ranks = self._least_singular_values(face, seeds)
-                    self._spread(self.offer(face, CROSSING, seeds[ranks < _RANK_LOST / 10]))
+                    self._spread(self.offer(face, AT_CROSSING, seeds[ranks < _RANK_LOST / 10]))
                     seeds = seeds[np.argsort(-ranks)[: (ranks > _RANK_LOST * 10).sum()]]
                 self._spread(self.offer(face, definition, seeds))
                 finished &= done

@@ -7,21 +7,25 @@ from bifcomp.branches.located import locate_point
 from bifcomp.census.typical_sizes import typical_sizes_at
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.krawczyk import settle
+from bifcomp.kinds.faces import Invasion
+from bifcomp.kinds.oscillations import ComplexPair, Flip, Hopf, NeimarkSacker
+from bifcomp.kinds.steady import Crossing, Fold
 from bifcomp.results.records import Certificate, Point
 from bifcomp.systems import defining, programs
-from bifcomp.systems.bifurcations import frequency_of
+from bifcomp.systems.defining import Definition
 from bifcomp.systems.field import Face
 from bifcomp.systems.problem import start_at
 from bifcomp.systems.scaling import Scaling, scale_at
 from bifcomp.systems.system import System
 from bifcomp.tolerances import ACCURACY, BLUR, STAGNANT, ULP
 
-_SYSTEMS = {
-    "fold": "fold",
-    "hopf": "hopf",
-    "flip": "flip",
-    "invasion": "invasion",
-    "crossing": "unfolded-crossing",
+_SYSTEMS: dict[type[Definition], str] = {  # as certificates name them
+    Fold: "fold",
+    Hopf: "hopf",
+    NeimarkSacker: "hopf",
+    Flip: "flip",
+    Invasion: "invasion",
+    Crossing: "unfolded-crossing",
 }
 
 
@@ -39,7 +43,7 @@ def _enclosure(system: System, face: Face, box: Floats) -> list[dict[str, float]
 
 def certificate_of(system: System, point: Point) -> Certificate:
     face, definition, u = locate_point(system, point)
-    name = _SYSTEMS[definition.kind]
+    name = _SYSTEMS[type(definition)]
 
     def unproved(remark: str) -> Certificate:
         return Certificate(proved=False, system=name, low={}, high={}, remark=remark)
@@ -70,14 +74,15 @@ def certificate_of(system: System, point: Point) -> Certificate:
     ):
         return unproved("The point lies on a kink.")
     (low, high), remark = _enclosure(system, face, box[: len(u)]), ""
-    if definition.kind == "hopf":
-        if box[len(u), 0] <= 0 or (system.clock.discrete and box[len(u), 1] >= 4):
+    if isinstance(definition, ComplexPair):
+        if box[len(u), 0] <= 0 or box[len(u), 1] >= definition.largest_k:
             return unproved("The frequency cannot be told from zero.")
         least, most = (
-            frequency_of(face, k * (1 + side * 8 * ULP)) for k, side in zip(box[len(u)], (-1, 1), strict=True)
+            definition.frequency_of(k * (1 + side * 8 * ULP))
+            for k, side in zip(box[len(u)], (-1, 1), strict=True)
         )
         remark = f"The frequency lies between {float(least)!r} and {float(most)!r}."
-    elif definition.kind == "crossing":
+    elif isinstance(definition, Crossing):
         if not box[len(u), 0] <= 0 <= box[len(u), 1]:
             return unproved("The two branches come close here, but do not cross.")
         remark = (

@@ -1,35 +1,64 @@
 """Name the points of codimension 2."""
 
 import itertools
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from bifcomp.arrays import Floats
-from bifcomp.branches.multipliers import codimension_two_kind, resonances_on
 from bifcomp.branches.naming import Special, frequencies, is_at_a_pole, merge, tidy
 from bifcomp.branches.polylines import Polyline
-from bifcomp.engines.arcs import Mark
+from bifcomp.engines.arcs import Arc, Mark
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.normal_forms import steady
+from bifcomp.kinds.codimension_two import (
+    BAUTIN,
+    CUSP,
+    DEGENERATE_PITCHFORK,
+    DOUBLE_TRANSCRITICAL,
+    DOUBLE_ZERO,
+    FOLD_TRANSCRITICAL,
+    HOPF_HOPF,
+    RESONANCE_1_3,
+    RESONANCE_1_4,
+    ZERO_HOPF,
+)
+from bifcomp.kinds.faces import Invasion
+from bifcomp.kinds.kind import Kind
+from bifcomp.kinds.oscillations import HOPF, NEIMARK_SACKER, Hopf
+from bifcomp.kinds.steady import PITCHFORK, Crossing, Fold
 from bifcomp.systems import programs
+from bifcomp.systems.defining import Definition
+from bifcomp.systems.ends import End
 from bifcomp.systems.field import NOTHING
 from bifcomp.systems.places import shares_of
-from bifcomp.systems.problem import Problem
+from bifcomp.systems.problem import Problem, TestKind
 from bifcomp.systems.scaling import Scaling, scale_at
 from bifcomp.tolerances import ACCURACY, ASIDE, BLUR, NEARBY, NEGLIGIBLE, NUDGE, ROUNDING, SAME_PLACE, TINY
+from bifcomp.zeros import zero_between
 
-_WITH_A_ZERO = {
-    "fold": "fold-transcritical",
-    "hopf": "zero-hopf",
-    "invasion": "double-transcritical",
-    "crossing": "double-zero",
+_WITH_A_ZERO: dict[type[Definition], Kind] = {
+    Fold: FOLD_TRANSCRITICAL,
+    Hopf: ZERO_HOPF,
+    Invasion: DOUBLE_TRANSCRITICAL,
+    Crossing: DOUBLE_ZERO,
 }
+_RESONANCES = {RESONANCE_1_3: 3.0, RESONANCE_1_4: 2.0}  # by the k of `NeimarkSacker`
+_TELLING: tuple[TestKind, ...] = (
+    "meets",
+    "invasion",
+    "form",
+    "eigenvalue",
+    "bound",
+    "turn",
+)  # the most first
 _MIXED = 0.01  # the weight of the parameters' terms in judging whether a fold's quadratic term vanishes
 _GRAZING = 0.01  # the sine of an angle below which two chords may belong to one curve
 _ECHO = 2e-3  # of the scale: so far from a pitchfork curve a fold curve still seems to stand still
 
 
-def _double_zero(problem: Problem, u: Floats, slack: float) -> str:
+def _double_zero(problem: Problem, u: Floats, slack: float) -> Kind:
     """Two zero eigenvalues with one eigenvector, or with two."""
     n, scale = problem.states, scale_at(problem.limits, u)
     here, nearby = (
@@ -39,9 +68,9 @@ def _double_zero(problem: Problem, u: Floats, slack: float) -> str:
     )
     sizes = np.fmax(np.abs(here).max(axis=1), np.abs(nearby).max(axis=1))[:, None] + TINY
     return (
-        ("resonance-1:1" if problem.system.clock.discrete else "bogdanov-takens")
+        problem.system.clock.double_zero
         if np.linalg.svd(here / sizes, compute_uv=False)[-2] > 100 * slack
-        else "double-zero"
+        else DOUBLE_ZERO
     )
 
 
@@ -63,22 +92,18 @@ def _cusp(problem: Problem, mark: Mark, u: Floats, slack: float) -> Special | No
     if square > 10 * slack * (cube + one[5] + _MIXED * mixed):
         return None
     if push < 1000 * slack * mixed:
-        return Special("degenerate-pitchfork", problem.face, u, -1)
+        return Special(DEGENERATE_PITCHFORK, problem.face, u, -1)
     cubic = one[4] / (vectors[0] @ vectors[2]) / float(np.sum((vectors[0] * scale) ** 2))
-    return Special("cusp", problem.face, u, -square / (cube + TINY), coefficients={"cubic": float(cubic)})
+    return Special(CUSP, problem.face, u, -square / (cube + TINY), coefficients={"cubic": float(cubic)})
 
 
 def _name(
     line: Polyline, problem: Problem, marks: list[Mark], at_face: bool, accuracy: float
 ) -> Special | None:
-    own, slack, waves = problem.definition.kind, 100 * accuracy, frequencies(problem, marks)
+    own, slack, waves = type(problem.definition), 100 * accuracy, frequencies(problem, marks)
     by_kind = {mark.test.kind: mark for mark in marks if mark.smooth}
     mark = next(
-        (
-            by_kind[kind]
-            for kind in ("meets", "invasion", "form", "eigenvalue", "bound", "turn")
-            if kind in by_kind
-        ),
+        (by_kind[kind] for kind in _TELLING if kind in by_kind),
         None,
     )
     idle = (
@@ -88,44 +113,45 @@ def _name(
         and not at_face
         and "turn" not in by_kind
     )
-    if mark is None or idle or own not in (*_WITH_A_ZERO, "flip"):
+    if mark is None or idle or own.multiplier is None:
         return None
     u = tidy(problem, mark.u, accuracy)
-    if (
-        problem.system.clock.discrete
-        and (named := codimension_two_kind(problem, mark, waves, at_face)) is not None
-    ):
-        return Special(named, problem.face, u, 1) if named else None
-    frequency = float(np.sqrt(max(mark.u[problem.primary], 0))) if own == "hopf" else max(waves, default=0.0)
-    still = own == "hopf" and any(m.test.kind == "bound" and m.test.which == problem.primary for m in marks)
+    if (named := problem.system.clock.codimension_two_kinds(problem, mark, waves, at_face)) is not None:
+        return Special(named[0], problem.face, u, 1) if named else None
+    frequency = float(np.sqrt(max(mark.u[problem.primary], 0))) if own is Hopf else max(waves, default=0.0)
+    still = own is Hopf and any(m.test.kind == "bound" and m.test.which == problem.primary for m in marks)
     if mark.test.kind in ("meets", "invasion") or at_face:
         if still:  # the curves on the face have the better name for it, if they pass
             return Special(_double_zero(problem, u, slack), problem.face, u, 0.5)
         kind = _WITH_A_ZERO[own]
-        if own == "fold" and mark.test.kind == "meets" and "turn" in by_kind:
+        if own is Fold and mark.test.kind == "meets" and "turn" in by_kind:
             kind = (
-                "degenerate-pitchfork"
+                DEGENERATE_PITCHFORK
                 if _cusp(problem, by_kind["turn"], u, slack) and _is_even(problem, mark)
                 else kind
             )
     elif mark.test.kind == "form":
-        kind = {"hopf": "bautin", "pitchfork": "degenerate-pitchfork"}.get(line.kind, "fold-transcritical")
+        kind = {HOPF: BAUTIN, PITCHFORK: DEGENERATE_PITCHFORK}.get(line.kind, FOLD_TRANSCRITICAL)
     elif any(waves):
-        kind = "hopf-hopf" if own == "hopf" else "zero-hopf"
+        kind = HOPF_HOPF if own is Hopf else ZERO_HOPF
     elif still:
         kind, frequency = _double_zero(problem, u, slack), 0.0
     elif waves:
-        kind = {"hopf": "zero-hopf", "invasion": "fold-transcritical"}.get(own) or _double_zero(
-            problem, u, slack
+        kind = (
+            _WITH_A_ZERO[Hopf]
+            if own is Hopf
+            else FOLD_TRANSCRITICAL
+            if own is Invasion
+            else _double_zero(problem, u, slack)
         )
     else:
         turns = [
             _cusp(problem, m, tidy(problem, m.u, accuracy), slack)
             for m in marks
-            if m.test.kind == "turn" and own == "fold"
+            if m.test.kind == "turn" and own is Fold
         ]
         return max((special for special in turns if special), key=lambda special: special.rank, default=None)
-    extra = {"second_frequency": max(waves)} if kind == "hopf-hopf" else {}
+    extra = {"second_frequency": max(waves)} if kind == HOPF_HOPF else {}
     return Special(
         kind, problem.face, u, 2 if mark.test.kind == "form" else 1, frequency or None, coefficients=extra
     )
@@ -176,7 +202,7 @@ def _meetings(scaling: Scaling, a: Polyline, b: Polyline, corrected: bool) -> li
                     *other
                 ):  # not two chords of one curve
                     u = a.arc.problem.between(a.arc.points, places[:1], corrected)[0, 0]
-                    found.append(Special("double-transcritical", a.face, tidy(a.arc.problem, u, ACCURACY)))
+                    found.append(Special(DOUBLE_TRANSCRITICAL, a.face, tidy(a.arc.problem, u, ACCURACY)))
                 break
     return found
 
@@ -184,15 +210,15 @@ def _meetings(scaling: Scaling, a: Polyline, b: Polyline, corrected: bool) -> li
 def _without_echoes(scaling: Scaling, specials: list[Special]) -> list[Special]:
     """A fold curve is singular where it meets a pitchfork curve, and seems to stand still near there.
     What is found on it then gives way to the exact point on the other curve."""
-    meetings = [s for s in specials if s.kind in ("degenerate-pitchfork", "double-zero") and s.rank > 0]
-    exact = [s for s in specials if s in meetings or s.kind not in ("cusp", "degenerate-pitchfork")]
+    meetings = [s for s in specials if s.kind in (DEGENERATE_PITCHFORK, DOUBLE_ZERO) and s.rank > 0]
+    exact = [s for s in specials if s in meetings or s.kind not in (CUSP, DEGENERATE_PITCHFORK)]
     rest = [
         special
         for special in specials
         if special not in exact
         and all(len(merge(scaling, [special, other], _ECHO)) == 2 for other in meetings)
     ]
-    cusps = [special for special in rest if special.kind == "cusp"]
+    cusps = [special for special in rest if special.kind == CUSP]
     return exact + cusps + merge(scaling, [special for special in rest if special not in cusps], _ECHO / 2)
 
 
@@ -204,13 +230,11 @@ def codimension_two_points(
     for line in lines:
         for row, marks in line.arc.marks.items() if line.arc else ():
             assert line.arc
-            at_face = (row == 0 and line.ends[0] == "face") or (
-                row == len(line.u) - 1 and line.ends[1] == "face"
+            at_face = (row == 0 and line.ends[0] == End.FACE) or (
+                row == len(line.u) - 1 and line.ends[1] == End.FACE
             )
             found.append(_name(line, line.arc.problem, marks, at_face, accuracy))
-        for kind, u in (
-            resonances_on(line.arc, corrected) if line.arc and line.kind == "neimark-sacker" else ()
-        ):
+        for kind, u in resonances_on(line.arc, corrected) if line.arc and line.kind == NEIMARK_SACKER else ():
             found.append(Special(kind, line.face, u[: len(line.face.unknowns)], 3))
     if len(lines) == 1 and not any(found):
         return []
@@ -222,10 +246,7 @@ def codimension_two_points(
     invasions = [
         line
         for line in lines
-        if line.arc
-        and line.arc.problem.definition.kind == "invasion"
-        and line.kind != "period-doubling"
-        and line.changes.any()
+        if line.arc and type(line.arc.problem.definition) is Invasion and line.changes.any()
     ]
     for a, b in itertools.combinations(invasions, 2):
         for special in _meetings(scaling, a, b, corrected) if a.face.dead != b.face.dead else ():
@@ -233,3 +254,18 @@ def codimension_two_points(
             if not (np.abs(known - place).max(axis=1) < SAME_PLACE).any():
                 specials, known = [*specials, special], np.vstack([known, place])
     return merge(scaling, specials, ACCURACY)
+
+
+def resonances_on(arc: Arc, corrected: bool) -> Iterator[tuple[Kind, Floats]]:
+    """The strong ones within a Neimark-Sacker curve."""
+    problem = arc.problem
+
+    def at(place: float) -> Floats:
+        return problem.between(arc.points, np.array([place], dtype=float), corrected)[0, 0]
+
+    for kind, level in _RESONANCES.items():
+        gaps = arc.points[:, 0, problem.primary] - level
+        for row in np.flatnonzero((gaps[1:] * gaps[:-1] < 0) & (np.abs(np.diff(gaps)) > ACCURACY)).tolist():
+            gap = partial(lambda level, place: at(place)[problem.primary] - level, level)
+            place = zero_between(gap, row, row + 1, NEGLIGIBLE)
+            yield kind, at(row if place is None else place)  # None: it lies on a node, to rounding

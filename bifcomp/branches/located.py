@@ -7,25 +7,34 @@ import numpy as np
 from bifcomp.arrays import Floats
 from bifcomp.errors import InputError, shorten
 from bifcomp.kernels.evaluate import evaluate
+from bifcomp.kinds.faces import Invasion
+from bifcomp.kinds.kind import Kind
+from bifcomp.kinds.oscillations import HOPF, NEIMARK_SACKER, PERIOD_DOUBLING, Flip, Hopf, NeimarkSacker
+from bifcomp.kinds.register import kind_named
+from bifcomp.kinds.steady import AT_CROSSING, AT_FOLD, FOLD, PITCHFORK, TRANSCRITICAL
 from bifcomp.results.records import Point
 from bifcomp.systems import programs
-from bifcomp.systems.bifurcations import CROSSING, FLIP, FOLD, HOPF
-from bifcomp.systems.defining import Definition, Invasion
+from bifcomp.systems.defining import Definition
 from bifcomp.systems.field import Face
 from bifcomp.systems.problem import growth
 from bifcomp.systems.roots import roots_at
 from bifcomp.systems.system import System
 from bifcomp.tolerances import ASIDE, NEARBY, ROUGH, TINY
 
-KINDS = ("fold", "hopf", "transcritical", "pitchfork", "neimark-sacker")
+KINDS = tuple(kind.name for kind in (FOLD, HOPF, TRANSCRITICAL, PITCHFORK, NEIMARK_SACKER))
 
 
-_OWN = {"fold": FOLD, "hopf": HOPF, "neimark-sacker": HOPF, "period-doubling": FLIP}
+_OWN: dict[Kind, Definition] = {
+    FOLD: AT_FOLD,
+    HOPF: Hopf(),
+    NEIMARK_SACKER: NeimarkSacker(),
+    PERIOD_DOUBLING: Flip(),
+}
 
 
 def is_at_rest(point: Point) -> bool:
     """Whether it is one of the points of equilibria that have a defining system."""
-    return point.kind in KINDS or (point.kind == "period-doubling" and point.period is None)
+    return point.kind in KINDS or (point.kind == PERIOD_DOUBLING.name and point.period is None)
 
 
 def check_point(system: System, point: Point, kinds: Sequence[str]) -> str:
@@ -58,8 +67,8 @@ def locate_point(system: System, point: Point) -> tuple[Face, Definition, Floats
     z = system.chart(np.array([point.state[name] for name in system.names]))
     face = system.field.face_within(frozenset(i for i, value in enumerate(z.tolist()) if value == 0))
     u = np.append(z[face.alive], parameters_of(system, point))
-    if point.kind in _OWN:
-        return system.piece_at(face, u), _OWN[point.kind], u
+    if own := _OWN.get(kind_named(point.kind)):
+        return system.piece_at(face, u), own, u
     if face.extinct:
         n = len(face.alive)
         rates = np.abs(growth(face, roots_at(system, face, u[None], False)[0].test_values))
@@ -69,4 +78,4 @@ def locate_point(system: System, point: Point) -> tuple[Face, Definition, Floats
         k = int(np.argmin(rates[n:] / (nearby + TINY)))
         if rates[n + k] <= ROUGH * nearby[k] and rates[n + k] <= rates[:n].min(initial=np.inf):
             return system.piece_at(face, u, face.extinct[k]), Invasion(face.extinct[k]), u
-    return system.piece_at(face, u), CROSSING, u
+    return system.piece_at(face, u), AT_CROSSING, u

@@ -6,24 +6,25 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bifcomp.arrays import Floats
-from bifcomp.branches.multipliers import angles_at, is_reversed
 from bifcomp.engines.arcs import Mark
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.krawczyk import NO_PROOF, settle
-from bifcomp.kernels.normal_forms import lyapunov, steady
+from bifcomp.kernels.normal_forms import steady
+from bifcomp.kinds.faces import BORDER_COLLISION
+from bifcomp.kinds.kind import Kind
+from bifcomp.kinds.oscillations import PERIOD_DOUBLING
+from bifcomp.kinds.steady import AT_CROSSING, BRANCH, FOLD, IMPERFECT, PITCHFORK, TRANSCRITICAL, UNNAMED
 from bifcomp.results.records import Point
 from bifcomp.systems import defining, programs
-from bifcomp.systems.bifurcations import CROSSING
-from bifcomp.systems.degeneracy import cubic_of_map
 from bifcomp.systems.field import NOTHING, Face, Indices
 from bifcomp.systems.problem import Problem, start_at
-from bifcomp.systems.roots import frequencies_beyond_error, misfit, snap_zeros
+from bifcomp.systems.roots import misfit, snap_zeros
 from bifcomp.systems.scaling import Scaling, scale_at
+from bifcomp.systems.system import System
 from bifcomp.tolerances import (
     ACCURACY,
     BLUR,
     LARGEST_ROOT,
-    LOCATED,
     NEARBY,
     NUDGE,
     ROUNDING,
@@ -31,8 +32,6 @@ from bifcomp.tolerances import (
     TINY,
 )
 
-IMPERFECT = "imperfect"  # no special point: the stepper passed from one branch to another close by
-WAVES = ("hopf", "period-doubling", "neimark-sacker")  # the points at which an equilibrium starts to swing
 _FLAT = (
     0.03,
     1e-10,
@@ -44,7 +43,7 @@ _EXACT = 0.01  # of the accuracy promised: what is left over when a value is in 
 class Special:
     """A special point as the analyses hold it. Of several found at one place, the highest `rank` stands."""
 
-    kind: str
+    kind: Kind
     face: Face
     u: Floats  # the face's unknowns
     rank: float = 0.0
@@ -63,7 +62,7 @@ class Special:
         system, parameters = scaling.system, self.u[len(self.face.alive) :]
         states = system.states_at(system.spread(self.face, self.u[None]), parameters[None])[0] + 0.0
         return Point(
-            kind=self.kind,
+            kind=self.kind.name,
             parameters={
                 w.name: value + 0.0 for w, value in zip(system.windows, parameters.tolist(), strict=True)
             },
@@ -81,7 +80,7 @@ def merge(scaling: Scaling, specials: list[Special], near: float) -> list[Specia
     specials = sorted(specials, key=lambda special: -special.rank)
     places = np.array([special.place(scaling) for special in specials])
     scales, n = scale_at(scaling.limits, places), len(scaling.system.kept)
-    waves = np.array([special.kind in WAVES for special in specials])
+    waves = np.array([special.kind.oscillates for special in specials])
     standing = np.ones(len(specials), dtype=bool)
     for k in range(len(specials)):
         if standing[k]:
@@ -95,7 +94,7 @@ def merge(scaling: Scaling, specials: list[Special], near: float) -> list[Specia
 def without_ripples(scaling: Scaling, specials: list[Special]) -> list[Special]:
     """Beside a degenerate crossing, a branch is so flat that rounding alone makes it turn."""
     kept = specials
-    for crossing in sorted((s for s in specials if s.kind == "branch"), key=lambda s: -s.rank):
+    for crossing in sorted((s for s in specials if s.kind == BRANCH), key=lambda s: -s.rank):
         if crossing in kept:
             place = crossing.place(scaling)
             reach = scale_at(scaling.limits, place) * np.append(np.full(len(place) - 1, _FLAT[0]), _FLAT[1])
@@ -103,7 +102,7 @@ def without_ripples(scaling: Scaling, specials: list[Special]) -> list[Special]:
                 s
                 for s in kept
                 if s is crossing
-                or s.kind not in ("fold", "branch")
+                or s.kind not in (FOLD, BRANCH)
                 or (np.abs(s.place(scaling) - place) > reach).any()
             ]
     return kept
@@ -142,29 +141,15 @@ def tidy(problem: Problem, u: Floats, accuracy: float) -> Floats:
 
 
 def frequencies(problem: Problem, marks: list[Mark]) -> list[float]:
-    """For each eigenvalue that crosses the axis, the size of its imaginary part."""
-    n, crossing = problem.states, [mark for mark in marks if mark.test.kind == "eigenvalue" and mark.smooth]
-    own = problem.definition.critical
-    if problem.system.clock.discrete and crossing:
-        return angles_at(problem, crossing)
-    if len(crossing) < 1 + bool(own):  # complex eigenvalues cross in pairs
-        return [0.0] * len(crossing)
-    parts = crossing[0].test_values[: 2 * n].tolist()
-    real, imaginary = parts[:n], parts[n:]
-    faint = BLUR * max(map(math.hypot, real, imaginary))
-    if any(0 < abs(part) < faint for part in imaginary):
-        u, values = crossing[0].u[: problem.primary], np.array(list(map(complex, real, imaginary)))
-        scale = scale_at(problem.limits, u)
-        imaginary = frequencies_beyond_error(problem.path.watch, u, scale, values, LOCATED).tolist()
-    if len(crossing) == 1:  # the other zero of a complex pair may have been hidden
-        frequency = abs(imaginary[k := crossing[0].test.which])
-        return [frequency] * 2 if frequency > abs(real[k]) / SAME_PLACE else [0.0]
-    nearest = sorted(range(n), key=lambda k: abs(real[k]))[: own + len(crossing)]
-    found = sorted(abs(imaginary[k]) for k in nearest)
-    for _ in range(own):
-        frequency = np.sqrt(max(crossing[0].u[problem.primary], 0)) if own == 2 else 0.0
-        found.pop(int(np.argmin(np.abs(np.array(found) - frequency))))
-    return found
+    """For each eigenvalue that crosses the axis, the size of its imaginary part; of a multiplier, its
+    angle."""
+    crossing = [mark for mark in marks if mark.test.kind == "eigenvalue" and mark.smooth]
+    return problem.system.clock.frequencies(problem, crossing) if crossing else []
+
+
+def crossing_together(system: System, waves: list[float]) -> int:
+    """How many eigenvalues cross at a simple bifurcation with these frequencies: a pair, or one at a flip."""
+    return 1 if system.clock.oscillation(waves) is PERIOD_DOUBLING else 2
 
 
 def _local(scaling: Scaling, face: Face, u: Floats, critical: Indices) -> tuple[Floats, Floats]:
@@ -176,14 +161,8 @@ def hopf_point(
     scaling: Scaling, face: Face, u: Floats, frequency: float, simple: bool, slack: float
 ) -> Special:
     """In a map, the frequency is the multiplier's angle."""
-    (jacobian, scale), kind = _local(scaling, face, u, NOTHING), "hopf"
-    if scaling.system.clock.discrete:
-        value, size = cubic_of_map(scaling.system, face, u, scale, frequency)
-        kind = "period-doubling" if frequency == np.pi else "neimark-sacker"
-    else:
-        value, size = lyapunov(
-            scaling.system.bind(programs.forms(face, NOTHING)), jacobian, u, scale, frequency
-        )
+    system, kind = scaling.system, scaling.system.clock.oscillation([frequency])
+    value, size = system.clock.cubic_coefficient(system, face, u, scale_at(scaling.on(face), u), frequency)
     decided = simple and abs(value) > _EXACT * slack * size
     criticality = "degenerate" if not decided else "supercritical" if value < 0 else "subcritical"
     return Special(
@@ -191,9 +170,9 @@ def hopf_point(
         face,
         u,
         0,
-        None if kind == "period-doubling" else frequency,
+        None if kind == PERIOD_DOUBLING else frequency,
         criticality,
-        {"cubic" if kind == "period-doubling" else "lyapunov": value}
+        {"cubic" if kind == PERIOD_DOUBLING else "lyapunov": value}
         if simple and math.isfinite(value)
         else {},
     )
@@ -219,7 +198,7 @@ def _misses(scaling: Scaling, face: Face, u: Floats, scale: Floats, slack: float
 
 def _on_crossing(scaling: Scaling, face: Face, u: Floats) -> Floats:
     """The crossing of two branches right by `u`, from its own regular system; else `u`."""
-    start = start_at(scaling, face, CROSSING, u)
+    start = start_at(scaling, face, AT_CROSSING, u)
     if start is None:
         return u
     point, scale = start.point[:1].copy(), scale_at(start.problem.limits, start.point[0])
@@ -245,7 +224,7 @@ def zero_point(
     system, n = scaling.system, len(face.alive)
     jacobian, scale = _local(scaling, face, u, critical)
     if not np.isfinite(jacobian).all():
-        return Special("", face, u)
+        return Special(UNNAMED, face, u)
     terms, vectors = steady(system.bind(programs.forms(face, critical)), jacobian, u, scale, n + free)
     v, w, drift = vectors[0], vectors[2], vectors[4]
     lead = (
@@ -256,16 +235,16 @@ def zero_point(
     sense = -1.0 if v[lead] < 0 else 1.0
     overlap, unit, length = float(v @ w) or TINY, scale[n + free], sense * float(np.linalg.norm(v * scale))
     push, mixed, curved, square, cube, size = terms.tolist()
-    special = Special("branch", face, u, 3, critical=critical)
+    special = Special(BRANCH, face, u, 3, critical=critical)
     if not np.abs(terms).max() < LARGEST_ROOT**0.5:  # the field has no second or third derivative here
-        special.kind, special.rank = ("transcritical" if critical else "branch"), 1
+        special.kind, special.rank = (TRANSCRITICAL if critical else BRANCH), 1
         return special
     reach = float(np.linalg.norm(drift))
     sideways = abs(mixed) / reach + abs(curved) / reach**2  # how fast `push` grows away from a crossing
     second = sideways + abs(square)
     values = {"quadratic": square / overlap / length, "cubic": cube / overlap / length**2}
     if not critical and abs(push) > (10 if turns else 1000) * slack * sideways:
-        special.kind, special.rank, special.clear = "fold", 0, abs(push) > NEARBY * sideways
+        special.kind, special.rank, special.clear = FOLD, 0, abs(push) > NEARBY * sideways
         special.coefficients = {"parameter": push / overlap * length / unit, "quadratic": values["quadratic"]}
         return special
     if not critical and _misses(scaling, face, u, scale, slack):
@@ -283,10 +262,10 @@ def zero_point(
     ]
     values = {"parameter": float(root) / overlap / unit} | values
     if abs(square) > slack * (second + abs(cube)):
-        special.kind, special.rank = "transcritical", 1
+        special.kind, special.rank = TRANSCRITICAL, 1
         del values["cubic"]
     elif abs(cube) > slack * (size + NEARBY * second):
-        special.kind, special.rank = "pitchfork", 2
+        special.kind, special.rank = PITCHFORK, 2
         special.criticality = "supercritical" if values["cubic"] < 0 else "subcritical"
     special.coefficients = values
     return special
@@ -308,22 +287,16 @@ def name_marks(
                 face,
                 u,
                 max(turning),
-                len(waves) <= 2 - (problem.system.clock.discrete and np.pi in waves),
+                len(waves) <= crossing_together(problem.system, waves),
                 slack,
             )
         )
         if max(turning) - min(turning) > SAME_PLACE * max(turning):
-            specials[0].kind = (
-                "hopf-hopf"
-                if not problem.system.clock.discrete
-                else "flip-torus"
-                if np.pi in waves
-                else "torus-torus"
-            )
-    for mark in (mark for mark in marks if is_reversed(problem, mark)):
+            specials[0].kind = problem.system.clock.two_oscillations(waves)
+    for mark in (mark for mark in marks if problem.system.clock.is_reversed(problem, mark)):
         return [
             Special(
-                "period-doubling",
+                PERIOD_DOUBLING,
                 face,
                 tidy(problem, mark.u, accuracy),
                 critical=frozenset({mark.test.which}),
@@ -340,9 +313,11 @@ def name_marks(
         special = zero_point(
             scaling, *with_invaders(scaling, face, u, invaders), invaders | dying, slack, turns
         )
-        if special.kind and max(len(dying), waves.count(0.0)) + len(invaders) > 1:
-            special = Special("branch", special.face, special.u, 3, critical=special.critical)
-        elif polish and special.kind not in ("", IMPERFECT) and not special.critical and not special.clear:
+        if special.kind is not UNNAMED and max(len(dying), waves.count(0.0)) + len(invaders) > 1:
+            special = Special(BRANCH, special.face, special.u, 3, critical=special.critical)
+        elif (
+            polish and special.kind not in (UNNAMED, IMPERFECT) and not special.critical and not special.clear
+        ):
             special = zero_point(
                 scaling, face, tidy(problem, _on_crossing(scaling, face, u), accuracy), NOTHING, slack, turns
             )
@@ -351,7 +326,8 @@ def name_marks(
         special.rank += 0.5 * all(mark.test.kind not in ("turn", "meets") for mark in zeros) - 0.25 * (
             0.0 not in waves
         )
-        specials += [special] * bool(special.kind)
+        if special.kind is not UNNAMED:
+            specials.append(special)
     elif any(mark.test.kind == "invasion" for mark in marks):
-        specials.append(Special("border-collision", face, tidy(problem, marks[0].u, accuracy)))
+        specials.append(Special(BORDER_COLLISION, face, tidy(problem, marks[0].u, accuracy)))
     return specials

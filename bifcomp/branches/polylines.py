@@ -10,9 +10,13 @@ from bifcomp.branches.naming import with_invaders, zero_point
 from bifcomp.engines.arcs import Arc
 from bifcomp.kernels.chords import parts_needed
 from bifcomp.kernels.limits import HIGH, LOW
+from bifcomp.kinds.coefficients import is_pitchfork
+from bifcomp.kinds.faces import Invasion
+from bifcomp.kinds.kind import Ending, Kind
+from bifcomp.kinds.register import kind_defined_by
+from bifcomp.kinds.steady import PITCHFORK, TRANSCRITICAL, Crossing
 from bifcomp.results.base import free_name
 from bifcomp.results.records import Curve
-from bifcomp.systems.degeneracy import is_pitchfork
 from bifcomp.systems.field import Face
 from bifcomp.systems.places import shares_of
 from bifcomp.systems.problem import Problem
@@ -21,16 +25,15 @@ from bifcomp.systems.scaling import Scaling
 from bifcomp.systems.system import System
 
 SAGITTA = 5e-7  # how far a chord may stray from its curve, as a share of the window
-_KINDS = {"edge": "domain-exit", "guard": "border-collision"}
 
 
 @dataclass(eq=False)
 class Polyline:
-    kind: str
+    kind: Kind
     face: Face
     u: Floats
     changes: Array  # for each segment, whether a stable state is gained or lost across it
-    ends: tuple[str, ...]
+    ends: tuple[Ending, ...]
     arc: Arc | None = None
     periods: Floats | None = None
 
@@ -51,14 +54,14 @@ class Polyline:
         values = system.columns(states, self.u[:, -2:])
         return Curve(
             values=values | ({} if self.periods is None else {free_name("period", values): self.periods}),
-            kind=self.kind,
+            kind=self.kind.name,
             changes=changes,
             survivors=survivors_in(system, any_along(np.abs(states) > 0, 0)),
-            ends=self.ends,
+            ends=tuple(map(str, self.ends)),
         )
 
 
-def _invasion_at(scaling: Scaling, problem: Problem, point: Floats, accuracy: float) -> str:
+def _invasion_at(scaling: Scaling, problem: Problem, point: Floats, accuracy: float) -> Kind:
     """What a diagram across the curve would call this point."""
     invader = frozenset({problem.definition.which})
     heading = np.abs(point[1, -2:]) / np.ptp(problem.limits[[LOW, HIGH], -2:], axis=0)
@@ -66,26 +69,20 @@ def _invasion_at(scaling: Scaling, problem: Problem, point: Floats, accuracy: fl
     return zero_point(scaling, face, u, invader, 100 * accuracy, False, int(np.argmin(heading))).kind
 
 
-def kind_of(scaling: Scaling, arc: Arc, accuracy: float) -> str:
+def kind_of(scaling: Scaling, arc: Arc, accuracy: float) -> Kind:
     problem, own = arc.problem, arc.problem.definition
-    if own.kind == "crossing":
-        return "pitchfork" if is_pitchfork(problem, arc.points) else "transcritical"
-    if own.kind == "flip" or (own.kind == "invasion" and own.level):
-        return "period-doubling"
-    if own.kind == "hopf" and problem.system.clock.discrete:
-        return "neimark-sacker"
-    if own.kind == "invasion":
+    if isinstance(own, Crossing):
+        return PITCHFORK if is_pitchfork(problem, arc.points) else TRANSCRITICAL
+    if type(own) is Invasion:
         rows = (len(arc.points) * share // 100 for share in (40, 23, 71))  # any one may be a special point
         kinds = [_invasion_at(scaling, problem, arc.points[row], accuracy) for row in rows]
-        return "pitchfork" if "pitchfork" in kinds and kinds.count("transcritical") < 2 else "transcritical"
-    if own.kind == "guard" and own.which < len(problem.face.walls):
-        return "domain-exit"
-    return _KINDS.get(own.kind, own.kind)
+        return PITCHFORK if PITCHFORK in kinds and kinds.count(TRANSCRITICAL) < 2 else TRANSCRITICAL
+    return kind_defined_by(own)
 
 
-def plain_polyline(arc: Arc, kind: str) -> Polyline:
+def plain_polyline(arc: Arc, kind: Kind) -> Polyline:
     """The engine's own points."""
-    stable = arc.stable()
+    stable = arc.stable() & kind.changes_stability
     return Polyline(kind, arc.problem.face, arc.u, stable[1:] | stable[:-1], tuple(arc.ends), arc)
 
 

@@ -10,7 +10,9 @@ from bifcomp.arrays import Floats
 from bifcomp.branches.polylines import Polyline
 from bifcomp.kernels.krawczyk import NO_PROOF, settle
 from bifcomp.kernels.limits import HIGH, LOW
+from bifcomp.kinds.kind import Kind
 from bifcomp.systems import programs
+from bifcomp.systems.ends import End
 from bifcomp.systems.field import Face
 from bifcomp.systems.problem import growth
 from bifcomp.systems.roots import roots_at
@@ -48,7 +50,7 @@ def _across(
 
 def _one_way(
     scaling: Scaling, face: Face, first: Floats, heading: Floats, multiplicity: int
-) -> tuple[list[Floats], list[bool], str]:
+) -> tuple[list[Floats], list[bool], End]:
     n, limits = len(face.alive), scaling.on(face)
     points, stable, step = [first], list[bool](), _STEP / 16
     while len(points) < _MOST_STEPS:
@@ -62,7 +64,7 @@ def _one_way(
         ):
             step /= 2
             if step < STAGNANT:
-                return points, stable, "singular"
+                return points, stable, End.SINGULAR
             continue
         u, heading, step = found[0], found[0] - here, min(1.5 * step, _STEP)
         inside = np.clip(u, limits[LOW], limits[HIGH])
@@ -71,22 +73,22 @@ def _one_way(
             shares = (inside - here)[outside] / heading[outside]
             last = np.flatnonzero(outside)[np.argmin(shares)]
             points.append(np.where(np.arange(len(u)) == last, inside, here + shares.min() * heading))
-            return points, stable, "window" if last >= n else "domain"
+            return points, stable, End.WINDOW if last >= n else End.DOMAIN
         if len(points) > 50 and np.abs((u - first) / scale).max() < step:
-            return [*points, first], stable, "closed"
+            return [*points, first], stable, End.CLOSED
         points.append(u)
-    return points, stable, "step-limit"
+    return points, stable, End.STEP_LIMIT
 
 
 def stitch(
-    scaling: Scaling, face: Face, u: Floats, moving: int, multiplicity: int, kind: str
+    scaling: Scaling, face: Face, u: Floats, moving: int, multiplicity: int, kind: Kind
 ) -> Polyline | None:
     """The curve through a point that was found as parameter `moving` changed."""
     heading = np.zeros(len(u))
     heading[len(face.alive) + 1 - moving] = 1.0
     ahead, stable, last = _one_way(scaling, face, u, heading, multiplicity)
     behind, more, first = (
-        ([u], [], last) if last == "closed" else _one_way(scaling, face, u, -heading, multiplicity)
+        ([u], [], last) if last == End.CLOSED else _one_way(scaling, face, u, -heading, multiplicity)
     )
     points = behind[:0:-1] + ahead
     return (

@@ -53,7 +53,7 @@ class Tracer:
         return hit
 
     def _pieces(self, face: Face, definition: Definition, seeds: Floats) -> dict[Face, Array]:
-        invader = definition.which if definition.kind == "invasion" else None
+        invader = definition.invader
         if face.modes or not face.switches(invader):
             return {face: np.arange(len(seeds))}
         pieces = [self.system.piece_at(face, seed, invader) for seed in seeds]
@@ -113,7 +113,7 @@ class Tracer:
             return False
         group[:] = [old for old in group if not self._within(old, [traced])] + [traced]
         face = traced.track.problem.face
-        if traced.track.problem.definition.kind != "crossing":  # one in a smaller face belongs to that
+        if traced.track.problem.definition.watches_faces:  # one in a smaller face belongs to that
             columns = [face.alive.index(i) for i in face.factored]
             traced.arcs = [
                 arc for arc in traced.arcs if all(any(arc.ranges[k]) for k in columns) or len(arc.points) == 1

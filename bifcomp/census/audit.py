@@ -1,6 +1,7 @@
 """The verdict of a diagram or a map."""
 
 import dataclasses
+import enum
 
 from bifcomp.arrays import Floats
 from bifcomp.census.listing import EXPLANATIONS, where
@@ -9,13 +10,13 @@ from bifcomp.results.records import Audit
 from bifcomp.systems.places import place_of
 from bifcomp.systems.system import System
 
-REMEDIES = {  # for each reason that a curve could not be finished
-    "singular": "it may meet another there; try a smaller max_step, or a narrower range",
-    "step-limit": "raise the effort, or max_steps",
-    "mesh": "its orbits are too sharp for the largest mesh; narrow the range",
-    "accuracy": "its orbits repel too strongly for their multipliers to be computed; narrow the range",
-    "period": "its period grew a millionfold; narrow the range",
-}
+
+class Verdict(enum.Enum):
+    """Records hold its value."""
+
+    PASSED = "passed"  # the censuses agree with the curves, and every one is proved complete
+    PARTIAL = "partial"  # they agree, but something is left open
+    FAILED = "failed"  # a census disagrees
 
 
 def audit_of(
@@ -40,7 +41,9 @@ def audit_of(
         for reason, (place, gap) in first.items()
     ]
     return Audit(
-        verdict="failed" if wrong else "partial" if gaps or open_points else "passed",
+        verdict=(
+            Verdict.FAILED if wrong else Verdict.PARTIAL if gaps or open_points else Verdict.PASSED
+        ).value,
         censuses=len(censuses),
         proved=sum(not census.gaps for census in censuses),
         searched=searched,
@@ -52,5 +55,7 @@ def with_findings(audit: Audit, findings: list[str]) -> Audit:
     """With more that is left open; at most six are told."""
     findings = list(dict.fromkeys(findings))
     told = findings[:6] + [f"{len(findings) - 6} more such findings are left out."] * (len(findings) > 6)
-    verdict = audit.verdict.replace("passed", "partial") if findings else audit.verdict
+    verdict = (
+        Verdict.PARTIAL.value if findings and Verdict(audit.verdict) is Verdict.PASSED else audit.verdict
+    )
     return dataclasses.replace(audit, verdict=verdict, findings=(*audit.findings, *told))

@@ -11,7 +11,7 @@ from bifcomp.kernels import search
 from bifcomp.kernels.krawczyk import NO_PROOF, settle
 from bifcomp.kernels.limits import HIGH, LOW, TYPICAL
 from bifcomp.systems import defining
-from bifcomp.systems.defining import Definition
+from bifcomp.systems.defining import EQUILIBRIA, Definition
 from bifcomp.systems.field import Face
 from bifcomp.systems.roots import within_walls
 from bifcomp.systems.scaling import Scaling, scale_at
@@ -48,7 +48,7 @@ def _search(
 def seeds_for(scaling: Scaling, face: Face, definition: Definition, budget: Budget) -> tuple[Floats, bool]:
     """Points on the curves, and whether the search finished within the budget."""
     system, limits, n = scaling.system, scaling.on(face), len(face.alive)
-    if not n and definition.kind == "branch":
+    if not n and definition == EQUILIBRIA:
         return np.array([[system.windows[0].at(0.4)]]), True
     box = np.ascontiguousarray(limits[[LOW, HIGH]].T)
     margins = np.column_stack([scale_at(limits, box[:, 0]), -scale_at(limits, box[:, 1])])

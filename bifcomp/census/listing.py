@@ -80,7 +80,7 @@ def _on_switch(system: System, root: Root) -> bool:
     return bool((np.abs(table[:, 1]) <= NEGLIGIBLE * table[:, 0]).any())
 
 
-def _sharpened(system: System, root: Root) -> Root:
+def sharpened(system: System, root: Root) -> Root:
     """A repeated eigenvalue is real, and a sliding state nears or leaves its jump in finite time."""
     n, test_values, face = len(root.face.alive), root.test_values.copy(), root.face
     values = test_values[:n] + 1j * test_values[n : 2 * n]
@@ -98,7 +98,7 @@ def _sharpened(system: System, root: Root) -> Root:
 
 
 def equilibrium_record(system: System, root: Root) -> Equilibrium:
-    root = _sharpened(system, root) if root.face.alive and not system.clock.discrete else root
+    root = system.clock.sharpened(system, root) if root.face.alive else root
     cornered = _on_switch(system, root)
     u, test_values, stable = root.u[None], root.test_values[None], root.stable and not cornered
     values, columns = (
@@ -176,7 +176,7 @@ def listing(system: System, census: Census, settings: Settings) -> Equilibria:
         domain=dict(system.named_domain),
         settings=settings,
         notes=(
-            *system.all_notes,
+            *system.notes,
             *(EXPLANATIONS[reason] for reason in reasons),
             *(() if census.roots else why_none(system)),
         ),

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -32,10 +32,13 @@ _TRIES = 48  # Newton starts in the parts that a search leaves open
 _CONTINUUM = 6  # this many distinct singular solutions in one part are taken for a continuum
 
 
-class Gap(NamedTuple):
-    """A part of a face that the search left open. Reasons: singular, continuum, budget, sampled, forced."""
+GapReason = Literal["singular", "continuum", "budget", "sampled", "forced"]
 
-    reason: str
+
+class Gap(NamedTuple):
+    """A part of a face that the search left open."""
+
+    reason: GapReason
     face: Face
     box: Floats
 
@@ -108,7 +111,7 @@ class CensusTaker:
         self.system, self.work = system, work
         self.faces = system.field.faces(MOST_FACES) if len(system.kept) <= MOST_STATES else []
         self.hopeless: set[Face] = set()  # with a continuum, or where the budget never sufficed
-        self._averaged = CensusTaker(system.averaged, work / 20) if system.clock.forced else None
+        self._averaged = CensusTaker(system.averaged, work / 20) if system.averaged else None
 
     def at(self, parameters: Floats, sample: bool = True) -> list[Census]:
         """A census for each row of values of the varied parameters. With `sample`, simulation helps
@@ -162,9 +165,7 @@ class CensusTaker:
         if not 0 < len(face.jumps) <= _MOST_JUMPS:
             return self._search(face, parameters, budget)
         censuses, system = [Census() for _ in parameters], self.system
-        for sides in itertools.product(
-            (True, False, None)[: 3 - system.clock.discrete], repeat=len(face.jumps)
-        ):
+        for sides in itertools.product(system.clock.sides_of_a_jump, repeat=len(face.jumps)):
             piece = face.with_modes(tuple(zip(face.jumps, sides, strict=True)))
             if len(piece.sliding) > len(face.alive) or UNDEFINED in piece.equations:
                 continue

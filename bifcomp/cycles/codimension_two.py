@@ -10,57 +10,60 @@ from bifcomp.arrays import spread_out, stretches
 from bifcomp.branches.naming import Special
 from bifcomp.cycles.events import Event, cycle_at
 from bifcomp.cycles.normal_forms import criticality_of
-from bifcomp.cycles.problem import OrbitProblem, Solution
+from bifcomp.cycles.problem import OrbitProblem
+from bifcomp.cycles.solution import Solution
 from bifcomp.engines.arcs import Arc
-from bifcomp.systems.problem import Test
+from bifcomp.kinds.codimension_two import (
+    CUSP_OF_CYCLES,
+    DEGENERATE,
+    NEUTRAL_SADDLE,
+    RESONANCE_1_1,
+    RESONANCE_1_2,
+    RESONANCE_1_3,
+    RESONANCE_1_4,
+    with_both,
+)
+from bifcomp.kinds.kind import Kind
+from bifcomp.systems.defining import Critical
+from bifcomp.systems.problem import Test, TestKind
 from bifcomp.tolerances import ASIDE, BLUR
 from bifcomp.zeros import zero_between
 
-_SHORT = {
-    "fold-of-cycles": "fold",
-    "period-doubling": "flip",
-    "torus": "torus",
-    "transcritical-of-cycles": "transcritical",
+_RESONANCES: dict[TestKind, Kind] = {"third": RESONANCE_1_3, "quarter": RESONANCE_1_4}
+_CRITICAL: dict[TestKind, Critical] = {
+    "unity": Critical.FOLD,
+    "flip": Critical.FLIP,
+    "invasion": Critical.TRANSCRITICAL,
 }
-_TWICE = {
-    "fold": "resonance-1:1",
-    "flip": "resonance-1:2",
-    "torus": "torus-torus",
-    "transcritical": "double-transcritical-of-cycles",
-}
-_RESONANCES = {"third": "resonance-1:3", "quarter": "resonance-1:4"}
-_DEGENERATE = {"period-doubling": "generalized-period-doubling", "torus": "chenciner"}
 _STANDS = 0.01  # of the scale for each unit of length: at a cusp both parameters move less than this
 
 
-def _other(cycle: Solution, test: Test) -> str:
+def _other(cycle: Solution, test: Test) -> Critical | None:
     """The kind of the second multiplier that is on the unit circle."""
     if test.kind != "eigenvalue":
-        return {"unity": "fold", "flip": "flip", "invasion": "transcritical"}.get(test.kind, "")
+        return _CRITICAL.get(test.kind)
     s, own = cycle.problem.path.spectrum, cycle.problem.definition
     nearest = np.argsort(np.abs(cycle.test_values[:s]))[: own.critical + 1]
     cosines = np.cos(cycle.test_values[s + nearest]).tolist()
     if own.critical == 1:
-        cosines.remove(min(cosines, key=lambda c: abs(c - (1 if own.kind == "fold-of-cycles" else -1))))
+        cosines.remove(min(cosines, key=lambda c: abs(c - (1 if own.multiplier is Critical.FOLD else -1))))
     cosine = max(cosines, key=abs)
-    return "torus" if abs(cosine) < 1 - BLUR else "fold" if cosine > 0 else "flip"
+    return Critical.TORUS if abs(cosine) < 1 - BLUR else Critical.FOLD if cosine > 0 else Critical.FLIP
 
 
-def _name(cycle: Solution, test: Test) -> str:
-    problem = cycle.problem
-    if (own := _SHORT.get(problem.definition.kind)) is None:
-        return "neutral-saddle" * (test.kind == "pair")
-    if test.kind == "real":
-        return _TWICE["fold" if cycle.test_values[problem.column("quarter")] > 0 else "flip"]
+def _name(cycle: Solution, test: Test) -> Kind | None:
+    """Of the point at a zero of this test, if it is one."""
+    problem, values = cycle.problem, cycle.test_values
+    if (own := problem.definition.multiplier) is None:
+        return NEUTRAL_SADDLE if test.kind == "pair" else None
+    if test.kind == "real":  # the pair of a torus curve meets on the real axis
+        return RESONANCE_1_1 if values[problem.column("quarter")] > 0 else RESONANCE_1_2
     if test.kind == "turn":
         first = problem.column("turn")
-        return "cusp-of-cycles" * bool(
-            own == "fold" and np.abs(cycle.test_values[first : first + 2]).max() < _STANDS
-        )
-    if not (other := _other(cycle, test)):
-        return _RESONANCES.get(test.kind, "")
-    pair = sorted((own, other), key=list(_TWICE).index)
-    return _TWICE[own] if own == other else "-".join(pair) + "-of-cycles" * ("transcritical" in pair)
+        stands = np.abs(values[first : first + 2]).max() < _STANDS
+        return CUSP_OF_CYCLES if own is Critical.FOLD and stands else None
+    other = _other(cycle, test)
+    return with_both(own, other, of_cycles=True) if other else _RESONANCES.get(test.kind)
 
 
 def _degenerate(arc: Arc) -> Iterator[Solution]:
@@ -72,7 +75,7 @@ def _degenerate(arc: Arc) -> Iterator[Solution]:
         return Solution(problem, problem.whole(points[0]), problem.read(points)[0])
 
     def coefficient(cycle: Solution) -> float:
-        return criticality_of(cycle, problem.definition.kind == "period-doubling")
+        return criticality_of(cycle, problem.definition.multiplier is Critical.FLIP)
 
     for first, last in stretches(stable):
         rows = (first + spread_out(last - first, min(2 + (last - first) // 3, 8))).tolist()
@@ -94,6 +97,6 @@ def codimension_two_on(arc: Arc) -> list[Event]:
                 else Special(kind, problem.face, problem.at_rest(cycle.point[:1])[0])
             )
             found.append(Event(kind, cycle, rest=rest))
-    if kind := _DEGENERATE.get(problem.definition.kind, ""):
-        found += [Event(kind, cycle) for cycle in _degenerate(arc)]
+    if (own := problem.definition.multiplier) and (degenerate := DEGENERATE.get(own)):
+        found += [Event(degenerate, cycle) for cycle in _degenerate(arc)]
     return found

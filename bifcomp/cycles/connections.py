@@ -8,24 +8,23 @@ from the saddle.
 """
 
 import contextlib
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from bifcomp.algebra import calculus, ops
-from bifcomp.algebra.graph import ONE, ZERO
 from bifcomp.algebra.tape import Program
 from bifcomp.arrays import Array, Floats
 from bifcomp.cycles.orbit import orbit_along
 from bifcomp.cycles.periods import Pause
-from bifcomp.cycles.problem import Cycles, OrbitProblem, Solution
+from bifcomp.cycles.problem import OrbitProblem
+from bifcomp.cycles.solution import Solution, solve
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.limits import TYPICAL
 from bifcomp.kernels.meshes import DEGREE
+from bifcomp.kinds.connections import Heteroclinic, Homoclinic, whole_field
 from bifcomp.systems import programs
-from bifcomp.systems.coordinates import coordinates
-from bifcomp.systems.defining import Auxiliaries, anchors, free
-from bifcomp.systems.field import NOTHING, Face
+from bifcomp.systems.defining import Auxiliaries, free
+from bifcomp.systems.field import Face
 from bifcomp.systems.flow import Motion
 from bifcomp.systems.history import History
 from bifcomp.systems.memo import remembered
@@ -40,63 +39,9 @@ _LAP = 400  # steps in which a run from a saddle must be back
 _LINEAR = 0.01  # of a cycle's size: within this distance of a saddle a guess follows the linearised flow
 
 
-def _rates(face: Face) -> list[int]:
-    return list(map(face.field.graph.mul, face.multipliers(NOTHING), face.equations))
-
-
 @remembered
 def _field(face: Face) -> Program:
-    return programs.with_jacobian(face.field.graph, face.unknowns, _rates(face), len(face.alive))
-
-
-class Homoclinic(Cycles):
-    """`which` directions grow at the saddle, and `level` is how far from it the orbit ends."""
-
-    kind, closed, turn, smallest = "homoclinic", False, 0.12, 4e-3
-    saddles: ClassVar[int] = 1
-
-    def spectrum(self, states: int) -> int:
-        return self.saddles * states
-
-    def boundary(
-        self, face: Face, first: list[int], last: list[int], log_time: int
-    ) -> tuple[list[int], list[int]]:
-        g, n = face.field.graph, len(face.alive)
-        states, change = face.unknowns[:n], coordinates(face)[2]
-        units, typical_sizes = (programs.variables(g, name, n) for name in ("gauge", "floor"))
-        extra = programs.variables(g, "saddle", self.saddles * n)
-        places = [dict(zip(states, saddle, strict=True)) for saddle in _rows(extra, n)]
-        rows = [row for place in places for row in g.substitute(_rates(face), place)]
-        entries, before = calculus.jacobian(g, _rates(face), states), 2 * n + 1 + len(face.field.parameters)
-        scaled = [g.div(g.mul(entries.get((i, j), ZERO), units[j]), units[i]) for j, i in np.ndindex(n, n)]
-        for end, place, size in ((first, places[0], n - self.which), (last, places[-1], self.which)):
-            columns, saddle = _rows(g.substitute(scaled, place), n), list(place.values())
-            z = g.substitute([change.get(x, x) for x in states], dict(zip(states, end, strict=True)))
-            own = programs.variables(g, f"end {len(extra)}", size * (n + size) + n)
-            basis, matrix, heading = _rows(own[: size * n], n), _rows(own[size * n : -n], size), own[-n:]
-            sizes = (g.make(ops.SQRT, g.dot(pair, pair)) for pair in zip(saddle, typical_sizes, strict=True))
-            offset = list(map(g.mul, heading, sizes))
-            rows += map(g.sub, map(g.sub, z, saddle), (g.mul(face.field.level, x) for x in offset))
-            rows.append(g.sub(g.dot(heading, heading), ONE))
-            anchor = _rows(anchors(g, before + len(extra) + size * n)[0][before + len(extra) :], n)
-            for vector, mix, old in zip(basis, matrix, anchor, strict=True):
-                rows += (
-                    g.sub(g.dot(vector, columns[j]), g.dot(mix, (b[j] for b in basis))) for j in range(n)
-                )
-                rows += (g.dot(map(g.sub, vector, old), other) for other in anchor)
-                rows.append(g.dot(vector, map(g.div, offset, units)))
-            extra += own
-        return extra, rows
-
-
-class Heteroclinic(Homoclinic):
-    """As many directions grow at both saddles, so that the connection needs one condition."""
-
-    kind, saddles = "heteroclinic", 2
-
-
-def _rows(nodes: list[int], width: int) -> list[list[int]]:
-    return [nodes[k : k + width] for k in range(0, len(nodes), width)]
+    return programs.with_jacobian(face.field.graph, face.unknowns, whole_field(face), len(face.alive))
 
 
 class ConnectionProblem(OrbitProblem):
@@ -228,7 +173,7 @@ def _connection(scaling: Scaling, motion: Motion, passage: Passage, moving: int)
             np.linspace(times[-1], steps[-1], 8),
         ]
     )
-    return problem.solve(problem.pack(orbit_along(guess.at, mesh, 1, parameters), moving))
+    return solve(problem, problem.pack(orbit_along(guess.at, mesh, 1, parameters), moving))
 
 
 def connection_of(cycle: Solution, pauses: list[Pause], moving: int) -> Solution | None:

@@ -19,17 +19,28 @@ from bifcomp.branches.tracer import Tracer
 from bifcomp.census.search import CENSUS_WORK, CensusTaker
 from bifcomp.cycles.codimension_two import codimension_two_on
 from bifcomp.cycles.events import Event, crossings, cycle_at, distinct
-from bifcomp.cycles.families import SEEDED, Doubt, Families, stop_of, work_on
-from bifcomp.cycles.kinds import HELD, LongCycles, LongHomoclinicCycles
-from bifcomp.cycles.outlines import GOALS, carried_on, polyline_of
+from bifcomp.cycles.families import Doubt, Families, stop_of, work_on
+from bifcomp.cycles.outlines import carried_on, polyline_of
 from bifcomp.cycles.periods import CurveProblem, lengthened
-from bifcomp.cycles.problem import Cycles, OrbitProblem, Solution
+from bifcomp.cycles.problem import OrbitProblem
 from bifcomp.cycles.saddle_nodes import on_cycle
+from bifcomp.cycles.solution import Solution, solve
 from bifcomp.engines.arcs import Arc
 from bifcomp.engines.native import Native
+from bifcomp.kinds.codimension_two import NON_CENTRAL_HOMOCLINIC, STRONG_RESONANCES
+from bifcomp.kinds.connections import (
+    CONNECTIONS,
+    HOMOCLINIC,
+    SADDLE_NODE_ON_CYCLE,
+    LongCycles,
+    LongHomoclinicCycles,
+)
+from bifcomp.kinds.cycles import BRANCH_OF_CYCLES, Cycles, FoldOfCycles, held_system
+from bifcomp.kinds.register import kind_named
+from bifcomp.kinds.steady import FOLD, UNNAMED
 from bifcomp.progress import Progress
 from bifcomp.results.records import Point, Settings
-from bifcomp.systems.bifurcations import FLIP, HOPF
+from bifcomp.systems.ends import End
 from bifcomp.systems.places import place_of, shares_of
 from bifcomp.systems.problem import Start
 from bifcomp.systems.scaling import Scaling, scale_at
@@ -40,11 +51,6 @@ _WORK = 3e6  # see `work_on`: some seconds
 _COARSE_WEIGHT = 1.6  # an interval of a coarse mesh covers as much of an orbit as so many fine ones
 _RESERVE = 0.4  # of that, more: to give the cuts the plain cycles of curves that are already drawn
 _BESIDE = (0.03, 4e-3, 5e-4)  # of the window: how far along a curve from a special point cuts are laid
-_SHEDS = {
-    "generalized-period-doubling": "fold-of-cycles",
-    "bautin": "fold-of-cycles",
-    "bogdanov-takens": "homoclinic",
-}
 
 
 def _place(point: Point) -> Floats:
@@ -69,8 +75,8 @@ class CycleTracer(Tracer):
         more cuts."""
         super().__init__(scaling, Native(), settings)
         self.radius, self._lines, self._points, self._census_taker = BLUR, lines, points, census_taker
-        born = FLIP if self.system.clock.discrete else HOPF
-        self._births = [line for line in lines if line.arc and line.arc.problem.definition == born]
+        born = self.system.clock.birth.systems[0]
+        self._births = [line for line in lines if line.arc and type(line.arc.problem.definition) is born]
         self.slices: list[Families] = []
         self.spent = False
         self._codimension_two: list[Event] = []
@@ -97,13 +103,14 @@ class CycleTracer(Tracer):
     def lay_slice(self, held: int, level: float) -> Families:
         """Lay a cut, with the families that are born on it."""
         hopfs = [
-            Special(line.kind, line.face, u[: len(line.face.unknowns)], frequency=math.sqrt(abs(square)))
+            Special(line.kind, line.face, u[: len(line.face.unknowns)], frequency=frequency)
             for line in self._births
-            for u in crossings(cast(Arc, line.arc), len(line.face.alive) + held, level)[1][:, 0]
-            if (square := u[len(line.face.unknowns)]) > 0 or self.system.clock.discrete
+            if (arc := line.arc)
+            for u in crossings(arc, len(line.face.alive) + held, level)[1][:, 0]
+            if (frequency := arc.problem.definition.frequency(arc.problem, u)) > 0
         ]
-        self.slices.append(Families(self.scaling, self.settings, hopfs, Cycles(held, level)))
-        for share in SEEDED if self.system.clock.forced else ():
+        self.slices.append(Families(self.scaling, self.settings, hopfs, Cycles(held, level)).bear_all())
+        for share in self.system.clock.seeded_at:
             place = np.where(np.arange(2) == held, level, self.system.windows[1 - held].at(share))
             self.slices[-1].seed(
                 (self._census_taker or CensusTaker(self.system, CENSUS_WORK)).at(place[None])[0], place
@@ -135,7 +142,7 @@ class CycleTracer(Tracer):
         """Start from the Hopf curves, and ever closer to the points on them whose own curve has not been
         met. Returns whether there are curves."""
         points, found = self._points, False
-        for held, share in itertools.product((0, 1), SEEDED) if self.system.clock.forced else ():
+        for held, share in itertools.product((0, 1), self.system.clock.seeded_at):
             self.lay_slice(held, float(self.system.windows[held].at(share)))
         for beside in _BESIDE:
             marks = [shares_of(self.system, _place(point)[None])[0] for point in points]
@@ -145,8 +152,8 @@ class CycleTracer(Tracer):
             points = [
                 point
                 for point in points
-                if point.kind in _SHEDS
-                and all(line.kind != _SHEDS[point.kind] for line in self._lines_near(_place(point), ROUGH))
+                if (shed := kind_named(point.kind).sheds)
+                and all(line.kind is not shed for line in self._lines_near(_place(point), ROUGH))
             ]
         return found
 
@@ -194,22 +201,22 @@ class CycleTracer(Tracer):
                             problem.face,
                             problem.whole(point),
                             doublings,
-                            problem.definition.kind == "fold-of-cycles",
+                            isinstance(problem.definition, FoldOfCycles),
                         )
         return count
 
     def trace(self, event: Event, held: int) -> None:
         """The curve through a special point of a family along which parameter `held` is constant."""
         cycle, face = event.cycle, event.cycle.problem.face
-        if event.rest and event.kind == "saddle-node-on-cycle":
+        if event.rest and event.kind == SADDLE_NODE_ON_CYCLE:
             self._along_fold(cycle, event.rest, ROUGH)
             return
-        if event.kind == "branch-of-cycles" or (
+        if event.kind == BRANCH_OF_CYCLES or (
             not event.matters and (event.abrupt or self._idle >= _MOST_IDLE)
         ):
             return
-        if event.kind in HELD:
-            definition: Cycles = HELD[event.kind](
+        if held_test := held_system(event.kind):
+            definition: Cycles = held_test(
                 event.which, period_multiple=cycle.problem.definition.period_multiple
             )
             known = self._known.get((face, definition), [])
@@ -217,7 +224,7 @@ class CycleTracer(Tracer):
                 return
         elif cycle.problem.definition.closed and not self._is_drawn(event):
             cycle = lengthened(cycle, self.settings)
-            definition = (LongHomoclinicCycles if event.kind == "homoclinic" else LongCycles)(
+            definition = (LongHomoclinicCycles if event.kind == HOMOCLINIC else LongCycles)(
                 level=math.log(cycle.period)
             )
         if self._is_drawn(event) or len(self.traced) >= _MOST_CURVES * self.settings.effort:
@@ -226,10 +233,10 @@ class CycleTracer(Tracer):
         start: Solution | None = cycle
         if cycle.problem.definition.closed:
             problem = CurveProblem(self.scaling, face, definition)
-            start = problem.solve(problem.pack(cycle.orbit, held))
+            start = solve(problem, problem.pack(cycle.orbit, held))
         if not start and event.matters:
             place = place_of(self.system, event.parameters, 10)
-            text = f"The {event.kind} curve through {place} could not be started; try a smaller window."
+            text = f"The {event.kind} curve through {place} could not be started; {event.kind.advice}."
             self._unstarted.append(Doubt(text, event.parameters))
         traced = self.admit(Start(start.problem, start.point)) if start else None
         self._idle += bool(traced and not event.matters)
@@ -239,19 +246,19 @@ class CycleTracer(Tracer):
                 codimension_two_on(arc) if len(arc.points) > 1 else [],
             )
             self._codimension_two += codimension_two
-            for last in (cycle_at(arc, -end) for end in (0, 1) if arc.ends[end] == "saddle"):
+            for last in (cycle_at(arc, -end) for end in (0, 1) if arc.ends[end] == End.SADDLE):
                 if last.amplitude > 5 * ASIDE:  # else it ends in a Bogdanov-Takens point
-                    rest = Special("", last.problem.face, last.problem.at_rest(last.point[:1])[0])
+                    rest = Special(UNNAMED, last.problem.face, last.problem.at_rest(last.point[:1])[0])
                     self._along_fold(last, rest, ASIDE)
             if self._census_taker and arc.stable().any() and len(arc.points) > 1 and not event.doublings:
                 plane = shares_of(self.system, arc.u[:, -2:])
                 marks = [
                     shares_of(self.system, c.parameters[None])[0]
                     for c in codimension_two
-                    if "resonance" not in c.kind
+                    if c.kind not in STRONG_RESONANCES
                 ]
                 self.lay_slices_across(
-                    plane, marks + [plane[-end] for end in (0, 1) if arc.ends[end] in ("face", "saddle")]
+                    plane, marks + [plane[-end] for end in (0, 1) if arc.ends[end] in (End.FACE, End.SADDLE)]
                 )
 
     def _lines_near(self, parameters: Floats, within: float) -> list[Polyline]:
@@ -266,13 +273,13 @@ class CycleTracer(Tracer):
         if event.rest:
             within = NEARBY if event.cycle.problem.definition.closed else ROUGH
             return any(line.kind == event.kind for line in self._lines_near(event.parameters, within))
-        return any(line.kind.endswith("clinic") for line in self._lines_near(event.parameters, SAME_PLACE))
+        return any(line.kind in CONNECTIONS for line in self._lines_near(event.parameters, SAME_PLACE))
 
     def _along_fold(self, cycle: Solution, rest: Special, near: float) -> None:
         """Draw where the fold curve that runs `near` an equilibrium has its saddle-node on a cycle."""
-        folds = [c for c in self._lines if c.kind == "fold" and c.arc and c.face.dead == rest.face.dead]
+        folds = [c for c in self._lines if c.kind == FOLD and c.arc and c.face.dead == rest.face.dead]
         drawn = self._lines_near(rest.u[-2:], near)
-        if not folds or any(line.kind == "saddle-node-on-cycle" for line in drawn):
+        if not folds or any(line.kind == SADDLE_NODE_ON_CYCLE for line in drawn):
             return
         scale = scale_at(self.scaling.on(rest.face), rest.u)
         gaps = [(np.abs(cast(Arc, line.arc).u - rest.u) / scale).max(axis=1) for line in folds]
@@ -281,9 +288,13 @@ class CycleTracer(Tracer):
         if line := next(filter(None, stretches), None):
             self._on_cycles.append(fine_polyline(line, True))
             for end, reason in enumerate(line.ends):
-                if reason == "non-central-homoclinic":
+                if reason is NON_CENTRAL_HOMOCLINIC:
                     self._codimension_two.append(
-                        Event(reason, cycle, rest=Special(reason, line.face, line.u[-end]))
+                        Event(
+                            NON_CENTRAL_HOMOCLINIC,
+                            cycle,
+                            rest=Special(NON_CENTRAL_HOMOCLINIC, line.face, line.u[-end]),
+                        )
                     )
                     self._around(line.u[-end, -2:])
 
@@ -299,7 +310,7 @@ class CycleTracer(Tracer):
         return sorted(points, key=lambda point: [float(f"{p:.5e}") for p in point.parameters.values()])
 
     def polylines(self) -> list[Polyline]:
-        count = sum(corner.kind in GOALS for corner in self._codimension_two)
+        count = sum(bool(event.kind.completes) for event in self._codimension_two)
         stale = [a for a in self.arcs if len(a.points) > 1 and self._drawn.get(a, (-1,))[0] != count]
         points = self._points + self.points() if stale else []
         for arc in stale:
@@ -311,15 +322,13 @@ class CycleTracer(Tracer):
         """Of the curves that could not be finished where they matter, and of the families on the cuts."""
         found = [*self._unstarted]
         for line in self.polylines():
-            for end, reason in enumerate(line.ends if line.kind != "saddle-node-on-cycle" else ()):
+            for end, reason in enumerate(line.ends if line.kind != SADDLE_NODE_ON_CYCLE else ()):
                 tied = any(other is not line for other in self._lines_near(line.u[-end, -2:], ROUGH))
                 if line.arc and line.changes[-end] and not tied:
                     found += stop_of(f"A {line.kind} curve", reason, cycle_at(line.arc, -end))
         found += [doubt for slice_ in self.slices for doubt in slice_.doubts if doubt.matters]
         return [
-            d
-            for d in found
-            if all(not c.kind.endswith("clinic") for c in self._lines_near(d.parameters, BLUR))
+            d for d in found if all(c.kind not in CONNECTIONS for c in self._lines_near(d.parameters, BLUR))
         ]
 
     def is_alone(self, parameters: Floats) -> bool:

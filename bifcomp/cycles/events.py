@@ -11,10 +11,16 @@ from bifcomp.branches.naming import Special, merge
 from bifcomp.cycles.connections import connection_of
 from bifcomp.cycles.orbit import Orbit
 from bifcomp.cycles.periods import fold_on, pauses_of
-from bifcomp.cycles.problem import OrbitProblem, Solution
+from bifcomp.cycles.problem import OrbitProblem
 from bifcomp.cycles.quantities import invasion_on, means_on, return_times_on
+from bifcomp.cycles.solution import Solution
 from bifcomp.engines.arcs import Arc
 from bifcomp.kernels.orbit_tests import TRUSTED
+from bifcomp.kinds.connections import SADDLE_NODE_ON_CYCLE
+from bifcomp.kinds.cycles import BRANCH_OF_CYCLES, FOLD_OF_CYCLES, TORUS, TRANSCRITICAL_OF_CYCLES
+from bifcomp.kinds.faces import DOMAIN_EXIT
+from bifcomp.kinds.kind import Kind
+from bifcomp.kinds.oscillations import HOPF, PERIOD_DOUBLING
 from bifcomp.results.records import CycleFamily, Point
 from bifcomp.systems.invasion import as_columns
 from bifcomp.systems.roots import survivors_in
@@ -30,7 +36,7 @@ _LEAP = (
 class Event(NamedTuple):
     """`cycle` is the orbit there, or the last one before. A loop has its saddle or its fold as `rest`."""
 
-    kind: str
+    kind: Kind
     cycle: Solution
     which: int = -1  # the state that invades, or the guard that is zero
     abrupt: bool = False
@@ -47,11 +53,9 @@ class Event(NamedTuple):
         if self.rest:
             return self.rest.record(problem.scaling)
         states = problem.outlines(self.cycle.point[None], _OUTLINE)[1][0]
-        state = states[
-            0 if problem.system.clock.forced else np.argmax(states[:, np.argmax(np.ptp(states, axis=0) > 0)])
-        ]
+        state = states[problem.system.clock.telling_row(states)]
         return Point(
-            kind=self.kind,
+            kind=self.kind.name,
             parameters={
                 w.name: p for w, p in zip(problem.system.windows, self.parameters.tolist(), strict=True)
             },
@@ -76,7 +80,8 @@ def distinct(events: list[Event], near: float = BLUR) -> list[Event]:
 
     kept: list[Event] = []
     for event in events:
-        kept += [event] * (not any(same(event, other) for other in kept))
+        if not any(same(event, other) for other in kept):
+            kept.append(event)
     return kept
 
 
@@ -93,26 +98,27 @@ def events_on(arc: Arc, row: int) -> Iterator[Event]:
         arc.test_table[max(row - 1, 0) : row + 2],
     )
     yield from (
-        Event("transcritical-of-cycles", cycle, m.test.which) for m in marks if m.test.kind == "invasion"
+        Event(TRANSCRITICAL_OF_CYCLES, cycle, m.test.which) for m in marks if m.test.kind == "invasion"
     )
-    yield from (Event("domain-exit", cycle, m.test.which) for m in marks if m.test.kind == "guard")
+    yield from (Event(DOMAIN_EXIT, cycle, m.test.which) for m in marks if m.test.kind == "guard")
     s = problem.path.spectrum
     if not s:
         return
     k = int(np.argmin(np.abs(cycle.test_values[:s])))
     angle, abrupt = cycle.test_values[s + k], bool(around[:, k].max() > _LEAP)
     if "flip" in kinds or ("eigenvalue" in kinds and math.cos(angle) < NEGLIGIBLE - 1):
-        yield Event("period-doubling", cycle, abrupt=abrupt)
+        yield Event(PERIOD_DOUBLING, cycle, abrupt=abrupt)
     elif "eigenvalue" in kinds and abs(math.sin(angle)) > NUDGE:
-        yield Event("torus", cycle)
+        yield Event(TORUS, cycle)
     elif problem.turns(around) is None and np.abs(around[:, k]).max() < ROUGH:
         return  # among neutral cycles a multiplier is 1 all along
     elif kinds & {"unity", "eigenvalue"}:
         crosses = problem.turns(around) is False and problem.may_branch
-        yield Event("branch-of-cycles" if crosses else "fold-of-cycles", cycle, abrupt=abrupt)
+        yield Event(BRANCH_OF_CYCLES if crosses else FOLD_OF_CYCLES, cycle, abrupt=abrupt)
     elif "turn" in kinds:  # a pitchfork met from its side branch; or a fold at which no multiplier is trusted
         touches = abs(cycle.test_values[k]) < NEARBY and cycle.error < TRUSTED
-        yield from [Event("branch-of-cycles", cycle)] * bool(touches)
+        if touches:
+            yield Event(BRANCH_OF_CYCLES, cycle)
 
 
 def extend(arc: Arc, end: int, origin: Orbit, logs: Array) -> None:
@@ -133,7 +139,8 @@ def extend(arc: Arc, end: int, origin: Orbit, logs: Array) -> None:
 
 
 def join(arc: Arc, end: int, parent: Solution, period_multiple: int) -> None:
-    """Extend an arc to the cycle of another family that it branches off, run through `period_multiple` times."""
+    """Extend an arc to the cycle of another family that it branches off, run through `period_multiple`
+    times."""
     s, test_values = parent.problem.path.spectrum, parent.test_values
     logs = np.append(test_values[:s] + 1j * test_values[s : 2 * s], parent.problem.invasion(test_values))
     extend(arc, end, parent.orbit.twice() if period_multiple > 1 else parent.orbit, period_multiple * logs)
@@ -169,13 +176,13 @@ def family_record(arc: Arc) -> CycleFamily:
         times=times,
         orbits=by_state(states),
         survivors=survivors_in(system, any_along(extremes, (0, 1))),
-        ends=tuple(arc.ends),
+        ends=tuple(map(str, arc.ends)),
     )
 
 
-def connection_at(kind: str, last: Solution, held: int) -> Event | None:
+def connection_at(kind: Kind, last: Solution, held: int) -> Event | None:
     """The loop that ends a family, located by its own defining system where that can be solved."""
-    if kind == "saddle-node-on-cycle":
+    if kind == SADDLE_NODE_ON_CYCLE:
         fold = fold_on(last)
         return None if fold is None else Event(kind, last, rest=Special(kind, last.problem.face, fold))
     if not (pauses := pauses_of(last)):
@@ -210,7 +217,7 @@ def heading_for(arc: Arc, end: int) -> Floats:
     """The parameters at which what vanishes at this end is zero. They are linear in its square."""
     problem, (u, tangent), reason = cast(OrbitProblem, arc.problem), arc.points[-end], arc.ends[end]
     column, own = (
-        {"hopf": problem.n, "period-doubling": 2 * problem.n}.get(reason),
+        problem.n if reason is HOPF else 2 * problem.n if reason is PERIOD_DOUBLING else None,
         slice(problem.states, problem.primary),
     )
     if column is None or not problem.definition.closed or not tangent[column]:

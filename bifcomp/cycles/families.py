@@ -3,32 +3,27 @@
 import dataclasses
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from bifcomp.arrays import Floats, stretches
 from bifcomp.branches.naming import Special
 from bifcomp.branches.tracer import Tracer
-from bifcomp.census.audit import REMEDIES
 from bifcomp.census.search import Census
 from bifcomp.cycles.events import Event, connection_at, cycle_at, events_on, extend, heading_for, join
 from bifcomp.cycles.periods import FamilyProblem
-from bifcomp.cycles.problem import FAMILY, SMALLEST, Cycles, Solution
-from bifcomp.cycles.starts import (
-    bared,
-    beside,
-    from_average,
-    from_hopf,
-    invaded,
-    on_a_smaller_face,
-    reduced,
-    still,
-)
+from bifcomp.cycles.solution import Solution, solve
+from bifcomp.cycles.starts import bared, beside, from_average, invaded, on_a_smaller_face, reduced
 from bifcomp.engines.arcs import Arc
 from bifcomp.engines.native import Native
+from bifcomp.kinds.connections import CONNECTIONS, SADDLE_NODE_ON_CYCLE
+from bifcomp.kinds.cycles import BRANCH_OF_CYCLES, FAMILY, SMALLEST, TRANSCRITICAL_OF_CYCLES, Cycles
+from bifcomp.kinds.kind import Ending, Kind, advice_on
+from bifcomp.kinds.oscillations import PERIOD_DOUBLING
 from bifcomp.progress import Progress
 from bifcomp.results.records import Settings
+from bifcomp.systems.ends import End
 from bifcomp.systems.field import Face
 from bifcomp.systems.places import place_of
 from bifcomp.systems.problem import Start, growth
@@ -43,11 +38,9 @@ _WORK = 1.5e6  # see `work_on`: about a second, after which no more cycles are t
 _IDLE_WORK = (
     5e4  # the same, for cycles that repel in two directions or more, and so will seldom come to attract
 )
-_CASCADE = 32  # generations: a diagram follows the doublings of a stable orbit of a map up to this period
 _WILDEST = 1.0  # the log of a multiplier
 _PLAIN = 0.35  # the first harmonic of a cycle with one lap is stronger than this; a sine has 0.71
-SEEDED = (0.4721, 0.0317, 0.9653)  # of the window: where forced solutions are looked for
-_MEETS = {"face": "transcritical-of-cycles"}
+_MEETS: dict[Ending, Ending] = {End.FACE: TRANSCRITICAL_OF_CYCLES}
 
 
 def work_on(arc: Arc) -> float:
@@ -62,7 +55,7 @@ def depth_of(cycle: Solution, settings: Settings) -> int:
         return (
             (period_multiple & -period_multiple).bit_length()
             - 1
-            - (problem.system.clock.discrete and period_multiple % 2 == 0)
+            - (problem.system.clock.birth is PERIOD_DOUBLING and period_multiple % 2 == 0)
         )
     return settings.doublings * (cycle.point[0, 2 * problem.n] < _PLAIN and problem.may_branch)
 
@@ -75,20 +68,12 @@ class Doubt(NamedTuple):
     matters: bool = True  # whether stable ones are likely among them
 
 
-def stop_of(what: str, reason: str, last: Solution) -> list[Doubt]:
+def stop_of(what: str, reason: Ending, last: Solution) -> list[Doubt]:
     """What to say of a curve that could not be finished, and nothing of one that could."""
-    place = place_of(last.problem.system, last.parameters, 10)
-    return (
-        [
-            Doubt(
-                f"{what} stops at {place} ({reason}): {REMEDIES[reason]}.",
-                last.parameters,
-                reason != "accuracy" or last.attracts,
-            )
-        ]
-        if reason in REMEDIES
-        else []
-    )
+    if not (advice := advice_on(reason)):
+        return []
+    text = f"{what} stops at {place_of(last.problem.system, last.parameters, 10)} ({reason}): {advice}."
+    return [Doubt(text, last.parameters, reason is not End.ACCURACY or last.attracts)]
 
 
 class Families(Tracer):
@@ -117,25 +102,23 @@ class Families(Tracer):
         self._halved: list[tuple[Solution, float]] = []
         self._width = self.system.windows[self.moving].high - self.system.windows[self.moving].low
         self._progress = Progress("Following cycles")
+
+    def bear_all(self) -> Self:
+        """Follow the families that are born at the `hopfs`."""
         for hopf in self.hopfs:
             self.bear(hopf)
+        return self
 
     def bear(self, hopf: Special) -> None:
         """Follow the family that is born at one of `hopfs`."""
-        if hopf not in self._reached and self._lies_within(hopf):
-            first = from_hopf(self.problem(hopf.face.whole, 2 * self.system.clock.discrete), hopf)
+        clock = self.system.clock
+        if hopf not in self._reached and clock.bears_cycles(self.system, hopf):
+            first = clock.first_cycle(self.problem(hopf.face.whole, clock.first_multiple), hopf)
             self.grow(first, hopf.kind, hopf.u[len(hopf.face.alive) :], 0)
-
-    def _lies_within(self, hopf: Special) -> bool:
-        """Not so if it is absent stages that swing, for half of that swing is negative."""
-        if not self.system.clock.discrete:
-            return True
-        logs = roots_at(self.system, hopf.face, hopf.u[None], False)[0].test_values[: len(hopf.face.alive)]
-        return bool((np.abs(logs) < NEARBY).any())
 
     def adopt(self, face: Face, point: Floats, doublings: int, at_fold: bool = False) -> bool:
         """Follow the family through an orbit of another curve on this face, unless it is known."""
-        period_multiple = round(math.exp(point[0, 2 * len(face.alive) + 1])) if self.system.clock.ticks else 0
+        period_multiple = self.system.clock.period_multiple(point[0, 2 * len(face.alive) + 1])
         known = self._known.get(
             (face, dataclasses.replace(self.definition, period_multiple=period_multiple)), []
         )
@@ -144,10 +127,10 @@ class Families(Tracer):
         problem, before = self.problem(face, period_multiple), set(self.arcs)
         orbit = problem.unpack(point)
         swing = np.ones(orbit.y.shape) if period_multiple else orbit.y - orbit.mean(orbit.y)
-        first = problem.solve(problem.pack(orbit, self.moving, swing if at_fold else None))
+        first = solve(problem, problem.pack(orbit, self.moving, swing if at_fold else None))
         if first and (period_multiple or first.amplitude > SMALLEST):
             problem.admit_harmonic(first.point)
-            self.grow(first, "", first.parameters, doublings)
+            self.grow(first, None, first.parameters, doublings)
         return not before.issuperset(self.arcs)  # a new family may replace a part of itself
 
     def seed(self, census: Census, parameters: Floats) -> None:
@@ -204,7 +187,7 @@ class Families(Tracer):
     def grow(
         self,
         first: Solution | None,
-        origin: str,
+        origin: Kind | None,
         place: Floats,
         doublings: int,
         parent: Solution | None = None,
@@ -212,7 +195,7 @@ class Families(Tracer):
         """Follow the family through a cycle and its offshoots; one way if it has its `origin` at `place`."""
         if first is None:
             self._find(
-                f"The cycles that start at {{}}{f' ({origin})' * bool(origin)} could not be followed; "
+                f"The cycles that start at {{}}{f' ({origin})' if origin else ''} could not be followed; "
                 "try a narrow range there.",
                 place,
             )
@@ -240,18 +223,17 @@ class Families(Tracer):
             self.events += events
             lasts = [cycle_at(arc, -end) for end in (0, 1)]
             if parent and arc.ends[0] == origin:
-                join(arc, 0, parent, 1 + (origin == "period-doubling"))
+                join(arc, 0, parent, 1 + (origin == PERIOD_DOUBLING))
             for end, last in enumerate(lasts):
                 if end or not origin or (not parent and self._is_at_rest(last, arc.ends[0])):
                     self._finish(arc, end, last, doublings)
             for event in events:
                 self._branch_from(event)
 
-    def _is_at_rest(self, last: Solution, reason: str) -> bool:
+    def _is_at_rest(self, last: Solution, reason: Ending) -> bool:
         """Whether a family ends in an equilibrium."""
-        return reason == "hopf" or (
-            reason == "period-doubling" and last.problem.system.clock.discrete and len(last.orbit.y) == 2
-        )
+        clock = self.system.clock
+        return reason is clock.birth and clock.first_multiple in (0, last.problem.definition.period_multiple)
 
     def _finish(self, arc: Arc, end: int, last: Solution, doublings: int) -> None:
         """Go on from an end: to its Hopf point, or along the family that it meets."""
@@ -262,7 +244,7 @@ class Families(Tracer):
             last.problem.definition.period_multiple,
         )
         self.doubts += stop_of("A family of cycles", reason, last)
-        if reason in ("homoclinic", "heteroclinic", "saddle-node-on-cycle"):
+        if isinstance(reason, Kind) and reason in (*CONNECTIONS, SADDLE_NODE_ON_CYCLE):
             self.events += filter(None, [connection_at(reason, last, max(self.definition.which, 0))])
         elif self._is_at_rest(last, reason):
             u = np.append(problem.motion.to_z(orbit.mean(orbit.y)), last.parameters)
@@ -271,7 +253,7 @@ class Families(Tracer):
             if gaps and min(gaps) < ASIDE:
                 self._reached.append(hopf := own[int(np.argmin(gaps))])
                 origin, test_values = (
-                    still(problem, hopf),
+                    self.system.clock.resting_orbit(problem, hopf),
                     roots_at(self.system, hopf.face, hopf.u[None], False)[0].test_values,
                 )
                 n, period = problem.n, origin.durations.sum()
@@ -289,7 +271,7 @@ class Families(Tracer):
                     origin,
                     logs if period_multiple else np.delete(logs, np.argmin(np.abs(logs - 1j * math.tau))),
                 )
-        elif reason == "face":
+        elif reason == End.FACE:
             gone = {
                 mark.test.which for mark in arc.marks[end * (len(arc.points) - 1)] if mark.test.kind == "face"
             }
@@ -305,16 +287,16 @@ class Families(Tracer):
                 if not (
                     first and period_multiple > 1 and first.point[0, 2 * len(face.alive)] < BLUR
                 ):  # a shorter one
-                    self.grow(first, "", last.parameters, doublings)
-        elif reason == "period-doubling" and period_multiple % 2 == 0:
+                    self.grow(first, None, last.parameters, doublings)
+        elif reason == PERIOD_DOUBLING and period_multiple % 2 == 0:
             self._halved.append((last, heading_for(arc, end)[self.moving]))
             if not (event := self._doubling_of(*self._halved[-1], self.events)):
                 shorter, half = (
                     self.problem(problem.face, period_multiple // 2),
                     orbit.part(0, last.period / 2),
                 )
-                first = shorter.solve(shorter.pack(half, self.moving))
-                self.grow(first, "", last.parameters, max(doublings - 1, 0))
+                first = solve(shorter, shorter.pack(half, self.moving))
+                self.grow(first, None, last.parameters, max(doublings - 1, 0))
             if event := event or self._doubling_of(*self._halved[-1], self.events):
                 join(arc, end, event.cycle, 2)
 
@@ -324,7 +306,7 @@ class Families(Tracer):
         own = [
             event
             for event in events
-            if event.kind == "period-doubling"
+            if event.kind == PERIOD_DOUBLING
             and event.cycle.problem.face is last.problem.face
             and abs(2 * event.cycle.period / last.period - 1) < ASIDE
             and abs(event.parameters[self.moving] - goal) < reach
@@ -334,29 +316,28 @@ class Families(Tracer):
     def _branch_from(self, event: Event) -> None:
         kind, at, face = event.kind, event.cycle, event.cycle.problem.face
         doubling, doublings, period_multiple = (
-            kind == "period-doubling",
+            kind == PERIOD_DOUBLING,
             event.doublings,
             at.problem.definition.period_multiple,
         )
         if doubling and any(self._doubling_of(*end, self.events) is event for end in self._halved):
             return
         cheap = (
-            at.problem.system.clock.discrete
-            and event.matters
-            and period_multiple < _CASCADE
+            event.matters
+            and period_multiple < self.system.clock.longest_cascade
             and self.definition.which < 0
         )
-        if kind == "transcritical-of-cycles":
+        if kind == TRANSCRITICAL_OF_CYCLES:
             larger = self.problem(face.field.bare(face.dead - {event.which}), period_multiple)
             self.grow(invaded(larger, at), kind, at.parameters, doublings)
-        elif event.abrupt and kind in ("period-doubling", "branch-of-cycles"):
+        elif event.abrupt and kind in (PERIOD_DOUBLING, BRANCH_OF_CYCLES):
             self._find(
                 "At {} a multiplier leaps through the unit circle, as near a homoclinic orbit, "
                 "and no new family was started; try a narrow range there.",
                 at.parameters,
                 event.matters,
             )
-        elif kind == "branch-of-cycles" or (doubling and (doublings < self.settings.doublings or cheap)):
+        elif kind == BRANCH_OF_CYCLES or (doubling and (doublings < self.settings.doublings or cheap)):
             for side in (1,) if doubling else (1, -1):
                 self.grow(
                     beside(self.problem(face, period_multiple * (1 + doubling)), at, doubling, side),
@@ -387,12 +368,12 @@ def families_of(
     """With `every`, from all Hopf points. Else, if cycles are to be looked for, from those whose cycles
     may come to attract: the most stable first, none that repels in two more directions of its face, and
     only a few that two species can invade."""
-    born = "period-doubling" if scaling.system.clock.discrete else "hopf"
-    hopfs = [special for special in specials if special.kind == born and not special.critical]
-    if scaling.system.clock.forced:
+    clock = scaling.system.clock
+    hopfs = [special for special in specials if special.kind is clock.birth and not special.critical]
+    if clock.seeded_at:
         return Families(scaling, settings, [], whole=every)
     if every or not settings.simulate:
-        return Families(scaling, settings, hopfs, whole=True) if every else None
+        return Families(scaling, settings, hopfs, whole=True).bear_all() if every else None
     rates = {
         h: growth(h.face, roots_at(scaling.system, h.face, h.u[None], False)[0].test_values) for h in hopfs
     }
@@ -404,7 +385,7 @@ def families_of(
     ]
     hopfs.sort(key=lambda hopf: (rates[hopf].sum(), len(hopf.face.alive)))
     likely = [hopf for hopf in hopfs if rates[hopf].sum() < 2]
-    families = Families(scaling, settings, likely)
+    families = Families(scaling, settings, likely).bear_all()
     families.hopfs += (rest := list(map(bared, hopfs[len(likely) :])))
     before = families.work
     for hopf in rest:

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bifcomp.arrays import Floats
-from bifcomp.cycles.problem import Solution
+from bifcomp.cycles.solution import Solution
 from bifcomp.cycles.starts import orbit_scale
 from bifcomp.kernels.meshes import SLOPES
 

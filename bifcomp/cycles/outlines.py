@@ -12,20 +12,11 @@ from bifcomp.cycles.events import heading_for
 from bifcomp.cycles.problem import OrbitProblem
 from bifcomp.engines.arcs import Arc
 from bifcomp.kernels import stepper
+from bifcomp.kinds.register import kind_defined_by, kind_named
 from bifcomp.results.records import Point
 from bifcomp.systems.places import shares_of
 
 _SHORT_OF = 5e-3  # of the window: a curve ends at a special point that lies this near where it was heading
-_GOALS = {
-    "hopf": ("bautin", "zero-hopf", "hopf-hopf", "bogdanov-takens"),
-    "period-doubling": ("generalized-period-doubling", "resonance-1:2"),
-    "saddle": ("non-central-homoclinic", "bogdanov-takens"),
-    "homoclinic": ("neutral-saddle",),
-    "singular": ("bogdanov-takens", "bautin", "zero-hopf", "hopf-hopf", "non-central-homoclinic"),
-}
-
-
-GOALS = {kind for kinds in _GOALS.values() for kind in kinds}
 
 
 def polyline_of(arc: Arc) -> Polyline:
@@ -40,7 +31,9 @@ def polyline_of(arc: Arc) -> Polyline:
     nodes, changes = finer_nodes(heads, nodes, np.repeat(stable[1:] | stable[:-1], 2), False)
     u, durations = problem.at_rest(nodes[:, 0]), np.exp(nodes[:, 0, problem.states - 1])
     periods = problem.system.periods_at(durations, u[:, -2:]) if problem.definition.held else None
-    return Polyline(problem.definition.kind, problem.face, u, changes, tuple(arc.ends), arc, periods)
+    return Polyline(
+        kind_defined_by(problem.definition), problem.face, u, changes, tuple(arc.ends), arc, periods
+    )
 
 
 def _with_ends(rows: Array) -> Array:
@@ -54,7 +47,7 @@ def carried_on(line: Polyline, points: list[Point]) -> Polyline:
     for end, reason in enumerate(line.ends):
         u[-end, -2:], known = (
             heading_for(line.arc, end),
-            [p for p in points if p.kind in _GOALS.get(reason, ())],
+            [p for p in points if reason in kind_named(p.kind).completes],
         )
         if not known:
             continue
@@ -63,7 +56,7 @@ def carried_on(line: Polyline, points: list[Point]) -> Polyline:
             axis=1
         )
         if gaps.min() < _SHORT_OF:
-            u[-end, -2:], ends[end] = places[np.argmin(gaps)], known[np.argmin(gaps)].kind
+            u[-end, -2:], ends[end] = places[np.argmin(gaps)], kind_named(known[np.argmin(gaps)].kind)
     rows = slice(int((u[0] == u[1]).all()), -1 if (u[-1] == u[-2]).all() else None)
     u[:, -2:] = np.clip(u[:, -2:], *problem.limits[:2, problem.states : problem.primary])
     periods = None if line.periods is None else _with_ends(line.periods)[rows]

@@ -8,14 +8,19 @@ import numpy as np
 
 from bifcomp.arrays import Array, Floats
 from bifcomp.census.sampling import polish
-from bifcomp.cycles.kinds import LongCycles
-from bifcomp.cycles.problem import OrbitProblem, Solution
+from bifcomp.cycles.problem import OrbitProblem
+from bifcomp.cycles.solution import Solution
 from bifcomp.engines.native import walk
 from bifcomp.kernels.krawczyk import NO_PROOF, settle
 from bifcomp.kernels.meshes import DURATION, SLOPES
 from bifcomp.kernels.orbit_tests import TRUSTED
+from bifcomp.kinds.connections import HETEROCLINIC, HOMOCLINIC, SADDLE_NODE_ON_CYCLE, LongCycles
+from bifcomp.kinds.cycles import BRANCH_OF_CYCLES
+from bifcomp.kinds.kind import Ending
+from bifcomp.kinds.oscillations import HOPF
+from bifcomp.kinds.steady import AT_FOLD
 from bifcomp.results.records import Settings
-from bifcomp.systems.bifurcations import FOLD
+from bifcomp.systems.ends import End
 from bifcomp.systems.problem import Start, growth, start_at
 from bifcomp.systems.roots import Root
 from bifcomp.systems.scaling import scale_at
@@ -101,7 +106,7 @@ def fold_on(cycle: Solution) -> Floats | None:
     """The unknowns of the fold that a cycle is passing through, with a held parameter kept."""
     problem, places = cycle.problem, _slow_points(cycle)[1]
     start = (
-        start_at(problem.scaling, problem.face, FOLD, np.append(places[0], cycle.parameters))
+        start_at(problem.scaling, problem.face, AT_FOLD, np.append(places[0], cycle.parameters))
         if len(places)
         else None
     )
@@ -123,30 +128,30 @@ class FamilyProblem(OrbitProblem):
     wildest = math.inf  # the log of a multiplier beyond which it is not followed
     patience = math.inf  # mesh intervals over all its points, after which it is left if two directions repel
 
-    def verdict(self, points: Floats, test_table: Floats, reason: str) -> str:
+    def verdict(self, points: Floats, test_table: Floats, reason: Ending | None) -> Ending | None:
         logs, cycle = points[:, 0, self.states - 1], Solution(self, self.whole(points[-1]), test_table[-1])
         if not reason and self.path.spectrum and cycle.test_values[0] > self.wildest:
-            return "unstable"
+            return End.UNSTABLE
         if (
             not reason
             and points[:, 0, self.head].sum() > self.patience
             and (self.growth(cycle.test_values) > 0).sum() > 1
         ):
-            return "unstable"
+            return End.UNSTABLE
         if (reason := super().verdict(points, test_table, reason)) in (
-            "left",
-            "closed",
+            End.LEFT,
+            End.CLOSED,
         ) or self.definition.period_multiple:
             return reason
-        if reason == "singular" and cycle.amplitude < 20 * self.definition.smallest:
-            return "hopf"
+        if reason == End.SINGULAR and cycle.amplitude < 20 * self.definition.smallest:
+            return HOPF
         if (
-            reason == "singular"
+            reason == End.SINGULAR
             and self.n > 2
-            and self.definition.kind == "cycles"
+            and not self.definition.codimension
             and np.abs(self.multipliers(test_table[-1:]) - 1).min() < NEARBY
         ):
-            return "branch-of-cycles"  # beyond it lies its mirror image, which has the same signature
+            return BRANCH_OF_CYCLES  # beyond it lies its mirror image, which has the same signature
         growing = points[-1, 1, self.states - 1]
         if growing <= 0 or (logs[-1] < logs.min() + 0.4 and not reason):
             return reason
@@ -154,17 +159,17 @@ class FamilyProblem(OrbitProblem):
         drift = np.abs(test_table[-2:, first : first + self.path.parameters]).max() / growing
         lost = bool(reason) or (self.n > 2 and cycle.error > TRUSTED)
         if drift < (NEARBY if lost else BLUR) and (pauses := pauses_of(cycle)):
-            return "homoclinic" if len(pauses) == 1 else "heteroclinic"
-        if drift < 2 * BLUR and self.definition.kind == "cycles" and fold_on(cycle) is not None:
-            return "saddle-node-on-cycle"
+            return HOMOCLINIC if len(pauses) == 1 else HETEROCLINIC
+        if drift < 2 * BLUR and not self.definition.codimension and fold_on(cycle) is not None:
+            return SADDLE_NODE_ON_CYCLE
         if logs[-1] > logs.min() + math.log(_LONGEST):
-            return "period"
-        return reason or ("accuracy" if self.n > 2 and cycle.error > 0.1 else "")
+            return End.PERIOD
+        return reason or (End.ACCURACY if self.n > 2 and cycle.error > 0.1 else None)
 
 
 class _Lengthening(OrbitProblem):
-    def verdict(self, points: Floats, test_table: Floats, reason: str) -> str:
-        return reason or "period" * bool(np.ptp(points[:, 0, self.states - 1]) > _MARGIN)
+    def verdict(self, points: Floats, test_table: Floats, reason: Ending | None) -> Ending | None:
+        return reason or (End.PERIOD if np.ptp(points[:, 0, self.states - 1]) > _MARGIN else None)
 
 
 def lengthened(cycle: Solution, settings: Settings) -> Solution:
@@ -172,7 +177,7 @@ def lengthened(cycle: Solution, settings: Settings) -> Solution:
     problem, point = cycle.problem, cycle.point.copy()
     point[1] *= np.sign(point[1, problem.states - 1])
     onward = _Lengthening(problem.scaling, problem.face, problem.definition)
-    points, test_table, _ = walk(Start(onward, point, "loop"), settings, np.empty((0, problem.primary)))
+    points, test_table, _ = walk(Start(onward, point, End.START), settings, np.empty((0, problem.primary)))
     row = int(np.argmax(points[:, 0, problem.states - 1]))
     return Solution(problem, onward.whole(points[row]), test_table[row])
 
@@ -182,16 +187,16 @@ class CurveProblem(FamilyProblem):
 
     most_steps = 400
 
-    def verdict(self, points: Floats, test_table: Floats, reason: str) -> str:
+    def verdict(self, points: Floats, test_table: Floats, reason: Ending | None) -> Ending | None:
         cycle, logs = Solution(self, self.whole(points[-1]), test_table[-1]), points[:, 0, self.states - 1]
         if (
             not reason
             and isinstance(self.definition, LongCycles)
             and not pauses_of(cycle, 5 * _GHOST, lengthening=False)
         ):
-            return "saddle"
+            return End.SADDLE
         if not reason and logs[-1] > max(logs[-2:][0], logs.min() + 0.4):
             pauses = pauses_of(cycle, SAME_PLACE)
             if any(pause.root.face is self.face for pause in pauses):
-                return "homoclinic" if len(pauses) == 1 else "heteroclinic"
+                return HOMOCLINIC if len(pauses) == 1 else HETEROCLINIC
         return super().verdict(points, test_table, reason)

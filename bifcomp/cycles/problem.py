@@ -1,168 +1,42 @@
 """A curve of orbits to follow, and one orbit on it."""
 
 import math
-from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from bifcomp.algebra import calculus, ops
-from bifcomp.algebra.graph import ONE
-from bifcomp.algebra.tape import Program
 from bifcomp.arrays import LANES, Array, Floats, widened, with_room
 from bifcomp.cycles.orbit import Orbit
+from bifcomp.cycles.tapes import ENDS, boundary_tape, orbit_tests, watch_tape
 from bifcomp.kernels import store
-from bifcomp.kernels.flows import LOGARITHM
 from bifcomp.kernels.limits import CAP, LOW, TYPICAL
-from bifcomp.kernels.meshes import DEGREE, DEMAND, DURATION, LABEL, MOST_INTERVALS, VALUES, extreme
-from bifcomp.kernels.orbit_tests import LEAST, MEAN, MOST, NAMED
-from bifcomp.kernels.outlines import outline
+from bifcomp.kernels.meshes import DEGREE, DEMAND, DURATION, LABEL, MOST_INTERVALS, VALUES
+from bifcomp.kernels.orbit_tests import NAMED
 from bifcomp.kernels.paths import CRAMPED, Chain, Path
 from bifcomp.kernels.signature import sign_orbit
 from bifcomp.kernels.stepper import correct_point
+from bifcomp.kinds.cycles import Cycles
+from bifcomp.kinds.kind import Ending
+from bifcomp.kinds.oscillations import PERIOD_DOUBLING
 from bifcomp.systems import programs
-from bifcomp.systems.coordinates import coordinates, logarithm
-from bifcomp.systems.defining import Auxiliaries, Definition, Slice, anchors, free
+from bifcomp.systems.clock import SPAN
+from bifcomp.systems.defining import Auxiliaries, free
+from bifcomp.systems.ends import End
 from bifcomp.systems.field import Face
 from bifcomp.systems.flow import Motion
-from bifcomp.systems.memo import remembered
-from bifcomp.systems.problem import Problem, Test
-from bifcomp.systems.roots import survivors_in
+from bifcomp.systems.problem import Problem, Test, TestKind
 from bifcomp.systems.scaling import Scaling, scale_at
-from bifcomp.tolerances import ABSENT, ACCURACY, HUGE, LARGEST_LOG, NEARBY, NEGLIGIBLE, STAGNANT, TINY
+from bifcomp.tolerances import ACCURACY, HUGE, LARGEST_LOG, NEARBY, NEGLIGIBLE
 
 DEFECT = 1e-5  # of the scale, in one interval. The period and the mesh points are right to about its square.
 _COARSER = 30.0  # times the defect, for orbits that are not reported: they get about half the intervals
-SMALLEST = 5e-4  # of the scale: the amplitude at which a cycle has become its Hopf point
+_FINEST = DEFECT / 100  # a finer mesh would not help a stepper that has stalled
 RAREST_PEAK = 1e-5  # of its floor: a species that never rises above this has left the cycle
 _STILL = (
     1e-7  # of the scale for each unit of length: a parameter that moves less stands still, as in a canard
 )
-SPAN = "log span"  # the input that holds the log of the duration of a cycle, under a clock
 _LEAST_STORE = 15_000  # floats
 _CRAWL = 12  # steps
-_ENDS = {"guard": "domain", "face": "face", "amplitude": "hopf", "real": "resonance", "eigenvalue": "saddle"}
-
-
-@dataclass(frozen=True)
-class Cycles(Definition):
-    """A family of cycles. In a map, parameter `which` is held at `level`. If a clock sets their period, it is
-    `period_multiple` of the clock's."""
-
-    period_multiple: int = 0
-    kind = "cycles"
-    closed: ClassVar[bool] = True  # whether the orbits are periodic
-    turn: ClassVar[float] = (
-        0.2  # the angle that a step aims at; cycles cost more than equilibria, so fewer are kept
-    )
-    smallest: ClassVar[float] = SMALLEST
-    halved: ClassVar[float] = 1e-3  # the first harmonic at which a cycle runs twice round a shorter one
-
-    @property
-    def held(self) -> Test | None:
-        """The test that is zero all along."""
-        return None
-
-    def spectrum(self, states: int) -> int:
-        return states - (not self.period_multiple)
-
-    def boundary(
-        self, face: Face, first: list[int], last: list[int], log_time: int
-    ) -> tuple[list[int], list[int]]:
-        """The helper unknowns, and the conditions on the orbit's two ends."""
-        g = face.field.graph
-        rows = [*map(g.sub, last, first), *[g.sub(log_time, g.variable(SPAN))] * face.field.clock.ticks]
-        return [], rows + (
-            Slice(self.which).condition(face) if self.kind == "cycles" and self.which >= 0 else []
-        )
-
-
-FAMILY = Cycles()
-
-
-@remembered
-def _boundary(face: Face, definition: Cycles) -> Program:
-    g, n = face.field.graph, len(face.alive)
-    first, last = (programs.variables(g, name, n) for name in ("first", "last"))
-    extra, rows = definition.boundary(face, first, last, time := g.variable("log time"))
-    unknowns = [*first, *last, time, *face.field.parameters, *extra]
-    return programs.with_jacobian(g, unknowns + anchors(g, len(unknowns))[0], rows, len(unknowns))
-
-
-@remembered
-def coupling(face: Face, states: tuple[int, ...]) -> Program:
-    """`Face.coupling` in the flow's coordinates."""
-    g = face.field.graph
-    return Program(
-        g,
-        [*face.unknowns, *face.field.clock.variable],
-        g.substitute(face.coupling(states), coordinates(face)[2]),
-    )
-
-
-@remembered
-def _watch(face: Face) -> tuple[Program, list[Test], Array]:
-    """The field and its Jacobian; then the invasion rates, the margins to the domain, and the log
-    of each population over the least that counts. With their tests, and how each is summed up."""
-    g, n, (kinds, _, change, speeds) = face.field.graph, len(face.alive), coordinates(face)
-    states, (lows, highs) = face.unknowns[:n], (programs.variables(g, name, n) for name in ("least", "most"))
-    margins = [(g.sub(y, low), kind == LOGARITHM) for y, low, kind in zip(states, lows, kinds, strict=True)]
-    guards = [
-        *g.substitute(face.walls, change),
-        *map(g.sub, highs, states),
-        *(m for m, log in margins if not log),
-    ]
-    groups = [next(group for group in face.groups if i in group) for i in face.extinct]
-    leading = [len(group) * (i == group[0]) for i, group in zip(face.extinct, groups, strict=True)]
-    rates = face.invasion
-    if face.field.clock.discrete:
-        rates = [logarithm(g, face.coupling((i,))[0]) for i in face.extinct]
-        rates = g.rewrite(
-            rates,
-            lambda node, args: (
-                g.make(ops.LOG, g.add(g.make(ops.ABS, *args), g.constant(TINY)))
-                if node in rates and g.op[node] == ops.LOG
-                else None
-            ),
-        )
-    rates = [
-        rate if size else g.neg(ONE) for rate, size in zip(g.substitute(rates, change), leading, strict=True)
-    ]
-    present = [m for m, log in margins if log]
-    blocks = [node for group in face.groups if len(group) > 1 for node in coupling(face, group).values]
-    tests = [Test("invasion", i) for i in face.extinct] + [Test("guard", k) for k in range(len(guards))]
-    tests += [Test("face", i) for i, kind in zip(face.alive, kinds, strict=True) if kind == LOGARITHM]
-    matrix = calculus.jacobian(g, speeds, face.unknowns)
-    program = Program(
-        g,
-        [*face.unknowns, *face.field.clock.variable],
-        speeds + rates + guards + present + blocks,
-        matrix,
-        len(face.unknowns),
-    )
-    return (
-        program,
-        tests,
-        np.array(
-            [*(size or MEAN for size in leading), *[LEAST] * len(guards), *[MOST] * len(present)], np.int64
-        ),
-    )
-
-
-@remembered
-def _tests(
-    face: Face, spectrum: int, head: int, closed: bool
-) -> tuple[list[Test], dict[Test, int], Array, Array]:
-    """All tests, and where each stands in a reading; which of them bound the curve, and which are doubted."""
-    tests = (
-        [Test("eigenvalue", k) for k in range(spectrum)] + [Test(name, 0) for name in NAMED] + _watch(face)[1]
-    )
-    tests += [Test("turn", k) for k in range(len(face.field.parameters))] + [Test("form", 0)]
-    tests += [Test("bound", j) for j in range(head)]
-    ending = {"bound", *_ENDS} - ({"eigenvalue"} if closed else set())
-    bounding = np.array([test.kind in ending for test in tests])
-    doubted = np.array([test.kind not in ("turn", "form") for test in tests]) & ~bounding
-    return tests, {test: 2 * spectrum + k for k, test in enumerate(tests)}, bounding, doubted
 
 
 class OrbitProblem(Problem):
@@ -191,8 +65,8 @@ class OrbitProblem(Problem):
         ]
         self.limits = np.array([*columns, *own[:, n:].T.tolist(), *self.auxiliaries.limits]).T.copy()
         self.head, count, spectrum = self.limits.shape[1], len(system.windows), definition.spectrum(n)
-        program, _, summaries = _watch(face)
-        self.tests, self._columns, self.bounding, self.doubted = _tests(
+        program, _, summaries = watch_tape(face)
+        self.tests, self._columns, self.bounding, self.doubted = orbit_tests(
             face, spectrum, self.head, definition.closed
         )
         bounds = dict(
@@ -208,9 +82,7 @@ class OrbitProblem(Problem):
         )
         bounds |= {face.field.level: definition.level, g.variable(SPAN): math.log(period_multiple or 1)}
         inputs = system.inputs | bounds | self.auxiliaries.inputs
-        defect = (
-            DEFECT / 300 if system.seasons and system.seasons.switching else DEFECT
-        )  # its tails are steep
+        defect = DEFECT / (system.clock.mesh_demand or 1.0)
         held = self.tests.index(definition.held) if definition.held else -1
         chain = Chain(
             logs,
@@ -223,7 +95,7 @@ class OrbitProblem(Problem):
             smallest,
             period_multiple=period_multiple,
         )
-        tapes = _boundary(face, definition.form).bind(inputs), program.bind(inputs)
+        tapes = boundary_tape(face, definition.form).bind(inputs), program.bind(inputs)
         sizes = self.primary, count, spectrum, definition.critical
         self.path = Path(
             *tapes,
@@ -232,7 +104,7 @@ class OrbitProblem(Problem):
             collocated=True,
             turn=definition.turn,
             chain=chain,
-            clock=system.clock.kind,
+            clock=system.clock.code,
         )
 
     def adjust(self, **changes: Any) -> None:
@@ -287,25 +159,25 @@ class OrbitProblem(Problem):
     def along(self, orbit: Orbit) -> Floats:
         """A tape's unknowns at each node."""
         y = orbit.y.reshape(len(orbit.y) * (DEGREE + 1), self.n)
-        phases = [orbit.times.ravel() % 1] * self.system.clock.forced
+        phases = self.system.clock.phases(orbit)
         return np.column_stack([y, np.tile(orbit.parameters, (len(y), 1)), *phases])
 
-    def solve(self, point: Floats) -> "Solution | None":
-        """The orbit across a guess's tangent, on a mesh that suits it."""
+    def correct(self, point: Floats) -> Floats | None:
+        """The orbit across a guess's tangent, on a mesh that suits it. The guess may be overwritten."""
         while True:
             sign, rate = correct_point(self.path, point, HUGE)
             length = min(3 * point.shape[1] // 2, self._length(MOST_INTERVALS + LANES))
             if rate != CRAMPED or length <= point.shape[1]:
-                return Solution(self, point, self.read(point[None])[0]) if sign else None
+                return point if sign else None
             point = widened(point, length)
 
     def refined(self, point: Floats) -> Floats | None:
         """A change of mesh moves the signature a little, which is too much where steps must be short."""
-        if self.path.chain.defect < DEFECT / 100 or self.system.clock.discrete:
+        if self.path.chain.defect < _FINEST or self.system.clock.mesh_demand is None:
             return None
-        self.adjust(defect=self.path.chain.defect / 30)
-        found = self.solve(self.whole(point))
-        return self.stored(found.point) if found else None
+        self.adjust(defect=self.path.chain.defect / _COARSER)
+        found = self.correct(self.whole(point))
+        return None if found is None else self.stored(found)
 
     def stored(self, point: Floats) -> Floats:
         row = np.empty((2, self.head + 2))
@@ -333,7 +205,7 @@ class OrbitProblem(Problem):
                 meshes=with_room(meshes[:used], used + max(3 * used, floats, _LEAST_STORE))
             )
 
-    def column(self, kind: str, which: int = 0) -> int:
+    def column(self, kind: TestKind, which: int = 0) -> int:
         """Where a test stands in a reading."""
         return self._columns[Test(kind, which)]
 
@@ -374,7 +246,7 @@ class OrbitProblem(Problem):
         kept, pairs = [], [(segment, self.tests[test].kind) for segment, test in changes.tolist()]
         for segment, kind in pairs:
             real = (segment, "unity") in pairs or (segment, "flip") in pairs
-            if kind == "turn" and self.definition.kind == "cycles":
+            if kind == "turn" and not self.definition.codimension:
                 near = [(segment + k, "unity") in pairs for k in (-1, 0, 1)]
                 kept.append(
                     not any(near) and self.may_branch and bool(self.turns(test_table[segment : segment + 2]))
@@ -383,17 +255,18 @@ class OrbitProblem(Problem):
                 kept.append(kind != "eigenvalue" or not real or pairs.count((segment, kind)) > 1)
         return changes[np.array(kept, bool)]
 
-    def verdict(self, points: Floats, test_table: Floats, reason: str) -> str:
+    def verdict(self, points: Floats, test_table: Floats, reason: Ending | None) -> Ending | None:
         """Steps that stay short are held back by rounding in a test or a saddle, near a singular point."""
-        if reason or self.definition.kind == "cycles" or len(points) < _CRAWL:
+        if reason or not self.definition.codimension or len(points) < _CRAWL:
             return reason
         u = points[-_CRAWL:, 0, : self.primary]
-        return "singular" * bool(np.abs(np.diff(u, axis=0) / scale_at(self.limits, u[0])).sum() < 3 * NEARBY)
+        crawls = np.abs(np.diff(u, axis=0) / scale_at(self.limits, u[0])).sum() < 3 * NEARBY
+        return End.SINGULAR if crawls else None
 
-    def end_at(self, test: Test, u: Floats) -> str:
+    def end_at(self, test: Test, u: Floats) -> Ending:
         if test.kind == "bound":
-            return "window" if test.which >= self.states else "period-doubling"
-        return _ENDS[test.kind]
+            return End.WINDOW if test.which >= self.states else PERIOD_DOUBLING
+        return ENDS[test.kind]
 
     def at_rest(self, rows: Floats) -> Floats:
         """For rows of unknowns, the state that stands for each orbit, then the parameters. For a cycle
@@ -403,82 +276,5 @@ class OrbitProblem(Problem):
 
     def outlines(self, points: Floats, count: int) -> tuple[Floats, Floats, Floats]:
         """For each point: times, all of the model's states at them, and their two extremes."""
-        system, size = self.system, len(points)
-        count = self.definition.period_multiple + 1 if self.system.clock.discrete else count
-        times, y, ends = np.empty((size, count)), np.empty((size, count, self.n)), np.empty((size, 2, self.n))
-        outline(self.path, points, times, y, ends)
-        z = system.spread(
-            self.face, self.motion.to_z(np.hstack([y, ends]).reshape(size * (count + 2), self.n))
-        )
-        parameters = np.repeat(points[:, 0, self.states : self.primary], count + 2, axis=0)
-        states = system.states_at(z, parameters).reshape(size, count + 2, -1)
-        for k, point in enumerate(
-            points if system.gone and not self.system.clock.discrete else ()
-        ):  # a sum of states has extremes of its own
-            z = system.spread(self.face, self.motion.to_z(np.vstack(list(self.unpack(point).y))))
-            values = system.states_at(z, np.tile(parameters[k * (count + 2)], (len(z), 1)))
-            rows = values.reshape(-1, (DEGREE + 1) * values.shape[1])
-            for i in system.gone:
-                states[k, -2:, i] = [extreme(rows, i, values.shape[1], sign) for sign in (-1.0, 1.0)]
-        if self.system.clock.discrete:
-            times = times.round()
-            states[:, -2], states[:, -1] = states[:, :-2].min(axis=1), states[:, :-2].max(axis=1)
-        return (
-            system.times_at(times, points[:, 0, self.states : self.primary]),
-            states[:, :-2],
-            states[:, -2:],
-        )
-
-
-class Solution(NamedTuple):
-    """An orbit that solves its problem."""
-
-    problem: OrbitProblem
-    point: Floats
-    test_values: Floats
-
-    @property
-    def orbit(self) -> Orbit:
-        return self.problem.unpack(self.point)
-
-    @property
-    def parameters(self) -> Floats:
-        return self.point[0, self.problem.states : self.problem.primary]
-
-    @property
-    def period(self) -> float:
-        """In the field's own time."""
-        return math.exp(min(self.point[0, self.problem.states - 1], LARGEST_LOG))
-
-    @property
-    def manner(self) -> str:
-        """As labels tell it. Under forcing, a solution that does not move is at "rest"."""
-        period_multiple = self.problem.definition.period_multiple
-        return (
-            f"cycle-{period_multiple}"
-            if period_multiple > 1
-            else "rest"
-            if period_multiple and self.amplitude < ACCURACY
-            else "cycle"
-        )
-
-    @property
-    def amplitude(self) -> float:
-        return float(self.test_values[self.problem.column("amplitude")] + self.problem.path.chain.smallest)
-
-    @property
-    def error(self) -> float:
-        """Of the trivial multiplier."""
-        return float(self.test_values[self.problem.column("form")])
-
-    @property
-    def survivors(self) -> tuple[str, ...]:
-        motion, system = self.problem.motion, self.problem.system
-        z = np.abs(motion.to_z(self.orbit.y[:, 0])).max(axis=0) + TINY
-        z = system.spread(self.problem.face, (z * (motion.logs | (z > ABSENT * motion.typical_sizes)))[None])
-        return survivors_in(system, system.states_at(z, self.parameters[None])[0] != 0)
-
-    @property
-    def attracts(self) -> bool:
-        """Across its face too. A multiplier of 1 to rounding, as among neutral cycles, does not count."""
-        return bool((self.problem.growth(self.test_values) < -STAGNANT).all())
+        times, states, extremes = self.system.clock.outlines(self, points, count)
+        return self.system.times_at(times, points[:, 0, self.states : self.primary]), states, extremes

@@ -5,9 +5,7 @@ import numpy as np
 from bifcomp.arrays import Array, Floats
 from bifcomp.cycles.orbit import Orbit
 from bifcomp.cycles.problem import OrbitProblem
-from bifcomp.kernels.meshes import WEIGHTS
 from bifcomp.systems.invasion import by_name
-from bifcomp.systems.roots import rate_of_dead
 from bifcomp.tolerances import FAINT
 
 
@@ -15,11 +13,10 @@ def invasion_on(problem: OrbitProblem, test_table: Floats, periods: Floats) -> d
     """The mean growth rate of each absent state, for each reading."""
     face, logs = problem.face, problem.invasion(test_table)
     rates = {group: logs[:, face.extinct.index(group[0])] / periods for group in face.groups}
-    if not problem.system.clock.discrete:
-        rates = {
-            group: rate_of_dead(face, group[0], rate) if len(group) == 1 else rate
-            for group, rate in rates.items()
-        }
+    when_rare = problem.system.clock.when_rare
+    rates = {
+        group: when_rare(face, group[0], rate) if len(group) == 1 else rate for group, rate in rates.items()
+    }
     return by_name(problem.system, face, rates)
 
 
@@ -33,15 +30,10 @@ def return_times_on(problem: OrbitProblem, test_table: Floats, periods: Floats, 
 def means_on(problem: OrbitProblem, orbit: Orbit) -> dict[str, float]:
     """Of each state and each output, over time."""
     system, (count, nodes, _) = problem.system, orbit.y.shape
-    parameters, times = np.tile(orbit.parameters, (count * nodes, 1)), orbit.times.ravel()
-    weights = np.outer(
-        orbit.durations, np.arange(nodes) == 0 if problem.system.clock.discrete else WEIGHTS
-    ).ravel()
-    if system.seasons:
-        times, paces = system.seasons.at(times, parameters)
-        weights = weights * paces
+    parameters = np.tile(orbit.parameters, (count * nodes, 1))
+    weights, times = system.clock.quadrature(system, orbit, parameters)
     z = system.spread(problem.face, problem.motion.to_z(orbit.y.reshape(count * nodes, problem.n)))
-    columns = system.columns(system.states_at(z, parameters), parameters, times if system.seasons else np.nan)
+    columns = system.columns(system.states_at(z, parameters), parameters, times)
     return {
         name: float(columns[name] @ weights / weights.sum())
         for name in (*system.model.states, *system.model.outputs)

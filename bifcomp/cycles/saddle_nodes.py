@@ -14,6 +14,8 @@ from bifcomp.engines.arcs import Arc
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.integrator import RUNNING
 from bifcomp.kernels.limits import TYPICAL
+from bifcomp.kinds.codimension_two import NON_CENTRAL_HOMOCLINIC
+from bifcomp.kinds.connections import SADDLE_NODE_ON_CYCLE
 from bifcomp.systems.flow import Motion
 from bifcomp.systems.scaling import Scaling, scale_at
 from bifcomp.tolerances import NEARBY, ROUGH
@@ -59,7 +61,7 @@ def on_cycle(scaling: Scaling, fold: Polyline, row: int) -> Polyline | None:
         inside = float(row)
         while inside != limit and holds(outside := limit if abs(limit - inside) < 3 else inside + 3 * step):
             inside = outside
-        ends.append(arc.ends[step > 0] if inside == limit else "non-central-homoclinic")
+        ends.append(arc.ends[step > 0] if inside == limit else NON_CENTRAL_HOMOCLINIC)
         while inside != limit and abs(outside - inside) > ROUGH:
             middle = (inside + outside) / 2
             inside, outside = (middle, outside) if holds(middle) else (inside, middle)
@@ -70,4 +72,4 @@ def on_cycle(scaling: Scaling, fold: Polyline, row: int) -> Polyline | None:
     grid = np.concatenate([[low], np.arange(math.floor(low) + 1, math.ceil(high)), [high]])
     points = arc.problem.between(arc.points, grid)
     stretch = Arc(arc.problem, points, arc.problem.read(points), {}, ends)
-    return plain_polyline(stretch, "saddle-node-on-cycle")
+    return plain_polyline(stretch, SADDLE_NODE_ON_CYCLE)

@@ -1,24 +1,28 @@
 """The first cycle of a family: beside a Hopf point, a doubling, a branch point or an invasion."""
 
 import dataclasses
-import itertools
 import math
 
 import numpy as np
 
-from bifcomp.arrays import Floats
+from bifcomp.arrays import Array, Floats
 from bifcomp.branches.naming import Special
-from bifcomp.cycles.orbit import Orbit, generations
-from bifcomp.cycles.problem import RAREST_PEAK, SMALLEST, SPAN, OrbitProblem, Solution, coupling
+from bifcomp.cycles.orbit import Orbit
+from bifcomp.cycles.problem import RAREST_PEAK, OrbitProblem
+from bifcomp.cycles.solution import Solution, solve
+from bifcomp.cycles.tapes import coupling
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.meshes import DEGREE, FEWEST_INTERVALS, SLOPES
 from bifcomp.kernels.stepper import correct_point
+from bifcomp.kinds.cycles import SMALLEST
+from bifcomp.systems.clock import SPAN
 from bifcomp.systems.defining import Auxiliaries
 from bifcomp.systems.scaling import scale_at
-from bifcomp.tolerances import ABSENT, BLUR, HUGE, NUDGE, TINY
+from bifcomp.tolerances import ABSENT, BLUR, HUGE, NUDGE
 
 _FIRST_STEP = 0.01  # of the scale: far enough from the singular origin, and near enough for a linear guess
 
+FIRST_AMPLITUDE = 2 * SMALLEST  # of the scale: the smallest cycle that is not taken for its own birth
 _STAGES = 24  # tries, on the way from the averaged field to the forced one
 
 
@@ -32,15 +36,10 @@ def bared(hopf: Special) -> Special:
     return dataclasses.replace(hopf, face=face, u=np.delete(hopf.u, gone)) if gone else hopf
 
 
-def still(problem: OrbitProblem, hopf: Special) -> Orbit:
-    """The Hopf point as an orbit of no size."""
-    if problem.system.clock.discrete:
-        return generations(
-            np.full((2, problem.n), problem.motion.to_y(hopf.u[: problem.n])), hopf.u[problem.n :]
-        )
-    assert hopf.frequency
-    y = np.full((FEWEST_INTERVALS, DEGREE + 1, problem.n), problem.motion.to_y(hopf.u[: problem.n]))
-    return Orbit(np.full(len(y), math.tau / hopf.frequency / len(y)), y, hopf.u[problem.n :])
+def modes_at(problem: OrbitProblem, rest: Orbit) -> tuple[Array, Array]:
+    """The eigenvalues and eigenvectors at an orbit of no size, in the coordinates of orbits."""
+    n, u = problem.n, np.append(rest.y[0, 0], rest.parameters)
+    return np.linalg.eig(evaluate(problem.path.watch, u[None])[0, :n, :n])
 
 
 def orbit_scale(problem: OrbitProblem, orbit: Orbit) -> Floats:
@@ -52,35 +51,16 @@ def orbit_scale(problem: OrbitProblem, orbit: Orbit) -> Floats:
     return scale
 
 
-def _step_off(problem: OrbitProblem, origin: Orbit, dy: Floats, step: float = _FIRST_STEP) -> Solution | None:
+def step_off(problem: OrbitProblem, origin: Orbit, dy: Floats, step: float = _FIRST_STEP) -> Solution | None:
     """From the origin of a new family, along a direction of any length."""
     scale = orbit_scale(problem, origin)
     dy = dy / np.abs(dy / scale[: problem.n]).max()
     for _ in range(5):
-        found = problem.solve(problem.pack(origin._replace(y=origin.y + step * dy), dy=dy))
+        found = solve(problem, problem.pack(origin._replace(y=origin.y + step * dy), dy=dy))
         if found and (np.abs(found.parameters - origin.parameters) <= 3 * step * scale[problem.n :]).all():
             return found
         step *= 0.25
     return None
-
-
-def from_hopf(problem: OrbitProblem, hopf: Special, step: float = 2 * SMALLEST) -> Solution | None:
-    origin, n = still(problem, hopf), problem.n
-    values, vectors = np.linalg.eig(
-        evaluate(problem.path.watch, np.append(origin.y[0, 0], hopf.u[n:])[None])[0, :n, :n]
-    )
-    if problem.system.clock.discrete:
-        swing = generations(
-            np.outer([1, -1], vectors[:, np.argmin(np.abs(values + 1))].real), origin.parameters
-        )
-        if found := _step_off(problem, origin, swing.y, step):
-            problem.admit_harmonic(found.point)
-        return found
-    turning = 1j * math.tau / origin.durations.sum()
-    dy = (np.exp(turning * origin.times)[:, :, None] * vectors[:, np.argmin(np.abs(values - turning))]).real
-    if (found := _step_off(problem, origin, dy, step)) and found.amplitude < 2 * SMALLEST:
-        problem.adjust(smallest=found.amplitude / 4)
-    return found
 
 
 def beside(problem: OrbitProblem, at: Solution, doubling: bool, side: int = 1) -> Solution | None:
@@ -107,13 +87,13 @@ def beside(problem: OrbitProblem, at: Solution, doubling: bool, side: int = 1) -
     if not np.isfinite(dy).all():
         return None
     if doubling:
-        if found := _step_off(problem, origin, (dy - np.roll(dy, len(dy) // 2, axis=0)) * scale):
+        if found := step_off(problem, origin, (dy - np.roll(dy, len(dy) // 2, axis=0)) * scale):
             problem.admit_harmonic(found.point)
         return found
     known = np.array([along, SLOPES @ origin.y / origin.durations[:, None, None] / scale])
     known = known[: 1 if problem.definition.period_multiple else 2]
     dy -= np.tensordot(np.linalg.lstsq(known.reshape(len(known), -1).T, dy.ravel())[0], known, 1)
-    return _step_off(problem, origin, side * dy * scale)
+    return step_off(problem, origin, side * dy * scale)
 
 
 def _profile(at: Solution, states: tuple[int, ...]) -> Floats:
@@ -121,30 +101,7 @@ def _profile(at: Solution, states: tuple[int, ...]) -> Floats:
     orbit, m = at.orbit, len(states)
     nodes = evaluate(at.problem.system.bind(coupling(at.problem.face, states)), at.problem.along(orbit))
     rates = nodes.reshape(len(orbit.y), DEGREE + 1, m, m)
-    if at.problem.system.clock.discrete:
-        sizes = np.ones((len(rates) + 1, m))
-        for k in itertools.chain(*[range(len(rates))] * 30):  # staying put as well damps a cycle of stages
-            sizes[0] = sizes[0] if k else (sizes[0] + sizes[-1]) / np.max(sizes[0] + sizes[-1])
-            sizes[k + 1] = np.abs(rates[k, 0] @ sizes[k])
-        return generations(np.log(sizes[:-1] + TINY), orbit.parameters).y
-    if m == 1:
-        within = np.linalg.solve(SLOPES[1:, 1:], rates[:, 1:, 0, 0].T).T * orbit.durations[:, None]
-        return (np.pad(within, ((0, 0), (1, 0))) + (np.cumsum(within[:, -1]) - within[:, -1])[:, None])[
-            ..., None
-        ]
-    from scipy.linalg import expm
-
-    moves = ((rates[:, 1:] + rates[:, :-1]) / 2 * np.diff(orbit.times)[..., None, None]).reshape(-1, m, m)
-    shifts = np.linalg.eigvals(moves).real.max(axis=1)
-    logs, moves = np.zeros((len(moves) + 1, m)), expm(moves - shifts[:, None, None] * np.eye(m))
-    for _ in range(4):  # laps, until their proportions have settled
-        logs[0] = logs[-1]
-        for k, move in enumerate(moves):
-            logs[k + 1] = (
-                np.log(np.abs(move @ np.exp(logs[k] - logs[k].max())) + TINY) + logs[k].max() + shifts[k]
-            )
-    logs -= np.append(0, orbit.times[:, 1:])[:, None] / at.period * (logs[-1] - logs[0])
-    return logs[np.arange(len(orbit.y))[:, None] * DEGREE + np.arange(DEGREE + 1)]
+    return at.problem.system.clock.invader_profile(at, rates)
 
 
 def invaded(problem: OrbitProblem, at: Solution) -> Solution | None:
@@ -163,7 +120,7 @@ def invaded(problem: OrbitProblem, at: Solution) -> Solution | None:
     kept[~new] = problem.motion.kinds[~new] == smaller.motion.kinds
     y = np.where(kept, y, problem.motion.to_y(z))
     dy = np.where(problem.motion.logs, 1.0, y) * new
-    return problem.solve(problem.pack(orbit._replace(y=y), dy=dy)) if np.isfinite(y).all() else None
+    return solve(problem, problem.pack(orbit._replace(y=y), dy=dy)) if np.isfinite(y).all() else None
 
 
 def from_average(problem: OrbitProblem, z: Floats, parameters: Floats, moving: int) -> Solution | None:
@@ -179,8 +136,9 @@ def from_average(problem: OrbitProblem, z: Floats, parameters: Floats, moving: i
             if share == 1
             else OrbitProblem(scaling, face, problem.definition, Auxiliaries([], [], {span: math.log(share)}))
         )
-        found = quick.solve(
-            quick.pack(orbit._replace(durations=orbit.durations * share / orbit.durations.sum()), moving)
+        found = solve(
+            quick,
+            quick.pack(orbit._replace(durations=orbit.durations * share / orbit.durations.sum()), moving),
         )
         if found and share == 1:
             return found
@@ -196,7 +154,7 @@ def reduced(problem: OrbitProblem, at: Solution, moving: int) -> Solution | None
     larger, y = at.problem.motion, at.orbit.y
     same = problem.motion.kinds == larger.kinds[columns]  # those stay, as a trough may be too deep for z
     y = np.where(same, y[..., columns], problem.motion.to_y(larger.to_z(y)[..., columns]))
-    return problem.solve(problem.pack(at.orbit._replace(y=y), moving))
+    return solve(problem, problem.pack(at.orbit._replace(y=y), moving))
 
 
 def on_a_smaller_face(cycle: Solution) -> Solution | None:

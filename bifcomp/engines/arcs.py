@@ -9,6 +9,9 @@ from bifcomp.arrays import Array, Floats
 from bifcomp.engines.interface import Track
 from bifcomp.kernels import tracks
 from bifcomp.kernels.limits import HIGH, LOW
+from bifcomp.kinds.codimension_two import BOGDANOV_TAKENS
+from bifcomp.kinds.kind import Ending
+from bifcomp.systems.ends import End
 from bifcomp.systems.problem import Problem, Test
 from bifcomp.systems.roots import snap_zeros
 from bifcomp.systems.scaling import scale_at
@@ -35,7 +38,7 @@ class Arc:
     points: Floats
     test_table: Floats
     marks: dict[int, list[Mark]]  # by row; zeros at one place share a row
-    ends: list[str]
+    ends: list[Ending]
     ranges: list[list[float]] = field(default_factory=list)  # the least and the greatest of each of `u`
 
     @property
@@ -45,28 +48,30 @@ class Arc:
     def stable(self) -> Array:
         """Whether each row is stable, leaving aside the eigenvalues that define a curve."""
         rates = self.problem.growth(self.test_table)
-        across = self.problem.definition.kind not in ("branch", "slice", "cycles")
+        across = self.problem.definition.codimension > 0
         if across and np.count_nonzero(rates) < rates.size:
             zeros = (rates == 0).sum(axis=0).tolist()  # by symmetry, others may be zero all along too
             rates = rates.take([k for k, count in enumerate(zeros) if count < 0.8 * len(rates)], 1)
         stable = rates.max(axis=1, initial=-1.0 if self.problem.face.differentiable else 1.0) < 0
-        harmless = ("bound", "guard", "form", *["turn"] * across)  # along one parameter, a turn is a fold
+        harmless = (
+            ("bound", "guard", "form", "turn") if across else ("bound", "guard", "form")
+        )  # along one parameter, a turn is a fold
         for row, marks in self.marks.items():
             if any(mark.test.kind not in harmless for mark in marks):
                 stable[row] = False
         return stable
 
 
-def _end(arc: Arc, row: int, stop: str, near: float) -> str:
+def _end(arc: Arc, row: int, stop: Ending, near: float) -> Ending:
     """Name an end, and put it exactly on its bound."""
     problem, u = arc.problem, arc.points[row, 0]
     tests = [mark.test for mark in arc.marks.get(row, ()) if problem.bounding[problem.tests.index(mark.test)]]
-    if not tests and stop in ("left", "singular"):  # the equations may have no value beyond the bound
+    if not tests and stop in (End.LEFT, End.SINGULAR):  # the equations may have no value beyond the bound
         margins = arc.test_table[row, -problem.limits.shape[1] :][: problem.primary]
         tests = [
             Test("bound", int(j))
             for j in np.flatnonzero(margins < near)
-            if stop == "left" or margins[j] > 0 or j >= problem.states
+            if stop == End.LEFT or margins[j] > 0 or j >= problem.states
         ]
     reasons = []
     for test in tests:
@@ -74,10 +79,10 @@ def _end(arc: Arc, row: int, stop: str, near: float) -> str:
             low, high = problem.limits.item(LOW, test.which), problem.limits.item(HIGH, test.which)
             u[test.which] = low if u.item(test.which) - low < high - u.item(test.which) else high
         reasons.append(problem.end_at(test, u))
-    for reason in ("face", "window", "bogdanov-takens", "domain"):
+    for reason in (End.FACE, End.WINDOW, BOGDANOV_TAKENS, End.DOMAIN):
         if reason in reasons:
             return reason
-    return min(reasons, default="singular" if stop in ("left", "closed") else stop)
+    return min(reasons, key=str, default=End.SINGULAR if stop in (End.LEFT, End.CLOSED) else stop)
 
 
 def _before_start(track: Track) -> int:
@@ -135,14 +140,20 @@ def arcs_of(track: Track, accuracy: float) -> list[Arc]:
     for first, last, rows_stop, zeros_stop in stretches.tolist():
         rows, marks = kept[rows_done:rows_stop], _marks(track, zeros[zeros_done:zeros_stop].tolist())
         rows_done, zeros_done = rows_stop, zeros_stop
-        if whole := track.ends[0] == "closed" and last - first == count - 1:
+        if whole := track.ends[0] == End.CLOSED and last - first == count - 1:
             rows, marks = _one_lap(track, rows, marks)
-        arc = Arc(problem, track.points.take(rows, 0), track.test_table.take(rows, 0), marks, ["closed"] * 2)
+        arc = Arc(
+            problem,
+            track.points.take(rows, 0),
+            track.test_table.take(rows, 0),
+            marks,
+            [End.CLOSED, End.CLOSED],
+        )
         if not whole:
-            start = _end(arc, 0, track.ends[0] if first == 0 else "left", 10 * near)
+            start = _end(arc, 0, track.ends[0] if first == 0 else End.LEFT, 10 * near)
             arc.ends = [
                 start,
-                _end(arc, len(rows) - 1, track.ends[1] if last == count - 1 else "left", 10 * near),
+                _end(arc, len(rows) - 1, track.ends[1] if last == count - 1 else End.LEFT, 10 * near),
             ]
         _confine(arc, accuracy)
         arcs.append(arc)

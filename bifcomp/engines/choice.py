@@ -5,20 +5,15 @@ from contextlib import closing
 from bifcomp.engines.interface import Engine
 from bifcomp.engines.native import Native
 from bifcomp.errors import InputError, shorten, suggest
-from bifcomp.modelling.model import Model
+from bifcomp.systems.clock import Clock
 
 _NAMES = ("native", "pycont")
 
 
-def check_engine(name: str, model: Model | None = None) -> None:
+def check_engine(name: str, clock: Clock | None = None) -> None:
     if name not in _NAMES:
         raise InputError(f"unknown engine '{shorten(name)}'; {suggest(str(name), _NAMES, 'engines')}")
-    if name == "pycont" and model and (model.period or model.time == "discrete"):
-        reason = (
-            "it follows periodic solutions only through a compiled AUTO"
-            if model.period
-            else "its fixed-point curves know nothing of faces, so it would miss invasions"
-        )
+    if name == "pycont" and clock and (reason := clock.wording.not_in_pycont):
         raise InputError(
             f"the pycont engine takes flows without forcing only, as {reason}; use the native one"
         )

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from bifcomp.arrays import Array, Floats
+from bifcomp.kinds.kind import Ending
 from bifcomp.results.records import Settings
 from bifcomp.systems.problem import Problem, Start
 
@@ -17,7 +18,9 @@ class Track:
     points: Floats  # the same with the zeros among them, in order
     test_table: Floats  # at `points`; see `kernels.paths`
     labels: Array  # at `points`: `tracks.SAMPLE`, or the index of the test that is zero
-    ends: tuple[str, str]  # why the engine stopped: one of the stepper's reasons, or the problem's verdict
+    ends: tuple[
+        Ending, Ending
+    ]  # why the engine stopped: one of the stepper's reasons, or the problem's verdict
     missed: tuple[Floats, ...] = ()  # where stability changes but the engine reported nothing
 
 

@@ -7,11 +7,20 @@ import numpy as np
 from bifcomp.arrays import Floats, with_room
 from bifcomp.engines.interface import Track
 from bifcomp.kernels import scan, stepper, store, tracks
+from bifcomp.kinds.degeneracy import degeneracies
+from bifcomp.kinds.kind import Ending
 from bifcomp.results.records import Settings
-from bifcomp.systems.degeneracy import degeneracies
+from bifcomp.systems.ends import End
 from bifcomp.systems.problem import Problem, Start, Test
 from bifcomp.tolerances import ACCURACY, ASIDE, BLUR, NEARBY
 
+_STOPS = {
+    stepper.LEFT: End.LEFT,
+    stepper.CLOSED: End.CLOSED,
+    stepper.STALLED: End.SINGULAR,
+    stepper.STEP_LIMIT: End.STEP_LIMIT,
+    stepper.TOO_FINE: End.MESH,
+}
 _TURNED = np.array([[1.0], [-1.0]])  # times a point, reverses its tangent
 _MOST_NUMBERS = 3e7  # in the points of one curve, each way: a bound on memory and on work
 
@@ -24,7 +33,7 @@ def _is_spent(problem: Problem, points: Floats, settings: Settings) -> bool:
 
 def _march(
     problem: Problem, first: Floats, settings: Settings, barriers: Floats
-) -> tuple[Floats, Floats, str]:
+) -> tuple[Floats, Floats, Ending]:
     longest, width = problem.stride * settings.max_step, 2 * problem.path.spectrum + len(problem.tests)
     pace, count = np.array([longest, 0.37 * longest, 0.0, 0.0]), 1
     points, test_table = np.empty((problem.batch + 30, *first.shape)), np.empty((problem.batch + 30, width))
@@ -41,24 +50,24 @@ def _march(
             if code != stepper.FULL:
                 break
             problem.enlarge_store()
-        reason = stepper.REASONS[code]
+        reason = _STOPS[code]
         paused = code == stepper.STEP_LIMIT and not _is_spent(problem, points[:count], settings)
-        end = problem.verdict(points[:count], test_table[:count], "" if paused else reason)
-        if end == reason == "singular" and (finer := problem.refined(points[count - 1])) is not None:
+        end = problem.verdict(points[:count], test_table[:count], None if paused else reason)
+        if end == reason == End.SINGULAR and (finer := problem.refined(points[count - 1])) is not None:
             points[count - 1], pace[1:3] = finer, (ASIDE * longest, 0.0)
         elif end:
             return points[:count], test_table[:count], end
 
 
-def walk(start: Start, settings: Settings, barriers: Floats) -> tuple[Floats, Floats, tuple[str, str]]:
+def walk(start: Start, settings: Settings, barriers: Floats) -> tuple[Floats, Floats, tuple[Ending, Ending]]:
     """The points of the curve both ways from the start, their readings, and the reasons for its two ends."""
     problem = start.problem
     if settings.tolerance != problem.path.tolerance:
         problem.path = problem.path._replace(tolerance=settings.tolerance)
     point = problem.stored(start.point)
     ahead, test_table, last = _march(problem, point, settings, barriers)
-    if last == "closed" or start.origin:
-        return ahead, test_table, (last if last == "closed" else start.origin, last)
+    if last == End.CLOSED or start.origin:
+        return ahead, test_table, (start.origin if start.origin and last is not End.CLOSED else last, last)
     behind, more, first = _march(problem, point * _TURNED, settings, barriers)
     return *tracks.join(problem.path, behind, more, ahead, test_table), (first, last)
 
@@ -73,7 +82,7 @@ def between_zeros(places: list[float], apart: float) -> list[float]:
     ]
 
 
-def examine(problem: Problem, traced: Floats, test_table: Floats, ends: tuple[str, str]) -> Track:
+def examine(problem: Problem, traced: Floats, test_table: Floats, ends: tuple[Ending, Ending]) -> Track:
     """Find and locate the zeros along a traced curve."""
     while not len((refined := scan.refine(problem.path, traced, test_table, problem.doubted))[0]):
         problem.enlarge_store()
@@ -84,7 +93,7 @@ def examine(problem: Problem, traced: Floats, test_table: Floats, ends: tuple[st
     problem.reserve(nodes, changes[:, 0])
     others, at_others, places = scan.locate(problem.path, nodes, test_table, steps, changes)
     tests, known, more = changes[:, 1].tolist(), places.tolist(), []
-    if problem.definition.kind in ("hopf", "flip", "crossing"):
+    if problem.definition.has_direction:
         poles = [place for place, test in zip(known, tests, strict=True) if test < problem.states]
         more = degeneracies(problem, nodes, poles)
         tests += [problem.tests.index(Test("form", 0))] * len(more)

@@ -11,6 +11,7 @@ from bokeh.layouts import column
 from bokeh.models import RadioButtonGroup, Select
 
 import bifcomp as bc
+from bifcomp.clocks.choice import clock_of
 from bifcomp.errors import BifcompError, shorten
 from bifcomp.explorer import scenes
 from bifcomp.explorer.canvas import TEMPLATE, Canvas, flowing, panel, words
@@ -218,7 +219,7 @@ class Page:
                 portrait = desk.call(
                     "portrait",
                     model,
-                    resolution=_FORCED_RESOLUTION if model.period else _RESOLUTION,
+                    resolution=_FORCED_RESOLUTION if clock_of(model).steps_in_a_move > 1 else _RESOLUTION,
                     settings=settings,
                 )
                 found, heading = [portrait], heading + ". A click in the portrait starts a trajectory."

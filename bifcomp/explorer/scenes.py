@@ -11,11 +11,13 @@ from matplotlib.colors import to_rgba_array
 
 import bifcomp as bc
 from bifcomp.arrays import Floats
+from bifcomp.clocks.choice import clock_of
 from bifcomp.figures.diagrams import colour_of, groups_of, height_of, heights, pieces, who
-from bifcomp.figures.marks import Mark, curve_line, point_mark, spoken
+from bifcomp.figures.marks import curve_line, point_mark, spoken
 from bifcomp.figures.portraits import CYCLE_COLOUR, NULLCLINE_COLOURS, basin_colours, sort_of
 from bifcomp.figures.style import DASHES, GREY, LINES, Key
 from bifcomp.figures.words import title_of
+from bifcomp.kinds.kind import Marker
 from bifcomp.results.salience import is_crowded, salient
 from bifcomp.results.tables import describe
 
@@ -36,7 +38,7 @@ class Entry(NamedTuple):
 
     colour: str
     dashes: tuple[float, ...] | None = None
-    mark: Mark | None = None
+    mark: Marker | None = None
 
 
 @dataclasses.dataclass
@@ -64,7 +66,7 @@ class Scene:
         self.lines.append({"xs": xs, "ys": ys, "tip": tip or label} | style)
         self.legend.setdefault(label, entry._replace(dashes=entry.dashes or ()))
 
-    def point(self, x: float, y: float, mark: Mark, label: str, tip: str) -> None:
+    def point(self, x: float, y: float, mark: Marker, label: str, tip: str) -> None:
         shape = {"marker": mark.shape + "_dot" * mark.dotted, "angle": np.radians(mark.turn)}
         self.points.append({"x": x, "y": y, "colour": mark.fill, "code": mark.code, "tip": tip} | shape)
         self.legend[label] = Entry(mark.fill, mark=mark)
@@ -170,7 +172,7 @@ def of_diagram(result: bc.Diagram, y: str) -> Scene:
 
 def of_portrait(portrait: bc.Portrait, names: Sequence[str], paths: Sequence[bc.Trajectory] = ()) -> Scene:
     """In two states; or in one, over its rate."""
-    model, dots = portrait.model, portrait.model.time == "discrete"
+    model, dots = portrait.model, not clock_of(portrait.model).wording.joined
     rests, whole = salient(portrait, "equilibria"), tuple(names) == portrait.axes
     tables: list[Mapping[str, Any]] = [e.state for e in rests] + [cycle.orbit for cycle in portrait.cycles]
     tables += [path.values for path in (*portrait.trajectories, *paths)]
@@ -214,7 +216,7 @@ def of_portrait(portrait: bc.Portrait, names: Sequence[str], paths: Sequence[bc.
         scene.line(x, y, "stable cycle", tip.strip(), Entry(CYCLE_COLOUR), 3.0)
     for rest in rests:
         (x, y), tip = place(rest.state), f"{rest.type}\n{describe(rest.state, 6)}\n{_invasion(rest)}"
-        scene.point(x, y, Mark("", "circle", 0, _RESTS[sort_of(rest)]), sort_of(rest), tip.strip())
+        scene.point(x, y, Marker("", "circle", 0, _RESTS[sort_of(rest)]), sort_of(rest), tip.strip())
     return scene
 
 

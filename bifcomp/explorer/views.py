@@ -5,6 +5,7 @@ import shlex
 from typing import Any
 
 import bifcomp as bc
+from bifcomp.clocks.choice import clock_of
 
 MODEL_FILE = "model.toml"
 
@@ -81,4 +82,4 @@ def duration_of(portrait: bc.Portrait) -> float:
     times += [6 * (e.return_time or 0.0) for e in rests if not times]
     times += [trajectory.times[-1] / 10 for trajectory in portrait.trajectories if trajectory.end == "other"]
     longest = float(f"{max(times, default=0.0) or 100:.2g}")
-    return float(min(max(round(longest), 30), 500)) if portrait.model.time == "discrete" else longest
+    return longest if clock_of(portrait.model).wording.joined else float(min(max(round(longest), 30), 500))

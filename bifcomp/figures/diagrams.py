@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bifcomp.arrays import Array, Floats
+from bifcomp.clocks.choice import clock_of
 from bifcomp.errors import InputError
 from bifcomp.figures.markers import mark
 from bifcomp.figures.style import DASHES, GREY, LINES, Key, choose, span
@@ -42,9 +43,9 @@ def heights(diagram: Diagram, line: Branch | CycleFamily, y: str) -> list[Floats
         return [np.where(np.isfinite(line[y]), line[y], np.nan)]
     if isinstance(line, CycleFamily) and y in line.min:
         return (
-            list(np.sort(line.orbits[y][:, :-1]).T)
-            if diagram.model.time == "discrete"
-            else [line.min[y], line.max[y]]
+            [line.min[y], line.max[y]]
+            if clock_of(diagram.model).wording.joined
+            else list(np.sort(line.orbits[y][:, :-1]).T)
         )
     return [line.period] if isinstance(line, CycleFamily) and y == "period" else []
 
@@ -160,14 +161,7 @@ def _orbits(ax: Axes, key: Key, diagram: Diagram, y: str) -> None:
     for rows, size in ((many, 0.55), (~many, 1.0)):
         size *= 1 if diagram.orbit_count > 150 else 2.2
         ax.plot(x[rows], peaks[rows], ms=size, alpha=0.6, zorder=2, rasterized=True, label="_orbits", **style)
-    what = (
-        " orbits"
-        if diagram.model.time == "discrete"
-        else ", after each period"
-        if diagram.model.period
-        else " maxima"
-    )
-    key.add_line(f"simulated{what}", 0, 6, markersize=2.5, **style)
+    key.add_line(clock_of(diagram.model).wording.simulated, 0, 6, markersize=2.5, **style)
 
 
 def draw_exponents(ax: Axes, key: Key, diagram: Diagram, log: str) -> None:
@@ -231,7 +225,7 @@ def draw_diagram(ax: Axes, key: Key, diagram: Diagram, y: str | None, log: str, 
             _line(ax, key, x, edge, line.stable, color=shade, linewidth=0.9 if len(edges) > 1 else 1.7)
         if edges and 1 < len(groups) <= _MOST_NAMED:
             key.add_line(who(diagram, line.survivors), 0, 2, groups.index(line.survivors), color=shade)
-        if len(edges) > 1 and model.time == "discrete":
+        if len(edges) > 1 and not clock_of(model).wording.joined:
             key.add_line("thin: points of a cycle", 0, 4, color=GREY, linewidth=0.8)
         elif len(edges) > 1:
             key.add_line("thin: extremes of a cycle", 0, 4, color=GREY, linewidth=0.8)
@@ -266,7 +260,9 @@ def draw_series(ax: Axes, key: Key, simulation: Simulation, x: str | None, y: st
     x, y = (name and choose(model._spelling(name, columns), columns, name) for name in (x, y))
     shown = model.states if y is None else (y,)
     dots = (
-        {"marker": "o", "markersize": 2.2} if model.time == "discrete" and len(simulation.times) < 300 else {}
+        {"marker": "o", "markersize": 2.2}
+        if not clock_of(model).wording.joined and len(simulation.times) < 300
+        else {}
     )
     for trajectory in simulation.trajectories:
         for k, name in enumerate(shown):

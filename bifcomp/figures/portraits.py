@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 
+from bifcomp.clocks.choice import clock_of
 from bifcomp.figures.style import DASHES, LINES, Key
 from bifcomp.figures.words import name_axes, typeset
 from bifcomp.results.records import Attractor, Equilibrium
@@ -42,7 +43,7 @@ def _equilibria(ax: Axes, key: Key, result: Equilibria | Portrait, names: list[s
     for equilibrium in salient(result, "equilibria"):
         sort = sort_of(equilibrium)
         place = [[equilibrium.state[name]] for name in names] + [
-            [equilibrium.state[names[0]] * (result.model.time == "discrete")]
+            [equilibrium.state[names[0]] * (not clock_of(result.model).wording.joined)]
         ] * (len(names) == 1)
         ax.plot(*place, zorder=6, clip_on=False, in_layout=False, **_DOT | _DOTS[sort])
         key.add_line(
@@ -96,7 +97,7 @@ def _basins(
 
 def _line(ax: Axes, key: Key, portrait: Portrait, shares: bool) -> None:
     name = portrait.axes[0]
-    (low, high), discrete = portrait.domain[name], portrait.model.time == "discrete"
+    (low, high), discrete = portrait.domain[name], not clock_of(portrait.model).wording.joined
     for rates in portrait.flow.get(name, ()):
         x = low + (np.arange(len(rates)) + 0.5) * (high - low) / len(rates)
         ax.plot(x, rates + discrete * x, color=LINES[0])
@@ -173,7 +174,8 @@ def _plane(ax: Axes, key: Key, portrait: Portrait, names: list[str], shares: boo
 def draw_portrait(ax: Axes, key: Key, result: Equilibria | Portrait, names: list[str], shares: bool) -> None:
     """`shares` puts each basin's share in the legend, which panels with one legend cannot do."""
     name_axes(ax, result.model, *names)
-    ticks, forced = result.model.time == "discrete" or bool(result.model.period), bool(result.model.period)
+    wording = clock_of(result.model).wording
+    ticks, forced = wording.strobed, wording.strobed and wording.joined
     if isinstance(result, Portrait):
         if len(names) == len(result.axes) == 1 and names[0] in result.axes:
             _line(ax, key, result, shares)

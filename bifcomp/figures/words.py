@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Container
 from typing import Any
 
+from bifcomp.clocks.choice import clock_of
 from bifcomp.errors import shorten
 from bifcomp.modelling.latex import GREEK
 from bifcomp.modelling.model import Model
@@ -46,9 +47,7 @@ def title_of(model: Model, name: str) -> tuple[str, set[str]]:
         {*model._resolved.names, *model.outputs},
     )
     if name == "time" and name not in own:
-        return model.labels.get("t", "step" if model.time == "discrete" else name) + f" ({unit})" * bool(
-            unit
-        ), set()
+        return model.labels.get("t", clock_of(model).wording.time) + f" ({unit})" * bool(unit), set()
     if name not in own and (state := name.removeprefix("invasion_")) in model.states:
         return f"invasion rate of {model._shown(state)}", {state} - model.labels.keys()
     words = model.labels.get(name) or (name if name in own else _OURS.get(name, name))

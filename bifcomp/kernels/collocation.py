@@ -51,8 +51,8 @@ def _eliminate(work: Floats, size: int, width: int, solution: Floats) -> None:
 def linearise(
     tape: Tape, rows: Floats, parameters: Floats, scale: Floats, closed: bool, period_multiple: int
 ) -> Linearised:
-    """`tape` has the field with its Jacobian, then what is watched. `scale` is of states and scalars.
-    With `period_multiple`, its unknown after the parameters is the phase of a clock that goes round so often."""
+    """`tape` has the field with its Jacobian, then what is watched. `scale` is of states and scalars. With
+    `period_multiple`, its unknown after the parameters is the phase of a clock that goes round so often."""
     count, n, stride = len(rows), tape.columns - len(parameters), tape.rows
     size, extra = DEGREE * n, tape.columns + 2
     width, last = size + extra, (DEGREE - 1) * n

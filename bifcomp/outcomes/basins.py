@@ -148,7 +148,7 @@ def on_grid(search: AttractorSearch, view: Floats, resolution: int) -> tuple[Arr
     starts = _Grid(search, view, centres(view, resolution))
     real, codes, stride = starts.real, starts.codes, min(resolution // _COARSE, _WIDEST)
     search.settle(starts.z[real][:: max(int(real.sum()) // 37, 1)])
-    if stride > 1 and search.n == 2 and not search.system.clock.discrete:
+    if stride > 1 and search.n == 2 and search.system.clock.has_connected_basins:
         starts.run_coarse_first(stride)
     else:
         starts.run(real)

@@ -8,10 +8,11 @@ import numpy as np
 from bifcomp.branches.across import CurveTracer
 from bifcomp.branches.codimension_two import codimension_two_points
 from bifcomp.branches.polylines import Polyline, fine_polyline, kind_of, plain_polyline
-from bifcomp.census.audit import REMEDIES, audit_of
+from bifcomp.census.audit import audit_of
 from bifcomp.census.search import CensusTaker
 from bifcomp.census.typical_sizes import typical_sizes_from
 from bifcomp.engines.interface import Engine
+from bifcomp.kinds.kind import advice_on
 from bifcomp.outcomes.regions import Cell, census_cells
 from bifcomp.results.records import Audit, Point, Settings
 from bifcomp.systems.places import place_of, values_at
@@ -27,7 +28,12 @@ def polylines_of(curves: CurveTracer) -> list[Polyline]:
     lines = [plain_polyline(arc, kind_of(curves.scaling, arc, curves.engine.accuracy)) for arc in curves.arcs]
 
     def order(line: Polyline) -> tuple[object, ...]:
-        return line.kind, len(line.face.alive), line.face.alive, line.u[:, -2:].min(axis=0).round(6).tolist()
+        return (
+            line.kind.name,
+            len(line.face.alive),
+            line.face.alive,
+            line.u[:, -2:].min(axis=0).round(6).tolist(),
+        )
 
     return (
         sorted(lines + curves.stitched, key=order)
@@ -60,7 +66,7 @@ def find_boundaries(census_taker: CensusTaker, engine: Engine, settings: Setting
     curves = CurveTracer(
         Scaling(system, typical_sizes_from(system, censuses)), engine, settings, bool(census_taker.faces)
     )
-    if system.clock.forced:  # all its curves are those of cycles
+    if not system.clock.has_equilibria:  # all its curves are those of cycles
         return Boundaries(curves, [], [], census_cells(census_taker, []), False)
     curves.slice_through(nodes, censuses)
     searched = curves.cover(census_taker.faces, _COVER_WORK * settings.effort)
@@ -91,7 +97,7 @@ def audit_map(found: Boundaries, cells: list[Cell]) -> Audit:
         if cell.odd
     ]
     open_points = []
-    if not searched and not system.clock.forced:
+    if not searched and system.clock.has_equilibria:
         open_points.append(
             "The search of the whole window did not finish, "
             "so a small closed curve between the samples may be missing; "
@@ -99,10 +105,10 @@ def audit_map(found: Boundaries, cells: list[Cell]) -> Audit:
         )
     if curves.cut_short:
         open_points.append("Too many curves branch off each other; not all were followed. Narrow the window.")
-    stops = [(line, end) for line in lines for end in (0, 1) if line.ends[end] in ("singular", "step-limit")]
+    stops = [(line, end) for line in lines for end in (0, 1) if advice_on(line.ends[end])]
     open_points += [
         f"A {line.kind} curve stops at {place_of(system, line.u[-end, -2:])} ({line.ends[end]}): "
-        f"{REMEDIES[line.ends[end]]}."
+        f"{advice_on(line.ends[end])}."
         for line, end in stops[:6]
     ]
     return audit_of(

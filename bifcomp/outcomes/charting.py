@@ -4,25 +4,37 @@ import functools
 import operator
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from typing import Self
 
 import numpy as np
 import shapely
 
 from bifcomp.arrays import Floats, spread_out, stretches
-from bifcomp.branches.naming import WAVES
 from bifcomp.branches.polylines import Polyline
 from bifcomp.census.search import CensusTaker
 from bifcomp.cycles.curves import CycleTracer
 from bifcomp.cycles.families import Doubt, Families, depth_of
+from bifcomp.kinds.cycles import FOLD_OF_CYCLES
+from bifcomp.kinds.faces import SAMPLED
+from bifcomp.kinds.oscillations import HOPF
 from bifcomp.outcomes.bisection import SAMPLED_BOUNDARY
 from bifcomp.outcomes.cells import samples_in, thickness
-from bifcomp.outcomes.outcome import MAY_MISS, Outcome, Sample, name_of, outcome, simulate_sample, stable_key
+from bifcomp.outcomes.outcome import (
+    MAY_MISS,
+    Outcome,
+    Sample,
+    Status,
+    name_of,
+    outcome,
+    simulate_sample,
+    stable_key,
+)
 from bifcomp.outcomes.regions import Cell, cells_in, census_cells
 from bifcomp.outcomes.splitting import split
 from bifcomp.progress import Progress
 from bifcomp.results.records import Point, Settings
 from bifcomp.simulation.simulator import Simulator
-from bifcomp.systems.degeneracy import coefficients
+from bifcomp.systems.ends import End
 from bifcomp.systems.places import place_of, shares_of, values_at
 from bifcomp.systems.scaling import Scaling
 from bifcomp.tolerances import BLUR, NEARBY, NUDGE, TINY
@@ -63,7 +75,12 @@ class Chart:
         self._simulator = Simulator(scaling)
         self._seen: dict[Cell, list[Sample]] = {}
         self._disagreements: dict[Cell, list[Disagreement]] = {}
-        if settings.simulate or self.system.clock.forced:
+        self.doubts: list[Doubt] = []
+
+    def fill(self) -> Self:
+        """Trace the curves of cycles, and divide the cells by them, until no new curve turns up."""
+        census_taker, settings, lines = self.census_taker, self.settings, self._lines
+        if settings.simulate or self.system.clock.seeded_at:
             fresh = self.cycles.begin()
             for attempt in range(_ROUNDS + 1):
                 self.cells = census_cells(census_taker, lines + self._apart(lines)) if fresh else self.cells
@@ -73,6 +90,7 @@ class Chart:
                 ):
                     break
         self.doubts = self.cycles.doubts() + self._against_theory()
+        return self
 
     def _apart(self, lines: list[Polyline]) -> list[Polyline]:
         """The curves of cycles, but for those that lie on one of equilibria, as among neutral cycles."""
@@ -218,7 +236,7 @@ class Chart:
         subcritical Hopf curve takes an attractor away. Where the cells say otherwise, a curve is missing."""
         doubts, polygons = [], [cell.polygon for cell in self.cells]
         for line in self._lines + self.cycles.polylines() if self.cycles.slices else ():
-            if line.kind not in ("hopf", "fold-of-cycles") or not line.arc:
+            if line.kind not in (HOPF, FOLD_OF_CYCLES) or not line.arc:
                 continue
             arc = line.arc
             for first, last in stretches(arc.stable()):
@@ -228,8 +246,8 @@ class Chart:
                 normals = (shares_of(self.system, own[:, 0] + NUDGE * own[:, 1]) - here)[:, ::-1] * [1, -1]
                 normals *= 3 * BLUR / (np.hypot(*normals.T)[:, None] + TINY)
                 soft = (
-                    coefficients(arc.problem, points, 3) < 0
-                    if line.kind == "hopf"
+                    arc.problem.definition.coefficients(arc.problem, points) < 0
+                    if line.kind == HOPF
                     else np.zeros(len(points), bool)
                 )
                 wrong = []
@@ -242,7 +260,7 @@ class Chart:
                     if (
                         len(sides) == 2
                         and self.cycles.is_alone(at)
-                        and (is_soft or line.kind != "hopf" or len(self.system.kept) == 2)
+                        and (is_soft or line.kind != HOPF or len(self.system.kept) == 2)
                     ):
                         wrong.append(
                             len({len(cell.cycles if is_soft else cell.known) for cell in sides}) == 1
@@ -296,11 +314,11 @@ class Chart:
                     )
                     self.sampled.append(
                         Polyline(
-                            "sampled",
+                            SAMPLED,
                             self.system.field.interior,
                             u,
                             np.ones(len(u) - 1, bool),
-                            ("region", "region"),
+                            (End.REGION, End.REGION),
                         )
                     )
                 for part in cells_in(self.census_taker, polygons) if lines else ():
@@ -326,7 +344,7 @@ class Chart:
             shares_of(system, np.array([d.parameters for d in self.doubts]).reshape(-1, 2))
         )
         unsought = self.cycles.spent or (
-            not self.settings.simulate and any(line.kind in WAVES for line in self._lines)
+            not self.settings.simulate and any(line.kind.oscillates for line in self._lines)
         )
         for cell in self.cells:
             if odd := cell.odd:
@@ -334,7 +352,7 @@ class Chart:
                 note = (
                     f"Censuses here disagree, so a boundary is missing: {other} at {place_of(system, place)}."
                 )
-                yield cell, Outcome(*name_of(system, cell.known), "unresolved", note)
+                yield cell, Outcome(*name_of(system, cell.known), Status.UNRESOLVED, note)
                 continue
             doubtful = (
                 unsought
@@ -343,6 +361,6 @@ class Chart:
             )
             for part, seen, parted in self._parts(cell):
                 found = outcome(system, part.known, part.censuses[: 3 if part.key else None], seen)
-                found = found.at_best("sampled", SAMPLED_BOUNDARY) if parted else found
+                found = found.at_best(Status.SAMPLED, SAMPLED_BOUNDARY) if parted else found
                 unseen = self.settings.simulate and not seen
-                yield part, found.at_best("sampled", MAY_MISS) if doubtful or unseen else found
+                yield part, found.at_best(Status.SAMPLED, MAY_MISS) if doubtful or unseen else found

@@ -26,7 +26,7 @@ def _is_linear(system: System) -> bool:
     Sigmund, 1998, section 5.2)."""
     face, g = system.field.interior, system.field.graph
     slopes = calculus.jacobian(g, face.equations, face.unknowns).values()
-    simple = all(face.orders[i] == 1 for i in face.alive) and not system.clock.ticks
+    simple = all(face.orders[i] == 1 for i in face.alive) and system.clock.has_vector_field
     return simple and not g.mask(slopes) & g.mask(face.unknowns) and not face.switches(None)
 
 
@@ -64,7 +64,7 @@ def communities_of(
 ) -> tuple[list[Community], list[str]]:
     """And what keeps the list from being trusted."""
     system, field = simulator.system, simulator.system.field
-    doubts = ["the equilibria are not proved complete"] * (not found.complete and not system.clock.forced)
+    doubts = ["the equilibria are not proved complete"] * (not found.complete and system.clock.has_equilibria)
     listed: list[Equilibrium | Cycle] = [*found.equilibria, *found.cycles]
     communities = [_of(system, own) for own in listed]
     supports = {own.survivors for own in listed}
@@ -89,7 +89,7 @@ def communities_of(
                 end = FAILURES[kind].replace("undecided", "did not settle")
                 doubts.append(f"with {names} present, a simulated solution {end}")
             for limit_set in (limit_set for limit_set in search.limit_sets if limit_set in limit_sets):
-                if limit_set.kind == "cycle" and not system.clock.forced:
+                if limit_set.kind == "cycle" and system.clock.has_equilibria:
                     communities.append(_of(system, cycle_record(system, limit_set)))
                 elif limit_set.kind == "other" and limit_set.type != "heteroclinic":
                     communities.append(_irregular(simulator, limit_set))

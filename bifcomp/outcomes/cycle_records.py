@@ -6,13 +6,17 @@ from typing import Any
 import numpy as np
 
 from bifcomp.arrays import Floats
+from bifcomp.census.listing import listing
 from bifcomp.census.search import Census
+from bifcomp.census.typical_sizes import typical_sizes_from
 from bifcomp.cycles.problem import DEFECT
 from bifcomp.cycles.quantities import invasion_on, means_on, return_times_on
-from bifcomp.results.records import Cycle, Equilibrium, Rows
+from bifcomp.cycles.solution import solve
+from bifcomp.results.records import Cycle, Equilibrium, Rows, Settings
 from bifcomp.results.results import Equilibria
 from bifcomp.simulation.sections import periodic_solutions, section_of
 from bifcomp.simulation.simulator import LimitSet, Simulator
+from bifcomp.systems.scaling import Scaling
 from bifcomp.systems.system import System
 
 _NONE = np.empty(0)
@@ -26,12 +30,12 @@ def cycle_record(system: System, limit_set: LimitSet, parameters: Floats = _NONE
         system.states_at(limit_set.z, np.tile(parameters, (len(limit_set.z), 1))),
     )
     low, high, names = states.min(axis=0), states.max(axis=0), system.model.states
-    section = dict(zip(names, states[:-1].T.copy(), strict=True)) if system.clock.ticks else {}
+    section = dict(zip(names, states[:-1].T.copy(), strict=True)) if system.clock.wording.strobed else {}
     more: dict[str, Any] = {}
     if cycle := limit_set.cycle:
         if not len(parameters):  # else it is one of many, for a figure
             cycle.problem.adjust(defect=DEFECT / 1000)
-            cycle = cycle.problem.solve(cycle.point.copy()) or cycle
+            cycle = solve(cycle.problem, cycle.point.copy()) or cycle
         (times,), (states,), ((low, high),) = cycle.problem.outlines(cycle.point[None], 513)
         problem, test_table, means = (
             cycle.problem,
@@ -68,9 +72,13 @@ def cycle_record(system: System, limit_set: LimitSet, parameters: Floats = _NONE
     )
 
 
-def forced_listing(simulator: Simulator, census: Census, found: Equilibria) -> Equilibria:
-    """With the periodic solutions. Those that do not move are equilibria, with their Floquet exponents."""
-    system, rests, cycles = simulator.system, [], []
+def solutions_listed(system: System, census: Census, settings: Settings) -> Equilibria:
+    """The equilibria of a census; or where the clock allows none, the periodic solutions. Those of them that
+    do not move are listed as equilibria, with their Floquet exponents."""
+    found, rests, cycles = listing(system, census, settings), [], []
+    if system.clock.has_equilibria:
+        return found
+    simulator = Simulator(Scaling(system, typical_sizes_from(system, [census])))
     for cycle in periodic_solutions(simulator, np.empty(0), census.averaged_equilibria):
         z = system.spread(cycle.problem.face, cycle.problem.motion.to_z(section_of(cycle)))
         own = cycle_record(

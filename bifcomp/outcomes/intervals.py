@@ -7,11 +7,11 @@ import numpy as np
 
 from bifcomp.arrays import Floats, spread_out, stretches
 from bifcomp.branches.along import BranchTracer
-from bifcomp.branches.naming import WAVES
+from bifcomp.census.audit import Verdict
 from bifcomp.census.search import Census
-from bifcomp.cycles.families import SEEDED, Families
+from bifcomp.cycles.families import Families
 from bifcomp.outcomes.bisection import SAMPLED_BOUNDARY, bisect, is_irregular
-from bifcomp.outcomes.outcome import MAY_MISS, Key, Sample, outcome, simulate_sample
+from bifcomp.outcomes.outcome import MAY_MISS, Key, Sample, Status, outcome, simulate_sample
 from bifcomp.results.records import Audit, Branch, Interval
 from bifcomp.simulation.sections import periodic_solutions
 from bifcomp.simulation.simulator import Simulator
@@ -92,7 +92,8 @@ class _Samples:
                 ):
                     values.append(float(self.window.at(a + share * (b - a))))
             self.seen += self.at(
-                np.array(values), brief=self.simulator.system.clock.forced and share not in _SHARES
+                np.array(values),
+                brief=self.simulator.system.clock.steps_in_a_move > 1 and share not in _SHARES,
             )
 
     def bisect_for_homoclinics(self, piece: Piece) -> None:
@@ -153,7 +154,9 @@ class _Samples:
 
 def seed_families(tracer: BranchTracer, families: Families) -> None:
     """Under forcing, families are born at no point, so they are followed from solutions along the window."""
-    values, simulator = tracer.system.windows[0].at(SEEDED), Simulator(tracer.scaling)
+    if not (shares := tracer.system.clock.seeded_at):
+        return
+    values, simulator = tracer.system.windows[0].at(shares), Simulator(tracer.scaling)
     for place, census in zip(values[:, None], tracer.crossings(values), strict=True):
         if tracer.settings.simulate:
             families.adopt_all(periodic_solutions(simulator, place, census.averaged_equilibria))
@@ -197,18 +200,27 @@ def intervals_of(
         parts = [samples.parts(piece) for piece in pieces]
         samples.fill([part for own in parts if len(own) > 1 for part in own], _SHARES[:1])
     doubts = [doubt for doubt in (families.doubts if families else ()) if doubt.matters]
-    unsought = not families and any(special.kind in WAVES for special in tracer.specials())
+    unsought = not families and any(special.kind.oscillates for special in tracer.specials())
     intervals: list[Interval] = []
     for own in parts:
         for low, high, key in own:
             found = outcome(
                 system, key, [Census(gaps=tracer.gaps)], samples.within(low, high) if samples else []
             )
-            found = found.at_best("sampled", SAMPLED_BOUNDARY) if len(own) > 1 else found
+            found = found.at_best(Status.SAMPLED, SAMPLED_BOUNDARY) if len(own) > 1 else found
             slack = NEARBY * (high - low)
             if unsought or any(low - slack <= doubt.parameters[0] <= high + slack for doubt in doubts):
-                found = found.at_best("sampled", MAY_MISS)
-            if audit.verdict == "failed":
-                found = found._replace(status="unresolved", note="The audit failed.")
-            intervals.append(Interval(low=low, high=high, **found._asdict()))
+                found = found.at_best(Status.SAMPLED, MAY_MISS)
+            if Verdict(audit.verdict) is Verdict.FAILED:
+                found = found._replace(status=Status.UNRESOLVED, note="The audit failed.")
+            intervals.append(
+                Interval(
+                    low=low,
+                    high=high,
+                    label=found.label,
+                    attractors=found.attractors,
+                    status=found.status.word,
+                    note=found.note,
+                )
+            )
     return intervals

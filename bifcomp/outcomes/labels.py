@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from bifcomp.results.records import Attractor
 
@@ -21,11 +21,6 @@ _COUNTED = {
     "chaos": "chaotic attractor",
     "other": "irregular attractor",
     "heteroclinic": "heteroclinic cycle",
-}
-_IN_MAPS = {
-    "on a torus": "on an invariant circle",
-    "attracting torus": "invariant circle",
-    "attracting tori": "invariant circles",
 }
 
 
@@ -103,11 +98,11 @@ def label(
     species: Sequence[str],
     states: Sequence[str],
     rivals: bool,
-    discrete: bool,
+    own_words: Mapping[str, str],
 ) -> str:
     """Who survives; or, if no state can die out, how many attractors there are."""
     words = _label(attractors, species, states, rivals)
-    for theirs, ours in _IN_MAPS.items() if discrete else ():
+    for theirs, ours in own_words.items():
         words = words.replace(theirs, ours)
     return words
 

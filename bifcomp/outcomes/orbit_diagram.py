@@ -14,18 +14,16 @@ from bifcomp.cycles.families import Families
 from bifcomp.kernels.integrator import RESTING, RUNNING
 from bifcomp.progress import Progress
 from bifcomp.results.records import Orbit
-from bifcomp.simulation.exponents import stepwise
 from bifcomp.simulation.simulator import TOLERANCE, TRACE, Simulator
 from bifcomp.simulation.spectra import exponents_of
 from bifcomp.systems.history import History
 from bifcomp.systems.roots import eigenvalues
 from bifcomp.systems.scaling import scale_at
-from bifcomp.tolerances import ACCURACY, ASIDE, BLUR, NEARBY, ROUGH, TINY
+from bifcomp.tolerances import ACCURACY, ASIDE, BLUR, NEARBY, ROUGH
 
 MOST_VALUES = 20_000
 _MOVES, _FEWEST, _MOST = 6e5, 600, 60_000  # steps of a map for all values together, and for each run
 _FOLLOWING = 2000  # the most in a run that only follows an attractor; one that is kept is then made longer
-_FLOW = 4  # a flow gets so many times as many
 _SEEDED = 12  # values at which fresh starts are made
 _MOST_PEAKS = 200
 _ALIKE = (0.12, 0.01)  # of its range, and of the scale: two runs whose extremes differ by less are one
@@ -39,31 +37,22 @@ class _Run(NamedTuple):
     box: Floats
 
 
-def _maxima(times: Floats, values: Floats) -> Floats:
-    """By a parabola through the three steps around each."""
-    k = 1 + np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:]))[-_MOST_PEAKS:]
-    before, after = times[k] - times[k - 1], times[k + 1] - times[k]
-    rise, fall = (values[k] - values[k - 1]) / before, (values[k + 1] - values[k]) / after
-    slope, bend = (rise * after + fall * before) / (before + after), (fall - rise) / (before + after)
-    return values[k] - slope**2 / (4 * bend) if len(k) else values[-1:]
-
-
 def _distinct(values: Floats) -> Floats:
     values = np.sort(values)
     return values[np.append(values[1:] - values[:-1] > BLUR * np.abs(values[1:]), True)]
 
 
 class _Sweep:
-    def __init__(self, tracer: BranchTracer, census: int) -> None:
+    def __init__(self, tracer: BranchTracer, values: Floats, censuses: list[Census]) -> None:
         self.simulator, self.system = Simulator(tracer.scaling), tracer.system
         self.motion, self.n, clock = self.simulator.motion, self.simulator.n, self.system.clock
-        self.values = self.system.windows[0].at(np.linspace(0, 1, census))
-        inner = self.system.windows[0].at(np.linspace(ACCURACY, 1 - ACCURACY, census))
-        self._tracer, self.censuses = tracer, [Census()] * census if clock.forced else tracer.crossings(inner)
+        self.values = values
+
+        self._tracer, self.censuses = tracer, censuses
         self.rests = [[root for root in census.roots if root.stable] for census in self.censuses]
         self.runs: list[list[_Run]] = [[] for _ in self.values]
-        self.moves = int(np.clip(_MOVES / census, _FEWEST, _MOST)) // 8 * 8
-        self._pace = 1 if clock.discrete else _FLOW / 80 if clock.forced else _FLOW
+        self.moves = int(np.clip(_MOVES / len(values), _FEWEST, _MOST)) // 8 * 8
+        self._pace = clock.moves_to_settle
         self._integrator = self.motion.integrator(TOLERANCE / 100)
         self._low, self._high = self.system.box.T + np.outer([-TRACE, TRACE], np.ptp(self.system.box, axis=1))
 
@@ -127,9 +116,9 @@ class _Sweep:
         for k in itertools.chain(seeded.tolist(), range(len(self.values))):
             if k in seeded or not (self.rests[k] or self.runs[k] or k % max(len(self.values) // 100, 1)):
                 census = (
-                    self._tracer.crossings(self.values[k : k + 1])[0]
-                    if self.system.clock.forced
-                    else self.censuses[k]
+                    self.censuses[k]
+                    if self.system.clock.has_equilibria
+                    else self._tracer.crossings(self.values[k : k + 1])[0]
                 )
                 yield from ((k, z) for z in self.simulator.starts(census.roots + census.averaged_equilibria))
 
@@ -138,7 +127,7 @@ class _Sweep:
         parameters = {system.windows[0].name: float(place[0])}
         for root in self.rests[k]:
             values = eigenvalues(system, root.face, root.u[None], root.test_values[None])[0]
-            rates = np.log(np.abs(values) + TINY) if system.clock.discrete else values.real
+            rates = system.clock.exponents(values)
             yield Orbit(
                 parameters=parameters,
                 peaks=dict(zip(names, root.states[:, None], strict=True)),
@@ -150,11 +139,10 @@ class _Sweep:
                 self.runs[k] += [run] * self._is_new(k, run)
         for history, z, box in self.runs[k]:
             alive = np.flatnonzero(np.abs(box).max(axis=0) > TRACE * self.simulator.typical_sizes).tolist()
-            z = z[-_MOST_PEAKS:] if system.clock.ticks else z
+
             states = system.states_at(z, np.full((len(z), 1), place[0])).T
-            peaks = [_distinct(own if system.clock.ticks else _maxima(history.times, own)) for own in states]
-            if system.clock.forced:
-                history = stepwise(self.motion, history.y[0], place, len(history.y), TOLERANCE / 100)
+            peaks = [_distinct(system.clock.peaks(history.times, own, _MOST_PEAKS)) for own in states]
+            history = system.clock.each_step(self.motion, history, place, TOLERANCE / 100)
             yield Orbit(
                 parameters=parameters,
                 peaks=dict(zip(names, peaks, strict=True)),
@@ -166,7 +154,10 @@ def orbits_along(
     tracer: BranchTracer, families: Families | None, count: int
 ) -> tuple[list[Orbit], tuple[str, ...]]:
     """And a note on the values that have none."""
-    sweep, orbits = _Sweep(tracer, count), list[Orbit]()
+    window = tracer.system.windows[0]
+    inner = window.at(np.linspace(ACCURACY, 1 - ACCURACY, count))
+    censuses = tracer.crossings(inner) if tracer.system.clock.has_equilibria else [Census() for _ in inner]
+    sweep, orbits = _Sweep(tracer, window.at(np.linspace(0, 1, count)), censuses), list[Orbit]()
     with Progress("Following the attractors", count) as progress:
         for k, z in sweep.seeds(families):
             sweep.start(k, z)

@@ -1,6 +1,7 @@
 """Join what continuation and censuses give with what simulations suggest, into the outcome of one part."""
 
 import dataclasses
+import enum
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,7 +10,7 @@ import numpy as np
 
 from bifcomp.arrays import Floats
 from bifcomp.census.search import Census, has_continuum
-from bifcomp.cycles.problem import Solution
+from bifcomp.cycles.solution import Solution
 from bifcomp.outcomes.labels import in_order, label
 from bifcomp.results.records import Attractor
 from bifcomp.simulation.sections import search_for
@@ -20,18 +21,30 @@ from bifcomp.systems.system import System
 Key = tuple[tuple[str, tuple[str, ...]], ...]  # the manner and the survivors of each attractor
 IRREGULAR = ("torus", "chaos", "heteroclinic", "other")
 MAY_MISS = "Not all cycles were followed here, so a stable one may be missing."
-_SERIOUSNESS = ("checked", "sampled", "mixed", "unresolved")
+
+
+class Status(enum.IntEnum):
+    """How far an outcome can be trusted, the best first. Records hold its `word`."""
+
+    CHECKED = enum.auto()  # its attractors were continued, and simulation met no other
+    SAMPLED = enum.auto()  # some part of it rests on samples alone
+    MIXED = enum.auto()  # simulations within it disagree
+    UNRESOLVED = enum.auto()  # the attractors could not be told
+
+    @property
+    def word(self) -> str:
+        return self.name.lower()
 
 
 class Outcome(NamedTuple):
     label: str
     attractors: tuple[Attractor, ...]
-    status: str
+    status: Status
     note: str
 
-    def at_best(self, status: str, note: str = "") -> "Outcome":
+    def at_best(self, status: Status, note: str = "") -> "Outcome":
         notes = " ".join(filter(None, (self.note, note * (note not in self.note))))
-        return self._replace(status=max(self.status, status, key=_SERIOUSNESS.index), note=notes)
+        return self._replace(status=max(self.status, status), note=notes)
 
 
 def stable_key(census: Census) -> Key:
@@ -58,7 +71,7 @@ def name_of(system: System, known: Key, sampled: Key = ()) -> tuple[str, tuple[A
     shown = system.model._shown
     species, states = (tuple(map(shown, names)) for names in (system.species, system.model.states))
     named = [dataclasses.replace(a, survivors=tuple(map(shown, a.survivors))) for a in attractors]
-    return label(named, species, states, system.rivals, system.clock.discrete), attractors
+    return label(named, species, states, system.rivals, system.clock.wording.labels), attractors
 
 
 class Sample(NamedTuple):
@@ -157,7 +170,7 @@ def _is_window(key: Key, usual: Key) -> bool:
 
 def outcome(system: System, known: Key, censuses: Sequence[Census], seen: Sequence[Sample]) -> Outcome:
     """`known` holds the continued attractors. The first of the sightings lie well inside the part."""
-    status = "sampled" if any(census.gaps for census in censuses) else "checked"
+    status = Status.SAMPLED if any(census.gaps for census in censuses) else Status.CHECKED
     if not known and has_continuum(censuses):
         attractors = name_of(system, (), (("unresolved", ()),))[1]
         return Outcome(
@@ -173,22 +186,23 @@ def outcome(system: System, known: Key, censuses: Sequence[Census], seen: Sequen
     if not known and not extra and undecided:
         result = Outcome(
             *name_of(system, (), (("unresolved", ()),)),
-            "sampled",
+            Status.SAMPLED,
             "Simulation could not name what the solutions do.",
         )
     else:
-        result = Outcome(*name_of(system, known, extra), "sampled" if extra else status, "")
+        result = Outcome(*name_of(system, known, extra), Status.SAMPLED if extra else status, "")
         if not known and not extra:
             result = result.at_best(
-                "sampled", "The simulated solutions leave the domain." if seen else "No simulation was run."
+                Status.SAMPLED,
+                "The simulated solutions leave the domain." if seen else "No simulation was run.",
             )
         elif undecided:
             result = result.at_best(
-                "sampled", "Some simulated solutions reached no attractor in the steps allowed."
+                Status.SAMPLED, "Some simulated solutions reached no attractor in the steps allowed."
             )
     if any(manner == "chaos" for manner, _ in extra):
         result = result.at_best(
-            "sampled", "Chaos usually has windows of cycles, which can lie between the samples."
+            Status.SAMPLED, "Chaos usually has windows of cycles, which can lie between the samples."
         )
     if others := {key: sample for key, sample in reversed(votes) if not _is_window(key, extra)}:
         places = "; ".join(
@@ -196,6 +210,6 @@ def outcome(system: System, known: Key, censuses: Sequence[Census], seen: Sequen
             for key, sample in others.items()
         )
         result = result.at_best(
-            "mixed", f"Simulations here disagree, and no boundary was found between them: {places}."
+            Status.MIXED, f"Simulations here disagree, and no boundary was found between them: {places}."
         )
     return result

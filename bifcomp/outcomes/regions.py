@@ -12,14 +12,13 @@ import shapely
 from bifcomp.arrays import Floats, stretches
 from bifcomp.branches.polylines import Polyline
 from bifcomp.census.search import Census, CensusTaker
+from bifcomp.kinds.faces import BORDER_COLLISION
 from bifcomp.outcomes.cells import cells_of, samples_in
-from bifcomp.outcomes.outcome import Key, Outcome, stable_key
+from bifcomp.outcomes.outcome import Key, Outcome, Status, stable_key
 from bifcomp.results.records import Region
 from bifcomp.systems.places import shares_of, values_at
 from bifcomp.systems.system import System
 from bifcomp.tolerances import ROUGH
-
-_MAY_BE_IDLE = ("border-collision", "homoclinic", "heteroclinic")
 
 
 @dataclass(eq=False)
@@ -114,7 +113,7 @@ def _region(system: System, members: list[tuple[Cell, Outcome]]) -> Region:
             window.name: value
             for window, value in zip(system.windows, cell.points[cell.typical].tolist(), strict=True)
         },
-        status=first.status,
+        status=first.status.word,
         note=first.note,
         vertices=np.vstack([ring for _, ring in rings]),
         rings=np.array([(k, len(ring)) for k, ring in rings], dtype=np.int64),
@@ -125,7 +124,7 @@ def regions_of(system: System, judged: list[tuple[Cell, Outcome]]) -> list[Regio
     """A region for each outcome, the largest first. Cells in doubt are kept apart from the rest."""
     groups: dict[object, list[tuple[Cell, Outcome]]] = {}
     for cell, found in judged:
-        doubt = found.status if found.status in ("mixed", "unresolved") else ""
+        doubt = found.status if found.status >= Status.MIXED else None
         key = found.label, tuple((a.kind, a.survivors) for a in found.attractors), doubt
         groups.setdefault(key, []).append((cell, found))
     regions = (_region(system, members) for members in groups.values())
@@ -135,7 +134,7 @@ def regions_of(system: System, judged: list[tuple[Cell, Outcome]]) -> list[Regio
 def without_idle_parts(system: System, lines: list[Polyline], regions: list[Region]) -> list[Polyline]:
     """An equilibrium may pass a kink unchanged, and the cycle of a loop may not attract. These curves
     change the outcome where they part two regions. A kink is kept where a stable state meets it, and once."""
-    kept, kinks = [line for line in lines if line.kind not in _MAY_BE_IDLE], list[Floats]()
+    kept, kinks = [line for line in lines if not line.kind.may_be_idle], list[Floats]()
     borders = shapely.multilinestrings(
         [
             shapely.linestrings(shares_of(system, ring))
@@ -144,11 +143,11 @@ def without_idle_parts(system: System, lines: list[Polyline], regions: list[Regi
             for ring in rings
         ]
     )
-    for line in (line for line in lines if line.kind in _MAY_BE_IDLE):
+    for line in (line for line in lines if line.kind.may_be_idle):
         plane = shares_of(system, line.u[:, -2:])
         middles = shapely.points((plane[1:] + plane[:-1]) / 2)
         changes = line.changes & shapely.dwithin(borders, middles, ROUGH)
-        if line.kind != "border-collision":
+        if line.kind != BORDER_COLLISION:
             kept.append(dataclasses.replace(line, changes=changes))
         elif line.changes.any() and not any(
             shapely.dwithin(shapely.linestrings(other), middles, ROUGH).all() for other in kinks

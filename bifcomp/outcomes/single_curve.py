@@ -13,26 +13,36 @@ from bifcomp.census.typical_sizes import typical_sizes_at, typical_sizes_from
 from bifcomp.cycles.connections import homoclinic_through
 from bifcomp.cycles.curves import CycleTracer
 from bifcomp.cycles.events import Event
-from bifcomp.cycles.kinds import HELD
 from bifcomp.cycles.orbit import orbit_along
-from bifcomp.cycles.problem import FAMILY, OrbitProblem, Solution
+from bifcomp.cycles.problem import OrbitProblem
+from bifcomp.cycles.solution import Solution
 from bifcomp.engines.native import Native
+from bifcomp.kinds.connections import CONNECTIONS, HOMOCLINIC, SADDLE_NODE_ON_CYCLE
+from bifcomp.kinds.cycles import FAMILY, FOLD_OF_CYCLES, TORUS, TRANSCRITICAL_OF_CYCLES
+from bifcomp.kinds.oscillations import PERIOD_DOUBLING
+from bifcomp.kinds.register import kind_named
 from bifcomp.outcomes.boundaries import points_of, polylines_of
 from bifcomp.outcomes.outcome import simulate_sample
 from bifcomp.results.records import Point, Settings
 from bifcomp.simulation.sections import cycle_from
 from bifcomp.simulation.simulator import Simulator
+from bifcomp.systems.ends import End
 from bifcomp.systems.places import shares_of, values_at
 from bifcomp.systems.scaling import Scaling
 from bifcomp.systems.system import System
 from bifcomp.tolerances import ACCURACY, ASIDE, NEARBY, ROUGH
 
 _STEP_ERROR = 1e-8  # of a run that makes a guess
-OF_CYCLES = (
-    *(kind for kind in HELD if kind != "domain-exit"),
-    "homoclinic",
-    "heteroclinic",
-    "saddle-node-on-cycle",
+OF_CYCLES = tuple(
+    kind.name
+    for kind in (
+        FOLD_OF_CYCLES,
+        PERIOD_DOUBLING,
+        TORUS,
+        TRANSCRITICAL_OF_CYCLES,
+        *CONNECTIONS,
+        SADDLE_NODE_ON_CYCLE,
+    )
 )
 
 
@@ -53,17 +63,12 @@ def _directly(
     z = system.chart(np.array([point.state[name] for name in system.names]))
     face = system.field.bare(frozenset(np.flatnonzero(z == 0).tolist()))
     scaling, event = Scaling(system, typical_sizes_at(system, face, z[face.alive])), None
-    if (
-        point.kind == "homoclinic"
-        and not face.dead
-        and (homoclinic := homoclinic_through(scaling, z, place, held))
-    ):
-        event = Event(
-            point.kind, homoclinic, rest=Special(point.kind, face, np.append(z, homoclinic.parameters))
-        )
-    elif point.period and point.kind in ("fold-of-cycles", "period-doubling", "torus"):
+    kind = kind_named(point.kind)
+    if kind is HOMOCLINIC and not face.dead and (homoclinic := homoclinic_through(scaling, z, place, held)):
+        event = Event(kind, homoclinic, rest=Special(kind, face, np.append(z, homoclinic.parameters)))
+    elif point.period and kind in (FOLD_OF_CYCLES, PERIOD_DOUBLING, TORUS):
         problem = OrbitProblem(scaling, face, FAMILY)
-        event = Event(point.kind, Solution(problem, _lap_from(problem, z, place, point.period), np.empty(0)))
+        event = Event(kind, Solution(problem, _lap_from(problem, z, place, point.period), np.empty(0)))
     if not event:
         return None
     (tracer := CycleTracer(scaling, settings, [], [], None)).trace(event, held)
@@ -71,7 +76,7 @@ def _directly(
         {end for arc in tracer.arcs for end in arc.ends},
         shapely.points(shares_of(system, place[None])[0]),
     )
-    if not ends or not ends <= {"window", "closed", "domain"}:
+    if not ends or not ends <= {End.WINDOW, End.CLOSED, End.DOMAIN}:
         return None
     return (
         tracer
@@ -82,7 +87,7 @@ def _directly(
 
 def curve_of_cycles(system: System, point: Point, settings: Settings) -> tuple[list[Polyline], list[Point]]:
     place, held = parameters_of(system, point), int(system.windows[0].name in point.parameters)
-    tracer = None if system.clock.ticks else _directly(system, point, place, held, settings)
+    tracer = _directly(system, point, place, held, settings) if system.clock.has_vector_field else None
     tracer = tracer or _by_families(system, point, place, held, settings)
     return tracer.polylines(), tracer.points()
 
@@ -108,11 +113,12 @@ def _by_families(system: System, point: Point, place: Floats, held: int, setting
         own = [
             e
             for e in slice_.events
-            if e.kind == point.kind and np.abs(shares_of(system, e.parameters[None]) - share).max() < ROUGH
+            if e.kind.name == point.kind
+            and np.abs(shares_of(system, e.parameters[None]) - share).max() < ROUGH
         ]
         return min(own, key=lambda e: abs((e.record().period or 0) - (point.period or 0)), default=None)
 
-    if point.period and system.clock.ticks and not nearest():
+    if point.period and system.clock.period_multiple(0.0) and not nearest():
         motion = Simulator(scaling).motion_on(system.field.bare(frozenset(np.flatnonzero(z == 0).tolist())))
         period_multiple = round(point.period / system.periods_at(np.ones(1), place[None])[0])
         y = (
@@ -126,7 +132,10 @@ def _by_families(system: System, point: Point, place: Floats, held: int, setting
     elif point.period and not nearest():
         face = system.field.bare(frozenset(np.flatnonzero(z == 0).tolist()))
         slice_.adopt(
-            face, _lap_from(slice_.problem(face), z, place, point.period), 0, point.kind == "fold-of-cycles"
+            face,
+            _lap_from(slice_.problem(face), z, place, point.period),
+            0,
+            point.kind == FOLD_OF_CYCLES.name,
         )
     for node, census in zip(nodes, censuses, strict=True):
         for cycle in (

@@ -78,7 +78,9 @@ def surfaces_of(census_taker: CensusTaker, regions: Sequence[Region]) -> Iterato
         *(f"invasion_{name}" for name in system.species),
     ]
     for region in regions:
-        moves = system.clock.forced or any(attractor.kind != "equilibrium" for attractor in region.attractors)
+        moves = not system.clock.has_equilibria or any(
+            attractor.kind != "equilibrium" for attractor in region.attractors
+        )
         count = _SIMULATIONS if moves or len(system.kept) > 5 else _CENSUSES
         places, hints, rows = values_at(system, _points(system, region, count)), list[Sample](), []
         with Progress(f"Sampling '{shorten(region.label)}'", len(places)) as progress:

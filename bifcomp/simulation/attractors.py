@@ -6,7 +6,7 @@ import numpy as np
 
 from bifcomp.arrays import Array, Floats, any_along
 from bifcomp.cycles.families import LARGEST_COLLOCATION
-from bifcomp.cycles.problem import Solution
+from bifcomp.cycles.solution import Solution
 from bifcomp.cycles.starts import on_a_smaller_face
 from bifcomp.kernels import integrator
 from bifcomp.kernels.batches import CENTRE, REACH, Watch
@@ -116,7 +116,7 @@ class AttractorSearch:
     def follow(self, y: Floats, moves: int, watch: Watch = _ONLY_CAPTURE) -> tuple[Floats, Array]:
         """Where rows of y get to, and their codes; see `kernels.batches`. The known traps are watched too."""
         captures = np.array([limit_set.capture for limit_set in self.capturing]).reshape(-1, 3, self.n)
-        if self.system.clock.forced:  # any phase will do
+        if self.system.clock.variable:  # any phase will do
             captures = np.concatenate(
                 [captures, np.tile([[0.0], [2.0], [0.0]], (len(captures), 1, 1))], axis=2
             )
@@ -146,7 +146,9 @@ class AttractorSearch:
         y, codes = self.follow(self.lift(starts), self.chunks[0])
         if (loose := codes == RUNNING).any():
             y[loose], codes[loose] = self.follow(
-                y[loose], self.chunks[_SETTLING], Watch(closing=_CLOSING, across=not self.system.clock.ticks)
+                y[loose],
+                self.chunks[_SETTLING],
+                Watch(closing=_CLOSING, across=self.system.clock.has_vector_field),
             )
         limit_sets: list[LimitSet] = []
         for k in range(len(y)):
@@ -304,7 +306,7 @@ class AttractorSearch:
             z[:, face.extinct] = 0.0
         if known := self._alike(face, z[:, face.alive], times[-1], SAME_CYCLE):
             return known
-        capture = self._capture_on(z[:-1] if self.system.clock.ticks else z)
+        capture = self._capture_on(z if self.system.clock.has_vector_field else z[:-1])
         kind = "cycle" if self._inside(z).all() else "outside"  # its trap saves following later starts
         self.limit_sets.append(
             LimitSet(kind, self._survivors(z, face.alive), capture, None, face, orbit, times, z)

@@ -1,17 +1,13 @@
 """Lyapunov exponents along a recorded trajectory (Benettin et al., 1980), and what they say it lies on."""
 
-import math
 from functools import cache
 
 import numpy as np
 
 from bifcomp.arrays import Floats
-from bifcomp.kernels.integrator import RUNNING
-from bifcomp.systems.flow import Motion
 from bifcomp.systems.history import History
 from bifcomp.systems.integration import Integrator
 
-_MOST_STEPS = 1_000_000  # that are recorded
 _PARTS = 8.0  # the log of a factor: neighbours on a torus part only in proportion to the time, and so by less
 
 
@@ -26,20 +22,6 @@ def growths(
     """The logs of the factors by which the `count` fastest directions grow, a row a step."""
     y, steps = np.column_stack([history.y, np.tile(parameters, (len(history.y), 1))]), np.diff(history.times)
     return integrator.growths(y, steps, history.stiff, units, _frame(len(units))[:count].copy())
-
-
-def stepwise(
-    motion: Motion, y: Floats, parameters: Floats, period_multiple: float, tolerance: float
-) -> History:
-    """Under forcing: each step of so many periods from y, with the phase as the last coordinate."""
-    integrator, start = motion.integrator(tolerance, stepwise=True), motion.rows(y[None], parameters)[0]
-    for steps in (200, 20_000):  # in a period
-        history, end = integrator.record(
-            start, min(steps * math.ceil(period_multiple), _MOST_STEPS), until=period_multiple
-        )
-        if history.times[-1] >= period_multiple or end != RUNNING:
-            break
-    return history
 
 
 def manner_of(logs: Floats) -> str:

@@ -8,7 +8,8 @@ import numpy as np
 from bifcomp.arrays import Array, Floats
 from bifcomp.cycles.orbit import orbit_along
 from bifcomp.cycles.periods import FamilyProblem
-from bifcomp.cycles.problem import FAMILY, Cycles, Solution
+from bifcomp.cycles.solution import Solution, solve
+from bifcomp.kinds.cycles import FAMILY, Cycles
 from bifcomp.systems.field import Face
 from bifcomp.systems.history import History
 from bifcomp.systems.scaling import Scaling
@@ -49,7 +50,7 @@ def refine(scaling: Scaling, face: Face, lap: History, parameters: Floats) -> So
     start, period = lap.times[0], lap.times[-1] - lap.times[0]
     closing = (lap.y[-1] - lap.y[0]) / period
     guess = orbit_along(lambda t: lap.at(t) - np.outer(t - start, closing), lap.times, 2, parameters)
-    found = problem.solve(problem.pack(guess))
+    found = solve(problem, problem.pack(guess))
     if found is None or found.amplitude < SAME_PLACE or found.point[0, 2 * problem.n] < BLUR:
         return None  # without a first harmonic it runs several times round a shorter one
     return None if (np.ptp(found.orbit.y[:, 0], axis=0) < _COLLAPSED * np.ptp(lap.y, axis=0)).all() else found

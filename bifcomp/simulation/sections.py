@@ -2,24 +2,26 @@
 
 import dataclasses
 import math
+from typing import ClassVar, cast
 
 import numpy as np
 
 from bifcomp.arrays import Floats, median
 from bifcomp.cycles.events import Event, distinct
 from bifcomp.cycles.families import LARGEST_COLLOCATION, averaged_solutions
-from bifcomp.cycles.orbit import generations, orbit_along
+from bifcomp.cycles.orbit import Orbit
 from bifcomp.cycles.periods import FamilyProblem
-from bifcomp.cycles.problem import FAMILY, Cycles, Solution
+from bifcomp.cycles.solution import Solution, solve
 from bifcomp.kernels.batches import CENTRE, REACH
+from bifcomp.kinds.cycles import FAMILY, Cycles
+from bifcomp.kinds.steady import UNNAMED
 from bifcomp.simulation.attractors import MOST_MISSES, SAME_CYCLE, AttractorSearch
-from bifcomp.simulation.exponents import growths, stepwise
+from bifcomp.simulation.exponents import growths
 from bifcomp.simulation.recurrence import extrapolated
 from bifcomp.simulation.simulator import TOLERANCE, LimitSet, Simulator
 from bifcomp.systems.field import Face
 from bifcomp.systems.flow import Motion
 from bifcomp.systems.history import History
-from bifcomp.systems.integration import STEPS_IN_A_PERIOD
 from bifcomp.systems.roots import Root
 from bifcomp.systems.scaling import Scaling
 from bifcomp.tolerances import ASIDE, BLUR, HUGE, LOCATED, NEARBY, ROUGH, SAME_PLACE
@@ -37,17 +39,12 @@ def cycle_from(scaling: Scaling, motion: Motion, y: Floats, parameters: Floats) 
     """The cycle near the rows of y, which are a lap apart; unless it runs several times round a shorter."""
     held = Cycles(0, float(parameters[0])) if len(parameters) > 1 else FAMILY
     problem = FamilyProblem(scaling, motion.face, dataclasses.replace(held, period_multiple=len(y)))
-    if scaling.system.clock.discrete:
-        guess = generations(y, parameters)
-    else:
-        own = stepwise(motion, y[0], parameters, len(y), TOLERANCE).part(slice(None), list(range(y.shape[1])))
-        if own.times[-1] < len(y):
-            return None
-        closing = (own.at(np.array([len(y)]))[0] - y[0]) / len(y)
-        guess = orbit_along(
-            lambda t: own.at(t) - np.outer(t, closing), np.append(own.times[:-1], len(y)), 1, parameters
-        )
-    found = problem.solve(problem.pack(guess))
+    guess = cast(type[StroboscopicSearch], scaling.system.clock.attractor_search()).guess(
+        motion, y, parameters
+    )
+    if guess is None:
+        return None
+    found = solve(problem, problem.pack(guess))
     return found if found and found.point[0, 2 * problem.n] > BLUR else None
 
 
@@ -57,13 +54,14 @@ def _gaps(y: Floats) -> Floats:
 
 
 class StroboscopicSearch(AttractorSearch):
-    def __init__(
-        self, simulator: Simulator, parameters: Floats, roots: list[Root], within: Face | None = None
-    ) -> None:
-        super().__init__(simulator, parameters, roots, within)
-        self.dimensions = 1 + self.system.clock.forced
-        if self.system.clock.forced:
-            self.chunks, self.cost = (24, 48, 100, 200, 400), STEPS_IN_A_PERIOD
+    """Each clock that ticks has a subclass of its own."""
+
+    shortest: ClassVar[int] = 1  # the least period multiple that is a cycle
+
+    @staticmethod
+    def guess(motion: Motion, y: Floats, parameters: Floats) -> Orbit | None:
+        """A closed orbit through rows of y that are a tick apart."""
+        raise NotImplementedError
 
     def _ahead(self, history: History, z: Floats) -> Floats:
         """Where the rows are heading, if they creep one way: all of them, or every second one."""
@@ -84,7 +82,7 @@ class StroboscopicSearch(AttractorSearch):
             gaps = _gaps(y / units) if alive else np.zeros(1)
             better = gaps < np.minimum.accumulate(np.append(0.1, np.where(gaps > LOCATED, gaps, 0)[:-1])) / 3
             for period_multiple in sorted({1, *(1 + np.flatnonzero(better)).tolist()}):
-                if period_multiple == 1 and self.system.clock.discrete:
+                if period_multiple < self.shortest:
                     continue
                 if limit_set := self._closing(motion, y, units, period_multiple, gaps[period_multiple - 1]):
                     return limit_set
@@ -161,8 +159,7 @@ class StroboscopicSearch(AttractorSearch):
 
     def _growths(self, motion: Motion, history: History, units: Floats, count: int) -> Floats:
         """With the direction of the clock, along which nothing grows."""
-        if self.system.clock.forced:
-            history = stepwise(motion, history.y[0], self.parameters, len(history.y), TOLERANCE)
+        history = self.system.clock.each_step(motion, history, self.parameters, TOLERANCE)
         logs = growths(motion.integrator(TOLERANCE, stepwise=True), history, self.parameters, units, 1)
         return np.column_stack([logs, np.zeros(len(logs))])
 
@@ -177,9 +174,7 @@ class StroboscopicSearch(AttractorSearch):
 def search_for(
     simulator: Simulator, parameters: Floats, roots: list[Root], within: Face | None = None
 ) -> AttractorSearch:
-    return (StroboscopicSearch if simulator.system.clock.ticks else AttractorSearch)(
-        simulator, parameters, roots, within
-    )
+    return simulator.system.clock.attractor_search()(simulator, parameters, roots, within)
 
 
 def periodic_solutions(
@@ -191,7 +186,7 @@ def periodic_solutions(
     faces = {field.bare(face.dead): None for face in field.faces(_MOST_FACES) or [field.interior]}
     for face in faces | {cycle.problem.face: None for cycle in found}:
         search, starts = (
-            StroboscopicSearch(simulator, parameters, [], face),
+            search_for(simulator, parameters, [], face),
             simulator.starts(averaged_equilibria),
         )
         starts[:, face.extinct] = 0.0
@@ -206,7 +201,7 @@ def periodic_solutions(
         for c in found
         if (c.test_values[[c.problem.column(*t) for t in c.problem.tests if t.kind == "guard"]] >= 0).all()
     ]
-    cycles = [event.cycle for event in distinct([Event("", cycle) for cycle in inside], ROUGH)]
+    cycles = [event.cycle for event in distinct([Event(UNNAMED, cycle) for cycle in inside], ROUGH)]
     return sorted(
         cycles,
         key=lambda c: (

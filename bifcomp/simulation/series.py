@@ -5,11 +5,10 @@ import numpy as np
 from bifcomp.arrays import Floats
 from bifcomp.errors import InputError
 from bifcomp.kernels.integrator import DIVERGED, RUNNING
-from bifcomp.modelling.model import Model
 from bifcomp.progress import Progress
 from bifcomp.results.records import Settings, Trajectory
 from bifcomp.systems.flow import Motion
-from bifcomp.systems.system import System, prepare
+from bifcomp.systems.system import System
 from bifcomp.tolerances import ABSENT, ROUGH
 
 _PARTS, _STEPS = 50, 3_000_000  # the steps allowed for each part of the times
@@ -41,18 +40,13 @@ def _integrate(
     return motion.to_z(rows[:done, 1 : 1 + len(z)]), end
 
 
-def trajectory_of(model: Model, times: Floats, settings: Settings) -> Trajectory:
-    if missing := [name for name in model.states if name not in model.start]:
-        raise InputError(
-            f"the start has no value for {', '.join(missing[:6])}; give one, here or in the model's [start]"
-        )
-    system = prepare(model, reduce=False)
+def trajectory_of(system: System, times: Floats, settings: Settings) -> Trajectory:
+    model = system.model
     start = np.array([model.start[name] for name in model.states])
     for name, value, low in zip(model.states, start, system.domain[:, 0], strict=True):
         if value < 0 <= low:
             raise InputError(f"the start has {name} = {value:g}, but its domain has no negative values")
-    if system.clock.discrete and (times % 1).any():
-        raise InputError("this model runs in whole steps, so give whole numbers as the times")
+    system.clock.check_times(times)
     z = system.chart(start)
     typical_sizes = np.where(z != 0, _TYPICAL * np.abs(z), ABSENT * np.abs(system.box).max(axis=1))
     sizes = np.abs(

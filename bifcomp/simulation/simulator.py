@@ -7,7 +7,7 @@ import numpy as np
 
 from bifcomp.arrays import Floats
 from bifcomp.census.sampling import start_of
-from bifcomp.cycles.problem import Solution
+from bifcomp.cycles.solution import Solution
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.limits import TYPICAL
 from bifcomp.systems import programs
@@ -52,7 +52,7 @@ class Simulator:
         self.motion = Motion(self.system, self.system.field.interior, self.typical_sizes)
         self.integrator = self.motion.integrator(TOLERANCE)
         self._shares = np.random.default_rng(2).random(
-            (2 if self.n > 30 else 8 if self.system.clock.forced else 4, self.n)
+            (2 if self.n > 30 else self.system.clock.scattered_starts, self.n)
         )
         self.work = 0  # over all searches, in steps times states or their equal
         self.stepwise_on = cache(lambda motion: motion.integrator(TOLERANCE, stepwise=True))
@@ -71,7 +71,7 @@ class Simulator:
         turning = [
             k
             for k, root in enumerate(roots)
-            if self.system.clock.forced
+            if not self.system.clock.has_equilibria
             or (not root.stable and root.test_values[len(root.face.alive) : 2 * len(root.face.alive)].any())
         ]
         for z in places[turning[:6]]:
@@ -92,7 +92,9 @@ class Simulator:
             if r.unstable == 1 and len(r.face.alive) > 1 and r.test_values[0] > 0 and not is_turning(r)
         ]
         for root in (
-            saddles[:_MOST_SADDLES] if any(map(is_turning, roots)) and not self.system.clock.ticks else ()
+            saddles[:_MOST_SADDLES]
+            if any(map(is_turning, roots)) and self.system.clock.has_vector_field
+            else ()
         ):
             n, scale = len(root.face.alive), scale_at(self.scaling.on(root.face), root.u)
             matrix = evaluate(self.system.bind(programs.watch(root.face, NOTHING)), root.u[None])[0, :n, :n]

@@ -3,9 +3,9 @@
 import numpy as np
 
 from bifcomp.arrays import Floats
-from bifcomp.cycles.problem import coupling
+from bifcomp.cycles.tapes import coupling
 from bifcomp.kernels.evaluate import evaluate
-from bifcomp.simulation.exponents import growths, stepwise
+from bifcomp.simulation.exponents import growths
 from bifcomp.simulation.simulator import TOLERANCE, TRACE, Simulator
 from bifcomp.systems.flow import Motion
 from bifcomp.systems.history import History
@@ -43,19 +43,16 @@ def _growth_of_the_dead(
     motion: Motion, history: History, parameters: Floats, first: int
 ) -> dict[tuple[int, ...], Floats]:
     face, system, n, logs = motion.face, motion.system, len(motion.face.alive), {}
-    y, steps = history.y[first:], np.diff(history.times[first:])[:, None, None]
+    y, times = history.y[first:], history.times[first:]
     u = np.column_stack([y[:, :n], np.tile(parameters, (len(y), 1)), y[:, n:] % 1])
     for group in face.groups:
         m = len(group)
         rates = evaluate(system.bind(coupling(face, group)), u).reshape(-1, m, m)
-        moves = rates[:-1] if system.clock.discrete else (rates[1:] + rates[:-1]) / 2 * steps
         if m == 1:
-            logs[group] = (np.log(np.abs(moves) + TINY) if system.clock.discrete else moves).sum(axis=(0, 1))
+            logs[group] = system.clock.log_gain(rates, times)
             continue
-        from scipy.linalg import expm
-
         frame, total = np.eye(m), np.zeros(m)
-        for move in moves if system.clock.discrete else expm(moves):
+        for move in system.clock.propagators(rates, times):
             frame, triangle = np.linalg.qr(move @ frame)
             total += np.log(np.abs(triangle.diagonal()) + TINY)
         logs[group] = total
@@ -65,10 +62,7 @@ def _growth_of_the_dead(
 def _run_from(simulator: Simulator, z: Floats, parameters: Floats, moves: int) -> tuple[History, list[int]]:
     """And the states that live on it. A species that is all but gone is taken to be gone."""
     motion, y = simulator.motion, simulator.motion.start(z[None])
-    if simulator.system.clock.forced:
-        history = stepwise(motion, y[0], parameters, moves // 30, TOLERANCE / 100)
-    else:
-        history = motion.integrator(TOLERANCE / 100).record(motion.rows(y, parameters)[0], moves)[0]
+    history = simulator.system.clock.run(motion, y[0], parameters, moves, TOLERANCE / 100)
     late = np.abs(motion.to_z(history.y[len(history.y) // 2 :, : simulator.n])).max(axis=0)
     return history, np.flatnonzero(late > TRACE * simulator.typical_sizes).tolist()
 

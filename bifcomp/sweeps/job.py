@@ -55,7 +55,7 @@ def _analysed(job: Job, run: int, values: dict[str, float]) -> Entry:
     # Imported late, since workers wait for a sweep's own process to start, and that needs none of this.
     from bifcomp.analyses.rerun import analyse
     from bifcomp.outcomes.outcome import name_of
-    from bifcomp.systems.system import prepare
+    from bifcomp.preparation.prepare import prepare
 
     try:
         model = job.model.with_parameters(values)

@@ -15,6 +15,7 @@ import numpy as np
 from bifcomp.arrays import Array
 from bifcomp.errors import ArchiveError, InputError, shorten
 from bifcomp.modelling.loading import ModelLike, as_model
+from bifcomp.preparation.windows import Vary, read_windows
 from bifcomp.processes import cores
 from bifcomp.progress import Progress
 from bifcomp.results.base import same
@@ -26,7 +27,6 @@ from bifcomp.storage.gathering import Batch, Gathering, add_to_batches, gatherin
 from bifcomp.sweeps import executors
 from bifcomp.sweeps.job import Job, Task, Work, is_lost
 from bifcomp.sweeps.plans import as_plan, read_table
-from bifcomp.systems.windows import Vary, read_windows
 
 _ANALYSES = ("equilibria", "diagram", "map")  # by the number of varied parameters
 _BATCHES_A_WORKER = 4  # with fewer, a worker takes longer to start than it saves

@@ -1,15 +1,23 @@
 """The field in the coordinates that the integrator and the cycle solver use."""
 
-from fractions import Fraction
+from typing import NamedTuple
 
 from bifcomp.algebra import calculus, ops
-from bifcomp.algebra.factor import power_of
-from bifcomp.algebra.graph import ONE, Graph
+from bifcomp.algebra.graph import Graph
 from bifcomp.algebra.tape import Program
-from bifcomp.kernels.flows import FREE, KEEPS_SIGN, LOGARITHM, ROOT
-from bifcomp.systems.field import ONE_SIDED, Face, oriented
+from bifcomp.systems.clock import Clock
+from bifcomp.systems.field import Face, oriented
 from bifcomp.systems.machine_step import MachineStep
 from bifcomp.systems.memo import remembered
+
+
+class Coordinates(NamedTuple):
+    """The coordinates y of the living states, in which a population is its logarithm."""
+
+    kinds: list[int]  # see `kernels.flows`
+    exponents: list[float]  # the e in z = y ** e
+    change: dict[int, int]  # z in terms of y
+    speeds: list[int]  # of y; in a map, its next value
 
 
 def logarithm(g: Graph, node: int) -> int:
@@ -21,66 +29,18 @@ def logarithm(g: Graph, node: int) -> int:
     return g.make(ops.LOG, node)
 
 
-def _generation(face: Face) -> tuple[list[int], list[float], dict[int, int], list[int]]:
-    field, g = face.field, face.field.graph
-    kinds, exponents, change, images, logs = [], [], {}, [], []
-    for i in face.alive:
-        z, q, (order, factor) = field.states[i], field.powers[i], field.images.factor(i, face.dead)
-        populous = field.sides[i] == ONE_SIDED and (order > 0 or i in field.joint)
-        kinds.append(LOGARITHM if populous else FREE)
-        exponents.append(1.0 if populous else float(1 / q))
-        if populous or q != 1:
-            change[z] = g.make(ops.EXP, z) if populous else power_of(g, z, 1 / q)
-        images.append(
-            g.div(logarithm(g, factor), g.constant(q)) if populous else g.mul(power_of(g, z, order), factor)
-        )
-        logs.append(g.mul(g.constant(order / q * populous), z))
-    return kinds, exponents, change, list(map(g.add, logs, g.substitute(images, change)))
+@remembered
+def coordinates(face: Face) -> Coordinates:
+    return face.field.clock.coordinates(face)
 
 
 @remembered
-def coordinates(face: Face) -> tuple[list[int], list[float], dict[int, int], list[int]]:
-    """For each living state its kind of coordinate y and the e in z = y ** e; z in y; and y's speed,
-    or in a map its next value."""
-    field, g = face.field, face.field.graph
-    if field.clock.discrete:
-        return _generation(face)
-    kinds, exponents, change, speeds = [], [], {}, []
-    for i, equation, multiplier in zip(
-        face.alive, face.equations, face.multipliers(frozenset()), strict=True
-    ):
-        z, q, order = field.states[i], field.powers[i], face.orders[i]
-        exponent = Fraction(1)
-        if i in field.joint and order == 0:
-            kinds.append(LOGARITHM)
-            change[z], multiplier = g.make(ops.EXP, z), g.div(ONE, z)
-        elif field.sides[i] != ONE_SIDED or order == 0:
-            kinds.append(KEEPS_SIGN if order or field.sides[i] == ONE_SIDED else FREE)
-            if q != 1:  # z would move infinitely fast at 0, so use x itself
-                exponent, multiplier = 1 / q, g.constant(1)
-                change[z] = power_of(g, z, exponent)
-        elif order >= q:
-            kinds.append(LOGARITHM)
-            change[z], multiplier = g.make(ops.EXP, z), g.div(power_of(g, z, order - q), g.constant(q))
-        else:
-            kinds.append(ROOT)
-            exponent, multiplier = 1 / (q - order), g.constant((q - order) / q)
-            change[z] = power_of(g, z, exponent)
-        exponents.append(float(exponent))
-        speeds.append(g.mul(multiplier, equation))
-    return kinds, exponents, change, g.substitute(speeds, change)
-
-
-@remembered
-def motion(face: Face, wrapped: bool) -> tuple[Program, list[bool], MachineStep]:
+def motion(face: Face, clock: Clock) -> tuple[Program, list[bool], MachineStep]:
     """The tape of a `Flow`; for each jump that it holds still, whether that is a `floor`; and its code.
-    The time is one more coordinate, if the field uses it. A `wrapped` phase may run on past 1."""
-    g, clock, speeds = face.field.graph, face.field.clock, coordinates(face)[3]
+    The time is one more coordinate, if the field uses it."""
+    g = face.field.graph
     moving = [*face.unknowns[: len(face.alive)], *clock.variable]
-    mask = 0 if clock.discrete else g.mask(moving)
-    for time in clock.variable:
-        speeds = g.substitute(speeds, {time: g.sub(time, g.make(ops.FLOOR, time))} if wrapped else {})
-        speeds.append(g.add(time, ONE) if clock.discrete else ONE)
+    mask, speeds = clock.held_mask(g, moving), clock.advancing(g, coordinates(face).speeds)
     modes: dict[tuple[int, bool], int] = {}
 
     def held(node: int, args: list[int]) -> int | None:

@@ -16,9 +16,8 @@ import numpy as np
 from bifcomp.algebra import calculus, ops
 from bifcomp.algebra.factor import at_zero, power_of, split
 from bifcomp.algebra.graph import ONE, UNDEFINED, ZERO, Graph
-from bifcomp.systems.clocks import STEADY, Clock
+from bifcomp.systems.clock import Clock
 from bifcomp.systems.memo import remembered
-from bifcomp.tolerances import HUGE
 
 Indices = frozenset[int]
 NOTHING: Indices = frozenset()
@@ -43,17 +42,16 @@ class Field:
         rates: Sequence[int],
         sides: Sequence[int],
         parameters: Sequence[int],
-        walls: Sequence[int] = (),
-        joint: Indices = NOTHING,
-        clock: Clock = STEADY,
+        walls: Sequence[int],
+        joint: Indices,
+        clock: Clock,
     ) -> None:
         """`parameters` are the varied ones. `walls` are further expressions that must stay >= 0.
         The `joint` states cannot turn negative, and die out only together with others.
         Of a map, `rates` gives the next states. They are kept as `images`, and its rates are the changes."""
         self.joint, self.clock, self.images = joint, clock, self
-        if clock.discrete:
-            self.images = Field(graph, states, rates, sides, parameters)
-            rates = list(map(graph.sub, rates, states))
+        if images := clock.images(graph, states, rates, sides, parameters):
+            self.images, rates = images, list(map(graph.sub, rates, states))
         self.graph, self.states, self.sides, self.parameters = graph, list(states), sides, list(parameters)
         self.rates, self.walls = list(rates), list(walls)
         self.powers = [Fraction(1)] * len(states)
@@ -116,7 +114,7 @@ class Field:
     @remembered
     def _factored(self, i: int, rate: int) -> tuple[Fraction, int]:
         x = self.states[i]
-        if self.sides[i] == ONE_SIDED or (self.sides[i] == TWO_SIDED and not self.clock.discrete):
+        if self.sides[i] in self.clock.factored_sides:
             if rate == ZERO:
                 return self.powers[i], ZERO
             order, cofactor = split(self.graph, rate, x, x in self._one_sided)
@@ -212,7 +210,7 @@ class Face:
                     (
                         condition,
                         (not side, None)
-                        if condition in self.whole.jumps and not field.clock.discrete
+                        if condition in self.whole.jumps and None in field.clock.sides_of_a_jump
                         else (not side,),
                     )
                 )
@@ -252,20 +250,12 @@ class Face:
         """By rows, the Jacobian of some dead states: how they grow when they are rare."""
         field, g = self.field, self.field.graph
         return [
-            (self._multiplier(i) if field.clock.discrete else self.invasion[self.extinct.index(i)])
+            field.clock.own_coupling(self, i)
             if i == j
             else field.restrict(calculus.derivative(g, [field.rates[i]], field.states[j])[0], self.dead)
             for i in states
             for j in states
         ]
-
-    def _multiplier(self, i: int) -> int:
-        """Of a dead state of a map, in one generation."""
-        g, images = self.field.graph, self.field.images
-        order, factor = images.factor(i, self.dead)
-        if order == images.powers[i]:
-            return images.restrict(self.frozen([factor])[0], [i])
-        return g.constant(HUGE) if 0 < order < images.powers[i] else ZERO
 
     @cached_property
     def _feeders(self) -> dict[int, set[int]]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bifcomp.arrays import Floats
-from bifcomp.kernels.flows import CONTINUOUS, FREE, LOGARITHM, Flow
+from bifcomp.kernels.flows import FREE, LOGARITHM, Flow
 from bifcomp.systems.coordinates import coordinates, motion
 from bifcomp.systems.field import Face
 from bifcomp.systems.integration import Integrator
@@ -53,22 +53,20 @@ class Motion:
 
     def integrator(self, tolerance: float, far: float = _FAR, stepwise: bool = False) -> Integrator:
         """Under forcing it moves a period at a time, unless it is `stepwise`."""
-        system, kinds, clock = self.system, self.kinds, self.system.clock
+        system, kinds = self.system, self.kinds
+        clock = system.clock.stepwise if stepwise else system.clock
         reach = np.minimum(far * np.abs(system.box[self.face.alive]).max(axis=1), LARGEST_ROOT)
         sizes = np.vstack([self.to_y(np.vstack([self.typical_sizes, reach])), self._exponents])
         if clock.variable:
             kinds, sizes = np.append(kinds, FREE), np.column_stack([sizes, [1.0, np.inf, 1.0]])
-        stepwise &= clock.forced
-        program, is_floor, machine = motion(
-            self.face, stepwise and bool(system.seasons and system.seasons.switching)
-        )
+        program, is_floor, machine = motion(self.face, clock)
         flow = Flow(
             system.bind(program),
             kinds,
             sizes,
             tolerance,
             np.array(is_floor, bool),
-            CONTINUOUS if stepwise else clock.kind,
+            clock.code,
             len(program.unknowns) - len(is_floor),
         )
-        return Integrator(flow, machine)
+        return Integrator(flow, machine, clock)

@@ -8,8 +8,9 @@ import numpy as np
 
 from bifcomp.arrays import Array, Floats
 from bifcomp.kernels import batches, integrator
-from bifcomp.kernels.flows import CONTINUOUS, SEASONAL, Flow
+from bifcomp.kernels.flows import Flow
 from bifcomp.kernels.growth import grow
+from bifcomp.systems.clock import Clock
 from bifcomp.systems.history import History
 from bifcomp.systems.machine_step import MachineStep
 from bifcomp.threads import share_out
@@ -45,12 +46,11 @@ def _in_batch(flow: Flow, work: Callable[[Flow, slice, Array], None], count: int
 class Integrator:
     """A flow, with the machine code that all flows of its tape share."""
 
-    def __init__(self, flow: Flow, machine: MachineStep) -> None:
-        self.flow, self._machine = flow, machine
-        self._steps_in_a_move = STEPS_IN_A_PERIOD if flow.clock == SEASONAL else 1
+    def __init__(self, flow: Flow, machine: MachineStep, clock: Clock) -> None:
+        self.flow, self._machine, self._clock = flow, machine, clock
 
     def _for(self, moves: int) -> Flow:
-        return self._machine.attached(self.flow, moves * self._steps_in_a_move)
+        return self._machine.attached(self.flow, moves * self._clock.steps_in_a_move)
 
     def at_times(self, y: Floats, times: Floats, budget: int, rows: Floats) -> tuple[int, int]:
         """Fill `rows` with each time, y and its speed. Returns their count, and RUNNING or why it ended."""
@@ -68,13 +68,7 @@ class Integrator:
         self._machine.steps += steps
         passes = rows[1:count, 0] > rows[: count - 1, 0]  # a step may be too short to change the time
         rows = np.asfortranarray(rows[:count] if passes.all() else rows[:count][np.append(passes, True)])
-        times, y, speeds = rows[:, 0], rows[:, 1 : 1 + n], rows[:, 1 + n :]
-        if flow.clock == SEASONAL:  # without the phase, which is 0 after each period
-            y, speeds = y[:, :-1], speeds[:, :-1]
-        if stiff and len(times) > 2 and flow.clock == CONTINUOUS:
-            with np.errstate(all="ignore"):  # the speeds of a stiff system magnify its errors
-                speeds = np.nan_to_num(np.gradient(y, times, axis=0))
-        return History(times, y, speeds, stiff), end
+        return self._clock.history(rows[:, 0], rows[:, 1 : 1 + n], rows[:, 1 + n :], stiff), end
 
     def replay(self, starts: Floats, steps: Floats, stiff: bool) -> Floats:
         """Where rows of `steps` take rows of `starts`. With fixed steps, an end is smooth in its start."""
@@ -103,6 +97,6 @@ class Integrator:
         def follow_some(flow: Flow, rows: slice, halt: Array) -> None:
             batches.follow(flow, y[rows], moves, watch, codes[rows], steps[rows], halt)
 
-        _in_batch(self._for(0), follow_some, len(y), len(y) * moves * self._steps_in_a_move)
+        _in_batch(self._for(0), follow_some, len(y), len(y) * moves * self._clock.steps_in_a_move)
         self._machine.steps += (total := int(steps.sum()))
         return Ends(y, codes, total)

@@ -9,9 +9,7 @@ from bifcomp.kernels.evaluate import evaluate
 from bifcomp.results.base import free_name
 from bifcomp.systems import programs
 from bifcomp.systems.field import Face
-from bifcomp.systems.roots import rate_of_dead
 from bifcomp.systems.system import System
-from bifcomp.tolerances import TINY
 
 
 def by_name(system: System, face: Face, rates: dict[tuple[int, ...], Floats]) -> dict[str, Floats]:
@@ -35,28 +33,14 @@ def invasion_rates(system: System, face: Face, u: Floats, test_table: Floats) ->
             else (face, u)
         )
     for group in own.groups:
-        i, m = group[0], len(group)
-        if m == 1 and own is face and not system.clock.discrete:
-            rates[group] = test_table[:, 3 * n + face.extinct.index(i)]
-        else:
-            matrices = np.nan_to_num(
-                evaluate(system.bind(programs.coupling(own, group)), u).reshape(-1, m, m)
-            )
-            values = np.linalg.eigvals(matrices)
-            rates[group] = (
-                np.log(np.abs(values).max(axis=1) + TINY)
-                if system.clock.discrete
-                else values.real.max(axis=1)
-            )
-        if m == 1 and not system.clock.discrete:
-            rates[group] = rate_of_dead(own, i, rates[group])
+        rates[group] = system.clock.invasion_rate(system, own, group, u, test_table if own is face else None)
     return by_name(system, own, rates)
 
 
 def return_times(system: System, values: Array, stable: Array) -> Floats:
     """From rows of eigenvalues: the time in which the slowest disturbance falls by the factor e."""
     with np.errstate(all="ignore"):
-        slowest = np.log(np.abs(values[:, 0])) if system.clock.discrete else values[:, 0].real
+        slowest = system.clock.exponents(values[:, 0], least=0.0)
         return -1 / np.where(stable, slowest, np.nan)
 
 
@@ -66,3 +50,9 @@ def as_columns(rates: dict[str, Floats], times: Floats, taken: dict[str, Floats]
     return taken | {
         free_name(name, taken) if name in taken else name: column for name, column in more.items()
     }
+
+
+def coupling_eigenvalues(system: System, face: Face, group: tuple[int, ...], u: Floats) -> Array:
+    """Those of the Jacobian of a group of absent states, at rows of equilibria."""
+    matrices = evaluate(system.bind(programs.coupling(face, group)), u).reshape(-1, len(group), len(group))
+    return np.linalg.eigvals(np.nan_to_num(matrices))

@@ -23,7 +23,7 @@ def _is_plain(field: Field) -> bool:
         len(face.factored) < _FEWEST
         or field.walls
         or field.joint
-        or field.clock.ticks
+        or not field.clock.has_vector_field
         or max(field.powers) > 1
     ):
         return False

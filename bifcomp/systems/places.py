@@ -3,9 +3,7 @@
 import numpy as np
 
 from bifcomp.arrays import Floats
-from bifcomp.modelling.model import Model
-from bifcomp.systems.system import System, prepare
-from bifcomp.systems.windows import Vary, read_windows
+from bifcomp.systems.system import System
 
 
 def shares_of(system: System, parameters: Floats) -> Floats:
@@ -22,8 +20,3 @@ def place_of(system: System, parameters: Floats, digits: int = 6) -> str:
         f"{window.name} = {value:.{digits}g}"
         for window, value in zip(system.windows, parameters, strict=True)
     )
-
-
-def system_over(model: Model, vary: Vary, count: int) -> System:
-    """The model made ready for an analysis that varies `count` parameters."""
-    return prepare(*read_windows(model, vary, count))

@@ -1,7 +1,8 @@
 """A curve to follow: a defining system on a face, with its bounds, its scales and its test functions."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
@@ -11,24 +12,45 @@ from bifcomp.kernels import stepper
 from bifcomp.kernels.paths import Path
 from bifcomp.systems import programs
 from bifcomp.systems.defining import EQUILIBRIA, Definition, anchored
+from bifcomp.systems.ends import End
 from bifcomp.systems.field import NOTHING, Face
 from bifcomp.systems.memo import remembered
 from bifcomp.systems.scaling import Scaling, scale_at
 from bifcomp.systems.system import System
 
+if TYPE_CHECKING:
+    from bifcomp.kinds.kind import Ending
+
+TestKind = Literal[
+    "eigenvalue",  # its real part, or the log of a multiplier's modulus
+    "invasion",  # the growth rate of the absent state `which`
+    "meets",  # the living state `which`, which is zero where the curve meets a smaller face
+    "guard",  # see `Face`
+    "turn",  # the tangent's part along parameter `which`
+    "form",  # a coefficient of the normal form; for a cycle, the error of its multipliers
+    "bound",  # the margin of unknown `which` to the nearer of its limits
+    "face",  # the rest are for orbits; see `kernels.floquet`
+    "amplitude",
+    "unity",
+    "flip",
+    "pair",
+    "real",
+    "third",
+    "quarter",
+]
+
 
 class Test(NamedTuple):
-    """Kinds: eigenvalue; invasion (by state `which`); meets (state `which` is 0); guard; turn (of
-    parameter `which`); form (a normal-form coefficient); bound (on unknown `which`)."""
+    """A test function. Its zeros along a curve are the special points, or the ends."""
 
-    kind: str
+    kind: TestKind
     which: int
 
 
 @remembered
 def tests_of(face: Face, size: int) -> tuple[list[Test], Array]:
     """The test functions of a system with `size` unknowns, and which of them bound the curve."""
-    groups = {
+    groups: dict[TestKind, Sequence[int]] = {
         "eigenvalue": range(len(face.alive)),
         "invasion": face.extinct,
         "meets": face.factored,
@@ -58,7 +80,7 @@ def dense_path(
         np.ascontiguousarray(limits),
         *sizes,
         collocated=False,
-        clock=face.field.clock.kind,
+        clock=face.field.clock.code,
         angle=definition.angle,
     )
 
@@ -74,8 +96,9 @@ class Problem:
     ) -> None:
         self.system, self.face, self.definition, self.limits = system, face, definition, limits
         self.states, self.primary = len(face.alive), len(face.unknowns)
-        invader, guard = (definition.which if definition.kind == own else -1 for own in ("invasion", "guard"))
-        watch = system.bind(programs.watch(face, NOTHING, invader, guard, definition.kind != "crossing"))
+        watch = system.bind(
+            programs.watch(face, NOTHING, definition.invader, definition.guard, definition.watches_faces)
+        )
         tape = anchored(face, definition.form).bind(
             system.inputs | inputs | {face.field.level: definition.level}
         )
@@ -113,8 +136,8 @@ class Problem:
         """Those changes of sign, each a segment and a test, that are worth locating."""
         return changes
 
-    def verdict(self, points: Floats, test_table: Floats, reason: str) -> str:
-        """Why the curve ends at its last point, given the stepper's reason; "" if it goes on."""
+    def verdict(self, points: Floats, test_table: Floats, reason: "Ending | None") -> "Ending | None":
+        """Why the curve ends at its last point, given the stepper's reason; None if it goes on."""
         return reason
 
     def refined(self, point: Floats) -> Floats | None:
@@ -131,22 +154,21 @@ class Problem:
     def enlarge_store(self) -> None:
         """When a kernel has found it full."""
 
-    def end_at(self, test: Test, u: Floats) -> str:
+    def end_at(self, test: Test, u: Floats) -> "Ending":
         """The name of an end at the zero of a bounding test."""
         if test.kind == "guard":
-            return "domain" if test.which < len(self.face.walls) else "kink"
+            return End.DOMAIN if test.which < len(self.face.walls) else End.KINK
+        if test.which >= self.primary:
+            return self.definition.end_at_auxiliary_bound(u[test.which])
         if test.which >= self.states:
-            if test.which >= self.primary and self.system.clock.discrete and self.definition.kind == "hopf":
-                return "resonance-1:2" if u[test.which] else "resonance-1:1"
-            return "window" if test.which < self.primary else self.definition.auxiliary_end
-        dies = u[test.which] == 0 and self.system.names[self.face.alive[test.which]] in self.system.species
-        return "face" if dies else "domain"
+            return End.WINDOW
+        return End.FACE if self.system.dies_at(self.face.alive[test.which], u[test.which]) else End.DOMAIN
 
 
 class Start(NamedTuple):
     problem: Problem
     point: Floats  # the unknowns, and the tangent if it is known
-    origin: str = ""  # if the curve begins here, the name of that end
+    origin: "Ending | None" = None  # if the curve begins here, the name of that end
 
 
 def start_at(

@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 
-from bifcomp.algebra import calculus, ops
-from bifcomp.algebra.factor import power_of
+from bifcomp.algebra import calculus
 from bifcomp.algebra.graph import ONE, ZERO, Graph
 from bifcomp.algebra.tape import Program
 from bifcomp.systems.field import Face, Field, Indices
@@ -89,12 +88,14 @@ def _watched(field: Field) -> Program:
     return Program(g, face.unknowns, values, linearisation(face, frozenset()), len(face.unknowns))
 
 
-def watch(face: Face, critical: Indices, invader: int = -1, guard: int = -1, meeting: bool = True) -> Program:
+def watch(
+    face: Face, critical: Indices, invader: int | None = None, guard: int | None = None, meeting: bool = True
+) -> Program:
     return _watch(face, frozenset() if is_part(face) else critical, invader, guard, meeting)
 
 
 @remembered
-def _watch(face: Face, critical: Indices, invader: int, guard: int, meeting: bool) -> Program:
+def _watch(face: Face, critical: Indices, invader: int | None, guard: int | None, meeting: bool) -> Program:
     """The linearisation; then the invasion rates, the living states that could die, and the guards.
 
     The rate or guard that is zero all along a curve is replaced by a constant of its harmless sign.
@@ -103,8 +104,7 @@ def _watch(face: Face, critical: Indices, invader: int, guard: int, meeting: boo
     g, n, whole = face.field.graph, len(face.alive), _watched(face.field) if is_part(face) else None
     rates = [face.field.interior.equations[i] for i in face.extinct] if whole else face.invasion
     scalars = [g.neg(ONE) if i == invader else rate for i, rate in zip(face.extinct, rates, strict=True)]
-    if face.field.clock.discrete:  # a multiplier below -1 repels too
-        scalars = [g.select(ops.KINK, g.add(c, ONE), c, g.sub(g.constant(-2), c)) for c in scalars]
+    scalars = face.field.clock.invasion_tests(g, scalars)
     scalars += [face.field.states[i] if meeting else ONE for i in face.factored]
     scalars += [ONE if k == guard else node for k, node in enumerate(face.guards)]
     if whole:
@@ -126,12 +126,7 @@ def forms(face: Face, critical: Indices) -> Program:
             whole, face, [whole.unknowns[k * count + j] for k in range(4) for j in kept_by(face)], [0]
         )
     directions = [variables(g, name, size) for name in "abc"]
-    levels = [[g.mul(m, e) for m, e in zip(face.multipliers(critical), face.equations, strict=True)]]
-    for k, i in enumerate(face.alive if face.field.clock.discrete and not critical else ()):
-        if (q := face.field.powers[i]) != 1:  # the change of a root is not its rate
-            order, factor = face.field.images.factor(i, face.dead)
-            image = g.mul(power_of(g, face.unknowns[k], order), face.frozen([factor])[0])
-            levels[0][k] = g.sub(power_of(g, image, 1 / q), face.unknowns[k])
+    levels = [face.field.clock.whole_rates(face, critical)]
     for direction in directions:
         levels.append(calculus.directional(g, levels[-1], dict(zip(face.unknowns, direction, strict=True))))
     third = {(row, 0): node for row, node in enumerate(levels[3])}

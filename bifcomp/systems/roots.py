@@ -27,39 +27,16 @@ class Root(NamedTuple):
     z: Floats  # the field's states, dead ones too
 
 
-def rate_of_dead(face: Face, i: int, factor: Floats) -> Floats:
-    """Unless its change is in proportion to it, it grows or fades infinitely fast or slowly."""
-    order, power = face.orders[i], face.field.powers[i]
-    if order in (power, 0):
-        return factor
-    return np.where(np.abs(factor) > 0, np.copysign(np.inf if order < power else 0.0, factor), factor)
-
-
 def is_turning(root: Root) -> bool:
     """Whether some eigenvalues are complex."""
     parts = root.test_values[len(root.face.alive) : 2 * len(root.face.alive)]
-    return bool((parts % np.pi if root.face.field.clock.discrete else parts).any())
+    return root.face.field.clock.are_complex(parts)
 
 
 def eigenvalues(system: System, face: Face, u: Floats, test_table: Floats) -> Array:
     """For each row, by falling real part. A dead state's is its growth rate when rare. Those of a map are
     its multipliers, by falling modulus."""
-    n = len(face.alive)
-    values = np.empty((*test_table.shape[:-1], n + len(face.extinct)), dtype=complex)
-    values.real[..., :n], values.imag[..., :n] = test_table[..., :n], test_table[..., n : 2 * n]
-    if system.clock.discrete:
-        values[:, :n] = np.exp(values[:, :n])
-        values.imag[:, :n][np.abs(test_table[:, n : 2 * n]) == np.pi] = 0.0
-        for k, i in enumerate(face.extinct):
-            values[:, n + k] = evaluate(system.bind(programs.coupling(face, (i,))), u)[:, 0, 0]
-        return np.take_along_axis(values, np.argsort(-np.abs(values), axis=1, kind="stable"), axis=1)
-    for k, i in enumerate(face.extinct):
-        values[..., n + k] = rate_of_dead(face, i, test_table[..., 3 * n + k])
-    return (
-        np.take_along_axis(values, np.argsort(-values.real, axis=-1, kind="stable"), axis=-1)
-        if face.extinct or face.sliding
-        else values
-    )
+    return system.clock.eigenvalues(system, face, u, test_table)
 
 
 def frequencies_beyond_error(watch: Tape, u: Floats, scale: Floats, values: Array, level: float) -> Floats:

@@ -17,8 +17,8 @@ from bifcomp.kernels import batches, foreign, integrator
 from bifcomp.kernels.linalg import null_vectors
 from bifcomp.kernels.scan import sign_changes
 from bifcomp.kernels.tracks import rescale
+from bifcomp.preparation.prepare import prepare
 from bifcomp.systems.flow import Motion
-from bifcomp.systems.system import prepare
 
 LIMITS = np.array([[0.0, 0], [9, 9], [1, 2], [50, 50]])
 ROTATION = bc.Model({"x": "y", "y": "-x"}, start={"x": 1, "y": 0})

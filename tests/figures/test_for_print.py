@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import bifcomp as bc
-from bifcomp.figures.marks import _CODES, CURVES, POINTS
 from bifcomp.figures.words import symbol, typeset
+from bifcomp.kinds.register import all_kinds
 from tests.figures.test_figures import assert_nothing_clipped, legend_of
 from tests.helpers import boxed, polar
 
@@ -22,8 +22,15 @@ def community():
 
 
 def test_no_two_kinds_share_a_mark_even_in_grey():
-    assert len({mark[1:] for mark in POINTS.values()}) == len({*_CODES.values()}) == len(_CODES)
-    assert len({dashes for _, dashes in CURVES.values()}) == len(CURVES)
+    markers = [kind.marker for kind in all_kinds().values() if kind.marker]
+    lines = [kind.line for kind in all_kinds().values() if kind.line]
+    assert (
+        len({marker[1:] for marker in markers})
+        == len({marker.code for marker in markers})
+        == len(markers)
+        > 40
+    )
+    assert len({line.dashes for line in lines}) == len(lines) > 10
 
 
 @pytest.mark.parametrize(

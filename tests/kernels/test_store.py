@@ -30,7 +30,7 @@ def test_a_row_that_is_turned_round_turns_its_whole_tangent(monkeypatch):
     _, track = family_with_its_track(monkeypatch)
     row, turned = track.points[7], np.array([[1.0], [-1.0]])
     np.testing.assert_array_equal(track.problem.whole(row * turned), track.problem.whole(row) * turned)
-    assert track.problem.read(row[None])[0] == approx(track.readings[7])
+    assert track.problem.read(row[None])[0] == approx(track.test_table[7])
 
 
 def test_a_store_that_keeps_filling_up_changes_nothing(monkeypatch):

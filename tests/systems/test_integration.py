@@ -11,8 +11,8 @@ import bifcomp as bc
 from bifcomp import threads
 from bifcomp.kernels.batches import Watch
 from bifcomp.kernels.integrator import RECURRING, RUNNING
+from bifcomp.preparation.prepare import prepare
 from bifcomp.systems.flow import Motion
-from bifcomp.systems.system import prepare
 from tests.helpers import boxed, polar
 
 LORENZ = boxed({"x": "10*(y - x)", "y": "28*x - y - x*z", "z": "x*y - 8*z/3"}, {}, -60, 60)

@@ -19,8 +19,10 @@ from bifcomp.errors import EngineError
 from bifcomp.kernels.limits import HIGH, LOW
 from bifcomp.kernels.scan import sign_changes
 from bifcomp.kernels.tracks import SAMPLE
+from bifcomp.kinds.degeneracy import degeneracies
 from bifcomp.results.records import Settings
-from bifcomp.systems.degeneracy import degeneracies
+from bifcomp.systems.defining import EQUILIBRIA
+from bifcomp.systems.ends import End
 from bifcomp.systems.problem import Problem, Start, Test
 from bifcomp.systems.scaling import scale_at
 from bifcomp.tolerances import ACCURACY, LARGEST_ROOT, NEGLIGIBLE, TINY
@@ -44,7 +46,7 @@ def _changes(problem: Problem, points: Floats) -> Array:
 def _unexplained(problem: Problem, points: Floats, labels: list[str]) -> list[int]:
     """The rows after which a branch changes its stability, with no special point to show for it."""
     regular = np.flatnonzero([not label for label in labels])
-    changes = _changes(problem, points[regular]) if problem.definition.kind == "branch" else ()
+    changes = _changes(problem, points[regular]) if problem.definition == EQUILIBRIA else ()
     return [
         int(regular[i])
         for i, test in changes
@@ -114,7 +116,7 @@ class PyCont:
 
     def _march(
         self, translation: Translation, first: Floats, settings: Settings
-    ) -> tuple[Floats, list[str], str]:
+    ) -> tuple[Floats, list[str], End]:
         problem, longest = translation.problem, _STEP_SHARE * settings.max_step
         points, labels, step, doubts = first[None], [""], longest / 2, 0
         while len(points) <= settings.max_steps:
@@ -136,13 +138,13 @@ class PyCont:
             points = np.concatenate([points if len(points) > 1 else chunk[:1], chunk[1:good]])
             labels += found[1:good]
             if len(outside):
-                return points, labels, "left"
+                return points, labels, End.LEFT
             if closing := self._closes(problem, points, labels, good):
-                return points[:closing], labels[:closing], "closed"
+                return points[:closing], labels[:closing], End.CLOSED
             step = min(1.7 * step, longest) if good > max(count - 3, 1) else 0.35 * step
             if step < _SMALLEST_STEP:
-                return points, labels, "singular"
-        return points, labels, "step-limit"
+                return points, labels, End.SINGULAR
+        return points, labels, End.STEP_LIMIT
 
     @staticmethod
     def _closes(problem: Problem, points: Floats, labels: list[str], fresh: int) -> int:
@@ -175,7 +177,7 @@ class PyCont:
         translation, turned = Translation(start), np.array([[1.0], [-1.0]])
         points, labels, last = self._march(translation, start.point, settings)
         first = last
-        if last != "closed":
+        if last != End.CLOSED:
             behind, more, first = self._march(translation, points[0] * turned, settings)
             points, labels = np.concatenate([behind[:0:-1] * turned, points]), more[:0:-1] + labels
         if len(points) < 2 and not self._answered and self._failure:
@@ -195,7 +197,7 @@ def _named(problem: Problem, label: str, point: Floats, sizes: Floats) -> list[i
     )
 
 
-def _track(problem: Problem, points: Floats, labels: list[str], ends: tuple[str, str]) -> Track:
+def _track(problem: Problem, points: Floats, labels: list[str], ends: tuple[End, End]) -> Track:
     special = np.array([bool(label) for label in labels])
     nodes, before = np.ascontiguousarray(points[~special]), np.cumsum(~special) - 1
     rows = [(float(k), node, SAMPLE) for k, node in enumerate(nodes)]
@@ -225,12 +227,12 @@ def _track(problem: Problem, points: Floats, labels: list[str], ends: tuple[str,
             > _VANISHES * np.abs(_tests(problem, nodes[segment : segment + 2])[:, test]).max()
         ]
         rows = [row for row in rows if all(row is not other for other in stuck)]
-        if stuck or problem.bounding[test] or problem.definition.kind != "branch":
+        if stuck or problem.bounding[test] or problem.definition != EQUILIBRIA:
             place = _zero(lambda place: float(np.nan_to_num(_tests(problem, at(place))[0, test])), segment)  # noqa: B023
             rows.append(
                 (min(max(place, segment + ACCURACY / 10), segment + 1 - ACCURACY / 10), at(place)[0], test)
             )
-    if problem.definition.kind in ("hopf", "crossing"):
+    if problem.definition.has_direction:
         poles = [place for place, _, test in rows if 0 <= test < problem.states]
         rows += [
             (place, at(place)[0], problem.tests.index(Test("form", 0)))

@@ -8,7 +8,9 @@ from bifcomp.algebra.tape import Program
 from bifcomp.arrays import Floats
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.limits import CAP, HIGH, LOW, TYPICAL
-from bifcomp.systems.defining import EQUILIBRIA, anchored
+from bifcomp.kinds.oscillations import Hopf
+from bifcomp.kinds.steady import Crossing, Fold
+from bifcomp.systems.defining import EQUILIBRIA, Definition, anchored
 from bifcomp.systems.field import NOTHING, Face
 from bifcomp.systems.memo import remembered
 from bifcomp.systems.problem import Start
@@ -16,6 +18,8 @@ from bifcomp.systems.programs import with_jacobian
 from bifcomp.systems.roots import misfit
 from bifcomp.systems.scaling import scale_at
 from bifcomp.tolerances import TINY
+
+_CURVES: dict[type[Definition], str] = {Fold: "LP-C", Hopf: "H-C2"}
 
 
 @remembered
@@ -35,15 +39,16 @@ class Translation:
     def __init__(self, start: Start) -> None:
         problem = self.problem = start.problem
         face, n, primary, (u, _) = problem.face, problem.states, problem.primary, start.point
-        kind, scale = problem.definition.kind, scale_at(problem.limits, u)
-        self.curve = {"fold": "LP-C", "hopf": "H-C2"}.get(kind, "EP-C")
-        self.dynamic, self.rate = kind in ("branch", "hopf"), 1.0
-        self.detect = ["LP", "BP", "H"][: 2 + (n > 1)] if kind == "branch" else []
+        own, scale = problem.definition, scale_at(problem.limits, u)
+        self.curve = _CURVES.get(type(own), "EP-C")
+        is_branch = own == EQUILIBRIA
+        self.dynamic, self.rate = is_branch or isinstance(own, Hopf), 1.0
+        self.detect = ["LP", "BP", "H"][: 2 + (n > 1)] if is_branch else []
         self.columns = list(
-            range(len(u) if kind == "crossing" else primary)
+            range(len(u) if isinstance(own, Crossing) else primary)
         )  # ours, in PyCont's order; -1 is a dead species
         if self.dynamic:
-            self.tape = problem.system.bind(_dynamics(face, kind == "branch"))
+            self.tape = problem.system.bind(_dynamics(face, is_branch))
             self.columns[n:n] = [-1] * (self.tape.rows - n)
             jacobian = (
                 evaluate(problem.path.watch, u[None, :primary])[0, :n, :primary]
@@ -51,14 +56,14 @@ class Translation:
                 / scale[:n, None]
             )
             rates = np.abs(problem.read(start.point[None])[0, 3 * n : 3 * n + len(face.extinct)])
-            typical = np.sqrt(abs(u[primary])) if kind == "hopf" else 0.0
+            typical = np.sqrt(abs(u[primary])) if isinstance(own, Hopf) else 0.0
             self.rate = float(
                 max(typical, 0.1 * np.abs(jacobian).max(initial=0))
                 or np.nan_to_num(rates, posinf=0).max(initial=0)
                 or 1.0
             )
             weights = np.full(self.tape.rows, 1 / self.rate)
-        elif kind == "fold":
+        elif isinstance(own, Fold):
             self.tape, weights = (
                 problem.system.bind(anchored(face, EQUILIBRIA)),
                 1 / misfit(problem.system, face, u[:primary], scale[:primary])[1],

@@ -9,6 +9,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import Self
 
 import numpy as np
 
@@ -59,17 +60,23 @@ class Seasons:
             if g.op[node] in (ops.KINK, ops.STEP, ops.FLOOR) and self._is_timed(g.args[node][0])
         ]
         self._centre = [float(window.at(0.4721)) for window in windows]
+        self._windows = windows
+
+    def lay_out(self) -> Self:
+        """Find the seasons, and write the time in terms of the phase. This comes before all else."""
+        g, inputs, varied, windows = self._g, self._inputs, self._varied, self._windows
         places = np.array(list(itertools.product(*(w.at(np.linspace(NUDGE, 1 - NUDGE, 9)) for w in windows))))
         if not (self._values([self.period], np.zeros(len(places)), places) > 0).all():
             raise InputError("the period is not positive at these parameter values")
         found = self._find_switches()
         with_origin = found if not found or abs(found[0][0]) < LOCATED else [(0.0, -1), *found]
-        if not any(self._lay_out(own, places) for own in (with_origin, found)):
+        if not any(self._try_layout(own, places) for own in (with_origin, found)):
             raise InputError(
                 "the seasons change in number or order within this range; vary a part of it at a time"
             )
         inputs[self.phase] = 0.5 / len(self._modes)
         self._program = Program(g, [self.phase, *varied], [self.time, self.pace, self.period])
+        return self
 
     def _is_timed(self, node: int) -> bool:
         uses = self._g.uses
@@ -139,7 +146,7 @@ class Seasons:
             )
         return result
 
-    def _lay_out(self, found: list[tuple[float, int]], places: Floats) -> bool:
+    def _try_layout(self, found: list[tuple[float, int]], places: Floats) -> bool:
         g, count = self._g, len(found)
         self.switching, shares = bool(found), np.array([share for share, _ in found] or [0.0])
         self._starts = [self._start_of(k, *own) for k, own in enumerate(found)] or [ZERO]

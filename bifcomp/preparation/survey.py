@@ -17,9 +17,9 @@ from bifcomp.arrays import Array, Floats, any_along
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.flows import FREE, Flow
 from bifcomp.modelling.model import Model
+from bifcomp.preparation.conservation import find_laws, may_conserve
 from bifcomp.results.window import Window
 from bifcomp.systems import programs
-from bifcomp.systems.conservation import find_laws, may_conserve
 from bifcomp.systems.coordinates import motion
 from bifcomp.systems.field import Field
 from bifcomp.systems.history import History
@@ -79,13 +79,13 @@ def _keeps_positive(tape: Tape, box: Floats, windows: Sequence[Window], i: int, 
 
 def pilot(raw: Field, inputs: dict[int, float], start: Floats, windows: Sequence[Window]) -> History:
     """A rough run from the start, in the middle of the windows."""
-    size, (program, is_floor, machine) = len(start) + len(raw.clock.variable), motion(raw.interior, False)
+    size, (program, is_floor, machine) = len(start) + len(raw.clock.variable), motion(raw.interior, raw.clock)
     least = NUDGE * np.abs(start[start != 0]).min(initial=1.0)
     sizes = np.outer([least, _WIDEST, 1.0], np.ones(size))
     kinds, unknowns = np.full(size, FREE), len(program.unknowns) - len(is_floor)
-    flow = Flow(program.bind(inputs), kinds, sizes, NUDGE, np.array(is_floor, bool), raw.clock.kind, unknowns)
+    flow = Flow(program.bind(inputs), kinds, sizes, NUDGE, np.array(is_floor, bool), raw.clock.code, unknowns)
     rest = [0.0] * len(raw.clock.variable) + [float(w.at(0.5)) for w in windows[: len(raw.parameters)]]
-    history = Integrator(flow, machine).record(np.append(start, rest), _PILOT_STEPS)[0]
+    history = Integrator(flow, machine, raw.clock).record(np.append(start, rest), _PILOT_STEPS)[0]
     return history.part(slice(None), list(range(len(start))))
 
 

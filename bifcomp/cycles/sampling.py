@@ -1,0 +1,28 @@
+"""Orbits as tables of the model's own states at even times, for records and figures."""
+
+import numpy as np
+
+from bifcomp.arrays import Floats
+from bifcomp.cycles.problem import OrbitProblem
+from bifcomp.kernels.meshes import DEGREE, extreme
+from bifcomp.kernels.outlines import outline
+
+
+def sampled(problem: OrbitProblem, points: Floats, count: int) -> tuple[Floats, Floats, Floats]:
+    """For each orbit: `count` times, all states at them, and the states at the extremes of the kept ones."""
+    system, size, n = problem.system, len(points), problem.n
+    times, y, ends = np.empty((size, count)), np.empty((size, count, n)), np.empty((size, 2, n))
+    outline(problem.path, points, times, y, ends)
+    z = system.spread(problem.face, problem.motion.to_z(np.hstack([y, ends]).reshape(size * (count + 2), n)))
+    parameters = np.repeat(points[:, 0, problem.states : problem.primary], count + 2, axis=0)
+    states = system.states_at(z, parameters).reshape(size, count + 2, -1)
+    return times, states[:, :-2], states[:, -2:]
+
+
+def eliminated_extremes(problem: OrbitProblem, point: Floats) -> Floats:
+    """Of the states that conservation laws give. A sum of states has its extremes at times of its own."""
+    system, orbit = problem.system, problem.unpack(point)
+    z = system.spread(problem.face, problem.motion.to_z(np.vstack(list(orbit.y))))
+    values = system.states_at(z, np.tile(orbit.parameters, (len(z), 1)))
+    rows = values.reshape(-1, (DEGREE + 1) * values.shape[1])
+    return np.array([[extreme(rows, i, values.shape[1], sign) for i in system.gone] for sign in (-1.0, 1.0)])

@@ -1,0 +1,73 @@
+"""One orbit that solves its boundary-value problem, and what can be read off it: its period, who lives on it,
+and whether it attracts."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bifcomp.arrays import Floats
+from bifcomp.cycles.orbit import Orbit
+from bifcomp.cycles.problem import OrbitProblem
+from bifcomp.systems.roots import survivors_in
+from bifcomp.tolerances import ABSENT, ACCURACY, LARGEST_LOG, STAGNANT, TINY
+
+
+class Solution(NamedTuple):
+    """An orbit that solves its problem."""
+
+    problem: OrbitProblem
+    point: Floats
+    test_values: Floats
+
+    @property
+    def orbit(self) -> Orbit:
+        return self.problem.unpack(self.point)
+
+    @property
+    def parameters(self) -> Floats:
+        return self.point[0, self.problem.states : self.problem.primary]
+
+    @property
+    def period(self) -> float:
+        """In the field's own time."""
+        return math.exp(min(self.point[0, self.problem.states - 1], LARGEST_LOG))
+
+    @property
+    def manner(self) -> str:
+        """As labels tell it. Under forcing, a solution that does not move is at "rest"."""
+        period_multiple = self.problem.definition.period_multiple
+        return (
+            f"cycle-{period_multiple}"
+            if period_multiple > 1
+            else "rest"
+            if period_multiple and self.amplitude < ACCURACY
+            else "cycle"
+        )
+
+    @property
+    def amplitude(self) -> float:
+        return float(self.test_values[self.problem.column("amplitude")] + self.problem.path.chain.smallest)
+
+    @property
+    def error(self) -> float:
+        """Of the trivial multiplier."""
+        return float(self.test_values[self.problem.column("form")])
+
+    @property
+    def survivors(self) -> tuple[str, ...]:
+        motion, system = self.problem.motion, self.problem.system
+        z = np.abs(motion.to_z(self.orbit.y[:, 0])).max(axis=0) + TINY
+        z = system.spread(self.problem.face, (z * (motion.logs | (z > ABSENT * motion.typical_sizes)))[None])
+        return survivors_in(system, system.states_at(z, self.parameters[None])[0] != 0)
+
+    @property
+    def attracts(self) -> bool:
+        """Across its face too. A multiplier of 1 to rounding, as among neutral cycles, does not count."""
+        return bool((self.problem.growth(self.test_values) < -STAGNANT).all())
+
+
+def solve(problem: OrbitProblem, guess: Floats) -> Solution | None:
+    """By Newton's method from a guess that `OrbitProblem.pack` has made."""
+    point = problem.correct(guess)
+    return None if point is None else Solution(problem, point, problem.read(point[None])[0])

@@ -1,0 +1,112 @@
+"""The tapes and the test functions of a boundary-value problem for orbits.
+
+Collocation needs two tapes. One has the conditions on the orbit's two ends. The other has the field in the
+coordinates of `systems.coordinates`, and all that is watched along the orbit, such as the invasion rates.
+"""
+
+from typing import cast
+
+import numpy as np
+
+from bifcomp.algebra import calculus
+from bifcomp.algebra.graph import ONE
+from bifcomp.algebra.tape import Program
+from bifcomp.arrays import Array
+from bifcomp.kernels.flows import LOGARITHM
+from bifcomp.kernels.orbit_tests import LEAST, MEAN, MOST, NAMED
+from bifcomp.kinds.cycles import Cycles
+from bifcomp.kinds.kind import Ending
+from bifcomp.kinds.oscillations import HOPF
+from bifcomp.systems import programs
+from bifcomp.systems.coordinates import coordinates
+from bifcomp.systems.defining import anchors
+from bifcomp.systems.ends import End
+from bifcomp.systems.field import Face
+from bifcomp.systems.memo import remembered
+from bifcomp.systems.problem import Test, TestKind
+
+# The tests whose zero ends a curve.
+ENDS: dict[TestKind, Ending] = {
+    "guard": End.DOMAIN,
+    "face": End.FACE,
+    "amplitude": HOPF,
+    "real": End.RESONANCE,
+    "eigenvalue": End.SADDLE,
+}
+
+
+@remembered
+def boundary_tape(face: Face, definition: Cycles) -> Program:
+    g, n = face.field.graph, len(face.alive)
+    first, last = (programs.variables(g, name, n) for name in ("first", "last"))
+    extra, rows = definition.boundary(face, first, last, time := g.variable("log time"))
+    unknowns = [*first, *last, time, *face.field.parameters, *extra]
+    return programs.with_jacobian(g, unknowns + anchors(g, len(unknowns))[0], rows, len(unknowns))
+
+
+@remembered
+def coupling(face: Face, states: tuple[int, ...]) -> Program:
+    """`Face.coupling` in the flow's coordinates."""
+    g = face.field.graph
+    return Program(
+        g,
+        [*face.unknowns, *face.field.clock.variable],
+        g.substitute(face.coupling(states), coordinates(face)[2]),
+    )
+
+
+@remembered
+def watch_tape(face: Face) -> tuple[Program, list[Test], Array]:
+    """The field and its Jacobian; then the invasion rates, the margins to the domain, and the log
+    of each population over the least that counts. With their tests, and how each is summed up."""
+    g, n, (kinds, _, change, speeds) = face.field.graph, len(face.alive), coordinates(face)
+    states, (lows, highs) = face.unknowns[:n], (programs.variables(g, name, n) for name in ("least", "most"))
+    margins = [(g.sub(y, low), kind == LOGARITHM) for y, low, kind in zip(states, lows, kinds, strict=True)]
+    guards = [
+        *g.substitute(face.walls, change),
+        *map(g.sub, highs, states),
+        *(m for m, log in margins if not log),
+    ]
+    groups = [next(group for group in face.groups if i in group) for i in face.extinct]
+    leading = [len(group) * (i == group[0]) for i, group in zip(face.extinct, groups, strict=True)]
+    rates = face.field.clock.log_growth(face)
+    rates = [
+        rate if size else g.neg(ONE) for rate, size in zip(g.substitute(rates, change), leading, strict=True)
+    ]
+    present = [m for m, log in margins if log]
+    blocks = [node for group in face.groups if len(group) > 1 for node in coupling(face, group).values]
+    tests = [Test("invasion", i) for i in face.extinct] + [Test("guard", k) for k in range(len(guards))]
+    tests += [Test("face", i) for i, kind in zip(face.alive, kinds, strict=True) if kind == LOGARITHM]
+    matrix = calculus.jacobian(g, speeds, face.unknowns)
+    program = Program(
+        g,
+        [*face.unknowns, *face.field.clock.variable],
+        speeds + rates + guards + present + blocks,
+        matrix,
+        len(face.unknowns),
+    )
+    return (
+        program,
+        tests,
+        np.array(
+            [*(size or MEAN for size in leading), *[LEAST] * len(guards), *[MOST] * len(present)], np.int64
+        ),
+    )
+
+
+@remembered
+def orbit_tests(
+    face: Face, spectrum: int, head: int, closed: bool
+) -> tuple[list[Test], dict[Test, int], Array, Array]:
+    """All tests, and where each stands in a reading; which of them bound the curve, and which are doubted."""
+    tests = (
+        [Test("eigenvalue", k) for k in range(spectrum)]
+        + [Test(cast(TestKind, name), 0) for name in NAMED]
+        + watch_tape(face)[1]
+    )
+    tests += [Test("turn", k) for k in range(len(face.field.parameters))] + [Test("form", 0)]
+    tests += [Test("bound", j) for j in range(head)]
+    ending = {"bound", *ENDS} - ({"eigenvalue"} if closed else set())
+    bounding = np.array([test.kind in ending for test in tests])
+    doubted = np.array([test.kind not in ("turn", "form") for test in tests]) & ~bounding
+    return tests, {test: 2 * spectrum + k for k, test in enumerate(tests)}, bounding, doubted

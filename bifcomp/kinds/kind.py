@@ -1,0 +1,78 @@
+"""The record that describes one kind of special point or curve, and the register of all such records."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from bifcomp.systems.defining import Definition
+from bifcomp.systems.ends import End
+from bifcomp.systems.field import Face
+
+WHITE, BLACK, GREY = "#FFFFFF", "#000000", "#AAAAAA"
+
+
+class Marker(NamedTuple):
+    """Of a point in a figure. No two kinds have the same, even in grey."""
+
+    code: str  # the label beside it
+    shape: str  # circle, square, triangle, diamond, hex, star or plus
+    turn: int  # in degrees
+    fill: str
+    dotted: bool = False
+
+
+class Line(NamedTuple):
+    """Of a curve in a figure. No two kinds have the same dashes."""
+
+    colour: str
+    dashes: tuple[float, ...]  # on and off, in widths of the line
+
+
+@dataclass(frozen=True, eq=False)
+class Kind:
+    """Making one registers it. Results, JSON and archives hold only its `name`.
+
+    Attributes:
+        marker, line: How its points and its curves are drawn.
+        systems: The defining systems of its curves. Each says where its seeds come from; see `Definition`.
+        fewest_states: That must be alive for it to occur.
+        oscillates: Whether an equilibrium starts to oscillate there. The clock lists those that it has.
+        changes_stability: Whether crossing its curve can change the outcome. If so, that bounds regions.
+        may_be_idle: Whether its curve can change nothing though a stable state lies on it. Then only the
+            regions on its two sides can tell.
+        sheds: The kind of curve of cycles that starts from such a point, and is sought close to it.
+        completes: A curve of cycles that stops for one of these reasons, beside such a point, ends in it.
+        advice: What to try if its curve cannot be started.
+    """
+
+    name: str
+    marker: Marker | None = None
+    line: Line | None = None
+    systems: tuple[type[Definition], ...] = ()
+    fewest_states: int = 0
+    oscillates: bool = False
+    changes_stability: bool = True
+    may_be_idle: bool = False
+    sheds: "Kind | None" = None
+    completes: "tuple[Ending, ...]" = ()
+    advice: str = "try a smaller window"
+
+    def __post_init__(self) -> None:
+        if REGISTER.setdefault(self.name, self) is not self:
+            raise ValueError(f"two kinds have the name {self.name}")
+
+    def __str__(self) -> str:
+        return self.name
+
+    def can_occur(self, face: Face) -> bool:
+        """Among the equilibria of this face."""
+        allowed = not self.oscillates or self in face.field.clock.oscillations
+        return allowed and len(face.alive) >= self.fewest_states
+
+
+Ending = End | Kind  # a curve ends for some reason, or at a special point
+REGISTER: dict[str, Kind] = {}
+
+
+def advice_on(ending: Ending) -> str:
+    """What to try if a curve that ends so could not be finished; "" if it is finished."""
+    return ending.advice if isinstance(ending, End) else ""
