@@ -1,4 +1,14 @@
-"""Follow many starts, each until a known attractor captures it or it comes back to where it has been."""
+"""Follow many starts, each until a known attractor captures it or it comes back to where it has been.
+
+Each known attractor has a *capture neighbourhood*: a box around a point, or a patch of a plane that a cycle
+crosses. A run that enters one is assigned to that attractor. A recurrence is found by comparing the run with
+an earlier point of its own, as in Brent's (1980) detection of cycles. In the plane, a run may also end among
+nodes of a grid that all have the same limit set.
+
+None of these is a proof. A capture neighbourhood that reaches into another basin assigns starts wrongly, the
+grid misses a sliver of a basin between its nodes, and a slow spiral can seem to recur. So a recurrence is
+only a candidate for the caller to examine. Here z is the field's coordinates; see `kernels.flows`.
+"""
 
 import math
 from typing import NamedTuple
@@ -21,19 +31,20 @@ from bifcomp.kernels.integrator import (
 )
 from bifcomp.tolerances import ASIDE, TINY
 
+# The rows of a capture neighbourhood: its centre, its half widths, and its plane's normal (zeros for a box).
 CENTRE, REACH, NORMAL = range(3)
-_FIRST_MARK = 8  # moves
+_FIRST_MARK = 8  # the moves after which a run first marks a point to come back to
 _LOW, _HIGH = range(2)
 
 
 class Watch(NamedTuple):
     """What ends a run before its moves are spent."""
 
-    captures: Stack = np.empty((0, 3, 0))  # see `_is_captured`; the run's code is then the index of its trap
-    closing: float = 0.0  # of a lap's size: a run that comes back to within this is RECURRING
+    captures: Stack = np.empty((0, 3, 0))  # capture neighbourhoods; a captured run's code is the index of one
+    closing: float = 0.0  # of its extent since its mark: a run that comes back to within this is RECURRING
     across: bool = True  # whether it comes back across a Poincaré section, or only after whole moves
-    grid: IntMatrix = np.empty((0, 0), np.int64)  # the codes at the nodes of a planar grid; see `_painted`
-    frame: Matrix = np.empty((0, 0))  # of that grid: the first node, the nodes a unit, and the power of z
+    grid: IntMatrix = np.empty((0, 0), np.int64)  # the codes at the nodes of a planar grid; see `_from_grid`
+    frame: Matrix = np.empty((0, 0))  # that grid's first node; nodes per unit; powers that make z the states
 
 
 NOTHING = Watch()
@@ -41,8 +52,12 @@ NOTHING = Watch()
 
 @inner
 def _is_captured(capture: Floats, now: Floats, before: Floats, step: float) -> bool:
-    """A trap is a box around a point, or a patch of a plane that a cycle crosses. `now` and `before`
-    hold z and its speed at the two ends of a step, between which a crossing is placed on a cubic."""
+    """Whether a step ends in a capture neighbourhood's box, or crosses its patch in the direction of the
+    normal.
+
+    `now` and `before` hold z and its speed at the two ends of the step. A crossing is placed on the cubic
+    between them.
+    """
     n, height, last, rise, fall = now.shape[1], 0.0, 0.0, 0.0, 0.0
     for i in range(n):
         height += capture[NORMAL, i] * (now[0, i] - capture[CENTRE, i])
@@ -71,8 +86,8 @@ def _is_captured(capture: Floats, now: Floats, before: Floats, step: float) -> b
 
 
 @inner
-def _painted(grid: Array, frame: Floats, z: Floats) -> int:
-    """The fate that the 4 by 4 nodes around z all have, if they do."""
+def _from_grid(grid: Array, frame: Floats, z: Floats) -> int:
+    """The code of the limit set that all 4 by 4 nodes around z have, or RUNNING if they share none."""
     x, y = (
         (z[0] ** frame[2, 0] - frame[0, 0]) * frame[1, 0],
         (z[1] ** frame[2, 1] - frame[0, 1]) * frame[1, 1],
@@ -80,28 +95,33 @@ def _painted(grid: Array, frame: Floats, z: Floats) -> int:
     if not (0.0 <= x < grid.shape[1] - 1 and 0.0 <= y < grid.shape[0] - 1):
         return RUNNING
     limit_set = grid[int(y), int(x)]
-    for row in range(max(int(y) - 1, 0), min(int(y) + 3, grid.shape[0]) if limit_set >= 0 else 0):
+    if limit_set < 0:
+        return RUNNING
+    for row in range(max(int(y) - 1, 0), min(int(y) + 3, grid.shape[0])):
         for column in range(max(int(x) - 1, 0), min(int(x) + 3, grid.shape[1])):
             if grid[row, column] != limit_set:
                 return RUNNING
-    return limit_set if limit_set >= 0 else RUNNING
+    return limit_set
 
 
 @inner
 def _observe(flow: Flow, state: State, now: Floats, before: Floats, step: float) -> None:
-    """Fill in z and its speed, after a step of this length from `before`."""
+    """Put z and its speed in the two rows of `now`, after a step of this length from `before`."""
     for i in range(len(flow.kinds)):
         own = state.y[NOW, i]
         now[0, i], now[1, i] = plain(flow, own, i), state.rates[NOW, i] * (state.stiff[0] == 0)
         if flow.kinds[i] == LOGARITHM or flow.sizes[2, i] != 1.0:
             now[1, i] *= now[0, i] * (1.0 if flow.kinds[i] == LOGARITHM else flow.sizes[2, i] / own)
-        if step and state.stiff[0]:  # the speeds of a stiff system magnify its errors
+        if step and state.stiff[0]:  # a stiff system's speeds magnify its errors, so the secant is used
             now[1, i] = before[1, i] = (now[0, i] - before[0, i]) / step
 
 
 @inner
 def _set_mark(across: bool, now: Floats, typical_sizes: Floats, mark: Floats, box: Floats) -> None:
-    """A trap at the present point: across the flow, or under a clock a box. It has no reach yet."""
+    """Make `mark` a capture neighbourhood at the present point, and shrink `box` to that point.
+
+    It is a patch across the flow if `across`, and else a box. `_widen_mark` gives it its reach.
+    """
     for i in range(len(typical_sizes)):
         size = max(box[_HIGH, i] - box[_LOW, i], ASIDE * typical_sizes[i], TINY)
         mark[NORMAL, i] = now[1, i] / size / size if across else 0.0
@@ -112,7 +132,10 @@ def _set_mark(across: bool, now: Floats, typical_sizes: Floats, mark: Floats, bo
 def _widen_mark(
     across: bool, now: Floats, typical_sizes: Floats, closing: float, mark: Floats, box: Floats
 ) -> None:
-    """Its reach is a share of the `box` that the run has filled since; under a clock, of its size too."""
+    """Extend `box`, the range of the run since its mark, to the present point.
+
+    The mark's reach is the share `closing` of that range; unless `across`, of the mark's own magnitude too.
+    """
     for i in range(len(typical_sizes)):
         box[_LOW, i], box[_HIGH, i] = min(box[_LOW, i], now[0, i]), max(box[_HIGH, i], now[0, i])
         own = 0.0 if across else abs(mark[CENTRE, i])
@@ -123,10 +146,13 @@ def _widen_mark(
 def follow(
     flow: Flow, starts: Matrix, moves: int, watch: Watch, codes: IntVector, steps: IntVector, halt: BoolVector
 ) -> None:
-    """Move each start on, and give it the code of its end and the count of its steps.
+    """Move each row of `starts` on in place, by at most `moves` moves. `steps` gets the count of steps tried.
 
-    To see a recurrence of any period, the run is compared with a mark that is moved up to it after twice as
-    many moves each time (Brent, 1980). Another thread may set `halt`, which leaves the results undefined.
+    `codes` gets how each run ended: the index of its capture neighbourhood, the code of the grid around it,
+    or one of the negative codes of `kernels.integrator`, which is RUNNING if its moves were spent.
+
+    To see a recurrence of any period, the run is compared with a mark, which is moved up to it each time the
+    count of moves has doubled. Another thread may set `halt`, which leaves the results undefined.
     """
     n, state = len(flow.kinds), state_for(flow)
     z, mark, box, typical_sizes = np.empty((2, 2, n)), np.zeros((3, n)), np.empty((2, n)), np.empty(n)
@@ -142,8 +168,9 @@ def follow(
             now, before = z[count % 2], z[max(count - 1, 0) % 2]
             _observe(flow, state, now, before, length)
             if watch.closing:
-                for i in range(0 if count else n):
-                    box[_LOW, i] = box[_HIGH, i] = now[0, i]
+                if count == 0:
+                    for i in range(n):
+                        box[_LOW, i] = box[_HIGH, i] = now[0, i]
                 _widen_mark(watch.across, now, typical_sizes, watch.closing, mark, box)
                 if marked and _is_captured(mark, now, before, length):
                     code = RECURRING
@@ -154,7 +181,7 @@ def follow(
                 if _is_captured(watch.captures[k], now, before, length):
                     code = k
             if code == RUNNING and len(watch.grid):
-                code = _painted(watch.grid, watch.frame, now[0])
+                code = _from_grid(watch.grid, watch.frame, now[0])
             if code == RUNNING:
                 length, step = move(flow, state, step, math.inf, 1.0)
                 first = max(first, length) if count < 8 else first

@@ -1,4 +1,9 @@
-"""How finely a curve must be cut, for its chords to follow it in the plane of two parameters."""
+"""How finely a curve must be divided, for its chords to follow it in the plane of two parameters.
+
+The distance from a segment's cubic to its chord, the sagitta, is measured at two places, as a share of the
+window. It falls as the square of the chord, which gives the number of parts. This is an estimate and not a
+bound: it does not see how far the curve is from the cubic.
+"""
 
 import math
 
@@ -15,7 +20,7 @@ _MOST_PARTS = 200  # of one segment, at a time
 
 @inner
 def _place(u: Floats, j: int, window: Floats, log: bool) -> float:
-    """As a share of the window."""
+    """Unknown j as a share of its window (low, high), on a linear or a `log` axis."""
     if log:
         return math.log(max(u[j], TINY) / window[0]) / math.log(window[1] / window[0])
     return (u[j] - window[0]) / (window[1] - window[0])
@@ -23,7 +28,7 @@ def _place(u: Floats, j: int, window: Floats, log: bool) -> float:
 
 @inner
 def _sagitta(a: Floats, b: Floats, u: Floats, last: int, windows: Floats, log_x: bool, log_y: bool) -> float:
-    """How far u is from the chord between a and b."""
+    """How far u is from the chord between a and b, in the plane of the unknowns `last` - 1 and `last`."""
     x, y = _place(a, last - 1, windows[0], log_x), _place(a, last, windows[1], log_y)
     dx, dy = _place(b, last - 1, windows[0], log_x) - x, _place(b, last, windows[1], log_y) - y
     px, py = _place(u, last - 1, windows[0], log_x) - x, _place(u, last, windows[1], log_y) - y
@@ -33,8 +38,10 @@ def _sagitta(a: Floats, b: Floats, u: Floats, last: int, windows: Floats, log_x:
 
 @kernel
 def parts_needed(path: Path, nodes: Stack, windows: Matrix, logs: BoolVector, allowed: float) -> Array:
-    """For each segment, into how many parts it must be cut for no chord to stray further than `allowed`.
-    That holds both on the `windows` as they are drawn, some perhaps in `logs`, and on linear axes."""
+    """For each segment, into how many parts it must be divided for no chord to stray further than `allowed`.
+
+    That is to hold both on linear axes and on the `windows` as they are drawn, where `logs` marks a log axis.
+    """
     parts, last = np.ones(len(nodes) - 1, np.int64), path.primary - 1
     cubic, point = np.empty((4, path.primary)), np.empty((2, path.primary))
     for i in range(len(parts)):

@@ -1,8 +1,13 @@
-"""The linear algebra of collocation at Radau points, which damps stiff directions as the flow does.
+"""The linear algebra of one Newton step for an orbit, by collocation at Radau points.
 
-Each interval's own points are eliminated, eight intervals at a time. That leaves a chain of transfer
-matrices, which is reduced by Givens rotations: they stay stable however strongly the orbit repels.
-The cost is linear in the number of intervals. The "scalars" are the log of the time and the parameters.
+`linearise` sets up the equations of each interval and eliminates its own points, eight intervals at a time.
+That leaves a chain of transfer matrices from each mesh point to the next. `reduce` eliminates the inner mesh
+points by Givens rotations, which stay stable however strongly the orbit repels. Once `kernels.orbits` has
+solved for the two ends, `expand` recovers the rest. The cost is linear in the number of intervals. The
+"scalars" are the log of the total time and the parameters.
+
+Radau points damp stiff directions as the flow does. But they also damp a direction that grows too fast for
+its interval, so the mesh must resolve the growth of perturbations as well as the orbit itself.
 """
 
 import math
@@ -20,16 +25,27 @@ from bifcomp.kernels.meshes import DEGREE, DURATION, NODES, SLOPES, VALUES, WEIG
 
 
 class Linearised(NamedTuple):
-    local: Floats  # [block]: in lanes, the Radau points' change by the left end, the scalars and 1
-    transfer: Floats  # [interval]: the same for the right end, in units of the scale
+    """The collocation equations, linearised at an orbit. A block is eight intervals, one in each lane.
+
+    `local` and `transfer` are affine maps. Their columns belong to the changes of the interval's left end and
+    of the scalars, and the last is the constant term.
+    """
+
+    local: Floats  # [block]: the map to the change of the values at the Radau points
+    transfer: Floats  # [interval]: the map to the change of the next mesh point, in units of the scale
     table: Floats  # [interval]: at each node the orbit's speeds, then the watched quantities
-    jacobians: Floats  # [interval]: at its middle, times its duration
+    jacobians: Floats  # [interval]: the field's Jacobian near its middle, times its duration
     divergence: Floats  # [interval]: the integral of the Jacobian's trace
 
 
 @inner
 def _eliminate(work: Floats, size: int, width: int, solution: Floats) -> None:
-    """Without pivoting: the diagonal is that of the scheme, unless the orbit parts too fast for the mesh."""
+    """Solve a system in each lane. `work` holds it by rows of this `width`: the matrix, then the right-hand
+    sides.
+
+    There is no pivoting. The scheme's own coefficients keep the pivots from zero, unless perturbations grow
+    too fast for the mesh.
+    """
     for k in range(size):
         top, pivot = k * width, splat(1.0) / load(work, k * width + k)
         for j in range(k + 1, width):
@@ -51,8 +67,12 @@ def _eliminate(work: Floats, size: int, width: int, solution: Floats) -> None:
 def linearise(
     tape: Tape, rows: Floats, parameters: Floats, scale: Floats, closed: bool, period_multiple: int
 ) -> Linearised:
-    """`tape` has the field with its Jacobian, then what is watched. `scale` is of states and scalars.
-    With `period_multiple`, its unknown after the parameters is the phase of a clock that goes round so often."""
+    """Linearise the collocation equations at the orbit whose intervals are `rows`; see `kernels.meshes`.
+
+    `tape` has the field with its Jacobian, then the watched quantities. `scale` is that of the states and the
+    scalars. If `period_multiple` is not 0, the tape's unknown after the parameters is the phase of the
+    forcing, which goes round that many times along the orbit.
+    """
     count, n, stride = len(rows), tape.columns - len(parameters), tape.rows
     size, extra = DEGREE * n, tape.columns + 2
     width, last = size + extra, (DEGREE - 1) * n
@@ -63,10 +83,12 @@ def linearise(
         np.zeros(count),
     )
     slots, work = np.empty((len(tape.slots), LANES)), np.empty((size * width, LANES))
+    # The rows of `times` are each interval's duration, a spare one, and each interval's starting time.
     y, times = np.empty((size + n, LANES)), np.empty((3, LANES))
     period = passed = 0.0
-    for k in range(count if period_multiple else 0):
-        period += math.exp(rows[k, DURATION]) / period_multiple
+    if period_multiple:
+        for k in range(count):
+            period += math.exp(rows[k, DURATION]) / period_multiple
     for j in range(len(slots)):
         store(slots, j, splat(parameters[j - n] if n <= j < tape.columns else tape.slots[j]))
     for block in range(len(local)):
@@ -83,8 +105,10 @@ def linearise(
         for node in range(1, DEGREE + 1):
             for i in range(n):
                 store(slots, i, load(y, node * n + i))
-            for lane in range(LANES if period_multiple else 0):
-                slots[tape.columns, lane] = ((times[2, lane] + NODES[node] * times[0, lane]) / period) % 1.0
+            if period_multiple:
+                for lane in range(LANES):
+                    elapsed = times[2, lane] + NODES[node] * times[0, lane]
+                    slots[tape.columns, lane] = (elapsed / period) % 1.0
             run_lanes(tape.code, slots)
             for e in range(len(tape.entries)):
                 i, c, slot = int(tape.entries[e, 0]), int(tape.entries[e, 1]), int(tape.entries[e, 2])
@@ -94,11 +118,11 @@ def linearise(
                         table[first + lane, node * stride + i] = slots[slot, lane]
                 elif c < n:
                     store(work, row + (node - 1) * n + c, splat(0.0) - value)
-                    store(
-                        divergence, block, load(divergence, block) + splat(WEIGHTS[node] * (c == i)) * value
-                    )
-                    for lane in range(LANES if node == 3 else 0):
-                        jacobians[first + lane, i, c] = times[0, lane] * slots[slot, lane]
+                    in_trace = splat(WEIGHTS[node] if c == i else 0.0)
+                    store(divergence, block, load(divergence, block) + in_trace * value)
+                    if node == 3:  # the one nearest to the middle
+                        for lane in range(LANES):
+                            jacobians[first + lane, i, c] = times[0, lane] * slots[slot, lane]
                 else:
                     store(work, row + size + (n if c == tape.columns else c + 1), value)
             for i in range(n):
@@ -120,7 +144,7 @@ def linearise(
                     transfer[k, i, c] = local[block, (last + i) * extra + c, lane] * scale[c] / scale[i]
                 gap = y[size + i, lane] - rows[k + 1, VALUES + i] if k + 1 < count else 0.0
                 transfer[k, i, extra - 1] = (local[block, (last + i + 1) * extra - 1, lane] + gap) / scale[i]
-    for k in range(count):
+    for k in range(count):  # a left end is no Radau point, so it takes the entries of the node beside it
         before, node = (k - 1, DEGREE) if k or closed else (0, 1)
         for i in range(stride):
             table[k, i] = table[before, node * stride + i]
@@ -129,8 +153,12 @@ def linearise(
 
 @allocating
 def iterate(tape: Tape, rows: Floats, parameters: Floats, scale: Floats) -> Linearised:
-    """The same for an orbit in discrete time, which has an interval for each generation and no `local`.
-    In place of `jacobians` stand the moves that put its nodes on straight lines."""
+    """`linearise` for an orbit of a map, which has an interval for each generation.
+
+    `local` is empty, `divergence` is NaN, and `table` has the map's values in place of speeds. In place of
+    `jacobians` stand the changes [interval, node, state] that put the nodes on straight lines between
+    generations.
+    """
     count, n, stride = len(rows), tape.columns - len(parameters), tape.rows
     transfer, table = np.zeros((count, n, tape.columns + 2)), np.zeros((count, (DEGREE + 1) * stride))
     u, matrix, moves = (
@@ -145,7 +173,8 @@ def iterate(tape: Tape, rows: Floats, parameters: Floats, scale: Floats) -> Line
         for i in range(n):
             after = rows[k + 1, VALUES + i] if k + 1 < count else rows[k, VALUES + DEGREE * n + i]
             for j in range(len(u)):
-                transfer[k, i, j + (j >= n)] = matrix[i, j] * scale[j + (j >= n)] / scale[i]
+                column = j if j < n else j + 1  # column n belongs to the log of the time
+                transfer[k, i, column] = matrix[i, j] * scale[column] / scale[i]
             transfer[k, i, -1] = (matrix[i, -1] - after) / scale[i]
             for node in range(DEGREE + 1):
                 moves[k, node, i] = u[i] + NODES[node] * (after - u[i]) - rows[k, VALUES + node * n + i]
@@ -156,10 +185,15 @@ def iterate(tape: Tape, rows: Floats, parameters: Floats, scale: Floats) -> Line
 
 @allocating
 def reduce(transfer: Floats, dense: Floats) -> tuple[Floats, Floats]:
-    """Eliminate the inner mesh points from the chain and from two `dense` rows, given by mesh point.
+    """Eliminate the inner mesh points from the chain of transfer matrices, and from two `dense` equations.
 
-    The columns are: this mesh point, the next, the first, the scalars, and the right-hand side.
-    Returns the rows that give each point, and those that are left, in which "this" point is the last.
+    Those are the phase and the arclength conditions, with the coefficients dense[equation, mesh point,
+    state]. The columns of the results are: this mesh point, the next, the first, the scalars, and the
+    right-hand side.
+
+    Returns two arrays. The first has, at index k, the triangular equations that give inner mesh point k. The
+    second has what is left, in which "this" point is the last: the chain in its first n rows, and the dense
+    equations in its last two.
     """
     count, n, extra = transfer.shape
     blocks = (2 * n + extra + LANES - 1) // LANES
@@ -175,16 +209,17 @@ def reduce(transfer: Floats, dense: Floats) -> tuple[Floats, Floats]:
             work[n + i, n + i] = 1.0
             for d in range(2):
                 work[2 * n + d, i if k else 2 * n + i] += dense[d, k, i]
-        for j in range(n if k else 0):
-            for i in range(j + 1, 2 * n + 2):
-                a, b = work[j, j], work[i, j]
-                if b != 0.0:
-                    unit = 1.0 / (math.sqrt(a * a + b * b) if i < 2 * n else a)
-                    cosine, sine = splat(a * unit), splat(b * unit)
-                    for c in range(blocks):
-                        top, bottom = load(work, j * blocks + c), load(work, i * blocks + c)
-                        store(work, j * blocks + c, cosine * top + sine * bottom if i < 2 * n else top)
-                        store(work, i * blocks + c, cosine * bottom - sine * top)
+        if k > 0:  # the first mesh point is not eliminated
+            for j in range(n):
+                for i in range(j + 1, 2 * n + 2):
+                    a, b = work[j, j], work[i, j]
+                    if b != 0.0:  # a row of the chain is rotated; a dense row only has a multiple subtracted
+                        unit = 1.0 / (math.sqrt(a * a + b * b) if i < 2 * n else a)
+                        cosine, sine = splat(a * unit), splat(b * unit)
+                        for c in range(blocks):
+                            top, bottom = load(work, j * blocks + c), load(work, i * blocks + c)
+                            store(work, j * blocks + c, cosine * top + sine * bottom if i < 2 * n else top)
+                            store(work, i * blocks + c, cosine * bottom - sine * top)
         for c in range(n * blocks):
             store(kept, k * n * blocks + c, load(work, c))
             store(work, c, load(work, n * blocks + c))
@@ -199,9 +234,11 @@ def reduce(transfer: Floats, dense: Floats) -> tuple[Floats, Floats]:
 def expand(
     linear: Linearised, kept: Floats, ends: Floats, scale: Floats, driven: float, move: Floats
 ) -> None:
-    """From a change of the first point, the last and the scalars (`ends`), that of the whole orbit.
+    """Put in the intervals `move` the change of the whole orbit, by back substitution.
 
-    `driven` is 1 for a Newton step, and 0 for a direction along which the equations stay as they are.
+    `ends` holds the changes of the first point, the last and the scalars, in units of `scale`. `kept` is the
+    first result of `reduce`. `driven` multiplies the constant terms: it is 1 for a Newton step, and 0 for a
+    direction along which the residuals stay as they are.
     """
     count, n, extra = linear.transfer.shape
     z, given, found = np.empty((count + 1, n)), np.empty((extra, LANES)), np.empty((1, LANES))
@@ -218,14 +255,15 @@ def expand(
             z[k, i] = total / kept[k, i, i]
     for c in range(n, extra):
         store(given, c, splat(ends[n + c] * scale[c] if c < extra - 1 else driven))
-    for k in range(0 if len(linear.local) else count):  # generations are joined by straight lines
-        move[k, DURATION] = ends[2 * n]
-        for j in range((DEGREE + 1) * n):
-            node, i = divmod(j, n)
-            move[k, VALUES + j] = (
-                scale[i] * (z[k, i] + NODES[node] * (z[k + 1, i] - z[k, i]))
-                + driven * linear.jacobians[k, node, i]
-            )
+    if len(linear.local) == 0:  # the generations of a map are joined by straight lines
+        for k in range(count):
+            move[k, DURATION] = ends[2 * n]
+            for j in range((DEGREE + 1) * n):
+                node, i = divmod(j, n)
+                move[k, VALUES + j] = (
+                    scale[i] * (z[k, i] + NODES[node] * (z[k + 1, i] - z[k, i]))
+                    + driven * linear.jacobians[k, node, i]
+                )
     for block in range(len(linear.local)):
         first = block * LANES
         for lane in range(LANES):

@@ -1,6 +1,12 @@
-"""The dense solver, for curves of equilibria: k - 1 equations in k unknowns, all on one tape.
+"""The corrector and the test functions for curves of equilibria: k - 1 equations in k unknowns, on one tape.
 
-The unknowns are the states, the parameters and the helpers. The spectrum is that of the Jacobian.
+The unknowns are the states, the parameters and the auxiliary unknowns. The corrector is Newton's method on
+the Jacobian bordered by the tangent, with dense elimination, so its cost grows as the cube of k. It is
+singular at a branch point, which `kernels.scan` therefore locates from both sides.
+
+The spectrum is the eigenvalues of the field's Jacobian, or for a map the logs of the multipliers. A rate of
+growth within its own rounding error is set to zero. That error is estimated by disturbing the Jacobian, and
+is not a bound.
 """
 
 import math
@@ -22,6 +28,7 @@ _SUSPECT = 10.0  # times the rounding of the largest eigenvalue: a rate above th
 
 @inner
 def _anchor(path: Path, point: Floats) -> None:
+    """Give the equations a nearby point and its tangent, to which they may refer, as in a normalisation."""
     k = point.shape[1]
     for j in range(k):
         path.system.slots[k + j], path.system.slots[2 * k + j] = point[0, j], point[1, j]
@@ -31,6 +38,7 @@ def _anchor(path: Path, point: Floats) -> None:
 def correct_equilibrium(
     path: Path, point: Floats, anchor: Floats, reach: float, scratch: Scratch
 ) -> tuple[float, float]:
+    """`solvers.correct` for a curve of equilibria. One elimination gives the Newton step and the tangent."""
     _anchor(path, anchor)
     u, t, k, matrix = point[0], point[1], point.shape[1], scratch.matrix
     scale, normal = matrix[k], matrix[k + 1]
@@ -58,9 +66,8 @@ def correct_equilibrium(
         size = math.sqrt(size)
         if not (math.sqrt(moved) <= reach + ACCURACY and size + length < math.inf):
             break
-        if (
-            size < path.tolerance or 0.5 * before < size < STAGNANT
-        ):  # converged, or down to the rounding noise
+        # It has converged, or is down to the rounding noise.
+        if size < path.tolerance or 0.5 * before < size < STAGNANT:
             for j in range(k):
                 t[j] = matrix[j, k + 1] * scale[j] / math.sqrt(length)
             return sign, rate
@@ -74,34 +81,47 @@ def correct_equilibrium(
 
 @inner
 def _rates(path: Path, u: Floats, matrix: Floats, test_values: Floats, scratch: Scratch) -> None:
-    """The spectrum and its tests. In discrete time the matrix is the Jacobian less the identity."""
+    """Write the spectrum of `matrix` and the sorted rates of growth into `test_values`.
+
+    For a map, the matrix is the Jacobian less the identity, and a rate is tanh(log|multiplier| / 2), which
+    stays finite at a multiplier of 0. On a curve with a critical pair, the first auxiliary unknown is the
+    squared frequency, or for a map the square of 2 sin(angle / 2).
+    """
     n, square = path.spectrum, max(u[path.primary], 0.0) if path.critical == 2 else 0.0
     discrete = path.clock == DISCRETE
     real, imaginary, tests = test_values[:n], test_values[n : 2 * n], test_values[2 * n : 3 * n]
     eigenvalues(matrix, n, real, imaginary, scratch.floats, scratch.flags)
-    for i in range(n if discrete else 0):
-        excess = real[i] * (2.0 + real[i]) + imaginary[i] ** 2
-        square_log = (
-            math.log1p(excess) if excess > -0.5 else math.log((1.0 + real[i]) ** 2 + imaginary[i] ** 2 + TINY)
-        )
-        real[i], imaginary[i] = 0.5 * square_log, math.atan2(imaginary[i] + 0.0, 1.0 + real[i])
-    sort_pairs(real, imaginary, n if discrete else 0)
+    if discrete:
+        for i in range(n):
+            excess = real[i] * (2.0 + real[i]) + imaginary[i] ** 2  # the multiplier's squared modulus, less 1
+            if excess > -0.5:
+                square_log = math.log1p(excess)
+            else:
+                square_log = math.log((1.0 + real[i]) ** 2 + imaginary[i] ** 2 + TINY)
+            real[i], imaginary[i] = 0.5 * square_log, math.atan2(imaginary[i] + 0.0, 1.0 + real[i])
+        sort_pairs(real, imaginary, n)
     frequency = 2.0 * math.asin(min(0.5 * math.sqrt(square), 1.0)) if discrete else math.sqrt(square)
     deflate(real, imaginary, frequency + path.angle, path.critical, tests)
-    for i in range(n if discrete else 0):
-        tests[i] = math.tanh(0.5 * tests[i])
+    if discrete:
+        for i in range(n):
+            tests[i] = math.tanh(0.5 * tests[i])
 
 
 @inner
 def _clean_rates(path: Path, u: Floats, test_values: Floats, scratch: Scratch) -> None:
-    """Zero the rates that are within their own error: what they move by when the point and the entries of
-    its Jacobian are disturbed by as much as rounding may have left in them."""
+    """Set to zero the rates of growth that are within their own error.
+
+    The error is taken as twice what a rate moves by, when the point and the entries of its Jacobian are
+    disturbed by as much as rounding may have left in them. Sines stand in for random numbers.
+    """
     n, matrix, level = path.spectrum, scratch.watched, LOCATED if path.critical else ROUNDING
     tests, other, moved = test_values[2 * n : 3 * n], scratch.floats[n * (n + 64) :], scratch.matrix[0]
     size, least = 1.0 if path.clock == DISCRETE else 0.0, math.inf
     for i in range(n):
         size, least = max(size, abs(test_values[i]) + abs(test_values[n + i])), min(least, abs(tests[i]))
-    for trial in range((3 if n < LARGE else 1) if least <= _SUSPECT * level * size else 0):
+    if not least <= _SUSPECT * level * size:
+        return
+    for trial in range(3 if n < LARGE else 1):
         for j in range(path.primary):
             moved[j] = u[j] + level * (abs(u[j]) + path.limits[TYPICAL, j]) * math.sin(
                 1.0 + 7.3 * (trial + 1) * (j + 1) ** 2
@@ -117,22 +137,25 @@ def _clean_rates(path: Path, u: Floats, test_values: Floats, scratch: Scratch) -
 
 @inner
 def measure_equilibrium(path: Path, point: Floats, only: int, test_values: Floats, scratch: Scratch) -> None:
+    """`solvers.measure` for a curve of equilibria. Its "form" test is always 1."""
     u, n, watch, matrix = point[0], path.spectrum, path.watch, scratch.watched
-    tests, noisy = test_values[2 * n :], 1.0 if only == ALL else 0.0
+    tests, noise = test_values[2 * n :], ROUNDING if only == ALL else 0.0
     if only < watch.rows:
         fill(watch, u[: path.primary], matrix)
-    for i in range(n, watch.rows):  # each has its size in column 0
-        tests[i] = clean(matrix[i, path.primary], noisy * ROUNDING * matrix[i, 0])
+    for i in range(n, watch.rows):  # column 0 holds the size of a watched quantity's terms
+        tests[i] = clean(matrix[i, path.primary], noise * matrix[i, 0])
     if only < n:
         _rates(path, u, matrix, test_values, scratch)
     if only == ALL:
         _clean_rates(path, u, test_values, scratch)
-    common_tests(path, point, noisy, 1.0, tests[watch.rows :])
+    common_tests(path, point, only == ALL, 1.0, tests[watch.rows :])
 
 
 @kernel
 def orient(path: Path, point: Matrix) -> bool:
-    """Give a point near the curve a tangent. Fails where the curve is singular."""
+    """Give a point near the curve a tangent, of any length and sense. Returns False where the curve is
+    singular.
+    """
     k = point.shape[1]
     matrix, work = np.empty((k + 2, k + 2)), np.empty((k - 1, 2 * k - 1))
     order, scale = np.empty(k, np.int64), np.empty(k)
@@ -142,10 +165,10 @@ def orient(path: Path, point: Matrix) -> bool:
     fill(path.system, point[0], matrix)
     if invert_best(matrix, scale, ROUNDING, work, order) < k - 1:
         return False
-    over = k * (k - 1) // 2
+    free = k * (k - 1) // 2  # the sum of all indices, less those with a pivot, is the one without
     for i in range(k - 1):
-        over -= order[i]
-    point[1, over] = scale[over]
+        free -= order[i]
+    point[1, free] = scale[free]
     for i in range(k - 1):
-        point[1, order[i]] = -work[i, over] * scale[order[i]]
+        point[1, order[i]] = -work[i, free] * scale[order[i]]
     return True

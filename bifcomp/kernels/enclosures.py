@@ -1,8 +1,12 @@
-"""Run a tape in outward-rounded interval arithmetic.
+"""Run a tape in outward-rounded interval arithmetic, to enclose its values over a box.
 
-Assumed: + - * / are IEEE 754, and the C library's functions are right to 16 units in the last
-place. NaN stands for the empty interval: the expression is defined nowhere in the box. Where it
-is defined in part of the box only, its derivative comes out unbounded, which stops any proof.
+Each operation is done in floating point, and its result is widened by a bound on the rounding error. This
+assumes that + - * / follow IEEE 754, and that the C library's functions are right to 16 units in the last
+place. An enclosure can be much wider than the true range, where the box is wide and a variable occurs several
+times. So it can prove that there is no zero, but not that there is one.
+
+NaN stands for the empty interval: the expression is defined nowhere in the box. Where it is defined in part
+of the box only, its derivative comes out unbounded, which stops any proof.
 """
 
 import math
@@ -17,24 +21,29 @@ from bifcomp.kernels.evaluate import function
 from bifcomp.tolerances import ACCURACY, ULP
 
 UNDERFLOW = 1e-200  # covers underflow, and is far enough from it to keep the arithmetic fast
-_LIBRARY = 64 * ULP
+_LIBRARY = 64 * ULP  # relative: the error of a C library function, with a margin over the 16 units assumed
+_EXPREL_ERROR = 4 * _LIBRARY  # relative: `exprel` adds the rounding of a series or a recurrence to that
+_QUOTIENT_ERROR = 8 * ULP  # relative: covers the rounding of a reciprocal, and of the product with it
 _LARGEST = 1e308  # just short of overflow, so that outward rounding gives no NaN
 _MOST_WAVES = 1e6  # beyond this argument the place of a crest is not known to within ACCURACY
 
 
 @inner
 def _outward(low: float, high: float, error: float, tiny: float) -> tuple[float, float]:
+    """Widen an interval at each end by the relative `error` and the absolute amount `tiny`."""
     low, high = min(low, _LARGEST), max(high, -_LARGEST)
     return low - (abs(low) * error + tiny), high + (abs(high) * error + tiny)
 
 
 @inner
 def _times(a: float, b: float) -> float:
+    """The product, with 0 times infinity taken as 0."""
     return 0.0 if a == 0.0 or b == 0.0 else a * b
 
 
 @inner
 def _product(a: float, b: float, c: float, d: float, error: float) -> tuple[float, float]:
+    """Enclose [a, b] * [c, d]. If the product's sign is known, widening does not carry it across 0."""
     p, q, r, s = _times(a, c), _times(a, d), _times(b, c), _times(b, d)
     low, high = _outward(min(min(p, q), min(r, s)), max(max(p, q), max(r, s)), error, UNDERFLOW)
     if (a >= 0.0 and c >= 0.0) or (b <= 0.0 and d <= 0.0):
@@ -46,16 +55,20 @@ def _product(a: float, b: float, c: float, d: float, error: float) -> tuple[floa
 
 @inner
 def quotient(a: float, b: float, c: float, d: float) -> tuple[float, float]:
+    """Enclose [a, b] / [c, d]. That is the whole line if 0 is inside the divisor, and empty if the divisor is
+    0.
+    """
     if c == 0.0 and d == 0.0:
         return math.nan, math.nan
     if c < 0.0 < d:
         return -math.inf, math.inf
     low, high = -math.inf if d == 0.0 else 1.0 / d, math.inf if c == 0.0 else 1.0 / c
-    return _product(a, b, min(low, _LARGEST), max(high, -_LARGEST), 8 * ULP)
+    return _product(a, b, min(low, _LARGEST), max(high, -_LARGEST), _QUOTIENT_ERROR)
 
 
 @inner
 def _wave(op: int, a: float, b: float) -> tuple[float, float]:
+    """Enclose the sine or cosine over [a, b]: its values at the ends, and each crest or trough in between."""
     if not (b - a < 6.3 and abs(a) < _MOST_WAVES):
         return -1.0, 1.0
     p, q = function(op, a, 0.0), function(op, b, 0.0)
@@ -68,6 +81,7 @@ def _wave(op: int, a: float, b: float) -> tuple[float, float]:
 
 @inner
 def _function(op: int, a: float, b: float, c: float, d: float) -> tuple[float, float]:
+    """Enclose a power or an elementary function, whose operands lie in [a, b] and [c, d]."""
     if ops.SIN <= op <= ops.COS:
         return _wave(op, a, b)
     if op == ops.FLOOR:
@@ -96,13 +110,16 @@ def _function(op: int, a: float, b: float, c: float, d: float) -> tuple[float, f
         p, q = min(min(p, q), min(r, s)), max(max(p, q), max(r, s))
     elif op == ops.EXPREL:
         p = function(op, min(a, 709.0), c)
-    low, high = _outward(p, q, 4 * _LIBRARY if op == ops.EXPREL else _LIBRARY, UNDERFLOW)
+    low, high = _outward(p, q, _EXPREL_ERROR if op == ops.EXPREL else _LIBRARY, UNDERFLOW)
     return max(low, 0.0) if p >= 0.0 and op != ops.LOG else low, high
 
 
 @kernel
 def enclose(tape: Tape, bounds: Matrix, first: int, last: int) -> None:
-    """Run instructions `first` to `last` on `bounds`, whose leading rows hold the box."""
+    """Run the instructions from `first` up to, but not including, `last`.
+
+    `bounds` has a row (low, high) for each slot of the tape. Its leading rows hold the box.
+    """
     code = tape.code
     for i in range(first, last):
         op = code[i, 0]
@@ -135,7 +152,7 @@ def enclose(tape: Tape, bounds: Matrix, first: int, last: int) -> None:
 
 @inner
 def may_vanish(tape: Tape, bounds: Floats, box: Floats) -> bool:
-    """Enclose the tape's values over the box. False proves that they are nowhere all zero."""
+    """Enclose the tape's values over the box, in `bounds`. False proves that they have no common zero."""
     for j in range(len(box)):
         bounds[j, 0], bounds[j, 1] = box[j, 0], box[j, 1]
     enclose(tape, bounds, 0, tape.short)

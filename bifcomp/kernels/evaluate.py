@@ -1,4 +1,10 @@
-"""Run a tape in floating point."""
+"""Run a tape in floating point.
+
+A tape (`algebra.tape`) is a list of instructions, each of which reads up to three slots of the tape's memory
+and writes one. Its result is a matrix: the last column holds the values of the equations, and the others
+usually their Jacobian. Where a formula is undefined, the result is NaN or infinite, and nothing is raised. A
+run overwrites the tape's own slots, so two threads must not share a tape.
+"""
 
 import math
 
@@ -11,10 +17,14 @@ from bifcomp.compiler.declarations import inner, kernel
 from bifcomp.kernels.foreign import address_of_operation
 from bifcomp.tolerances import ULP
 
+_LAST_TERM = ULP / 20  # of the sum so far: a series ends at a term this small, which is lost in rounding
+
 
 @inner
 def exprel(z: float, order: float) -> float:
-    """The integral of t**order * exp(z*t) over [0, 1]: that derivative of (exp(z) - 1)/z."""
+    """The derivative of this `order` of (exp(z) - 1)/z, which is the integral of t**order * exp(z*t) over [0,
+    1]. It comes from a recurrence for large |z|, and else from a series, which has no 0/0 at z = 0.
+    """
     if abs(z) > 8.0:
         if z > 709.0:
             return math.inf
@@ -26,13 +36,14 @@ def exprel(z: float, order: float) -> float:
     for k in range(1, 60):
         term *= (z * (order + k) / k if z > 0.0 else -z) / (order + k + 1.0)
         total += term
-        if term < ULP / 20 * total:
+        if term < _LAST_TERM * total:
             break
     return total if z > 0.0 else total * math.exp(z)
 
 
 @inner
 def function(op: int, a: float, b: float) -> float:
+    """The result of an operation of `algebra.ops` that `run` does not do itself. A JUMP is 0."""
     if op == ops.EXP:
         return math.exp(a)
     if op == ops.SQRT:
@@ -72,13 +83,17 @@ def function(op: int, a: float, b: float) -> float:
 
 @kernel
 def function_address() -> int:
-    """For a model's own machine code; see `systems.machine_step`."""
+    """The address of `function`, for a model's own machine code to call; see `systems.machine_step`."""
     return address_of_operation(function)
 
 
 @inner
 def run(code: Array, slots: Floats, count: int) -> None:
-    """The tests are on ranges, as a chain of equalities compiles to a jump table that takes twice as long."""
+    """Run the first `count` instructions on `slots`.
+
+    The operations are told apart by ranges, since a chain of equalities compiles to a jump table that takes
+    twice as long.
+    """
     for i in range(count):
         op, a, b = code[i, 0], slots[code[i, 2]], slots[code[i, 3]]
         if op == ops.MUL:
@@ -114,7 +129,7 @@ def fill(tape: Tape, u: Floats, matrix: Floats) -> None:
 
 @inner
 def fill_values(tape: Tape, u: Floats, values: Floats) -> None:
-    """Write only the last column."""
+    """Write only the last column of the tape's matrix at `u`, which needs no derivatives, into `values`."""
     slots = tape.slots
     for i in range(len(u)):
         slots[i] = u[i]

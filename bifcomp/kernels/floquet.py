@@ -1,8 +1,13 @@
-"""Floquet multipliers from the transfer matrices of a collocation.
+"""Floquet multipliers of a cycle, from the transfer matrices of its collocation.
 
-In frames that lead with the flow these matrices are block triangular, so the trivial multiplier
-comes apart from the rest and serves as a check. Liouville's formula gives the smallest multiplier,
-which a product of matrices loses.
+The monodromy matrix is the product of the transfer matrices, one for each interval. In bases whose first
+vector is along the flow, these are block triangular. So the trivial multiplier comes apart from the rest, and
+its distance from 1 serves as a check. The product is rescaled at each interval, and multipliers are returned
+as logarithms, so that they cannot overflow.
+
+A product of matrices loses the multipliers that are far below the largest. Liouville's formula recovers the
+smallest, but those in between stay inaccurate. The direction of the flow is ill determined where a cycle
+passes very near an equilibrium, which shows as an error in the trivial multiplier.
 """
 
 import math
@@ -21,7 +26,10 @@ _LOST = 10.0  # in the log: a multiplier so far below the largest has lost digit
 
 @inner
 def _reflect(mirror: Floats, matrix: Floats) -> None:
-    """Apply the reflection that swaps the first axis with the unit vector `mirror` - e1 (up to sign)."""
+    """Apply a Householder reflection to the columns of `matrix`.
+
+    `mirror` is v +- e1 for a unit vector v, with the sign of v[0]. The reflection swaps v and e1, up to sign.
+    """
     for j in range(matrix.shape[1]):
         total = 0.0
         for i in range(len(mirror)):
@@ -32,8 +40,11 @@ def _reflect(mirror: Floats, matrix: Floats) -> None:
 
 @allocating
 def _log_volume(transfer: Floats) -> float:
-    """Of their product. Unlike the divergence it shares the mesh's error in a huge multiplier, which must
-    not pass into one near the unit circle."""
+    """The log of the absolute determinant of the product of the transfer matrices.
+
+    Unlike the integral of the divergence, it shares the mesh's error in a huge multiplier. That error then
+    cancels, and does not pass into a multiplier near the unit circle.
+    """
     n, total = transfer.shape[1], 0.0
     values, work, flags = np.empty((2, n)), np.empty(n * (n + 64)), np.empty(5, np.int32)
     for k in range(len(transfer)):
@@ -45,9 +56,12 @@ def _log_volume(transfer: Floats) -> float:
 
 @allocating
 def floquet(transfer: Floats, speeds: Floats, scale: Floats, divergence: Floats, logs: Floats) -> float:
-    """Fill the two rows of `logs` with the log modulus and the angle of the nontrivial ones, largest first.
+    """Fill the two rows of `logs` with the log modulus and the angle of the nontrivial multipliers, largest
+    first. Returns how far the trivial one is from 1.
 
-    Returns how far the trivial one is from 1.
+    For interval k, transfer[k] begins with its transfer matrix in units of `scale`, speeds[k] begins with the
+    field at its left end, and divergence[k] is the integral of the Jacobian's trace. If that is NaN, as for a
+    map, Liouville's formula is not used, and the result is 0.
     """
     count, n = len(transfer), transfer.shape[1]
     mirrors, product, fresh = np.empty((count, n)), np.zeros((n, n)), np.empty((n, n))
@@ -107,7 +121,10 @@ def floquet(transfer: Floats, speeds: Floats, scale: Floats, divergence: Floats,
 
 @allocating
 def clocked_floquet(transfer: Floats, divergence: Floats, logs: Floats) -> None:
-    """Under a clock no multiplier is trivial, but for that of the clock as one more state."""
+    """`floquet` for a forced flow or a map, where no multiplier is trivial.
+
+    Time is added as one more state, which takes the trivial multiplier.
+    """
     count, n = len(transfer), transfer.shape[1] + 1
     padded, speeds = np.zeros((count, n, n)), np.zeros((count, n))
     for k in range(count):
@@ -120,8 +137,13 @@ def clocked_floquet(transfer: Floats, divergence: Floats, logs: Floats) -> None:
 
 @allocating
 def joint_growth(rows: Floats, table: Floats, first: int, size: int, discrete: bool) -> float:
-    """The log of the largest multiplier of states that can only invade together. Their Jacobian stands by
-    rows among the watched quantities, from `first`. Each interval's own growth is taken out beforehand."""
+    """The log modulus of the largest multiplier of `size` absent states that can only invade together.
+
+    `rows` is the orbit's mesh, and `table` is that of `collocation.Linearised`. The Jacobian of these states
+    stands by rows among each node's entries, from index `first`. For a map, these Jacobians are multiplied.
+    For a flow, the linear system is solved by collocation on the same mesh. In each interval the largest rate
+    of growth is subtracted first and added back to the log, since the mesh need not resolve that growth.
+    """
     stride, width, total = table.shape[1] // (DEGREE + 1), DEGREE * size, 0.0
     product, system, values = np.zeros((size, size)), np.empty((width, width + size)), np.empty((2, size))
     matrix, work, flags = np.empty((size, size)), np.empty(size * (size + 64)), np.empty(5, np.int32)
@@ -140,11 +162,14 @@ def joint_growth(rows: Floats, table: Floats, first: int, size: int, discrete: b
                 rate = table[k, node * stride + first + i * size + j] - shift * (i == j)
                 if column < width:
                     system[row, column] = SLOPES[node, other] * (i == j) - time * rate * (other == node)
-                else:
-                    system[row, column] = 0.0 if discrete else -SLOPES[node, 0] * product[i, j]
-                    for c in range(size if discrete else 0):
+                elif discrete:
+                    system[row, column] = 0.0
+                    for c in range(size):
                         system[row, column] += matrix[i, c] * product[c, j]
-        eliminate(system, 0 if discrete else width, width + size)
+                else:
+                    system[row, column] = -SLOPES[node, 0] * product[i, j]
+        if not discrete:
+            eliminate(system, width, width + size)
         for i in range(size * size):
             largest = max(largest, abs(system[width - size + i // size, width + i % size]))
         for i in range(size * size):

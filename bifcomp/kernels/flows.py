@@ -1,9 +1,12 @@
 """A model as the time stepper sees it, and its speeds where its field jumps.
 
-Each jump is a switch with a mode, which stays fixed during a step: floor(c) for a `floor`, and else 0 or -1
-as its condition c is >= 0 or not. So the modes L - 1 and L meet where c = L. If the field points at that
-surface from both sides, the solution slides along it with the blend of the two that keeps c still
-(Filippov, 1988).
+Each jump is a *switch*, with a condition c and a *mode*. The mode is floor(c) for the floor function, and
+otherwise 0 where c >= 0 and -1 where c < 0. So the modes L - 1 and L meet where c = L. Modes stay fixed
+during a step, so that the step sees a smooth field.
+
+If the field points at such a surface from both sides, the solution slides along it, with the convex
+combination of the two fields that keeps c constant (Filippov, 1988). On several surfaces at once that motion
+need not be unique; here the effects of the switches are taken to add up.
 """
 
 import math
@@ -18,37 +21,46 @@ from bifcomp.kernels.evaluate import fill_values
 from bifcomp.kernels.foreign import call_address
 from bifcomp.kernels.linalg import eliminate
 
+# The kinds of coordinate: unrestricted; one that cannot change sign; the log of a population; and a root of a
+# population that can die out in finite time.
 FREE, KEEPS_SIGN, LOGARITHM, ROOT = range(4)
 CONTINUOUS, SEASONAL, DISCRETE = range(3)
 NOW, TRIAL, STAGES = range(3)
+# For each switch: 1 if the solution slides on it; how far its condition may be outside its mode before that
+# is chosen anew; and, while it slides, the weight of the upper mode.
 _SLIDING, _SLACK, _SHARE = range(3)
 
 
 class Flow(NamedTuple):
-    """The tape's unknowns are the coordinates y, the varied parameters and the modes. Its rows are the
-    speeds, the switches' conditions and the speeds of those. In discrete time a "speed" is the next y.
-    If the `clock` is SEASONAL, the last coordinate is the phase, and a move takes one period."""
+    """A model in the integrator's coordinates y, which stand for the field's coordinates z; see `plain`.
+
+    The tape's unknowns are y, the varied parameters and the modes. Its rows are the speeds, the switches'
+    conditions, and the time derivatives of those. In discrete time a "speed" is the next y. If the `clock` is
+    SEASONAL, the last coordinate is the phase, and a move takes one period.
+    """
 
     tape: Tape
-    kinds: IntVector
+    kinds: IntVector  # of each coordinate: FREE, KEEPS_SIGN, LOGARITHM or ROOT
     sizes: Matrix  # rows: the y below which errors count absolutely; a y that has diverged; e in z = y ** e
-    tolerance: float
-    is_floor: BoolVector  # for each switch, whether it is a `floor`
-    clock: int
-    unknowns: int  # how many of the tape's a point has, which are all but the modes
+    tolerance: float  # the relative error allowed in one step
+    is_floor: BoolVector  # for each switch, whether it is the floor function
+    clock: int  # CONTINUOUS, SEASONAL or DISCRETE
+    unknowns: int  # the length of a point: the tape's unknowns without the modes
     own_values: int = 0  # the addresses of the model's own machine code, if it has any;
     own_step: int = 0  # see `systems.machine_step`
 
 
 class State(NamedTuple):
+    """The working memory of one run. The modes are not here, but in the slots of the flow's tape."""
+
     y: Floats  # NOW and at a TRIAL point
     rates: Floats  # the tape's rows at both, then the STAGES of a step
-    matrices: Floats  # the Jacobian, and its factors
-    pivots: Array
-    dead: Array
-    switches: Floats
-    blends: Floats
-    stiff: Array  # whether steps are implicit; the steps in a row that speak for a change; the implicit ones
+    matrices: Floats  # the Jacobian, and the LU factors for an implicit step
+    pivots: Array  # of those factors
+    dead: Array  # for each coordinate, whether its population is extinct and stays so
+    switches: Floats  # a row for each: _SLIDING, _SLACK and _SHARE
+    blends: Floats  # working memory for `_blend`
+    stiff: Array  # whether steps are implicit; the votes for the other method; the count of implicit steps
     attempts: Array  # one number: the steps tried so far
 
 
@@ -94,7 +106,12 @@ def _fill_values(flow: Flow, y: Floats, values: Floats) -> None:
 
 @inner
 def _blend(flow: Flow, state: State, y: Floats, rates: Floats) -> None:
-    """A sliding switch has the lower of its two modes, and takes a share of the upper."""
+    """Turn `rates` into those of the sliding motion.
+
+    On entry they are those with each sliding switch in the lower of its two modes. A share of the change to
+    each upper mode is added. The shares solve a linear system that keeps the sliding conditions constant, and
+    are clipped to [0, 1].
+    """
     n, k, modes, on = len(flow.kinds), len(flow.is_floor), flow.tape.slots[len(y) :], state.switches
     changes, system = state.blends[:k], state.blends[k:]
     for j in range(k):
@@ -106,15 +123,19 @@ def _blend(flow: Flow, state: State, y: Floats, rates: Floats) -> None:
         system[j, k] = -rates[n + k + j] * on[j, _SLIDING]
     eliminate(system, k, k + 1)
     for i in range(len(rates)):
+        if n <= i < n + k:  # the conditions themselves are not blended
+            continue
         base = rates[i]
-        for j in range(k if not n <= i < n + k else 0):
+        for j in range(k):
             on[j, _SHARE] = system[j, k]
             rates[i] += min(max(system[j, k], 0.0), 1.0) * (changes[j, i] - base)
 
 
 @inner
 def speeds(flow: Flow, state: State, row: int, sense: float) -> None:
-    """The tape's rows at the point NOW or TRIAL, forwards or backwards in time as `sense` is 1 or -1."""
+    """Put in state.rates[row] the tape's rows at the point NOW or TRIAL. Time runs backwards if `sense` is
+    -1.
+    """
     n, k, rates = len(flow.kinds), len(flow.is_floor), state.rates[row]
     _fill_values(flow, state.y[row], rates)
     if k and is_sliding(state):
@@ -127,7 +148,11 @@ def speeds(flow: Flow, state: State, row: int, sense: float) -> None:
 
 @inner
 def room(flow: Flow, state: State, row: int, j: int, side: float) -> float:
-    """How far a switch's condition is from the end of its mode, above if `side` is 1 and below if -1."""
+    """How far the condition of switch j is from the end of its mode: the upper end if `side` is 1, the lower
+    if -1.
+
+    It is negative past that end, and infinite if the mode has no such end or the switch is sliding.
+    """
     mode, value = flow.tape.slots[state.y.shape[1] + j], state.rates[row, len(flow.kinds) + j]
     level = mode + 1.0 if side > 0.0 else mode
     if state.switches[j, _SLIDING] or (level != 0.0 and not flow.is_floor[j]):
@@ -137,7 +162,12 @@ def room(flow: Flow, state: State, row: int, j: int, side: float) -> float:
 
 @inner
 def choose_modes(flow: Flow, state: State, instant: float, sense: float) -> None:
-    """Give each switch the mode that holds an `instant` from now, and renew the speeds."""
+    """Give each switch the mode that holds an `instant` from now, and renew the speeds.
+
+    One switch is changed at a time. Sliding ends when its share is no longer between 0 and 1. A switch about
+    to reach the end of its mode passes to the next, and slides if the field there points back. A switch that
+    is outside its mode by more than its slack gets the mode of its condition.
+    """
     n, k, modes, on = len(flow.kinds), len(flow.is_floor), flow.tape.slots[state.y.shape[1] :], state.switches
     for _ in range(3 * k + 1):
         speeds(flow, state, NOW, sense)
@@ -149,7 +179,7 @@ def choose_modes(flow: Flow, state: State, instant: float, sense: float) -> None
                 min(room(flow, state, NOW, j, 1.0), room(flow, state, NOW, j, -1.0)),
             )
             if on[j, _SLIDING] and not 0.0 < on[j, _SHARE] < 1.0:
-                modes[j] += on[j, _SHARE] >= 1.0
+                modes[j] += 1.0 if on[j, _SHARE] >= 1.0 else 0.0
                 on[j, _SLIDING], on[j, _SLACK], changed = 0.0, 2.0 * abs(value - mode - 1.0), True
             elif pace != 0.0 and abs(room(flow, state, NOW, j, side)) <= instant * abs(pace):
                 modes[j], on[j, _SLACK], changed = mode + side, 2.0 * instant * abs(pace), True
@@ -157,7 +187,11 @@ def choose_modes(flow: Flow, state: State, instant: float, sense: float) -> None
                 if state.rates[NOW, n + k + j] * side < 0.0:
                     modes[j], on[j, _SLIDING] = min(mode, mode + side), 1.0
             elif least < -on[j, _SLACK]:
-                modes[j], changed = np.floor(value) if flow.is_floor[j] else 0.0 - (value < 0.0), True
+                if flow.is_floor[j]:
+                    modes[j] = np.floor(value)
+                else:
+                    modes[j] = -1.0 if value < 0.0 else 0.0
+                changed = True
             if changed:
                 break
         if not changed:

@@ -1,4 +1,8 @@
-"""Calls that leave the kernels: into Python, into LAPACK, and into code that was made for one model."""
+"""Calls that leave the kernels: into Python, into LAPACK, and into code that was made for one model.
+
+Numba cannot compile these, so the functions here only declare them. Their machine code is in
+`compiler.primitives`. Nothing checks the arguments of a call by address against what the callee expects.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -19,17 +23,17 @@ def call_address(address: int, arguments: tuple[Any, ...]) -> None:
 
 @primitive
 def address_of_operation(function: Callable[[int, float, float], float]) -> int:
-    """Of a C function that calls this `inner` one, which must not raise."""
+    """The address of a C function that calls this `inner` one, which must not raise."""
     raise NotImplementedError("only machine code can do this")
 
 
 @primitive
 def dgeev_address() -> int:
-    """Of LAPACK's routine for the eigenvalues of a general matrix. The first call imports SciPy."""
+    """The address of LAPACK's routine for the eigenvalues of any matrix. The first call imports SciPy."""
     raise NotImplementedError("only machine code can do this")
 
 
 @primitive
 def dsbev_address() -> int:
-    """The same for a symmetric band matrix."""
+    """The address of LAPACK's routine for the eigenvalues of a symmetric band matrix."""
     raise NotImplementedError("only machine code can do this")

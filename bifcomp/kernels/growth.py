@@ -1,4 +1,13 @@
-"""How neighbours of a recorded trajectory part from it (Benettin et al., 1980)."""
+"""The growth of perturbations along a recorded trajectory, for Lyapunov exponents (Benettin et al., 1980).
+
+A set of orthonormal vectors is carried along each step, and is then made orthonormal again by Gram-Schmidt.
+The logs of their growth, summed and divided by the time, estimate the largest exponents. For a map the
+vectors are multiplied by the Jacobian. For a flow they are finite differences of the same step from nearby
+starts.
+
+The estimates converge slowly, so a small exponent cannot be told from zero on a short trajectory. For a flow,
+a contraction of many orders of magnitude within one step is lost in the rounding of the differences.
+"""
 
 import math
 
@@ -17,8 +26,12 @@ from bifcomp.tolerances import STAGNANT, TINY
 def grow(
     flow: Flow, y: Matrix, steps: Vector, stiff: bool, units: Vector, frame: Matrix, logs: Matrix
 ) -> None:
-    """Carry the orthonormal rows of `frame` along each row of y by its step, and set them upright again.
-    `logs` gets the log of the factor by which each grew. They span the first `len(units)` coordinates."""
+    """Carry the orthonormal rows of `frame` along the trajectory, whose step k starts at y[k] and has the
+    length steps[k].
+
+    logs[k, d] gets the log of the factor by which row d grew in step k, at right angles to the rows before
+    it. The rows span the first len(`units`) coordinates, and are measured in those `units`.
+    """
     state, n, (base, other) = state_for(flow), len(units), np.empty((2, y.shape[1]))
     jacobian = state.matrices[0]
     begin(flow, state, y[0], 1.0)

@@ -1,7 +1,13 @@
 """Time stepping: the length of a step, the choice of its method, and what happens at zero and at a jump.
 
-A population is carried as its logarithm, so it cannot turn negative. One that dies out in finite
-time is carried as a root, which reaches zero at a finite speed and then stays there.
+The length follows the error estimate of `kernels.runge_kutta`. Steps are explicit until stability has limited
+several of them, and implicit until the explicit method would again be stable with a margin. A step ends where
+a switch (`kernels.flows`) reaches the end of its mode. A switch that crosses and returns within one step can
+be missed. Only the error of each step is controlled, not that of the whole run.
+
+A population is carried as its logarithm, so it cannot turn negative. That is kept from falling below RAREST,
+so a population that should sink further comes back too soon. One that dies out in finite time is carried as a
+root, which reaches zero at a finite speed and then stays there.
 """
 
 import math
@@ -30,8 +36,10 @@ from bifcomp.tolerances import FAINT, NEGLIGIBLE
 RUNNING, DIVERGED, STUCK, RESTING, RECURRING = range(-1, -6, -1)
 RAREST = -600.0  # the logarithm below which a population is not followed
 AT_REST = 1e13  # times its first steps: a solution that takes such a step has stopped moving
+_RECORD_AT_REST = AT_REST / 10  # the same for a recorded run, as a multiple of the time of its first 8 moves
+_OVERSHOOT = 30.0  # times the absolute error allowed: a forbidden change of sign within this is undone
 _STIFF, _MILD = 2.5, 1.0  # a step times the fastest rate; the explicit method is stable up to 3.3
-_STEADILY = 8  # steps that must speak for the other method
+_STEADILY = 8  # the method changes once the steps that favour the other one lead by this many
 _LEAST_SHARE = 0.01  # of a failed step: its end may be anywhere, so where it left the domain means little
 _MOST_IN_A_PERIOD = 200_000  # steps
 
@@ -56,8 +64,13 @@ def begin(flow: Flow, state: State, y: Floats, sense: float) -> float:
 
 @inner
 def _appraise(flow: Flow, state: State, instant: float) -> tuple[float, float, bool]:
-    """Of an attempt: its error over the tolerance; the share of it that passes nothing that must be met;
-    and whether it was held back by stiffness."""
+    """Judge the step that was just attempted. Returns three things:
+
+    - Its error over the tolerance.
+    - The share of it that may be taken. That is below 1 if it passes a switch, takes a ROOT below zero, or
+      skips the recovery of a rare population.
+    - Whether its length was limited by stiffness, if it was explicit.
+    """
     n, k, error, share, points, stages = len(flow.kinds), len(flow.is_floor), FAINT, 1.0, 0.0, 0.0
     for i in range(n):
         old, new, typical_size = state.y[NOW, i], state.y[TRIAL, i], flow.sizes[0, i]
@@ -66,7 +79,7 @@ def _appraise(flow: Flow, state: State, instant: float) -> tuple[float, float, b
         size = abs(old) + typical_size
         if flow.kinds[i] == LOGARITHM:
             size = 1.0 + 0.1 * max(typical_size - old, 0.0)
-            if old < typical_size - 8.0 and new > typical_size - 4.0:  # do not leap over a comeback
+            if old < typical_size - 8.0 and new > typical_size - 4.0:  # do not step over a recovery
                 share = min(share, (typical_size - 6.0 - old) / (new - old))
         elif flow.kinds[i] == ROOT and new < 0.0 and old > flow.tolerance * size:
             share = min(share, 0.98 * old / (old - new))
@@ -86,6 +99,9 @@ def _appraise(flow: Flow, state: State, instant: float) -> tuple[float, float, b
 
 @inner
 def _accept(flow: Flow, state: State, instant: float, sense: float) -> None:
+    """Make the TRIAL point the point NOW, with each coordinate kept in the range of its kind, and renew the
+    modes.
+    """
     moved = len(flow.is_floor) > 0
     for i in range(len(flow.kinds)):
         old, new, kind = state.y[NOW, i], state.y[TRIAL, i], flow.kinds[i]
@@ -96,7 +112,7 @@ def _accept(flow: Flow, state: State, instant: float, sense: float) -> None:
         elif (
             kind == KEEPS_SIGN
             and (new < 0.0) != (old < 0.0)
-            and abs(new) < 30.0 * flow.tolerance * flow.sizes[0, i]
+            and abs(new) < _OVERSHOOT * flow.tolerance * flow.sizes[0, i]
         ):
             new = 0.1 * old
         moved |= new != state.y[TRIAL, i]
@@ -107,8 +123,10 @@ def _accept(flow: Flow, state: State, instant: float, sense: float) -> None:
 
 @inner
 def advance(flow: Flow, state: State, wanted: float, most: float, sense: float) -> tuple[float, float]:
-    """Take one step, up to the next switch and of at `most` this length. Returns its length, which is 0
-    if none succeeds, and the length wanted for the next."""
+    """Take one step of the length `wanted`, or less: no longer than `most`, and not past the next switch.
+
+    Returns the length taken, which is 0 if no attempt succeeds, and the length wanted for the next step.
+    """
     n, k, stiff = len(flow.kinds), len(flow.is_floor), state.stiff
     step = min(wanted, most)
     instant = max(flow.tolerance, NEGLIGIBLE) * step
@@ -122,7 +140,7 @@ def advance(flow: Flow, state: State, wanted: float, most: float, sense: float) 
         if error <= 1.0 and share == 1.0:
             _accept(flow, state, instant, sense)
             change = linearise(flow, state, sense) * max(step, wanted) < _MILD if stiff[0] else held_back
-            stiff[1], stiff[2] = max(stiff[1] + 2 * change - 1, 0), stiff[2] + stiff[0]
+            stiff[1], stiff[2] = max(stiff[1] + (1 if change else -1), 0), stiff[2] + stiff[0]
             if stiff[1] >= _STEADILY:
                 stiff[0], stiff[1] = 1 - stiff[0], 0
                 linearise(flow, state, sense)
@@ -145,13 +163,17 @@ def has_diverged(flow: Flow, state: State) -> bool:
 
 @inner
 def move(flow: Flow, state: State, wanted: float, most: float, sense: float) -> tuple[float, float]:
-    """As `advance`, but by the flow's clock: one step, one period or one generation."""
+    """Make one *move*: a step of a flow, a whole period of a forced flow, or a generation of a map.
+
+    Returns the same as `advance`. A period or a generation has the length 1.
+    """
     last, taken = len(flow.kinds) - 1, 1.0
     if flow.clock == DISCRETE:
         for i in range(last + 1):
             state.y[NOW, i] = state.y[NOW, i] if state.dead[i] else state.rates[NOW, i]
             state.dead[i] = flow.kinds[i] == LOGARITHM and state.y[NOW, i] == -math.inf
-            taken *= state.y[NOW, i] == state.y[NOW, i]
+            if math.isnan(state.y[NOW, i]):
+                taken = 0.0
         speeds(flow, state, NOW, 1.0)
         state.attempts[0] += 1
         return taken, wanted
@@ -171,10 +193,13 @@ def move(flow: Flow, state: State, wanted: float, most: float, sense: float) -> 
 def integrate(
     flow: Flow, y: Vector, sense: float, times: Vector, budget: int, rows: Matrix, until: float
 ) -> tuple[int, int, bool, int]:
-    """Fill `rows` with the time, y and its speed: at `times`, or after every move if there are none,
-    `until` a time is passed.
+    """Run from y for at most `budget` moves, and fill each of `rows` with a time, y and its speed.
 
-    Returns the count of rows; RUNNING, or why it ended early; whether it was stiff; and the steps tried.
+    A row is written at each of `times`, or after every move if there are none. The run ends when `rows` is
+    full, or with the first row at or after the time `until`.
+
+    Returns the count of rows; RUNNING, or DIVERGED, RESTING or STUCK if it ended early; whether any step was
+    implicit; and the count of steps tried. A run that spends its budget is STUCK.
     """
     n, state, end = len(flow.kinds), state_for(flow), STUCK
     step, now, count, idle = begin(flow, state, y, sense), times[0] if len(times) else 0.0, 0, 0
@@ -193,7 +218,7 @@ def integrate(
         taken, step = move(flow, state, step, left, sense)
         idle = idle + 1 if now + taken == now else 0
         now = times[count] if taken == left else now + taken
-        rests = len(times) == 0 and step > AT_REST / 10 * rows[min(count - 1, 8), 0] > 0.0
+        rests = len(times) == 0 and step > _RECORD_AT_REST * rows[min(count - 1, 8), 0] > 0.0
         if has_diverged(flow, state) or taken == 0.0 or idle > 1000 or rests:
             end = DIVERGED if has_diverged(flow, state) else RESTING if rests and taken else STUCK
             break
@@ -202,7 +227,9 @@ def integrate(
 
 @inner
 def retake(flow: Flow, state: State, y: Floats, step: float, stiff: bool) -> None:
-    """Move y by one step of this length, whatever its error. Its end is then smooth in its start."""
+    """Move y in place by one step of this length, whatever its error. The end is then a smooth function of
+    the start while the modes stay the same, as finite differences need.
+    """
     for j in range(len(y)):
         state.y[NOW, j] = state.y[TRIAL, j] = y[j]
     state.stiff[0] = stiff

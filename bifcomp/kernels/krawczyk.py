@@ -1,6 +1,11 @@
-"""Newton's method in points and in intervals, for square systems and for those with one unknown over.
+"""Newton's method in floating point and in intervals: find a zero, and prove that a box holds just one.
 
-The interval step is the Gauss-Seidel form of the Krawczyk operator (Hansen and Sengupta, 1981).
+The interval step is the Gauss-Seidel form of the Krawczyk operator (Hansen and Sengupta, 1981),
+preconditioned by the inverse of the Jacobian's midpoint. A system is square, or has one more unknown than
+equations. In that case its solutions form curves, and the unknown that gets no pivot acts as a parameter.
+
+A proof needs a Jacobian that is regular throughout the box. So a multiple root is never proved, and a failure
+to prove says nothing about whether there is a solution.
 """
 
 import math
@@ -19,16 +24,22 @@ from bifcomp.tolerances import FAINT, LARGEST_ROOT, NEGLIGIBLE, SAME_PLACE, STAG
 
 EMPTY, UNBOUNDED, SINGULAR, REGULAR, UNIQUE = range(5)
 NO_PROOF = np.empty((0, 2))
+LEAST_PIVOT = 1 / LARGEST_ROOT  # in a scaled Jacobian: products with the inverse of less may overflow
+_DIAGONAL_ROUNDING = 2.0 * ULP  # relative: covers the rounding of the two ends of a diagonal entry
 _MARGIN = 1e-9  # relative: covers the rounding of a sum of up to a million positive terms
 _CONVERGED = 1e-14  # relative: a correction, a pivot or a box of this size is a few dozen roundings
 
 
 class Work(NamedTuple):
+    """The working memory for one system. A box has a row (low, high) for each unknown."""
+
     matrices: Floats  # midpoints and radii of [Jacobian | values], then of the same preconditioned
-    inverse: Floats
-    order: Array
-    boxes: Floats  # the centre as a box, the last image, and room for a trial box
-    vectors: Floats
+    inverse: Floats  # the `work` of `invert_best`, which holds the preconditioner
+    order: Array  # the unknown that each preconditioned equation is solved for
+    boxes: Floats  # the centre as a box, the last image of the interval step, and room for a trial box
+    vectors: (
+        Floats  # three rows with an entry for each unknown; `contract` puts the box's widths in the first
+    )
 
 
 @allocating
@@ -58,7 +69,10 @@ def _gather(tape: Tape, bounds: Floats, first: int, last: int, matrices: Floats)
 
 @inner
 def _dominant(work: Work, rows: int) -> bool:
-    """Whether the preconditioned Jacobian is an H-matrix, so that every matrix in it is regular."""
+    """Whether the preconditioned Jacobian is shown to be an H-matrix, so that every matrix in it is regular.
+
+    It looks for weights on the unknowns that make the diagonal dominant, starting from the widths of the box.
+    """
     middle, radius, order = work.matrices[2], work.matrices[3], work.order
     base, weight, fresh = work.vectors[0], work.vectors[1], work.vectors[2]
     for i in range(rows):
@@ -83,10 +97,16 @@ def _dominant(work: Work, rows: int) -> bool:
 
 @inner
 def contract(tape: Tape, bounds: Floats, box: Floats, work: Work) -> int:
-    """Shrink the box without losing a solution, and say what is proved about the box as it was.
+    """Shrink the box by one interval Newton step, which loses no solution. Returns what is proved about the
+    box as it was.
 
-    EMPTY: no solution. REGULAR: at most one, for each value of the unknown that is over.
-    UNIQUE: exactly one.
+    - EMPTY: it holds no solution.
+    - UNBOUNDED: nothing, because the equations or their derivatives have no finite enclosure.
+    - SINGULAR: nothing, because the Jacobian may be singular somewhere in it.
+    - REGULAR: it holds at most one solution, for each value of the extra unknown if there is one.
+    - UNIQUE: it holds exactly one, in the same sense.
+
+    Rows of `box` after the first `tape.columns` are given, and are not solved for.
     """
     rows, columns = tape.rows, tape.columns
     if not may_vanish(tape, bounds, box):
@@ -106,7 +126,7 @@ def contract(tape: Tape, bounds: Floats, box: Floats, work: Work) -> int:
     may_vanish(tape, bounds, centre)
     if not _gather(tape, bounds, 0, rows, matrices):
         return UNBOUNDED
-    if invert_best(matrices[0], radii, 1 / LARGEST_ROOT, work.inverse, work.order) < rows:
+    if invert_best(matrices[0], radii, LEAST_PIVOT, work.inverse, work.order) < rows:
         return SINGULAR
     rounding = (columns + 4) * ULP
     for i in range(rows):
@@ -127,7 +147,7 @@ def contract(tape: Tape, bounds: Floats, box: Floats, work: Work) -> int:
                 radius += (abs(matrices[2, i, j]) + matrices[3, i, j]) * reach
         radius += 2.0 * rounding * (radius + abs(middle)) + UNDERFLOW
         slope, spread = matrices[2, i, own], matrices[3, i, own]
-        spread += 2.0 * ULP * (spread + abs(slope))
+        spread += _DIAGONAL_ROUNDING * (spread + abs(slope))
         if not radius + spread < math.inf:
             return SINGULAR
         low, high = quotient(middle - radius, middle + radius, slope - spread, slope + spread)
@@ -145,7 +165,11 @@ def contract(tape: Tape, bounds: Floats, box: Floats, work: Work) -> int:
 
 @inner
 def newton(tape: Tape, u: Floats, scale: Floats, least: float, steps: int, work: Work) -> bool:
-    """Move `u` to a solution, by steps of at most `scale`. Unknowns without a pivot stay as they are."""
+    """Move `u` to a solution by Newton's method, in at most `steps` steps; returns whether it converged.
+
+    A step is shortened so that no unknown moves by more than its `scale`. Pivots up to `least` count as zero,
+    and unknowns without a pivot stay as they are.
+    """
     rows, columns = tape.rows, tape.columns
     matrix, change = work.matrices[0], work.vectors[1]
     before = math.inf
@@ -182,12 +206,14 @@ def newton(tape: Tape, u: Floats, scale: Floats, least: float, steps: int, work:
 
 @inner
 def verify(tape: Tape, bounds: Floats, u: Floats, scale: Floats, box: Floats, work: Work) -> bool:
-    """Prove that a tiny box around `u` holds exactly one solution, and leave it in `box`."""
+    """Try to prove that a tiny box around `u` holds exactly one solution, and leave its enclosure in `box`.
+
+    The first box is in proportion to each unknown, which suits a tiny solution. The next ones grow, and add a
+    share of the `scale`, which leaves room around an unknown that is zero.
+    """
     radius = _CONVERGED
     for attempt in range(5):
-        for j in range(
-            len(u)
-        ):  # first in proportion, for a tiny solution; then with room for one that is zero
+        for j in range(len(u)):
             reach = (
                 radius * (abs(u[j]) + scale[j] * (1.0 if attempt else NEGLIGIBLE))
                 if j < tape.columns
@@ -196,20 +222,24 @@ def verify(tape: Tape, bounds: Floats, u: Floats, scale: Floats, box: Floats, wo
             box[j, 0], box[j, 1] = u[j] - reach, u[j] + reach
         if contract(tape, bounds, box, work) == UNIQUE:
             return True
-        radius *= 100.0 if attempt else 1.0
+        if attempt > 0:
+            radius *= 100.0
     return False
 
 
 @kernel
 def settle(tape: Tape, bounds: Matrix, points: Matrix, scale: Vector, steps: int) -> tuple[Array, Floats]:
-    """Newton from each row of `points`, in place. Returns 0 (failed), 1 (converged) or 2 (proved) for
-    each, and the proved enclosures. With empty `bounds` no proof is tried."""
+    """Run Newton's method from each row of `points`, in place, and try to prove each solution.
+
+    Returns a status for each row: 0 (failed), 1 (converged) or 2 (proved); and a box for each, which encloses
+    the solution if that is proved. With NO_PROOF as `bounds`, no proof is tried.
+    """
     count, size = points.shape
     work = workspace(tape, size)
     status, boxes = np.empty(count, np.int64), np.empty((count, size, 2))
     for i in range(count):
         allow_interrupt()
         status[i] = newton(tape, points[i], scale, _CONVERGED, steps, work)
-        if status[i] and len(bounds):
-            status[i] += verify(tape, bounds, points[i], scale, boxes[i], work)
+        if status[i] and len(bounds) and verify(tape, bounds, points[i], scale, boxes[i], work):
+            status[i] = 2
     return status, boxes

@@ -1,7 +1,9 @@
-"""Eight floats at a time, in vector instructions where the processor has them.
+"""Arithmetic on eight floats at a time, in vector instructions where the processor has them.
 
-An array of floats is read as rows of `LANES`. Every lane gets the same IEEE operations, so results
-do not depend on the processor.
+An array of floats is read as rows of `LANES`, and each of the eight places in a row is a *lane*. Collocation
+gives each lane an interval of the mesh, and the normal forms give each a set of directions. Every lane gets
+the same IEEE operations, so results do not depend on the processor. Only arithmetic gains speed: functions
+such as `exp` still take one lane at a time.
 """
 
 import math
@@ -34,6 +36,7 @@ def splat(number: float) -> Floats:
 
 @inner
 def _lane_by_lane(op: Any, a: Floats, b: Floats, c: Floats, result: Floats) -> None:
+    """Apply an operation that has no vector form to the rows of operands a, b and c."""
     for lane in range(LANES):
         p, q = a[lane], b[lane]
         if op == ops.EXP:
@@ -48,7 +51,7 @@ def _lane_by_lane(op: Any, a: Floats, b: Floats, c: Floats, result: Floats) -> N
 
 @inner
 def run_lanes(code: Array, slots: Floats) -> None:
-    """Run a tape's instructions at eight points. `slots` has a row for each of the tape's."""
+    """Run a tape's instructions at eight points. `slots` has a row of lanes for each slot of the tape."""
     for i in range(len(code)):
         op, a, b = code[i, 0], load(slots, code[i, 2]), load(slots, code[i, 3])
         if op == ops.MUL:

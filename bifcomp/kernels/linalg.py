@@ -1,4 +1,10 @@
-"""Elimination for the small matrices of a kernel."""
+"""Linear algebra for the small dense matrices of the kernels.
+
+`solve` is Gaussian elimination with partial pivoting, `invert_best` is Gauss-Jordan elimination with complete
+pivoting, and `null_vectors` is Gram-Schmidt with pivoting. `solve` does not report a singular matrix: it
+returns a huge solution, which the caller must judge. Pivoting reveals the rank of most matrices, but less
+surely than singular values would.
+"""
 
 import math
 
@@ -13,10 +19,11 @@ _ZERO_PIVOT = 1e-30  # far below rounding in rows of size 1, yet several such ca
 
 @inner
 def eliminate(matrix: Floats, n: int, width: int) -> float:
-    """Solve in place for the right-hand sides in columns n to width; returns the determinant's sign.
+    """Solve the system in matrix[:n, :n] for the right-hand sides in matrix[:n, n:width], which the solutions
+    replace. Returns the sign of the determinant.
 
-    A pivot that is exactly zero is replaced by a tiny one, which is what inverse iteration needs.
-    The indices are unsigned, which spares every access the test for a negative one.
+    A pivot that is exactly zero is replaced by a tiny one, which is what inverse iteration needs. The indices
+    are unsigned, which spares every access the test for a negative one.
     """
     sign, size, end, one = 1.0, np.uint64(n), np.uint64(width), np.uint64(1)
     for k in range(size):
@@ -46,7 +53,7 @@ def eliminate(matrix: Floats, n: int, width: int) -> float:
 
 @inner
 def solve(matrix: Floats, n: int, width: int) -> float:
-    """`eliminate`, with the rows brought to one size first."""
+    """`eliminate`, after scaling each row so that its largest coefficient is 1 in magnitude."""
     for i in range(n):
         largest = 0.0
         for j in range(n):
@@ -59,10 +66,12 @@ def solve(matrix: Floats, n: int, width: int) -> float:
 
 @inner
 def invert_best(jacobian: Floats, scale: Floats, least: float, work: Floats, order: Array) -> int:
-    """Invert the best-conditioned square part of a Jacobian, by complete pivoting; returns its rank.
+    """Invert a well-conditioned square part of a Jacobian, chosen by complete pivoting; returns the rank.
 
-    With c = len(scale) columns, row i of work[:, c:] times the Jacobian is 1 in column order[i] and
-    0 in the other chosen columns. Pivots up to `least` count as zero.
+    The columns are first multiplied by `scale`, and each row is scaled to a largest entry of 1. Pivots up to
+    `least` then count as zero. `work` has a row for each equation. With c = len(scale), row i of work[:, c:]
+    times the Jacobian is 1 in column order[i] and 0 in the other chosen columns. work[:, :c] is left with the
+    scaled Jacobian in reduced form.
     """
     rows, columns = len(work), len(scale)
     for i in range(rows):
@@ -104,6 +113,7 @@ def invert_best(jacobian: Floats, scale: Floats, least: float, work: Floats, ord
 
 @inner
 def _remove_part(vector: Floats, unit: Floats) -> None:
+    """Subtract from `vector` its component along a unit vector."""
     along = 0.0
     for j in range(len(unit)):
         along += vector[j] * unit[j]
@@ -121,10 +131,10 @@ def _length(vector: Floats) -> float:
 
 @kernel
 def null_vectors(matrix: Matrix, count: int) -> Floats:
-    """Orthonormal rows that a square matrix shrinks most, as far as a QR factorisation with pivoting shows.
+    """`count` orthonormal rows that a square matrix maps nearly to zero, by a QR factorisation with pivoting.
 
-    The row of the matrix with the largest part outside the span of those before is taken into that span,
-    until `count` dimensions are left. Those lie across it.
+    An orthonormal basis is built from the rows of the matrix, each time taking the row with the largest part
+    outside the span so far, until `count` dimensions are left. The result spans the orthogonal complement.
     """
     n, noise = len(matrix), TINY
     rows = np.zeros((2 * n, n))  # those of the matrix, then of the identity; each less its part in the span
@@ -135,7 +145,8 @@ def null_vectors(matrix: Matrix, count: int) -> Floats:
     basis = np.empty((n, n))
     for k in range(n):
         best, largest = 0, 0.0
-        for i in range(0 if k < n - count else n, 2 * n):
+        first = 0 if k < n - count else n  # the last `count` directions come from the identity alone
+        for i in range(first, 2 * n):
             if i == n and largest > noise:
                 break
             if i == n:  # the matrix has no more rank, so any direction will do

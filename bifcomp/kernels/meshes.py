@@ -1,9 +1,14 @@
 """An orbit as piecewise polynomials: how it is stored, its values and extremes, and a better mesh for it.
 
-After the unknowns that have limits, a point holds the count of intervals and then a row for each:
-its LABEL, the log of its DURATION, its DEMAND, and the VALUES of the states at its left end and at its
-Radau points. A label marks a place on the orbit, and stays there while the durations change, so that
-neighbours on a curve can be compared place by place. The demand is how many intervals it should be.
+After the unknowns that have limits (the `head`), a point holds the count of intervals and then a row for
+each: its LABEL, the log of its DURATION, its DEMAND, and the VALUES of the states at its NODES, which are its
+left end and its five Radau points. A label, from 0 to 1, marks the place on the orbit where the interval
+begins. It stays there while the durations change, so that neighbouring orbits of a curve can be compared
+place by place.
+
+The demand is the number of intervals that this one should be divided into; `kernels.orbits` estimates it.
+`adapt` makes a mesh on which the demand is equidistributed. A feature that falls between the nodes of the old
+mesh raises no demand, and is not found.
 """
 
 import math
@@ -21,22 +26,26 @@ FEWEST_INTERVALS, MOST_INTERVALS = 16, 3000  # every count is a multiple of LANE
 _radau = np.array([-0.885791607770965, -0.446313972723753, 0.167180864737834, 0.720480271312439, 1.0])
 NODES = np.append(0.0, (_radau + 1) / 2)
 MONOMIALS = np.linalg.inv(np.vander(2 * NODES - 1, increasing=True))  # node values to powers of 2 s - 1
+# The weights of Radau quadrature over [0, 1], with 0 for the left end.
 WEIGHTS = np.append(0, (1 / np.arange(1, DEGREE + 1)) @ np.linalg.inv(np.vander(NODES[1:], increasing=True)))
 _RISING = np.arange(1, DEGREE + 1)[:, None] * MONOMIALS[1:]
-SLOPES = 2 * np.vander(2 * NODES - 1, DEGREE, increasing=True) @ _RISING
-_STIFFNESS = 4.0  # in squared intervals: mesh points slide together over about its root
+SLOPES = 2 * np.vander(2 * NODES - 1, DEGREE, increasing=True) @ _RISING  # node values to node slopes
+_STIFFNESS = 4.0  # in `slide`, neighbours within about the square root of this many intervals move together
 
 
 @allocating
 def rows_of(u: Floats, head: int, n: int, count: int) -> Floats:
-    """The intervals in a point's unknowns, or in a change of them."""
+    """A view of the intervals in a point's unknowns, or in a change of them, with a row for each."""
     width = VALUES + (DEGREE + 1) * n
     return u[head + 1 : head + 1 + count * width].reshape(count, width)
 
 
 @inner
 def value_at(row: Floats, first: int, stride: int, s: float) -> tuple[float, float, float]:
-    """The polynomial through every `stride`-th entry at a share of its interval, and two derivatives."""
+    """The value and two derivatives of one polynomial, at the share s of its interval.
+
+    Its values at the nodes are every `stride`-th entry of `row`, from `first`.
+    """
     x, value, slope, bend = 2.0 * s - 1.0, 0.0, 0.0, 0.0
     for power in range(DEGREE, -1, -1):
         term = 0.0
@@ -48,7 +57,10 @@ def value_at(row: Floats, first: int, stride: int, s: float) -> tuple[float, flo
 
 @kernel
 def extreme(rows: Matrix, first: int, stride: int, sign: float) -> float:
-    """The greatest value of such polynomials, or with `sign` -1 the least."""
+    """The greatest value of the polynomials of `value_at` over all `rows`, or with `sign` -1 the least.
+
+    It is sought only beside the best node, so of two nearly equal peaks the lower may be taken.
+    """
     best, place, at = -math.inf, 0, 0
     for k in range(len(rows)):
         for node in range(DEGREE + 1):
@@ -66,7 +78,7 @@ def extreme(rows: Matrix, first: int, stride: int, sign: float) -> float:
 
 @inner
 def _find(rows: Floats, label: float, k: int) -> tuple[int, float]:
-    """The interval, from k on, that holds a label; and the share of it."""
+    """The interval, from k on, that holds a label; and the share of that interval at which it lies."""
     while k + 1 < len(rows) and rows[k + 1, LABEL] <= label:
         k += 1
     end = rows[k + 1, LABEL] if k + 1 < len(rows) else 1.0
@@ -75,13 +87,14 @@ def _find(rows: Floats, label: float, k: int) -> tuple[int, float]:
 
 @allocating
 def align(path: Path, a: Floats, b: Floats, result: Floats) -> None:
-    """Write orbit a, with its tangent, on the mesh that has the labels of b."""
+    """Put in `result` orbit a with its tangent, interpolated onto the mesh that has the labels of b."""
     head, n = path.limits.shape[1], len(path.chain.logs)
     old, drift = rows_of(a[0], head, n, int(a[0, head])), rows_of(a[1], head, n, int(a[0, head]))
     count, given = int(b[0, head]), rows_of(b[0], head, n, int(b[0, head]))
     same = count == len(old)
-    for m in range(count if same else 0):
-        same &= given[m, LABEL] == old[m, LABEL]
+    if same:
+        for m in range(count):
+            same &= given[m, LABEL] == old[m, LABEL]
     assign(a, result)
     new, moves = rows_of(result[0], head, n, count), rows_of(result[1], head, n, count)
     result[0, head], k, s = count, 0, 0.0
@@ -116,9 +129,11 @@ def align(path: Path, a: Floats, b: Floats, result: Floats) -> None:
 
 @allocating
 def adapt(path: Path, point: Floats, worst: float) -> bool:
-    """Share the demand out evenly, if some interval's is over `worst` or many are idle.
+    """Give an orbit a mesh with the same demand in each interval, if some demand is over `worst` or far fewer
+    intervals would do.
 
-    No interval gets much less than its neighbours. Returns False if the point has no room for that.
+    A demand is first raised where a neighbour's is much higher, so that durations change gradually. Returns
+    False if the point's array has no room for the new mesh.
     """
     head, n = path.limits.shape[1], len(path.chain.logs)
     rows = rows_of(point[0], head, n, int(point[0, head]))
@@ -151,7 +166,11 @@ def adapt(path: Path, point: Floats, worst: float) -> bool:
 
 @inner
 def stiffness(rows: Floats, weights: Floats) -> float:
-    """The weight of a change in one interval's log duration, beside `weights` for the mesh values."""
+    """The weight that a change in one interval's log duration has in the norm of a change of the orbit.
+
+    `weights` are those of the values at the mesh points, by interval and state. It is the stiffness of the
+    mesh against stretching in `slide`, and has nothing to do with stiff equations.
+    """
     total, n = 1.0 / len(rows) ** 2, weights.shape[1]  # a small orbit counts as one of length 1
     for k in range(len(rows)):
         for i in range(n):
@@ -161,10 +180,14 @@ def stiffness(rows: Floats, weights: Floats) -> float:
 
 @inner
 def slide(rows: Floats, speeds: Floats, weights: Floats, closed: bool, move: Floats, work: Floats) -> None:
-    """Let the mesh points slide along the orbit, so that a change moves the values and durations least.
+    """Let the mesh points slide along the orbit, so that the change `move` alters the values and durations
+    least.
 
-    A spike then keeps its mesh points when the period grows, and the change is nearly linear over long
-    steps. The shifts in time solve a tridiagonal system, in a form that has no cancellation.
+    A spike then keeps its mesh points when the period grows, and the change is nearly linear over long steps.
+    The shifts in time minimise a weighted sum of squares. They solve a tridiagonal system, which is cyclic if
+    `closed`, in a form that has no cancellation.
+
+    `speeds` is the `table` of `collocation.Linearised`. `work` needs five rows, one longer than the mesh.
     """
     count, n, weight = len(rows), weights.shape[1], stiffness(rows, weights)
     stride, rate, link, excess, shift, lag = (

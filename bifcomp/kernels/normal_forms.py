@@ -1,8 +1,13 @@
-"""Normal-form coefficients at a zero eigenvalue and at a Hopf point (Kuznetsov, 2004, chapter 5).
+"""Normal-form coefficients at a zero eigenvalue, and at a Hopf point of a flow.
 
-`jacobian` holds the derivatives of the vector field by the n states and then by the parameters.
-`forms` is a tape of a point and three directions; it gives the second and third derivatives along
-them. Everything is worked in units of `scale`.
+They come from the projection method (Kuznetsov, 2004, chapter 5), with exact derivatives and with
+eigenvectors from inverse iteration. The critical eigenvalue or pair must be simple, and the only one on the
+imaginary axis; as another nears it, the coefficients can diverge. The size of the terms of a cubic
+coefficient is returned too, so that the caller can tell a small value from rounding.
+
+`jacobian` holds the derivatives of the vector field by the n states and then by the parameters. `forms` is a
+tape of a point and three directions a, b and c; it gives the second derivative B(a, b) and the third, C(a, b,
+c). Vectors are rows of an array, in units of `scale`. A complex one takes two rows, the real part first.
 """
 
 import math
@@ -19,6 +24,10 @@ from bifcomp.kernels.limits import scale_of
 from bifcomp.kernels.linalg import solve
 from bifcomp.tolerances import LOCATED, TINY
 
+# Of an inverse iterate, times the shift: this growth is near the eigenvector's own 1 / LOCATED, so the other
+# directions are gone.
+_CONVERGED_GROWTH = 0.2 / LOCATED
+
 
 @allocating
 def _lanes_at(forms: Tape, u: Floats) -> Floats:
@@ -31,7 +40,7 @@ def _lanes_at(forms: Tape, u: Floats) -> Floats:
 
 @inner
 def _aim(lanes: Floats, lane: int, scale: Floats, vectors: Floats, a: int, b: int, c: int) -> None:
-    """Give a lane its three directions, which are rows of `vectors`."""
+    """Give a lane its three directions, which are the rows a, b and c of `vectors`."""
     size = len(scale)
     for j in range(size):
         lanes[size + j, lane], lanes[2 * size + j, lane] = vectors[a, j] * scale[j], vectors[b, j] * scale[j]
@@ -43,8 +52,9 @@ def _collect(
     forms: Tape, lanes: Floats, lane: int, third: bool, scale: Floats, target: Floats, weight: float
 ) -> None:
     """Add to `target` a multiple of a lane's second derivative B(a, b), or of its `third`, C(a, b, c)."""
+    first = forms.rows if third else 0
     for i in range(forms.rows):
-        target[i] += weight * lanes[forms.entries[i + third * forms.rows, 2], lane] / scale[i]
+        target[i] += weight * lanes[forms.entries[first + i, 2], lane] / scale[i]
 
 
 @inner
@@ -80,8 +90,12 @@ def _shifted_solve(
 def _eigenvector(
     jacobian: Floats, scale: Floats, shift: float, left: bool, pair: Floats, work: Floats
 ) -> None:
-    """By inverse iteration, to unit length. The shift is put a little off: right on a complex
-    eigenvalue two pivots vanish, and the iterate can cancel to nothing."""
+    """Put in `pair` the unit eigenvector for the eigenvalue i `shift`, by inverse iteration; of J transposed
+    if `left`.
+
+    The shift is put a little off: right on a complex eigenvalue two pivots vanish, and the iterate can cancel
+    to nothing.
+    """
     for i in range(len(jacobian)):
         pair[0, i], pair[1, i] = math.sin(1.0 + 2.7 * i * i) + 0.3, math.cos(2.0 + 1.3 * i * i)
     for _ in range(2):
@@ -89,13 +103,13 @@ def _eigenvector(
         length = math.sqrt(_dot(pair, 0, 0) + _dot(pair, 1, 1))
         for i in range(len(jacobian)):
             pair[0, i], pair[1, i] = pair[0, i] / length, pair[1, i] / length
-        if length * shift > 0.2 / LOCATED:  # it grew so much that the other directions are gone
+        if length * shift > _CONVERGED_GROWTH:
             break
 
 
 @allocating
 def _prepare(forms: Tape, u: Floats, count: int) -> tuple[Floats, Floats, Floats]:
-    """Room for so many vectors, and for a linear system; and the tape's lanes."""
+    """`count` vectors of zeros, room for a linear system, and the tape's memory at `u`."""
     return np.zeros((count, len(u))), np.empty((2 * forms.rows + 1, 2 * forms.rows + 3)), _lanes_at(forms, u)
 
 
@@ -146,7 +160,10 @@ def lyapunov(
 
 @inner
 def _complement(jacobian: Floats, scale: Floats, z: Floats, row: int, work: Floats) -> None:
-    """Replace a row r by -J^-1 r, within the complement of the null vector. Rows 0 and 2 are v and w."""
+    """Replace a row r of z by -J^-1 r, within the complement of the null vector, by a bordered system.
+
+    Rows 0 and 2 of z are the right and left null vectors.
+    """
     n = len(jacobian)
     for i in range(n):
         for j in range(n):
@@ -160,10 +177,11 @@ def _complement(jacobian: Floats, scale: Floats, z: Floats, row: int, work: Floa
 
 @kernel
 def steady(forms: Tape, jacobian: Matrix, u: Vector, scale: Vector, free: int) -> tuple[Floats, Floats]:
-    """Reduce to y' = c0 p + c1 p y + c2 p^2 + c3 y^2 + c4 y^3 along the null vector; p is unknown `free`.
+    """Reduce the field at a zero eigenvalue to y' = c0 p + c1 p y + c2 p^2 + c3 y^2 + c4 y^3.
 
-    Returns c0 to c4 and then the size of the terms of c4, each still to be divided by w.v; and rows
-    0 and 2 of a matrix hold the right and left null vectors v and w, of unit length.
+    Here y runs along the null vector, and p is the change of the unknown with index `free`. Returns two
+    arrays. The first holds c0 to c4 and then the size of the terms of c4, each still to be divided by w.v.
+    Rows 0 and 2 of the second are the right and left null vectors v and w, of unit length.
     """
     z, work, lanes = _prepare(forms, u, 10)
     v, w, drift, bend, mixed, curved, direct, indirect = 0, 2, 4, 5, 6, 7, 8, 9
@@ -197,7 +215,11 @@ def steady(forms: Tape, jacobian: Matrix, u: Vector, scale: Vector, free: int) -
 def lyapunov_along(
     watch: Tape, forms: Tape, limits: Matrix, points: Stack, relative: bool, values: Vector
 ) -> None:
-    """The first Lyapunov coefficient at points of a Hopf curve; if `relative`, as a share of its terms."""
+    """Put in `values` the first Lyapunov coefficient at each point of a Hopf curve; if `relative`, divided by
+    the size of its terms.
+
+    The unknown after the parameters is the squared frequency. Where that is not positive, the value is NaN.
+    """
     size = watch.columns
     matrix, scale = np.empty((watch.rows, size + 1)), np.empty(size)
     for i in range(len(points)):

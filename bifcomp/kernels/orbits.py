@@ -1,8 +1,13 @@
-"""The collocation solver, for curves of orbits: Newton's method on a mesh that adapts.
+"""The corrector for curves of cycles and of connecting orbits: Newton's method on a mesh that adapts.
 
-The path's `system` holds the boundary conditions. A cycle gets a phase condition too. If one unknown is
-still over, a test is `held` at zero. Its slope along the two directions that the orbits then have is
-taken by differences, so that any test of a family defines a curve in two parameters.
+The equations are those of `kernels.collocation`, the boundary conditions in the path's `system`, and the
+arclength condition. A cycle of an autonomous flow gets a phase condition too. If that leaves one unknown too
+many, a test function is `held` at zero. Its slopes along the two directions that the orbits then have are
+taken by finite differences, so that any test of a family defines a curve in two parameters.
+
+Such a curve is only as accurate as its test, so it can stall where rounding dominates that. The mesh follows
+an estimate of the defect, which is not a bound. The field must be smooth along the orbit: collocation cannot
+cross a jump.
 """
 
 import math
@@ -42,15 +47,16 @@ from bifcomp.kernels.signature import sign_orbit
 from bifcomp.kernels.spectrum import eigenvalues
 from bifcomp.tolerances import BLUR, NEARBY, NUDGE, STAGNANT, TINY
 
-_MOST_GROWTH = 2.0  # the log of the factor by which neighbours may part over one interval
+_MOST_GROWTH = 2.0  # the log of the factor by which a perturbation may grow over one interval
 _UNEVEN, _TOO_COARSE = 1.2, 1.6  # demands at which a mesh is adapted before a step, and again after it
-_TAIL = 30.0  # near its saddles a connection's defect counts against this many times its distance
-_SMALL = 0.1  # of the scale: below this amplitude the defect counts against the amplitude
+_TAIL = 30.0  # near its ends, a connecting orbit's defect is relative to this many times its distance to them
+_SMALL = 0.1  # of the scale: below this amplitude the allowed defect shrinks with the amplitude
+_CAUTION = 30.0  # times the error that quadratic convergence predicts after a Newton step, as a margin
 
 
 @allocating
 def _dot(path: Path, u: Floats, weights: Floats, a: Floats, b: Floats) -> float:
-    """The inner product of two changes of an orbit, at its mesh points and in its scalars."""
+    """The inner product of two changes of the orbit u, over its mesh points, durations and scalars."""
     head, (count, n) = path.limits.shape[1], weights.shape
     p, q, weight = (
         rows_of(a, head, n, count),
@@ -75,17 +81,20 @@ def _add(target: Floats, factor: float, change: Floats) -> None:
 
 @allocating
 def _directions(path: Path, point: Floats, linear: Linearised, scale: Floats, weights: Floats) -> Floats:
-    """Three changes: the Newton step; one along the tangent; and if a test is held, one across it."""
+    """Three changes of the orbit's unknowns, as rows: the Newton step, the new tangent, and, if a test is
+    held, a second direction in which the equations stay solved.
+
+    The chain is reduced to the orbit's two ends, and solved with the boundary conditions as one small dense
+    system. If that is singular, the Newton step holds a NaN.
+    """
     u, t, head, (count, n), tape = point[0], point[1], path.limits.shape[1], weights.shape, path.system
     rows, tangent, dense = rows_of(u, head, n, count), rows_of(t, head, n, count), np.empty((2, count, n))
     for k in range(count):
         for i in range(n):
             dense[0, k, i] = linear.table[k, i] * weights[k, i] * scale[i]
             dense[1, k, i] = tangent[k, VALUES + i] * weights[k, i] * scale[i]
-    (kept, left), phased = (
-        reduce(linear.transfer, dense),
-        path.chain.closed and not path.chain.period_multiple,
-    )
+    kept, left = reduce(linear.transfer, dense)
+    phased = path.chain.closed and not path.chain.period_multiple  # whether there is a phase condition
     size, scalars, units = head - 1, len(scale) - n, np.empty(head - 1)
     height = min(tape.rows + n + phased + 1, size)
     matrix, ends = np.zeros((tape.rows + n + 2, size + 1)), ends_of(path, u)
@@ -107,28 +116,35 @@ def _directions(path: Path, point: Floats, linear: Linearised, scale: Floats, we
     for k in range(count):
         row[2 * n] += weight * tangent[k, DURATION]
     work, order, moves = np.empty((height, size + height)), np.zeros(height, np.int64), np.zeros((3, len(u)))
-    moves[0, 2 * n + 1] = math.nan if invert_best(matrix, np.ones(size), TINY, work, order) < height else 0.0
-    over, spare = size * (size - 1) // 2, np.zeros((5, count + 1))
-    for i in range(height):
-        over -= order[i]
-    for d in range(1 + (path.parameters > 0) + (height < size) if moves[0, 2 * n + 1] == 0.0 else 0):
+    if invert_best(matrix, np.ones(size), TINY, work, order) < height:
+        moves[0, 2 * n + 1] = math.nan
+        return moves
+    free, spare = size * (size - 1) // 2, np.zeros((5, count + 1))
+    for i in range(height):  # the sum of all indices, less those with a pivot, is the one without
+        free -= order[i]
+    directions = 2 if path.parameters > 0 else 1
+    if height < size:
+        directions += 1
+    for d in range(directions):
         for j in range(size):
             ends[j] = 1.0 if d == 2 else 0.0
         for i in range(height):
-            ends[order[i]] = -work[i, over] if d == 2 else work[i, size + height - 1] * d
-            for k in range(height if d == 0 else 0):
-                ends[order[i]] += work[i, size + k] * matrix[k, size]
+            ends[order[i]] = -work[i, free] if d == 2 else work[i, size + height - 1] * d
+            if d == 0:
+                for k in range(height):
+                    ends[order[i]] += work[i, size + k] * matrix[k, size]
         for j in range(2 * n, size):
             moves[d, j + 1] = ends[j] * units[j]
         move = rows_of(moves[d], head, n, count)
         expand(linear, kept, ends, scale, 1.0 if d == 0 else 0.0, move)
-        if not path.chain.period_multiple:  # a clock keeps each part of an orbit in its place
+        if not path.chain.period_multiple:  # in a forced flow or a map, the mesh points keep their times
             slide(rows, linear.table, weights, phased, move, spare)
     return moves
 
 
 @allocating
 def _held(path: Path, u: Floats, linear: Linearised, scale: Floats, scratch: Scratch) -> float:
+    """The value of the held test at the orbit u."""
     test_values = np.empty(3 * path.spectrum + len(NAMED) + len(path.chain.summaries))
     take_tests(path, u, linear, scale, path.chain.held, test_values, scratch)
     return test_values[2 * path.spectrum + path.chain.held]
@@ -138,6 +154,7 @@ def _held(path: Path, u: Floats, linear: Linearised, scale: Floats, scratch: Scr
 def _slope(
     path: Path, u: Floats, value: float, move: Floats, nudge: float, scale: Floats, scratch: Scratch
 ) -> float:
+    """The held test's derivative along `move`, by a forward difference from its `value` at u."""
     moved = u.copy()
     _add(moved, nudge, move)
     return (_held(path, moved, linearised_at(path, moved, scale), scale, scratch) - value) / nudge
@@ -147,8 +164,12 @@ def _slope(
 def _appraise(
     path: Path, u: Floats, linear: Linearised, scale: Floats, amplitude: float, scratch: Scratch
 ) -> float:
-    """Set each interval's demand, from the jump of the speed at its left end and from the growth of
-    neighbours: an orbit along a repelling manifold is smooth, but they are not. Returns the largest."""
+    """Set each interval's demand (`kernels.meshes`), and return the largest.
+
+    The defect is estimated from the jump of the polynomials' slope at the interval's left end. The demand
+    also limits how much a perturbation grows or turns in one interval: an orbit along a repelling manifold is
+    smooth, but its perturbations must be resolved too.
+    """
     head, n, chain = path.limits.shape[1], len(path.chain.logs), path.chain
     rows, growths, values = rows_of(u, head, n, int(u[head])), np.zeros(int(u[head])), np.empty((2, n))
     total = 0.0
@@ -174,14 +195,15 @@ def _appraise(
             defect = max(defect, abs(jump) / scale[i])
             start = max(start, abs(y - rows[0, VALUES + i]) / scale[i])
             finish = max(finish, abs(y - rows[-1, VALUES + DEGREE * n + i]) / scale[i])
-        for j in range(n, n + len(chain.summaries)):  # the rates that are summed must be followed too
+        for j in range(n, n + len(chain.summaries)):  # the mesh must also resolve what is integrated
             bend = 0.0
-            for node in range(DEGREE + 1 if chain.summaries[j - n] == MEAN else 0):
-                bend += MONOMIALS[DEGREE, node] * linear.table[own, node * path.watch.rows + j]
+            if chain.summaries[j - n] == MEAN:
+                for node in range(DEGREE + 1):
+                    bend += MONOMIALS[DEGREE, node] * linear.table[own, node * path.watch.rows + j]
             defect = max(defect, abs(bend) * math.exp(rows[own, DURATION]))
         unit = min(
             1.0,
-            amplitude / _SMALL + chain.period_multiple,
+            1.0 if chain.period_multiple else amplitude / _SMALL,
             1.0 if chain.closed else _TAIL * (min(start, finish) + BLUR),
         )
         rows[k, DEMAND] = max((defect / (unit * chain.defect)) ** (1.0 / (DEGREE + 1)), growths[k] / most)
@@ -191,7 +213,11 @@ def _appraise(
 
 @allocating
 def _newton(path: Path, point: Floats, scratch: Scratch) -> tuple[float, float]:
-    """Returns the largest demand, infinite if it failed; and the rate of contraction."""
+    """Correct an orbit on its present mesh, and renew its tangent.
+
+    Returns the largest demand of an interval, which is infinite if Newton's method failed; and the rate of
+    contraction.
+    """
     u, head, n, held = point[0], path.limits.shape[1], len(path.chain.logs), path.chain.held >= 0
     rows, (scale, amplitude) = rows_of(u, head, n, int(u[head])), scale_along(path, u)
     weights = np.empty((len(rows), n))
@@ -212,12 +238,13 @@ def _newton(path: Path, point: Floats, scratch: Scratch) -> tuple[float, float]:
                 _add(change, -_dot(path, u, weights, change, across), across)
         size = math.sqrt(_dot(path, u, weights, move, move))
         rate = size / before if step == 1 and size > STAGNANT else rate
-        if held and (size < BLUR or (step > 0 and size < NEARBY)):  # the test means little off the orbits
+        if held and (size < BLUR or (step > 0 and size < NEARBY)):  # the test is valid only near a solution
             value = _held(path, u, linear, scale, scratch)
             steepness = _slope(path, u, value, across, NUDGE, scale, scratch)
             _add(move, -value / steepness, across)
             size = math.sqrt(_dot(path, u, weights, move, move))
-        error = 30.0 * size * (size / before) ** 2 if step > 0 and size < BLUR and not held else 0.1 * size
+        quadratic = step > 0 and size < BLUR and not held
+        error = _CAUTION * size * (size / before) ** 2 if quadratic else 0.1 * size
         done = error < path.tolerance or 0.5 * earlier < size < STAGNANT
         if done and held:
             unit = NUDGE / math.sqrt(_dot(path, u, weights, along, along))
@@ -226,9 +253,9 @@ def _newton(path: Path, point: Floats, scratch: Scratch) -> tuple[float, float]:
         if done:
             for j in range(len(u)):
                 point[1, j] = along[j]
-            return 1.0 if path.clock == DISCRETE else _appraise(
-                path, u, linear, scale, amplitude, scratch
-            ), rate
+            if path.clock == DISCRETE:
+                return 1.0, rate
+            return _appraise(path, u, linear, scale, amplitude, scratch), rate
         if not size < min(1.0, 0.5 * earlier if steepness == 0.0 or step > 3 else 1.0):
             break
         earlier, before = before if held else size, size
@@ -237,6 +264,7 @@ def _newton(path: Path, point: Floats, scratch: Scratch) -> tuple[float, float]:
 
 @allocating
 def correct_orbit(path: Path, point: Floats, reach: float, scratch: Scratch) -> tuple[float, float]:
+    """`solvers.correct` for an orbit: adapt the mesh and run Newton's method, until the mesh suffices."""
     guess, rate = point[0, : path.primary].copy(), 0.0
     for attempt in range(8):
         if path.clock != DISCRETE and not adapt(path, point, _UNEVEN):

@@ -1,4 +1,10 @@
-"""Points along the orbits of a curve, for records and figures."""
+"""Samples along the orbits of a curve, for records and figures.
+
+The samples are values of the collocation polynomials. They are spread evenly over the intervals of the mesh,
+so they are dense where the mesh is, and are not evenly spaced in time. The extremes come from the polynomials
+too, and do not depend on the samples. All are in the solver's coordinates, which for a population is its
+logarithm.
+"""
 
 import math
 
@@ -11,7 +17,10 @@ from bifcomp.kernels.store import room_for, whole
 
 @kernel
 def outline(path: Path, points: Stack, times: Matrix, values: Stack, ends: Stack) -> None:
-    """Times and states along each orbit, closer together where its mesh is; and their two extremes."""
+    """For each orbit p, fill in times[p, sample] and values[p, sample, state].
+
+    ends[p, 0] and ends[p, 1] get the least and the greatest value of each state.
+    """
     head, n, last = path.limits.shape[1], values.shape[2], times.shape[1] - 1
     for p in range(len(points)):
         u = whole(path, points[p], room_for(path, points[p], points[p]))[0]

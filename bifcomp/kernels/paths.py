@@ -1,13 +1,15 @@
 """A curve of solutions as the stepper sees it, whatever its equations and its linear solver.
 
-A point is a pair of rows, the unknowns and the tangent. Lengths and angles use the `primary` unknowns
-alone, each divided by its scale; the parameters are the last of them. Helpers follow, such as a null
-vector or the values along an orbit.
+A *point* has two rows, the unknowns and the tangent. Lengths and angles use the `primary` unknowns alone,
+each divided by its scale (`kernels.limits`); the parameters are the last of them. Auxiliary unknowns follow,
+such as a null vector or the values along an orbit. A *cubic* has four rows, the coefficients of a Hermite
+interpolant between two points. Its variable is the *share* of the chord, from 0 to 1.
 
-A reading is one row: the real and then the imaginary parts of `spectrum` numbers, then the tests,
-whose zeros are the special points. The first `spectrum` tests are the sorted rates of growth, without
-those that define the curve. They are continuous, they see two that cross at once, and a neutral saddle
-does not make them vanish. The last tests are those of `common_tests`.
+The *test values* at a point are one row: the real and then the imaginary parts of `spectrum` eigenvalues or
+logs of multipliers, then the test functions, whose zeros are the special points. A *test table* has such a
+row for each point. The first `spectrum` tests are the sorted rates of growth, without those that define the
+curve. They are continuous, they see two eigenvalues that cross at once, and a neutral saddle does not make
+them vanish; but they have corners where two change places. The last tests are those of `common_tests`.
 """
 
 import math
@@ -21,39 +23,40 @@ from bifcomp.compiler.declarations import allocating, inner
 from bifcomp.kernels.limits import HIGH, LOW, scale_of
 from bifcomp.tolerances import ACCURACY, LOCATED
 
-ALL = -1
-CRAMPED = -1.0  # as a rate of contraction: the point needs more room than its array has
-_TANGLED = 1e4  # eigenvalues within the root of this many times their error are known only as a sum
+ALL = -1  # in place of the index of one test: all tests are wanted
+CRAMPED = -1.0  # returned in place of a rate of contraction: the orbit's mesh needs a longer array
+_CLUSTERED = 1e4  # a squared ratio: eigenvalues within 100 times their error are known only as a sum
 
 
 class Chain(NamedTuple):
-    """How an orbit is laid along a mesh; see `kernels.orbits`. A curve of equilibria has none."""
+    """The settings for a curve of orbits; see `kernels.orbits`. A curve of equilibria keeps the defaults."""
 
     logs: BoolVector = np.empty(0, bool)  # for each state, whether its coordinate is a logarithm
     typical_sizes: Vector = np.empty(0)  # in these coordinates
-    summaries: IntVector = np.empty(
-        0, np.int64
-    )  # how each watched quantity is summed up; see `kernels.orbit_tests`
+    # How each watched quantity is reduced to one number for an orbit; see `kernels.orbit_tests`.
+    summaries: IntVector = np.empty(0, np.int64)
     closed: bool = False  # whether the orbit is periodic
-    held: int = -1  # the test that is zero all along the curve
-    unstable: int = 0  # how many directions grow at the saddles that it connects
-    defect: float = 0.0  # allowed in one interval of the mesh
+    held: int = -1  # the index of the test that is zero all along the curve, or -1 if none is
+    unstable: int = 0  # for a connecting orbit: the number of unstable directions, summed over its saddles
+    defect: float = 0.0  # of the scale: the defect allowed in one interval of the mesh
     smallest: float = 0.0  # the amplitude at which the curve ends, in units of the scale
-    iterations: int = 12
-    period_multiple: int = (
-        0  # if a clock sets the period: how many of its own periods, or generations, make one
-    )
-    tied: float = 0.0  # a saddle is about to vanish if an eigenvalue is only this share of their spread
+    iterations: int = 12  # the most steps of Newton's method on one mesh
+    # The orbit's period, in periods of the forcing or in generations of a map; 0 in an autonomous flow.
+    period_multiple: int = 0
+    # A connecting orbit ends where a real part at its saddles has shrunk to this share of their range.
+    tied: float = 0.0
 
 
 class Path(NamedTuple):
-    system: Tape  # the equations; after the unknowns come those of a nearby point, the anchor
+    """All that the kernels know of a curve. `systems.problem` and `cycles.problem` make one."""
+
+    system: Tape  # the equations, in the unknowns and in those of a nearby point, the anchor
     watch: Tape  # the field's Jacobian, then a row for each scalar that is watched
-    limits: Matrix
-    primary: int
-    parameters: int
-    spectrum: int
-    critical: int  # how many numbers of the spectrum define the curve
+    limits: Matrix  # the bounds and scales of the unknowns; see `kernels.limits`
+    primary: int  # how many of the unknowns count in lengths and angles
+    parameters: int  # how many of those are parameters
+    spectrum: int  # how many eigenvalues or multipliers a point has
+    critical: int  # how many of those are critical all along the curve, such as 2 on a Hopf curve
     collocated: bool  # whether its points are orbits; see `kernels.solvers`
     tolerance: float = 1e-10  # of the scale: Newton's method stops at this error
     turn: float = 0.08  # the angle between neighbouring tangents that the step size aims at
@@ -64,10 +67,12 @@ class Path(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    matrix: Floats
-    watched: Floats
-    floats: Floats
-    flags: Array
+    """Working memory for correcting a point and taking its test values."""
+
+    matrix: Floats  # the corrector's bordered Jacobian, and two spare rows
+    watched: Floats  # the matrix of the `watch` tape
+    floats: Floats  # the `work` of `eigenvalues`, then room for a second set of rates
+    flags: Array  # the `flags` of `eigenvalues`
 
 
 @allocating
@@ -79,15 +84,17 @@ def scratch_for(path: Path) -> Scratch:
 
 @inner
 def clean(value: float, noise: float) -> float:
+    """The value, or 0 if it is within a finite `noise` of that."""
     return 0.0 if abs(value) <= noise < math.inf else value
 
 
 @inner
 def deflate(real: Floats, imaginary: Floats, frequency: float, count: int, rest: Floats) -> None:
-    """Sort into `rest` the real parts of all but the `count` eigenvalues nearest to +-i frequency.
+    """Put in `rest`, in falling order, the real parts of all but the `count` eigenvalues nearest to +-i
+    `frequency`. The last `count` entries are -inf.
 
-    Near a double eigenvalue only the sum is accurate, so the nearest one left takes up what the
-    removed ones are off by.
+    The removed ones should have real part 0. Near a double eigenvalue only the sum is accurate, so their
+    error is then added to the nearest one that is left.
     """
     n = len(real)
     for i in range(n):
@@ -101,7 +108,7 @@ def deflate(real: Floats, imaginary: Floats, frequency: float, count: int, rest:
                 best, least = i, gap
         if removed < count:
             excess, rest[best] = excess + rest[best], -math.inf
-        elif least < _TANGLED * excess**2 or frequency == 0.0:
+        elif least < _CLUSTERED * excess**2 or frequency == 0.0:
             rest[best] += excess
     for i in range(n):
         j = i
@@ -111,20 +118,26 @@ def deflate(real: Floats, imaginary: Floats, frequency: float, count: int, rest:
 
 
 @inner
-def common_tests(path: Path, point: Floats, noisy: float, form: float, tests: Floats) -> None:
-    """The last tests: the tangent's parameter components, `form`, and each unknown's margin to its bounds."""
+def common_tests(path: Path, point: Floats, denoise: bool, form: float, tests: Floats) -> None:
+    """Write the tests that every curve ends with. With `denoise`, those within rounding of zero are zero.
+
+    They are the tangent's component in each parameter, which vanishes where the curve turns; the value
+    `form`, as it is given; and each unknown's distance to the nearer of its bounds, which is negative outside
+    them.
+    """
     u, limits, count = point[0], path.limits, path.parameters
     for k in range(count):
         j = path.primary - count + k
-        tests[k] = clean(point[1, j] / scale_of(limits, u, j), noisy * ACCURACY)
+        tests[k] = clean(point[1, j] / scale_of(limits, u, j), ACCURACY if denoise else 0.0)
     tests[count] = form
     for j in range(limits.shape[1]):
         margin = min(u[j] - limits[LOW, j], limits[HIGH, j] - u[j])
-        tests[count + 1 + j] = clean(margin / scale_of(limits, u, j), noisy * LOCATED)
+        tests[count + 1 + j] = clean(margin / scale_of(limits, u, j), LOCATED if denoise else 0.0)
 
 
 @inner
 def product(path: Path, at: Floats, a: Floats, b: Floats) -> float:
+    """The inner product of the primary parts of a and b, in the scales at the unknowns `at`."""
     total = 0.0
     for j in range(path.primary):
         total += a[j] * b[j] / scale_of(path.limits, at, j) ** 2
@@ -133,6 +146,7 @@ def product(path: Path, at: Floats, a: Floats, b: Floats) -> float:
 
 @inner
 def distance(path: Path, a: Floats, b: Floats) -> float:
+    """The distance between the primary unknowns of a and b, in the scales at a."""
     total = 0.0
     for j in range(path.primary):
         total += ((a[j] - b[j]) / scale_of(path.limits, a, j)) ** 2
@@ -141,7 +155,7 @@ def distance(path: Path, a: Floats, b: Floats) -> float:
 
 @inner
 def share_of(path: Path, a: Floats, b: Floats, u: Floats) -> float:
-    """Where `u` lies along the chord from a to b: the share at which their cubic passes it."""
+    """The projection of `u` on the chord from a to b, as a share of that chord."""
     along = square = 0.0
     for j in range(path.primary):
         weighted = (b[j] - a[j]) / scale_of(path.limits, a, j) ** 2
@@ -151,6 +165,7 @@ def share_of(path: Path, a: Floats, b: Floats, u: Floats) -> float:
 
 @inner
 def interpolate(path: Path, cubic: Floats, s: float, point: Floats) -> None:
+    """Put in `point` the cubic's value and unit tangent at the share s."""
     for j in range(cubic.shape[1]):
         point[0, j] = cubic[0, j] + s * (cubic[1, j] + s * (cubic[2, j] + s * cubic[3, j]))
         point[1, j] = cubic[1, j] + s * (2.0 * cubic[2, j] + 3.0 * s * cubic[3, j])
@@ -170,7 +185,11 @@ def ahead_of(path: Path, point: Floats, target: Floats) -> float:
 
 @inner
 def nearest(path: Path, cubic: Floats, length: float, target: Floats, point: Floats) -> float:
-    """Put in `point` the cubic's point nearest to `target`; returns its share of the chord."""
+    """Put in `point` the cubic's point nearest to `target`; returns its share, which is kept within -0.1 to
+    1.1.
+
+    `length` is that of the cubic's chord.
+    """
     s = 0.5
     for _ in range(4):
         interpolate(path, cubic, s, point)
@@ -181,6 +200,7 @@ def nearest(path: Path, cubic: Floats, length: float, target: Floats, point: Flo
 
 @inner
 def assign(source: Floats, target: Floats) -> None:
+    """Copy a matrix into the top left of another."""
     for i in range(source.shape[0]):
         for j in range(source.shape[1]):
             target[i, j] = source[i, j]

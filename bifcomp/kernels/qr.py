@@ -1,8 +1,11 @@
 """The eigenvalues of a small real matrix, by the QR algorithm with Francis's double shift.
 
-The steps are those of LAPACK (Golub and Van Loan, 2013, sections 7.4 and 7.5). For a few states they are
-several times as fast here, and they spare the import of SciPy, which takes longer than most analyses.
-A matrix is given by rows in a flat array, and is overwritten.
+The steps are those of LAPACK (Golub and Van Loan, 2013, sections 7.4 and 7.5): isolate, balance, reduce to
+Hessenberg form, and iterate. For a few states they are several times as fast here, and they spare the import
+of SciPy, which takes longer than most analyses. As with any method, a defective double eigenvalue is right
+only to about the square root of the rounding error.
+
+A matrix `m` of size n is given by rows in a flat array, and is overwritten.
 """
 
 import math
@@ -17,6 +20,7 @@ _WORTHWHILE = 0.95  # a row and its column are rescaled only if that shrinks the
 
 @inner
 def _swap(m: Floats, n: int, a: int, b: int) -> None:
+    """Exchange rows a and b, and columns a and b, which keeps the eigenvalues."""
     for j in range(n):
         m[a * n + j], m[b * n + j] = m[b * n + j], m[a * n + j]
     for j in range(n):
@@ -70,7 +74,7 @@ def _balance(m: Floats, n: int) -> None:
 
 @inner
 def _hessenberg(m: Floats, n: int, v: Floats) -> None:
-    """Clear all below the first subdiagonal, by Householder reflections."""
+    """Reduce to upper Hessenberg form, by Householder reflections. `v` is room for n floats."""
     for k in range(n - 2):
         unit = 0.0
         for i in range(k + 2, n):
@@ -131,12 +135,12 @@ def _pair(a: float, b: float, c: float, d: float) -> tuple[float, float, float]:
 
 
 @inner
-def _sweep(m: Floats, n: int, first: int, last: int, shift: float, turn: float) -> None:
-    """One QR step, shifted by `shift` +- i `turn`. It chases a bulge down the rows `first` to `last`."""
+def _sweep(m: Floats, n: int, first: int, last: int, shift: float, imaginary: float) -> None:
+    """One QR step, shifted by `shift` +- i `imaginary`. It chases a bulge down the rows `first` to `last`."""
     top = first * n + first
     away = m[top] - shift
-    unit = abs(away) + abs(turn) + abs(m[top + n])
-    x = m[top + n] / unit * m[top + 1] + away * (away / unit) + turn * (turn / unit)
+    unit = abs(away) + abs(imaginary) + abs(m[top + n])
+    x = m[top + n] / unit * m[top + 1] + away * (away / unit) + imaginary * (imaginary / unit)
     y, z = m[top + n] / unit * (away + m[top + n + 1] - shift), m[top + n] / unit * m[top + 2 * n + 1]
     for k in range(first, last):
         three, at = k + 1 < last, k * n + k - 1
@@ -166,8 +170,10 @@ def _sweep(m: Floats, n: int, first: int, last: int, shift: float, turn: float) 
 
 @inner
 def qr_eigenvalues(m: Floats, size: int, real: Floats, imaginary: Floats) -> bool:
-    """In no order, but that of a complex pair the one above the axis is first.
-    Returns whether the iteration converged."""
+    """Put the eigenvalues in `real` and `imaginary`; returns whether the iteration converged.
+
+    They are not sorted, but of a complex pair the one above the real axis comes first.
+    """
     for i in range(size):
         imaginary[i] = 0.0
     n = _isolate(m, size, real)
@@ -183,9 +189,14 @@ def qr_eigenvalues(m: Floats, size: int, real: Floats, imaginary: Floats) -> boo
         if first == last:
             real[last], last, sweeps = m[corner], last - 1, 0
             continue
-        one, other, turn = _pair(m[corner - n - 1], m[corner - n], m[corner - 1], m[corner])
+        one, other, shift_imaginary = _pair(m[corner - n - 1], m[corner - n], m[corner - 1], m[corner])
         if first == last - 1:
-            real[first], real[last], imaginary[first], imaginary[last] = one, other, turn, 0.0 - turn
+            real[first], real[last], imaginary[first], imaginary[last] = (
+                one,
+                other,
+                shift_imaginary,
+                0.0 - shift_imaginary,
+            )
             last, sweeps = last - 2, 0
             continue
         sweeps += 1
@@ -193,7 +204,7 @@ def qr_eigenvalues(m: Floats, size: int, real: Floats, imaginary: Floats) -> boo
             return False
         shift = one if abs(one - m[corner]) < abs(other - m[corner]) else other
         if sweeps % 10 == 0:  # an arbitrary shift breaks a symmetry that stalls the iteration
-            turn = abs(m[corner - 1]) + abs(m[corner - n - 2])
-            shift, turn = m[corner] + 0.75 * turn, 0.66 * turn
-        _sweep(m, n, first, last, shift, turn)
+            shift_imaginary = abs(m[corner - 1]) + abs(m[corner - n - 2])
+            shift, shift_imaginary = m[corner] + 0.75 * shift_imaginary, 0.66 * shift_imaginary
+        _sweep(m, n, first, last, shift, shift_imaginary)
     return True

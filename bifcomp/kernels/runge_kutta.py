@@ -1,5 +1,13 @@
-"""One step of given length: explicit, of order 5 (Dormand and Prince, 1980); or where the system is stiff,
-by the L-stable Rosenbrock method RODAS, of order 4 (Hairer and Wanner, 1996)."""
+"""One time step of a given length, with an estimate of its error.
+
+The step is explicit and of order 5 (Dormand and Prince, 1980). Where the system is stiff, it is taken by the
+L-stable Rosenbrock method RODAS, of order 4 (Hairer and Wanner, 1996), which needs the Jacobian. Each has an
+embedded method of one order less, which gives the error. `kernels.integrator` chooses the method and the
+length.
+
+The estimates assume a smooth field within the step. A long implicit step also damps modes that grow, so it
+can hold a solution near an unstable equilibrium.
+"""
 
 import math
 
@@ -13,11 +21,14 @@ from bifcomp.tolerances import STAGNANT
 
 
 def _table(*rows: list[float]) -> list[list[float]]:
+    """The rows of a tableau, after a first one of zeros, each padded with zeros to seven stages."""
     return [row + [0.0] * (7 - len(row)) for row in ([], *rows)]
 
 
 _LAST = [1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950]
-_POINTS = np.array(  # for both methods: each stage's point, the step's end and its error, in the stages
+# For the explicit method and for RODAS: the weights of the stages in each stage's point (rows 0 to 5), in the
+# step's end (row 6) and in its error (row 7).
+_POINTS = np.array(
     [
         _table(
             [1 / 5],
@@ -40,7 +51,7 @@ _POINTS = np.array(  # for both methods: each stage's point, the step's end and 
     ]
 )
 EXPLICIT_POINTS = _POINTS[0, :7]
-_COUPLING = np.array(  # of the implicit stages
+_COUPLING = np.array(  # of RODAS: the weights of the earlier stages in each stage's right-hand side
     _table(
         [-5.6688],
         [-2.430093356833875, -0.2063599157091915],
@@ -53,17 +64,21 @@ _COUPLING = np.array(  # of the implicit stages
 
 @inner
 def linearise(flow: Flow, state: State, sense: float) -> float:
-    """The Jacobian NOW, by differences while sliding. Returns about its spectral radius, in any units."""
+    """Put the Jacobian at the point NOW in state.matrices[0]; it is taken by differences while sliding.
+
+    Returns an estimate of its spectral radius, which does not depend on the units of the states.
+    """
     n, matrix, y, radius = len(flow.kinds), state.matrices[0], state.y, 0.0
     fill(flow.tape, y[NOW], matrix)
-    for j in range(n if is_sliding(state) else 0):
-        for i in range(n):
-            y[TRIAL, i] = y[NOW, i]
-        nudge = STAGNANT * (abs(y[NOW, j]) + abs(flow.sizes[0, j]))
-        y[TRIAL, j] += nudge
-        speeds(flow, state, TRIAL, sense)
-        for i in range(n):
-            matrix[i, j] = sense * (state.rates[TRIAL, i] - state.rates[NOW, i]) / nudge
+    if is_sliding(state):
+        for j in range(n):
+            for i in range(n):
+                y[TRIAL, i] = y[NOW, i]
+            nudge = STAGNANT * (abs(y[NOW, j]) + abs(flow.sizes[0, j]))
+            y[TRIAL, j] += nudge
+            speeds(flow, state, TRIAL, sense)
+            for i in range(n):
+                matrix[i, j] = sense * (state.rates[TRIAL, i] - state.rates[NOW, i]) / nudge
     for i in range(n):
         for j in range(n):
             idle = state.dead[i] or state.dead[j] or not abs(matrix[i, j]) < math.inf
@@ -78,6 +93,7 @@ def linearise(flow: Flow, state: State, sense: float) -> float:
 
 @inner
 def _factorise(state: State, n: int, diagonal: float) -> None:
+    """Put in state.matrices[1] the LU factors of `diagonal` * I - Jacobian, with the pivots inverted."""
     lu = state.matrices[1]
     for i in range(n):
         for j in range(n):
@@ -89,17 +105,20 @@ def _factorise(state: State, n: int, diagonal: float) -> None:
             if abs(lu[i, k]) > abs(lu[best, k]):
                 best = i
         state.pivots[k] = best
-        for j in range(k, n if best != k else 0):
-            lu[k, j], lu[best, j] = lu[best, j], lu[k, j]
+        if best != k:
+            for j in range(k, n):
+                lu[k, j], lu[best, j] = lu[best, j], lu[k, j]
         lu[k, k] = 1.0 / lu[k, k]
         for i in range(k + 1, n):
             factor = lu[i, k] = lu[i, k] * lu[k, k]
-            for j in range(k + 1, n if factor != 0.0 else 0):
-                lu[i, j] -= factor * lu[k, j]
+            if factor != 0.0:
+                for j in range(k + 1, n):
+                    lu[i, j] -= factor * lu[k, j]
 
 
 @inner
 def _substitute(state: State, n: int, row: int) -> None:
+    """Solve with the factors from `_factorise`, in place in state.rates[row]."""
     lu, v = state.matrices[1], state.rates
     for i in range(n):
         if state.dead[i]:
@@ -127,30 +146,35 @@ def attempt(flow: Flow, state: State, step: float, sense: float) -> None:
 
 @inner
 def _stages(flow: Flow, state: State, step: float, sense: float) -> None:
-    n, method, y, rates = len(flow.kinds), state.stiff[0], state.y, state.rates
-    if method:
+    """`attempt` without a model's own machine code. The stages, each a change of y, stay in state.rates."""
+    n, implicit, y, rates = len(flow.kinds), state.stiff[0], state.y, state.rates
+    if implicit:
         _factorise(state, n, 4.0 / step)
     for stage in range(7):
-        for i in range(n if stage else 0):
-            total = 0.0
-            for j in range(stage):
-                total += _POINTS[method, stage, j] * rates[STAGES + j, i]
-            y[TRIAL, i] = y[NOW, i] + total
-        if stage:
+        if stage > 0:
+            for i in range(n):
+                total = 0.0
+                for j in range(stage):
+                    total += _POINTS[implicit, stage, j] * rates[STAGES + j, i]
+                y[TRIAL, i] = y[NOW, i] + total
             speeds(flow, state, TRIAL, sense)
         for i in range(n):
             total = rates[min(stage, TRIAL), i]
-            for j in range(stage if method and stage < 6 else 0):
-                total += _COUPLING[stage, j] / step * rates[STAGES + j, i]
-            rates[STAGES + stage, i] = total if method else step * total
-        if method and stage < 6:
+            if implicit and stage < 6:
+                for j in range(stage):
+                    total += _COUPLING[stage, j] / step * rates[STAGES + j, i]
+            rates[STAGES + stage, i] = total if implicit else step * total
+        if implicit and stage < 6:
             _substitute(state, n, STAGES + stage)
 
 
 @inner
 def slip(state: State, i: int) -> tuple[float, float, float]:
-    """For one coordinate after an attempt: its error; and how far the last two points and stages of an
-    explicit step are apart, whose ratio is the step times the fastest rate."""
+    """For coordinate i after an attempt: its estimated error, and two differences that reveal stiffness.
+
+    They are those between the last two points and between the last two stages of an explicit step. The second
+    over the first estimates the step times the fastest rate.
+    """
     error = apart = 0.0
     for j in range(7):
         error += _POINTS[state.stiff[0], 7, j] * state.rates[STAGES + j, i]

@@ -1,4 +1,13 @@
-"""Find and locate the zeros of the test functions along a traced curve."""
+"""Find and locate the zeros of the test functions along a traced curve.
+
+`refine` adds points where the secants of a test suggest that a segment hides two zeros. `sign_changes` lists
+the segments over which a test changes sign. `locate` finds each zero on a cubic through two nearby points of
+the curve, by the Illinois variant of regula falsi.
+
+Only changes of sign are found. A test that touches zero without crossing is missed, and so are two zeros that
+are very close or of which the neighbouring values give no hint. A jump or a pole that changes the sign is
+located as if it were a zero; `tracks.cut` tells these apart.
+"""
 
 import math
 
@@ -27,23 +36,31 @@ _DEEPEST, _SHORTEST = 2.0**-14, 1e-8  # of a step, and of the scale: two zeros w
 _MORE_POINTS = 200  # beyond doubling their number: the most that are added to a curve
 _BOUNCE = 0.01  # of a step: in a shorter segment, a test that touches zero on a node is believed
 _STRAY = 0.03  # of a segment: a point, or its tangent, that is further from the cubic is not on this curve
+_BRACKET_REACH = 2 * _STRAY  # the same for the two points around a zero, which may lie beyond the segment
 _SHARED = 1e-9  # of its size at the nodes around: a test below this at the zero of another is zero there too
 _BRACKET = 0.01  # of a step: so far from a branch point Newton's method is regular, and the cubic exact
+_CENTRED = 2 * _BRACKET  # of a bracket: a zero this near its middle has an accurate tangent too
 
 
 @inner
 def _suspicious(
     test_table: Floats, first: int, doubted: Array, rows: Array, lengths: Floats, depth: float
 ) -> bool:
-    """Whether the middle of three segments may hide two zeros of a test.
+    """Whether the middle of three segments may hide two zeros of a `doubted` test.
 
-    A convex test lies above its extended secants, so it cannot dip through zero unless one of them
-    does. A change of sign is doubted if its slope is far from its neighbours', and so is a test that
-    seems to bounce off a zero on a node. `depth` is the segment's share of its original step.
+    `rows` holds the four rows of `test_table` that bound the segments, with -1 beyond an end of the curve,
+    and `lengths` their three lengths. The tests begin at column `first`. `depth` is the middle segment's
+    share of its original step.
+
+    A convex test lies above its extended secants, so it cannot dip through zero unless one of them does. A
+    change of sign is suspect too if its slope is far from its neighbours', and so is a test that seems to
+    bounce off a zero on a node.
     """
     for j in range(first, test_table.shape[1]):
+        if not doubted[j - first]:
+            continue
         a, b = test_table[rows[1], j], test_table[rows[2], j]
-        for side in range(2 * doubted[j - first]):
+        for side in range(2):
             near, far = (a, b) if side == 0 else (b, a)
             if rows[3 * side] < 0:
                 continue
@@ -67,9 +84,10 @@ def _root(
     test_values: Floats,
     scratch: Scratch,
 ) -> float:
-    """The zero of a test on a cubic, by the Illinois rule; leaves it in `point`.
+    """Find the zero of a test on a cubic by the Illinois rule; returns its share, and leaves it in `point`.
 
-    If there is none, returns -1 or -2 as the test is smaller at the start or at the end.
+    It stops once the share moves by less than `enough`. If the test does not change sign, it returns -1 where
+    the test is nearer to zero at the start, and else -2.
     """
     column = 2 * path.spectrum + test
     low, high, s, at_low, at_high, side = 0.0, 1.0, 0.0, 0.0, 0.0, 0
@@ -99,10 +117,11 @@ def _root(
 
 @kernel
 def refine(path: Path, traced: Stack, given: Matrix, doubted: BoolVector) -> tuple[Floats, Floats, Floats]:
-    """Add points to a curve where `doubted` tests may hide zeros.
+    """Add points to a `traced` curve, whose test table is `given`, where `doubted` tests may hide zeros.
 
-    Returns all points in their order, their readings, and the length of the step that each lies in.
-    If the path's store of meshes fills up, it returns none.
+    Returns all points in their order, their test table, and the length of the original step that each lies
+    in. That length is negated where the segment after the point could not be split. If the path's store of
+    meshes fills up, the three arrays are empty.
     """
     count, room, scratch = len(traced), 2 * len(traced) + _MORE_POINTS, scratch_for(path)
     points, test_table = np.empty((room, 2, traced.shape[2])), np.empty((room, given.shape[1]))
@@ -111,7 +130,8 @@ def refine(path: Path, traced: Stack, given: Matrix, doubted: BoolVector) -> tup
     for i in range(count):
         assign(traced[i], points[i])
     rows, lengths, order = np.empty(4, np.int64), np.empty(3), np.empty(room, np.int64)
-    done, todo = 1, room - count + 1  # `order` is a buffer with its gap at the segment in hand
+    # order[:done] lists the points before the segment in hand, and order[todo:] those after it.
+    done, todo = 1, room - count + 1
     for i in range(count):
         steps[i] = distance(path, points[i, 0], points[min(i + 1, count - 1), 0])
         order[todo + i - 1 if i else 0] = i
@@ -122,8 +142,8 @@ def refine(path: Path, traced: Stack, given: Matrix, doubted: BoolVector) -> tup
             if min(rows[i], rows[i + 1]) >= 0:
                 lengths[i] = distance(path, points[rows[i], 0], points[rows[i + 1], 0])
         a, b, depth = rows[1], rows[2], lengths[1] / abs(steps[rows[1]])
-        open_to_cut = count < room and steps[a] > 0.0 and depth > _DEEPEST and lengths[1] > _SHORTEST
-        if open_to_cut and _suspicious(test_table, 2 * path.spectrum, doubted, rows, lengths, depth):
+        may_split = count < room and steps[a] > 0.0 and depth > _DEEPEST and lengths[1] > _SHORTEST
+        if may_split and _suspicious(test_table, 2 * path.spectrum, doubted, rows, lengths, depth):
             allow_interrupt()
             anchor, _, cubic, _ = segment(path, points[a], points[b])
             guess, middle = np.empty(anchor.shape), np.empty(anchor.shape)
@@ -156,7 +176,11 @@ def refine(path: Path, traced: Stack, given: Matrix, doubted: BoolVector) -> tup
 
 @inner
 def _on_edge(path: Path, j: int, point: Floats, anchor: Floats, reach: float, scratch: Scratch) -> bool:
-    """An orbit whose unknown j is a parameter on its bound needs only one correction, with that held."""
+    """If `point` is an orbit and unknown j a parameter, correct it with that parameter held on its nearer
+    bound.
+
+    Returns whether that was done. It locates the end of a curve with a single correction.
+    """
     if not (path.chain.defect and path.primary - path.parameters <= j < path.primary):
         return False
     slope, value = point[1, j], point[0, j]
@@ -177,18 +201,20 @@ def locate(
     steps: Vector,
     changes: IntMatrix,
 ) -> tuple[Floats, Floats, Floats]:
-    """The zero of each (segment, test) in `changes`, its reading, and its fractional place among the points.
+    """Locate the zero of each (segment, test) in `changes`. Returns the zeros as points, their test table,
+    and their places, where i + s is the share s of segment i.
 
-    Newton's method is singular at a branch point, so it is never run there. It gives two points a
-    hundredth of a step to either side, and the zero is found on the cubic through them. The last tests
-    cost least, so they come first; one that vanishes at their zero too shares it. `given` are the points'
-    readings. The path's store must have room for the zeros.
+    `given` and `steps` are the test table and the step lengths from `refine`. The path's store must have room
+    for the zeros.
+
+    Newton's method is singular at a branch point, so it is never run there. It gives two points a hundredth
+    of a step to either side, and the zero is found on the cubic through them. The last tests cost least, so
+    they come first; another test that vanishes at such a zero shares it.
     """
     first, scratch, places = 2 * path.spectrum, scratch_for(path), np.empty(len(changes))
     zeros, test_table = np.empty((len(changes), 2, points.shape[2])), np.empty((len(changes), given.shape[1]))
-    turns = (
-        test_table.shape[1] - first - path.limits.shape[1] - 1 - path.parameters
-    )  # their zeros are less exact
+    # The index of the first of `common_tests`. The zeros of turns and of the form are too inexact to share.
+    turns = test_table.shape[1] - first - path.limits.shape[1] - 1 - path.parameters
     for n in range(len(changes) - 1, -1, -1):
         i, test, test_values = changes[n, 0], changes[n, 1], test_table[n]
         small = _SHARED * min(abs(given[i, first + test]), abs(given[i + 1, first + test]))
@@ -203,6 +229,7 @@ def locate(
             places[n] = places[n + 1]
             continue
         k = room_for(path, points[i], points[i + 1])
+        # `spare` holds the two ends of the stretch that is searched, then the bracket around the zero.
         cubic, spare, zero = np.empty((4, k)), np.empty((4, 2, k)), np.empty((2, k))
         for side in range(2):
             assign(whole(path, points[i + side], k), spare[side])
@@ -220,24 +247,18 @@ def locate(
             ):
                 break
             interpolate(path, cubic, s, zero)
-            good = attempt < 7
-            for turn in range(4):  # twice each, so that the tangent comes from the converged point
-                if turn < 2:
-                    interpolate(path, cubic, s + (2 * turn - 1) * half / length, spare[2 + turn])
-                good = (
-                    good
-                    and correct(
-                        path, spare[2 + turn % 2], points[i], 2 * _STRAY * max(length, half), scratch
-                    )[0]
-                    != 0.0
-                )
+            good, reach = attempt < 7, _BRACKET_REACH * max(length, half)
+            for visit in range(4):  # each end twice, so that its tangent comes from the converged point
+                if visit < 2:
+                    interpolate(path, cubic, s + (2 * visit - 1) * half / length, spare[2 + visit])
+                good = good and correct(path, spare[2 + visit % 2], points[i], reach, scratch)[0] != 0.0
             if not good:
                 half = min(0.3 * half, 0.2 * length)
                 continue
             span(path, spare[2], spare[3], cubic)
             share = _root(path, cubic, test, LOCATED, zero, test_values, scratch)
             if share >= 0.0 and abs(s - 0.5 + (2.0 * share - 1.0) * half / length) < 0.5 + NEARBY:
-                if abs(share - 0.5) < 2 * _BRACKET or attempt > 2:
+                if abs(share - 0.5) < _CENTRED or attempt > 2:
                     break
                 for side in range(2):  # off centre, the cubic's slope is less accurate: go round again
                     assign(spare[2 + side], spare[side])
@@ -257,7 +278,11 @@ def locate(
 
 @kernel
 def sign_changes(test_table: Matrix, first: int, bounding: BoolVector) -> Array:
-    """Each (segment, test) over which a test changes sign. For a `bounding` test, zero is positive."""
+    """Each (segment, test) over which a test changes sign. The tests begin at column `first`.
+
+    Zero counts as positive for a `bounding` test; any other keeps its last sign there. No change is seen
+    across a NaN.
+    """
     tests, count, width = test_table[:, first:], len(test_table), len(bounding)
     changes, signs = np.empty((count * width, 2), np.int64), np.empty(width)
     found = 0

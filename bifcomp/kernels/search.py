@@ -1,7 +1,12 @@
-"""Interval branch and bound: all solutions in a box, be they points or curves.
+"""Find all solutions of a system in a box, by interval branch and bound.
 
-Boxes are taken breadth first, so that a continuum cannot use up the budget before the rest of the
-box has been looked at.
+Each box is shrunk by interval Newton steps (`kernels.krawczyk`), and is dropped if it has no solution. If it
+is neither dropped nor settled, it is split in two. A square system yields proved enclosures of its roots. One
+with an extra unknown yields points on its curves of solutions, as seeds for continuation.
+
+Boxes are taken breadth first, so that a continuum cannot use up the budget before the rest of the box has
+been looked at. Multiple roots and continua are never settled, and the work can grow exponentially with the
+number of unknowns. Whatever is left open is reported, so the list is complete only if nothing is.
 """
 
 import math
@@ -13,11 +18,21 @@ from bifcomp.arrays import Floats, Matrix, Stack, Vector
 from bifcomp.compiler.declarations import allocating, inner, kernel
 from bifcomp.kernels.enclosures import may_vanish
 from bifcomp.kernels.foreign import allow_interrupt
-from bifcomp.kernels.krawczyk import EMPTY, REGULAR, UNBOUNDED, Work, contract, newton, verify, workspace
-from bifcomp.tolerances import ACCURACY, ASIDE, LARGEST_ROOT, TINY
+from bifcomp.kernels.krawczyk import (
+    EMPTY,
+    LEAST_PIVOT,
+    REGULAR,
+    UNBOUNDED,
+    Work,
+    contract,
+    newton,
+    verify,
+    workspace,
+)
+from bifcomp.tolerances import ACCURACY, ASIDE, TINY
 
 ROOT, ARC, TOO_SMALL, NOT_REACHED = range(4)
-_OFF_CENTRE = 0.4937  # so that round numbers and symmetric solutions do not fall on a cut
+_OFF_CENTRE = 0.4937  # so that round numbers and symmetric solutions do not fall where a box is split
 _SHORT_ARC = 0.02  # of the scale: a regular box this small gives a seed, even if the curve leaves the window
 
 
@@ -39,7 +54,7 @@ def _append(table: Floats, count: int, box: Floats, first: float, second: float)
 
 @inner
 def _seen(table: Floats, root: Floats) -> bool:
-    """Whether a root near a cut was already found from the other side."""
+    """Whether an enclosure overlaps a ROOT in the table. A root near a split can be found from both sides."""
     for i in range(len(table)):
         same = table[i, len(root), 1] == ROOT
         for j in range(len(root)):
@@ -51,25 +66,31 @@ def _seen(table: Floats, root: Floats) -> bool:
 
 @inner
 def _relative_width(box: Floats, whole: Floats, typical_size: Floats, j: int) -> float:
+    """The width of side j, relative to the size of its values or to the `whole` box, whichever is less."""
     scale = min(whole[j, 1] - whole[j, 0], abs(box[j, 0] + box[j, 1]) + typical_size[j])
     return (box[j, 1] - box[j, 0]) / scale
 
 
 @inner
-def _side_to_cut(
-    box: Floats, whole: Floats, typical_size: Floats, least: float, smear: bool, work: Work
+def _side_to_split(
+    box: Floats, whole: Floats, typical_size: Floats, least: float, has_jacobian: bool, work: Work
 ) -> int:
-    """The side over which the equations vary most, or -1 if every side is below `least`."""
+    """The side over which the equations vary most, or -1 if no side has a relative width above `least`.
+
+    The variation is judged from the Jacobian's enclosure in `work`. Without that, the side is chosen that
+    spans the largest share of the `whole` box.
+    """
     matrices, score = work.matrices, work.vectors[1]
     rows, columns = matrices.shape[1], len(score)
     for j in range(columns):
         score[j] = 0.1 * (box[j, 1] - box[j, 0]) / (whole[j, 1] - whole[j, 0])
-    for i in range(rows if smear else 0):
-        total = TINY
-        for j in range(columns):
-            total += (abs(matrices[0, i, j]) + matrices[1, i, j]) * (box[j, 1] - box[j, 0])
-        for j in range(columns):
-            score[j] += (abs(matrices[0, i, j]) + matrices[1, i, j]) * (box[j, 1] - box[j, 0]) / total
+    if has_jacobian:
+        for i in range(rows):
+            total = TINY
+            for j in range(columns):
+                total += (abs(matrices[0, i, j]) + matrices[1, i, j]) * (box[j, 1] - box[j, 0])
+            for j in range(columns):
+                score[j] += (abs(matrices[0, i, j]) + matrices[1, i, j]) * (box[j, 1] - box[j, 0]) / total
     best = -1
     for j in range(columns):
         if _relative_width(box, whole, typical_size, j) > least and (best < 0 or score[j] > score[best]):
@@ -81,18 +102,20 @@ def _side_to_cut(
 def _finish(
     tape: Tape, bounds: Floats, box: Floats, u: Floats, scale: Floats, found: Floats, work: Work
 ) -> bool:
-    """In a regular box: find the solution, put it in `found`, and prove that it is the only one."""
+    """Look for a solution in a regular box by Newton's method, and put it in `found`; returns whether that
+    settles the box.
+
+    For a square system, `found` is a proved enclosure, and the box is proved to hold no other root. For a
+    curve, it is only a point on it.
+    """
     columns = tape.columns
     for j in range(len(box)):
         u[j] = 0.5 * (box[j, 0] + box[j, 1])
-    if not newton(tape, u, scale, 1 / LARGEST_ROOT, 10, work) and tape.rows < columns:
+    if not newton(tape, u, scale, LEAST_PIVOT, 10, work) and tape.rows < columns:
         return False
+    overhang = 0.1 if tape.rows == columns else 0.0  # a root may lie this share of a side outside the box
     for j in range(len(box)):
-        slack = (
-            ACCURACY * scale[j] + 0.1 * (box[j, 1] - box[j, 0]) * (tape.rows == columns)
-            if j < columns
-            else 0.0
-        )
+        slack = ACCURACY * scale[j] + overhang * (box[j, 1] - box[j, 0]) if j < columns else 0.0
         if not box[j, 0] - slack <= u[j] <= box[j, 1] + slack:
             return False
         found[j, 0] = found[j, 1] = u[j]
@@ -118,13 +141,19 @@ def search(
     least: float,
     budget: int,
 ) -> tuple[Floats, int]:
-    """Search each of `boxes`, looking at no more than `budget` parts of each.
+    """Search each of `boxes`, with a `budget` of about that many interval Newton steps for each.
 
-    `poles` holds the same equations with their denominators cleared. Parts are not cut below
-    `least` times their distance from 0, plus `floor`. Returns the parts looked at, and a table of
-    boxes whose last row gives the index in `boxes` and one of:
-    ROOT, an enclosure of exactly one solution; ARC, a point on a curve that is the only one in its
-    part; TOO_SMALL or NOT_REACHED, a part that may hold solutions.
+    `poles` holds the same equations with their denominators cleared, which can rule out a part where `tape`
+    is unbounded. `bounds` and `pole_bounds` are the interval memory of the two tapes. A side is not split
+    once its `_relative_width` is down to `least`.
+
+    Returns a table of boxes, and the number of steps spent. Each box has one more row, which holds its index
+    in `boxes` and one of:
+
+    - ROOT: an enclosure of exactly one solution.
+    - ARC: a point on a curve of solutions, in a part where the Jacobian is regular.
+    - TOO_SMALL: a part that may hold solutions, and is too small to split.
+    - NOT_REACHED: a part that may hold solutions, and for which no budget was left.
     """
     size, columns = boxes.shape[1], tape.columns
     work = workspace(tape, size)
@@ -143,10 +172,12 @@ def search(
             fresh = 0
             for index in range(waiting):
                 box = queue[index, :size]
-                status, state, side = -1, EMPTY, -1
                 if spent >= budget:
-                    status = NOT_REACHED
-                for _ in range(8 if status < 0 else 0):
+                    table = _append(table, count, box, float(owner), float(NOT_REACHED))
+                    count += 1
+                    continue
+                status, state, side = -1, EMPTY, -1
+                for _ in range(8):  # contract for as long as that halves the volume
                     spent += 1
                     if spent * (columns + 1) ** 2 % 1024 < (columns + 1) ** 2:
                         allow_interrupt()
@@ -167,7 +198,7 @@ def search(
                         scale[j] = max(abs(box[j, 0]), abs(box[j, 1])) + max(
                             typical_size[j], ASIDE * (whole[j, 1] - whole[j, 0])
                         )
-                    side = _side_to_cut(box, whole, typical_size, least, state != UNBOUNDED, work)
+                    side = _side_to_split(box, whole, typical_size, least, state != UNBOUNDED, work)
                     ready = state >= REGULAR and (tape.rows == columns or short or contained)
                     if ready and _finish(tape, bounds, box, u, scale, found, work):
                         status = ROOT if tape.rows == columns else ARC
@@ -185,12 +216,13 @@ def search(
                     count += 1
                 elif state != EMPTY:
                     low, high = box[side, 0], box[side, 1]
-                    cut = (
+                    # A positive side that spans orders of magnitude is split at its geometric mean.
+                    split = (
                         math.sqrt(low * high) if high > 50.0 * low > 0.0 else low + _OFF_CENTRE * (high - low)
                     )
                     for half in range(2):
                         later = _append(later, fresh, box, 0.0, 0.0)
-                        later[fresh, side, half] = cut
+                        later[fresh, side, half] = split
                         fresh += 1
             queue, later, waiting = later, queue, fresh
         total += spent

@@ -1,8 +1,13 @@
-"""What tells orbits apart whatever their phase and their mesh: the primary unknowns of their curves.
+"""The *signature* of an orbit: a few numbers that tell orbits apart, whatever their phase and their mesh.
 
-They are each state's mean, each state's spread, the strength of the first harmonic, the log of the time
-and the parameters. The spreads vanish at a Hopf point, and the harmonic where the period is halved.
-Under a clock an orbit may be at rest without being special, so there the spreads are kept from zero.
+They are the primary unknowns of a curve of orbits, so steps and distances are measured in them. In order,
+they are each state's mean, each state's spread (the asinh of a relative standard deviation), the strength of
+the first Fourier harmonic, and the log of the total time. The parameters follow. The integrals are taken by
+Radau quadrature. Two different orbits can have the same signature, and are then not told apart.
+
+The spreads vanish at a Hopf point, and the harmonic where the period is halved. In a forced flow or a map an
+orbit may be constant without being special, so there the spreads are kept from zero. A connecting orbit gives
+little weight to the time that it spends near its ends.
 """
 
 import cmath
@@ -16,17 +21,22 @@ from bifcomp.kernels.meshes import DEGREE, DURATION, NODES, VALUES, WEIGHTS, row
 from bifcomp.kernels.paths import Path, product
 from bifcomp.tolerances import ROUNDING, TINY
 
-_BLEND = 0.01  # of all variances, added to each: a state that stops moving then makes no corner
+_BLEND = 0.01  # of the total variance, added to each: the spread of a state that stops moving stays smooth
 
 
 @kernel
 def sign_orbit(path: Path, point: Matrix) -> None:
-    """Fill in the signature and its tangent, the latter by a complex step; and make the tangent a unit."""
+    """Fill in the signature of a whole point from its mesh, and scale the point's tangent to unit length.
+
+    The tangent of the signature comes from that of the mesh, by complex-step differentiation.
+    """
     head, logs, n = path.limits.shape[1], path.chain.logs, len(path.chain.logs)
     rows, moves = (
         rows_of(point[0], head, n, int(point[0, head])),
         rows_of(point[1], head, n, int(point[0, head])),
     )
+    # For each state, the integrals of its offset from the first point, of that squared, and of that times
+    # the cosine and the sine of the phase.
     sums, durations, period = np.zeros((n, 4), np.complex128), np.empty(len(rows), np.complex128), 0j
     for k in range(len(rows)):
         durations[k] = math.exp(rows[k, DURATION]) * complex(1.0, ROUNDING * moves[k, DURATION])
@@ -36,14 +46,17 @@ def sign_orbit(path: Path, point: Matrix) -> None:
         share = durations[k] / period
         for node in range(1, DEGREE + 1):
             angle, weight = math.tau * (passed + NODES[node] * share), WEIGHTS[node] * share
-            for end in range(0 if path.chain.closed else 2):  # a connection's tails count for nothing
-                away, first = 0j, VALUES + end * DEGREE * n
-                for i in range(n):
-                    j, at = VALUES + node * n + i, rows[-end, first + i]
-                    y = complex(rows[k, j] - at, ROUNDING * (moves[k, j] - moves[-end, first + i]))
-                    z = complex(at, ROUNDING * moves[-end, first + i])
-                    away += y * y / (complex(1.0) if logs[i] else z * z + path.chain.typical_sizes[i] ** 2)
-                weight *= away / (1.0 + away)
+            if not path.chain.closed:  # the weight of a connecting orbit falls to 0 at its two ends
+                for end in range(2):
+                    away, first = 0j, VALUES + end * DEGREE * n
+                    for i in range(n):
+                        j, at = VALUES + node * n + i, rows[-end, first + i]
+                        y = complex(rows[k, j] - at, ROUNDING * (moves[k, j] - moves[-end, first + i]))
+                        z = complex(at, ROUNDING * moves[-end, first + i])
+                        away += (
+                            y * y / (complex(1.0) if logs[i] else z * z + path.chain.typical_sizes[i] ** 2)
+                        )
+                    weight *= away / (1.0 + away)
             mass += weight
             c, s = math.cos(angle.real), math.sin(angle.real)
             cosine, sine = complex(c, -s * angle.imag), complex(s, c * angle.imag)
@@ -66,15 +79,16 @@ def sign_orbit(path: Path, point: Matrix) -> None:
             total + sums[i, 1],
             harmonic + (sums[i, 2] * sums[i, 2] + sums[i, 3] * sums[i, 3]) / unit,
         )
+    clocked = 1.0 if path.chain.period_multiple else 0.0  # a variance that keeps a constant orbit regular
     for j in range(2 * n + 2):
         if j < n:
-            value = sums[j, 0] - logs[j] * path.chain.typical_sizes[j]
+            value = sums[j, 0] - (path.chain.typical_sizes[j] if logs[j] else 0.0)
         elif j < 2 * n:
-            spread = cmath.sqrt(sums[j - n, 1] + _BLEND * (total + min(path.chain.period_multiple, 1)))
+            spread = cmath.sqrt(sums[j - n, 1] + _BLEND * (total + clocked))
             value = complex(math.asinh(spread.real), spread.imag / math.sqrt(1.0 + spread.real**2))
         elif j == 2 * n:
             value = (
-                cmath.sqrt(harmonic / (total + _BLEND * min(path.chain.period_multiple, 1)))
+                cmath.sqrt(harmonic / (total + _BLEND * clocked))
                 if path.chain.closed and path.chain.period_multiple != 1
                 else complex(1.0)
             )
@@ -82,5 +96,6 @@ def sign_orbit(path: Path, point: Matrix) -> None:
             value = complex(math.log(period.real), period.imag / period.real)
         point[0, j], point[1, j] = value.real, value.imag / ROUNDING
     length = math.sqrt(product(path, point[0], point[1], point[1]))
-    for j in range(point.shape[1] if length > 0.0 else 0):
-        point[1, j] /= length
+    if length > 0.0:
+        for j in range(point.shape[1]):
+            point[1, j] /= length

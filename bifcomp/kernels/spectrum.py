@@ -1,5 +1,14 @@
-"""Eigenvalues: from the characteristic polynomial where that is as accurate, and else by the QR algorithm,
-which is our own for a small matrix and LAPACK's for a large one."""
+"""The eigenvalues of a real matrix, by the cheapest method that is accurate for it.
+
+- Up to 2 states: the roots of the characteristic polynomial.
+- 3 states: the same, if a bound on their rounding error is small.
+- From LARGE states on: LAPACK's `dsbev` if a diagonal scaling makes the matrix symmetric, else its `dgeev`.
+- Otherwise: the QR algorithm of `kernels.qr`.
+
+Before the QR algorithm or `dgeev`, the states are sorted from fast to slow, which helps small eigenvalues
+keep their digits beside large ones. No error estimate is returned, and a nearly defective eigenvalue loses
+half its digits or more. In the private functions, `m` holds the matrix by rows in a flat array.
+"""
 
 import math
 
@@ -14,15 +23,18 @@ from bifcomp.tolerances import ACCURACY, NUDGE, ROUNDING
 _WORST_CONDITION = 40.0  # the error that a cubic's roots may have, in roundings of the largest
 LARGE = 30  # states: from here on, eigenvalues cost more than all else in a step
 _NO = np.frombuffer(b"N" * 8)[0]  # a float that LAPACK reads as "no eigenvectors"
-_SQUARED, _CUBED = (
-    1e90,
-    1e50,
-)  # entries up to these are safe in LAPACK and quadratics, and in the cubic's bounds
+_ROOT_STEP = ACCURACY / 10  # relative: after a Newton step this small, a simple root is right to rounding
+_LARGEST_ENTRY = 1e90  # entries up to this do not overflow in LAPACK or in a quadratic
+_SMALLEST_ENTRY = 1 / _LARGEST_ENTRY  # nor do they underflow there, down to this
+_LARGEST_CUBED = 1e50  # eigenvalues up to this do not overflow in the cubic's error bounds
+_SMALLEST_CUBED = 1 / _LARGEST_CUBED  # nor do they underflow there, down to this
 
 
 @inner
 def _quadratic(mean: float, gap: float, product: float, real: Floats, imaginary: Floats) -> None:
-    """The two numbers mean +- sqrt(gap), whose product is known."""
+    """Write the two numbers mean +- sqrt(gap). If they are real, the smaller is taken from their known
+    `product`, which avoids cancellation.
+    """
     root = math.sqrt(abs(gap))
     if gap < 0.0:
         real[0], real[1], imaginary[0], imaginary[1] = mean, mean, root, -root
@@ -33,7 +45,10 @@ def _quadratic(mean: float, gap: float, product: float, real: Floats, imaginary:
 
 @inner
 def _real_root(trace: float, minors: float, determinant: float) -> float:
-    """By Newton's method from beyond the outer root, where it is monotone (Kahan, 1986). Else NaN."""
+    """A real root of x^3 - trace x^2 + minors x - determinant, or NaN if the iteration does not converge.
+
+    Newton's method starts beyond an outer root, from where it is monotone (Kahan, 1986).
+    """
     x = trace / 3.0
     value, slope = ((x - trace) * x + minors) * x - determinant, minors - trace * x
     side = math.copysign(1.0, value)
@@ -41,7 +56,7 @@ def _real_root(trace: float, minors: float, determinant: float) -> float:
     for _ in range(20):
         step = (((x - trace) * x + minors) * x - determinant) / ((3.0 * x - 2.0 * trace) * x + minors)
         x -= step
-        if abs(step) <= ACCURACY / 10 * abs(x):
+        if abs(step) <= _ROOT_STEP * abs(x):
             return x
     return math.nan
 
@@ -76,12 +91,12 @@ def _cubic(m: Floats, real: Floats, imaginary: Floats) -> bool:
             slope *= 1.0 if i == j else max(abs(real[i] - real[j]), abs(imaginary[i] - imaginary[j]))
         if not ((size + first) * size + second) * size + third < _WORST_CONDITION * slope * largest:
             return False
-    return 1 / _CUBED < largest < _CUBED
+    return _SMALLEST_CUBED < largest < _LARGEST_CUBED
 
 
 @inner
 def sort_pairs(real: Floats, imaginary: Floats, count: int) -> None:
-    """By falling real part."""
+    """Sort the first `count` complex numbers in place, by falling real part."""
     for i in range(count):
         j = i
         while j > 0 and real[j] > real[j - 1]:
@@ -102,16 +117,21 @@ def _grade(m: Floats, n: int, rates: Floats) -> None:
         for j in range(i + 1, n):
             best = j if rates[j] > rates[best] else best
         rates[best] = rates[i]
-        for j in range(n if best != i else 0):
-            m[i * n + j], m[best * n + j] = m[best * n + j], m[i * n + j]
-        for j in range(n if best != i else 0):
-            m[j * n + i], m[j * n + best] = m[j * n + best], m[j * n + i]
+        if best != i:
+            for j in range(n):
+                m[i * n + j], m[best * n + j] = m[best * n + j], m[i * n + j]
+            for j in range(n):
+                m[j * n + i], m[j * n + best] = m[j * n + best], m[j * n + i]
 
 
 @inner
 def _half_width(m: Floats, n: int, weights: Floats) -> int:
-    """Of the band, if weights on the states make the matrix symmetric; else -1. That is so where neighbours
-    in a row hinder each other, and wherever competition is mutual. `weights` needs 2 n floats."""
+    """The half width of the matrix's band, if a diagonal scaling makes the matrix symmetric; else -1.
+
+    There is such a scaling if opposite entries have the same sign, and their ratios multiply to 1 round every
+    closed path of states. A chain of neighbours that compete is an example. `weights` needs 2 n floats: for
+    the logs of the weights, and for the queue of a breadth-first search.
+    """
     queue, width, done, found = weights[n:], 0, 0, 0
     for i in range(n):
         weights[i] = math.nan
@@ -133,7 +153,11 @@ def _half_width(m: Floats, n: int, weights: Floats) -> int:
 
 @inner
 def _symmetric(m: Floats, n: int, real: Floats, flags: Array) -> bool:
-    """The eigenvalues of such a matrix. In a narrow band they cost the square of its size, not the cube."""
+    """Put the eigenvalues in `real`, if a diagonal scaling makes the matrix symmetric; returns whether it
+    did.
+
+    In a narrow band they cost the square of the matrix's size, not the cube.
+    """
     width, least, most = _half_width(m, n, m[n * n :]), math.inf, 0.0
     for i in range(n):
         least, most = min(least, abs(m[i * n + i])), max(most, abs(m[i * n + i]))
@@ -156,6 +180,7 @@ def _symmetric(m: Floats, n: int, real: Floats, flags: Array) -> bool:
 
 @inner
 def _by_lapack(m: Floats, n: int, real: Floats, imaginary: Floats, flags: Array) -> None:
+    """Call `dgeev`. `flags` holds its integer arguments, and gets its status in the last place."""
     flags[0], flags[1], flags[2], flags[3] = 0x4E00004E, n, 1, 64 * n  # "N": no eigenvectors
     no, size, one, room, status, rest = flags, flags[1:], flags[2:], flags[3:], flags[4:], m[n * n :]
     arguments = no, no, size, m, size, real, imaginary, rest, one, rest, one, rest, room, status
@@ -178,9 +203,10 @@ def eigenvalues(
             total += abs(matrix[i, j])
     flags[4] = 0 if total < math.inf else 1
     # Beyond this range products overflow, and some builds of LAPACK do not undo their own scaling.
-    unit = total if 0.0 < total < 1 / _SQUARED or _SQUARED < total < math.inf else 1.0
-    for i in range(n * n if unit != 1.0 else 0):
-        work[i] /= unit
+    unit = total if 0.0 < total < _SMALLEST_ENTRY or _LARGEST_ENTRY < total < math.inf else 1.0
+    if unit != 1.0:
+        for i in range(n * n):
+            work[i] /= unit
     if n == 1:
         real[0] = work[0]
     elif n == 2:

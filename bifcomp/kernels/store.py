@@ -1,10 +1,12 @@
 """Where the orbits of a curve are kept: each once, and at its own length.
 
-A *whole* point holds its mesh, with room for that to grow; see `kernels.meshes`. The meshes along one
-curve differ a hundredfold in size, so a table of points holds *stored* ones instead. After its first
-unknowns, such a row has only the count of intervals and the place of its mesh in the path's `meshes`. Its
-tangent has 1 there, or -1 once the row has been turned round. So tables are small, and can be sorted, joined
-and reversed without touching a mesh. A point of a curve of equilibria is always whole.
+A *whole* point holds its mesh, with room for that to grow; see `kernels.meshes`. The meshes along one curve
+differ a hundredfold in size, so a table of points holds *stored* ones instead. After the unknowns that have
+limits, a stored row has only the count of intervals and the place of its mesh in the path's `meshes`. Its
+tangent has 1 at that place, or -1 once the row has been reversed.
+
+So tables are small, and can be sorted, joined and reversed without touching a mesh. A stored row has a
+meaning only with the path that stored it. A point of a curve of equilibria is always whole.
 """
 
 import numpy as np
@@ -19,6 +21,7 @@ USED = 0  # the entry of `meshes` that counts the floats which are in use after 
 
 @inner
 def _length(path: Path, intervals: float) -> int:
+    """The length of a whole point with so many intervals."""
     return path.limits.shape[1] + 1 + int(intervals) * (VALUES + (DEGREE + 1) * len(path.chain.logs))
 
 
@@ -34,7 +37,7 @@ def longest_row(path: Path) -> int:
 
 @kernel
 def room_for(path: Path, a: Matrix, b: Matrix) -> int:
-    """The length of a whole point that lies near these two."""
+    """The length to give a whole point that lies near these two, with room for its mesh to grow."""
     if not _is_stored(path, a):
         return a.shape[1]
     intervals = max(a[0, path.limits.shape[1]], b[0, path.limits.shape[1]])
@@ -43,7 +46,7 @@ def room_for(path: Path, a: Matrix, b: Matrix) -> int:
 
 @kernel
 def fetch(path: Path, row: Matrix, point: Matrix) -> None:
-    """Make `point` the whole of a stored one."""
+    """Expand a stored `row` into the whole `point`, and fill its spare room with zeros."""
     head = path.limits.shape[1]
     size, place = _length(path, row[0, head]) - head - 1, int(row[0, head + 1])
     for side in range(2):
@@ -73,7 +76,10 @@ def whole(path: Path, row: Floats, length: int) -> Floats:
 
 @kernel
 def keep(path: Path, point: Matrix, row: Matrix) -> bool:
-    """Write a whole point into a table, as far as the row is long. Returns False if `meshes` is full."""
+    """Write a whole point into a row of a table; if the row is a stored one, its mesh goes to `meshes`.
+
+    Returns False if that is full.
+    """
     head, stored = path.limits.shape[1], _is_stored(path, row)
     for side in range(2):
         for j in range(row.shape[1]):

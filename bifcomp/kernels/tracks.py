@@ -1,4 +1,11 @@
-"""The bookkeeping of a traced curve: its rows put in order, and cut into the stretches within its bounds."""
+"""The bookkeeping of a traced curve, or *track*: its rows put in order, and cut into stretches within its
+bounds.
+
+A track is a table of points, their test table, and a label for each row: the index of the test whose zero it
+is, or SAMPLE. `join` unites the two halves that were traced from a start, `interleave` inserts the located
+zeros, and `cut` finds the stretches in which no bounding test is negative. Nothing is solved here. Zeros that
+lie very near each other are merged, even where they are distinct in truth.
+"""
 
 import math
 
@@ -9,7 +16,7 @@ from bifcomp.compiler.declarations import allocating, kernel
 from bifcomp.kernels.limits import HIGH, LOW, scale_of
 from bifcomp.kernels.paths import Path, assign
 
-SAMPLE = -1  # the label of a point that is no zero
+SAMPLE = -1  # the label of a point that is not the zero of a test
 _SMALL = 0.01  # of the values around: a test that is larger at its "zero" has jumped
 
 
@@ -23,19 +30,23 @@ def rescale(limits: Matrix, rows: Matrix) -> None:
 
 @allocating
 def in_order(points: Floats, test_table: Floats, order: Array) -> tuple[Floats, Floats]:
-    chosen, read = np.empty((len(order), 2, points.shape[2])), np.empty((len(order), test_table.shape[1]))
+    """Copies of the points and of their test table, with the rows that `order` lists."""
+    chosen, values = np.empty((len(order), 2, points.shape[2])), np.empty((len(order), test_table.shape[1]))
     for i in range(len(order)):
         assign(points[order[i]], chosen[i])
-        assign(test_table[order[i] : order[i] + 1], read[i:])
-    return chosen, read
+        assign(test_table[order[i] : order[i] + 1], values[i:])
+    return chosen, values
 
 
 @kernel
 def join(
     path: Path, behind: Stack, at_behind: Matrix, ahead: Stack, at_ahead: Matrix
 ) -> tuple[Floats, Floats]:
-    """The points and the readings of one curve, from its two halves, which both begin at its start."""
-    before, turns = len(behind) - 1, at_ahead.shape[1] - 1 - path.limits.shape[1]
+    """The points and the test table of one curve, from its two halves, which both begin at its start.
+
+    The half `behind` is reversed, so its tangents change sign, and so do the tests that are their components.
+    """
+    before, form = len(behind) - 1, at_ahead.shape[1] - 1 - path.limits.shape[1]
     count = before + len(ahead)
     points, test_table = np.empty((count, 2, ahead.shape[2])), np.empty((count, at_ahead.shape[1]))
     assign(at_ahead, test_table[before:])
@@ -46,7 +57,7 @@ def join(
             points[i, 0, j], points[i, 1, j] = behind[before - i, 0, j], -behind[before - i, 1, j]
         for j in range(test_table.shape[1]):
             test_table[i, j] = at_behind[before - i, j] * (
-                -1.0 if turns - path.parameters <= j < turns else 1.0
+                -1.0 if form - path.parameters <= j < form else 1.0
             )
     return points, test_table
 
@@ -55,8 +66,12 @@ def join(
 def interleave(
     nodes: Stack, at_nodes: Matrix, others: Stack, at_others: Matrix, places: Vector, tests: IntVector
 ) -> tuple[Floats, Floats, Array]:
-    """Put other points among the nodes, at their fractional `places`. Returns all points, their readings
-    and their labels. Those of the first others are the `tests`; all the rest are SAMPLE."""
+    """Insert other points among the nodes, at their fractional `places`. Returns all points, their test table
+    and their labels.
+
+    `at_nodes` and `at_others` are the test tables. The leading `others` are the zeros of `tests`, which are
+    their labels; all other points are labelled SAMPLE.
+    """
     order, count = np.empty(len(places), np.int64), len(nodes) + len(places)
     for other in range(len(places)):  # by insertion, as they are nearly sorted
         k = other
@@ -82,28 +97,37 @@ def interleave(
 def _situate(
     path: Path, points: Floats, tests: Floats, labels: Array, bounding: Array, accuracy: float, near: float
 ) -> Array:
-    """Three flags for each row: it is within all bounds; it is not `near` the row before; its test is
-    small beside the rows around, so that it changed sign neither by a jump nor through a pole.
+    """Three flags for each point, as the three rows of the result:
 
-    A row with a label is a zero of that test, and may miss a bound by `accuracy`.
+    - It is within all bounds. A point with a label is a zero of that test, and may miss a bound by
+      `accuracy`.
+    - It is not `near` the point before.
+    - The test of its label is small beside its values at the points around, so that it changed sign neither
+      by a jump nor through a pole.
     """
     limits, primary, flags = path.limits, path.primary, np.empty((3, len(points)), np.bool_)
     count, margins = len(points), len(bounding) - limits.shape[1]
     for i in range(count):
         u, around, label = points[i, 0], 0.0, labels[i]
         flags[0, i], flags[1, i] = True, False
-        for j in range(primary if i else 0):
-            flags[1, i] |= abs(u[j] - points[i - 1, 0, j]) > near * scale_of(limits, u, j)
-        for other in range(max(i - 4, 0), min(i + 5, count) if label >= 0 else 0):
-            if around < abs(tests[other, label]) < math.inf:
-                around = abs(tests[other, label])
+        if i > 0:
+            for j in range(primary):
+                flags[1, i] |= abs(u[j] - points[i - 1, 0, j]) > near * scale_of(limits, u, j)
+        if label >= 0:
+            for other in range(max(i - 4, 0), min(i + 5, count)):
+                if around < abs(tests[other, label]) < math.inf:
+                    around = abs(tests[other, label])
         flags[2, i] = abs(tests[i, label]) <= _SMALL * around
     for j in range(len(bounding)):
-        unit = 1.0 if j >= margins else 0.0  # a margin is in units of the scale already, unlike a guard
-        for i in range(count if j < margins else 0):
-            if unit < abs(tests[i, j]) < math.inf:
-                unit = abs(tests[i, j])
-        for i in range(count if bounding[j] else 0):
+        if not bounding[j]:
+            continue
+        unit = 1.0  # the distance of an unknown to its bounds is in units of the scale already
+        if j < margins:  # any other test is measured against its largest finite value
+            unit = 0.0
+            for i in range(count):
+                if unit < abs(tests[i, j]) < math.inf:
+                    unit = abs(tests[i, j])
+        for i in range(count):
             flags[0, i] &= tests[i, j] >= (-accuracy * unit if labels[i] >= 0 else 0.0)
     return flags
 
@@ -118,11 +142,16 @@ def cut(
     accuracy: float,
     near: float,
 ) -> tuple[Array, Array, Array]:
-    """Find the stretches of a track that lie within its bounds. Rows that are `near` a zero become one.
+    """Find the stretches of a track that lie within its bounds. Rows that are `near` a zero are merged with
+    it.
 
-    Returns three tables. The first has the rows that are kept. The second has for each stretch its first
-    and last row, and where it stops in the two other tables. The third has for each zero its row, its place
-    among those that its stretch keeps, its test, and whether that passes smoothly through it.
+    Returns three tables of indices:
+
+    - The rows of the track that are kept.
+    - For each stretch: its first and last row of the track, and where its part of the first table and of the
+      third ends.
+    - For each zero: its row of the track, its place among the rows that its stretch keeps, its test, and
+      whether that test passes smoothly through zero.
     """
     flags = _situate(path, points, test_table[:, 2 * path.spectrum :], labels, bounding, accuracy, near)
     inside, apart, smooth, count = flags[0], flags[1], flags[2], len(points)
@@ -152,9 +181,11 @@ def cut(
 
 @kernel
 def confine(limits: Matrix, points: Stack, share: float, ranges: Matrix, faint: BoolVector) -> bool:
-    """Clip the first unknowns to their bounds, and give their `ranges`.
+    """Clip the first len(`ranges`) unknowns to their bounds, and put their least and greatest values in
+    `ranges`.
 
-    Marks as `faint` those that stay under a `share` of their scale; returns whether there are any.
+    Among the first len(`faint`), marks those that stay under a `share` of their scale at all points; returns
+    whether there are any.
     """
     found = False
     for j in range(len(ranges)):
