@@ -22,7 +22,6 @@ from bifcomp.cycles.families import Families
 from bifcomp.cycles.orbit import orbit_along
 from bifcomp.cycles.problem import OrbitProblem
 from bifcomp.kernels.stepper import correct_point
-from bifcomp.sweeps import executors
 from bifcomp.systems.scaling import Scaling
 from bifcomp.systems.system import prepare
 
@@ -119,7 +118,7 @@ def writer(runs: int = 6000) -> dict[str, float]:
 
     start_up = sweep(4)[1]
     work = (sweep(604)[1] - start_up) / 600
-    with mock.patch.object(executors, "launch", lambda _, **streams: subprocess.Popen(_HASTY, **streams)):
+    with mock.patch("bifcomp.workers.launch", lambda _, **streams: subprocess.Popen(_HASTY, **streams)):
         alone = sweep(runs)[0] / runs
     return {"writer": alone, "workers": work, "workers_kept_busy": work / alone}
 

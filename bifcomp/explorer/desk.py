@@ -1,40 +1,50 @@
-"""Work for a page: in another process, and only ever the newest task."""
+"""Run a page's analyses in a worker process, always for the newest request alone.
+
+Dragging a slider asks for results faster than they can be computed. So a new task replaces the one that
+waits, and the call in progress is interrupted after a short grace period. A worker that has died is replaced
+at the next call. Outside POSIX, interrupting a worker ends it, so the next call pays for a new start.
+"""
 
 import os
-import pickle
 import signal
-import subprocess
 import threading
 from collections.abc import Callable
 from typing import Any
 
 from bifcomp.errors import BifcompError, EngineError
-from bifcomp.processes import end, launch
+from bifcomp.processes import end
+from bifcomp.workers import CONNECTION_LOST, receive, send, start_worker
 
 _GRACE = 0.02  # seconds that a stale call may still take; it is then interrupted, and again as often
 _QUICK_GRACE = 0.4  # the same for a quick answer, so that pictures keep coming while a slider is dragged
 
 
 class _Stale(Exception):
-    pass
+    """Ends a task that a newer one has replaced, or whose desk is closed."""
 
 
 class Desk:
-    """A task runs in the desk's own thread, and gets its results from `call`. `report` is told of
-    failures."""
+    """Runs one task at a time, in a thread of its own. A task gets its results from `call`.
+
+    `report` is given the message of each task that fails.
+    """
 
     def __init__(self, report: Callable[[str], None]) -> None:
-        self._report, self._changed = report, threading.Condition()
+        self._report = report
+        self._changed = threading.Condition()
         self._next: Callable[[], None] | None = None
-        self._grace, self._calls, self._closed = 0.0, 0, False  # the grace is 0 between calls
-        self._process, self._answered = self._launch(), False
+        self._grace = 0.0  # of the call in progress; 0 between calls
+        self._calls = 0
+        self._closed = False
+        self._start_worker()
         threading.Thread(target=self._serve, daemon=True).start()
 
-    @staticmethod
-    def _launch() -> "subprocess.Popen[bytes]":
-        return launch("bifcomp.explorer.worker", stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+    def _start_worker(self) -> None:
+        self._process = start_worker("bifcomp.explorer.worker")
+        self._answered = False
 
     def submit(self, task: Callable[[], None]) -> None:
+        """Make this the next task, in place of any that waits."""
         with self._changed:
             if self._next is None and self._grace:
                 self._interrupt_soon(self._calls)
@@ -54,24 +64,25 @@ class Desk:
                 self._interrupt_soon(call)
 
     def call(self, verb: str, *arguments: Any, quick: bool = False, **named: Any) -> Any:
-        """The result of one of the public functions. If a newer task waits, this one ends here."""
+        """Run one of the public functions in the worker, and return its result.
+
+        If a newer task waits, the calling task ends here. A `quick` call has longer to finish, and then
+        returns its result even though a newer task waits.
+        """
         with self._changed:
             if self._next or self._closed:
                 raise _Stale
             if self._process.poll() is not None:
                 end(self._process)
-                self._process, self._answered = self._launch(), False
-            process, self._grace, self._calls = (
-                self._process,
-                _QUICK_GRACE if quick else _GRACE,
-                self._calls + 1,
-            )
-        assert process.stdin and process.stdout
+                self._start_worker()
+            process = self._process
+            self._grace = _QUICK_GRACE if quick else _GRACE
+            self._calls += 1
         try:
-            process.stdin.write(pickle.dumps((verb, arguments, named)))
-            process.stdin.flush()
-            (result, failure), self._answered = pickle.load(process.stdout), True
-        except (OSError, EOFError, ValueError, pickle.UnpicklingError):
+            send(process, (verb, arguments, named))
+            result, failure = receive(process)
+            self._answered = True
+        except CONNECTION_LOST:
             result, failure = None, f"the analysis ended its process (status {end(process)}); try again"
         with self._changed:
             self._grace = 0.0

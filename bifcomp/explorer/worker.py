@@ -1,26 +1,28 @@
-"""The process that runs a page's analyses, one call at a time. SIGINT drops the call in hand."""
+"""The process that runs a page's analyses, one call at a time.
 
-import contextlib
-import gc
-import os
-import pickle
+A request names a public function of `bifcomp` and its arguments. The answer is the result, or a message that
+says why there is none. SIGINT abandons the call in progress, and is ignored between calls. Only a `Result` is
+sent back: any other value, such as a figure, becomes None.
+"""
+
 import signal
-import sys
 from typing import Any
 
 import bifcomp
+from bifcomp.workers import serve
 
 
 class _Calls:
     busy = False
 
     def drop(self, *_: object) -> None:
+        """The handler of SIGINT. It interrupts a call at most once."""
         if self.busy:
             self.busy = False
             raise KeyboardInterrupt
 
     def answer(self, verb: str, arguments: tuple[Any, ...], named: dict[str, Any]) -> tuple[Any, str]:
-        """The result, or why there is none."""
+        """The result and an empty text, or None and the message of the failure."""
         try:
             try:
                 self.busy = True
@@ -35,15 +37,9 @@ class _Calls:
 
 
 def main() -> None:
-    calls, answers = _Calls(), os.fdopen(os.dup(1), "wb")
+    calls = _Calls()
     signal.signal(signal.SIGINT, calls.drop)
-    gc.set_threshold(200_000, 20, 20)  # imports make many objects and no garbage
-    os.dup2(2, 1)
-    with contextlib.suppress(EOFError, BrokenPipeError, pickle.UnpicklingError):
-        while True:
-            pickle.dump(calls.answer(*pickle.load(sys.stdin.buffer)), answers)
-            answers.flush()
-    os._exit(0)
+    serve(calls.answer)
 
 
 if __name__ == "__main__":

@@ -1,10 +1,14 @@
-"""Where the runs happen: here, in local processes, or on a Dask cluster. Few are in flight at any time."""
+"""Perform a sweep's tasks: in this process, in local worker processes, or on a Dask cluster.
+
+Each executor is a generator of journal entries, in the order in which they finish. Tasks are drawn only a few
+ahead, so memory does not grow with their number. A task whose worker dies is tried again, and is reported as
+lost if its workers keep dying. There is no time limit: a run that hangs holds its worker.
+"""
 
 import collections
 import contextlib
 import itertools
 import math
-import pickle
 import queue
 import subprocess
 import threading
@@ -13,13 +17,16 @@ from collections.abc import Generator, Iterator
 from typing import Any
 
 from bifcomp.errors import EngineError, InputError, shorten
-from bifcomp.processes import end, launch
+from bifcomp.processes import end
 from bifcomp.storage.journal import Entry
 from bifcomp.sweeps.job import Task, Work, lost, perform
+from bifcomp.workers import CONNECTION_LOST, Worker, receive, send, start_worker
 
 Entries = Generator[Entry | None, None, None]  # None says that a while has passed with no run finished
-_WHILE, _PATIENCE = 0.5, 10.0  # seconds: between signs of life, and to wait for a scheduler
-_AHEAD, _SHORT = 8, 0.1  # runs, and seconds
+_WHILE = 0.5  # seconds without a finished run, after which an executor yields None
+_PATIENCE = 10.0  # seconds to wait for a scheduler
+_SHORT = 0.1  # seconds; after a run shorter than this, the worker is sent tasks ahead
+_AHEAD = 8  # the most tasks that it then holds
 _TRIES = 3  # a run that takes this many workers down with it has failed
 _POLL_SECONDS = 0.01
 
@@ -29,39 +36,43 @@ def here(job: Work, tasks: Iterator[Task]) -> Entries:
 
 
 class _Pool:
-    def __init__(self, job: Work, tasks: Iterator[Task], workers: int) -> None:
-        self.job, self.tasks, self.lock, self.closed = job, tasks, threading.Lock(), False
-        self.results: queue.Queue[Entry | Exception | None] = queue.Queue(maxsize=16 * workers)
-        self.processes: list[subprocess.Popen[bytes]] = []
-        self.answered = False
+    """The state that the threads share. Each thread runs `serve`, and looks after one worker process."""
 
-    def _start(self) -> "subprocess.Popen[bytes]":
+    def __init__(self, job: Work, tasks: Iterator[Task], workers: int) -> None:
+        self.job, self.tasks = job, tasks
+        self.lock = threading.Lock()
+        self.closed = False
+        # Each thread puts None here when it ends.
+        self.results: queue.Queue[Entry | Exception | None] = queue.Queue(maxsize=16 * workers)
+        self.processes: list[Worker] = []
+        self.answered = False  # whether any worker ever has
+
+    def _start(self) -> Worker:
         with self.lock:
             if self.closed:
                 raise EngineError("the sweep was stopped")
-            self.processes.append(
-                launch("bifcomp.sweeps.worker", stdin=subprocess.PIPE, stdout=subprocess.PIPE)
-            )
+            self.processes.append(start_worker("bifcomp.sweeps.worker"))
             return self.processes[-1]
 
     def _next(self) -> Task | None:
         with self.lock:
             return None if self.closed else next(self.tasks, None)
 
-    def _feed(self, pending: collections.deque[Task], worker: "subprocess.Popen[bytes]") -> int:
+    def _feed(self, pending: collections.deque[Task], worker: Worker) -> int:
         """Keep a worker busy until it dies or the tasks are used up. Returns how many it finished."""
-        assert worker.stdin and worker.stdout
-        unsent, finished = [self.job, *pending], 0
-        with contextlib.suppress(OSError, EOFError, ValueError, pickle.UnpicklingError):
+        unsent = [self.job, *pending]
+        finished = 0
+        with contextlib.suppress(*CONNECTION_LOST):
             while pending:
                 began = time.monotonic()
-                worker.stdin.write(b"".join(map(pickle.dumps, unsent)))
-                worker.stdin.flush()
-                entry, self.answered = pickle.load(worker.stdout), True
+                send(worker, *unsent)
+                entry = receive(worker)
+                self.answered = True
                 pending.popleft()
                 self.results.put(entry)
                 finished += 1
-                # Short runs are sent ahead, so that the worker does not wait. A batch would block the pipe.
+                # Short runs are sent ahead, so that the worker does not wait. The tasks without a job
+                # hold whole batches of archives, and would block the pipe.
                 ahead = _AHEAD if self.job and time.monotonic() - began < _SHORT else 1
                 wanted = ahead - len(pending) if len(pending) <= ahead // 4 else 0
                 more = list(itertools.islice(iter(self._next, None), wanted))
@@ -74,9 +85,10 @@ class _Pool:
         pending, deaths = collections.deque[Task](), 0
         try:
             while not self.closed:
-                pending += itertools.islice(iter(self._next, None), not pending)
                 if not pending:
-                    break
+                    if (task := self._next()) is None:
+                        break
+                    pending.append(task)
                 worker = self._start()
                 deaths = 1 if self._feed(pending, worker) else deaths + 1
                 if pending:  # let it finish dying, for the sake of its status
@@ -115,7 +127,8 @@ def in_processes(job: Work, tasks: Iterator[Task], workers: int) -> Entries:
                 continue
             if isinstance(result, Exception):
                 raise result
-            workers -= result is None
+            if result is None:
+                workers -= 1
             yield result
     finally:
         pool.close()
@@ -127,9 +140,15 @@ def in_processes(job: Work, tasks: Iterator[Task], workers: int) -> Entries:
 
 
 def _gathered(job: Work, tasks: Iterator[Task], client: Any, killed: type[Exception]) -> Entries:
-    """A dying worker takes all its runs with it. So each of those is tried again at the end, on its own."""
-    suspects, alone = list[Task](), False
-    running, finished, room, counted = dict[Any, Task](), queue.SimpleQueue[Any](), 0, -math.inf
+    """Keep a Dask cluster supplied with tasks, and yield their entries.
+
+    A dying worker takes all its runs with it. So each of those is tried again at the end, on its own.
+    """
+    suspects: list[Task] = []  # those whose worker died
+    alone = False  # whether they are now being tried one at a time
+    running: dict[Any, Task] = {}
+    finished = queue.SimpleQueue[Any]()
+    room, counted = 0, -math.inf  # how many tasks may be in flight, and when that was worked out
     try:
         while True:
             if time.monotonic() > counted + 2:  # a batch cluster grows as its jobs start
@@ -153,10 +172,13 @@ def _gathered(job: Work, tasks: Iterator[Task], client: Any, killed: type[Except
             for future in ready:
                 task = running.pop(future)
                 try:
-                    entries += [] if future in good else [future.result()]
+                    if future not in good:
+                        entries.append(future.result())
                 except killed:
-                    entries += [lost(task[0], "each time that it ran")] * alone
-                    suspects += [task] * (not alone)
+                    if alone:
+                        entries.append(lost(task[0], "each time that it ran"))
+                    else:
+                        suspects.append(task)
                 future.release()
             yield from entries
     finally:

@@ -1,24 +1,15 @@
-"""A local worker of a sweep. It reads the job and then tasks from its parent, and ends when that does."""
+"""The process that performs a sweep's tasks on this machine.
 
-import contextlib
-import gc
-import os
-import pickle
-import sys
+Its first message is the job, which holds what all runs share. Each later one is a task, which it answers with
+a journal entry. It ends when its parent does.
+"""
 
 from bifcomp.sweeps.job import perform
+from bifcomp.workers import serve
 
 
 def main() -> None:
-    gc.set_threshold(200_000, 20, 20)  # imports make many objects and no garbage
-    answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)
-    with contextlib.suppress(EOFError, BrokenPipeError, pickle.UnpicklingError):
-        job = pickle.load(sys.stdin.buffer)
-        while True:
-            pickle.dump(perform(job, *pickle.load(sys.stdin.buffer)), answers)
-            answers.flush()
-    os._exit(0)
+    serve(perform, shared_arguments=1)
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ import h5py
 import pytest
 
 import bifcomp as bc
+from bifcomp import processes
 from bifcomp.storage import gathering, journal
 from bifcomp.sweeps import executors
 
@@ -73,9 +74,11 @@ def test_workers_gather_the_archive_that_one_process_would(run, path, spliced, m
 
 
 def test_every_core_works_and_a_killed_worker_is_replaced(run, serial, path, monkeypatch):
-    launch, workers = executors.launch, []
+    launch, workers = processes.launch, []
     monkeypatch.setattr("bifcomp.sweeps.sweep.cores", lambda: 2)
-    monkeypatch.setattr(executors, "launch", lambda *a, **k: workers.append(launch(*a, **k)) or workers[-1])
+    monkeypatch.setattr(
+        "bifcomp.workers.launch", lambda *a, **k: workers.append(launch(*a, **k)) or workers[-1]
+    )
     after_runs(monkeypatch, 5, lambda: workers[0].kill())
     result = run(path)
     assert result == serial and result[100] == serial[100]
@@ -85,7 +88,7 @@ def test_every_core_works_and_a_killed_worker_is_replaced(run, serial, path, mon
 def _workers(monkeypatch, code):
     """Stand-ins that speak as workers do."""
     command = [sys.executable, "-c", code]
-    monkeypatch.setattr(executors, "launch", lambda _, **streams: subprocess.Popen(command, **streams))
+    monkeypatch.setattr("bifcomp.workers.launch", lambda _, **streams: subprocess.Popen(command, **streams))
 
 
 def test_a_run_that_kills_its_workers_fails_alone(monkeypatch):
