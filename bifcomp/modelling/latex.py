@@ -1,4 +1,9 @@
-"""Typeset a model's equations, as they were typed."""
+"""Typeset a model's equations in LaTeX, for notebooks.
+
+It works from the syntax tree, so nothing is simplified, though the divisors of a product are gathered under
+one fraction bar. The look of a name is a guess from its spelling: `alpha` becomes a Greek letter, and `c12`
+or `K_max` gets a subscript.
+"""
 
 import re
 from collections.abc import Mapping
@@ -37,14 +42,16 @@ def _name(name: str) -> str:
 def _product(parts: list[Term]) -> str:
     if len(parts) == 1:
         return _latex(parts[0])
-    text = ""
-    for part in parts:
-        factor = _latex(part, _PRODUCT + 2 * bool(text))
-        text += (r" \cdot " if factor.lstrip("{")[0] in "0123456789." else r"\,") * bool(text) + factor
+    text = _latex(parts[0], _PRODUCT)
+    for part in parts[1:]:
+        factor = _latex(part, _PRODUCT + 2)  # a later factor gets brackets if it is negative
+        starts_with_number = factor.lstrip("{")[0] in "0123456789."
+        text += (r" \cdot " if starts_with_number else r"\,") + factor
     return text
 
 
 def _latex(term: Term, least: int = 0) -> str:
+    """The term, in brackets if it binds less tightly than the level `least`."""
     parts = term.parts
     if term.kind == "number":
         digits, _, exponent = term.text.lower().partition("e")
@@ -71,10 +78,12 @@ def _latex(term: Term, least: int = 0) -> str:
     return rf"\left({text}\right)" if level(term) < least else text
 
 
-def typeset(equations: Mapping[str, str], discrete: bool, *others: Mapping[str, str]) -> str:
-    """An `aligned` environment with the equations, then the definitions and functions."""
-    head = "{}(t + 1)" if discrete else r"\frac{{d{}}}{{dt}}"
-    rows = [f"{head.format(_name(name))} &= {_latex(parse(text))}" for name, text in equations.items()]
+def typeset(equations: Mapping[str, str], left_side: str, *others: Mapping[str, str]) -> str:
+    """An `aligned` environment with the equations, then the formulas of the `others`.
+
+    `left_side` is a format string for the left-hand side of an equation, with one field for the state.
+    """
+    rows = [f"{left_side.format(_name(name))} &= {_latex(parse(text))}" for name, text in equations.items()]
     rows += [
         f"{_latex(parse(head))} &= {_latex(parse(text))}" for table in others for head, text in table.items()
     ]

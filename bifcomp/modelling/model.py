@@ -1,44 +1,30 @@
-"""The model: equations, parameter values and the domain of the states."""
+"""The public `Model`: equations, parameter values and the domain of the states.
+
+A model is immutable, and holds its formulas as text. When it is made, `sections.py` checks and normalises its
+entries and `resolve.py` turns the formulas into an expression graph, so a faulty model is refused at once.
+Models are equal if their entries are: formulas are compared as text, and the order of the states does not
+count.
+"""
 
 import dataclasses
-import json
-import numbers
-import re
 from collections import Counter
-from collections.abc import Callable, Collection, Container, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property, partial
-from typing import Any, TypeVar
+from typing import Any
 
 from bifcomp.algebra.floats import value_of
 from bifcomp.errors import EntryError, InputError, shorten, suggest
-from bifcomp.modelling import limits, values
+from bifcomp.modelling import sections, values
 from bifcomp.modelling.latex import typeset
-from bifcomp.modelling.resolve import Resolved, Source, resolve, signature
-from bifcomp.modelling.syntax import (
-    NAME_RULE,
-    count_operations,
-    has_raised,
-    is_name,
-    normal_name,
-    parse,
-    walk,
-)
+from bifcomp.modelling.resolve import Resolved, Source, resolve
+from bifcomp.modelling.syntax import normal_name, parse, walk
+from bifcomp.modelling.table import Table
+from bifcomp.modelling.toml_writer import write_toml
 
-T = TypeVar("T")
-TABLES = (
-    "equations",
-    "parameters",
-    "definitions",
-    "functions",
-    "outputs",
-    "domain",
-    "start",
-    "sets",
-    "initial",
-    "labels",
-    "units",
-)
+Table.__module__ = __name__  # a pickled model finds the class of its sections in this module
+
+# The fields that are no sections, each with its default.
 SETTINGS = {
     "title": "",
     "citation": "",
@@ -48,96 +34,6 @@ SETTINGS = {
     "notes": (),
     "amounts": (),
 }
-_TOTAL = re.compile(r"total[0-9]*_*")
-
-
-class Table(Mapping[str, T]):
-    """A read-only mapping that can be hashed and pickled."""
-
-    def __init__(self, items: Mapping[str, T]) -> None:
-        self._items = dict(items)
-
-    def __getitem__(self, key: str) -> T:
-        return self._items[key]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._items)
-
-    def __len__(self) -> int:
-        return len(self._items)
-
-    def __hash__(self) -> int:
-        return hash(frozenset(self._items.items()))
-
-    def __repr__(self) -> str:
-        return repr(self._items)
-
-
-def _formula(value: object) -> str:
-    if isinstance(value, str):
-        return str(value)
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        return repr(values.number(value))
-    raise InputError(f'expected an expression in quotes, such as "r*x", but got {values.shown(value)}')
-
-
-def _parameter(own: Container[str], value: object) -> float | str:
-    is_tie = isinstance(value, str) and not values.is_constant(value, own)
-    return str(value).strip() if is_tie else values.number(value)
-
-
-def _text(value: object) -> str:
-    if not isinstance(value, str) or re.search("[\ud800-\udfff]", value):
-        raise InputError(f"expected a text in quotes, but got {values.shown(value)}")
-    return str(value)
-
-
-def _numbers(value: object) -> Mapping[str, float]:
-    if not isinstance(value, Mapping):
-        raise InputError("a set is a table of names and values")
-    table = {normal_name(str(name)): values.number(item) for name, item in value.items()}
-    if len(table) < len(value):
-        raise InputError("it sets one name twice; remove one")
-    return Table(table)
-
-
-def _table(section: str, given: object, convert: Callable[[Any], T]) -> Table[T]:
-    if not isinstance(given, Mapping):
-        raise InputError(f"[{section}] must be a table of names and values, not {values.shown(given)}")
-    table: dict[str, T] = {}
-    for key, value in given.items():
-        name = normal_name(str(key))
-        try:
-            if section != "sets" and has_raised(str(key)):
-                raise InputError("a superscript means a power, so it cannot be part of a name; rename it")
-            if section == "functions":
-                function, arguments = signature(name)
-                name = f"{function}({', '.join(arguments)})"
-            elif section != "sets" and not is_name(name):
-                hint = "; write the state's name alone" * (section == "equations")
-                raise InputError(NAME_RULE + hint)
-            if name in table:
-                raise InputError("it is defined twice; remove one")
-            table[name] = convert(value)
-        except InputError as error:
-            raise EntryError(section, str(key), str(error)) from None
-    return Table(table)
-
-
-def _check_size(tables: Mapping[str, Mapping[Any, object]]) -> None:
-    limits.check(len(tables.get("equations", ())), limits.STATES, "states")
-    groups = [group for group in tables.get("sets", {}).values() if isinstance(group, Mapping)]
-    limits.check(sum(map(len, (*tables.values(), *groups))), limits.ENTRIES, "entries")
-    entries = [value for table in (*tables.values(), *groups) for value in table.values()]
-    entries += [end for value in entries if isinstance(value, list | tuple) for end in value[:2]]
-    text = " ".join(entry for entry in entries if isinstance(entry, str))
-    limits.check(len(text), limits.FILE_BYTES, "characters")
-    limits.check(count_operations(text), limits.OPERATIONS, "operations")
-
-
-def _own_names(tables: Mapping[str, Mapping[Any, object]]) -> set[str]:
-    sections = ("equations", "parameters", "definitions", "functions")
-    return {normal_name(str(key).partition("(")[0]) for name in sections for key in tables.get(name, ())}
 
 
 @dataclass(frozen=True)
@@ -184,37 +80,24 @@ class Model:
     amounts: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        given = {name: table for name in TABLES if isinstance(table := getattr(self, name), Mapping)}
-        _check_size(given)
-        converters: dict[str, Callable[[Any], Any]] = {
-            "parameters": partial(_parameter, _own_names(given)),
-            "domain": lambda ends: values.interval(ends, open_ended=True),
-            "start": values.number,
-            "sets": _numbers,
-            "labels": _text,
-            "units": _text,
-        }
-        for section in TABLES:
-            table = _table(section, getattr(self, section), converters.get(section, _formula))
-            object.__setattr__(self, section, table)
-        if not self.equations:
-            raise InputError('the model has no equations; add [equations], with lines such as x = "r*x"')
-        for name, kind in (("title", str), ("citation", str), ("ignore_case", bool)):
-            if not isinstance(getattr(self, name), kind):
-                raise InputError(f"{name} must be {'a text in quotes' if kind is str else 'true or false'}")
-        if re.search("[\ud800-\udfff]", "".join((self.title, self.citation, *self.sets))):
-            raise InputError(
-                "the title, the citation or the name of a set is not valid Unicode; type it again"
-            )
+        for name, table in sections.checked_sections(self._sections()).items():
+            object.__setattr__(self, name, table)
+        sections.check_settings(self.title, self.citation, self.ignore_case, self.sets)
         for name in ("notes", "amounts"):
-            texts = getattr(self, name)
-            object.__setattr__(
-                self, name, tuple(map(_text, texts if isinstance(texts, list | tuple) else [texts]))
-            )
-        self._check_names()
+            object.__setattr__(self, name, sections.checked_texts(getattr(self, name)))
+        sections.check_names(self._sections(), self.amounts)
         self._check_time()
-        if found := {name: self._value_of(node) for name, node in self._resolved.initial.items()}:
-            object.__setattr__(self, "start", _table("initial", {**self.start, **found}, values.number))
+        initial = self._resolved.initial  # building the graph also checks every formula
+        if initial:
+            start = {**self.start, **{name: self._value_of(node) for name, node in initial.items()}}
+            object.__setattr__(self, "start", sections.checked_table("initial", start, values.number))
+
+    def _sections(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in sections.TABLES}
+
+    def _ties(self) -> dict[str, str]:
+        """The parameters that are formulas in other parameters."""
+        return {name: value for name, value in self.parameters.items() if isinstance(value, str)}
 
     def _check_time(self) -> None:
         if self.time not in ("continuous", "discrete"):
@@ -224,79 +107,51 @@ class Model:
         if self.time == "discrete":
             raise EntryError("", "period", "a map has none; write the seasons of one year as one step")
         try:
-            object.__setattr__(self, "period", _parameter(self.parameters, self.period))
+            object.__setattr__(self, "period", sections.parameter_value(self.parameters, self.period))
         except InputError as error:
             raise EntryError("", "period", str(error)) from None
         resolved = self._resolved
         if not resolved.graph.mask(resolved.rates) & resolved.graph.uses[resolved.time]:
-            own = "; this model has a t of its own, so write time()" * ("t" in resolved.names)
-            raise EntryError("", "period", "no equation uses the time t" + (own or "; remove the period"))
+            if "t" in resolved.names:
+                hint = "this model has a t of its own, so write time()"
+            else:
+                hint = "remove the period"
+            raise EntryError("", "period", f"no equation uses the time t; {hint}")
         if isinstance(self.period, float) and self.period <= 0:
             raise EntryError("", "period", f"it must be positive, not {self.period:g}")
 
     def _value_of(self, node: int) -> float:
+        """The value of a node of the graph that depends on parameters alone."""
         names = self._resolved.names
-        return value_of(
-            self._resolved.graph,
-            node,
-            {names[n]: v for n, v in self.parameters.items() if not isinstance(v, str)},
-        )
+        inputs = {names[name]: value for name, value in self.parameters.items() if not isinstance(value, str)}
+        return value_of(self._resolved.graph, node, inputs)
 
     @cached_property
     def _values(self) -> dict[str, float]:
+        """Each parameter as a number, with the ties worked out."""
         return {
             n: self._value_of(self._resolved.names[n]) if isinstance(v, str) else v
             for n, v in self.parameters.items()
         }
 
-    def _check_names(self) -> None:
-        homes: dict[str, str] = {}
-        for section in ("equations", "parameters", "definitions", "functions"):
-            for key in getattr(self, section):
-                name = key.partition("(")[0]
-                if name in homes:
-                    raise EntryError(
-                        section, key, f"it is also defined in [{homes[name]}]; rename or remove one"
-                    )
-                homes[name] = section
-        for name in self.outputs:
-            if homes.get(name) in ("equations", "parameters"):
-                raise EntryError("outputs", name, f"it is also defined in [{homes[name]}]; rename one")
-        for section in ("labels", "units"):
-            for name in getattr(self, section):
-                if (
-                    name not in homes
-                    and name not in self.outputs
-                    and name != "t"
-                    and not _TOTAL.fullmatch(name)
-                ):
-                    raise EntryError(
-                        section, name, f"the model has no such name; {suggest(name, homes, 'names')}"
-                    )
-        for section in ("domain", "start", "initial", "amounts"):
-            for name in getattr(self, section):
-                if name not in self.equations:
-                    raise EntryError(
-                        section, name, f"it is no state; {suggest(name, self.equations, 'states')}"
-                    )
-        for title, group in self.sets.items():
-            for name in group:
-                if homes.get(name) not in ("equations", "parameters"):
-                    raise EntryError("sets", title, f"'{shorten(name)}' is neither a parameter nor a state")
-
     @cached_property
     def _resolved(self) -> Resolved:
-        free = tuple(name for name, value in self.parameters.items() if not isinstance(value, str))
-        ties = tuple((name, value) for name, value in self.parameters.items() if isinstance(value, str))
-        a, b, c, d = (
-            tuple(table.items()) for table in (self.definitions, self.functions, self.outputs, self.initial)
+        """The expression graph. Models that differ only in the numbers of their parameters can share it."""
+        source = Source(
+            equations=tuple(self.equations.items()),
+            free=tuple(name for name, value in self.parameters.items() if not isinstance(value, str)),
+            ties=tuple(self._ties().items()),
+            definitions=tuple(self.definitions.items()),
+            functions=tuple(self.functions.items()),
+            outputs=tuple(self.outputs.items()),
+            initial=tuple(self.initial.items()),
+            period="" if self.period is None else str(self.period),
         )
-        period = "" if self.period is None else str(self.period)
-        return resolve(Source(tuple(self.equations.items()), free, ties, a, b, c, d, period))
+        return resolve(source)
 
     @cached_property
     def _key(self) -> str:
-        """Equal for models that are the same, in the order of their states too."""
+        """A key for caches. Unlike `==`, it tells models apart by the order of their states too."""
         return repr(self)
 
     def __getstate__(self) -> dict[str, object]:
@@ -307,6 +162,10 @@ class Model:
         return tuple(self.equations)
 
     def _spelling(self, name: str, known: Collection[str]) -> str:
+        """The name among `known` that the user means: by its label, or in another case if `ignore_case`.
+
+        A name that matches none is returned in its normal form.
+        """
         name = normal_name(str(name))
         if name not in known and name not in self._resolved.names:
             owners = [
@@ -340,17 +199,14 @@ class Model:
         A new name is accepted only if a tie uses it or it names a conserved total.
         """
         given = {self._spelling(name, self.parameters): value for name, value in {**mapping, **named}.items()}
-        own = _own_names({name: getattr(self, name) for name in TABLES}) | given.keys()
-        changes = _table("parameters", given, partial(_parameter, own))
+        own = sections.own_names(self._sections()) | given.keys()
+        changes = sections.checked_table("parameters", given, partial(sections.parameter_value, own))
         ties = [value for value in changes.values() if isinstance(value, str)]
         used = {term.text for tie in ties for term in walk(parse(tie))}
         for name in changes:
-            if (
-                name in self.equations
-                or name in self.definitions
-                or not (name in used or _TOTAL.fullmatch(name))
-            ):
-                self._known(name, self.parameters, "parameter")
+            may_be_new = name in used or sections.TOTAL.fullmatch(name)
+            if name in self.equations or name in self.definitions or not may_be_new:
+                self._known(name, self.parameters, "parameter")  # raises unless it is one
         return dataclasses.replace(self, parameters={**self.parameters, **changes})
 
     def with_domain(
@@ -378,15 +234,8 @@ class Model:
 
     def to_toml(self) -> str:
         """The text of a model file that loads as an equal model."""
-        lines = [
-            f"{key} = {_toml(value)}"
-            for key, usual in SETTINGS.items()
-            if (value := getattr(self, key)) != usual
-        ]
-        for section in TABLES:
-            if table := getattr(self, section):
-                lines += ["", f"[{section}]", *(_toml_entry(*item) for item in table.items())]
-        return "\n".join(lines).lstrip() + "\n"
+        settings = {key: value for key, usual in SETTINGS.items() if (value := getattr(self, key)) != usual}
+        return write_toml(settings, self._sections())
 
     def to_sbml(self) -> str:
         """The text of an SBML file with the same equations. A state that has no start value gets 0."""
@@ -395,7 +244,7 @@ class Model:
         return write_sbml(self)
 
     def _shown(self, name: str) -> str:
-        """Its label, if that can be taken for nothing else."""
+        """What tables and figures show for a name: its label if that is unambiguous, else the name."""
         return self._unique_labels.get(name, name)
 
     @cached_property
@@ -404,23 +253,8 @@ class Model:
         return {name: label for name, label in self.labels.items() if counts[label] == 1 and label}
 
     def _repr_latex_(self) -> str:
-        ties = {name: value for name, value in self.parameters.items() if isinstance(value, str)}
-        return (
-            f"$${typeset(self.equations, self.time == 'discrete', self.definitions, self.functions, ties)}$$"
-        )
+        left_side = "{}(t + 1)" if self.time == "discrete" else r"\frac{{d{}}}{{dt}}"
+        return f"$${typeset(self.equations, left_side, self.definitions, self.functions, self._ties())}$$"
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(self.to_toml())
-
-
-def _toml_entry(key: str, value: object) -> str:
-    return f"{key if re.fullmatch(r'[A-Za-z0-9_]+', key) else _toml(key)} = {_toml(value)}"
-
-
-def _toml(value: object) -> str:
-    if isinstance(value, Mapping):
-        return "{ " + ", ".join(_toml_entry(*item) for item in value.items()) + " }"
-    if isinstance(value, tuple):
-        return "[" + ", ".join(_toml(x) if isinstance(x, str) else repr(x) for x in value) + "]"
-    text = json.dumps(value, ensure_ascii=False)
-    return text if text.isprintable() else "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in text)

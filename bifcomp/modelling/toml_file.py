@@ -7,7 +7,8 @@ from typing import Any
 
 from bifcomp.errors import EntryError, InputError, shorten, suggest
 from bifcomp.modelling import limits
-from bifcomp.modelling.model import SETTINGS, TABLES, Model
+from bifcomp.modelling.model import SETTINGS, Model
+from bifcomp.modelling.sections import TABLES
 from bifcomp.modelling.syntax import comma_mend, plain_signs
 
 _KEYS = (*TABLES, *SETTINGS)
