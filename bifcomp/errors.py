@@ -1,4 +1,9 @@
-"""The errors that bifcomp raises on purpose. Each message is one line that names the cause."""
+"""The errors that bifcomp raises on purpose, and helpers for their messages.
+
+Each message is one line that names the cause and, where it can, the remedy. The command line prints a
+`BifcompError` without a traceback. Text from the user goes through `shorten`, so a message may quote only the
+start of it.
+"""
 
 import difflib
 from collections.abc import Iterable
@@ -28,7 +33,8 @@ class EntryError(InputError):
         self.section, self.name, self.cause = section, name, cause
 
     def __str__(self) -> str:
-        return f"[{self.section}] " * bool(self.section) + f"{shorten(self.name)}: {self.cause}"
+        section = f"[{self.section}] " if self.section else ""
+        return f"{section}{shorten(self.name)}: {self.cause}"
 
 
 def shorten(text: object, length: int = 60) -> str:
@@ -47,4 +53,5 @@ def suggest(name: str, known: Iterable[str], plural: str) -> str:
         return f"did you mean '{shorten(close[0])}'?"
     if not names:
         return f"there are no {plural}"
-    return f"the {plural} are {', '.join(shorten(n) for n in names[:16])}{', ...' * (len(names) > 16)}"
+    more = ", ..." if len(names) > 16 else ""
+    return f"the {plural} are {', '.join(shorten(n) for n in names[:16])}{more}"

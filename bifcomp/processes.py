@@ -1,4 +1,9 @@
-"""Start the package's modules as processes of their own, and make sure that processes stop."""
+"""Start the package's modules as processes of their own, and make sure that processes stop.
+
+A child is a fresh interpreter whose linear algebra uses one thread. It polls for its parent, and ends when
+that has gone. This file also makes Ctrl-C reliable within a block, and lets processes take turns at a folder.
+The polling and the lock need POSIX: elsewhere a child can outlive a killed parent, and nothing is locked.
+"""
 
 import contextlib
 import os
@@ -16,13 +21,15 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 
 
 def cores() -> int:
+    """How many processors this process may run on."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def launch(module: str, **streams: Any) -> "subprocess.Popen[bytes]":
-    """The process imports this very copy of the package, and nothing from the working folder.
+    """Run a module in a new process, from this very copy of the package and not the working folder.
 
-    It has its own process group, so Ctrl-C reaches only us, and we end it. If we are killed, it ends itself.
+    The child has its own process group, so Ctrl-C reaches only the parent, which must end it. If the parent
+    is killed, the child ends itself.
     """
     code = (
         "import importlib.util as u, sys; s = u.spec_from_file_location('bifcomp', sys.argv[1]); "
@@ -86,6 +93,7 @@ def heeding_interrupts(defer: bool = False) -> Iterator[None]:
 
 
 def is_worker() -> bool:
+    """Whether `launch` started this process, or one of its ancestors."""
     return "BIFCOMP_WORKER" in os.environ
 
 

@@ -1,4 +1,9 @@
-"""Progress of long work, on standard error. Work that ends within a second prints nothing."""
+"""Report the progress of long work on standard error.
+
+A terminal sees one line that is rewritten, and a log gets a new line every few seconds. Work that ends within
+a second shows no progress, nor does a worker process, and the variable BIFCOMP_QUIET silences everything. The
+time left is extrapolated from the mean pace so far, so it misleads when steps differ much in cost.
+"""
 
 import contextlib
 import contextvars
@@ -11,8 +16,9 @@ from types import TracebackType
 
 from bifcomp.processes import is_worker
 
-_QUIET_SECONDS = 1.0
-_TERMINAL_SECONDS, _LOG_SECONDS, _SILENT_SECONDS = 0.2, 3.0, 4.0
+_QUIET_SECONDS = 1.0  # before the first line
+_TERMINAL_SECONDS, _LOG_SECONDS = 0.2, 3.0  # between lines
+_SILENT_SECONDS = 4.0  # without a line, after which `signs_of_life` writes one
 _SETTLED = 16  # from so many steps on, the time left is judged without the slow first one
 _HUSHED = contextvars.ContextVar("hushed", default=False)
 
@@ -21,16 +27,18 @@ class _Screen:
     """Standard error, with the line that a terminal sees rewritten."""
 
     def __init__(self) -> None:
-        self.width, self.written = 0, 0.0
+        self.width = 0  # of the line that is to be overwritten
+        self.written = 0.0  # when the last line was
 
     def write(self, text: str, passing: bool) -> bool:
-        """Returns whether the text is one that the next will replace."""
+        """Write a line. On a terminal, the next one overwrites it if it is `passing`; returns whether so."""
         if sys.stderr is None or os.environ.get("BIFCOMP_QUIET"):
             return False
         passing = passing and sys.stderr.isatty()
         wipe = "\r" + " " * self.width + "\r" if self.width else ""
         print(wipe + text, end="" if passing else "\n", file=sys.stderr, flush=True)
-        self.width, self.written = len(text) * passing, time.monotonic()
+        self.width = len(text) if passing else 0
+        self.written = time.monotonic()
         return passing
 
     def clear(self) -> None:
@@ -42,7 +50,7 @@ _SCREEN = _Screen()
 
 
 def announce(text: str) -> None:
-    """A line of progress that stays."""
+    """Write a line that later progress does not overwrite."""
     if not is_worker():
         with contextlib.suppress(OSError):
             _SCREEN.write(text, passing=False)
@@ -56,7 +64,7 @@ def duration(seconds: float) -> str:
 
 @contextlib.contextmanager
 def hushed() -> Iterator[None]:
-    """For a part of some larger work that shows its own progress."""
+    """Silence each `Progress` within a block, which is part of larger work that shows its own."""
     token = _HUSHED.set(True)
     try:
         yield
@@ -89,9 +97,11 @@ class Progress:
     """One line that a terminal sees rewritten, and a log sees every few seconds."""
 
     def __init__(self, title: str, total: int = 0, done: int = 0) -> None:
-        self.title, self.total, self.done, self._before = title, total, done, done
+        self.title, self.total, self.done = title, total, done
+        self._before = done  # steps that were done earlier, and do not count for the pace
         self._began = self._first = time.monotonic()
-        self._due, self._shown = self._began + _QUIET_SECONDS, False
+        self._due = self._began + _QUIET_SECONDS
+        self._shown = False
 
     def __enter__(self) -> "Progress":
         return self
@@ -101,6 +111,7 @@ class Progress:
             _SCREEN.clear()
 
     def advance(self, count: int = 1) -> None:
+        """Count finished steps, and show the count with an estimate of the time left."""
         now = time.monotonic()
         if self.done == self._before:
             self._first = now
@@ -114,6 +125,7 @@ class Progress:
         self.show(state)
 
     def show(self, state: str) -> None:
+        """Show this state, unless the last was shown too recently."""
         now = time.monotonic()
         if now >= self._due and not is_worker() and not _HUSHED.get():
             self._shown = _SCREEN.write(f"{self.title}: {state}", passing=True)

@@ -1,4 +1,10 @@
-"""Exact derivatives, and other expressions derived from a graph's nodes."""
+"""Exact derivatives, and other expressions that are derived from the nodes of a graph.
+
+Derivatives are taken in forward mode: the chain rule runs from the variables up to the roots, and adds new
+nodes to the same graph. At a kink, as of `max` or `abs`, the derivative is that of one side. The derivative
+of a jump is `ops.JUMP`, which is 0 at every point, so only interval arithmetic sees it. Results are not
+simplified beyond the graph's own rules, so one that is identically zero need not be the node `ZERO`.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
@@ -73,12 +79,14 @@ def _chain(g: Graph, node: int, d: Sequence[int]) -> int:
 
 
 def _propagate(g: Graph, roots: Sequence[int], known: dict[int, int], mask: int) -> list[int]:
+    """Apply the chain rule upwards. `known` maps nodes to their derivatives, and is extended."""
     for node in g.below(roots, mask, known):
         known[node] = _chain(g, node, [known.get(arg, ZERO) for arg in g.args[node]])
     return [known.get(root, ZERO) for root in roots]
 
 
 def derivative(g: Graph, roots: Sequence[int], variable: int) -> list[int]:
+    """The derivative of each root with respect to one variable. The graph caches the work."""
     return _propagate(g, roots, g.derivatives.setdefault(variable, {variable: ONE}), g.uses[variable])
 
 
@@ -88,7 +96,7 @@ def directional(g: Graph, roots: Sequence[int], direction: Mapping[int, int]) ->
 
 
 def jacobian(g: Graph, roots: Sequence[int], variables: Sequence[int]) -> dict[tuple[int, int], int]:
-    """The entries of the Jacobian that are not identically zero, by row and column."""
+    """The entries of the Jacobian by row and column, without those that come out as `ZERO`."""
     entries = {}
     for column, variable in enumerate(variables):
         bit = g.uses[variable]
@@ -121,7 +129,11 @@ def magnitudes(g: Graph, roots: Iterable[int]) -> list[int]:
 
 
 def numerators(g: Graph, roots: Sequence[int], mask: int) -> list[int]:
-    """The expressions over common denominators. They keep every zero and stay bounded at a pole."""
+    """The numerator of each expression, once it is put over a common denominator.
+
+    It keeps every zero of the expression and stays bounded where that divides by zero, but it may have more
+    zeros. Only the parts that depend on the variables in `mask` are rearranged.
+    """
     parts: dict[int, tuple[int, int]] = {}
     for node in g.below(roots, mask):
         op, args = g.op[node], g.args[node]

@@ -1,4 +1,10 @@
-"""Pull powers of a variable out of expressions, and take limits as variables go to zero."""
+"""Pull powers of a variable out of expressions, and take limits as variables go to zero.
+
+This turns x' = f(x) into x' = x g(x), so that the face x = 0 can be solved on its own. The order of each node
+follows from those of its operands: orders add in a product, and a sum has the lower of the two. No series is
+expanded and no cancellation is sought, apart from exp(z) - 1. So the order may be too low, as for sin(x), and
+a limit that exists may come out as `UNDEFINED`.
+"""
 
 from collections.abc import Callable, Sequence
 from fractions import Fraction
@@ -31,6 +37,7 @@ def split(g: Graph, root: int, x: int, one_sided: bool, power: Power | None = No
         return found.get(node, (_NONE, node))
 
     def whole(node: int, less: Fraction = _NONE) -> int:
+        """The node divided by x ** less."""
         order, cofactor = part(node)
         if power is None and not less and g.op[node] == ops.POW:
             return node
@@ -68,7 +75,11 @@ def split(g: Graph, root: int, x: int, one_sided: bool, power: Power | None = No
 
 
 def at_zero(g: Graph, root: int, variables: Sequence[int], one_sided: Callable[[int], bool]) -> int:
-    """The expression with the variables at zero. Where that is 0/0, the limit in one after another."""
+    """The expression with the variables at zero.
+
+    Where that divides by zero, the limit is taken in one variable after another, and may depend on their
+    order.
+    """
     variables = [x for x in variables if g.uses[root] & g.uses[x]]
     direct = g.substitute([root], dict.fromkeys(variables, ZERO))[0]
     if direct != UNDEFINED:
@@ -76,5 +87,10 @@ def at_zero(g: Graph, root: int, variables: Sequence[int], one_sided: Callable[[
     for x in variables:
         order, cofactor = split(g, root, x, one_sided(x))
         limit = g.substitute([cofactor], {x: ZERO})[0]
-        root = UNDEFINED if order < 0 or limit == UNDEFINED else limit if order == 0 else ZERO
+        if order < 0 or limit == UNDEFINED:
+            root = UNDEFINED
+        elif order == 0:
+            root = limit
+        else:
+            root = ZERO
     return root

@@ -1,4 +1,8 @@
-"""The operations in plain Python, for where a kernel is not at hand."""
+"""Evaluate the nodes of a graph in plain Python floats, without the compiled kernels.
+
+It serves single values, such as a tied parameter or a number typed as "1/3", and is too slow for a loop.
+Where Python would raise an exception, the result is infinite or NaN, as in the kernels.
+"""
 
 import math
 from collections.abc import Callable
@@ -8,6 +12,7 @@ from bifcomp.algebra.graph import Graph, nearest_float
 
 
 def _exprel(z: float, order: float) -> float:
+    """The derivative of this order of (exp(z) - 1) / z: by its series near 0, else by recurrence."""
     if abs(z) < 2:
         return sum(z**k / math.factorial(k) / (k + order + 1) for k in range(26))
     return (math.exp(z) - order * _exprel(z, order - 1)) / z if order else math.expm1(z) / z
@@ -58,6 +63,7 @@ def apply(op: int, *operands: float) -> float:
 
 
 def value_of(g: Graph, root: int, inputs: dict[int, float]) -> float:
+    """The value of a node, given those of the variables. A variable without one is NaN."""
     values = dict(inputs)
     for node in g.below([root], None, inputs):
         if g.args[node]:

@@ -1,7 +1,9 @@
-"""A graph of expressions in which equal subexpressions are one node.
+"""A graph of expressions in which equal subexpressions are one node (hash-consing).
 
-A node is an integer, and its operands are smaller integers, so sorting nodes orders them for
-evaluation. Constants are exact fractions. Only identities that hold exactly are applied.
+A node is an integer, and its operands are smaller integers, so sorting nodes orders them for evaluation.
+Constants are exact fractions. Only local identities are applied, such as 0*a = 0 and a - a = 0, so equal
+expressions may still be different nodes. Those identities hold even where `a` would evaluate to NaN; only a
+division by the constant zero is tracked, as the node `UNDEFINED`. Nodes are never removed.
 """
 
 import math
@@ -36,15 +38,16 @@ class Graph:
         self.uses: list[int] = []  # the variables under each node, one bit each
         self.value: dict[int, Fraction] = {}
         self.derivatives: dict[int, dict[int, int]] = {}
-        self.positive: set[int] = set()  # exponents that make 0 to their power 0
+        self.positive: set[int] = set()  # exponents b that are taken to be positive, so that 0^b is 0
         self._nodes: dict[object, int] = {}
         self._variables = 0
         self.constant(0)
         self.constant(1)
-        self._append(ops.CONSTANT, (), 0)
+        self._append(ops.CONSTANT, (), 0)  # UNDEFINED
 
     def _append(self, op: int, args: tuple[int, ...], uses: int) -> int:
-        node = len(self.uses)  # the last to grow, so that an interruption leaves the graph whole
+        # `uses` grows last and gives the count, so a node that Ctrl-C left half made is overwritten.
+        node = len(self.uses)
         self.op[node:], self.args[node:] = [op], [args]
         self.uses.append(uses)
         return node
@@ -58,7 +61,11 @@ class Graph:
             for arg in args:
                 own = self.uses[arg]
                 both = uses | own
-                uses = own if both == own else uses if both == uses else both  # share: masks can be long
+                # A mask can be a long integer, so an equal one that exists already is shared.
+                if both == own:
+                    uses = own
+                elif both != uses:
+                    uses = both
             node = self._nodes[op, args] = self._append(op, args, uses)
         return node
 
@@ -164,6 +171,7 @@ class Graph:
         return self._node(ops.SQRT, a) if 2 * exponent == 1 else self._node(ops.POW, a, b)
 
     def select(self, op: int, condition: int, yes: int, no: int) -> int:
+        """`yes` where the condition is at least 0, and `no` elsewhere. `op` is `KINK` or `STEP`."""
         if condition in self.value:
             return yes if self.value[condition] >= 0 else no
         if condition == UNDEFINED:
@@ -202,7 +210,10 @@ class Graph:
     def below(
         self, roots: Iterable[int], mask: int | None = None, known: Mapping[int, object] = {}
     ) -> list[int]:
-        """The nodes under the roots in evaluation order, but for those known or free of `mask`."""
+        """The roots and the nodes under them, in evaluation order.
+
+        The search stops at nodes that are `known`, and at those that use no variable in `mask`.
+        """
         args, uses = self.args, self.uses
         seen: set[int] = set()
         stack = list(roots)

@@ -1,8 +1,9 @@
 """Rewrite quotients of exponentials into forms that stay accurate and bounded.
 
-x / (exp(x) - 1), as in Hodgkin-Huxley rates, is 0/0 at x = 0 and loses all its digits nearby.
-So do its reciprocal, x / sinh(x) and x / tanh(x).
-1 / (1 + exp(x)) overflows. Each has an equal form with neither fault.
+x / (exp(x) - 1), as in Hodgkin-Huxley rates, is 0/0 at x = 0 and loses all its digits nearby. So do its
+reciprocal, x / sinh(x) and x / tanh(x). These are rewritten with `ops.EXPREL`, which is smooth at 0. And 1 /
+(1 + exp(x)), which overflows, becomes `ops.SIGMOID`. The forms are found by matching patterns, up to constant
+factors, so any other removable singularity, such as that of sin(x) / x, stays as it is.
 """
 
 from collections.abc import Sequence
@@ -11,7 +12,7 @@ from fractions import Fraction
 from bifcomp.algebra import ops
 from bifcomp.algebra.graph import ONE, ZERO, Graph
 
-_MOST_PARTS = 64
+_MOST_PARTS = 64  # nodes that are visited to take one product or sum apart
 
 
 def exponential_minus_one(g: Graph, node: int) -> tuple[int, int]:
@@ -26,7 +27,7 @@ def exponential_minus_one(g: Graph, node: int) -> tuple[int, int]:
 
 
 def _factors(g: Graph, node: int) -> tuple[list[int], list[int]]:
-    """The factors above and below the line."""
+    """The factors of the numerator, and those of the denominator."""
     sides: tuple[list[int], list[int]] = ([], [])
     stack = [(node, 0)]
     for _ in range(_MOST_PARTS):
@@ -87,11 +88,13 @@ def _product(g: Graph, top: Sequence[int], bottom: Sequence[int]) -> int:
 def _vanishing(g: Graph, node: int) -> int | None:
     """z, if the node is exp(z) - 1 up to its sign, sinh(z) or tanh(z)."""
     sign, z = exponential_minus_one(g, node)
-    return z if sign else g.args[node][0] if g.op[node] in (ops.SINH, ops.TANH) else None
+    if sign:
+        return z
+    return g.args[node][0] if g.op[node] in (ops.SINH, ops.TANH) else None
 
 
 def _over_argument(g: Graph, node: int, z: int) -> tuple[list[int], list[int]]:
-    """The factors, above and below the line, of node / z in a form that is smooth at z = 0."""
+    """The factors of the numerator and the denominator of node / z, in a form that is smooth at z = 0."""
     if g.op[node] == ops.SINH:
         return [g.constant(0.5), g.add(*(g.make(ops.EXPREL, a, ZERO) for a in (z, g.neg(z))))], []
     if g.op[node] == ops.TANH:
@@ -101,7 +104,11 @@ def _over_argument(g: Graph, node: int, z: int) -> tuple[list[int], list[int]]:
 
 
 def _strike(g: Graph, factors: Sequence[int], own: list[int], other: list[int], mask: int) -> bool:
-    """Cancel those `factors` that are on the `own` side of the line against multiples on the `other`."""
+    """Cancel each of `factors` that is in `own` against a constant multiple of it in `other`.
+
+    The two lists are the factors on the two sides of a fraction, and are changed in place. Returns whether
+    anything was cancelled.
+    """
     struck = False
     for factor in factors:
         for k, node in enumerate(other if factor in own and g.uses[factor] & mask else ()):
@@ -113,7 +120,7 @@ def _strike(g: Graph, factors: Sequence[int], own: list[int], other: list[int], 
 
 
 def _cancel(g: Graph, node: int, mask: int) -> int | None:
-    """The quotient with a function that vanishes with z cancelled against the factors of z opposite it."""
+    """Rewrite a quotient of f(z) and z, where f(0) = 0, so that it is smooth at z = 0. None if it is none."""
     sides = _factors(g, node)
     for side in (1, 0):
         for factor in sides[side] if sides[1] else ():
@@ -121,7 +128,8 @@ def _cancel(g: Graph, node: int, mask: int) -> int | None:
             z = g.args[factor][0] if is_smooth else _vanishing(g, factor)
             if z is None or not g.uses[z] & mask:
                 continue
-            own, other, (z_top, z_bottom) = list(sides[side]), list(sides[1 - side]), _factors(g, z)
+            own, other = list(sides[side]), list(sides[1 - side])
+            z_top, z_bottom = _factors(g, z)
             if not side and g.mask(z_bottom) & mask:
                 continue  # bounded as it stands where z has a pole, and 0/0 there if rewritten
             if not is_smooth:

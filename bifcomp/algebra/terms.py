@@ -1,6 +1,12 @@
-"""Expressions as exact sums of monomials, which shows the linear relations between them."""
+"""Expand expressions into sums of monomials with rational weights, to show linear relations between them.
 
-import itertools
+A monomial is a product of powers of atoms. An atom is a variable, or a part that is not multiplied out, such
+as a function's value or a sum in a denominator. Different atoms count as independent, so an identity such as
+sin^2 + cos^2 = 1 is missed, and so is one hidden in a very large product or a power above 8. A parameter
+enters as the fraction that its value most likely stands for.
+"""
+
+import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
@@ -21,6 +27,7 @@ def as_typed(value: float) -> Fraction:
 
 
 def add_to(target: dict, terms: Mapping, factor: Fraction) -> None:
+    """Add `factor` times the `terms` to `target`, and drop the entries that become zero."""
     for key, weight in terms.items():
         if total := target.get(key, 0) + factor * weight:
             target[key] = total
@@ -29,6 +36,7 @@ def add_to(target: dict, terms: Mapping, factor: Fraction) -> None:
 
 
 def _joined(a: Monomial, b: Monomial, sign: int = 1) -> Monomial:
+    """The product of two monomials, or with `sign` -1 their quotient."""
     powers = dict(a)
     add_to(powers, dict(b), sign)  # type: ignore[arg-type]
     return tuple(sorted(powers.items()))
@@ -37,7 +45,7 @@ def _joined(a: Monomial, b: Monomial, sign: int = 1) -> Monomial:
 class _Expander:
     def __init__(self) -> None:
         self._atoms: dict[object, int] = {}
-        self._sums: dict[int, Terms] = {}  # the atoms that stand for a sum below the line
+        self._sums: dict[int, Terms] = {}  # the atoms that stand for a sum in a denominator
 
     def atom(self, *key: object, power: int = 1) -> Terms:
         key = tuple(frozenset(part.items()) if isinstance(part, dict) else part for part in key)
@@ -61,8 +69,10 @@ class _Expander:
         return {key: 1 / lead}
 
     def divided_out(self, terms: Terms) -> Terms | None:
-        """With the leading term of each denominator cancelled, so that x/(1 + x) + 1/(1 + x) is 1.
-        None if that takes too long."""
+        """Divide by the denominators as far as possible, so that x/(1 + x) + 1/(1 + x) becomes 1.
+
+        The argument is used up. Returns None if the division takes too many steps.
+        """
         result: Terms = {}
         for _ in range(_MOST_TERMS):
             if not terms:
@@ -80,6 +90,7 @@ class _Expander:
         return None
 
     def of(self, g: Graph, node: int, parts: list[Terms]) -> Terms:
+        """The expansion of a node, given those of its operands."""
         op = g.op[node]
         if op in (ops.ADD, ops.SUB, ops.NEG):
             result = {} if op == ops.NEG else dict(parts[0])
@@ -100,7 +111,7 @@ class _Expander:
 
 
 def expanded(g: Graph, roots: Sequence[int], mask: int, inputs: dict[int, float]) -> list[Terms]:
-    """In the variables of `mask`. The others have their `inputs`. A function's value is an atom."""
+    """Each root as a sum of monomials in the variables of `mask`. The others take their `inputs`."""
     expander, found = _Expander(), dict[int, Terms]()
     for node in g.below(roots):
         parts = [found[arg] for arg in g.args[node]]
@@ -110,12 +121,14 @@ def expanded(g: Graph, roots: Sequence[int], mask: int, inputs: dict[int, float]
             found[node] = {(): g.value[node]} if g.value[node] else {}
         else:
             value = value_of(g, node, inputs)
-            found[node] = expander.atom(node) if value - value else {(): as_typed(value)} if value else {}
-    divided = list(
-        itertools.takewhile(
-            lambda terms: terms is not None, (expander.divided_out(dict(found[root])) for root in roots)
-        )
-    )
-    return (
-        [terms or {} for terms in divided] if len(divided) == len(roots) else [found[root] for root in roots]
-    )
+            if math.isfinite(value):
+                found[node] = {(): as_typed(value)} if value else {}
+            else:
+                found[node] = expander.atom(node)
+    divided = []
+    for root in roots:
+        terms = expander.divided_out(dict(found[root]))
+        if terms is None:  # the roots can be compared only if all are divided out, or none
+            return [found[root] for root in roots]
+        divided.append(terms)
+    return divided

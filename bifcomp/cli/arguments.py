@@ -1,4 +1,9 @@
-"""The commands and their flags. Nothing heavy is imported here, so that --help is instant."""
+"""The commands and their flags, declared with argparse.
+
+Nothing heavy is imported here, so that --help is instant. So most values stay text, and `requests.py` checks
+them. A mistake raises an `InputError` of one line in place of argparse's usage text. Flags cannot be
+abbreviated.
+"""
 
 import argparse
 import itertools
@@ -12,7 +17,7 @@ _EXAMPLE = "bifcomp diagram mortality --vary K=1:10 --set G=0.5 -o hopf.h5 --plo
 
 
 class Default(int):
-    """The value of a flag that was not given."""
+    """An integer default, which its type tells apart from the same number given by the user."""
 
 
 class Parser(argparse.ArgumentParser):

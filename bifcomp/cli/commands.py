@@ -1,4 +1,9 @@
-"""What each command does."""
+"""What each command does: it calls the public verbs, prints the result and returns the exit status.
+
+All commands that run an analysis share `analyse`; each of the rest is the function of its name. Results go to
+standard output. With --json that holds one object and nothing else, and the warnings go to standard error. An
+audit that fails is reported, but does not change the exit status.
+"""
 
 import json
 import sys
@@ -27,9 +32,13 @@ def _warn(result: Any, place: str = "") -> None:
         print(f"bifcomp: {place}{line}", file=sys.stderr)
 
 
+def _text(result: Any, args: Namespace) -> str:
+    return format(result, "all" if args.all else "")
+
+
 def _print(result: Any, args: Namespace) -> None:
     if not args.json:
-        print(format(result, "all" * args.all))
+        print(_text(result, args))
         return
     _print_json(result.to_dict())
     _warn(result)
@@ -73,7 +82,11 @@ def _compute(args: Namespace) -> Any:
 
 
 def analyse(args: Namespace, illustrator: Illustrator) -> int:
-    """The paths are checked first, so that no work is lost to a typing error."""
+    """Run an analysis, then save, print and draw it.
+
+    The paths are checked first, so that no work is lost to a typing error. If saving fails, the result is
+    still printed and drawn.
+    """
     requests.check_paths(args)
     with heeding_interrupts(), signs_of_life():
         result = _compute(args)
@@ -115,12 +128,8 @@ def show(args: Namespace) -> int:
         for name, result in results.items():
             _warn(result, f"{shorten(name)}: ")
     else:
-        print(
-            "\n\n".join(
-                f"=== {shorten(name, 200)} ===\n{format(result, 'all' * args.all)}"
-                for name, result in results.items()
-            )
-        )
+        texts = [f"=== {shorten(name, 200)} ===\n{_text(result, args)}" for name, result in results.items()]
+        print("\n\n".join(texts))
     return 0
 
 
@@ -148,7 +157,9 @@ def explore(args: Namespace) -> int:
     origin = (
         Origin(result.model) if result is not None else Origin(bifcomp.load_model(args.model), args.model)
     )
-    model, vary = requests.model_of(args, model=origin.model), requests.vary_of(args)
+    model = requests.model_of(args, model=origin.model)
+    vary = requests.vary_of(args)
+    # An archived result is shown as it is, unless the flags change it. Then only its ranges are kept.
     source = result if result is not None and model == result.model and not args.effort else model
     vary = vary or ({} if source is result else {w.name: w for w in getattr(result, "windows", ())})
     with signs_of_life():
@@ -180,7 +191,10 @@ def compare(args: Namespace) -> int:
     )
     if len(first) == len(second) == 1:
         comparison = bifcomp.compare(first.popitem()[1], second.popitem()[1], args.tolerance)
-        _print_json(comparison.to_dict()) if args.json else print(comparison)
+        if args.json:
+            _print_json(comparison.to_dict())
+        else:
+            print(comparison)
         return int(not comparison.agree)
     comparisons = {
         name: bifcomp.compare(first[name], second[name], args.tolerance) for name in first if name in second
@@ -204,9 +218,10 @@ def models(args: Namespace) -> int:
         raise InputError("--sbml prints one model; name it, and leave out --json")
     if args.model:
         model = bifcomp.load_model(args.model)
-        _print_json(jsonable(model)) if args.json else print(
-            model.to_sbml() if args.sbml else model.to_toml(), end=""
-        )
+        if args.json:
+            _print_json(jsonable(model))
+        else:
+            print(model.to_sbml() if args.sbml else model.to_toml(), end="")
     elif args.json:
         _print_json({"models": jsonable(bifcomp.models())})
     else:

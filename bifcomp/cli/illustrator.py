@@ -1,4 +1,9 @@
-"""Draw a command's figure in a second process, which loads matplotlib while the first one computes."""
+"""Draw a command's figure in a second process, which loads matplotlib while the first one computes.
+
+The child is forked before the analysis starts. It gets the pickled result through a pipe, and answers "done"
+or an error message. It is used only on Linux with more than one core. Elsewhere, or if the child gives no
+answer, the figure is drawn in the main process.
+"""
 
 import contextlib
 import importlib
@@ -18,7 +23,7 @@ def _serve(requests: int, answers: int) -> None:
     import select
 
     importlib.import_module("bifcomp.analyses.plot")
-    if not select.select([requests], [], [], 0)[0]:  # there is time to spare
+    if not select.select([requests], [], [], 0)[0]:  # the result is not ready yet, so warm up
         from matplotlib.figure import Figure
 
         figure = Figure(layout="constrained")  # the first figure of a process is slow: fonts, ticks, encoders
@@ -34,13 +39,16 @@ def _serve(requests: int, answers: int) -> None:
 
 
 class Illustrator:
-    """Make it before anything starts a thread. Where it cannot fork, it draws in this process."""
+    """Draws one figure. Create it before any thread starts, since forking is unsafe after that."""
 
     def __init__(self, fork: bool) -> None:
-        self._child, self._request = 0, tuple[Any, ...]()
+        self._child = 0  # its process id, or 0 if there is none
+        self._request: tuple[Any, ...] = ()
         if fork and sys.platform == "linux" and cores() > 1:
-            (requests, self._requests), (self._answers, answers) = os.pipe(), os.pipe()
-            parent, self._child = os.getpid(), os.fork()
+            requests, self._requests = os.pipe()
+            self._answers, answers = os.pipe()
+            parent = os.getpid()
+            self._child = os.fork()
             if not self._child:
                 try:
                     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -53,12 +61,14 @@ class Illustrator:
             os.close(answers)
 
     def begin(self, result: Any, path: str, options: dict[str, Any]) -> None:
+        """Hand the result to the child, if there is one, without waiting for the figure."""
         self._request = result, path, options
         if self._child:
             with contextlib.suppress(BrokenPipeError), open(self._requests, "wb") as sink:
                 pickle.dump(self._request, sink)
 
     def finish(self) -> None:
+        """Wait for the child's figure, or draw it here."""
         answer = ""
         if self._child:
             with open(self._answers, encoding="utf-8") as source:

@@ -1,4 +1,9 @@
-"""The entry point. Exit statuses: 0 done, 1 results disagree, 2 an error, 3 a bug, 130 interrupted."""
+"""The entry point of the `bifcomp` command, which turns errors into messages and exit statuses.
+
+The statuses are 0 done, 1 results disagree, 2 an error, 3 a bug, 130 interrupted and 141 output closed early.
+Only a bug prints a traceback. On POSIX, Ctrl-C ends the process after a second even if it is inside compiled
+code, and then nothing is cleaned up.
+"""
 
 import contextlib
 import gc
@@ -13,11 +18,11 @@ import traceback
 from bifcomp.cli.arguments import parse
 from bifcomp.errors import BifcompError
 
-_SAID = threading.Event()  # that the command was interrupted
+_SAID = threading.Event()  # set once the message about an interruption is printed
 
 
 def run(words: list[str], own_process: bool = False) -> int:
-    """With `own_process`, the command may fork and may take over signals."""
+    """Run one command and return its exit status. With `own_process`, it may fork and take over signals."""
     try:
         args = parse(words)
         from bifcomp.cli.illustrator import Illustrator
@@ -55,7 +60,7 @@ def run(words: list[str], own_process: bool = False) -> int:
 
 
 def _hurry_interrupts() -> None:
-    """LAPACK does not return to Python for seconds, so Ctrl-C gets a deadline."""
+    """End the process a second after Ctrl-C, since LAPACK may not return to Python for much longer."""
     if os.name != "posix":
         return
     signals, wake = os.pipe()

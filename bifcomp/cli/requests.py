@@ -1,4 +1,9 @@
-"""Turn the words of a command into a model, ranges, settings and parameter sets."""
+"""Turn the flags of a command into a model, ranges, settings and parameter sets.
+
+Paths and the names for a figure are checked here too, so that a typing error shows before the work. Errors
+name the flag at fault. A flag that merely has no effect gets a warning. Changes to a model are applied in a
+fixed order, whatever that of the flags: --use, --set, --period, --domain, --start.
+"""
 
 import os
 from argparse import Namespace
@@ -89,7 +94,7 @@ def check_paths(args: Namespace) -> None:
 
 
 def idle_view(args: Namespace, analysis: str) -> list[str]:
-    """A warning for each flag of a figure that does not apply, which is then dropped."""
+    """Clear each flag that has no effect on the figure of this analysis, and return a warning for it."""
     idle = [flag for flag in IDLE.get(analysis, ()) if getattr(args, flag)]
     for flag in idle:
         setattr(args, flag, "" if flag == "log" else None)
@@ -97,29 +102,33 @@ def idle_view(args: Namespace, analysis: str) -> list[str]:
 
 
 def idle_flags(args: Namespace, model: Model) -> list[str]:
-    given, varied = vars(args), len(getattr(args, "vary", ()))
-    causes = {
-        "all": "JSON has everything" * args.json,
-        "resolution": "only one or two states get a grid" * (len(model.states) > 2 and not model.start),
-        "seed": "nothing is drawn at random" * (not given.get("sample")),
-        "doublings": "no cycles are followed"
-        * (not varied or (given.get("no_simulate", False) and not given.get("cycles"))),
-        "cycles": "only a diagram reports families of cycles" * (varied != 1),
-        "max_step": "no parameter is varied" * (not varied),
-        "no_simulate": "no parameter is varied" * (not varied),
-        "effort": "nothing is searched for" * (args.command == "simulate"),
-        "workers": "the scheduler has its own" * bool(given.get("scheduler")),
-    }
+    """A warning for each flag that was given but has no effect on this analysis."""
+    given = vars(args)
+    varied = len(getattr(args, "vary", ()))
+    no_cycles = not varied or (given.get("no_simulate") and not given.get("cycles"))
+    rules = (  # a flag, whether it would have no effect, and why
+        ("all", args.json, "JSON has everything"),
+        ("resolution", len(model.states) > 2 and not model.start, "only one or two states get a grid"),
+        ("seed", not given.get("sample"), "nothing is drawn at random"),
+        ("doublings", no_cycles, "no cycles are followed"),
+        ("cycles", varied != 1, "only a diagram reports families of cycles"),
+        ("max_step", not varied, "no parameter is varied"),
+        ("no_simulate", not varied, "no parameter is varied"),
+        ("effort", args.command == "simulate", "nothing is searched for"),
+        ("workers", given.get("scheduler"), "the scheduler has its own"),
+    )
     return [
         f"--{flag.replace('_', '-')} does not apply, as {cause}"
-        for flag, cause in causes.items()
-        if cause and not isinstance(given.get(flag), Default | None) and given[flag] is not False
+        for flag, idle, cause in rules
+        if idle and not isinstance(given.get(flag), Default | None) and given[flag] is not False
     ]
 
 
 def check_view(args: Namespace, model: Model, vary: Iterable[str], swept: Iterable[str] | None) -> list[str]:
-    """Find a misspelt axis before the work, not after it, and spell the others as the model does.
-    Returns warnings."""
+    """Check the names given to --x, --y and --z, and respell them in `args` as the model does.
+
+    Returns the warnings of `idle_view`.
+    """
     for flag in ("x", "y", "z", "log", "title"):
         if getattr(args, flag) and args.plot is None:
             raise InputError(f"--{flag} is for the figure; add --plot FIGURE")
@@ -143,17 +152,15 @@ def check_view(args: Namespace, model: Model, vary: Iterable[str], swept: Iterab
 
 
 def model_of(args: Namespace, swept: dict[str, Any] | None = None, model: Model | None = None) -> Model:
+    """The model with the changes that the flags ask for. `swept` are the columns of a sweep."""
     model = model or bifcomp.load_model(args.model)
     model = model.with_set(args.use) if args.use else model
     changes: dict[str, Any] = _pairs("--set", args.set, "NAME=VALUE")
-    moving = {name: ends[0] for name, ends in ranges("--vary", getattr(args, "vary", [])).items()} | {
-        n: c[0] for n, c in (swept or {}).items()
-    }
+    moving = {name: ends[0] for name, ends in ranges("--vary", getattr(args, "vary", [])).items()}
+    moving |= {name: column[0] for name, column in (swept or {}).items()}
+    known = [*model.parameters, *model.states]
     for name, value in moving.items():  # a tie may bring in the very parameter that is varied
-        new = model._spelling(name, [*model.parameters, *model.states]) not in (
-            *model.parameters,
-            *model.states,
-        )
+        new = model._spelling(name, known) not in known
         if new and any(normal_name(name) in normal_name(text) for text in changes.values()):
             changes.setdefault(name, value)
     steps: tuple[tuple[str, Callable[[Model, Any], Model], Any], ...] = (
@@ -166,11 +173,12 @@ def model_of(args: Namespace, swept: dict[str, Any] | None = None, model: Model 
         try:
             model = change(model, values) if values else model
         except InputError as error:
-            cause = (
-                f" {shorten(error.name)}" * bool(error.section) + f": {error.cause}"
-                if isinstance(error, EntryError)
-                else f": {error}"
-            )
+            if not isinstance(error, EntryError):
+                cause = f": {error}"
+            elif error.section:
+                cause = f" {shorten(error.name)}: {error.cause}"
+            else:
+                cause = f": {error.cause}"
             raise InputError(
                 flag + cause.replace("add it to [parameters]", "give it a --set of its own")
             ) from None
@@ -186,6 +194,7 @@ def settings_of(args: Namespace) -> Settings:
 
 
 def _axis(name: str, text: str) -> Any:
+    """The values of one --grid flag: a list, or LO:HI:COUNT with an optional scale."""
     if ":" not in text:
         return text.split(",")
     parts = text.split(":")

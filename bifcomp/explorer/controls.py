@@ -1,5 +1,9 @@
-"""The fields of a page, and the model and the ranges that they stand for. What they hold is only ever read
-as a number, or as one of the model's names."""
+"""The input fields of a page, and the model and the ranges that they stand for.
+
+There are fields for each axis, and a slider with a text field for each parameter that is a number. A tied
+parameter has none. What the browser sends is only ever read as a number or as one of the model's names. A
+slider at first runs from 0 to twice the value, which is a guess; typing a value outside widens it.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -19,6 +23,7 @@ _MOST_SLIDERS = 10  # at first; more can be chosen
 
 
 def _usual_range(value: float) -> tuple[float, float]:
+    """From 0 to twice the value, in rising order; from 0 to 1 if the value is 0."""
     return min(2 * value, 0.0), max(2 * value, 0.0) or float(value == 0)
 
 
@@ -48,14 +53,14 @@ class _AxisFields:
         self.layout = row(self.name, self.low, self.high, self.log)
 
     def window(self) -> bc.Window:
-        return read_window(
-            shorten(self.name.value), [self.low.value, self.high.value, *["log"] * self.log.active]
-        )
+        scale = "log" if self.log.active else "linear"
+        return read_window(shorten(self.name.value), [self.low.value, self.high.value, scale])
 
 
 class Controls:
     def __init__(self, model: bc.Model, windows: tuple[bc.Window, ...], changed: Callable[[], None]) -> None:
-        self._model, self._changed, self._quiet = model, changed, False
+        self._model, self._changed = model, changed
+        self._quiet = False  # true while we set fields ourselves, so that their callbacks do nothing
         self._free = {name: value for name, value in model.parameters.items() if not isinstance(value, str)}
         self._ranges = {window.name: window for window in windows}
         self._fields: dict[str, tuple[TextInput, Any]] = {}
@@ -90,9 +95,11 @@ class Controls:
             self._changed()
 
     def _add(self, name: str) -> None:
+        """Give a parameter its slider and its text field, each of which follows the other."""
         if name in self._fields or name not in self._free:
             return
-        value, (low, high) = self._free[name], _usual_range(self._free[name])
+        value = self._free[name]
+        low, high = _usual_range(value)
         field = TextInput(value=f"{value:.12g}", width=85, align="end", css_classes=[f"field-{name}"])
         slider = Slider(
             title=name,
@@ -104,9 +111,8 @@ class Controls:
             width=150,
             css_classes=[f"slider-{name}"],
         )
-        slider.title = (
-            shorten(title_of(self._model, name)[0], 24).replace("$", "＄").replace("\\", "＼")
-        )  # else TeX
+        # Full-width signs keep Bokeh from reading a label as TeX.
+        slider.title = shorten(title_of(self._model, name)[0], 24).replace("$", "＄").replace("\\", "＼")
 
         def typed(attr: str, old: str, new: str) -> None:
             self._tell()
@@ -136,14 +142,13 @@ class Controls:
         return [axis.name.value for axis in self._axes if axis.name.value != NO_AXIS]
 
     def _choose(self, axis: _AxisFields, old: str) -> None:
-        """An axis gets the range that its parameter last had."""
-        name, self._quiet = axis.name.value, True
+        """Handle a new parameter on an axis: restore its last range, and give the old one a slider."""
+        name = axis.name.value
+        self._quiet = True
         window = self._ranges.get(name) or bc.Window(name, *_usual_range(self._free.get(name, 0.0)))
-        axis.low.value, axis.high.value, axis.log.active = (
-            f"{window.low:.12g}",
-            f"{window.high:.12g}",
-            window.log,
-        )
+        axis.low.value = f"{window.low:.12g}"
+        axis.high.value = f"{window.high:.12g}"
+        axis.log.active = window.log
         self._add(old)
         for own, (_, layout) in self._fields.items():
             layout.visible = own not in self._varied()
@@ -151,19 +156,16 @@ class Controls:
         self._changed()
 
     def read(self) -> tuple[bc.Model, tuple[bc.Window, ...]]:
-        windows, values = (
-            tuple(axis.window() for axis in self._axes if axis.name.value != NO_AXIS),
-            dict[str, float](),
-        )
+        """The model and the windows that the fields now stand for."""
+        windows = tuple(axis.window() for axis in self._axes if axis.name.value != NO_AXIS)
+        values: dict[str, float] = {}
         if len({window.name for window in windows}) < max(len(windows), 1):
             raise InputError("choose two different parameters for the axes")
         for name, (field, layout) in self._fields.items():
             try:
-                values |= (
-                    {name: number(field.value)}
-                    if layout.visible and field.value != f"{self._free[name]:.12g}"
-                    else {}
-                )
+                # A field that is unchanged leaves the parameter with all its digits.
+                if layout.visible and field.value != f"{self._free[name]:.12g}":
+                    values[name] = number(field.value)
             except InputError as error:
                 raise InputError(f"{name}: {error}") from None
         self._ranges |= {window.name: window for window in windows}

@@ -1,4 +1,9 @@
-"""The `explore` verb."""
+"""The `explore` verb: serve a page for a map or a diagram, or write one that works offline.
+
+The source may be a model, a result or an archive. A map or a diagram is shown as it is unless ranges are
+given; any other result supplies only its model and settings. Bokeh is optional, so it is imported only after
+the check that it is installed.
+"""
 
 import importlib.util
 import os
@@ -31,12 +36,13 @@ def is_archive(source: object) -> bool:
 def open_page(
     origin: Origin, source: Any, vary: Vary | None, path: PathLike | None, settings: bc.Settings | None
 ) -> Any:
-    """`source` is a model or a result."""
+    """Serve the page of a model or a result, and return it. With a `path`, write it and return None."""
     from bifcomp.explorer.offline import html_of
     from bifcomp.explorer.page import Subject
     from bifcomp.explorer.server import Explorer
 
-    model, settings = getattr(source, "model", source), settings or getattr(source, "settings", bc.Settings())
+    model = getattr(source, "model", source)
+    settings = settings or getattr(source, "settings", bc.Settings())
     result = source if isinstance(source, bc.Diagram | bc.OutcomeMap) and not vary else None
     if not result and not (isinstance(vary, Mapping) and len(vary) in (1, 2)):
         raise InputError("give one or two parameters to vary, each with its range; or a map or a diagram")

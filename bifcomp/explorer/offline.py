@@ -1,4 +1,9 @@
-"""One HTML file that needs no server: a map or a diagram, and a stored portrait for each of its outcomes."""
+"""Make one HTML file that needs no server: a map or a diagram, with a stored portrait for each outcome.
+
+Each portrait is computed beforehand, at a region's example point or in the middle of an interval. So a click
+shows that portrait, and not the one at the place that was clicked. Only the first 60 outcomes get one.
+Bokeh's scripts are inlined, and a content security policy forbids loading anything from outside.
+"""
 
 from typing import Any
 
@@ -27,6 +32,7 @@ _CHOOSE = "panels.forEach((panel, k) => { panel.visible = String(k) === cb_obj.v
 
 
 def _portrait(result: Any, part: Any, number: int) -> Any:
+    """The panel for one region or interval. Only the first is visible at the start."""
     window = result.windows[0]
     values = getattr(part, "example", None) or {
         window.name: float(window.at(window.share([part.low, part.high]).mean()))
@@ -52,7 +58,8 @@ def _portrait(result: Any, part: Any, number: int) -> Any:
 
 
 def html_of(result: Any) -> str:
-    parts, panels = getattr(result, "regions", ()) or getattr(result, "intervals", ()), []
+    parts = getattr(result, "regions", ()) or getattr(result, "intervals", ())
+    panels = []
     with Progress("Portraits", len(parts)) as progress:
         for number, part in enumerate(parts):
             with hushed():
@@ -68,7 +75,8 @@ def html_of(result: Any) -> str:
     choice.js_on_change("value", CustomJS(args={"panels": panels}, code=_CHOOSE))
     picture.sources["areas"].selected.js_on_change("indices", CustomJS(args={"choice": choice}, code=_TAP))
     picture.plot.add_tools(TapTool(renderers=[picture.areas], mode="replace"))
-    title, notes = result.model.title, words("\n".join(report.warnings(result)), color="#555")
+    title = result.model.title
+    notes = words("\n".join(report.warnings(result)), color="#555")
     page = column(
         words(title, "title", font_size="18px"),
         flowing(panel(picture.layout, notes), panel(choice, *panels)),

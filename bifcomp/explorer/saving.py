@@ -1,4 +1,9 @@
-"""Take what is on screen away: as a file that the browser downloads, or as the words that reproduce it."""
+"""The buttons that download what a page shows, or copy the command or the Python that reproduces it.
+
+A file is made in a temporary folder and sent to the browser in base64, so the browser never names a path on
+this machine. Saving is a task of the page's `Desk`, so a newer request can replace it. A figure is drawn anew
+by `plot`, and does not follow the zoom on the page.
+"""
 
 import base64
 import tempfile
@@ -26,7 +31,8 @@ class Saver:
     def __init__(
         self, name: str, origin: Origin, desk: Callable[[], Desk], post: Callable[[Callable[[], Any]], None]
     ) -> None:
-        self._origin, self._desk, self._post, self._count = origin, desk, post, 0
+        self._origin, self._desk, self._post = origin, desk, post
+        self._count = 0  # of downloads; it makes the data change even if the same file is saved twice
         self._results: dict[str, Any] = {}
         self._options: dict[str, Any] = {}
         self._file = ColumnDataSource({"name": [], "data": [], "count": []})
@@ -35,13 +41,12 @@ class Saver:
             words(name=f"{name}-{kind}", font_family="monospace", color="#444")
             for kind in ("command", "python")
         ]
-        self._texts[1].visible, buttons = False, []
-        for label, suffix in (
-            ("Archive", "h5"),
-            ("PNG", "png"),
-            ("PDF", "pdf"),
-            *[("Model", "toml")] * (not origin.name),
-        ):
+        self._texts[1].visible = False
+        formats = [("Archive", "h5"), ("PNG", "png"), ("PDF", "pdf")]
+        if not origin.name:  # the model has no file or built-in name that a command could cite
+            formats.append(("Model", "toml"))
+        buttons = []
+        for label, suffix in formats:
             buttons.append(Button(label=label, css_classes=[f"{name}-save-{suffix}"]))
             buttons[-1].on_click(lambda suffix=suffix: self._save(suffix))
         for label, text in zip(("command", "Python"), self._texts, strict=True):
@@ -50,7 +55,7 @@ class Saver:
         self.layout = column(flowing(*buttons), *self._texts, sizing_mode="stretch_width", visible=False)
 
     def offer(self, *results: Any, **options: Any) -> None:
-        """The first is the one that is drawn, with `options`."""
+        """Make these the results to save. A figure shows the first, drawn with `options`."""
         self._results, self._options = {result.analysis: result for result in results}, options
         self._texts[0].text, self._texts[1].text = recipes(results[0], self._origin)
         self.layout.visible = True

@@ -1,4 +1,9 @@
-"""The server of the pages. It answers on loopback alone, at an address that cannot be guessed."""
+"""Serve the explorer's page with Bokeh and Tornado, from a background thread.
+
+The server listens on loopback alone, on a free port and under a random path. It answers only requests that
+name it as their host and come from no other origin. There is no login, so any program on this machine that
+learns the address can use it. A browser on another machine, as with a remote notebook, cannot reach it.
+"""
 
 import asyncio
 import concurrent.futures
@@ -37,8 +42,10 @@ class Explorer:
     """A page that is being served at `url`, until `close`. A notebook shows it as the value of a cell."""
 
     def __init__(self, subject: Subject) -> None:
-        self._subject, self._pages = subject, set[Page]()
-        self._sockets, self._prefix = bind_sockets(0, _LOOPBACK), f"/{secrets.token_urlsafe(16)}"
+        self._subject = subject
+        self._pages: set[Page] = set()  # one for each session of a browser
+        self._sockets = bind_sockets(0, _LOOPBACK)
+        self._prefix = f"/{secrets.token_urlsafe(16)}"
         self._port = self._sockets[0].getsockname()[1]
         self.url = f"http://{_LOOPBACK}:{self._port}{self._prefix}/"
         started = concurrent.futures.Future[tuple[asyncio.AbstractEventLoop, asyncio.Event]]()

@@ -1,4 +1,10 @@
-"""Many species along a parameter, and the invasion graph."""
+"""Figures for many species: their presence and abundance along a parameter, and the invasion graph.
+
+Presence is read from a diagram's outcomes, so it includes cycles and other attractors. Abundance is
+interpolated along stable branches of equilibria alone; where several are stable, the one with the most
+species is shown, and a hatched strip says so. A large invasion graph loses most of its names, and all arrows
+but those that add one species.
+"""
 
 import itertools
 from collections import defaultdict
@@ -40,6 +46,7 @@ def is_community(diagram: Diagram) -> bool:
 
 
 def draw_presence(ax: Axes, key: Key, diagram: Diagram, log: str) -> None:
+    """A bar for each state over the values at which it survives, paler if only on some attractors."""
     states = diagram.model.states
     for row, name in enumerate(states):
         shares = [np.mean([name in a.survivors for a in i.attractors] or [False]) for i in diagram.intervals]
@@ -74,21 +81,20 @@ def draw_presence(ax: Axes, key: Key, diagram: Diagram, log: str) -> None:
 
 
 def draw_abundance(ax: Axes, key: Key, diagram: Diagram, log: str) -> None:
-    """Stacked, for the stable equilibrium with the most species."""
+    """Stack the states of the stable equilibrium that has the most species."""
     window, states = diagram.windows[0], diagram.model.states
     x = window.at(np.linspace(0, 1, 1201))
-    sizes, richness, count = (
-        np.full((len(states), len(x)), np.nan),
-        np.full(len(x), -1),
-        np.zeros(len(x), int),
-    )
+    sizes = np.full((len(states), len(x)), np.nan)
+    richness = np.full(len(x), -1)  # the species of the equilibrium that is shown
+    count = np.zeros(len(x), int)  # the stable equilibria
     for branch in salient(diagram, "branches"):
         for first, last in stretches(branch.stable):
             rows = np.arange(max(first - 1, 0), min(last + 1, len(branch)))
             rows = rows[np.argsort(branch[window.name][rows])]
             own = branch[window.name][rows]
             within = (own[0] <= x) & (x <= own[-1])
-            richer, count = within & (len(branch.survivors) > richness), count + within
+            richer = within & (len(branch.survivors) > richness)
+            count += within
             sizes[:, richer] = [np.interp(x[richer], own, branch[name][rows]) for name in states]
             richness[richer] = len(branch.survivors)
     colours = [_BANDS[k % len(_BANDS)] for k in range(len(states))]
@@ -114,17 +120,16 @@ def draw_abundance(ax: Axes, key: Key, diagram: Diagram, log: str) -> None:
 
 
 def draw_assembly(ax: Axes, key: Key, result: Assembly) -> None:
-    """Communities by their number of species. Those that nothing can invade are shaded."""
-    levels, places = defaultdict[int, list[tuple[str, ...]]](list), dict[tuple[str, ...], tuple[float, int]]()
+    """Draw the communities in rows by their number of species. Those that nothing can invade are shaded."""
+    levels = defaultdict[int, list[tuple[str, ...]]](list)
+    places: dict[tuple[str, ...], tuple[float, int]] = {}
     for survivors in dict.fromkeys(community.survivors for community in result.communities):
         levels[len(survivors)].append(survivors)
     for count, level in levels.items():
         places |= {own: ((k + 0.5) / len(level), count) for k, own in enumerate(level)}
     closed = {c.survivors for c in result.communities if not any(rate > 0 for rate in c.invasion.values())}
-    moving, named = (
-        {c.survivors for c in result.communities if c.kind != "equilibrium"},
-        len(places) <= _MOST_NODES,
-    )
+    moving = {c.survivors for c in result.communities if c.kind != "equilibrium"}
+    named = len(places) <= _MOST_NODES
     arrows = list(result.invasions)
     if len(arrows) > _MOST_ARROWS:
         arrows = [arrow for arrow in arrows if len(set(arrow.target) - set(arrow.source)) == 1]
@@ -158,29 +163,29 @@ def draw_assembly(ax: Axes, key: Key, result: Assembly) -> None:
             )
             boxes[survivors].set(**words)
         label = "cannot be invaded" if survivors in closed else "can be invaded"
-        key.add(
-            label + ", and oscillates" * (survivors in moving), Patch(**style), 2, survivors not in closed
-        )
+        if survivors in moving:
+            label += ", and oscillates"
+        key.add(label, Patch(**style), 2, survivors not in closed)
     for arrow in arrows if named else ():
         (x, y), (to_x, to_y) = places[arrow.source], places[arrow.target]
-        bend = 0.0 if to_y - y == 1 else 0.16 if to_y != y or abs(to_x - x) < 0.4 else -0.3
+        if to_y - y == 1:
+            bend = 0.0
+        elif to_y != y or abs(to_x - x) < 0.4:
+            bend = 0.16
+        else:
+            bend = -0.3
         colour = "black" if len(set(arrow.target) - set(arrow.source)) == 1 else "#AAAAAA"
         props = {
             "arrowstyle": "-|>",
             "color": colour,
             "linewidth": 0.7,
             "connectionstyle": f"arc3,rad={bend}",
-            "shrinkA": 9,
-            "shrinkB": 9,
+            "shrinkA": 3,
+            "shrinkB": 3.5,
+            "patchA": boxes[arrow.source],
+            "patchB": boxes[arrow.target],
         }
-        ax.annotate(
-            "",
-            (to_x, to_y),
-            (x, y),
-            zorder=2 + (colour == "black"),
-            arrowprops=props
-            | {"patchA": boxes[arrow.source], "patchB": boxes[arrow.target], "shrinkA": 3, "shrinkB": 3.5},
-        )
+        ax.annotate("", (to_x, to_y), (x, y), zorder=3 if colour == "black" else 2, arrowprops=props)
         key.add_line(
             "one species invades" if colour == "black" else "several invade, or some are lost",
             3,

@@ -1,4 +1,10 @@
-"""Lay out a figure, draw into it and save it."""
+"""Lay out a figure's panels and legend, have each panel drawn, and save it.
+
+The kind of result chooses the drawing function, and the number of panels the size. The legend is measured,
+and goes beside the panels or below them. Saved files carry no date. A diagram shows at most 12 states and a
+sweep 36 outcomes, and the legend says how many are left out. On axes of the user's own, our style is not
+applied.
+"""
 
 import contextlib
 import io
@@ -56,10 +62,16 @@ class _Figure(Figure):
 
 
 def _view(result: Equilibria | Portrait, x: str | None, y: str | None, z: str | None, most: int) -> list[str]:
+    """The states on the axes of a portrait: those asked for, filled up with its own axes, then others."""
     states = result.model.states
     given = [name and choose(result.model._spelling(name, states), states, name) for name in (x, y, z)]
     spare = [name for name in dict.fromkeys((*getattr(result, "axes", ()), *states)) if name not in given]
-    count = 3 if z else 2 if x or y else len(getattr(result, "axes", ())) or most
+    if z:
+        count = 3
+    elif x or y:
+        count = 2
+    else:
+        count = len(getattr(result, "axes", ())) or most
     return [
         name
         for name in (given[k] or (spare.pop(0) if spare else None) for k in range(min(count, most)))
@@ -84,9 +96,8 @@ def _draw(
     x = x and model._spelling(x, [*model.parameters, *model.states])
     if isinstance(result, Diagram):
         choose(x, [result.windows[0].name], "")
-        if special := {_PRESENCE: draw_presence, _ABUNDANCE: draw_abundance, EXPONENT: draw_exponents}.get(
-            y or ""
-        ):
+        drawers = {_PRESENCE: draw_presence, _ABUNDANCE: draw_abundance, EXPONENT: draw_exponents}
+        if special := drawers.get(y or ""):
             special(ax, key, result, log)
         else:
             draw_diagram(ax, key, result, y, log, 36 if alone else 24)
@@ -164,7 +175,12 @@ def _grid(
     stacked: bool = False,
     remark: str = "",
 ) -> Figure:
-    rows, key = math.ceil(len(items) / columns), Key()
+    """Draw the panels in a grid with one legend. `size` is that of a panel, in inches.
+
+    `stacked` panels share their horizontal axis, so only the lowest label it. A `remark` ends the legend.
+    """
+    rows = math.ceil(len(items) / columns)
+    key = Key()
     if remark:
         key.add_line(remark, 9, linestyle="none")
     pyplot = sys.modules.get("matplotlib.pyplot") if path is None else None
@@ -183,11 +199,8 @@ def _grid(
                 heading, title = title, ""
             if heading:
                 formula = isinstance(result, Sweep) or re.fullmatch(r"(?:\w+ = [-+.\w]+(?:, )?)+", heading)
-                ax.set_title("").set(
-                    **typeset(
-                        heading, key.names if formula else (), int(13 * size[0]) + 8 * (len(items) == 1)
-                    )
-                )
+                characters = int(13 * size[0]) + (8 if len(items) == 1 else 0)
+                ax.set_title("").set(**typeset(heading, key.names if formula else (), characters))
             for axis in (ax.xaxis, ax.yaxis, getattr(ax, "zaxis", None)):
                 if (
                     axis is not None
@@ -202,7 +215,11 @@ def _grid(
                 ax.tick_params(labelbottom=False)
             if ax.name == "3d":
                 _lighten(ax)
-        width, height = columns * size[0], rows * size[1] + 0.35 * bool(title) + 0.6 * stacked
+        width, height = columns * size[0], rows * size[1]
+        if title:
+            height += 0.35
+        if stacked:
+            height += 0.6
         width, height = _add_legend(figure, key, columns, width, height)
         if title:
             figure.suptitle(textwrap.fill(plain(title, 200), int(11 * width)), fontsize=10.5, **PLAIN)
@@ -214,6 +231,7 @@ def _grid(
 def draw_on(
     ax: Axes, result: Result, options: dict[str, Any], title: str, legend: bool, path: PathLike | None
 ) -> Figure:
+    """Draw one result on axes that the user has made."""
     _draw(ax, key := Key(), result, True, **options)
     if legend:
         key.legend(ax, loc="best", fontsize="small")
@@ -225,47 +243,42 @@ def draw_on(
 
 
 def _diagram(result: Diagram, options: dict[str, Any], title: str, path: PathLike | None) -> Figure:
-    states, below = result.model.states, [EXPONENT] * bool(result.orbits)
+    """A panel for `y`; else for each state, or for a community's presence and abundance.
+
+    The Lyapunov exponents of an orbit diagram get a further panel.
+    """
+    states = result.model.states
     community = not options["y"] and is_community(result)
-    names = (
-        [options["y"]]
-        if options["y"]
-        else [_PRESENCE, _ABUNDANCE]
-        if community
-        else list(states[:_MOST_STATES])
-    )
-    left = len(states) - len(names) if not options["y"] and not community else 0
-    columns = 1 if len(names) <= _STACKED else 2 if len(names + below) <= 8 else 3
-    size = (
-        (4.6, 3.2)
-        if len(names + below) == 1
-        else (4.6, 2.3 if community or len(names) == 1 else 1.75)
-        if columns == 1
-        else (3.0, 1.6)
-    )
-    items: list[Panel] = [("", result, options | {"y": name}) for name in names + below]
-    return _grid(
-        items, columns, size, title, path, len(items) > 1, f"{left} more states: choose one as y" * bool(left)
-    )
+    remark = ""
+    if options["y"]:
+        names = [options["y"]]
+    elif community:
+        names = [_PRESENCE, _ABUNDANCE]
+    else:
+        names = list(states[:_MOST_STATES])
+        if len(states) > len(names):
+            remark = f"{len(states) - len(names)} more states: choose one as y"
+    panels = [*names, EXPONENT] if result.orbits else names
+    if len(panels) == 1:
+        columns, size = 1, (4.6, 3.2)
+    elif len(names) <= _STACKED:
+        columns, size = 1, (4.6, 2.3 if community or len(names) == 1 else 1.75)
+    else:
+        columns, size = (2 if len(panels) <= 8 else 3), (3.0, 1.6)
+    items: list[Panel] = [("", result, options | {"y": name}) for name in panels]
+    return _grid(items, columns, size, title, path, stacked=len(items) > 1, remark=remark)
 
 
 def draw_alone(result: Result, options: dict[str, Any], title: str, path: PathLike | None) -> Figure:
+    """Draw one result as a figure of its own, which may have several panels."""
     if isinstance(result, Diagram):
         return _diagram(result, options, title, path)
     if isinstance(result, Sweep) and (labels := [options["z"]] if options["z"] else sorted(result.sizes())):
         items: list[Panel] = [(label, result, options | {"z": label}) for label in labels[:MOST_PANELS]]
-        columns, left = (
-            4 if len(items) in (7, 8) else math.ceil(math.sqrt(len(items))),
-            len(labels) - len(items),
-        )
-        return _grid(
-            items,
-            columns,
-            (3.1, 2.5),
-            title,
-            path,
-            remark=f"{left} more outcomes: choose one as z" * bool(left),
-        )
+        columns = 4 if len(items) in (7, 8) else math.ceil(math.sqrt(len(items)))
+        left = len(labels) - len(items)
+        remark = f"{left} more outcomes: choose one as z" if left else ""
+        return _grid(items, columns, (3.1, 2.5), title, path, remark=remark)
     size = (
         (4.6, 3.2)
         if isinstance(result, Simulation)
@@ -275,6 +288,7 @@ def draw_alone(result: Result, options: dict[str, Any], title: str, path: PathLi
 
 
 def draw_panels(items: list[Panel], columns: int | None, title: str, path: PathLike | None) -> Figure:
+    """Draw several results in one figure, a panel each."""
     wide = all(isinstance(result, Diagram | Simulation | Sweep) for _, result, _ in items)
     columns = min(columns or (2 if len(items) == 4 else 3), len(items))
     return _grid(items, columns, (3.1, 2.5) if wide else (2.7, 2.75), title, path)

@@ -1,5 +1,9 @@
-"""The colours and the legend that all figures share. The palettes are Okabe and Ito's and Tol's,
-which colour-blind readers can tell apart."""
+"""The colours, the matplotlib settings and the legend that all figures share.
+
+The palettes are Okabe and Ito's and Tol's, which colour-blind readers can tell apart. A common outcome has a
+usual colour, which it keeps from figure to figure unless another label has taken it. Beyond the palette,
+fills are generated and may look alike, so areas can carry numbers too. Line colours repeat after nine.
+"""
 
 import colorsys
 import zlib
@@ -75,7 +79,7 @@ class Key:
     _lines: dict[object, str] = field(default_factory=dict)
 
     def add(self, label: str, handle: Artist, *rank: int) -> None:
-        """The legend is in the order of the ranks, then of the labels."""
+        """Add an entry to the legend, unless it has one of this label. Entries sort by rank, then label."""
         self.entries.setdefault(label, handle)
         self.ranks.setdefault(label, rank)
 
@@ -84,22 +88,10 @@ class Key:
 
     def tag(self, ax: Axes, label: str, x: float, y: float) -> None:
         """Put an outcome's number on its area, which tells it apart without colour."""
-        self._tags.append(
-            (
-                label,
-                ax.text(
-                    x,
-                    y,
-                    "",
-                    ha="center",
-                    va="center",
-                    fontsize=7.5,
-                    color="#333333",
-                    zorder=4.5,
-                    in_layout=False,
-                ),
-            )
+        text = ax.text(
+            x, y, "", ha="center", va="center", fontsize=7.5, color="#333333", zorder=4.5, in_layout=False
         )
+        self._tags.append((label, text))  # `legend` fills in the number
 
     def line_colour(self, identity: object) -> str:
         return self._lines.setdefault(identity, LINES[len(self._lines) % len(LINES)])
@@ -130,6 +122,7 @@ class Key:
         return self._fills[label]
 
     def legend(self, owner: Any, **place: Any) -> Any:
+        """Draw the legend on a figure or on axes, and number the tagged areas. None if it has no entries."""
         labels = sorted(self.entries, key=lambda label: (self.ranks[label], label))
         tagged = {label for label, _ in self._tags}
         numbers = {
@@ -163,6 +156,7 @@ def span(ax: Axes, letter: str, window: Window, log: str) -> None:
 
 
 def choose(name: str | None, known: Sequence[str], default: str) -> str:
+    """The name if it is among those `known`, or the default if none is given. Any other is an error."""
     if name is not None and name not in known:
         raise InputError(f"cannot draw '{shorten(name)}'; {suggest(str(name), known, 'choices')}")
     return default if name is None else name

@@ -1,4 +1,9 @@
-"""The functions and constants that an expression may use."""
+"""The functions and constants that a formula may use, each built from the graph's few operations.
+
+A function without an operation of its own is composed: tan is sin/cos, and min, max and abs are selections
+with a kink. A composed function can be less accurate than the C library's; erfc is 1 - erf, and so loses its
+digits for large arguments. The Heaviside function is 1 at 0.
+"""
 
 import math
 from collections.abc import Callable
@@ -52,13 +57,13 @@ def _atanh(g: Graph, a: int) -> int:
 
 
 def _log1p(g: Graph, a: int) -> int:
-    """In a form that keeps the digits of a small argument."""
+    """log(1 + a) as 2 asinh(a / (2 sqrt(1 + a))), which keeps the digits of a small argument."""
     two = g.constant(2)
     return g.mul(two, g.make(ops.ASINH, g.div(a, g.mul(two, g.make(ops.SQRT, g.add(ONE, a))))))
 
 
 def _atan2(g: Graph, y: int, x: int) -> int:
-    """By the tangent of the half angle, whose usual form is 0/0 along the negative x axis."""
+    """By the half-angle formula. Its usual form is 0/0 on the negative x axis, so another is used there."""
     if y == ZERO:
         return g.select(ops.STEP, x, ZERO, g.constant(PI))
     radius = g.make(ops.SQRT, g.add(g.mul(x, x), g.mul(y, y)))
@@ -68,7 +73,7 @@ def _atan2(g: Graph, y: int, x: int) -> int:
 
 
 def _factorial(g: Graph, a: int) -> int:
-    """Of any number above -1, by Stirling's series ten further on, where it is right to rounding."""
+    """Gamma(a + 1) for a > -1: Stirling's series for Gamma(a + 11), divided by (a + 1)...(a + 10)."""
     if g.value.get(a, -1) in range(171):
         return g.constant(math.factorial(int(g.value[a])))
     z = g.add(a, g.constant(11))

@@ -1,4 +1,8 @@
-"""Limits on what a model may be. They lie far above real use, and keep a refusal quick."""
+"""Limits on the size of a model.
+
+They lie far above real use. The readers check them before the costly work, so that a huge or damaged file is
+refused quickly. A model within them may still be too large to analyse in a useful time.
+"""
 
 from bifcomp.errors import InputError
 

@@ -1,4 +1,9 @@
-"""Find a model by its path or its built-in name."""
+"""Load a model from a path or by its built-in name, with the reader that fits.
+
+A file of that name comes before a built-in model. Text that starts with "<" is SBML. Otherwise the suffix
+decides between TOML and XPPAUT; with neither suffix, a file is TOML if it has a [section] header. So a TOML
+file with no such header and another suffix gets XPPAUT's error messages.
+"""
 
 import os
 import re
@@ -20,8 +25,11 @@ def _builtin() -> dict[str, Path]:
 
 def _unfenced(text: str) -> str:
     """The text without a Markdown fence around it, as copied from a manual."""
-    first, last = re.match(r"(\s*+)```.*", text), text.rstrip()
-    return first[1] + last[first.end() : -3] if first and last.endswith("\n```") else text
+    opening = re.match(r"(\s*+)```.*", text)
+    trimmed = text.rstrip()
+    if opening and trimmed.endswith("\n```"):
+        return opening[1] + trimmed[opening.end() : -3]  # the lines keep their numbers
+    return text
 
 
 def models() -> dict[str, Model]:

@@ -1,4 +1,9 @@
-"""A model from a PyDSTool definition. PyDSTool is not imported, and no text is executed."""
+"""Make a model from a PyDSTool definition. PyDSTool is not imported, and no text is executed.
+
+The formulas are rewritten as text: `for` and `sum` macros are written out, and names such as `math.fabs`
+become ours. External inputs and inserted Python code are refused. Events are passed over without a message,
+so a definition that relies on them becomes a different system.
+"""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -65,17 +70,20 @@ def _closing(text: str, start: int) -> int:
 def _summed(text: str, depth: int = 0) -> str:
     """The text with each `sum` macro written out."""
     limits.check(depth, limits.NESTING, "sums within sums")
-    result, done, operations, pattern = "", 0, 0, re.compile(rf"\bsum{_MACRO}")
+    pattern = re.compile(rf"\bsum{_MACRO}")
+    result = ""
+    done = operations = 0
     while macro := pattern.search(text, done):
         end = _closing(text, macro.end())
         result += text[done : macro.start()] + "("
         for k, term in enumerate(_copies(macro, text[macro.end() : end])):
-            written = " + " * bool(k) + _summed(term.strip(), depth + 1)
+            written = (" + " if k else "") + _summed(term.strip(), depth + 1)
             result += written
             operations += count_operations(written)
             limits.check(operations, limits.OPERATIONS, "operations")
             limits.check(len(result), limits.FILE_BYTES, "characters")
-        result, done = result + "0" * result.endswith("(") + ")", end + 1
+        result += "0)" if result.endswith("(") else ")"  # an empty sum is 0
+        done = end + 1
     return result + text[done:]
 
 
@@ -119,7 +127,9 @@ def _tables(definition: object) -> dict[str, Any]:
 
 def _variables(given: Mapping[str, Any], own: set[str]) -> tuple[dict[str, str], dict[str, str]]:
     """The formulas of the states, and those of the auxiliary variables."""
-    equations, outputs, operations = dict[str, str](), dict[str, str](), 0
+    equations: dict[str, str] = {}
+    outputs: dict[str, str] = {}
+    operations = 0
     states, others = set(given["vars"]), set(given["auxvars"])
     for head, spec in given["varspecs"].items():
         for name, text in _written_out(head, str(spec)):
@@ -153,7 +163,8 @@ def from_pydstool(definition: object) -> Model:
     given = _tables(definition)
     own = {*given["varspecs"], *given["pars"], *given["fnspecs"]}
     equations, outputs = _variables(given, own)
-    functions, definitions = _functions(given["fnspecs"], own), dict(outputs)
+    functions = _functions(given["fnspecs"], own)
+    definitions = dict(outputs)
     words = set(re.findall(r"\w+", " ".join([*equations.values(), *outputs.values(), *functions.values()])))
     if "heav" in words - own:
         functions["heav(x)"] = "x > 0"  # PyDSTool's step is 0 at 0

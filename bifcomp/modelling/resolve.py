@@ -1,4 +1,10 @@
-"""Give a model's texts their meaning: look up every name and build the graph."""
+"""Turn a model's formulas into one expression graph, looking up every name.
+
+Ties, definitions and functions are sorted topologically, so they may be written in any order but not in a
+circle. Each call of a function is written out, and each condition becomes a selection. Free parameters stay
+variables, so the graph is cached and shared by models that differ only in their values. A division by zero is
+caught here only if the divisor reduces to the constant 0.
+"""
 
 import graphlib
 import re
@@ -37,7 +43,9 @@ class Resolved:
         self, graph: Graph, names: dict[str, int], rates: list[int], outputs: dict[str, int]
     ) -> None:
         self.graph, self.names, self.rates, self.outputs = graph, names, rates, outputs
-        self.time, self.period, self.initial = graph.variable(TIME), ONE, dict[str, int]()
+        self.time = graph.variable(TIME)
+        self.period = ONE
+        self.initial: dict[str, int] = {}
         self.derived: dict[object, object] = {}
 
 
@@ -64,6 +72,7 @@ class _Builder:
         self._work = 0
 
     def build(self, term: Term, local: Mapping[str, int], depth: int = 0) -> int:
+        """The node of a term. `local` has the nodes of a function's arguments."""
         self._work += len(term.signs) or bool(term.parts)
         if self._work > limits.OPERATIONS or len(self.g.op) > limits.OPERATIONS + 2 * limits.ENTRIES:
             raise InputError(f"the model grows past {limits.OPERATIONS:,} operations, which is the limit")
@@ -94,6 +103,7 @@ class _Builder:
         return g.make(ops.NEG if term.kind == "negative" else ops.POW, *args)
 
     def _choose(self, test: Term, yes: int, no: int, local: Mapping[str, int], depth: int) -> int:
+        """The node that is `yes` where the test holds, and `no` elsewhere. A number holds unless it is 0."""
         sign = test.signs[0] if test.kind == "chain" else ""
         if sign in COMPARISONS:
             a, b = (self.build(part, local, depth + 1) for part in test.parts)
@@ -127,7 +137,8 @@ class _Builder:
         raise InputError(f"column {term.column}: unknown name '{shorten(name)}'; {hint}")
 
     def _call(self, term: Term, args: list[int], depth: int) -> int:
-        name, place = term.text, f"column {term.column}"
+        name = term.text
+        place = f"column {term.column}"
         if name not in self.functions and name not in FUNCTIONS:
             if name in self.known:
                 raise InputError(f"{place}: '{name}' is no function; to multiply, write {name}*(...)")
@@ -135,7 +146,7 @@ class _Builder:
             raise InputError(f"{place}: unknown function '{shorten(name)}'; {hint}")
         wanted = len(self.functions[name][0]) if name in self.functions else FUNCTIONS[name].arguments
         if len(args) != wanted and (wanted is not None or len(args) < 2):
-            hint = "; a decimal number needs a point, not a comma" * (len(args) > (wanted or 2))
+            hint = "; a decimal number needs a point, not a comma" if len(args) > (wanted or 2) else ""
             count = "2 or more" if wanted is None else wanted
             raise InputError(f"{place}: {name} takes {count} argument(s), not {len(args)}{hint}")
         if name not in self.functions:
@@ -160,6 +171,7 @@ def _parsed(section: str, name: str, text: str) -> Term:
 
 
 def _check_size(g: Graph, source: Source, rates: list[int]) -> None:
+    """Refuse an equation that would be too large with all shared subexpressions written out."""
     size: dict[int, int] = {}
     for node in g.below(rates):
         parts = [size[arg] for arg in g.args[node]]
@@ -188,7 +200,8 @@ def resolve(source: Source) -> Resolved:
         entries[name + "()"] = "functions", head, *builder.functions[name]
 
     def needs(arguments: tuple[str, ...], term: Term) -> list[str]:
-        used = (t.text + "()" * (t.kind == "call") for t in walk(term) if t.kind in ("name", "call"))
+        named = (part for part in walk(term) if part.kind in ("name", "call"))
+        used = (f"{part.text}()" if part.kind == "call" else part.text for part in named)
         return [name for name in used if name in entries and name not in arguments]
 
     def build(section: str, name: str, arguments: tuple[str, ...], term: Term) -> int:
@@ -227,12 +240,15 @@ def resolve(source: Source) -> Resolved:
     outputs = {n: build("outputs", n, (), _parsed("outputs", n, text)) for n, text in source.outputs}
     _check_size(g, source, rates)
     resolved = Resolved(g, builder.names, rates, outputs)
-    for name, text in (*source.initial, *[("", source.period)] * bool(source.period)):
-        place = ("initial", name) if name else ("", "period")
-        if moves(node := build(*place, (), _parsed(*place, text))):
-            raise EntryError(*place, "it can depend on parameters alone")
-        if name:
-            resolved.initial[name] = node
-        else:
-            resolved.period = node
+
+    def build_constant(section: str, name: str, text: str) -> int:
+        node = build(section, name, (), _parsed(section, name, text))
+        if moves(node):
+            raise EntryError(section, name, "it can depend on parameters alone")
+        return node
+
+    for name, text in source.initial:
+        resolved.initial[name] = build_constant("initial", name, text)
+    if source.period:
+        resolved.period = build_constant("", "period", source.period)
     return resolved

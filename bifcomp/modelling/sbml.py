@@ -1,4 +1,10 @@
-"""Models in SBML, Levels 2 and 3 (Keating et al., 2020)."""
+"""Read a model in SBML, Levels 2 and 3 (Keating et al., 2020).
+
+Reactions are summed into a rate for each species, and every symbol with a rate becomes a state. A species
+stands for its concentration or its amount, as the file says; but in a compartment that changes its size, the
+state is the amount. Assignment rules become definitions, or parameters if they are constant in time. Units
+are ignored and constraints are not checked. Events, delays and algebraic rules are refused.
+"""
 
 import json
 import math
@@ -25,16 +31,26 @@ def _name(name: str) -> Term:
 
 
 def _names_in(term: Term) -> set[str]:
+    """The names that a term uses, with "" for the time."""
     return {"" if part == _TIME else part.text for part in walk(term) if part.kind == "name" or part == _TIME}
 
 
 class _Reader:
-    """Each symbol gets a `rule` that always gives it; or a `first` value, and a `rate` if it changes."""
+    """Collects the formulas of a libSBML model.
+
+    A symbol either has a formula that holds at all times, in `rules`; or a start value, in `firsts`, and if
+    it changes a derivative, in `rates`.
+    """
 
     def __init__(self, model: Any) -> None:
-        self.model, self.notes = model, list[str]()
-        self.rules, self.firsts, self.rates = dict[str, Term](), dict[str, Term](), dict[str, Term]()
-        self.lines, self.labels, self.functions = dict[str, int](), dict[str, str](), dict[str, str]()
+        self.model = model
+        self.notes: list[str] = []
+        self.rules: dict[str, Term] = {}
+        self.firsts: dict[str, Term] = {}
+        self.rates: dict[str, Term] = {}
+        self.lines: dict[str, int] = {}  # every name that is taken, with its line in the file
+        self.labels: dict[str, str] = {}
+        self.functions: dict[str, str] = {}
         self.species, self.reactions = list(model.getListOfSpecies()), list(model.getListOfReactions())
         self.changes = [
             (r, sign, s)
@@ -69,6 +85,7 @@ class _Reader:
         return name
 
     def _fresh(self, name: str, part: Any = None, like: str = "") -> str:
+        """Reserve an unused name. Errors in it cite the line of `part`, or of the name `like`."""
         while name in self.lines:
             name += "_"
         self.lines[name] = part.getLine() if part else self.lines.get(like, 0)
@@ -84,6 +101,7 @@ class _Reader:
         return numeral(0) if name in local else self._rate_of(name)
 
     def _rate_of(self, name: str) -> Term:
+        """The name that stands for SBML's rateOf(name). `_read_species` gives it its formula."""
         if name not in self._derivatives:
             self._derivatives[name] = self._fresh(f"{name}_rate", like=name)
             self.hidden.add(self._derivatives[name])
@@ -115,13 +133,17 @@ class _Reader:
                     part.getLine(), f"the {part.getElementName()} is for '{shorten(name)}', which {cause}"
                 )
             taken.add((name, at_start))
-            (self.firsts if at_start else self.rates if part.isRate() else self.rules)[name] = self._math(
-                part
-            )
-        self.notes += ["The file's constraints are not checked."] * bool(model.getNumConstraints())
+            if at_start:
+                self.firsts[name] = self._math(part)
+            elif part.isRate():
+                self.rates[name] = self._math(part)
+            else:
+                self.rules[name] = self._math(part)
+        if model.getNumConstraints():
+            self.notes.append("The file's constraints are not checked.")
 
     def _read_laws(self) -> None:
-        """A local parameter keeps its id if nothing else has it, and else has its reaction's in front."""
+        """Read the kinetic laws. A local parameter whose id is not unique gets its reaction's as a prefix."""
         laws = {}
         for reaction in self.reactions:
             if not (law := reaction.getKineticLaw()) or not law.isSetMath():
@@ -141,6 +163,7 @@ class _Reader:
             self.rules[name] = self._math(law, local)
 
     def _give(self, name: str, value: float | Term | None, default: float | None = None) -> None:
+        """Set a symbol's start value, unless a rule or an initial assignment gives it."""
         if name in self.rules or name in self.firsts:
             return
         if value is None and default is not None:
@@ -150,7 +173,7 @@ class _Reader:
             self.firsts[name] = value if isinstance(value, Term) else numeral(value)
 
     def _volume(self, species: Any) -> Term | None:
-        """None if the species stands for its amount."""
+        """The size of the species' compartment, or None if the species stands for its amount."""
         if (home := self.model.getCompartment(species.getCompartment())) is None:
             raise LineError(
                 species.getLine(), f"the compartment of '{shorten(species.getId())}' is not defined"
@@ -176,7 +199,7 @@ class _Reader:
             self._give(own.getId(), value, 0.0)
 
     def _net_rates(self) -> dict[str, Term]:
-        """Of the amount of each species that reactions change."""
+        """The rate of change of the amount of each species that reactions change."""
         terms = defaultdict[str, list[tuple[str, Term]]](list)
         for reaction, sign, change in self.changes:
             if (species := self.model.getSpecies(change.getSpecies())) is None:
@@ -209,7 +232,7 @@ class _Reader:
         return rates
 
     def moving(self, changed: set[str]) -> set[str]:
-        """With all that depends on these or on time."""
+        """The `changed` names, the time, and every name whose rule depends on any of those."""
         users, queue = defaultdict[str, list[str]](list), ["", *changed]
         for name, rule in self.rules.items():
             for used in _names_in(rule):
@@ -221,7 +244,8 @@ class _Reader:
     def _read_species(self) -> None:
         """In a compartment that changes its size, the state is the amount, and the concentration follows."""
         net = self._net_rates()
-        moving, volumes = self.moving({*self.rates, *net, *self._derivatives.values()}), {}
+        moving = self.moving({*self.rates, *net, *self._derivatives.values()})
+        volumes = {}
         for species in self.species:
             name, volume = species.getId(), self._volume(species)
             if name in self.rules or name in self.rates:
@@ -232,9 +256,11 @@ class _Reader:
                     )
             elif volume and volume.text in moving:
                 amount = self.amounts[name] = self._fresh(f"{name}_amount", species)
-                self.firsts[amount], volumes[name] = filled("a*b", self.firsts.pop(name), volume), volume
+                self.firsts[amount] = filled("a*b", self.firsts.pop(name), volume)
+                volumes[name] = volume
                 self.rules[name] = filled("a/b", _name(amount), volume)
-                self.rates |= {amount: net[name]} if name in net else {}
+                if name in net:
+                    self.rates[amount] = net[name]
             elif name in net:
                 self.rates[name] = filled("a/b", net[name], volume) if volume else net[name]
         while wanted := [name for name, rate in self._derivatives.items() if rate not in self.rules]:
@@ -263,7 +289,7 @@ class _Reader:
 
 
 def _number(term: Term) -> float | None:
-    """Its value, if it uses nothing of the model's."""
+    """The value of a term that uses none of the model's names, or NaN if it has none; else None."""
     try:
         plain = not _names_in(term) and all(t.text in FUNCTIONS for t in walk(term) if t.kind == "call")
         return values.number(unparse(term)) if plain else None
@@ -272,13 +298,18 @@ def _number(term: Term) -> float | None:
 
 
 def _tables(file: _Reader) -> dict[str, Any]:
-    moving, tables = file.moving(set(file.rates)), defaultdict[str, dict[str, Any]](dict)
-    early, wanted = dict[str, str](), list[str]()
+    """Sort the file's symbols into the sections of a `Model`."""
+    moving = file.moving(set(file.rates))
+    tables = defaultdict[str, dict[str, Any]](dict)
+    early: dict[str, str] = {}  # for a name that changes, the name of its value at the start
+    wanted: list[str] = []  # the keys of `early`; it grows while their formulas are written
 
     def text(term: Term, at_start: bool) -> str:
         def rewrite(term: Term) -> Term:
             if term == _TIME:
-                return numeral(0) if at_start else term if "t" in file.lines else _NOW
+                if at_start:
+                    return numeral(0)
+                return term if "t" in file.lines else _NOW
             if at_start and term.kind == "name" and term.text in moving:
                 if term.text not in early:
                     early[term.text] = file._fresh(f"{term.text}_at_start", like=term.text)
@@ -293,12 +324,14 @@ def _tables(file: _Reader) -> dict[str, Any]:
         value = _number(term)
         if name in file.rates:
             tables["equations"][name] = text(file.rates[name], False)
-            tables["start" if value is not None else "initial"][name] = (
-                text(term, True) if value is None else value
-            )
+            if value is None:
+                tables["initial"][name] = text(term, True)
+            else:
+                tables["start"][name] = value
         elif name in moving or name in file.hidden or value != value:
             tables["definitions"][name] = text(term, name not in file.rules)
-            tables["outputs"] |= {name: name} if name not in file.hidden else {}
+            if name not in file.hidden:
+                tables["outputs"][name] = name
         else:
             tables["parameters"][name] = text(term, True) if value is None else value
     for name in wanted:

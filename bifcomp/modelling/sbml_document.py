@@ -1,4 +1,9 @@
-"""An SBML text as libSBML's model, once it is known to be safe to parse and to hold nothing that we lack."""
+"""Parse an SBML text with libSBML, and refuse what bifcomp cannot represent.
+
+A first pass with expat refuses a DOCTYPE, a required SBML package, and nesting or sizes that libSBML should
+not be given. Level 1 is converted to Level 2. Events, algebraic rules and fast reactions are refused. Only
+the errors that libSBML finds while reading are reported: its full consistency check is not run.
+"""
 
 import re
 from typing import Any
@@ -13,7 +18,10 @@ _COSMETIC = (range(10401, 10405), range(10801, 10806), range(99401, 99410))  # f
 
 
 def _screen(text: str) -> None:
-    parser, children, operations = expat.ParserCreate(namespace_separator=" "), [0], 0
+    """Refuse, with its line, XML that is damaged, is no plain SBML, or is unsafe to give to libSBML."""
+    parser = expat.ParserCreate(namespace_separator=" ")
+    children = [0]  # for the document and each open element, how many MathML children it has so far
+    operations = 0
 
     def refuse(cause: str) -> None:
         raise LineError(parser.CurrentLineNumber, cause)
@@ -30,7 +38,9 @@ def _screen(text: str) -> None:
                     "save it as plain SBML"
                 )
         is_math = name.startswith("http://www.w3.org/1998/Math/MathML ")
-        children[-1], operations = children[-1] + is_math, operations + is_math
+        if is_math:
+            children[-1] += 1
+            operations += 1
         if len(children) > _DEEPEST or children[-1] > limits.STATES:
             refuse(
                 f"elements nest more than {_DEEPEST} deep, "
@@ -74,7 +84,8 @@ def document_of(text: str) -> Any:
     import libsbml
 
     declaration = re.match(r"\s*(?:<\?xml[^>]*>)?", text)
-    assert declaration  # the text is decoded already, whatever that says
+    assert declaration
+    # The text is decoded already, so the encoding that it declares is replaced. Lines keep their numbers.
     text = (
         '<?xml version="1.0" encoding="UTF-8"?>'
         + "\n" * declaration[0].count("\n")

@@ -1,4 +1,9 @@
-"""MathML, as libSBML holds it, in our own syntax."""
+"""Translate MathML, as libSBML holds it, into our own syntax trees.
+
+An operator that we lack is written with those that we have, such as sec as 1/cos, and `piecewise` as nested
+`if`. We have no literal for infinity or NaN, so they become exp(1000) and sqrt(-1). A `piecewise` without an
+`otherwise` is NaN where no piece applies. Delays are refused.
+"""
 
 import itertools
 import math
@@ -53,7 +58,7 @@ def _kinds() -> dict[int, str]:
 
 
 def filled(form: str, *operands: Term) -> Term:
-    """A formula in a, b and c, with those replaced."""
+    """Parse a formula in a, b and c, and put the operands in their places."""
 
     def fill(term: Term) -> Term:
         return (
@@ -78,7 +83,7 @@ def joined(signs: Sequence[str], parts: Sequence[Term]) -> Term:
 
 
 def _operands(node: Any, kind: str) -> list[Any]:
-    """libSBML nests long sums to the left."""
+    """The operands of a node. libSBML nests long sums and products to the left, and this undoes that."""
     found: list[Any] = []
     while True:
         own = [node.getChild(k) for k in range(node.getNumChildren())]
@@ -90,7 +95,8 @@ def _operands(node: Any, kind: str) -> list[Any]:
 def _applied(kind: str, parts: list[Term]) -> Term:
     if kind in _FOLDS:
         sign, empty = _FOLDS[kind]
-        parts = parts + [numeral(empty)] * (not parts or (len(parts) == 1 and sign in "&|"))
+        if not parts or (len(parts) == 1 and sign in "&|"):  # a lone condition must still give 0 or 1
+            parts = [*parts, numeral(empty)]
         return joined([sign] * (len(parts) - 1), parts)
     if kind in _RELATIONS:
         return (

@@ -1,4 +1,9 @@
-"""Write a model as SBML Level 3 Version 2: each state with a rate rule, and everything dimensionless."""
+"""Write a model as SBML Level 3 Version 2: each state with a rate rule, and everything dimensionless.
+
+The formulas come from the expression graph, so they equal the typed ones but may look different, and the
+model's functions are written out. The domain, period, citation, units and amounts go into an annotation that
+only bifcomp reads. Named sets and notes are not written. A map, or a model that uses erf, is refused.
+"""
 
 import json
 import re
@@ -25,6 +30,8 @@ _REPEATED, _DEEP = 30, 40  # a part that is this large and used twice, or this d
 
 
 def _ascii(name: str) -> str:
+    """A name fit for an SBML id, with other letters spelt by their Unicode names: α becomes alpha."""
+
     def spelt(letter: re.Match[str]) -> str:
         words = unicodedata.name(letter[0], "X").partition(" WITH")[0].split()
         return re.sub(r"\W", "_", words[-1].capitalize() if "CAPITAL" in words else words[-1].lower())
@@ -34,7 +41,8 @@ def _ascii(name: str) -> str:
 
 class _Writer:
     def __init__(self, model: Any) -> None:
-        resolved, self._taken = model._resolved, {*model._resolved.names, *model.outputs}
+        resolved = model._resolved
+        self._taken = {*resolved.names, *model.outputs}
         self.g, self.time = resolved.graph, resolved.time
         self.ids = {
             name: name if name.isascii() else self.fresh(_ascii(name))
@@ -54,11 +62,9 @@ class _Writer:
                 *resolved.initial.values(),
             ]
         )
-        uses, sizes, depths = (
-            Counter(arg for node in nodes for arg in self.g.args[node]),
-            dict[int, int](),
-            dict[int, int](),
-        )
+        uses = Counter(arg for node in nodes for arg in self.g.args[node])
+        sizes: dict[int, int] = {}
+        depths: dict[int, int] = {}
         for node in nodes:
             sizes[node] = 1 + sum(sizes[arg] for arg in self.g.args[node])
             depths[node] = 1 + max((depths[arg] for arg in self.g.args[node]), default=0)
@@ -77,7 +83,7 @@ class _Writer:
         return name
 
     def math(self, parent: Element, node: int, own: str = "") -> None:
-        """`own` is the id that it defines, and so cannot use."""
+        """Add the MathML of a node. `own` is the id that the formula defines, and so cannot use."""
         self._write(SubElement(parent, "math", xmlns=_MATHML), node, own)
 
     def _write(self, parent: Element, node: int, own: str = "") -> None:
@@ -91,20 +97,24 @@ class _Writer:
         elif node in g.value:
             SubElement(parent, "cn", {"sbml:units": _NONE}).text = repr(nearest_float(g.value[node]))
         elif op in (ops.KINK, ops.STEP):
-            self._write(piece := SubElement(whole := SubElement(parent, "piecewise"), "piece"), args[1])
-            self._apply(piece, "geq", [args[0], g.constant(0)])
-            self._write(SubElement(whole, "otherwise"), args[2])
+            self._piecewise(parent, "geq", *args)
         elif op == ops.EXPREL:
             quotient = g.div(g.sub(g.make(ops.EXP, args[0]), g.constant(1)), args[0])
-            self._write(piece := SubElement(whole := SubElement(parent, "piecewise"), "piece"), quotient)
-            self._apply(piece, "neq", [args[0], g.constant(0)])
-            self._write(SubElement(whole, "otherwise"), g.constant(1))
+            self._piecewise(parent, "neq", args[0], quotient, g.constant(1))
         elif op in _OPERATORS:
             self._apply(parent, _OPERATORS[op], args)
         elif op == ops.ERF:
             raise InputError("SBML has no error function, so this model cannot be written in it")
         else:
             SubElement(parent, "notanumber")
+
+    def _piecewise(self, parent: Element, relation: str, test: int, yes: int, no: int) -> None:
+        """Add `yes` where the test has this relation to 0, and `no` elsewhere."""
+        whole = SubElement(parent, "piecewise")
+        piece = SubElement(whole, "piece")
+        self._write(piece, yes)
+        self._apply(piece, relation, [test, self.g.constant(0)])
+        self._write(SubElement(whole, "otherwise"), no)
 
     def _apply(self, parent: Element, operator: str, args: Any) -> None:
         SubElement(whole := SubElement(parent, "apply"), operator)

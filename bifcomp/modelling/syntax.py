@@ -1,4 +1,9 @@
-"""The expression language: text to a syntax tree and back. Text is never executed."""
+"""The language of formulas: text to a syntax tree, and back. Text is never executed.
+
+The parser works by precedence climbing. Powers group from the right and bind more tightly than a sign, so
+-x^2 is -(x^2). Typographic signs and superscripts, as pasted from a paper, are understood. What could be read
+in two ways, such as "2x" or "a < b < c", is refused with its column and a hint. Names are not looked up here.
+"""
 
 import math
 import re
@@ -58,9 +63,9 @@ class _Token(NamedTuple):
 
 
 def plain_signs(text: str) -> str:
-    """Typographic signs, as pasted from a paper, made plain. No character moves.
+    """Replace typographic signs by plain ones, one for one, so that columns stay the same.
 
-    A dot that may be a decimal point is left as it is.
+    A raised dot that may be a decimal point is left as it is.
     """
     if text.isascii():
         return text
@@ -71,7 +76,7 @@ def plain_signs(text: str) -> str:
 
 
 def comma_mend(number: str) -> str:
-    """What to say of a number with a comma in it."""
+    """The error message for a number with a comma in it, which says how to write it."""
     number = shorten(number)
     thousands = re.fullmatch(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}", number)
     other = f", or {number.replace(',', '')} if it marks thousands" if thousands else ""
@@ -262,7 +267,7 @@ class Parser:
 
 
 def count_operations(text: str) -> int:
-    """How many operators a text has, found without parsing it."""
+    """An estimate of a text's operations, from its operators, commas and brackets, without parsing it."""
     text = plain_signs(text)
     return sum(map(text.count, "+-*/^,&|<>(")) - text.count("**")
 

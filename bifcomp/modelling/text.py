@@ -1,4 +1,9 @@
-"""Read a text file in any of the encodings that people save it in."""
+"""Read a text file whose encoding is not known.
+
+A byte-order mark decides, and else many zero bytes mean UTF-16. Other files are read as UTF-8, with any stray
+bytes as Windows-1252, or as Windows-1252 throughout. The last is a guess. Text in another code page is
+refused if it looks wrong outside comments, but a few of its letters can pass and be misread.
+"""
 
 import codecs
 import re

@@ -1,4 +1,10 @@
-"""Model files in TOML."""
+"""Read a model file in TOML.
+
+Before `tomllib` sees the text, each line is mended: curly quotes, typographic signs and numbers such as .5
+are made plain, and names that TOML does not take bare are quoted. So some files load that are not valid TOML.
+`tomllib` keeps no positions, so the line of a faulty entry is found by searching the text, and is left out of
+the message if that fails.
+"""
 
 import re
 import tomllib
@@ -51,7 +57,9 @@ def _mend_line(line: str) -> str:
 
 def _mend(text: str) -> str:
     """Mend each line, but for those within a string of several lines."""
-    lines, within, number, done = text.split("\n"), set[int](), 0, 0
+    lines = text.split("\n")
+    within: set[int] = set()
+    number = done = 0  # the line and the offset at which the last such string ended
     for string in _STRINGS.finditer(text) if '"""' in text or "'''" in text else ():
         if "\n" in string[0]:
             first = number + text.count("\n", done, string.start())
@@ -61,6 +69,7 @@ def _mend(text: str) -> str:
 
 
 def _syntax_error(error: tomllib.TOMLDecodeError, text: str) -> str:
+    """A message for an error of `tomllib`, with a hint from the look of the line."""
     lines = text.rstrip().split("\n")
     cause, _, place = str(error).partition(" (at ")
     found = re.search(r"line ([0-9]+)", place)
@@ -84,6 +93,7 @@ def _syntax_error(error: tomllib.TOMLDecodeError, text: str) -> str:
 
 
 def _line_of(text: str, section: str, name: str | None) -> str:
+    """The prefix "line N: " for an entry, or without `name` for a section or setting. Empty if not found."""
     current = ""
     for number, line in enumerate(text.split("\n"), 1):
         if header := _HEADER.fullmatch(line):
@@ -147,7 +157,6 @@ def read_toml(text: str) -> Model:
     try:
         return Model(**fields)
     except EntryError as error:
-        misplaced = f" (put {error.name} above the first section)" * (
-            error.name in SETTINGS and bool(error.section)
-        )
-        raise InputError(f"{_line_of(text, error.section, error.name)}{error}{misplaced}") from None
+        is_misplaced = error.section and error.name in SETTINGS
+        hint = f" (put {error.name} above the first section)" if is_misplaced else ""
+        raise InputError(f"{_line_of(text, error.section, error.name)}{error}{hint}") from None

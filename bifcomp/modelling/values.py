@@ -1,4 +1,9 @@
-"""Numbers and ranges as people type them."""
+"""Read numbers and ranges as people type them.
+
+A number may be a constant formula, such as "1/3" or "2*pi", which is parsed and evaluated like any other.
+Truth values, NaN and infinity are refused, except for infinite ends of a range that may be open. So is a
+range that is too narrow or too wide to compute with in doubles.
+"""
 
 import math
 import numbers
@@ -16,6 +21,7 @@ from bifcomp.modelling.syntax import count_operations, parse, plain_signs, walk
 from bifcomp.tolerances import FAINT, HUGE, LOCATED
 
 _PLAIN = re.compile(r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]+)?")
+_LARGEST_END = 1 / FAINT  # of a range: its square and its inverse must be safe to compute with
 
 
 def shown(value: object) -> str:
@@ -96,6 +102,7 @@ def _end(value: object, open_ended: bool) -> float:
 
 
 def _first_three(value: object) -> list[object]:
+    """The first items of an ordered collection: enough to tell whether it is a pair."""
     ordered = not isinstance(value, str | bytes | Mapping | Set) and getattr(value, "shape", None) != ()
     return list(islice(value, 3)) if isinstance(value, Iterable) and ordered else []
 
@@ -104,14 +111,14 @@ def interval(value: object, open_ended: bool = False) -> tuple[float, float]:
     """A range from a pair of numbers. With `open_ended`, they may be infinite."""
     ends = list(value[:3]) if isinstance(value, list | tuple) else _first_three(value)
     if len(ends) != 2:
-        hint = ", with points for decimals" * (len(ends) > 2)
+        hint = ", with points for decimals" if len(ends) > 2 else ""
         raise InputError(f"a range is two numbers, [low, high]{hint}; got {shown(value)}")
     low, high = _end(ends[0], open_ended), _end(ends[1], open_ended)
     if low >= high:
         mend = f"write {high:g} first" if low > high else "give two different ends"
         raise InputError(f"the range from {low:g} to {high:g} is empty; {mend}")
     size = max((abs(end) for end in (low, high) if math.isfinite(end)), default=0.0)
-    if high - low < max(LOCATED * size, FAINT) or size > 1 / FAINT:
+    if high - low < max(LOCATED * size, FAINT) or size > _LARGEST_END:
         raise InputError(
             f"the range from {low!r} to {high!r} is too narrow or too wide for doubles; rescale it"
         )

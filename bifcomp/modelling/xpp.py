@@ -1,4 +1,10 @@
-"""Model files of XPPAUT (Ermentrout, 2002)."""
+"""Read a model file of XPPAUT (Ermentrout, 2002).
+
+`xpp_lines.py` splits the text into statements, `xpp_statements.py` sorts them, and `xpp_formula.py` rewrites
+the formulas. This file assembles the `Model`. As in XPPAUT, letter case is ignored and a state without a
+start value starts at 0. Only ODEs and maps are taken: an equation with noise or a delay is refused, and an
+`aux` with one is left out with a note. Of the `@` options, only the choice of the discrete method is read.
+"""
 
 import re
 from collections import defaultdict
@@ -33,7 +39,10 @@ def _arguments(key: Key) -> tuple[str, ...]:
 
 
 def _foreign(file: Declarations, terms: Mapping[Key, Term]) -> dict[Key, LineError]:
-    """The formulas that rest on noise or a delay, each with the place where that enters."""
+    """The formulas that use noise, a delay or a function that we lack, directly or through others.
+
+    Each comes with an error that cites the line of that use.
+    """
     found, users = {}, defaultdict[str, list[Key]](list)
     for key, term in terms.items():
         own = _arguments(key)
@@ -56,7 +65,8 @@ def _foreign(file: Declarations, terms: Mapping[Key, Term]) -> dict[Key, LineErr
 def _formulas(file: Declarations) -> tuple[dict[Key, Term], set[str], list[str]]:
     """The formulas in our own syntax; the numbers that were written into them as indices; and notes."""
     sequences = [file.names("equations") + file.names("definitions"), file.names("parameters")]
-    rewriter, terms = Rewriter(file.spelling, sequences, file.numbers), {}
+    rewriter = Rewriter(file.spelling, sequences, file.numbers)
+    terms = {}
     for key, term in file.formulas.items():
         with _in_line(file.lines[key]):
             terms[key] = rewriter.rewrite(
@@ -105,7 +115,8 @@ def _model(file: Declarations) -> Model:
     fields: dict[str, dict[str, Any]] = defaultdict(dict)
     for name, value in file.parameters.items():
         fields["definitions" if name in fixed else "parameters"][name] = value
-    settable, lines = {*file.names("equations"), *fields["parameters"]}, dict(file.lines)
+    settable = {*file.names("equations"), *fields["parameters"]}
+    lines = dict(file.lines)
     taken = settable | {*file.names("parameters")}
     for (section, key), term in terms.items():
         name = key
@@ -114,7 +125,8 @@ def _model(file: Declarations) -> Model:
                 continue  # it only shows a state or a parameter
             while name in taken or ("outputs", name) in lines:
                 name += "_"
-        fields[section][name], lines[section, name] = unparse(term), lines[section, key]
+        fields[section][name] = unparse(term)
+        lines[section, name] = lines[section, key]
     everything: dict[str, Any] = {**fields, "start": _start(file), "sets": _sets(file, settable)}
     try:
         time = "discrete" if file.discrete_method or file.next_values else "continuous"

@@ -1,7 +1,8 @@
-"""XPPAUT's formulas, rewritten in our own syntax with their meaning kept.
+"""Parse XPPAUT's formulas, and rewrite them in our own syntax with their meaning kept.
 
-XPPAUT binds differently: powers group from the left, a comparison binds as tightly as a power,
-& as a product and | as a sum.
+XPPAUT binds differently: powers group from the left, a comparison binds as tightly as a power, & as a product
+and | as a sum. `sum` and `shift` are written out when the file is read, so their indices must be constants:
+they may use a `number`, but not a parameter or a state.
 """
 
 import re
@@ -113,6 +114,7 @@ class Rewriter:
             raise InputError(f"the model grows past {limits.OPERATIONS:,} operations, which is the limit")
 
     def _filled_in(self, term: Term, local: Mapping[str, Term]) -> Term:
+        """An index with each `number` replaced by its value. Any other name but pi is refused."""
         if term.kind != "name" or (term.text == "pi" and "pi" not in self._spelling):
             return term._replace(parts=tuple(self._filled_in(part, local) for part in term.parts))
         if term.text not in self._numbers or term.text.lower() in local:

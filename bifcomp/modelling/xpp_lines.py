@@ -1,4 +1,9 @@
-"""The statements of an XPPAUT file: comments dropped, continued lines joined, arrays written out."""
+"""Split an XPPAUT file into statements: drop comments, join continued lines and write arrays out.
+
+Each statement keeps the number of its line, for error messages. An array such as x[1..4] is expanded as text,
+as is a block between % lines. Only the indices [j], [j+n], [j-n], [j*n] and [n] are taken. `#include` is
+refused, and whatever follows `done` is ignored.
+"""
 
 import re
 from collections.abc import Iterator
@@ -23,7 +28,10 @@ class LineError(InputError):
 
 
 def _joined(text: str) -> Iterator[Statement]:
-    pending, first, in_comment = list[str](), 0, False
+    """Each statement with its continued lines joined, and without comments."""
+    pending: list[str] = []
+    first = 0  # the line on which the pending statement began
+    in_comment = False
     for number, line in enumerate([*plain_signs(text).split("\n"), ""], 1):
         line = line.strip()
         if re.match(r"#include\s++\S++$", line, re.IGNORECASE):
@@ -47,7 +55,7 @@ def _joined(text: str) -> Iterator[Statement]:
 
 
 def _index(text: str, j: int | None) -> int:
-    """XPPAUT silently misreads any form but these few, so the rest have no meaning to keep."""
+    """The value of an index at j. Other forms are refused, since XPPAUT silently misreads them."""
     form = _INDEX.fullmatch(text)
     if form is None:
         raise InputError(
@@ -59,7 +67,9 @@ def _index(text: str, j: int | None) -> int:
     if j is None:
         raise InputError(f"[{shorten(text)}] stands outside an array; give the line a range such as x[1..4]")
     step = int(form["step"] or 0)
-    return j * step if form["sign"] == "*" else j - step if form["sign"] == "-" else j + step
+    if form["sign"] == "*":
+        return j * step
+    return j - step if form["sign"] == "-" else j + step
 
 
 def _at(line: str, j: int | None) -> str:
@@ -98,14 +108,16 @@ def _blocks(text: str) -> Iterator[tuple[range | None, list[Statement]]]:
 
 
 def statements(text: str) -> Iterator[Statement]:
-    """Each statement. What passes a limit is refused before the first is given."""
+    """Yield each statement. The limits on size are checked for the whole file before the first."""
     limits.check(text.count("\n"), limits.LINES, "lines")
-    blocks, states, entries, size, operations = [], 0, 0, 0, 0
+    blocks = []
+    states = entries = size = operations = 0
     for indices, block in _blocks(text):
         blocks.append((indices, block))
         times = len(indices) if indices else 1
         for number, line in block:
-            states += times * bool(_RATE.match(line))
+            if _RATE.match(line):
+                states += times
             entries += times * max(1, line.count("="))
             size += times * len(line)
             operations += times * max(count_operations(_BRACKETS.sub("", line)), line.count("[") // 2)

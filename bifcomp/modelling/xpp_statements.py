@@ -1,4 +1,9 @@
-"""Sort the statements of an XPPAUT file by what they declare."""
+"""Sort the statements of an XPPAUT file by what they declare.
+
+A keyword is known by its first letter or two, as in XPPAUT, and a formula by the form of its left-hand side.
+Statements that go beyond ODEs and maps, such as `wiener` or `global`, are refused, and so are tables. `bdry`
+and `only` are passed over. A value that XPPAUT would silently cut short, as in "par a=1/3", is refused.
+"""
 
 import re
 from collections.abc import Iterator
@@ -40,7 +45,10 @@ def _pairs(text: str) -> Iterator[tuple[str, str | None]]:
 
 
 def plain_number(name: str, value: str | None, other_mend: str = "") -> float:
-    """A value where XPPAUT reads as many digits as it can and drops the rest. A name alone is 0."""
+    """The value of a parameter or a start, which must be one decimal number. A name alone is 0.
+
+    XPPAUT reads as many digits as it can and drops the rest, so anything more is refused.
+    """
     if value == "":
         raise InputError(f"{shorten(name)}= has no value; give a number")
     if value is not None and not values.is_plain(value):
@@ -64,8 +72,9 @@ class Declarations:
         self.formulas: dict[Key, Term] = {}
         self.start: list[tuple[int, str, str | None]] = []
         self.sets: dict[str, list[tuple[str, str | None]]] = {}
-        self.discrete_method, self.next_values = False, list[str]()
-        self._first: dict[tuple[str, str], int] = {}
+        self.discrete_method = False
+        self.next_values: list[str] = []  # the states that are given as x(t+1)=...
+        self._first: dict[tuple[str, str], int] = {}  # the line that declares each name, by its namespace
 
     def names(self, section: str) -> list[str]:
         return [name for own, name in self.lines if own == section]

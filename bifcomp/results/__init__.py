@@ -1,1 +1,5 @@
-"""Typed, immutable results, and their forms as text, JSON, HTML and tables."""
+"""Typed, frozen results, and their forms as text, JSON, HTML and tables.
+
+`records.py` has the parts, and `results.py` and `sweep.py` what the analyses return. They hold plain numbers
+and arrays, and need none of the numerical kernels.
+"""

@@ -1,4 +1,9 @@
-"""What every record shares: it is immutable, compares by value and has a JSON form."""
+"""What every record shares: it is frozen, compares by value and has a JSON form.
+
+Equality is exact, with NaN equal to itself; `compare.py` is for results that may differ by rounding. Only the
+fields are frozen, not the arrays and dictionaries in them. The JSON form leaves out the fields marked `BULKY`
+and has null for NaN and infinity, so a record cannot be rebuilt from it.
+"""
 
 import dataclasses
 import math
@@ -61,7 +66,7 @@ class Record:
 
 
 def free_name(name: str, taken: Iterable[str]) -> str:
-    """One of our own column names, kept clear of the model's."""
+    """The name of one of our own columns, with underscores added until it is not among those `taken`."""
     taken = set(taken)
     while name in taken:
         name += "_"

@@ -1,4 +1,10 @@
-"""Compare two results, from two engines or two releases."""
+"""Compare two results of the same analysis, such as those of two engines or two releases.
+
+Special points are paired by solving an assignment problem on their scaled differences. Curves are compared by
+their Hausdorff distance (see `distances.py`), and outcomes by their labels, shares and places. Curves, shares
+and sampled orbits have tolerances of their own, which a smaller `tolerance` does not tighten. The models and
+settings are not compared, and two results that miss the same feature agree.
+"""
 
 import collections
 from collections.abc import Iterator, Mapping, Sequence
@@ -59,7 +65,8 @@ class Comparison(Record):
             for m in self.matched
         ]
         lines = [Table(["matched", "at", "difference"], rows).text()] if rows else []
-        lines += [f"Distance between the curves: {self.distance:.1e}"] * bool(self.distance)
+        if self.distance:
+            lines.append(f"Distance between the curves: {self.distance:.1e}")
         lines += [shorten(line, 1000) for line in self.disagreements]
         return "\n".join(
             [*lines, f"The results {'agree' if self.agree else 'DISAGREE'} (tolerance {self.tolerance:g})."]
@@ -67,6 +74,7 @@ class Comparison(Record):
 
 
 def _points(result: Any) -> list[Point]:
+    """The special points of a diagram or a map; else the equilibria and cycles, made into points."""
     if isinstance(result, Diagram | OutcomeMap):
         return list(result.points)
     rests, cycles = getattr(result, "equilibria", ()), getattr(result, "cycles", ())
@@ -97,6 +105,7 @@ def _sizes(results: Sequence[Any], varied: Sequence[str]) -> Sizes:
 
 
 def _difference(a: Point, b: Point, result: Any, sizes: Sizes) -> float:
+    """The largest scaled difference between two points. It is infinite if their kinds differ."""
     if (a.kind, a.criticality) != (b.kind, b.criticality):
         return np.inf
     windows = getattr(result, "windows", ())
@@ -120,14 +129,13 @@ def _match(first: Any, second: Any, sizes: Sizes, tolerance: float) -> tuple[Row
 
 
 def _curves(first: Any, second: Any, sizes: Sizes, tolerance: float) -> tuple[float, list[str]]:
+    """The largest distance between curves of the same kind, and the disagreements."""
     if first.analysis == "simulation":
         gap = distances.between_series(first, second, sizes)
         return gap, [] if gap <= tolerance else [f"The time series are {gap:.1e} apart."]
-    lines, gaps, faults = (
-        [distances.lines_of(result, getattr(first, "windows", ()), sizes) for result in (first, second)],
-        [0.0],
-        [],
-    )
+    lines = [distances.lines_of(result, getattr(first, "windows", ()), sizes) for result in (first, second)]
+    gaps = [0.0]
+    faults = []
     for kind in lines[0] | lines[1]:
         a, b = (own.get(kind, []) for own in lines)
         gaps.append(distances.between(a, b))
@@ -141,8 +149,12 @@ def _curves(first: Any, second: Any, sizes: Sizes, tolerance: float) -> tuple[fl
 
 
 def _orbits(first: Any, second: Any, sizes: Sizes) -> list[str]:
-    """Chaos is sampled differently on each processor, so they are compared by their ranges, and loosely."""
-    if (counts := [getattr(result, "orbit_count", 0) for result in (first, second)])[0] != counts[1]:
+    """Compare two orbit diagrams, loosely and by the range of each attractor's peaks.
+
+    The peaks themselves cannot be compared, since each processor samples a chaotic attractor differently.
+    """
+    counts = [getattr(result, "orbit_count", 0) for result in (first, second)]
+    if counts[0] != counts[1]:
         return [f"The first has orbits at {counts[0]} values, and the second at {counts[1]}."]
     if not counts[0]:
         return []
@@ -152,19 +164,19 @@ def _orbits(first: Any, second: Any, sizes: Sizes) -> list[str]:
             ends = np.array(
                 [np.array([orbit.peaks[s].min(), orbit.peaks[s].max()]) / size for s, size in sizes.items()]
             )
-            own[round(float(first.windows[0].share(*orbit.parameters.values())) * (counts[0] - 1))].append(
-                ends
-            )
+            place = round(float(first.windows[0].share(*orbit.parameters.values())) * (counts[0] - 1))
+            own[place].append(ends)
     odd = sum(
         not any(np.abs(a - b).max() < _MATCH + 0.2 * np.ptp(a, axis=1).max() for b in other[k])
         for own, other in (ranges, ranges[::-1])
         for k in list(own)
         for a in own[k]
     )
-    return [f"{odd} orbits have no match."] * (odd > _MATCH * counts[0])
+    return [f"{odd} orbits have no match."] if odd > _MATCH * counts[0] else []
 
 
 def _outcomes(first: Any, second: Any, tolerance: float) -> list[str]:
+    """The outcomes whose shares differ; or if none do, those that lie in different places."""
     a, b = distances.shares_of(first), distances.shares_of(second)
     slack = max(tolerance, _BASINS if first.analysis == "portrait" else _AREAS)
     return [
@@ -179,9 +191,9 @@ def _outcomes(first: Any, second: Any, tolerance: float) -> list[str]:
 
 
 def _graphs(first: Assembly, second: Assembly, tolerance: float) -> list[str]:
-    if [[(c.survivors, c.kind) for c in own.communities] for own in (first, second)] != [
-        [(c.survivors, c.kind) for c in first.communities]
-    ] * 2:
+    """The disagreements between two invasion graphs."""
+    communities = [[(c.survivors, c.kind) for c in own.communities] for own in (first, second)]
+    if communities[0] != communities[1]:
         return ["The communities differ."]
     rates = [
         np.nan_to_num([rate for c in own.communities for rate in c.invasion.values()])
@@ -190,11 +202,14 @@ def _graphs(first: Assembly, second: Assembly, tolerance: float) -> list[str]:
     alike = rates[0].shape == rates[1].shape and np.allclose(
         rates[0], rates[1], tolerance, tolerance * np.median(np.abs([0, *rates[0]]))
     )
-    return (
-        ["The invasion rates differ."] * (not alike)
-        + ["The invasions differ."] * (first.invasions != second.invasions)
-        + ["The verdicts on permanence differ."] * (first.permanent != second.permanent)
-    )
+    faults = []
+    if not alike:
+        faults.append("The invasion rates differ.")
+    if first.invasions != second.invasions:
+        faults.append("The invasions differ.")
+    if first.permanent != second.permanent:
+        faults.append("The verdicts on permanence differ.")
+    return faults
 
 
 def _by_run(table: Mapping[str, Array], count: int) -> list[list[list[Any]]]:
@@ -220,11 +235,11 @@ def _summaries(a: Sweep, b: Sweep, tolerance: float) -> Iterator[list[str]]:
         for sign, rows in zip((1, -1), outcomes, strict=True):
             for label, size, _ in rows:
                 excess[label] += sign * size / whole
-        yield ["The special points differ."] * (not alike) + [
-            f"The shares of the outcome '{label}' differ by {abs(share):.1e}."
-            for label, share in excess.items()
-            if not abs(share) <= max(tolerance, _AREAS)
-        ]
+        faults = [] if alike else ["The special points differ."]
+        for label, share in excess.items():
+            if not abs(share) <= max(tolerance, _AREAS):
+                faults.append(f"The shares of the outcome '{label}' differ by {abs(share):.1e}.")
+        yield faults
 
 
 def _runs(a: Sweep, b: Sweep, tolerance: float) -> Iterator[tuple[float, list[str]]]:
@@ -236,7 +251,8 @@ def _runs(a: Sweep, b: Sweep, tolerance: float) -> Iterator[tuple[float, list[st
         return
     with Progress("Comparing runs", len(a)) as progress:
         for run, faults in enumerate(_summaries(a, b, tolerance)):
-            one, other, distance = a.runs["status"][run], b.runs["status"][run], 0.0
+            one, other = a.runs["status"][run], b.runs["status"][run]
+            distance = 0.0
             if one != other:
                 faults = [f"It is {one} in the first and {other} in the second."]
             elif one == "done" and a._fetch and b._fetch and not same(p := a[run], q := b[run]):
@@ -277,9 +293,9 @@ def compare(first: Result, second: Result, tolerance: float = BLUR) -> Compariso
         raise InputError(f"the tolerance must be a positive number, such as 1e-5: {error}") from None
     sizes = _sizes((first, second), varied[0])
     matched, alone = _match(first, second, sizes, tolerance)
-    faults = ["The ranges differ."] * any(
-        (a.low, a.high) != (b.low, b.high) for a, b in zip(*windows, strict=True)
-    )
+    faults = []
+    if any((a.low, a.high) != (b.low, b.high) for a, b in zip(*windows, strict=True)):
+        faults.append("The ranges differ.")
     for which, own in zip(("first", "second"), alone, strict=True):
         faults += [f"Only the {which} has the {_name(point)}." for point in own]
     faults += [

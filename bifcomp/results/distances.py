@@ -1,4 +1,10 @@
-"""How far apart the curves and the outcomes of two results lie."""
+"""Measure how far apart the curves and the outcomes of two results lie.
+
+Parameters are scaled by their windows, and states by their sizes. The distance between two sets of curves is
+the Hausdorff distance, taken from the computed points of each set to cubic splines through the other's. So it
+cannot resolve less than the error of those splines, which is largest at corners and where points are few.
+Outcomes are told apart by their labels alone.
+"""
 
 import itertools
 from collections import defaultdict
@@ -32,6 +38,7 @@ def lines_of(result: Any, windows: Sequence[Window], sizes: Sizes) -> dict[str, 
 
 
 def _smooth(line: Floats) -> Floats:
+    """The line with eight times as many points, on a cubic spline in its chord length."""
     line = line[np.append(True, np.linalg.norm(np.diff(line, axis=0), axis=1) > STAGNANT)]
     if len(line) < 2:
         return np.repeat(line, 2, axis=0)
@@ -74,7 +81,10 @@ def _stretches(lines: list[Flagged], flag: bool, margin: int) -> list[Floats]:
 
 
 def between_flags(first: list[Flagged], second: list[Flagged]) -> float:
-    """As `between`, but a row must find one with the same flag. Rows next to a change are spared."""
+    """As `between`, but each row is measured against rows with the same flag.
+
+    The two rows at either end of each stretch are left out, as the results may place a change differently.
+    """
     return max(
         _furthest(_stretches(own, flag, -2), _stretches(other, flag, 2))
         for own, other in ((first, second), (second, first))
@@ -83,13 +93,13 @@ def between_flags(first: list[Flagged], second: list[Flagged]) -> float:
 
 
 def between_series(first: Any, second: Any, sizes: Sizes) -> float:
+    """The largest scaled difference between two simulations; infinite if their times or ends differ."""
     if len(first.trajectories) != len(second.trajectories):
         return np.inf
     gaps = [0.0]
     for p, q in zip(first.trajectories, second.trajectories, strict=True):
-        slack = (
-            NEGLIGIBLE * np.abs(p.times).max()
-        )  # processors round the times that were asked for differently
+        # Processors round the times that were asked for differently.
+        slack = NEGLIGIBLE * np.abs(p.times).max()
         if p.end != q.end or len(p) != len(q) or not (np.abs(p.times - q.times) <= slack).all():
             return np.inf
         gaps += [np.abs(p[state] - q[state]).max() / size for state, size in sizes.items()]

@@ -1,4 +1,8 @@
-"""The parts that results are made of. An archive stores each field under its name."""
+"""The parts that results are made of: points, branches, cycles, regions and so on, and the `Settings`.
+
+Each is a frozen dataclass. An archive stores each field under its name, and JSON uses nearly the same names,
+so a field cannot be renamed and a new one needs a default. Only `Settings` checks its values.
+"""
 
 import math
 import numbers
@@ -63,14 +67,13 @@ class Settings(Record):
 
     def __post_init__(self) -> None:
         for name, (low, high) in _RANGES.items():
-            value, whole = getattr(self, name), isinstance(low, int)
-            if (
-                not isinstance(value, numbers.Integral if whole else numbers.Real)
-                or not low <= getattr(self, name) <= high
-            ):
-                wanted = f"a {'whole ' * whole}number from {low:g} to {high:g}"
+            value = getattr(self, name)
+            whole = isinstance(low, int)
+            is_number = isinstance(value, numbers.Integral if whole else numbers.Real)
+            if not (is_number and low <= value <= high):
+                wanted = f"a {'whole number' if whole else 'number'} from {low:g} to {high:g}"
                 raise InputError(f"{name} must be {wanted}, not {shorten(value)}")
-            object.__setattr__(self, name, type(low)(getattr(self, name)))
+            object.__setattr__(self, name, type(low)(value))
         object.__setattr__(self, "simulate", bool(self.simulate))
 
 
@@ -120,9 +123,10 @@ class Certificate(Record):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Point(Record):
-    """A special point. `state` lies on the cycle for one of cycles, and is the saddle or fold of a loop.
+    """A special point, such as a fold or a Hopf point.
 
-    Under forcing it is the state at the start of a period.
+    For a bifurcation of cycles, `state` lies on the cycle. For a homoclinic orbit it is the saddle or the
+    fold that the orbit returns to. Under forcing it is the state at the start of a period.
     """
 
     kind: str
@@ -137,6 +141,8 @@ class Point(Record):
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class _Columns(Record):
+    """Points in a row, held as one array for each name."""
+
     values: dict[str, Floats]
 
     def __getitem__(self, name: str) -> Floats:
@@ -207,7 +213,8 @@ class CycleFamily(_Columns):
 class Cycle(Record):
     """One periodic orbit. `multipliers` leaves out the trivial one; `error` is how far that is from 1.
 
-    Under forcing and in a map none is trivial, and `section` has the states at the start of each lap.
+    Under forcing and in a map none is trivial, and `section` has the states at the start of each period
+    of the forcing, or in each generation.
     `invasion`, `mean` and `outputs` are means over time; see `Equilibrium`.
     """
 
@@ -328,7 +335,7 @@ class Region(Record):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Basin(Record):
-    """The starts that share one fate: an attractor, or "diverged", "outside" or "undecided".
+    """The starts that end alike. Their `fate` is a kind of attractor, "diverged", "outside" or "undecided".
 
     `index` is the attractor's place among the portrait's equilibria or cycles, else -1. `error` is that of
     the `share`: its standard error in a sample, and on a grid what half a cell along its boundary makes.

@@ -1,4 +1,9 @@
-"""A whole result for people: a heading, its tables, and what is left open."""
+"""A whole result as text or HTML for people: a heading, its tables, and its warnings.
+
+The warnings gather what is left open: notes, the findings of an audit, and failed runs. Of a crowded result
+only the rows that bear on the outcome are shown (see `salience.py`), with a count of the rest. Numbers are
+rounded, so programs should read JSON or CSV.
+"""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -28,22 +33,24 @@ VERDICTS = {True: "permanent", False: "not permanent", None: "permanence undecid
 
 
 def warnings(result: Any) -> list[str]:
-    """What a reader must not miss."""
+    """The lines that a reader must not miss: notes, an audit that did not pass, and unfinished runs."""
     audit = getattr(result, "audit", None)
     lines = list(result.notes)
     if audit and audit.verdict != "passed":
         lines += [f"The audit {'FAILED' if audit.verdict == 'failed' else 'is partial'}.", *audit.findings]
     for row in (*getattr(result, "intervals", ()), *getattr(result, "regions", ())):
-        lines += [f"In '{row.label}': {row.note}"] * bool(row.note)
+        if row.note:
+            lines.append(f"In '{row.label}': {row.note}")
     if result.analysis == "sweep":
-        statuses, total = Counter(result.runs["status"].tolist()), f"of {len(result):,} runs"
+        statuses = Counter(result.runs["status"].tolist())
         audits = int((result.runs["verdict"] == "failed").sum())
         for count, words in (
             (statuses["failed"], "FAILED."),
             (statuses["pending"], "are still to be done; run the sweep again to resume it."),
             (audits, "FAILED their audit."),
         ):
-            lines += [f"{count:,} {total} {words}"] * bool(count)
+            if count:
+                lines.append(f"{count:,} of {len(result):,} runs {words}")
     return [shorten(line, 1000) for line in dict.fromkeys(lines)]
 
 
@@ -65,13 +72,13 @@ def _sweep(result: Any) -> Iterator[Part]:
 
 def _heading(result: Any) -> str:
     words = [result.analysis if result.model.title else result.analysis.capitalize()]
-    words += [
-        f"{result.model._shown(w.name)} from {w.low:g} to {w.high:g}{' (log)' * w.log}"
-        for w in getattr(result, "windows", ())
-    ]
+    for window in getattr(result, "windows", ()):
+        scale = " (log)" if window.log else ""
+        words.append(f"{result.model._shown(window.name)} from {window.low:g} to {window.high:g}{scale}")
     if (engine := getattr(result, "engine", "native")) != "native":
         words.append(f"{engine} engine")
-    return f"{shorten(result.model.title, 200)}: " * bool(result.model.title) + ", ".join(words)
+    title = f"{shorten(result.model.title, 200)}: " if result.model.title else ""
+    return title + ", ".join(words)
 
 
 def _parts(result: Any, whole: bool = False) -> Iterator[Part]:
@@ -82,14 +89,20 @@ def _parts(result: Any, whole: bool = False) -> Iterator[Part]:
 
 
 def _single(result: Any, whole: bool) -> Iterator[Part]:
-    titles = _TABLES | ({"trajectories": "Last states"} if result.analysis == "simulation" else {})
-    titles |= {"cycles": "Periodic solutions"} if result.analysis == "equilibria" else {}
-    crowded, left = is_crowded(result), []
+    """The tables and verdicts of a result that is no sweep. A crowded one leads with its outcomes."""
+    titles = dict(_TABLES)
+    if result.analysis == "simulation":
+        titles["trajectories"] = "Last states"
+    if result.analysis == "equilibria":
+        titles["cycles"] = "Periodic solutions"
+    crowded = is_crowded(result)
+    left = []
     for name in sorted(titles, key=lambda name: crowded and name not in ("intervals", "regions", "basins")):
         rows = getattr(result, name, None)
         if rows or (rows is not None and name in ("equilibria", "points")):
             kept = rows if whole else salient(result, name)
-            left += [f"{len(rows) - len(kept):,} {name}"] * (len(kept) < len(rows))
+            if len(kept) < len(rows):
+                left.append(f"{len(rows) - len(kept):,} {name}")
             if kept or not rows:
                 yield titles[name], tables.of_records(kept, result.model._shown, whole)
     if left:

@@ -1,4 +1,9 @@
-"""What the analyses return. Each result carries all that is needed to run it again."""
+"""What the analyses return: one frozen class for each, apart from the sweep's, which is in `sweep.py`.
+
+A result holds its records, and all that is needed to run it again: the model, the ranges and the settings.
+Printing it gives its tables. Being a result does not make it complete: `complete`, `audit` and the `status`
+of each outcome say what was proved.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, fields

@@ -1,4 +1,10 @@
-"""Which parts of a crowded result bear on who survives. Tables and figures lead with those."""
+"""Choose the parts of a crowded result that bear on who survives. Tables and figures lead with those.
+
+A result is crowded if its points, curves, equilibria or communities pass a fixed count. What is then kept are
+stable equilibria, branches and families with a stable part, curves across which the outcome changes, the
+special points on those, and communities that nothing can invade. So unstable objects are hidden even where
+they matter, as saddles do for basins. The result itself keeps everything.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,6 +14,7 @@ import numpy as np
 from bifcomp.tolerances import BLUR
 
 _MOST_POINTS, _MOST_LINES, _MOST_COMMUNITIES = 24, 24, 32
+_ON_BRANCH = BLUR**2  # of the window: a branch's special points are among its rows, so they match closely
 
 
 def is_crowded(result: Any) -> bool:
@@ -20,10 +27,12 @@ def is_crowded(result: Any) -> bool:
 
 
 def _points(result: Any) -> list[Any]:
-    """Those on a stable branch or family, or on a curve across which the outcome changes."""
+    """The special points on a stable part of a branch or family, or where a curve changes the outcome."""
     lines = [line for name in ("branches", "families", "curves") for line in salient(result, name)]
     names = [window.name for window in result.windows]
-    places, kept = dict[tuple[str, ...], Any](), []
+    reach = BLUR if len(names) > 1 else _ON_BRANCH
+    places: dict[tuple[str, ...], Any] = {}  # by survivors: where the flagged rows and their neighbours lie
+    kept = []
     for line in lines:
         flags = line.changes if hasattr(line, "changes") else line.stable
         near = np.convolve(flags, [1, 1, 1], "same")[: len(flags)] > 0
@@ -35,9 +44,8 @@ def _points(result: Any) -> list[Any]:
         ]
         present = {name for name, value in point.state.items() if value}
         rows = [own for survivors, own in places.items() if present <= set(survivors) or len(names) > 1]
-        kept += [point] * any(
-            (np.abs(own - here).max(axis=1) < (BLUR if len(names) > 1 else BLUR**2)).any() for own in rows
-        )
+        if any((np.abs(own - here).max(axis=1) < reach).any() for own in rows):
+            kept.append(point)
     return kept
 
 

@@ -1,4 +1,9 @@
-"""The result of a sweep: its summary in memory, and its runs on disk."""
+"""The result of a sweep: tables that summarise all runs, in memory, and the full runs, on disk.
+
+`summarise` reduces one run to its status, special points and outcomes, and `tabulate` joins those into
+columns. A run's full result is read from the archive each time that it is asked for. The size of an outcome
+is a length or an area in the parameters' own units, even for a window with a log scale.
+"""
 
 import array
 import operator
@@ -64,7 +69,8 @@ class Sweep(Result):
 
     def sizes(self) -> dict[str, Floats]:
         """For each outcome's label, its length or area in each run; NaN where the run has no result."""
-        empty, table = np.where(self.runs["status"] == "done", 0.0, np.nan), dict[str, Floats]()
+        empty = np.where(self.runs["status"] == "done", 0.0, np.nan)
+        table: dict[str, Floats] = {}
         for run, label, size in zip(
             *(self.outcomes[key].tolist() for key in ("run", "label", "size")), strict=True
         ):
@@ -75,7 +81,7 @@ class Sweep(Result):
 
 
 def summarise(result: Result, label: Callable[[tuple[str, ...]], str]) -> Summary:
-    """`label` names an equilibrium by its survivors."""
+    """One run's rows of the sweep's tables. `label` names an equilibrium by its survivors."""
     summary: Summary = {"status": "done", "reason": "", "points": []}
     if isinstance(result, Equilibria):
         outcomes = [
@@ -98,7 +104,7 @@ def summarise(result: Result, label: Callable[[tuple[str, ...]], str]) -> Summar
 def tabulate(
     windows: tuple[Window, ...], count: int, summaries: Iterable[tuple[int, Summary]]
 ) -> dict[str, Any]:
-    """The three tables of a sweep. The order in which the runs finished leaves no trace."""
+    """The tables `runs`, `points` and `outcomes`, sorted by run. A run without a summary is pending."""
     names = [window.name for window in windows]
     heads: dict[str, dict[str, type]] = {
         "points": {free_name("run", names): int, free_name("kind", names): object}

@@ -1,4 +1,9 @@
-"""Records as tables for people, in plain text and in HTML."""
+"""Records as tables for people, in plain text and in HTML.
+
+`_Cells` chooses the columns for each kind of record, by the name of its class. Numbers are rounded, and empty
+columns are dropped. Unless the whole table is asked for, it is cut to 200 rows and 8 states. For all digits
+and fixed columns, see `tidy.py`.
+"""
 
 import html
 import math
@@ -20,7 +25,9 @@ def figure(value: float | None, digits: int = 11) -> str:
 
 def describe(values: Mapping[str, float], digits: int = 11) -> str:
     shown = [f"{name} = {figure(value, digits)}" for name, value in list(values.items())[:_MOST_STATES]]
-    return ", ".join(shown + ["..."] * (len(values) > _MOST_STATES))
+    if len(values) > _MOST_STATES:
+        shown.append("...")
+    return ", ".join(shown)
 
 
 @dataclass
@@ -33,7 +40,9 @@ class Table:
         """The head and the rows, without columns that are empty."""
         filled = [k for k in range(len(self.heads)) if any(row[k] for row in self.rows)]
         rows = [[shorten(row[k], 4000) for k in filled] for row in (self.heads, *self.rows)]
-        return rows + [[f"... {self.more} more", *[""] * (len(filled) - 1)]] * bool(self.more)
+        if self.more:
+            rows.append([f"... {self.more} more", *[""] * (len(filled) - 1)])
+        return rows
 
     def text(self) -> str:
         if not self.rows:
@@ -60,26 +69,37 @@ def escape(text: str) -> str:
 
 
 def _proof(point: Any) -> str:
-    if point.certificate is None or not point.certificate.proved:
-        return "" if point.certificate is None else "no"
+    """For the column "certified": the half-width of the proved box, "no", or nothing if none was tried."""
+    if point.certificate is None:
+        return ""
+    if not point.certificate.proved:
+        return "no"
     low, high = point.certificate.low, point.certificate.high
     return f"±{max(high[name] - low[name] for name in point.parameters) / 2:.0e}"
 
 
 def _steadiness(stable: Any) -> str:
-    return "no" if not stable.any() else "yes" if stable[1:-1].all() else "in part"
+    """Whether a flag holds along a line: "no", "in part", or "yes" if everywhere between its ends."""
+    if not stable.any():
+        return "no"
+    return "yes" if stable[1:-1].all() else "in part"
 
 
 class _Cells:
-    """A method for each kind of record. Whatever is left out, "..." stands in its place."""
+    """Makes the cells of one row. Each kind of record has a method, named as its class in lower case.
+
+    Unless `whole`, long lists are cut short, and "..." stands for what is left out.
+    """
 
     def __init__(self, shown: Callable[[str], str], whole: bool) -> None:
-        self._shown, self._most = shown, None if whole else _MOST_STATES
+        self._shown = shown
+        self._most = None if whole else _MOST_STATES
 
     def _columns(self, texts: Mapping[str, str]) -> Cells:
         cells = [(self._shown(name), text) for name, text in texts.items()]
-        left = len(cells[self._most :]) if self._most else 0
-        return cells[: self._most] + [(f"{left} more", "...")] * bool(left)
+        if self._most and len(cells) > self._most:
+            return [*cells[: self._most], (f"{len(cells) - self._most} more", "...")]
+        return cells
 
     def _numbers(self, values: Mapping[str, float], digits: int = 11) -> Cells:
         return self._columns({name: figure(value, digits) for name, value in values.items()})
@@ -117,7 +137,7 @@ class _Cells:
         ]
 
     def _state(self, row: Any, digits: int) -> Cells:
-        """Of a community with many species, who is there says more than the first few numbers."""
+        """A column for each state; or if there are too many, one cell that lists those that are not zero."""
         present = [name for name, value in row.state.items() if value]
         if self._most and len(row.state) > self._most:
             return [("states", self._pairs({name: row.state[name] for name in present}, 5) or "all 0")]
@@ -192,9 +212,9 @@ class _Cells:
 
     def _unnamed(self, part: Any) -> tuple[str, str]:
         """The survivors, where the label only counts them."""
-        return "survivors", " or ".join(self._names(a.survivors) for a in part.attractors) * (
-            " of " in part.label and " species " in part.label
-        )
+        only_counts = " of " in part.label and " species " in part.label
+        names = " or ".join(self._names(a.survivors) for a in part.attractors) if only_counts else ""
+        return "survivors", names
 
     def interval(self, i: Any) -> Cells:
         return [
@@ -215,11 +235,12 @@ class _Cells:
         ]
 
     def basin(self, b: Any) -> Cells:
+        has_exponents = any(map(math.isfinite, b.lyapunov))
         return [
             ("fate", b.label),
             ("share", f"{b.share:.4f}"),
-            ("error", f"{b.error:.1g}" * (b.error >= 0)),
-            ("Lyapunov exponents", self._spectrum(b.lyapunov.round(4)) * any(map(math.isfinite, b.lyapunov))),
+            ("error", f"{b.error:.1g}" if b.error >= 0 else ""),
+            ("Lyapunov exponents", self._spectrum(b.lyapunov.round(4)) if has_exponents else ""),
         ]
 
     def community(self, c: Any) -> Cells:

@@ -1,4 +1,10 @@
-"""Results as tidy columns, for CSV and for pandas: a row an observation, a column a variable."""
+"""Results as tidy columns, for CSV and for pandas: a row an observation, a column a variable.
+
+A record becomes one row, and a branch, curve, family, trajectory or orbit becomes a row for each of its
+points, numbered by the line that they belong to. The model's names head their own columns; one of ours that
+would clash gets an underscore. Bulky and nested fields, such as the points along a cycle and the attractors
+of a region, are left out.
+"""
 
 import dataclasses
 from collections.abc import Mapping, Sequence
@@ -47,7 +53,10 @@ _THEIRS = (
 
 
 def _cells(row: Any) -> tuple[dict[str, Any], dict[str, Any]]:
-    """A record's cells under the model's names, and under ours. An array is a cell for each row of a line."""
+    """A record's cells: those named by the model, and those named by us.
+
+    In a line, a cell that is an array holds a value for each point.
+    """
     theirs, ours = dict[str, Any](), dict[str, Any]()
     for field in dataclasses.fields(row):
         name, value = field.name, getattr(row, field.name)
@@ -110,6 +119,7 @@ def tables_in(result: Any) -> list[str]:
 
 
 def _of_sweep(sweep: Any, table: str) -> Columns:
+    """One table of a sweep, with the swept parameters of its run added to each row."""
     own = getattr(sweep, table)
     own = {"run": np.arange(len(sweep)), **own} if table == "runs" else own
     (first, runs), *rest = own.items()

@@ -1,4 +1,8 @@
-"""What can be asked of a figure, known without matplotlib."""
+"""What a figure can be asked to show.
+
+It is kept apart from `figures`, so that the command line can check its flags before the analysis and without
+importing matplotlib. The names come from the model alone, so a result may have no data for one of them.
+"""
 
 from bifcomp.modelling.model import Model
 
@@ -6,7 +10,7 @@ IDLE = {"diagram": ("z",), "simulation": ("z",), "assembly": ("x", "y", "z", "lo
 
 
 def quantities_of(model: Model) -> list[str]:
-    """What a diagram can have upwards, and a map as its colour."""
+    """What a diagram can show on its vertical axis, and a map as its colour."""
     return [
         *model.states,
         *model.outputs,

@@ -1,4 +1,9 @@
-"""The range over which a parameter is varied."""
+"""The range over which a parameter is varied, and the reader of ranges as users give them.
+
+A window converts between a value and its share of the way from `low` to `high`, linearly or in the logarithm.
+Neither direction is clipped, so a value outside has a share below 0 or above 1. Only `read_window` checks the
+ends; a `Window` that is made directly does not.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -40,6 +45,7 @@ class Window:
 
 
 def read_window(name: str, given: object) -> Window:
+    """A checked window from (low, high), (low, high, "log") or another `Window`."""
     if isinstance(given, Window):
         given = (given.low, given.high, "log" if given.log else "linear")
     ends = (

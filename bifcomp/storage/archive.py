@@ -1,4 +1,10 @@
-"""Archives: named results in one HDF5 file."""
+"""Save and load archives: named results in one HDF5 file. `docs/archive.md` gives the layout.
+
+`save` builds the whole file in memory and then replaces the old one in one step, so adding a result costs as
+much as the archive is large. Reading goes through `guarded.py`, and damage becomes an `ArchiveError`. A sweep
+loads only its tables, and reads a run when that is asked for, so its file must stay in place. An archive of a
+later format version is refused.
+"""
 
 import contextlib
 import dataclasses
@@ -110,7 +116,8 @@ def _checked(raw: BinaryIO) -> Iterator[Opened]:
         raise OSError("truncated")
     guard = Guard(raw.seek(0, io.SEEK_END))
     with h5py.File(raw, "r") as file:
-        root, marked = file["/"].id, False
+        root = file["/"].id
+        marked = False
         with contextlib.suppress(ArchiveError):
             marked = guard.attribute(root, "format") == "bifcomp"
         if not marked:
@@ -125,7 +132,10 @@ def _checked(raw: BinaryIO) -> Iterator[Opened]:
 
 @contextlib.contextmanager
 def opened(path: PathLike, raw: BinaryIO | None = None) -> Iterator[Opened]:
-    """The file, once it is known to be an archive of a format that we read. `raw` is it, if open already."""
+    """Open an archive for reading, and turn any damage that is met within the block into an error.
+
+    `raw` is the file, if it is open already.
+    """
     if raw is None and not os.path.isfile(source := as_path(path)):
         raise ArchiveError(
             f"{path} is a folder, not an archive" if os.path.isdir(source) else _absent(source)
@@ -149,12 +159,14 @@ def opened(path: PathLike, raw: BinaryIO | None = None) -> Iterator[Opened]:
 
 
 def _absent(path: Path) -> str:
+    """The message for a missing archive, with the likeliest other one in its folder."""
     others = sorted(other.name for other in path.parent.glob("*.h5"))
-    return f"there is no file {path}" + f"; {suggest(path.name, others, 'archives there')}" * bool(others)
+    hint = f"; {suggest(path.name, others, 'archives there')}" if others else ""
+    return f"there is no file {path}{hint}"
 
 
 def _fetch(path: Path, name: str, sweep: Sweep, places: Mapping[int, int], run: int) -> Result:
-    """One run of a sweep. `places` says where each stood in the journal."""
+    """Read one run of a sweep. `places` has the offset of each run in an unfinished sweep's journal."""
     with opened(path) as file:
         if not file.journal_at:
             result = file.read(name, RUNS, str(run))
@@ -184,7 +196,8 @@ def load(path: PathLike, name: str | None = None) -> Any:
     """A result from an archive. Without `name`: the only one, or the one that was saved without a name."""
     with opened(path) as file:
         names = file.names()
-        wanted = name if name is not None else names[0] if len(names) == 1 else UNNAMED
+        default = names[0] if len(names) == 1 else UNNAMED
+        wanted = default if name is None else name
         if wanted in names or (wanted in members(file.root) and is_link(file.root, wanted)):
             return _load(path, file, wanted)
     if name is None:
@@ -243,7 +256,8 @@ def save(results: Result | Mapping[str, Result], path: PathLike, name: str | Non
     with in_turn(path), replacing(path) as draft, heeding_interrupts():
         present = check_target(path, *named)
         keep = bool(set(present) - set(named))
-        image = io.BytesIO(as_path(path).read_bytes() if keep else b"")  # HDF5 takes a full disk badly
+        # The file is built in memory, since HDF5 does not recover from a write that fails on a full disk.
+        image = io.BytesIO(as_path(path).read_bytes() if keep else b"")
         try:
             with h5py.File(image, "r+", libver=VERSIONS) if keep else create(image) as file:
                 for key in named:

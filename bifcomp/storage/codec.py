@@ -1,4 +1,10 @@
-"""Records to HDF5 groups and back, led by their type annotations. `docs/archive.md` gives the layout."""
+"""Write records to HDF5 groups and read them back, led by the type annotations of their fields.
+
+A scalar becomes an attribute, an array a dataset, a record a group, and a model its TOML text. Rows of small
+records are stored by column, and larger records as numbered groups; `docs/archive.md` gives the layout. So
+renaming a field changes the format, and a new field needs a default if older archives are to load. In a
+column, None is stored as NaN or as an empty text, so an optional field cannot keep those two values.
+"""
 
 import dataclasses
 import itertools
@@ -62,9 +68,12 @@ class _Field(NamedTuple):
 
 @cache
 def _fields(kind: type) -> list[_Field]:
-    result, hints = [], typing.get_type_hints(kind)
+    """How each field of a kind of record is stored."""
+    hints = typing.get_type_hints(kind)
+    result = []
     for field in dataclasses.fields(kind):
-        hint, optional = hints[field.name], isinstance(hints[field.name], types.UnionType)
+        hint = hints[field.name]
+        optional = isinstance(hint, types.UnionType)
         hint = typing.get_args(hint)[0] if optional else hint
         origin, args = typing.get_origin(hint), typing.get_args(hint)
         if origin in (tuple, Rows):
@@ -76,13 +85,15 @@ def _fields(kind: type) -> list[_Field]:
         else:
             form, item = "record" if dataclasses.is_dataclass(hint) else "array", hint
         if field.metadata.get("stored", True):
-            result.append(_Field(field.name, form, item, optional, field.default is field.default_factory))
+            required = field.default is dataclasses.MISSING and field.default_factory is dataclasses.MISSING
+            result.append(_Field(field.name, form, item, optional, required))
     return result
 
 
 def _write_mappings(group: GroupID, name: str, column: list[dict[str, float]]) -> None:
     """A dataset for each key. If the rows differ in their keys, a further one lists those of each."""
-    keys, columns = list(dict.fromkeys(itertools.chain(*column))), new_group(group, name)
+    keys = list(dict.fromkeys(itertools.chain(*column)))
+    columns = new_group(group, name)
     for key in keys:
         dataset(columns, key, [float(entry.get(key, math.nan)) for entry in column])
     if any(list(entry) != keys for entry in column):
@@ -90,6 +101,7 @@ def _write_mappings(group: GroupID, name: str, column: list[dict[str, float]]) -
 
 
 def _write_table(group: GroupID, kind: type, rows: Sequence[Any]) -> None:
+    """Store records by column. Lists within the rows are joined, with their lengths in `<name>_count`."""
     attribute(group, "rows", len(rows))
     for name, form, item, _, _ in _fields(kind) if rows else ():
         column = [getattr(row, name) for row in rows]
@@ -106,7 +118,7 @@ def _write_table(group: GroupID, kind: type, rows: Sequence[Any]) -> None:
         elif form == "mapping":
             _write_mappings(group, name, column)
         else:
-            lists = [[entry] * (entry is not None) for entry in column] if form == "record" else column
+            lists = [[] if entry is None else [entry] for entry in column] if form == "record" else column
             dataset(group, f"{name}_count", [len(entries) for entries in lists])
             if form == "texts":
                 dataset(group, name, list(itertools.chain(*lists)), text=True)
@@ -168,6 +180,7 @@ def _read_mappings(guard: Guard, group: GroupID, name: str, count: int) -> list[
 
 
 def _read_ragged(guard: Guard, group: GroupID, name: str, count: int) -> list[dict[str, Array]]:
+    """Read a column of mappings whose arrays differ in length from row to row."""
     inner, lengths = guard.group(group, name), _numbers(guard, group, f"{name}_count")
     columns = {key: _numbers(guard, inner, key) for key in members(inner)}
     if (
@@ -184,7 +197,8 @@ def _read_ragged(guard: Guard, group: GroupID, name: str, count: int) -> list[di
 
 
 def _read_table(guard: Guard, group: GroupID, kind: type) -> list[Any]:
-    count, columns = _scalar(guard.attribute(group, "rows"), int, group, "rows"), dict[str, list[Any]]()
+    count = _scalar(guard.attribute(group, "rows"), int, group, "rows")
+    columns: dict[str, list[Any]] = {}
     guard.spend(_ROW_COST * abs(count), group, "rows")
     for name, form, item, optional, required in _fields(kind) if count else ():
         if not required and not has(group, name):
@@ -242,7 +256,7 @@ def _read_field(guard: Guard, group: GroupID, field: _Field, texts: bool) -> Any
 
 
 def read(guard: Guard, group: GroupID, kind: type) -> Any:
-    """A field that has a default may be absent, so that later releases can add fields."""
+    """Read one record. A field that has a default may be absent, so that later releases can add fields."""
     present = (
         field
         for field in _fields(kind)

@@ -1,4 +1,9 @@
-"""Tables as CSV."""
+"""Write a result's tables as CSV, with the columns of `results/tidy.py`.
+
+Numbers keep all their digits, and None and NaN become empty cells. Text that a spreadsheet would take for a
+formula gets a leading apostrophe, which other readers will see. The tables leave out bulky data, such as the
+points along a cycle, so they do not replace an archive.
+"""
 
 import csv
 import io
@@ -23,7 +28,8 @@ def _cell(value: object) -> object:
 
 
 def csv_text(result: Result, table: str | None) -> str:
-    columns, text = tidy.of_result(result, table), io.StringIO()
+    columns = tidy.of_result(result, table)
+    text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(
         map(_cell, row) for row in (columns, *zip(*columns.values(), strict=True))
     )
@@ -57,6 +63,6 @@ def export(result: Result, path: PathLike, table: str | None = None) -> list[Pat
                 f"cannot make the folder {path}: {error.strerror}; for one file, end the name in .csv"
             ) from None
     for file, text in texts.items():
-        with replacing(file) as draft:  # without the mark, spreadsheets misread all that is not ASCII
+        with replacing(file) as draft:  # without a byte-order mark, spreadsheets misread what is not ASCII
             draft.write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig", newline="")
     return list(texts)

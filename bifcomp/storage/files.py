@@ -1,4 +1,9 @@
-"""Write files so that an interruption leaves the old one whole."""
+"""Check paths, lock files, and write files so that an interruption leaves the old one whole.
+
+A file is written as a hidden draft in the same folder, flushed to the disk, and renamed over the old one. A
+process that is killed can leave its draft behind. The locks are advisory, and are skipped where the system
+has none, as on Windows and some network file systems. Two writers are not kept apart there.
+"""
 
 import contextlib
 import os
@@ -45,10 +50,12 @@ def in_turn(path: PathLike) -> contextlib.AbstractContextManager[None]:
 
 
 def whole_file_lock(kind: int, platform: str) -> bytes:
-    """A `struct flock`. Its type comes first on Linux, and after its start, length and process elsewhere."""
-    return (struct.pack("h", kind) if platform == "linux" else struct.pack("qqih", 0, 0, 0, kind)).ljust(
-        64, b"\0"
-    )
+    """The bytes of a C `struct flock` that covers a whole file.
+
+    The kind of lock is its first field on Linux. Elsewhere it follows the start, the length and the process.
+    """
+    fields = struct.pack("h", kind) if platform == "linux" else struct.pack("qqih", 0, 0, 0, kind)
+    return fields.ljust(64, b"\0")
 
 
 def is_being_written(path: Path) -> bool:
@@ -103,7 +110,7 @@ def replacing(path: PathLike, tag: str = "") -> Iterator[Path]:
 
 
 def check_figure(path: PathLike) -> str:
-    """The format that a figure's path names."""
+    """Check that a figure can be written to this path, and return its format: png, svg or pdf."""
     form = as_path(path).suffix.lower().removeprefix(".")
     if form not in ("png", "svg", "pdf"):
         raise InputError(f"cannot write the figure {path}: end its name in .png, .svg or .pdf")

@@ -2,8 +2,9 @@
 
 To copy a run takes a good part of the time that it took to compute, so workers share that work. HDF5 has one
 writer, and its objects hold each other's addresses. So a worker copies a batch of runs into a file of its
-own, at the addresses that they will have in the archive. The writer puts these bytes there, and moves one
-link for each run.
+own, at the addresses that they will have in the archive. The writer puts these bytes, a "piece", there, and
+moves one link for each run. The room for a piece is an estimate, so the archive has small gaps, and a piece
+that does not fit must be copied by the writer itself.
 """
 
 import contextlib
@@ -38,12 +39,12 @@ class Batch(NamedTuple):
 
     @property
     def room(self) -> int:
-        """What the archive keeps free for it."""
+        """The bytes that the archive reserves for this batch."""
         return self.held + _MARGIN
 
 
 def add_to_batches(batches: list[Batch], entry: Entry, end: int) -> Entry:
-    """The entry is the journal's next, and ends at this offset."""
+    """Add the journal's next entry, which ends at the offset `end`, to the last batch or a new one."""
     if batches[-1].held >= _BATCH_BYTES:
         batches.append(Batch(batches[-1].end, end))
     batches[-1] = Batch(batches[-1].begin, end, batches[-1].held + entry.summary.get("bytes", 0))
@@ -51,7 +52,10 @@ def add_to_batches(batches: list[Batch], entry: Entry, end: int) -> Entry:
 
 
 def entry_of(run: int, summary: Summary, image: bytes) -> Entry:
-    """With the bytes that a copy of the run takes: it leaves out the free space in the objects' headers."""
+    """The journal entry of a run, with the size of its copy added to the summary as "bytes".
+
+    A copy is smaller than the run's own archive, as it leaves out the free space in the objects' headers.
+    """
     free = list[int]()
     with contextlib.closing(h5f.open_file_image(image)) as single:
         h5o.visit(single, lambda _, found: free.append(found.hdr.space.free), info=True)
@@ -65,8 +69,13 @@ def _copy(images: Images, group: h5py.Group) -> None:
 
 
 def _set_aside(file: h5py.File, size: int) -> int:
-    """The address of so many bytes that HDF5 leaves alone. Their group holds itself, so it is never freed."""
-    plan, room = h5p.create(h5p.DATASET_CREATE), file.create_group(_ROOM)
+    """Reserve `size` bytes in the file, as a dataset that is never written, and return their address.
+
+    The dataset's group links to itself, so HDF5 does not free the bytes when the group is unlinked from the
+    root.
+    """
+    room = file.create_group(_ROOM)
+    plan = h5p.create(h5p.DATASET_CREATE)
     plan.set_alloc_time(h5d.ALLOC_TIME_EARLY)
     plan.set_fill_time(h5d.FILL_TIME_NEVER)
     room["itself"] = room
@@ -77,13 +86,9 @@ class _Gapped(io.RawIOBase):
     """A file in memory, of which only the start and all from `address` on are kept."""
 
     def __init__(self, address: int) -> None:
-        self.head, self.tail, self._address, self._place, self._size = (
-            io.BytesIO(),
-            io.BytesIO(),
-            address,
-            0,
-            0,
-        )
+        self.head, self.tail = io.BytesIO(), io.BytesIO()
+        self._address = address
+        self._place = self._size = 0
 
     def _part(self) -> io.BytesIO:
         part, start = (self.tail, self._address) if self._place >= self._address else (self.head, 0)
@@ -106,7 +111,10 @@ class _Gapped(io.RawIOBase):
 
 
 def piece(number: int, address: int, images: Images) -> Entry:
-    """The bytes from `address` on of an archive with these runs, and the address of their group."""
+    """Copy a batch of runs into an HDF5 file in which they lie from `address` on.
+
+    The entry holds the bytes from there on, and its summary has the address of the group of the runs.
+    """
     stream = _Gapped(address)
     with h5py.File(stream, "w", libver=archive.VERSIONS, meta_block_size=0) as file:
         _set_aside(file, address)
@@ -118,7 +126,10 @@ def piece(number: int, address: int, images: Images) -> Entry:
 
 
 class _Forgiving(io.FileIO):
-    """HDF5 cannot close a file after a failed write, and crashes later. So the failure is kept from it."""
+    """A file that records a failed write in `failure`, and does not raise it.
+
+    HDF5 cannot close a file after a failed write, and crashes later.
+    """
 
     failure: OSError | None = None
 
@@ -141,10 +152,14 @@ class _Forgiving(io.FileIO):
 
 
 class Gathering:
-    """The file is opened anew again and again, as HDF5 keeps caches that only closing it frees."""
+    """The final archive of a sweep, while it is being written.
+
+    Each step opens the file anew, since HDF5 keeps caches that only closing it frees.
+    """
 
     def __init__(self, stream: _Forgiving) -> None:
-        self._stream, self._unlinked = stream, list[int]()
+        self._stream = stream
+        self._unlinked: list[int] = []  # the addresses of the groups of pieces whose runs are not yet moved
         with self._file(new=True) as file:
             file.create_group(archive.RUNS)
 
@@ -162,7 +177,7 @@ class Gathering:
                 raise self._stream.failure
 
     def set_aside(self, size: int) -> int:
-        """The address of so many bytes for pieces."""
+        """Reserve `size` bytes for pieces, and return their address."""
         with self._file() as file:
             address = _set_aside(file, size)
             h5a.create(file[_ROOM].id, b"group", h5t.STD_REF_OBJ, h5s.create(h5s.SCALAR))
@@ -177,6 +192,11 @@ class Gathering:
             self._link()
 
     def _link(self) -> None:
+        """Move the runs of the spliced pieces into the archive's group of runs.
+
+        A piece's group has no name here, so it is opened through an object reference that is made from its
+        address.
+        """
         with self._file() as file:
             for address in self._unlinked:
                 h5a.open(file[_ROOM].id, b"group").write(np.array(address, np.uint64), h5t.STD_REF_OBJ)
@@ -186,10 +206,12 @@ class Gathering:
         self._unlinked.clear()
 
     def copy(self, images: Images) -> None:
+        """Copy runs in the ordinary way, without a piece."""
         with self._file() as file:
             _copy(images, file[archive.RUNS])
 
     def finish(self, sweep: Sweep) -> None:
+        """Write the sweep's own tables, and put the runs under them."""
         self._link()
         with self._file() as file:
             file.pop(_ROOM, None)

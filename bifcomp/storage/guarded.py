@@ -1,6 +1,9 @@
 """Read an HDF5 file that may come from anywhere.
 
-HDF5 can point at other files, load filter plug-ins and declare arrays of any size. None of that is followed.
+HDF5 can point at other files, load filter plug-ins and declare arrays of any size. So links, external data
+and unknown filters are refused, and all that is read counts against an allowance of memory. A valid file that
+another tool has rewritten, say with text of variable length, may be refused too. The HDF5 library still
+parses the file's structure, and nothing here guards against faults in that library.
 """
 
 import itertools
@@ -17,7 +20,7 @@ from bifcomp.errors import ArchiveError, shorten
 
 _FILTERS = [h5z.FILTER_SHUFFLE, h5z.FILTER_DEFLATE, h5z.FILTER_FLETCHER32]  # in their usual order
 _LEAST_ALLOWANCE, _MOST_EXPANSION = 200_000_000, 100
-_OBJECT_COST, _WORD_COST = 4000, 60
+_OBJECT_COST, _WORD_COST = 4000, 60  # bytes that are counted for each object or chunk, and each distinct text
 
 
 def refuse(group: h5g.GroupID, name: str, cause: str) -> NoReturn:
@@ -43,12 +46,13 @@ def is_link(group: h5g.GroupID, name: str) -> bool:
 
 
 class Guard:
-    """Keeps what is read within 100 times the file's size, or 200 MB."""
+    """Reads objects, and keeps their total within 100 times the file's size, or 200 MB if that is more."""
 
     def __init__(self, file_bytes: int) -> None:
         self._left = max(_LEAST_ALLOWANCE, _MOST_EXPANSION * file_bytes)
 
     def spend(self, size: int, group: h5g.GroupID, name: str) -> None:
+        """Count `size` bytes against the allowance, and refuse the named object if that is used up."""
         self._left -= size
         if self._left < 0:
             refuse(group, name, "holds far more data than the size of the file allows")
@@ -99,7 +103,8 @@ class Guard:
     def _check_chunks(self, source: h5d.DatasetID, data: Array, group: h5g.GroupID, name: str) -> None:
         """HDF5 inflates a chunk to whatever size it has, so each is tried here first, with a limit."""
         plan = source.get_create_plist()
-        filters, chunk = [plan.get_filter(k)[0] for k in range(plan.get_nfilters())], plan.get_chunk()
+        filters = [plan.get_filter(k)[0] for k in range(plan.get_nfilters())]
+        chunk = plan.get_chunk()
         if filters != [code for code in _FILTERS if code in filters]:
             refuse(group, name, "needs a compression plug-in, which is never loaded")
         starts = [range(0, n, step) for n, step in zip(data.shape, chunk, strict=True)]

@@ -1,7 +1,8 @@
-"""The finished runs of a sweep that is still going, appended behind its HDF5 data.
+"""The journal: the finished runs of an unfinished sweep, appended behind the HDF5 data in its file.
 
-HDF5 cannot be extended in a way that survives a kill at any moment. Appending can: each entry has
-a checksum, and one that is cut off is simply not there.
+HDF5 cannot be extended in a way that survives a kill at any moment. Appending can: each entry has a checksum,
+and reading stops at the first that is cut off or damaged, so any after it are lost too. Entries are flushed
+but not synced to the disk, so a power failure may lose the latest. Other HDF5 tools do not see the journal.
 """
 
 import io
@@ -30,7 +31,10 @@ class Entry(NamedTuple):
 
 
 def unpacked(image: bytes) -> bytes:
-    """Older journals hold the archive itself. Data are compressed in it already, so it cannot grow much."""
+    """The archive in an entry, which may be a zlib stream (it starts with "x") or the archive itself.
+
+    An archive's data are compressed already, so it cannot grow much, and is cut off if it does.
+    """
     if not image.startswith(b"x"):
         return image
     return zlib.decompressobj().decompress(image, _MOST_GROWTH * len(image))

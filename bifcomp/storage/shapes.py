@@ -1,4 +1,9 @@
-"""Check that the parts of a loaded result fit together, which they may not after an edit by hand."""
+"""Check that the parts of a loaded result fit together, which they may not after an edit by hand.
+
+Columns must have equal lengths, and must exist for every state and varied parameter. So a damaged archive is
+refused when it is loaded, rather than failing later in a table or a figure. Whether the numbers are right is
+not checked.
+"""
 
 import dataclasses
 from collections.abc import Iterable, Iterator
@@ -14,6 +19,7 @@ _LINES = ("branches", "curves", "families", "trajectories", "separatrices")
 
 
 def _even(columns: Iterable[Any]) -> bool:
+    """Whether all the columns have the same length."""
     return len({column.shape[:1] for column in columns}) == 1
 
 
@@ -51,6 +57,7 @@ def _sweep(sweep: Sweep) -> Iterator[tuple[str, bool]]:
 
 
 def _verdicts(result: Any) -> Iterator[tuple[str, bool]]:
+    """For each check, the part of the result that it concerns and whether it passed."""
     windows = getattr(result, "windows", ())
     varied = {window.name for window in windows}
     states = set(result.model.states) - varied

@@ -1,8 +1,9 @@
 """Write HDF5 in which a checksum covers every byte that is ever read.
 
-Small datasets and all attributes lie in object headers, which HDF5 checksums; large datasets are
-zlib streams, which carry their own. Text has a fixed length, since HDF5 keeps text of variable length
-in a heap that has no checksum. h5py's low-level calls are several times as fast as its usual ones.
+Small datasets and all attributes lie in object headers, which HDF5 checksums; large datasets are zlib
+streams, which carry their own. Text has a fixed length, since HDF5 keeps text of variable length in a heap
+that has no checksum. h5py's low-level calls are used, as they are several times as fast as its usual ones. A
+large dataset is one chunk, so reading any part of it inflates the whole.
 """
 
 import zlib
@@ -22,6 +23,7 @@ _IN_ORDER = h5p.CRT_ORDER_TRACKED | h5p.CRT_ORDER_INDEXED
 
 @cache
 def _plan(kind: str) -> Any:
+    """The HDF5 property list for creating a "link", a "group", or a "small" or "large" dataset."""
     if kind == "link":
         plan = h5p.create(h5p.LINK_CREATE)
         plan.set_char_encoding(h5t.CSET_UTF8)
@@ -46,8 +48,10 @@ def _stored(values: Any, text: bool) -> tuple[Array, Any]:
 
 
 def _deflated(data: Array, shuffle: bool) -> bytes:
+    """One chunk, as HDF5's shuffle and deflate filters expect to find it."""
     octets = data.reshape(-1).view(np.uint8).reshape(data.size, -1)
-    raw, packer = (octets.T if shuffle else octets).tobytes(), zlib.compressobj()
+    raw = (octets.T if shuffle else octets).tobytes()
+    packer = zlib.compressobj()
     blocks = [
         packer.compress(raw[k : k + _BLOCK]) + packer.flush(zlib.Z_SYNC_FLUSH)
         for k in range(0, len(raw), _BLOCK)
@@ -66,7 +70,8 @@ def attribute(group: h5g.GroupID, name: str, value: str | float) -> None:
 
 def dataset(group: h5g.GroupID, name: str, values: Any, text: bool = False) -> None:
     data, kind = _stored(values, text)
-    small, shuffle = data.nbytes < _COMPRESS_FROM, data.dtype.kind != "S"
+    small = data.nbytes < _COMPRESS_FROM
+    shuffle = data.dtype.kind != "S"
     plan = _plan("small") if small else _plan("large").copy()
     if not small:
         plan.set_chunk(data.shape)

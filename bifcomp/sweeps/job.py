@@ -1,4 +1,10 @@
-"""One run of a sweep, as a worker does it."""
+"""One task of a sweep, as a worker performs it.
+
+A task is usually a run: the analysis at one set of parameter values, returned as a journal entry with its
+summary and its archive. Any exception makes the run a failed one, which a resumed sweep does not try again.
+Only a run that is lost, because its worker died, is. In a sweep's last stage a task is instead a batch of
+finished runs to copy; see `storage/gathering.py`.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -19,6 +25,8 @@ Task = tuple[int, Any]  # a run with its parameters; or the number of a batch, w
 
 @dataclass(frozen=True)
 class Job:
+    """What all runs of a sweep share."""
+
     model: Model
     analysis: str
     windows: tuple[Window, ...]
@@ -39,7 +47,7 @@ def failed(run: int, reason: str) -> Entry:
 
 
 def lost(run: int, how: str) -> Entry:
-    """A run whose worker died may have done no wrong."""
+    """The entry of a run whose worker died. The run may not be at fault, so a resumed sweep retries it."""
     return failed(run, f"{_DIED} {how}; run the sweep again to retry it")
 
 
@@ -52,7 +60,7 @@ def perform(job: Work, run: int, values: Any) -> Entry:
 
 
 def _analysed(job: Job, run: int, values: dict[str, float]) -> Entry:
-    # Imported late, since workers wait for a sweep's own process to start, and that needs none of this.
+    # Imported here, so that a parent that only hands out tasks starts its workers sooner.
     from bifcomp.analyses.rerun import analyse
     from bifcomp.outcomes.outcome import name_of
     from bifcomp.systems.system import prepare

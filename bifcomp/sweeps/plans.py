@@ -1,4 +1,10 @@
-"""The sets of parameter values of a sweep: a grid, a seeded sample or given columns."""
+"""The sets of parameter values of a sweep: a grid, a seeded random sample, or given columns.
+
+A plan is a dictionary of columns with a row for each run, and is held in memory. A sample draws each
+parameter independently, from the raw bits of NumPy's PCG64, so that a seed gives the same draws in every
+version of NumPy. It is not stratified, so a small one can leave gaps. Names are checked against the model
+only by `sweep`.
+"""
 
 import csv
 import itertools

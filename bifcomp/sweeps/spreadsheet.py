@@ -1,4 +1,10 @@
-"""Columns of numbers from CSV text, as spreadsheets save it. What could be read in two ways is refused."""
+"""Read columns of numbers from CSV text, as spreadsheets save it.
+
+The header is the row with the most names above the numbers, and the delimiter is the one that gives it the
+most. Decimal commas, percentages and spaces between thousands are understood. What could be read in two ways,
+such as a table whose only commas are in numbers like 1,500, is refused rather than guessed. The header must
+lie within the first 100 lines.
+"""
 
 import csv
 import io
@@ -45,7 +51,7 @@ def _header(rows: list[Row]) -> tuple[int, int]:
 
 
 def _split(text: str) -> tuple[list[Row], str]:
-    """The rows from the header on, and the delimiter."""
+    """The rows from the header on, and the delimiter, which is empty if the header has one name."""
     declared = re.match(r"\"?sep=(.)\"?\n", text)
     text = "\n" + text[declared.end() :] if declared else text
     top = "\n".join(text.split("\n", 100)[:100])
@@ -60,7 +66,9 @@ def _value(cell: str, comma: bool) -> float:
     if not cell:
         raise InputError("the value is missing; fill it in, or remove the row")
     text = re.sub(r"(?<=[0-9])[\s'’](?=[0-9]{3}\b)", "", plain_signs(cell)).removeprefix("'")
-    text, percent = text.replace(",", ".") if comma else text, text.endswith("%")
+    percent = text.endswith("%")
+    if comma:
+        text = text.replace(",", ".")
     if not _NUMBER.fullmatch(text := text.removesuffix("%").rstrip()):
         raise InputError(f"'{shorten(cell)}' is not a plain number; write it as in -0.5, 2e-3 or 1/3")
     return number(text) / (100 if percent else 1)
@@ -84,6 +92,7 @@ def _decimal_comma(cells: list[tuple[int, str]], delimiter: str) -> bool:
 
 
 def _remarks(names: list[str], rows: list[Row], parameters: Collection[str]) -> set[int]:
+    """The columns to pass over: those that hold no number and are not named as a parameter."""
     known = {name.lower() for name in parameters}
     return {
         k
@@ -100,7 +109,8 @@ def read_columns(text: str, parameters: Collection[str] | None) -> dict[str, lis
         raise InputError("there are no rows under the header; add one for each run")
     names = [normal_name(cell) for cell in header]
     passed = set() if parameters is None else _remarks(names, rows, parameters)
-    passed |= set() if names[0] else {0}  # a first column with no name numbers the rows
+    if not names[0]:  # a first column with no name numbers the rows
+        passed.add(0)
     wanted = [name for k, name in enumerate(names) if name and k not in passed]
     if len(set(wanted)) < len(wanted):
         raise InputError("the header names a parameter twice; remove one of the columns")

@@ -1,4 +1,10 @@
-"""The `sweep` analysis: plan, resume, and stream the runs into one archive."""
+"""The `sweep` analysis: plan the runs, resume those that are missing, and gather all into one archive.
+
+The file begins as an archive of the plan alone. Each finished run is appended to it as a journal entry, so a
+kill loses only the runs in flight. When all are there, the final archive is written beside the file and
+replaces it, which needs room on the disk for both. A sweep resumes only with the same model, sets, ranges,
+settings and version of bifcomp.
+"""
 
 import contextlib
 import dataclasses
@@ -44,6 +50,7 @@ _MUST_MATCH = {
 def _planned(
     model: ModelLike, sets: Any, vary: Vary | None, cycles: bool, engine: str, settings: Settings | None
 ) -> Sweep:
+    """Check the arguments, and return the sweep with all its runs pending."""
     model, vary = as_model(model), vary or {}
     if not isinstance(vary, Mapping) or len(vary) > 2:
         raise InputError('a sweep varies no parameter, one or two, given as in {"K": (1, 10)}')
@@ -52,7 +59,7 @@ def _planned(
     analysis = _ANALYSES[len(vary)]
     if cycles and analysis != "diagram":
         raise InputError("only a diagram, with one varied parameter, can follow cycles")
-    if engine != "native":  # which can do everything, and is slow to import
+    if engine != "native":  # the native engine needs no check, and the engines are slow to import
         from bifcomp.engines.choice import check_engine
 
         check_engine(engine)
@@ -77,25 +84,29 @@ def _planned(
 
 
 def _check_same(plan: Sweep, file: archive.Opened) -> str:
-    """Why the archive is not one of this very sweep; nothing if it is."""
+    """Why the archive cannot be resumed as this sweep, or "" if it can."""
     if not file.has_runs(archive.UNNAMED):
         return "it holds results that are no sweep"
     old = file.read(archive.UNNAMED)
     differences = [
         what for name, what in _MUST_MATCH.items() if not same(getattr(old, name), getattr(plan, name))
     ]
-    differences += ["another order of states"] * (old.model.states != plan.model.states and not differences)
-    differences += [f"bifcomp {shorten(old.version)}"] * (file.journal_at > 0 and old.version != plan.version)
+    if not differences and old.model.states != plan.model.states:
+        differences.append("another order of states")
+    if file.journal_at > 0 and old.version != plan.version:
+        differences.append(f"bifcomp {shorten(old.version)}")
     return f"it was started with {' and '.join(differences)}" if differences else ""
 
 
 def _shared(job: Work, tasks: Iterator[Task], workers: int, client: Any) -> executors.Entries:
+    """Perform the tasks on the cluster, in local workers, or in this process."""
     if client is not None:
         return executors.on_cluster(job, tasks, client)
     return executors.here(job, tasks) if workers <= 1 else executors.in_processes(job, tasks, workers)
 
 
 def _fresh(plan: Sweep, done: Array, workers: int, client: Any) -> executors.Entries:
+    """Perform the runs that are not yet done."""
     job = Job(plan.model, plan.of, plan.windows, plan.engine, plan.with_cycles, plan.settings)
     tasks: Iterator[Task] = ((run, plan.values_of(run)) for run in range(len(plan)) if not done[run])
     return _shared(job, tasks, min(workers, len(plan) - int(done.sum())), client)
@@ -104,9 +115,9 @@ def _fresh(plan: Sweep, done: Array, workers: int, client: Any) -> executors.Ent
 def _all_entries(
     plan: Sweep, file: BinaryIO, offset: int, workers: int, client: Any
 ) -> Generator[journal.Entry, None, None]:
-    """The runs that the journal has, then the rest as they finish and are added to it.
+    """Yield the runs that the journal has, then perform, append and yield the rest.
 
-    The file stands at the end of each. Runs that were lost are left out.
+    At each yield, the file's position is the end of that entry. Runs whose workers died are not yielded.
     """
     done = np.zeros(len(plan), dtype=bool)
     with Progress("Reading the finished runs") as progress:
@@ -115,7 +126,8 @@ def _all_entries(
                 raise ArchiveError(f"will not resume {file.name}: the file is damaged; remove it")
             done[old.run] = not is_lost(old)
             progress.show(f"{count:,}")
-            yield from [old] * bool(done[old.run])
+            if done[old.run]:
+                yield old
     file.truncate()
     with (
         Progress("Sweep", len(plan), int(done.sum())) as progress,
@@ -124,13 +136,19 @@ def _all_entries(
         for entry in fresh:
             if entry:
                 journal.append(file, entry)
-                yield from [entry] * (not is_lost(entry))
-            progress.advance(entry is not None)
+                if not is_lost(entry):
+                    yield entry
+            progress.advance(0 if entry is None else 1)
 
 
 def _gather(archived: Gathering, file: BinaryIO, parts: list[Batch], workers: int, client: Any) -> None:
-    """Workers make the pieces. What is too little for them, or what they fail to make, is copied here."""
-    left, workers = dict(enumerate(parts)), min(workers, len(parts) // _BATCHES_A_WORKER)
+    """Copy the runs from the journal into the final archive.
+
+    Workers copy the batches if there are enough of them. This process copies any batch that they do not
+    deliver.
+    """
+    left = dict(enumerate(parts))
+    workers = min(workers, len(parts) // _BATCHES_A_WORKER)
     with Progress("Writing the archive", len(parts)) as progress:
         if workers > 1 or (client is not None and len(parts) >= _BATCHES_A_WORKER):
             rooms = [part.room for part in parts]
@@ -148,8 +166,10 @@ def _gather(archived: Gathering, file: BinaryIO, parts: list[Batch], workers: in
 
 
 def _complete(plan: Sweep, path: Path, file: BinaryIO, offset: int, workers: int, client: Any) -> None:
-    """Run what is left. Then the finished archive is written beside the journal, and takes its place.
-    But while there are runs whose workers died, the journal stays, so that they can be tried again."""
+    """Perform the missing runs, then replace the journal by the final archive.
+
+    While there are runs whose workers died, the journal stays, so that they can be tried again.
+    """
     parts = [Batch(offset, offset)]
     with contextlib.closing(_all_entries(plan, file, offset, workers, client)) as entries:
         summaries = (add_to_batches(parts, entry, file.tell())[:2] for entry in entries)
