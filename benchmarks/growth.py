@@ -24,7 +24,6 @@ from bifcomp.cycles.problem import OrbitProblem
 from bifcomp.kernels.stepper import correct_point
 from bifcomp.kinds.oscillations import HOPF
 from bifcomp.preparation.prepare import prepare
-from bifcomp.sweeps import executors
 from bifcomp.systems.scaling import Scaling
 
 Table = dict[str, dict[str, float]]
@@ -123,7 +122,7 @@ def writer(runs: int = 6000) -> dict[str, float]:
 
     start_up = sweep(4)[1]
     work = (sweep(604)[1] - start_up) / 600
-    with mock.patch.object(executors, "launch", lambda _, **streams: subprocess.Popen(_HASTY, **streams)):
+    with mock.patch("bifcomp.workers.launch", lambda _, **streams: subprocess.Popen(_HASTY, **streams)):
         alone = sweep(runs)[0] / runs
     return {"writer": alone, "workers": work, "workers_kept_busy": work / alone}
 

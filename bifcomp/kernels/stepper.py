@@ -33,7 +33,6 @@ from bifcomp.kernels.solvers import correct, measure, segment, span, span_heads
 from bifcomp.kernels.store import keep, longest_row, room_for, whole
 from bifcomp.tolerances import NEARBY, SAME_PLACE, TINY
 
-REASONS = ("left", "closed", "singular", "step-limit", "mesh", "")
 LEFT, CLOSED, STALLED, STEP_LIMIT, TOO_FINE, FULL = range(6)
 _SMALLEST_STEP = 1e-10  # of the scale: a shorter one is lost in the error of Newton's method
 _CONTRACTION = 0.05  # the rate of contraction of Newton's method that the step length aims at
