@@ -224,6 +224,7 @@ MISTAKES = {
     "simulate m.toml --until 1 --points 1": "--points must be",
     SWEEP: "--grid, --sample or --table",
     f"{SWEEP} --grid m=1:2": "LO:HI:COUNT",
+    f"{SWEEP} --grid m=1:2:000000002000000000": "LO:HI:COUNT",
     f"{SWEEP} --grid m=1:2:1000000000000": "from 2 to 1,000,000",
     f"{SWEEP} --sample m=1:2": "--sample and --runs go together",
     f"{SWEEP} --table none.csv": "cannot read none.csv",
