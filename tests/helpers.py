@@ -2,6 +2,8 @@
 
 import bifcomp as bc
 
+SQUARE = {"a": (-1, 1), "b": (-1, 1)}
+
 
 def boxed(equations, parameters, low, high, **more):
     """A model whose states all have the same domain."""
@@ -41,3 +43,11 @@ def labels(diagram):
 
 def areas(outcome_map):
     return {region.label: region.area for region in outcome_map.regions}
+
+
+def mapped(equations, low=-2, high=2, **options):
+    return bc.map(boxed(equations, {"a": 0, "b": 0}, low, high), SQUARE, **options)
+
+
+def curves(result, kind):
+    return [curve for curve in result.curves if curve.kind == kind]

@@ -205,6 +205,7 @@ class CurveTracer(Tracer):
             for face in reversed(faces)
             for system in systems_on(face)
             for definition in system.searched_on(self.system, face)
+            if definition.applies_on(face)
         ]
         budget, finished = (
             Budget(work),

@@ -15,6 +15,7 @@ from bifcomp.modelling.model import Model
 from bifcomp.results.window import Window
 from bifcomp.systems.clock import Clock
 
+AVERAGED: Clock = FlowClock()  # of a forced field whose coefficients are replaced by their means
 _PERIODS_SAMPLED = 100  # so many, in case the equations have a longer period than the one stated
 
 

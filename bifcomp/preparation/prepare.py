@@ -12,8 +12,7 @@ from functools import lru_cache
 import numpy as np
 
 from bifcomp.arrays import Array, Floats
-from bifcomp.clocks.choice import first_clock, is_periodic, times_to_sample, with_forcing
-from bifcomp.clocks.flow import FlowClock
+from bifcomp.clocks.choice import AVERAGED, first_clock, is_periodic, times_to_sample, with_forcing
 from bifcomp.clocks.seasons import Seasons, check_period
 from bifcomp.errors import InputError
 from bifcomp.modelling.model import Model
@@ -112,7 +111,7 @@ def _in_phase(draft: Draft, given: Parts, system: System) -> System:
     ).lay_out()
     draft.clock = with_forcing(seasons)
     field = draft.field_with(rates=seasons.in_phase(timed))
-    draft.clock = FlowClock()
+    draft.clock = AVERAGED
     averaged = dataclasses.replace(system, field=draft.field_with(rates=seasons.averaged(timed)))
     return dataclasses.replace(system, field=field, timeline=seasons.at, averaged=averaged)
 

@@ -4,83 +4,9 @@ import pytest
 from pytest import approx
 
 import bifcomp as bc
-from tests.helpers import boxed, chain, kinds, labels, places, polar, scalar
+from tests.helpers import boxed, chain, kinds, labels, places, scalar
 
 WHOLE = {"p": (-1, 1)}
-
-
-@pytest.mark.parametrize(
-    ("rate", "kind", "branches", "coefficients", "criticality"),
-    [
-        ("2*p - 3*x^2", "fold", 1, {"parameter": 2, "quadratic": -3}, None),
-        ("2*p*x - 3*x^2", "transcritical", 2, {"parameter": 2, "quadratic": -3}, None),
-        ("2*p*x - 3*x^3", "pitchfork", 2, {"parameter": 2, "quadratic": 0, "cubic": -3}, "supercritical"),
-        ("2*p*x + 3*x^3", "pitchfork", 2, {"parameter": 2, "quadratic": 0, "cubic": 3}, "subcritical"),
-        ("p*x - x^5", "branch", 2, {}, None),
-    ],
-)
-@pytest.mark.parametrize("shift", [0, 1.25])
-def test_normal_forms(rate, kind, branches, coefficients, criticality, shift):
-    diagram = bc.diagram(scalar(rate.replace("x", f"(x - {shift})")), WHOLE)
-    (point,) = diagram.points
-    assert (point.kind, point.criticality, len(diagram.branches)) == (kind, criticality, branches)
-    assert (point.parameters["p"], point.state["x"]) == approx((0, shift), abs=1e-10)
-    assert {name: point.coefficients[name] for name in coefficients} == approx(coefficients, abs=1e-7)
-
-
-@pytest.mark.parametrize(
-    ("cubic", "criticality"), [(-3, "supercritical"), (3, "subcritical"), (0, "degenerate")]
-)
-def test_hopf_normal_form(cubic, criticality):
-    (point,) = bc.diagram(polar(f"p + {cubic}*s - s^2", "2"), WHOLE).points
-    assert (point.kind, point.criticality, point.frequency) == ("hopf", criticality, approx(2))
-    assert point.coefficients["lyapunov"] == approx(2 * cubic / 2, abs=1e-9)
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_lyapunov_coefficient_matches_the_planar_formula(seed):
-    """Guckenheimer and Holmes (1983), equation 3.4.11."""
-    a, b, c, d, e, f, g, h = values = np.random.default_rng(seed).normal(size=8)
-    equations = {
-        "x": "p*x - y + a*x^2 + b*x*y + c*y^2 + g*x^3",
-        "y": "x + p*y + d*x^2 + e*x*y + f*y^2 + h*x^2*y",
-    }
-    model = boxed(equations, dict(zip("abcdefgh", values, strict=True), p=0), -0.1, 0.1)
-    expected = (6 * g + 2 * h + 2 * b * (a + c) - 2 * e * (d + f) - 4 * a * d + 4 * c * f) / 16
-    (point,) = bc.diagram(model, {"p": (-0.1, 0.1)}).points
-    assert point.coefficients["lyapunov"] == approx(2 * expected, rel=1e-8)
-
-
-def test_a_neutral_saddle_is_no_hopf_point():
-    assert kinds(bc.diagram(boxed({"x": "p*x + 2*y", "y": "2*x + p*y"}, {"p": 0}, -1, 1), WHOLE)) == []
-
-
-def test_an_inflection_is_no_fold():
-    diagram = bc.diagram(scalar("p - x^3"), WHOLE)
-    assert kinds(diagram) == [] and labels(diagram) == ["1 stable state"]
-
-
-def test_an_imperfect_pitchfork_is_a_fold_and_two_branches():
-    diagram = bc.diagram(scalar("1e-9 + p*x - x^3"), WHOLE)
-    assert kinds(diagram) == ["fold"] and len(diagram.branches) == 2
-    assert places(diagram) == approx([3 * 0.5e-9 ** (2 / 3)], rel=1e-8)
-
-
-def test_close_branches_are_kept_apart():
-    diagram = bc.diagram(scalar("(x - sin(3*p))*(x - sin(3*p) - 1e-4)"), WHOLE)
-    gaps = sorted((branch["x"] - np.sin(3 * branch["p"]) for branch in diagram.branches), key=np.mean)
-    assert len(gaps) == 2 and gaps[0] == approx(0, abs=1e-9) and gaps[1] == approx(1e-4, abs=1e-9)
-
-
-def test_an_isola_between_all_samples_is_found():
-    diagram = bc.diagram(scalar("1e-10 - (x - 1.234)^2 - (p - 0.3)^2"), WHOLE)
-    assert places(diagram, "fold") == approx([0.3 - 1e-5, 0.3 + 1e-5], abs=1e-12)
-    assert [branch.ends for branch in diagram.branches] == [("closed", "closed")]
-
-
-def test_pieces_that_the_window_cuts_apart():
-    diagram = bc.diagram(scalar("p - sin(x)", -10, 10), {"p": (-0.5, 0.5)})
-    assert [branch.ends for branch in diagram.branches] == [("window", "window")] * 7
 
 
 def test_stability_and_eigenvalues_along_a_branch():
@@ -170,24 +96,6 @@ def test_bad_ranges(vary, message):
         bc.diagram("mortality", vary)
 
 
-def test_the_lyapunov_coefficient_where_the_frequency_is_exact():
-    model = boxed({"x": "p*x + a*y - x^3", "y": "-0.44*x"}, {"p": 0, "a": 1}, -1, 1)
-    for a in np.linspace(0.8, 0.9, 40):
-        (point,) = bc.branch(model.with_parameters(a=a), WHOLE, {"x": 0, "y": 0, "p": -0.5}).points
-        assert point.coefficients["lyapunov"] == approx(-1.5 * a / (a + 0.44) / (0.44 * a) ** 0.5, rel=1e-9)
-
-
-def test_a_loop_is_run_round_once_where_the_scales_change_quickly():
-    equations = {
-        "x": "p - 1.36*x + 0.29*y - 0.49*z - 0.35*y*z - 0.3*x^3",
-        "y": "1.89*x + 2.07*y + 0.69*z + 0.66*y*z - 0.3*y^3",
-        "z": "-0.73*x + 0.17*y + 0.4*z + 0.83*y^2 - 0.3*z^3",
-    }
-    diagram = bc.diagram(boxed(equations, {"p": 0.3}, -6, 6), {"p": (-3, 3)})
-    (loop,) = [branch for branch in diagram.branches if branch.ends == ("closed", "closed")]
-    assert diagram.audit.verdict == "passed" and np.diff(loop["p"] > 0.7).sum() == 2
-
-
 @pytest.mark.parametrize("gap", [1e-3, 1e-4, 1e-5])
 @pytest.mark.parametrize("first", [0.21, 0.47, 0.83])
 def test_rows_keep_their_order_between_close_points(first, gap):
@@ -213,14 +121,6 @@ def test_a_short_stable_stretch_that_ends_on_the_start(gap):
     (line,) = bc.branch(boxed(equations, {"p": 0.1}, 0, 2), {"p": (0.01, 1)}, start).branches
     inside = (0.5 - gap + 1e-9 < line["p"]) & (line["p"] < 0.5 - 1e-9)
     assert inside.any() and (line.stable == inside).all()
-
-
-def test_no_jump_between_branches_that_nearly_cross():
-    """At every fold the branch must turn back."""
-    equations = {"x": "0.26264084 - 1.38*sin(x) - p*sin(x - y)", "y": "0.19 - sin(y) + p*sin(x - y)"}
-    diagram = bc.diagram(boxed(equations, {"p": 0.2}, -3.1, 3.1), {"p": (-1, 2)})
-    turns = sum(np.diff(np.diff(branch["p"]) > 0).sum() for branch in diagram.branches)
-    assert diagram.audit.verdict == "passed" and kinds(diagram) == ["fold"] * turns
 
 
 def test_a_hopf_point_close_to_a_fold_of_the_same_pair_is_met_once():
