@@ -242,7 +242,7 @@ MISTAKES = {
 
 @pytest.mark.parametrize("line", MISTAKES)
 def test_a_mistake_gets_one_line_before_any_work(cli, line, monkeypatch):
-    monkeypatch.setattr("bifcomp.systems.system.System.__init__", pytest.fail)
+    monkeypatch.setattr("bifcomp.preparation.prepare._system_of", pytest.fail)
     before = sorted(os.listdir())
     out, err = cli(line, 2)
     assert not out and err.startswith("bifcomp: ") and err.count("\n") == 1 and MISTAKES[line] in err

@@ -10,9 +10,11 @@ import bifcomp as bc
 from bifcomp.algebra import ops
 from bifcomp.algebra.graph import Graph
 from bifcomp.algebra.tape import Program
+from bifcomp.clocks.generations import MapClock
 from bifcomp.kernels.flows import DISCRETE, FREE, Flow
 from bifcomp.modelling.resolve import resolve
-from bifcomp.systems import machine_step, system
+from bifcomp.preparation.prepare import _shelf, prepare
+from bifcomp.systems import machine_step
 from bifcomp.systems.flow import Motion
 from bifcomp.systems.integration import Integrator
 from bifcomp.systems.machine_step import MachineStep
@@ -30,18 +32,18 @@ MODELS = {
 
 
 def integrator_of(model):
-    own = system.prepare(model)
+    own = prepare(model)
     motion = Motion(own, own.field.interior, np.full(len(own.kept), 0.1))
     return motion.integrator(1e-6), motion.rows(motion.start(np.full((1, len(own.kept)), 0.7)), np.empty(0))[
         0
     ]
 
 
-def both_ways(flow, run, monkeypatch):
+def both_ways(flow, clock, run, monkeypatch):
     results = []
     for worthwhile in (np.inf, 0):
         monkeypatch.setattr(machine_step, "WORTHWHILE", worthwhile)
-        results.append(run(Integrator(flow, machine := MachineStep())))
+        results.append(run(Integrator(flow, machine := MachineStep(), clock)))
         assert all(machine.addresses) == (worthwhile == 0)
     return results
 
@@ -51,7 +53,7 @@ def both_ways(flow, run, monkeypatch):
 def test_a_run_has_the_same_bits(name, sense, monkeypatch):
     integrator, y = integrator_of(MODELS[name])
     (plain, end), (quick, other) = both_ways(
-        integrator.flow, lambda own: own.record(y, 800, sense), monkeypatch
+        integrator.flow, integrator._clock, lambda own: own.record(y, 800, sense), monkeypatch
     )
     assert end == other and (len(plain.times) > 10 or sense < 0)
     for a, b in zip(plain, quick, strict=True):
@@ -71,7 +73,7 @@ def test_every_operation_has_the_same_bits(op, monkeypatch):
     )
     starts = np.random.default_rng(op).normal(size=(60, 3)) * 2
     starts[:4, 0] = 0, np.nan, np.inf, -0.0
-    plain, quick = both_ways(flow, lambda own: own.follow(starts, 1).y, monkeypatch)
+    plain, quick = both_ways(flow, MapClock(), lambda own: own.follow(starts, 1).y, monkeypatch)
     np.testing.assert_array_equal(plain, quick)
     assert np.isfinite(plain[:, 0]).sum() > 10 and (plain[4:, 0] != starts[4:, 0]).any()
 
@@ -84,7 +86,7 @@ def test_it_is_compiled_only_for_a_long_run_and_freed_with_its_model():
     integrator.record(y, machine_step.WORTHWHILE)
     code = weakref.ref(machine.code)
     del integrator, machine
-    for recent_models in (system._shelf, resolve):
+    for recent_models in (_shelf, resolve):
         recent_models.cache_clear()
     gc.collect()
     assert code() is None
