@@ -1,6 +1,7 @@
 """Seeds for every curve of a defining system, by interval search over the domain and the windows.
 
-This is what finds an isola, or a closed curve of folds, that lies between all samples.
+This is what finds an isola, or a closed curve of folds, that lies between all samples. It is a search, not a
+proof: it leaves out a thin margin of each window, and near a singular point it relies on Newton's method.
 """
 
 import numpy as np
@@ -30,7 +31,8 @@ def _search(
     Near a singular point no box can be proved to hold a single curve. There the search stops at
     `least`, and Newton's method takes over from each box.
     """
-    limits, (program, poles) = scaling.on(face), defining.searchable(face, definition.form)
+    limits = scaling.on(face)
+    program, poles = defining.searchable(face, definition.form)
     inputs = scaling.system.inputs | {face.field.level: definition.level}
     table = budget.search(program, poles, inputs, boxes, 2 * limits[TYPICAL], least)
     status = table[:, -1, 1]
@@ -62,7 +64,6 @@ def seeds_for(scaling: Scaling, face: Face, definition: Definition, budget: Budg
         seeds = np.vstack([seeds, _search(scaling, face, definition, Budget(0), rest, _FINE)[0]])
     slack = ACCURACY * scale_at(limits, seeds)
     good = ((limits[LOW] - slack <= seeds) & (seeds <= limits[HIGH] + slack)).all(axis=1)
-    good &= (np.abs(seeds[:, columns]) > 100 * slack[:, columns]).all(axis=1) & within_walls(
-        system, face, seeds
-    )
+    good &= (np.abs(seeds[:, columns]) > 100 * slack[:, columns]).all(axis=1)
+    good &= within_walls(system, face, seeds)
     return seeds[good], finished

@@ -1,4 +1,8 @@
-"""A census as the records that users see."""
+"""A census as the records that users see.
+
+Each equilibrium gets its type, its eigenvalues and its invasion rates, all in floating point. Each gap in the
+proof gets a box and an explanation. If there is no equilibrium at all, a note tries to say why.
+"""
 
 import itertools
 
@@ -48,6 +52,7 @@ EXPLANATIONS = {
 
 
 def _type(root: Root) -> str:
+    """The name of an equilibrium's type, such as "stable focus"."""
     rates, turning = growth(root.face, root.test_values), is_turning(root)
     if np.isnan(rates).any() or not root.face.differentiable:
         return "not differentiable"
@@ -74,6 +79,7 @@ def _polished(system: System, root: Root) -> Root:
 
 
 def _on_switch(system: System, root: Root) -> bool:
+    """Whether the equilibrium lies on a kink or a jump of the equations, to within rounding."""
     if not root.face.switches(None):
         return False
     table = evaluate(system.bind(programs.conditions(root.face, None)), root.u[None])[0]
@@ -81,7 +87,11 @@ def _on_switch(system: System, root: Root) -> bool:
 
 
 def sharpened(system: System, root: Root) -> Root:
-    """A repeated eigenvalue is real, and a sliding state nears or leaves its jump in finite time."""
+    """The equilibrium with its eigenvalues corrected for a report.
+
+    A repeated eigenvalue that rounding has split into a complex pair is made real. A sliding state nears or
+    leaves its jump in finite time, so the eigenvalue across the jump is made infinite.
+    """
     n, test_values, face = len(root.face.alive), root.test_values.copy(), root.face
     values = test_values[:n] + 1j * test_values[n : 2 * n]
     if n <= MOST_STATES and (np.abs(values.imag) > 0).any(
@@ -99,16 +109,15 @@ def sharpened(system: System, root: Root) -> Root:
 
 def equilibrium_record(system: System, root: Root) -> Equilibrium:
     root = system.clock.sharpened(system, root) if root.face.alive else root
-    cornered = _on_switch(system, root)
-    u, test_values, stable = root.u[None], root.test_values[None], root.stable and not cornered
-    values, columns = (
-        eigenvalues(system, root.face, u, test_values),
-        system.columns(root.states[None], u[:, len(root.face.alive) :]),
-    )
+    on_switch = _on_switch(system, root)
+    u, test_values = root.u[None], root.test_values[None]
+    stable = root.stable and not on_switch
+    values = eigenvalues(system, root.face, u, test_values)
+    columns = system.columns(root.states[None], u[:, len(root.face.alive) :])
     return Equilibrium(
         state=dict(zip(system.model.states, (root.states + 0.0).tolist(), strict=True)),
         stable=stable,
-        type="not differentiable" if cornered else _type(root),
+        type="not differentiable" if on_switch else _type(root),
         eigenvalues=values[0],
         survivors=root.survivors,
         proved=root.proved,
@@ -121,6 +130,7 @@ def equilibrium_record(system: System, root: Root) -> Equilibrium:
 
 
 def _unproved(system: System, gap: Gap) -> Unproved:
+    """A gap as a record, with its box in the model's own states."""
     corners = np.clip(system.spread(gap.face, gap.box.T), *system.box.T)
     low, high = (
         dict(zip(system.names, row, strict=True))
@@ -130,15 +140,18 @@ def _unproved(system: System, gap: Gap) -> Unproved:
 
 
 def where(system: System, gap: Gap) -> str:
+    """A gap's box as text for a message."""
     box = _unproved(system, gap)
     ranges = (f"{name} in [{box.low[name]:.4g}, {box.high[name]:.4g}]" for name in system.names[:6])
-    return "for " + ", ".join(ranges) + ", ..." * (len(system.names) > 6)
+    return "for " + ", ".join(ranges) + (", ..." if len(system.names) > 6 else "")
 
 
 def take_census(system: System, settings: Settings) -> Census:
-    census = CensusTaker(system, _WORK * settings.effort / (1 + 2 * (len(system.kept) > _PROVABLE))).at(
-        np.empty((1, 0))
-    )[0]
+    """The census of a system with no varied parameter, with its equilibria polished and sorted."""
+    work = _WORK * settings.effort
+    if len(system.kept) > _PROVABLE:
+        work /= 3
+    census = CensusTaker(system, work).at(np.empty((1, 0)))[0]
     census.roots = sorted(
         (_polished(system, root) for root in census.roots), key=lambda root: tuple(root.states)
     )
@@ -146,7 +159,7 @@ def take_census(system: System, settings: Settings) -> Census:
 
 
 def why_none(system: System) -> tuple[str, ...]:
-    """Where there is no equilibrium: the states that only accumulate, if some do."""
+    """Notes for a model that has no equilibrium: they name the states that only accumulate, if some do."""
     field, g = system.field, system.field.graph
     if system.clock.variable:
         return ()
@@ -156,13 +169,11 @@ def why_none(system: System) -> tuple[str, ...]:
     if not names and (start := start_of(system)) is not None:
         motion = Motion(system, field.interior, ASIDE * (np.abs(start) + NUDGE * np.ptp(system.box, axis=1)))
         places = np.array([float(window.at(0.5)) for window in system.windows])
-        z = motion.to_z(
-            motion.integrator(NUDGE).record(motion.rows(motion.start(start[None]), places)[0], 3000)[0].y
-        )
-        names, cause = (
-            list(itertools.compress(system.names, z[-1] > system.box[:, 1])),
-            "from the start it grows beyond its domain",
-        )
+        integrator = motion.integrator(NUDGE)
+        history, _ = integrator.record(motion.rows(motion.start(start[None]), places)[0], 3000)
+        z = motion.to_z(history.y)
+        names = list(itertools.compress(system.names, z[-1] > system.box[:, 1]))
+        cause = "from the start it grows beyond its domain"
     remedy = "Leave it out of the model to study the rest."
     return tuple(
         f"There is no equilibrium, as {name} only accumulates: {cause}. {remedy}" for name in names[:6]

@@ -1,4 +1,9 @@
-"""Equilibria by simulation and Newton's method, for models too large to search. It proves no completeness."""
+"""Equilibria by simulation and Newton's method, for models too large to search.
+
+Short runs begin at the model's start and at seeded random points. Newton's method is then tried from their
+ends, and from some of the starts. An equilibrium that is found may be proved to exist, but others can be
+missed, and unstable ones most easily.
+"""
 
 import numpy as np
 
@@ -29,12 +34,18 @@ def solve_near(
     system: System, z: Floats, parameters: Floats, size: Floats, wary: int = 0
 ) -> tuple[Face, Floats, bool] | None:
     """The equilibrium that Newton's method finds from z, on z's face; and whether it is proved.
-    For a search that fast processes do not mislead, `wary` is its most steps."""
+
+    If `wary` is not 0, an unproved result is checked by at most that many steps on the recombined equations
+    of `systems.balance`, which fast processes do not mislead. Above `_WARY`, those are also tried after a
+    failure.
+    """
     face: Face = system.field.face_within(frozenset(i for i, value in enumerate(z.tolist()) if value == 0))
-    n, program, scale = len(face.alive), programs.square(face), size[face.alive]
-    tape, u = system.bind(program), np.concatenate([z[face.alive], parameters])[None]
+    n, scale = len(face.alive), size[face.alive]
+    program = programs.square(face)
+    tape = system.bind(program)
+    u = np.concatenate([z[face.alive], parameters])[None]
     bounds = program.bounds(tape) if n <= _LARGEST_PROOF and not len(parameters) else NO_PROOF
-    status = settle(tape, bounds, u, scale, 40)[0][0] if n else 2
+    status = settle(tape, bounds, u, scale, 40)[0][0] if n else 2  # 0 failed, 1 converged, 2 proved
     if wary and status < 2 and (status or wary > _WARY) and n <= _LARGEST_PROOF:
         found = balanced(
             system, face, u[0] if status else np.concatenate([z[face.alive], parameters]), scale, wary
@@ -50,16 +61,22 @@ def solve_near(
 
 
 def polish(system: System, z: Floats, parameters: Floats, size: Floats, wary: int = 0) -> Root | None:
+    """As `solve_near`, with the result as a `Root`."""
     found = solve_near(system, z, parameters, size, wary)
     return found and roots_at(system, found[0], found[1][None], found[2])[0]
 
 
 def is_singular(root: Root) -> bool:
+    """Whether an unproved equilibrium has an eigenvalue with a zero real part, within its face."""
     return not root.proved and bool((growth(root.face, root.test_values)[: len(root.face.alive)] == 0).any())
 
 
 def _doubted(system: System, root: Root, size: Floats) -> Root:
-    """As singular, if its slowest rate is made by states that are zero to within what such a root allows."""
+    """The root, marked as singular if its smallest eigenvalue cannot be told from zero.
+
+    A singular root is known only to `BLUR`. So states below that are moved by as much, and the eigenvalue is
+    doubted if this makes it ten times as large.
+    """
     n, u = len(root.face.alive), root.u.copy()
     u[:n] += BLUR * size[root.face.alive] * (np.abs(u[:n]) < BLUR * size[root.face.alive])
     here, there = (
@@ -70,7 +87,9 @@ def _doubted(system: System, root: Root, size: Floats) -> Root:
 
 
 def sampled_roots(system: System, parameters: Floats) -> list[Root]:
-    n, (low, high) = len(system.kept), system.box.T
+    """The equilibria that are found at these parameter values. A regular one may be listed twice."""
+    n = len(system.kept)
+    low, high = system.box.T
     random, start = np.random.default_rng(1), start_of(system)
     count = 24 if n <= 30 else 6 if n <= 120 else 2
     centre = np.clip(0, low, high)
@@ -89,7 +108,8 @@ def sampled_roots(system: System, parameters: Floats) -> list[Root]:
     for k, z in enumerate((*ends, *starts[: 1 + count // 2], centre)):
         if np.isfinite(z).all() and not (np.abs(tried - z) <= NEARBY * np.abs(z)).all(axis=1).any():
             root = polish(system, z, parameters, size + np.abs(z), _STUBBORN if k < 3 else _WARY)
-            roots += [root if root.proved else _doubted(system, root, size + np.abs(z))] if root else []
+            if root:
+                roots.append(root if root.proved else _doubted(system, root, size + np.abs(z)))
             tried = np.vstack([tried, z, *(system.spread(found.face, found.u[None]) for found in roots[-1:])])
             if (
                 root

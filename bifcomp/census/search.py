@@ -1,4 +1,9 @@
-"""All equilibria at given parameter values, and the proof that there are no more."""
+"""All equilibria at given parameter values, and the proof that there are no more.
+
+Each face is searched by interval branch and bound, with the Krawczyk test in the form of Hansen and Sengupta
+(1981); see `kernels.search`. That cannot settle a multiple root or a continuum, and it may run out of budget.
+What it leaves open is recorded as a `Gap`, and probed by Newton's method, which may miss equilibria there.
+"""
 
 import itertools
 from collections.abc import Iterable
@@ -30,6 +35,10 @@ _FIRST_LOOK = 4e7  # operations: enough for most faces, and to show up a continu
 CENSUS_WORK = 4e8  # operations for one of the many censuses of a diagram or a map
 _TRIES = 48  # Newton starts in the parts that a search leaves open
 _CONTINUUM = 6  # this many distinct singular solutions in one part are taken for a continuum
+_OVERHANG = 4 * ULP  # relative: the search reaches this far past the domain, to hold a root on its edge
+_SAME_ROOT = 10 * ACCURACY  # relative: two regular roots this close are one, found twice
+_SAME_SINGULAR_ROOT = 10 * BLUR  # of the size: the same for singular roots, which are known less well
+_SMALL_GAP = 10 * NEARBY  # of the size: a gap within this is put down to a singular point, not to the budget
 
 
 GapReason = Literal["singular", "continuum", "budget", "sampled", "forced"]
@@ -45,12 +54,12 @@ class Gap(NamedTuple):
 
 @dataclass
 class Census:
+    """The equilibria at one set of parameter values. The list is proved complete if there are no gaps."""
+
     roots: list[Root] = field(default_factory=list)
     gaps: list[Gap] = field(default_factory=list)
-    spent: bool = False
-    averaged_equilibria: list[Root] = field(
-        default_factory=list
-    )  # under forcing: the equilibria of the averaged field
+    spent: bool = False  # whether a search ran out of budget
+    averaged_equilibria: list[Root] = field(default_factory=list)  # under forcing, of the averaged field
 
 
 def has_continuum(censuses: Iterable[Census]) -> bool:
@@ -84,7 +93,7 @@ class Budget:
 
 
 def _clusters(boxes: Floats, whole: Floats) -> list[Floats]:
-    """The boxes in groups that lie apart from each other."""
+    """The boxes in at most 16 groups, split wherever a coordinate shows clear space between them."""
     groups, parted = [boxes], list[Floats]()
     while groups and len(parted) + len(groups) < 16:
         group = groups.pop()
@@ -97,8 +106,8 @@ def _clusters(boxes: Floats, whole: Floats) -> list[Floats]:
                 - NEARBY * (np.abs(reach[:-1]) + NEARBY * (whole[j, 1] - whole[j, 0]))
             )
             if len(gaps) and gaps.max() > 0:
-                cut = int(np.argmax(gaps)) + 1
-                groups += [group[order[:cut]], group[order[cut:]]]
+                split = int(np.argmax(gaps)) + 1
+                groups += [group[order[:split]], group[order[split:]]]
                 break
         else:
             parted.append(group)
@@ -106,6 +115,8 @@ def _clusters(boxes: Floats, whole: Floats) -> list[Floats]:
 
 
 class CensusTaker:
+    """Takes the censuses of one system, and remembers the faces on which searching does not pay."""
+
     def __init__(self, system: System, work: float) -> None:
         """`work` is the budget for one set of parameter values."""
         self.system, self.work = system, work
@@ -139,7 +150,11 @@ class CensusTaker:
         return censuses
 
     def _staged(self, face: Face, parameters: Floats, budget: Budget) -> list[Census]:
-        """A short search first, which is enough for most faces and shows up a continuum."""
+        """The censuses of one face, in two stages.
+
+        A short search comes first, which is enough for most faces and shows up a continuum. Where that ran
+        out of budget, a longer one follows.
+        """
         allowance = 0.0 if face in self.hopeless else min(budget.work, _FIRST_LOOK * len(parameters))
         short = Budget(allowance)
         censuses = self._by_pieces(face, parameters, short)
@@ -150,10 +165,12 @@ class CensusTaker:
             if census.gaps and census.spent and all(gap.reason != "continuum" for gap in census.gaps)
         ]
         if again and face not in self.hopeless and budget.work > 2 * allowance * len(again) / len(censuses):
-            trial = Budget(share := budget.work / len(again))  # if one of many fails with its share, all will
+            share = budget.work / len(again)
+            trial = Budget(share)  # if one of many fails with its share, all will
             censuses[again[0]] = self._by_pieces(face, parameters[again[:1]], trial)[0]
             budget.work -= share - trial.work
-            if rest := again[1:] * (len(again) < len(censuses) or not censuses[again[0]].spent):
+            rest = again[1:]
+            if rest and (len(again) < len(censuses) or not censuses[again[0]].spent):
                 for k, census in zip(rest, self._by_pieces(face, parameters[rest], budget), strict=True):
                     censuses[k] = census
         if len(censuses) > 1 and all(census.spent for census in censuses):
@@ -170,7 +187,8 @@ class CensusTaker:
             if len(piece.sliding) > len(face.alive) or UNDEFINED in piece.equations:
                 continue
             for census, part in zip(censuses, self._search(piece, parameters, budget), strict=True):
-                census.gaps, census.spent = census.gaps + part.gaps, census.spent or part.spent
+                census.gaps = census.gaps + part.gaps
+                census.spent = census.spent or part.spent
                 for root in part.roots:
                     known = any(np.allclose(root.states, other.states, ACCURACY, 0) for other in census.roots)
                     if not known and (evaluate(system.bind(programs.guards(piece)), root.u[None]) >= 0).all():
@@ -178,14 +196,18 @@ class CensusTaker:
         return censuses
 
     def _search(self, face: Face, parameters: Floats, budget: Budget) -> list[Census]:
-        system, n, censuses = self.system, len(face.alive), [Census() for _ in parameters]
+        """One interval search of a face or a smooth piece, for all rows of parameters at once."""
+        system, n = self.system, len(face.alive)
+        censuses = [Census() for _ in parameters]
         if not n:
             for owner, root in enumerate(roots_at(system, face, parameters, True)):
-                censuses[owner].roots += [root] * bool(within_walls(system, face, root.u[None])[0])
+                if within_walls(system, face, root.u[None])[0]:
+                    censuses[owner].roots.append(root)
             return censuses
         whole = system.box[face.alive]
         boxes = np.empty((len(parameters), len(face.unknowns), 2))
-        boxes[:, :n], boxes[:, n:] = whole + np.abs(whole) * [-4 * ULP, 4 * ULP], parameters[:, :, None]
+        boxes[:, :n] = whole + np.abs(whole) * [-_OVERHANG, _OVERHANG]
+        boxes[:, n:] = parameters[:, :, None]
         table = budget.search(
             programs.square(face),
             programs.cleared(face),
@@ -224,10 +246,15 @@ class CensusTaker:
         return kept, u[kept]
 
     def _probe(self, face: Face, cluster: Floats, census: Census) -> None:
-        """Look with Newton's method in a part that the search left open."""
+        """Look with Newton's method in a part that the search left open.
+
+        The equilibria that it finds are added to the census, and so is a gap that says why the part is
+        unproved.
+        """
         system, n, program = self.system, len(face.alive), programs.square(face)
         hull = np.column_stack([cluster[:, :, 0].min(axis=0), cluster[:, :, 1].max(axis=0)])[:n]
-        tape, u = system.bind(program), cluster[spread_out(len(cluster), _TRIES)].mean(axis=2)
+        tape = system.bind(program)
+        u = cluster[spread_out(len(cluster), _TRIES)].mean(axis=2)
         size = np.abs(hull).max(axis=1) + SAME_PLACE * np.ptp(system.box[face.alive], axis=1)
         status, enclosures = settle(tape, program.bounds(tape), u, size, 300)
         for root in roots_at(system, face, self._inside(face, enclosures[status == 2])[1], True):
@@ -244,30 +271,33 @@ class CensusTaker:
         singular = not face.switches(None) and (
             continuum or not all(is_regular(system, face, row, size) for row in u)
         )
+        same_within = _SAME_SINGULAR_ROOT * size
         for root in roots_at(system, face, u, False, singular):
-            self._add(distinct, root, 10 * BLUR * size + widths * speck.all())
+            self._add(distinct, root, same_within + widths if speck.all() else same_within)
         if (
             continuum
             and any(gap.reason == "continuum" for gap in census.gaps)
             and any(not root.proved for root in census.roots)
         ):
             distinct.roots = []
-        middle = len(distinct.roots) // 2
-        for root in distinct.roots[middle : middle + 1] if continuum else distinct.roots:
-            self._add(census, root, 10 * BLUR * size)
-        small = (
-            np.ptp(hull, axis=1) <= 10 * NEARBY * size + SAME_PLACE * np.ptp(system.box[face.alive], axis=1)
-        ).all()
-        census.gaps.append(
-            Gap(
-                "continuum" if continuum else "budget" if census.spent and not small else "singular",
-                face,
-                hull,
-            )
-        )
+        if continuum:  # one point stands for all of it
+            middle = len(distinct.roots) // 2
+            distinct.roots = distinct.roots[middle : middle + 1]
+        for root in distinct.roots:
+            self._add(census, root, same_within)
+        small = (widths <= _SMALL_GAP * size + SAME_PLACE * np.ptp(system.box[face.alive], axis=1)).all()
+        reason: GapReason = "singular"
+        if continuum:
+            reason = "continuum"
+        elif census.spent and not small:
+            reason = "budget"
+        census.gaps.append(Gap(reason, face, hull))
 
     def _is_balanced(self, face: Face, u: Floats, size: Floats) -> bool:
-        """Where the field has no derivative, there is no telling."""
+        """Whether the slow processes balance too; see `systems.balance`.
+
+        Where the field has no derivative there is no telling, so the point is accepted.
+        """
         if not np.isfinite(evaluate(self.system.bind(programs.square(face)), u[None])).all():
             return True
         found = balanced(self.system, face, u, size, 4)
@@ -275,8 +305,9 @@ class CensusTaker:
 
     @staticmethod
     def _add(census: Census, root: Root, blur: Floats | None = None) -> None:
+        """Add a root, unless the census has one on the same face within `blur` of it."""
         n = len(root.face.alive)
-        blur = 10 * ACCURACY * np.abs(root.u[:n]) if blur is None else blur
+        blur = _SAME_ROOT * np.abs(root.u[:n]) if blur is None else blur
         if not any(
             other.face is root.face and (np.abs(other.u - root.u)[:n] <= blur).all() for other in census.roots
         ):

@@ -249,7 +249,7 @@ class FlowClock:
         )
         shifts = np.linalg.eigvals(moves).real.max(axis=1)
         logs, moves = np.zeros((len(moves) + 1, m)), expm(moves - shifts[:, None, None] * np.eye(m))
-        for _ in range(4):  # laps, until their proportions have settled
+        for _ in range(4):  # periods, until their proportions have settled
             logs[0] = logs[-1]
             for k, move in enumerate(moves):
                 logs[k + 1] = (

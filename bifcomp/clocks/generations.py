@@ -57,6 +57,8 @@ from bifcomp.tolerances import HUGE, NEARBY, ROUGH, TINY
 
 
 class GenerationSearch(StroboscopicSearch):
+    """The search for the attractors of a map, whose iterates are themselves the guess for a cycle."""
+
     dimensions, shortest = 1, 2
 
     @staticmethod
@@ -66,6 +68,8 @@ class GenerationSearch(StroboscopicSearch):
 
 @dataclass(frozen=True)
 class MapClock(TickingClock):
+    """The clock of a map. `systems.clock` says what each method is for."""
+
     wording = Wording(
         time="step",
         simulated="simulated orbits",
@@ -82,7 +86,7 @@ class MapClock(TickingClock):
 
     # Equations
 
-    factored_sides = (ONE_SIDED,)  # a state of either sign can leap over its zero
+    factored_sides = (ONE_SIDED,)  # a state of either sign can jump over its zero
     sides_of_a_jump = (True, False)
 
     def images(

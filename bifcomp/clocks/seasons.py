@@ -28,6 +28,7 @@ MOST_SEASONS = 64
 _HALT = 4.5  # at the ends of a season, time runs at exp(-_HALT ** 2) = 2e-9 of its fastest
 _NEWTON_STEPS = 8  # that a switch is given to follow the parameters, if its condition is not linear in time
 _GRID, _MEAN_NODES = 2048, 8  # phases at which switches are looked for, and at which a mean is taken
+_SWITCH_BRACKET = ROUNDING / 100  # of the period: a switch is bracketed to this, a few spacings of doubles
 
 
 class Seasons:
@@ -43,17 +44,11 @@ class Seasons:
         inputs: dict[int, float],
     ) -> None:
         g = self._g = resolved.graph
-        self._t, self.period, self._varied, self._inputs = (
-            resolved.time,
-            resolved.period,
-            list(varied),
-            inputs,
-        )
-        self._states, self.phase, self._share = (
-            g.mask(states),
-            g.variable("the phase"),
-            g.variable("share of the period"),
-        )
+        self._t, self.period = resolved.time, resolved.period
+        self._varied, self._inputs = list(varied), inputs
+        self._states = g.mask(states)
+        self.phase = g.variable("the phase")
+        self._share = g.variable("share of the period")
         self._switches = [
             node
             for node in g.below(rates, g.uses[self._t])
@@ -104,7 +99,8 @@ class Seasons:
         while True:
             changes = np.diff(self._modes_at(shares), axis=0) != 0
             rows = np.flatnonzero(changes.any(axis=1))
-            if len(rows) > 4 * MOST_SEASONS or not len(wide := rows[np.diff(shares)[rows] > ROUNDING / 100]):
+            wide = rows[np.diff(shares)[rows] > _SWITCH_BRACKET]
+            if len(rows) > 4 * MOST_SEASONS or not len(wide):
                 break
             shares = np.union1d(shares, np.linspace(shares[wide], shares[wide + 1], 17))
         groups = np.split(rows, np.flatnonzero(np.diff(shares[rows]) > LOCATED) + 1) if len(rows) else []
@@ -130,7 +126,7 @@ class Seasons:
             return start
         node = self._switches[switch]
         before, after = self._modes_at(share + np.array([-LOCATED, LOCATED]))
-        level = g.constant(max(before[switch], after[switch]) * (g.op[node] == ops.FLOOR))
+        level = g.constant(max(before[switch], after[switch]) if g.op[node] == ops.FLOOR else 0.0)
         (gap,) = self._in_shares(self._held([g.sub(g.args[node][0], level)], list(map(g.constant, after))))
         if g.uses[gap] & g.mask(self._varied):
             (slope,) = calculus.derivative(g, [gap], self._share)
@@ -216,11 +212,11 @@ class Seasons:
 
     def at(self, phases: Floats, parameters: Floats) -> tuple[Floats, Floats]:
         """The time and its pace at phases that may run on over many periods."""
-        laps, within = np.divmod(phases, 1)
+        periods, within = np.divmod(phases, 1)
         time, pace, period = evaluate(
             self._program.bind(self._inputs), np.column_stack([within, parameters])
         )[:, :, 0].T
-        return time + laps * period, pace
+        return time + periods * period, pace
 
 
 def _smooth_slope(g: Graph, node: int, phase: int) -> int:
@@ -238,9 +234,9 @@ def check_period(
     inputs: dict[int, float],
 ) -> None:
     """Refuse a period that the equations do not have. `points` are values of the states and parameters."""
-    g, laps = resolved.graph, resolved.graph.variable("share of the period")
-    timed = g.substitute(rates, {resolved.time: g.mul(resolved.period, laps)})
-    tape, random = programs.with_sizes(g, [laps, *unknowns], timed).bind(inputs), np.random.default_rng(7)
+    g, share = resolved.graph, resolved.graph.variable("share of the period")
+    timed = g.substitute(rates, {resolved.time: g.mul(resolved.period, share)})
+    tape, random = programs.with_sizes(g, [share, *unknowns], timed).bind(inputs), np.random.default_rng(7)
     times = random.random(len(points)) + np.floor(10 ** random.uniform(-2, 3, len(points)))
     now, later = (evaluate(tape, np.column_stack([times + k, points])) for k in (0, 1))
     with np.errstate(invalid="ignore"):

@@ -1,4 +1,8 @@
-"""Cut a track into the arcs that lie within its bounds, and name the reason for each end."""
+"""Split a track into the arcs that lie within its bounds, and name the reason for each end.
+
+An engine may run a step past a bound, or past the start of a closed curve. Those parts are dropped here, each
+end is put exactly on its bound, and zeros of tests that fall at one place are gathered on one row.
+"""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -19,7 +23,7 @@ from bifcomp.tolerances import ACCURACY, ROUGH, SAME_PLACE
 
 
 def radius_for(accuracy: float) -> float:
-    """Within this, in units of the scale, the points of an engine with this accuracy are one."""
+    """The distance, in units of the scale, within which two points of an engine count as one."""
     return min(SAME_PLACE * accuracy / ACCURACY, ROUGH)
 
 
@@ -34,6 +38,8 @@ class Mark(NamedTuple):
 
 @dataclass(eq=False)
 class Arc:
+    """A part of a track that lies within the bounds, with the zeros of its tests and its two ends."""
+
     problem: Problem
     points: Floats
     test_table: Floats
@@ -43,6 +49,7 @@ class Arc:
 
     @property
     def u(self) -> Floats:
+        """The states and the parameters at each row."""
         return self.points[:, 0, : self.problem.primary]
 
     def stable(self) -> Array:
@@ -53,9 +60,9 @@ class Arc:
             zeros = (rates == 0).sum(axis=0).tolist()  # by symmetry, others may be zero all along too
             rates = rates.take([k for k, count in enumerate(zeros) if count < 0.8 * len(rates)], 1)
         stable = rates.max(axis=1, initial=-1.0 if self.problem.face.differentiable else 1.0) < 0
-        harmless = (
-            ("bound", "guard", "form", "turn") if across else ("bound", "guard", "form")
-        )  # along one parameter, a turn is a fold
+        harmless = {"bound", "guard", "form"}
+        if across:  # along one parameter, a turn is a fold
+            harmless.add("turn")
         for row, marks in self.marks.items():
             if any(mark.test.kind not in harmless for mark in marks):
                 stable[row] = False
@@ -94,7 +101,10 @@ def _before_start(track: Track) -> int:
 
 
 def _marks(track: Track, zeros: list[list[int]]) -> dict[int, list[Mark]]:
-    """From rows of the table that `tracks.cut` gives. Two changes of sign at one place are a touch."""
+    """The zeros by their row, from the table that `tracks.cut` gives.
+
+    Two changes of sign of one test at one place are only a touch, so they cancel.
+    """
     marks: dict[int, list[Mark]] = {}
     problem = track.problem
     for row, place, label, smooth in zeros:
@@ -108,8 +118,14 @@ def _marks(track: Track, zeros: list[list[int]]) -> dict[int, list[Mark]]:
     return marks
 
 
-def _one_lap(track: Track, rows: Array, marks: dict[int, list[Mark]]) -> tuple[Array, dict[int, list[Mark]]]:
-    """What lies past a closed curve's start is there already, but a zero right on it is seen only there."""
+def _once_round(
+    track: Track, rows: Array, marks: dict[int, list[Mark]]
+) -> tuple[Array, dict[int, list[Mark]]]:
+    """The rows and marks of a closed curve, once round.
+
+    What lies past the start is a repeat and is dropped. But a zero right on the start is seen only there, so
+    it is kept, on the last row.
+    """
     rows = np.append(rows[rows < _before_start(track)], rows[0])
     last = [mark for row, group in marks.items() if row >= len(rows) - 1 for mark in group]
     marks = {row: group for row, group in marks.items() if row < len(rows) - 1}
@@ -132,6 +148,7 @@ def _confine(arc: Arc, accuracy: float) -> None:
 
 
 def arcs_of(track: Track, accuracy: float) -> list[Arc]:
+    """The arcs of a track. `accuracy` is that of the engine that traced it."""
     problem, count, near = track.problem, len(track.labels), radius_for(accuracy)
     kept, stretches, zeros = tracks.cut(
         problem.path, track.points, track.test_table, track.labels, problem.bounding, accuracy, near
@@ -141,7 +158,7 @@ def arcs_of(track: Track, accuracy: float) -> list[Arc]:
         rows, marks = kept[rows_done:rows_stop], _marks(track, zeros[zeros_done:zeros_stop].tolist())
         rows_done, zeros_done = rows_stop, zeros_stop
         if whole := track.ends[0] == End.CLOSED and last - first == count - 1:
-            rows, marks = _one_lap(track, rows, marks)
+            rows, marks = _once_round(track, rows, marks)
         arc = Arc(
             problem,
             track.points.take(rows, 0),

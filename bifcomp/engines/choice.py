@@ -1,4 +1,4 @@
-"""Engines by name."""
+"""Choose a continuation engine by its name, and refuse one that cannot take the model."""
 
 from contextlib import closing
 
@@ -20,6 +20,7 @@ def check_engine(name: str, clock: Clock | None = None) -> None:
 
 
 def note_on_cycles(name: str, followed: bool) -> tuple[str, ...]:
+    """The note that tells users of PyCont that it did not trace the cycles, if any were `followed`."""
     note = (
         "PyCont traced the equilibria alone. It needs a compiled AUTO for cycles, so those are bifcomp's own."
     )

@@ -18,13 +18,14 @@ class Track:
     points: Floats  # the same with the zeros among them, in order
     test_table: Floats  # at `points`; see `kernels.paths`
     labels: Array  # at `points`: `tracks.SAMPLE`, or the index of the test that is zero
-    ends: tuple[
-        Ending, Ending
-    ]  # why the engine stopped: one of the stepper's reasons, or the problem's verdict
+    # Why the engine stopped: one of the stepper's reasons, or the problem's verdict.
+    ends: tuple[Ending, Ending]
     missed: tuple[Floats, ...] = ()  # where stability changes but the engine reported nothing
 
 
 class Engine(Protocol):
+    """A continuation method. One instance serves a whole analysis, and is then closed."""
+
     name: str
     accuracy: float  # how far its points may be from the truth, in units of their scale
 

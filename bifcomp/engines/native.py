@@ -1,4 +1,9 @@
-"""The compiled engine: it walks along a curve, and then examines what it passed."""
+"""The compiled engine: it walks along a curve, and then examines what it passed.
+
+`walk` drives the pseudo-arclength continuation (Keller, 1977) of `kernels.stepper`. `examine` then finds the
+changes of sign of the test functions, and locates each zero with `kernels.scan`. Two zeros of one test that
+lie very close together can hide each other.
+"""
 
 import itertools
 
@@ -26,6 +31,7 @@ _MOST_NUMBERS = 3e7  # in the points of one curve, each way: a bound on memory a
 
 
 def _is_spent(problem: Problem, points: Floats, settings: Settings) -> bool:
+    """Whether a curve has used up its steps or its memory."""
     numbers = len(points) * store.room_for(problem.path, points[-1], points[-1])
     most = min(settings.max_steps, problem.most_steps * settings.effort)
     return len(points) > most or numbers > _MOST_NUMBERS * settings.effort
@@ -34,12 +40,20 @@ def _is_spent(problem: Problem, points: Floats, settings: Settings) -> bool:
 def _march(
     problem: Problem, first: Floats, settings: Settings, barriers: Floats
 ) -> tuple[Floats, Floats, Ending]:
-    longest, width = problem.stride * settings.max_step, 2 * problem.path.spectrum + len(problem.tests)
-    pace, count = np.array([longest, 0.37 * longest, 0.0, 0.0]), 1
+    """Step one way until the curve ends. Returns the points, their test values and the reason for the end.
+
+    The stepper pauses after each batch of steps, so that the problem can give its verdict.
+    """
+    longest = problem.stride * settings.max_step
+    width = 2 * problem.path.spectrum + len(problem.tests)
+    pace = np.array([longest, 0.37 * longest, 0.0, 0.0])  # see `stepper.march`
+    count = 1
     points, test_table = np.empty((problem.batch + 30, *first.shape)), np.empty((problem.batch + 30, width))
     points[0] = first
     while True:
-        goal = min(count + max(problem.batch, count * (problem.batch > 99)), settings.max_steps + 1)
+        # Long batches grow with the curve. Short ones are for problems that need frequent verdicts.
+        batch = max(problem.batch, count) if problem.batch > 99 else problem.batch
+        goal = min(count + batch, settings.max_steps + 1)
         if goal > len(points):
             room = max(goal, 2 * count + 30)
             points, test_table = with_room(points[:count], room), with_room(test_table[:count], room)
@@ -54,13 +68,14 @@ def _march(
         paused = code == stepper.STEP_LIMIT and not _is_spent(problem, points[:count], settings)
         end = problem.verdict(points[:count], test_table[:count], None if paused else reason)
         if end == reason == End.SINGULAR and (finer := problem.refined(points[count - 1])) is not None:
-            points[count - 1], pace[1:3] = finer, (ASIDE * longest, 0.0)
+            points[count - 1] = finer
+            pace[1:3] = ASIDE * longest, 0.0
         elif end:
             return points[:count], test_table[:count], end
 
 
 def walk(start: Start, settings: Settings, barriers: Floats) -> tuple[Floats, Floats, tuple[Ending, Ending]]:
-    """The points of the curve both ways from the start, their readings, and the reasons for its two ends."""
+    """The points of the curve both ways from the start, their test values, and why each end stopped."""
     problem = start.problem
     if settings.tolerance != problem.path.tolerance:
         problem.path = problem.path._replace(tolerance=settings.tolerance)
@@ -73,8 +88,11 @@ def walk(start: Start, settings: Settings, barriers: Floats) -> tuple[Floats, Fl
 
 
 def between_zeros(places: list[float], apart: float) -> list[float]:
-    """Where a regular point is needed, to carry the stability between two zeros. A node that is all but
-    on a zero will not do, and a curve that starts from a special point has one."""
+    """The places at which a regular point must be added, to show the stability between two zeros.
+
+    Places count in segments, so the nodes are at whole numbers. A node that is all but on a zero will not do,
+    and a curve that starts from a special point has such a node.
+    """
     return [
         (a + b) / 2
         for a, b in itertools.pairwise(sorted(places))
@@ -106,6 +124,8 @@ def examine(problem: Problem, traced: Floats, test_table: Floats, ends: tuple[En
 
 
 class Native:
+    """The default engine, which runs in the kernels."""
+
     name, accuracy = "native", ACCURACY
 
     def follow(self, start: Start, settings: Settings, barriers: Floats) -> Track | None:

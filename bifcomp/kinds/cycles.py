@@ -20,7 +20,7 @@ SMALLEST = 5e-4  # of the scale: the amplitude at which a cycle has become its H
 class Cycles(Definition):
     """A family of cycles. On a slice of a map, parameter `which` is held at `level`.
 
-    If the clock sets the period, that is `period_multiple` of the clock's own; otherwise this is 0.
+    If the clock sets the period, `period_multiple` says how many of its own periods that is; else it is 0.
     """
 
     period_multiple: int = 0
@@ -61,14 +61,20 @@ class HeldTest(Cycles):
 
 
 class FoldOfCycles(HeldTest):
+    """A multiplier other than the trivial one is 1, so two cycles meet."""
+
     test, critical, multiplier = "unity", 1, Critical.FOLD
 
 
 class Doubling(HeldTest):
+    """A multiplier is -1, so a cycle of twice the period branches off."""
+
     test, critical, multiplier = "flip", 1, Critical.FLIP
 
 
 class Torus(HeldTest):
+    """A complex pair of multipliers lies on the unit circle."""
+
     test, critical, multiplier = "pair", 2, Critical.TORUS
 
 

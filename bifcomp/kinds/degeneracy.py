@@ -18,6 +18,7 @@ from bifcomp.zeros import zero_between
 
 _ROUNDS = 10  # of halving where two zeros may hide
 _BESIDE = 1e-3  # how near to a pole the coefficient is sampled, in segments
+_CLEAR_PRODUCT = ACCURACY**2  # two coefficients with a larger product have one sign, and are not both noise
 
 
 def _doubtful(places: list[float], values: list[float]) -> list[float]:
@@ -29,7 +30,10 @@ def _doubtful(places: list[float], values: list[float]) -> list[float]:
         for a, b, p, q, before, after in zip(
             places, places[1:], values, values[1:], [0.0, *slopes], [*slopes[1:], 0.0], strict=False
         )
-        if (p * q > ACCURACY**2 and (p * (p + 2 * before * (b - a)) < 0 or q * (q - 2 * after * (b - a)) < 0))
+        if (
+            p * q > _CLEAR_PRODUCT
+            and (p * (p + 2 * before * (b - a)) < 0 or q * (q - 2 * after * (b - a)) < 0)
+        )
         or math.isnan(p) != math.isnan(q)
     ]
 

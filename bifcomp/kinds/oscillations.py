@@ -65,15 +65,15 @@ class ComplexPair(Definition):
 
     def equations(self, face: Face) -> tuple[list[int], list[int]]:
         g, n, first = face.field.graph, len(face.alive), len(face.unknowns) + 1
-        v, y, k = (
-            programs.variables(g, "v", n),
-            programs.variables(g, "y", n),
-            g.variable("squared frequency"),
-        )
+        v, y = programs.variables(g, "v", n), programs.variables(g, "y", n)
+        k = g.variable("squared frequency")
         matrix, anchor = jacobian_in_units(face), anchors(g, first + 2 * n)[0]
         v0, y0 = anchor[first : first + n], anchor[first + n :]
+        # J v = y and J y = -k (v + c y), so v and y span the plane of the critical pair. The last two
+        # equations fix the length of v and, by the anchor, its direction in that plane.
         rows = list(map(g.sub, applied_to(g, matrix, v, n), y))
-        pulls = (g.mul(k, entry) for entry in (map(g.add, v, y) if self.c else v))
+        pulled = map(g.add, v, y) if self.c else v
+        pulls = (g.mul(k, entry) for entry in pulled)
         rows += map(g.add, applied_to(g, matrix, y, n), pulls)
         turn = g.sub(g.dot(y0, v), g.mul(g.dot(y0, v0), g.dot(v0, v)))
         return [k, *v, *y], [*face.equations, *rows, g.sub(g.dot(v, v), ONE), turn]
@@ -192,7 +192,7 @@ class Flip(Definition):
         g, entry, n = face.field.graph, programs.linearisation(face, NOTHING).get, range(len(face.alive))
         return [
             calculus.determinant(
-                g, [[g.add(entry((i, j), ZERO), g.constant(2 * (i == j))) for j in n] for i in n]
+                g, [[g.add(entry((i, j), ZERO), g.constant(2 if i == j else 0)) for j in n] for i in n]
             )
         ]
 

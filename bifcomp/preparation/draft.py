@@ -38,6 +38,8 @@ def sides_of(box: Floats) -> Nodes:
 
 @dataclass
 class Draft:
+    """The state that the steps of `prepare` share. `defaulted` names the states that were given no domain."""
+
     model: Model
     windows: tuple[Window, ...]
     ranges: tuple[Window, ...]  # the windows, and then one for the time if the equations use it

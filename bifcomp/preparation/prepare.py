@@ -31,6 +31,7 @@ _PERIOD_SAMPLES = 3000
 
 
 def _draft_of(model: Model, windows: tuple[Window, ...], analysed: bool) -> Draft:
+    """The first draft: the specialised equations and their clock, before anything is known of the domain."""
     resolved = model._resolved
     inputs = {
         resolved.names[name]: value for name, value in model.parameters.items() if not isinstance(value, str)
@@ -54,6 +55,7 @@ def _draft_of(model: Model, windows: tuple[Window, ...], analysed: bool) -> Draf
 
 
 def _domain_of(draft: Draft, raw: Field) -> Floats:
+    """Each state's low and high, given or by default. Equations with no finite value there are refused."""
     model = draft.model
     if draft.defaulted:
         populations = draft.field_with(sides=(ONE_SIDED,) * len(model.states))
@@ -118,11 +120,12 @@ def _in_phase(draft: Draft, given: Parts, system: System) -> System:
 
 
 def _system_of(model: Model, windows: tuple[Window, ...], analysed: bool) -> System:
+    """Run all the steps. Unless it is to be `analysed`, the system keeps all its states and plain time."""
     draft = _draft_of(model, windows, analysed)
     given, field = draft.parts, draft.field_with()
     raw, periodic = field, is_periodic(model, draft.clock)
     domain = _domain_of(draft, raw)
-    if analysed or draft.clock.wording.joined:  # else a simulation may leap out of the domain, and go on
+    if analysed or draft.clock.wording.joined:  # else a simulation may jump out of the domain, and go on
         field = draft.field_with(sides=sides_of(domain))
     if periodic or not draft.clock.variable:  # else samples cannot tell what stays positive
         field = draft.field_with(joint=survey.joint_states(raw, field, domain, draft.inputs, draft.ranges))
@@ -130,10 +133,8 @@ def _system_of(model: Model, windows: tuple[Window, ...], analysed: bool) -> Sys
     if analysed:
         laws, preference = survey.laws_of(raw, field.interior.factored, domain, draft.inputs, draft.ranges)
     dying = _species_of(field, domain, laws)
-    species, rivals = (
-        tuple(model.states[i] for i in sorted(dying)),
-        len(dying.intersection(field.interior.factored)) > 1,
-    )
+    species = tuple(model.states[i] for i in sorted(dying))
+    rivals = len(dying.intersection(field.interior.factored)) > 1
     reduction = NO_REDUCTION
     if len(laws):
         reduction = eliminate(draft, domain, laws, sorted(preference, key=lambda i: i in dying))

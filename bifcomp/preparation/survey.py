@@ -68,6 +68,7 @@ def _reach(g: Graph, rates: Sequence[int], model: Model, windows: Sequence[Windo
 
 
 def _keeps_positive(tape: Tape, box: Floats, windows: Sequence[Window], i: int, has_face: bool) -> bool:
+    """Whether samples of the field suggest that state i is a quantity that cannot turn negative."""
     points = sample(box, windows, 48 if len(box) > 30 else 400)
     if has_face:  # unless the model is symmetric in its sign, as at a pitchfork
         mirror = np.where(np.arange(points.shape[1]) == i, -1, 1)
@@ -79,7 +80,8 @@ def _keeps_positive(tape: Tape, box: Floats, windows: Sequence[Window], i: int, 
 
 def pilot(raw: Field, inputs: dict[int, float], start: Floats, windows: Sequence[Window]) -> History:
     """A rough run from the start, in the middle of the windows."""
-    size, (program, is_floor, machine) = len(start) + len(raw.clock.variable), motion(raw.interior, raw.clock)
+    size = len(start) + len(raw.clock.variable)
+    program, is_floor, machine = motion(raw.interior, raw.clock)
     least = NUDGE * np.abs(start[start != 0]).min(initial=1.0)
     sizes = np.outer([least, _WIDEST, 1.0], np.ones(size))
     kinds, unknowns = np.full(size, FREE), len(program.unknowns) - len(is_floor)

@@ -26,7 +26,9 @@ Sum = dict[int, Fraction]  # nodes, each with its weight
 @remembered
 def _terms(face: Face) -> tuple[Floats, Program]:
     """The weights of the terms in each equation, and the terms. Constant factors are multiplied out."""
-    g, mask, sums = face.field.graph, face.field.graph.mask(face.unknowns), dict[int, Sum]()
+    g = face.field.graph
+    mask = g.mask(face.unknowns)
+    sums: dict[int, Sum] = {}
     for node in g.below(face.equations, mask):
         op, args, own = g.op[node], g.args[node], Sum()
         parts = [sums.get(arg, {arg: Fraction(1)}) for arg in args]
@@ -52,7 +54,11 @@ def _terms(face: Face) -> tuple[Floats, Program]:
 
 
 def _recombined(weights: Floats, values: Floats) -> Floats:
-    """Sums of the equations in which each large term stands only once."""
+    """Sums of the equations in which each large term stands only once.
+
+    This is Gaussian elimination on the weights, with the largest remaining term as each pivot. `values` are
+    the sizes of the terms.
+    """
     weights, left = weights.copy(), np.ones(len(weights), bool)
     while (sizes := np.abs(weights * left[:, None]) * (values + TINY)).any():
         k, pivot = np.unravel_index(np.argmax(sizes), sizes.shape)
@@ -63,16 +69,23 @@ def _recombined(weights: Floats, values: Floats) -> Floats:
 
 
 def balanced(system: System, face: Face, u: Floats, scale: Floats, steps: int) -> Floats | None:
-    """The equilibrium that so many Newton steps on the recombined equations reach; it may be singular."""
-    (weights, program), n, u = _terms(face), len(face.alive), u.copy()
-    tape, (low, high) = system.bind(program), system.box[face.alive].T
+    """The equilibrium that at most `steps` Newton steps on the recombined equations reach, or None.
+
+    The steps are found by least squares, so the equilibrium may be singular.
+    """
+    weights, program = _terms(face)
+    n, u = len(face.alive), u.copy()
+    tape = system.bind(program)
+    low, high = system.box[face.alive].T
     for _ in range(steps):
         if not np.isfinite(table := evaluate(tape, u[None])[0]).all():
             return None
         units = np.abs(u[:n]) + BLUR * scale
-        rows = _recombined(weights, terms := np.abs(table[:, :-1]) @ units + np.abs(table[:, -1]))
+        terms = np.abs(table[:, :-1]) @ units + np.abs(table[:, -1])
+        rows = _recombined(weights, terms)
         sizes = np.abs(rows) @ terms + TINY
-        matrix, gaps = rows @ table[:, :-1] * units / sizes[:, None], rows @ table[:, -1] / sizes
+        matrix = rows @ table[:, :-1] * units / sizes[:, None]
+        gaps = rows @ table[:, -1] / sizes
         step = np.linalg.lstsq(matrix, gaps, rcond=NEGLIGIBLE)[0]
         moved = u[:n] - step * units
         u[:n] = np.where((moved < 0) & (low == 0), ASIDE * u[:n], moved)

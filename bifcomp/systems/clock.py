@@ -78,13 +78,13 @@ class Equations(Protocol):
         """The rates of the living states, as a normal form needs them."""
 
     def coordinates(self, face: Face) -> Coordinates:
-        """Those in which solutions are computed."""
+        """The coordinates in which solutions on this face are computed."""
 
 
 class Stability(Protocol):
     """What the eigenvalues of an equilibrium mean, and what happens when they cross."""
 
-    has_equilibria: ClassVar[bool]  # whether there are constant solutions to count and to follow
+    has_equilibria: ClassVar[bool]  # whether there are constant solutions to list and to follow
     has_vector_field: ClassVar[bool]  # whether the state alone gives a direction, as nullclines need
     oscillations: ClassVar[tuple[Kind, ...]]  # the ways in which an equilibrium can start to oscillate
     double_zero: ClassVar[Kind]  # the point where two folds' eigenvalues share an eigenvector
@@ -96,10 +96,10 @@ class Stability(Protocol):
         """The rates at which disturbances grow. `least` keeps the log of a zero multiplier finite."""
 
     def are_complex(self, parts: Floats) -> bool:
-        """From the imaginary parts, or the angles, among the test values."""
+        """Whether any eigenvalue is complex, given the imaginary parts or angles in the test values."""
 
     def sharpened(self, system: System, root: Root) -> Root:
-        """With its eigenvalues as exact as they can be made, for a report."""
+        """The equilibrium with its eigenvalues as exact as they can be made, for a report."""
 
     def when_rare(self, face: Face, i: int, rate: Floats) -> Floats:
         """The growth rate of the absent state i, from that of its factor in `Face.invasion`."""
@@ -183,7 +183,7 @@ class Stepping(Protocol):
     steps_in_a_move: ClassVar[int]  # about
     moves_to_settle: ClassVar[float]  # relative to a map
     scattered_starts: ClassVar[int]  # of a search for attractors
-    has_connected_basins: ClassVar[bool]  # whether the starts within a loop of one basin lie in it too
+    has_connected_basins: ClassVar[bool]  # whether the starts within a ring of one basin lie in it too
 
     @property
     def stepwise(self) -> Clock:
@@ -193,10 +193,10 @@ class Stepping(Protocol):
         """The speeds of the coordinates, and then that of `variable`."""
 
     def held_mask(self, g: Graph, moving: list[int]) -> int:
-        """Of the variables whose jumps the integrator must locate, and hold still in between."""
+        """The mask of the variables whose jumps the integrator must locate, and hold still in between."""
 
     def history(self, times: Floats, y: Floats, speeds: Floats, stiff: bool) -> History:
-        """From the rows that the integrator recorded."""
+        """The solution that the integrator's recorded rows describe."""
 
     def each_step(self, motion: Motion, moves: History, parameters: Floats, tolerance: float) -> History:
         """The same stretch of a solution, with the steps within its moves."""
@@ -219,7 +219,7 @@ class Stepping(Protocol):
         """From 0, for a time series; `count` of them, if that is given."""
 
     def check_times(self, times: Sequence[float] | Floats) -> None:
-        """Refuse those at which a solution has no value."""
+        """Refuse times at which a solution has no value."""
 
 
 class Clock(Equations, Stability, Periodicity, Stepping, Protocol):

@@ -1,4 +1,8 @@
-"""The field in the coordinates that the integrator and the cycle solver use."""
+"""The field in the coordinates y that the integrator and the cycle solver use.
+
+A population is replaced by its logarithm, so it stays positive and a deep trough keeps its relative accuracy.
+The clock chooses the coordinates, and `systems.flow` converts points to and from them.
+"""
 
 from typing import NamedTuple
 
@@ -21,7 +25,7 @@ class Coordinates(NamedTuple):
 
 
 def logarithm(g: Graph, node: int) -> int:
-    """With a factor that is an exponential taken out, so that it cannot underflow."""
+    """The log of an expression. A factor that is an exponential is taken out, so it cannot underflow."""
     if g.op[node] == ops.EXP:
         return g.args[node][0]
     if g.op[node] == ops.MUL and any(g.op[arg] == ops.EXP for arg in g.args[node]):
@@ -36,11 +40,16 @@ def coordinates(face: Face) -> Coordinates:
 
 @remembered
 def motion(face: Face, clock: Clock) -> tuple[Program, list[bool], MachineStep]:
-    """The tape of a `Flow`; for each jump that it holds still, whether that is a `floor`; and its code.
-    The time is one more coordinate, if the field uses it."""
+    """The tape of a `Flow`; for each jump, whether it is a `floor` function; and the tape's machine code.
+
+    Each jump is replaced by an input, its mode, so that the field is smooth within a step. The tape gives the
+    speeds, each jump's condition and the rate at which that changes, by which the integrator locates a
+    switch. The time is one more coordinate, if the field uses it.
+    """
     g = face.field.graph
     moving = [*face.unknowns[: len(face.alive)], *clock.variable]
-    mask, speeds = clock.held_mask(g, moving), clock.advancing(g, coordinates(face).speeds)
+    mask = clock.held_mask(g, moving)
+    speeds = clock.advancing(g, coordinates(face).speeds)
     modes: dict[tuple[int, bool], int] = {}
 
     def held(node: int, args: list[int]) -> int | None:
@@ -49,7 +58,9 @@ def motion(face: Face, clock: Clock) -> tuple[Program, list[bool], MachineStep]:
         floor = g.op[node] == ops.FLOOR
         condition, turned = (args[0], False) if floor else oriented(g, args[0])
         mode = modes.setdefault((condition, floor), g.variable(f"mode {len(modes)}"))
-        return mode if floor else g.select(ops.STEP, mode, *args[1:][:: -1 if turned else 1])
+        if floor:
+            return mode
+        return g.select(ops.STEP, mode, *(reversed(args[1:]) if turned else args[1:]))
 
     speeds = g.rewrite(speeds, held)
     conditions = [condition for condition, _ in modes]

@@ -54,7 +54,7 @@ def free(typical_size: float) -> Limits:
 
 
 def anchors(g: Graph, size: int) -> tuple[list[int], list[int]]:
-    """The unknowns and the tangent at a nearby point of the curve."""
+    """The variables that hold the anchor, a nearby point of the curve: its unknowns and its tangent."""
     return programs.variables(g, "anchor", size), programs.variables(g, "heading", size)
 
 
@@ -106,6 +106,7 @@ class Definition:
 
     @property
     def form(self) -> Self:
+        """The same system without its `level`, which is the key to the shared tape."""
         return type(self)(self.which) if self.level else self
 
     @property
@@ -171,7 +172,7 @@ class Unconditioned(Definition):
 
 
 class Slice(Unconditioned):
-    """In a map: a branch along which parameter `which` is held at `level`."""
+    """In a two-parameter map: a branch along which parameter `which` is held at `level`."""
 
     def condition(self, face: Face) -> list[int]:
         return [face.field.graph.sub(face.field.parameters[self.which], face.field.level)]

@@ -4,8 +4,10 @@ import enum
 
 
 class End(enum.Enum):
-    """Records hold the first word of each. The second, if there is one, makes it a failure: it is the advice
-    that the audit gives."""
+    """Each member is a word and a piece of advice.
+
+    Records hold the word. An end that has advice is a failure, and the audit gives that advice to the user.
+    """
 
     WINDOW = "window", ""  # a parameter reaches the end of its range
     DOMAIN = "domain", ""  # a state reaches the edge of the domain

@@ -35,6 +35,12 @@ def oriented(g: Graph, condition: int) -> tuple[int, bool]:
 
 
 class Field:
+    """The model's right-hand sides as nodes of an expression graph, from which the faces are made.
+
+    It holds no parameter values, so analyses of one model share it. `powers` has the q in x = z ** q for each
+    state, and `sides` says how each state's range lies to zero.
+    """
+
     def __init__(
         self,
         graph: Graph,
@@ -49,10 +55,12 @@ class Field:
         """`parameters` are the varied ones. `walls` are further expressions that must stay >= 0.
         The `joint` states cannot turn negative, and die out only together with others.
         Of a map, `rates` gives the next states. They are kept as `images`, and its rates are the changes."""
-        self.joint, self.clock, self.images = joint, clock, self
+        self.joint, self.clock = joint, clock
+        self.images = self
         if images := clock.images(graph, states, rates, sides, parameters):
             self.images, rates = images, list(map(graph.sub, rates, states))
-        self.graph, self.states, self.sides, self.parameters = graph, list(states), sides, list(parameters)
+        self.graph, self.sides = graph, sides
+        self.states, self.parameters = list(states), list(parameters)
         self.rates, self.walls = list(rates), list(walls)
         self.powers = [Fraction(1)] * len(states)
         self.level = graph.variable("held level")
@@ -67,12 +75,17 @@ class Field:
 
     @cached_property
     def divides(self) -> bool:
+        """Whether some rate divides by an expression in the states."""
         g, mask = self.graph, self.graph.mask(self.states)
         return any(
             g.op[node] == ops.DIV and g.uses[g.args[node][1]] & mask for node in g.below(self.rates, mask)
         )
 
     def _smooth(self, i: int) -> None:
+        """If state i has fractional powers, replace it by its root z, so that they become whole ones.
+
+        A power that is left takes the absolute value of z, so that it is defined just beyond the face too.
+        """
         g, x = self.graph, self.states[i]
         exponents: set[Fraction] = set()
 
@@ -82,11 +95,11 @@ class Field:
 
         users = [k for k, rate in enumerate(self.rates) if g.uses[rate] & g.uses[x]]
         exponents.update([abs(split(g, self.rates[k], x, True, record)[0]) for k in users])
-        broken = [exponent for exponent in exponents if exponent.denominator > 1]
-        if broken:
-            common = math.lcm(*(exponent.denominator for exponent in broken))
+        fractional = [exponent for exponent in exponents if exponent.denominator > 1]
+        if fractional:
+            common = math.lcm(*(exponent.denominator for exponent in fractional))
             q = self.powers[i] = (
-                Fraction(common) if common <= _HIGHEST_ROOT else max(1 / min(broken), Fraction(1))
+                Fraction(common) if common <= _HIGHEST_ROOT else max(1 / min(fractional), Fraction(1))
             )
             for k in users:
                 order, cofactor = split(g, self.rates[k], x, True, lambda e: power_of(g, x, q * e))
@@ -102,6 +115,7 @@ class Field:
             self.rates[k] = rate
 
     def restrict(self, node: int, dead: Iterable[int]) -> int:
+        """The expression with the `dead` states at zero, as a limit where it needs one."""
         uses = self.graph.uses
         return self._restricted(
             node, tuple(sorted(x for i in dead if uses[x := self.states[i]] & uses[node]))
@@ -136,7 +150,7 @@ class Field:
 
     @remembered
     def bare(self, zeros: Indices) -> "Face":
-        """The same, with joint states extinct too. Cycles need that, since they are followed in logs."""
+        """As `face_within`, with joint states extinct too. Cycles need that, as they are followed in logs."""
         dead = self.face_within(zeros).dead
         return self._face(dead | self.invariant(dead | (zeros & self.joint)))
 
@@ -166,7 +180,7 @@ class Field:
 
     @remembered
     def invariant(self, zeros: Indices) -> Indices:
-        """The most of `zeros` that stay at zero together, as the exposed and the infected do."""
+        """The largest subset of `zeros` that stays at zero, as the exposed and the infected do together."""
         zeros = frozenset(i for i in zeros if self.sides[i] != AWAY)
         while leaving := {i for i in zeros if self.restrict(self.rates[i], zeros) != ZERO}:
             zeros -= leaving
@@ -196,7 +210,8 @@ class Face:
         rows, shares = self._blended(rows) if self.sliding else (self.frozen(rows), [])
         self.equations, self.invasion = rows[: len(self.alive)], rows[len(self.alive) :]
         self.walls = [field.restrict(wall, dead) for wall in field.walls]
-        self.guards, self.borders = list(self.walls), list[tuple[int, tuple[bool | None, ...]]]()
+        self.guards = list(self.walls)
+        self.borders: list[tuple[int, tuple[bool | None, ...]]] = []
         for (condition, side), c in zip(
             modes, self.frozen([condition for condition, _ in modes]), strict=True
         ):
@@ -206,14 +221,8 @@ class Face:
                 self.borders += [(condition, (False,)), (condition, (True,))]
             else:
                 self.guards.append(c if side else g.neg(c))
-                self.borders.append(
-                    (
-                        condition,
-                        (not side, None)
-                        if condition in self.whole.jumps and None in field.clock.sides_of_a_jump
-                        else (not side,),
-                    )
-                )
+                may_slide = condition in self.whole.jumps and None in field.clock.sides_of_a_jump
+                self.borders.append((condition, (not side, None) if may_slide else (not side,)))
 
     def _blended(self, rows: list[int]) -> tuple[list[int], list[int]]:
         """The rows in Filippov's blend of the sides of each sliding jump, and the share of each upper side.
@@ -288,10 +297,8 @@ class Face:
     def differentiable(self) -> bool:
         """False where the growth of the dead depends on their ratio, so that no rate speaks for the face."""
         field = self.field
-        zeros, rates = (
-            {field.states[i]: ZERO for i in self.dead},
-            [field.factor(i, frozenset())[1] for i in self.extinct],
-        )
+        zeros = {field.states[i]: ZERO for i in self.dead}
+        rates = [field.factor(i, frozenset())[1] for i in self.extinct]
         return len(zeros) < 2 or not field.divides or UNDEFINED not in field.graph.substitute(rates, zeros)
 
     @remembered
@@ -308,6 +315,7 @@ class Face:
         return oriented(self.field.graph, self.field.graph.args[node][0])
 
     def _is_switch(self, node: int, mask: int) -> bool:
+        """Whether the node is a kink or a jump whose condition uses a variable in the mask."""
         g = self.field.graph
         return g.op[node] in (ops.KINK, ops.STEP) and bool(g.uses[g.args[node][0]] & mask)
 
@@ -318,11 +326,14 @@ class Face:
 
         def choose(node: int, args: list[int]) -> int | None:
             condition, turned = self._switch(node) if self._is_switch(node, mask) else (ZERO, False)
-            return None if condition not in sides else args[1] if sides[condition] != turned else args[2]
+            if condition not in sides:
+                return None
+            return args[1] if sides[condition] != turned else args[2]
 
         return g.rewrite(roots, choose) if sides else roots
 
     def _roots(self, invader: int | None) -> list[int]:
+        """The equations, and the growth rate of the invader if one is named."""
         return self.equations + ([] if invader is None else [self.invasion[self.extinct.index(invader)]])
 
     @remembered
@@ -337,7 +348,9 @@ class Face:
     def piece(self, signs: tuple[bool | None, ...], invader: int | None) -> "Face":
         """The smooth piece on which the switches have these signs. Those out of play do not count."""
         g, sign = self.field.graph, dict(zip(self.switches(invader), signs, strict=True))
-        mask, stack, seen, live = g.mask(self.unknowns), self._roots(invader), set(), set()
+        mask = g.mask(self.unknowns)
+        stack = self._roots(invader)
+        seen, live = set(), set()
         while stack:
             if (node := stack.pop()) in seen:
                 continue
@@ -353,10 +366,12 @@ class Face:
 
     @remembered
     def with_modes(self, modes: Modes) -> "Face":
+        """The piece of this face on which the switches keep to these sides."""
         return Face(self.field, self.dead, modes) if modes else self
 
     @property
     def whole(self) -> "Face":
+        """The face that this is a smooth piece of."""
         return self.field._face(self.dead)
 
     @property

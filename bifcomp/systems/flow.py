@@ -1,4 +1,8 @@
-"""A face made ready for the integrator."""
+"""A face made ready for the integrator, with the conversions between its coordinates.
+
+The field is written in z (see `systems.field`), but solutions are computed in y, in which a population is its
+logarithm (see `systems.coordinates`). So a population at exactly zero has y = -inf.
+"""
 
 import numpy as np
 
@@ -10,7 +14,7 @@ from bifcomp.systems.integration import Integrator
 from bifcomp.systems.system import System
 from bifcomp.tolerances import LARGEST_LOG, LARGEST_ROOT
 
-_TRACE = 1e-20  # of its floor: as good as none
+_TRACE = 1e-20  # of its typical size: as good as none, but with a finite logarithm
 _FAR = 1e6  # a state this many times the size of its domain has diverged
 
 
@@ -33,7 +37,8 @@ class Motion:
 
     def start(self, z: Floats) -> Floats:
         """`to_y` for rows that time starts from. A joint state at 0 gets a trace, if others will feed it."""
-        field, alive, z = self.face.field, np.array(self.face.alive), z.copy()
+        field, alive = self.face.field, np.array(self.face.alive)
+        z = z.copy()
         for row in (z[k] for k in np.flatnonzero((z[:, self.logs] == 0).any(axis=1))):
             zeros = frozenset(alive[row == 0].tolist())
             fed = np.isin(alive, list(zeros - field.invariant(zeros | self.face.dead))) & self.logs
@@ -41,7 +46,7 @@ class Motion:
         return self.to_y(z)
 
     def rows(self, y: Floats, parameters: Floats, time: float = 0.0) -> Floats:
-        """Rows of y as the integrator takes them."""
+        """Rows of y as the integrator takes them: followed by the time, if it is used, and the parameters."""
         rest = [*[time] * len(self.system.clock.variable), *parameters]
         return np.column_stack([y, np.tile(rest, (len(y), 1))])
 
@@ -52,7 +57,10 @@ class Motion:
         return np.where(self.logs, np.exp(np.minimum(y, LARGEST_LOG)), plain)
 
     def integrator(self, tolerance: float, far: float = _FAR, stepwise: bool = False) -> Integrator:
-        """Under forcing it moves a period at a time, unless it is `stepwise`."""
+        """An integrator that takes a state at `far` times the size of its domain to have diverged.
+
+        Under forcing it moves a period at a time, unless it is `stepwise`.
+        """
         system, kinds = self.system, self.kinds
         clock = system.clock.stepwise if stepwise else system.clock
         reach = np.minimum(far * np.abs(system.box[self.face.alive]).max(axis=1), LARGEST_ROOT)

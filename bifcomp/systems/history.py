@@ -16,7 +16,7 @@ class History(NamedTuple):
     stiff: bool = False
 
     def at(self, times: Floats) -> Floats:
-        """By cubic interpolation."""
+        """The coordinates at these times, by cubic Hermite interpolation between the steps."""
         k = self.times[1:-1].searchsorted(times)
         step = (self.times[k + 1] - self.times[k])[:, None]
         s = (times - self.times[k])[:, None] / step
@@ -25,4 +25,5 @@ class History(NamedTuple):
             return self.y[k] + s * s * (3 - 2 * s) * (self.y[k + 1] - self.y[k]) + bend
 
     def part(self, rows: slice, columns: list[int]) -> "History":
+        """Some of the steps, in some of the coordinates."""
         return History(self.times[rows], self.y[rows, columns], self.speeds[rows, columns], self.stiff)

@@ -1,4 +1,9 @@
-"""The integrator as Python uses it: one run that is recorded or replayed, or a batch of starts."""
+"""The integrator as Python uses it: one run that is recorded or replayed, or a batch of starts.
+
+The steps themselves are taken by `kernels.integrator`. This file allocates their arrays, shares long batches
+among the cores, and counts steps so that `MachineStep` knows when to compile. A *move* is one step of a flow,
+one generation of a map, or one period of forcing.
+"""
 
 import math
 from collections.abc import Callable
@@ -50,6 +55,7 @@ class Integrator:
         self.flow, self._machine, self._clock = flow, machine, clock
 
     def _for(self, moves: int) -> Flow:
+        """The flow for a run of so many moves, with machine code if that is by now worth having."""
         return self._machine.attached(self.flow, moves * self._clock.steps_in_a_move)
 
     def at_times(self, y: Floats, times: Floats, budget: int, rows: Floats) -> tuple[int, int]:
@@ -62,7 +68,8 @@ class Integrator:
         self, y: Floats, moves: int, sense: float = 1.0, until: float = math.inf
     ) -> tuple[History, int]:
         """The next moves from y, and RUNNING or the reason that they ended early."""
-        flow, n = self._for(moves if until == math.inf else 0), len(self.flow.kinds)
+        flow = self._for(moves if until == math.inf else 0)
+        n = len(self.flow.kinds)
         rows = np.empty((moves, 1 + 2 * n))
         count, end, stiff, steps = integrator.integrate(flow, y, sense, _NO_TIMES, moves + 1, rows, until)
         self._machine.steps += steps
@@ -83,8 +90,12 @@ class Integrator:
         return ends
 
     def growths(self, y: Floats, steps: Floats, stiff: bool, units: Floats, frame: Floats) -> Floats:
-        """The log of the factor by which each row of `frame` grows in each step; see `kernels.growth`."""
-        logs, work = np.empty((len(steps), len(frame))), len(steps) * (1 + len(frame))
+        """The log of the factor by which each tangent vector, a row of `frame`, grows in each step.
+
+        See `kernels.growth`.
+        """
+        logs = np.empty((len(steps), len(frame)))
+        work = len(steps) * (1 + len(frame))
         grow(self._for(work), np.ascontiguousarray(y), steps, stiff, units, frame, logs)
         self._machine.steps += work
         return logs

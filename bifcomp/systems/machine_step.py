@@ -54,7 +54,7 @@ class _Body:
 
 
 def _values(tape: Tape, unknowns: int) -> str:
-    """As `kernels.evaluate.fill_values`."""
+    """LLVM assembly for the values of a tape. It mirrors `kernels.evaluate.fill_values`."""
     body, known = _Body(), dict[int, str]()
     function = f"inttoptr (i64 {function_address()} to ptr)"
 
@@ -86,8 +86,9 @@ def _values(tape: Tape, unknowns: int) -> str:
 
 
 def _step(flow: Flow, unknowns: int) -> str:
-    """As `kernels.runge_kutta.attempt`, for an explicit step that does not slide."""
-    body, n, switches, rows = _Body(), len(flow.kinds), len(flow.is_floor), flow.tape.rows
+    """LLVM assembly for an explicit step that does not slide. It mirrors `kernels.runge_kutta.attempt`."""
+    body = _Body()
+    n, switches, rows = len(flow.kinds), len(flow.is_floor), flow.tape.rows
     point, speeds = body.place("y", TRIAL * unknowns), body.place("rates", TRIAL * rows)
     for i in range(n):
         body.store(

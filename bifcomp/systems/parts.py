@@ -17,7 +17,7 @@ _FEWEST = 6  # species: with fewer, short tapes of their own repay the work
 
 @remembered
 def _is_plain(field: Field) -> bool:
-    """Whether the zeros need no limit and no case of their own."""
+    """Whether every face comes from the interior by putting in zeros, with no limit or special case."""
     face, g = field.interior, field.graph
     if (
         len(face.factored) < _FEWEST
@@ -37,23 +37,25 @@ def _is_plain(field: Field) -> bool:
 
 @remembered
 def is_part(face: Face) -> bool:
+    """Whether this face runs the interior's tapes, and has none of its own."""
     return (
         bool(face.dead and face.alive) and _is_plain(face.field) and face.orders == face.field.interior.orders
     )
 
 
 def kept_by(face: Face) -> list[int]:
-    """The places of its unknowns among the interior's."""
+    """The places of a face's unknowns among those of the interior."""
     return [*face.alive, *range(len(face.field.states), len(face.field.interior.unknowns))]
 
 
 def entries_of(whole: Program, face: Face, columns: Sequence[int]) -> dict[tuple[int, int], int]:
-    """In the rows of the living, and in these columns."""
+    """The entries of the interior's matrix in the rows of the living and in these columns, renumbered."""
     places = (((row, column), (i, j)) for row, i in enumerate(face.alive) for column, j in enumerate(columns))
     return {place: whole.matrix[old] for place, old in places if old in whole.matrix}
 
 
 def part_of(whole: Program, face: Face, unknowns: Sequence[int], columns: Sequence[int]) -> Program:
+    """The interior's program `whole`, restricted to a face."""
     return whole.part(
         unknowns, [whole.values[i] for i in face.alive], entries_of(whole, face, columns), len(columns)
     )

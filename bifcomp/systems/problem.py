@@ -1,4 +1,9 @@
-"""A curve to follow: a defining system on a face, with its bounds, its scales and its test functions."""
+"""A curve to follow: a defining system on a face, with its bounds, its scales and its test functions.
+
+A `Problem` is what an engine is given. Its `path` holds all that the compiled stepper needs, and its methods
+make the decisions that are left to Python. `cycles.problem` overrides them for curves of orbits, so some do
+nothing here.
+"""
 
 import math
 from collections.abc import Sequence
@@ -64,7 +69,10 @@ def tests_of(face: Face, size: int) -> tuple[list[Test], Array]:
 
 
 def growth(face: Face, test_table: Floats) -> Floats:
-    """A column a direction, whose sign says whether it grows: real parts, then invasion rates."""
+    """From test values: the real parts of the eigenvalues, then the invasion rates.
+
+    Each column stands for one direction, which grows where it is positive.
+    """
     n = len(face.alive)
     return test_table[..., 2 * n : 3 * n + len(face.extinct)]
 
@@ -72,6 +80,7 @@ def growth(face: Face, test_table: Floats) -> Floats:
 def dense_path(
     watch: Tape, system: Tape, face: Face, limits: Floats, definition: Definition = EQUILIBRIA
 ) -> Path:
+    """The stepper's view of a curve of equilibria, whose linear systems are dense."""
     primary, n = len(face.unknowns), len(face.alive)
     sizes = primary, primary - n, n, definition.critical
     return Path(
@@ -89,7 +98,8 @@ class Problem:
     """A curve of equilibria. The stepper knows only its `path`, and asks the rest of what is here."""
 
     most_steps: float = math.inf  # each way, whatever the settings allow; effort multiplies it
-    stride, batch = 1.0, 256  # its longest step, in those of the settings; the steps between two `verdict`s
+    stride = 1.0  # its longest step, as a multiple of the settings' `max_step`
+    batch = 256  # the steps between two calls of `verdict`
 
     def __init__(
         self, system: System, face: Face, definition: Definition, limits: Floats, inputs: dict[int, float]
@@ -107,7 +117,7 @@ class Problem:
         self.doubted = np.ones(len(self.tests), bool)  # the tests that may hide two zeros in one step
 
     def read(self, points: Floats) -> Floats:
-        """A reading at each point; see `kernels.paths`."""
+        """The test values at each point; see `kernels.paths`."""
         test_table = np.empty((len(points), 2 * self.path.spectrum + len(self.tests)))
         stepper.read(self.path, points, test_table)
         return test_table
@@ -121,7 +131,7 @@ class Problem:
         return points
 
     def heads_between(self, nodes: Floats, places: Floats) -> Floats:
-        """The same by interpolation, for the primary unknowns alone."""
+        """As `between`, but only interpolated, and for the primary unknowns alone."""
         segments = np.minimum(places.astype(np.int64), len(nodes) - 2)
         heads, points = nodes[:, :, : self.primary].copy(), np.empty((len(places), 2, self.primary))
         stepper.between(
@@ -152,7 +162,7 @@ class Problem:
         """Make room to store a new point in each of these segments."""
 
     def enlarge_store(self) -> None:
-        """When a kernel has found it full."""
+        """Make more room for orbits, when a kernel has found their store full."""
 
     def end_at(self, test: Test, u: Floats) -> "Ending":
         """The name of an end at the zero of a bounding test."""
@@ -166,6 +176,8 @@ class Problem:
 
 
 class Start(NamedTuple):
+    """A problem, and the point from which an engine is to follow its curve."""
+
     problem: Problem
     point: Floats  # the unknowns, and the tangent if it is known
     origin: "Ending | None" = None  # if the curve begins here, the name of that end
@@ -174,7 +186,7 @@ class Start(NamedTuple):
 def start_at(
     scaling: Scaling, face: Face, definition: Definition, u: Floats, frequency: float | None = None
 ) -> Start | None:
-    """The problem through a point of a face, with first values for its helper unknowns."""
+    """The problem through a point of a face, with first values for its auxiliary unknowns."""
     system, limits = scaling.system, scaling.on(face)
     scale = scale_at(limits, u)
     if (auxiliaries := definition.auxiliaries(system, face, u, scale, frequency)) is None:

@@ -1,4 +1,8 @@
-"""The tapes that describe one face: its equations, its Jacobian and its higher derivatives."""
+"""The tapes that describe one face: its equations, its Jacobian and its higher derivatives.
+
+Each function returns a `Program`, which gives a vector of values and a sparse matrix once `System.bind` has
+put in the parameter values. The derivatives are exact, and each program is made once for each face.
+"""
 
 from collections.abc import Sequence
 
@@ -28,7 +32,7 @@ def with_sizes(g: Graph, unknowns: Sequence[int], values: Sequence[int]) -> Prog
 
 @remembered
 def square(face: Face) -> Program:
-    """The equilibrium equations, with the parameters held."""
+    """The equilibrium equations and their Jacobian by the states, with the parameters held."""
     if is_part(face):
         return part_of(square(face.field.interior), face, face.unknowns, face.alive)
     return with_jacobian(face.field.graph, face.unknowns, face.equations, len(face.alive))
@@ -36,7 +40,7 @@ def square(face: Face) -> Program:
 
 @remembered
 def cleared(face: Face) -> Program:
-    """What is zero at an equilibrium, and has no poles."""
+    """The equilibrium equations with their denominators cleared, so that they have no poles."""
     if is_part(face) and not face.field.divides:
         return square(face)
     g, rows = face.field.graph, face.equations + face.frozen(face.sliding)
@@ -45,6 +49,7 @@ def cleared(face: Face) -> Program:
 
 @remembered
 def residuals(face: Face) -> Program:
+    """The equilibrium equations, with the size of their terms."""
     if is_part(face):
         return part_of(residuals(face.field.interior), face, face.unknowns, [0])
     return with_sizes(face.field.graph, face.unknowns, face.equations)
@@ -52,22 +57,25 @@ def residuals(face: Face) -> Program:
 
 @remembered
 def coupling(face: Face, states: tuple[int, ...]) -> Program:
+    """The Jacobian of these absent states, by rows."""
     return Program(face.field.graph, face.unknowns, face.coupling(states))
 
 
 @remembered
 def guards(face: Face) -> Program:
+    """The expressions that stay >= 0 within the face; see `Face`."""
     return Program(face.field.graph, face.unknowns, face.guards)
 
 
 @remembered
 def conditions(face: Face, invader: int | None) -> Program:
+    """The conditions of the face's switches, with the size of their terms."""
     return with_sizes(face.field.graph, face.unknowns, face.switches(invader))
 
 
 @remembered
 def normals(face: Face) -> Program:
-    """Of the jumps that a piece slides on."""
+    """The conditions of the jumps that a piece slides on, and their gradients."""
     return with_jacobian(face.field.graph, face.unknowns, face.frozen(face.sliding), len(face.alive))
 
 
@@ -81,7 +89,7 @@ def linearisation(face: Face, critical: Indices) -> dict[tuple[int, int], int]:
 
 @remembered
 def _watched(field: Field) -> Program:
-    """All that a face may watch, from the interior."""
+    """All that any face may watch, in the interior's terms; see `systems.parts`."""
     g, face = field.graph, field.interior
     sizes = calculus.magnitudes(g, face.equations)
     values = [*sizes, *face.equations, *field.states, ZERO, ONE, g.neg(ONE)]
@@ -91,6 +99,7 @@ def _watched(field: Field) -> Program:
 def watch(
     face: Face, critical: Indices, invader: int | None = None, guard: int | None = None, meeting: bool = True
 ) -> Program:
+    """The tape from which a curve's test values are computed; `_watch` says what it holds."""
     return _watch(face, frozenset() if is_part(face) else critical, invader, guard, meeting)
 
 
@@ -101,7 +110,8 @@ def _watch(face: Face, critical: Indices, invader: int | None, guard: int | None
     The rate or guard that is zero all along a curve is replaced by a constant of its harmless sign.
     So are the living states, without `meeting`.
     """
-    g, n, whole = face.field.graph, len(face.alive), _watched(face.field) if is_part(face) else None
+    g, n = face.field.graph, len(face.alive)
+    whole = _watched(face.field) if is_part(face) else None
     rates = [face.field.interior.equations[i] for i in face.extinct] if whole else face.invasion
     scalars = [g.neg(ONE) if i == invader else rate for i, rate in zip(face.extinct, rates, strict=True)]
     scalars = face.field.clock.invasion_tests(g, scalars)

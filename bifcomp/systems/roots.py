@@ -1,4 +1,8 @@
-"""One equilibrium as the analyses hold it, with what its eigenvalues say."""
+"""One equilibrium as the analyses hold it, with what its eigenvalues say.
+
+Stability is judged from the linearisation, in floating point, even where the equilibrium itself is proved.
+The file also has the tests of whether a point solves the equations and lies within the domain.
+"""
 
 import itertools
 from typing import NamedTuple
@@ -16,6 +20,8 @@ from bifcomp.systems.system import System
 
 
 class Root(NamedTuple):
+    """An equilibrium on a face. It is `proved` if interval arithmetic has shown that it exists."""
+
     face: Face
     u: Floats  # the living states, then the varied parameters
     proved: bool
@@ -34,14 +40,19 @@ def is_turning(root: Root) -> bool:
 
 
 def eigenvalues(system: System, face: Face, u: Floats, test_table: Floats) -> Array:
-    """For each row, by falling real part. A dead state's is its growth rate when rare. Those of a map are
-    its multipliers, by falling modulus."""
+    """The eigenvalues at rows of equilibria, by falling real part.
+
+    A dead state's is its growth rate when rare. Those of a map are its multipliers, by falling modulus.
+    """
     return system.clock.eigenvalues(system, face, u, test_table)
 
 
 def frequencies_beyond_error(watch: Tape, u: Floats, scale: Floats, values: Array, level: float) -> Floats:
-    """The imaginary parts of eigenvalues; 0 where they are within what the eigenvalue moves when the point
-    and its Jacobian are disturbed by this `level`. So rounding splits a repeated eigenvalue into a pair."""
+    """The imaginary parts of the eigenvalues, with 0 for those that may be only error.
+
+    Rounding can split a repeated real eigenvalue into a complex pair. So the point and its Jacobian are
+    disturbed at random by the relative amount `level`, and the error is how far each eigenvalue then moves.
+    """
     n, random = len(values), np.random.default_rng(6)
     matrices = evaluate(watch, u + level * scale * random.normal(size=(4, len(u))))[:, :n, :n]
     others = np.linalg.eigvals(np.nan_to_num(matrices) * (1 + level * random.normal(size=(4, n, n))))
@@ -81,19 +92,24 @@ def misfit(system: System, face: Face, u: Floats, scale: Floats) -> tuple[Floats
 
 
 def holds_near(system: System, face: Face, u: Floats, scale: Floats, tolerance: float) -> bool:
+    """Whether the equations hold at a point, to a share of the size of their terms around it."""
     values, sizes = misfit(system, face, u, scale)
     return bool((np.abs(values) <= tolerance * sizes).all())
 
 
 def roots_at(system: System, face: Face, u: Floats, proved: bool, singular: bool = False) -> list[Root]:
-    """With `singular`, the eigenvalue nearest to 0 is taken to be 0, since its sign is only rounding."""
-    n, points = len(face.alive), np.zeros((len(u), 2, u.shape[1]))
+    """Rows of equilibria as `Root`s, with their test values and their stability.
+
+    With `singular`, the eigenvalue nearest to 0 is taken to be 0, since its sign is only rounding.
+    """
+    n = len(face.alive)
+    points = np.zeros((len(u), 2, u.shape[1]))
     points[:, 0] = u
-    watch, tests = system.bind(programs.watch(face, NOTHING)), tests_of(face, u.shape[1])[0]
+    watch = system.bind(programs.watch(face, NOTHING))
+    tests = tests_of(face, u.shape[1])[0]
     test_table = np.empty((len(u), 2 * n + len(tests)))
-    stepper.read(
-        dense_path(watch, watch, face, np.outer([1.0, 1, 0, 1], np.ones(u.shape[1]))), points, test_table
-    )
+    unit_limits = np.outer([1.0, 1, 0, 1], np.ones(u.shape[1]))
+    stepper.read(dense_path(watch, watch, face, unit_limits), points, test_table)
     if singular:
         nearest = np.argmin(np.hypot(test_table[:, :n], test_table[:, n : 2 * n]), axis=1)
         test_table[np.arange(len(u)), 2 * n + nearest] *= 0.0

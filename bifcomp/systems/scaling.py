@@ -1,4 +1,9 @@
-"""The bounds and scales of an analysis."""
+"""The bounds and scales of an analysis, which make its steps and tolerances independent of units.
+
+A change in an unknown counts in proportion to its value above its typical size, and absolutely below that. So
+detail that is much smaller than the typical size can be missed. The typical sizes of the states come from
+`census.typical_sizes`; those of the parameters are chosen here, from their windows.
+"""
 
 import math
 
@@ -9,14 +14,14 @@ from bifcomp.kernels.tracks import rescale
 from bifcomp.systems.field import Face
 from bifcomp.systems.system import System
 
-_DECADES = 1e5  # where a state's range is more than this many floors, a parameter's floor falls with it
+# Where a state's range is more than this many typical sizes, the parameters get smaller typical sizes too.
+_DECADES = 1e5
 _LEAST_TYPICAL = 1e-6  # of the window, for a parameter whose window holds 0
 _CLEAR_TYPICAL = 1e-3  # of the end nearer to 0, for any other: its changes always count in proportion
 
 
 class Scaling:
-    """For each state, then each varied parameter, a column of
-    LOW, HIGH, FLOOR and CAP. Below its floor a value's changes count absolutely, above it relatively."""
+    """`limits` has a column for each state, then for each varied parameter; see `kernels.limits`."""
 
     def __init__(self, system: System, typical_sizes: Floats) -> None:
         self.system = system
@@ -28,22 +33,17 @@ class Scaling:
             (low, high, typical_size, high - low if zoom >= 1 else zoom * min(high - low, 10 * typical_size))
             for (low, high), typical_size in zip(system.box.tolist(), typical_sizes.tolist(), strict=True)
         ]
-        depth = min(
-            0.1, *(_DECADES * typical_size / (high - low) for low, high, typical_size, _ in columns)
-        )  # states over many decades may need a parameter over as many
+        # States that range over many decades may need a parameter over as many.
+        depth = min(0.1, *(_DECADES * typical_size / (high - low) for low, high, typical_size, _ in columns))
         for w in system.windows:
-            clear = min(abs(w.low), abs(w.high)) if w.low * w.high > 0 else 0.0
-            columns.append(
-                (
-                    w.low,
-                    w.high,
-                    _CLEAR_TYPICAL * clear or max(depth, _LEAST_TYPICAL) * (w.high - w.low),
-                    w.high - w.low,
-                )
-            )
+            width = w.high - w.low
+            clearance = min(abs(w.low), abs(w.high)) if w.low * w.high > 0 else 0.0  # from zero
+            typical = _CLEAR_TYPICAL * clearance or max(depth, _LEAST_TYPICAL) * width
+            columns.append((w.low, w.high, typical, width))
         self.limits = np.array(list(zip(*columns, strict=True)))
 
     def on(self, face: Face) -> Floats:
+        """The columns of `limits` for the unknowns of a face."""
         columns = [*face.alive, *range(len(self.system.kept), self.limits.shape[1])]
         return self.limits.take(columns, axis=1) if face.dead else self.limits
 

@@ -25,6 +25,7 @@ from bifcomp.systems.memo import remembered
 from bifcomp.tolerances import NEGLIGIBLE
 
 Nodes = tuple[int, ...]
+_CANCELLED = 3 * NEGLIGIBLE  # of the size of its terms: an eliminated state below this is only rounding
 
 
 @remembered
@@ -37,6 +38,7 @@ def _outputs(resolved: Resolved, unknowns: Nodes) -> Program:
 
 @remembered
 def totals_tape(resolved: Resolved, unknowns: Nodes, values: Nodes) -> Program:
+    """The conserved totals, as functions of the varied parameters."""
     return Program(resolved.graph, unknowns, values)
 
 
@@ -54,13 +56,14 @@ class Reduction(NamedTuple):
     totals: Nodes
 
 
-Timeline = Callable[
-    [Floats, Floats], tuple[Floats, Floats]
-]  # from phases and parameters: the time, and its pace
+# From phases and parameters: the time, and its pace.
+Timeline = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
 
 @dataclass(eq=False)
 class System:
+    """A field with the numbers of one analysis. `box` is the domain of the kept states, in z."""
+
     model: Model
     windows: tuple[Window, ...]  # of the varied parameters
     inputs: dict[int, float]  # the value of each parameter's node
@@ -76,7 +79,8 @@ class System:
 
     def __post_init__(self) -> None:
         resolved = self._resolved = self.model._resolved
-        self.clock, self.gone, self._bound = self.field.clock, self.reduction.gone, dict[Program, Tape]()
+        self.clock, self.gone = self.field.clock, self.reduction.gone
+        self._bound: dict[Program, Tape] = {}
         self._states = tuple(resolved.names[name] for name in self.model.states)
         self._varied = tuple(self.field.parameters)
         self.kept = [i for i in range(len(self._states)) if i not in self.gone]
@@ -101,7 +105,7 @@ class System:
         )
 
     def periods_at(self, durations: Floats, parameters: Floats) -> Floats:
-        """The same for the durations of cycles."""
+        """The periods of cycles in the model's own time, from their durations in the field's."""
         if not self.clock.period_multiple(0.0):
             return durations
         return np.diff(self.times_at(np.outer(durations.round(), [0, 1]), parameters))[:, 0]
@@ -142,7 +146,7 @@ class System:
             return kept
         terms = np.column_stack([self._totals_at(parameters), kept])
         others = terms @ self.reduction.weights.T
-        others[np.abs(others) < 3 * NEGLIGIBLE * (np.abs(terms) @ np.abs(self.reduction.weights.T))] = 0
+        others[np.abs(others) < _CANCELLED * (np.abs(terms) @ np.abs(self.reduction.weights.T))] = 0
         states = np.empty((len(z), len(self.domain)))
         states[:, self.kept], states[:, self.gone] = kept, others
         return states

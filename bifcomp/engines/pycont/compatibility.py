@@ -34,6 +34,7 @@ def _unavailable(*args: object, **named: object) -> None:
 
 
 def _stand_in(name: str, **contents: object) -> None:
+    """Register a module with these contents, in place of one that no longer exists."""
     module = sys.modules[name] = types.ModuleType(name)
     vars(module).update(contents)
     parent, _, child = name.rpartition(".")
@@ -57,6 +58,7 @@ def _or_else(module: types.ModuleType, supply: Callable[[str], object]) -> None:
 
 
 def import_pydstool() -> Any:
+    """Restore the names that PyDSTool expects, import it, and mend two of its parts."""
     vars(numpy).update({name: value for name, value in _NUMPY_NAMES.items() if name not in vars(numpy)})
     vars(scipy).setdefault("who", _unavailable)
     _or_else(scipy, lambda name: getattr(numpy, name))

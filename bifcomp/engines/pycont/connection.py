@@ -1,4 +1,7 @@
-"""Our end of the worker process."""
+"""Our end of the worker process in which PyCont runs.
+
+Each request and each answer is one line of JSON. A worker that hangs or dies gives an `EngineError`.
+"""
 
 import contextlib
 import json
@@ -16,6 +19,8 @@ PATIENCE = 60.0  # seconds for one answer, which is a dozen steps
 
 
 class Connection:
+    """A running worker, and the thread that talks to it."""
+
     def __init__(self) -> None:
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115
         self.process = launch(WORKER, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=self._errors)
@@ -35,6 +40,7 @@ class Connection:
         self._answers.put(b"")
 
     def ask(self, request: dict[str, Any]) -> dict[str, Any]:
+        """Send one request, and wait for its answer."""
         self._requests.put(json.dumps(request).encode() + b"\n")
         try:
             answer = self._answers.get(timeout=PATIENCE)
@@ -47,10 +53,8 @@ class Connection:
                 self.process.wait(2)
             self._errors.seek(0)
             last = self._errors.read().decode(errors="replace").strip().rpartition("\n")[2]
-            raise EngineError(
-                "the PyCont worker ended with status "
-                f"{self.process.returncode}{': ' * bool(last)}{shorten(last, 200)}"
-            )
+            detail = f": {shorten(last, 200)}" if last else ""
+            raise EngineError(f"the PyCont worker ended with status {self.process.returncode}{detail}")
         return dict(json.loads(answer))
 
     def close(self) -> None:

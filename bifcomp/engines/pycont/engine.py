@@ -27,12 +27,16 @@ from bifcomp.systems.problem import Problem, Start, Test
 from bifcomp.systems.scaling import scale_at
 from bifcomp.tolerances import ACCURACY, LARGEST_ROOT, NEGLIGIBLE, TINY
 
-_CHUNK, _TURN, _SMALLEST_STEP = 16, 0.12, 1e-6  # steps in one request; radians in one step; of the scale
+_CHUNK = 16  # the most steps in one request
+_TURN = 0.12  # radians: the most that the curve may turn in one step
+_SMALLEST_STEP = 1e-6  # of the scale: a curve that needs shorter steps ends as singular
 _STEP_SHARE = 0.4  # of `max_step`: PyCont predicts along the tangent only
 _MOST_STATES = 12
 _SEEN_BY_PYCONT = ("eigenvalue", "invasion", "turn")
 _VANISHES = 0.01  # of its size at the nodes around: a test below this is zero at one of PyCont's points
 _APART = 0.03  # of a segment: PyCont's zeros are no more exact, so nearer ones get no point between them
+_ON_NODE = 2 * ACCURACY  # of a segment: a point on a node is placed `ACCURACY` from it, so within this
+_OFF_NODE = ACCURACY / 10  # of a segment: keeps an interpolated zero strictly between its two nodes
 
 
 def _tests(problem: Problem, points: Floats) -> Floats:
@@ -46,7 +50,9 @@ def _changes(problem: Problem, points: Floats) -> Array:
 def _unexplained(problem: Problem, points: Floats, labels: list[str]) -> list[int]:
     """The rows after which a branch changes its stability, with no special point to show for it."""
     regular = np.flatnonzero([not label for label in labels])
-    changes = _changes(problem, points[regular]) if problem.definition == EQUILIBRIA else ()
+    if problem.definition != EQUILIBRIA:
+        return []
+    changes = _changes(problem, points[regular])
     return [
         int(regular[i])
         for i, test in changes
@@ -55,7 +61,7 @@ def _unexplained(problem: Problem, points: Floats, labels: list[str]) -> list[in
 
 
 def _sound(problem: Problem, points: Floats, labels: list[str]) -> int:
-    """How many of a chunk's points follow each other smoothly, with no leap. It ends on a regular one."""
+    """How many of a chunk's points follow each other smoothly, with no jump. It ends on a regular one."""
     scale = scale_at(problem.limits, points[0, 0, : problem.primary])
     u, tangents = (points[:, :, : problem.primary] / scale).transpose(1, 0, 2)
     regular, good = np.flatnonzero([not label for label in labels]), 1
@@ -73,7 +79,10 @@ def _sound(problem: Problem, points: Floats, labels: list[str]) -> int:
 
 
 def _steps_to_bound(problem: Problem, point: Floats, step: float) -> int:
-    """PyCont does not stop at a bound, and far past one it may flounder. So it is sent only a little past."""
+    """How many steps to ask for, so that PyCont goes only a little past the nearest bound.
+
+    It does not stop at a bound, and far past one it may flounder.
+    """
     low, high = problem.limits[[LOW, HIGH]]
     moving = np.abs(point[1]) > ACCURACY * scale_at(problem.limits, point[0])
     room = (
@@ -84,6 +93,7 @@ def _steps_to_bound(problem: Problem, point: Floats, step: float) -> int:
 
 
 def _zero(function: Callable[[float], float], low: float) -> float:
+    """A zero between `low` and `low + 1`; or, with no change of sign, the end with the smaller value."""
     at_low, at_high = function(low), function(low + 1)
     return (
         float(brentq(function, low, low + 1, xtol=NEGLIGIBLE, disp=False))
@@ -93,6 +103,8 @@ def _zero(function: Callable[[float], float], low: float) -> float:
 
 
 class PyCont:
+    """The engine that asks a worker process for PyCont's steps. The worker starts on first use."""
+
     name, accuracy = "pycont", 1e-7
 
     def __init__(self) -> None:
@@ -106,6 +118,7 @@ class PyCont:
     def _chunk(
         self, translation: Translation, point: Floats, step: float, count: int
     ) -> tuple[Floats, list[str]]:
+        """The next few points with PyCont's labels; or only the given point, if it failed."""
         self._connection = self._connection or Connection()
         answer = self._connection.ask(translation.request(point, step, count))
         if len(answer.get("points", ())) < 2 or not np.isfinite(answer["points"]).all():
@@ -117,8 +130,11 @@ class PyCont:
     def _march(
         self, translation: Translation, first: Floats, settings: Settings
     ) -> tuple[Floats, list[str], End]:
+        """Step one way until the curve ends, with shorter steps after each chunk that is not sound."""
         problem, longest = translation.problem, _STEP_SHARE * settings.max_step
-        points, labels, step, doubts = first[None], [""], longest / 2, 0
+        points, labels = first[None], [""]
+        step = longest / 2
+        doubts = 0  # how often in a row a change of stability has had no special point
         while len(points) <= settings.max_steps:
             count = _steps_to_bound(problem, points[-1], step)
             chunk, found = self._chunk(translation, points[-1], step, count)
@@ -129,9 +145,8 @@ class PyCont:
             )
             outside = outside[outside > 0]
             good = int(outside[0]) + 1 if len(outside) else good
-            if (
-                silent := _unexplained(problem, chunk[:good], found[:good])
-            ) and doubts < 3:  # two zeros in one step hide each other
+            silent = _unexplained(problem, chunk[:good], found[:good])
+            if silent and doubts < 3:  # two zeros in one step hide each other
                 good, outside, doubts = silent[0] + 1, outside[:0], doubts + 1
             elif good > 1:
                 doubts = 0
@@ -198,6 +213,7 @@ def _named(problem: Problem, label: str, point: Floats, sizes: Floats) -> list[i
 
 
 def _track(problem: Problem, points: Floats, labels: list[str], ends: tuple[End, End]) -> Track:
+    """PyCont's points as a `Track`, with the zeros that it does not look for added by interpolation."""
     special = np.array([bool(label) for label in labels])
     nodes, before = np.ascontiguousarray(points[~special]), np.cumsum(~special) - 1
     rows = [(float(k), node, SAMPLE) for k, node in enumerate(nodes)]
@@ -222,16 +238,15 @@ def _track(problem: Problem, points: Floats, labels: list[str], ends: tuple[End,
             row
             for row in rows
             if row[2] == test
-            and min(abs(row[0] - segment), abs(row[0] - segment - 1)) < 2 * ACCURACY
+            and min(abs(row[0] - segment), abs(row[0] - segment - 1)) < _ON_NODE
             and abs(_tests(problem, row[1][None])[0, test])
             > _VANISHES * np.abs(_tests(problem, nodes[segment : segment + 2])[:, test]).max()
         ]
         rows = [row for row in rows if all(row is not other for other in stuck)]
         if stuck or problem.bounding[test] or problem.definition != EQUILIBRIA:
             place = _zero(lambda place: float(np.nan_to_num(_tests(problem, at(place))[0, test])), segment)  # noqa: B023
-            rows.append(
-                (min(max(place, segment + ACCURACY / 10), segment + 1 - ACCURACY / 10), at(place)[0], test)
-            )
+            inside = min(max(place, segment + _OFF_NODE), segment + 1 - _OFF_NODE)
+            rows.append((inside, at(place)[0], test))
     if problem.definition.has_direction:
         poles = [place for place, _, test in rows if 0 <= test < problem.states]
         rows += [

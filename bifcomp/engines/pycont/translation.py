@@ -1,4 +1,8 @@
-"""Pose one of our problems to PyCont, in well-scaled coordinates, and read its points back."""
+"""Pose one of our problems to PyCont, in well-scaled coordinates, and read its points back.
+
+PyCont measures its steps absolutely. So each unknown is given to it as a coordinate s, with u = size * sinh(2
+s) if u ranges over decades and u = centre + size * s otherwise. The equations are scaled to about 1.
+"""
 
 from typing import Any
 
@@ -27,9 +31,9 @@ def _dynamics(face: Face, with_dead: bool) -> Program:
     """The field itself, whose eigenvalues PyCont watches; then the growth rates of the dead."""
     g = face.field.graph
     rows = list(map(g.mul, face.multipliers(NOTHING), face.equations))
-    return with_jacobian(
-        g, face.unknowns, rows + face.invasion * with_dead, 0 if with_dead else len(face.unknowns)
-    )
+    if with_dead:
+        return with_jacobian(g, face.unknowns, rows + face.invasion, 0)
+    return with_jacobian(g, face.unknowns, rows, len(face.unknowns))
 
 
 class Translation:
@@ -38,15 +42,18 @@ class Translation:
 
     def __init__(self, start: Start) -> None:
         problem = self.problem = start.problem
-        face, n, primary, (u, _) = problem.face, problem.states, problem.primary, start.point
+        face, n, primary = problem.face, problem.states, problem.primary
+        u = start.point[0]
         own, scale = problem.definition, scale_at(problem.limits, u)
         self.curve = _CURVES.get(type(own), "EP-C")
         is_branch = own == EQUILIBRIA
-        self.dynamic, self.rate = is_branch or isinstance(own, Hopf), 1.0
-        self.detect = ["LP", "BP", "H"][: 2 + (n > 1)] if is_branch else []
-        self.columns = list(
-            range(len(u) if isinstance(own, Crossing) else primary)
-        )  # ours, in PyCont's order; -1 is a dead species
+        self.dynamic = is_branch or isinstance(own, Hopf)  # whether PyCont needs the field's own eigenvalues
+        self.rate = 1.0  # by which that field is divided
+        self.detect = []
+        if is_branch:
+            self.detect = ["LP", "BP", "H"] if n > 1 else ["LP", "BP"]
+        # Our unknowns, in PyCont's order; -1 is a dead species.
+        self.columns = list(range(len(u) if isinstance(own, Crossing) else primary))
         if self.dynamic:
             self.tape = problem.system.bind(_dynamics(face, is_branch))
             self.columns[n:n] = [-1] * (self.tape.rows - n)
@@ -64,32 +71,29 @@ class Translation:
             )
             weights = np.full(self.tape.rows, 1 / self.rate)
         elif isinstance(own, Fold):
-            self.tape, weights = (
-                problem.system.bind(anchored(face, EQUILIBRIA)),
-                1 / misfit(problem.system, face, u[:primary], scale[:primary])[1],
-            )
+            self.tape = problem.system.bind(anchored(face, EQUILIBRIA))
+            weights = 1 / misfit(problem.system, face, u[:primary], scale[:primary])[1]
         else:
             self.tape = problem.path.system
-            weights = 1 / (
-                np.abs(evaluate(self.tape, np.concatenate([u, *start.point])[None])[0, :, :-1] * scale).max(
-                    axis=1
-                )
-                + TINY
-            )
+            jacobian = evaluate(self.tape, np.concatenate([u, *start.point])[None])[0, :, :-1]
+            weights = 1 / (np.abs(jacobian * scale).max(axis=1) + TINY)
         self._rows = list(zip(self.tape.entries[: self.tape.rows, 2].tolist(), weights.tolist(), strict=True))
         low, high, typical_size, cap = problem.limits[[LOW, HIGH, TYPICAL, CAP]][:, self.columns]
-        helper = np.array([column < 0 or column >= primary for column in self.columns])
-        self._curved = ~helper & (2 * (np.abs(np.clip(0, low, high)) + typical_size) < cap)
-        self._sizes = np.where(helper, 1.0, np.where(self._curved, typical_size, cap))
-        self._centres = np.where(helper | self._curved, 0.0, np.clip(0, low, high))
+        auxiliary = np.array([column < 0 or column >= primary for column in self.columns])
+        self._curved = ~auxiliary & (2 * (np.abs(np.clip(0, low, high)) + typical_size) < cap)
+        self._sizes = np.where(auxiliary, 1.0, np.where(self._curved, typical_size, cap))
+        self._centres = np.where(auxiliary | self._curved, 0.0, np.clip(0, low, high))
 
     def _stretch(self, s: Floats) -> Floats:
+        """The derivative of each unknown by its coordinate."""
         return self._sizes * np.where(self._curved, 2 * np.cosh(2 * np.where(self._curved, s, 0)), 1.0)
 
     def request(self, point: Floats, step: float, count: int) -> dict[str, Any]:
+        """The message that asks the worker for `count` steps from a point."""
         u, tangent = np.where(np.array(self.columns) < 0, 0.0, point[:, self.columns])
         s = np.where(self._curved, np.arcsinh(u / self._sizes) / 2, (u - self._centres) / self._sizes)
-        heading, slots, size = tangent / self._stretch(s), self.tape.slots.copy(), point.shape[1]
+        heading = tangent / self._stretch(s)
+        slots, size = self.tape.slots.copy(), point.shape[1]
         if self.curve == "H-C2":
             heading = np.append(heading, point[1, self.problem.primary] / self.rate**2)
         if self.tape is self.problem.path.system:
@@ -119,7 +123,10 @@ class Translation:
         }
 
     def points(self, answer: dict[str, Any]) -> Floats:
-        """As pairs of unknowns and tangent. Helpers that PyCont has no use for stay zero."""
+        """The worker's answer as pairs of unknowns and tangent.
+
+        Auxiliary unknowns that PyCont has no use for stay zero.
+        """
         s, heading = (np.array(answer[key]).reshape(len(answer[key]), -1) for key in ("points", "tangents"))
         primary, size = self.problem.primary, len(self.columns)
         points = np.zeros((len(s), 2, self.problem.limits.shape[1] + 1))  # the last takes the dead species

@@ -66,6 +66,8 @@ class Field:
 
 
 class Session:
+    """PyDSTool, with one system for each number of states and parameters. All of them call one `Field`."""
+
     def __init__(self) -> None:
         self.tool, self.field = import_pydstool(), Field()
         vars(sys.modules["PyDSTool.Generator.ODEsystem"])["bifcomp_field"] = self.field
@@ -86,10 +88,15 @@ class Session:
         return self._systems[key]
 
     def steps(self, request: dict[str, Any]) -> dict[str, Any]:
-        self.field.request, kind = request, request["curve"]
+        """Answer one request with PyCont's points, tangents and labels, up to its first failure (MX)."""
+        self.field.request = request
+        kind = request["curve"]
         states = [f"x{k:04d}" for k in range(len(request["rows"]))]
         parameters = [f"p{k}" for k in range(len(request["coordinates"]) - len(states))]
-        names, system = states + parameters + ["_k"] * (kind == "H-C2"), self._system(states, parameters)
+        names = states + parameters
+        if kind == "H-C2":  # PyCont adds the squared frequency as an unknown
+            names.append("_k")
+        system = self._system(states, parameters)
         np.random.seed(0)  # PyCont borders its matrices at random
         system.newCurve(
             self.tool.args(
