@@ -1,4 +1,9 @@
-"""Every curve of special points in two parameters: its seeds, and how one curve leads to the next."""
+"""Trace the bifurcation curves of equilibria in a plane of two parameters.
+
+Each curve is continued as the solution of a defining system (Kuznetsov, 2004). Seeds come from slices, which
+are branches with one parameter held, from the codimension-2 points of curves already traced, and from an
+interval search of the window. If that search does not finish, a small closed curve can be missed.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -40,14 +45,16 @@ from bifcomp.systems.scaling import Scaling, scale_at
 from bifcomp.tolerances import ACCURACY, ASIDE, ROUGH, SAME_PLACE, STAGNANT, TINY
 
 _STUB = 0.01  # of the scale: a curve no longer than this, between singular ends, is an artefact
-_RANK_LOST = (
-    1e-6  # a singular value, of the size of the terms; seeds within a factor of 10 are left undecided
-)
+# Of the size of the terms: a singular value that counts as 0. Seeds within a factor of 10 are left undecided.
+_RANK_LOST = 1e-6
 
 
 def _is_curve(arc: Arc) -> bool:
-    """Not so: a line of equilibria at one point of the plane, a crossing that does not persist, an edge
-    of the window, and the stub that a defining system leaves where it is singular."""
+    """Whether an arc is a true curve in the plane of the parameters.
+
+    These are not: a line of equilibria at one point of the plane, a crossing that does not persist, an edge
+    of the window, and the stub that a defining system leaves where it is singular.
+    """
     limits = arc.problem.limits
     scale = scale_at(limits, np.array([max(-least, most) for least, most in arc.ranges])).tolist()
     extents = [(most - least) / unit for (least, most), unit in zip(arc.ranges, scale, strict=True)]
@@ -60,6 +67,7 @@ def _is_curve(arc: Arc) -> bool:
 
 
 def _encounter(problem: Problem, marks: list[Mark]) -> Encounter:
+    """Sum up the zeros of the tests at one place, so that each defining system can propose its seeds."""
     own, zeros = problem.definition, defaultdict[str, list[int]](list)
     for mark in marks:
         if mark.smooth:
@@ -78,6 +86,12 @@ def _encounter(problem: Problem, marks: list[Mark]) -> Encounter:
 
 
 class CurveTracer(Tracer):
+    """Collects the bifurcation curves of a map, and follows each to the others that it meets.
+
+    Unless it is `exhaustive`, it goes on only from points beside a stable equilibrium, and sets `cut_short`
+    when it has too many curves.
+    """
+
     def __init__(self, scaling: Scaling, engine: Engine, settings: Settings, exhaustive: bool = True) -> None:
         super().__init__(scaling, engine, settings)
         self.exhaustive, self.cut_short = exhaustive, False
@@ -86,6 +100,7 @@ class CurveTracer(Tracer):
         self._progress = Progress("Tracing curves")
 
     def follow(self, start: Start) -> Traced | None:
+        """Trace a curve, unless the parameters stand still at its start. Only true curves are kept."""
         n, heading = start.problem.states, start.point[1] / scale_at(start.problem.limits, start.point[0])
         if max(map(abs, heading[n : n + 2].tolist())) < STAGNANT:
             return None
@@ -108,7 +123,7 @@ class CurveTracer(Tracer):
         yield from self._onward(encounter)
 
     def _onward(self, encounter: Encounter) -> Iterator[Seed]:
-        """The same curve on a larger face, on a smaller one, or beyond a kink."""
+        """Seeds for the same kind of curve on a larger face, on a smaller one, or beyond a kink."""
         face, own, u, frequency = encounter.face, encounter.curve, encounter.u, encounter.own_frequency
         for i in encounter.zeros["invasion"]:
             if own.guard is None and i not in encounter.backwards:
@@ -124,7 +139,7 @@ class CurveTracer(Tracer):
                     yield Seed(piece, own, u, frequency)
 
     def _spread(self, queue: list[Traced]) -> int:
-        """Follow every lead from these, and from what they lead to; returns how many curves are new."""
+        """Trace the curves that these meet, and those that they meet in turn. Returns how many are new."""
         for traced in queue:
             for arc in traced.arcs:
                 stable = arc.stable()
@@ -145,30 +160,26 @@ class CurveTracer(Tracer):
         return sum(not isinstance(traced.track.problem.definition, Slice) for traced in queue)
 
     def _stitch(self, arc: Arc, marks: list[Mark]) -> None:
-        """Eigenvalues that symmetry makes cross together have no regular defining system."""
+        """Where several eigenvalues cross at once on a slice, draw their curve with `branches.stitching`.
+
+        Symmetry makes them do so, and such a curve has no regular defining system.
+        """
         problem, waves = arc.problem, frequencies(arc.problem, marks)
-        if (
-            isinstance(problem.definition, Slice)
-            and all(mark.test.kind != "meets" for mark in marks)
-            and (
-                waves.count(0.0) > 1 or len(waves) - waves.count(0.0) > crossing_together(self.system, waves)
-            )
+        if not isinstance(problem.definition, Slice) or any(mark.test.kind == "meets" for mark in marks):
+            return
+        real = waves.count(0.0)
+        if real <= 1 and len(waves) - real <= crossing_together(self.system, waves):
+            return
+        u = marks[0].u[: problem.primary]
+        scale = scale_at(problem.limits, u)
+        if any(
+            line.face is problem.face and (np.abs(line.u - u) / scale).max(axis=1).min() < ASIDE
+            for line in self.stitched
         ):
-            u = marks[0].u[: problem.primary]
-            scale = scale_at(problem.limits, u)
-            if not any(
-                line.face is problem.face and (np.abs(line.u - u) / scale).max(axis=1).min() < ASIDE
-                for line in self.stitched
-            ):
-                line = stitch(
-                    self.scaling,
-                    problem.face,
-                    u,
-                    1 - problem.definition.which,
-                    len(waves),
-                    BRANCH if not any(waves) else problem.system.clock.oscillation(waves),
-                )
-                self.stitched += [line] if line else []
+            return
+        kind = problem.system.clock.oscillation(waves) if any(waves) else BRANCH
+        if line := stitch(self.scaling, problem.face, u, 1 - problem.definition.which, len(waves), kind):
+            self.stitched.append(line)
 
     def slice_through(self, points: Floats, censuses: list[Census]) -> int:
         """Follow the equilibria at these points along both axes, and trace the curves that they meet."""
@@ -185,15 +196,19 @@ class CurveTracer(Tracer):
         return self._spread(slices) + len(self.stitched) - before
 
     def _least_singular_values(self, face: Face, points: Floats) -> Floats:
-        """Of the Jacobian by states and parameters. It is 0 where branches cross, but not at a fold."""
+        """At each point, the least singular value of the scaled Jacobian by states and parameters.
+
+        It is 0 where branches cross, but not at a fold.
+        """
         scales = scale_at(self.scaling.on(face), points)
         matrices = evaluate(self.system.bind(anchored(face, EQUILIBRIA)), points)[:, :, :-1] * scales[:, None]
         sizes = evaluate(self.system.bind(programs.residuals(face)), points + 0.1 * scales)[:, :, :1]
-        return np.linalg.svd(np.nan_to_num(matrices / (sizes + TINY), posinf=0, neginf=0), compute_uv=False)[
-            :, -1
-        ]
+        scaled = np.nan_to_num(matrices / (sizes + TINY), posinf=0, neginf=0)
+        singular_values = np.linalg.svd(scaled, compute_uv=False)
+        return np.asarray(singular_values[:, -1], dtype=np.float64)
 
     def _is_crossing(self, arc: Arc) -> bool:
+        """Whether an arc that was traced as a fold curve is in truth a curve of crossings."""
         return arc.problem.definition == AT_FOLD and bool(
             median(self._least_singular_values(arc.problem.face, arc.u[:: len(arc.u) // 5 + 1])) < _RANK_LOST
         )
@@ -206,10 +221,8 @@ class CurveTracer(Tracer):
             for system in systems_on(face)
             for definition in system.searched_on(self.system, face)
         ]
-        budget, finished = (
-            Budget(work),
-            bool(faces) and all(len(face.alive) <= LARGEST_DETERMINANT for face in faces),
-        )
+        budget = Budget(work)
+        finished = bool(faces) and all(len(face.alive) <= LARGEST_DETERMINANT for face in faces)
         with Progress("Searching the window", len(tasks)) as progress:
             for face, definition in tasks:
                 seeds, done = seeds_for(self.scaling, face, definition, budget)

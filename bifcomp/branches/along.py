@@ -35,17 +35,26 @@ _SIDESTEP = 3e-3  # of the scale: from a crossing to a seed on the other branch
 
 
 class BranchTracer(Tracer):
+    """Collects the branches of a diagram, with their special points.
+
+    Unless it is `exhaustive`, it switches branches only beside a stable equilibrium, and sets `cut_short`
+    when it stops at `MOST_SAMPLED_BRANCHES`.
+    """
+
     def __init__(self, scaling: Scaling, engine: Engine, settings: Settings, exhaustive: bool = True) -> None:
         super().__init__(scaling, engine, settings)
         self.exhaustive, self.cut_short = exhaustive, False
         self.gaps: list[Gap] = []  # what the audit's censuses left open
         self.continua: list[float] = []  # the ends of the window at which equilibria are not isolated
-        self.degenerate = (
-            False  # whether an equilibrium is singular all along, and so has no branch to follow
-        )
+        self.degenerate = False  # whether an equilibrium is singular all along, and so has no branch
         self._progress = Progress("Tracing branches")
 
     def follow(self, start: Start) -> Traced | None:
+        """Trace a branch and name its points.
+
+        Where two branches nearly cross, a step can jump from one to the other. Each such place becomes a
+        barrier, and the branch is traced again.
+        """
         barriers = np.empty((0, start.problem.primary))
         for attempt in range(12):
             track = self.engine.follow(start, self.settings, barriers)
@@ -74,12 +83,17 @@ class BranchTracer(Tracer):
         return traced
 
     def grow(self, face: Face, seeds: Floats, switch: bool = True) -> int:
-        """Trace from the seeds, across kinks and, with `switch`, onto crossing branches. Gives a count."""
+        """Trace from the seeds, across kinks and, with `switch`, onto crossing branches.
+
+        Returns how many branches are new.
+        """
         queue = self.offer(face, EQUILIBRIA, seeds)
         for traced in queue:
             for arc in traced.arcs:
                 queue += self._across_kinks(arc)
-            for special in traced.specials if switch else ():
+            if not switch:
+                continue
+            for special in traced.specials:
                 if self.exhaustive or self._changes_stability(traced, special):
                     if not self.exhaustive and len(self.traced) >= MOST_SAMPLED_BRANCHES:
                         self.cut_short = True
@@ -95,6 +109,8 @@ class BranchTracer(Tracer):
         return False
 
     def _switch(self, special: Special) -> list[Traced]:
+        """Trace the other branches through a crossing: on both faces at an invasion, else along its
+        directions."""
         face, u = special.face, special.u
         if len(special.critical) != 1:
             seeds = [u + side * _SIDESTEP * d for d in special.directions for side in (1, -1)]
@@ -104,7 +120,8 @@ class BranchTracer(Tracer):
         return self.offer(face, EQUILIBRIA, u[None]) + self.offer(smaller, EQUILIBRIA, lower[None])
 
     def _across_kinks(self, arc: Arc) -> list[Traced]:
-        """Go on past a corner, onto a jump or off it. Where the parameter makes the jump, a branch ends."""
+        """Continue a branch past a kink, onto a jump or off it. If the parameter makes the jump, it ends
+        there."""
         face, fresh = arc.problem.face, []
         for end, row in enumerate((0, len(arc.u) - 1)):
             if arc.ends[end] != End.KINK:
@@ -122,7 +139,8 @@ class BranchTracer(Tracer):
         return fresh
 
     def _collisions(self) -> list[Special]:
-        """Kinks and jumps that a stable equilibrium meets, or at which others appear or change."""
+        """The border collisions: kinks and jumps that a stable equilibrium meets, or at which others appear
+        or change their stability."""
         sides: list[tuple[Special, int, bool]] = []
         for arc in self.arcs:
             for end, (row, inner) in enumerate(((0, 1), (-1, -2))):
@@ -145,6 +163,7 @@ class BranchTracer(Tracer):
         ]
 
     def specials(self) -> list[Special]:
+        """The special points of all branches, each once, without those that rounding or a pole has made."""
         found = [special for traced in self.traced for special in traced.specials]
         found = merge(self.scaling, found + self._collisions(), self.radius)
         found = [s for s in without_ripples(self.scaling, found) if not is_at_a_pole(self.scaling, s)]
@@ -153,7 +172,9 @@ class BranchTracer(Tracer):
     def crossings(self, values: Floats) -> list[Census]:
         """The equilibria that the branches have at each of these parameter values."""
         censuses = [Census(gaps=self.gaps) for _ in values]
-        for arc in self.arcs if censuses else ():
+        if not censuses:
+            return censuses
+        for arc in self.arcs:
             face, u = arc.problem.face, arc.u
             rows, owners = np.nonzero(np.diff(u[:, -1:] > values, axis=0))
             if len(rows):
@@ -171,11 +192,13 @@ class BranchTracer(Tracer):
                     owners.tolist(), roots_at(self.system, face, points, False), strict=True
                 ):
                     censuses[owner].roots.append(root)
-        for census, place in zip(censuses, values[:, None], strict=True) if self.degenerate else ():
-            census.roots += filter(is_singular, sampled_roots(self.system, place))
+        if self.degenerate:
+            for census, place in zip(censuses, values[:, None], strict=True):
+                census.roots += filter(is_singular, sampled_roots(self.system, place))
         return censuses
 
     def grow_from(self, censuses: list[Census]) -> int:
+        """Trace the branches through the equilibria of these censuses. Returns how many are new."""
         seeds = defaultdict(list)
         for census in censuses:
             for root in census.roots:
@@ -185,7 +208,8 @@ class BranchTracer(Tracer):
 
     def cover(self, census_taker: CensusTaker, work: float) -> bool:
         """Seed from an interval search of the whole window; returns whether it finished."""
-        faces, budget, finished = census_taker.faces, Budget(work), bool(census_taker.faces)
+        faces, budget = census_taker.faces, Budget(work)
+        finished = bool(faces)
         with Progress("Searching the window", len(faces)) as progress:
             for face in reversed(faces):
                 if not finished and len(faces) > MANY_FACES:

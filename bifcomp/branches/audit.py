@@ -21,6 +21,10 @@ from bifcomp.systems.scaling import Scaling, scale_at
 from bifcomp.systems.system import System
 from bifcomp.tolerances import ABSENT, ASIDE
 
+# Of the scale: a change of stability that the engine passed over is placed only roughly, so a special point
+# this near accounts for it.
+_ACCOUNTED_FOR = 2 * ASIDE
+
 
 def values_along(system: System, shares: list[float]) -> Floats:
     """Parameter values through the window: evenly, and if it spans decades, by decades too."""
@@ -56,6 +60,10 @@ def _is_faint(scaling: Scaling, root: Root) -> bool:
 
 
 def audit_branches(branches: BranchTracer, values: Floats, censuses: list[Census], searched: bool) -> Audit:
+    """Compare the branches with the censuses at `values`, and list all that disagrees or is left open.
+
+    `searched` says whether the interval search of the whole window finished.
+    """
     window, arcs = branches.system.windows[0], branches.arcs
     crossed, stable = np.zeros(len(values), dtype=int), np.zeros(len(values), dtype=int)
     for arc in arcs:
@@ -68,39 +76,39 @@ def audit_branches(branches: BranchTracer, values: Floats, censuses: list[Census
         faint = any(_is_faint(branches.scaling, root) for root in isolated)
         found = len(isolated), sum(root.stable for root in isolated)
         traced = int(on_branches), int(stable_on_branches)
-        if (
-            found != traced
-            if not census.gaps and not faint
-            else found[1] > traced[1] and not branches.cut_short
-        ):
+        if census.gaps or faint:  # the counts may differ, but no stable equilibrium may lack a branch
+            disagree = found[1] > traced[1] and not branches.cut_short
+        else:
+            disagree = found != traced
+        if disagree:
             wrong.append(
                 f"At {window.name} = {value:.10g} a census finds {found[0]} equilibria ({found[1]} stable), "
                 f"but the branches have {traced[0]} ({traced[1]} stable); "
                 "try a smaller max_step, or a narrower range."
             )
-    open_points = []
+    open_issues = []
     continuum = has_continuum(censuses)
     if not searched and branches.exhaustive and not continuum:
-        open_points.append(
+        open_issues.append(
             "The search of the whole window spent its budget, so an isola between the censuses may be "
             "missing; narrow the domain or the range, or raise the effort."
         )
     if any(
         is_at_a_pole(branches.scaling, special) for traced in branches.traced for special in traced.specials
     ):
-        open_points.append(
+        open_issues.append(
             f"The equations have no value at {window.name} = 0, "
             "so no special point within 1e-9 of the window's width from it is reported; leave 0 out."
         )
     if branches.degenerate:
-        open_points.append(
+        open_issues.append(
             "An equilibrium has a zero eigenvalue all along, so its branch is not traced; "
             "`equilibria` lists it."
         )
     if branches.cut_short:
-        open_points.append(f"Branch switching stopped at {MOST_SAMPLED_BRANCHES} branches; narrow the range.")
+        open_issues.append(f"Branch switching stopped at {MOST_SAMPLED_BRANCHES} branches; narrow the range.")
     stops = [(arc.ends[end], arc.u[-end, -1]) for arc in arcs for end in (0, 1) if advice_on(arc.ends[end])]
-    open_points += [
+    open_issues += [
         f"A branch stops at {window.name} = {value:.10g} ({reason}): {advice_on(reason)}."
         for reason, value in stops[:6]
     ]
@@ -109,18 +117,13 @@ def audit_branches(branches: BranchTracer, values: Floats, censuses: list[Census
         for traced in branches.traced
         for u in traced.track.missed
     ]
-    missed = (
-        [
-            point.u[-1]
-            for point in merge(branches.scaling, branches.specials() + silent, 2 * ASIDE)
-            if point.kind is UNNAMED
-        ]
-        if silent
-        else []
-    )
-    open_points += [
+    missed = []
+    if silent:
+        merged = merge(branches.scaling, branches.specials() + silent, _ACCOUNTED_FOR)
+        missed = [point.u[-1] for point in merged if point.kind is UNNAMED]
+    open_issues += [
         f"Stability changes near {window.name} = {value:.6g}, where the engine reports no point; "
         "try the native engine."
         for value in missed[:6]
     ]
-    return audit_of(branches.system, values[:, None], censuses, wrong, open_points, searched)
+    return audit_of(branches.system, values[:, None], censuses, wrong, open_issues, searched)

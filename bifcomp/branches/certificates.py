@@ -1,4 +1,9 @@
-"""Prove special points by interval arithmetic."""
+"""Prove that a special point of a diagram exists, by interval arithmetic.
+
+The Krawczyk test shows that the point's defining system has exactly one solution in a small box. That says
+nothing of the criticality or of the other eigenvalues. A crossing away from a face is proved only for
+equations that are shifted by about the rounding error, since any perturbation breaks it.
+"""
 
 import numpy as np
 
@@ -19,6 +24,8 @@ from bifcomp.systems.scaling import Scaling, scale_at
 from bifcomp.systems.system import System
 from bifcomp.tolerances import ACCURACY, BLUR, STAGNANT, ULP
 
+_POWER_ERROR = 64 * ULP  # relative: covers the rounding when a root is raised back to its state
+_KINK_MARGIN = 10 * ACCURACY  # of the scale: a point this near a kink may lie on either side of it
 _SYSTEMS: dict[type[Definition], str] = {  # as certificates name them
     Fold: "fold",
     Hopf: "hopf",
@@ -30,10 +37,10 @@ _SYSTEMS: dict[type[Definition], str] = {  # as certificates name them
 
 
 def _enclosure(system: System, face: Face, box: Floats) -> list[dict[str, float]]:
-    """The lower and the upper corner, in the model's own states."""
+    """The lower and the upper bounds of a box, by name, for the parameter and the model's own states."""
     z = system.spread(face, box.T)
     states = np.sign(z) * np.abs(z) ** system.powers
-    states += np.abs(states) * (system.powers != 1) * np.array([[-64 * ULP], [64 * ULP]])
+    states += np.abs(states) * (system.powers != 1) * np.array([[-_POWER_ERROR], [_POWER_ERROR]])
     names = [system.windows[0].name, *system.names]
     return [
         dict(zip(names, [value, *row], strict=True))
@@ -42,6 +49,7 @@ def _enclosure(system: System, face: Face, box: Floats) -> list[dict[str, float]
 
 
 def certificate_of(system: System, point: Point) -> Certificate:
+    """The certificate of a point. If the proof fails, its `remark` says why."""
     face, definition, u = locate_point(system, point)
     name = _SYSTEMS[type(definition)]
 
@@ -52,7 +60,8 @@ def certificate_of(system: System, point: Point) -> Certificate:
     if start is None:
         return unproved("The defining system has no value here.")
     first, tape = start.point[0], start.problem.path.system
-    scale, guess = scale_at(start.problem.limits, first), np.concatenate([first, first, 0 * first])[None]
+    scale = scale_at(start.problem.limits, first)
+    guess = np.concatenate([first, first, 0 * first])[None]
     status, boxes = settle(tape, defining.anchored(face, definition).bounds(tape), guess, scale, 20)
     box = boxes[0, : len(first)]
     if status[0] != 2:
@@ -62,18 +71,13 @@ def certificate_of(system: System, point: Point) -> Certificate:
     sizes = np.append(np.ptp(system.box[face.alive], axis=1), scale[len(u) - 1])
     if (np.abs(guess[0, : len(u)] - u) > BLUR * scale[: len(u)] + STAGNANT * sizes).any():
         return unproved("The nearest solution of the defining system is not at this point.")
-    if (
-        face.modes
-        and (
-            evaluate(
-                system.bind(programs.guards(face)),
-                np.array([u - 10 * ACCURACY * scale[: len(u)], u + 10 * ACCURACY * scale[: len(u)]]),
-            )
-            <= 0
-        ).any()
-    ):
-        return unproved("The point lies on a kink.")
-    (low, high), remark = _enclosure(system, face, box[: len(u)]), ""
+    if face.modes:
+        margin = _KINK_MARGIN * scale[: len(u)]
+        guards = evaluate(system.bind(programs.guards(face)), np.array([u - margin, u + margin]))
+        if (guards <= 0).any():
+            return unproved("The point lies on a kink.")
+    low, high = _enclosure(system, face, box[: len(u)])
+    remark = ""
     if isinstance(definition, ComplexPair):
         if box[len(u), 0] <= 0 or box[len(u), 1] >= definition.largest_k:
             return unproved("The frequency cannot be told from zero.")

@@ -1,4 +1,10 @@
-"""Name the points of codimension 2."""
+"""Find and name the codimension-2 points on the bifurcation curves of equilibria.
+
+Such a point is a zero of a second test function along a curve. Its name follows from the kind of the curve,
+from that test and from the normal form (Kuznetsov, 2004). Points where the invasion curves of two different
+equilibria cross have no test, and are found by intersecting the curves. Points nearer to each other than
+their accuracy count as one, so a narrow pair of cusps can be reported as a single cusp.
+"""
 
 import itertools
 from collections.abc import Iterator
@@ -45,37 +51,32 @@ _WITH_A_ZERO: dict[type[Definition], Kind] = {
     Crossing: DOUBLE_ZERO,
 }
 _RESONANCES = {RESONANCE_1_3: 3.0, RESONANCE_1_4: 2.0}  # by the k of `NeimarkSacker`
-_TELLING: tuple[TestKind, ...] = (
-    "meets",
-    "invasion",
-    "form",
-    "eigenvalue",
-    "bound",
-    "turn",
-)  # the most first
+# Of several tests that vanish at one place, the first in this order names the point.
+_TELLING: tuple[TestKind, ...] = ("meets", "invasion", "form", "eigenvalue", "bound", "turn")
+_SIZING_MOVE = 5 * ASIDE  # of the scale: far enough that a row of the Jacobian that vanishes shows its size
 _MIXED = 0.01  # the weight of the parameters' terms in judging whether a fold's quadratic term vanishes
 _GRAZING = 0.01  # the sine of an angle below which two chords may belong to one curve
 _ECHO = 2e-3  # of the scale: so far from a pitchfork curve a fold curve still seems to stand still
 
 
 def _double_zero(problem: Problem, u: Floats, slack: float) -> Kind:
-    """Two zero eigenvalues with one eigenvector, or with two."""
+    """Name a double zero eigenvalue by the Jacobian's rank: one eigenvector (Bogdanov-Takens), or two."""
     n, scale = problem.states, scale_at(problem.limits, u)
     here, nearby = (
-        evaluate(problem.path.watch, np.array([u, u + 5 * ASIDE * scale]))[:, :n, :n]
+        evaluate(problem.path.watch, np.array([u, u + _SIZING_MOVE * scale]))[:, :n, :n]
         * scale[:n]
         / scale[:n, None]
     )
     sizes = np.fmax(np.abs(here).max(axis=1), np.abs(nearby).max(axis=1))[:, None] + TINY
-    return (
-        problem.system.clock.double_zero
-        if np.linalg.svd(here / sizes, compute_uv=False)[-2] > 100 * slack
-        else DOUBLE_ZERO
-    )
+    one_eigenvector = np.linalg.svd(here / sizes, compute_uv=False)[-2] > 100 * slack
+    return problem.system.clock.double_zero if one_eigenvector else DOUBLE_ZERO
 
 
 def _cusp(problem: Problem, mark: Mark, u: Floats, slack: float) -> Special | None:
-    """A fold curve stands still in the plane at a cusp, and where it runs into a pitchfork."""
+    """The cusp or degenerate pitchfork at a turn of a fold curve, or None if it is an ordinary turn.
+
+    At both, the two parameters stand still along the curve and the quadratic coefficient vanishes.
+    """
     n, scale = problem.states, scale_at(problem.limits, u)
     first = 2 * n + problem.path.watch.rows
     if np.abs(mark.test_values[first : first + 2]).max() > max(NEARBY, 100 * slack):
@@ -83,12 +84,10 @@ def _cusp(problem: Problem, mark: Mark, u: Floats, slack: float) -> Special | No
     forms = problem.system.bind(programs.forms(problem.face, NOTHING))
     jacobian = np.ascontiguousarray(evaluate(problem.path.watch, u[None])[0, :n])
     (one, vectors), (other, _) = (steady(forms, jacobian, u, scale, n + k) for k in (0, 1))
-    push, mixed, square, cube = (
-        abs(one[0]) + abs(other[0]),
-        abs(one[1]) + abs(other[1]),
-        abs(one[3]),
-        abs(one[4]),
-    )
+    # The sizes of the normal form's terms p, p y, y^2 and y^3, with both parameters taken together.
+    push = abs(one[0]) + abs(other[0])
+    mixed = abs(one[1]) + abs(other[1])
+    square, cube = abs(one[3]), abs(one[4])
     if square > 10 * slack * (cube + one[5] + _MIXED * mixed):
         return None
     if push < 1000 * slack * mixed:
@@ -100,50 +99,51 @@ def _cusp(problem: Problem, mark: Mark, u: Floats, slack: float) -> Special | No
 def _name(
     line: Polyline, problem: Problem, marks: list[Mark], at_face: bool, accuracy: float
 ) -> Special | None:
-    own, slack, waves = type(problem.definition), 100 * accuracy, frequencies(problem, marks)
+    """The codimension-2 point that the zeros at one place of a curve stand for, if any.
+
+    `at_face` says that the curve ends there, on a smaller face.
+    """
+    own = type(problem.definition)
+    slack = 100 * accuracy
+    waves = frequencies(problem, marks)
     by_kind = {mark.test.kind: mark for mark in marks if mark.smooth}
-    mark = next(
-        (by_kind[kind] for kind in _TELLING if kind in by_kind),
-        None,
-    )
-    idle = (
+    mark = next((by_kind[kind] for kind in _TELLING if kind in by_kind), None)
+    only_a_bound = (
         mark
         and mark.test.kind == "bound"
         and mark.test.which < problem.primary
         and not at_face
         and "turn" not in by_kind
     )
-    if mark is None or idle or own.multiplier is None:
+    if mark is None or only_a_bound or own.multiplier is None:
         return None
     u = tidy(problem, mark.u, accuracy)
     if (named := problem.system.clock.codimension_two_kinds(problem, mark, waves, at_face)) is not None:
         return Special(named[0], problem.face, u, 1) if named else None
     frequency = float(np.sqrt(max(mark.u[problem.primary], 0))) if own is Hopf else max(waves, default=0.0)
-    still = own is Hopf and any(m.test.kind == "bound" and m.test.which == problem.primary for m in marks)
+    zero_frequency = own is Hopf and any(
+        m.test.kind == "bound" and m.test.which == problem.primary for m in marks
+    )
     if mark.test.kind in ("meets", "invasion") or at_face:
-        if still:  # the curves on the face have the better name for it, if they pass
+        if zero_frequency:  # the curves on the face have the better name for it, if they pass
             return Special(_double_zero(problem, u, slack), problem.face, u, 0.5)
         kind = _WITH_A_ZERO[own]
         if own is Fold and mark.test.kind == "meets" and "turn" in by_kind:
-            kind = (
-                DEGENERATE_PITCHFORK
-                if _cusp(problem, by_kind["turn"], u, slack) and _is_even(problem, mark)
-                else kind
-            )
+            pitchfork = _cusp(problem, by_kind["turn"], u, slack) and _is_even(problem, mark)
+            kind = DEGENERATE_PITCHFORK if pitchfork else kind
     elif mark.test.kind == "form":
         kind = {HOPF: BAUTIN, PITCHFORK: DEGENERATE_PITCHFORK}.get(line.kind, FOLD_TRANSCRITICAL)
     elif any(waves):
         kind = HOPF_HOPF if own is Hopf else ZERO_HOPF
-    elif still:
+    elif zero_frequency:
         kind, frequency = _double_zero(problem, u, slack), 0.0
     elif waves:
-        kind = (
-            _WITH_A_ZERO[Hopf]
-            if own is Hopf
-            else FOLD_TRANSCRITICAL
-            if own is Invasion
-            else _double_zero(problem, u, slack)
-        )
+        if own is Hopf:
+            kind = ZERO_HOPF
+        elif own is Invasion:
+            kind = FOLD_TRANSCRITICAL
+        else:
+            kind = _double_zero(problem, u, slack)
     else:
         turns = [
             _cusp(problem, m, tidy(problem, m.u, accuracy), slack)
@@ -158,7 +158,7 @@ def _name(
 
 
 def _is_even(problem: Problem, mark: Mark) -> bool:
-    """Whether the equations are blind to the sign of the state that reaches zero."""
+    """Whether the factored equation of the state that reaches zero is an even function of that state."""
     k, u = problem.face.alive.index(mark.test.which), mark.u[: problem.primary]
     pair = np.array([u, u])
     pair[:, k] = np.array([-ASIDE, ASIDE]) * scale_at(problem.limits, u)[k]
@@ -167,7 +167,10 @@ def _is_even(problem: Problem, mark: Mark) -> bool:
 
 
 def _meetings(scaling: Scaling, a: Polyline, b: Polyline, corrected: bool) -> list[Special]:
-    """Where two invasion curves of different stable states cross: a corner of four regions."""
+    """The points where the invasion curves of two different stable states cross, so that four regions meet.
+
+    The crossings of their chords are refined by Newton's method on the two curves.
+    """
     assert a.arc and b.arc
     p, q = (shares_of(scaling.system, line.u[:, -2:]) for line in (a, b))
     dp, dq, offset = np.diff(p, axis=0)[:, None], np.diff(q, axis=0)[None], q[None, :-1] - p[:-1, None]
@@ -198,9 +201,8 @@ def _meetings(scaling: Scaling, a: Polyline, b: Polyline, corrected: bool) -> li
                 one, other = shares_of(scaling.system, ends + NUDGE * headings) - shares_of(
                     scaling.system, ends
                 )
-                if abs(cross(one, other)) > _GRAZING / 10 * np.hypot(*one) * np.hypot(
-                    *other
-                ):  # not two chords of one curve
+                least_area = _GRAZING / 10 * np.hypot(*one) * np.hypot(*other)
+                if abs(cross(one, other)) > least_area:  # else they are two chords of one curve
                     u = a.arc.problem.between(a.arc.points, places[:1], corrected)[0, 0]
                     found.append(Special(DOUBLE_TRANSCRITICAL, a.face, tidy(a.arc.problem, u, ACCURACY)))
                 break
@@ -208,8 +210,11 @@ def _meetings(scaling: Scaling, a: Polyline, b: Polyline, corrected: bool) -> li
 
 
 def _without_echoes(scaling: Scaling, specials: list[Special]) -> list[Special]:
-    """A fold curve is singular where it meets a pitchfork curve, and seems to stand still near there.
-    What is found on it then gives way to the exact point on the other curve."""
+    """Drop the false points that a fold curve shows near a pitchfork curve.
+
+    The fold curve is singular where they meet, and seems to stand still near there. What is found on it gives
+    way to the exact point on the other curve.
+    """
     meetings = [s for s in specials if s.kind in (DEGENERATE_PITCHFORK, DOUBLE_ZERO) and s.rank > 0]
     exact = [s for s in specials if s in meetings or s.kind not in (CUSP, DEGENERATE_PITCHFORK)]
     rest = [
@@ -225,17 +230,19 @@ def _without_echoes(scaling: Scaling, specials: list[Special]) -> list[Special]:
 def codimension_two_points(
     scaling: Scaling, lines: list[Polyline], accuracy: float, corrected: bool
 ) -> list[Special]:
-    """The points on the engine's own lines, each once."""
+    """The codimension-2 points of those lines that the engine traced, each once."""
     found = []
     for line in lines:
-        for row, marks in line.arc.marks.items() if line.arc else ():
-            assert line.arc
+        if not line.arc:
+            continue
+        for row, marks in line.arc.marks.items():
             at_face = (row == 0 and line.ends[0] == End.FACE) or (
                 row == len(line.u) - 1 and line.ends[1] == End.FACE
             )
             found.append(_name(line, line.arc.problem, marks, at_face, accuracy))
-        for kind, u in resonances_on(line.arc, corrected) if line.arc and line.kind == NEIMARK_SACKER else ():
-            found.append(Special(kind, line.face, u[: len(line.face.unknowns)], 3))
+        if line.kind == NEIMARK_SACKER:
+            for kind, u in resonances_on(line.arc, corrected):
+                found.append(Special(kind, line.face, u[: len(line.face.unknowns)], 3))
     if len(lines) == 1 and not any(found):
         return []
     specials = merge(
@@ -249,7 +256,9 @@ def codimension_two_points(
         if line.arc and type(line.arc.problem.definition) is Invasion and line.changes.any()
     ]
     for a, b in itertools.combinations(invasions, 2):
-        for special in _meetings(scaling, a, b, corrected) if a.face.dead != b.face.dead else ():
+        if a.face.dead == b.face.dead:
+            continue
+        for special in _meetings(scaling, a, b, corrected):
             place = shares_of(scaling.system, special.u[None, -2:])
             if not (np.abs(known - place).max(axis=1) < SAME_PLACE).any():
                 specials, known = [*specials, special], np.vstack([known, place])
@@ -257,7 +266,7 @@ def codimension_two_points(
 
 
 def resonances_on(arc: Arc, corrected: bool) -> Iterator[tuple[Kind, Floats]]:
-    """The strong ones within a Neimark-Sacker curve."""
+    """The 1:3 and 1:4 resonances along a Neimark-Sacker curve, each with its unknowns."""
     problem = arc.problem
 
     def at(place: float) -> Floats:

@@ -1,4 +1,9 @@
-"""Turn a reported special point back into a face, a defining system and its unknowns."""
+"""Turn a reported special point back into a face, a defining system and its unknowns.
+
+Analyses that start from a user's `Point` need this, since the record holds only the model's states and
+parameters. The face is read from the states that are exactly 0, so a point that was edited can get the wrong
+one.
+"""
 
 from collections.abc import Sequence
 
@@ -38,7 +43,8 @@ def is_at_rest(point: Point) -> bool:
 
 
 def check_point(system: System, point: Point, kinds: Sequence[str]) -> str:
-    """The kind of a point that belongs to this model and these windows."""
+    """Return a point's kind, or raise `InputError` unless it is one of `kinds` and fits this model and
+    window."""
     if not isinstance(point, Point) or point.kind not in kinds:
         raise InputError(
             f"expected a diagram's point of kind {', '.join(kinds)}; "
@@ -60,10 +66,16 @@ def check_point(system: System, point: Point, kinds: Sequence[str]) -> str:
 
 
 def parameters_of(system: System, point: Point) -> Floats:
+    """The varied parameters at a point. One that the point lacks has the model's value."""
     return np.array([point.parameters.get(w.name, system.model.parameters[w.name]) for w in system.windows])
 
 
 def locate_point(system: System, point: Point) -> tuple[Face, Definition, Floats]:
+    """The face that a point lies on, its defining system, and the face's unknowns there.
+
+    A crossing counts as an invasion if an extinct state's growth rate is about 0, and nearer to 0 than any
+    eigenvalue within the face.
+    """
     z = system.chart(np.array([point.state[name] for name in system.names]))
     face = system.field.face_within(frozenset(i for i, value in enumerate(z.tolist()) if value == 0))
     u = np.append(z[face.alive], parameters_of(system, point))

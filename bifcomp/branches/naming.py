@@ -1,4 +1,10 @@
-"""Tell special points of equilibria apart by their normal forms."""
+"""Name the special points on a branch of equilibria by their normal forms (Kuznetsov, 2004).
+
+At a zero eigenvalue the field is reduced to one equation along the null vector, whose coefficients tell a
+fold, a transcritical point and a pitchfork apart. At a Hopf point the first Lyapunov coefficient gives the
+criticality. A coefficient counts as 0 if it is below `slack`, a multiple of the engine's accuracy, relative
+to the other terms. So a point that is very nearly degenerate gets the degenerate name.
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -32,10 +38,10 @@ from bifcomp.tolerances import (
     TINY,
 )
 
-_FLAT = (
-    0.03,
-    1e-10,
-)  # of the scale, in the states and the parameter: what rounding leaves of a very flat branch
+# Of the scale, in the states and in the parameter: what rounding leaves of a very flat branch.
+_FLAT = (0.03, 1e-10)
+_CROSSING_REACH = 3 * BLUR  # of the scale: a crossing located on a branch is singular, and may be so far off
+_LARGEST_TERM = LARGEST_ROOT**0.5  # of a normal form: products of a few terms below this cannot overflow
 _EXACT = 0.01  # of the accuracy promised: what is left over when a value is in truth exact
 
 
@@ -74,7 +80,11 @@ class Special:
 
 
 def merge(scaling: Scaling, specials: list[Special], near: float) -> list[Special]:
-    """Each point once, ordered by its parameters and then its state."""
+    """Keep each point once, ordered by its parameters and then its state.
+
+    Of points within `near` of the scale, the highest rank stands. One that oscillates never merges with one
+    that does not.
+    """
     if len(specials) < 2:
         return specials
     specials = sorted(specials, key=lambda special: -special.rank)
@@ -92,7 +102,8 @@ def merge(scaling: Scaling, specials: list[Special], near: float) -> list[Specia
 
 
 def without_ripples(scaling: Scaling, specials: list[Special]) -> list[Special]:
-    """Beside a degenerate crossing, a branch is so flat that rounding alone makes it turn."""
+    """Drop the false folds beside a degenerate crossing, where a branch is so flat that rounding makes it
+    turn."""
     kept = specials
     for crossing in sorted((s for s in specials if s.kind == BRANCH), key=lambda s: -s.rank):
         if crossing in kept:
@@ -148,11 +159,12 @@ def frequencies(problem: Problem, marks: list[Mark]) -> list[float]:
 
 
 def crossing_together(system: System, waves: list[float]) -> int:
-    """How many eigenvalues cross at a simple bifurcation with these frequencies: a pair, or one at a flip."""
+    """How many eigenvalues cross at a simple bifurcation with these frequencies: two, or one at a flip."""
     return 1 if system.clock.oscillation(waves) is PERIOD_DOUBLING else 2
 
 
 def _local(scaling: Scaling, face: Face, u: Floats, critical: Indices) -> tuple[Floats, Floats]:
+    """The Jacobian of a face's equations at a point, and the scale there."""
     jacobian = evaluate(scaling.system.bind(programs.watch(face, critical)), u[None])[0, : len(face.alive)]
     return np.ascontiguousarray(jacobian), scale_at(scaling.on(face), u)
 
@@ -160,7 +172,10 @@ def _local(scaling: Scaling, face: Face, u: Floats, critical: Indices) -> tuple[
 def hopf_point(
     scaling: Scaling, face: Face, u: Floats, frequency: float, simple: bool, slack: float
 ) -> Special:
-    """In a map, the frequency is the multiplier's angle."""
+    """Name a point where an oscillation starts, with its criticality. In a map, `frequency` is an angle.
+
+    Unless it is `simple`, more eigenvalues cross at once, and the criticality is left degenerate.
+    """
     system, kind = scaling.system, scaling.system.clock.oscillation([frequency])
     value, size = system.clock.cubic_coefficient(system, face, u, scale_at(scaling.on(face), u), frequency)
     decided = simple and abs(value) > _EXACT * slack * size
@@ -188,7 +203,10 @@ def with_invaders(scaling: Scaling, face: Face, u: Floats, invaders: Indices) ->
 
 
 def _misses(scaling: Scaling, face: Face, u: Floats, scale: Floats, slack: float) -> bool:
-    """Whether a supposed crossing fails the one combination of equations that no nearby point can mend."""
+    """Whether two branches only come close at a supposed crossing.
+
+    The test is the residual along the left null vector, which no small move of the point can remove.
+    """
     system, n = scaling.system, len(face.alive)
     values, sizes = misfit(system, face, u, scale)
     matrix = evaluate(system.bind(defining.anchored(face, defining.EQUILIBRIA)), u[None])[0, :, :-1] * scale
@@ -203,12 +221,15 @@ def _on_crossing(scaling: Scaling, face: Face, u: Floats) -> Floats:
         return u
     point, scale = start.point[:1].copy(), scale_at(start.problem.limits, start.point[0])
     converged = settle(start.problem.path.system, NO_PROOF, point, scale, 8)[0][0]
-    near = (np.abs(point[0, : len(u)] - u) < 3 * BLUR * scale[: len(u)]).all()
+    near = (np.abs(point[0, : len(u)] - u) < _CROSSING_REACH * scale[: len(u)]).all()
     return point[0, : len(u)] if converged and near and abs(point[0, len(u)]) < ROUNDING else u
 
 
 def _on_branch(scaling: Scaling, face: Face, u: Floats) -> Floats:
-    """One shortest Newton step. It takes the error of interpolation out of a fold's parameter."""
+    """Move a point onto its branch by one Newton step of least norm.
+
+    That takes the error of interpolation out of a fold's parameter.
+    """
     table = evaluate(scaling.system.bind(defining.anchored(face, defining.EQUILIBRIA)), u[None])[0]
     scale = scale_at(scaling.on(face), u)
     table[:, :-1] *= scale
@@ -233,10 +254,14 @@ def zero_point(
         else int(np.argmax(np.abs(v) * scale * (1 - NUDGE * np.arange(len(v)))))
     )
     sense = -1.0 if v[lead] < 0 else 1.0
-    overlap, unit, length = float(v @ w) or TINY, scale[n + free], sense * float(np.linalg.norm(v * scale))
+    overlap = float(v @ w) or TINY
+    unit = scale[n + free]
+    length = sense * float(np.linalg.norm(v * scale))
+    # Along v the field is y' = push p + mixed p y + curved p^2 + square y^2 + cube y^3, divided by `overlap`.
+    # `size` is that of the terms that sum to `cube`.
     push, mixed, curved, square, cube, size = terms.tolist()
     special = Special(BRANCH, face, u, 3, critical=critical)
-    if not np.abs(terms).max() < LARGEST_ROOT**0.5:  # the field has no second or third derivative here
+    if not np.abs(terms).max() < _LARGEST_TERM:  # the field has no second or third derivative here
         special.kind, special.rank = (TRANSCRITICAL if critical else BRANCH), 1
         return special
     reach = float(np.linalg.norm(drift))
@@ -254,6 +279,7 @@ def zero_point(
         slack * (second + size) * sideways + abs(square * curved)
     ):
         return special
+    # The two branches run along the roots of the quadratic terms.
     root = np.copysign(np.sqrt(discriminant), mixed)
     half = -(mixed + root) / 2
     special.directions = [
@@ -277,31 +303,19 @@ def name_marks(
     """The special points at one place on a branch. `polish` lets crossings be solved for anew."""
     if all(mark.test.kind in ("bound", "guard") for mark in marks):
         return []
-    slack, face, specials = 100 * accuracy, problem.face, []
+    slack, face = 100 * accuracy, problem.face
+    specials = []
     waves = frequencies(problem, marks)
     if turning := [frequency for frequency in waves if frequency]:
         u = tidy(problem, next(mark.u for mark in marks if mark.test.kind == "eigenvalue"), accuracy)
-        specials.append(
-            hopf_point(
-                scaling,
-                face,
-                u,
-                max(turning),
-                len(waves) <= crossing_together(problem.system, waves),
-                slack,
-            )
-        )
+        simple = len(waves) <= crossing_together(problem.system, waves)
+        specials.append(hopf_point(scaling, face, u, max(turning), simple, slack))
         if max(turning) - min(turning) > SAME_PLACE * max(turning):
             specials[0].kind = problem.system.clock.two_oscillations(waves)
-    for mark in (mark for mark in marks if problem.system.clock.is_reversed(problem, mark)):
-        return [
-            Special(
-                PERIOD_DOUBLING,
-                face,
-                tidy(problem, mark.u, accuracy),
-                critical=frozenset({mark.test.which}),
-            )
-        ]
+    for mark in marks:
+        if problem.system.clock.is_reversed(problem, mark):
+            u = tidy(problem, mark.u, accuracy)
+            return [Special(PERIOD_DOUBLING, face, u, critical=frozenset({mark.test.which}))]
     kinds = ["invasion", "meets", *(["eigenvalue"] if 0.0 in waves else []), "turn"]
     zeros = [mark for kind in kinds for mark in marks if mark.test.kind == kind and mark.smooth]
     if zeros:
@@ -323,9 +337,11 @@ def name_marks(
             )
         elif polish and special.clear:
             special.u = tidy(problem, _on_branch(scaling, face, u), _EXACT / 10 * accuracy)
-        special.rank += 0.5 * all(mark.test.kind not in ("turn", "meets") for mark in zeros) - 0.25 * (
-            0.0 not in waves
-        )
+        # Prefer the point as found on a branch that runs straight through, and with its zero eigenvalue.
+        if all(mark.test.kind not in ("turn", "meets") for mark in zeros):
+            special.rank += 0.5
+        if 0.0 not in waves:
+            special.rank -= 0.25
         if special.kind is not UNNAMED:
             specials.append(special)
     elif any(mark.test.kind == "invasion" for mark in marks):

@@ -1,4 +1,8 @@
-"""Traced curves as polylines that are fine enough to draw and to bound regions."""
+"""Traced curves as polylines that are fine enough to draw and to bound regions.
+
+The engine's steps are too long for that, so each is divided until its chords stray from the curve by at most
+`SAGITTA`. A region that is thinner than this cannot be told from its boundary.
+"""
 
 from dataclasses import dataclass, field
 
@@ -29,6 +33,9 @@ SAGITTA = 5e-7  # how far a chord may stray from its curve, as a share of the wi
 
 @dataclass(eq=False)
 class Polyline:
+    """A curve in two parameters as a chain of points. Each row of `u` has the face's states, then the
+    parameters."""
+
     kind: Kind
     face: Face
     u: Floats
@@ -40,13 +47,15 @@ class Polyline:
     _drawn: shapely.LineString | None = field(default=None, init=False)
 
     def drawn(self, system: System) -> shapely.LineString:
-        """In the unit square."""
+        """The line in the unit square, to which the window is mapped."""
         if self._drawn is None:
             self._drawn = shapely.linestrings(shares_of(system, self.u[:, -2:]))
             shapely.prepare(self._drawn)
         return self._drawn
 
     def record(self, system: System) -> Curve:
+        """The `Curve` that users see. A point `changes` stability only if the segments on both sides of it
+        do."""
         states = system.states_at(system.spread(self.face, self.u), self.u[:, -2:]) + 0.0
         changes = np.ones(len(self.u), dtype=bool)
         changes[1:] = self.changes
@@ -70,6 +79,8 @@ def _invasion_at(scaling: Scaling, problem: Problem, point: Floats, accuracy: fl
 
 
 def kind_of(scaling: Scaling, arc: Arc, accuracy: float) -> Kind:
+    """The kind of a curve. Its defining system tells that, except between a pitchfork and a transcritical
+    curve."""
     problem, own = arc.problem, arc.problem.definition
     if isinstance(own, Crossing):
         return PITCHFORK if is_pitchfork(problem, arc.points) else TRANSCRITICAL
@@ -81,21 +92,24 @@ def kind_of(scaling: Scaling, arc: Arc, accuracy: float) -> Kind:
 
 
 def plain_polyline(arc: Arc, kind: Kind) -> Polyline:
-    """The engine's own points."""
+    """The polyline through the engine's own points."""
     stable = arc.stable() & kind.changes_stability
     return Polyline(kind, arc.problem.face, arc.u, stable[1:] | stable[:-1], tuple(arc.ends), arc)
 
 
 def finer_nodes(problem: Problem, nodes: Floats, changes: Array, corrected: bool) -> tuple[Floats, Array]:
-    """With points added until the chords follow the curve; on it if `corrected`, else interpolated."""
+    """Add nodes until the chords follow the curve. They lie on it if `corrected`, and else are interpolated.
+
+    Returns the nodes, and `changes` for the new segments.
+    """
     windows = problem.system.windows
     ends, logs = np.array([(w.low, w.high) for w in windows]), np.array([w.log for w in windows])
     for _ in range(3):
-        cuts = parts_needed(problem.path, nodes, ends, logs, SAGITTA)
-        if (cuts == 1).all():
+        parts = parts_needed(problem.path, nodes, ends, logs, SAGITTA)
+        if (parts == 1).all():
             break
-        owners = np.repeat(np.arange(len(cuts)), cuts)
-        shares = (np.arange(len(owners)) - np.repeat(np.cumsum(cuts) - cuts, cuts)) / cuts[owners]
+        owners = np.repeat(np.arange(len(parts)), parts)
+        shares = (np.arange(len(owners)) - np.repeat(np.cumsum(parts) - parts, parts)) / parts[owners]
         finer = nodes[np.append(owners, len(nodes) - 1)]
         added = np.flatnonzero(shares)
         finer[added] = problem.between(nodes, owners[added] + shares[added], corrected)
@@ -104,6 +118,7 @@ def finer_nodes(problem: Problem, nodes: Floats, changes: Array, corrected: bool
 
 
 def fine_polyline(line: Polyline, corrected: bool) -> Polyline:
+    """The same line with finer nodes, all within the bounds. A state that was 0 all along stays exactly 0."""
     if line.arc is None:
         return line
     problem = line.arc.problem

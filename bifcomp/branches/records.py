@@ -10,11 +10,14 @@ from bifcomp.systems.system import System
 
 
 def _record(system: System, arc: Arc) -> Branch:
-    face, forward = arc.problem.face, -1 if arc.u[-1, -1] < arc.u[0, -1] else 1
+    """One arc as a `Branch`, turned so that it starts at the end with the lower parameter."""
+    face = arc.problem.face
+    forward = -1 if arc.u[-1, -1] < arc.u[0, -1] else 1
     u = arc.u[::forward]
     states = system.states_at(system.spread(face, u), u[:, -1:]) + 0.0
     test_table, stable = arc.test_table[::forward], arc.stable()[::forward].copy()
-    values, rates = eigenvalues(system, face, u, test_table), invasion_rates(system, face, u, test_table)
+    values = eigenvalues(system, face, u, test_table)
+    rates = invasion_rates(system, face, u, test_table)
     return Branch(
         values=as_columns(rates, return_times(system, values, stable), system.columns(states, u[:, -1:])),
         stable=stable,
@@ -25,7 +28,7 @@ def _record(system: System, arc: Arc) -> Branch:
 
 
 def branch_records(tracer: Tracer) -> list[Branch]:
-    """By their survivors, and then by where they start."""
+    """The records of all branches, ordered by their survivors and then by where they start."""
     system = tracer.system
     name, states = system.windows[0].name, system.model.states
     arcs = [

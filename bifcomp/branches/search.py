@@ -26,7 +26,7 @@ _SHARES = [0.4721, 0.0317, 0.2361, 0.7639, 0.9653]  # of the window, for the fir
 
 
 class _Forced(BranchTracer):
-    """Under forcing there are no branches of equilibria, only the guides that a census gives."""
+    """Under forcing there are no branches of equilibria, only the averaged equilibria that a census gives."""
 
     def crossings(self, values: Floats) -> list[Census]:
         return CensusTaker(self.system, CENSUS_WORK).at(values[:, None]) if len(values) else []
@@ -35,6 +35,11 @@ class _Forced(BranchTracer):
 def find_branches(
     census_taker: CensusTaker, engine: Engine, settings: Settings
 ) -> tuple[BranchTracer, Audit]:
+    """Trace all branches in the window, and audit them.
+
+    A model with too many states or faces to search has no `census_taker.faces`. Its equilibria are then
+    sampled, and the list of branches may be incomplete.
+    """
     system, window = census_taker.system, census_taker.system.windows[0]
     censuses = census_taker.at(values_along(system, _SHARES if census_taker.faces else _SHARES[2:4]))
     if not system.clock.has_equilibria:
@@ -68,12 +73,14 @@ def find_branches(
         census_taker, _COVER_WORK * settings.effort * min(1, (_COVERED / len(system.kept)) ** 2)
     )
     branches.grow_from(edges)
+    if not census_taker.faces:
+        most_audits = 3
+    elif len(census_taker.faces) > MANY_FACES:
+        most_audits = _MOST_AUDITS // 6
+    else:
+        most_audits = _MOST_AUDITS
     for attempt in range(6):
-        values = audit_values(
-            branches,
-            0.382 + attempt / 27,
-            3 if not census_taker.faces else _MOST_AUDITS // (1 + 5 * (len(census_taker.faces) > MANY_FACES)),
-        )
+        values = audit_values(branches, 0.382 + attempt / 27, most_audits)
         censuses = census_taker.at(values[:, None])
         if not branches.grow_from(censuses) or not census_taker.faces:
             break

@@ -26,7 +26,11 @@ _MOST_STEPS = 6000  # each way: a dozen times across the window
 def _across(
     scaling: Scaling, face: Face, guess: Floats, moving: int, multiplicity: int
 ) -> tuple[Floats, bool] | None:
-    """The point of the curve as one parameter moves, and whether the other directions are stable there."""
+    """Find the curve by secants as parameter `moving` changes, or give None.
+
+    The secant is of the mean of the `multiplicity` real parts nearest to 0. Returns the point, and whether
+    all other directions are stable there.
+    """
     n, system, u = len(face.alive), scaling.system, guess
     scale, tape = scale_at(scaling.on(face), guess), system.bind(programs.square(face))
     for _ in range(8):
@@ -51,13 +55,16 @@ def _across(
 def _one_way(
     scaling: Scaling, face: Face, first: Floats, heading: Floats, multiplicity: int
 ) -> tuple[list[Floats], list[bool], End]:
+    """Step along the curve from `first`. Returns its points, each segment's stability, and why it ends."""
     n, limits = len(face.alive), scaling.on(face)
-    points, stable, step = [first], list[bool](), _STEP / 16
+    points, stable = [first], list[bool]()
+    step = _STEP / 16
     while len(points) < _MOST_STEPS:
         here = points[-1]
         scale = scale_at(limits, here)
         heading = heading / np.abs(heading / scale).max()
-        guess, moving = here + step * heading, int(np.argmin(np.abs(heading / scale)[n:]))
+        guess = here + step * heading
+        moving = int(np.argmin(np.abs(heading / scale)[n:]))
         found = _across(scaling, face, guess, moving, multiplicity)
         if found is None or (
             len(points) > 1 and np.abs((found[0] - guess) / scale).max() > BLUR + NEARBY * step
@@ -66,7 +73,9 @@ def _one_way(
             if step < STAGNANT:
                 return points, stable, End.SINGULAR
             continue
-        u, heading, step = found[0], found[0] - here, min(1.5 * step, _STEP)
+        u = found[0]
+        heading = u - here
+        step = min(1.5 * step, _STEP)
         inside = np.clip(u, limits[LOW], limits[HIGH])
         stable.append(found[1])
         if (outside := inside != u).any():

@@ -1,4 +1,9 @@
-"""Collect curves from seeds, each curve once."""
+"""Trace curves from seeds, and keep each curve once.
+
+A seed that lies on a known curve is skipped. Any other is corrected onto its curve, which the engine then
+follows. Branches, bifurcation curves and families of cycles all use this. Two curves that stay within
+`Tracer.radius` of each other count as one.
+"""
 
 from dataclasses import dataclass, field
 
@@ -23,12 +28,16 @@ _MOST_FAILURES = 24  # seeds of one offer that lead nowhere, as on a surface of 
 
 @dataclass(eq=False)
 class Traced:
+    """A curve as the engine traced it, its arcs within the bounds, and the special points on those."""
+
     track: Track
     arcs: list[Arc]
     specials: list[Special] = field(default_factory=list)
 
 
 class Tracer:
+    """The curves traced so far, by face and defining system. A subclass may add its own work to `follow`."""
+
     def __init__(self, scaling: Scaling, engine: Engine, settings: Settings) -> None:
         self.scaling, self.system, self.engine, self.settings = scaling, scaling.system, engine, settings
         self.radius = radius_for(engine.accuracy)
@@ -47,12 +56,14 @@ class Tracer:
         return Traced(track, arcs_of(track, self.engine.accuracy)) if track else None
 
     def _hits(self, group: list[Traced], seeds: Floats, hit: Array | None = None) -> Array:
+        """Which seeds lie on a curve of the group. They are marked in `hit`, if that is given."""
         hit = np.zeros(len(seeds), dtype=bool) if hit is None else hit
         for traced in group:
             passes_through(traced.track.problem.path, traced.track.nodes, seeds, self.radius, hit)
         return hit
 
     def _pieces(self, face: Face, definition: Definition, seeds: Floats) -> dict[Face, Array]:
+        """Sort the seeds by the smooth piece of the face that each lies in. Returns their rows, by piece."""
         invader = definition.invader
         if face.modes or not face.switches(invader):
             return {face: np.arange(len(seeds))}
@@ -84,7 +95,8 @@ class Tracer:
                     fresh.append(traced)
                     if k + 1 < len(own):
                         self._hits([traced], own, hit)
-                failures += not (traced and traced.arcs)
+                if not (traced and traced.arcs):
+                    failures += 1
         return fresh
 
     def admit(self, start: Start) -> Traced | None:
@@ -94,6 +106,7 @@ class Tracer:
         return traced if traced and self._keep(group, traced) else None
 
     def _is_new(self, group: list[Traced], start: Start) -> bool:
+        """Whether a start lies within the bounds, or nearly so, and on no curve of the group."""
         u, limits = start.point[0, : start.problem.primary], start.problem.limits
         columns = zip(u.tolist(), *limits.tolist(), strict=False)
         near = all(
@@ -103,6 +116,7 @@ class Tracer:
         return near and not (group and self._hits(group, u[None].copy())[0])
 
     def _within(self, traced: Traced, group: list[Traced]) -> bool:
+        """Whether nearly all of a curve lies on the curves of the group."""
         inner = traced.track.nodes[1:-1, 0, : traced.track.problem.primary]
         probes = np.ascontiguousarray(inner[spread_out(len(inner), 64)])
         return len(probes) > 2 and float(self._hits(group, probes).mean()) > _MOSTLY
@@ -113,7 +127,7 @@ class Tracer:
             return False
         group[:] = [old for old in group if not self._within(old, [traced])] + [traced]
         face = traced.track.problem.face
-        if traced.track.problem.definition.watches_faces:  # one in a smaller face belongs to that
+        if traced.track.problem.definition.watches_faces:  # an arc within a smaller face belongs to that face
             columns = [face.alive.index(i) for i in face.factored]
             traced.arcs = [
                 arc for arc in traced.arcs if all(any(arc.ranges[k]) for k in columns) or len(arc.points) == 1

@@ -1,4 +1,9 @@
-"""Name the points of codimension 2 on curves of cycles and of connecting orbits."""
+"""Name the codimension-2 points on curves of cycles and of connecting orbits (Kuznetsov, 2004).
+
+Most are zeros of a test function along the curve: a second multiplier reaches the unit circle, or a pair
+reaches a strong resonance. A change of criticality has no test. It is found by sampling the cubic coefficient
+at up to eight points of each stable stretch, so two that lie close together can be missed.
+"""
 
 import itertools
 from collections.abc import Iterator
@@ -52,7 +57,7 @@ def _other(cycle: Solution, test: Test) -> Critical | None:
 
 
 def _name(cycle: Solution, test: Test) -> Kind | None:
-    """Of the point at a zero of this test, if it is one."""
+    """The kind of the codimension-2 point at a zero of this test, or None if there is none."""
     problem, values = cycle.problem, cycle.test_values
     if (own := problem.definition.multiplier) is None:
         return NEUTRAL_SADDLE if test.kind == "pair" else None
@@ -67,7 +72,7 @@ def _name(cycle: Solution, test: Test) -> Kind | None:
 
 
 def _degenerate(arc: Arc) -> Iterator[Solution]:
-    """Where a doubling or a torus that a stable cycle goes through changes its direction."""
+    """The cycles at which a doubling or a torus bifurcation of a stable cycle changes its criticality."""
     problem, stable = cast(OrbitProblem, arc.problem), arc.stable()
 
     def at(place: float) -> Solution:
@@ -87,6 +92,7 @@ def _degenerate(arc: Arc) -> Iterator[Solution]:
 
 
 def codimension_two_on(arc: Arc) -> list[Event]:
+    """All codimension-2 points of an arc. On a curve of connecting orbits, each is reported at its saddle."""
     found, problem = [], cast(OrbitProblem, arc.problem)
     for row, marks in arc.marks.items():
         cycle = cycle_at(arc, row)

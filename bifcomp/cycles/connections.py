@@ -1,10 +1,12 @@
-"""Homoclinic and heteroclinic orbits, as boundary-value problems with projection conditions
-(Beyn, 1990; Champneys, Kuznetsov and Sandstede, 1996).
+"""Make the first guess of a homoclinic or heteroclinic orbit, and solve for the orbit from it.
 
-The orbit starts in the unstable subspace of one saddle and ends in the stable subspace of the next, each at
-a small distance. The time that it takes is free. The helpers are the saddles, and for each end a
-basis L of the left eigenvectors that must not see the orbit, the matrix M in L J = M L, and the direction
-from the saddle.
+The guess is a passage from near one saddle to near the next: a part of a cycle of long period, or a run along
+a saddle's unstable direction. It is trimmed where it comes close to the saddles, and continued towards each
+by the linearised flow. The saddles' eigenvectors give the first values of the auxiliary unknowns.
+`kinds.connections` has the boundary-value problem that is then solved (Beyn, 1990).
+
+No orbit is found if the saddles differ in their number of unstable directions, or lack a full set of
+eigenvectors. Callers then let a long cycle stand in for it.
 """
 
 import contextlib
@@ -31,20 +33,24 @@ from bifcomp.systems.memo import remembered
 from bifcomp.systems.scaling import Scaling, scale_at
 from bifcomp.tolerances import ABSENT, NEARBY, NUDGE, TINY
 
-# Of the scale, for a point and along a curve. The parameters are right to its square or better, and Newton's
-# method needs steps that move the saddle by less than about its root.
+# Of the scale: how far from its saddles an orbit ends, in one parameter and in two. The parameters are right
+# to its square or better, and Newton's method needs steps that move the saddle by less than about its root.
 _ENDS = (1e-5, 1e-3)
 _TIED = 0.01  # of what it was at the start: an eigenvalue that has shrunk to this is about to vanish
-_LAP = 400  # steps in which a run from a saddle must be back
+_RETURN_STEPS = 400  # steps in which a run from a saddle must be back
+_STEP_ERROR = NUDGE / 10  # of that run: well below the distance from the saddle at which an orbit ends
 _LINEAR = 0.01  # of a cycle's size: within this distance of a saddle a guess follows the linearised flow
 
 
 @remembered
 def _field(face: Face) -> Program:
+    """The tape of a face's rates, with their Jacobian by the states."""
     return programs.with_jacobian(face.field.graph, face.unknowns, whole_field(face), len(face.alive))
 
 
 class ConnectionProblem(OrbitProblem):
+    """A curve of homoclinic or heteroclinic orbits. Its first auxiliary unknowns are the saddles."""
+
     most_steps = 400
 
     def at_rest(self, rows: Floats) -> Floats:
@@ -55,16 +61,21 @@ class ConnectionProblem(OrbitProblem):
         )
 
     def sought(self, changes: Array, test_table: Floats) -> Array:
+        """Turns and invasions are not located on a connecting orbit."""
         return changes[[self.tests[test].kind not in ("turn", "invasion") for test in changes[:, 1].tolist()]]
 
     def growth(self, test_table: Floats) -> Floats:
-        """Only a loop with one way out can shed a cycle that attracts."""
+        """Negative only if the saddle has one unstable direction: no other connection can shed a stable
+        cycle."""
         return np.full((len(test_table), 1), self.definition.which - 1.5)
 
 
 class Passage(NamedTuple):
-    """A path y from near one of two saddles to near the other. The `widths` in z are those of its whole
-    loop."""
+    """A path from near one saddle to near another, or back to the same one.
+
+    `y` is in the flow's coordinates. `widths` are the ranges of the states z over the whole orbit that it is
+    a part of.
+    """
 
     times: Floats
     y: Floats
@@ -74,7 +85,11 @@ class Passage(NamedTuple):
 
 
 def _tail(matrix: Floats, offset: Floats, sense: float, unit: Floats) -> tuple[Floats, Floats]:
-    """Times and offsets along the linearised flow, from near `offset` in to the distance `unit`."""
+    """Continue a guess towards a saddle by the linearised flow, forwards or backwards in time as `sense`
+    says.
+
+    Returns times and offsets from the saddle. They start near `offset`, and end at the distance `unit`.
+    """
     values, vectors = np.linalg.eig(sense * matrix)
     shares = np.linalg.solve(vectors, offset) * (values.real < 0)
     values = np.where(values.real < 0, values, -np.inf)
@@ -96,7 +111,8 @@ def _left_subspace(matrix: Floats, sense: float) -> Floats:
 def _between(cycle: Solution, source: Pause, target: Pause, moving: int) -> Solution | None:
     """The connection that a cycle follows from one saddle to the next, if it needs a condition to exist."""
     problem, orbit = cycle.problem, cycle.orbit
-    twice, count = orbit.twice(), (target.interval - source.interval - 1) % len(orbit.y) + 1
+    twice = orbit.twice()  # so that the part may run over the end of the period
+    count = (target.interval - source.interval - 1) % len(orbit.y) + 1
     part = slice(source.interval, source.interval + count)
     times = twice.times[part, 1:].ravel()
     saddles = np.array([p.root.z for p in (source, target)])
@@ -108,33 +124,35 @@ def _between(cycle: Solution, source: Pause, target: Pause, moving: int) -> Solu
 
 
 def _connection(scaling: Scaling, motion: Motion, passage: Passage, moving: int) -> Solution | None:
-    system, (times, y, saddles, widths, parameters) = scaling.system, passage
+    """Solve for the connecting orbit near a passage, or give None. In a map, parameter `moving` is held."""
+    system = scaling.system
+    times, y, saddles, widths, parameters = passage
+    # Keep the part of the passage that is away from both saddles.
     z = system.spread(motion.face, motion.to_z(y))
-    reach, sizes = _ENDS[len(parameters) - 1], np.hypot(saddles, scaling.limits[TYPICAL, : len(widths)])
+    reach = _ENDS[len(parameters) - 1]
+    sizes = np.hypot(saddles, scaling.limits[TYPICAL, : len(widths)])
     near = np.maximum(_LINEAR * widths, 2 * reach * sizes)
     away = [(np.abs(z - saddle) > own).any(axis=1) for saddle, own in zip(saddles, near, strict=True)]
     if not (rows := np.flatnonzero(away[0] & away[1])).size:
         return None
     times, y, z = (own[rows[0] : rows[-1] + 1] for own in (times, y, z))
+    # A state that both saddles lack, and that stays rare between them, is absent from the orbit.
     rare = (z.max(axis=0) < _LINEAR * widths) & ~saddles.any(axis=0)
     face = system.field.bare(frozenset(np.flatnonzero(rare).tolist()) | motion.face.dead)
-    z, saddles, n, typical_sizes = (
-        z[:, face.alive],
-        saddles[:, face.alive],
-        len(face.alive),
-        scaling.limits[TYPICAL, face.alive],
-    )
+    n = len(face.alive)
+    z, saddles = z[:, face.alive], saddles[:, face.alive]
+    typical_sizes = scaling.limits[TYPICAL, face.alive]
     matrices = evaluate(system.bind(_field(face)), np.column_stack([saddles, [parameters] * 2]))[:, :, :n]
     rates = np.linalg.eigvals(np.nan_to_num(matrices)).real
     unstable = (rates > 0).sum(axis=1).tolist()
     if not np.isfinite(matrices).all() or not 0 < unstable[0] == unstable[1] < n:
         return None
     definition = (Homoclinic if (saddles[0] == saddles[1]).all() else Heteroclinic)(unstable[0], reach)
-    gauge, values, tails = (
-        widths[face.alive] + typical_sizes,
-        saddles[: definition.saddles].ravel().tolist(),
-        [],
-    )
+    # The auxiliary unknowns are the saddles, and for each end a basis L, the matrix M in L J = M L, and the
+    # direction from the saddle.
+    gauge = widths[face.alive] + typical_sizes
+    values = saddles[: definition.saddles].ravel().tolist()
+    tails = []
     limits = [free(typical_size) for typical_size in typical_sizes.tolist()] * definition.saddles
     for matrix, saddle, end, sense in zip(matrices, saddles, z[[0, -1]], (-1.0, 1.0), strict=True):
         basis = _left_subspace(scaled := matrix * gauge / gauge[:, None], sense)
@@ -157,6 +175,7 @@ def _connection(scaling: Scaling, motion: Motion, passage: Passage, moving: int)
     problem.adjust(
         unstable=definition.saddles * unstable[0], tied=_TIED * np.abs(rates).min() / np.ptp(rates)
     )
+    # Join the two tails to the passage, and lay a mesh over all three.
     steps = np.concatenate([times[0] - tails[0][0][::-1], times, times[-1] + tails[1][0]])
     middle = problem.motion.to_y(z)  # but a trough may be too deep for z
     middle[:, problem.motion.logs] = y[
@@ -177,30 +196,31 @@ def _connection(scaling: Scaling, motion: Motion, passage: Passage, moving: int)
 
 
 def connection_of(cycle: Solution, pauses: list[Pause], moving: int) -> Solution | None:
-    """The connection that a long cycle is about to close. In a map, parameter `moving` is held."""
+    """The connecting orbit that a cycle of long period is close to. In a map, parameter `moving` is held."""
     for source, target in zip(pauses, pauses[1:] + pauses[:1], strict=True):
         with contextlib.suppress(np.linalg.LinAlgError):  # a saddle without a full set of eigenvectors
             found = _between(cycle, source, target, moving)
-            scale = scale_at(cycle.problem.limits, cycle.point[0, : cycle.problem.primary])[
-                cycle.problem.states :
-            ]
+            problem = cycle.problem
+            scale = scale_at(problem.limits, cycle.point[0, : problem.primary])[problem.states :]
             if found and (np.abs(found.parameters - cycle.parameters) < NEARBY * scale).all():
                 return found
     return None
 
 
 def homoclinic_through(scaling: Scaling, saddle: Floats, parameters: Floats, moving: int) -> Solution | None:
-    """The homoclinic orbit of a saddle with one way out, by a run along that."""
+    """The homoclinic orbit of a saddle with one unstable direction, guessed by a run along that direction."""
     face, n = scaling.system.field.interior, len(saddle)
     motion, scale = Motion(scaling.system, face, scaling.limits[TYPICAL]), scale_at(scaling.limits, saddle)
     matrix = evaluate(scaling.system.bind(_field(face)), np.append(saddle, parameters)[None])[0, :, :n]
     values, vectors = np.linalg.eig(np.nan_to_num(matrix) * scale / scale[:, None])
-    integrator = motion.integrator(NUDGE / 10)
-    for side in (1, -1) if (values.real > 0).sum() == 1 else ():
+    integrator = motion.integrator(_STEP_ERROR)
+    if (values.real > 0).sum() != 1:
+        return None
+    for side in (1, -1):
         start = motion.to_y(saddle + side * NEARBY * scale * vectors[:, np.argmax(values.real)].real)
         if not np.isfinite(start).all():
             continue
-        history = integrator.record(np.append(start, parameters), _LAP)[0]
+        history = integrator.record(np.append(start, parameters), _RETURN_STEPS)[0]
         z = motion.to_z(history.y)
         gaps = np.abs((z - saddle) / scale).max(axis=1)
         back = np.flatnonzero(

@@ -1,8 +1,9 @@
-"""Every curve of cycles and of connecting orbits in two parameters.
+"""Trace the bifurcation curves of cycles, and the curves of connecting orbits, in two parameters.
 
-They start from the special points on cuts through the window: lines along which one parameter is held.
-Cuts are laid across the Hopf curves and the curves of cycles, on both sides of each point of codimension 2.
-A cut takes its families from the Hopf curves, the other curves and the other cuts that it crosses.
+They start from the special points on slices through the window: lines along which one parameter is held.
+Slices are laid across the Hopf curves and the curves of cycles, on both sides of each codimension-2 point. A
+slice takes its families from the Hopf curves, the other curves and the other slices that it crosses. A curve
+that no slice meets is missed, and the slices, the curves and the work all have budgets.
 """
 
 import itertools
@@ -49,8 +50,10 @@ from bifcomp.tolerances import ASIDE, BLUR, NEARBY, ROUGH, SAME_PLACE
 _MOST_SLICES, _MOST_CURVES, _MOST_IDLE = 60, 40, 10  # idle curves are those that start from unstable cycles
 _WORK = 3e6  # see `work_on`: some seconds
 _COARSE_WEIGHT = 1.6  # an interval of a coarse mesh covers as much of an orbit as so many fine ones
-_RESERVE = 0.4  # of that, more: to give the cuts the plain cycles of curves that are already drawn
-_BESIDE = (0.03, 4e-3, 5e-4)  # of the window: how far along a curve from a special point cuts are laid
+_RESERVE = 0.4  # of `_WORK`, in addition: to give the slices the undoubled cycles of curves already drawn
+_BESIDE = (0.03, 4e-3, 5e-4)  # of the window: how far along a curve from a special point slices are laid
+_SHRUNK = 5 * ASIDE  # of the scale: a smaller orbit at a curve's end is vanishing at a Bogdanov-Takens point
+_SAME_POINT = 10 * ROUGH  # of the scale: a codimension-2 point is placed only so well from each of its curves
 
 
 def _place(point: Point) -> Floats:
@@ -58,11 +61,24 @@ def _place(point: Point) -> Floats:
 
 
 def _urgency(event: Event) -> tuple[int, ...]:
-    """Loops come first, as other curves crowd towards them; but not those that a long cycle stands in for."""
-    return not event.matters, event.cycle.problem.definition.closed * (1 + bool(event.rest)), event.doublings
+    """The order in which curves are traced, with those that change a stable cycle first.
+
+    Then connecting orbits lead, as other curves crowd towards them. Those that a long cycle stands in for
+    come last.
+    """
+    if not event.cycle.problem.definition.closed:
+        rank = 0
+    elif event.rest:
+        rank = 2
+    else:
+        rank = 1
+    return not event.matters, rank, event.doublings
 
 
 class CycleTracer(Tracer):
+    """Collects a map's curves of cycles, and the slices that lead to them. `spent` says that a budget ran
+    out."""
+
     def __init__(
         self,
         scaling: Scaling,
@@ -71,10 +87,13 @@ class CycleTracer(Tracer):
         points: list[Point],
         census_taker: CensusTaker | None,
     ) -> None:
-        """`lines` and `points` are those of the equilibria. Without a `census`, a curve leads to no
-        more cuts."""
+        """`lines` and `points` are those of the equilibria.
+
+        Without a `census_taker`, a curve leads to no more slices.
+        """
         super().__init__(scaling, Native(), settings)
-        self.radius, self._lines, self._points, self._census_taker = BLUR, lines, points, census_taker
+        self.radius = BLUR
+        self._lines, self._points, self._census_taker = lines, points, census_taker
         born = self.system.clock.birth.systems[0]
         self._births = [line for line in lines if line.arc and type(line.arc.problem.definition) is born]
         self.slices: list[Families] = []
@@ -86,22 +105,25 @@ class CycleTracer(Tracer):
         self._done: set[object] = set()
         self._drawn: dict[Arc, tuple[int, Polyline]] = {}
         self._plain: dict[Arc, Polyline] = {}
-        self._idle, self._most_slices = 0, _MOST_SLICES if census_taker else 0
+        self._idle = 0  # how many curves have started from unstable cycles
+        self._most_slices = _MOST_SLICES if census_taker else 0
         self._progress = Progress("Tracing the curves of cycles")
 
     def _first_time(self, *key: object) -> bool:
+        """Whether this key is new. It is remembered, so that each task is done once."""
         fresh = key not in self._done
         self._done.add(key)
         return fresh
 
     def may_go_on(self, reserve: float = 0.0) -> bool:
+        """Whether work is left in the budget, which may be overdrawn by the share `reserve`."""
         work = sum(map(work_on, self.arcs)) + _COARSE_WEIGHT * sum(slice_.work for slice_ in self.slices)
         self.spent |= work > _WORK * self.settings.effort
         self._progress.show(f"{len(self.traced)} curves, from {len(self.slices)} cuts")
         return work <= _WORK * self.settings.effort * (1 + reserve) if reserve else not self.spent
 
     def lay_slice(self, held: int, level: float) -> Families:
-        """Lay a cut, with the families that are born on it."""
+        """Lay the slice on which parameter `held` is at `level`, and follow the families born on it."""
         hopfs = [
             Special(line.kind, line.face, u[: len(line.face.unknowns)], frequency=frequency)
             for line in self._births
@@ -118,16 +140,23 @@ class CycleTracer(Tracer):
         return self.slices[-1]
 
     def lay_slices_across(self, plane: Floats, marks: list[Floats], beside: float = _BESIDE[0]) -> None:
-        """Lay cuts across a curve of the unit square: between the `marks` on it, and `beside` each."""
+        """Lay slices across a curve of the unit square: between the `marks` on it, and `beside` each of them.
+
+        A stretch that a slice already crosses gets no other.
+        """
         lengths = np.append(0, np.cumsum(np.hypot(*np.diff(plane, axis=0).T)))
         gaps = [np.abs(plane - mark).max(axis=1) for mark in marks]
         stops = sorted({float(lengths[np.argmin(gap)]) for gap in gaps if gap.min() < ASIDE})
         for low, high in itertools.pairwise(sorted({0.0, *stops, float(lengths[-1])})):
             near, third = min(beside, (high - low) / 3), (high - low) / 3
             spans = [(low + near / 3, low + 2 * near)] if low in stops else []
-            spans += [(high - 2 * near, high - near / 3)] if high in stops else []
-            spans += [(low + third, high - third)] if beside == _BESIDE[0] else []
-            for span in spans if high - low > beside / 30 else ():
+            if high in stops:
+                spans.append((high - 2 * near, high - near / 3))
+            if beside == _BESIDE[0]:
+                spans.append((low + third, high - third))
+            if high - low <= beside / 30:
+                continue
+            for span in spans:
                 a, b = (np.array([np.interp(s, lengths, column) for column in plane.T]) for s in span)
                 held = int(np.argmax(np.abs(b - a)))
                 window = self.system.windows[held]
@@ -139,8 +168,12 @@ class CycleTracer(Tracer):
         return len(self.slices) < self._most_slices and self.may_go_on()
 
     def begin(self) -> bool:
-        """Start from the Hopf curves, and ever closer to the points on them whose own curve has not been
-        met. Returns whether there are curves."""
+        """Lay the first slices across the Hopf curves, and trace what they meet. Returns whether there are
+        curves.
+
+        Where a codimension-2 point should shed a curve that has not been met, slices are laid ever closer to
+        it.
+        """
         points, found = self._points, False
         for held, share in itertools.product((0, 1), self.system.clock.seeded_at):
             self.lay_slice(held, float(self.system.windows[held].at(share)))
@@ -158,7 +191,7 @@ class CycleTracer(Tracer):
         return found
 
     def spread(self, trace: bool = True) -> bool:
-        """Hand cycles on between cuts and curves until nothing is new; returns whether a curve is."""
+        """Hand cycles on between slices and curves while any is new. Returns whether a curve was added."""
         before, busy = len(self.traced) + len(self._on_cycles), True
         while busy:
             events = [
@@ -170,16 +203,14 @@ class CycleTracer(Tracer):
             for slice_, event in sorted(events, key=lambda pair: _urgency(pair[1])):
                 if self.may_go_on():
                     self.trace(event, slice_.definition.which)
-            busy = (
-                sum([self._hand_on(slice_) for slice_ in self.slices if self.may_go_on(_RESERVE)])
-                + len(events)
-                > 0
-            )
+            adopted = sum(self._hand_on(slice_) for slice_ in self.slices if self.may_go_on(_RESERVE))
+            busy = adopted > 0 or bool(events)
         return len(self.traced) + len(self._on_cycles) > before
 
     def _hand_on(self, slice_: Families) -> int:
-        """Give a cut the cycles that cross it and attract within their own face."""
-        held, level, count = slice_.definition.which, slice_.definition.level, 0
+        """Give a slice the cycles that cross it and attract in their face. Returns how many were new."""
+        held, level = slice_.definition.which, slice_.definition.level
+        count = 0
         sources = [
             *self._depths.items(),
             *(x for c in self.slices if c.definition.which != held for x in c.depths.items()),
@@ -206,7 +237,7 @@ class CycleTracer(Tracer):
         return count
 
     def trace(self, event: Event, held: int) -> None:
-        """The curve through a special point of a family along which parameter `held` is constant."""
+        """Trace the curve through a special point of a family on which parameter `held` is constant."""
         cycle, face = event.cycle, event.cycle.problem.face
         if event.rest and event.kind == SADDLE_NODE_ON_CYCLE:
             self._along_fold(cycle, event.rest, ROUGH)
@@ -239,15 +270,16 @@ class CycleTracer(Tracer):
             text = f"The {event.kind} curve through {place} could not be started; {event.kind.advice}."
             self._unstarted.append(Doubt(text, event.parameters))
         traced = self.admit(Start(start.problem, start.point)) if start else None
-        self._idle += bool(traced and not event.matters)
-        for arc in traced.arcs if traced else ():
-            self._depths[arc], codimension_two = (
-                event.doublings,
-                codimension_two_on(arc) if len(arc.points) > 1 else [],
-            )
+        if not traced:
+            return
+        if not event.matters:
+            self._idle += 1
+        for arc in traced.arcs:
+            self._depths[arc] = event.doublings
+            codimension_two = codimension_two_on(arc) if len(arc.points) > 1 else []
             self._codimension_two += codimension_two
             for last in (cycle_at(arc, -end) for end in (0, 1) if arc.ends[end] == End.SADDLE):
-                if last.amplitude > 5 * ASIDE:  # else it ends in a Bogdanov-Takens point
+                if last.amplitude > _SHRUNK:
                     rest = Special(UNNAMED, last.problem.face, last.problem.at_rest(last.point[:1])[0])
                     self._along_fold(last, rest, ASIDE)
             if self._census_taker and arc.stable().any() and len(arc.points) > 1 and not event.doublings:
@@ -262,14 +294,19 @@ class CycleTracer(Tracer):
                 )
 
     def _lines_near(self, parameters: Floats, within: float) -> list[Polyline]:
+        """The curves of any kind that pass `within` this share of the window from a place."""
         if not (lines := self._lines + self.polylines()):
             return []
         point = shapely.points(shares_of(self.system, parameters[None])[0])
         return [line for line in lines if shapely.dwithin(line.drawn(self.system), point, within)]
 
     def _is_drawn(self, event: Event) -> bool:
-        """Loops are told apart by their place in the plane: those of one curve can differ in their period.
-        The folds and doublings that crowd towards a loop are not traced once they coincide with it."""
+        """Whether the curve through an event is already there, or need not be traced.
+
+        Connecting orbits are compared by their place in the plane, as those of one curve can differ in their
+        period. The folds and doublings that crowd towards a connecting orbit are not traced once they
+        coincide with it.
+        """
         if event.rest:
             within = NEARBY if event.cycle.problem.definition.closed else ROUGH
             return any(line.kind == event.kind for line in self._lines_near(event.parameters, within))
@@ -299,17 +336,19 @@ class CycleTracer(Tracer):
                     self._around(line.u[-end, -2:])
 
     def _around(self, parameters: Floats) -> None:
-        """Lay cuts on all four sides of a point."""
+        """Lay slices on all four sides of a point."""
         for held, window in enumerate(self.system.windows):
             for share in window.share(parameters[held]) + _BESIDE[0] * np.array([-1, 1]):
                 if 0 < share < 1 and self._may_slice():
                     self.lay_slice(held, float(window.at(share)))
 
     def points(self) -> list[Point]:
-        points = [event.record() for event in distinct(self._codimension_two, 10 * ROUGH)]
+        """The codimension-2 points, each once, ordered by their parameters."""
+        points = [event.record() for event in distinct(self._codimension_two, _SAME_POINT)]
         return sorted(points, key=lambda point: [float(f"{p:.5e}") for p in point.parameters.values()])
 
     def polylines(self) -> list[Polyline]:
+        """All curves as polylines. They are drawn again when a new point turns up at which one could end."""
         count = sum(bool(event.kind.completes) for event in self._codimension_two)
         stale = [a for a in self.arcs if len(a.points) > 1 and self._drawn.get(a, (-1,))[0] != count]
         points = self._points + self.points() if stale else []
@@ -319,10 +358,12 @@ class CycleTracer(Tracer):
         return [self._drawn[arc][1] for arc in self.arcs if arc in self._drawn] + self._on_cycles
 
     def doubts(self) -> list[Doubt]:
-        """Of the curves that could not be finished where they matter, and of the families on the cuts."""
+        """Where cycles may have been missed: at unfinished curves that matter, and on the slices."""
         found = [*self._unstarted]
         for line in self.polylines():
-            for end, reason in enumerate(line.ends if line.kind != SADDLE_NODE_ON_CYCLE else ()):
+            if line.kind == SADDLE_NODE_ON_CYCLE:
+                continue
+            for end, reason in enumerate(line.ends):
                 tied = any(other is not line for other in self._lines_near(line.u[-end, -2:], ROUGH))
                 if line.arc and line.changes[-end] and not tied:
                     found += stop_of(f"A {line.kind} curve", reason, cycle_at(line.arc, -end))

@@ -1,4 +1,9 @@
-"""The special points on an arc of a family of cycles, and the family as a record."""
+"""The special points on an arc of a family of cycles, and the family as a record.
+
+A point is named by the test that vanishes and by the multiplier nearest to the unit circle (Kuznetsov, 2004).
+A multiplier of 1 is a fold if the family turns back there, and else a branch point. Where the parameter all
+but stands still, as in a canard explosion, a turn cannot be seen, and such a point counts as a fold.
+"""
 
 import math
 from collections.abc import Iterator
@@ -28,20 +33,22 @@ from bifcomp.systems.scaling import scale_at
 from bifcomp.tolerances import BLUR, LARGEST_LOG, NEARBY, NEGLIGIBLE, NUDGE, ROUGH, TINY
 
 _OUTLINE = 129  # points along each orbit of a record
-_LEAP = (
-    6.0  # a log multiplier beside a crossing beyond which the family that starts there cannot be told apart
-)
+# The log of a multiplier beside a crossing. Beyond this, the family that starts there cannot be told apart.
+_ABRUPT = 6.0
 
 
 class Event(NamedTuple):
-    """`cycle` is the orbit there, or the last one before. A loop has its saddle or its fold as `rest`."""
+    """A special point of cycles. `cycle` is the orbit there, or the last one before it.
+
+    Where the period diverges, `rest` is the saddle or the fold that the orbit passes through.
+    """
 
     kind: Kind
     cycle: Solution
     which: int = -1  # the state that invades, or the guard that is zero
-    abrupt: bool = False
+    abrupt: bool = False  # whether the multiplier jumps through the unit circle, as near a homoclinic orbit
     matters: bool = True  # whether a stable cycle is gained or lost
-    doublings: int = 0  # that led to its family
+    doublings: int = 0  # how many led to its family
     rest: Special | None = None
 
     @property
@@ -49,6 +56,7 @@ class Event(NamedTuple):
         return self.rest.u[len(self.rest.face.alive) :] if self.rest else self.cycle.parameters
 
     def record(self) -> Point:
+        """The `Point` that users see. Its state is that of `rest`, or else one point of the cycle."""
         problem = self.cycle.problem
         if self.rest:
             return self.rest.record(problem.scaling)
@@ -86,17 +94,18 @@ def distinct(events: list[Event], near: float = BLUR) -> list[Event]:
 
 
 def cycle_at(arc: Arc, row: int) -> Solution:
+    """The orbit at one row of an arc."""
     problem = cast(OrbitProblem, arc.problem)
     return Solution(problem, problem.whole(arc.points[row]), arc.test_table[row])
 
 
 def events_on(arc: Arc, row: int) -> Iterator[Event]:
-    cycle, marks = cycle_at(arc, row), [mark for mark in arc.marks[row] if mark.smooth]
-    problem, kinds, around = (
-        cycle.problem,
-        {mark.test.kind for mark in marks},
-        arc.test_table[max(row - 1, 0) : row + 2],
-    )
+    """The special points that the zeros at one row of an arc stand for."""
+    cycle = cycle_at(arc, row)
+    problem = cycle.problem
+    marks = [mark for mark in arc.marks[row] if mark.smooth]
+    kinds = {mark.test.kind for mark in marks}
+    around = arc.test_table[max(row - 1, 0) : row + 2]
     yield from (
         Event(TRANSCRITICAL_OF_CYCLES, cycle, m.test.which) for m in marks if m.test.kind == "invasion"
     )
@@ -105,7 +114,8 @@ def events_on(arc: Arc, row: int) -> Iterator[Event]:
     if not s:
         return
     k = int(np.argmin(np.abs(cycle.test_values[:s])))
-    angle, abrupt = cycle.test_values[s + k], bool(around[:, k].max() > _LEAP)
+    angle = cycle.test_values[s + k]
+    abrupt = bool(around[:, k].max() > _ABRUPT)
     if "flip" in kinds or ("eigenvalue" in kinds and math.cos(angle) < NEGLIGIBLE - 1):
         yield Event(PERIOD_DOUBLING, cycle, abrupt=abrupt)
     elif "eigenvalue" in kinds and abs(math.sin(angle)) > NUDGE:
@@ -124,39 +134,39 @@ def events_on(arc: Arc, row: int) -> Iterator[Event]:
 def extend(arc: Arc, end: int, origin: Orbit, logs: Array) -> None:
     """Add to one end of an arc the orbit that it springs from, with the logs of all its multipliers."""
     problem = cast(OrbitProblem, arc.problem)
-    point, test_values, s = problem.pack(origin), np.zeros(arc.test_table.shape[1]), problem.path.spectrum
-    test_values[: 2 * s], problem.invasion(test_values)[:] = (
-        np.append(logs[:s].real, logs[:s].imag),
-        logs[s:].real,
-    )
+    point = problem.pack(origin)
+    s = problem.path.spectrum
+    test_values = np.zeros(arc.test_table.shape[1])
+    test_values[: 2 * s] = np.append(logs[:s].real, logs[:s].imag)
+    problem.invasion(test_values)[:] = logs[s:].real
     points = [problem.stored(point)[None], arc.points]
     order = -1 if end else 1
-    arc.points, arc.test_table = (
-        np.concatenate(points[::order]),
-        np.vstack([test_values, arc.test_table][::order]),
-    )
-    arc.marks = {row + (not end): marks for row, marks in arc.marks.items()}
+    arc.points = np.concatenate(points[::order])
+    arc.test_table = np.vstack([test_values, arc.test_table][::order])
+    shift = 0 if end else 1
+    arc.marks = {row + shift: marks for row, marks in arc.marks.items()}
 
 
 def join(arc: Arc, end: int, parent: Solution, period_multiple: int) -> None:
-    """Extend an arc to the cycle of another family that it branches off, run through `period_multiple`
-    times."""
+    """Extend an arc to the cycle of the family that it branches off.
+
+    `period_multiple` is the arc's period over the parent's: 2 at a doubling, and else 1.
+    """
     s, test_values = parent.problem.path.spectrum, parent.test_values
     logs = np.append(test_values[:s] + 1j * test_values[s : 2 * s], parent.problem.invasion(test_values))
     extend(arc, end, parent.orbit.twice() if period_multiple > 1 else parent.orbit, period_multiple * logs)
 
 
 def family_record(arc: Arc) -> CycleFamily:
+    """An arc as the `CycleFamily` that users see, in the model's own states and time."""
     problem, system = cast(OrbitProblem, arc.problem), arc.problem.system
     times, states, extremes = problem.outlines(arc.points, _OUTLINE)
 
     def by_state(values: Array) -> dict[str, Floats]:
         return {name: values[..., k].copy() for k, name in enumerate(system.model.states)}
 
-    periods, stable = (
-        system.periods_at(np.exp(np.minimum(arc.u[:, -2], LARGEST_LOG)), arc.u[:, -1:]),
-        arc.stable(),
-    )
+    periods = system.periods_at(np.exp(np.minimum(arc.u[:, -2], LARGEST_LOG)), arc.u[:, -1:])
+    stable = arc.stable()
     means = [means_on(problem, problem.unpack(point)) for point in arc.points] if system.model.outputs else []
     values = {system.windows[0].name: arc.u[:, -1].copy()} | {
         name: np.array([own[name] for own in means]) for name in system.model.outputs
@@ -181,7 +191,7 @@ def family_record(arc: Arc) -> CycleFamily:
 
 
 def connection_at(kind: Kind, last: Solution, held: int) -> Event | None:
-    """The loop that ends a family, located by its own defining system where that can be solved."""
+    """The connecting orbit that ends a family, located by its own defining system if possible."""
     if kind == SADDLE_NODE_ON_CYCLE:
         fold = fold_on(last)
         return None if fold is None else Event(kind, last, rest=Special(kind, last.problem.face, fold))
@@ -200,10 +210,8 @@ def crossings(arc: Arc, column: int, level: float) -> tuple[Array, Floats]:
     rows = np.flatnonzero(np.diff(values > level))
     if not len(rows):
         return rows, arc.points[:0]
-    ends, shares = (
-        np.array([values[rows], values[rows + 1]]) - level,
-        np.outer([0.0, 1.0], np.ones(len(rows))),
-    )
+    ends = np.array([values[rows], values[rows + 1]]) - level
+    shares = np.outer([0.0, 1.0], np.ones(len(rows)))
     for _ in range(3):  # by false position
         share = (shares[0] * ends[1] - shares[1] * ends[0]) / (ends[1] - ends[0])
         places = rows + np.minimum(share, 1 - NEGLIGIBLE)
@@ -214,12 +222,16 @@ def crossings(arc: Arc, column: int, level: float) -> tuple[Array, Floats]:
 
 
 def heading_for(arc: Arc, end: int) -> Floats:
-    """The parameters at which what vanishes at this end is zero. They are linear in its square."""
-    problem, (u, tangent), reason = cast(OrbitProblem, arc.problem), arc.points[-end], arc.ends[end]
-    column, own = (
-        problem.n if reason is HOPF else 2 * problem.n if reason is PERIOD_DOUBLING else None,
-        slice(problem.states, problem.primary),
-    )
+    """Extrapolate the parameters to the Hopf point or the doubling that an arc stops just short of.
+
+    The amplitude or the first harmonic vanishes there, and the parameters are linear in its square. At any
+    other end they are those of the last point.
+    """
+    problem = cast(OrbitProblem, arc.problem)
+    u, tangent = arc.points[-end]
+    reason = arc.ends[end]
+    column = problem.n if reason is HOPF else 2 * problem.n if reason is PERIOD_DOUBLING else None
+    own = slice(problem.states, problem.primary)
     if column is None or not problem.definition.closed or not tangent[column]:
         return u[own]
     return u[own] - 0.5 * u[column] / tangent[column] * tangent[own]

@@ -1,4 +1,10 @@
-"""All families of cycles along one parameter: those born at Hopf points, and those that branch off them."""
+"""Follow the families of cycles along one parameter.
+
+A family starts at a Hopf point, at a doubling, a branch point or an invasion of another family, or from a
+cycle that simulation met. It is continued by collocation. The number of families and the work are limited,
+and each place where one was given up is recorded as a `Doubt`. A family that is joined to no other is found
+only if simulation meets it.
+"""
 
 import dataclasses
 import math
@@ -35,29 +41,34 @@ MOST_FAMILIES = 40
 LARGEST_COLLOCATION = 40  # states: cycles in more are followed only on request
 
 _WORK = 1.5e6  # see `work_on`: about a second, after which no more cycles are taken from simulation
-_IDLE_WORK = (
-    5e4  # the same, for cycles that repel in two directions or more, and so will seldom come to attract
-)
-_WILDEST = 1.0  # the log of a multiplier
-_PLAIN = 0.35  # the first harmonic of a cycle with one lap is stronger than this; a sine has 0.71
+# The same, for cycles that repel in two directions or more, and so will seldom come to attract.
+_IDLE_WORK = 5e4
+_WILDEST = 1.0  # the log of a multiplier beyond which a family that a doubling led to is left
+_PLAIN = 0.35  # the first harmonic of a cycle that goes round once is stronger than this; a sine has 0.71
 _MEETS: dict[Ending, Ending] = {End.FACE: TRANSCRITICAL_OF_CYCLES}
 
 
 def work_on(arc: Arc) -> float:
-    """Mesh intervals times squared states, over all points."""
+    """The cost of an arc: its mesh intervals, summed over all points, times the square of the number of
+    states."""
     return float(arc.points[:, 0, arc.problem.limits.shape[1]].sum()) * len(arc.problem.face.alive) ** 2
 
 
 def depth_of(cycle: Solution, settings: Settings) -> int:
-    """How many doublings led to it. In a flow, one with several unlike laps counts as the last followed."""
+    """How many doublings led to a cycle.
+
+    An autonomous flow does not tell. There a cycle with a weak first harmonic, which goes round several times
+    before it closes, is given the greatest depth that is followed.
+    """
     problem = cycle.problem
     if period_multiple := problem.definition.period_multiple:
-        return (
-            (period_multiple & -period_multiple).bit_length()
-            - 1
-            - (problem.system.clock.birth is PERIOD_DOUBLING and period_multiple % 2 == 0)
-        )
-    return settings.doublings * (cycle.point[0, 2 * problem.n] < _PLAIN and problem.may_branch)
+        depth = (period_multiple & -period_multiple).bit_length() - 1  # how often 2 divides it
+        if problem.system.clock.birth is PERIOD_DOUBLING and period_multiple % 2 == 0:
+            depth -= 1  # the first doubling of a map is that of a fixed point
+        return depth
+    if cycle.point[0, 2 * problem.n] < _PLAIN and problem.may_branch:
+        return settings.doublings
+    return 0
 
 
 class Doubt(NamedTuple):
@@ -77,10 +88,11 @@ def stop_of(what: str, reason: Ending, last: Solution) -> list[Doubt]:
 
 
 class Families(Tracer):
-    """`definition` says which parameter is held, if there are two.
+    """The families of cycles of a diagram, or of one slice of a map. `definition` says which parameter is
+    held.
 
-    Unless they are wanted `whole`, those that a doubling leads to are left once they repel strongly. They
-    are many, and what they have of stable cycles further on are narrow windows, left to simulation.
+    Unless they are wanted `whole`, those that a doubling leads to are left once they repel strongly. They are
+    many, and their stable cycles further on lie in narrow windows, which are left to simulation.
     """
 
     def __init__(
@@ -92,13 +104,16 @@ class Families(Tracer):
         whole: bool = False,
     ) -> None:
         super().__init__(scaling, Native(), settings)
-        self.radius, self.hopfs, self.definition = BLUR, list(map(bared, hopfs)), definition
-        self.moving, self.whole = int(definition.which == 0), whole
+        self.radius = BLUR
+        self.hopfs = list(map(bared, hopfs))
+        self.definition, self.whole = definition, whole
+        self.moving = 1 if definition.which == 0 else 0  # the parameter that is not held
         self.events: list[Event] = []
         self.doubts: list[Doubt] = []
         self.depths: dict[Arc, int] = {}  # how many doublings led to each
         self.work = 0.0  # see `work_on`
-        self._reached: list[Special] = []
+        self._reached: list[Special] = []  # the Hopf points at which a family has ended
+        # The last cycle of each family that ends in a doubling, and the parameter that it was heading for.
         self._halved: list[tuple[Solution, float]] = []
         self._width = self.system.windows[self.moving].high - self.system.windows[self.moving].low
         self._progress = Progress("Following cycles")
@@ -145,17 +160,14 @@ class Families(Tracer):
         if self.definition.which >= 0:  # the rest of a cascade would fill a map with ever thinner bands
             cycles = [cycle for cycle in cycles if depth_of(cycle, self.settings) <= self.settings.doublings]
         cycles = sorted(cycles, key=lambda cycle: cycle.point[0, cycle.problem.head])
-        return (
-            sum(
-                self.adopt(c.problem.face, c.point, depth_of(c, self.settings))
-                for c in cycles
-                if self.work < _WORK * self.settings.effort
-            )
-            > 0
-        )
+        any_new = False
+        for cycle in cycles:
+            if self.work < _WORK * self.settings.effort:
+                any_new |= self.adopt(cycle.problem.face, cycle.point, depth_of(cycle, self.settings))
+        return any_new
 
     def spans(self) -> list[tuple[float, float, tuple[str, tuple[str, ...]]]]:
-        """The range of the parameter over each stretch of stable cycles, their manner and who survives."""
+        """For each stretch of stable cycles: its range of the parameter, its manner and its survivors."""
         found = []
         for arc in self.arcs:
             values = arc.u[:, arc.problem.states + self.moving].copy()
@@ -170,7 +182,8 @@ class Families(Tracer):
         return found
 
     def problem(self, face: Face, period_multiple: int = 0) -> FamilyProblem:
-        """It gets fewer steps in a map, which has many cuts; and a family may wind for ever."""
+        """The problem for a family on a face. It gets fewer steps and a coarser mesh in a map, which has many
+        slices."""
         problem = FamilyProblem(
             self.scaling, face, dataclasses.replace(self.definition, period_multiple=period_multiple)
         )
@@ -181,7 +194,8 @@ class Families(Tracer):
         problem.patience = work * self.settings.effort / max(problem.n, 1) ** 2
         return problem
 
-    def _find(self, text: str, parameters: Floats, matters: bool = True) -> None:
+    def _doubt(self, text: str, parameters: Floats, matters: bool = True) -> None:
+        """Record a doubt. The place is put for the `{}` in its text."""
         self.doubts.append(Doubt(text.format(place_of(self.system, parameters, 10)), parameters, matters))
 
     def grow(
@@ -192,9 +206,14 @@ class Families(Tracer):
         doublings: int,
         parent: Solution | None = None,
     ) -> None:
-        """Follow the family through a cycle and its offshoots; one way if it has its `origin` at `place`."""
+        """Follow the family through the cycle `first`, and those that branch off it.
+
+        With an `origin`, the kind of the point at `place` where it starts, it is followed only away from
+        there. `parent` is the cycle that it branches off. If `first` is None, the start has failed, and that
+        is recorded.
+        """
         if first is None:
-            self._find(
+            self._doubt(
                 f"The cycles that start at {{}}{f' ({origin})' if origin else ''} could not be followed; "
                 "try a narrow range there.",
                 place,
@@ -204,7 +223,7 @@ class Families(Tracer):
             self.adopt(bare.problem.face, bare.point, doublings)
             return
         if len(self.traced) >= MOST_FAMILIES:
-            self._find(
+            self._doubt(
                 f"Only the first {MOST_FAMILIES} families of cycles were followed; narrow the range.", place
             )
             return
@@ -213,8 +232,11 @@ class Families(Tracer):
             first.problem.wildest = _WILDEST
         traced = self.admit(Start(first.problem, first.point, origin))
         self.work = sum(map(work_on, self.arcs))
-        for arc in traced.arcs if traced else ():
-            stable, self.depths[arc] = arc.stable(), doublings
+        if not traced:
+            return
+        for arc in traced.arcs:
+            stable = arc.stable()
+            self.depths[arc] = doublings
             events = [
                 event._replace(matters=bool(stable[max(row - 1, 0) : row + 2].any()), doublings=doublings)
                 for row in arc.marks
@@ -223,7 +245,7 @@ class Families(Tracer):
             self.events += events
             lasts = [cycle_at(arc, -end) for end in (0, 1)]
             if parent and arc.ends[0] == origin:
-                join(arc, 0, parent, 1 + (origin == PERIOD_DOUBLING))
+                join(arc, 0, parent, 2 if origin == PERIOD_DOUBLING else 1)
             for end, last in enumerate(lasts):
                 if end or not origin or (not parent and self._is_at_rest(last, arc.ends[0])):
                     self._finish(arc, end, last, doublings)
@@ -237,12 +259,9 @@ class Families(Tracer):
 
     def _finish(self, arc: Arc, end: int, last: Solution, doublings: int) -> None:
         """Go on from an end: to its Hopf point, or along the family that it meets."""
-        problem, reason, orbit, period_multiple = (
-            last.problem,
-            arc.ends[end],
-            last.orbit,
-            last.problem.definition.period_multiple,
-        )
+        problem, orbit = last.problem, last.orbit
+        reason = arc.ends[end]
+        period_multiple = problem.definition.period_multiple
         self.doubts += stop_of("A family of cycles", reason, last)
         if isinstance(reason, Kind) and reason in (*CONNECTIONS, SADDLE_NODE_ON_CYCLE):
             self.events += filter(None, [connection_at(reason, last, max(self.definition.which, 0))])
@@ -252,29 +271,19 @@ class Families(Tracer):
             gaps = [(np.abs(hopf.u - u) / scale_at(self.scaling.on(problem.face), u)).max() for hopf in own]
             if gaps and min(gaps) < ASIDE:
                 self._reached.append(hopf := own[int(np.argmin(gaps))])
-                origin, test_values = (
-                    self.system.clock.resting_orbit(problem, hopf),
-                    roots_at(self.system, hopf.face, hopf.u[None], False)[0].test_values,
-                )
+                origin = self.system.clock.resting_orbit(problem, hopf)
+                test_values = roots_at(self.system, hopf.face, hopf.u[None], False)[0].test_values
                 n, period = problem.n, origin.durations.sum()
                 rates = growth(hopf.face, test_values)[n:]
-                logs = (
-                    np.append(
-                        test_values[:n] + 1j * test_values[n : 2 * n],
-                        np.log(1 + rates + TINY) if period_multiple else rates,
-                    )
-                    * period
-                )
-                extend(
-                    arc,
-                    end,
-                    origin,
-                    logs if period_multiple else np.delete(logs, np.argmin(np.abs(logs - 1j * math.tau))),
-                )
+                if period_multiple:
+                    rates = np.log(1 + rates + TINY)
+                logs = np.append(test_values[:n] + 1j * test_values[n : 2 * n], rates) * period
+                if not period_multiple:  # leave out the trivial multiplier
+                    logs = np.delete(logs, np.argmin(np.abs(logs - 1j * math.tau)))
+                extend(arc, end, origin, logs)
         elif reason == End.FACE:
-            gone = {
-                mark.test.which for mark in arc.marks[end * (len(arc.points) - 1)] if mark.test.kind == "face"
-            }
+            row = len(arc.points) - 1 if end else 0
+            gone = {mark.test.which for mark in arc.marks[row] if mark.test.kind == "face"}
             peaks = problem.motion.to_z(orbit.y[:, 0].max(axis=0)) / problem.motion.typical_sizes
             gone |= {
                 i
@@ -282,19 +291,18 @@ class Families(Tracer):
                 if peak < ASIDE and i in problem.face.field.joint
             }
             face = problem.face.field.bare(problem.face.dead | gone)
-            if len(face.alive) > 1 - bool(period_multiple) or period_multiple == 1:
+            fewest_states = 1 if period_multiple else 2  # that can have a cycle
+            if len(face.alive) >= fewest_states or period_multiple == 1:
                 first = reduced(self.problem(face, period_multiple), last, self.moving)
-                if not (
-                    first and period_multiple > 1 and first.point[0, 2 * len(face.alive)] < BLUR
-                ):  # a shorter one
+                # With no first harmonic, it is a cycle of a shorter period that is run through repeatedly.
+                repeats = first and period_multiple > 1 and first.point[0, 2 * len(face.alive)] < BLUR
+                if not repeats:
                     self.grow(first, None, last.parameters, doublings)
         elif reason == PERIOD_DOUBLING and period_multiple % 2 == 0:
             self._halved.append((last, heading_for(arc, end)[self.moving]))
             if not (event := self._doubling_of(*self._halved[-1], self.events)):
-                shorter, half = (
-                    self.problem(problem.face, period_multiple // 2),
-                    orbit.part(0, last.period / 2),
-                )
+                shorter = self.problem(problem.face, period_multiple // 2)
+                half = orbit.part(0, last.period / 2)
                 first = solve(shorter, shorter.pack(half, self.moving))
                 self.grow(first, None, last.parameters, max(doublings - 1, 0))
             if event := event or self._doubling_of(*self._halved[-1], self.events):
@@ -314,12 +322,11 @@ class Families(Tracer):
         return min(own, key=lambda event: abs(event.parameters[self.moving] - goal), default=None)
 
     def _branch_from(self, event: Event) -> None:
+        """Start the families that branch off at an invasion, a branch point or a doubling."""
         kind, at, face = event.kind, event.cycle, event.cycle.problem.face
-        doubling, doublings, period_multiple = (
-            kind == PERIOD_DOUBLING,
-            event.doublings,
-            at.problem.definition.period_multiple,
-        )
+        doubling = kind == PERIOD_DOUBLING
+        doublings = event.doublings
+        period_multiple = at.problem.definition.period_multiple
         if doubling and any(self._doubling_of(*end, self.events) is event for end in self._halved):
             return
         cheap = (
@@ -331,43 +338,45 @@ class Families(Tracer):
             larger = self.problem(face.field.bare(face.dead - {event.which}), period_multiple)
             self.grow(invaded(larger, at), kind, at.parameters, doublings)
         elif event.abrupt and kind in (PERIOD_DOUBLING, BRANCH_OF_CYCLES):
-            self._find(
+            self._doubt(
                 "At {} a multiplier leaps through the unit circle, as near a homoclinic orbit, "
                 "and no new family was started; try a narrow range there.",
                 at.parameters,
                 event.matters,
             )
         elif kind == BRANCH_OF_CYCLES or (doubling and (doublings < self.settings.doublings or cheap)):
-            for side in (1,) if doubling else (1, -1):
-                self.grow(
-                    beside(self.problem(face, period_multiple * (1 + doubling)), at, doubling, side),
-                    kind,
-                    at.parameters,
-                    doublings + doubling,
-                    at,
-                )
+            if doubling:  # both sides give the same cycle, half a period apart
+                first = beside(self.problem(face, 2 * period_multiple), at, True)
+                self.grow(first, kind, at.parameters, doublings + 1, at)
+            else:
+                for side in (1, -1):
+                    first = beside(self.problem(face, period_multiple), at, False, side)
+                    self.grow(first, kind, at.parameters, doublings, at)
 
 
 def averaged_solutions(
     scaling: Scaling, definition: Cycles, averaged_equilibria: list[Root], parameters: Floats
 ) -> Iterator[Solution]:
+    """The periodic solutions of a forced flow that its averaged equilibria lead to."""
     for root in averaged_equilibria:
         z = root.z
         face = scaling.system.field.bare(
             root.face.dead | {i for i in scaling.system.field.joint if z[i] == 0}
         )
         problem = FamilyProblem(scaling, face, dataclasses.replace(definition, period_multiple=1))
-        yield from filter(
-            None, [from_average(problem, z[face.alive], parameters, int(definition.which == 0))]
-        )
+        if cycle := from_average(problem, z[face.alive], parameters, int(definition.which == 0)):
+            yield cycle
 
 
 def families_of(
     scaling: Scaling, settings: Settings, specials: list[Special], every: bool
 ) -> Families | None:
-    """With `every`, from all Hopf points. Else, if cycles are to be looked for, from those whose cycles
-    may come to attract: the most stable first, none that repels in two more directions of its face, and
-    only a few that two species can invade."""
+    """The families of cycles of a diagram, or None if no cycles are to be looked for.
+
+    With `every`, they start from all Hopf points. Else they start from those whose cycles may come to
+    attract, the most stable first. That leaves out the points with two more unstable directions in their
+    face, and gives little work to those with two unstable directions in all.
+    """
     clock = scaling.system.clock
     hopfs = [special for special in specials if special.kind is clock.birth and not special.critical]
     if clock.seeded_at:
@@ -377,14 +386,14 @@ def families_of(
     rates = {
         h: growth(h.face, roots_at(scaling.system, h.face, h.u[None], False)[0].test_values) for h in hopfs
     }
-    rates = {h: r > STAGNANT * np.abs(r).max() + BLUR * (h.frequency or 0) for h, r in rates.items()}
+    unstable = {h: r > STAGNANT * np.abs(r).max() + BLUR * (h.frequency or 0) for h, r in rates.items()}
     hopfs = [
         h
         for h in hopfs
-        if rates[h][: len(h.face.alive)].sum() < 2 and len(h.face.alive) <= LARGEST_COLLOCATION
+        if unstable[h][: len(h.face.alive)].sum() < 2 and len(h.face.alive) <= LARGEST_COLLOCATION
     ]
-    hopfs.sort(key=lambda hopf: (rates[hopf].sum(), len(hopf.face.alive)))
-    likely = [hopf for hopf in hopfs if rates[hopf].sum() < 2]
+    hopfs.sort(key=lambda hopf: (unstable[hopf].sum(), len(hopf.face.alive)))
+    likely = [hopf for hopf in hopfs if unstable[hopf].sum() < 2]
     families = Families(scaling, settings, likely).bear_all()
     families.hopfs += (rest := list(map(bared, hopfs[len(likely) :])))
     before = families.work

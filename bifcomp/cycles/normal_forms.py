@@ -1,6 +1,8 @@
 """The cubic coefficient at a doubling or a torus point (Kuznetsov, 2004, chapters 4 and 5).
 
-It is read from the Fourier modes of the return map on small circles in the critical eigenspace.
+It is read from the Fourier modes of the return map on small circles in the critical eigenspace. The map is
+computed by integration, so the coefficient has an error of about 1e-6, and the sign of a smaller one means
+nothing. It is NaN where the map cannot be computed.
 """
 
 import contextlib
@@ -19,11 +21,11 @@ _STEP_ERROR = 1e-9  # of the integration; the coefficient is right to about a th
 
 
 def cubic_coefficient(image: Callable[[Floats], Floats], size: int, flip: bool) -> float:
-    """For a map that has its fixed point near 0; negative if the bifurcation is supercritical."""
+    """The coefficient of the map `image`, whose fixed point is near 0. It is negative if supercritical."""
     axes = _RADIUS * np.eye(size)
     centre, *sides = image(np.vstack([np.zeros(size), axes, -axes, axes / 2, -axes / 2]))
     far, near = (np.subtract(*pair).T for pair in np.reshape(sides, (2, 2, size, size)))
-    matrix = (8 * near - far) / (6 * _RADIUS)
+    matrix = (8 * near - far) / (6 * _RADIUS)  # the Jacobian, by central differences of fourth order
     if not np.isfinite(matrix).all():
         return math.nan
     values, vectors = np.linalg.eig(matrix)
@@ -31,6 +33,7 @@ def cubic_coefficient(image: Callable[[Floats], Floats], size: int, flip: bool) 
     value, right, left = values[k], vectors[:, k], np.linalg.inv(vectors)[k]
     turns = np.exp(1j * math.tau * np.arange(2 if flip else 8) / (2 if flip else 8))[:, None]
     around = image(_RADIUS * (turns * right).real) - centre
+    # The quadratic terms of the centre manifold.
     bend = np.linalg.solve(np.eye(size) - matrix, around.mean(axis=0))
     if not flip:
         second = np.linalg.solve(value**2 * np.eye(size) - matrix, (around / turns**2).mean(axis=0))
@@ -45,11 +48,10 @@ def cubic_coefficient(image: Callable[[Floats], Floats], size: int, flip: bool) 
 
 
 def _stroboscopic_map(cycle: Solution, units: Floats) -> Callable[[Floats], Floats]:
-    motion, period_multiple, origin = (
-        cycle.problem.motion,
-        cycle.problem.definition.period_multiple,
-        cycle.orbit.y[0, 0],
-    )
+    """The map over one period of a cycle under a clock, for offsets from the cycle in `units`."""
+    motion = cycle.problem.motion
+    period_multiple = cycle.problem.definition.period_multiple
+    origin = cycle.orbit.y[0, 0]
     integrator = motion.integrator(_STEP_ERROR / 100)
 
     def image(points: Floats) -> Floats:
@@ -67,14 +69,14 @@ def criticality_of(cycle: Solution, flip: bool) -> float:
     units = np.ptp(orbit.y, axis=(0, 1)) + cycle.amplitude * orbit_scale(problem, orbit)[: problem.n]
     if problem.definition.period_multiple:
         with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):
-            return cubic_coefficient(
-                _stroboscopic_map(cycle, units := orbit_scale(problem, orbit)[: problem.n]), len(units), flip
-            )
+            units = orbit_scale(problem, orbit)[: problem.n]
+            return cubic_coefficient(_stroboscopic_map(cycle, units), len(units), flip)
         return math.nan
     speeds = SLOPES[0] @ orbit.y / orbit.durations[:, None] / units
     k = int(np.argmax((speeds**2).sum(axis=1)))
     normal, *plane = np.linalg.svd(speeds[k : k + 1])[2]
-    integrator, origin = problem.motion.integrator(_STEP_ERROR), np.append(orbit.y[k, 0], orbit.parameters)
+    integrator = problem.motion.integrator(_STEP_ERROR)
+    origin = np.append(orbit.y[k, 0], orbit.parameters)
     count = 40 * len(orbit.y)
     times, *_, stiff = integrator.record(origin, count, until=cycle.period)[0]
     if times[-1] < cycle.period:

@@ -1,4 +1,8 @@
-"""One orbit on a mesh, as a guess or as it is taken out of a point of its curve."""
+"""One orbit as a piecewise polynomial on a mesh, which is the form that collocation works with.
+
+It may be a guess, or a solution taken out of a point of its curve. Nothing here checks that it solves any
+equation.
+"""
 
 import math
 from collections.abc import Callable
@@ -11,7 +15,8 @@ from bifcomp.kernels.meshes import DEGREE, FEWEST_INTERVALS, MONOMIALS, NODES, W
 
 
 class Orbit(NamedTuple):
-    """`y[interval, node, state]` is in the flow's coordinates."""
+    """The `durations` of the mesh intervals, and the values `y[interval, node, state]` in the flow's
+    coordinates."""
 
     durations: Floats
     y: Floats
@@ -19,6 +24,7 @@ class Orbit(NamedTuple):
 
     @property
     def times(self) -> Floats:
+        """The time at each node, with a row for each interval."""
         return (np.cumsum(self.durations) - self.durations)[:, None] + np.outer(self.durations, NODES)
 
     def mean(self, values: Floats) -> Floats:
@@ -26,9 +32,11 @@ class Orbit(NamedTuple):
         return self.durations @ (WEIGHTS @ values) / self.durations.sum()
 
     def twice(self) -> "Orbit":
+        """The orbit run through two times."""
         return Orbit(np.tile(self.durations, 2), np.tile(self.y, (2, 1, 1)), self.parameters)
 
     def at(self, times: Floats) -> Floats:
+        """The values at any times, from the polynomials of their intervals."""
         starts = np.cumsum(self.durations) - self.durations
         k = np.clip(np.searchsorted(starts, times) - 1, 0, len(starts) - 1)
         x = 2 * (times - starts[k]) / self.durations[k] - 1
@@ -52,7 +60,7 @@ def generations(y: Floats, parameters: Floats) -> Orbit:
 
 
 def orbit_along(path: Callable[[Floats], Floats], steps: Floats, each: int, parameters: Floats) -> Orbit:
-    """From a function of time, with an interval for about `each` of the steps between rising times."""
+    """Sample a function of time as an orbit, with an interval for about `each` of the rising `steps`."""
     count = max(LANES * math.ceil(len(steps) / each / LANES), FEWEST_INTERVALS)
     mesh = np.interp(np.linspace(0, len(steps) - 1, count + 1), np.arange(len(steps)), steps)
     times = mesh[:-1, None] + np.outer(np.diff(mesh), NODES)

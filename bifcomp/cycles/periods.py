@@ -1,4 +1,9 @@
-"""Why the period of a cycle grows without bound: it lingers at saddles, or at the ghost of a fold."""
+"""Decide why a family of cycles ends, above all when its period grows without bound.
+
+A cycle that lingers at one saddle tends to a homoclinic orbit, at several to a heteroclinic cycle, and at the
+ghost of a fold to a saddle-node on a cycle. The equilibria are found by Newton's method from the cycle's
+slowest points. The verdict is numerical: it is given once the parameters hardly move while the period grows.
+"""
 
 import itertools
 import math
@@ -29,6 +34,7 @@ from bifcomp.tolerances import ASIDE, BLUR, NEARBY, ROUGH, SAME_PLACE, TINY
 _LONGEST = 1e6  # times the shortest period of a family: it is followed no further
 _MARGIN = 2.5  # the log of the factor by which a period is lengthened
 _GHOST = 0.02  # of the scale: so near a fold, a cycle is passing through it
+_SETTLED_AT_FOLD = 2 * BLUR  # the parameter's move as the period grows e-fold: at a fold it is twice the gap
 
 
 class Pause(NamedTuple):
@@ -55,13 +61,13 @@ def _slow_points(cycle: Solution) -> tuple[Array, Floats, Floats]:
 
 
 def _lengthening(cycle: Solution, pauses: list[Pause], scale: Floats) -> list[Pause]:
-    """Those that grow with the period, if they make most of its growth. A cycle can pass very near a saddle
-    without heading for it, as a canard does."""
+    """The pauses that grow with the period, if they make most of its growth; else none.
+
+    A cycle can pass very near a saddle without heading for it, as a canard does.
+    """
     problem, times = cycle.problem, cycle.orbit.durations
-    z, changes = (
-        problem.motion.to_z(cycle.orbit.y[:, 0]) / scale,
-        times * problem.rows(cycle.point)[1, :, DURATION],
-    )
+    z = problem.motion.to_z(cycle.orbit.y[:, 0]) / scale
+    changes = times * problem.rows(cycle.point)[1, :, DURATION]  # of each interval's time, along the family
     near = np.abs(z - z[[pause.interval for pause in pauses], None]).max(axis=2) < _GHOST
     gains = near @ changes / (changes.sum() or TINY)
     growing = gains > 0.3 * (near @ times) / times.sum()
@@ -70,7 +76,10 @@ def _lengthening(cycle: Solution, pauses: list[Pause], scale: Floats) -> list[Pa
 
 
 def _can_join(cycle: Solution, pauses: list[Pause]) -> bool:
-    """A species that comes and goes must fade at one of the saddles that lack it, and invade another."""
+    """Whether connecting orbits could join these saddles.
+
+    A species that comes and goes must fade at one of the saddles that lack it, and invade another.
+    """
     problem, faces = cycle.problem, [pause.root.face for pause in pauses]
     peaks = problem.motion.to_z(cycle.orbit.y[:, 0].max(axis=0))
     for i in itertools.compress(problem.face.alive, peaks > ASIDE * problem.motion.typical_sizes):
@@ -86,7 +95,8 @@ def _can_join(cycle: Solution, pauses: list[Pause]) -> bool:
 
 def pauses_of(cycle: Solution, near: float = NEARBY, lengthening: bool = True) -> list[Pause]:
     """The saddles that a cycle passes within `near`, each once, in their order along it."""
-    problem, system, found = cycle.problem, cycle.problem.system, list[Pause]()
+    problem, system = cycle.problem, cycle.problem.system
+    found = list[Pause]()
     slow, places, scale = _slow_points(cycle)
     for k, z in zip(slow.tolist(), system.spread(problem.face, places), strict=True):
         sizes = scale_at(problem.scaling.limits, z)
@@ -105,15 +115,15 @@ def pauses_of(cycle: Solution, near: float = NEARBY, lengthening: bool = True) -
 def fold_on(cycle: Solution) -> Floats | None:
     """The unknowns of the fold that a cycle is passing through, with a held parameter kept."""
     problem, places = cycle.problem, _slow_points(cycle)[1]
-    start = (
-        start_at(problem.scaling, problem.face, AT_FOLD, np.append(places[0], cycle.parameters))
-        if len(places)
-        else None
-    )
+    if not len(places):
+        return None
+    start = start_at(problem.scaling, problem.face, AT_FOLD, np.append(places[0], cycle.parameters))
     if not start:
         return None
-    u, scale, n = start.point[:1].copy(), scale_at(start.problem.limits, start.point[0]), problem.n
-    free = scale.copy()
+    n = problem.n
+    u = start.point[:1].copy()
+    scale = scale_at(start.problem.limits, start.point[0])
+    free = scale.copy()  # a scale of 0 keeps the held parameter in place
     free[n : n + 2][: problem.path.parameters] *= (
         np.arange(problem.path.parameters) != problem.definition.which
     )
@@ -123,13 +133,18 @@ def fold_on(cycle: Solution) -> Floats | None:
 
 
 class FamilyProblem(OrbitProblem):
-    """It has become a loop when its parameter moves by less than BLUR as the period grows e-fold."""
+    """A family of cycles that can end in a connecting orbit.
+
+    It has reached one when its parameter moves by less than `BLUR` as the period grows by the factor e.
+    """
 
     wildest = math.inf  # the log of a multiplier beyond which it is not followed
     patience = math.inf  # mesh intervals over all its points, after which it is left if two directions repel
 
     def verdict(self, points: Floats, test_table: Floats, reason: Ending | None) -> Ending | None:
-        logs, cycle = points[:, 0, self.states - 1], Solution(self, self.whole(points[-1]), test_table[-1])
+        """Why the family ends at its last point, given the stepper's reason; None if it goes on."""
+        logs = points[:, 0, self.states - 1]  # of the period
+        cycle = Solution(self, self.whole(points[-1]), test_table[-1])
         if not reason and self.path.spectrum and cycle.test_values[0] > self.wildest:
             return End.UNSTABLE
         if (
@@ -138,10 +153,8 @@ class FamilyProblem(OrbitProblem):
             and (self.growth(cycle.test_values) > 0).sum() > 1
         ):
             return End.UNSTABLE
-        if (reason := super().verdict(points, test_table, reason)) in (
-            End.LEFT,
-            End.CLOSED,
-        ) or self.definition.period_multiple:
+        reason = super().verdict(points, test_table, reason)
+        if reason in (End.LEFT, End.CLOSED) or self.definition.period_multiple:
             return reason
         if reason == End.SINGULAR and cycle.amplitude < 20 * self.definition.smallest:
             return HOPF
@@ -160,7 +173,7 @@ class FamilyProblem(OrbitProblem):
         lost = bool(reason) or (self.n > 2 and cycle.error > TRUSTED)
         if drift < (NEARBY if lost else BLUR) and (pauses := pauses_of(cycle)):
             return HOMOCLINIC if len(pauses) == 1 else HETEROCLINIC
-        if drift < 2 * BLUR and not self.definition.codimension and fold_on(cycle) is not None:
+        if drift < _SETTLED_AT_FOLD and not self.definition.codimension and fold_on(cycle) is not None:
             return SADDLE_NODE_ON_CYCLE
         if logs[-1] > logs.min() + math.log(_LONGEST):
             return End.PERIOD
@@ -168,12 +181,17 @@ class FamilyProblem(OrbitProblem):
 
 
 class _Lengthening(OrbitProblem):
+    """A family that is followed only until the log of its period has grown by `_MARGIN`."""
+
     def verdict(self, points: Floats, test_table: Floats, reason: Ending | None) -> Ending | None:
         return reason or (End.PERIOD if np.ptp(points[:, 0, self.states - 1]) > _MARGIN else None)
 
 
 def lengthened(cycle: Solution, settings: Settings) -> Solution:
-    """Further on towards its loop, so that it can stand in for the loop where time runs more slowly."""
+    """A cycle of longer period in the same family, nearer to the connecting orbit.
+
+    With that margin it can stand in for the connecting orbit also where time runs more slowly.
+    """
     problem, point = cycle.problem, cycle.point.copy()
     point[1] *= np.sign(point[1, problem.states - 1])
     onward = _Lengthening(problem.scaling, problem.face, problem.definition)
@@ -183,12 +201,17 @@ def lengthened(cycle: Solution, settings: Settings) -> Solution:
 
 
 class CurveProblem(FamilyProblem):
-    """A curve of cycles runs into one of loops at a tangent, so it is beside it long before it settles."""
+    """A bifurcation curve of cycles in two parameters.
+
+    It meets a curve of connecting orbits at a tangent, so it runs beside that long before its parameters
+    settle. So it ends as soon as its cycle all but touches a saddle.
+    """
 
     most_steps = 400
 
     def verdict(self, points: Floats, test_table: Floats, reason: Ending | None) -> Ending | None:
-        cycle, logs = Solution(self, self.whole(points[-1]), test_table[-1]), points[:, 0, self.states - 1]
+        cycle = Solution(self, self.whole(points[-1]), test_table[-1])
+        logs = points[:, 0, self.states - 1]  # of the period
         if (
             not reason
             and isinstance(self.definition, LongCycles)

@@ -1,4 +1,10 @@
-"""A curve of orbits to follow, and one orbit on it."""
+"""A curve of orbits as a problem for the stepper: its unknowns, bounds and tests, and how orbits are stored.
+
+Orbits are computed by collocation at Radau points on an adaptive mesh. A *point* has two rows, the unknowns
+and their tangent. Each holds the orbit's signature, the parameters and the auxiliary unknowns (together the
+*head*), then the number of mesh intervals, and then the intervals. A table of points keeps only the heads,
+and the place of each mesh in a store; `stored` and `whole` convert between the two forms.
+"""
 
 import math
 from typing import Any
@@ -31,16 +37,19 @@ from bifcomp.tolerances import ACCURACY, HUGE, LARGEST_LOG, NEARBY, NEGLIGIBLE
 DEFECT = 1e-5  # of the scale, in one interval. The period and the mesh points are right to about its square.
 _COARSER = 30.0  # times the defect, for orbits that are not reported: they get about half the intervals
 _FINEST = DEFECT / 100  # a finer mesh would not help a stepper that has stalled
-RAREST_PEAK = 1e-5  # of its floor: a species that never rises above this has left the cycle
-_STILL = (
-    1e-7  # of the scale for each unit of length: a parameter that moves less stands still, as in a canard
-)
-_LEAST_STORE = 15_000  # floats
-_CRAWL = 12  # steps
+RAREST_PEAK = 1e-5  # of its typical size: a species that never rises above this has left the cycle
+_STILL = 1e-7  # of the scale for each unit of length: a slower parameter stands still, as in a canard
+_LEAST_STORE = 15_000  # floats by which the store of meshes grows, at the least
+_CRAWL = 12  # steps over which a curve's progress is judged
+_LEAST_PROGRESS = 3 * NEARBY  # of the scale: a curve that covers less in those steps is at a singular point
 
 
 class OrbitProblem(Problem):
-    """Its primary unknowns are the orbit's signature; see `kernels.signature`."""
+    """A kind of curve of orbits on one face. Steps are measured in the signature; see `kernels.signature`.
+
+    `n` counts the living states. The signature has `states` entries: n means, n spreads, the first harmonic,
+    and the log of the period. With the parameters they make the `primary` unknowns.
+    """
 
     most_steps, stride, batch = 1500, 4.0, 3
     definition: Cycles
@@ -48,23 +57,28 @@ class OrbitProblem(Problem):
     def __init__(
         self, scaling: Scaling, face: Face, definition: Cycles, auxiliaries: Auxiliaries | None = None
     ) -> None:
-        system, g, n, own = scaling.system, face.field.graph, len(face.alive), scaling.on(face)
+        system, g = scaling.system, face.field.graph
+        n = len(face.alive)
+        own = scaling.on(face)
         self.scaling, self.system, self.face, self.definition = scaling, system, face, definition
-        self.n, self.states, self.primary = n, 2 * n + 2, len(face.unknowns) + n + 2
-        self.motion, self.auxiliaries = (
-            Motion(system, face, scaling.limits[TYPICAL]),
-            auxiliaries or Auxiliaries([], [], {}),
-        )
-        logs, (low, high, typical_sizes) = self.motion.logs, own[:3, :n]
+        self.n = n
+        self.states = 2 * n + 2
+        self.primary = len(face.unknowns) + n + 2
+        self.motion = Motion(system, face, scaling.limits[TYPICAL])
+        self.auxiliaries = auxiliaries or Auxiliaries([], [], {})
+        logs = self.motion.logs
+        low, high, typical_sizes = own[:3, :n]
         low = np.where(logs, RAREST_PEAK * typical_sizes, low - ACCURACY * high * (low == 0))
         low, high, typical_sizes = self.motion.to_y(np.array([low, high, typical_sizes]))
+        # The limits of the signature: the means, then the spreads, the first harmonic and the log period.
         columns = [free(2.0) if logs[i] else (-HUGE, HUGE, typical_sizes[i], own[CAP, i]) for i in range(n)]
         columns += [free(1.0)] * n + [
             (definition.halved, HUGE, 1.0, 2.0),
             (-HUGE, HUGE, HUGE, 3.0 if definition.closed else 300.0),
         ]
         self.limits = np.array([*columns, *own[:, n:].T.tolist(), *self.auxiliaries.limits]).T.copy()
-        self.head, count, spectrum = self.limits.shape[1], len(system.windows), definition.spectrum(n)
+        self.head = self.limits.shape[1]
+        spectrum = definition.spectrum(n)
         program, _, summaries = watch_tape(face)
         self.tests, self._columns, self.bounding, self.doubted = orbit_tests(
             face, spectrum, self.head, definition.closed
@@ -76,10 +90,8 @@ class OrbitProblem(Problem):
                 strict=True,
             )
         )
-        period_multiple, smallest = (
-            definition.period_multiple,
-            -1.0 if definition.period_multiple else definition.smallest,
-        )
+        period_multiple = definition.period_multiple
+        smallest = -1.0 if period_multiple else definition.smallest  # under a clock an orbit may be constant
         bounds |= {face.field.level: definition.level, g.variable(SPAN): math.log(period_multiple or 1)}
         inputs = system.inputs | bounds | self.auxiliaries.inputs
         defect = DEFECT / (system.clock.mesh_demand or 1.0)
@@ -96,7 +108,7 @@ class OrbitProblem(Problem):
             period_multiple=period_multiple,
         )
         tapes = boundary_tape(face, definition.form).bind(inputs), program.bind(inputs)
-        sizes = self.primary, count, spectrum, definition.critical
+        sizes = self.primary, len(system.windows), spectrum, definition.critical
         self.path = Path(
             *tapes,
             self.limits,
@@ -108,22 +120,27 @@ class OrbitProblem(Problem):
         )
 
     def adjust(self, **changes: Any) -> None:
+        """Change settings of the collocation, which are the fields of `Chain`."""
         self.path = self.path._replace(chain=self.path.chain._replace(**changes))
 
     def coarsen(self) -> None:
-        """For orbits that only lead to others, and are never reported."""
+        """Allow a coarser mesh, for orbits that only lead to others and are never reported."""
         self.adjust(defect=_COARSER * self.path.chain.defect)
 
     @property
     def may_branch(self) -> bool:
-        """A cycle of a planar flow can only fold."""
+        """Whether the cycles can double or branch. Those of an autonomous planar flow can only fold."""
         return self.n > 2 or self.definition.period_multiple > 0
 
     def admit_harmonic(self, point: Floats) -> None:
-        """Late in a cascade, the two laps of a cycle differ less than is usually taken for nothing."""
+        """Lower the first harmonic at which a family counts as halved, so that this point lies above it.
+
+        Late in a cascade, the two halves of a cycle differ by less than the usual bound.
+        """
         self.limits[LOW, 2 * self.n] = min(self.definition.halved, point[0, 2 * self.n] / 2)
 
     def _length(self, count: int) -> int:
+        """The length of a point that has `count` mesh intervals."""
         return self.head + 1 + count * (VALUES + (DEGREE + 1) * self.n)
 
     def rows(self, point: Floats) -> Floats:
@@ -133,16 +150,17 @@ class OrbitProblem(Problem):
         return point[:, self.head + 1 : self._length(count)].reshape(2, count, VALUES + (DEGREE + 1) * self.n)
 
     def pack(self, orbit: Orbit, moving: int = -1, dy: Floats | None = None) -> Floats:
-        """The point of a guess. Its tangent is `dy`; or else parameter `moving` alone, which holds that."""
+        """Make a point of a guess. Its tangent is `dy`, or else parameter `moving` alone.
+
+        The corrector moves at right angles to the tangent, so in the second case it holds that parameter.
+        """
         count = len(orbit.y)
         point = np.zeros((2, self._length(count + count // 3 + 2 * LANES)))
         point[0, self.states : self.head + 1] = *orbit.parameters, *self.auxiliaries.values, count
         rows, moves = self.rows(point)
-        rows[:, LABEL], rows[:, DURATION], rows[:, DEMAND] = (
-            np.arange(count) / count,
-            np.log(orbit.durations),
-            1,
-        )
+        rows[:, LABEL] = np.arange(count) / count
+        rows[:, DURATION] = np.log(orbit.durations)
+        rows[:, DEMAND] = 1
         rows[:, VALUES:] = orbit.y.reshape(count, (DEGREE + 1) * self.n)
         if dy is not None:
             moves[:, VALUES:] = dy.reshape(count, (DEGREE + 1) * self.n)
@@ -152,6 +170,7 @@ class OrbitProblem(Problem):
         return point
 
     def unpack(self, point: Floats) -> Orbit:
+        """The orbit of a point."""
         rows = self.rows(point)[0]
         y = rows[:, VALUES:].reshape(len(rows), DEGREE + 1, self.n)
         return Orbit(np.exp(rows[:, DURATION]), y, point[0, self.states : self.primary])
@@ -163,7 +182,8 @@ class OrbitProblem(Problem):
         return np.column_stack([y, np.tile(orbit.parameters, (len(y), 1)), *phases])
 
     def correct(self, point: Floats) -> Floats | None:
-        """The orbit across a guess's tangent, on a mesh that suits it. The guess may be overwritten."""
+        """Correct a guess at right angles to its tangent, on a mesh that suits it. The guess may be
+        overwritten."""
         while True:
             sign, rate = correct_point(self.path, point, HUGE)
             length = min(3 * point.shape[1] // 2, self._length(MOST_INTERVALS + LANES))
@@ -172,7 +192,11 @@ class OrbitProblem(Problem):
             point = widened(point, length)
 
     def refined(self, point: Floats) -> Floats | None:
-        """A change of mesh moves the signature a little, which is too much where steps must be short."""
+        """The point at which the stepper has stalled, on a finer mesh; None if that cannot help.
+
+        A change of mesh moves the signature a little, which on a coarse mesh is too much where steps must be
+        short.
+        """
         if self.path.chain.defect < _FINEST or self.system.clock.mesh_demand is None:
             return None
         self.adjust(defect=self.path.chain.defect / _COARSER)
@@ -180,6 +204,7 @@ class OrbitProblem(Problem):
         return None if found is None else self.stored(found)
 
     def stored(self, point: Floats) -> Floats:
+        """Put a point's mesh into the store, and return the row that stands for it in a table."""
         row = np.empty((2, self.head + 2))
         self._make_room(point.size)
         store.keep(self.path, point, row)
@@ -206,7 +231,7 @@ class OrbitProblem(Problem):
             )
 
     def column(self, kind: TestKind, which: int = 0) -> int:
-        """Where a test stands in a reading."""
+        """Where a test stands in a row of test values."""
         return self._columns[Test(kind, which)]
 
     def invasion(self, test_table: Floats) -> Floats:
@@ -221,14 +246,20 @@ class OrbitProblem(Problem):
         return np.array([i in first for i in self.face.extinct], bool)
 
     def growth(self, test_table: Floats) -> Floats:
-        """Multipliers that are not trusted to place a point still say whether a cycle attracts."""
+        """The logs of the multipliers' sizes, within the face and then across it.
+
+        Multipliers that are not trusted to place a point still say whether a cycle attracts.
+        """
         s = self.path.spectrum
         own = test_table[..., 2 * s : 3 * s]
         own = own if self.definition.critical else np.where(np.isnan(own), test_table[..., :s], own)
         return np.concatenate([own, self.invasion(test_table)], axis=-1)
 
     def multipliers(self, test_table: Floats) -> Array:
-        """The nontrivial ones, a row a reading, the largest first. Of a group that invades, one is known."""
+        """The nontrivial multipliers for each row of test values, the largest first.
+
+        Of a group of states that invade together only one is known, and the others are NaN.
+        """
         s = self.path.spectrum
         across = np.where(self.leading, self.invasion(test_table), np.nan)
         logs = np.hstack([test_table[:, :s] + 1j * test_table[:, s : 2 * s], across])
@@ -237,12 +268,15 @@ class OrbitProblem(Problem):
         return np.where(np.abs(np.sin(logs.imag)) < NEGLIGIBLE, values.real, values)
 
     def turns(self, test_table: Floats) -> bool | None:
-        """Whether a family turns back over these readings; None if its parameter stands still."""
+        """Whether a family turns back over these rows of test values; None if its parameter stands still."""
         before, after = test_table[[0, -1], self.column("turn", int(self.definition.which == 0))].tolist()
         return None if max(abs(before), abs(after)) < _STILL else before * after < 0
 
     def sought(self, changes: Array, test_table: Floats) -> Array:
-        """A real multiplier is located by its determinant, and a turn only if that does not explain it."""
+        """Those changes of sign, each a segment and a test, that are worth locating.
+
+        A real multiplier is located by its determinant, and a turn only if no multiplier of 1 explains it.
+        """
         kept, pairs = [], [(segment, self.tests[test].kind) for segment, test in changes.tolist()]
         for segment, kind in pairs:
             real = (segment, "unity") in pairs or (segment, "flip") in pairs
@@ -256,14 +290,15 @@ class OrbitProblem(Problem):
         return changes[np.array(kept, bool)]
 
     def verdict(self, points: Floats, test_table: Floats, reason: Ending | None) -> Ending | None:
-        """Steps that stay short are held back by rounding in a test or a saddle, near a singular point."""
+        """End a curve as singular if its steps stay short, held back by rounding in a test or in a saddle."""
         if reason or not self.definition.codimension or len(points) < _CRAWL:
             return reason
         u = points[-_CRAWL:, 0, : self.primary]
-        crawls = np.abs(np.diff(u, axis=0) / scale_at(self.limits, u[0])).sum() < 3 * NEARBY
+        crawls = np.abs(np.diff(u, axis=0) / scale_at(self.limits, u[0])).sum() < _LEAST_PROGRESS
         return End.SINGULAR if crawls else None
 
     def end_at(self, test: Test, u: Floats) -> Ending:
+        """The end that a curve has reached where this test vanishes."""
         if test.kind == "bound":
             return End.WINDOW if test.which >= self.states else PERIOD_DOUBLING
         return ENDS[test.kind]

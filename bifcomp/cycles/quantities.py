@@ -10,7 +10,7 @@ from bifcomp.tolerances import FAINT
 
 
 def invasion_on(problem: OrbitProblem, test_table: Floats, periods: Floats) -> dict[str, Floats]:
-    """The mean growth rate of each absent state, for each reading."""
+    """The mean growth rate of each absent state, for each row of test values."""
     face, logs = problem.face, problem.invasion(test_table)
     rates = {group: logs[:, face.extinct.index(group[0])] / periods for group in face.groups}
     when_rare = problem.system.clock.when_rare
@@ -21,6 +21,7 @@ def invasion_on(problem: OrbitProblem, test_table: Floats, periods: Floats) -> d
 
 
 def return_times_on(problem: OrbitProblem, test_table: Floats, periods: Floats, stable: Array) -> Floats:
+    """The time in which each cycle's slowest disturbance falls by the factor e; NaN if it is unstable."""
     logs = np.hstack(
         [test_table[:, : problem.path.spectrum], problem.invasion(test_table)[:, problem.leading]]
     )
@@ -28,7 +29,7 @@ def return_times_on(problem: OrbitProblem, test_table: Floats, periods: Floats, 
 
 
 def means_on(problem: OrbitProblem, orbit: Orbit) -> dict[str, float]:
-    """Of each state and each output, over time."""
+    """The time average of each state and each output over an orbit."""
     system, (count, nodes, _) = problem.system, orbit.y.shape
     parameters = np.tile(orbit.parameters, (count * nodes, 1))
     weights, times = system.clock.quadrature(system, orbit, parameters)

@@ -1,7 +1,8 @@
-"""The stretches of a fold curve on which the saddle-node lies on a cycle.
+"""Find the stretches of a fold curve on which the saddle-node lies on a cycle.
 
-There the one orbit that leaves the saddle-node comes back to it. At the end of a stretch it comes back
-along the strong direction: a non-central homoclinic orbit.
+There the one orbit that leaves the saddle-node comes back to it, which is tested by simulation. The ends of a
+stretch are found by bisection. At an end the orbit comes back along the strong direction: a non-central
+homoclinic orbit. The runs are of limited length, so a very slow return is taken for none.
 """
 
 import math
@@ -21,15 +22,21 @@ from bifcomp.systems.scaling import Scaling, scale_at
 from bifcomp.tolerances import NEARBY, ROUGH
 
 _STEP_ERROR = 1e-7  # of the integration: well below the error to which an end is located
+_DEPARTED = 10 * NEARBY  # of the scale: a run must get ten times as far as its start before it can return
+_LINGERING = 3 * NEARBY  # of the scale: a run that stays this near started on the side that attracts
 
 
 def _returns(scaling: Scaling, arc: Arc, point: Floats) -> bool:
-    face, n, u = arc.problem.face.whole, arc.problem.states, point[0, : arc.problem.primary]
-    motion, scale = Motion(scaling.system, face, scaling.limits[TYPICAL]), scale_at(arc.problem.limits, u)[:n]
+    """Whether a run that leaves the saddle-node along its null vector, on either side, comes back to it."""
+    face, n = arc.problem.face.whole, arc.problem.states
+    u = point[0, : arc.problem.primary]
+    motion = Motion(scaling.system, face, scaling.limits[TYPICAL])
+    scale = scale_at(arc.problem.limits, u)[:n]
     matrix = evaluate(arc.problem.path.watch, u[None])[0, :n, :n] * scale / scale[:, None]
     if not np.isfinite(matrix).all():
         return False
-    null, sense = np.linalg.svd(matrix)[2][-1], -1.0 if np.trace(matrix) > 0 else 1.0
+    null = np.linalg.svd(matrix)[2][-1]
+    sense = -1.0 if np.trace(matrix) > 0 else 1.0  # a cycle that repels is followed backwards in time
     integrator = motion.integrator(_STEP_ERROR)
     for side in (NEARBY, -NEARBY):
         start = np.append(motion.to_y(u[:n] + side * scale * null), u[n:])
@@ -38,16 +45,16 @@ def _returns(scaling: Scaling, arc: Arc, point: Floats) -> bool:
             for steps in (400, 800, 1600):
                 history, end = integrator.record(start, steps, sense)
                 gaps = np.append(gaps, (np.abs(motion.to_z(history.y) - u[:n]) / scale).max(axis=1))
-                if (gaps[np.maximum.accumulate(gaps) > 10 * NEARBY] < ROUGH).any():
+                if (gaps[np.maximum.accumulate(gaps) > _DEPARTED] < ROUGH).any():
                     return True
-                if end != RUNNING or gaps.max() < 3 * NEARBY:
+                if end != RUNNING or gaps.max() < _LINGERING:
                     break
                 start[:n] = history.y[-1]
     return False
 
 
 def on_cycle(scaling: Scaling, fold: Polyline, row: int) -> Polyline | None:
-    """The stretch around one of the points of the fold's arc."""
+    """The stretch around one point of a fold's arc, or None if that saddle-node lies on no cycle."""
     arc = fold.arc
     assert arc
 

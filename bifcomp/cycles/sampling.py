@@ -20,7 +20,11 @@ def sampled(problem: OrbitProblem, points: Floats, count: int) -> tuple[Floats, 
 
 
 def eliminated_extremes(problem: OrbitProblem, point: Floats) -> Floats:
-    """Of the states that conservation laws give. A sum of states has its extremes at times of its own."""
+    """The least and greatest values of the states that conservation laws have eliminated.
+
+    They do not follow from the extremes of the others, as a sum of states has its extremes at times of its
+    own.
+    """
     system, orbit = problem.system, problem.unpack(point)
     z = system.spread(problem.face, problem.motion.to_z(np.vstack(list(orbit.y))))
     values = system.states_at(z, np.tile(orbit.parameters, (len(z), 1)))

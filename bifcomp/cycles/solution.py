@@ -30,32 +30,33 @@ class Solution(NamedTuple):
 
     @property
     def period(self) -> float:
-        """In the field's own time."""
+        """The period, in the field's own time."""
         return math.exp(min(self.point[0, self.problem.states - 1], LARGEST_LOG))
 
     @property
     def manner(self) -> str:
-        """As labels tell it. Under forcing, a solution that does not move is at "rest"."""
+        """The word for it in a label: "cycle", "cycle-k" for k periods of the clock, or "rest" if it is
+        constant."""
         period_multiple = self.problem.definition.period_multiple
-        return (
-            f"cycle-{period_multiple}"
-            if period_multiple > 1
-            else "rest"
-            if period_multiple and self.amplitude < ACCURACY
-            else "cycle"
-        )
+        if period_multiple > 1:
+            return f"cycle-{period_multiple}"
+        if period_multiple and self.amplitude < ACCURACY:
+            return "rest"
+        return "cycle"
 
     @property
     def amplitude(self) -> float:
+        """The size of the oscillation, as a share of the scale."""
         return float(self.test_values[self.problem.column("amplitude")] + self.problem.path.chain.smallest)
 
     @property
     def error(self) -> float:
-        """Of the trivial multiplier."""
+        """The distance of the trivial multiplier from 1."""
         return float(self.test_values[self.problem.column("form")])
 
     @property
     def survivors(self) -> tuple[str, ...]:
+        """The states that are present somewhere along the orbit."""
         motion, system = self.problem.motion, self.problem.system
         z = np.abs(motion.to_z(self.orbit.y[:, 0])).max(axis=0) + TINY
         z = system.spread(self.problem.face, (z * (motion.logs | (z > ABSENT * motion.typical_sizes)))[None])
@@ -63,11 +64,12 @@ class Solution(NamedTuple):
 
     @property
     def attracts(self) -> bool:
-        """Across its face too. A multiplier of 1 to rounding, as among neutral cycles, does not count."""
+        """Whether it attracts, across its face too. A multiplier of 1 to rounding, as of neutral cycles, does
+        not."""
         return bool((self.problem.growth(self.test_values) < -STAGNANT).all())
 
 
 def solve(problem: OrbitProblem, guess: Floats) -> Solution | None:
-    """By Newton's method from a guess that `OrbitProblem.pack` has made."""
+    """Solve by Newton's method from a guess that `OrbitProblem.pack` has made; None if that fails."""
     point = problem.correct(guess)
     return None if point is None else Solution(problem, point, problem.read(point[None])[0])

@@ -1,4 +1,9 @@
-"""The first cycle of a family: beside a Hopf point, a doubling, a branch point or an invasion."""
+"""Find the first cycle of a family: beside a Hopf point, a doubling, a branch point or an invasion.
+
+The guess is the orbit at that point, moved a little along the new family's direction, and Newton's method
+corrects it. A start can also be an averaged equilibrium, or a cycle of a larger face. Each gives None if
+Newton's method fails, which does not show that there is no family.
+"""
 
 import dataclasses
 import math
@@ -27,7 +32,7 @@ _STAGES = 24  # tries, on the way from the averaged field to the forced one
 
 
 def bared(hopf: Special) -> Special:
-    """On the face that lacks its joint states too, if they are zero."""
+    """The same Hopf point on the smallest face that holds it: also without the joint states that are zero."""
     face = hopf.face.field.bare(
         hopf.face.dead
         | {i for i, z in zip(hopf.face.alive, hopf.u, strict=False) if z == 0 and i in hopf.face.field.joint}
@@ -43,7 +48,7 @@ def modes_at(problem: OrbitProblem, rest: Orbit) -> tuple[Array, Array]:
 
 
 def orbit_scale(problem: OrbitProblem, orbit: Orbit) -> Floats:
-    """Of the coordinates and the parameters."""
+    """The scale of an orbit's coordinates, and then of its parameters."""
     scale = scale_at(
         problem.scaling.on(problem.face), np.append(np.abs(orbit.y).max(axis=(0, 1)), orbit.parameters)
     )
@@ -52,7 +57,10 @@ def orbit_scale(problem: OrbitProblem, orbit: Orbit) -> Floats:
 
 
 def step_off(problem: OrbitProblem, origin: Orbit, dy: Floats, step: float = _FIRST_STEP) -> Solution | None:
-    """From the origin of a new family, along a direction of any length."""
+    """The first cycle of a family that leaves `origin` along `dy`, whose length does not matter.
+
+    The step is shortened until Newton's method converges with the parameters still near.
+    """
     scale = orbit_scale(problem, origin)
     dy = dy / np.abs(dy / scale[: problem.n]).max()
     for _ in range(5):
@@ -64,10 +72,10 @@ def step_off(problem: OrbitProblem, origin: Orbit, dy: Floats, step: float = _FI
 
 
 def beside(problem: OrbitProblem, at: Solution, doubling: bool, side: int = 1) -> Solution | None:
-    """On the other family through a branch point or a doubling.
+    """The first cycle of the other family through a branch point or a doubling.
 
-    One Newton step from a disturbed orbit leaves only what the linearised equations allow: a shift of
-    phase, a move along this family, and the direction wanted.
+    One Newton step from a disturbed orbit leaves only what the linearised equations allow: a shift of phase,
+    a move along this family, and the direction wanted. The first two are then taken out.
     """
 
     def change(to: Orbit, of: Orbit) -> Floats:
@@ -105,7 +113,8 @@ def _profile(at: Solution, states: tuple[int, ...]) -> Floats:
 
 
 def invaded(problem: OrbitProblem, at: Solution) -> Solution | None:
-    """On the larger face of `problem`, with the invaders rare."""
+    """The first cycle after an invasion of the cycle `at`: on the larger face of `problem`, with the invaders
+    rare."""
     smaller, orbit, face = at.problem, at.orbit, problem.face
     new = np.isin(face.alive, smaller.face.extinct)
     states = tuple(np.array(face.alive)[new].tolist())
@@ -126,10 +135,14 @@ def invaded(problem: OrbitProblem, at: Solution) -> Solution | None:
 def from_average(problem: OrbitProblem, z: Floats, parameters: Floats, moving: int) -> Solution | None:
     """The periodic solution that an equilibrium of the averaged field becomes. That is exact for infinitely
     fast forcing, so if Newton's method fails at once, the forcing is slowed down from there by stages."""
-    scaling, face, span = problem.scaling, problem.face, problem.face.field.graph.variable(SPAN)
+    scaling, face = problem.scaling, problem.face
+    span = face.field.graph.variable(SPAN)
     y = np.full((2 * FEWEST_INTERVALS, DEGREE + 1, problem.n), problem.motion.to_y(z))
-    orbit, reached, step = Orbit(np.full(len(y), 1 / len(y)), y, parameters), 0.0, 1.0
-    for _ in range(_STAGES if np.isfinite(y).all() else 0):
+    orbit = Orbit(np.full(len(y), 1 / len(y)), y, parameters)
+    reached, step = 0.0, 1.0  # as shares of the true period of the forcing
+    if not np.isfinite(y).all():
+        return None
+    for _ in range(_STAGES):
         share = min(reached + step, 1.0)
         quick = (
             problem
@@ -142,14 +155,16 @@ def from_average(problem: OrbitProblem, z: Floats, parameters: Floats, moving: i
         )
         if found and share == 1:
             return found
-        orbit, reached, step = (
-            (found.orbit, share, 2 * step) if found else (orbit, reached, (share - reached) / 4)
-        )
+        if found:
+            orbit, reached = found.orbit, share
+            step = 2 * step
+        else:
+            step = (share - reached) / 4
     return None
 
 
 def reduced(problem: OrbitProblem, at: Solution, moving: int) -> Solution | None:
-    """The cycle on the smaller face of `problem` that another, in which a species is rare, all but is."""
+    """Solve for a cycle on the smaller face of `problem`, from one in which the other states are rare."""
     columns = [at.problem.face.alive.index(i) for i in problem.face.alive]
     larger, y = at.problem.motion, at.orbit.y
     same = problem.motion.kinds == larger.kinds[columns]  # those stay, as a trough may be too deep for z

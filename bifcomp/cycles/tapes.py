@@ -37,6 +37,7 @@ ENDS: dict[TestKind, Ending] = {
 
 @remembered
 def boundary_tape(face: Face, definition: Cycles) -> Program:
+    """The tape of the conditions on an orbit's two ends, with their Jacobian."""
     g, n = face.field.graph, len(face.alive)
     first, last = (programs.variables(g, name, n) for name in ("first", "last"))
     extra, rows = definition.boundary(face, first, last, time := g.variable("log time"))
@@ -57,10 +58,15 @@ def coupling(face: Face, states: tuple[int, ...]) -> Program:
 
 @remembered
 def watch_tape(face: Face) -> tuple[Program, list[Test], Array]:
-    """The field and its Jacobian; then the invasion rates, the margins to the domain, and the log
-    of each population over the least that counts. With their tests, and how each is summed up."""
-    g, n, (kinds, _, change, speeds) = face.field.graph, len(face.alive), coordinates(face)
-    states, (lows, highs) = face.unknowns[:n], (programs.variables(g, name, n) for name in ("least", "most"))
+    """The tape that is run along an orbit, the tests that it gives, and how each is reduced to one number.
+
+    It has the field and its Jacobian, then the invasion rates, the margins to the domain, and the log of each
+    population over the least that counts.
+    """
+    g, n = face.field.graph, len(face.alive)
+    kinds, _, change, speeds = coordinates(face)
+    states = face.unknowns[:n]
+    lows, highs = (programs.variables(g, name, n) for name in ("least", "most"))
     margins = [(g.sub(y, low), kind == LOGARITHM) for y, low, kind in zip(states, lows, kinds, strict=True)]
     guards = [
         *g.substitute(face.walls, change),
@@ -68,7 +74,8 @@ def watch_tape(face: Face) -> tuple[Program, list[Test], Array]:
         *(m for m, log in margins if not log),
     ]
     groups = [next(group for group in face.groups if i in group) for i in face.extinct]
-    leading = [len(group) * (i == group[0]) for i, group in zip(face.extinct, groups, strict=True)]
+    # The first state of a group that invades together stands for it, and has its size here.
+    leading = [len(group) if i == group[0] else 0 for i, group in zip(face.extinct, groups, strict=True)]
     rates = face.field.clock.log_growth(face)
     rates = [
         rate if size else g.neg(ONE) for rate, size in zip(g.substitute(rates, change), leading, strict=True)
@@ -85,20 +92,16 @@ def watch_tape(face: Face) -> tuple[Program, list[Test], Array]:
         matrix,
         len(face.unknowns),
     )
-    return (
-        program,
-        tests,
-        np.array(
-            [*(size or MEAN for size in leading), *[LEAST] * len(guards), *[MOST] * len(present)], np.int64
-        ),
-    )
+    summaries = [*(size or MEAN for size in leading), *[LEAST] * len(guards), *[MOST] * len(present)]
+    return program, tests, np.array(summaries, np.int64)
 
 
 @remembered
 def orbit_tests(
     face: Face, spectrum: int, head: int, closed: bool
 ) -> tuple[list[Test], dict[Test, int], Array, Array]:
-    """All tests, and where each stands in a reading; which of them bound the curve, and which are doubted."""
+    """All tests, the column of each among the test values, which of them end the curve, and which are
+    doubted."""
     tests = (
         [Test("eigenvalue", k) for k in range(spectrum)]
         + [Test(cast(TestKind, name), 0) for name in NAMED]
