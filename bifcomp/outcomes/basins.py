@@ -1,4 +1,9 @@
-"""The fate of every start on a grid over the domain, or in a sample of it."""
+"""Basins of attraction: the limit set of every start on a grid over the domain, or in a sample of it.
+
+One or two states get a grid. In the plane of a flow a coarse grid is run first, and then only the nodes near
+the boundaries that it shows, so an isolated sliver of a basin can be missed. More states get seeded Sobol
+samples. A basin's *share* is its part of the box that was sampled, and so depends on that box.
+"""
 
 import math
 
@@ -16,21 +21,22 @@ from bifcomp.simulation.attractors import AttractorSearch
 from bifcomp.simulation.simulator import LimitSet
 from bifcomp.simulation.spectra import exponents_from
 
-_STEPS = 20_000
+_STEPS = 20_000  # allowed for each start, once an attractor is known
 _FIRST_WAVE, _LARGEST_WAVE = 8, 1024  # starts
 _COARSE, _WIDEST = 50, 8  # the fewest nodes along a first, coarse grid, and the most that one stands for
-_UNTRIED = RUNNING - 10
+_UNTRIED = RUNNING - 10  # the code of a node that has not been run; no run ends with it
 _ROOM = 1.3  # times the largest value of a state: how far a default portrait reaches
 _LONG_RUN = 600_000  # steps times states, for Lyapunov exponents
-_MOST_LOOKS = 40  # close looks at starts that nothing known has caught
+_MOST_LOOKS = 40  # calls of `identify`, for starts that no known attractor has captured
 _SAMPLED_STARTS, _SAMPLES = 64, (4, 32)  # in one sample; the fewest samples and the most
 _WORK = 2e6  # steps times states, after which no more samples are begun
 FAILURES = {"diverged": "diverges", "outside": "ends outside the domain", "undecided": "undecided"}
 
 
 def framed(search: AttractorSearch) -> Floats:
-    """The domain of all states; but where that is only the default, a box around the known attractors and
-    equilibria."""
+    """The box that a portrait shows, a row for each state: its domain, or if that is only the default, a
+    range with round ends around the known attractors and equilibria.
+    """
     system, start = search.system, start_of(search.system)
     z = np.vstack(
         [
@@ -43,7 +49,8 @@ def framed(search: AttractorSearch) -> Floats:
     for i, name in enumerate(system.model.states):
         if name in system.defaulted and np.abs(states).max(initial=0) > 0:
             reach = _ROOM * (np.abs(states[:, i]).max() or np.abs(states).max())
-            reach = math.ceil(reach / (unit := 10.0 ** math.floor(math.log10(reach)) / 2)) * unit
+            unit = 10.0 ** math.floor(math.log10(reach)) / 2
+            reach = math.ceil(reach / unit) * unit
             view[i] = np.clip(float(f"{reach:.3g}") * np.array([-1, 1]), *view[i])
     return view
 
@@ -54,7 +61,9 @@ def centres(view: Floats, resolution: int) -> list[Floats]:
 
 
 def _outwards(search: AttractorSearch, view: Floats, states: Floats) -> Array:
-    """The starts nearest to an attractor first. The rest soon run in among starts whose fate is known."""
+    """An order for the starts, those nearest to an attractor first. Later ones then soon run in among nodes
+    whose limit set is known, and can stop there.
+    """
     from scipy.spatial import KDTree
 
     system = search.system
@@ -78,18 +87,26 @@ class _Grid:
         self.search, self.view, self.axes = search, view, axes
         self.states = np.column_stack([mesh.ravel() for mesh in np.meshgrid(*axes)])
         self.z = search.system.chart(self.states)
-        self.real, self.y = search.admits(self.z), search.lift(self.z)
-        self.codes, self.named = np.full(len(self.z), _UNTRIED), dict[int, LimitSet]()
-        self.table = self.codes.reshape(-1, len(axes[0]))
+        self.real = search.admits(self.z)  # the nodes at which the equations have a value
+        self.y = search.lift(self.z)
+        self.codes = np.full(len(self.z), _UNTRIED)
+        self.named: dict[int, LimitSet] = {}  # by row, what `identify` has found
+        self.table = self.codes.reshape(-1, len(axes[0]))  # a view of the codes
         frame = np.array([[a[0] for a in axes], [1 / (a[1] - a[0]) for a in axes], search.system.powers])
         self._watch = Watch(grid=self.table, frame=frame) if len(axes) == 2 else Watch()
-        self.looks, self.steps = 0, (_STEPS if search.capturing else 300) // search.cost
+        self.looks = 0
+        self.steps = (_STEPS if search.capturing else 300) // search.cost
 
     def run(self, wanted: Array) -> None:
-        """In waves, which grow while the known attractors capture all. The first that they miss gets a close
-        look. A start that runs in among nodes of one fate, from earlier waves, shares it."""
-        search, rows, size = self.search, np.flatnonzero(wanted & self.real), _FIRST_WAVE
-        queue, self.codes[rows] = rows[_outwards(search, self.view, self.states[rows])], _UNTRIED
+        """Run the wanted nodes in waves, which grow for as long as the known attractors capture them all.
+
+        The first that is not captured goes to `identify`. A start that runs in among nodes of earlier waves
+        that have one limit set is given that too.
+        """
+        search, size = self.search, _FIRST_WAVE
+        rows = np.flatnonzero(wanted & self.real)
+        queue = rows[_outwards(search, self.view, self.states[rows])]
+        self.codes[rows] = _UNTRIED
         with Progress("Basins") as progress:
             while len(queue):
                 progress.show(f"{100 - 100 * len(queue) // len(rows)}%")
@@ -103,6 +120,7 @@ class _Grid:
                     size = min(2 * size, _LARGEST_WAVE)
 
     def _look_at(self, row: int) -> None:
+        """Identify the limit set of one node. If that fails, later starts get fewer steps."""
         search = self.search
         self.named[row] = search.identify(self.y[row], self.codes[row], quick=self.looks > 3)
         self.looks += 1
@@ -110,7 +128,7 @@ class _Grid:
             self.steps = max(self.steps // 2, (100 if search.capturing else 25) // search.cost + 1)
 
     def run_coarse_first(self, stride: int) -> None:
-        """Where the nodes of a coarser grid agree all around, those between them share their fate.
+        """Where the nodes of a coarser grid agree all around, those between them get their limit set.
 
         A basin of a flow is connected, so a thin one is traced from where it meets a node or its attractor.
         """
@@ -118,14 +136,16 @@ class _Grid:
 
         coarse = _Grid(self.search, self.view, [axis[::stride] for axis in self.axes])
         coarse.run(coarse.real)
-        self.looks, self.steps, size = coarse.looks, coarse.steps, len(self.table)
+        self.looks, self.steps = coarse.looks, coarse.steps
+        size = len(self.table)
         least, most = (
             own(coarse.table, 4, mode="nearest", origin=-1) for own in (minimum_filter, maximum_filter)
         )
         agreed = np.where((least == most) & ((least >= 0) | (least == DIVERGED)), least, _UNTRIED)
         agreed[-1], agreed[:, -1] = _UNTRIED, _UNTRIED
         self.table[:] = agreed.repeat(stride, 0).repeat(stride, 1)[:size, :size]
-        self.codes[~self.real], square = _UNTRIED, np.ones((3, 3), bool)
+        self.codes[~self.real] = _UNTRIED
+        square = np.ones((3, 3), bool)
         places = np.vstack([self.search.places, *(f.z for f in self.search.limit_sets if f.z is not None)])
         columns, rows = (
             np.searchsorted(self.search.system.chart(np.array(self.axes).T)[:, k], places[:, k]).clip(
@@ -144,9 +164,12 @@ class _Grid:
 
 
 def on_grid(search: AttractorSearch, view: Floats, resolution: int) -> tuple[Array, list[LimitSet]]:
-    """For one or two states: the grid of indices into the list of fates; -1 where there is no state."""
+    """For one or two states: a grid of indices, and the list of limit sets that they refer to. The index is
+    -1 where the equations have no value.
+    """
     starts = _Grid(search, view, centres(view, resolution))
-    real, codes, stride = starts.real, starts.codes, min(resolution // _COARSE, _WIDEST)
+    real, codes = starts.real, starts.codes
+    stride = min(resolution // _COARSE, _WIDEST)
     search.settle(starts.z[real][:: max(int(real.sum()) // 37, 1)])
     if stride > 1 and search.n == 2 and search.system.clock.has_connected_basins:
         starts.run_coarse_first(stride)
@@ -168,11 +191,15 @@ def on_grid(search: AttractorSearch, view: Floats, resolution: int) -> tuple[Arr
 
 
 def in_sample(search: AttractorSearch, view: Floats) -> list[list[LimitSet]]:
-    """For more states: the fates of several seeded Sobol samples. Their spread gives the shares' error."""
+    """For three states or more: the limit set of each start in several seeded Sobol samples. The spread
+    between the samples gives the error of the shares.
+    """
     from scipy.stats import qmc
 
-    system, samples, before = search.system, list[list[LimitSet]](), search.simulator.work
-    count, (low, high) = _SAMPLED_STARTS if search.n <= 12 else 4, view.T
+    system, before = search.system, search.simulator.work
+    samples: list[list[LimitSet]] = []
+    count = _SAMPLED_STARTS if search.n <= 12 else 4
+    low, high = view.T
     while len(samples) < _SAMPLES[0] or (
         len(samples) < _SAMPLES[1] and search.simulator.work - before < _WORK
     ):
@@ -183,19 +210,14 @@ def in_sample(search: AttractorSearch, view: Floats) -> list[list[LimitSet]]:
 
 
 def shares_in(samples: list[list[LimitSet]], limit_sets: list[LimitSet]) -> Floats:
-    """Each fate's share and its standard error, which is at least half a start."""
+    """A row for each limit set: its share of the starts, and the standard error, at least half a start."""
     counts = np.array([[sample.count(limit_set) for limit_set in limit_sets] for sample in samples])
-    total = max(counts.sum(), 1)
-    return (
-        np.column_stack(
-            [counts.sum(axis=0), np.maximum(counts.std(axis=0, ddof=1) * len(counts) ** 0.5, 0.5)]
-        )
-        / total
-    )
+    errors = np.maximum(counts.std(axis=0, ddof=1) * len(counts) ** 0.5, 0.5)
+    return np.column_stack([counts.sum(axis=0), errors]) / max(counts.sum(), 1)
 
 
 def shares_on(grid: Array, count: int) -> Floats:
-    """The same on a grid, where a boundary can be off by half a cell."""
+    """A row for each limit set: its share of a grid, and the error if its boundary is half a cell off."""
     pairs = np.hstack([np.stack([own[1:], own[:-1]]).reshape(2, -1) for own in (grid, grid.T)])
     borders = pairs[:, pairs[0] != pairs[1]]
     cells, errors = (np.bincount(own[own >= 0], minlength=count) for own in (grid, borders))
@@ -205,6 +227,7 @@ def shares_on(grid: Array, count: int) -> Floats:
 def basin_records(
     search: AttractorSearch, limit_sets: list[LimitSet], shares: Floats, cycles: list[LimitSet]
 ) -> list[Basin]:
+    """The records that users see. Basins with one label are told apart by a place or a number."""
     system = search.system
     labels = [
         FAILURES.get(limit_set.kind)

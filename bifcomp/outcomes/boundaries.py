@@ -1,4 +1,10 @@
-"""The curves of equilibria that bound the cells of a map, searched for until censuses in the cells agree."""
+"""Find the bifurcation curves of equilibria in a two-parameter window, and audit them.
+
+Curves start from the special points on a few slices, and from an interval search of the whole window. They
+divide the window into cells, and all censuses within a cell must then have the same stable equilibria. Where
+they do not, a curve is missing, and more slices are laid there. If the search of the window does not finish,
+a small closed curve can be missed; the audit says so.
+"""
 
 import itertools
 from typing import NamedTuple
@@ -20,11 +26,12 @@ from bifcomp.systems.scaling import Scaling
 
 _COVER_WORK = 1e9  # operations for the searches of the whole window
 _SLICES = (0.0011, 0.4421, 0.9989)  # off the edges, where models are often degenerate
-_MORE_SLICES = (0.1459, 0.2918, 0.5836, 0.7295, 0.8754)
-_REPAIRS = 4
+_MORE_SLICES = (0.1459, 0.2918, 0.5836, 0.7295, 0.8754)  # if the search of the window does not finish
+_REPAIRS = 4  # rounds of laying slices through the censuses that disagree
 
 
 def polylines_of(curves: CurveTracer) -> list[Polyline]:
+    """The traced curves, in an order that does not depend on which was found first."""
     lines = [plain_polyline(arc, kind_of(curves.scaling, arc, curves.engine.accuracy)) for arc in curves.arcs]
 
     def order(line: Polyline) -> tuple[object, ...]:
@@ -43,6 +50,7 @@ def polylines_of(curves: CurveTracer) -> list[Polyline]:
 
 
 def points_of(curves: CurveTracer, lines: list[Polyline]) -> list[Point]:
+    """The codimension-2 points on these curves, as records."""
     found = codimension_two_points(
         curves.scaling, lines, curves.engine.accuracy, curves.engine.name == "native"
     )
@@ -50,14 +58,17 @@ def points_of(curves: CurveTracer, lines: list[Polyline]) -> list[Point]:
 
 
 class Boundaries(NamedTuple):
+    """The curves of equilibria of a map, and the cells between them."""
+
     curves: CurveTracer
     lines: list[Polyline]  # with the engine's own points
-    fine: list[Polyline]
+    fine: list[Polyline]  # the same, drawn finely enough to bound a region
     cells: list[Cell]
-    searched: bool
+    searched: bool  # whether the search of the whole window finished
 
 
 def find_boundaries(census_taker: CensusTaker, engine: Engine, settings: Settings) -> Boundaries:
+    """Trace curves until the censuses in each cell agree, or the rounds of repair are spent."""
     system = census_taker.system
     shares = (
         itertools.product(_SLICES, repeat=2) if census_taker.faces else zip(_SLICES, _SLICES, strict=True)
@@ -78,16 +89,15 @@ def find_boundaries(census_taker: CensusTaker, engine: Engine, settings: Setting
         fine = [fine_polyline(line, engine.name == "native") for line in lines]
         cells = census_cells(census_taker, fine)
         odd = [(cell, k) for cell in cells if cell.odd for k in (cell.typical, *cell.odd[:3])]
-        points, censuses = (
-            np.array([cell.points[k] for cell, k in odd]),
-            [cell.censuses[k] for cell, k in odd],
-        )
+        points = np.array([cell.points[k] for cell, k in odd])
+        censuses = [cell.censuses[k] for cell, k in odd]
         if repair == _REPAIRS or not odd or not curves.slice_through(points, censuses):
             break
     return Boundaries(curves, lines, fine, cells, searched)
 
 
 def audit_map(found: Boundaries, cells: list[Cell]) -> Audit:
+    """The audit of a map: the censuses that disagree, and the searches and curves that did not finish."""
     curves, lines, searched = found.curves, found.lines, found.searched
     system, censuses = curves.system, [census for cell in cells for census in cell.censuses]
     wrong = [

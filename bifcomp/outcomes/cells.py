@@ -1,8 +1,8 @@
-"""Cut the unit square into cells along polylines.
+"""Divide the unit square into cells along polylines, and choose sample points in a cell.
 
-Bifurcation curves touch tangentially, end on each other and coincide, so their chords would cross
-at random and leave slivers and gaps. Hence what runs within `RESOLUTION` of a line already drawn is
-left out, and every loose end is tied to the lines near it.
+Bifurcation curves touch tangentially, end on each other and coincide, so their chords would cross at random
+and leave slivers and gaps. Hence what runs within `RESOLUTION` of a line already drawn is left out, and every
+loose end is tied to the lines near it. A true region thinner than that is lost.
 """
 
 import itertools
@@ -24,11 +24,11 @@ _INSET = 2e-3  # of a cell's width: how far inside its boundary it is audited
 
 def _monotone(line: Floats) -> Iterator[Floats]:
     """The line in pieces that turn back in neither x nor y."""
-    cuts = {0, len(line) - 1}
+    turns = {0, len(line) - 1}
     for steps in np.diff(line, axis=0).T:
         moving = np.flatnonzero(np.abs(steps) > LOCATED)
-        cuts.update(moving[1:][np.diff(steps[moving] > 0)].tolist())
-    order = sorted(cuts)
+        turns.update(moving[1:][np.diff(steps[moving] > 0)].tolist())
+    order = sorted(turns)
     return (line[first : last + 1] for first, last in itertools.pairwise(order))
 
 
@@ -42,10 +42,12 @@ def _near(piece: Floats, points: Floats) -> Array:
 
 
 def _distinct(lines: list[Floats]) -> list[Floats]:
+    """The sides of the square, then the lines' monotone pieces, less what runs along an earlier piece."""
     pieces = [_SQUARE[k : k + 2] for k in range(4)]
     for piece in (piece for line in lines for piece in _monotone(line)):
         probes = np.vstack([piece, (piece[1:] + piece[:-1]) / 2])
-        near, low, high = np.zeros(len(probes), dtype=bool), piece.min(axis=0), piece.max(axis=0)
+        near = np.zeros(len(probes), dtype=bool)
+        low, high = piece.min(axis=0), piece.max(axis=0)
         for other in pieces:
             if (np.minimum(other[0], other[-1]) < high + RESOLUTION).all() and (
                 np.maximum(other[0], other[-1]) > low - RESOLUTION
@@ -57,6 +59,7 @@ def _distinct(lines: list[Floats]) -> list[Floats]:
 
 
 def _ties(pieces: list[Floats], lines: Array) -> Iterator[Floats]:
+    """Short segments that join each end of a piece to the lines near it, so that cells are closed."""
     for k, piece in enumerate(pieces[4:], 4):
         for end in (piece[0], piece[-1]):
             point = shapely.points(end)
@@ -70,6 +73,7 @@ def _ties(pieces: list[Floats], lines: Array) -> Iterator[Floats]:
 
 
 def thickness(polygon: shapely.Polygon) -> float:
+    """Twice the area over the perimeter: the width of a strip, or the radius of a disc."""
     return float(2 * polygon.area / polygon.length)
 
 
@@ -105,7 +109,9 @@ def _scattered(count: int) -> Floats:
 
 
 def samples_in(cell: shapely.Polygon, inset: float = _INSET) -> tuple[Floats, Floats]:
-    """Points well inside a cell, the most central first; and points this share of its width `inset`."""
+    """Two sets of points in a cell: some well inside, the most central first; and some along the boundary,
+    the share `inset` of the cell's thickness away from it.
+    """
     width, boundary = thickness(cell), cell.boundary
     centre = shapely.get_coordinates(
         shapely.maximum_inscribed_circle(shapely.simplify(cell, ASIDE * width), 0.1 * width)
@@ -116,10 +122,12 @@ def samples_in(cell: shapely.Polygon, inset: float = _INSET) -> tuple[Floats, Fl
     shapely.prepare(boundary)
 
     def clear(points: Floats, gap: float) -> Floats:
+        """Those of the points that lie in the cell, further than `gap` from its boundary."""
         points = points[shapely.contains_xy(cell, *points.T)]
         return points[~shapely.dwithin(boundary, shapely.points(points), gap)]
 
-    count, offset = 6 + int(2 * boundary.length), min(max(inset * width, 10 * RESOLUTION), 0.5 * width)
+    count = 6 + int(2 * boundary.length)
+    offset = min(max(inset * width, 10 * RESOLUTION), 0.5 * width)
     places = (np.arange(count) + 0.41) / count * boundary.length
     feet, ahead = (
         shapely.get_coordinates(shapely.line_interpolate_point(boundary, places + shift))

@@ -1,4 +1,13 @@
-"""The cycles and the other attractors of each cell of a map: continued on cuts, and audited by simulation."""
+"""Find the cycles and the other attractors in each cell of a two-parameter map.
+
+The curves of equilibria have already divided the window into cells. Families of cycles are continued along
+*slices*, which are lines on which one parameter is held. Their special points start curves of cycles, which
+divide the cells further. Simulations then audit each cell, and a cycle that only they find is continued too.
+A cell whose simulations still disagree is split by bisection.
+
+An attractor that meets no slice and no simulated start is missed. Geometry is done in the unit square, where
+a coordinate is a *share* of its parameter's window.
+"""
 
 import functools
 import operator
@@ -39,18 +48,27 @@ from bifcomp.systems.places import place_of, shares_of, values_at
 from bifcomp.systems.scaling import Scaling
 from bifcomp.tolerances import BLUR, NEARBY, NUDGE, TINY
 
-_ROUNDS = 5  # of cutting the cells anew, as cuts and simulations bring more curves
+_ROUNDS = 5  # of dividing the cells anew, as slices and simulations bring more curves
 _CLEAR = 2e-4  # of the window: what lies nearer to a cell's boundary may belong to its neighbour
 _INSET = 0.03  # of a cell's width: nearer to its boundary, solutions take long to settle
 _WORK = 1.6e7  # steps times states: some seconds, after which only a cell with no known attractor gets any
 _MOST_EDGE_SAMPLES = 6  # for a cell in which nothing unforeseen has been met
+_COINCIDENT = 4 * BLUR  # of the window: curves that stay this close are one, given the error of both
+_ACROSS = 3 * BLUR  # of the window: a step off a curve that is sure to clear its error
+_THICK = 10 * NEARBY  # of the window: a part thicker than this gets a new simulation at its centre
 
 
-Disagreement = tuple[Floats, int]  # a point of the unit square, and the parameter that moves along its cut
+# A point of the unit square at which a slice has a stable cycle that another slice through the same cell
+# lacks, and the parameter that moves along the former.
+Disagreement = tuple[Floats, int]
 
 
 class Chart:
-    """`lines` are the fine curves of equilibria, with their `points` and their `cells`."""
+    """The cells of a map, and what is known of their attractors. Call `fill`, and then `judged`.
+
+    `lines` are the finely drawn curves of equilibria, `points` their codimension-2 points, and `cells` the
+    cells between them.
+    """
 
     def __init__(
         self,
@@ -61,17 +79,10 @@ class Chart:
         points: list[Point],
         cells: list[Cell],
     ) -> None:
-        self.census_taker, self.system, self.settings, self.cells, self._lines = (
-            census_taker,
-            scaling.system,
-            settings,
-            cells,
-            lines,
-        )
-        self.cycles, self.sampled = (
-            CycleTracer(scaling, settings, lines, points, census_taker),
-            list[Polyline](),
-        )
+        self.census_taker, self.system, self.settings = census_taker, scaling.system, settings
+        self.cells, self._lines = cells, lines
+        self.cycles = CycleTracer(scaling, settings, lines, points, census_taker)
+        self.sampled: list[Polyline] = []  # the boundaries that bisection has placed
         self._simulator = Simulator(scaling)
         self._seen: dict[Cell, list[Sample]] = {}
         self._disagreements: dict[Cell, list[Disagreement]] = {}
@@ -85,49 +96,53 @@ class Chart:
             for attempt in range(_ROUNDS + 1):
                 self.cells = census_cells(census_taker, lines + self._apart(lines)) if fresh else self.cells
                 trace = attempt < _ROUNDS
-                if not (
-                    fresh := self._slice_cells(trace) or (settings.simulate and self._audit_cells(trace))
-                ):
+                fresh = self._slice_cells(trace) or (settings.simulate and self._audit_cells(trace))
+                if not fresh:
                     break
         self.doubts = self.cycles.doubts() + self._against_theory()
         return self
 
     def _apart(self, lines: list[Polyline]) -> list[Polyline]:
-        """The curves of cycles, but for those that lie on one of equilibria, as among neutral cycles."""
-        return [
-            own
-            for own in self.cycles.polylines()
-            for points in [shapely.points(shares_of(self.system, own.u[spread_out(len(own.u), 30), -2:]))]
+        """The curves of cycles, but for those that lie on a curve of equilibria, as among neutral cycles."""
+        kept = []
+        for own in self.cycles.polylines():
+            points = shapely.points(shares_of(self.system, own.u[spread_out(len(own.u), 30), -2:]))
             if not any(
-                shapely.dwithin(line.drawn(self.system), points, 4 * BLUR).all()
+                shapely.dwithin(line.drawn(self.system), points, _COINCIDENT).all()
                 for line in lines
                 if line.changes.all()
-            )
-        ]
+            ):
+                kept.append(own)
+        return kept
 
     def _probes(self, cell: Cell, slice_: Families, ends: Floats) -> list[Floats]:
-        """For each chord of a cut through a cell, points of the unit square between the `ends` on it."""
-        held, level = (
-            slice_.definition.which,
-            float(self.system.windows[slice_.definition.which].share(slice_.definition.level)),
-        )
+        """Points of the unit square at which to read a slice's stable cycles within a cell.
+
+        `ends` are the shares at which those cycles change. One point lies midway between each two, unless
+        that is too near the cell's boundary.
+        """
+        held = slice_.definition.which
+        level = float(self.system.windows[held].share(slice_.definition.level))
         if not cell.polygon.bounds[held] < level < cell.polygon.bounds[2 + held]:
             return []
-        order, width, probes = 1 - 2 * held, thickness(cell.polygon), list[Floats]()
+        order = -1 if held else 1  # puts (held, moving) in the order of the parameters
+        width, probes = thickness(cell.polygon), list[Floats]()
         for low, high in cell.chords(held, level):
             edges = np.array(sorted({low, high, *ends[(low < ends) & (ends < high)]}))
-            middles = np.column_stack([np.full(len(edges) - 1, level), (edges[1:] + edges[:-1]) / 2])[
-                :, ::order
-            ]
+            between = (edges[1:] + edges[:-1]) / 2
+            middles = np.column_stack([np.full(len(between), level), between])[:, ::order]
             depths = shapely.distance(cell.boundary, shapely.points(middles))
             clear = (depths > _CLEAR) & (np.diff(edges) > _CLEAR)
-            probes += [*middles[clear if clear.any() else (depths == depths.max()) & (depths > 0.2 * width)]]
+            if not clear.any():  # in a thin cell, the deepest point has to do
+                clear = (depths == depths.max()) & (depths > 0.2 * width)
+            probes += [*middles[clear]]
         return probes
 
     def _label(self, cells: list[Cell]) -> list[Cell]:
-        """Give cells the stable cycles that all the cuts through them have; returns those that have no cut.
+        """Give each cell the stable cycles that all slices through it share. Returns the cells with no slice.
 
-        Where a cut has more, the cell has a rift: a boundary is missing, or another cut has missed a cycle.
+        Where a slice has more, a `Disagreement` is noted: a boundary is missing, or another slice has missed
+        a cycle.
         """
         found: dict[Cell, list[tuple[Disagreement, Counter[tuple[str, tuple[str, ...]]]]]] = {
             cell: [] for cell in cells
@@ -148,7 +163,7 @@ class Chart:
         return [cell for cell in cells if not found[cell]]
 
     def _slice_cells(self, trace: bool) -> bool:
-        """Lay a cut through each cell; returns whether that brings new curves."""
+        """Lay a slice through each cell that has none. Returns whether that brings new curves."""
         self._disagreements = {}
         if not self.cycles.slices:
             return False
@@ -161,7 +176,7 @@ class Chart:
             ]
             slice_ = self.cycles.lay_slice(held := int(np.argmax(crossed)), float(centre[held]))
             bare = [cell for cell in bare if not self._probes(cell, slice_, np.empty(0))]
-        for attempt in range(4):  # a cut across a rift meets its boundary, or hands the cycle on
+        for attempt in range(4):  # a slice across a disagreement meets the missing boundary or cycle
             if self.cycles.spread(trace):
                 return True
             self._label(self.cells)
@@ -175,7 +190,7 @@ class Chart:
         return False
 
     def _simulate(self, cell: Cell) -> list[Sample]:
-        """At the central samples; and near the boundary too, where anything oscillates."""
+        """The simulations of a cell, made once: at its centre, and near its edge if anything oscillates."""
         if cell in self._seen:
             return self._seen[cell]
         seen = self._seen[cell] = []
@@ -188,7 +203,8 @@ class Chart:
             if not (self._spent and (seen or cell.known)):
                 seen.append(simulate_sample(self._simulator, *pair, self._hints(cell, seen), self._spent))
         if roomy and (self.cycles.slices or not cell.key or any(sample.limit_sets for sample in seen)):
-            (inner, edge), count = samples_in(cell.polygon, _INSET), 2 + int(2 * cell.polygon.length)
+            inner, edge = samples_in(cell.polygon, _INSET)
+            count = 2 + int(2 * cell.polygon.length)
             first = spread_out(len(edge), min(count, _MOST_EDGE_SAMPLES))
             look([*inner[3:6], *edge[first]])
             if any(sample.beyond(cell.known) and not sample.unknown_cycles(cell.known) for sample in seen):
@@ -202,9 +218,11 @@ class Chart:
 
     @staticmethod
     def _hints(cell: Cell, seen: list[Sample]) -> list[Sample]:
+        """Up to two samples that met attractors which continuation lacks; later runs also start on those."""
         return list({key: sample for sample in seen if (key := sample.beyond(cell.known))}.values())[-2:]
 
     def _at(self, share: Floats, hints: list[Sample], brief: bool = False) -> Sample:
+        """Simulate at a point of the unit square."""
         point = values_at(self.system, share[None])
         return simulate_sample(self._simulator, point[0], self.census_taker.at(point)[0], hints, brief)
 
@@ -213,18 +231,17 @@ class Chart:
         with Progress("Simulating in the regions", len(self.cells)) as progress:
             adopted = False
             for cell in sorted(self.cells, key=lambda cell: -cell.polygon.area):
-                unknown_cycles = (
-                    [s for s in self._simulate(cell) if s.unknown_cycles(cell.known)] if not cell.odd else []
-                )
-                unknown_cycles = [
-                    s
-                    for s in unknown_cycles
+                samples = [] if cell.odd else self._simulate(cell)
+                promising = [
+                    sample
+                    for sample in samples
                     if any(
-                        depth_of(c, self.settings) <= self.settings.doublings
-                        for c in s.unknown_cycles(cell.known)
+                        depth_of(cycle, self.settings) <= self.settings.doublings
+                        for cycle in sample.unknown_cycles(cell.known)
                     )
                 ]
-                for sample in unknown_cycles[:1] if self.cycles.may_go_on() else ():
+                if self.cycles.may_go_on() and promising:  # the call also notes when the work is spent
+                    sample = promising[0]
                     for held in (0, 1):
                         slice_ = self.cycles.lay_slice(held, float(sample.parameters[held]))
                         adopted |= slice_.adopt_all(sample.unknown_cycles(cell.known))
@@ -232,10 +249,15 @@ class Chart:
         return (adopted and self.cycles.spread(trace)) or self._slice_cells(trace)
 
     def _against_theory(self) -> list[Doubt]:
-        """A stable cycle lies beside a supercritical Hopf curve, and a fold of cycles or, in the plane, a
-        subcritical Hopf curve takes an attractor away. Where the cells say otherwise, a curve is missing."""
+        """Doubts about the places where the cells contradict bifurcation theory, so that a curve is missing.
+
+        The number of stable cycles must change across a supercritical Hopf curve. The number of attractors
+        must change across a fold of cycles and, in the plane, across a subcritical Hopf curve.
+        """
+        if not self.cycles.slices:
+            return []
         doubts, polygons = [], [cell.polygon for cell in self.cells]
-        for line in self._lines + self.cycles.polylines() if self.cycles.slices else ():
+        for line in self._lines + self.cycles.polylines():
             if line.kind not in (HOPF, FOLD_OF_CYCLES) or not line.arc:
                 continue
             arc = line.arc
@@ -244,14 +266,16 @@ class Chart:
                 own = points[:, :, arc.problem.states : arc.problem.primary]
                 here = shares_of(self.system, own[:, 0])
                 normals = (shares_of(self.system, own[:, 0] + NUDGE * own[:, 1]) - here)[:, ::-1] * [1, -1]
-                normals *= 3 * BLUR / (np.hypot(*normals.T)[:, None] + TINY)
-                soft = (
+                normals *= _ACROSS / (np.hypot(*normals.T)[:, None] + TINY)
+                supercritical = (
                     arc.problem.definition.coefficients(arc.problem, points) < 0
                     if line.kind == HOPF
                     else np.zeros(len(points), bool)
                 )
                 wrong = []
-                for at, place, normal, is_soft in zip(own[:, 0], here, normals, soft, strict=True):
+                for at, place, normal, is_supercritical in zip(
+                    own[:, 0], here, normals, supercritical, strict=True
+                ):
                     sides = [
                         self.cells[k]
                         for p in (place + normal, place - normal)
@@ -260,10 +284,10 @@ class Chart:
                     if (
                         len(sides) == 2
                         and self.cycles.is_alone(at)
-                        and (is_soft or line.kind != HOPF or len(self.system.kept) == 2)
+                        and (is_supercritical or line.kind != HOPF or len(self.system.kept) == 2)
                     ):
                         wrong.append(
-                            len({len(cell.cycles if is_soft else cell.known) for cell in sides}) == 1
+                            len({len(cell.cycles if is_supercritical else cell.known) for cell in sides}) == 1
                         )
                 if len(wrong) > 1 and all(wrong):
                     text = (
@@ -275,7 +299,11 @@ class Chart:
         return doubts
 
     def _parts(self, cell: Cell) -> Iterator[tuple[Cell, list[Sample], bool]]:
-        """A cell cut where its simulations disagree, with the sightings in each part."""
+        """The parts of a cell, each with its simulations and whether the cell was split.
+
+        A cell is split where its simulations disagree, and the new boundaries are added to `sampled`.
+        Otherwise it is its own only part.
+        """
         seen, known = self._simulate(cell) if self.settings.simulate else [], cell.known
         if len({sample.vote(known) for sample in seen} - {None}) > 1:
             hints = self._hints(cell, seen)
@@ -305,37 +333,34 @@ class Chart:
                         else self._at(share, hints, True).vote(known)
                     ),
                 )
-                for line in lines:
-                    u = np.column_stack(
-                        [
-                            np.full((len(line), len(self.system.kept)), np.nan),
-                            values_at(self.system, line.clip(0, 1)),
-                        ]
-                    )
-                    self.sampled.append(
-                        Polyline(
-                            SAMPLED,
-                            self.system.field.interior,
-                            u,
-                            np.ones(len(u) - 1, bool),
-                            (End.REGION, End.REGION),
-                        )
-                    )
-                for part in cells_in(self.census_taker, polygons) if lines else ():
-                    part.cycles, inside = cell.cycles, shapely.contains_xy(part.polygon, *shares.T)
-                    fresh = [
-                        simulate_sample(self._simulator, *pair, hints, True)
-                        for pair in zip(part.points[:1], part.censuses, strict=False)
-                    ]
-                    own = [sample for sample, within in zip(seen, inside, strict=True) if within]
-                    yield part, fresh * (thickness(part.polygon) > 10 * NEARBY or not own) + own, True
+                self.sampled += [self._sampled_boundary(line) for line in lines]
                 if lines:
+                    for part in cells_in(self.census_taker, polygons):
+                        part.cycles = cell.cycles
+                        inside = shapely.contains_xy(part.polygon, *shares.T)
+                        fresh = [
+                            simulate_sample(self._simulator, *pair, hints, True)
+                            for pair in zip(part.points[:1], part.censuses, strict=False)
+                        ]
+                        own = [sample for sample, within in zip(seen, inside, strict=True) if within]
+                        if thickness(part.polygon) > _THICK or not own:
+                            own = fresh + own
+                        yield part, own, True
                     return
         yield cell, seen, False
 
+    def _sampled_boundary(self, line: Floats) -> Polyline:
+        """A line in the unit square as a curve of the map. It has parameter values, but no states."""
+        no_states = np.full((len(line), len(self.system.kept)), np.nan)
+        u = np.column_stack([no_states, values_at(self.system, line.clip(0, 1))])
+        changes = np.ones(len(u) - 1, bool)
+        return Polyline(SAMPLED, self.system.field.interior, u, changes, (End.REGION, End.REGION))
+
     def findings(self) -> list[str]:
+        """What the map's audit should say about the cycles."""
         spent = "The work allowed for cycles was spent, so some may be missing; raise the effort."
-        return [spent] * (self.cycles.spent or self._spent) + [doubt.text for doubt in self.doubts]
+        texts = [doubt.text for doubt in self.doubts]
+        return [spent, *texts] if self.cycles.spent or self._spent else texts
 
     def judged(self) -> Iterator[tuple[Cell, Outcome]]:
         """The cells, or their parts, each with its outcome."""
@@ -359,8 +384,8 @@ class Chart:
                 or self._disagreements.get(cell)
                 or shapely.dwithin(cell.polygon, places, NEARBY).any()
             )
-            for part, seen, parted in self._parts(cell):
+            for part, seen, was_split in self._parts(cell):
                 found = outcome(system, part.known, part.censuses[: 3 if part.key else None], seen)
-                found = found.at_best(Status.SAMPLED, SAMPLED_BOUNDARY) if parted else found
+                found = found.at_best(Status.SAMPLED, SAMPLED_BOUNDARY) if was_split else found
                 unseen = self.settings.simulate and not seen
                 yield part, found.at_best(Status.SAMPLED, MAY_MISS) if doubtful or unseen else found

@@ -1,4 +1,10 @@
-"""The invasion graph of Hofbauer and Schreiber (2022), and their test of permanence."""
+"""The invasion graph of Hofbauer and Schreiber (2022), and their test of permanence.
+
+A *community* is a set of species with an equilibrium, a cycle or an irregular attractor on which just they
+are present. The model is permanent if the graph of invasions has no cycle, and each community that lacks a
+species can be invaded. The test assumes bounded solutions and a complete list of communities; but those that
+are no equilibria are found by simulation, and only if they attract within their face.
+"""
 
 import graphlib
 import math
@@ -22,8 +28,9 @@ _RUN = 20_000  # steps over which the rates on an irregular attractor are averag
 
 
 def _is_linear(system: System) -> bool:
-    """In a Lotka-Volterra flow, the means on any attractor are those of an equilibrium (Hofbauer and
-    Sigmund, 1998, section 5.2)."""
+    """Whether the model is a Lotka-Volterra flow. The means on any attractor are then those of an equilibrium
+    (Hofbauer and Sigmund, 1998, section 5.2), so nothing need be simulated.
+    """
     face, g = system.field.interior, system.field.graph
     slopes = calculus.jacobian(g, face.equations, face.unknowns).values()
     simple = all(face.orders[i] == 1 for i in face.alive) and system.clock.has_vector_field
@@ -48,6 +55,7 @@ def _of(system: System, found: Equilibrium | Cycle) -> Community:
 
 
 def _irregular(simulator: Simulator, limit_set: LimitSet) -> Community:
+    """The community on an irregular attractor, with its mean state and mean invasion rates."""
     assert limit_set.z is not None and limit_set.times is not None
     system = simulator.system
     states = system.states_at(limit_set.z[:-1], np.empty((len(limit_set.z) - 1, 0)))
@@ -62,30 +70,29 @@ def _irregular(simulator: Simulator, limit_set: LimitSet) -> Community:
 def communities_of(
     simulator: Simulator, census: Census, found: Equilibria
 ) -> tuple[list[Community], list[str]]:
-    """And what keeps the list from being trusted."""
+    """The communities, the smallest first, and the reasons to doubt that the list is complete."""
     system, field = simulator.system, simulator.system.field
-    doubts = ["the equilibria are not proved complete"] * (not found.complete and system.clock.has_equilibria)
+    doubts = []
+    if not found.complete and system.clock.has_equilibria:
+        doubts.append("the equilibria are not proved complete")
     listed: list[Equilibrium | Cycle] = [*found.equilibria, *found.cycles]
     communities = [_of(system, own) for own in listed]
     supports = {own.survivors for own in listed}
     faces = {
         field.bare(frozenset(i for i, name in enumerate(system.names) if name not in own)) for own in supports
     }
+    to_simulate = [] if _is_linear(system) else sorted(faces, key=lambda face: face.alive)
     with Progress("Simulating on the faces", len(faces)) as progress:
-        for face in sorted(faces, key=lambda face: face.alive) if not _is_linear(system) else ():
+        for face in to_simulate:
             progress.advance()
             roots = [root for root in census.roots if not root.z[list(face.extinct)].any()]
-            search, starts = (
-                search_for(simulator, _NOTHING, roots, face),
-                simulator.starts(roots + census.averaged_equilibria),
-            )
+            search = search_for(simulator, _NOTHING, roots, face)
+            starts = simulator.starts(roots + census.averaged_equilibria)
             starts[:, face.extinct] = 0.0
             limit_sets = search.settle(starts[search.admits(starts)]) if face.alive else []
             names = ", ".join(system.names[i] for i in face.alive)
-            for kind in sorted(
-                {limit_set.kind for limit_set in limit_sets}
-                & ({"diverged", "outside", "undecided"} if face.dead else {"diverged"})
-            ):
+            worrying = {"diverged", "outside", "undecided"} if face.dead else {"diverged"}
+            for kind in sorted({limit_set.kind for limit_set in limit_sets} & worrying):
                 end = FAILURES[kind].replace("undecided", "did not settle")
                 doubts.append(f"with {names} present, a simulated solution {end}")
             for limit_set in (limit_set for limit_set in search.limit_sets if limit_set in limit_sets):
@@ -93,10 +100,11 @@ def communities_of(
                     communities.append(_of(system, cycle_record(system, limit_set)))
                 elif limit_set.kind == "other" and limit_set.type != "heteroclinic":
                     communities.append(_irregular(simulator, limit_set))
-    distinct = {
-        (c.survivors, c.kind, *(f"{x:.4g}" for x in c.state.values()))[: 2 if c.kind == "other" else None]: c
-        for c in communities
-    }
+    distinct: dict[tuple[object, ...], Community] = {}
+    for c in communities:
+        # The mean of an irregular attractor varies from run to run, so it cannot tell two apart.
+        place = () if c.kind == "other" else tuple(f"{x:.4g}" for x in c.state.values())
+        distinct[c.survivors, c.kind, place] = c
     order = {name: k for k, name in enumerate(system.species)}
     return sorted(
         distinct.values(), key=lambda c: (len(c.survivors), [order[name] for name in c.survivors])
@@ -104,14 +112,17 @@ def communities_of(
 
 
 def invasions_among(communities: list[Community], species: tuple[str, ...]) -> list[Invasion]:
-    """S leads to T if each species that T adds can invade S, and none that T drops can invade T."""
+    """The edges of the graph: S leads to T if each species that T adds can invade S, and none that T drops
+    can invade T.
+    """
     rates = np.array([[c.invasion.get(name, 0.0) for name in species] for c in communities]).reshape(
         -1, len(species)
     )
     present = np.array([[name in c.survivors for name in species] for c in communities], float).reshape(
         rates.shape
     )
-    barred, returning = ((1 - present) * ~own for own in (rates > 0, rates < 0))
+    barred = (1 - present) * ~(rates > 0)  # absent, and not known to invade
+    returning = (1 - present) * ~(rates < 0)  # absent, and not known to stay out
     pairs = np.argwhere((barred @ present.T == 0) & (present @ returning.T == 0)).tolist()
     ends = dict.fromkeys((communities[a].survivors, communities[b].survivors) for a, b in pairs)
     return [Invasion(source=source, target=target) for source, target in ends if source != target]
@@ -124,14 +135,13 @@ def _spoken(survivors: tuple[str, ...]) -> str:
 def permanence(
     communities: list[Community], invasions: list[Invasion], doubts: list[str]
 ) -> tuple[bool | None, str]:
+    """Whether the model is permanent, or None if the test does not apply; and the reason in words."""
     partial = [community for community in communities if community.invasion]
     for community in partial:
         if all(rate < 0 for rate in community.invasion.values()):
-            others = sum(other.survivors == community.survivors for other in partial) > 1
-            where = (
-                _spoken(community.survivors)
-                + f" at its {community.kind}".replace("other", "attractor") * others
-            )
+            where = _spoken(community.survivors)
+            if sum(other.survivors == community.survivors for other in partial) > 1:
+                where += f" at its {community.kind}".replace("other", "attractor")
             return False, f"No absent species can invade {where}, so some solutions end there."
     signs: dict[tuple[str, ...], set[tuple[float, ...]]] = {}
     for community in partial:

@@ -1,4 +1,8 @@
-"""Single cycles as the records that users see."""
+"""Turn the cycles found at one set of parameter values into the records that users see.
+
+A cycle that collocation has solved gets its multipliers, means and invasion rates. One that is known only
+from simulation, as across a jump, has none of these, and its period and extremes are the simulation's.
+"""
 
 import dataclasses
 from typing import Any
@@ -20,28 +24,25 @@ from bifcomp.systems.scaling import Scaling
 from bifcomp.systems.system import System
 
 _NONE = np.empty(0)
+_REPORTED_DEFECT = DEFECT / 1000  # a single cycle is cheap, so it is solved on a finer mesh than a family's
 
 
 def cycle_record(system: System, limit_set: LimitSet, parameters: Floats = _NONE) -> Cycle:
-    """Without an orbit from collocation, as across a jump, the numbers are the simulation's."""
+    """The record of a cycle. Without `parameters`, it is first solved again on a finer mesh."""
     assert limit_set.times is not None and limit_set.z is not None
-    times, states = (
-        system.times_at(limit_set.times[None], parameters[None])[0],
-        system.states_at(limit_set.z, np.tile(parameters, (len(limit_set.z), 1))),
-    )
-    low, high, names = states.min(axis=0), states.max(axis=0), system.model.states
+    times = system.times_at(limit_set.times[None], parameters[None])[0]
+    states = system.states_at(limit_set.z, np.tile(parameters, (len(limit_set.z), 1)))
+    low, high = states.min(axis=0), states.max(axis=0)
+    names = system.model.states
     section = dict(zip(names, states[:-1].T.copy(), strict=True)) if system.clock.wording.strobed else {}
     more: dict[str, Any] = {}
     if cycle := limit_set.cycle:
         if not len(parameters):  # else it is one of many, for a figure
-            cycle.problem.adjust(defect=DEFECT / 1000)
+            cycle.problem.adjust(defect=_REPORTED_DEFECT)
             cycle = solve(cycle.problem, cycle.point.copy()) or cycle
         (times,), (states,), ((low, high),) = cycle.problem.outlines(cycle.point[None], 513)
-        problem, test_table, means = (
-            cycle.problem,
-            cycle.test_values[None],
-            means_on(cycle.problem, cycle.orbit),
-        )
+        problem, test_table = cycle.problem, cycle.test_values[None]
+        means = means_on(problem, cycle.orbit)
         more = {
             "invasion": {
                 name: float(rate[0])
@@ -73,11 +74,13 @@ def cycle_record(system: System, limit_set: LimitSet, parameters: Floats = _NONE
 
 
 def solutions_listed(system: System, census: Census, settings: Settings) -> Equilibria:
-    """The equilibria of a census; or where the clock allows none, the periodic solutions. Those of them that
-    do not move are listed as equilibria, with their Floquet exponents."""
-    found, rests, cycles = listing(system, census, settings), [], []
+    """The equilibria of a census; or for a forced model, its periodic solutions. Those of them that are
+    constant are listed as equilibria, with their Floquet exponents.
+    """
+    found = listing(system, census, settings)
     if system.clock.has_equilibria:
         return found
+    rests, cycles = [], []
     simulator = Simulator(Scaling(system, typical_sizes_from(system, [census])))
     for cycle in periodic_solutions(simulator, np.empty(0), census.averaged_equilibria):
         z = system.spread(cycle.problem.face, cycle.problem.motion.to_z(section_of(cycle)))

@@ -1,4 +1,10 @@
-"""The table of a diagram: the parameter's intervals, with the attractors in each."""
+"""The table of a diagram: the parameter's intervals, with the attractors in each.
+
+The window is divided wherever a continued equilibrium or cycle gains or loses stability. Simulations in each
+piece then look for other attractors. A cycle that they meet is continued, and the pieces are made anew. A
+piece whose simulations still disagree is split by bisection. An attractor that exists only between the
+simulated values is missed.
+"""
 
 import itertools
 from collections.abc import Sequence
@@ -22,14 +28,15 @@ _SHARES = (0.47, 0.16, 0.83)  # of an interval, for its simulations
 _MORE_SHARES = (0.002, 0.998, 0.05, 0.31, 0.64, 0.95)  # where solutions oscillate
 _MOST_SIMULATED = 40  # intervals
 _ROUNDS = 4  # of continuing the cycles that simulation meets; each finds the next of a cascade
-_APART = 2e-3  # of the window
+_APART = 2e-3  # of the window: the least room for more samples in a piece, where there is chaos
 
-Piece = tuple[float, float, Key]
+Piece = tuple[float, float, Key]  # an interval's ends, and the continued attractors in it
 
 
 def _pieces(tracer: BranchTracer, branches: Sequence[Branch], families: Families | None) -> list[Piece]:
     """The intervals over which the same equilibria and cycles are stable."""
-    window, spans = tracer.system.windows[0], list[tuple[float, float, tuple[str, tuple[str, ...]]]]()
+    window = tracer.system.windows[0]
+    spans: list[tuple[float, float, tuple[str, tuple[str, ...]]]] = []
     for branch in branches:  # a stretch reaches out to the special points that end it
         parts = (
             branch[window.name][max(first - 1, 0) : last + 1] for first, last in stretches(branch.stable)
@@ -40,21 +47,25 @@ def _pieces(tracer: BranchTracer, branches: Sequence[Branch], families: Families
         if value - edges[-1] > 3 * tracer.engine.accuracy * _unit(tracer, value):
             edges.append(value)
     edges[-1] = window.high
-    for low, high, entry in families.spans() if families else ():
-        spans.append((low, high, entry))
-        for value in (low, high):  # cycles are less exact, and give way to an edge that is there
-            if window.low < value < window.high and min(
-                abs(value - edge) for edge in edges
-            ) > SAME_PLACE * _unit(tracer, value):
-                edges.append(float(value))
+    if families:
+        for low, high, entry in families.spans():
+            spans.append((low, high, entry))
+            for value in (low, high):  # cycles are less exact, and give way to an edge that is there
+                gap = min(abs(value - edge) for edge in edges)
+                if window.low < value < window.high and gap > SAME_PLACE * _unit(tracer, value):
+                    edges.append(float(value))
     pieces: list[Piece] = []
     for low, high in itertools.pairwise(sorted(edges)):
         key = tuple(sorted(entry for a, b, entry in spans if a < (low + high) / 2 < b))
-        pieces.append((pieces.pop()[0] if pieces and pieces[-1][2] == key else low, high, key))
+        if pieces and pieces[-1][2] == key:
+            pieces[-1] = (pieces[-1][0], high, key)
+        else:
+            pieces.append((low, high, key))
     return pieces
 
 
 def _unit(tracer: BranchTracer, value: float) -> float:
+    """The scale of the parameter at this value: the change in it that counts as 1."""
     return float(scale_at(tracer.scaling.limits[:, -1:], np.array([value]))[0])
 
 
@@ -62,14 +73,16 @@ class _Samples:
     """Simulations along the window. One that is made serves every interval that it comes to lie in."""
 
     def __init__(self, tracer: BranchTracer) -> None:
-        self.tracer, self.window, self.simulator = tracer, tracer.system.windows[0], Simulator(tracer.scaling)
+        self.tracer, self.window = tracer, tracer.system.windows[0]
+        self.simulator = Simulator(tracer.scaling)
         self.seen: list[Sample] = []
 
     def at(self, values: Floats, hints: Sequence[Sample] = (), brief: bool = False) -> list[Sample]:
+        """Simulate at these values of the parameter, without adding the samples to `seen`."""
         censuses = self.tracer.crossings(values)
         return [
-            simulate_sample(self.simulator, p, count, hints, brief or bool(hints) or self.chaotic)
-            for p, count in zip(values[:, None], censuses, strict=True)
+            simulate_sample(self.simulator, p, census, hints, brief or bool(hints) or self.chaotic)
+            for p, census in zip(values[:, None], censuses, strict=True)
         ]
 
     @property
@@ -97,8 +110,11 @@ class _Samples:
             )
 
     def bisect_for_homoclinics(self, piece: Piece) -> None:
-        """Where the way out of a saddle changes its end, it has passed a loop. Cycles that no Hopf point
-        bears can lie in a narrow window beside that, so the place is sought by bisection."""
+        """Add samples that close in on each homoclinic orbit in a piece.
+
+        Where the unstable manifold of a saddle changes its limit set, such an orbit may lie between. Cycles
+        that come from no Hopf point can exist in a narrow window beside it.
+        """
         if any(sample.leads for sample in self.within(*piece[:2])):
             self.fill([piece], _MORE_SHARES[:2])
         seen = sorted((s for s in self.within(*piece[:2]) if s.leads), key=lambda s: s.parameters[0])
@@ -108,20 +124,25 @@ class _Samples:
                 and not (a.limit_sets or b.limit_sets)
                 and np.ptp(self.window.share([a.parameters[0], b.parameters[0]])) > ROUGH
             ):
-                self.seen += (found := self.at((a.parameters + b.parameters) / 2))
-                a, b = (
-                    (found[0], b) if found[0].leads == a.leads and not found[0].limit_sets else (a, found[0])
-                )
+                (middle,) = self.at((a.parameters + b.parameters) / 2)
+                self.seen.append(middle)
+                if middle.leads == a.leads and not middle.limit_sets:
+                    a = middle
+                else:
+                    b = middle
 
     def within(self, low: float, high: float) -> list[Sample]:
-        """The most central first."""
+        """The samples between two values, the most central first."""
         return sorted(
             (s for s in self.seen if low < s.parameters[0] < high),
             key=lambda s: abs(s.parameters[0] - (low + high) / 2),
         )
 
     def parts(self, piece: Piece) -> list[Piece]:
-        """A piece cut where neighbouring simulations disagree."""
+        """A piece, split by bisection wherever neighbouring simulations disagree.
+
+        Those that met nothing new are first run again from the attractors that the others met.
+        """
         low, high, known = piece
         hints = list({s.beyond(known): s for s in self.within(low, high) if s.beyond(known)}.values())
         if len({s.vote(known) for s in self.within(low, high)} - {None}) < 2:
@@ -134,21 +155,16 @@ class _Samples:
             for s in self.within(low, high)
             if (key := s.vote(known)) is not None
         )
-        edges = [
-            float(
-                self.window.at(
-                    bisect(
-                        lambda s: self.at(self.window.at(s), hints)[0].vote(known),
-                        np.array([a]),
-                        np.array([b]),
-                        key,
-                        ROUGH if not is_irregular(key, other) else NEARBY,
-                    )[0]
-                )
-            )
-            for (a, key), (b, other) in itertools.pairwise(votes)
-            if key != other
-        ]
+
+        def vote(share: Floats) -> Key | None:
+            return self.at(self.window.at(share), hints)[0].vote(known)
+
+        edges = []
+        for (a, key), (b, other) in itertools.pairwise(votes):
+            if key != other:
+                within = NEARBY if is_irregular(key, other) else ROUGH
+                (share,) = bisect(vote, np.array([a]), np.array([b]), key, within)
+                edges.append(float(self.window.at(share)))
         return [(a, b, known) for a, b in itertools.pairwise([low, *edges, high])]
 
 
@@ -167,19 +183,20 @@ def seed_families(tracer: BranchTracer, families: Families) -> None:
 def intervals_of(
     tracer: BranchTracer, branches: Sequence[Branch], families: Families | None, audit: Audit
 ) -> list[Interval]:
-    """The cycles that simulation meets are added to `families`."""
+    """The intervals of a diagram, each with its outcome. Cycles that simulation meets are added to
+    `families`.
+    """
     system, pieces = tracer.system, _pieces(tracer, branches, families)
-    samples, most = (
-        _Samples(tracer) if tracer.settings.simulate else None,
-        _MOST_SIMULATED if tracer.exhaustive else 3,
-    )
+    samples = _Samples(tracer) if tracer.settings.simulate else None
+    most = _MOST_SIMULATED if tracer.exhaustive else 3
     parts = [[piece] for piece in pieces]
     if samples:
         for attempt in range(_ROUNDS + 1):
             chosen = [pieces[k] for k in spread_out(len(pieces), most)]
             samples.fill(chosen, _SHARES if tracer.exhaustive else _SHARES[:1])
-            for piece in chosen if tracer.exhaustive and not attempt else ():
-                samples.bisect_for_homoclinics(piece)
+            if tracer.exhaustive and not attempt:
+                for piece in chosen:
+                    samples.bisect_for_homoclinics(piece)
             if tracer.exhaustive and (
                 (families and families.arcs) or any(s.limit_sets for s in samples.seen)
             ):
@@ -193,13 +210,13 @@ def intervals_of(
                 for s in samples.within(low, high)
                 for c in s.unknown_cycles(key)
             ]
-            last = attempt == _ROUNDS or (attempt and samples.chaotic)  # its windows are without number
+            last = attempt == _ROUNDS or (attempt and samples.chaotic)  # chaos has endless periodic windows
             if not families or last or not families.adopt_all(unknown_cycles):
                 break
             pieces = _pieces(tracer, branches, families)
         parts = [samples.parts(piece) for piece in pieces]
         samples.fill([part for own in parts if len(own) > 1 for part in own], _SHARES[:1])
-    doubts = [doubt for doubt in (families.doubts if families else ()) if doubt.matters]
+    doubts = [doubt for doubt in families.doubts if doubt.matters] if families else []
     unsought = not families and any(special.kind.oscillates for special in tracer.specials())
     intervals: list[Interval] = []
     for own in parts:

@@ -1,4 +1,8 @@
-"""Name an outcome in the model's own words."""
+"""Name an outcome in the model's own words, as in "u wins or coexistence on a cycle".
+
+A label says who survives on each attractor, and in what manner. In a model where no state can die out it
+counts the attractors. Different sets of attractors can have the same label.
+"""
 
 import re
 from collections import Counter
@@ -25,6 +29,7 @@ _COUNTED = {
 
 
 def in_order(attractors: Iterable[Attractor], states: Sequence[str]) -> tuple[Attractor, ...]:
+    """The attractors in the order of a label: by manner, period multiple and survivors."""
     place = {name: k for k, name in enumerate(states)}
     kinds = [*_MANNER, "unresolved"]
     return tuple(
@@ -44,8 +49,10 @@ def _joined(words: Sequence[str], last: str) -> str:
     return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} {last} {words[-1]}"
 
 
-def _lapped(words: str, laps: int) -> str:
-    words = words.replace("cycle", f"{laps}-cycle" if laps else "longer cycle") if laps != 1 else words
+def _with_multiple(words: str, period_multiple: int) -> str:
+    """Turn "a cycle" into "a 2-cycle" or "an 8-cycle". A period multiple of 0 stands for any above 1."""
+    if period_multiple != 1:
+        words = words.replace("cycle", f"{period_multiple}-cycle" if period_multiple else "longer cycle")
     return re.sub(r" a (?=8|1[18]-)", " an ", words)
 
 
@@ -55,14 +62,18 @@ def _phrase(
     everything: bool,
     rivals: bool,
     kind: str,
-    laps: int,
+    period_multiple: int,
     count: int,
 ) -> str:
-    manner = _lapped(_MANNER[kind], laps)
+    """The words for `count` attractors of one kind, on which the species `alive` survive.
+
+    `everything` says that all states are species, and `rivals` that the species compete.
+    """
+    manner = _with_multiple(_MANNER[kind], period_multiple)
     if rivals and len(alive) == len(species) and kind != "heteroclinic":
         noun = {"equilibrium": "states", "cycle": "cycles"}.get(kind, "attractors")
         return (
-            f"{count} coexistence {_lapped(noun, laps)}"
+            f"{count} coexistence {_with_multiple(noun, period_multiple)}"
             if count > 1
             else "coexistence" + manner.replace("irregularly", "(irregular)")
         )
@@ -71,21 +82,21 @@ def _phrase(
             f"heteroclinic cycle of {_joined(alive, 'and') if len(alive) <= 6 else f'{len(alive)} species'}"
         )
     if not alive:
-        dead = _joined(species[:5], "and") + " etc." * (len(species) > 5)
-        phrase = "extinction" if everything else f"{dead} die{'s' * (len(species) == 1)} out"
+        dead = _joined(species[:5], "and") + (" etc." if len(species) > 5 else "")
+        verb = "dies" if len(species) == 1 else "die"
+        phrase = "extinction" if everything else f"{dead} {verb} out"
     elif len(alive) == 1:
         phrase = f"{alive[0]} {'wins' if rivals else 'survives'}"
     elif len(alive) <= 6:
         phrase = f"{_joined(alive, 'and')} survive"
     else:
         lost = [name for name in species if name not in alive]
-        phrase = (
-            f"all but {_joined(lost, 'and')} survive"
-            if 0 < len(lost) <= 4
-            else f"all {len(alive)} species survive"
-            if not lost
-            else f"{len(alive)} of {len(species)} species survive"
-        )
+        if not lost:
+            phrase = f"all {len(alive)} species survive"
+        elif len(lost) <= 4:
+            phrase = f"all but {_joined(lost, 'and')} survive"
+        else:
+            phrase = f"{len(alive)} of {len(species)} species survive"
     return (
         phrase
         + manner
@@ -114,10 +125,10 @@ def _label(
     if not known:
         return "no stable equilibrium"
     if not species:
-        counts = Counter(_lapped(_COUNTED[a.type or a.kind], a.laps) for a in known)
+        counts = Counter(_with_multiple(_COUNTED[a.type or a.kind], a.laps) for a in known)
         return _joined(
             [
-                f"{count} {kind}{'s' * (count > 1)}".replace("toruss", "tori")
+                f"{count} {kind}{'s' if count > 1 else ''}".replace("toruss", "tori")
                 for kind, count in counts.items()
             ],
             "and",
@@ -127,8 +138,8 @@ def _label(
         (tuple(name for name in a.survivors if name in dying), a.type or a.kind, a.laps) for a in known
     )
     phrases = [
-        _phrase(alive, species, len(species) == len(states), rivals, kind, laps, count)
-        for (alive, kind, laps), count in groups.items()
+        _phrase(alive, species, len(species) == len(states), rivals, kind, period_multiple, count)
+        for (alive, kind, period_multiple), count in groups.items()
     ]
     if len(phrases) > 1 and all(phrase.endswith(" wins") for phrase in phrases):
         return _joined([phrase.removesuffix(" wins") for phrase in phrases], "or") + " wins"

@@ -1,4 +1,9 @@
-"""The attractors at evenly spaced values of a parameter. Each is followed to both sides until it is lost."""
+"""The orbit diagram: the peaks and Lyapunov exponents of the attractors at evenly spaced parameter values.
+
+Each attractor is followed to both sides, with the end of one run as the start of the next, until it is lost
+or becomes one that is known. Two runs count as one attractor if their states have about the same ranges. So
+attractors that overlap can be merged, and near a bifurcation a slow transient can be kept.
+"""
 
 import itertools
 from collections.abc import Iterator
@@ -27,10 +32,11 @@ _FOLLOWING = 2000  # the most in a run that only follows an attractor; one that 
 _SEEDED = 12  # values at which fresh starts are made
 _MOST_PEAKS = 200
 _ALIKE = (0.12, 0.01)  # of its range, and of the scale: two runs whose extremes differ by less are one
+_FINE_TOLERANCE = TOLERANCE / 100  # of a step: peaks and exponents are reported, so these runs are more exact
 
 
 class _Run(NamedTuple):
-    """Its second half. `box` has the least and the greatest z."""
+    """The second half of a run, after its transient. `box` has the least and the greatest z."""
 
     history: History
     z: Floats
@@ -38,11 +44,14 @@ class _Run(NamedTuple):
 
 
 def _distinct(values: Floats) -> Floats:
+    """The values, sorted, with those that nearly coincide kept once."""
     values = np.sort(values)
     return values[np.append(values[1:] - values[:-1] > BLUR * np.abs(values[1:]), True)]
 
 
 class _Sweep:
+    """For each parameter value, its stable equilibria (`rests`) and one run on each other attractor."""
+
     def __init__(self, tracer: BranchTracer, values: Floats, censuses: list[Census]) -> None:
         self.simulator, self.system = Simulator(tracer.scaling), tracer.system
         self.motion, self.n, clock = self.simulator.motion, self.simulator.n, self.system.clock
@@ -53,10 +62,11 @@ class _Sweep:
         self.runs: list[list[_Run]] = [[] for _ in self.values]
         self.moves = int(np.clip(_MOVES / len(values), _FEWEST, _MOST)) // 8 * 8
         self._pace = clock.moves_to_settle
-        self._integrator = self.motion.integrator(TOLERANCE / 100)
+        self._integrator = self.motion.integrator(_FINE_TOLERANCE)
         self._low, self._high = self.system.box.T + np.outer([-TRACE, TRACE], np.ptp(self.system.box, axis=1))
 
     def _run(self, k: int, z: Floats, most: int = _FOLLOWING) -> _Run | None:
+        """A run from z at value k. None if it overflows or leaves the domain."""
         place, motion = self.values[k : k + 1], self.motion
         y = motion.start(self.simulator.seeded(z)[None])
         moves = int(min(self.moves, most) * self._pace) // 8 * 8
@@ -70,6 +80,7 @@ class _Sweep:
         return _Run(history, z, box) if (box[0] >= self._low).all() and (box[1] <= self._high).all() else None
 
     def _is_new(self, k: int, run: _Run) -> bool:
+        """Whether a run nears no stable equilibrium at value k, and matches no run that is kept there."""
         if not self.rests[k] and not self.runs[k]:
             return True
         widths, half = run.box[1] - run.box[0], len(run.z) // 2
@@ -79,14 +90,14 @@ class _Sweep:
         ).all()
         for root in self.rests[k]:
             gaps = np.abs(run.box - root.z)
-            if (gaps <= slack + shrinks * widths).all():
+            if (gaps <= (slack + widths if shrinks else slack)).all():
                 return False
         return not any(
             (np.abs(run.box - other.box) <= slack + _ALIKE[0] * widths).all() for other in self.runs[k]
         )
 
     def follow(self, k: int, z: Floats, step: int) -> bool:
-        """From value k on, for as long as it leads to what is not known. Returns whether it did at all."""
+        """Follow an attractor from value k in steps of `step`, while it is new. Returns whether it was."""
         first = k
         while 0 <= k < len(self.values) and (run := self._run(k, z)) and self._is_new(k, run):
             if k == first and not ((run := self._run(k, run.z[-1])) and self._is_new(k, run)):
@@ -96,22 +107,26 @@ class _Sweep:
         return k != first
 
     def start(self, k: int, z: Floats) -> None:
+        """Follow what z leads to at value k, upwards and then downwards."""
         if self.follow(k, z, 1):
             self.follow(k - 1, self.runs[k][-1].z[-1], -1)
 
     def seeds(self, families: Families | None) -> Iterator[tuple[int, Floats]]:
-        """On the stable cycles, beside where an equilibrium is lost, and scattered."""
-        for arc in families.arcs if families else ():
-            for first, last in stretches(arc.stable()):
-                cycle = cycle_at(arc, (first + last) // 2)
-                z = self.system.spread(arc.problem.face, cycle.problem.motion.to_z(cycle.orbit.y[:1, 0]))[0]
-                yield int(np.argmin(np.abs(self.values - cycle.parameters[0]))), z
+        """Starts, each with the index of its value: on the stable cycles, beside where a stable equilibrium
+        is lost, and scattered.
+        """
+        if families:
+            for arc in families.arcs:
+                for first, last in stretches(arc.stable()):
+                    cycle = cycle_at(arc, (first + last) // 2)
+                    own = cycle.problem.motion.to_z(cycle.orbit.y[:1, 0])
+                    z = self.system.spread(arc.problem.face, own)[0]
+                    yield int(np.argmin(np.abs(self.values - cycle.parameters[0]))), z
         for k, (before, after) in enumerate(itertools.pairwise(self.rests)):
-            for root in max(before, after, key=len) if len(before) != len(after) else ():
-                yield (
-                    k + (len(before) > len(after)),
-                    root.z * (1 + ASIDE),
-                )
+            if len(before) > len(after):
+                yield from ((k + 1, root.z * (1 + ASIDE)) for root in before)
+            elif len(before) < len(after):
+                yield from ((k, root.z * (1 + ASIDE)) for root in after)
         seeded = spread_out(len(self.values), _SEEDED)
         for k in itertools.chain(seeded.tolist(), range(len(self.values))):
             if k in seeded or not (self.rests[k] or self.runs[k] or k % max(len(self.values) // 100, 1)):
@@ -123,6 +138,7 @@ class _Sweep:
                 yield from ((k, z) for z in self.simulator.starts(census.roots + census.averaged_equilibria))
 
     def records(self, k: int) -> Iterator[Orbit]:
+        """The record of each attractor at value k."""
         system, place, names = self.system, self.values[k : k + 1], self.system.model.states
         parameters = {system.windows[0].name: float(place[0])}
         for root in self.rests[k]:
@@ -136,13 +152,14 @@ class _Sweep:
         if self.moves > _FOLLOWING:
             runs, self.runs[k] = self.runs[k], []
             for run in filter(None, (self._run(k, run.z[-1], _MOST) for run in runs)):
-                self.runs[k] += [run] * self._is_new(k, run)
+                if self._is_new(k, run):
+                    self.runs[k].append(run)
         for history, z, box in self.runs[k]:
             alive = np.flatnonzero(np.abs(box).max(axis=0) > TRACE * self.simulator.typical_sizes).tolist()
 
             states = system.states_at(z, np.full((len(z), 1), place[0])).T
             peaks = [_distinct(system.clock.peaks(history.times, own, _MOST_PEAKS)) for own in states]
-            history = system.clock.each_step(self.motion, history, place, TOLERANCE / 100)
+            history = system.clock.each_step(self.motion, history, place, _FINE_TOLERANCE)
             yield Orbit(
                 parameters=parameters,
                 peaks=dict(zip(names, peaks, strict=True)),
@@ -153,11 +170,12 @@ class _Sweep:
 def orbits_along(
     tracer: BranchTracer, families: Families | None, count: int
 ) -> tuple[list[Orbit], tuple[str, ...]]:
-    """And a note on the values that have none."""
+    """The attractors at `count` values across the window, and a note if some values have none."""
     window = tracer.system.windows[0]
     inner = window.at(np.linspace(ACCURACY, 1 - ACCURACY, count))
     censuses = tracer.crossings(inner) if tracer.system.clock.has_equilibria else [Census() for _ in inner]
-    sweep, orbits = _Sweep(tracer, window.at(np.linspace(0, 1, count)), censuses), list[Orbit]()
+    sweep = _Sweep(tracer, window.at(np.linspace(0, 1, count)), censuses)
+    orbits: list[Orbit] = []
     with Progress("Following the attractors", count) as progress:
         for k, z in sweep.seeds(families):
             sweep.start(k, z)
@@ -168,4 +186,4 @@ def orbits_along(
     bare = sweep.values[[not (rests or runs) for rests, runs in zip(sweep.rests, sweep.runs, strict=True)]]
     name = sweep.system.windows[0].name
     note = f"At {len(bare)} of the {count} values of {name}, the orbits overflow or leave the domain."
-    return orbits, (note,) * bool(len(bare))
+    return orbits, (note,) if len(bare) else ()

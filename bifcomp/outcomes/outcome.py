@@ -1,4 +1,9 @@
-"""Join what continuation and censuses give with what simulations suggest, into the outcome of one part."""
+"""Decide the outcome of one interval or cell: its attractors, its label, and how far it can be trusted.
+
+The *known* attractors come from continuation and censuses. A `Sample` holds what simulation met at one set of
+parameter values, and its *vote* is what it met beyond the known ones. The commonest vote is added to the
+outcome, and lowers its status. Even the best status says only that no simulation met another attractor.
+"""
 
 import dataclasses
 import enum
@@ -37,36 +42,45 @@ class Status(enum.IntEnum):
 
 
 class Outcome(NamedTuple):
+    """The attractors of an interval or a cell, their label, and a note on why the status is no better."""
+
     label: str
     attractors: tuple[Attractor, ...]
     status: Status
     note: str
 
     def at_best(self, status: Status, note: str = "") -> "Outcome":
-        notes = " ".join(filter(None, (self.note, note * (note not in self.note))))
+        """This outcome with a status no better than the given one, and with the note added once."""
+        new_note = "" if note in self.note else note
+        notes = " ".join(filter(None, (self.note, new_note)))
         return self._replace(status=max(self.status, status), note=notes)
 
 
 def stable_key(census: Census) -> Key:
+    """The stable equilibria of a census, as a key."""
     return tuple(sorted(("equilibrium", root.survivors) for root in census.roots if root.stable))
 
 
+def _attractor(manner: str, survivors: tuple[str, ...], sampled: bool) -> Attractor:
+    """The record for one entry of a key. A manner such as "cycle-2" ends in its period multiple."""
+    kind, _, period_multiple = manner.partition("-")
+    if manner in IRREGULAR:
+        kind = "other"
+    elif manner == "rest":  # a constant solution of a forced model
+        kind = "equilibrium"
+    return Attractor(
+        kind=kind,
+        survivors=survivors,
+        sampled=sampled,
+        type=manner if manner in IRREGULAR[:-1] else "",
+        laps=int(period_multiple or 1),
+    )
+
+
 def name_of(system: System, known: Key, sampled: Key = ()) -> tuple[str, tuple[Attractor, ...]]:
-    found = [
-        Attractor(
-            kind="other"
-            if manner in IRREGULAR
-            else "equilibrium"
-            if manner == "rest"
-            else manner.partition("-")[0],
-            survivors=alive,
-            sampled=flag,
-            type=manner * (manner in IRREGULAR[:-1]),
-            laps=int(manner.partition("-")[2] or 1),
-        )
-        for key, flag in ((known, False), (sampled, True))
-        for manner, alive in key
-    ]
+    """The label and the records of the attractors that were continued, and of those only simulated."""
+    found = [_attractor(manner, alive, False) for manner, alive in known]
+    found += [_attractor(manner, alive, True) for manner, alive in sampled]
     attractors = in_order(found, system.model.states)
     shown = system.model._shown
     species, states = (tuple(map(shown, names)) for names in (system.species, system.model.states))
@@ -79,11 +93,13 @@ class Sample(NamedTuple):
 
     parameters: Floats
     limit_sets: list[LimitSet]
-    ends: set[str]  # how the other starts ended
-    leads: Key = ()  # where the ways out of its saddles lead
+    ends: set[str]  # how the starts that reached no attractor ended
+    leads: Key = ()  # the limit sets of the unstable manifolds of its saddles
 
     def beyond(self, known: Key) -> Key:
-        """The laps of a cycle that was not continued are not told, as they vary from place to place."""
+        """The attractors met that are not `known`. A period multiple above 1 is given as 0, since it varies
+        from place to place.
+        """
         return tuple(
             sorted(
                 ("cycle-0" if "-" in manner else manner, alive)
@@ -96,7 +112,7 @@ class Sample(NamedTuple):
         return met - Counter(entry for entry in known if entry[0] != "equilibrium")
 
     def vote(self, known: Key) -> Key | None:
-        """The same; None if it could not tell what there is, as happens near every boundary."""
+        """The result of `beyond`, or None if simulation could not tell, as happens near every boundary."""
         more = self.beyond(known)
         unsure = any(manner == "other" for manner, _ in more) if more else "undecided" in self.ends
         return None if unsure else more
@@ -122,8 +138,11 @@ def simulate_sample(
     hints: Sequence[Sample] = (),
     brief: bool = False,
 ) -> Sample:
-    """Starts are added on the attractors of `hints`, so that one with a small basin is not lost.
-    A `brief` look has only two others."""
+    """Simulate at one set of parameter values.
+
+    Starts are added on the attractors of `hints`, so that one with a small basin is not lost. A `brief`
+    sample has only two other starts.
+    """
     search = search_for(simulator, parameters, census.roots)
     more = [
         limit_set.z[-1] if limit_set.z is not None else limit_set.start
@@ -134,30 +153,26 @@ def simulate_sample(
     exits = simulator.exits([] if brief else census.roots)
     starts = np.vstack([*(simulator.seeded(z) for z in more if z is not None), own, exits])
     reached = search.settle(starts)
-    leads = tuple(
-        sorted((limit_set.kind, limit_set.survivors) for limit_set in reached[len(starts) - len(exits) :])
-    )
-    failed = [
-        (f, z)
-        for f, z in zip(reached[: len(starts) - len(exits)], starts, strict=False)
-        if f.kind in search.failures
-    ]
-    ends = {limit_set.kind for limit_set, z in failed if search.admits(z[None])[0]}
+    ordinary = len(starts) - len(exits)
+    from_ordinary, from_exits = reached[:ordinary], reached[ordinary:]
+    leads = tuple(sorted((limit_set.kind, limit_set.survivors) for limit_set in from_exits))
+    ends = {
+        limit_set.kind
+        for limit_set, z in zip(from_ordinary, starts, strict=False)
+        if limit_set.kind in search.failures and search.admits(z[None])[0]
+    }
     limit_sets = [
         limit_set
         for limit_set in search.limit_sets
-        if limit_set in reached and not (limit_set.root and limit_set.root.stable)
-    ]
-    limit_sets = [
-        limit_set
-        for limit_set in limit_sets
-        if limit_set.kind == "cycle" or limit_set in reached[: len(starts) - len(exits)]
+        if limit_set in reached
+        and not (limit_set.root and limit_set.root.stable)
+        and (limit_set.kind == "cycle" or limit_set in from_ordinary)
     ]
     return Sample(parameters, limit_sets, ends, leads)
 
 
 def _is_window(key: Key, usual: Key) -> bool:
-    """Whether an outcome is the usual one, or that with cycles in place of its chaos."""
+    """Whether an outcome is the usual one, or a periodic window of it, with cycles in place of chaos."""
     chaotic = any(m == "chaos" for m, _ in usual)
     calmed = [
         sorted(
@@ -169,7 +184,9 @@ def _is_window(key: Key, usual: Key) -> bool:
 
 
 def outcome(system: System, known: Key, censuses: Sequence[Census], seen: Sequence[Sample]) -> Outcome:
-    """`known` holds the continued attractors. The first of the sightings lie well inside the part."""
+    """The outcome of an interval or a cell, from its continued attractors (`known`) and its simulations
+    (`seen`). The first of those must lie well inside it.
+    """
     status = Status.SAMPLED if any(census.gaps for census in censuses) else Status.CHECKED
     if not known and has_continuum(censuses):
         attractors = name_of(system, (), (("unresolved", ()),))[1]

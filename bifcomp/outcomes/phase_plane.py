@@ -1,4 +1,8 @@
-"""The curves of a planar portrait: nullclines, separatrices and the flow."""
+"""The curves of a planar portrait: nullclines, separatrices and the flow.
+
+Nullclines are contours on a grid, so detail finer than a cell is lost. Separatrices are the stable manifolds
+of the saddles, integrated backwards in time from a start on the stable eigenvector.
+"""
 
 from collections.abc import Iterator
 
@@ -22,10 +26,14 @@ from bifcomp.systems.system import System
 from bifcomp.tolerances import ACCURACY, NEARBY, NUDGE
 
 _NULLCLINE_GRID, _FLOW_GRID = 257, 40
-_GAP = np.full((1, 2), np.nan)
+_GAP = np.full((1, 2), np.nan)  # a row that breaks a drawn line
+_SEPARATRIX_TOLERANCE = (
+    ACCURACY / 10
+)  # of a step: a separatrix starts very near its saddle, and must not stray
 
 
 def _field_on(system: System, nodes: list[int], states: Floats) -> Floats:
+    """The values of some nodes of the model's graph at rows of states; NaN where the model has none."""
     face, z = system.field.interior, system.chart(states)
     values = evaluate(Program(system.field.graph, face.unknowns, nodes).bind(system.inputs), z)[:, :, 0]
     return np.where(within_walls(system, face, z)[:, None] & np.isfinite(values), values, np.nan)
@@ -43,7 +51,9 @@ def flow_of(system: System, view: Floats) -> dict[str, Floats]:
 
 
 def nullclines_of(system: System, box: Floats) -> dict[str, Floats]:
-    """Without the axes on which a species is extinct, or changes of sign through a pole or a jump."""
+    """Each state's nullcline, as rows with NaN between its pieces. The axes on which a species is extinct are
+    left out, and so are changes of sign through a pole or a jump.
+    """
     equations, result = system.field.interior.equations, {}
     axes = [np.linspace(low, high, _NULLCLINE_GRID) for low, high in box]
     for k, (low, high) in enumerate(system.chart(box.T).T):
@@ -59,7 +69,9 @@ def nullclines_of(system: System, box: Floats) -> dict[str, Floats]:
             np.abs(_field_on(system, [equations[k]], points + shift * cell)[:, 0])
             for shift in ((0, 0), (2, 0), (-2, 0), (0, 2), (0, -2))
         )
-        points[here > 0.45 * np.fmax.reduce(around)] = np.nan
+        points[here > 0.45 * np.fmax.reduce(around)] = (
+            np.nan
+        )  # a true zero is much lower than its surroundings
         result[name] = points
     return result
 
@@ -75,9 +87,12 @@ def as_trajectory(system: System, times: Floats, z: Floats, end: str = "time") -
 def path_of(
     search: AttractorSearch, view: Floats, z: Floats, steps: int, sense: float, tolerance: float
 ) -> Trajectory:
-    """From a start, up to the first point outside the domain. Times are negative if it runs backwards."""
+    """The trajectory from z, thinned for drawing. If `sense` is -1 it runs backwards, with negative times,
+    and ends at its first point outside the view.
+    """
     history = search.motion.integrator(tolerance).record(search.lift(z[None])[0], steps, sense)[0]
-    times, points, (low, high) = history.times, search.motion.to_z(history.y), search.system.chart(view.T)
+    times, points = history.times, search.motion.to_z(history.y)
+    low, high = search.system.chart(view.T)
     outside = np.flatnonzero(((points < low) | (points > high)).any(axis=1) & (sense < 0))
     count = outside[0] + 1 if len(outside) else len(points)
     moved = np.cumsum(np.append(1.0, np.abs(np.diff(points[:count], axis=0) / (high - low)).max(axis=1)))
@@ -87,6 +102,7 @@ def path_of(
 
 
 def _stable_offsets(search: AttractorSearch, root: Root, z: Floats) -> Iterator[Floats]:
+    """Two tiny steps from a saddle, one to each side along its stable direction."""
     system, face = search.system, root.face
     scale = scale_at(search.simulator.scaling.limits, z)
     if len(face.alive) == 2:
@@ -128,8 +144,11 @@ def _between_basins(
 def separatrices_of(
     search: AttractorSearch, view: Floats, grid: Array, limit_sets: list[LimitSet]
 ) -> list[Trajectory]:
-    """The stable manifolds of the saddles, but for those that run along an axis. Without any, what parts
-    two basins is traced back in time: it comes from a singular point, or is a cycle that repels."""
+    """The stable manifolds of the saddles, but for those that run along an axis.
+
+    If there are none, a point between two basins is traced back in time. That boundary comes from a singular
+    point, or is a cycle that repels.
+    """
     low, high = search.system.chart(view.T)
     saddles = [
         (root, z)
@@ -140,4 +159,4 @@ def separatrices_of(
     starts = [z for z in starts if (low < z).all() and (z < high).all()] or list(
         _between_basins(search, view, grid, limit_sets)
     )
-    return [path_of(search, view, z, 6000, -1.0, ACCURACY / 10) for z in starts]
+    return [path_of(search, view, z, 6000, -1.0, _SEPARATRIX_TOLERANCE) for z in starts]

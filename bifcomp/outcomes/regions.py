@@ -1,4 +1,9 @@
-"""Label the cells of a map by censuses, audit them, and merge those with one outcome."""
+"""Take censuses in the cells of a map, and merge the cells with one outcome into regions.
+
+A *cell* is a polygon between bifurcation curves, so its stable equilibria should be the same throughout.
+Censuses inside it and along its boundary test that, and one that disagrees shows that a curve is missing. A
+*region* is the union of the cells with one outcome, and need not be connected.
+"""
 
 import dataclasses
 import re
@@ -23,6 +28,8 @@ from bifcomp.tolerances import ROUGH
 
 @dataclass(eq=False)
 class Cell:
+    """A polygon between bifurcation curves, with the censuses that were taken in it."""
+
     polygon: shapely.Polygon  # in the unit square
     points: Floats  # the parameter values of its censuses; the first `inner` lie well inside
     inner: int
@@ -39,23 +46,28 @@ class Cell:
         return np.concatenate([np.stack([ring[:-1], ring[1:]]) for ring in rings], axis=1)
 
     def chords(self, held: int, level: float) -> Floats:
-        """The stretches, a row each, of the line on which one coordinate is held."""
+        """Where the line on which coordinate `held` equals `level` lies in the cell: a row of two ends for
+        each stretch.
+        """
         a, b = self._sides[:, np.not_equal(*(self._sides[:, :, held] > level))]
-        return np.sort((a + (level - a[:, [held]]) / (b - a)[:, [held]] * (b - a))[:, 1 - held]).reshape(
-            -1, 2
-        )
+        crossings = a + (level - a[:, [held]]) / (b - a)[:, [held]] * (b - a)
+        return np.sort(crossings[:, 1 - held]).reshape(-1, 2)
 
     @property
     def known(self) -> Key:
+        """The stable equilibria and the continued stable cycles."""
         return tuple(sorted(self.key + self.cycles))
 
     @cached_property
     def key(self) -> Key:
+        """The stable equilibria that most of the inner censuses have."""
         return Counter(map(stable_key, self.censuses[: self.inner])).most_common(1)[0][0]
 
     @cached_property
     def odd(self) -> list[int]:
-        """The censuses that disagree. One that is not proved complete counts only for what it did find."""
+        """The indices of the censuses that disagree with `key`. An incomplete one counts only for what it
+        found.
+        """
         key, keys = self.key, list(map(stable_key, self.censuses))
         loose = [any(gap.reason in ("budget", "sampled") for gap in census.gaps) for census in self.censuses]
         return [
@@ -66,6 +78,7 @@ class Cell:
 
     @property
     def typical(self) -> int:
+        """The index of the first census that agrees with `key`."""
         return list(map(stable_key, self.censuses)).index(self.key)
 
 
@@ -83,6 +96,7 @@ def census_cells(census_taker: CensusTaker, lines: list[Polyline]) -> list[Cell]
 
 
 def cells_in(census_taker: CensusTaker, polygons: list[shapely.Polygon]) -> list[Cell]:
+    """The polygons as cells, each with censuses inside it and along its boundary."""
     system, samples = census_taker.system, [samples_in(polygon) for polygon in polygons]
     samples = samples if census_taker.faces else [(inner[:2], edge[:0]) for inner, edge in samples]
     points = [values_at(system, np.vstack(pair)) for pair in samples]
@@ -94,6 +108,7 @@ def cells_in(census_taker: CensusTaker, polygons: list[shapely.Polygon]) -> list
 
 
 def _region(system: System, members: list[tuple[Cell, Outcome]]) -> Region:
+    """The union of some cells, with the largest one's label, the worst status, and all their notes."""
     cell, first = max(members, key=lambda member: member[0].polygon.area)
     for _, other in members:
         for sentence in re.split(r"(?<=\.) ", other.note):
@@ -132,8 +147,12 @@ def regions_of(system: System, judged: list[tuple[Cell, Outcome]]) -> list[Regio
 
 
 def without_idle_parts(system: System, lines: list[Polyline], regions: list[Region]) -> list[Polyline]:
-    """An equilibrium may pass a kink unchanged, and the cycle of a loop may not attract. These curves
-    change the outcome where they part two regions. A kink is kept where a stable state meets it, and once."""
+    """The curves, with `changes` corrected for the kinds that may leave the outcome as it is.
+
+    An equilibrium may pass a kink unchanged, and the cycle born of a homoclinic orbit may not attract. Such a
+    curve changes the outcome only where it parts two regions. A border collision is kept only if a stable
+    state meets it, and only once.
+    """
     kept, kinks = [line for line in lines if not line.kind.may_be_idle], list[Floats]()
     borders = shapely.multilinestrings(
         [

@@ -1,4 +1,9 @@
-"""The one curve through a special point of a diagram's cycles."""
+"""Continue one bifurcation of cycles, or one connecting orbit, from a diagram into two parameters.
+
+The record of a special point holds a state and a period, but not its orbit, which must be found again. A
+simulation through that state is tried first. If that fails, as where the orbit repels strongly, the families
+of cycles along the diagram's parameter are continued anew.
+"""
 
 import numpy as np
 import shapely
@@ -46,8 +51,8 @@ OF_CYCLES = tuple(
 )
 
 
-def _lap_from(problem: OrbitProblem, z: Floats, place: Floats, period: float) -> Floats:
-    """A guess of the cycle of a flow through a state."""
+def _guess_from(problem: OrbitProblem, z: Floats, place: Floats, period: float) -> Floats:
+    """A guess for collocation, made by running a flow from z for one period."""
     start = np.append(problem.motion.to_y(z[problem.face.alive]), place)
     history = problem.motion.integrator(_STEP_ERROR).record(start, 20_000, until=period)[0]
     return problem.pack(
@@ -58,8 +63,11 @@ def _lap_from(problem: OrbitProblem, z: Floats, place: Floats, period: float) ->
 def _directly(
     system: System, point: Point, place: Floats, held: int, settings: Settings
 ) -> CycleTracer | None:
-    """From a run through the point's own state. That fails where the orbit repels strongly; and an end that
-    is no bound needs the curves of equilibria for its name."""
+    """Trace the curve from a run through the point's own state.
+
+    None if that fails, or if the curve ends inside the window: to name such an end takes the curves of
+    equilibria.
+    """
     z = system.chart(np.array([point.state[name] for name in system.names]))
     face = system.field.bare(frozenset(np.flatnonzero(z == 0).tolist()))
     scaling, event = Scaling(system, typical_sizes_at(system, face, z[face.alive])), None
@@ -68,24 +76,20 @@ def _directly(
         event = Event(kind, homoclinic, rest=Special(kind, face, np.append(z, homoclinic.parameters)))
     elif point.period and kind in (FOLD_OF_CYCLES, PERIOD_DOUBLING, TORUS):
         problem = OrbitProblem(scaling, face, FAMILY)
-        event = Event(kind, Solution(problem, _lap_from(problem, z, place, point.period), np.empty(0)))
+        event = Event(kind, Solution(problem, _guess_from(problem, z, place, point.period), np.empty(0)))
     if not event:
         return None
     (tracer := CycleTracer(scaling, settings, [], [], None)).trace(event, held)
-    ends, spot = (
-        {end for arc in tracer.arcs for end in arc.ends},
-        shapely.points(shares_of(system, place[None])[0]),
-    )
+    ends = {end for arc in tracer.arcs for end in arc.ends}
     if not ends or not ends <= {End.WINDOW, End.CLOSED, End.DOMAIN}:
         return None
-    return (
-        tracer
-        if any(shapely.dwithin(line.drawn(system), spot, ROUGH) for line in tracer.polylines())
-        else None
-    )
+    spot = shapely.points(shares_of(system, place[None])[0])
+    passes_through = any(shapely.dwithin(line.drawn(system), spot, ROUGH) for line in tracer.polylines())
+    return tracer if passes_through else None
 
 
 def curve_of_cycles(system: System, point: Point, settings: Settings) -> tuple[list[Polyline], list[Point]]:
+    """The curve through a special point of cycles, and the codimension-2 points on it."""
     place, held = parameters_of(system, point), int(system.windows[0].name in point.parameters)
     tracer = _directly(system, point, place, held, settings) if system.clock.has_vector_field else None
     tracer = tracer or _by_families(system, point, place, held, settings)
@@ -93,23 +97,25 @@ def curve_of_cycles(system: System, point: Point, settings: Settings) -> tuple[l
 
 
 def _by_families(system: System, point: Point, place: Floats, held: int, settings: Settings) -> CycleTracer:
-    """A point does not hold its orbit, so the families along the diagram's parameter are found again:
-    from the Hopf points, from simulation to both sides, and from the point's own state."""
+    """Trace the curve after finding the families along the diagram's parameter again: from the Hopf points,
+    from the point's own state, and from simulations to both sides.
+    """
     census_taker, share = CensusTaker(system, CENSUS_WORK * settings.effort), shares_of(system, place[None])
     nodes = values_at(
         system, (share + np.outer([-ASIDE, ASIDE, -0.3, 0.3], np.arange(2) != held)).clip(NEARBY, 1 - NEARBY)
     )
     nodes[:, held] = place[held]
     censuses = census_taker.at(nodes)
-    curves = CurveTracer(scaling := Scaling(system, typical_sizes_from(system, censuses)), Native(), settings)
+    scaling = Scaling(system, typical_sizes_from(system, censuses))
+    curves = CurveTracer(scaling, Native(), settings)
     curves.slice_through(nodes, censuses)
-    tracer = CycleTracer(scaling, settings, lines := polylines_of(curves), points_of(curves, lines), None)
-    slice_, z = (
-        tracer.lay_slice(held, float(place[held])),
-        system.chart(np.array([point.state[name] for name in system.names])),
-    )
+    lines = polylines_of(curves)
+    tracer = CycleTracer(scaling, settings, lines, points_of(curves, lines), None)
+    slice_ = tracer.lay_slice(held, float(place[held]))
+    z = system.chart(np.array([point.state[name] for name in system.names]))
 
     def nearest() -> Event | None:
+        """The slice's special point of this kind at this place, with the closest period, if any."""
         own = [
             e
             for e in slice_.events
@@ -121,11 +127,8 @@ def _by_families(system: System, point: Point, place: Floats, held: int, setting
     if point.period and system.clock.period_multiple(0.0) and not nearest():
         motion = Simulator(scaling).motion_on(system.field.bare(frozenset(np.flatnonzero(z == 0).tolist())))
         period_multiple = round(point.period / system.periods_at(np.ones(1), place[None])[0])
-        y = (
-            motion.integrator(ACCURACY)
-            .record(motion.rows(motion.to_y(z[None, motion.face.alive]), place)[0], period_multiple)[0]
-            .y
-        )
+        start = motion.rows(motion.to_y(z[None, motion.face.alive]), place)[0]
+        y = motion.integrator(ACCURACY).record(start, period_multiple)[0].y
         for moved in nodes[:2]:
             if cycle := cycle_from(scaling, motion, y, place + ASIDE * (moved - place)):
                 slice_.adopt(motion.face, cycle.point, 0)
@@ -133,14 +136,14 @@ def _by_families(system: System, point: Point, place: Floats, held: int, setting
         face = system.field.bare(frozenset(np.flatnonzero(z == 0).tolist()))
         slice_.adopt(
             face,
-            _lap_from(slice_.problem(face), z, place, point.period),
+            _guess_from(slice_.problem(face), z, place, point.period),
             0,
             point.kind == FOLD_OF_CYCLES.name,
         )
     for node, census in zip(nodes, censuses, strict=True):
-        for cycle in (
-            [] if nearest() else simulate_sample(Simulator(scaling), node, census).unknown_cycles(())
-        ):
+        if nearest():
+            break
+        for cycle in simulate_sample(Simulator(scaling), node, census).unknown_cycles(()):
             slice_.adopt(cycle.problem.face, cycle.point, 0)
     if event := nearest():
         tracer.trace(event._replace(matters=True), held)

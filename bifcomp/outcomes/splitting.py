@@ -1,4 +1,9 @@
-"""Cut a cell of a map in parts, along a boundary that bisection places between simulations that disagree."""
+"""Split a cell of a map along a boundary that bisection places between simulations that disagree.
+
+The samples are triangulated, and each edge whose ends differ is bisected. The points found are joined,
+refined where the boundary bends, and extended to the edge of the cell. The result is only as good as the
+samples: a part that holds none is missed, and a fractal boundary is drawn as a plain line.
+"""
 
 import itertools
 from typing import Any
@@ -17,18 +22,24 @@ _MOST_VOTES = 400  # for one cell, with a vote on an irregular attractor counted
 
 
 class _Splitter:
+    """Asks for votes within one cell, until the number allowed is spent."""
+
     def __init__(self, cell: shapely.Polygon, vote: Vote) -> None:
-        self.cell, self._vote, self.left = cell, vote, _MOST_VOTES
+        self.cell, self._vote, self.votes_left = cell, vote, _MOST_VOTES
 
     def vote(self, point: Floats) -> Key | None:
-        key = self._vote(point) if self.left > 0 and shapely.contains_xy(self.cell, *point) else None
-        self.left -= 4 if is_irregular(key or ()) else 1
+        key = self._vote(point) if self.votes_left > 0 and shapely.contains_xy(self.cell, *point) else None
+        self.votes_left -= 4 if is_irregular(key or ()) else 1
         return key
 
     def bend(self, a: Floats, b: Floats, left: Key, right: Key, depth: int) -> list[Floats]:
-        """Points of the boundary between two of its own. It has the outcome `left` on its left."""
+        """More points of the boundary between its points a and b, sought along their perpendicular bisector.
+
+        Seen from a to b, the boundary has the outcome `left` on its left. `depth` limits the recursion.
+        """
         middle, normal = (a + b) / 2, (b - a)[::-1] * [-1, 1]
-        within, length = _COARSE if is_irregular(left, right) else _FINE, float(np.hypot(*normal))
+        within = _COARSE if is_irregular(left, right) else _FINE
+        length = float(np.hypot(*normal))
         if not depth or length < 12 * within or (here := self.vote(middle)) not in (left, right):
             return []
         assert here is not None
@@ -38,11 +49,11 @@ class _Splitter:
                 break
             if there != here:
                 point = bisect(self.vote, before, after, here, within)
-                depth *= reach > 2 * within
+                deeper = depth - 1 if reach > 2 * within else 0  # else the chord already fits
                 return [
-                    *self.bend(a, point, left, right, max(depth - 1, 0)),
+                    *self.bend(a, point, left, right, deeper),
                     point,
-                    *self.bend(point, b, left, right, max(depth - 1, 0)),
+                    *self.bend(point, b, left, right, deeper),
                 ]
             before = after
         return []
@@ -77,7 +88,7 @@ def split(
     """The parts of a cell, and the lines between them, from samples that disagree.
 
     Each edge of a triangulation whose ends differ is bisected. A lone sample among irregular ones is
-    taken for a window, and gets no boundary.
+    taken for a periodic window, and gets no boundary.
     """
     if not (triangles := _triangles(points)):  # too few samples, or all in a row
         return [cell], []
@@ -91,7 +102,8 @@ def split(
     if any(lone) and not all(lone):
         kept = np.flatnonzero(~np.array(lone))
         return split(cell, points[kept], [keys[k] for k in kept], vote)
-    splitter, found, chords = _Splitter(cell, vote), dict[tuple[int, int], Floats](), []
+    splitter, chords = _Splitter(cell, vote), []
+    found: dict[tuple[int, int], Floats] = {}  # by the two ends of an edge, where the boundary crosses it
     pairs = [
         [(i, j) for i, j in itertools.combinations(sorted(t), 2) if keys[i] != keys[j]] for t in triangles
     ]

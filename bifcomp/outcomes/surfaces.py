@@ -1,4 +1,9 @@
-"""Quantities at points all over a region of a map."""
+"""Sample the quantities that a map can be coloured by, at points all over each region.
+
+Stable equilibria come from censuses and other attractors from simulation, with means over time. Where several
+attractors coexist, only the largest value is kept, so two quantities at one point can belong to different
+attractors.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -25,7 +30,9 @@ _INSET = 2e-3  # of the window: how far inside its boundary a region is sampled
 
 
 def _points(system: System, region: Region, count: int) -> Floats:
-    """On a grid and along the boundary, in the unit square; neighbours mostly follow each other."""
+    """Sample points of a region, in the unit square: on a grid and along the boundary. Neighbours mostly
+    follow each other, so that one simulation gives good starts to the next.
+    """
     shape = shapely.make_valid(
         shapely.transform(shapely.geometry.shape(region.geometry), lambda xy: shares_of(system, xy))
     )
@@ -46,6 +53,7 @@ def _points(system: System, region: Region, count: int) -> Floats:
 
 
 def _quantities(system: System, found: Equilibrium | Cycle) -> dict[str, float]:
+    """The quantities of an equilibrium or a cycle, by name."""
     ours = {f"invasion_{name}": rate for name, rate in found.invasion.items()}
     ours["return_time"] = math.nan if found.return_time is None else found.return_time
     ours["survivors"] = sum(name in (system.species or system.model.states) for name in found.survivors)
@@ -55,6 +63,7 @@ def _quantities(system: System, found: Equilibrium | Cycle) -> dict[str, float]:
 
 
 def _on_irregular(system: System, limit_set: LimitSet, place: Floats) -> dict[str, float]:
+    """The quantities of an attractor that is known only by a trajectory: means over time."""
     assert limit_set.z is not None and limit_set.times is not None
     places = np.tile(place, (len(limit_set.z) - 1, 1))
     columns = system.columns(system.states_at(limit_set.z[:-1], places), places)
@@ -65,7 +74,7 @@ def _on_irregular(system: System, limit_set: LimitSet, place: Floats) -> dict[st
 
 
 def surfaces_of(census_taker: CensusTaker, regions: Sequence[Region]) -> Iterator[Surface]:
-    """Each quantity has its largest value over the attractors at a point."""
+    """A surface for each region. Each quantity has its largest value over the attractors at a point."""
     system, model = census_taker.system, census_taker.system.model
     examples = np.array([list(region.example.values()) for region in regions])
     simulator = Simulator(Scaling(system, typical_sizes_from(system, census_taker.at(examples))))
@@ -82,14 +91,17 @@ def surfaces_of(census_taker: CensusTaker, regions: Sequence[Region]) -> Iterato
             attractor.kind != "equilibrium" for attractor in region.attractors
         )
         count = _SIMULATIONS if moves or len(system.kept) > 5 else _CENSUSES
-        places, hints, rows = values_at(system, _points(system, region, count)), list[Sample](), []
+        places = values_at(system, _points(system, region, count))
+        hints, rows = list[Sample](), []
         with Progress(f"Sampling '{shorten(region.label)}'", len(places)) as progress:
-            for place, own in zip(places, census_taker.at(places), strict=True):
+            for place, census in zip(places, census_taker.at(places), strict=True):
                 found = [
-                    _quantities(system, equilibrium_record(system, root)) for root in own.roots if root.stable
+                    _quantities(system, equilibrium_record(system, root))
+                    for root in census.roots
+                    if root.stable
                 ]
                 if moves:
-                    seen = simulate_sample(simulator, place, own, hints, bool(hints))
+                    seen = simulate_sample(simulator, place, census, hints, bool(hints))
                     hints = [*hints[:1], seen] if seen.limit_sets else hints
                     found += [
                         _quantities(system, cycle_record(system, limit_set, place))

@@ -1,4 +1,14 @@
-"""Find by simulation the attractors that are not stable equilibria. This samples; it proves nothing."""
+"""Find the limit set of each start at one set of parameter values, by simulation.
+
+Each known attractor has a *capture neighbourhood* (see `kernels.batches`), and a start that enters one is
+assigned to it. A start that none captures is recorded over ever longer stretches. If it nearly closes, it is
+refined by collocation, and its multipliers tell whether the cycle attracts. If it stays bounded and recurrent
+on no such cycle, its Lyapunov exponents tell chaos from a torus.
+
+This samples, and proves nothing: an attractor with a small basin can be missed, and a long transient can pass
+for an attractor. Here z is the field's coordinates, and y the integrator's, in which a population is its
+logarithm.
+"""
 
 import math
 
@@ -26,17 +36,18 @@ from bifcomp.systems.scaling import scale_at
 from bifcomp.tolerances import ABSENT, NEARBY, ROUGH, SAME_PLACE, STAGNANT
 
 _RESTARTS = 24  # each begins with a step that fits the pace of the moment
-_SETTLING = 3  # the chunk for whose length a batch runs before any start gets a close look
-_CLOSING = 1e-3  # of its size: a lap that closes so well is a good guess for collocation
+_SETTLING = 3  # the chunk for whose length a batch runs before any start goes to `identify`
+_CLOSING = 1e-3  # of its size: a near return that closes so well is a good guess for collocation
 _UNRECORDED = 2  # steps in a batch that count as one unit of work; a recorded one counts as two
 _ONLY_CAPTURE = Watch()
-MOST_MISSES = 6  # loops refined in vain at one set of parameter values; in chaos all are
+MOST_MISSES = 6  # near returns refined in vain at one set of parameter values; in chaos all are
 _CAPTURE = 0.05  # of the distance to the next equilibrium: the most that a stable one is trusted to catch
 _SUNK = 1e-60  # of the scale: a species that has sunk so far is not taken to come back
-SAME_CYCLE = 0.01  # of its size and its period: a loop this near a known cycle is on it
+SAME_CYCLE = 0.01  # of its size and its period: a near return this close to a known cycle is on it
 
 
 def _outline(cycle: Solution) -> tuple[Floats, Floats]:
+    """Times over one period, as dense as the cycle's mesh, and its y at each."""
     orbit = cycle.orbit
     times = np.interp(
         np.linspace(0, len(orbit.y), 257),
@@ -49,21 +60,19 @@ def _outline(cycle: Solution) -> tuple[Floats, Floats]:
 class AttractorSearch:
     """The attractors of a flow at one set of parameter values, as they become known."""
 
-    chunks: tuple[int, ...] = (250, 500, 1000, 2000, 4000, 8000)  # moves between attempts to name a fate
+    chunks: tuple[int, ...] = (250, 500, 1000, 2000, 4000, 8000)  # moves between attempts to name a limit set
     dimensions = 3  # the fewest in which a solution can be irregular
     cost = 1  # of a move, in steps
 
     def __init__(
         self, simulator: Simulator, parameters: Floats, roots: list[Root], within: Face | None = None
     ) -> None:
-        """If all starts lie `within` a face, what could invade that does not count."""
+        """`roots` are the equilibria. If all starts lie `within` a face, an attractor need only attract
+        within it, so the species that could invade that face are ignored.
+        """
         self.ignored = within.dead if within else NOTHING
-        self.simulator, self.system, self.parameters, self.roots = (
-            simulator,
-            simulator.system,
-            parameters,
-            roots,
-        )
+        self.simulator, self.system = simulator, simulator.system
+        self.parameters, self.roots = parameters, roots
         self.motion, self.n = simulator.motion, simulator.n
         self.places = np.array([root.z for root in roots]).reshape(-1, self.n)
         self.limit_sets = [  # an equilibrium can attract though its linearisation does not show it
@@ -75,7 +84,7 @@ class AttractorSearch:
         self.failures = {kind: LimitSet(kind) for kind in ("diverged", "outside", "undecided")}
 
     def _invaders(self, root: Root) -> int:
-        """How many of its directions of growth are ignored."""
+        """How many of an equilibrium's unstable directions belong to ignored species."""
         if not self.ignored:
             return 0
         rates = invasion_rates(self.system, root.face, root.u[None], root.test_values[None])
@@ -83,9 +92,9 @@ class AttractorSearch:
         return sum(bool(rates[self.system.names[group[0]]] > 0) for group in groups)
 
     def attracts(self, cycle: Solution) -> bool:
-        counted = [True] * cycle.problem.path.spectrum + [
-            i not in self.ignored for i in cycle.problem.face.extinct
-        ]
+        """Whether all perturbations of a cycle decay, apart from invasions by ignored species."""
+        within_face = [True] * cycle.problem.path.spectrum  # one for each multiplier
+        counted = within_face + [i not in self.ignored for i in cycle.problem.face.extinct]
         return bool((cycle.problem.growth(cycle.test_values)[np.array(counted, bool)] < -STAGNANT).all())
 
     def _scale(self, z: Floats) -> Floats:
@@ -96,6 +105,7 @@ class AttractorSearch:
         return np.where(self.motion.logs, 2.0, self._scale(np.abs(z).max(axis=0)))
 
     def _resting_at(self, k: int) -> LimitSet:
+        """Equilibrium k as a limit set, with a small box around it as its capture neighbourhood."""
         z, scale = self.places[k], self._scale(self.places[k])
         gaps = (np.abs(self.places - z) / scale).max(axis=1)
         capture = np.zeros((3, self.n))
@@ -107,6 +117,7 @@ class AttractorSearch:
 
     @property
     def capturing(self) -> list[LimitSet]:
+        """The limit sets that have a capture neighbourhood. A captured start's code indexes this list."""
         return [limit_set for limit_set in self.limit_sets if limit_set.capture is not None]
 
     def lift(self, z: Floats) -> Floats:
@@ -114,7 +125,10 @@ class AttractorSearch:
         return self.motion.rows(self.motion.start(z), self.parameters)
 
     def follow(self, y: Floats, moves: int, watch: Watch = _ONLY_CAPTURE) -> tuple[Floats, Array]:
-        """Where rows of y get to, and their codes; see `kernels.batches`. The known traps are watched too."""
+        """Run the rows of y until they are captured, `watch` stops them, or their moves are spent.
+
+        Returns where they got to, and codes that say how each ended; see `kernels.batches`.
+        """
         captures = np.array([limit_set.capture for limit_set in self.capturing]).reshape(-1, 3, self.n)
         if self.system.clock.variable:  # any phase will do
             captures = np.concatenate(
@@ -138,9 +152,9 @@ class AttractorSearch:
         return within_walls(self.system, face, u) & ~any_along(np.isnan(values), 1)
 
     def settle(self, starts: Floats) -> list[LimitSet]:
-        """The fate of each start.
+        """The limit set of each start.
 
-        All run as one batch, until they are captured or recur. The first that is left gets a close look.
+        All run as one batch, until they are captured or recur. The first that is left goes to `identify`.
         If that finds a new attractor, the others run again, and as a rule it captures them.
         """
         y, codes = self.follow(self.lift(starts), self.chunks[0])
@@ -167,12 +181,17 @@ class AttractorSearch:
         return [self.failures.get(limit_set.kind, limit_set) for limit_set in limit_sets]
 
     def identify(self, y: Floats, code: int, quick: bool = False, settled: bool = False) -> LimitSet:
-        """Follow a start that no known attractor has caught. `quick` gives up early. One that has `settled`
-        for long, and does not recur, lies on no short cycle, so the short looks are left out."""
+        """The limit set of a start that no known attractor has captured.
+
+        The start is recorded over ever longer stretches, and each is tested for a spiral onto an equilibrium,
+        a cycle and an irregular attractor. `quick` gives up after two stretches. A start that has `settled`
+        for long without recurring lies on no short cycle, so the short stretches are left out.
+        """
         y, before = y.copy(), None
         first = _SETTLING if settled and code == RUNNING and not quick and self.n <= 30 else 0
         code = RUNNING if code == RECURRING else code
-        for steps in self.chunks[first : 2 if quick else 4 if self.n > 30 else None]:
+        stop = 2 if quick else 4 if self.n > 30 else None
+        for steps in self.chunks[first:stop]:
             if code != RUNNING:
                 break
             history, code = self.simulator.integrator.record(y, steps)
@@ -195,6 +214,7 @@ class AttractorSearch:
         return self.capturing[code] if code >= 0 else self.judge(y[None], np.array([code]))[0]
 
     def _ahead(self, history: History, z: Floats) -> Floats:
+        """The y from which to go on: the end of the stretch, or an extrapolation if it drifts slowly."""
         return aitken_extrapolation(
             history,
             self._units(z),
@@ -202,16 +222,15 @@ class AttractorSearch:
         )
 
     def _inside(self, z: Floats) -> Array:
-        states, (low, high) = (
-            self.system.states_at(z, np.tile(self.parameters, (len(z), 1))),
-            self.system.domain.T,
-        )
-        return ((low - TRACE * (high - low) <= states) & (states <= high + SAME_PLACE * (high - low))).all(
-            axis=1
-        )
+        """Which rows of z lie in the domain, up to a small margin."""
+        states = self.system.states_at(z, np.tile(self.parameters, (len(z), 1)))
+        low, high = self.system.domain.T
+        above_low = low - TRACE * (high - low) <= states
+        below_high = states <= high + SAME_PLACE * (high - low)
+        return (above_low & below_high).all(axis=1)
 
     def judge(self, y: Floats, codes: Array) -> list[LimitSet]:
-        """The fates of starts that no trap has caught, by where they have got to."""
+        """Class uncaptured starts as diverged, outside or undecided, by where they have got to."""
         z = self.motion.to_z(y[:, : self.n])
         far = (codes == DIVERGED) | (np.abs(z) > 100 * np.abs(self.system.box).max(axis=1)).any(axis=1)
         negative = any_along((z < 0) & (self.system.box[:, 0] == 0), 1)  # a population, so no way back counts
@@ -220,7 +239,9 @@ class AttractorSearch:
         return [self.failures[kind] for kind in kinds.tolist()]
 
     def _alive(self, history: History, z: Floats, rare: float) -> list[int]:
-        """The states that are not on their way out."""
+        """The states that are not dying out. One that is still falling, and below the share `rare` of its
+        typical size, is taken to die.
+        """
         half, typical_sizes = len(z) // 2, self.simulator.typical_sizes
         early, late = np.abs(z[:half]).max(axis=0), np.abs(z[half:]).max(axis=0)
         fading = (late < rare * typical_sizes) & ((late < 0.9 * early) | (late < _SUNK**3))
@@ -228,13 +249,19 @@ class AttractorSearch:
         return [i for i in range(self.n) if i not in dead]
 
     def _survivors(self, z: Floats, alive: list[int]) -> tuple[str, ...]:
+        """The names of the states that are present in the second half of a stretch."""
         present = np.zeros((1, self.n))
         present[0, alive] = np.abs(z[len(z) // 2 :, alive]).max(axis=0)
         present[present < ABSENT * self.simulator.typical_sizes] = 0
         return survivors_in(self.system, self.system.states_at(present, self.parameters[None])[0] != 0)
 
     def _cycle(self, history: History, z: Floats, patient: bool, widest: float) -> LimitSet | None:
-        """The attracting cycle that the run is nearing. Laps with a gap over `widest` are not refined."""
+        """The attracting cycle that the run is nearing, if any.
+
+        Each near return is compared with the known cycles, and else refined by collocation, unless its gap is
+        over `widest`. Where collocation cannot be used, a `patient` (long) run that closes well is itself
+        taken for the cycle. A fading species is first taken for extinct, and then for present.
+        """
         for alive in dict.fromkeys(tuple(self._alive(history, z, rare)) for rare in (0.1, SAME_PLACE)):
             if len(alive) < 2:
                 continue
@@ -245,61 +272,64 @@ class AttractorSearch:
                 y = motion.to_y(z[:, alive])
                 own = History(history.times, y, np.gradient(y, history.times, axis=0))
             units = np.where(motion.kinds == LOGARITHM, 2.0, self._scale(np.abs(z).max(axis=0))[list(alive)])
-            for count, (lap, gap) in enumerate(near_returns(own, units)):
-                if known := self._alike(face, motion.to_z(lap.y), lap.times[-1] - lap.times[0], 0.1):
+            for count, (stretch, gap) in enumerate(near_returns(own, units)):
+                if known := self._alike(
+                    face, motion.to_z(stretch.y), stretch.times[-1] - stretch.times[0], 0.1
+                ):
                     return known
-                worth_it = (
+                hopeful = self._misses < MOST_MISSES and all(f.type != "chaos" for f in self.limit_sets)
+                worth_refining = (
                     len(alive) <= LARGEST_COLLOCATION
                     and count < 3
                     and gap < widest
-                    and len(lap.times) < 3000
-                    and (
-                        gap < NEARBY
-                        or (self._misses < MOST_MISSES and all(f.type != "chaos" for f in self.limit_sets))
-                    )
+                    and len(stretch.times) < 3000
+                    and (gap < NEARBY or hopeful)
                 )
-                orbit = (
-                    refine(self.simulator.scaling, face, lap, self.parameters)
-                    if worth_it and self._misses < 4 * MOST_MISSES
-                    else None
-                )
-                self.simulator.work += worth_it * 4 * len(lap.times) * len(alive) ** 2
-                self._misses += worth_it and not (orbit and self.attracts(orbit))
+                orbit = None
+                if worth_refining:
+                    if self._misses < 4 * MOST_MISSES:
+                        orbit = refine(self.simulator.scaling, face, stretch, self.parameters)
+                    self.simulator.work += 4 * len(stretch.times) * len(alive) ** 2
+                    if not (orbit and self.attracts(orbit)):
+                        self._misses += 1
                 if orbit and self.attracts(orbit) and orbit.error < 0.1:
                     return self._known_cycle(face, *_outline(orbit), orbit)
                 rough = len(alive) > LARGEST_COLLOCATION or face.switches(None)
                 if rough and patient and gap < NEARBY and self._steady(z):  # collocation cannot cross a jump
-                    return self._known_cycle(face, lap.times - lap.times[0], lap.y, None)
+                    return self._known_cycle(face, stretch.times - stretch.times[0], stretch.y, None)
         return None
 
     def _alike(self, face: Face, z: Floats, period: float, tolerance: float) -> LimitSet | None:
         """The known cycle with about this period and this range of the living states."""
-        corners = np.array([z.min(axis=0), z.max(axis=0)])
+        extremes = np.array([z.min(axis=0), z.max(axis=0)])
         for limit_set in self.limit_sets:
             if limit_set.face is face and limit_set.times is not None and limit_set.z is not None:
                 own = np.array([limit_set.z.min(axis=0), limit_set.z.max(axis=0)])[:, face.alive]
-                room = tolerance * (
-                    own[1]
-                    - own[0]
-                    + NEARBY * np.abs(own).max(axis=0)
-                    + TRACE * self.simulator.typical_sizes[face.alive]
-                )
+                widths = own[1] - own[0] + NEARBY * np.abs(own).max(axis=0)
+                room = tolerance * (widths + TRACE * self.simulator.typical_sizes[face.alive])
                 if (
                     abs(limit_set.times[-1] / period - 1) < 0.5 * tolerance
-                    and (np.abs(corners - own) <= room).all()
+                    and (np.abs(extremes - own) <= room).all()
                 ):
                     return limit_set
         return None
 
     def _capture_on(self, z: Floats, usual: bool = False) -> Floats:
-        """A patch across a trajectory where it is quickest and no species is rare; or at a `usual` place."""
+        """A capture neighbourhood for the attractor that the rows of z lie on: a patch across the flow.
+
+        For a cycle it lies where the flow is quickest and no species is rare. An irregular attractor may
+        seldom return to such a place, so it gets a wider patch at a more `usual` one.
+        """
         scale = self._scale(np.abs(z).max(axis=0))
-        size, chords = float((np.ptp(z, axis=0) / scale).max()), (z[2:] - z[:-2]) / scale
+        size = float((np.ptp(z, axis=0) / scale).max())
+        chords = (z[2:] - z[:-2]) / scale
         plenty = ((z[1:-1] / scale) ** 2).min(axis=1, where=z.any(axis=0), initial=1.0).clip(TRACE) ** 0.25
         k = np.argsort((chords**2).sum(axis=1) * plenty)[-len(chords) // 4 if usual else -1]
-        return np.array([z[k + 1], SAME_CYCLE * (1 + usual) * size * scale, chords[k] / scale])
+        reach = 2 * SAME_CYCLE if usual else SAME_CYCLE
+        return np.array([z[k + 1], reach * size * scale, chords[k] / scale])
 
     def _known_cycle(self, face: Face, times: Floats, y: Floats, orbit: Solution | None) -> LimitSet:
+        """The limit set for a cycle on `face`. It is added to the known ones, unless it is among them."""
         z = self.system.spread(face, self.simulator.motion_on(face).to_z(y))
         if orbit and (bare := on_a_smaller_face(orbit)):
             face, orbit = bare.problem.face, bare
@@ -307,14 +337,14 @@ class AttractorSearch:
         if known := self._alike(face, z[:, face.alive], times[-1], SAME_CYCLE):
             return known
         capture = self._capture_on(z if self.system.clock.has_vector_field else z[:-1])
-        kind = "cycle" if self._inside(z).all() else "outside"  # its trap saves following later starts
+        kind = "cycle" if self._inside(z).all() else "outside"  # either captures later starts
         self.limit_sets.append(
             LimitSet(kind, self._survivors(z, face.alive), capture, None, face, orbit, times, z)
         )
         return self.limit_sets[-1]
 
     def _spiral(self, z: Floats, before: Floats | None) -> LimitSet | None:
-        """A slow spiral that has shrunk a long way onto a stable equilibrium."""
+        """The stable equilibrium onto which the run has spiralled a long way since the stretch `before`."""
         for limit_set in self.capturing:
             if (
                 limit_set.root
@@ -342,7 +372,11 @@ class AttractorSearch:
         )
 
     def _irregular(self, history: History, z: Floats, steps: int) -> LimitSet | None:
-        """Bounded and recurrent, but on no cycle that attracts."""
+        """The limit set of a run that is bounded and recurrent, but on no cycle that attracts.
+
+        Chaos and heteroclinic cycles are accepted as soon as they show. Anything else could be a slow
+        transient, so it is accepted only from the longest stretch. None means that the run should go on.
+        """
         if steps < self.chunks[2] and all(limit_set.kind != "other" for limit_set in self.limit_sets):
             return None
         alive = self._alive(history, z, NEARBY)
@@ -354,12 +388,9 @@ class AttractorSearch:
         survivors, low, high = self._survivors(z, alive), z.min(axis=0), z.max(axis=0)
         for limit_set in self.limit_sets:
             if limit_set.kind == "other" and limit_set.survivors == survivors and limit_set.z is not None:
-                centres = np.abs(limit_set.z.mean(axis=0) - z.mean(axis=0))
-                if (
-                    centres
-                    <= 0.5 * np.maximum(np.ptp(limit_set.z, axis=0), high - low)
-                    + TRACE * self.simulator.typical_sizes
-                ).all():
+                shift = np.abs(limit_set.z.mean(axis=0) - z.mean(axis=0))
+                widths = np.maximum(np.ptp(limit_set.z, axis=0), high - low)
+                if (shift <= 0.5 * widths + TRACE * self.simulator.typical_sizes).all():
                     return limit_set
         last = steps >= self.chunks[3 if self.n > 30 else -1]
         manner = "heteroclinic" if heteroclinic else self._manner(history, z, alive, last) if steps else ""
@@ -377,23 +408,24 @@ class AttractorSearch:
         return self.limit_sets[-1]
 
     def _manner(self, history: History, z: Floats, alive: list[int], last: bool) -> str:
+        """What the Lyapunov exponents of a stretch say that it lies on: "chaos", "torus" or ""."""
         motion = self.simulator.motion_on(self.system.field.bare(frozenset(range(self.n)) - set(alive)))
         units = np.where(motion.logs, 2.0, self._scale(np.abs(z).max(axis=0))[alive])
         own = history._replace(y=motion.to_y(z[:, alive]))
-        self.simulator.work += (3 + last) * own.y.size
-        return manner_of(self._growths(motion, own, units, 1 + last))
+        directions = 2 if last else 1  # one shows chaos; a torus needs two
+        self.simulator.work += (2 + directions) * own.y.size
+        return manner_of(self._growths(motion, own, units, directions))
 
     def _growths(self, motion: Motion, history: History, units: Floats, count: int) -> Floats:
         return growths(motion.integrator(TOLERANCE), history, self.parameters, units, count)
 
     def _drifts(self, history: History, z: Floats, alive: list[int]) -> bool:
-        """Too slowly to be judged: its swings still change, or it closes at once on no attracting cycle."""
+        """Whether the run is a slow transient: its amplitude still changes, or it soon nearly closes although
+        no attracting cycle was found there.
+        """
         own = history.part(slice(None), alive)
+        units = self._units(z)[alive]
         early, late = (np.ptp(half, axis=0) for half in np.array_split(own.y, 2))
-        first = next(near_returns(own, self._units(z)[alive]), None)
+        first = next(near_returns(own, units), None)
         closes = first is not None and first[1] < SAME_CYCLE and len(first[0].times) < 2 * SAME_CYCLE * len(z)
-        return (
-            closes
-            or np.abs((late - early) / self._units(z)[alive]).max()
-            > SAME_CYCLE * (late / self._units(z)[alive]).max()
-        )
+        return closes or np.abs((late - early) / units).max() > SAME_CYCLE * (late / units).max()

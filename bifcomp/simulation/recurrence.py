@@ -1,4 +1,10 @@
-"""Recognise a periodic orbit in a simulated trajectory, and refine it by collocation."""
+"""Recognise a periodic orbit in a simulated trajectory, and refine it by collocation.
+
+A *near return* is a stretch that starts on the Poincaré section through the trajectory's last point, and ends
+close to where it started. Chaos and slow spirals have near returns too, so one is only a guess for
+collocation. Slow convergence is shortened by Aitken extrapolation of successive peaks, which can jump over
+the boundary of a basin; so its length is limited.
+"""
 
 import math
 from collections.abc import Iterator
@@ -15,8 +21,8 @@ from bifcomp.systems.history import History
 from bifcomp.systems.scaling import Scaling
 from bifcomp.tolerances import BLUR, FAINT, HUGE, LARGEST_LOG, NEARBY, SAME_PLACE, STAGNANT, TINY
 
-_FURTHEST = 100  # times the stretch that it is judged from: the longest leap
-_COLLAPSED = 0.02  # of the loop: an orbit that has shrunk to this is heading for the equilibrium inside
+_FURTHEST = 100  # times the stretch that it is judged from: the longest extrapolation
+_COLLAPSED = 0.02  # of the guess: an orbit that has shrunk to this is heading for the equilibrium inside
 
 
 def near_returns(history: History, units: Floats) -> Iterator[tuple[History, float]]:
@@ -40,33 +46,41 @@ def near_returns(history: History, units: Floats) -> Iterator[tuple[History, flo
     for k in np.flatnonzero((gaps < best) & (reach > STAGNANT) & (crossed < after)).tolist():
         if gaps[k] < best:
             best, rest = gaps[k] / 3, slice(rows[k] + 1, None)
-            lap = np.append(crossed[k], history.times[rest]), np.vstack([firsts[k], history.y[rest]])
-            yield History(*lap, history.speeds[rows[k] :]), float(gaps[k])
+            stretch = np.append(crossed[k], history.times[rest]), np.vstack([firsts[k], history.y[rest]])
+            yield History(*stretch, history.speeds[rows[k] :]), float(gaps[k])
 
 
-def refine(scaling: Scaling, face: Face, lap: History, parameters: Floats) -> Solution | None:
-    """The periodic orbit near a loop, run through once."""
+def refine(scaling: Scaling, face: Face, stretch: History, parameters: Floats) -> Solution | None:
+    """The periodic orbit near a near return. None if collocation fails, collapses onto an equilibrium, or
+    finds a shorter cycle run through several times.
+    """
     problem = FamilyProblem(scaling, face, Cycles(0, float(parameters[0])) if len(parameters) > 1 else FAMILY)
-    start, period = lap.times[0], lap.times[-1] - lap.times[0]
-    closing = (lap.y[-1] - lap.y[0]) / period
-    guess = orbit_along(lambda t: lap.at(t) - np.outer(t - start, closing), lap.times, 2, parameters)
+    start, period = stretch.times[0], stretch.times[-1] - stretch.times[0]
+    closing = (stretch.y[-1] - stretch.y[0]) / period
+    guess = orbit_along(lambda t: stretch.at(t) - np.outer(t - start, closing), stretch.times, 2, parameters)
     found = solve(problem, problem.pack(guess))
     if found is None or found.amplitude < SAME_PLACE or found.point[0, 2 * problem.n] < BLUR:
         return None  # without a first harmonic it runs several times round a shorter one
-    return None if (np.ptp(found.orbit.y[:, 0], axis=0) < _COLLAPSED * np.ptp(lap.y, axis=0)).all() else found
+    return (
+        None
+        if (np.ptp(found.orbit.y[:, 0], axis=0) < _COLLAPSED * np.ptp(stretch.y, axis=0)).all()
+        else found
+    )
 
 
 def aitken_extrapolation(history: History, units: Floats, typical_sizes: Floats) -> Floats:
-    """Where a trajectory will be much later, if each lap takes it a little further one way; else its end.
+    """Where a trajectory will be much later, if each turn takes it a little further one way; else its end.
 
     That is how it leaves or nears a weak focus or cycle, and how a rare species invades a cycle or fades
-    from it. The peaks of one state are extrapolated. `typical_sizes` are those of the logs, and else -inf.
+    from it. The peaks of one state are extrapolated. `typical_sizes` holds the log of the typical size for
+    a state that is carried as a logarithm, and -inf for any other.
     """
     rare = history.y.max(axis=0) < typical_sizes + math.log(NEARBY)
     rising = history.speeds[:, np.argmax(np.abs(history.speeds).mean(axis=0) * ~rare / units)]
     rows = np.flatnonzero((rising[:-1] > 0) & (rising[1:] <= 0))
-    if not (half := len(rows) // 8 * 2 or 2 * (len(rows) > 4)):
+    if len(rows) <= 4:
         return history.y[-1]
+    half = max(len(rows) // 8 * 2, 2)
     rows = rows[-2 * half - 1 :]
     times, shares = history.times, rising[rows] / (rising[rows] - rising[rows + 1])
     peaks = np.nan_to_num(
@@ -80,7 +94,11 @@ def aitken_extrapolation(history: History, units: Floats, typical_sizes: Floats)
 def extrapolated(
     peaks: Floats, swings: Floats, units: Floats, typical_sizes: Floats, rare: Array
 ) -> Floats | None:
-    """From an odd number of rows, a lap apart, by no more than twice the `swings` within a lap."""
+    """Aitken extrapolation from the first, middle and last of an odd number of `peaks`, one turn apart.
+
+    A state moves by no more than twice its `swings` within a turn, but a rare species may rise towards its
+    typical size. None if the peaks do not move steadily one way, or if little would be gained.
+    """
     half = len(peaks) // 2
     first, second = np.diff(peaks[::half], axis=0)
     weights = ~(rare & (second <= 0)) / units

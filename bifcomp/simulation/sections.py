@@ -1,4 +1,9 @@
-"""Attractors under a clock, which are those of a map: from one generation, or one period, to the next."""
+"""Attractors of maps and of periodically forced flows, found on the stroboscopic section.
+
+The state is looked at once a *tick*: a generation, or a period of the forcing. A cycle is then a finite set
+of points, and their number is its *period multiple*. The search is that of `simulation.attractors`, with the
+tests for cycles replaced. A cycle of more than `LARGEST_MULTIPLE` ticks is taken for irregular.
+"""
 
 import dataclasses
 import math
@@ -28,15 +33,19 @@ from bifcomp.tolerances import ASIDE, BLUR, HUGE, LOCATED, NEARBY, ROUGH, SAME_P
 
 LARGEST_MULTIPLE = 64  # a longer cycle is taken for irregular
 _MOST_FACES = 32  # with more, simulations run only on those that hold an averaged equilibrium
+_REPEATS = ROUGH * ROUGH  # of the scale: a run that repeats so well is a cycle, even without collocation
+_APPROACHING = 5 * ASIDE  # of the scale: a run this near a cycle, and steadily nearing it, will reach it
 
 
 def section_of(cycle: Solution) -> Floats:
-    """Its y after each lap, from the start round to the start again."""
+    """The cycle's y at each tick, from the start round to the start again."""
     return cycle.orbit.at(np.arange(cycle.problem.definition.period_multiple + 1.0))
 
 
 def cycle_from(scaling: Scaling, motion: Motion, y: Floats, parameters: Floats) -> Solution | None:
-    """The cycle near the rows of y, which are a lap apart; unless it runs several times round a shorter."""
+    """The cycle near the rows of y, which are a tick apart. None if collocation fails, or finds a shorter
+    cycle run through several times.
+    """
     held = Cycles(0, float(parameters[0])) if len(parameters) > 1 else FAMILY
     problem = FamilyProblem(scaling, motion.face, dataclasses.replace(held, period_multiple=len(y)))
     guess = cast(type[StroboscopicSearch], scaling.system.clock.attractor_search()).guess(
@@ -49,12 +58,12 @@ def cycle_from(scaling: Scaling, motion: Motion, y: Floats, parameters: Floats) 
 
 
 def _gaps(y: Floats) -> Floats:
-    """From the last row to the one a lap before, two laps before, and so on."""
+    """The distances from the last row to the one a tick before, two ticks before, and so on."""
     return np.abs(y[-2 : -2 - min(LARGEST_MULTIPLE, len(y) // 2) : -1] - y[-1]).max(axis=1)
 
 
 class StroboscopicSearch(AttractorSearch):
-    """Each clock that ticks has a subclass of its own."""
+    """The search for attractors where time comes in ticks. Each such clock has its own subclass."""
 
     shortest: ClassVar[int] = 1  # the least period multiple that is a cycle
 
@@ -74,21 +83,22 @@ class StroboscopicSearch(AttractorSearch):
         return history.y[-1] if ahead is None else ahead
 
     def _cycle(self, history: History, z: Floats, patient: bool, widest: float) -> LimitSet | None:
+        """Try the period multiple 1, and each at which the run repeats much better than at shorter ones."""
         for alive in dict.fromkeys(tuple(self._alive(history, z, rare)) for rare in (0.1, SAME_PLACE)):
             motion = self.simulator.motion_on(self.system.field.bare(frozenset(range(self.n)) - set(alive)))
             if not np.isfinite(y := motion.to_y(z[:, alive])).all():
                 continue
             units = np.where(motion.logs, 2.0, self._scale(np.abs(z).max(axis=0))[list(alive)])
             gaps = _gaps(y / units) if alive else np.zeros(1)
-            better = gaps < np.minimum.accumulate(np.append(0.1, np.where(gaps > LOCATED, gaps, 0)[:-1])) / 3
+            best_before = np.minimum.accumulate(np.append(0.1, np.where(gaps > LOCATED, gaps, 0)[:-1]))
+            better = gaps < best_before / 3
             for period_multiple in sorted({1, *(1 + np.flatnonzero(better)).tolist()}):
                 if period_multiple < self.shortest:
                     continue
-                if limit_set := self._closing(motion, y, units, period_multiple, gaps[period_multiple - 1]):
+                gap = gaps[period_multiple - 1]
+                if limit_set := self._closing(motion, y, units, period_multiple, gap):
                     return limit_set
-                if (
-                    patient and motion.face.switches(None) and gaps[period_multiple - 1] < ROUGH * ROUGH
-                ):  # on a jump
+                if patient and motion.face.switches(None) and gap < _REPEATS:  # collocation fails on a jump
                     return self._known_cycle(
                         motion.face, np.arange(period_multiple + 1.0), y[-period_multiple - 1 :], None
                     )
@@ -97,13 +107,14 @@ class StroboscopicSearch(AttractorSearch):
     def _closing(
         self, motion: Motion, y: Floats, units: Floats, period_multiple: int, gap: float
     ) -> LimitSet | None:
-        """The attracting cycle of so many laps that the rows of y are closing in on."""
+        """The attracting cycle with this period multiple that the rows of y are closing in on."""
 
         def nears(cycle: Solution) -> bool:
             gaps = (np.abs(y[:, None] - section_of(cycle)) / units).max(axis=2, initial=0).min(axis=1)
             peaks = [part.max() for part in np.array_split(gaps, 4)]
             return bool(
-                gaps[-1] < NEARBY or (peaks[-1] < 5 * ASIDE and (np.diff(peaks) < -ASIDE * peaks[-1]).all())
+                gaps[-1] < NEARBY
+                or (peaks[-1] < _APPROACHING and (np.diff(peaks) < -ASIDE * peaks[-1]).all())
             )
 
         for limit_set in self.limit_sets:
@@ -125,6 +136,7 @@ class StroboscopicSearch(AttractorSearch):
         return limit_set if nears(cycle) else None
 
     def _alike(self, face: Face, z: Floats, period: float, tolerance: float) -> LimitSet | None:
+        """The known cycle with as many points as z, one of which is the first of z."""
         for limit_set in self.limit_sets:
             if limit_set.face is face and limit_set.z is not None and len(limit_set.z) == len(z):
                 room = ROUGH * np.where(
@@ -135,30 +147,28 @@ class StroboscopicSearch(AttractorSearch):
         return None
 
     def _capture_on(self, z: Floats, usual: bool = False) -> Floats:
-        """A small box about one of the points."""
+        """A capture neighbourhood: a small box around the most central of the points."""
         capture, centre = np.zeros((3, self.n)), z[np.argmin(np.abs(z - median(z)).sum(axis=1))]
         scale = np.where(self.motion.logs & (centre > 0), 2 * centre, self._scale(centre))
         gaps = (np.abs(np.vstack([z, self.places]) - centre) / scale).max(axis=1)
-        capture[CENTRE], capture[REACH] = (
-            centre,
-            scale * (NEARBY if usual else min(NEARBY, 0.2 * gaps[gaps > 0].min(initial=1.0))),
-        )
+        reach = NEARBY if usual else min(NEARBY, 0.2 * gaps[gaps > 0].min(initial=1.0))
+        capture[CENTRE], capture[REACH] = centre, scale * reach
         return capture
 
     def _manner(self, history: History, z: Floats, alive: list[int], last: bool) -> str:
-        """A swing that still grows or shrinks steadily is not worth a look."""
+        """As for a flow, but no exponents are computed while the amplitude steadily grows or shrinks."""
         changes = np.diff(
             [
                 np.ptp(part, axis=0).sum()
                 for part in np.array_split(history.y[:, alive] / self._units(z)[alive], 5)
             ]
         )
-        return (
-            "" if not last and abs(np.sign(changes).sum()) == 4 else super()._manner(history, z, alive, last)
-        )
+        if not last and abs(np.sign(changes).sum()) == len(changes):
+            return ""
+        return super()._manner(history, z, alive, last)
 
     def _growths(self, motion: Motion, history: History, units: Floats, count: int) -> Floats:
-        """With the direction of the clock, along which nothing grows."""
+        """The fastest direction's growth, and zeros for the direction of time, which a flow has too."""
         history = self.system.clock.each_step(motion, history, self.parameters, TOLERANCE)
         logs = growths(motion.integrator(TOLERANCE, stepwise=True), history, self.parameters, units, 1)
         return np.column_stack([logs, np.zeros(len(logs))])
@@ -174,21 +184,24 @@ class StroboscopicSearch(AttractorSearch):
 def search_for(
     simulator: Simulator, parameters: Floats, roots: list[Root], within: Face | None = None
 ) -> AttractorSearch:
+    """The search that suits the model's kind of time: a flow, a map or a forced flow."""
     return simulator.system.clock.attractor_search()(simulator, parameters, roots, within)
 
 
 def periodic_solutions(
     simulator: Simulator, parameters: Floats, averaged_equilibria: list[Root]
 ) -> list[Solution]:
-    """Under forcing: those that the averaged equilibria lead to, and those that attract within a face."""
+    """The distinct periodic solutions of a forced model that could be found.
+
+    They come from the equilibria of the averaged model, and from simulation within each face. So an unstable
+    one is missed unless it has an averaged equilibrium or attracts within its face.
+    """
     scaling, field = simulator.scaling, simulator.system.field
     found = list(averaged_solutions(scaling, FAMILY, averaged_equilibria, parameters))
     faces = {field.bare(face.dead): None for face in field.faces(_MOST_FACES) or [field.interior]}
     for face in faces | {cycle.problem.face: None for cycle in found}:
-        search, starts = (
-            search_for(simulator, parameters, [], face),
-            simulator.starts(averaged_equilibria),
-        )
+        search = search_for(simulator, parameters, [], face)
+        starts = simulator.starts(averaged_equilibria)
         starts[:, face.extinct] = 0.0
         search.settle(starts[search.admits(starts)][: None if face.alive else 1])
         found += [

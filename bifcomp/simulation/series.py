@@ -1,4 +1,8 @@
-"""One solution in time, at given times."""
+"""The time series of one solution, at given times.
+
+A rough first pass finds the typical size of each state, which sets the absolute tolerance of the second. The
+tolerance bounds the error of each step, so in chaos the late values are not those of the given start.
+"""
 
 import numpy as np
 
@@ -11,7 +15,7 @@ from bifcomp.systems.flow import Motion
 from bifcomp.systems.system import System
 from bifcomp.tolerances import ABSENT, ROUGH
 
-_PARTS, _STEPS = 50, 3_000_000  # the steps allowed for each part of the times
+_PARTS, _STEPS = 50, 3_000_000  # the parts in which progress is shown; the steps allowed for each
 
 
 _FAR = 1e15  # times the domain: a series is followed until it has surely diverged
@@ -21,17 +25,16 @@ _TYPICAL = 1e-3  # of a state's usual size: below this its errors count absolute
 def _integrate(
     system: System, z: Floats, typical_sizes: Floats, times: Floats, tolerance: float, steps: int
 ) -> tuple[Floats, int]:
+    """The rows of z at as many of the times as were reached, and the integrator's code for how it ended."""
     motion = Motion(system, system.field.interior, typical_sizes)
-    integrator, first_row = (
-        motion.integrator(tolerance, _FAR),
-        motion.rows(motion.start(z[None]), np.empty(0), times[0]),
-    )
+    integrator = motion.integrator(tolerance, _FAR)
+    first_row = motion.rows(motion.start(z[None]), np.empty(0), times[0])
     rows, n = np.empty((len(times), 1 + 2 * first_row.size)), first_row.size
     rows[0, 1 : 1 + n], done, end = first_row, 1, RUNNING
-    cuts = np.unique(np.linspace(0, len(times) - 1, _PARTS + 1).astype(int))
-    with Progress("Simulating", len(cuts) - 1) as progress:
-        for first, last in zip(cuts, cuts[1:] + 1, strict=False):
-            y, budget = rows[first, 1 : 1 + n].copy(), steps * _PARTS // len(cuts)
+    edges = np.unique(np.linspace(0, len(times) - 1, _PARTS + 1).astype(int))
+    with Progress("Simulating", len(edges) - 1) as progress:
+        for first, last in zip(edges, edges[1:] + 1, strict=False):
+            y, budget = rows[first, 1 : 1 + n].copy(), steps * _PARTS // len(edges)
             count, end = integrator.at_times(y, times[first:last].copy(), budget, rows[first:last])
             done = first + count
             if end != RUNNING:
@@ -41,6 +44,7 @@ def _integrate(
 
 
 def trajectory_of(system: System, times: Floats, settings: Settings) -> Trajectory:
+    """The solution from the model's own start. It ends early if it diverges or cannot be followed."""
     model = system.model
     start = np.array([model.start[name] for name in model.states])
     for name, value, low in zip(model.states, start, system.domain[:, 0], strict=True):
@@ -49,9 +53,9 @@ def trajectory_of(system: System, times: Floats, settings: Settings) -> Trajecto
     system.clock.check_times(times)
     z = system.chart(start)
     typical_sizes = np.where(z != 0, _TYPICAL * np.abs(z), ABSENT * np.abs(system.box).max(axis=1))
-    sizes = np.abs(
-        _integrate(system, z, typical_sizes, times[:: max(len(times) // 200, 1)], ROUGH, _STEPS // 100)[0]
-    )  # a rough pass, for the scales
+    few_times = times[:: max(len(times) // 200, 1)]
+    rough_path, _ = _integrate(system, z, typical_sizes, few_times, ROUGH, _STEPS // 100)
+    sizes = np.abs(rough_path)
     typical_sizes = np.where(
         sizes.max(axis=0) > 0,
         _TYPICAL * np.maximum(np.median(sizes, axis=0), _TYPICAL * sizes.max(axis=0)),

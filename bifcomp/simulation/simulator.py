@@ -1,4 +1,8 @@
-"""Where simulations start, and what they can end in."""
+"""Where simulations start, and the record of what they end in.
+
+The starts are few and always the same: some scattered, some beside equilibria that repel in a spiral, and
+some on the unstable manifolds of saddles. An attractor whose basin holds none of them is missed.
+"""
 
 from dataclasses import dataclass
 from functools import cache
@@ -17,9 +21,10 @@ from bifcomp.systems.roots import Root, is_turning
 from bifcomp.systems.scaling import Scaling, scale_at
 from bifcomp.tolerances import ASIDE, NEARBY
 
-TOLERANCE = 1e-5  # of a step: enough to tell fates apart, and cycles are refined anyway
-_MOST_SADDLES = 3
-TRACE = 1e-6  # of its floor: so little of a species counts for nothing in a simulation
+TOLERANCE = 1e-5  # of a step: enough to tell limit sets apart, and cycles are refined anyway
+_MOST_SADDLES = 3  # whose unstable manifolds are followed
+TRACE = 1e-6  # of its typical size: so little of a species counts for nothing in a simulation
+_OFF_FOCUS = 3 * ASIDE  # of a state's size: a start this far from a weak focus does not linger there
 
 
 @dataclass(eq=False)
@@ -28,13 +33,13 @@ class LimitSet:
 
     kind: str
     survivors: tuple[str, ...] = ()
-    capture: Floats | None = None  # see `kernels.batches`
+    capture: Floats | None = None  # its capture neighbourhood; see `kernels.batches`
     root: Root | None = None
     face: Face | None = None  # of a cycle
     cycle: Solution | None = None
     times: Floats | None = None  # with `z`, a stretch of a trajectory on the attractor
     z: Floats | None = None
-    start: Floats | None = None  # the last that reached it
+    start: Floats | None = None  # the last start that reached it
     type: str = ""  # of an `other`: torus, chaos, or heteroclinic if species sink in turn below any number
 
     @property
@@ -59,7 +64,9 @@ class Simulator:
         self.motion_on = cache(lambda face: Motion(self.system, face, self.typical_sizes))
 
     def starts(self, roots: list[Root]) -> Floats:
-        """Beside the equilibria that repel, and scattered near the equilibria and over the domain."""
+        """Rows of z to start from: scattered near the equilibria and over the domain, beside the foci that
+        repel, and the model's own start.
+        """
         low, high = self.system.box.T
         places = np.array([root.z for root in roots]).reshape(-1, self.n)
         reach = 1.5 * np.abs(places).max(axis=0, initial=0) + self.typical_sizes
@@ -77,25 +84,27 @@ class Simulator:
         for z in places[turning[:6]]:
             starts.append(
                 np.clip(
-                    z + 3 * ASIDE * (self._shares[:1] + 0.2) * (np.abs(z) + self.typical_sizes), low, high
+                    z + _OFF_FOCUS * (self._shares[:1] + 0.2) * (np.abs(z) + self.typical_sizes), low, high
                 )
             )
         given = start_of(self.system)
         return np.vstack(starts if given is None or (given < low).any() else [*starts, self.seeded(given)])
 
     def exits(self, roots: list[Root]) -> Floats:
-        """On both sides of each saddle with one way out, if there is a focus that a loop could run round."""
+        """Starts on both sides of the unstable manifold of each saddle that has one unstable direction.
+
+        Where their limit set changes, a homoclinic orbit may lie between. There are none without a focus for
+        such an orbit to run round.
+        """
         starts = [np.empty((0, self.n))]
+        if not (any(map(is_turning, roots)) and self.system.clock.has_vector_field):
+            return starts[0]
         saddles = [
             r
             for r in roots
             if r.unstable == 1 and len(r.face.alive) > 1 and r.test_values[0] > 0 and not is_turning(r)
         ]
-        for root in (
-            saddles[:_MOST_SADDLES]
-            if any(map(is_turning, roots)) and self.system.clock.has_vector_field
-            else ()
-        ):
+        for root in saddles[:_MOST_SADDLES]:
             n, scale = len(root.face.alive), scale_at(self.scaling.on(root.face), root.u)
             matrix = evaluate(self.system.bind(programs.watch(root.face, NOTHING)), root.u[None])[0, :n, :n]
             values, vectors = np.linalg.eig(np.nan_to_num(matrix) * scale[:n] / scale[:n, None])
@@ -104,5 +113,5 @@ class Simulator:
         return np.vstack(starts)
 
     def seeded(self, z: Floats) -> Floats:
-        """With a trace of each species that is absent, so that it can invade."""
+        """The state z with a trace of each absent species, so that it can invade."""
         return np.where(np.abs(z) < TRACE * self.typical_sizes, TRACE * self.typical_sizes, z)

@@ -1,4 +1,9 @@
-"""All Lyapunov exponents of an attractor that a trajectory lies on."""
+"""The Lyapunov spectrum of an attractor, and the invasion rates of the species that it lacks.
+
+The exponents within the attractor's face come from the method of Benettin et al. (1980). Those across the
+face are the mean growth rates of the absent species. All are means over a finite run, so an exponent that
+should be zero comes out only small.
+"""
 
 import numpy as np
 
@@ -13,8 +18,11 @@ from bifcomp.systems.invasion import by_name
 from bifcomp.systems.scaling import scale_at
 from bifcomp.tolerances import TINY
 
+_FINE_TOLERANCE = TOLERANCE / 100  # of a step: exponents are reported, so their runs are more exact
+
 
 def _on_face(simulator: Simulator, history: History, alive: list[int]) -> tuple[Motion, History]:
+    """The motion on the face where only these states are alive, and the history in its coordinates."""
     if len(alive) == (n := simulator.n):
         return simulator.motion, history
     motion = simulator.motion_on(simulator.system.field.bare(frozenset(range(n)) - set(alive)))
@@ -24,8 +32,11 @@ def _on_face(simulator: Simulator, history: History, alive: list[int]) -> tuple[
 
 
 def exponents_of(simulator: Simulator, history: History, parameters: Floats, alive: list[int]) -> Floats:
-    """The largest first. `history` has each step, in the interior's coordinates. The states that are not
-    `alive` give their mean growth rates."""
+    """All Lyapunov exponents along a history, the largest first.
+
+    `history` has each step, in the interior's coordinates. The states that are not `alive` give their mean
+    growth rates.
+    """
     system, (motion, own) = simulator.system, _on_face(simulator, history, alive)
     units = np.full(len(motion.logs), 2.0)
     if not motion.logs.all():
@@ -42,7 +53,9 @@ def exponents_of(simulator: Simulator, history: History, parameters: Floats, ali
 def _growth_of_the_dead(
     motion: Motion, history: History, parameters: Floats, first: int
 ) -> dict[tuple[int, ...], Floats]:
-    face, system, n, logs = motion.face, motion.system, len(motion.face.alive), {}
+    """For each group of absent states that invade together, the logs of its growth from row `first` on."""
+    face, system = motion.face, motion.system
+    n, logs = len(face.alive), {}
     y, times = history.y[first:], history.times[first:]
     u = np.column_stack([y[:, :n], np.tile(parameters, (len(y), 1)), y[:, n:] % 1])
     for group in face.groups:
@@ -51,30 +64,30 @@ def _growth_of_the_dead(
         if m == 1:
             logs[group] = system.clock.log_gain(rates, times)
             continue
-        frame, total = np.eye(m), np.zeros(m)
+        basis, total = np.eye(m), np.zeros(m)
         for move in system.clock.propagators(rates, times):
-            frame, triangle = np.linalg.qr(move @ frame)
+            basis, triangle = np.linalg.qr(move @ basis)
             total += np.log(np.abs(triangle.diagonal()) + TINY)
         logs[group] = total
     return logs
 
 
 def _run_from(simulator: Simulator, z: Floats, parameters: Floats, moves: int) -> tuple[History, list[int]]:
-    """And the states that live on it. A species that is all but gone is taken to be gone."""
+    """A run from z, and the states that survive on it. A species that is all but gone is taken to be gone."""
     motion, y = simulator.motion, simulator.motion.start(z[None])
-    history = simulator.system.clock.run(motion, y[0], parameters, moves, TOLERANCE / 100)
+    history = simulator.system.clock.run(motion, y[0], parameters, moves, _FINE_TOLERANCE)
     late = np.abs(motion.to_z(history.y[len(history.y) // 2 :, : simulator.n])).max(axis=0)
     return history, np.flatnonzero(late > TRACE * simulator.typical_sizes).tolist()
 
 
 def exponents_from(simulator: Simulator, z: Floats, parameters: Floats, moves: int) -> Floats:
-    """Of the attractor that z lies on."""
+    """The Lyapunov exponents of the attractor that z lies on."""
     history, alive = _run_from(simulator, z, parameters, moves)
     return exponents_of(simulator, history, parameters, alive)
 
 
 def invasion_from(simulator: Simulator, z: Floats, parameters: Floats, moves: int) -> dict[str, float]:
-    """The mean growth rates of the states that are absent from that attractor."""
+    """The mean growth rates of the states that are absent from the attractor that z lies on."""
     system, (history, alive) = simulator.system, _run_from(simulator, z, parameters, moves)
     motion, own = _on_face(simulator, history, alive)
     span = np.diff(system.times_at(own.times[None, [0, -1]], parameters[None]))[0, 0]
