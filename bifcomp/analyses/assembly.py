@@ -1,4 +1,7 @@
-"""The `assembly` analysis."""
+"""The `assembly` analysis: the invasion graph and the test of permanence.
+
+It takes a census of the equilibria, and `outcomes.communities` does the rest.
+"""
 
 from bifcomp.census.listing import take_census
 from bifcomp.census.typical_sizes import typical_sizes_from
@@ -28,7 +31,8 @@ def assembly(model: ModelLike, *, settings: Settings | None = None) -> Assembly:
     system, settings = prepare(as_model(model)), settings or DEFAULTS
     if not system.species:
         raise InputError("no state of this model can die out, so it has no communities; see `equilibria`")
-    found = solutions_listed(system, census := take_census(system, settings), settings)
+    census = take_census(system, settings)
+    found = solutions_listed(system, census, settings)
     simulator = Simulator(Scaling(system, typical_sizes_from(system, [census])))
 
     communities, doubts = communities_of(simulator, census, found)

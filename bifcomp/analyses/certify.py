@@ -1,4 +1,8 @@
-"""The `certify` analysis."""
+"""The `certify` analysis: proofs in interval arithmetic of a diagram's special points.
+
+`branches.certificates` makes each proof. Points of cycles get none, and no proof says that the diagram has
+all its points.
+"""
 
 import dataclasses
 

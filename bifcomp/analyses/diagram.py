@@ -1,4 +1,8 @@
-"""The `diagram` and `branch` analyses."""
+"""The `diagram` and `branch` analyses: continuation in one parameter.
+
+`diagram` searches for all branches of equilibria, continues the families of cycles, and makes the table of
+outcomes (`outcomes.intervals`). `branch` follows only the branch through a given point, and audits nothing.
+"""
 
 import numbers
 from collections.abc import Mapping
@@ -36,6 +40,7 @@ from bifcomp.systems.scaling import Scaling
 def _result(
     model: Model, tracer: BranchTracer, specials: list[Special], families: Families | None, **more: Any
 ) -> Diagram:
+    """The record of a diagram. The special points of `families`, if given, join those of the equilibria."""
     system, name = tracer.system, tracer.system.windows[0].name
     points = [special.record(tracer.scaling) for special in specials]
     if families:
@@ -90,7 +95,8 @@ def diagram(
     intervals = intervals_of(branches, records, families, audit)
     audit = with_findings(audit, [d.text for d in families.doubts if d.matters or cycles] if families else [])
     notes = system.notes + note_on_cycles(engine, bool(families and families.arcs))
-    notes += () if records else why_none(system)
+    if not records:
+        notes += why_none(system)
     name = system.windows[0].name
     notes += tuple(
         f"At {name} = {end:g} the equilibria form a continuum, so no point is named there."
@@ -135,11 +141,11 @@ def branch(
         raise InputError(
             "a forced model has no branches of equilibria; `diagram` follows its periodic solutions"
         )
-    own = {freed._spelling(name, [window.name, *freed.states]): value for name, value in given.items()}
-    value = number(own.pop(window.name, freed.parameters[window.name]))
+    spelled = {freed._spelling(name, [window.name, *freed.states]): value for name, value in given.items()}
+    value = number(spelled.pop(window.name, freed.parameters[window.name]))
     point = {
         **freed.start,
-        **{freed._known(name, freed.equations, "state"): number(x) for name, x in own.items()},
+        **{freed._known(name, freed.equations, "state"): number(x) for name, x in spelled.items()},
     }
     if missing := [name for name in system.names if name not in point]:
         raise InputError(
@@ -164,10 +170,11 @@ def branch(
             )
     specials = branches.specials()
     families = families_of(branches.scaling, settings, specials, True) if cycles else None
+    doubts = [doubt.text for doubt in families.doubts] if families else []
     notes = (
         *system.notes,
         *note_on_cycles(engine, cycles),
-        *(d.text for d in (families.doubts if families else ())),
+        *doubts,
     )
     first = {window.name: value, **point}
     return _result(

@@ -1,4 +1,4 @@
-"""The `equilibria` analysis."""
+"""The `equilibria` analysis: a census at the model's own parameter values. The method is in `census`."""
 
 from bifcomp.census.listing import take_census
 from bifcomp.modelling.loading import ModelLike, as_model

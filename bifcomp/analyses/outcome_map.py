@@ -1,4 +1,9 @@
-"""The `map` and `curve` analyses."""
+"""The `map` and `curve` analyses: continuation in two parameters.
+
+`map` traces the curves of equilibria (`outcomes.boundaries`), adds those of cycles and of simulation
+(`outcomes.charting`), and merges the cells between them into regions (`outcomes.regions`). `curve` follows
+only the curve through a given point, and has no regions.
+"""
 
 from typing import Any
 
@@ -92,7 +97,8 @@ def curve(
         with engine_named(engine) as tracer:
             curves = CurveTracer(Scaling(system, typical_sizes_at(system, face, u)), tracer, settings)
             curves.offer(face, definition, u[None], point.frequency)
-        points = points_of(curves, lines := polylines_of(curves))
+        lines = polylines_of(curves)
+        points = points_of(curves, lines)
     if not lines:
         raise InputError(
             f"no curve of {point.kind} points runs through this point; is it from this model, "

@@ -1,4 +1,4 @@
-"""The `plot` and `panels` verbs."""
+"""The `plot` and `panels` functions. They check their arguments, and `figures.layout` does the drawing."""
 
 import warnings
 from collections.abc import Mapping
@@ -15,7 +15,9 @@ from bifcomp.storage.files import PathLike
 
 
 def _ready(result: Result, options: Mapping[str, Any]) -> tuple[Result, dict[str, Any]]:
-    """With the samples that a map needs for its colour, and without the options that do not apply."""
+    """The result and the options, ready to draw. A map gets the samples that its colour needs, and an option
+    that does not apply is dropped with a warning.
+    """
     for name in (name for name in IDLE.get(result.analysis, ()) if options.get(name)):
         warnings.warn(f"{name} does not apply to the figure of this {result.analysis}", stacklevel=3)
     if isinstance(result, OutcomeMap) and options.get("z") and not result.surfaces:

@@ -1,4 +1,7 @@
-"""The `portrait` analysis."""
+"""The `portrait` analysis: the attractors and their basins at the model's own parameter values.
+
+Equilibria come from a census, and all else from simulation; see `outcomes.basins` and `outcomes.phase_plane`.
+"""
 
 import numbers
 
@@ -41,14 +44,16 @@ def portrait(model: ModelLike, *, resolution: int = 300, settings: Settings | No
     search.settle(simulator.starts(census.roots + census.averaged_equilibria))
     planar = n == 2 and system.clock.has_vector_field
     trajectories: list[Trajectory] = []
-    view = (framed := basins.framed(search))[system.kept]
+    framed = basins.framed(search)
+    view = framed[system.kept]
     if n <= 2:
         grid, limit_sets = basins.on_grid(search, view, int(resolution))
         shares = basins.shares_on(grid, len(limit_sets))
     else:
         samples = basins.in_sample(search, view)
         grid, limit_sets = np.empty((0, 0), dtype=int), [*search.limit_sets, *search.failures.values()]
-        shares, near = basins.shares_in(samples, limit_sets), simulator.starts(census.roots)[:3]
+        shares = basins.shares_in(samples, limit_sets)
+        near = simulator.starts(census.roots)[:3]
         trajectories = [phase_plane.path_of(search, view, z, 1500 // search.cost, 1.0, _DRAWN) for z in near]
     trajectories += [
         phase_plane.as_trajectory(system, limit_set.times, limit_set.z, "other")
@@ -61,10 +66,9 @@ def portrait(model: ModelLike, *, resolution: int = 300, settings: Settings | No
         if shares[k, 0]
         or (limit_set.root.stable if limit_set.root else limit_set.kind not in basins.FAILURES)
     ]
-    cycles, found = (
-        [limit_set for limit_set in limit_sets if limit_set.kind == "cycle"],
-        solutions_listed(system, census, settings),
-    )
+    cycles = [limit_set for limit_set in limit_sets if limit_set.kind == "cycle"]
+    found = solutions_listed(system, census, settings)
+    notes = (*found.notes, _FRAMED) if (framed != system.domain).any() else found.notes
 
     renumbered = np.full(len(limit_sets) + 1, -1, dtype=np.int16)
     renumbered[shown] = np.arange(len(shown))
@@ -74,7 +78,7 @@ def portrait(model: ModelLike, *, resolution: int = 300, settings: Settings | No
             name: (low, high) for name, (low, high) in zip(system.model.states, framed.tolist(), strict=True)
         },
         settings=settings,
-        notes=found.notes + (_FRAMED,) * bool((framed != system.domain).any()),
+        notes=notes,
         equilibria=found.equilibria,
         complete=found.complete,
         unproved=found.unproved,

@@ -20,6 +20,7 @@ from bifcomp.results.window import Window
 def analyse(
     model: Model, analysis: str, windows: tuple[Window, ...], engine: str, cycles: bool, settings: Settings
 ) -> Any:
+    """Run the analysis of this name: "diagram", "map", "assembly" or "equilibria"."""
     vary = {window.name: window for window in windows}
     if analysis == "diagram":
         return diagram(model, vary, cycles=cycles, engine=engine, settings=settings)

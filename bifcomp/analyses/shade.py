@@ -1,4 +1,4 @@
-"""The `shade` analysis."""
+"""The `shade` analysis: sample the quantities that a map can be coloured by. See `outcomes.surfaces`."""
 
 import dataclasses
 

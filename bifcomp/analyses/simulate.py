@@ -1,4 +1,8 @@
-"""The `simulate` analysis."""
+"""The `simulate` analysis: time series from given starts.
+
+This file checks the times and the starts, and notes the solutions that end early. `simulation.series` does
+the integration.
+"""
 
 import numbers
 from collections.abc import Mapping, Sequence
@@ -21,7 +25,7 @@ _MOST_POINTS = 10_000_000
 
 
 def even_times(model: Model, until: float, count: int | None = None) -> Floats:
-    """A map's are whole steps, and by default all of them."""
+    """Evenly spaced times from 0 to `until`. A map's are whole steps, and by default all of them."""
     return clock_of(model).even_times(until, count, _MOST_POINTS)
 
 
@@ -34,6 +38,7 @@ def _trajectory(model: Model, times: Floats, settings: Settings) -> Trajectory:
 
 
 def _times(model: Model, times: ArrayLike) -> Floats:
+    """The checked times, from an end time or from a list."""
     try:
         values = (
             even_times(model, number(times))
@@ -87,13 +92,15 @@ def simulate(
         for k, t in enumerate(trajectories)
         if t.end != "time"
     ]
-    for k, trajectory in enumerate(() if clock_of(model).wording.joined else trajectories):
-        for name, (low, high) in model.domain.items():
-            for row in np.flatnonzero((trajectory[name] < low) | (trajectory[name] > high))[:1]:
-                notes.append(
-                    f"At step {trajectory.times[row]:.0f} the orbit from start {k + 1} "
-                    f"has left the domain of {name}."
-                )
+    if not clock_of(model).wording.joined:  # a map can jump out of its domain
+        for k, trajectory in enumerate(trajectories):
+            for name, (low, high) in model.domain.items():
+                outside = np.flatnonzero((trajectory[name] < low) | (trajectory[name] > high))
+                if len(outside):
+                    notes.append(
+                        f"At step {trajectory.times[outside[0]]:.0f} the orbit from start {k + 1} "
+                        f"has left the domain of {name}."
+                    )
     return Simulation(
         model=model,
         domain={},

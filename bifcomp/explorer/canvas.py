@@ -1,4 +1,4 @@
-"""A scene in the browser, and the plain parts that every page has."""
+"""Draw a scene (see `explorer.scenes`) in the browser with Bokeh, and make the text and layout of a page."""
 
 import html
 from typing import Any
@@ -33,7 +33,7 @@ body { padding: 0.5em !important; font-family: sans-serif; }</style>
 
 
 def words(text: str = "", name: str = "", **styles: str) -> Div:
-    """Text that stays text."""
+    """A block of text that is never read as HTML or as mathematics."""
     styles = {"white-space": "pre-wrap", "overflow-wrap": "anywhere"} | {
         k.replace("_", "-"): v for k, v in styles.items()
     }
@@ -43,7 +43,7 @@ def words(text: str = "", name: str = "", **styles: str) -> Div:
         disable_math=True,
         sizing_mode="stretch_width",
         styles=styles,
-        css_classes=[name] * bool(name),
+        css_classes=[name] if name else [],
     )
 
 
@@ -58,15 +58,16 @@ def panel(*parts: Any, width: int = 420) -> Any:
 
 
 def _swatch(entry: Entry) -> str:
+    """The small SVG picture of a legend's entry."""
     if mark := entry.mark:
         shape = (
             f'polygon points="{_OUTLINES[mark.shape]}"'
             if mark.shape in _OUTLINES
             else 'circle cx="6" cy="6" r="4.5"'
         )
-        inner = (
-            f'<{shape} fill="{entry.colour}" stroke="black"/>' + '<circle cx="6" cy="6" r="1"/>' * mark.dotted
-        )
+        inner = f'<{shape} fill="{entry.colour}" stroke="black"/>'
+        if mark.dotted:
+            inner += '<circle cx="6" cy="6" r="1"/>'
         inner = f'<g transform="translate(9) rotate({-mark.turn} 6 6)">{inner}</g>'
     elif entry.dashes is None:
         inner = f'<rect width="30" height="12" fill="{entry.colour}" stroke="#666"/>'
@@ -78,15 +79,19 @@ def _swatch(entry: Entry) -> str:
 
 def _legend(scene: Scene) -> str:
     entries = [f"{_swatch(entry)} {html.escape(label)}" for label, entry in scene.legend.items()]
-    entries[_MOST_ENTRIES:] = [f"and {len(entries) - _MOST_ENTRIES} more"] * (len(entries) > _MOST_ENTRIES)
+    if len(entries) > _MOST_ENTRIES:
+        entries[_MOST_ENTRIES:] = [f"and {len(entries) - _MOST_ENTRIES} more"]
     return " ".join(
         f'<span style="display: inline-block; margin-right: 1em">{entry}</span>' for entry in entries
     )
 
 
 class Canvas:
-    """Only the data change from scene to scene, unless an axis changes its scale. Zoom stays while an axis
-    does."""
+    """One plot with its legend, which shows one scene after another.
+
+    Only the data are replaced, unless an axis changes between linear and log. The user's zoom is kept for as
+    long as an axis stays the same.
+    """
 
     def __init__(self, name: str, height: int, on_tap: Any = None) -> None:
         self._name, self._height, self._on_tap = name, height, on_tap
@@ -96,11 +101,12 @@ class Canvas:
             for key, names in _COLUMNS.items()
         }
         self._image = ColumnDataSource({key: [] for key in ("image", "x", "y", "dw", "dh")})
-        self.chosen = ColumnDataSource({"x": [], "y": [], "xs": [], "ys": []})  # a point, or a cut
+        self.chosen = ColumnDataSource({"x": [], "y": [], "xs": [], "ys": []})  # the clicked point or slice
         self._legend = Div(disable_math=True, sizing_mode="stretch_width", css_classes=[f"{name}-legend"])
         self.layout = column(self._legend, sizing_mode="stretch_width")
 
     def _build(self, scene: Scene) -> None:
+        """Make the plot, with a renderer and a hover tool for each kind of shape."""
         scales: dict[str, Any] = {
             f"{c}_axis_type": "log" if a.log else "linear"
             for c, a in zip("xy", (scene.x, scene.y), strict=True)
@@ -146,7 +152,7 @@ class Canvas:
         for shapes, side in ((areas, "below"), (lines, "horizontal"), (points, "above")):
             hover = HoverTool(
                 renderers=[shapes],
-                tooltips=_TIP + place * (shapes is not points),
+                tooltips=_TIP if shapes is points else _TIP + place,
                 formatters=formats,
                 attachment=side,
                 visible=False,

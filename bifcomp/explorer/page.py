@@ -1,4 +1,9 @@
-"""One open page: the picture, and what a click on it shows."""
+"""One open page of the explorer: the *picture*, a map or a diagram, and the *detail* that a click on it
+shows.
+
+Analyses run at a `Desk`, away from the page, and their results are posted back to it. The picture comes
+twice: first quickly from equilibria alone, which can lack attractors, and then complete.
+"""
 
 import dataclasses
 import functools
@@ -41,26 +46,24 @@ class Subject:
 
 
 class Page:
+    """The widgets of one browser tab, and the results that they show."""
+
     def __init__(self, document: Document, subject: Subject) -> None:
         self._document, self._subject, model = document, subject, subject.model
         self.desks = {name: Desk(functools.partial(self._fail, name)) for name in ("picture", "detail")}
         self._result: Any = None
         self._clicked: tuple[float, ...] = ()
-        self._detail: list[Any] = []  # a cut's diagram; or a portrait, and the time series in it
+        self._detail: list[Any] = []  # a slice's diagram; or a portrait, and the time series in it
         self._status = {
             name: words(name=f"{name}-status", font_weight="bold") for name in ("picture", "detail")
         }
         self._message, self._notes = words(name="message", color="#B00020"), words(name="notes", color="#555")
         self._tables = words(name="tables", font_family="monospace", white_space="pre", overflow_x="auto")
         self._controls = Controls(model, subject.windows, self._refresh)
-        self._picture, self._phase = (
-            Canvas("picture", 430, self._click),
-            Canvas("detail", 340, self._start_at),
-        )
-        self._series, self._clicks = (
-            Canvas("series", 190),
-            RadioButtonGroup(labels=list(_CLICKS), active=0, css_classes=["clicks"]),
-        )
+        self._picture = Canvas("picture", 430, self._click)
+        self._phase = Canvas("detail", 340, self._start_at)
+        self._series = Canvas("series", 190)
+        self._clicks = RadioButtonGroup(labels=list(_CLICKS), active=0, css_classes=["clicks"])
         self._quantity = Select(
             title="diagrams show",
             options=quantities_of(model),
@@ -83,7 +86,8 @@ class Page:
             self._controls.layout,
         )
         right = self._status["detail"], self._phase.layout, self._series.layout, self._tables
-        (chosen := flowing(*self._states)).visible = len(model.states) > 2
+        chosen = flowing(*self._states)
+        chosen.visible = len(model.states) > 2
         document.add_root(
             column(
                 words(model.title, "title", font_size="18px"),
@@ -101,9 +105,8 @@ class Page:
             self._show(subject.result, scene_of(subject.result, self._y()), subject.result.settings.simulate)
         else:
             self._refresh()
-        self.desks["detail"].submit(
-            lambda: self.desks["detail"].call("portrait", model, resolution=2)
-        )  # it warms up
+        # A tiny portrait warms the worker up for the first click.
+        self.desks["detail"].submit(lambda: self.desks["detail"].call("portrait", model, resolution=2))
 
     def close(self) -> None:
         for desk in self.desks.values():
@@ -115,10 +118,13 @@ class Page:
         return self.desks["saving"]
 
     def _post(self, action: Callable[[], Any]) -> None:
+        """Have the page's own thread run an action, unless the page has been closed."""
         if self._document.session_context:
             self._document.add_next_tick_callback(action)
 
     def _fail(self, name: str, text: str) -> None:
+        """Show a desk's error. That of the warm-up, before any click, is not shown."""
+
         def show() -> None:
             self._message.text = text
             if name in self._status:
@@ -128,30 +134,32 @@ class Page:
             self._post(show)
 
     def _y(self) -> str:
+        """The quantity that diagrams show."""
         states = self._subject.model.states
         return (
             self._quantity.value if self._quantity.value in quantities_of(self._subject.model) else states[0]
         )
 
     def _names(self) -> list[str]:
+        """The states on the portrait's axes."""
         portrait, chosen = self._detail[0], [choice.value for choice in self._states]
         usable = len(portrait.model.states) > 2 and set(chosen) <= set(portrait.model.states)
         return chosen if usable else list(portrait.axes or portrait.model.states[:2])
 
     def _refresh(self) -> None:
+        """Compute the picture anew from the controls."""
         try:
             model, windows = self._controls.read()
         except BifcompError as error:
             self._message.text = str(error)
             return
         desk, settings = self.desks["picture"], self._subject.settings
-        self._message.text, self._status["picture"].text = (
-            "",
-            _WORKING[not self._result],
-        )
+        self._message.text = ""
+        self._status["picture"].text = _WORKING[0] if self._result else _WORKING[1]
+        passes = (False, True) if settings.simulate else (False,)
 
         def task() -> None:
-            for complete in (False, True)[: 1 + settings.simulate]:
+            for complete in passes:
                 verb, named = analysis_of(model, windows, dataclasses.replace(settings, simulate=complete))
                 result = desk.call(verb, quick=not complete, **named)
                 self._post(functools.partial(self._show, result, scene_of(result, self._y()), complete))
@@ -159,25 +167,25 @@ class Page:
         desk.submit(task)
 
     def _show(self, result: Any, scene: scenes.Scene, complete: bool) -> None:
+        """Put a new result in the picture."""
         if self._result and result.windows != self._result.windows:
-            self._picture.chosen.data, self._clicked = {key: [] for key in self._picture.chosen.data}, ()
-        self._result, self._clicks.visible = result, len(result.windows) == 2
+            self._picture.chosen.data = {key: [] for key in self._picture.chosen.data}
+            self._clicked = ()
+        self._result = result
+        self._clicks.visible = len(result.windows) == 2
         self._picture.show(scene)
-        self._status["picture"].text = (
-            COMPLETE
-            if complete
-            else QUICK
-            if self._subject.settings.simulate
-            else QUICK.partition(" Look")[0]
-        )
-        self._notes.text = "\n".join(report.warnings(result)) * (
-            complete or not self._subject.settings.simulate
-        )
+        more_to_come = self._subject.settings.simulate and not complete
+        if complete:
+            self._status["picture"].text = COMPLETE
+        else:
+            self._status["picture"].text = QUICK if more_to_come else QUICK.partition(" Look")[0]
+        self._notes.text = "" if more_to_come else "\n".join(report.warnings(result))
         self._savers["picture"].offer(result, **({} if len(result.windows) == 2 else {"y": self._y()}))
         if self._clicked and complete == self._subject.settings.simulate:  # the detail follows the sliders
             self._click(*self._clicked)
 
     def _redraw(self) -> None:
+        """Draw the same results again, after another quantity or other states were chosen."""
         if self._result and len(self._result.windows) == 1:
             self._picture.show(scene_of(self._result, self._y()))
             self._savers["picture"].offer(self._result, y=self._y())
@@ -185,6 +193,7 @@ class Page:
             self._show_detail(self._detail, self._status["detail"].text)
 
     def _click(self, x: Any, y: Any) -> None:
+        """Answer a click in the picture with a portrait there, or with the diagram of a slice through it."""
         if not self._result or not _are_numbers(x, y):
             return
         result, desk, settings = self._result, self.desks["detail"], self._subject.settings
@@ -232,6 +241,7 @@ class Page:
         desk.submit(task)
 
     def _start_at(self, x: Any, y: Any) -> None:
+        """Answer a click in the portrait with a trajectory from there. The last seven are kept beside it."""
         if (
             len(self._detail) < 1
             or not isinstance(portrait := self._detail[0], bc.Portrait)
@@ -256,14 +266,14 @@ class Page:
         return tuple(path for series in self._detail[1:] for path in series.trajectories)
 
     def _show_detail(self, found: list[Any], heading: str) -> None:
+        """Show a slice's diagram, or a portrait with its time series, and their tables."""
         first, self._detail = found[0], found
         if isinstance(first, bc.Diagram):
-            scene, options, tables = scenes.of_diagram(first, self._y()), {"y": self._y()}, [first.intervals]
+            scene = scenes.of_diagram(first, self._y())
+            options, tables = {"y": self._y()}, [first.intervals]
         else:
-            scene, tables = (
-                scenes.of_portrait(first, self._names(), self._paths()),
-                [first.equilibria, first.cycles, first.basins],
-            )
+            scene = scenes.of_portrait(first, self._names(), self._paths())
+            tables = [first.equilibria, first.cycles, first.basins]
             options = dict(zip("xy", self._names(), strict=False)) if len(self._names()) > 1 else {}
         self._phase.show(scene)
         for path in self._paths()[-1:]:

@@ -1,5 +1,8 @@
-"""Results as plain shapes, each with the words that hovering shows. Colours, marks and labels are those of
-the printed figures."""
+"""Turn results into *scenes*: plain areas, lines and points, each with the words that hovering shows.
+
+A scene knows nothing of Bokeh; `explorer.canvas` draws it. Colours, marks and labels are those of the printed
+figures.
+"""
 
 import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
@@ -27,6 +30,8 @@ _RESTS = {"stable": "#000000", "saddle": "#888888", "unstable": "#FFFFFF", "dege
 
 
 class Axis(NamedTuple):
+    """The title and the range of one axis."""
+
     label: str
     low: float
     high: float
@@ -34,7 +39,7 @@ class Axis(NamedTuple):
 
 
 class Entry(NamedTuple):
-    """Of a legend: an area, a line with its `dashes`, or a point with its `mark`."""
+    """One entry of a legend: an area, a line with its `dashes`, or a point with its `mark`."""
 
     colour: str
     dashes: tuple[float, ...] | None = None
@@ -43,6 +48,8 @@ class Entry(NamedTuple):
 
 @dataclasses.dataclass
 class Scene:
+    """All that one canvas shows. Adding a shape also adds its entry to the legend."""
+
     x: Axis
     y: Axis
     areas: list[dict[str, Any]] = dataclasses.field(default_factory=list)
@@ -67,11 +74,12 @@ class Scene:
         self.legend.setdefault(label, entry._replace(dashes=entry.dashes or ()))
 
     def point(self, x: float, y: float, mark: Marker, label: str, tip: str) -> None:
-        shape = {"marker": mark.shape + "_dot" * mark.dotted, "angle": np.radians(mark.turn)}
+        shape = {"marker": f"{mark.shape}_dot" if mark.dotted else mark.shape, "angle": np.radians(mark.turn)}
         self.points.append({"x": x, "y": y, "colour": mark.fill, "code": mark.code, "tip": tip} | shape)
         self.legend[label] = Entry(mark.fill, mark=mark)
 
     def _thinned(self, rows: Floats) -> Floats:
+        """A line without the points that no zoom would show, so that less is sent to the browser."""
         if len(rows) < 50 or self.x.log or self.y.log or not np.isfinite(rows).all():
             return rows
         size = np.array([self.x.high - self.x.low, self.y.high - self.y.low])
@@ -84,10 +92,12 @@ class Scene:
 
 
 def _across(model: bc.Model, window: bc.Window) -> Axis:
+    """The axis of a parameter's window."""
     return Axis(title_of(model, window.name)[0], window.low, window.high, window.log)
 
 
 def _around(model: bc.Model, name: str, columns: Iterable[Any]) -> Axis:
+    """An axis that holds all finite values of the columns, with a margin."""
     values = np.hstack([np.empty(0), *columns])
     values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
     margin = _MARGIN * (np.ptp(values) or np.abs(values).max() or 1.0)
@@ -99,6 +109,7 @@ def _outcome(part: bc.Region | bc.Interval, size: str) -> str:
 
 
 def _special(scene: Scene, point: bc.Point, x: float, y: float) -> None:
+    """Add a special point, with its parameters and state as the words for hovering."""
     mark, name = point_mark(point.kind), " ".join(filter(None, (point.criticality, spoken(point.kind))))
     more = {key: value for key in ("frequency", "period") if (value := getattr(point, key))}
     name += "; status: " + ("proved" if point.certificate and point.certificate.proved else "located")
@@ -107,10 +118,12 @@ def _special(scene: Scene, point: bc.Point, x: float, y: float) -> None:
 
 
 def of_map(result: bc.OutcomeMap) -> Scene:
+    """The scene of a map: its regions, curves and points."""
     (x, y), key = result.windows, Key()
     scene = Scene(_across(result.model, x), _across(result.model, y))
     for region in result.regions:
-        label = region.label + f" ({region.status})" * (region.status in ("mixed", "unresolved"))
+        in_doubt = region.status in ("mixed", "unresolved")
+        label = f"{region.label} ({region.status})" if in_doubt else region.label
         colour = key.fill(label, region.attractors, result.model.states)
         scene.area(region.polygons, colour, label, _outcome(region, f"area {region.area:.5g}"))
     for curve in salient(result, "curves"):
@@ -120,13 +133,16 @@ def of_map(result: bc.OutcomeMap) -> Scene:
             tip = f"{spoken(curve.kind)} curve, {who(result, curve.survivors)}\n{effect}; status: {status}"
             if matters or not is_crowded(result):
                 line, entry = (curve[x.name][rows], curve[y.name][rows]), Entry(*curve_line(curve.kind))
-                scene.line(*line, spoken(curve.kind), tip, entry, 1.0 + matters, 1.0 if matters else 0.4)
+                scene.line(
+                    *line, spoken(curve.kind), tip, entry, 2.0 if matters else 1.0, 1.0 if matters else 0.4
+                )
     for point in salient(result, "points"):
         _special(scene, point, *(point.parameters[window.name] for window in result.windows))
     return scene
 
 
 def of_diagram(result: bc.Diagram, y: str) -> Scene:
+    """The scene of a diagram in the quantity y, with a band of colour for each interval."""
     window, key, groups = result.windows[0], Key(), groups_of(result)
     lines = [
         (line, edge)
@@ -141,9 +157,8 @@ def of_diagram(result: bc.Diagram, y: str) -> Scene:
         _across(result.model, window), _around(result.model, y, (e[np.abs(e) <= reach] for _, e in lines))
     )
     for interval in result.intervals:
-        box = np.array(
-            [(a, b) for a, own in ((interval.low, 1), (interval.high, -1)) for b in scene.y[1:3][::own]]
-        )
+        left, right, bottom, top = interval.low, interval.high, scene.y.low, scene.y.high
+        box = np.array([(left, bottom), (left, top), (right, top), (right, bottom)])
         colour = key.fill(interval.label, interval.attractors, result.model.states) + "55"
         scene.area(
             [[box]],
@@ -151,7 +166,7 @@ def of_diagram(result: bc.Diagram, y: str) -> Scene:
             interval.label,
             _outcome(interval, f"from {interval.low:.8g} to {interval.high:.8g}"),
         )
-    for survivors in groups:
+    for survivors in groups:  # gives out the colours in this order
         colour_of(key, groups, survivors)
     for line, edge in lines:
         cycles, name = isinstance(line, bc.CycleFamily), who(result, line.survivors)
@@ -161,9 +176,9 @@ def of_diagram(result: bc.Diagram, y: str) -> Scene:
             scene.line(
                 line[window.name][rows], edge[rows], name, tip, entry, 1.3 if cycles or not steady else 2.5
             )
-            scene.legend |= {name: entry._replace(dashes=())} | (
-                {} if steady else {"unstable": entry._replace(colour=GREY)}
-            )
+            scene.legend[name] = entry._replace(dashes=())
+            if not steady:
+                scene.legend["unstable"] = entry._replace(colour=GREY)
     for point, height in places:
         if np.isfinite(height):
             _special(scene, point, point.parameters[window.name], height)
@@ -171,7 +186,7 @@ def of_diagram(result: bc.Diagram, y: str) -> Scene:
 
 
 def of_portrait(portrait: bc.Portrait, names: Sequence[str], paths: Sequence[bc.Trajectory] = ()) -> Scene:
-    """In two states; or in one, over its rate."""
+    """The scene of a portrait in two states, or of one state with its rate. `paths` are more trajectories."""
     model, dots = portrait.model, not clock_of(portrait.model).wording.joined
     rests, whole = salient(portrait, "equilibria"), tuple(names) == portrait.axes
     tables: list[Mapping[str, Any]] = [e.state for e in rests] + [cycle.orbit for cycle in portrait.cycles]
@@ -200,17 +215,18 @@ def of_portrait(portrait: bc.Portrait, names: Sequence[str], paths: Sequence[bc.
         scene.line(
             np.linspace(*scene.x[1:3], 2 * len(own) + 1)[1::2], own, scene.y.label, "", Entry(LINES[0])
         )
-    for (name, rows), colour in zip(
-        portrait.nullclines.items() if whole else (), NULLCLINE_COLOURS, strict=False
-    ):
-        scene.line(rows[:, 0], rows[:, 1], f"nullcline of {name}", "", Entry(colour, (5, 1.5)), 1.5)
+    if whole:
+        for (name, rows), colour in zip(portrait.nullclines.items(), NULLCLINE_COLOURS, strict=False):
+            scene.line(rows[:, 0], rows[:, 1], f"nullcline of {name}", "", Entry(colour, (5, 1.5)), 1.5)
     for path in (*portrait.separatrices, *portrait.trajectories, *paths):
-        label, colour = (
-            ("separatrix", "#000000") if any(path is own for own in portrait.separatrices)
-            else ("irregular attractor", LINES[6]) if path.end == "other" else ("trajectory", GREY)
-        )  # fmt: skip
+        if any(path is own for own in portrait.separatrices):
+            label, colour = "separatrix", "#000000"
+        elif path.end == "other":
+            label, colour = "irregular attractor", LINES[6]
+        else:
+            label, colour = "trajectory", GREY
         x, y = place(path)
-        scene.line(x, y, label, "", Entry(colour, (1, 3) * dots), 1.2)
+        scene.line(x, y, label, "", Entry(colour, (1, 3) if dots else ()), 1.2)
     for cycle in portrait.cycles:
         (x, y), tip = place(cycle.orbit), f"stable cycle of period {cycle.period:.6g}\n{_invasion(cycle)}"
         scene.line(x, y, "stable cycle", tip.strip(), Entry(CYCLE_COLOUR), 3.0)
@@ -221,7 +237,7 @@ def of_portrait(portrait: bc.Portrait, names: Sequence[str], paths: Sequence[bc.
 
 
 def _invasion(found: bc.Equilibrium | bc.Cycle) -> str:
-    return f"invasion rates: {describe(found.invasion, 4)}" * bool(found.invasion)
+    return f"invasion rates: {describe(found.invasion, 4)}" if found.invasion else ""
 
 
 def of_series(model: bc.Model, path: bc.Trajectory) -> Scene:

@@ -1,4 +1,4 @@
-"""What a page shows, and the command and the Python that reproduce it."""
+"""Which analysis a page shows, the command and the Python that reproduce it, and its default time series."""
 
 import dataclasses
 import shlex
@@ -27,6 +27,7 @@ def analysis_of(
 
 
 def _changes(model: bc.Model, base: bc.Model, table: str) -> dict[str, Any]:
+    """The entries of one of a model's tables that differ from those of `base`."""
     old = getattr(base, table)
     return {name: value for name, value in getattr(model, table).items() if old.get(name) != value}
 
@@ -36,20 +37,21 @@ def _flag(value: Any) -> str:
 
 
 def recipes(result: Any, origin: Origin) -> tuple[str, str]:
-    """The command and the Python."""
+    """The shell command and the Python script that compute a result again and plot it."""
     model, name, defaults = result.model, origin.name or MODEL_FILE, bc.Settings()
     words, python = ["bifcomp", result.analysis, name], f"model = bc.load_model({name!r})"
     for table, flag in (("parameters", "--set"), ("domain", "--domain"), ("start", "--start")):
         changes = _changes(model, origin.model, table)
         words += (word for key, value in changes.items() for word in (flag, f"{key}={_flag(value)}"))
-        python += f".with_{table}({changes!r})".replace("inf)", "1e999)").replace("-inf,", "-1e999,") * bool(
-            changes
-        )
+        if changes:  # Python has no literal for infinity, but reads 1e999 as that
+            python += f".with_{table}({changes!r})".replace("inf)", "1e999)").replace("-inf,", "-1e999,")
     if model.period != origin.model.period:
         words, python = [*words, "--period", str(model.period)], f"{python}.with_period({model.period!r})"
-    vary = {w.name: (w.low, w.high, "log")[: 2 + w.log] for w in getattr(result, "windows", ())}
+    vary = {
+        w.name: (w.low, w.high, "log") if w.log else (w.low, w.high) for w in getattr(result, "windows", ())
+    }
     words += (word for key, ends in vary.items() for word in ("--vary", f"{key}={_flag(ends)}"))
-    arguments = ["model", *[repr(vary)] * bool(vary)]
+    arguments = ["model", repr(vary)] if vary else ["model"]
     if getattr(result, "with_cycles", False):
         words, arguments = [*words, "--cycles"], [*arguments, "cycles=True"]
     for key, flag in (("resolution", "--resolution"), ("orbit_count", "--orbits")):
@@ -59,13 +61,16 @@ def recipes(result: Any, origin: Origin) -> tuple[str, str]:
     for key in (key for key in ("effort", "max_step", "doublings", "simulate") if key in own):
         if key == "effort" or (vary and (key != "doublings" or len(vary) == 1)):
             words += ["--no-simulate"] if key == "simulate" else [f"--{key.replace('_', '-')}", str(own[key])]
-    arguments += [f"settings=bc.Settings({', '.join(f'{k}={v!r}' for k, v in own.items())})"] * bool(own)
+    if own:
+        arguments.append(f"settings=bc.Settings({', '.join(f'{k}={v!r}' for k, v in own.items())})")
     script = ["import bifcomp as bc", python, f"result = bc.{result.analysis}({', '.join(arguments)})"]
     return shlex.join([*words, "--plot", "figure.png"]), "\n".join([*script, "bc.plot(result, 'figure.png')"])
 
 
 def first_start(portrait: bc.Portrait) -> dict[str, float]:
-    """The model's own; or else beside the richest equilibrium, with a little of every absent species."""
+    """Where the first time series starts: at the model's own start, or else beside the equilibrium or cycle
+    with the most species, with a little of every absent one.
+    """
     model, tables = portrait.model, [e.state for e in portrait.equilibria] + [c.max for c in portrait.cycles]
     richest = max(tables, key=lambda state: sum(map(bool, state.values())), default={})
     start = {}
@@ -79,7 +84,8 @@ def duration_of(portrait: bc.Portrait) -> float:
     """Long enough to see a solution settle, and short enough to see its swings."""
     rests = [e for e in portrait.equilibria if e.stable] or portrait.equilibria
     times = [8 * cycle.period for cycle in portrait.cycles]
-    times += [6 * (e.return_time or 0.0) for e in rests if not times]
+    if not times:
+        times += [6 * (e.return_time or 0.0) for e in rests]
     times += [trajectory.times[-1] / 10 for trajectory in portrait.trajectories if trajectory.end == "other"]
     longest = float(f"{max(times, default=0.0) or 100:.2g}")
     return longest if clock_of(portrait.model).wording.joined else float(min(max(round(longest), 30), 500))

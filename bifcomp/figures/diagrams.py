@@ -1,4 +1,8 @@
-"""Bifurcation diagrams, with their orbits and exponents; and time series."""
+"""Draw bifurcation diagrams, with their simulated orbits and Lyapunov exponents, and time series.
+
+Stable parts are solid and unstable ones dashed, and a colour stands for a set of survivors. A branch that
+runs far off is cropped, and a crowded diagram leaves out what is unstable.
+"""
 
 import itertools
 from collections.abc import Iterator
@@ -28,7 +32,8 @@ _UNDRAWN = {
     "other": ("irregular attractor", "#8466B0", 0.95),
 }
 _SQUEEZED = 1e3  # where one time series is so much larger than another, they get a log axis
-_FAR = 3.0  # times the usual range: a branch that runs further is not framed whole
+_FAR = 3.0  # times the usual range: a branch that runs further is not shown whole
+_AT_POINT = ACCURACY * 1e3  # of the parameter's size and range: a row this near a special point is that point
 
 
 def pieces(flags: Array) -> Iterator[tuple[slice, bool]]:
@@ -63,6 +68,7 @@ def colour_of(key: Key, groups: list[tuple[str, ...]], survivors: tuple[str, ...
 
 
 def _line(ax: Axes, key: Key, x: Floats, y: Floats, stable: Array, **style: Any) -> None:
+    """Draw one curve, solid where it is stable and dashed where it is not."""
     for rows, steady in pieces(stable[1:] | stable[:-1]):
         if np.isnan(y[rows]).all():
             continue
@@ -74,7 +80,7 @@ def _line(ax: Axes, key: Key, x: Floats, y: Floats, stable: Array, **style: Any)
             linestyle="-" if steady else DASHES,
             # Level dashed lines often coincide, and would fill each other's gaps and look solid.
             gapcolor=ax.get_facecolor() if level and not steady else None,
-            zorder=3 + steady - 0.5 * level,
+            zorder=(4 if steady else 3) - (0.5 if level else 0.0),
             **style | {"linewidth": width},
         )
         key.add_line(
@@ -88,23 +94,23 @@ def _line(ax: Axes, key: Key, x: Floats, y: Floats, stable: Array, **style: Any)
 
 
 def who(diagram: Result, survivors: tuple[str, ...]) -> str:
+    """The legend's words for a set of survivors."""
     shown, states = diagram.model._shown, diagram.model.states
     lost = [name for name in states if name not in survivors]
-    if not lost or not survivors:
-        return (
-            "none present"
-            if lost
-            else f"{', '.join(map(shown, states))} present"
-            if len(states) <= 4
-            else "all present"
-        )
+    if not lost:
+        return f"{', '.join(map(shown, states))} present" if len(states) <= 4 else "all present"
+    if not survivors:
+        return "none present"
     if len(survivors) <= 4:
         return f"{', '.join(map(shown, survivors))} only"
     return f"without {', '.join(map(shown, lost))}"
 
 
 def height_of(diagram: Diagram, point: Point, y: str) -> float:
-    """NaN if the point has no place in this quantity."""
+    """Where a special point lies in the quantity y; NaN if it has no place there.
+
+    If its record lacks the value, that is read from the line which passes nearest to its state.
+    """
     name = diagram.windows[0].name
     value = point.parameters[name]
     if y == "period" and y not in point.state:
@@ -122,16 +128,16 @@ def height_of(diagram: Diagram, point: Point, y: str) -> float:
             float(edge[k]),
         )
         for line in cast(Any, diagram.families if point.period else diagram.branches)
-        for k in np.flatnonzero(
-            np.abs(line[name] - value) <= ACCURACY * 1e3 * (abs(value) + np.ptp(line[name]))
-        )
+        for k in np.flatnonzero(np.abs(line[name] - value) <= _AT_POINT * (abs(value) + np.ptp(line[name])))
         for edge in heights(diagram, line, y)[-1:]
     ]
     return min(found, key=lambda pair: pair[0])[1] if found else np.nan
 
 
-def _frame(ax: Axes, diagram: Diagram, y: str, marked: list[float]) -> None:
-    """Leave out the far end of what runs off, to the default domain's edge or to infinity."""
+def _crop(ax: Axes, diagram: Diagram, y: str, marked: list[float]) -> None:
+    """Narrow the y axis, to leave out the far end of what runs off to the default domain's edge or to
+    infinity.
+    """
     window, samples = diagram.windows[0], [np.array(marked)]
     grid = window.at(np.linspace(0.04, 0.96, 47))
     for line in (line for name in ("branches", "families") for line in salient(diagram, name)):
@@ -153,7 +159,7 @@ def _frame(ax: Axes, diagram: Diagram, y: str, marked: list[float]) -> None:
 
 
 def _orbits(ax: Axes, key: Key, diagram: Diagram, y: str) -> None:
-    """Where an attractor has many peaks, each gets less ink."""
+    """Draw the peaks of the simulated attractors. Where one has many, each gets less ink."""
     counts = np.array([len(orbit.peaks[y]) for orbit in diagram.orbits])
     x = np.repeat([orbit.parameters[diagram.windows[0].name] for orbit in diagram.orbits], counts)
     peaks, many = np.concatenate([orbit.peaks[y] for orbit in diagram.orbits]), np.repeat(counts > 16, counts)
@@ -165,7 +171,7 @@ def _orbits(ax: Axes, key: Key, diagram: Diagram, y: str) -> None:
 
 
 def draw_exponents(ax: Axes, key: Key, diagram: Diagram, log: str) -> None:
-    """The two largest; the rest would squeeze them."""
+    """Draw the two largest Lyapunov exponents; the rest would squeeze them."""
     x = [next(iter(orbit.parameters.values())) for orbit in diagram.orbits]
     rates = np.array([orbit.lyapunov[:2] for orbit in diagram.orbits])
     for k, column in reversed(list(enumerate(rates.T))):
@@ -190,7 +196,9 @@ def draw_exponents(ax: Axes, key: Key, diagram: Diagram, log: str) -> None:
 
 def _undrawn(ax: Axes, key: Key, diagram: Diagram) -> None:
     """A band along the top, where there are attractors that the figure has no line for."""
-    for interval in diagram.intervals if not diagram.orbits else ():
+    if diagram.orbits:
+        return
+    for interval in diagram.intervals:
         for kind in {
             a.kind for a in interval.attractors if a.kind == "other" or a.sampled or not diagram.families
         }:
@@ -203,6 +211,7 @@ def _undrawn(ax: Axes, key: Key, diagram: Diagram) -> None:
 
 
 def draw_diagram(ax: Axes, key: Key, diagram: Diagram, y: str | None, log: str, width: int = 44) -> None:
+    """Draw the quantity y of the branches, the families and the special points, over the parameter."""
     window, model, groups = diagram.windows[0], diagram.model, groups_of(diagram)
     y = choose(y and model._spelling(y, model.states), quantities_of(model), model.states[0])
     lines = sorted(
@@ -212,10 +221,11 @@ def draw_diagram(ax: Axes, key: Key, diagram: Diagram, y: str | None, log: str, 
         if y == "period":
             raise InputError("this diagram has no cycles, so no period to draw; compute it with cycles")
         raise InputError(f"no branch of this diagram has a value for {y}")
-    for survivors in groups:
+    for survivors in groups:  # gives out the colours in this order
         colour_of(key, groups, survivors)
     for line in lines:
-        x, shade, edges = line[window.name], colour_of(key, groups, line.survivors), heights(diagram, line, y)
+        x, edges = line[window.name], heights(diagram, line, y)
+        shade = colour_of(key, groups, line.survivors)
         for edge in edges:
             edge = (
                 np.where(np.convolve(line.stable, [1, 1, 1], "same")[: len(x)], edge, np.nan)
@@ -249,12 +259,13 @@ def draw_diagram(ax: Axes, key: Key, diagram: Diagram, y: str | None, log: str, 
     if "y" in log:
         ax.set_yscale("log", nonpositive="mask")
     else:
-        _frame(ax, diagram, y, [place[2] for place in places if y in model.states])
+        _crop(ax, diagram, y, [place[2] for place in places if y in model.states])
     name_axes(ax, model, window.name, y, width=width)
     mark(ax, key, places)
 
 
 def draw_series(ax: Axes, key: Key, simulation: Simulation, x: str | None, y: str | None, log: str) -> None:
+    """Draw y, or all states, over time or over x. States of very different sizes get a log axis."""
     model = simulation.model
     columns = [*model.states, *model.outputs]
     x, y = (name and choose(model._spelling(name, columns), columns, name) for name in (x, y))

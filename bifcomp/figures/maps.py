@@ -1,4 +1,8 @@
-"""Outcome maps, and heat maps of sweeps."""
+"""Draw outcome maps, and heat maps of sweeps.
+
+A map's regions are filled by their outcome, or shaded by a quantity, and those in doubt are hatched. Shading
+is interpolated between samples, so it shows no detail finer than their spacing.
+"""
 
 from typing import Any
 
@@ -42,6 +46,7 @@ def _hatch(ax: Axes, key: Key, region: Region, hatch: str, label: str, alpha: fl
 
 
 def _fill(ax: Axes, key: Key, result: OutcomeMap, region: Region) -> None:
+    """Fill a region with its outcome's colour, and put its number in each part that has room."""
     import shapely
 
     colour, windows = key.fill(region.label, region.attractors, result.model.states), result.windows
@@ -60,7 +65,7 @@ def _fill(ax: Axes, key: Key, result: OutcomeMap, region: Region) -> None:
 
 
 def _shade(ax: Axes, key: Key, result: OutcomeMap, z: str) -> None:
-    """Each region is interpolated on its own, and cut by its exact boundary."""
+    """Colour the map by the quantity z. Each region is interpolated on its own, and clipped."""
     from scipy.interpolate import RBFInterpolator
 
     model, windows = result.model, result.windows
@@ -121,6 +126,7 @@ def _shade(ax: Axes, key: Key, result: OutcomeMap, z: str) -> None:
 
 
 def draw_map(ax: Axes, key: Key, result: OutcomeMap, z: str | None, log: str) -> None:
+    """Draw the regions, the curves and the points. A curve is faint where it changes no outcome."""
     x, y = result.windows
     if z:
         _shade(ax, key, result, z)
@@ -143,7 +149,7 @@ def draw_map(ax: Axes, key: Key, result: OutcomeMap, z: str | None, log: str) ->
                 *line,
                 linewidth=1.2 if matters else 0.8,
                 alpha=1 if matters else 0.35,
-                zorder=3 + matters,
+                zorder=4 if matters else 3,
                 **style,
             )
             key.add_line(spoken(curve.kind), 3, linewidth=1.2, **style)
@@ -165,11 +171,8 @@ def draw_sweep(ax: Axes, sweep: Sweep, x: str | None, y: str | None, z: str | No
         raise InputError("this sweep has no finished run with an outcome, so there is nothing to draw")
     x = choose(x, names, names[0])
     y = choose(y, names, next((name for name in names if name != x), x))
-    across, up, values = (
-        sweep.parameters[x],
-        sweep.parameters[y],
-        sizes[choose(z, list(sizes), next(iter(sizes)))],
-    )
+    across, up = sweep.parameters[x], sweep.parameters[y]
+    values = sizes[choose(z, list(sizes), next(iter(sizes)))]
     measure = {"map": "area", "diagram": "length", "assembly": "1 where so"}.get(sweep.of, "stable states")
     ax.set(xscale="log" if "x" in log else "linear", yscale="log" if "y" in log else "linear")
     if x == y:
@@ -179,7 +182,7 @@ def draw_sweep(ax: Axes, sweep: Sweep, x: str | None, y: str | None, z: str | No
             "o-",
             color=LINES[0],
             markersize=3,
-            linewidth=float(len(np.unique(across)) == len(across)),
+            linewidth=1.0 if len(np.unique(across)) == len(across) else 0.0,
         )
         name_axes(ax, sweep.model, x, measure)
         return
@@ -196,7 +199,7 @@ def draw_sweep(ax: Axes, sweep: Sweep, x: str | None, y: str | None, z: str | No
             up,
             ".",
             color="white",
-            markersize=1.2 * (len(values) <= 400),
+            markersize=1.2 if len(values) <= 400 else 0.0,
             markeredgewidth=0,
             scalex=False,
             scaley=False,

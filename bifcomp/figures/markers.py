@@ -1,4 +1,8 @@
-"""Special points: their markers, and labels that keep clear of each other."""
+"""Draw special points, with labels that keep clear of each other.
+
+Each label in turn takes the cheapest of a fixed set of places around its point. A place costs more for its
+distance, and for covering a line, a point or another label. With many points, the labels are left out.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -99,7 +103,7 @@ def mark(ax: Axes, key: Key, points: Sequence[tuple[str, float, float]], shaded:
         code, shape, turn, fill, dotted = point_mark(kind)
         style: dict[str, Any] = {
             "marker": _outline(shape, turn, dotted),
-            "markersize": {"star": 8.5, "square": 4.4, "circle": 5}.get(shape, 6) + dotted,
+            "markersize": {"star": 8.5, "square": 4.4, "circle": 5}.get(shape, 6) + (1 if dotted else 0),
             "color": "black",
             "markerfacecolor": fill,
             "markeredgewidth": 0.9,
@@ -108,6 +112,8 @@ def mark(ax: Axes, key: Key, points: Sequence[tuple[str, float, float]], shaded:
         own = [(x, y) for other, x, y in distinct if other == kind]
         ax.plot(*zip(*own, strict=True), zorder=5, clip_on=False, scalex=False, scaley=False, **style)
         key.add_line(f"{code}: {spoken(kind)}", 5, **style)
+        if len(distinct) > _MOST_LABELS:
+            continue
         leader = {"arrowstyle": "-", "linewidth": 0.5, "shrinkA": 0, "shrinkB": 2.5}
         labels += [
             ax.annotate(
@@ -125,7 +131,7 @@ def mark(ax: Axes, key: Key, points: Sequence[tuple[str, float, float]], shaded:
                 annotation_clip=False,
                 **PLAIN,
             )
-            for xy in (own if len(distinct) <= _MOST_LABELS else ())
+            for xy in own
         ]
     if labels:
         ax.add_artist(_Placer(ax, labels, lines, tags))

@@ -1,4 +1,7 @@
-"""Phase portraits: on the line, in the plane, and as a projection or a view in three dimensions."""
+"""Draw phase portraits: on the line, in the plane, and as a projection or a view in three dimensions.
+
+Basins are shown only where the axes are the states of their grid. In a projection, curves can seem to cross.
+"""
 
 from typing import Any
 
@@ -34,6 +37,7 @@ _CYCLE: dict[str, Any] = {"color": CYCLE_COLOUR, "linewidth": 2}
 
 
 def sort_of(equilibrium: Equilibrium) -> str:
+    """Which marker an equilibrium gets: stable, saddle, unstable or degenerate."""
     return next((sort for sort in _DOTS if equilibrium.type.startswith(sort)), "degenerate")
 
 
@@ -42,9 +46,9 @@ def _equilibria(ax: Axes, key: Key, result: Equilibria | Portrait, names: list[s
         key.add_line("unstable equilibria are left out", 9, linestyle="none")
     for equilibrium in salient(result, "equilibria"):
         sort = sort_of(equilibrium)
-        place = [[equilibrium.state[name]] for name in names] + [
-            [equilibrium.state[names[0]] * (not clock_of(result.model).wording.joined)]
-        ] * (len(names) == 1)
+        place = [[equilibrium.state[name]] for name in names]
+        if len(names) == 1:  # a flow rests where its rate is 0, and a map on the diagonal
+            place.append([0.0 if clock_of(result.model).wording.joined else equilibrium.state[names[0]]])
         ax.plot(*place, zorder=6, clip_on=False, in_layout=False, **_DOT | _DOTS[sort])
         key.add_line(
             sort if sort == "saddle" else f"{sort} equilibrium",
@@ -60,31 +64,32 @@ def basin_colours(key: Key, portrait: Portrait, shares: bool) -> list[tuple[str,
     for basin in portrait.basins:
         copy = seen.count(sort := (basin.fate, basin.survivors))
         seen.append(sort)
-        brief = basin.label.partition(" at ")[0] + f" ({copy + 1})" * bool(copy)
+        brief = basin.label.partition(" at ")[0] + (f" ({copy + 1})" if copy else "")
         label = f"{basin.label} ({basin.share:.1%})" if shares else brief
         if basin.fate == "undecided" and portrait.separatrices and basin.share <= 1 / portrait.resolution:
             found.append(("", "#FFFFFF"))
         else:
-            attractor, own = (
-                Attractor(kind=basin.fate, survivors=basin.survivors),
-                _UNNAMED.get(basin.fate, ""),
-            )
+            attractor = Attractor(kind=basin.fate, survivors=basin.survivors)
+            own = _UNNAMED.get(basin.fate, "")
             found.append((label, key.fill(label, [attractor], portrait.model.states, copy, own)))
     return found
 
 
 def _basins(
-    ax: Axes, key: Key, portrait: Portrait, fates: Any, extent: tuple[float, ...], shares: bool
+    ax: Axes, key: Key, portrait: Portrait, grid: Any, extent: tuple[float, ...], shares: bool
 ) -> None:
+    """Draw a grid of basin indices as an image, with each basin's number at its deepest point."""
     from scipy.ndimage import distance_transform_edt
 
-    colours, (left, right, bottom, top) = basin_colours(key, portrait, shares), extent
-    for k, (label, _) in enumerate(colours if len(fates) > 1 else ()):
-        depths = distance_transform_edt(np.pad(fates == k, 1))[1:-1, 1:-1]
-        row, column = (np.array(np.unravel_index(np.argmax(depths), depths.shape)) + 0.5) / len(fates)
-        if label and depths.max() > 0.025 * len(fates):
-            key.tag(ax, label, left + column * (right - left), bottom + row * (top - bottom))
-    image = to_rgba_array([*(colour for _, colour in colours), "none"])[fates]
+    colours = basin_colours(key, portrait, shares)
+    left, right, bottom, top = extent
+    if len(grid) > 1:
+        for k, (label, _) in enumerate(colours):
+            depths = distance_transform_edt(np.pad(grid == k, 1))[1:-1, 1:-1]
+            row, column = (np.array(np.unravel_index(np.argmax(depths), depths.shape)) + 0.5) / len(grid)
+            if label and depths.max() > 0.025 * len(grid):
+                key.tag(ax, label, left + column * (right - left), bottom + row * (top - bottom))
+    image = to_rgba_array([*(colour for _, colour in colours), "none"])[grid]
     ax.imshow(
         image,
         origin="lower",
@@ -96,12 +101,13 @@ def _basins(
 
 
 def _line(ax: Axes, key: Key, portrait: Portrait, shares: bool) -> None:
+    """The portrait of one state: its rate or its next value over it, with the basins behind."""
     name = portrait.axes[0]
     (low, high), discrete = portrait.domain[name], not clock_of(portrait.model).wording.joined
     for rates in portrait.flow.get(name, ()):
         x = low + (np.arange(len(rates)) + 0.5) * (high - low) / len(rates)
-        ax.plot(x, rates + discrete * x, color=LINES[0])
-        ax.plot([low, high], discrete * np.array([low, high]), color="black", linewidth=0.7)
+        ax.plot(x, rates + x if discrete else rates, color=LINES[0])
+        ax.plot([low, high], [low, high] if discrete else [0.0, 0.0], color="black", linewidth=0.7)
         ax.yaxis.label.set(
             **typeset(
                 f"next {portrait.model._shown(name)}"
@@ -118,14 +124,15 @@ def _line(ax: Axes, key: Key, portrait: Portrait, shares: bool) -> None:
             ax.plot(cycle.orbit[name], cycle.times / cycle.period, **_CYCLE)
             ax.set(ylabel="share of the cycle's period", ylim=(0, 1))
         key.add_line("stable cycle", 4, **_CYCLE)
-    for trajectory in (own for own in portrait.trajectories if discrete):
-        ax.plot(trajectory[name][:-1], trajectory[name][1:], ".", color="#332288", markersize=2, zorder=4)
-        key.add_line("irregular attractor", 3, color="#332288", marker=".", linestyle="none")
+    if discrete:
+        for trajectory in portrait.trajectories:
+            ax.plot(trajectory[name][:-1], trajectory[name][1:], ".", color="#332288", markersize=2, zorder=4)
+            key.add_line("irregular attractor", 3, color="#332288", marker=".", linestyle="none")
     _basins(ax, key, portrait, portrait.fates, (low, high, *ax.get_ylim()), shares)
 
 
 def _close_in(ax: Axes, portrait: Portrait, names: list[str], box: Any) -> None:
-    """With one basin and no flow, the rest of the domain has nothing to show."""
+    """Zoom in on what was found: with one basin and no flow, the rest of the domain has nothing to show."""
     tables: list[Any] = [e.state for e in portrait.equilibria] + [c.orbit for c in portrait.cycles]
     tables += [trajectory.values for trajectory in portrait.trajectories]
     for letter, name, ends in zip("xy", names, box, strict=True):
@@ -135,6 +142,7 @@ def _close_in(ax: Axes, portrait: Portrait, names: list[str], box: Any) -> None:
 
 
 def _plane(ax: Axes, key: Key, portrait: Portrait, names: list[str], shares: bool) -> None:
+    """The portrait of two states: the basins and, for a flow, streamlines, nullclines and separatrices."""
     turn = (lambda grid: grid) if tuple(names) == portrait.axes else np.transpose
     box = np.array([portrait.domain[name] for name in names])
     _basins(ax, key, portrait, turn(portrait.fates), tuple(box.ravel()), shares)
@@ -171,8 +179,48 @@ def _plane(ax: Axes, key: Key, portrait: Portrait, names: list[str], shares: boo
     ax.set(xlim=box[0], ylim=box[1])
 
 
+def _trajectories(ax: Axes, key: Key, portrait: Portrait, names: list[str], ticks: bool) -> None:
+    """Draw the trajectories: as dots if time comes in `ticks`, and else as lines."""
+    for trajectory in portrait.trajectories:
+        on_attractor = trajectory.end == "other"
+        style: dict[str, Any] = (
+            {"color": "#332288", "linewidth": 0.4}
+            if on_attractor
+            else {"color": "#999999", "linewidth": 0.45}
+        )
+        if ticks:
+            style |= {"linestyle": "none", "marker": ".", "markersize": 2.5, "markeredgewidth": 0}
+        ax.plot(*(trajectory[name] for name in names), zorder=2, **style)
+        label = "irregular attractor" if on_attractor else "trajectory"
+        key.add_line(label, 3, **style | {"linewidth": 1, "markersize": 6})
+
+
+def _cycles(
+    ax: Axes, key: Key, result: Equilibria | Portrait, names: list[str], ticks: bool, forced: bool
+) -> None:
+    """Draw the cycles: a flow's as lines, a map's as points, and a forced flow's as both."""
+    for cycle in result.cycles:
+        what = f"{'stable' if cycle.stable else 'unstable'} cycle"
+        phase = [cycle.times / cycle.period] if len(names) == 1 else []  # stands in for a second state
+        if forced or not ticks:
+            dashes = "-" if cycle.stable else DASHES
+            style: dict[str, Any] = _CYCLE | {"linewidth": 0.9 if forced else 2, "linestyle": dashes}
+            orbit = [cycle.orbit[name] for name in names]
+            ax.plot(*orbit, *phase, zorder=5, clip_on=False, in_layout=False, **style)
+            key.add_line(what, 4, **style)
+        if cycle.section and not phase:
+            dots: dict[str, Any] = _CYCLE | {"linestyle": "none", "marker": "D", "markersize": 4.5}
+            ax.plot(
+                *(cycle.section[name] for name in names), zorder=6, clip_on=False, in_layout=False, **dots
+            )
+            key.add_line("at the start of each period" if forced else what, 4, 1, **dots)
+
+
 def draw_portrait(ax: Axes, key: Key, result: Equilibria | Portrait, names: list[str], shares: bool) -> None:
-    """`shares` puts each basin's share in the legend, which panels with one legend cannot do."""
+    """Draw a portrait, or a list of equilibria, in the states `names`.
+
+    `shares` puts each basin's share in the legend, which panels with one legend cannot do.
+    """
     name_axes(ax, result.model, *names)
     wording = clock_of(result.model).wording
     ticks, forced = wording.strobed, wording.strobed and wording.joined
@@ -181,42 +229,13 @@ def draw_portrait(ax: Axes, key: Key, result: Equilibria | Portrait, names: list
             _line(ax, key, result, shares)
         elif sorted(names) == sorted(result.axes):
             _plane(ax, key, result, names, shares)
-        for trajectory in result.trajectories if len(names) > 1 else ():
-            on_attractor = trajectory.end == "other"
-            style: dict[str, Any] = (
-                {"color": "#332288", "linewidth": 0.4}
-                if on_attractor
-                else {"color": "#999999", "linewidth": 0.45}
-            )
-            style |= (
-                {"linestyle": "none", "marker": ".", "markersize": 2.5, "markeredgewidth": 0} if ticks else {}
-            )
-            ax.plot(*(trajectory[name] for name in names), zorder=2, **style)
-            key.add_line(
-                "irregular attractor" if on_attractor else "trajectory",
-                3,
-                **style | {"linewidth": 1, "markersize": 6},
-            )
-    for cycle in result.cycles if len(names) > 1 or isinstance(result, Equilibria) else ():
-        what, up = (
-            f"{'stable' if cycle.stable else 'unstable'} cycle",
-            [cycle.times / cycle.period] * (len(names) == 1),
-        )
-        if forced or not ticks:
-            style = _CYCLE | {"linewidth": 0.9 if forced else 2, "linestyle": "-" if cycle.stable else DASHES}
-            ax.plot(
-                *(cycle.orbit[name] for name in names), *up, zorder=5, clip_on=False, in_layout=False, **style
-            )
-            key.add_line(what, 4, **style)
-        if cycle.section and not up:
-            dots: dict[str, Any] = _CYCLE | {"linestyle": "none", "marker": "D", "markersize": 4.5}
-            ax.plot(
-                *(cycle.section[name] for name in names), zorder=6, clip_on=False, in_layout=False, **dots
-            )
-            key.add_line("at the start of each period" if forced else what, 4, 1, **dots)
+        if len(names) > 1:
+            _trajectories(ax, key, result, names, ticks)
+    if len(names) > 1 or isinstance(result, Equilibria):
+        _cycles(ax, key, result, names, ticks, forced)
     if len(names) == 1 and isinstance(result, Equilibria) and not ticks:
         ax.set_yticks([])
         ax.axhline(0, color="black", linewidth=0.7)
     if left := len(result.model.states) - len(names):
-        key.add_line(f"projection: {left} more state{'s' * (left > 1)}", 9, linestyle="none")
+        key.add_line(f"projection: {left} more state{'s' if left > 1 else ''}", 9, linestyle="none")
     _equilibria(ax, key, result, names)

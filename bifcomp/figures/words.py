@@ -1,4 +1,7 @@
-"""Names as mathematics, and everything else as the text that it is."""
+"""The text of figures: a name such as c12 or alpha is set as mathematics, and all else is kept as plain text.
+
+A user's words are never read as markup.
+"""
 
 import re
 import textwrap
@@ -25,11 +28,12 @@ def symbol(name: str) -> str:
     """c12, alpha_Z or chat in mathtext; nothing for a name that is a word."""
     if not (parts := _SYMBOL.fullmatch(name)):
         return ""
-    base, index = "\\" * (len(parts[1]) > 1) + parts[1], parts[3] or parts[4] or ""
+    base = f"\\{parts[1]}" if len(parts[1]) > 1 else parts[1]  # a longer one names a Greek letter
+    index = parts[3] or parts[4] or ""
     base = f"\\{parts[2]}{{{base}}}" if parts[2] else base
     if GREEK.fullmatch(index) or (len(index) > 2 and not index.isdigit()):
         index = f"\\{index}" if GREEK.fullmatch(index) else f"\\mathrm{{{index}}}"
-    return f"${base}{f'_{{{index}}}' * bool(index)}$"
+    return f"${base}_{{{index}}}$" if index else f"${base}$"
 
 
 def typeset(text: str, names: Container[str], width: int = 1000) -> dict[str, Any]:
@@ -42,16 +46,15 @@ def typeset(text: str, names: Container[str], width: int = 1000) -> dict[str, An
 
 def title_of(model: Model, name: str) -> tuple[str, set[str]]:
     """What an axis says of a quantity, and the names in that."""
-    unit, own = (
-        model.units.get("t" if name in ("time", "period", "return_time") else name),
-        {*model._resolved.names, *model.outputs},
-    )
+    unit = model.units.get("t" if name in ("time", "period", "return_time") else name)
+    in_units = f" ({unit})" if unit else ""
+    own = {*model._resolved.names, *model.outputs}
     if name == "time" and name not in own:
-        return model.labels.get("t", clock_of(model).wording.time) + f" ({unit})" * bool(unit), set()
+        return model.labels.get("t", clock_of(model).wording.time) + in_units, set()
     if name not in own and (state := name.removeprefix("invasion_")) in model.states:
         return f"invasion rate of {model._shown(state)}", {state} - model.labels.keys()
     words = model.labels.get(name) or (name if name in own else _OURS.get(name, name))
-    return words + f" ({unit})" * bool(unit), {name} - model.labels.keys()
+    return words + in_units, {name} - model.labels.keys()
 
 
 def set_title(text: Any, model: Model, name: str, width: int = 44) -> None:
