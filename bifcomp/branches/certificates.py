@@ -26,6 +26,7 @@ from bifcomp.tolerances import ACCURACY, BLUR, STAGNANT, ULP
 
 _POWER_ERROR = 64 * ULP  # relative: covers the rounding when a root is raised back to its state
 _KINK_MARGIN = 10 * ACCURACY  # of the scale: a point this near a kink may lie on either side of it
+_PROVED = 2  # what `settle` reports if Krawczyk's test holds, and not merely Newton's method converged
 _SYSTEMS: dict[type[Definition], str] = {  # as certificates name them
     Fold: "fold",
     Hopf: "hopf",
@@ -61,10 +62,10 @@ def certificate_of(system: System, point: Point) -> Certificate:
         return unproved("The defining system has no value here.")
     first, tape = start.point[0], start.problem.path.system
     scale = scale_at(start.problem.limits, first)
-    guess = np.concatenate([first, first, 0 * first])[None]
+    guess = np.concatenate([first, first, 0 * first])[None]  # the unknowns, as their own anchor; no tangent
     status, boxes = settle(tape, defining.anchored(face, definition).bounds(tape), guess, scale, 20)
     box = boxes[0, : len(first)]
-    if status[0] != 2:
+    if status[0] != _PROVED:
         return unproved(
             "The defining system is singular here, or too ill-conditioned for a proof in doubles."
         )
@@ -78,7 +79,7 @@ def certificate_of(system: System, point: Point) -> Certificate:
             return unproved("The point lies on a kink.")
     low, high = _enclosure(system, face, box[: len(u)])
     remark = ""
-    if isinstance(definition, ComplexPair):
+    if isinstance(definition, ComplexPair):  # its first auxiliary unknown, k, gives the frequency
         if box[len(u), 0] <= 0 or box[len(u), 1] >= definition.largest_k:
             return unproved("The frequency cannot be told from zero.")
         least, most = (

@@ -2,7 +2,8 @@
 
 It borrows the arrays by the buffer protocol, calls the kernel, and copies any array that the kernel
 returns into a new one of NumPy's. It uses only Python's stable ABI, so one image serves every version
-of Python and of NumPy. If an argument does not have exactly the declared type, it returns NotImplemented.
+of Python and of NumPy. If an argument does not have exactly the declared type, it returns NotImplemented,
+and its caller converts the arguments and tries again. The functions named `bifcomp.*` are in `runtime.ll`.
 """
 
 from typing import Any
@@ -14,13 +15,16 @@ from numba import types
 from bifcomp.compiler.numba_private import Compiled
 from bifcomp.compiler.primitives import INT, POINTER, WORD, call_c, is_null, text
 
-_NONE, _NOT_IMPLEMENTED, _EMPTY, _RAISE = range(4)  # within `self`; see `image._SERVICES`
+# The C function gets a tuple of these Python objects as its first argument; see `image._SERVICES`. The last
+# two make an empty array, and raise a kernel's exception.
+_NONE, _NOT_IMPLEMENTED, _EMPTY, _RAISE = range(4)
 _VOID, _FLAG, _BYTE, _DOUBLE = ir.VoidType(), ir.IntType(1), ir.IntType(8), ir.DoubleType()
 _WORDS = WORD.as_pointer()
 _VIEW = ir.LiteralStructType(
     [POINTER, POINTER, WORD, WORD, INT, INT, POINTER, _WORDS, _WORDS, POINTER, POINTER]
 )
 _DATA, _SHAPE, _STRIDES = 0, 7, 8  # within a Py_buffer
+# The two letters by which a buffer may name each type, as platforms differ in the size of a C long.
 _FORMATS = {"float64": b"dd", "bool": b"??", "int64": b"lq", "int32": b"il", "uint32": b"IL"}
 
 

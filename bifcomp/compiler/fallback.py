@@ -52,12 +52,14 @@ def _cache_folder() -> Path | None:
 def _dispatchers() -> dict[Function, Any]:
     if not numba_private.is_compiling():
         raise EngineError("NUMBA_DISABLE_JIT is set, but the kernels cannot run as plain Python; unset it")
-    folder = _cache_folder()
+    folder = _cache_folder()  # None if none can be written; then each process compiles anew
+    # Each kernel is compiled as a function of its own. One that threads share lets go of the GIL.
     return translate(lambda function, role: numba_private.whole(function, folder, role is Role.CONCURRENT))
 
 
 def entry_of(kernel: Function) -> Function:
-    """Its arguments are always conformed, so that only the declared signature is ever compiled."""
+    """A function that calls the kernel. It first converts each argument to its declared type and layout, so
+    that Numba never compiles a second version."""
     dispatcher = _dispatchers()[kernel]
 
     def call(*arguments: Any) -> Any:

@@ -48,7 +48,7 @@ def cubic_coefficient(image: Callable[[Floats], Floats], size: int, flip: bool) 
 
 
 def _stroboscopic_map(cycle: Solution, units: Floats) -> Callable[[Floats], Floats]:
-    """The map over one period of a cycle under a clock, for offsets from the cycle in `units`."""
+    """The map over one period of a cycle under a clock that ticks, for offsets from the cycle in `units`."""
     motion = cycle.problem.motion
     period_multiple = cycle.problem.definition.period_multiple
     origin = cycle.orbit.y[0, 0]

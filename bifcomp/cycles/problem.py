@@ -39,6 +39,9 @@ _COARSER = 30.0  # times the defect, for orbits that are not reported: they get 
 _FINEST = DEFECT / 100  # a finer mesh would not help a stepper that has stalled
 RAREST_PEAK = 1e-5  # of its typical size: a species that never rises above this has left the cycle
 _STILL = 1e-7  # of the scale for each unit of length: a slower parameter stands still, as in a canard
+_LOG_SCALE = 2.0  # the typical size of the log of a population
+# The scale of the log period; and of the log duration of a connecting orbit, which hardly limits a step.
+_PERIOD_SCALE, _TIME_SCALE = 3.0, 300.0
 _LEAST_STORE = 15_000  # floats by which the store of meshes grows, at the least
 _CRAWL = 12  # steps over which a curve's progress is judged
 _LEAST_PROGRESS = 3 * NEARBY  # of the scale: a curve that covers less in those steps is at a singular point
@@ -62,7 +65,9 @@ class OrbitProblem(Problem):
         own = scaling.on(face)
         self.scaling, self.system, self.face, self.definition = scaling, system, face, definition
         self.n = n
-        self.states = 2 * n + 2
+        self.states = (
+            2 * n + 2
+        )  # the entries of the signature, which stand where an equilibrium has its states
         self.primary = len(face.unknowns) + n + 2
         self.motion = Motion(system, face, scaling.limits[TYPICAL])
         self.auxiliaries = auxiliaries or Auxiliaries([], [], {})
@@ -71,13 +76,15 @@ class OrbitProblem(Problem):
         low = np.where(logs, RAREST_PEAK * typical_sizes, low - ACCURACY * high * (low == 0))
         low, high, typical_sizes = self.motion.to_y(np.array([low, high, typical_sizes]))
         # The limits of the signature: the means, then the spreads, the first harmonic and the log period.
-        columns = [free(2.0) if logs[i] else (-HUGE, HUGE, typical_sizes[i], own[CAP, i]) for i in range(n)]
+        columns = [
+            free(_LOG_SCALE) if logs[i] else (-HUGE, HUGE, typical_sizes[i], own[CAP, i]) for i in range(n)
+        ]
         columns += [free(1.0)] * n + [
             (definition.halved, HUGE, 1.0, 2.0),
-            (-HUGE, HUGE, HUGE, 3.0 if definition.closed else 300.0),
+            (-HUGE, HUGE, HUGE, _PERIOD_SCALE if definition.closed else _TIME_SCALE),
         ]
         self.limits = np.array([*columns, *own[:, n:].T.tolist(), *self.auxiliaries.limits]).T.copy()
-        self.head = self.limits.shape[1]
+        self.head = self.limits.shape[1]  # how many unknowns come before the mesh
         spectrum = definition.spectrum(n)
         program, _, summaries = watch_tape(face)
         self.tests, self._columns, self.bounding, self.doubted = orbit_tests(
@@ -91,7 +98,9 @@ class OrbitProblem(Problem):
             )
         )
         period_multiple = definition.period_multiple
-        smallest = -1.0 if period_multiple else definition.smallest  # under a clock an orbit may be constant
+        smallest = (
+            -1.0 if period_multiple else definition.smallest
+        )  # under a clock that ticks an orbit may be constant
         bounds |= {face.field.level: definition.level, g.variable(SPAN): math.log(period_multiple or 1)}
         inputs = system.inputs | bounds | self.auxiliaries.inputs
         defect = DEFECT / (system.clock.mesh_demand or 1.0)
@@ -248,7 +257,9 @@ class OrbitProblem(Problem):
     def growth(self, test_table: Floats) -> Floats:
         """The logs of the multipliers' sizes, within the face and then across it.
 
-        Multipliers that are not trusted to place a point still say whether a cycle attracts.
+        The test functions leave out the multipliers that define the curve, and are NaN where multipliers are
+        too inexact to place a point. The raw logs, in the first columns, then still say whether a cycle
+        attracts.
         """
         s = self.path.spectrum
         own = test_table[..., 2 * s : 3 * s]

@@ -9,7 +9,10 @@ from bifcomp.kernels.outlines import outline
 
 
 def sampled(problem: OrbitProblem, points: Floats, count: int) -> tuple[Floats, Floats, Floats]:
-    """For each orbit: `count` times, all states at them, and the states at the extremes of the kept ones."""
+    """For each orbit: `count` times, all states at them, and the least and the greatest of each state.
+
+    The last two are wrong for the states that conservation laws give; see `eliminated_extremes`.
+    """
     system, size, n = problem.system, len(points), problem.n
     times, y, ends = np.empty((size, count)), np.empty((size, count, n)), np.empty((size, 2, n))
     outline(problem.path, points, times, y, ends)

@@ -47,7 +47,7 @@ def boundary_tape(face: Face, definition: Cycles) -> Program:
 
 @remembered
 def coupling(face: Face, states: tuple[int, ...]) -> Program:
-    """`Face.coupling` in the flow's coordinates."""
+    """The Jacobian of some absent states, which says how they grow when rare, in the coordinates y."""
     g = face.field.graph
     return Program(
         g,
@@ -92,6 +92,8 @@ def watch_tape(face: Face) -> tuple[Program, list[Test], Array]:
         matrix,
         len(face.unknowns),
     )
+    # An invasion rate is averaged over the orbit. A positive code instead gives the size of a group, whose
+    # matrices are multiplied up. A guard counts where it is least, and a population where it is largest.
     summaries = [*(size or MEAN for size in leading), *[LEAST] * len(guards), *[MOST] * len(present)]
     return program, tests, np.array(summaries, np.int64)
 
@@ -101,7 +103,7 @@ def orbit_tests(
     face: Face, spectrum: int, head: int, closed: bool
 ) -> tuple[list[Test], dict[Test, int], Array, Array]:
     """All tests, the column of each among the test values, which of them end the curve, and which are
-    doubted."""
+    doubted: searched for two zeros within one step. `head` is the count of unknowns before the mesh."""
     tests = (
         [Test("eigenvalue", k) for k in range(spectrum)]
         + [Test(cast(TestKind, name), 0) for name in NAMED]

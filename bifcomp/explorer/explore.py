@@ -52,8 +52,9 @@ def open_page(
         if result
         else tuple(read_window(model._spelling(name, known), ends) for name, ends in (vary or {}).items())
     )
+    # This only checks that each name is a parameter, before any work is done.
     model.with_parameters({window.name: window.low for window in windows if window.name not in model.states})
-    if path is None:
+    if path is None:  # the page shows a subject, and keeps its origin to write the commands that reproduce it
         return Explorer(Subject(origin, model, windows, settings, result))
     verb, named = analysis_of(model, windows, settings)
     text = html_of(result or getattr(bc, verb)(**named))
@@ -78,7 +79,8 @@ def explore(
         settings: For experts.
 
     Returns the page, which a notebook shows as the value of a cell. It is served on this machine alone, at
-    its `url`, until its `close()`; in a script, `wait()` serves it until Ctrl-C.
+    its `url`, until its `close()`; in a script, `wait()` serves it until Ctrl-C. With a `path` it returns
+    None.
     """
     check_explorable(path)
     given: Any = source

@@ -22,7 +22,10 @@ class _Calls:
             raise KeyboardInterrupt
 
     def answer(self, verb: str, arguments: tuple[Any, ...], named: dict[str, Any]) -> tuple[Any, str]:
-        """The result and an empty text, or None and the message of the failure."""
+        """The result and an empty text, or None and the message of the failure.
+
+        A figure is asked for only to be written to a file, so it is not sent back.
+        """
         try:
             try:
                 self.busy = True

@@ -35,13 +35,15 @@ class Kind:
         marker, line: How its points and its curves are drawn.
         systems: The defining systems of its curves. Each says where its seeds come from; see `Definition`.
         fewest_states: That must be alive for it to occur.
-        oscillates: Whether an equilibrium starts to oscillate there. The clock lists those that it has.
+        oscillates: Whether an equilibrium starts to oscillate there. Each clock lists which such kinds
+            it has.
         changes_stability: Whether crossing its curve can change the outcome. If so, that bounds regions.
-        may_be_idle: Whether its curve can change nothing though a stable state lies on it. Then only the
-            regions on its two sides can tell.
+        may_be_idle: Whether its curve can change nothing though a stable state lies on it. So it is with a
+            homoclinic orbit whose cycle repels. Only the regions on the curve's two sides can tell.
         sheds: The kind of curve of cycles that starts from such a point, and is sought close to it.
-        completes: A curve of cycles that stops for one of these reasons, beside such a point, ends in it.
-        advice: What to try if its curve cannot be started.
+        completes: Curves of cycles stop just short of such a point. One that stops beside it with one of
+            these endings is carried on to it.
+        advice: What to try if its curve cannot be started. For one that stops early, see `advice_on`.
     """
 
     name: str

@@ -29,7 +29,8 @@ class Sweep(Result):
 
     The tables are dictionaries of columns. `parameters` and `runs` (status, reason, verdict) have a
     row a run; a status is "done", "failed" or "pending". `points` has a row a special point, and
-    `outcomes` one for each interval, region or stable equilibrium; its `size` is the length or the area.
+    `outcomes` one for each interval, region, stable equilibrium or test of permanence. Its `size` is the
+    length or the area, or else 1. Its `status` is that of the outcome, such as "checked", not of the run.
     """
 
     analysis = "sweep"

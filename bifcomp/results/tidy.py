@@ -49,7 +49,7 @@ _THEIRS = (
     "state",
     "parameters",
     "example",
-)  # fields whose keys are the model's own names
+)  # fields whose keys are the model's own names; "example" is a point within a region
 
 
 def _cells(row: Any) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -64,7 +64,7 @@ def _cells(row: Any) -> tuple[dict[str, Any], dict[str, Any]]:
             continue
         if name in _THEIRS:
             theirs |= value
-        elif name == "peaks":  # states may differ in how many they have
+        elif name == "peaks":  # of an orbit diagram, one to a row; states may differ in how many they have
             theirs |= {key: [*own.tolist(), *[None] * (len(row) - len(own))] for key, own in value.items()}
         elif name == "lyapunov":
             ours |= {f"lyapunov_{k + 1}": rate for k, rate in enumerate(value.tolist())}
@@ -93,6 +93,7 @@ def of_records(rows: Sequence[Any]) -> Columns:
         ours[_LINES[type(rows[0]).__name__]] = k
     others = list(dict.fromkeys(name for _, own in cells for name in own))
     leading = [name for name in (*_LINES.values(), "kind", "label", "time") if name in others]
+    # Each source is an index into the pair from `_cells`, and a name: 0 for the model's, 1 for ours.
     sources = (
         [(1, name) for name in leading]
         + [(0, name) for name in theirs]
@@ -112,9 +113,10 @@ def tables_in(result: Any) -> list[str]:
     """The names of a result's tables, the main one first."""
     if result.analysis == "sweep":
         return ["runs", "points", "outcomes"]
-    rare = {"orbits": True, "cycles": result.analysis == "equilibria"}  # no table where they are empty
+    # Few results have these, so they get no table where they are empty.
+    optional = {"orbits", "cycles"} if result.analysis == "equilibria" else {"orbits"}
     return [
-        name for name in _ORDER if hasattr(result, name) and (getattr(result, name) or not rare.get(name))
+        name for name in _ORDER if hasattr(result, name) and (getattr(result, name) or name not in optional)
     ]
 
 

@@ -6,8 +6,8 @@ refined by collocation, and its multipliers tell whether the cycle attracts. If 
 on no such cycle, its Lyapunov exponents tell chaos from a torus.
 
 This samples, and proves nothing: an attractor with a small basin can be missed, and a long transient can pass
-for an attractor. Here z is the field's coordinates, and y the integrator's, in which a population is its
-logarithm.
+for an attractor. A `Motion` changes between the field's coordinates z and the integrator's y. `work` counts
+steps times states, for the budgets of the callers.
 """
 
 import math
@@ -43,6 +43,12 @@ _ONLY_CAPTURE = Watch()
 MOST_MISSES = 6  # near returns refined in vain at one set of parameter values; in chaos all are
 _CAPTURE = 0.05  # of the distance to the next equilibrium: the most that a stable one is trusted to catch
 _SUNK = 1e-60  # of the scale: a species that has sunk so far is not taken to come back
+_LOG_UNIT = 2.0  # a change in the log of a population that counts as much as the scale of another state
+_LARGE = 30  # states: a larger model gets fewer and shorter stretches, as each step costs so much
+_ANY_PHASE = [[0.0], [2.0], [0.0]]  # a centre, a reach and a normal that take in the whole phase, from 0 to 1
+_NEAR_UNDERFLOW = _SUNK**3  # so rare a species is taken to die, even if it has stopped falling
+_FOCUS = 0.25  # a power: so weakly does the rarest species weigh against speed, in the choice of a patch
+_SOON = 0.02  # of a stretch's steps: a near return within so few would be a cycle, if the run had settled
 SAME_CYCLE = 0.01  # of its size and its period: a near return this close to a known cycle is on it
 
 
@@ -102,7 +108,7 @@ class AttractorSearch:
 
     def _units(self, z: Floats) -> Floats:
         """The change in each of the integrator's coordinates that counts as 1, along a trajectory."""
-        return np.where(self.motion.logs, 2.0, self._scale(np.abs(z).max(axis=0)))
+        return np.where(self.motion.logs, _LOG_UNIT, self._scale(np.abs(z).max(axis=0)))
 
     def _resting_at(self, k: int) -> LimitSet:
         """Equilibrium k as a limit set, with a small box around it as its capture neighbourhood."""
@@ -130,10 +136,8 @@ class AttractorSearch:
         Returns where they got to, and codes that say how each ended; see `kernels.batches`.
         """
         captures = np.array([limit_set.capture for limit_set in self.capturing]).reshape(-1, 3, self.n)
-        if self.system.clock.variable:  # any phase will do
-            captures = np.concatenate(
-                [captures, np.tile([[0.0], [2.0], [0.0]], (len(captures), 1, 1))], axis=2
-            )
+        if self.system.clock.variable:  # under forcing, the phase is one more coordinate
+            captures = np.concatenate([captures, np.tile(_ANY_PHASE, (len(captures), 1, 1))], axis=2)
         y, codes, steps = self.simulator.integrator.follow(y, moves, watch._replace(captures=captures))
         self.simulator.work += steps * self.n // _UNRECORDED
         again = np.arange(len(y))
@@ -177,7 +181,7 @@ class AttractorSearch:
                 y[loose], now = self.follow(y[loose], self.chunks[_SETTLING])
                 codes[loose] = np.where(now == RUNNING, codes[loose], now)
         for limit_set, z in zip(limit_sets, starts, strict=True):
-            limit_set.start = z
+            limit_set.start = z  # any start that reaches it will do, as a hint at other parameter values
         return [self.failures.get(limit_set.kind, limit_set) for limit_set in limit_sets]
 
     def identify(self, y: Floats, code: int, quick: bool = False, settled: bool = False) -> LimitSet:
@@ -188,9 +192,10 @@ class AttractorSearch:
         for long without recurring lies on no short cycle, so the short stretches are left out.
         """
         y, before = y.copy(), None
-        first = _SETTLING if settled and code == RUNNING and not quick and self.n <= 30 else 0
+        aperiodic = settled and code == RUNNING and not quick and self.n <= _LARGE
         code = RUNNING if code == RECURRING else code
-        stop = 2 if quick else 4 if self.n > 30 else None
+        first = _SETTLING if aperiodic else 0
+        stop = 2 if quick else 4 if self.n > _LARGE else None
         for steps in self.chunks[first:stop]:
             if code != RUNNING:
                 break
@@ -199,19 +204,29 @@ class AttractorSearch:
             self.simulator.work += 2 * len(history.times) * self.n * self.cost
             if code == RUNNING:
                 z = self.motion.to_z(history.y)
-                widest = _CLOSING / 3 if first and steps < self.chunks[-2] else math.inf
-                if (
-                    limit_set := self._spiral(z, before)
-                    or self._irregular(history, z, steps if first else 0)
-                    or self._cycle(history, z, steps >= self.chunks[2], widest)
-                    or (None if first else self._irregular(history, z, steps))
-                ):
+                if limit_set := self._spiral(z, before) or self._recurrent(history, z, steps, aperiodic):
                     return limit_set
                 before = z
                 y[: self.n] = self._ahead(history, z)
             if code in (RUNNING, RESTING):
                 (y,), (code,) = self.follow(y[None], steps)
         return self.capturing[code] if code >= 0 else self.judge(y[None], np.array([code]))[0]
+
+    def _recurrent(self, history: History, z: Floats, moves: int, aperiodic: bool) -> LimitSet | None:
+        """The cycle or the irregular attractor that a stretch of so many moves lies on.
+
+        Collocation is dear, and in chaos it fails. So a run that has been `aperiodic` for long is first
+        tested for chaos, and only its close returns are refined. Any other run is first tested for a cycle.
+        """
+        patient = moves >= self.chunks[2]
+        if aperiodic:
+            widest = _CLOSING / 3 if moves < self.chunks[-2] else math.inf
+            return self._irregular(history, z, moves) or self._cycle(history, z, patient, widest)
+        return (
+            self._irregular(history, z, 0)
+            or self._cycle(history, z, patient, math.inf)
+            or self._irregular(history, z, moves)
+        )
 
     def _ahead(self, history: History, z: Floats) -> Floats:
         """The y from which to go on: the end of the stretch, or an extrapolation if it drifts slowly."""
@@ -244,7 +259,7 @@ class AttractorSearch:
         """
         half, typical_sizes = len(z) // 2, self.simulator.typical_sizes
         early, late = np.abs(z[:half]).max(axis=0), np.abs(z[half:]).max(axis=0)
-        fading = (late < rare * typical_sizes) & ((late < 0.9 * early) | (late < _SUNK**3))
+        fading = (late < rare * typical_sizes) & ((late < 0.9 * early) | (late < _NEAR_UNDERFLOW))
         dead = self.system.field.bare(frozenset(np.flatnonzero(fading | (late == 0)).tolist())).dead
         return [i for i in range(self.n) if i not in dead]
 
@@ -271,7 +286,9 @@ class AttractorSearch:
             if not np.array_equal(motion.kinds, self.motion.kinds[list(alive)]):
                 y = motion.to_y(z[:, alive])
                 own = History(history.times, y, np.gradient(y, history.times, axis=0))
-            units = np.where(motion.kinds == LOGARITHM, 2.0, self._scale(np.abs(z).max(axis=0))[list(alive)])
+            units = np.where(
+                motion.kinds == LOGARITHM, _LOG_UNIT, self._scale(np.abs(z).max(axis=0))[list(alive)]
+            )
             for count, (stretch, gap) in enumerate(near_returns(own, units)):
                 if known := self._alike(
                     face, motion.to_z(stretch.y), stretch.times[-1] - stretch.times[0], 0.1
@@ -318,12 +335,13 @@ class AttractorSearch:
         """A capture neighbourhood for the attractor that the rows of z lie on: a patch across the flow.
 
         For a cycle it lies where the flow is quickest and no species is rare. An irregular attractor may
-        seldom return to such a place, so it gets a wider patch at a more `usual` one.
+        seldom return to such a place, so it gets a wider patch at a more `usual` one. The rows of the result
+        are its centre, its half widths and its normal.
         """
         scale = self._scale(np.abs(z).max(axis=0))
         size = float((np.ptp(z, axis=0) / scale).max())
         chords = (z[2:] - z[:-2]) / scale
-        plenty = ((z[1:-1] / scale) ** 2).min(axis=1, where=z.any(axis=0), initial=1.0).clip(TRACE) ** 0.25
+        plenty = ((z[1:-1] / scale) ** 2).min(axis=1, where=z.any(axis=0), initial=1.0).clip(TRACE) ** _FOCUS
         k = np.argsort((chords**2).sum(axis=1) * plenty)[-len(chords) // 4 if usual else -1]
         reach = 2 * SAME_CYCLE if usual else SAME_CYCLE
         return np.array([z[k + 1], reach * size * scale, chords[k] / scale])
@@ -376,6 +394,7 @@ class AttractorSearch:
 
         Chaos and heteroclinic cycles are accepted as soon as they show. Anything else could be a slow
         transient, so it is accepted only from the longest stretch. None means that the run should go on.
+        With 0 `steps` no exponents are computed, and it is only compared with the attractors that are known.
         """
         if steps < self.chunks[2] and all(limit_set.kind != "other" for limit_set in self.limit_sets):
             return None
@@ -392,7 +411,7 @@ class AttractorSearch:
                 widths = np.maximum(np.ptp(limit_set.z, axis=0), high - low)
                 if (shift <= 0.5 * widths + TRACE * self.simulator.typical_sizes).all():
                     return limit_set
-        last = steps >= self.chunks[3 if self.n > 30 else -1]
+        last = steps >= self.chunks[3 if self.n > _LARGE else -1]
         manner = "heteroclinic" if heteroclinic else self._manner(history, z, alive, last) if steps else ""
         if not last and manner not in ("heteroclinic", "chaos"):
             return None
@@ -410,7 +429,7 @@ class AttractorSearch:
     def _manner(self, history: History, z: Floats, alive: list[int], last: bool) -> str:
         """What the Lyapunov exponents of a stretch say that it lies on: "chaos", "torus" or ""."""
         motion = self.simulator.motion_on(self.system.field.bare(frozenset(range(self.n)) - set(alive)))
-        units = np.where(motion.logs, 2.0, self._scale(np.abs(z).max(axis=0))[alive])
+        units = np.where(motion.logs, _LOG_UNIT, self._scale(np.abs(z).max(axis=0))[alive])
         own = history._replace(y=motion.to_y(z[:, alive]))
         directions = 2 if last else 1  # one shows chaos; a torus needs two
         self.simulator.work += (2 + directions) * own.y.size
@@ -427,5 +446,5 @@ class AttractorSearch:
         units = self._units(z)[alive]
         early, late = (np.ptp(half, axis=0) for half in np.array_split(own.y, 2))
         first = next(near_returns(own, units), None)
-        closes = first is not None and first[1] < SAME_CYCLE and len(first[0].times) < 2 * SAME_CYCLE * len(z)
+        closes = first is not None and first[1] < SAME_CYCLE and len(first[0].times) < _SOON * len(z)
         return closes or np.abs((late - early) / units).max() > SAME_CYCLE * (late / units).max()

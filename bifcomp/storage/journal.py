@@ -14,15 +14,15 @@ from typing import BinaryIO, NamedTuple
 
 from bifcomp.results.sweep import Summary
 
-_HEAD = struct.Struct("<4sIIII")  # a mark, the run, the lengths of the summary and the image, their checksum
+_HEAD = struct.Struct("<4sIIII")  # a tag, the run, the lengths of the summary and the image, their checksum
 _MARK = b"bifc"
-_MOST_GROWTH = 200
+_MOST_GROWTH = 200  # times its packed size: a bound on the memory that a damaged or hostile entry can take
 
 
 class Entry(NamedTuple):
     run: int
     summary: Summary
-    image: bytes  # an archive of this one run, as a zlib stream; empty if it failed
+    image: bytes  # an archive of this one run, see `unpacked`; empty if it failed
 
     def packed(self) -> bytes:
         summary = json.dumps(self.summary).encode()
@@ -33,7 +33,8 @@ class Entry(NamedTuple):
 def unpacked(image: bytes) -> bytes:
     """The archive in an entry, which may be a zlib stream (it starts with "x") or the archive itself.
 
-    An archive's data are compressed already, so it cannot grow much, and is cut off if it does.
+    An archive's data are compressed already, so it cannot grow much, and is cut off if it does. It then
+    fails to open, as any damaged archive does.
     """
     if not image.startswith(b"x"):
         return image

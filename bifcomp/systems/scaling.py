@@ -21,7 +21,8 @@ _CLEAR_TYPICAL = 1e-3  # of the end nearer to 0, for any other: its changes alwa
 
 
 class Scaling:
-    """`limits` has a column for each state, then for each varied parameter; see `kernels.limits`."""
+    """`limits` has a column for each state, then for each varied parameter. Its rows are the low, the high,
+    the typical size, and a cap on the scale; see `kernels.limits`."""
 
     def __init__(self, system: System, typical_sizes: Floats) -> None:
         self.system = system
