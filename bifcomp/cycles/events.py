@@ -137,12 +137,12 @@ def extend(arc: Arc, end: int, origin: Orbit, logs: Array) -> None:
     point = problem.pack(origin)
     s = problem.path.spectrum
     test_values = np.zeros(arc.test_table.shape[1])
-    test_values[: 2 * s] = np.append(logs[:s].real, logs[:s].imag)
+    test_values[:s], test_values[s : 2 * s] = logs[:s].real, logs[:s].imag
     problem.invasion(test_values)[:] = logs[s:].real
     points = [problem.stored(point)[None], arc.points]
     order = -1 if end else 1
     arc.points = np.concatenate(points[::order])
-    arc.test_table = np.vstack([test_values, arc.test_table][::order])
+    arc.test_table = np.concatenate([test_values[None], arc.test_table][::order])
     shift = 0 if end else 1
     arc.marks = {row + shift: marks for row, marks in arc.marks.items()}
 

@@ -9,7 +9,7 @@ only if simulation meets it.
 import dataclasses
 import math
 from collections.abc import Iterator
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, cast
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from bifcomp.branches.tracer import Tracer
 from bifcomp.census.search import Census
 from bifcomp.cycles.events import Event, connection_at, cycle_at, events_on, extend, heading_for, join
 from bifcomp.cycles.periods import FamilyProblem
+from bifcomp.cycles.problem import OrbitProblem
 from bifcomp.cycles.solution import Solution, solve
 from bifcomp.cycles.starts import bared, beside, from_average, invaded, on_a_smaller_face, reduced
 from bifcomp.engines.arcs import Arc
@@ -33,7 +34,7 @@ from bifcomp.systems.ends import End
 from bifcomp.systems.field import Face
 from bifcomp.systems.places import place_of
 from bifcomp.systems.problem import Start, growth
-from bifcomp.systems.roots import Root, roots_at
+from bifcomp.systems.roots import Root, test_table_at
 from bifcomp.systems.scaling import Scaling, scale_at
 from bifcomp.tolerances import ASIDE, BLUR, NEARBY, ROUGH, STAGNANT, TINY
 
@@ -129,7 +130,7 @@ class Families(Tracer):
         clock = self.system.clock
         if hopf not in self._reached and clock.bears_cycles(self.system, hopf):
             first = clock.first_cycle(self.problem(hopf.face.whole, clock.first_multiple), hopf)
-            self.grow(first, hopf.kind, hopf.u[len(hopf.face.alive) :], 0)
+            self.grow(first, hopf.kind, hopf.u[len(hopf.face.alive) :], 0, hopf)
 
     def adopt(self, face: Face, point: Floats, doublings: int, at_fold: bool = False) -> bool:
         """Follow the family through an orbit of another curve on this face, unless it is known."""
@@ -204,13 +205,13 @@ class Families(Tracer):
         origin: Kind | None,
         place: Floats,
         doublings: int,
-        parent: Solution | None = None,
+        parent: Solution | Special | None = None,
     ) -> None:
         """Follow the family through the cycle `first`, and those that branch off it.
 
         With an `origin`, the kind of the point at `place` where it starts, it is followed only away from
-        there. `parent` is the cycle that it branches off. If `first` is None, the start has failed, and that
-        is recorded.
+        there. `parent` is the cycle or the equilibrium that it branches off. If `first` is None, the start
+        has failed, and that is recorded.
         """
         if first is None:
             self._doubt(
@@ -243,12 +244,15 @@ class Families(Tracer):
                 for event in events_on(arc, row)
             ]
             self.events += events
-            lasts = [cycle_at(arc, -end) for end in (0, 1)]
-            if parent and arc.ends[0] == origin:
+            first_end = None if origin else cycle_at(arc, 0)
+            last_end = cycle_at(arc, -1)
+            if isinstance(parent, Special) and arc.ends[0] == origin:
+                self._join_birth(arc, 0, parent)
+            elif isinstance(parent, Solution) and arc.ends[0] == origin:
                 join(arc, 0, parent, 2 if origin == PERIOD_DOUBLING else 1)
-            for end, last in enumerate(lasts):
-                if end or not origin or (not parent and self._is_at_rest(last, arc.ends[0])):
-                    self._finish(arc, end, last, doublings)
+            if first_end:
+                self._finish(arc, 0, first_end, doublings)
+            self._finish(arc, 1, last_end, doublings)
             for event in events:
                 self._branch_from(event)
 
@@ -259,32 +263,18 @@ class Families(Tracer):
 
     def _finish(self, arc: Arc, end: int, last: Solution, doublings: int) -> None:
         """Go on from an end: to its Hopf point, or along the family that it meets."""
-        problem, orbit = last.problem, last.orbit
-        reason = arc.ends[end]
+        problem, reason = last.problem, arc.ends[end]
         period_multiple = problem.definition.period_multiple
         self.doubts += stop_of("A family of cycles", reason, last)
         if isinstance(reason, Kind) and reason in (*CONNECTIONS, SADDLE_NODE_ON_CYCLE):
             self.events += filter(None, [connection_at(reason, last, max(self.definition.which, 0))])
         elif self._is_at_rest(last, reason):
-            u = np.append(problem.motion.to_z(orbit.mean(orbit.y)), last.parameters)
-            own = [hopf for hopf in self.hopfs if hopf.face.dead == problem.face.dead]
-            gaps = [(np.abs(hopf.u - u) / scale_at(self.scaling.on(problem.face), u)).max() for hopf in own]
-            if gaps and min(gaps) < ASIDE:
-                self._reached.append(hopf := own[int(np.argmin(gaps))])
-                origin = self.system.clock.resting_orbit(problem, hopf)
-                test_values = roots_at(self.system, hopf.face, hopf.u[None], False)[0].test_values
-                n, period = problem.n, origin.durations.sum()
-                rates = growth(hopf.face, test_values)[n:]
-                if period_multiple:
-                    rates = np.log(1 + rates + TINY)
-                logs = np.append(test_values[:n] + 1j * test_values[n : 2 * n], rates) * period
-                if not period_multiple:  # leave out the trivial multiplier
-                    logs = np.delete(logs, np.argmin(np.abs(logs - 1j * math.tau)))
-                extend(arc, end, origin, logs)
+            if hopf := self._birth_beside(last):
+                self._join_birth(arc, end, hopf)
         elif reason == End.FACE:
             row = len(arc.points) - 1 if end else 0
             gone = {mark.test.which for mark in arc.marks[row] if mark.test.kind == "face"}
-            peaks = problem.motion.to_z(orbit.y[:, 0].max(axis=0)) / problem.motion.typical_sizes
+            peaks = problem.motion.to_z(last.orbit.y[:, 0].max(axis=0)) / problem.motion.typical_sizes
             gone |= {
                 i
                 for i, peak in zip(problem.face.alive, peaks, strict=True)
@@ -302,11 +292,34 @@ class Families(Tracer):
             self._halved.append((last, heading_for(arc, end)[self.moving]))
             if not (event := self._doubling_of(*self._halved[-1], self.events)):
                 shorter = self.problem(problem.face, period_multiple // 2)
-                half = orbit.part(0, last.period / 2)
+                half = last.orbit.part(0, last.period / 2)
                 first = solve(shorter, shorter.pack(half, self.moving))
                 self.grow(first, None, last.parameters, max(doublings - 1, 0))
             if event := event or self._doubling_of(*self._halved[-1], self.events):
                 join(arc, end, event.cycle, 2)
+
+    def _birth_beside(self, last: Solution) -> Special | None:
+        """The one of `hopfs` that a small cycle surrounds."""
+        problem, orbit = last.problem, last.orbit
+        u = np.append(problem.motion.to_z(orbit.mean(orbit.y)), last.parameters)
+        own = [hopf for hopf in self.hopfs if hopf.face.dead == problem.face.dead]
+        gaps = [(np.abs(hopf.u - u) / scale_at(self.scaling.on(problem.face), u)).max() for hopf in own]
+        return own[int(np.argmin(gaps))] if gaps and min(gaps) < ASIDE else None
+
+    def _join_birth(self, arc: Arc, end: int, hopf: Special) -> None:
+        """Extend an arc to its equilibrium, whose eigenvalues give the multipliers there."""
+        self._reached.append(hopf)
+        problem = cast(OrbitProblem, arc.problem)
+        origin = self.system.clock.resting_orbit(problem, hopf)
+        test_values = test_table_at(self.system, hopf.face, hopf.u[None])[0]
+        n, rates = problem.n, growth(hopf.face, test_values)[problem.n :]
+        if period_multiple := problem.definition.period_multiple:
+            rates = np.log(1 + rates + TINY)
+        logs = np.concatenate([test_values[:n] + 1j * test_values[n : 2 * n], rates]) * origin.durations.sum()
+        if not period_multiple:  # leave out the trivial multiplier
+            trivial = np.abs(logs - 1j * math.tau).argmin()
+            logs = np.concatenate([logs[:trivial], logs[trivial + 1 :]])
+        extend(arc, end, origin, logs)
 
     def _doubling_of(self, last: Solution, goal: float, events: list[Event]) -> Event | None:
         """The event at which a family, whose parameter was heading for `goal`, has become its parent."""
@@ -383,9 +396,7 @@ def families_of(
         return Families(scaling, settings, [], whole=every)
     if every or not settings.simulate:
         return Families(scaling, settings, hopfs, whole=True).bear_all() if every else None
-    rates = {
-        h: growth(h.face, roots_at(scaling.system, h.face, h.u[None], False)[0].test_values) for h in hopfs
-    }
+    rates = {h: growth(h.face, test_table_at(scaling.system, h.face, h.u[None])[0]) for h in hopfs}
     unstable = {h: r > STAGNANT * np.abs(r).max() + BLUR * (h.frequency or 0) for h, r in rates.items()}
     hopfs = [
         h

@@ -272,10 +272,11 @@ class OrbitProblem(Problem):
         Of a group of states that invade together only one is known, and the others are NaN.
         """
         s = self.path.spectrum
-        across = np.where(self.leading, self.invasion(test_table), np.nan)
-        logs = np.hstack([test_table[:, :s] + 1j * test_table[:, s : 2 * s], across])
-        logs = np.take_along_axis(logs, np.argsort(-logs.real, axis=1, kind="stable"), 1)
-        values = np.exp(np.clip(logs.real, -LARGEST_LOG, LARGEST_LOG) + 1j * logs.imag)
+        logs = test_table[:, :s] + 1j * test_table[:, s : 2 * s]
+        if self.face.extinct:
+            logs = np.concatenate([logs, np.where(self.leading, self.invasion(test_table), np.nan)], axis=1)
+        logs = logs[np.arange(len(logs))[:, None], (-logs.real).argsort(axis=1, kind="stable")]
+        values = np.exp(np.minimum(np.maximum(logs.real, -LARGEST_LOG), LARGEST_LOG) + 1j * logs.imag)
         return np.where(np.abs(np.sin(logs.imag)) < NEGLIGIBLE, values.real, values)
 
     def turns(self, test_table: Floats) -> bool | None:

@@ -16,8 +16,10 @@ def sampled(problem: OrbitProblem, points: Floats, count: int) -> tuple[Floats, 
     system, size, n = problem.system, len(points), problem.n
     times, y, ends = np.empty((size, count)), np.empty((size, count, n)), np.empty((size, 2, n))
     outline(problem.path, points, times, y, ends)
-    z = system.spread(problem.face, problem.motion.to_z(np.hstack([y, ends]).reshape(size * (count + 2), n)))
-    parameters = np.repeat(points[:, 0, problem.states : problem.primary], count + 2, axis=0)
+    z = system.spread(
+        problem.face, problem.motion.to_z(np.concatenate([y, ends], axis=1).reshape(size * (count + 2), n))
+    )
+    parameters = points[:, 0, problem.states : problem.primary].repeat(count + 2, axis=0)
     states = system.states_at(z, parameters).reshape(size, count + 2, -1)
     return times, states[:, :-2], states[:, -2:]
 

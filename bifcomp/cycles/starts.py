@@ -43,14 +43,14 @@ def bared(hopf: Special) -> Special:
 
 def modes_at(problem: OrbitProblem, rest: Orbit) -> tuple[Array, Array]:
     """The eigenvalues and eigenvectors at an orbit of no size, in the coordinates of orbits."""
-    n, u = problem.n, np.append(rest.y[0, 0], rest.parameters)
+    n, u = problem.n, np.concatenate([rest.y[0, 0], rest.parameters])
     return np.linalg.eig(evaluate(problem.path.watch, u[None])[0, :n, :n])
 
 
 def orbit_scale(problem: OrbitProblem, orbit: Orbit) -> Floats:
     """The scale of an orbit's coordinates, and then of its parameters."""
     scale = scale_at(
-        problem.scaling.on(problem.face), np.append(np.abs(orbit.y).max(axis=(0, 1)), orbit.parameters)
+        problem.scaling.on(problem.face), np.concatenate([np.abs(orbit.y).max(axis=(0, 1)), orbit.parameters])
     )
     scale[: problem.n][problem.motion.logs] = 2.0
     return scale
@@ -177,8 +177,10 @@ def on_a_smaller_face(cycle: Solution) -> Solution | None:
 
     A state of either sign is not carried as a logarithm, so the larger face has that cycle too.
     """
-    problem, orbit, alive = cycle.problem, cycle.orbit, cycle.problem.face.alive
-    z = problem.motion.to_z(np.vstack(list(orbit.y)))
+    problem, alive = cycle.problem, cycle.problem.face.alive
+    if problem.motion.all_logs:
+        return None
+    z = problem.motion.to_z(np.vstack(list(cycle.orbit.y)))
     faded = ~problem.motion.logs & (np.abs(z).max(axis=0) <= ABSENT * problem.motion.typical_sizes)
     if not faded.any():
         return None

@@ -27,7 +27,7 @@ class Motion:
         self.kinds, self._exponents = np.array(kinds, dtype=np.int64), np.array(exponents)
         self.logs = self.kinds == LOGARITHM
         self._rooted = bool((self._exponents != 1).any())
-        self._all_logs = bool(self.logs.all())
+        self.all_logs = bool(self.logs.all())
 
     def to_y(self, z: Floats) -> Floats:
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -51,7 +51,7 @@ class Motion:
         return np.column_stack([y, np.tile(rest, (len(y), 1))])
 
     def to_z(self, y: Floats) -> Floats:
-        if self._all_logs:
+        if self.all_logs:
             return np.exp(np.minimum(y, LARGEST_LOG))
         plain = np.sign(y) * np.abs(y) ** self._exponents if self._rooted else y
         return np.where(self.logs, np.exp(np.minimum(y, LARGEST_LOG)), plain)

@@ -97,19 +97,25 @@ def holds_near(system: System, face: Face, u: Floats, scale: Floats, tolerance: 
     return bool((np.abs(values) <= tolerance * sizes).all())
 
 
+def test_table_at(system: System, face: Face, u: Floats) -> Floats:
+    """The test values at rows of equilibria."""
+    points = np.zeros((len(u), 2, u.shape[1]))
+    points[:, 0] = u
+    watch = system.bind(programs.watch(face, NOTHING))
+    tests = tests_of(face, u.shape[1])[0]
+    test_table = np.empty((len(u), 2 * len(face.alive) + len(tests)))
+    unit_limits = np.array([[value] * u.shape[1] for value in (1.0, 1.0, 0.0, 1.0)])
+    stepper.read(dense_path(watch, watch, face, unit_limits), points, test_table)
+    return test_table
+
+
 def roots_at(system: System, face: Face, u: Floats, proved: bool, singular: bool = False) -> list[Root]:
     """Rows of equilibria as `Root`s, with their test values and their stability.
 
     With `singular`, the eigenvalue nearest to 0 is taken to be 0, since its sign is only rounding.
     """
     n = len(face.alive)
-    points = np.zeros((len(u), 2, u.shape[1]))
-    points[:, 0] = u
-    watch = system.bind(programs.watch(face, NOTHING))
-    tests = tests_of(face, u.shape[1])[0]
-    test_table = np.empty((len(u), 2 * n + len(tests)))
-    unit_limits = np.outer([1.0, 1, 0, 1], np.ones(u.shape[1]))
-    stepper.read(dense_path(watch, watch, face, unit_limits), points, test_table)
+    test_table = test_table_at(system, face, u)
     if singular:
         nearest = np.argmin(np.hypot(test_table[:, :n], test_table[:, n : 2 * n]), axis=1)
         test_table[np.arange(len(u)), 2 * n + nearest] *= 0.0
