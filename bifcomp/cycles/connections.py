@@ -166,7 +166,7 @@ def _connection(scaling: Scaling, motion: Motion, passage: Passage, moving: int)
     g = system.field.graph
     inputs = dict(
         zip(
-            programs.variables(g, "gauge", n) + programs.variables(g, "floor", n),
+            programs.variables(g, "gauge", n) + programs.variables(g, "typical", n),
             [*gauge, *typical_sizes],
             strict=True,
         )

@@ -119,7 +119,7 @@ class CycleTracer(Tracer):
         """Whether work is left in the budget, which may be overdrawn by the share `reserve`."""
         work = sum(map(work_on, self.arcs)) + _COARSE_WEIGHT * sum(slice_.work for slice_ in self.slices)
         self.spent |= work > _WORK * self.settings.effort
-        self._progress.show(f"{len(self.traced)} curves, from {len(self.slices)} cuts")
+        self._progress.show(f"{len(self.traced)} curves, from {len(self.slices)} slices")
         return work <= _WORK * self.settings.effort * (1 + reserve) if reserve else not self.spent
 
     def lay_slice(self, held: int, level: float) -> Families:

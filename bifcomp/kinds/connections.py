@@ -44,7 +44,7 @@ class Homoclinic(Cycles):
     ) -> tuple[list[int], list[int]]:
         g, n = face.field.graph, len(face.alive)
         states, change = face.unknowns[:n], coordinates(face)[2]
-        units, typical_sizes = (programs.variables(g, name, n) for name in ("gauge", "floor"))
+        units, typical_sizes = (programs.variables(g, name, n) for name in ("gauge", "typical"))
         extra = programs.variables(g, "saddle", self.saddles * n)
         places = [dict(zip(states, saddle, strict=True)) for saddle in _rows(extra, n)]
         rows = [row for place in places for row in g.substitute(whole_field(face), place)]
