@@ -9,8 +9,14 @@ import numpy as np
 from bifcomp.arrays import Floats
 from bifcomp.cycles.orbit import Orbit
 from bifcomp.cycles.problem import OrbitProblem
+from bifcomp.systems.invariant_sets import InvariantSet
 from bifcomp.systems.roots import survivors_in
 from bifcomp.tolerances import ABSENT, ACCURACY, LARGEST_LOG, STAGNANT, TINY
+
+_FEWEST_POINTS, _POINTS_PER_INTERVAL = (
+    256,
+    4,
+)  # of an outline: its chords then stray by about 1e-4 of its size
 
 
 class Solution(NamedTuple):
@@ -32,6 +38,26 @@ class Solution(NamedTuple):
     def period(self) -> float:
         """The period, in the field's own time."""
         return math.exp(min(self.point[0, self.problem.states - 1], LARGEST_LOG))
+
+    @property
+    def invariant_set(self) -> InvariantSet:
+        """The cycle as points on it, to compare it with others."""
+        return InvariantSet(self.problem.motion, self.outline[1])
+
+    @property
+    def outline(self) -> tuple[Floats, Floats]:
+        """Times from the start round to the start again, and y at each. They are the ticks of the clock, if
+        it has any, and else as dense as the mesh."""
+        orbit = self.orbit
+        if period_multiple := self.problem.definition.period_multiple:
+            times = np.arange(period_multiple + 1.0)
+        else:
+            edges = np.append(0, np.cumsum(orbit.durations))
+            places = np.linspace(
+                0, len(orbit.y), max(_FEWEST_POINTS, _POINTS_PER_INTERVAL * len(orbit.y)) + 1
+            )
+            times = np.interp(places, np.arange(len(edges)), edges)
+        return times, orbit.at(times)
 
     @property
     def manner(self) -> str:

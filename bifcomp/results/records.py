@@ -269,6 +269,7 @@ class Attractor(Record):
     found by simulation at a few parameter values. The `type` of an other is "torus", "chaos" or
     "heteroclinic", or empty if simulation could not tell. A cycle repeats after `laps` generations, or
     periods of the forcing: 0 if that is more than one and was not followed. Everything else has 1.
+    `share` is the part of the fresh starts in its interval or region that reached it, or None if none ran.
     """
 
     kind: str
@@ -276,6 +277,22 @@ class Attractor(Record):
     sampled: bool = False
     type: str = ""
     laps: int = 1
+    share: float | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Evidence(Record):
+    """What an outcome rests on, beside continuation and censuses.
+
+    `starts` simulations were run in it, at `samples` sets of parameter values, and `undecided` of them
+    reached no attractor in the steps allowed. `excluded` names the theorem that rules out cycles there, if
+    one does; then nothing need be simulated.
+    """
+
+    starts: int = 0
+    undecided: int = 0
+    excluded: str = ""
+    samples: int = 0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -288,6 +305,7 @@ class Interval(Record):
     attractors: tuple[Attractor, ...]
     status: str
     note: str = ""
+    evidence: Evidence | None = None  # None in archives from before there was any
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -306,6 +324,7 @@ class Region(Record):
     example: dict[str, float]
     status: str
     note: str = ""
+    evidence: Evidence | None = None  # None in archives from before there was any
     vertices: Floats = field(metadata=BULKY, repr=False)  # closed rings, one after another
     rings: Array = field(metadata=BULKY, repr=False)  # a row a ring: its polygon and its count of vertices
 
