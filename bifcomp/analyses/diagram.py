@@ -28,7 +28,7 @@ from bifcomp.kinds.faces import DOMAIN_EXIT
 from bifcomp.modelling.loading import ModelLike, as_model
 from bifcomp.modelling.model import Model
 from bifcomp.modelling.values import number
-from bifcomp.outcomes.intervals import intervals_of, seed_families
+from bifcomp.outcomes.intervals import explore_line, intervals_of, seed_families
 from bifcomp.outcomes.orbit_diagram import MOST_VALUES, orbits_along
 from bifcomp.preparation.prepare import prepare, system_over
 from bifcomp.preparation.windows import Vary, read_windows
@@ -92,7 +92,9 @@ def diagram(
     families = families_of(branches.scaling, settings, specials, cycles)
     if families:
         seed_families(branches, families)
-    intervals = intervals_of(branches, records, families, audit)
+    exploration = explore_line(branches, records, families)
+    intervals = Rows(intervals_of(branches, exploration, families, audit))
+    audit = with_findings(audit, exploration.texts)
     audit = with_findings(audit, [d.text for d in families.doubts if d.matters or cycles] if families else [])
     notes = system.notes + note_on_cycles(engine, bool(families and families.arcs))
     if not records:

@@ -19,7 +19,7 @@ from bifcomp.errors import InputError
 from bifcomp.modelling.loading import ModelLike, as_model
 from bifcomp.modelling.model import Model
 from bifcomp.outcomes.boundaries import audit_map, find_boundaries, points_of, polylines_of
-from bifcomp.outcomes.charting import Chart
+from bifcomp.outcomes.charting import Chart, Plane
 from bifcomp.outcomes.regions import regions_of, without_idle_parts
 from bifcomp.outcomes.single_curve import OF_CYCLES, curve_of_cycles
 from bifcomp.preparation.prepare import system_over
@@ -62,19 +62,21 @@ def map(
     with engine_named(engine) as tracer:
         found = find_boundaries(census_taker, tracer, settings)
     points = points_of(found.curves, found.lines)
-    chart = Chart(census_taker, found.curves.scaling, settings, found.fine, points, found.cells).fill()
+    plane = Plane(census_taker, found.curves.scaling, settings, found.fine, points, found.cells)
+    chart = Chart(plane, found.curves.scaling, settings)
+    chart.explore()
     regions = regions_of(system, list(chart.judged()))
-    lines = (found.fine if engine == "native" else found.lines) + chart.cycles.polylines() + chart.sampled
+    lines = (found.fine if engine == "native" else found.lines) + plane.cycles.polylines() + chart.sampled
     return _result(
         model,
         system,
         without_idle_parts(system, lines, regions),
-        bool(chart.cycles.slices),
+        bool(plane.cycles.slices),
         engine=engine,
         settings=settings,
-        points=points + chart.cycles.points(),
+        points=points + plane.cycles.points(),
         regions=regions,
-        audit=with_findings(audit_map(found, chart.cells), chart.findings()),
+        audit=with_findings(audit_map(found, plane.parts), chart.findings()),
     )
 
 

@@ -34,7 +34,7 @@ from bifcomp.kinds.oscillations import HOPF
 from bifcomp.simulation.attractors import AttractorSearch
 from bifcomp.systems import programs
 from bifcomp.systems.clock import Clock, Wording
-from bifcomp.systems.coordinates import Coordinates
+from bifcomp.systems.coordinates import Coordinates, per_capita
 from bifcomp.systems.field import NOTHING, ONE_SIDED, TWO_SIDED, Face, Field, Indices
 from bifcomp.systems.flow import Motion
 from bifcomp.systems.history import History
@@ -89,7 +89,8 @@ class FlowClock:
         """A population that cannot reach zero is its log. One that can, in finite time, is a root of
         itself."""
         field, g = face.field, face.field.graph
-        kinds, exponents, change, speeds = [], [], {}, []
+        kinds, exponents, change, speeds = [], [], {}, list[int]()
+        fed = []  # the places of the joint states, whose rates are not in proportion to themselves
         for i, equation, multiplier in zip(
             face.alive, face.equations, face.multipliers(frozenset()), strict=True
         ):
@@ -97,7 +98,8 @@ class FlowClock:
             exponent = Fraction(1)
             if i in field.joint and order == 0:
                 kinds.append(LOGARITHM)
-                change[z], multiplier = g.make(ops.EXP, z), g.div(ONE, z)
+                change[z], multiplier = g.make(ops.EXP, z), ONE
+                fed.append(len(speeds))
             elif field.sides[i] != ONE_SIDED or order == 0:
                 kinds.append(KEEPS_SIGN if order or field.sides[i] == ONE_SIDED else FREE)
                 if q != 1:  # z would move infinitely fast at 0, so use x itself
@@ -112,7 +114,11 @@ class FlowClock:
                 change[z] = power_of(g, z, exponent)
             exponents.append(float(exponent))
             speeds.append(g.mul(multiplier, equation))
-        return Coordinates(kinds, exponents, change, g.substitute(speeds, change))
+        speeds, logs = g.substitute(speeds, change), [field.states[i] for i in face.alive]
+        populations = {log for log, kind in zip(logs, kinds, strict=True) if kind == LOGARITHM}
+        for k in fed:
+            speeds[k] = per_capita(g, speeds[k], logs[k], populations)
+        return Coordinates(kinds, exponents, change, speeds)
 
     # Stability
 
@@ -280,7 +286,7 @@ class FlowClock:
     code: ClassVar[int] = CONTINUOUS
     steps_in_a_move: ClassVar[int] = 1
     moves_to_settle: ClassVar[float] = 4
-    scattered_starts: ClassVar[int] = 4
+    scattered_starts: ClassVar[int] = 8
     has_connected_basins: ClassVar[bool] = True
 
     @property

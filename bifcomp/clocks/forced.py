@@ -48,7 +48,8 @@ def each_step_from(
 class ForcedSearch(StroboscopicSearch):
     """The search for attractors under forcing, which looks at a solution once in each period."""
 
-    chunks, dimensions, cost = (24, 48, 100, 200, 400), 2, STEPS_IN_A_PERIOD
+    chunks, probation = (24, 48, 100, 200, 400), 800
+    dimensions, cost = 2, STEPS_IN_A_PERIOD
 
     @staticmethod
     def guess(motion: Motion, y: Floats, parameters: Floats) -> Orbit | None:

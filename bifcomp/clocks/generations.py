@@ -279,7 +279,7 @@ class MapClock(TickingClock):
 
     # Stepping
 
-    code, moves_to_settle, has_connected_basins = DISCRETE, 1, False
+    code, moves_to_settle, scattered_starts, has_connected_basins = DISCRETE, 1, 24, False
 
     def advancing(self, g: Graph, speeds: list[int]) -> list[int]:
         return [*speeds, *(g.add(time, ONE) for time in self.variable)]

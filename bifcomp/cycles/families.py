@@ -17,7 +17,16 @@ from bifcomp.arrays import Floats, stretches
 from bifcomp.branches.naming import Special
 from bifcomp.branches.tracer import Tracer
 from bifcomp.census.search import Census
-from bifcomp.cycles.events import Event, connection_at, cycle_at, events_on, extend, heading_for, join
+from bifcomp.cycles.events import (
+    Event,
+    connection_at,
+    crossings,
+    cycle_at,
+    events_on,
+    extend,
+    heading_for,
+    join,
+)
 from bifcomp.cycles.periods import FamilyProblem
 from bifcomp.cycles.problem import OrbitProblem
 from bifcomp.cycles.solution import Solution, solve
@@ -180,6 +189,18 @@ class Families(Tracer):
                 part = values[max(first - 1, 0) : last + 1]
                 cycle = cycle_at(arc, (first + last) // 2)
                 found.append((float(part.min()), float(part.max()), (cycle.manner, cycle.survivors)))
+        return found
+
+    def cycles_at(self, value: float) -> list[Solution]:
+        found = []
+        for arc in self.arcs:
+            problem, stable = cast(OrbitProblem, arc.problem), arc.stable()
+            for row, point in zip(*crossings(arc, problem.states + self.moving, value), strict=True):
+                if stable[row : row + 2].any():
+                    point[0, problem.states + self.moving] = value
+                    cycle = solve(problem, problem.pack(problem.unpack(point), self.moving))
+                    if cycle and cycle.attracts:
+                        found.append(cycle)
         return found
 
     def problem(self, face: Face, period_multiple: int = 0) -> FamilyProblem:

@@ -26,6 +26,7 @@ from bifcomp.kernels.linalg import eliminate
 FREE, KEEPS_SIGN, LOGARITHM, ROOT = range(4)
 CONTINUOUS, SEASONAL, DISCRETE = range(3)
 NOW, TRIAL, STAGES = range(3)
+RAREST = -600.0  # the log of a population whose exponential, and products with it, are still far from 0
 # For each switch: 1 if the solution slides on it; how far its condition may be outside its mode before that
 # is chosen anew; and, while it slides, the weight of the upper mode.
 _SLIDING, _SLACK, _SHARE = range(3)
@@ -46,6 +47,7 @@ class Flow(NamedTuple):
     is_floor: BoolVector  # for each switch, whether it is the floor function
     clock: int  # CONTINUOUS, SEASONAL or DISCRETE
     unknowns: int  # the length of a point: the tape's unknowns without the modes
+    rarest: float = RAREST  # the logarithm below which a population is not followed
     own_values: int = 0  # the addresses of the model's own machine code, if it has any;
     own_step: int = 0  # see `systems.machine_step`
 

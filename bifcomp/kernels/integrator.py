@@ -5,8 +5,8 @@ several of them, and implicit until the explicit method would again be stable wi
 a switch (`kernels.flows`) reaches the end of its mode. A switch that crosses and returns within one step can
 be missed. Only the error of each step is controlled, not that of the whole run.
 
-A population is carried as its logarithm, so it cannot turn negative. That is kept from falling below RAREST,
-so a population that should sink further comes back too soon. One that dies out in finite time is carried as a
+A population is carried as its logarithm, so it cannot turn negative. That is kept above the flow's
+`rarest`, so a population that should sink further comes back too soon. One that dies out in finite time is carried as a
 root, which reaches zero at a finite speed and then stays there.
 """
 
@@ -34,7 +34,6 @@ from bifcomp.kernels.runge_kutta import attempt, linearise, slip
 from bifcomp.tolerances import FAINT, NEGLIGIBLE
 
 RUNNING, DIVERGED, STUCK, RESTING, RECURRING = range(-1, -6, -1)
-RAREST = -600.0  # the logarithm below which a population is not followed
 AT_REST = 1e13  # times its first steps: a solution that takes such a step has stopped moving
 _RECORD_AT_REST = AT_REST / 10  # the same for a recorded run, as a multiple of the time of its first 8 moves
 _OVERSHOOT = 30.0  # times the absolute error allowed: a forbidden change of sign within this is undone
@@ -108,7 +107,7 @@ def _accept(flow: Flow, state: State, instant: float, sense: float) -> None:
         if kind == ROOT and new <= 0.0:
             new, state.dead[i], moved = 0.0, True, True
         elif kind == LOGARITHM and not state.dead[i]:
-            new = max(new, RAREST)
+            new = max(new, flow.rarest)
         elif (
             kind == KEEPS_SIGN
             and (new < 0.0) != (old < 0.0)

@@ -18,7 +18,7 @@ from bifcomp.progress import Progress
 from bifcomp.results.records import Basin
 from bifcomp.results.tables import describe
 from bifcomp.simulation.attractors import AttractorSearch
-from bifcomp.simulation.simulator import LimitSet
+from bifcomp.simulation.limit_sets import LimitSet
 from bifcomp.simulation.spectra import exponents_from
 
 _STEPS = 20_000  # allowed for each start, once an attractor is known

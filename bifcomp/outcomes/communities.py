@@ -18,8 +18,9 @@ from bifcomp.outcomes.cycle_records import cycle_record
 from bifcomp.progress import Progress
 from bifcomp.results.records import Community, Cycle, Equilibrium, Invasion
 from bifcomp.results.results import Equilibria
+from bifcomp.simulation.limit_sets import LimitSet
 from bifcomp.simulation.sections import search_for
-from bifcomp.simulation.simulator import LimitSet, Simulator
+from bifcomp.simulation.simulator import Simulator
 from bifcomp.simulation.spectra import invasion_from
 from bifcomp.systems.system import System
 

@@ -18,8 +18,9 @@ from bifcomp.cycles.quantities import invasion_on, means_on, return_times_on
 from bifcomp.cycles.solution import solve
 from bifcomp.results.records import Cycle, Equilibrium, Rows, Settings
 from bifcomp.results.results import Equilibria
-from bifcomp.simulation.sections import periodic_solutions, section_of
-from bifcomp.simulation.simulator import LimitSet, Simulator
+from bifcomp.simulation.limit_sets import LimitSet
+from bifcomp.simulation.sections import periodic_solutions
+from bifcomp.simulation.simulator import Simulator
 from bifcomp.systems.scaling import Scaling
 from bifcomp.systems.system import System
 
@@ -83,7 +84,7 @@ def solutions_listed(system: System, census: Census, settings: Settings) -> Equi
     rests, cycles = [], []
     simulator = Simulator(Scaling(system, typical_sizes_from(system, [census])))
     for cycle in periodic_solutions(simulator, np.empty(0), census.averaged_equilibria):
-        z = system.spread(cycle.problem.face, cycle.problem.motion.to_z(section_of(cycle)))
+        z = system.spread(cycle.problem.face, cycle.problem.motion.to_z(cycle.outline[1]))
         own = cycle_record(
             system, LimitSet("cycle", cycle.survivors, cycle=cycle, times=np.arange(len(z), dtype=float), z=z)
         )

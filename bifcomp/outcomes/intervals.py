@@ -1,42 +1,74 @@
 """The table of a diagram: the parameter's intervals, with the attractors in each.
 
-The window is divided wherever a continued equilibrium or cycle gains or loses stability. Simulations in each
-piece then look for other attractors. A cycle that they meet is continued, and the pieces are made anew. A
-piece whose simulations still disagree is split by bisection. An attractor that exists only between the
-simulated values is missed.
+The window is divided wherever a continued equilibrium or cycle gains or loses stability. That is the `Layout`
+in which `outcomes.exploration` looks for other attractors. A stretch whose samples disagree is split.
 """
 
+import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from bifcomp.arrays import Floats, spread_out, stretches
+from bifcomp.arrays import Floats, stretches
 from bifcomp.branches.along import BranchTracer
 from bifcomp.census.audit import Verdict
 from bifcomp.census.search import Census
 from bifcomp.cycles.families import Families
-from bifcomp.outcomes.bisection import SAMPLED_BOUNDARY, bisect, is_irregular
-from bifcomp.outcomes.outcome import MAY_MISS, Key, Sample, Status, outcome, simulate_sample
+from bifcomp.cycles.solution import Solution
+from bifcomp.outcomes.evidence import evidence_of, with_shares
+from bifcomp.outcomes.exploration import Exploration
+from bifcomp.outcomes.laws import HANDING_OVER, is_supercritical
+from bifcomp.outcomes.layout import INSET, Crossing, Place, spread_over
+from bifcomp.outcomes.outcome import MAY_MISS, Findings, outcome
+from bifcomp.outcomes.samples import Entry, Key, start_on
+from bifcomp.outcomes.splitting import split_line
 from bifcomp.results.records import Audit, Branch, Interval
 from bifcomp.simulation.sections import periodic_solutions
 from bifcomp.simulation.simulator import Simulator
 from bifcomp.systems.scaling import scale_at
-from bifcomp.tolerances import BLUR, NEARBY, ROUGH, SAME_PLACE
+from bifcomp.tolerances import BLUR, NEARBY, SAME_PLACE
 
-_SHARES = (0.47, 0.16, 0.83)  # of an interval, for its simulations
-_MORE_SHARES = (0.002, 0.998, 0.05, 0.31, 0.64, 0.95)  # where solutions oscillate
-_MOST_SIMULATED = 40  # intervals
-_ROUNDS = 4  # of continuing the cycles that simulation meets; each finds the next of a cascade
-_APART = 2e-3  # of the window: the least room for more samples in a piece, where there is chaos
-
-Piece = tuple[float, float, Key]  # an interval's ends, and the continued attractors in it
+_GRID = 24  # samples along the window
+_OFF_CENTRE = 0.47  # of a stretch: the very middle is often a special value, such as 0
 
 
-def _pieces(tracer: BranchTracer, branches: Sequence[Branch], families: Families | None) -> list[Piece]:
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """A part of the window, from `low` to `high`, which are the shares `first` and `last` of it."""
+
+    low: float
+    high: float
+    first: float
+    last: float
+    equilibria: Key
+    cycles: Key
+
+    @property
+    def width(self) -> float:
+        return self.last - self.first
+
+    @property
+    def centre(self) -> Floats:
+        return np.array([self.first + _OFF_CENTRE * self.width])
+
+    def depths(self, shares: Floats) -> Floats:
+        above, below = shares[:, 0] - self.first, self.last - shares[:, 0]
+        inner = np.minimum(above if self.first > 0 else 1.0, below if self.last < 1 else 1.0)
+        return np.where((above >= 0) & (below >= 0), inner, -1.0)
+
+    def places(self, oscillating: bool) -> list[Place]:
+        places = [Place(self.centre, self.width / 4)]
+        if oscillating and self.width > 4 * INSET:
+            places += [Place(np.array([end]), INSET / 2) for end in (self.first + INSET, self.last - INSET)]
+        return places
+
+
+def _stretches(tracer: BranchTracer, branches: Sequence[Branch], families: Families | None) -> list[Stretch]:
     """The intervals over which the same equilibria and cycles are stable."""
     window = tracer.system.windows[0]
-    spans: list[tuple[float, float, tuple[str, tuple[str, ...]]]] = []
+    spans: list[tuple[float, float, Entry]] = []
     for branch in branches:  # a stretch reaches out to the special points that end it
         parts = (
             branch[window.name][max(first - 1, 0) : last + 1] for first, last in stretches(branch.stable)
@@ -54,14 +86,24 @@ def _pieces(tracer: BranchTracer, branches: Sequence[Branch], families: Families
                 gap = min(abs(value - edge) for edge in edges)
                 if window.low < value < window.high and gap > SAME_PLACE * _unit(tracer, value):
                     edges.append(float(value))
-    pieces: list[Piece] = []
+    pieces: list[tuple[float, float, Key]] = []
     for low, high in itertools.pairwise(sorted(edges)):
         key = tuple(sorted(entry for a, b, entry in spans if a < (low + high) / 2 < b))
         if pieces and pieces[-1][2] == key:
             pieces[-1] = (pieces[-1][0], high, key)
         else:
             pieces.append((low, high, key))
-    return pieces
+    return [
+        Stretch(
+            low,
+            high,
+            float(window.share(low)),
+            float(window.share(high)),
+            equilibria=tuple(entry for entry in key if entry[0] == "equilibrium"),
+            cycles=tuple(entry for entry in key if entry[0] != "equilibrium"),
+        )
+        for low, high, key in pieces
+    ]
 
 
 def _unit(tracer: BranchTracer, value: float) -> float:
@@ -69,103 +111,53 @@ def _unit(tracer: BranchTracer, value: float) -> float:
     return float(scale_at(tracer.scaling.limits[:, -1:], np.array([value]))[0])
 
 
-class _Samples:
-    """Simulations along the window. One that is made serves every interval that it comes to lie in."""
+class Line:
+    """The `Layout` of a diagram. Cycles that simulation meets are added to its `families`."""
 
-    def __init__(self, tracer: BranchTracer) -> None:
-        self.tracer, self.window = tracer, tracer.system.windows[0]
-        self.simulator = Simulator(tracer.scaling)
-        self.seen: list[Sample] = []
+    def __init__(self, tracer: BranchTracer, branches: Sequence[Branch], families: Families | None) -> None:
+        self.tracer, self.branches, self.families = tracer, branches, families
+        self.window = tracer.system.windows[0]
+        self.parts = _stretches(tracer, branches, families)
 
-    def at(self, values: Floats, hints: Sequence[Sample] = (), brief: bool = False) -> list[Sample]:
-        """Simulate at these values of the parameter, without adding the samples to `seen`."""
-        censuses = self.tracer.crossings(values)
-        return [
-            simulate_sample(self.simulator, p, census, hints, brief or bool(hints) or self.chaotic)
-            for p, census in zip(values[:, None], censuses, strict=True)
-        ]
+    def grid(self) -> Floats:
+        return spread_over(_GRID if self.tracer.exhaustive else 2)[:, None]
 
-    @property
-    def chaotic(self) -> bool:
-        return any(sample.chaotic for sample in self.seen)
+    def censuses(self, parameters: Floats) -> list[Census]:
+        return self.tracer.crossings(parameters[:, 0])
 
-    def fill(self, pieces: list[Piece], shares: Sequence[float]) -> None:
-        """Simulate at those shares of each piece that have no sample nearby. Chaos has detail at every
-        scale, so where there is some a piece gets more than one sample only if they can lie well apart."""
-        for share in shares:
-            values, least = [], _APART if self.chaotic else BLUR
-            for low, high, _ in pieces:
-                a, b = self.window.share([low, high]).tolist()
-                known = [
-                    (float(self.window.share(s.parameters[0])) - a) / (b - a) for s in self.within(low, high)
-                ]
-                margin = min(share, 1 - share)
-                if not known or (
-                    margin * (b - a) > least and all(abs(share - k) > min(0.1, 2 * margin) for k in known)
-                ):
-                    values.append(float(self.window.at(a + share * (b - a))))
-            self.seen += self.at(
-                np.array(values),
-                brief=self.simulator.system.clock.steps_in_a_move > 1 and share not in _SHARES,
-            )
+    def cycles_near(self, part: Stretch, share: Floats) -> list[Solution]:
+        return (
+            self.families.cycles_at(float(self.window.at(share[0]))) if self.families and part.cycles else []
+        )
 
-    def bisect_for_homoclinics(self, piece: Piece) -> None:
-        """Add samples that close in on each homoclinic orbit in a piece.
+    def adopt(self, finds: Sequence[list[Solution]], lacking: Sequence[Floats]) -> bool:
+        if not (self.families and self.families.adopt_all([cycle for own in finds for cycle in own])):
+            return False
+        self.parts = _stretches(self.tracer, self.branches, self.families)
+        return True
 
-        Where the unstable manifold of a saddle changes its limit set, such an orbit may lie between. Cycles
-        that come from no Hopf point can exist in a narrow window beside it.
-        """
-        if any(sample.leads for sample in self.within(*piece[:2])):
-            self.fill([piece], _MORE_SHARES[:2])
-        seen = sorted((s for s in self.within(*piece[:2]) if s.leads), key=lambda s: s.parameters[0])
-        for a, b in itertools.pairwise(seen):
-            while (
-                a.leads != b.leads
-                and not (a.limit_sets or b.limit_sets)
-                and np.ptp(self.window.share([a.parameters[0], b.parameters[0]])) > ROUGH
+    def crossings(self) -> Iterator[list[Crossing]]:
+        system, step = self.tracer.system, np.array([BLUR])
+        for special in self.tracer.specials():
+            if special.kind.oscillates and special.criticality == "supercritical":
+                share, z = self.window.share(special.u[-1:]), system.spread(special.face, special.u[None])[0]
+                if self._changes_at(share, "equilibria"):
+                    yield [Crossing(special.kind, share, step, z, lambda: True)]
+        for event in self.families.events if self.families else ():
+            if event.kind in HANDING_OVER and self._changes_at(
+                share := self.window.share(event.parameters), "cycles"
             ):
-                (middle,) = self.at((a.parameters + b.parameters) / 2)
-                self.seen.append(middle)
-                if middle.leads == a.leads and not middle.limit_sets:
-                    a = middle
-                else:
-                    b = middle
+                soft = functools.partial(is_supercritical, event.kind, event.cycle)
+                yield (
+                    [Crossing(event.kind, share, step, start_on(event.cycle), soft)] if event.matters else []
+                )
 
-    def within(self, low: float, high: float) -> list[Sample]:
-        """The samples between two values, the most central first."""
-        return sorted(
-            (s for s in self.seen if low < s.parameters[0] < high),
-            key=lambda s: abs(s.parameters[0] - (low + high) / 2),
+    def _changes_at(self, share: Floats, which: str) -> bool:
+        """Whether the stable "equilibria" or "cycles" change at this share."""
+        return any(
+            abs(a.last - share[0]) < BLUR and getattr(a, which) != getattr(b, which)
+            for a, b in itertools.pairwise(self.parts)
         )
-
-    def parts(self, piece: Piece) -> list[Piece]:
-        """A piece, split by bisection wherever neighbouring simulations disagree.
-
-        Those that met nothing new are first run again from the attractors that the others met.
-        """
-        low, high, known = piece
-        hints = list({s.beyond(known): s for s in self.within(low, high) if s.beyond(known)}.values())
-        if len({s.vote(known) for s in self.within(low, high)} - {None}) < 2:
-            return [piece]
-        again = [s for s in self.within(low, high) if not s.beyond(known)]
-        self.seen = [s for s in self.seen if not any(s is old for old in again)]
-        self.seen += self.at(np.array([s.parameters[0] for s in again]), hints)
-        votes = sorted(
-            (float(self.window.share(s.parameters[0])), key)
-            for s in self.within(low, high)
-            if (key := s.vote(known)) is not None
-        )
-
-        def vote(share: Floats) -> Key | None:
-            return self.at(self.window.at(share), hints)[0].vote(known)
-
-        edges = []
-        for (a, key), (b, other) in itertools.pairwise(votes):
-            if key != other:
-                within = NEARBY if is_irregular(key, other) else ROUGH
-                (share,) = bisect(vote, np.array([a]), np.array([b]), key, within)
-                edges.append(float(self.window.at(share)))
-        return [(a, b, known) for a, b in itertools.pairwise([low, *edges, high])]
 
 
 def seed_families(tracer: BranchTracer, families: Families) -> None:
@@ -180,64 +172,50 @@ def seed_families(tracer: BranchTracer, families: Families) -> None:
             families.seed(census, place)
 
 
+def _pieces(
+    exploration: Exploration[Stretch], part: Stretch, census: Census
+) -> Iterator[tuple[float, float, Findings]]:
+    """The ends and the findings of a stretch, or of each piece of it if its samples disagree."""
+    if not (ballot := exploration.ballot(part)):
+        yield part.low, part.high, exploration.findings(part, [census])
+        return
+    window = exploration.scaling.system.windows[0]
+    for first, last, row in split_line(part.first, part.last, ballot.shares, ballot.votes):
+        samples = [sample for sample in exploration.samples_in(part) if first <= sample.share[0] < last]
+        low = part.low if first == part.first else float(window.at(first))
+        high = part.high if last == part.last else float(window.at(last))
+        yield low, high, exploration.findings(part, [census], (ballot.votes[row], samples))
+
+
+def explore_line(
+    tracer: BranchTracer, branches: Sequence[Branch], families: Families | None
+) -> Exploration[Stretch]:
+    """Look for the attractors along the window. Cycles that simulation meets are added to `families`."""
+    line = Line(tracer, branches, families)
+    exploration = Exploration(line, tracer.scaling, tracer.settings, tracer.exhaustive)
+    exploration.run(lambda: line.censuses(line.window.at(np.array([part.centre for part in line.parts]))))
+    return exploration
+
+
 def intervals_of(
-    tracer: BranchTracer, branches: Sequence[Branch], families: Families | None, audit: Audit
-) -> list[Interval]:
-    """The intervals of a diagram, each with its outcome. Cycles that simulation meets are added to
-    `families`.
-    """
-    system, pieces = tracer.system, _pieces(tracer, branches, families)
-    samples = _Samples(tracer) if tracer.settings.simulate else None
-    most = _MOST_SIMULATED if tracer.exhaustive else 3
-    parts = [[piece] for piece in pieces]
-    if samples:
-        for attempt in range(_ROUNDS + 1):
-            chosen = [pieces[k] for k in spread_out(len(pieces), most)]
-            samples.fill(chosen, _SHARES if tracer.exhaustive else _SHARES[:1])
-            if tracer.exhaustive and not attempt:
-                for piece in chosen:
-                    samples.bisect_for_homoclinics(piece)
-            if tracer.exhaustive and (
-                (families and families.arcs) or any(s.limit_sets for s in samples.seen)
-            ):
-                samples.fill(
-                    [p for p in chosen if any(s.beyond(p[2]) for s in samples.within(*p[:2]))], _MORE_SHARES
-                )
-                samples.fill(chosen, _MORE_SHARES[:2])
-            unknown_cycles = [
-                c
-                for low, high, key in chosen
-                for s in samples.within(low, high)
-                for c in s.unknown_cycles(key)
-            ]
-            last = attempt == _ROUNDS or (attempt and samples.chaotic)  # chaos has endless periodic windows
-            if not families or last or not families.adopt_all(unknown_cycles):
-                break
-            pieces = _pieces(tracer, branches, families)
-        parts = [samples.parts(piece) for piece in pieces]
-        samples.fill([part for own in parts if len(own) > 1 for part in own], _SHARES[:1])
-    doubts = [doubt for doubt in families.doubts if doubt.matters] if families else []
+    tracer: BranchTracer, exploration: Exploration[Stretch], families: Families | None, audit: Audit
+) -> Iterator[Interval]:
+    """The intervals of a diagram, each with its outcome."""
+    doubts = [doubt.parameters[0] for doubt in families.doubts if doubt.matters] if families else []
     unsought = not families and any(special.kind.oscillates for special in tracer.specials())
-    intervals: list[Interval] = []
-    for own in parts:
-        for low, high, key in own:
-            found = outcome(
-                system, key, [Census(gaps=tracer.gaps)], samples.within(low, high) if samples else []
-            )
-            found = found.at_best(Status.SAMPLED, SAMPLED_BOUNDARY) if len(own) > 1 else found
+    contradiction = "The audit failed." if Verdict(audit.verdict) is Verdict.FAILED else ""
+    for part in exploration.layout.parts:
+        for low, high, findings in _pieces(exploration, part, Census(gaps=tracer.gaps)):
             slack = NEARBY * (high - low)
-            if unsought or any(low - slack <= doubt.parameters[0] <= high + slack for doubt in doubts):
-                found = found.at_best(Status.SAMPLED, MAY_MISS)
-            if Verdict(audit.verdict) is Verdict.FAILED:
-                found = found._replace(status=Status.UNRESOLVED, note="The audit failed.")
-            intervals.append(
-                Interval(
-                    low=low,
-                    high=high,
-                    label=found.label,
-                    attractors=found.attractors,
-                    status=found.status.word,
-                    note=found.note,
-                )
+            if unsought or any(low - slack <= value <= high + slack for value in doubts):
+                findings = findings._replace(doubts=(*findings.doubts, MAY_MISS))
+            found = outcome(tracer.system, findings._replace(contradiction=contradiction))
+            yield Interval(
+                low=low,
+                high=high,
+                label=found.label,
+                attractors=with_shares(found),
+                status=found.status.word,
+                note=found.note,
+                evidence=evidence_of(found),
             )
-    return intervals

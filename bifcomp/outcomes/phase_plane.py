@@ -13,10 +13,9 @@ from bifcomp.algebra.tape import Program
 from bifcomp.arrays import Array, Floats
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.outcomes.basins import FAILURES, centres
-from bifcomp.outcomes.bisection import bisect
 from bifcomp.results.records import Trajectory
 from bifcomp.simulation.attractors import AttractorSearch
-from bifcomp.simulation.simulator import LimitSet
+from bifcomp.simulation.limit_sets import LimitSet
 from bifcomp.systems import programs
 from bifcomp.systems.field import NOTHING
 from bifcomp.systems.problem import growth
@@ -132,13 +131,11 @@ def _between_basins(
         k = np.argmin(
             (np.abs(nodes[a, None] - sources) / np.ptp(nodes, axis=0)).sum(axis=2).min(axis=1, initial=2.0)
         )
-        yield bisect(
-            lambda z: search.settle(z[None])[0],
-            nodes[a[k]],
-            nodes[b[k]],
-            limit_sets[codes[a[k]]],
-            NUDGE * np.ptp(nodes, axis=0).min(),
-        )
+        here, there, own = nodes[a[k]], nodes[b[k]], limit_sets[codes[a[k]]]
+        while np.abs(there - here).max() > 2 * NUDGE * np.ptp(nodes, axis=0).min():
+            middle = (here + there) / 2
+            here, there = (middle, there) if search.settle(middle[None])[0] is own else (here, middle)
+        yield (here + there) / 2
 
 
 def separatrices_of(

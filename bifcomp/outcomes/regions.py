@@ -6,35 +6,96 @@ Censuses inside it and along its boundary test that, and one that disagrees show
 """
 
 import dataclasses
-import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
-from bifcomp.arrays import Floats, stretches
+from bifcomp.arrays import Floats, spread_out, stretches
 from bifcomp.branches.polylines import Polyline
 from bifcomp.census.search import Census, CensusTaker
+from bifcomp.cycles.families import Families
 from bifcomp.kinds.faces import BORDER_COLLISION
-from bifcomp.outcomes.cells import cells_of, samples_in
-from bifcomp.outcomes.outcome import Key, Outcome, Status, stable_key
+from bifcomp.outcomes.cells import cells_of, samples_in, thickness
+from bifcomp.outcomes.evidence import evidence_of, with_shares
+from bifcomp.outcomes.layout import INSET, Place
+from bifcomp.outcomes.outcome import Outcome, Status, stable_key
+from bifcomp.outcomes.samples import Key
 from bifcomp.results.records import Region
 from bifcomp.systems.places import shares_of, values_at
 from bifcomp.systems.system import System
-from bifcomp.tolerances import ROUGH
+from bifcomp.tolerances import ACCURACY, ROUGH
+
+_MOST_EDGE_SAMPLES = 6  # along the boundary of one cell
+_EDGE_INSET = 0.03  # of a cell's width: nearer to its boundary, solutions take long to settle
+_EDGE_REACH = 0.05  # of the window: a sample this near to one that is wanted on a boundary will do
+
+
+class Probe(NamedTuple):
+    """A stretch of a slice within a cell, between two points of the unit square, and its stable cycles."""
+
+    slice: Families
+    first: Floats
+    last: Floats
+    cycles: Key
+
+    @property
+    def middle(self) -> Floats:
+        return (self.first + self.last) / 2
+
+    def nearest(self, share: Floats, margin: float) -> Floats:
+        """Its point that is nearest to another, leaving out the share `margin` of it at each end."""
+        inset = margin * (self.last - self.first)
+        return np.clip(share, self.first + inset, self.last - inset)
 
 
 @dataclass(eq=False)
 class Cell:
-    """A polygon between bifurcation curves, with the censuses that were taken in it."""
+    """A polygon between bifurcation curves, with the censuses that were taken in it. It is a `Part`."""
 
     polygon: shapely.Polygon  # in the unit square
     points: Floats  # the parameter values of its censuses; the first `inner` lie well inside
     inner: int
     censuses: list[Census]
+    centre: Floats  # the first of the `points`, in the unit square
     cycles: Key = ()  # the continued ones that are stable throughout
+    probes: list[Probe] = field(default_factory=list)
+
+    @property
+    def disagreements(self) -> list[Probe]:
+        """Those that have more cycles than all share: a boundary is missing, or a slice has missed a cycle."""
+        return [probe for probe in self.probes if probe.cycles != self.cycles]
+
+    @cached_property
+    def width(self) -> float:
+        return thickness(self.polygon)
+
+    def depths(self, shares: Floats) -> Floats:
+        shapely.prepare(self.polygon)
+        inside, depths = shapely.contains_xy(self.polygon, *shares.T), np.full(len(shares), -1.0)
+        if inside.any():
+            depths[inside] = np.nan_to_num(
+                shapely.distance(self._curves, shapely.points(shares[inside])), nan=1.0
+            )
+        return depths
+
+    def places(self, oscillating: bool) -> list[Place]:
+        places = [Place(self.centre, self.width / 2)]
+        places += [Place(probe.middle, self.width / 8) for probe in self.disagreements[:_MOST_EDGE_SAMPLES]]
+        if oscillating and self.width > INSET:
+            edge = samples_in(self.polygon, _EDGE_INSET)[1]
+            count = min(2 + int(2 * self.polygon.length), _MOST_EDGE_SAMPLES)
+            reach = self.polygon.length / count / 4
+            places += [Place(share, min(reach, _EDGE_REACH)) for share in edge[spread_out(len(edge), count)]]
+        return places
+
+    @cached_property
+    def _curves(self) -> shapely.Geometry:
+        """Its boundary, without the edges of the window."""
+        return shapely.clip_by_rect(self.boundary, ACCURACY, ACCURACY, 1 - ACCURACY, 1 - ACCURACY)
 
     @cached_property
     def boundary(self) -> shapely.Geometry:
@@ -53,22 +114,17 @@ class Cell:
         crossings = a + (level - a[:, [held]]) / (b - a)[:, [held]] * (b - a)
         return np.sort(crossings[:, 1 - held]).reshape(-1, 2)
 
-    @property
-    def known(self) -> Key:
-        """The stable equilibria and the continued stable cycles."""
-        return tuple(sorted(self.key + self.cycles))
-
     @cached_property
-    def key(self) -> Key:
+    def equilibria(self) -> Key:
         """The stable equilibria that most of the inner censuses have."""
         return Counter(map(stable_key, self.censuses[: self.inner])).most_common(1)[0][0]
 
     @cached_property
     def odd(self) -> list[int]:
-        """The indices of the censuses that disagree with `key`. An incomplete one counts only for what it
+        """The indices of the censuses that disagree with `equilibria`. An incomplete one counts only for what it
         found.
         """
-        key, keys = self.key, list(map(stable_key, self.censuses))
+        key, keys = self.equilibria, list(map(stable_key, self.censuses))
         loose = [any(gap.reason in ("budget", "sampled") for gap in census.gaps) for census in self.censuses]
         return [
             k
@@ -78,8 +134,8 @@ class Cell:
 
     @property
     def typical(self) -> int:
-        """The index of the first census that agrees with `key`."""
-        return list(map(stable_key, self.censuses)).index(self.key)
+        """The index of the first census that agrees with `equilibria`."""
+        return list(map(stable_key, self.censuses)).index(self.equilibria)
 
 
 def census_cells(census_taker: CensusTaker, lines: list[Polyline]) -> list[Cell]:
@@ -102,7 +158,7 @@ def cells_in(census_taker: CensusTaker, polygons: list[shapely.Polygon]) -> list
     points = [values_at(system, np.vstack(pair)) for pair in samples]
     censuses = iter(census_taker.at(np.vstack(points)))
     return [
-        Cell(polygon, own, len(inner), [next(censuses) for _ in own])
+        Cell(polygon, own, len(inner), [next(censuses) for _ in own], inner[0])
         for polygon, own, (inner, _) in zip(polygons, points, samples, strict=True)
     ]
 
@@ -110,9 +166,12 @@ def cells_in(census_taker: CensusTaker, polygons: list[shapely.Polygon]) -> list
 def _region(system: System, members: list[tuple[Cell, Outcome]]) -> Region:
     """The union of some cells, with the largest one's label, the worst status, and all their notes."""
     cell, first = max(members, key=lambda member: member[0].polygon.area)
-    for _, other in members:
-        for sentence in re.split(r"(?<=\.) ", other.note):
-            first = first.at_best(other.status, sentence)
+    outcomes = [first, *(other for _, other in members if other is not first)]
+    first = first._replace(
+        status=max(own.status for own in outcomes),
+        reasons=tuple(reason for own in outcomes for reason in own.reasons),
+        samples=[sample for own in outcomes for sample in own.samples],
+    )
     shape = shapely.transform(
         shapely.union_all([cell.polygon for cell, _ in members]), lambda xy: values_at(system, xy)
     )
@@ -122,7 +181,7 @@ def _region(system: System, members: list[tuple[Cell, Outcome]]) -> Region:
     ]
     return Region(
         label=first.label,
-        attractors=first.attractors,
+        attractors=with_shares(first),
         area=float(shape.area),
         example={
             window.name: value
@@ -130,6 +189,7 @@ def _region(system: System, members: list[tuple[Cell, Outcome]]) -> Region:
         },
         status=first.status.word,
         note=first.note,
+        evidence=evidence_of(first),
         vertices=np.vstack([ring for _, ring in rings]),
         rings=np.array([(k, len(ring)) for k, ring in rings], dtype=np.int64),
     )

@@ -27,7 +27,7 @@ from bifcomp.kinds.cycles import FAMILY, FOLD_OF_CYCLES, TORUS, TRANSCRITICAL_OF
 from bifcomp.kinds.oscillations import PERIOD_DOUBLING
 from bifcomp.kinds.register import kind_named
 from bifcomp.outcomes.boundaries import points_of, polylines_of
-from bifcomp.outcomes.outcome import simulate_sample
+from bifcomp.outcomes.samples import Sample
 from bifcomp.results.records import Point, Settings
 from bifcomp.simulation.sections import cycle_from
 from bifcomp.simulation.simulator import Simulator
@@ -143,7 +143,10 @@ def _by_families(system: System, point: Point, place: Floats, held: int, setting
     for node, census in zip(nodes, censuses, strict=True):
         if nearest():
             break
-        for cycle in simulate_sample(Simulator(scaling), node, census).unknown_cycles(()):
+        sample = Sample(simulator := Simulator(scaling), node, census)
+        sample.draw(simulator.scattered_starts)
+        sample.follow_saddles()
+        for cycle in filter(None, (own.cycle for own in sample.beyond_census)):
             slice_.adopt(cycle.problem.face, cycle.point, 0)
     if event := nearest():
         tracer.trace(event._replace(matters=True), held)

@@ -17,10 +17,11 @@ from bifcomp.census.search import CensusTaker
 from bifcomp.census.typical_sizes import typical_sizes_from
 from bifcomp.errors import shorten
 from bifcomp.outcomes.cycle_records import cycle_record
-from bifcomp.outcomes.outcome import Sample, simulate_sample
+from bifcomp.outcomes.samples import Sample
 from bifcomp.progress import Progress
 from bifcomp.results.records import Cycle, Equilibrium, Region, Surface
-from bifcomp.simulation.simulator import LimitSet, Simulator
+from bifcomp.simulation.limit_sets import LimitSet
+from bifcomp.simulation.simulator import Simulator
 from bifcomp.systems.places import shares_of, values_at
 from bifcomp.systems.scaling import Scaling
 from bifcomp.systems.system import System
@@ -101,13 +102,18 @@ def surfaces_of(census_taker: CensusTaker, regions: Sequence[Region]) -> Iterato
                     if root.stable
                 ]
                 if moves:
-                    seen = simulate_sample(simulator, place, census, hints, bool(hints))
-                    hints = [*hints[:1], seen] if seen.limit_sets else hints
+                    seen = Sample(simulator, place, census)
+                    if hints:
+                        seen.carry(
+                            np.array([own.start for hint in hints for own in hint.beyond_census]), False
+                        )
+                    seen.draw(2 if hints else simulator.scattered_starts)
+                    hints = [*hints[:1], seen] if seen.key else hints
                     found += [
                         _quantities(system, cycle_record(system, limit_set, place))
                         if limit_set.cycle
                         else _on_irregular(system, limit_set, place)
-                        for limit_set in seen.limit_sets
+                        for limit_set in seen.beyond_census
                         if limit_set.z is not None
                     ]
                 rows.append(

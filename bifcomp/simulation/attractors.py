@@ -1,39 +1,34 @@
 """Find the limit set of each start at one set of parameter values, by simulation.
 
-Each known attractor has a *capture neighbourhood* (see `kernels.batches`), and a start that enters one is
-assigned to it. A start that none captures is recorded over ever longer stretches. If it nearly closes, it is
-refined by collocation, and its multipliers tell whether the cycle attracts. If it stays bounded and recurrent
-on no such cycle, its Lyapunov exponents tell chaos from a torus.
+A start that no known attractor captures (see `simulation.limit_sets`) is recorded over ever longer stretches.
+If it nearly closes, it is refined by collocation, and its multipliers tell whether the cycle attracts. If it
+stays bounded and recurrent on no such cycle, its Lyapunov exponents tell chaos from a torus.
 
 This samples, and proves nothing: an attractor with a small basin can be missed, and a long transient can pass
-for an attractor. A `Motion` changes between the field's coordinates z and the integrator's y. `work` counts
-steps times states, for the budgets of the callers.
+for an attractor. A `Motion` changes between the field's coordinates z and the integrator's y.
 """
 
 import math
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from bifcomp.arrays import Array, Floats, any_along
+from bifcomp.arrays import Array, Floats, any_along, stretches
 from bifcomp.cycles.families import LARGEST_COLLOCATION
 from bifcomp.cycles.solution import Solution
-from bifcomp.cycles.starts import on_a_smaller_face
-from bifcomp.kernels import integrator
-from bifcomp.kernels.batches import CENTRE, REACH, Watch
+from bifcomp.kernels.batches import CENTRE, Watch
 from bifcomp.kernels.evaluate import evaluate
-from bifcomp.kernels.flows import LOGARITHM
 from bifcomp.kernels.integrator import DIVERGED, RECURRING, RESTING, RUNNING, STUCK
-from bifcomp.simulation.exponents import growths, manner_of
+from bifcomp.simulation.exponents import growths, irregularity_of
+from bifcomp.simulation.limit_sets import PATCH, SUNK, Catalogue, Irregularity, LimitSet
 from bifcomp.simulation.recurrence import aitken_extrapolation, near_returns, refine
-from bifcomp.simulation.simulator import TOLERANCE, TRACE, LimitSet, Simulator
+from bifcomp.simulation.simulator import LARGE, TOLERANCE, TRACE
 from bifcomp.systems import programs
-from bifcomp.systems.field import NOTHING, Face
 from bifcomp.systems.flow import Motion
 from bifcomp.systems.history import History
-from bifcomp.systems.invasion import invasion_rates
-from bifcomp.systems.roots import Root, survivors_in, within_walls
-from bifcomp.systems.scaling import scale_at
-from bifcomp.tolerances import ABSENT, NEARBY, ROUGH, SAME_PLACE, STAGNANT
+from bifcomp.systems.invariant_sets import SAME_SET, InvariantSet, distance, gaps_from
+from bifcomp.systems.roots import within_walls
+from bifcomp.tolerances import NEARBY, ROUGH, SAME_PLACE
 
 _RESTARTS = 24  # each begins with a step that fits the pace of the moment
 _SETTLING = 3  # the chunk for whose length a batch runs before any start goes to `identify`
@@ -41,101 +36,73 @@ _CLOSING = 1e-3  # of its size: a near return that closes so well is a good gues
 _UNRECORDED = 2  # steps in a batch that count as one unit of work; a recorded one counts as two
 _ONLY_CAPTURE = Watch()
 MOST_MISSES = 6  # near returns refined in vain at one set of parameter values; in chaos all are
-_CAPTURE = 0.05  # of the distance to the next equilibrium: the most that a stable one is trusted to catch
-_SUNK = 1e-60  # of the scale: a species that has sunk so far is not taken to come back
 _LOG_UNIT = 2.0  # a change in the log of a population that counts as much as the scale of another state
-_LARGE = 30  # states: a larger model gets fewer and shorter stretches, as each step costs so much
 _ANY_PHASE = [[0.0], [2.0], [0.0]]  # a centre, a reach and a normal that take in the whole phase, from 0 to 1
-_NEAR_UNDERFLOW = _SUNK**3  # so rare a species is taken to die, even if it has stopped falling
-_FOCUS = 0.25  # a power: so weakly does the rarest species weigh against speed, in the choice of a patch
+_NEAR_UNDERFLOW = SUNK**3  # so rare a species is taken to die, even if it has stopped falling
 _SOON = 0.02  # of a stretch's steps: a near return within so few would be a cycle, if the run had settled
-SAME_CYCLE = 0.01  # of its size and its period: a near return this close to a known cycle is on it
 
 
-def _outline(cycle: Solution) -> tuple[Floats, Floats]:
-    """Times over one period, as dense as the cycle's mesh, and its y at each."""
-    orbit = cycle.orbit
-    times = np.interp(
-        np.linspace(0, len(orbit.y), 257),
-        np.arange(len(orbit.y) + 1),
-        np.append(0, np.cumsum(orbit.durations)),
-    )
-    return times, orbit.at(times)
+_FADING = 0.1  # of its typical size: a species that is below this and falling may be dying out
+_MOST_RETURNS = 3  # of one stretch that are refined
+_LONGEST_CYCLE = 3000  # steps of a near return that is refined
+_WORST_ERROR = 0.1  # of the trivial multiplier: beyond this, the others do not show that a cycle attracts
+_TURNS_AWAY = 5  # a run that would reach a cycle in so many turns at its present pace is taken to
+_ON_THE_WAY = 0.1  # of its size: a run that is still moving this near a known cycle is taken to reach it
+_LINGERING = 0.05  # of the scale: the furthest that one slow run vouches for others nearer to its limit set
+_RECURS = 0.1  # of its size: the second half of a run on an attractor lies nearer than this to the first
+_DEEP = 100.0  # in its log: so far below its peak, a species has no effect, and troughs follow a linear law
+_MOST_IN_VAIN = 3  # starts left undecided in one batch, after which the rest get no close look
+SOLVING_WORK = 2000  # the work that any try at collocation costs, however small the orbit
+_STRETCH_WORK = 2000  # the work that Python's look at one stretch costs
 
 
-class AttractorSearch:
+def _sinks_ever_deeper(logs: Floats, rarest: float) -> bool:
+    """Whether the logs of some populations are those of a run that nears a heteroclinic cycle.
+
+    There each trough is a multiple of the one before, so they deepen ever faster, down to the `rarest` that
+    is followed. Towards a cycle they deepen ever more slowly, however deep they get.
+    """
+    if logs.min(initial=0) < 0.9 * rarest:
+        return True
+    if np.ptp(logs, axis=0).max(initial=0) < _DEEP:
+        return False
+    own = logs[:, np.argmax(np.ptp(logs, axis=0))]
+    middle = (own.max() + own.min()) / 2
+    troughs = np.array([own[a:b].min() for a, b in stretches(own < middle) if a > 0 and b < len(own)])
+    if len(troughs) < 3:
+        return False
+    first, second = np.diff(troughs[:: (len(troughs) - 1) // 2][:3])
+    return bool(second < first < 0 and (np.diff(troughs) < 0).all())
+
+
+class AttractorSearch(Catalogue):
     """The attractors of a flow at one set of parameter values, as they become known."""
 
     chunks: tuple[int, ...] = (250, 500, 1000, 2000, 4000, 8000)  # moves between attempts to name a limit set
     dimensions = 3  # the fewest in which a solution can be irregular
     cost = 1  # of a move, in steps
+    probation = 24_000  # moves that an irregular attractor must last, where there are others to fall into
 
-    def __init__(
-        self, simulator: Simulator, parameters: Floats, roots: list[Root], within: Face | None = None
-    ) -> None:
-        """`roots` are the equilibria. If all starts lie `within` a face, an attractor need only attract
-        within it, so the species that could invade that face are ignored.
-        """
-        self.ignored = within.dead if within else NOTHING
-        self.simulator, self.system = simulator, simulator.system
-        self.parameters, self.roots = parameters, roots
-        self.motion, self.n = simulator.motion, simulator.n
-        self.places = np.array([root.z for root in roots]).reshape(-1, self.n)
-        self.limit_sets = [  # an equilibrium can attract though its linearisation does not show it
-            self._resting_at(k)
-            for k, root in enumerate(roots)
-            if root.unstable == self._invaders(root) or not root.face.differentiable
-        ]
-        self._misses = 0
-        self.failures = {kind: LimitSet(kind) for kind in ("diverged", "outside", "undecided")}
-
-    def _invaders(self, root: Root) -> int:
-        """How many of an equilibrium's unstable directions belong to ignored species."""
-        if not self.ignored:
-            return 0
-        rates = invasion_rates(self.system, root.face, root.u[None], root.test_values[None])
-        groups = self.system.field.bare(self.ignored).groups
-        return sum(bool(rates[self.system.names[group[0]]] > 0) for group in groups)
-
-    def attracts(self, cycle: Solution) -> bool:
-        """Whether all perturbations of a cycle decay, apart from invasions by ignored species."""
-        within_face = [True] * cycle.problem.path.spectrum  # one for each multiplier
-        counted = within_face + [i not in self.ignored for i in cycle.problem.face.extinct]
-        return bool((cycle.problem.growth(cycle.test_values)[np.array(counted, bool)] < -STAGNANT).all())
-
-    def _scale(self, z: Floats) -> Floats:
-        return scale_at(self.simulator.scaling.limits, z)
+    _misses = 0  # near returns that were refined in vain
 
     def _units(self, z: Floats) -> Floats:
         """The change in each of the integrator's coordinates that counts as 1, along a trajectory."""
-        return np.where(self.motion.logs, _LOG_UNIT, self._scale(np.abs(z).max(axis=0)))
-
-    def _resting_at(self, k: int) -> LimitSet:
-        """Equilibrium k as a limit set, with a small box around it as its capture neighbourhood."""
-        z, scale = self.places[k], self._scale(self.places[k])
-        gaps = (np.abs(self.places - z) / scale).max(axis=1)
-        capture = np.zeros((3, self.n))
-        capture[CENTRE], capture[REACH] = z, scale * min(NEARBY, _CAPTURE * gaps[gaps > 0].min(initial=1.0))
-        if not self.roots[k].face.differentiable:
-            # Under ratio dependence, species may sink together to a point that each alone would leave.
-            capture[REACH, self.roots[k].face.extinct] *= _SUNK
-        return LimitSet("equilibrium", self.roots[k].survivors, capture, self.roots[k])
-
-    @property
-    def capturing(self) -> list[LimitSet]:
-        """The limit sets that have a capture neighbourhood. A captured start's code indexes this list."""
-        return [limit_set for limit_set in self.limit_sets if limit_set.capture is not None]
+        return np.where(self.motion.logs, _LOG_UNIT, self.scale(np.abs(z).max(axis=0)))
 
     def lift(self, z: Floats) -> Floats:
         """Rows of z as the integrator takes them."""
         return self.motion.rows(self.motion.start(z), self.parameters)
 
-    def follow(self, y: Floats, moves: int, watch: Watch = _ONLY_CAPTURE) -> tuple[Floats, Array]:
+    def follow(
+        self, y: Floats, moves: int, watch: Watch = _ONLY_CAPTURE, among: list[LimitSet] | None = None
+    ) -> tuple[Floats, Array]:
         """Run the rows of y until they are captured, `watch` stops them, or their moves are spent.
 
-        Returns where they got to, and codes that say how each ended; see `kernels.batches`.
+        Returns where they got to, and codes that say how each ended; see `kernels.batches`. The code of
+        a captured row is an index into `among`, which by default is `capturing`.
         """
-        captures = np.array([limit_set.capture for limit_set in self.capturing]).reshape(-1, 3, self.n)
+        among = self.capturing if among is None else among
+        captures = np.array([limit_set.capture for limit_set in among]).reshape(-1, 3, self.n)
         if self.system.clock.variable:  # under forcing, the phase is one more coordinate
             captures = np.concatenate([captures, np.tile(_ANY_PHASE, (len(captures), 1, 1))], axis=2)
         y, codes, steps = self.simulator.integrator.follow(y, moves, watch._replace(captures=captures))
@@ -155,34 +122,60 @@ class AttractorSearch:
         values = evaluate(self.system.bind(programs.residuals(face)), u)[:, :, 1]
         return within_walls(self.system, face, u) & ~any_along(np.isnan(values), 1)
 
-    def settle(self, starts: Floats) -> list[LimitSet]:
+    def settle(self, starts: Floats, patience: int = 1) -> list[LimitSet]:
         """The limit set of each start.
 
-        All run as one batch, until they are captured or recur. The first that is left goes to `identify`.
-        If that finds a new attractor, the others run again, and as a rule it captures them.
+        All run as one batch, until they are captured or recur; `patience` makes that so many times as long.
+        The first that is left goes to `identify`. If that finds a new attractor, the others run again, and as
+        a rule it captures them.
         """
-        y, codes = self.follow(self.lift(starts), self.chunks[0])
+        y, codes = self.follow(self.lift(starts), self.chunks[0] + (patience - 1) * self.chunks[-1])
         if (loose := codes == RUNNING).any():
-            y[loose], codes[loose] = self.follow(
-                y[loose],
-                self.chunks[_SETTLING],
-                Watch(closing=_CLOSING, across=self.system.clock.has_vector_field),
-            )
-        limit_sets: list[LimitSet] = []
+            recurrence = Watch(closing=_CLOSING, across=self.system.clock.has_vector_field)
+            y[loose], codes[loose] = self.follow(y[loose], self.chunks[_SETTLING], recurrence)
+        before, in_vain = len(self.limit_sets), 0
+        ends: dict[int, LimitSet] = {}
         for k in range(len(y)):
             known = len(self.capturing)
-            if codes[k] >= 0:
-                limit_sets.append(self.capturing[codes[k]])
+            if codes[k] >= 0 or k in ends:
+                ends[k] = ends.get(k) or self.capturing[codes[k]]
                 continue
-            quick = sum(limit_set.kind == "undecided" for limit_set in limit_sets) >= 2
-            limit_sets.append(self.identify(y[k], codes[k], quick, settled=True))
+            if in_vain >= _MOST_IN_VAIN:
+                ends[k] = self.judge(y[k : k + 1], codes[k : k + 1])[0]
+                continue
+            ends[k] = self.identify(y[k], codes[k], quick=in_vain > 0, settled=True)
+            in_vain += ends[k].kind == "undecided"
             loose = k + 1 + np.flatnonzero((codes[k + 1 :] == RUNNING) | (codes[k + 1 :] == RECURRING))
             if len(self.capturing) > known and len(loose):
                 y[loose], now = self.follow(y[loose], self.chunks[_SETTLING])
                 codes[loose] = np.where(now == RUNNING, codes[loose], now)
-        for limit_set, z in zip(limit_sets, starts, strict=True):
-            limit_set.start = z  # any start that reaches it will do, as a hint at other parameter values
-        return [self.failures.get(limit_set.kind, limit_set) for limit_set in limit_sets]
+                loose = loose[now == RUNNING]
+            ends = dict.fromkeys(loose[self._no_further(y[loose], y[k], ends[k])].tolist(), ends[k]) | ends
+        heirs = {own: self._outlasting(own) for own in self.limit_sets[before:] if own.type == "chaos"}
+        self.limit_sets = [own for own in self.limit_sets if heirs.get(own, own) is own]
+        found = (heirs.get(ends[k], ends[k]) for k in range(len(y)))
+        return [self.failures.get(limit_set.kind, limit_set) for limit_set in found]
+
+    def _no_further(self, y: Floats, than: Floats, limit_set: LimitSet) -> Array:
+        """Which rows of y are about as near to a limit set as the point `than`, which has reached it.
+
+        Beside a bifurcation all runs linger, and so only one of them need be followed to its end.
+        """
+        if not len(y) or limit_set.capture is None:
+            return np.zeros(len(y), bool)
+        points = limit_set.start[None] if limit_set.z is None else limit_set.z
+        scale, z = self.scale(np.abs(points).max(axis=0)), self.motion.to_z(np.vstack([than, y])[:, : self.n])
+        gaps = gaps_from(z / scale, points / scale, self.system.clock.has_vector_field)
+        return gaps[1:] < min(2 * gaps[0], _LINGERING)
+
+    def _outlasting(self, chaos: LimitSet) -> LimitSet:
+        """Where a long run on chaos ends: still there, unless that was a transient, as it is past a crisis."""
+        regular = [own for own in self.capturing if own.kind != "other"]
+        if not regular and self.system.clock.has_connected_basins:
+            return chaos
+        start = self.lift(self.simulator.seeded(chaos.start)[None])
+        _, (code,) = self.follow(start, self.probation, among=regular)
+        return regular[code] if code >= 0 else self.failures["diverged"] if code == DIVERGED else chaos
 
     def identify(self, y: Floats, code: int, quick: bool = False, settled: bool = False) -> LimitSet:
         """The limit set of a start that no known attractor has captured.
@@ -192,16 +185,16 @@ class AttractorSearch:
         for long without recurring lies on no short cycle, so the short stretches are left out.
         """
         y, before = y.copy(), None
-        aperiodic = settled and code == RUNNING and not quick and self.n <= _LARGE
+        aperiodic = settled and code == RUNNING and not quick and self.n <= LARGE
         code = RUNNING if code == RECURRING else code
         first = _SETTLING if aperiodic else 0
-        stop = 2 if quick else 4 if self.n > _LARGE else None
+        stop = 2 if quick else 4 if self.n > LARGE else None
         for steps in self.chunks[first:stop]:
             if code != RUNNING:
                 break
             history, code = self.simulator.integrator.record(y, steps)
             y[: self.n] = history.y[-1]
-            self.simulator.work += 2 * len(history.times) * self.n * self.cost
+            self.simulator.work += _STRETCH_WORK + 2 * len(history.times) * self.n * self.cost
             if code == RUNNING:
                 z = self.motion.to_z(history.y)
                 if limit_set := self._spiral(z, before) or self._recurrent(history, z, steps, aperiodic):
@@ -236,20 +229,12 @@ class AttractorSearch:
             np.where(self.motion.logs, self.simulator.integrator.flow.sizes[0], -np.inf),
         )
 
-    def _inside(self, z: Floats) -> Array:
-        """Which rows of z lie in the domain, up to a small margin."""
-        states = self.system.states_at(z, np.tile(self.parameters, (len(z), 1)))
-        low, high = self.system.domain.T
-        above_low = low - TRACE * (high - low) <= states
-        below_high = states <= high + SAME_PLACE * (high - low)
-        return (above_low & below_high).all(axis=1)
-
     def judge(self, y: Floats, codes: Array) -> list[LimitSet]:
         """Class uncaptured starts as diverged, outside or undecided, by where they have got to."""
         z = self.motion.to_z(y[:, : self.n])
         far = (codes == DIVERGED) | (np.abs(z) > 100 * np.abs(self.system.box).max(axis=1)).any(axis=1)
         negative = any_along((z < 0) & (self.system.box[:, 0] == 0), 1)  # a population, so no way back counts
-        outside = ~self._inside(z) & (negative | (codes == RESTING) | (codes == STUCK))
+        outside = ~self.inside(z) & (negative | (codes == RESTING) | (codes == STUCK))
         kinds = np.where(far, "diverged", np.where(outside, "outside", "undecided"))
         return [self.failures[kind] for kind in kinds.tolist()]
 
@@ -263,103 +248,67 @@ class AttractorSearch:
         dead = self.system.field.bare(frozenset(np.flatnonzero(fading | (late == 0)).tolist())).dead
         return [i for i in range(self.n) if i not in dead]
 
-    def _survivors(self, z: Floats, alive: list[int]) -> tuple[str, ...]:
-        """The names of the states that are present in the second half of a stretch."""
-        present = np.zeros((1, self.n))
-        present[0, alive] = np.abs(z[len(z) // 2 :, alive]).max(axis=0)
-        present[present < ABSENT * self.simulator.typical_sizes] = 0
-        return survivors_in(self.system, self.system.states_at(present, self.parameters[None])[0] != 0)
+    def _on_face(self, history: History, z: Floats, alive: Sequence[int]) -> tuple[Motion, History]:
+        """The motion on the face where only these states are alive, and the stretch in its coordinates."""
+        motion, own = self.simulator.motion_of(alive), history.part(slice(None), list(alive))
+        if not np.array_equal(motion.kinds, self.motion.kinds[list(alive)]):
+            y = np.where(motion.kinds == self.motion.kinds[list(alive)], own.y, motion.to_y(z[:, alive]))
+            own = History(history.times, y, np.gradient(y, history.times, axis=0), history.stiff)
+        return motion, own
+
+    def _units_on(self, motion: Motion, z: Floats) -> Floats:
+        """As `_units`, on a face."""
+        return np.where(motion.logs, _LOG_UNIT, self.scale(np.abs(z).max(axis=0))[motion.face.alive])
+
+    def _survivor_guesses(self, history: History, z: Floats) -> Iterable[tuple[int, ...]]:
+        """A fading species is first taken for extinct, and then for present."""
+        return dict.fromkeys(tuple(self._alive(history, z, rare)) for rare in (_FADING, SAME_PLACE))
 
     def _cycle(self, history: History, z: Floats, patient: bool, widest: float) -> LimitSet | None:
         """The attracting cycle that the run is nearing, if any.
 
         Each near return is compared with the known cycles, and else refined by collocation, unless its gap is
         over `widest`. Where collocation cannot be used, a `patient` (long) run that closes well is itself
-        taken for the cycle. A fading species is first taken for extinct, and then for present.
+        taken for the cycle.
         """
-        for alive in dict.fromkeys(tuple(self._alive(history, z, rare)) for rare in (0.1, SAME_PLACE)):
+        for alive in self._survivor_guesses(history, z):
             if len(alive) < 2:
                 continue
-            face = self.system.field.bare(frozenset(range(self.n)) - set(alive))
-            motion = self.simulator.motion_on(face)
-            own = history.part(slice(None), list(alive))
-            if not np.array_equal(motion.kinds, self.motion.kinds[list(alive)]):
-                y = motion.to_y(z[:, alive])
-                own = History(history.times, y, np.gradient(y, history.times, axis=0))
-            units = np.where(
-                motion.kinds == LOGARITHM, _LOG_UNIT, self._scale(np.abs(z).max(axis=0))[list(alive)]
-            )
-            for count, (stretch, gap) in enumerate(near_returns(own, units)):
-                if known := self._alike(
-                    face, motion.to_z(stretch.y), stretch.times[-1] - stretch.times[0], 0.1
-                ):
+            motion, own = self._on_face(history, z, alive)
+            for count, (stretch, gap) in enumerate(near_returns(own, self._units_on(motion, z))):
+                points = InvariantSet(motion, stretch.y)
+                if known := self._neared(points, gap):
                     return known
-                hopeful = self._misses < MOST_MISSES and all(f.type != "chaos" for f in self.limit_sets)
-                worth_refining = (
-                    len(alive) <= LARGEST_COLLOCATION
-                    and count < 3
-                    and gap < widest
-                    and len(stretch.times) < 3000
-                    and (gap < NEARBY or hopeful)
-                )
-                orbit = None
-                if worth_refining:
-                    if self._misses < 4 * MOST_MISSES:
-                        orbit = refine(self.simulator.scaling, face, stretch, self.parameters)
-                    self.simulator.work += 4 * len(stretch.times) * len(alive) ** 2
-                    if not (orbit and self.attracts(orbit)):
-                        self._misses += 1
-                if orbit and self.attracts(orbit) and orbit.error < 0.1:
-                    return self._known_cycle(face, *_outline(orbit), orbit)
-                rough = len(alive) > LARGEST_COLLOCATION or face.switches(None)
+                if count < _MOST_RETURNS and gap < widest and (cycle := self._refined(motion, stretch, gap)):
+                    return self.add_solution(cycle)
+                rough = len(alive) > LARGEST_COLLOCATION or motion.face.switches(None)
                 if rough and patient and gap < NEARBY and self._steady(z):  # collocation cannot cross a jump
-                    return self._known_cycle(face, stretch.times - stretch.times[0], stretch.y, None)
+                    return self.add_cycle(points, stretch.times - stretch.times[0])
         return None
 
-    def _alike(self, face: Face, z: Floats, period: float, tolerance: float) -> LimitSet | None:
-        """The known cycle with about this period and this range of the living states."""
-        extremes = np.array([z.min(axis=0), z.max(axis=0)])
-        for limit_set in self.limit_sets:
-            if limit_set.face is face and limit_set.times is not None and limit_set.z is not None:
-                own = np.array([limit_set.z.min(axis=0), limit_set.z.max(axis=0)])[:, face.alive]
-                widths = own[1] - own[0] + NEARBY * np.abs(own).max(axis=0)
-                room = tolerance * (widths + TRACE * self.simulator.typical_sizes[face.alive])
-                if (
-                    abs(limit_set.times[-1] / period - 1) < 0.5 * tolerance
-                    and (np.abs(extremes - own) <= room).all()
-                ):
-                    return limit_set
+    def _neared(self, stretch: InvariantSet, gap: float) -> LimitSet | None:
+        """The known cycle that a near return is within a few of its own gaps from. One that closes well and
+        is yet away from a cycle may lie on another, such as its mirror image."""
+        reach = min(max(_TURNS_AWAY * gap, SAME_SET), _ON_THE_WAY)
+        gaps = {
+            own: distance(stretch, own.points) for own in self.limit_sets if own.points and own.points.closed
+        }
+        return min((own for own in gaps if gaps[own] < reach), key=gaps.__getitem__, default=None)
+
+    def _refined(self, motion: Motion, stretch: History, gap: float) -> Solution | None:
+        """The attracting cycle that collocation finds from a near return, if that is worth trying."""
+        n = len(motion.face.alive)
+        hopeful = self._misses < MOST_MISSES and all(own.type != "chaos" for own in self.limit_sets)
+        if n > LARGEST_COLLOCATION or len(stretch.times) > _LONGEST_CYCLE or not (gap < NEARBY or hopeful):
+            return None
+        if self._misses >= 4 * MOST_MISSES:
+            return None
+        self.simulator.work += SOLVING_WORK + 4 * len(stretch.times) * n**2
+        cycle = refine(self.simulator.scaling, motion.face, stretch, self.parameters)
+        if cycle and self.attracts(cycle) and cycle.error < _WORST_ERROR:
+            return cycle
+        self._misses += 1
         return None
-
-    def _capture_on(self, z: Floats, usual: bool = False) -> Floats:
-        """A capture neighbourhood for the attractor that the rows of z lie on: a patch across the flow.
-
-        For a cycle it lies where the flow is quickest and no species is rare. An irregular attractor may
-        seldom return to such a place, so it gets a wider patch at a more `usual` one. The rows of the result
-        are its centre, its half widths and its normal.
-        """
-        scale = self._scale(np.abs(z).max(axis=0))
-        size = float((np.ptp(z, axis=0) / scale).max())
-        chords = (z[2:] - z[:-2]) / scale
-        plenty = ((z[1:-1] / scale) ** 2).min(axis=1, where=z.any(axis=0), initial=1.0).clip(TRACE) ** _FOCUS
-        k = np.argsort((chords**2).sum(axis=1) * plenty)[-len(chords) // 4 if usual else -1]
-        reach = 2 * SAME_CYCLE if usual else SAME_CYCLE
-        return np.array([z[k + 1], reach * size * scale, chords[k] / scale])
-
-    def _known_cycle(self, face: Face, times: Floats, y: Floats, orbit: Solution | None) -> LimitSet:
-        """The limit set for a cycle on `face`. It is added to the known ones, unless it is among them."""
-        z = self.system.spread(face, self.simulator.motion_on(face).to_z(y))
-        if orbit and (bare := on_a_smaller_face(orbit)):
-            face, orbit = bare.problem.face, bare
-            z[:, face.extinct] = 0.0
-        if known := self._alike(face, z[:, face.alive], times[-1], SAME_CYCLE):
-            return known
-        capture = self._capture_on(z if self.system.clock.has_vector_field else z[:-1])
-        kind = "cycle" if self._inside(z).all() else "outside"  # either captures later starts
-        self.limit_sets.append(
-            LimitSet(kind, self._survivors(z, face.alive), capture, None, face, orbit, times, z)
-        )
-        return self.limit_sets[-1]
 
     def _spiral(self, z: Floats, before: Floats | None) -> LimitSet | None:
         """The stable equilibrium onto which the run has spiralled a long way since the stretch `before`."""
@@ -371,13 +320,11 @@ class AttractorSearch:
                 and before is not None
             ):
                 first, last = (
-                    np.abs(part - limit_set.capture[CENTRE]) / self._scale(limit_set.capture[CENTRE])
+                    np.abs(part - limit_set.capture[CENTRE]) / self.scale(limit_set.capture[CENTRE])
                     for part in (before, z)
                 )
                 peaks = [part.max() for part in np.array_split(last, 4)]
-                if peaks[-1] < min(2 * SAME_CYCLE, 0.7 * first.max()) and peaks == sorted(
-                    peaks, reverse=True
-                ):
+                if peaks[-1] < min(2 * PATCH, 0.7 * first.max()) and peaks == sorted(peaks, reverse=True):
                     return limit_set
         return None
 
@@ -386,7 +333,7 @@ class AttractorSearch:
         first, second = (np.array([part.min(axis=0), part.max(axis=0)]) for part in np.array_split(z, 2))
         widths = np.ptp(z, axis=0) + TRACE * self.simulator.typical_sizes
         return bool(
-            (np.abs(first - second) < 0.2 * widths).all() and (widths > ROUGH * self._scale(second[1])).any()
+            (np.abs(first - second) < 0.2 * widths).all() and (widths > ROUGH * self.scale(second[1])).any()
         )
 
     def _irregular(self, history: History, z: Floats, steps: int) -> LimitSet | None:
@@ -399,52 +346,50 @@ class AttractorSearch:
         if steps < self.chunks[2] and all(limit_set.kind != "other" for limit_set in self.limit_sets):
             return None
         alive = self._alive(history, z, NEARBY)
-        heteroclinic = len(alive) > 1 and bool(
-            history.y[:, alive][:, self.motion.logs[alive]].min(initial=0) < 0.9 * integrator.RAREST
-        )
-        if (len(alive) < self.dimensions and not heteroclinic) or not self._steady(z):
+        if not alive or not self._steady(z):
             return None
-        survivors, low, high = self._survivors(z, alive), z.min(axis=0), z.max(axis=0)
-        for limit_set in self.limit_sets:
-            if limit_set.kind == "other" and limit_set.survivors == survivors and limit_set.z is not None:
-                shift = np.abs(limit_set.z.mean(axis=0) - z.mean(axis=0))
-                widths = np.maximum(np.ptp(limit_set.z, axis=0), high - low)
-                if (shift <= 0.5 * widths + TRACE * self.simulator.typical_sizes).all():
-                    return limit_set
-        last = steps >= self.chunks[3 if self.n > _LARGE else -1]
-        manner = "heteroclinic" if heteroclinic else self._manner(history, z, alive, last) if steps else ""
-        if not last and manner not in ("heteroclinic", "chaos"):
+        motion, own = self._on_face(history, z, alive)
+        if not np.isfinite(own.y).all():
             return None
-        if manner not in ("heteroclinic", "chaos") and self._drifts(history, z, alive):
+        points = InvariantSet(motion, own.y, closed=False)
+        if len(alive) > 1 and _sinks_ever_deeper(
+            own.y[:, motion.logs], self.simulator.integrator.flow.rarest
+        ):
+            # Such a run never recurs in the logs, so it is known by its face alone.
+            alike = (
+                k
+                for k in self.limit_sets
+                if k.type == "heteroclinic" and k.points and k.points.motion is motion
+            )
+            return next(alike, None) or self.add_irregular(points, own.times, "heteroclinic")
+        if len(alive) < self.dimensions:
+            return None
+        if known := self.known(points):
+            return known
+        last = steps >= self.chunks[3 if self.n > LARGE else -1]
+        irregularity = self._irregularity(motion, own, z, last) if steps else ""
+        if irregularity != "chaos" and not last:
+            return None
+        if irregularity != "chaos" and (
+            points.blur > _RECURS or self._drifts(own, self._units_on(motion, z))
+        ):
             return self.failures["undecided"]
-        if not self._inside(z).all():
-            return self.failures["outside"]
-        times, z = history.times[-4000:], z[-4000:]
-        capture = None if heteroclinic else self._capture_on(z[len(z) // 2 :], True)
-        self.limit_sets.append(
-            LimitSet("other", survivors, capture, times=times - times[0], z=z, type=manner)
-        )
-        return self.limit_sets[-1]
+        return self.add_irregular(points, own.times, irregularity)
 
-    def _manner(self, history: History, z: Floats, alive: list[int], last: bool) -> str:
-        """What the Lyapunov exponents of a stretch say that it lies on: "chaos", "torus" or ""."""
-        motion = self.simulator.motion_on(self.system.field.bare(frozenset(range(self.n)) - set(alive)))
-        units = np.where(motion.logs, _LOG_UNIT, self._scale(np.abs(z).max(axis=0))[alive])
-        own = history._replace(y=motion.to_y(z[:, alive]))
+    def _irregularity(self, motion: Motion, history: History, z: Floats, last: bool) -> Irregularity:
+        """What the Lyapunov exponents of a stretch on a face say that it lies on."""
         directions = 2 if last else 1  # one shows chaos; a torus needs two
-        self.simulator.work += (2 + directions) * own.y.size
-        return manner_of(self._growths(motion, own, units, directions))
+        self.simulator.work += (2 + directions) * history.y.size * self.cost
+        return irregularity_of(self._growths(motion, history, self._units_on(motion, z), directions))
 
     def _growths(self, motion: Motion, history: History, units: Floats, count: int) -> Floats:
         return growths(motion.integrator(TOLERANCE), history, self.parameters, units, count)
 
-    def _drifts(self, history: History, z: Floats, alive: list[int]) -> bool:
+    def _drifts(self, own: History, units: Floats) -> bool:
         """Whether the run is a slow transient: its amplitude still changes, or it soon nearly closes although
         no attracting cycle was found there.
         """
-        own = history.part(slice(None), alive)
-        units = self._units(z)[alive]
         early, late = (np.ptp(half, axis=0) for half in np.array_split(own.y, 2))
         first = next(near_returns(own, units), None)
-        closes = first is not None and first[1] < SAME_CYCLE and len(first[0].times) < _SOON * len(z)
-        return closes or np.abs((late - early) / units).max() > SAME_CYCLE * (late / units).max()
+        closes = first is not None and first[1] < PATCH and len(first[0].times) < _SOON * len(own.y)
+        return closes or np.abs((late - early) / units).max() > PATCH * (late / units).max()

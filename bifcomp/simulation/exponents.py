@@ -10,6 +10,7 @@ from functools import cache
 import numpy as np
 
 from bifcomp.arrays import Floats
+from bifcomp.simulation.limit_sets import Irregularity
 from bifcomp.systems.history import History
 from bifcomp.systems.integration import Integrator
 
@@ -31,7 +32,7 @@ def growths(
     return integrator.growths(y, steps, history.stiff, units, _random_basis(len(units))[:count].copy())
 
 
-def manner_of(logs: Floats) -> str:
+def irregularity_of(logs: Floats) -> Irregularity:
     """Name the attractor from the result of `growths`, without its first tenth.
 
     It is "chaos" if neighbours separate in both halves of the stretch, "torus" if two directions neither grow

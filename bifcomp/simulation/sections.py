@@ -11,35 +11,31 @@ from typing import ClassVar, cast
 
 import numpy as np
 
-from bifcomp.arrays import Floats, median
+from bifcomp.arrays import Floats
 from bifcomp.cycles.events import Event, distinct
 from bifcomp.cycles.families import LARGEST_COLLOCATION, averaged_solutions
 from bifcomp.cycles.orbit import Orbit
 from bifcomp.cycles.periods import FamilyProblem
 from bifcomp.cycles.solution import Solution, solve
-from bifcomp.kernels.batches import CENTRE, REACH
 from bifcomp.kinds.cycles import FAMILY, Cycles
 from bifcomp.kinds.steady import UNNAMED
-from bifcomp.simulation.attractors import MOST_MISSES, SAME_CYCLE, AttractorSearch
+from bifcomp.simulation.attractors import MOST_MISSES, SOLVING_WORK, AttractorSearch
 from bifcomp.simulation.exponents import growths
+from bifcomp.simulation.limit_sets import PATCH, Irregularity, LimitSet
 from bifcomp.simulation.recurrence import extrapolated
-from bifcomp.simulation.simulator import TOLERANCE, LimitSet, Simulator
+from bifcomp.simulation.simulator import TOLERANCE, Simulator
 from bifcomp.systems.field import Face
 from bifcomp.systems.flow import Motion
 from bifcomp.systems.history import History
+from bifcomp.systems.invariant_sets import InvariantSet
 from bifcomp.systems.roots import Root
 from bifcomp.systems.scaling import Scaling
-from bifcomp.tolerances import ASIDE, BLUR, HUGE, LOCATED, NEARBY, ROUGH, SAME_PLACE
+from bifcomp.tolerances import ASIDE, BLUR, HUGE, LOCATED, NEARBY, ROUGH
 
 LARGEST_MULTIPLE = 64  # a longer cycle is taken for irregular
 _MOST_FACES = 32  # with more, simulations run only on those that hold an averaged equilibrium
 _REPEATS = ROUGH * ROUGH  # of the scale: a run that repeats so well is a cycle, even without collocation
 _APPROACHING = 5 * ASIDE  # of the scale: a run this near a cycle, and steadily nearing it, will reach it
-
-
-def section_of(cycle: Solution) -> Floats:
-    """The cycle's y at each tick, from the start round to the start again."""
-    return cycle.orbit.at(np.arange(cycle.problem.definition.period_multiple + 1.0))
 
 
 def cycle_from(scaling: Scaling, motion: Motion, y: Floats, parameters: Floats) -> Solution | None:
@@ -84,11 +80,11 @@ class StroboscopicSearch(AttractorSearch):
 
     def _cycle(self, history: History, z: Floats, patient: bool, widest: float) -> LimitSet | None:
         """Try the period multiple 1, and each at which the run repeats much better than at shorter ones."""
-        for alive in dict.fromkeys(tuple(self._alive(history, z, rare)) for rare in (0.1, SAME_PLACE)):
-            motion = self.simulator.motion_on(self.system.field.bare(frozenset(range(self.n)) - set(alive)))
-            if not np.isfinite(y := motion.to_y(z[:, alive])).all():
+        for alive in self._survivor_guesses(history, z):
+            motion, own = self._on_face(history, z, alive)
+            if not np.isfinite(y := own.y).all():
                 continue
-            units = np.where(motion.logs, 2.0, self._scale(np.abs(z).max(axis=0))[list(alive)])
+            units = self._units_on(motion, z)
             gaps = _gaps(y / units) if alive else np.zeros(1)
             best_before = np.minimum.accumulate(np.append(0.1, np.where(gaps > LOCATED, gaps, 0)[:-1]))
             better = gaps < best_before / 3
@@ -99,9 +95,8 @@ class StroboscopicSearch(AttractorSearch):
                 if limit_set := self._closing(motion, y, units, period_multiple, gap):
                     return limit_set
                 if patient and motion.face.switches(None) and gap < _REPEATS:  # collocation fails on a jump
-                    return self._known_cycle(
-                        motion.face, np.arange(period_multiple + 1.0), y[-period_multiple - 1 :], None
-                    )
+                    points = InvariantSet(motion, y[-period_multiple - 1 :])
+                    return self.add_cycle(points, np.arange(period_multiple + 1.0))
         return None
 
     def _closing(
@@ -109,8 +104,10 @@ class StroboscopicSearch(AttractorSearch):
     ) -> LimitSet | None:
         """The attracting cycle with this period multiple that the rows of y are closing in on."""
 
-        def nears(cycle: Solution) -> bool:
-            gaps = (np.abs(y[:, None] - section_of(cycle)) / units).max(axis=2, initial=0).min(axis=1)
+        def nears(points: InvariantSet | None) -> bool:
+            if not points or points.motion.face is not motion.face:
+                return False
+            gaps = (np.abs(y[:, None] - points.y) / units).max(axis=2, initial=0).min(axis=1)
             peaks = [part.max() for part in np.array_split(gaps, 4)]
             return bool(
                 gaps[-1] < NEARBY
@@ -118,7 +115,7 @@ class StroboscopicSearch(AttractorSearch):
             )
 
         for limit_set in self.limit_sets:
-            if limit_set.face is motion.face and limit_set.cycle and nears(limit_set.cycle):
+            if limit_set.cycle and nears(limit_set.points):
                 return limit_set
         if len(units) > LARGEST_COLLOCATION or (self._misses > MOST_MISSES and gap > ROUGH):
             return None
@@ -128,44 +125,21 @@ class StroboscopicSearch(AttractorSearch):
             else y[len(y) // 2 :].mean(axis=0)[None]
         )
         cycle = cycle_from(self.simulator.scaling, motion, near, self.parameters)
-        self.simulator.work += 4 * period_multiple * self.cost * len(units) ** 2
+        self.simulator.work += SOLVING_WORK + 4 * period_multiple * self.cost * len(units) ** 2
         if not (cycle and self.attracts(cycle)):
             self._misses += 1
             return None
-        limit_set = self._known_cycle(motion.face, np.arange(period_multiple + 1.0), section_of(cycle), cycle)
-        return limit_set if nears(cycle) else None
+        limit_set = self.add_solution(cycle)
+        return limit_set if nears(cycle.invariant_set) else None
 
-    def _alike(self, face: Face, z: Floats, period: float, tolerance: float) -> LimitSet | None:
-        """The known cycle with as many points as z, one of which is the first of z."""
-        for limit_set in self.limit_sets:
-            if limit_set.face is face and limit_set.z is not None and len(limit_set.z) == len(z):
-                room = ROUGH * np.where(
-                    self.motion.logs[face.alive], z[0], self._scale(limit_set.z[0])[face.alive]
-                )
-                if (np.abs(limit_set.z[:, face.alive] - z[0]) <= room).all(axis=1).any():
-                    return limit_set
-        return None
-
-    def _capture_on(self, z: Floats, usual: bool = False) -> Floats:
-        """A capture neighbourhood: a small box around the most central of the points."""
-        capture, centre = np.zeros((3, self.n)), z[np.argmin(np.abs(z - median(z)).sum(axis=1))]
-        scale = np.where(self.motion.logs & (centre > 0), 2 * centre, self._scale(centre))
-        gaps = (np.abs(np.vstack([z, self.places]) - centre) / scale).max(axis=1)
-        reach = NEARBY if usual else min(NEARBY, 0.2 * gaps[gaps > 0].min(initial=1.0))
-        capture[CENTRE], capture[REACH] = centre, scale * reach
-        return capture
-
-    def _manner(self, history: History, z: Floats, alive: list[int], last: bool) -> str:
+    def _irregularity(self, motion: Motion, history: History, z: Floats, last: bool) -> Irregularity:
         """As for a flow, but no exponents are computed while the amplitude steadily grows or shrinks."""
         changes = np.diff(
-            [
-                np.ptp(part, axis=0).sum()
-                for part in np.array_split(history.y[:, alive] / self._units(z)[alive], 5)
-            ]
+            [np.ptp(part, axis=0).sum() for part in np.array_split(history.y / self._units_on(motion, z), 5)]
         )
         if not last and abs(np.sign(changes).sum()) == len(changes):
             return ""
-        return super()._manner(history, z, alive, last)
+        return super()._irregularity(motion, history, z, last)
 
     def _growths(self, motion: Motion, history: History, units: Floats, count: int) -> Floats:
         """The fastest direction's growth, and zeros for the direction of time, which a flow has too."""
@@ -173,11 +147,11 @@ class StroboscopicSearch(AttractorSearch):
         logs = growths(motion.integrator(TOLERANCE, stepwise=True), history, self.parameters, units, 1)
         return np.column_stack([logs, np.zeros(len(logs))])
 
-    def _drifts(self, history: History, z: Floats, alive: list[int]) -> bool:
-        y = history.y[:, alive] / self._units(z)[alive]
+    def _drifts(self, own: History, units: Floats) -> bool:
+        y = own.y / units
         early, late = (np.ptp(half, axis=0) for half in np.array_split(y, 2))
         return bool(
-            _gaps(y).min() < ROUGH * late.max() or np.abs(late - early).max() > 2 * SAME_CYCLE * late.max()
+            _gaps(y).min() < ROUGH * late.max() or np.abs(late - early).max() > 2 * PATCH * late.max()
         )
 
 

@@ -1,94 +1,101 @@
-"""Where simulations start, and the record of what they end in.
+"""What all simulations of one analysis share: the integrator, the count of work, and the draw of starts.
 
-The starts are few and always the same: some scattered, some beside equilibria that repel in a spiral, and
-some on the unstable manifolds of saddles. An attractor whose basin holds none of them is missed.
+The starts are fresh at each call, from one seeded stream, so an analysis gives the same result every time. An
+attractor whose basin holds none of them is missed.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
 
 from bifcomp.arrays import Floats
 from bifcomp.census.sampling import start_of
-from bifcomp.cycles.solution import Solution
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.limits import TYPICAL
 from bifcomp.systems import programs
-from bifcomp.systems.field import NOTHING, Face
+from bifcomp.systems.field import NOTHING
 from bifcomp.systems.flow import Motion
 from bifcomp.systems.roots import Root, is_turning
 from bifcomp.systems.scaling import Scaling, scale_at
 from bifcomp.tolerances import ASIDE, NEARBY
 
 TOLERANCE = 1e-5  # of a step: enough to tell limit sets apart, and cycles are refined anyway
-_MOST_SADDLES = 3  # whose unstable manifolds are followed
 TRACE = 1e-6  # of its typical size: so little of a species counts for nothing in a simulation
+LARGE = 30  # states: a larger model gets fewer starts and shorter runs, as each step costs so much
+_MOST_SADDLES = 3  # whose unstable manifolds are followed
 _OFF_FOCUS = 3 * ASIDE  # of a state's size: a start this far from a weak focus does not linger there
+_RAREST_START = 1e-3  # of its typical size: the lowest of the decades over which a state is drawn
 
 
-@dataclass(eq=False)
-class LimitSet:
-    """Where starts end up: equilibrium, cycle or other; else diverged, outside or undecided."""
-
-    kind: str
-    survivors: tuple[str, ...] = ()
-    capture: Floats | None = None  # its capture neighbourhood; see `kernels.batches`
-    root: Root | None = None
-    face: Face | None = None  # of a cycle
-    cycle: Solution | None = None
-    times: Floats | None = None  # with `z`, a stretch of a trajectory on the attractor
-    z: Floats | None = None
-    start: Floats | None = None  # the last start that reached it
-    type: str = ""  # of an `other`: torus, chaos, or heteroclinic if species sink in turn below any number
-
-    @property
-    def manner(self) -> str:
-        """The kind, as labels tell it."""
-        return self.cycle.manner if self.cycle else self.type or self.kind
+def _swings(root: Root) -> bool:
+    """Whether some eigenvalue has an imaginary part, or some multiplier an angle."""
+    n = len(root.face.alive)
+    return bool(root.test_values[n : 2 * n].any())
 
 
 class Simulator:
-    """What the searches at all parameter values share."""
+    """`work` counts steps times states, or their equal, over all searches."""
 
     def __init__(self, scaling: Scaling) -> None:
         self.scaling, self.system, self.n = scaling, scaling.system, len(scaling.system.kept)
         self.typical_sizes = scaling.limits[TYPICAL, : self.n]
         self.motion = Motion(self.system, self.system.field.interior, self.typical_sizes)
         self.integrator = self.motion.integrator(TOLERANCE)
-        self._shares = np.random.default_rng(2).random(
-            (2 if self.n > 30 else self.system.clock.scattered_starts, self.n)
-        )
-        self.work = 0  # over all searches, in steps times states or their equal
+        self.scattered_starts = 2 if self.n > LARGE else self.system.clock.scattered_starts
+        self.work = 0
         self.stepwise_on = cache(lambda motion: motion.integrator(TOLERANCE, stepwise=True))
         self.motion_on = cache(lambda face: Motion(self.system, face, self.typical_sizes))
+        self._random = np.random.default_rng(2)
+        self._drawn = 0  # how many starts have been scattered
 
-    def starts(self, roots: list[Root]) -> Floats:
-        """Rows of z to start from: scattered near the equilibria and over the domain, beside the foci that
-        repel, and the model's own start.
+    def motion_of(self, alive: Sequence[int]) -> Motion:
+        """On the smallest face on which these states are alive."""
+        return self.motion_on(self.system.field.bare(frozenset(range(self.n)) - set(alive)))
+
+    def starts(self, roots: list[Root], count: int | None = None) -> Floats:
+        """Rows of z: `count` scattered ones, up to half as many beside equilibria, and the model's own."""
+        count = self.scattered_starts if count is None else count
+        starts = [self._scattered(roots, count), self._beside(roots, count // 2)]
+        given = start_of(self.system)
+        if given is not None and (given >= self.system.box[:, 0]).all():
+            starts.append(self.seeded(given)[None])
+        return np.vstack(starts)
+
+    def _scattered(self, roots: list[Root], count: int) -> Floats:
+        """Starts of four sorts in turn. The domain can be far larger than all that happens in it, and the
+        equilibria need not show how large that is.
+
+        The first sort is uniform in a box around the equilibria. The second is uniform in that box grown or
+        shrunk by a factor that is drawn over the decades up to the whole domain. In the third, each state has
+        a decade of its own. The fourth is like the first and uniform in the whole domain by turns.
         """
         low, high = self.system.box.T
-        places = np.array([root.z for root in roots]).reshape(-1, self.n)
-        reach = 1.5 * np.abs(places).max(axis=0, initial=0) + self.typical_sizes
-        near = np.maximum(low, -reach), np.minimum(high, reach)
-        starts = [
-            near[0] + self._shares[1:] * (near[1] - near[0]),
-            low + (0.5 + 0.45 * self._shares[:1]) * (high - low),
-        ]
-        turning = [
-            k
-            for k, root in enumerate(roots)
-            if not self.system.clock.has_equilibria
-            or (not root.stable and root.test_values[len(root.face.alive) : 2 * len(root.face.alive)].any())
-        ]
-        for z in places[turning[:6]]:
-            starts.append(
-                np.clip(
-                    z + _OFF_FOCUS * (self._shares[:1] + 0.2) * (np.abs(z) + self.typical_sizes), low, high
-                )
-            )
-        given = start_of(self.system)
-        return np.vstack(starts if given is None or (given < low).any() else [*starts, self.seeded(given)])
+        widest = np.maximum(high, -low)
+        places = np.abs([root.z for root in roots]).reshape(-1, self.n)
+        near = np.minimum(1.5 * places.max(axis=0, initial=0) + self.typical_sizes, widest)
+        turns = (self._drawn + np.arange(count))[:, None] % 8
+        self._drawn += count
+        shares, decades = self._random.random((2, count, self.n))
+        least = np.where(turns % 4 == 1, near / 10, _RAREST_START * np.minimum(self.typical_sizes, near))
+        decades = np.where(turns % 4 == 1, decades[:, :1], decades)
+        reach = np.where(
+            turns == 7, widest, np.where(turns % 4 % 3, least * (widest / least) ** decades, near)
+        )
+        nearest = np.clip(0, low, high)  # the domain need not hold 0
+        first, last = np.maximum(low, nearest - reach), np.minimum(high, nearest + reach)
+        return first + shares * (last - first)
+
+    def _beside(self, roots: list[Root], most: int) -> Floats:
+        """Starts beside some of the equilibria that repel; first those that do so in a spiral or by flips."""
+        repelling = [root for root in roots if not (root.stable and self.system.clock.has_equilibria)]
+        order = self._random.permutation(len(repelling)).tolist()
+        order.sort(key=lambda k: not _swings(repelling[k]))
+        z = np.array([repelling[k].z for k in order[:most]]).reshape(-1, self.n)
+        offsets = self._random.uniform(0.2, 1.2, z.shape) * self._random.choice([-1, 1], z.shape)
+        offsets *= _OFF_FOCUS * (np.abs(z) + self.typical_sizes)
+        low, high = self.system.box.T
+        return np.clip(np.where(z + offsets > low, z + offsets, z - offsets), low, high)
 
     def exits(self, roots: list[Root]) -> Floats:
         """Starts on both sides of the unstable manifold of each saddle that has one unstable direction.

@@ -4,10 +4,12 @@ A population is replaced by its logarithm, so it stays positive and a deep troug
 The clock chooses the coordinates, and `systems.flow` converts points to and from them.
 """
 
+from collections.abc import Collection
+from functools import cache
 from typing import NamedTuple
 
 from bifcomp.algebra import calculus, ops
-from bifcomp.algebra.graph import Graph
+from bifcomp.algebra.graph import ZERO, Graph
 from bifcomp.algebra.tape import Program
 from bifcomp.systems.clock import Clock
 from bifcomp.systems.field import Face, oriented
@@ -31,6 +33,46 @@ def logarithm(g: Graph, node: int) -> int:
     if g.op[node] == ops.MUL and any(g.op[arg] == ops.EXP for arg in g.args[node]):
         return g.total(logarithm(g, arg) for arg in g.args[node])
     return g.make(ops.LOG, node)
+
+
+def per_capita(g: Graph, rate: int, own: int, logs: Collection[int]) -> int:
+    """The rate over exp(`own`), where that is the log of a population and so are the `logs`.
+
+    Their exponentials are gathered into one in each term. So where one stage feeds another, the rate depends
+    on the difference of their logs, and has a value even when both are too rare for floating point.
+    """
+
+    def is_population(node: int) -> bool:
+        return g.op[node] == ops.EXP and g.args[node][0] in logs
+
+    @cache
+    def vanishes(node: int) -> bool:
+        """Whether each term has one of the populations as a factor."""
+        op, args = g.op[node], g.args[node]
+        if op in (ops.ADD, ops.SUB, ops.NEG):
+            return all(map(vanishes, args))
+        return any(map(vanishes, args[: 2 if op == ops.MUL else 1 if op == ops.DIV else 0])) or is_population(
+            node
+        )
+
+    @cache
+    def times_exp(node: int, power: int) -> int:
+        op, args = g.op[node], g.args[node]
+        if is_population(node):
+            return g.make(ops.EXP, g.sub(g.add(power, args[0]), own))
+        if not vanishes(node):
+            return g.mul(node, g.make(ops.EXP, g.sub(power, own)))
+        if op == ops.DIV:
+            return g.div(times_exp(args[0], power), args[1])
+        if op != ops.MUL:
+            return g.make(op, *(times_exp(arg, power) for arg in args))
+        for one, other in (args, args[::-1]):
+            if is_population(one):
+                return times_exp(other, g.add(power, g.args[one][0]))
+        one, other = args if vanishes(args[0]) else args[::-1]
+        return g.mul(other, times_exp(one, power))
+
+    return times_exp(rate, ZERO)
 
 
 @remembered

@@ -7,6 +7,7 @@ logarithm (see `systems.coordinates`). So a population at exactly zero has y = -
 import numpy as np
 
 from bifcomp.arrays import Floats
+from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.flows import FREE, LOGARITHM, Flow
 from bifcomp.systems.coordinates import coordinates, motion
 from bifcomp.systems.field import Face
@@ -15,6 +16,7 @@ from bifcomp.systems.system import System
 from bifcomp.tolerances import LARGEST_LOG, LARGEST_ROOT
 
 _TRACE = 1e-20  # of its typical size: as good as none, but with a finite logarithm
+_DEEPEST = -2e4  # the log down to which a population is followed, if the equations have a value there
 _FAR = 1e6  # a state this many times the size of its domain has diverged
 
 
@@ -77,4 +79,8 @@ class Motion:
             clock.code,
             len(program.unknowns) - len(is_floor),
         )
+        sunk = np.ones((1, len(program.unknowns)))
+        sunk[0, : len(self.logs)][self.logs] = _DEEPEST
+        if np.isfinite(evaluate(flow.tape, sunk)[0, :, -1]).all():  # not so with a ratio of populations
+            flow = flow._replace(rarest=_DEEPEST)
         return Integrator(flow, machine, clock)

@@ -43,6 +43,12 @@ class InvariantSet:
     def joined(self) -> bool:
         return self.motion.system.clock.has_vector_field
 
+    @property
+    def start(self) -> Floats:
+        """One of its points, as z on its face: that at which the rarest population is least rare."""
+        logs = self.y[:, self.motion.logs]
+        return self.motion.to_z(self.y[np.argmax((logs - logs.max(axis=0)).min(axis=1, initial=0))])
+
     @cached_property
     def box(self) -> Floats:
         """The least and the greatest of each coordinate."""
@@ -63,7 +69,7 @@ class InvariantSet:
         y = self.y / self.units
         if not self.closed:
             half = len(y) // 2
-            return _usual(_gaps(y[half:][spread_out(len(y) - half, _PROBES)], y[:half], self.joined))
+            return _usual(gaps_from(y[half:][spread_out(len(y) - half, _PROBES)], y[:half], self.joined))
         if not self.joined or len(y) < 3:
             return 0.0
         chords, offsets = y[2:] - y[:-2], y[1:-1] - y[:-2]
@@ -77,7 +83,8 @@ def _units(motion: Motion, low: Floats, high: Floats) -> Floats:
     return high - low + _LEAST_EXTENT * sizes
 
 
-def _gaps(probes: Floats, points: Floats, joined: bool) -> Floats:
+def gaps_from(probes: Floats, points: Floats, joined: bool) -> Floats:
+    """How far each probe is from the points, or from the line through them if they are `joined`."""
     gaps = np.empty(len(probes))
     fill_gaps(np.ascontiguousarray(probes), np.ascontiguousarray(points), joined, SAME_SET / 4, gaps)
     return gaps
@@ -90,9 +97,9 @@ def _usual(gaps: Floats, share: float = 0.5) -> float:
 def _beyond(one: InvariantSet, other: InvariantSet, units: Floats) -> float:
     """How far one set reaches out from the other, beyond the blur of that."""
     if one.closed and other.closed:
-        gap = float(_gaps(one.y / units, other.y / units, other.joined).max())
+        gap = float(gaps_from(one.y / units, other.y / units, other.joined).max())
     else:  # a sample misses the parts that are seldom visited, so the furthest point means little
-        gaps = _gaps(one.y[spread_out(len(one.y), _PROBES)] / units, other.y / units, other.joined)
+        gaps = gaps_from(one.y[spread_out(len(one.y), _PROBES)] / units, other.y / units, other.joined)
         gap = _usual(gaps, 1 - _OVERLAP if one.closed or other.closed else _OVERLAP)
     return max(gap - _MARGIN * other.blur, 0.0) if gap > SAME_SET / 2 else gap
 
@@ -101,13 +108,15 @@ def distance(one: InvariantSet, other: InvariantSet) -> float:
     """How far apart two sets are, as a share of the extent of both. It is infinite if they lie on different
     faces. They may belong to different values of the parameters.
 
-    Distinct attractors are disjoint, so two samples are of the same one as soon as either overlaps the other.
+    Distinct attractors are disjoint, so two samples are of the same one as soon as the coarser overlaps the finer.
     """
     if one.motion.face.dead != other.motion.face.dead:
         return math.inf
     units = _units(one.motion, np.minimum(one.box[0], other.box[0]), np.maximum(one.box[1], other.box[1]))
-    both = _beyond(one, other, units), _beyond(other, one, units)
-    return max(both) if one.closed or other.closed else min(both)
+    if one.closed or other.closed:
+        return max(_beyond(one, other, units), _beyond(other, one, units))
+    finer, coarser = sorted((one, other), key=lambda own: own.blur)
+    return _beyond(coarser, finer, units)
 
 
 def is_same(one: InvariantSet, other: InvariantSet) -> bool:
