@@ -196,7 +196,7 @@ class Families(Tracer):
         for arc in self.arcs:
             problem, stable = cast(OrbitProblem, arc.problem), arc.stable()
             for row, point in zip(*crossings(arc, problem.states + self.moving, value), strict=True):
-                if stable[row : row + 2].any():
+                if stable[row : row + 2].any() and np.isfinite(point).all():
                     point[0, problem.states + self.moving] = value
                     cycle = solve(problem, problem.pack(problem.unpack(point), self.moving))
                     if cycle and cycle.attracts:

@@ -58,6 +58,8 @@ class Exploration(Generic[P]):
             graph.refine()
             if laws.seek_heirs(graph):
                 graph.carry()
+                if rounds_left and graph.adopt():
+                    continue
                 graph.refine()
             if not (rounds_left and graph.adopt()):
                 break

@@ -20,7 +20,7 @@ from bifcomp.kinds.kind import Kind
 from bifcomp.kinds.oscillations import PERIOD_DOUBLING
 from bifcomp.outcomes.layout import Crossing, P, Place
 from bifcomp.outcomes.sample_graph import Ballot, SampleGraph
-from bifcomp.outcomes.samples import Key
+from bifcomp.outcomes.samples import Key, Sample
 from bifcomp.systems.places import place_of, values_at
 
 _LADDER = (1e-2, 2e-3, 4e-4, 1e-4)  # of the window: how far from a bifurcation its heir is sought, in turn
@@ -45,6 +45,11 @@ class Side(NamedTuple, Generic[P]):
     def attractors(self) -> int:
         return len(self.part.equilibria) + len(self.vote)
 
+    @property
+    def chaotic(self) -> int:
+        """How many of them are."""
+        return sum(manner == "chaos" for manner, _ in self.vote)
+
 
 class Breach(NamedTuple, Generic[P]):
     """A bifurcation at which a law is broken, and the sides that are in doubt."""
@@ -61,8 +66,8 @@ def _is_broken(crossing: Crossing, sides: Sequence[Side[P]]) -> bool:
     return sides[0].attractors != sides[1].attractors and crossing.is_supercritical()
 
 
-def breaches(graph: SampleGraph[P]) -> Iterator[Breach[P]]:
-    """Along a curve, a law counts as broken only if it is so at most of the places tried."""
+def _sides(graph: SampleGraph[P]) -> Iterator[list[tuple[Crossing, list[Side[P]]]]]:
+    """For each point or stretch of a curve: its crossings, each with its two sides, the poorer first."""
     ballots: dict[P, Ballot] = {}
 
     def side(part: P, crossing: Crossing, sense: int) -> Side[P]:
@@ -76,29 +81,55 @@ def breaches(graph: SampleGraph[P]) -> Iterator[Breach[P]]:
         for crossing in crossings:
             ahead, behind = graph.locate(crossing.share + np.outer([1, -1], crossing.step))
             if ahead and behind:
-                sides = sorted(
-                    [side(ahead[0], crossing, 1), side(behind[0], crossing, -1)], key=lambda s: s.attractors
-                )
-                if _is_broken(crossing, sides):
-                    found.append(Breach(crossing, sides if crossing.is_supercritical is None else sides[:1]))
-        if len(found) > len(crossings) / 2:
-            yield from found
+                sides = side(ahead[0], crossing, 1), side(behind[0], crossing, -1)
+                found.append((crossing, sorted(sides, key=lambda own: (own.attractors, -own.chaotic))))
+        yield found
+
+
+def _breaches_among(crossings: list[tuple[Crossing, list[Side[P]]]]) -> list[Breach[P]]:
+    """Along a curve, a law counts as broken only if it is so at most of the places tried."""
+    found = [
+        Breach(crossing, sides if crossing.is_supercritical is None else sides[:1])
+        for crossing, sides in crossings
+        if _is_broken(crossing, sides)
+    ]
+    return found if len(found) > len(crossings) / 2 else []
+
+
+def breaches(graph: SampleGraph[P]) -> list[Breach[P]]:
+    return [breach for crossings in _sides(graph) for breach in _breaches_among(crossings)]
 
 
 def seek_heirs(graph: SampleGraph[P]) -> bool:
-    """Start from each attractor that has no heir, ever closer to where it is lost. Returns whether any ran."""
+    """Start from each attractor that has no heir, ever closer to where it is lost. Returns whether any ran.
+
+    Chaos is no heir itself, so where it seems to be one the rest of the cascade is sought, if that is wide
+    enough to draw.
+    """
     before = len(graph.samples)
-    for crossing, (side, *others) in list(breaches(graph)):
-        for length in () if others else _LADDER:
-            share = crossing.share + length * side.direction
-            if graph.has_spent(2) or side.part.depths(share[None])[0] <= 0:
-                continue
-            samples = graph.visit([(side.part, Place(share, length / 4))], brief=True)
-            for sample in samples:
-                sample.carry(crossing.start[None], expected=True)
-            if any(len(sample.key) > len(side.vote) for sample in samples):
-                break
+    for crossings in list(_sides(graph)):
+        for crossing, (side, *others) in _breaches_among(crossings):
+            for length in () if others else _LADDER:
+                if any(
+                    len(sample.key) > len(side.vote)
+                    for sample in _start_beside(graph, crossing, side, length)
+                ):
+                    break
+        for crossing, (side, other) in crossings:
+            if side.chaotic > other.chaotic and crossing.is_supercritical and not graph.has_spent():
+                _start_beside(graph, crossing, side, graph.resolution.irregular)
     return len(graph.samples) > before
+
+
+def _start_beside(graph: SampleGraph[P], crossing: Crossing, side: Side[P], length: float) -> list[Sample]:
+    """The sample so far to one side of a bifurcation, with a run from its attractor; none if there is one."""
+    share = crossing.share + length * side.direction
+    if graph.has_spent(2) or side.part.depths(share[None])[0] <= 0:
+        return []
+    samples = graph.visit([(side.part, Place(share, length / 4))], brief=True)
+    for sample in samples:
+        sample.carry(crossing.start[None], expected=True)
+    return samples
 
 
 def in_words(graph: SampleGraph[P], crossing: Crossing) -> str:

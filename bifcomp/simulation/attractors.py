@@ -371,7 +371,7 @@ class AttractorSearch(Catalogue):
         if irregularity != "chaos" and not last:
             return None
         if irregularity != "chaos" and (
-            points.blur > _RECURS or self._drifts(own, self._units_on(motion, z))
+            max(points.drift) > _RECURS or self._drifts(own, self._units_on(motion, z))
         ):
             return self.failures["undecided"]
         return self.add_irregular(points, own.times, irregularity)

@@ -18,11 +18,14 @@ import numpy as np
 from bifcomp.arrays import Floats, spread_out
 from bifcomp.kernels.gaps import fill_gaps
 from bifcomp.systems.flow import Motion
+from bifcomp.tolerances import TINY
 
 SAME_SET = 2e-3  # of their extent: several times the error of a cycle on a coarse mesh, or across a kink
 _LEAST_EXTENT = 0.1  # of a state's size: where sets are flatter than this, what differs may be only error
 _PROBES = 48  # points of a sampled set that are compared with the other set
 _OVERLAP = 0.25  # the share of its points that must lie on another sample for both to be of one attractor
+_STEADY = 2.0  # under a steady drift the last quarter lies three times as far as the third, and else as far
+_UNEXPLORED = 0.15  # of its extent: the blur of a sample that drifts
 _MARGIN = 2.0  # times the estimate of what its points cannot resolve
 
 
@@ -60,20 +63,28 @@ class InvariantSet:
         return _units(self.motion, *self.box)
 
     @cached_property
+    def drift(self) -> tuple[float, float]:
+        """For a sample: how far the third quarter of it lies from the first half, and how far the last does."""
+        y, half = self.y / self.units, len(self.y) // 2
+        gaps = gaps_from(y[half:][spread_out(len(y) - half, _PROBES)], y[:half], self.joined)
+        third, last = np.array_split(gaps, 2)
+        return _usual(third), _usual(last if len(last) else third)
+
+    @cached_property
     def blur(self) -> float:
         """How far a point of the set may be from its `y`, as a share of its extent.
 
-        For a cycle that is how far it bends away from its chords. For a sample it is how far the second half
-        of the stretch lies from the first, which is large if the stretch drifts and does not recur.
+        For a cycle that is how far it bends away from its chords. For a sample it is its `drift`. But one
+        that moves steadily on, as on a torus near a resonance, has not yet shown how far its set reaches.
         """
-        y = self.y / self.units
         if not self.closed:
-            half = len(y) // 2
-            return _usual(gaps_from(y[half:][spread_out(len(y) - half, _PROBES)], y[:half], self.joined))
+            third, last = self.drift
+            return max(last, _UNEXPLORED) if last > _STEADY * third + SAME_SET / 4 else (third + last) / 2
+        y = self.y / self.units
         if not self.joined or len(y) < 3:
             return 0.0
         chords, offsets = y[2:] - y[:-2], y[1:-1] - y[:-2]
-        shares = (chords * offsets).sum(axis=1) / np.maximum((chords**2).sum(axis=1), SAME_SET**4)
+        shares = (chords * offsets).sum(axis=1) / np.maximum((chords**2).sum(axis=1), TINY)
         # A chord of half the length strays a quarter as far.
         return math.sqrt(((offsets - shares.clip(0, 1)[:, None] * chords) ** 2).sum(axis=1).max()) / 4
 
