@@ -11,15 +11,18 @@ theorem holds: if the field has a jump, a pole or an unbounded slope, or if an e
 large terms.
 """
 
+import functools
 import itertools
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
-from bifcomp.algebra import calculus
+from bifcomp.algebra import calculus, ops
 from bifcomp.algebra.factor import power_of, split
 from bifcomp.algebra.graph import ONE, ZERO, Graph
 from bifcomp.algebra.tape import Program
+from bifcomp.algebra.terms import add_to
 from bifcomp.arrays import Floats
 from bifcomp.kernels.enclosures import enclose
 from bifcomp.kernels.evaluate import evaluate
@@ -34,8 +37,11 @@ COMPETITIVE = "competitive in the plane (Hirsch, 1982)"
 COOPERATIVE = "cooperative in the plane (Hirsch, 1982)"
 
 _MOST_BOXES = 400  # a few milliseconds, which is less than the simulations that a proof saves
+_LONGEST_PRODUCT = 400  # factors, in all its terms: to multiply out more would take longer than the proof
 _SAMPLED_SHARES = (0.0, 0.37, 1.0)  # of each range: its ends, and a place inside that no symmetry singles out
 _ROOT_ERROR = 64 * ULP  # relative: the error in the range of a state that is replaced by its root
+
+_Sum = dict[tuple[int, ...], Fraction]  # the weight of each product of nodes
 
 
 class _Interactions(NamedTuple):
@@ -48,6 +54,48 @@ class _Interactions(NamedTuple):
     program: Program
     triangular: bool
     deciding: list[int]  # the unknowns whose ranges are worth halving to settle the signs
+
+
+def _length(terms: _Sum) -> int:
+    return sum(1 + len(factors) for factors in terms)
+
+
+def _multiplied_out(g: Graph, root: int) -> int:
+    """The expression as a sum of products, in which like terms have cancelled."""
+    sums: dict[int, _Sum] = {}
+    for node in g.below([root]):
+        op, parts = g.op[node], [sums[arg] for arg in g.args[node]]
+        terms = sums[node] = {}
+        if op in (ops.ADD, ops.SUB, ops.NEG):
+            terms.update({} if op == ops.NEG else parts[0])
+            add_to(terms, parts[-1], Fraction(1 if op == ops.ADD else -1))
+        elif op == ops.MUL and _length(parts[0]) * _length(parts[1]) <= _LONGEST_PRODUCT:
+            for factors, weight in parts[0].items():
+                add_to(terms, {tuple(sorted(factors + more)): own for more, own in parts[1].items()}, weight)
+        elif node in g.value:
+            terms[()] = g.value[node]
+        else:
+            terms[(node,)] = Fraction(1)
+    return g.total(
+        functools.reduce(g.mul, factors, g.constant(weight)) for factors, weight in sums[root].items()
+    )
+
+
+def _slope(g: Graph, root: int, variable: int) -> int:
+    """The derivative, with the numerator of each quotient rule multiplied out.
+
+    The slope of a saturating term such as x/(h + x) is then h/(h + x)^2, whose sign is plain, rather than a
+    small difference of large terms.
+    """
+    known = {node: ZERO for node in g.below([root]) if g.op[node] == ops.VARIABLE} | {variable: ONE}
+    for node in g.below([root], g.uses[variable]):
+        if g.op[node] == ops.DIV:
+            top, bottom = g.args[node]
+            top_slope, bottom_slope = calculus.directional(g, [top, bottom], known)
+            if ZERO not in (top_slope, bottom_slope):
+                numerator = g.sub(g.mul(top_slope, bottom), g.mul(top, bottom_slope))
+                known[node] = g.div(_multiplied_out(g, numerator), g.mul(bottom, bottom))
+    return calculus.directional(g, [root], known)[0]
 
 
 def _factored(g: Graph, node: int, variables: list[int]) -> tuple[int, int]:
@@ -71,7 +119,7 @@ def _interactions(face: Face) -> _Interactions:
     slopes = calculus.jacobian(g, face.equations, unknowns[:2])
     entries, rests = [], []
     for i, j in ((0, 1), (1, 0)):
-        powers, rest = _factored(g, slopes.get((i, j), ZERO), unknowns)
+        powers, rest = _factored(g, _slope(g, face.equations[i], unknowns[j]), unknowns)
         entries.append(g.mul(power_of(g, unknowns[i], face.orders[i]), g.mul(powers, rest)))
         rests.append(rest)
     watched = {(0, column): node for column, node in enumerate([*face.equations, *slopes.values()])}

@@ -58,6 +58,18 @@ def test_planar_flows_over_windows_that_start_at_zero(x, y, expected):
     assert theorem(planar(x, y), p=(0, 2), q=(0, 2)) == expected
 
 
+@pytest.mark.parametrize(
+    ("x", "y", "expected"),
+    [
+        ("p*y^2/(1 + y^2) - x", "p*x^4/(q^4 + x^4) - y", COOPERATIVE),
+        ("x*(1 - x - p*y/(q + y))", "y*(1 - y - x/(0.1 + x + y))", COMPETITIVE),
+        ("x*(1 - x - p*y/(q + y^2))", "y*(1 - y - x)", ""),  # this effect falls again
+    ],
+)
+def test_saturating_effects_over_a_wide_domain(x, y, expected):
+    assert theorem(planar(x, y, high=1000), p=(0, 2), q=(0.01, 2)) == expected
+
+
 def test_a_parameter_that_is_zero_can_make_a_flow_triangular():
     model = planar("x*(1 - x - p*y)", "y*(x - q)")
     assert theorem(model, q=(0, 1)) == ""
@@ -134,3 +146,17 @@ def test_a_proof_agrees_with_the_signs_on_a_fine_grid():
         elif low > 0.1 or high < -0.1:
             assert found == (COOPERATIVE if low > 0 else COMPETITIVE), effects
     assert 5 < proofs < 40
+
+
+def test_a_proof_about_quotients_agrees_with_differences_on_a_grid():
+    rng, proofs = np.random.default_rng(11), 0
+    x, y = np.meshgrid(np.linspace(0, 2, 41), np.linspace(0, 2, 201))
+    for _ in range(60):
+        a, b, c = np.round(rng.normal(0.5, 1, 3), 2)
+        d, e, f = np.round(rng.uniform(0, 1, 3), 2)
+        effect = f"({a} + y*({b} + {c}*x))/(1 + y*({d} + {e}*x) + {f}*y^2/(1 + y))"
+        values = (a + y * (b + c * x)) / (1 + y * (d + e * x) + f * y**2 / (1 + y))
+        if theorem(planar(f"{effect} - x", "x^2 - y")):
+            proofs += 1
+            assert np.diff(values, axis=0).min() >= 0, effect
+    assert 5 < proofs < 50
