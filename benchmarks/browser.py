@@ -59,7 +59,7 @@ def latencies(rounds: int = 15) -> dict[str, float]:
         for (key, own), source in zip(times.items(), ("picture areas", "detail points"), strict=True):
             page = browser.new_page(viewport={"width": 1366, "height": 900})
             page.goto(served.url)
-            page.get_by_text("Complete answer").wait_for(timeout=120_000)
+            page.get_by_text("Finished.").wait_for(timeout=120_000)
             if key == "click_to_portrait":
                 page.mouse.click(*screen_at(page, "picture", 1, 0.5))
                 page.get_by_text("starts a trajectory").wait_for()

@@ -28,7 +28,7 @@ _HOMES = {
     "analyses.simulate": "simulate",
     "results.records": (
         "Attractor Audit Basin Branch Certificate Curve Cycle CycleFamily Equilibrium Interval Orbit Point "
-        "Region Community Invasion Surface "
+        "Region Community Invasion Surface Evidence "
         "Settings Trajectory Unproved"
     ),
     "results.results": "Assembly Diagram Equilibria OutcomeMap Portrait Result Simulation",
@@ -69,6 +69,7 @@ if TYPE_CHECKING:
         Cycle,
         CycleFamily,
         Equilibrium,
+        Evidence,
         Interval,
         Invasion,
         Orbit,

@@ -76,7 +76,7 @@ def html_of(result: Any) -> str:
     picture.sources["areas"].selected.js_on_change("indices", CustomJS(args={"choice": choice}, code=_TAP))
     picture.plot.add_tools(TapTool(renderers=[picture.areas], mode="replace"))
     title = result.model.title
-    notes = words("\n".join(report.warnings(result)), color="#555")
+    notes = words("\n".join([report.standing(result), *report.warnings(result)]).strip(), color="#555")
     page = column(
         words(title, "title", font_size="18px"),
         flowing(panel(picture.layout, notes), panel(choice, *panels)),

@@ -28,7 +28,7 @@ from bifcomp.results import report
 from bifcomp.results.tables import describe
 from bifcomp.results.views import quantities_of
 
-QUICK, COMPLETE = "Quick answer, from equilibria alone. Looking for cycles...", "Complete answer."
+QUICK, FINISHED = "Quick answer, from equilibria alone. Looking for cycles...", "Finished."
 _WORKING = ("Working... This is the last picture.", "Working... The first run on a machine takes a minute.")
 _RESOLUTION, _FORCED_RESOLUTION = 120, 50  # of the basins; under forcing each start costs more
 _CLICKS = ("A click shows a point", "a cut across", "a cut upwards")
@@ -176,7 +176,7 @@ class Page:
         self._picture.show(scene)
         more_to_come = self._subject.settings.simulate and not complete
         if complete:
-            self._status["picture"].text = COMPLETE
+            self._status["picture"].text = f"{FINISHED} {report.standing(result)}".strip()
         else:
             self._status["picture"].text = QUICK if more_to_come else QUICK.partition(" Look")[0]
         self._notes.text = "" if more_to_come else "\n".join(report.warnings(result))

@@ -22,7 +22,7 @@ from bifcomp.figures.style import DASHES, GREY, LINES, Key
 from bifcomp.figures.words import title_of
 from bifcomp.kinds.kind import Marker
 from bifcomp.results.salience import is_crowded, salient
-from bifcomp.results.tables import describe
+from bifcomp.results.tables import describe, shares_in, starts_in
 
 _MARGIN = 0.06  # of the range of the data, on each side
 _FINE = 1e-5  # of the window: detail that no zoom needs
@@ -105,7 +105,15 @@ def _around(model: bc.Model, name: str, columns: Iterable[Any]) -> Axis:
 
 
 def _outcome(part: bc.Region | bc.Interval, size: str) -> str:
-    return f"{part.label}\n{size}; status: {part.status}\n{part.note}".strip()
+    """The words for hovering over a region or an interval."""
+    lines, evidence = [part.label, f"{size}; status: {part.status}"], part.evidence
+    if evidence and evidence.excluded:
+        lines.append(f"no cycles, by proof: {evidence.excluded}")
+    if evidence and evidence.starts:
+        lines.append(f"starts: {starts_in(part)}")
+    if shares := shares_in(part):
+        lines.append(f"shares: {', '.join(shares)}")
+    return "\n".join([*lines, part.note]).strip()
 
 
 def _special(scene: Scene, point: bc.Point, x: float, y: float) -> None:

@@ -5,8 +5,9 @@ only the rows that bear on the outcome are shown (see `salience.py`), with a cou
 rounded, so programs should read JSON or CSV.
 """
 
+import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from bifcomp.errors import shorten
@@ -30,6 +31,62 @@ _TABLES = {
     "invasions": "Invasions",
 }
 VERDICTS = {True: "permanent", False: "not permanent", None: "permanence undecided"}
+_MOST_NAMED, _LABEL_LENGTH = 6, 100  # outcomes, and characters of each, so that the warning itself still fits
+
+
+def _outcomes_of(result: Any) -> Sequence[Any]:
+    """The intervals of a diagram or the regions of a map. Other results have none."""
+    return getattr(result, "intervals", ()) or getattr(result, "regions", ())
+
+
+def _joined(words: Sequence[str]) -> str:
+    return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} and {words[-1]}"
+
+
+def _named(parts: Sequence[Any], every: bool) -> str:
+    """Some intervals or regions by their labels, unless they are `every` one of several."""
+    labels = [f"'{shorten(label, _LABEL_LENGTH)}'" for label in dict.fromkeys(part.label for part in parts)]
+    if every and len(labels) > 1:
+        return "every outcome"
+    if len(labels) > _MOST_NAMED:
+        labels[_MOST_NAMED:] = [f"{len(labels) - _MOST_NAMED} more"]
+    return _joined(labels)
+
+
+def _notes_on(parts: Sequence[Any]) -> list[str]:
+    """Each sentence of the notes of some intervals or regions once, after the outcomes that it concerns."""
+    concerned: dict[str, list[Any]] = {}
+    for part in parts:
+        for sentence in dict.fromkeys(filter(None, re.split(r"(?<=\.) ", part.note))):
+            concerned.setdefault(sentence, []).append(part)
+    sentences: dict[str, list[str]] = {}
+    for sentence, own in concerned.items():
+        sentences.setdefault(_named(own, every=len(own) == len(parts)), []).append(sentence)
+    return [f"In {names}: {' '.join(own)}" for names, own in sentences.items()]
+
+
+def standing(result: Any) -> str:
+    """One sentence on the statuses of a result's intervals or regions, and on where cycles are ruled out.
+
+    It is empty for a result that has neither.
+    """
+    parts = _outcomes_of(result)
+    if not parts:
+        return ""
+    noun = "interval" if result.analysis == "diagram" else "region"
+    statuses = Counter(part.status for part in parts).most_common()
+    if len(parts) == 1:
+        words = f"The one {noun} is {parts[0].status}"
+    elif len(statuses) == 1:
+        words = f"{'Both' if len(parts) == 2 else f'All {len(parts):,}'} {noun}s are {parts[0].status}"
+    else:
+        counts = [f"{count:,} {'is' if count == 1 else 'are'} {status}" for status, count in statuses]
+        words = f"Of the {len(parts):,} {noun}s, {_joined(counts)}"
+    theorems = [part.evidence.excluded for part in parts if part.evidence and part.evidence.excluded]
+    if theorems:
+        where = "throughout" if len(theorems) == len(parts) else f"in {len(theorems):,} of them"
+        words += f"; cycles are ruled out by proof {where}: {'; '.join(dict.fromkeys(theorems))}"
+    return shorten(f"{words}.", 1000)
 
 
 def warnings(result: Any) -> list[str]:
@@ -38,9 +95,7 @@ def warnings(result: Any) -> list[str]:
     lines = list(result.notes)
     if audit and audit.verdict != "passed":
         lines += [f"The audit {'FAILED' if audit.verdict == 'failed' else 'is partial'}.", *audit.findings]
-    for row in (*getattr(result, "intervals", ()), *getattr(result, "regions", ())):
-        if row.note:
-            lines.append(f"In '{row.label}': {row.note}")
+    lines += _notes_on(_outcomes_of(result))
     if result.analysis == "sweep":
         statuses = Counter(result.runs["status"].tolist())
         audits = int((result.runs["verdict"] == "failed").sum())
@@ -124,7 +179,10 @@ def _single(result: Any, whole: bool) -> Iterator[Part]:
             None,
         )
     if (audit := getattr(result, "audit", None)) and audit.verdict == "passed":
-        yield f"The audit passed: {audit.censuses} independent censuses, each proved complete, agree.", None
+        censuses = f"{audit.censuses} independent censuses, each proved complete, agree"
+        yield f"The equilibria passed their audit: {censuses}.", None
+    if words := standing(result):
+        yield words, None
 
 
 def text(result: Any, whole: bool = False) -> str:

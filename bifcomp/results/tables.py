@@ -85,6 +85,25 @@ def _steadiness(stable: Any) -> str:
     return "yes" if stable[1:-1].all() else "in part"
 
 
+def starts_in(part: Any) -> str:
+    """How many simulations ran in an interval or a region. It is empty if an old archive does not say."""
+    evidence = part.evidence
+    if evidence is None:
+        return ""
+    if evidence.excluded and not evidence.starts:
+        return "none: no cycles, by proof"
+    undecided = f" ({evidence.undecided:,} undecided)" if evidence.undecided else ""
+    return f"{evidence.starts:,}{undecided}"
+
+
+def shares_in(part: Any) -> list[str]:
+    """Each attractor's share of the starts, if an interval or a region has several and starts ran."""
+    shares = [attractor.share for attractor in part.attractors]
+    if len(shares) < 2 or all(share is None for share in shares):
+        return []
+    return ["?" if share is None else f"{figure(100 * share, 3)}%" for share in shares]
+
+
 class _Cells:
     """Makes the cells of one row. Each kind of record has a method, named as its class in lower case.
 
@@ -216,6 +235,9 @@ class _Cells:
         names = " or ".join(self._names(a.survivors) for a in part.attractors) if only_counts else ""
         return "survivors", names
 
+    def _evidence(self, part: Any) -> Cells:
+        return [("starts", starts_in(part)), ("shares", self._listed(shares_in(part)))]
+
     def interval(self, i: Any) -> Cells:
         return [
             ("from", figure(i.low)),
@@ -223,6 +245,7 @@ class _Cells:
             ("outcome", i.label),
             self._unnamed(i),
             ("status", i.status),
+            *self._evidence(i),
         ]
 
     def region(self, r: Any) -> Cells:
@@ -232,6 +255,7 @@ class _Cells:
             ("area", figure(r.area, 6)),
             ("example", self._pairs(r.example, 5)),
             ("status", r.status),
+            *self._evidence(r),
         ]
 
     def basin(self, b: Any) -> Cells:

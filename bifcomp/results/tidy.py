@@ -2,8 +2,8 @@
 
 A record becomes one row, and a branch, curve, family, trajectory or orbit becomes a row for each of its
 points, numbered by the line that they belong to. The model's names head their own columns; one of ours that
-would clash gets an underscore. Bulky and nested fields, such as the points along a cycle and the attractors
-of a region, are left out.
+would clash gets an underscore. Bulky and nested fields, such as the points along a cycle, are left out. Of
+the attractors of an interval or a region only the shares are kept.
 """
 
 import dataclasses
@@ -43,6 +43,7 @@ _LINES = {
     "Orbit": "orbit",
 }
 _RENAMED = {"times": "time", "source": "from", "target": "to"}
+_EVIDENCE = ("starts", "undecided", "excluded", "samples")
 _THEIRS = (
     "outputs",
     "values",
@@ -50,6 +51,12 @@ _THEIRS = (
     "parameters",
     "example",
 )  # fields whose keys are the model's own names; "example" is a point within a region
+
+
+def _evidence(part: Any) -> dict[str, Any]:
+    """The cells for the evidence of an interval or a region, and for the share of each of its attractors."""
+    cells = {name: getattr(part.evidence, name) if part.evidence else None for name in _EVIDENCE}
+    return cells | {f"share_{k + 1}": attractor.share for k, attractor in enumerate(part.attractors)}
 
 
 def _cells(row: Any) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -66,6 +73,8 @@ def _cells(row: Any) -> tuple[dict[str, Any], dict[str, Any]]:
             theirs |= value
         elif name == "peaks":  # of an orbit diagram, one to a row; states may differ in how many they have
             theirs |= {key: [*own.tolist(), *[None] * (len(row) - len(own))] for key, own in value.items()}
+        elif name == "evidence":
+            ours |= _evidence(row)
         elif name == "lyapunov":
             ours |= {f"lyapunov_{k + 1}": rate for k, rate in enumerate(value.tolist())}
         elif isinstance(value, Mapping):

@@ -42,7 +42,7 @@ def shows(page, name, text):
 
 def opened(page, served):
     page.goto(served.url)
-    shows(page, "picture-status", "Complete answer")
+    shows(page, "picture-status", "Finished.")
 
 
 def click(page, plot, x, y):
