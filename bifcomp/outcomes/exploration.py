@@ -4,17 +4,18 @@ Diagrams and maps both take it, and differ only in their `Layout`. Where a theor
 equilibria, nothing is simulated.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Generic
 
 import numpy as np
 
 from bifcomp.census.monotone import excluded_by
 from bifcomp.census.search import Census
-from bifcomp.outcomes import laws, splitting
+from bifcomp.outcomes import laws
 from bifcomp.outcomes.layout import Layout, P
 from bifcomp.outcomes.outcome import Findings
-from bifcomp.outcomes.sample_graph import Ballot, SampleGraph
+from bifcomp.outcomes.refinement import Ballot, ballot_of, refine
+from bifcomp.outcomes.sample_graph import SampleGraph
 from bifcomp.outcomes.samples import Key, Sample
 from bifcomp.results.records import Settings
 from bifcomp.simulation.simulator import Simulator
@@ -22,6 +23,7 @@ from bifcomp.systems.scaling import Scaling
 
 _ROUNDS = 5  # of continuing the cycles that simulation meets
 _LARGE_EFFORT = 0.1  # for a large model, whose steps cost more than in proportion to its states
+_ROUGHLY = 10.0  # times its tolerance: how well a boundary is placed at first
 _VAGUE = 25  # times its tolerance: a boundary that may be so far off has not been placed
 SPENT = "The work allowed for simulation was spent, so an attractor may be missing; raise the effort."
 
@@ -31,6 +33,18 @@ def _are_hyperbolic(censuses: Sequence[Census]) -> bool:
     roots = [root for census in censuses for root in census.roots]
     regular = all(root.face.differentiable and (root.stable or root.unstable) for root in roots)
     return regular and not any(census.gaps for census in censuses)
+
+
+def _stages(graph: SampleGraph[P]) -> Iterator[None]:
+    """Take samples in ever dearer stages, with a pause after each. A cycle that has been met can be continued
+    then, which places its boundaries better than the stages that are left."""
+    graph.cover()
+    yield
+    refine(graph, _ROUGHLY)
+    graph.carry(laws.seek_heirs(graph))
+    yield
+    refine(graph, 1.0)
+    yield
 
 
 class Exploration(Generic[P]):
@@ -52,16 +66,7 @@ class Exploration(Generic[P]):
             return
         graph = self.graph = SampleGraph(self.layout, Simulator(self.scaling), self._effort)
         for rounds_left in range(_ROUNDS, -1, -1):
-            graph.cover()
-            if rounds_left and graph.adopt():
-                continue
-            graph.refine()
-            if laws.seek_heirs(graph):
-                graph.carry()
-                if rounds_left and graph.adopt():
-                    continue
-                graph.refine()
-            if not (rounds_left and graph.adopt()):
+            if not any(rounds_left and graph.adopt() for _ in _stages(graph)):
                 break
         for part in graph.uncovered:
             self._doubts[part] = self.texts = [SPENT]
@@ -74,7 +79,7 @@ class Exploration(Generic[P]):
 
     def ballot(self, part: P) -> Ballot | None:
         """That of a part whose samples disagree, so that it must be split."""
-        ballot = self.graph.ballot(part) if self.graph else None
+        ballot = ballot_of(self.graph, part) if self.graph else None
         return ballot if ballot and len(set(ballot.votes)) > 1 else None
 
     def samples_in(self, part: P) -> list[Sample]:
@@ -87,13 +92,9 @@ class Exploration(Generic[P]):
         found = Findings(part.equilibria, part.cycles, censuses, excluded=self.excluded)
         if not self.graph:
             return found._replace(vote=part.cycles)
-        graph, ballot = self.graph, self.graph.ballot(part)
+        graph, ballot = self.graph, ballot_of(self.graph, part)
         vote, samples = piece if piece else (ballot.votes[0] if ballot.votes else None, graph.within[part])
-        errors = [
-            gap.error / graph.tolerance(*votes)
-            for gap in splitting.gaps(ballot.shares, ballot.joined, ballot.votes)
-            if vote in (votes := [ballot.votes[k] for k in gap.samples])
-        ]
+        errors = [error for gap, error in ballot.gaps() if vote in (ballot.votes[k] for k in gap.samples)]
         return found._replace(
             vote=vote,
             samples=samples,

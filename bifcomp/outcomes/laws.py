@@ -19,7 +19,8 @@ from bifcomp.kinds.cycles import TORUS
 from bifcomp.kinds.kind import Kind
 from bifcomp.kinds.oscillations import PERIOD_DOUBLING
 from bifcomp.outcomes.layout import Crossing, P, Place
-from bifcomp.outcomes.sample_graph import Ballot, SampleGraph
+from bifcomp.outcomes.refinement import RESOLUTIONS, Ballot, ballot_of
+from bifcomp.outcomes.sample_graph import SampleGraph
 from bifcomp.outcomes.samples import Key, Sample
 from bifcomp.systems.places import place_of, values_at
 
@@ -71,7 +72,7 @@ def _sides(graph: SampleGraph[P]) -> Iterator[list[tuple[Crossing, list[Side[P]]
     ballots: dict[P, Ballot] = {}
 
     def side(part: P, crossing: Crossing, sense: int) -> Side[P]:
-        ballot = ballots[part] = ballots.get(part) or graph.ballot(part)
+        ballot = ballots[part] = ballots.get(part) or ballot_of(graph, part)
         away = np.linalg.norm(ballot.shares - crossing.share, axis=1)
         vote = ballot.votes[int(np.argmin(away))] if ballot.votes else part.cycles
         return Side(part, vote, sense * crossing.step / np.linalg.norm(crossing.step))
@@ -100,8 +101,8 @@ def breaches(graph: SampleGraph[P]) -> list[Breach[P]]:
     return [breach for crossings in _sides(graph) for breach in _breaches_among(crossings)]
 
 
-def seek_heirs(graph: SampleGraph[P]) -> bool:
-    """Start from each attractor that has no heir, ever closer to where it is lost. Returns whether any ran.
+def seek_heirs(graph: SampleGraph[P]) -> list[Sample]:
+    """Start from each attractor that has no heir, ever closer to where it is lost. Returns the new samples.
 
     Chaos is no heir itself, so where it seems to be one the rest of the cascade is sought, if that is wide
     enough to draw.
@@ -117,8 +118,8 @@ def seek_heirs(graph: SampleGraph[P]) -> bool:
                     break
         for crossing, (side, other) in crossings:
             if side.chaotic > other.chaotic and crossing.is_supercritical and not graph.has_spent():
-                _start_beside(graph, crossing, side, graph.resolution.irregular)
-    return len(graph.samples) > before
+                _start_beside(graph, crossing, side, RESOLUTIONS[len(crossing.share)].irregular)
+    return graph.samples[before:]
 
 
 def _start_beside(graph: SampleGraph[P], crossing: Crossing, side: Side[P], length: float) -> list[Sample]:

@@ -8,6 +8,7 @@ starts look for others. Each find is matched to the known attractors by distance
 import dataclasses
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -38,6 +39,7 @@ def entry_of(limit_set: LimitSet) -> Entry:
     return limit_set.manner, limit_set.survivors
 
 
+@lru_cache(maxsize=4096)
 def surplus(key: Key, over: Key) -> Key:
     """The entries of a key that are left when those of another are taken away."""
     return tuple((Counter(key) - Counter(over)).elements())

@@ -6,13 +6,14 @@ as good as the samples: a part that holds none is missed, and a fractal boundary
 """
 
 import itertools
+import math
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from bifcomp.arrays import Floats
+from bifcomp.arrays import Array, Floats
 
 if TYPE_CHECKING:
     import shapely
@@ -21,29 +22,45 @@ Edge = tuple[int, int]
 _BEND = 0.5  # times the square of a chord: how far a boundary is taken to stray from it
 
 
-def simplices(points: Floats) -> list[list[int]]:
-    """The rows of the corners of each triangle; or of the ends of each link, if the points lie in a row."""
+def simplices(points: Floats) -> Array:
+    """A row for each triangle, with the rows of its corners; or for each link, if the points lie in a line."""
     if points.shape[1] == 2 and len(points) > 2:
         import shapely
 
-        rows = {tuple(point): k for k, point in enumerate(points.tolist())}
         corners = shapely.get_coordinates(shapely.delaunay_triangles(shapely.multipoints(points)))
         if len(corners):
-            return [[rows[x, y] for x, y in ring[:3]] for ring in corners.reshape(-1, 4, 2).tolist()]
-    order = np.argsort(points[:, np.argmax(np.ptp(points, axis=0))]).tolist() if len(points) else []
-    return [list(pair) for pair in itertools.pairwise(order)]
+            spots = points @ [1, 1j]  # complex numbers sort by both coordinates
+            order = np.argsort(spots)
+            return order[np.searchsorted(spots[order], corners @ [1, 1j])].reshape(-1, 4)[:, :3]
+    order = np.argsort(points[:, np.argmax(np.ptp(points, axis=0))]) if len(points) else np.empty(0, int)
+    return np.column_stack([order[:-1], order[1:]])
+
+
+def edges_of(joined: Array) -> Array:
+    """Each edge of the simplices once, as a row of its two ends."""
+    ends = np.sort(np.vstack([joined[:, pair] for pair in itertools.combinations(range(joined.shape[1]), 2)]))
+    size = int(joined.max(initial=0)) + 1
+    codes = np.sort(ends[:, 0] * size + ends[:, 1])
+    return np.column_stack(np.divmod(codes[np.diff(codes, prepend=-1) > 0], size))
+
+
+def _split(joined: Array, votes: Sequence[Hashable]) -> list[list[int]]:
+    """The simplices whose corners differ."""
+    numbers: dict[Hashable, int] = {}
+    codes = np.array([numbers.setdefault(vote, len(numbers)) for vote in votes], int)[joined]
+    return list(joined[(codes != codes[:, :1]).any(axis=1)].tolist())
 
 
 def _edges(simplex: Sequence[int]) -> Iterator[Edge]:
     return itertools.combinations(sorted(simplex), 2)
 
 
-def neighbours(count: int, joined: list[list[int]]) -> list[set[int]]:
+def neighbours(count: int, joined: Array) -> list[list[int]]:
     """For each of so many points, those that share a simplex with it."""
-    near = [set[int]() for _ in range(count)]
-    for simplex in joined:
-        for i in simplex:
-            near[i].update(j for j in simplex if j != i)
+    near: list[list[int]] = [[] for _ in range(count)]
+    for i, j in edges_of(joined).tolist():
+        near[i].append(j)
+        near[j].append(i)
     return near
 
 
@@ -56,24 +73,25 @@ class Gap(NamedTuple):
     error: float
 
 
-def gaps(points: Floats, joined: list[list[int]], votes: Sequence[Hashable]) -> Iterator[Gap]:
+def gaps(points: Floats, joined: Array, votes: Sequence[Hashable]) -> Iterator[Gap]:
     """The longest edge whose ends differ, for each simplex that has one."""
-    for simplex in joined:
-        if not (edges := [(i, j) for i, j in _edges(simplex) if votes[i] != votes[j]]):
-            continue
-        length, (i, j) = max((float(np.linalg.norm(points[i] - points[j])), (i, j)) for i, j in edges)
+    rows = points.tolist()
+    for simplex in _split(joined, votes):
+        edges = [(i, j) for i, j in _edges(simplex) if votes[i] != votes[j]]
+        length, (i, j) = max((math.dist(rows[i], rows[j]), (i, j)) for i, j in edges)
         error = length
         if len(edges) == 2:  # the boundary runs between one corner and the side opposite
             (odd,) = set(edges[0]) & set(edges[1])
-            a, b = (points[k] - points[odd] for k in simplex if k != odd)
-            error = max(abs(a[0] * b[1] - a[1] * b[0]) / float(np.hypot(*(a - b))), _BEND * length**2)
+            a, b = (complex(*rows[k]) - complex(*rows[odd]) for k in simplex if k != odd)
+            error = max(abs((a.conjugate() * b).imag) / abs(a - b), _BEND * length**2)
         yield Gap(points[i], points[j], (i, j), error / 2)
 
 
-def rays(points: Floats, joined: list[list[int]], votes: Sequence[Hashable]) -> Iterator[tuple[Edge, Floats]]:
+def rays(points: Floats, joined: Array, votes: Sequence[Hashable]) -> Iterator[tuple[Edge, Floats]]:
     """In the plane: where boundaries leave the convex hull, each as its edge and as a line out of the square."""
-    uses = Counter(edge for simplex in joined for edge in _edges(simplex))
-    for simplex in joined:
+    split = _split(joined, votes)
+    uses = Counter(edge for simplex in split for edge in _edges(simplex))
+    for simplex in split:
         for i, j in _edges(simplex):
             if uses[i, j] == 1 and votes[i] != votes[j]:
                 middle, normal = (points[i] + points[j]) / 2, (points[j] - points[i])[::-1] * [1, -1]
@@ -101,7 +119,7 @@ def split_cell(
 
     joined = simplices(points)
     chords = [ray for _, ray in rays(points, joined, votes)]
-    for simplex in joined:
+    for simplex in _split(joined, votes):
         middles = [(points[i] + points[j]) / 2 for i, j in _edges(simplex) if votes[i] != votes[j]]
         if len(middles) == 2:
             chords.append(np.array(middles))

@@ -56,13 +56,19 @@ SOLVING_WORK = 2000  # the work that any try at collocation costs, however small
 _STRETCH_WORK = 2000  # the work that Python's look at one stretch costs
 
 
+def _touches_floor(logs: Floats, rarest: float) -> bool:
+    """Whether some population comes back from the `rarest` log that is followed."""
+    sunk = logs < 0.9 * rarest
+    return bool(sunk.any() and (sunk[:-1] & ~sunk[1:]).any())
+
+
 def _sinks_ever_deeper(logs: Floats, rarest: float) -> bool:
     """Whether the logs of some populations are those of a run that nears a heteroclinic cycle.
 
     There each trough is a multiple of the one before, so they deepen ever faster, down to the `rarest` that
     is followed. Towards a cycle they deepen ever more slowly, however deep they get.
     """
-    if logs.min(initial=0) < 0.9 * rarest:
+    if _touches_floor(logs, rarest):
         return True
     if np.ptp(logs, axis=0).max(initial=0) < _DEEP:
         return False
@@ -212,6 +218,9 @@ class AttractorSearch(Catalogue):
         tested for chaos, and only its close returns are refined. Any other run is first tested for a cycle.
         """
         patient = moves >= self.chunks[2]
+        if _touches_floor(history.y[:, self.motion.logs], self.simulator.integrator.flow.rarest):
+            return self._irregular(history, z, moves)  # the floor would make a cycle of it
+
         if aperiodic:
             widest = _CLOSING / 3 if moves < self.chunks[-2] else math.inf
             return self._irregular(history, z, moves) or self._cycle(history, z, patient, widest)

@@ -1,0 +1,181 @@
+"""Add samples where those of one part disagree, to place a boundary that no curve explains, such as a crisis.
+
+Each sample has a *vote*: its attractors beyond the stable equilibria. Transients are long near a boundary, so
+a sample there may have none, and the boundary is then placed less well. Chaos and tori are sampled more densely
+too, for their periodic windows.
+"""
+
+import itertools
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from bifcomp.arrays import Array, Floats
+from bifcomp.outcomes import splitting
+from bifcomp.outcomes.layout import INSET, P, Part, Place
+from bifcomp.outcomes.sample_graph import SampleGraph, is_clear
+from bifcomp.outcomes.samples import Key, Sample, is_irregular, surplus
+
+_PROBING = 0.3  # of the work allowed: the most that one call spends on periodic windows
+_REFINING = 1.5  # of the work allowed: after which no boundary is placed better
+_SWEEP = 32  # samples that are added before all are joined anew
+_JOINING_WORK = 40  # what that costs, for each sample
+_ENTRY = 0.03  # of the window: the spacing of samples along a curve, where an attractor may reach across it
+_TRIES = (0.5, 0.25, 0.75)  # along an edge: its middle, and if a sample there has no vote, that of each half
+
+
+class Resolution(NamedTuple):
+    """Of the window: how well a boundary is placed, and how densely chaos is searched for periodic windows."""
+
+    regular: float
+    irregular: float  # beside a torus or chaos, where runs are long and transients longer
+    window: float  # between chaos and a cycle that has the same survivors
+    spacing: float
+
+    def between(self, one: Key, other: Key) -> float:
+        """For the boundary between two votes."""
+        if not is_irregular(one + other):
+            return self.regular
+        return self.window if _coarse(one) == _coarse(other) else self.irregular
+
+
+RESOLUTIONS = {1: Resolution(1e-4, 5e-4, 2e-3, 8e-3), 2: Resolution(2e-3, 5e-3, 0.015, 0.15)}  # by dimension
+
+
+def _coarse(key: Key) -> list[tuple[bool, tuple[str, ...]]]:
+    """A key that does not tell cycles, tori and chaos apart, as they alternate at every scale."""
+    return sorted((manner in ("equilibrium", "rest", "heteroclinic"), alive) for manner, alive in key)
+
+
+class Ballot(NamedTuple):
+    """The samples of a part that have a vote: their shares, their votes, and the simplices between them."""
+
+    shares: Floats
+    votes: list[Key]
+    joined: Array
+
+    @property
+    def resolution(self) -> Resolution:
+        return RESOLUTIONS[self.shares.shape[1]]
+
+    def gaps(self) -> Iterator[tuple[splitting.Gap, float]]:
+        """Where votes differ, each with its error as a multiple of what is allowed."""
+        for gap in splitting.gaps(self.shares, self.joined, self.votes):
+            yield gap, gap.error / self.resolution.between(*(self.votes[k] for k in gap.samples))
+
+
+def ballot_of(graph: SampleGraph[P], part: P) -> Ballot:
+    """A sample that stands alone beside a torus or chaos with its survivors is taken for a window in that."""
+    cast = {sample: vote for sample in graph.within[part] if (vote := sample.vote(part.cycles)) is not None}
+    shares, votes = (
+        np.array([s.share for s in cast]).reshape(-1, len(graph.system.windows)),
+        list(cast.values()),
+    )
+    irregular = set(filter(is_irregular, set(votes)))
+    if len(set(votes)) < 2 and not irregular:
+        return Ballot(shares, votes, np.empty((0, 2), int))
+    joined = splitting.simplices(shares)
+    for k, near in enumerate(splitting.neighbours(len(votes), joined) if irregular else ()):
+        if votes[k] not in (around := [votes[j] for j in near]):
+            hosts = Counter(own for own in around if own in irregular and _coarse(own) == _coarse(votes[k]))
+            votes[k] = max(hosts, key=hosts.__getitem__, default=votes[k])
+    return Ballot(shares, votes, joined)
+
+
+Want = tuple[
+    float, list[Place]
+]  # how urgently a sample is wanted, above 1; and places for it, the best first
+
+
+def refine(graph: SampleGraph[P], slack: float) -> None:
+    """Bisect the widest gaps first, until each is within `slack` times its tolerance or the work is spent."""
+    probing_until = graph.simulator.work + _PROBING * graph.budget
+    wants: dict[P, tuple[object, list[Want]]] = {}  # with the state of the part that they were made for
+    entered: set[tuple[Sample, Sample]] = set()
+    while not graph.has_spent(_REFINING):
+        probing = graph.simulator.work < probing_until and not graph.has_spent()
+        for part, samples in graph.within.items():
+            state = probing, [(sample.key, sample.lingers) for sample in samples]
+            if part not in wants or wants[part][0] != state:
+                wants[part] = state, list(_wants_in(graph, part, probing, slack))
+        ranked = [(want, part) for part in wants for want in wants[part][1]] + list(_entries(graph, entered))
+        ranked.sort(key=lambda row: -row[0][0])
+        first_free = (
+            next(((part, place) for place in places if graph.lacks(part, place)), None)
+            for (_, places), part in ranked
+        )
+        if not (added := graph.visit(list(itertools.islice(filter(None, first_free), _SWEEP)), brief=True)):
+            break
+        graph.carry(added)
+        graph.simulator.work += _JOINING_WORK * len(graph.samples)
+
+
+def _wants_in(graph: SampleGraph[P], part: P, probing: bool, slack: float) -> Iterator[Want]:
+    """For the boundaries within a part; and if it is still `probing`, for its periodic windows."""
+    ballot = ballot_of(graph, part)
+    (shares, votes, joined), resolution = ballot, ballot.resolution
+    segments = [(gap.first, gap.last, error / slack) for gap, error in ballot.gaps()]
+    if probing and len(joined):
+        edges = splitting.edges_of(joined)
+        lengths = np.linalg.norm(shares[edges[:, 0]] - shares[edges[:, 1]], axis=1) / resolution.spacing
+        for (i, j), length in zip(edges[lengths > 1].tolist(), lengths[lengths > 1].tolist(), strict=True):
+            if is_irregular(votes[i] + votes[j]):
+                segments.append((shares[i], shares[j], length))
+    if shares.shape[1] == 1:
+        segments += _around_homoclinics(part, graph.within[part], resolution.regular)
+    else:
+        for (i, j), ray in splitting.rays(shares, joined, votes):
+            yield from _where_it_leaves(part, ray, slack * resolution.between(votes[i], votes[j]))
+    if segments := [segment for segment in segments if segment[2] > 1]:
+        first, last, urgencies = map(np.array, zip(*segments, strict=True))
+        places = first[:, None] + np.array(_TRIES)[:, None] * (last - first)[:, None]
+        depths = part.depths(np.vstack(places)).reshape(len(places), -1).tolist()
+        for urgency, own, deep, length in zip(
+            urgencies, places, depths, np.abs(last - first).max(axis=1), strict=True
+        ):
+            yield (
+                urgency,
+                [Place(p, length / 16) for p, d in zip(own, deep, strict=True) if is_clear(part, d)],
+            )
+
+
+def _around_homoclinics(
+    part: Part, samples: list[Sample], tolerance: float
+) -> Iterator[tuple[Floats, Floats, float]]:
+    """Where the unstable manifold of a saddle changes its limit set, a homoclinic orbit may lie between.
+    Cycles that come from no Hopf point can exist in a narrow range beside it."""
+    led = [
+        sample for sample in samples if sample.leads and all(kind != "undecided" for kind, _ in sample.leads)
+    ]
+    for a, b in itertools.pairwise(sorted(led, key=lambda sample: sample.share[0])):
+        if a.leads != b.leads and a.key == b.key == part.cycles:
+            yield a.share, b.share, (b.share[0] - a.share[0]) / tolerance
+
+
+def _where_it_leaves(part: Part, ray: Floats, tolerance: float) -> Iterator[Want]:
+    """For a boundary that runs on beyond all samples: where it comes to the edge of its part."""
+    lengths = np.geomspace(tolerance, 1, 40)
+    places = ray[0] + np.outer(lengths / 2, ray[1] - ray[0])
+    last = int(np.argmin(np.append(part.depths(places) > INSET / 2, False))) - 1
+    if last >= 0 and lengths[last] > 4 * tolerance:
+        yield lengths[last] / (4 * tolerance), [Place(places[last], lengths[last] / 4)]
+
+
+def _entries(graph: SampleGraph[P], entered: set[tuple[Sample, Sample]]) -> Iterator[tuple[Want, P]]:
+    """An attractor that no curve bounds may reach into a part in which nothing more has been met. So that is
+    sampled just where the edges from such an attractor enter it. Edges that need no more are `entered`."""
+    extras = {sample for sample, (part, _) in graph.homes.items() if surplus(sample.key, part.cycles)}
+    lively = {graph.homes[sample][0] for sample in extras}
+    for sample, near in zip(graph.samples, graph.neighbours() if extras else (), strict=False):
+        if sample not in graph.homes or (part := graph.homes[sample][0]) in lively:
+            continue
+        for source in (graph.samples[k] for k in near if graph.samples[k] in extras):
+            if (source, sample) not in entered and np.abs(sample.share - source.share).max() > _ENTRY:
+                places = np.linspace(source.share, sample.share, 24)
+                entry = Place(places[np.argmax(part.depths(places) > min(INSET, part.width / 4))], _ENTRY)
+                if part.depths(entry.share[None])[0] > 0 and graph.lacks(part, entry):
+                    yield (np.inf, [entry]), part
+                else:
+                    entered.add((source, sample))
