@@ -94,11 +94,14 @@ class Exploration(Generic[P]):
             return found._replace(vote=part.cycles)
         graph, ballot = self.graph, ballot_of(self.graph, part)
         vote, samples = piece if piece else (ballot.votes[0] if ballot.votes else None, graph.within[part])
-        errors = [error for gap, error in ballot.gaps() if vote in (ballot.votes[k] for k in gap.samples)]
+        errors = [error for gap, error in ballot.gaps() if vote in [ballot.votes[k] for k in gap.samples]]
         return found._replace(
             vote=vote,
             samples=samples,
-            unsettled=any(s.is_unsettled and (graph.is_inner(s) or vote is None) for s in samples),
+            unsettled=any(
+                s.is_unsettled and (graph.is_inner(s) or not (vote or part.equilibria or part.cycles))
+                for s in samples
+            ),
             split=piece is not None,
             vague=bool(errors and graph.has_spent() and np.min(errors) > _VAGUE),
             doubts=self._doubts.get(part, ()),

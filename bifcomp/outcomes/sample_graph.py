@@ -30,8 +30,9 @@ _UTMOST = 3.0  # of that: after which not even attractors are carried
 _FEW_STARTS = 4  # times fewer: for a sample that mainly asks whether a neighbour's attractor exists there
 _CLEAR = 5e-5  # of the window: a sample nearer to a bifurcation may lie on its other side
 _INNER = 0.02  # of the window: so far from any bifurcation, a run has no excuse for lingering
+_GRID_REACH = 0.2  # of the grid's spacing: a sample this near to one of its nodes will do for that
 _NEARER = 0.7  # times as far as the last: from such a neighbour an attractor is carried once more
-_BATCH = 24  # samples whose censuses are taken together
+_BATCH = 16  # samples whose censuses are taken together
 
 
 def is_clear(part: Part, depth: float) -> bool:
@@ -76,30 +77,30 @@ class SampleGraph(Generic[P]):
             if home and is_clear(*home):
                 self._settle_in(sample, *home)
         parts = sorted(self.layout.parts, key=lambda part: -part.width)
+        wide, thin = ([part for part in parts if (part.width > 2 * INSET) == own] for own in (True, False))
         self.uncovered = set()
-        self.visit(
-            [(part, part.places(False)[0]) for part in parts if not (self.has_spent() and part.equilibria)]
-        )
-        self.uncovered = {part for part in parts if not self.within[part]}
+        self._visit_if_affordable([(part, part.places(False)[0]) for part in wide])
         grid = self.layout.grid()
-        reach = 0.2 / len(grid) ** (1 / grid.shape[1])
+        reach = _GRID_REACH / len(grid) ** (1 / grid.shape[1])
         homes = zip(grid, self.locate(grid), strict=True)
         self._visit_if_affordable(
             [(h[0], Place(share, reach)) for share, h in homes if h and h[1] > INSET / 2]
         )
         oscillating = any(sample.key or not sample.attractors for sample in self.samples)
-        for part in parts:
-            self._visit_if_affordable([(part, place) for place in part.places(oscillating)[1:]])
+        self._visit_if_affordable([(part, place) for part in wide for place in part.places(oscillating)[1:]])
+        self._visit_if_affordable([(part, part.places(False)[0]) for part in thin], brief=True)
+        blank = [part for part in parts if not (part.equilibria or part.cycles or self.within[part])]
+        self.visit([(part, part.places(False)[0]) for part in blank], brief=True)  # else it has no outcome
         self._persist()
         self.carry()
 
-    def _visit_if_affordable(self, places: list[tuple[P, Place]]) -> None:
+    def _visit_if_affordable(self, places: list[tuple[P, Place]], brief: bool = False) -> None:
         for first in range(0, len(places), _BATCH):
             own = places[first : first + _BATCH]
             if self.has_spent():
                 self.uncovered.update(part for part, place in own if self.lacks(part, place))
             else:
-                self.visit(own)
+                self.visit(own, brief)
 
     def _persist(self) -> None:
         """Give the undecided starts well inside a part a longer run, for as long as that decides them."""
@@ -113,7 +114,7 @@ class SampleGraph(Generic[P]):
     def is_inner(self, sample: Sample) -> bool:
         """Whether it lies well away from the bifurcations, as far as its part allows."""
         part, depth = self.homes[sample]
-        return depth > min(_INNER, part.width / 5)
+        return depth > max(min(_INNER, part.width / 5), 2 * INSET)
 
     def lacks(self, part: P, place: Place) -> bool:
         """Whether no sample is at a place."""

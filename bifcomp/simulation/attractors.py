@@ -10,6 +10,7 @@ for an attractor. A `Motion` changes between the field's coordinates z and the i
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -54,6 +55,14 @@ _DEEP = 100.0  # in its log: so far below its peak, a species has no effect, and
 _MOST_IN_VAIN = 3  # starts left undecided in one batch, after which the rest get no close look
 SOLVING_WORK = 2000  # the work that any try at collocation costs, however small the orbit
 _STRETCH_WORK = 2000  # the work that Python's look at one stretch costs
+
+
+class Stretch(NamedTuple):
+    """A stretch of a run on the face of its survivors, with the change in each coordinate that counts as 1."""
+
+    points: InvariantSet
+    history: History
+    units: Floats
 
 
 def _touches_floor(logs: Floats, rarest: float) -> bool:
@@ -216,19 +225,22 @@ class AttractorSearch(Catalogue):
 
         Collocation is dear, and in chaos it fails. So a run that has been `aperiodic` for long is first
         tested for chaos, and only its close returns are refined. Any other run is first tested for a cycle.
+        A torus could be a slow transient, so it is accepted only from the longest stretch, and last of all.
         """
-        patient = moves >= self.chunks[2]
-        if _touches_floor(history.y[:, self.motion.logs], self.simulator.integrator.flow.rarest):
-            return self._irregular(history, z, moves)  # the floor would make a cycle of it
-
-        if aperiodic:
-            widest = _CLOSING / 3 if moves < self.chunks[-2] else math.inf
-            return self._irregular(history, z, moves) or self._cycle(history, z, patient, widest)
-        return (
-            self._irregular(history, z, 0)
-            or self._cycle(history, z, patient, math.inf)
-            or self._irregular(history, z, moves)
-        )
+        patient, last = moves >= self.chunks[2], moves >= self.chunks[3 if self.n > LARGE else -1]
+        irregular = patient or any(own.kind == "other" for own in self.limit_sets)
+        stretch = self._bounded(history, z) if irregular else None
+        if stretch and (found := self._heteroclinic(stretch) or self._known_irregular(stretch)):
+            return found
+        if stretch and aperiodic and patient and (found := self._chaos(stretch)):
+            return found
+        widest = _CLOSING / 3 if aperiodic and moves < self.chunks[-2] else math.inf
+        floored = _touches_floor(history.y[:, self.motion.logs], self.simulator.integrator.flow.rarest)
+        if not floored and (found := self._cycle(history, z, patient, widest)):  # a floor would make a cycle
+            return found
+        if stretch and not aperiodic and patient and (found := self._chaos(stretch)):
+            return found
+        return self._quasiperiodic(stretch) if stretch and last else None
 
     def _ahead(self, history: History, z: Floats) -> Floats:
         """The y from which to go on: the end of the stretch, or an extrapolation if it drifts slowly."""
@@ -288,7 +300,8 @@ class AttractorSearch(Catalogue):
                 points = InvariantSet(motion, stretch.y)
                 if known := self._neared(points, gap):
                     return known
-                if count < _MOST_RETURNS and gap < widest and (cycle := self._refined(motion, stretch, gap)):
+                promising = gap < widest and (count < _MOST_RETURNS or gap < NEARBY)
+                if promising and (cycle := self._refined(motion, stretch, gap)):
                     return self.add_solution(cycle)
                 rough = len(alive) > LARGEST_COLLOCATION or motion.face.switches(None)
                 if rough and patient and gap < NEARBY and self._steady(z):  # collocation cannot cross a jump
@@ -345,51 +358,50 @@ class AttractorSearch(Catalogue):
             (np.abs(first - second) < 0.2 * widths).all() and (widths > ROUGH * self.scale(second[1])).any()
         )
 
-    def _irregular(self, history: History, z: Floats, steps: int) -> LimitSet | None:
-        """The limit set of a run that is bounded and recurrent, but on no cycle that attracts.
-
-        Chaos and heteroclinic cycles are accepted as soon as they show. Anything else could be a slow
-        transient, so it is accepted only from the longest stretch. None means that the run should go on.
-        With 0 `steps` no exponents are computed, and it is only compared with the attractors that are known.
-        """
-        if steps < self.chunks[2] and all(limit_set.kind != "other" for limit_set in self.limit_sets):
-            return None
+    def _bounded(self, history: History, z: Floats) -> Stretch | None:
+        """A stretch on the face of its survivors, if both its halves fill about the same box."""
         alive = self._alive(history, z, NEARBY)
         if not alive or not self._steady(z):
             return None
         motion, own = self._on_face(history, z, alive)
         if not np.isfinite(own.y).all():
             return None
-        points = InvariantSet(motion, own.y, closed=False)
-        if len(alive) > 1 and _sinks_ever_deeper(
-            own.y[:, motion.logs], self.simulator.integrator.flow.rarest
-        ):
-            # Such a run never recurs in the logs, so it is known by its face alone.
-            alike = (
-                k
-                for k in self.limit_sets
-                if k.type == "heteroclinic" and k.points and k.points.motion is motion
-            )
-            return next(alike, None) or self.add_irregular(points, own.times, "heteroclinic")
-        if len(alive) < self.dimensions:
-            return None
-        if known := self.known(points):
-            return known
-        last = steps >= self.chunks[3 if self.n > LARGE else -1]
-        irregularity = self._irregularity(motion, own, z, last) if steps else ""
-        if irregularity != "chaos" and not last:
-            return None
-        if irregularity != "chaos" and (
-            max(points.drift) > _RECURS or self._drifts(own, self._units_on(motion, z))
-        ):
-            return self.failures["undecided"]
-        return self.add_irregular(points, own.times, irregularity)
+        return Stretch(InvariantSet(motion, own.y, closed=False), own, self._units_on(motion, z))
 
-    def _irregularity(self, motion: Motion, history: History, z: Floats, last: bool) -> Irregularity:
-        """What the Lyapunov exponents of a stretch on a face say that it lies on."""
-        directions = 2 if last else 1  # one shows chaos; a torus needs two
-        self.simulator.work += (2 + directions) * history.y.size * self.cost
-        return irregularity_of(self._growths(motion, history, self._units_on(motion, z), directions))
+    def _heteroclinic(self, stretch: Stretch) -> LimitSet | None:
+        """A run that nears one never recurs in the logs, so such a cycle is known by its face alone."""
+        motion, logs = stretch.points.motion, stretch.points.y[:, stretch.points.motion.logs]
+        if len(motion.logs) < 2 or not _sinks_ever_deeper(logs, self.simulator.integrator.flow.rarest):
+            return None
+        known = (own for own in self.limit_sets if own.type == "heteroclinic")
+        alike = (own for own in known if own.points and own.points.motion is motion)
+        return next(alike, None) or self.add_irregular(stretch.points, stretch.history.times, "heteroclinic")
+
+    def _known_irregular(self, stretch: Stretch) -> LimitSet | None:
+        return self.known(stretch.points) if any(own.kind == "other" for own in self.limit_sets) else None
+
+    def _chaos(self, stretch: Stretch) -> LimitSet | None:
+        """Chaos is accepted as soon as it shows."""
+        if len(stretch.units) < self.dimensions or self._irregularity(stretch, 1) != "chaos":
+            return None
+        return self.add_irregular(stretch.points, stretch.history.times, "chaos")
+
+    def _quasiperiodic(self, stretch: Stretch) -> LimitSet | None:
+        """The limit set of a long run that recurs, but neither on a cycle nor in plain chaos."""
+        if len(stretch.units) < self.dimensions:
+            return None
+        if max(stretch.points.drift) > _RECURS or self._drifts(stretch.history, stretch.units):
+            return self.failures["undecided"]
+        return self.known(stretch.points) or self.add_irregular(
+            stretch.points, stretch.history.times, self._irregularity(stretch, 2)
+        )
+
+    def _irregularity(self, stretch: Stretch, directions: int) -> Irregularity:
+        """What so many Lyapunov exponents say that a stretch lies on. One shows chaos; a torus needs two."""
+        self.simulator.work += (2 + directions) * stretch.history.y.size * self.cost
+        return irregularity_of(
+            self._growths(stretch.points.motion, stretch.history, stretch.units, directions)
+        )
 
     def _growths(self, motion: Motion, history: History, units: Floats, count: int) -> Floats:
         return growths(motion.integrator(TOLERANCE), history, self.parameters, units, count)

@@ -19,7 +19,7 @@ from bifcomp.cycles.periods import FamilyProblem
 from bifcomp.cycles.solution import Solution, solve
 from bifcomp.kinds.cycles import FAMILY, Cycles
 from bifcomp.kinds.steady import UNNAMED
-from bifcomp.simulation.attractors import MOST_MISSES, SOLVING_WORK, AttractorSearch
+from bifcomp.simulation.attractors import MOST_MISSES, SOLVING_WORK, AttractorSearch, Stretch
 from bifcomp.simulation.exponents import growths
 from bifcomp.simulation.limit_sets import PATCH, Irregularity, LimitSet
 from bifcomp.simulation.recurrence import extrapolated
@@ -132,14 +132,14 @@ class StroboscopicSearch(AttractorSearch):
         limit_set = self.add_solution(cycle)
         return limit_set if nears(cycle.invariant_set) else None
 
-    def _irregularity(self, motion: Motion, history: History, z: Floats, last: bool) -> Irregularity:
-        """As for a flow, but no exponents are computed while the amplitude steadily grows or shrinks."""
+    def _irregularity(self, stretch: Stretch, directions: int) -> Irregularity:
+        """As for a flow, but it is no chaos while the amplitude steadily grows or shrinks."""
         changes = np.diff(
-            [np.ptp(part, axis=0).sum() for part in np.array_split(history.y / self._units_on(motion, z), 5)]
+            [np.ptp(part, axis=0).sum() for part in np.array_split(stretch.history.y / stretch.units, 5)]
         )
-        if not last and abs(np.sign(changes).sum()) == len(changes):
+        if directions == 1 and abs(np.sign(changes).sum()) == len(changes):
             return ""
-        return super()._irregularity(motion, history, z, last)
+        return super()._irregularity(stretch, directions)
 
     def _growths(self, motion: Motion, history: History, units: Floats, count: int) -> Floats:
         """The fastest direction's growth, and zeros for the direction of time, which a flow has too."""
