@@ -21,7 +21,7 @@ from bifcomp.outcomes.samples import Key, Sample, is_irregular, surplus
 _PROBING = 0.3  # of the work allowed: the most that one call spends on periodic windows
 _REFINING = 1.5  # of the work allowed: after which no boundary is placed better
 _SWEEP = 32  # samples that are added before all are joined anew
-_JOINING_WORK = 40  # what that costs, for each sample
+_JOINING_WORK = 150  # what that costs, for each sample
 _ENTRY = 0.03  # of the window: the spacing of samples along a curve, where an attractor may reach across it
 _TRIES = (0.5, 0.25, 0.75)  # along an edge: its middle, and if a sample there has no vote, that of each half
 

@@ -29,7 +29,7 @@ from bifcomp.systems.flow import Motion
 from bifcomp.systems.history import History
 from bifcomp.systems.invariant_sets import SAME_SET, InvariantSet, distance, gaps_from
 from bifcomp.systems.roots import within_walls
-from bifcomp.tolerances import NEARBY, ROUGH, SAME_PLACE
+from bifcomp.tolerances import ASIDE, NEARBY, ROUGH, SAME_PLACE
 
 _RESTARTS = 24  # each begins with a step that fits the pace of the moment
 _SETTLING = 3  # the chunk for whose length a batch runs before any start goes to `identify`
@@ -51,6 +51,7 @@ _TURNS_AWAY = 5  # a run that would reach a cycle in so many turns at its presen
 _ON_THE_WAY = 0.1  # of its size: a run that is still moving this near a known cycle is taken to reach it
 _LINGERING = 0.05  # of the scale: the furthest that one slow run vouches for others nearer to its limit set
 _RECURS = 0.1  # of its size: the second half of a run on an attractor lies nearer than this to the first
+_SAME_TORUS = 0.05  # of its size: more than the holes that a resonance too long for a cycle leaves
 _DEEP = 100.0  # in its log: so far below its peak, a species has no effect, and troughs follow a linear law
 _MOST_IN_VAIN = 3  # starts left undecided in one batch, after which the rest get no close look
 SOLVING_WORK = 2000  # the work that any try at collocation costs, however small the orbit
@@ -166,10 +167,20 @@ class AttractorSearch(Catalogue):
                 codes[loose] = np.where(now == RUNNING, codes[loose], now)
                 loose = loose[now == RUNNING]
             ends = dict.fromkeys(loose[self._no_further(y[loose], y[k], ends[k])].tolist(), ends[k]) | ends
+        for k, own in ends.items():
+            self._note_approach(own, y[k])
         heirs = {own: self._outlasting(own) for own in self.limit_sets[before:] if own.type == "chaos"}
         self.limit_sets = [own for own in self.limit_sets if heirs.get(own, own) is own]
         found = (heirs.get(ends[k], ends[k]) for k in range(len(y)))
         return [self.failures.get(limit_set.kind, limit_set) for limit_set in found]
+
+    def _note_approach(self, limit_set: LimitSet, y: Floats) -> None:
+        """An equilibrium that is not hyperbolic may attract from some directions only. Note one of them."""
+        if limit_set.root and not limit_set.root.stable:
+            z, scale = limit_set.root.z, self.scale(limit_set.root.z)
+            offset = (self.motion.to_z(y[: self.n]) - z) / scale
+            if size := np.abs(offset).max():  # a state that is too rare would be captured before it recovers
+                limit_set.approach = z + ASIDE * scale * np.sign(offset) * np.maximum(np.abs(offset) / size, ASIDE)
 
     def _no_further(self, y: Floats, than: Floats, limit_set: LimitSet) -> Array:
         """Which rows of y are about as near to a limit set as the point `than`, which has reached it.
@@ -378,7 +389,13 @@ class AttractorSearch(Catalogue):
         return next(alike, None) or self.add_irregular(stretch.points, stretch.history.times, "heteroclinic")
 
     def _known_irregular(self, stretch: Stretch) -> LimitSet | None:
-        return self.known(stretch.points) if any(own.kind == "other" for own in self.limit_sets) else None
+        """At a resonance, each run on a torus sees only some points of it. So tori count as one if near."""
+        for own in self.limit_sets:
+            if own.kind == "other" and own.points and own.type != "heteroclinic":
+                reach = SAME_SET if own.type == "chaos" else _SAME_TORUS
+                if distance(stretch.points, own.points) < reach:
+                    return own
+        return None
 
     def _chaos(self, stretch: Stretch) -> LimitSet | None:
         """Chaos is accepted as soon as it shows."""
@@ -392,9 +409,20 @@ class AttractorSearch(Catalogue):
             return None
         if max(stretch.points.drift) > _RECURS or self._drifts(stretch.history, stretch.units):
             return self.failures["undecided"]
+        irregularity = "chaos" if self._has_bands(stretch) else self._irregularity(stretch, 2)
         return self.known(stretch.points) or self.add_irregular(
-            stretch.points, stretch.history.times, self._irregularity(stretch, 2)
+            stretch.points, stretch.history.times, irregularity
         )
+
+    def _has_bands(self, stretch: Stretch) -> bool:
+        """Whether a run that nearly closes after several turns closes better still after twice as many.
+
+        On a torus the gap would double. So this is chaos at the end of a cascade, too weak for its exponent.
+        """
+        if not stretch.points.joined:
+            return False
+        periods = np.array([np.ptp(own.times) for own, _ in near_returns(stretch.history, stretch.units)][1:])
+        return bool((np.abs(periods[1:] / periods[:-1] - 2) < ASIDE).any())
 
     def _irregularity(self, stretch: Stretch, directions: int) -> Irregularity:
         """What so many Lyapunov exponents say that a stretch lies on. One shows chaos; a torus needs two."""

@@ -44,6 +44,7 @@ class LimitSet:
     times: Floats | None = None  # of those points
     z: Floats | None = None  # the same points, in the field's coordinates
     type: Irregularity = ""  # of an `other`; it is heteroclinic if species sink in turn ever deeper
+    approach: Floats | None = None  # of an equilibrium that is not hyperbolic: a z from which it attracts
 
     @property
     def manner(self) -> str:
@@ -56,9 +57,9 @@ class LimitSet:
 
     @property
     def start(self) -> Floats:
-        """A point on the attractor, as z."""
+        """A point on the attractor or on the way to it, as z."""
         if self.root:
-            return self.root.z
+            return self.root.z if self.approach is None else self.approach
         assert self.points
         motion = self.points.motion
         return motion.system.spread(motion.face, self.points.start[None])[0]
@@ -94,7 +95,9 @@ class Catalogue:
         """Any attractor as an invariant set, to compare it with others."""
         if limit_set.points:
             return limit_set.points
-        z = limit_set.start
+        assert limit_set.root
+        z = limit_set.root.z
+
         motion = self.simulator.motion_of(np.flatnonzero(z).tolist())
         return InvariantSet(motion, motion.to_y(z[None, motion.face.alive]))
 

@@ -121,4 +121,4 @@ class Simulator:
 
     def seeded(self, z: Floats) -> Floats:
         """The state z with a trace of each absent species, so that it can invade."""
-        return np.where(np.abs(z) < TRACE * self.typical_sizes, TRACE * self.typical_sizes, z)
+        return np.where(z == 0, TRACE * self.typical_sizes, z)
