@@ -20,8 +20,9 @@ from bifcomp.census.sampling import solve_near
 from bifcomp.census.search import CENSUS_WORK, CensusTaker
 from bifcomp.census.typical_sizes import typical_sizes_at
 from bifcomp.clocks.choice import clock_of
+from bifcomp.cycles.births import families_of
 from bifcomp.cycles.events import distinct, family_record
-from bifcomp.cycles.families import Families, families_of
+from bifcomp.cycles.families import Families
 from bifcomp.engines.choice import check_engine, engine_named, note_on_cycles
 from bifcomp.errors import InputError, shorten
 from bifcomp.kinds.faces import DOMAIN_EXIT

@@ -2,7 +2,7 @@
 
 A seed that lies on a known curve is skipped. Any other is corrected onto its curve, which the engine then
 follows. Branches, bifurcation curves and families of cycles all use this. Two curves that stay within
-`Tracer.radius` of each other count as one.
+`Tracer.radius` of each other count as one; `cycles.identity` has another rule for cycles.
 """
 
 from dataclasses import dataclass, field
@@ -101,19 +101,22 @@ class Tracer:
 
     def admit(self, start: Start) -> Traced | None:
         """Trace the curve through a point on it, unless it is known."""
-        group = self._known.setdefault((start.problem.face, start.problem.definition), [])
-        traced = self.follow(start) if self._is_new(group, start) else None
-        return traced if traced and self._keep(group, traced) else None
+        group = self._known.get((start.problem.face, start.problem.definition))
+        if group and self._hits(group, start.point[:1, : start.problem.primary].copy())[0]:
+            return None
+        return self.add(start)
 
-    def _is_new(self, group: list[Traced], start: Start) -> bool:
-        """Whether a start lies within the bounds, or nearly so, and on no curve of the group."""
+    def add(self, start: Start) -> Traced | None:
+        """Trace the curve through a point that is on no known one, if it is about within the bounds."""
+        group = self._known.setdefault((start.problem.face, start.problem.definition), [])
         u, limits = start.point[0, : start.problem.primary], start.problem.limits
         columns = zip(u.tolist(), *limits.tolist(), strict=False)
         near = all(
             min(value - low, high - value) > -ASIDE * min(cap, 2 * (abs(value) + typical_size))
             for value, low, high, typical_size, cap in columns
         )
-        return near and not (group and self._hits(group, u[None].copy())[0])
+        traced = self.follow(start) if near else None
+        return traced if traced and self._keep(group, traced) else None
 
     def _within(self, traced: Traced, group: list[Traced]) -> bool:
         """Whether nearly all of a curve lies on the curves of the group."""

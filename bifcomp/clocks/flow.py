@@ -203,7 +203,7 @@ class FlowClock:
     birth: ClassVar[Kind] = HOPF
     first_multiple: ClassVar[int] = 0
     seeded_at: ClassVar[tuple[float, ...]] = ()
-    longest_cascade: ClassVar[int] = 0
+    has_cheap_cycles: ClassVar[bool] = False
 
     @property
     def mesh_demand(self) -> float | None:

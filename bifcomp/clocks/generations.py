@@ -231,7 +231,7 @@ class MapClock(TickingClock):
 
     # Periodicity
 
-    birth, first_multiple, longest_cascade = PERIOD_DOUBLING, 2, 32
+    birth, first_multiple, has_cheap_cycles = PERIOD_DOUBLING, 2, True
 
     @property
     def mesh_demand(self) -> float | None:

@@ -16,18 +16,17 @@ import shapely
 from bifcomp.arrays import Floats, all_along
 from bifcomp.branches.naming import Special
 from bifcomp.branches.polylines import Polyline, fine_polyline
-from bifcomp.branches.tracer import Tracer
 from bifcomp.census.search import CENSUS_WORK, CensusTaker
 from bifcomp.cycles.codimension_two import codimension_two_on
 from bifcomp.cycles.events import Event, crossings, cycle_at, distinct
 from bifcomp.cycles.families import Doubt, Families, stop_of, work_on
+from bifcomp.cycles.identity import OrbitTracer
 from bifcomp.cycles.outlines import carried_on, polyline_of
 from bifcomp.cycles.periods import CurveProblem, lengthened
 from bifcomp.cycles.problem import OrbitProblem
 from bifcomp.cycles.saddle_nodes import on_cycle
 from bifcomp.cycles.solution import Solution, solve
 from bifcomp.engines.arcs import Arc
-from bifcomp.engines.native import Native
 from bifcomp.kinds.codimension_two import NON_CENTRAL_HOMOCLINIC, STRONG_RESONANCES
 from bifcomp.kinds.connections import (
     CONNECTIONS,
@@ -43,7 +42,6 @@ from bifcomp.progress import Progress
 from bifcomp.results.records import Point, Settings
 from bifcomp.systems.ends import End
 from bifcomp.systems.places import place_of, shares_of
-from bifcomp.systems.problem import Start
 from bifcomp.systems.scaling import Scaling, scale_at
 from bifcomp.tolerances import ASIDE, BLUR, NEARBY, ROUGH, SAME_PLACE
 
@@ -75,9 +73,8 @@ def _urgency(event: Event) -> tuple[int, ...]:
     return not event.matters, rank, event.doublings
 
 
-class CycleTracer(Tracer):
-    """Collects a map's curves of cycles, and the slices that lead to them. `spent` says that a budget ran
-    out."""
+class CycleTracer(OrbitTracer):
+    """Collects a map's curves of cycles, and the slices that lead to them."""
 
     def __init__(
         self,
@@ -91,13 +88,12 @@ class CycleTracer(Tracer):
 
         Without a `census_taker`, a curve leads to no more slices.
         """
-        super().__init__(scaling, Native(), settings)
-        self.radius = BLUR
+        super().__init__(scaling, settings)
         self._lines, self._points, self._census_taker = lines, points, census_taker
         born = self.system.clock.birth.systems[0]
         self._births = [line for line in lines if line.arc and type(line.arc.problem.definition) is born]
         self.slices: list[Families] = []
-        self.spent = False
+        self._is_short_of_curves = False  # whether one that matters was left out, as there are too many
         self._codimension_two: list[Event] = []
         self._on_cycles: list[Polyline] = []
         self._depths: dict[Arc, int] = {}
@@ -115,15 +111,27 @@ class CycleTracer(Tracer):
         self._done.add(key)
         return fresh
 
+    @property
+    def _work_done(self) -> float:
+        """As a share of the budget."""
+        work = sum(map(work_on, self.arcs)) + _COARSE_WEIGHT * sum(slice_.work for slice_ in self.slices)
+        return work / (_WORK * self.settings.effort)
+
+    @property
+    def spent(self) -> bool:
+        """Whether a budget has run out, so that cycles may be missing."""
+        return self._is_short_of_curves or self._work_done > 1
+
     def may_go_on(self, reserve: float = 0.0) -> bool:
         """Whether work is left in the budget, which may be overdrawn by the share `reserve`."""
-        work = sum(map(work_on, self.arcs)) + _COARSE_WEIGHT * sum(slice_.work for slice_ in self.slices)
-        self.spent |= work > _WORK * self.settings.effort
+        return self._work_done <= 1 + reserve if reserve else not self.spent
+
+    def _show_progress(self) -> None:
         self._progress.show(f"{len(self.traced)} curves, from {len(self.slices)} slices")
-        return work <= _WORK * self.settings.effort * (1 + reserve) if reserve else not self.spent
 
     def lay_slice(self, held: int, level: float) -> Families:
         """Lay the slice on which parameter `held` is at `level`, and follow the families born on it."""
+        self._show_progress()
         hopfs = [
             Special(line.kind, line.face, u[: len(line.face.unknowns)], frequency=frequency)
             for line in self._births
@@ -210,14 +218,14 @@ class CycleTracer(Tracer):
     def _hand_on(self, slice_: Families) -> int:
         """Give a slice the cycles that cross it and attract in their face. Returns how many were new."""
         held, level = slice_.definition.which, slice_.definition.level
-        count = 0
+        count, spent = 0, self.spent
         sources = [
             *self._depths.items(),
             *(x for c in self.slices if c.definition.which != held for x in c.depths.items()),
         ]
         for arc, doublings in sources:
             problem = cast(OrbitProblem, arc.problem)
-            if self.spent and (doublings or arc not in self._depths):
+            if spent and (doublings or arc not in self._depths):
                 continue
             if (
                 problem.definition.closed
@@ -250,8 +258,7 @@ class CycleTracer(Tracer):
             definition: Cycles = held_test(
                 event.which, period_multiple=cycle.problem.definition.period_multiple
             )
-            known = self._known.get((face, definition), [])
-            if known and self._hits(known, cycle.point[:1, : cycle.problem.primary].copy())[0]:
+            if self.knows(face, definition, cycle.point):
                 return
         elif cycle.problem.definition.closed and not self._is_drawn(event):
             cycle = lengthened(cycle, self.settings)
@@ -259,7 +266,7 @@ class CycleTracer(Tracer):
                 level=math.log(cycle.period)
             )
         if self._is_drawn(event) or len(self.traced) >= _MOST_CURVES * self.settings.effort:
-            self.spent |= event.matters and not self._is_drawn(event)
+            self._is_short_of_curves |= event.matters and not self._is_drawn(event)
             return
         start: Solution | None = cycle
         if cycle.problem.definition.closed:
@@ -269,9 +276,10 @@ class CycleTracer(Tracer):
             place = place_of(self.system, event.parameters, 10)
             text = f"The {event.kind} curve through {place} could not be started; {event.kind.advice}."
             self._unstarted.append(Doubt(text, event.parameters))
-        traced = self.admit(Start(start.problem, start.point)) if start else None
+        traced = self.admit_orbit(start) if start else None
         if not traced:
             return
+        self._show_progress()
         if not event.matters:
             self._idle += 1
         for arc in traced.arcs:

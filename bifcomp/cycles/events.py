@@ -13,7 +13,9 @@ import numpy as np
 
 from bifcomp.arrays import Array, Floats, any_along
 from bifcomp.branches.naming import Special, merge
+from bifcomp.cycles.branch_points import branch_point_near
 from bifcomp.cycles.connections import connection_of
+from bifcomp.cycles.identity import is_same_cycle
 from bifcomp.cycles.orbit import Orbit
 from bifcomp.cycles.periods import fold_on, pauses_of
 from bifcomp.cycles.problem import OrbitProblem
@@ -29,7 +31,6 @@ from bifcomp.kinds.oscillations import HOPF, PERIOD_DOUBLING
 from bifcomp.results.records import CycleFamily, Point
 from bifcomp.systems.invasion import as_columns
 from bifcomp.systems.roots import survivors_in
-from bifcomp.systems.scaling import scale_at
 from bifcomp.tolerances import BLUR, LARGEST_LOG, NEARBY, NEGLIGIBLE, NUDGE, ROUGH, TINY
 
 _OUTLINE = 129  # points along each orbit of a record
@@ -49,6 +50,7 @@ class Event(NamedTuple):
     abrupt: bool = False  # whether the multiplier jumps through the unit circle, as near a homoclinic orbit
     matters: bool = True  # whether a stable cycle is gained or lost
     doublings: int = 0  # how many led to its family
+    width: float = 0.0  # at a doubling: see `cascades.doubled_width`
     rest: Special | None = None
 
     @property
@@ -80,11 +82,7 @@ def distinct(events: list[Event], near: float = BLUR) -> list[Event]:
             return False
         if a.rest and b.rest:
             return len(merge(a.cycle.problem.scaling, [a.rest, b.rest], near)) == 1
-        u, v = (event.cycle.point[0, : event.cycle.problem.primary] for event in (a, b))
-        if a.cycle.problem.face is not b.cycle.problem.face or a.cycle.manner != b.cycle.manner:
-            return False
-        gaps = np.abs(u - v) / scale_at(a.cycle.problem.limits, u)  # the parameters are known far better
-        return bool(gaps.max() <= 30 * near and gaps[a.cycle.problem.states :].max(initial=0) <= near)
+        return a.cycle.manner == b.cycle.manner and is_same_cycle(a.cycle, b.cycle, near)
 
     kept: list[Event] = []
     for event in events:
@@ -100,7 +98,10 @@ def cycle_at(arc: Arc, row: int) -> Solution:
 
 
 def events_on(arc: Arc, row: int) -> Iterator[Event]:
-    """The special points that the zeros at one row of an arc stand for."""
+    """The special points that the zeros at one row of an arc stand for.
+
+    A branch point is solved again on its own defining system, and the row gets those parameters.
+    """
     cycle = cycle_at(arc, row)
     problem = cycle.problem
     marks = [mark for mark in arc.marks[row] if mark.smooth]
@@ -123,8 +124,14 @@ def events_on(arc: Arc, row: int) -> Iterator[Event]:
     elif problem.turns(around) is None and np.abs(around[:, k]).max() < ROUGH:
         return  # among neutral cycles a multiplier is 1 all along
     elif kinds & {"unity", "eigenvalue"}:
-        crosses = problem.turns(around) is False and problem.may_branch
-        yield Event(BRANCH_OF_CYCLES if crosses else FOLD_OF_CYCLES, cycle, abrupt=abrupt)
+        straight = problem.turns(around) is False
+        if straight and not abrupt and (exact := branch_point_near(problem, cycle.point)):
+            arc.u[row, problem.states :] = exact.parameters
+            yield Event(BRANCH_OF_CYCLES, exact)
+        else:
+            yield Event(
+                BRANCH_OF_CYCLES if straight and problem.may_branch else FOLD_OF_CYCLES, cycle, abrupt=abrupt
+            )
     elif "turn" in kinds:  # a pitchfork met from its side branch; or a fold at which no multiplier is trusted
         touches = abs(cycle.test_values[k]) < NEARBY and cycle.error < TRUSTED
         if touches:

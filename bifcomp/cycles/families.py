@@ -13,17 +13,19 @@ from typing import NamedTuple, Self, cast
 
 import numpy as np
 
-from bifcomp.arrays import Floats, stretches
+from bifcomp.arrays import Floats
 from bifcomp.branches.naming import Special
-from bifcomp.branches.tracer import Tracer
 from bifcomp.census.search import Census
+from bifcomp.cycles.branch_points import branch_point_near, leaving, tangents_at
+from bifcomp.cycles.cascades import DRAWABLE, depth_of, doubled_width, is_worth_a_slice
 from bifcomp.cycles.events import Event, connection_at, cycle_at, events_on, extend, heading_for, join
+from bifcomp.cycles.identity import OrbitTracer, is_same_cycle, once_round
 from bifcomp.cycles.periods import FamilyProblem
 from bifcomp.cycles.problem import OrbitProblem
 from bifcomp.cycles.solution import Solution, solve
 from bifcomp.cycles.starts import bared, beside, from_average, invaded, on_a_smaller_face, reduced
+from bifcomp.cycles.stretches import Stretch, stable_stretches
 from bifcomp.engines.arcs import Arc
-from bifcomp.engines.native import Native
 from bifcomp.kinds.connections import CONNECTIONS, SADDLE_NODE_ON_CYCLE
 from bifcomp.kinds.cycles import BRANCH_OF_CYCLES, FAMILY, SMALLEST, TRANSCRITICAL_OF_CYCLES, Cycles
 from bifcomp.kinds.kind import Ending, Kind, advice_on
@@ -32,44 +34,28 @@ from bifcomp.progress import Progress
 from bifcomp.results.records import Settings
 from bifcomp.systems.ends import End
 from bifcomp.systems.field import Face
+from bifcomp.systems.invariant_sets import is_same
 from bifcomp.systems.places import place_of
-from bifcomp.systems.problem import Start, growth
+from bifcomp.systems.problem import growth
 from bifcomp.systems.roots import Root, test_table_at
 from bifcomp.systems.scaling import Scaling, scale_at
-from bifcomp.tolerances import ASIDE, BLUR, NEARBY, ROUGH, STAGNANT, TINY
+from bifcomp.tolerances import ASIDE, BLUR, ROUGH, TINY
 
 MOST_FAMILIES = 40
 LARGEST_COLLOCATION = 40  # states: cycles in more are followed only on request
 
 _WORK = 1.5e6  # see `work_on`: about a second, after which no more cycles are taken from simulation
 # The same, for cycles that repel in two directions or more, and so will seldom come to attract.
-_IDLE_WORK = 5e4
+IDLE_WORK = 5e4
 _WILDEST = 1.0  # the log of a multiplier beyond which a family that a doubling led to is left
-_PLAIN = 0.35  # the first harmonic of a cycle that goes round once is stronger than this; a sine has 0.71
-_MEETS: dict[Ending, Ending] = {End.FACE: TRANSCRITICAL_OF_CYCLES}
+_CASCADE_WORK = 3e5  # after which a flow's cascades are followed only to the depth that the settings ask for
+_LONGEST_THIN = 32  # the period up to which a diagram follows cheap cycles, however thin their ranges are
 
 
 def work_on(arc: Arc) -> float:
     """The cost of an arc: its mesh intervals, summed over all points, times the square of the number of
     states."""
     return float(arc.points[:, 0, arc.problem.limits.shape[1]].sum()) * len(arc.problem.face.alive) ** 2
-
-
-def depth_of(cycle: Solution, settings: Settings) -> int:
-    """How many doublings led to a cycle.
-
-    An autonomous flow does not tell. There a cycle with a weak first harmonic, which goes round several times
-    before it closes, is given the greatest depth that is followed.
-    """
-    problem = cycle.problem
-    if period_multiple := problem.definition.period_multiple:
-        depth = (period_multiple & -period_multiple).bit_length() - 1  # how often 2 divides it
-        if problem.system.clock.birth is PERIOD_DOUBLING and period_multiple % 2 == 0:
-            depth -= 1  # the first doubling of a map is that of a fixed point
-        return depth
-    if cycle.point[0, 2 * problem.n] < _PLAIN and problem.may_branch:
-        return settings.doublings
-    return 0
 
 
 class Doubt(NamedTuple):
@@ -88,7 +74,7 @@ def stop_of(what: str, reason: Ending, last: Solution) -> list[Doubt]:
     return [Doubt(text, last.parameters, reason is not End.ACCURACY or last.attracts)]
 
 
-class Families(Tracer):
+class Families(OrbitTracer):
     """The families of cycles of a diagram, or of one slice of a map. `definition` says which parameter is
     held.
 
@@ -104,8 +90,7 @@ class Families(Tracer):
         definition: Cycles = FAMILY,
         whole: bool = False,
     ) -> None:
-        super().__init__(scaling, Native(), settings)
-        self.radius = BLUR
+        super().__init__(scaling, settings)
         self.hopfs = list(map(bared, hopfs))
         self.definition, self.whole = definition, whole
         self.moving = 1 if definition.which == 0 else 0  # the parameter that is not held
@@ -116,6 +101,11 @@ class Families(Tracer):
         self._reached: list[Special] = []  # the Hopf points at which a family has ended
         # The last cycle of each family that ends in a doubling, and the parameter that it was heading for.
         self._halved: list[tuple[Solution, float]] = []
+        self._branch_points: list[Solution] = []  # those whose families have been started
+        self._stretches: tuple[object, list[Stretch]] = (
+            None,
+            [],
+        )  # what they were made from, and the last ones
         self._width = self.system.windows[self.moving].high - self.system.windows[self.moving].low
         self._progress = Progress("Following cycles")
 
@@ -135,16 +125,16 @@ class Families(Tracer):
     def adopt(self, face: Face, point: Floats, doublings: int, at_fold: bool = False) -> bool:
         """Follow the family through an orbit of another curve on this face, unless it is known."""
         period_multiple = self.system.clock.period_multiple(point[0, 2 * len(face.alive) + 1])
-        known = self._known.get(
-            (face, dataclasses.replace(self.definition, period_multiple=period_multiple)), []
-        )
-        if known and self._hits(known, point[:1, : known[0].track.problem.primary].copy())[0]:
+        if self.knows(face, dataclasses.replace(self.definition, period_multiple=period_multiple), point):
             return False
         problem, before = self.problem(face, period_multiple), set(self.arcs)
         orbit = problem.unpack(point)
         swing = np.ones(orbit.y.shape) if period_multiple else orbit.y - orbit.mean(orbit.y)
         first = solve(problem, problem.pack(orbit, self.moving, swing if at_fold else None))
         if first and (period_multiple or first.amplitude > SMALLEST):
+            shortest = once_round(first, self.moving)
+            if shortest is not first:
+                return self.adopt(face, shortest.point, min(doublings, depth_of(shortest, self.settings)))
             problem.admit_harmonic(first.point)
             self.grow(first, None, first.parameters, doublings)
         return not before.issuperset(self.arcs)  # a new family may replace a part of itself
@@ -158,8 +148,8 @@ class Families(Tracer):
 
     def adopt_all(self, cycles: list[Solution]) -> bool:
         """Adopt cycles that simulation met, the simplest first; returns whether any was new."""
-        if self.definition.which >= 0:  # the rest of a cascade would fill a map with ever thinner bands
-            cycles = [cycle for cycle in cycles if depth_of(cycle, self.settings) <= self.settings.doublings]
+        if self.definition.which >= 0:
+            cycles = [cycle for cycle in cycles if is_worth_a_slice(cycle, self.settings)]
         cycles = sorted(cycles, key=lambda cycle: cycle.point[0, cycle.problem.head])
         any_new = False
         for cycle in cycles:
@@ -167,19 +157,30 @@ class Families(Tracer):
                 any_new |= self.adopt(cycle.problem.face, cycle.point, depth_of(cycle, self.settings))
         return any_new
 
+    def _stable_stretches(self) -> list[Stretch]:
+        sources = self.arcs, len(self.events)
+        if self._stretches[0] != sources:
+            self._stretches = sources, stable_stretches(self.arcs, self.events, self._width)
+        return self._stretches[1]
+
     def spans(self) -> list[tuple[float, float, tuple[str, tuple[str, ...]]]]:
-        """For each stretch of stable cycles: its range of the parameter, its manner and its survivors."""
-        found = []
-        for arc in self.arcs:
-            values = arc.u[:, arc.problem.states + self.moving].copy()
-            for row, reason in zip((0, -1), arc.ends, strict=True):  # most stop just short of their point
-                kind, reach = _MEETS.get(reason, reason), NEARBY * self._width
-                gaps = [e.parameters[self.moving] - values[row] for e in self.events if e.kind == kind]
-                values[row] += min((gap for gap in gaps if abs(gap) < reach), key=abs, default=0.0)
-            for first, last in stretches(arc.stable()):
-                part = values[max(first - 1, 0) : last + 1]
-                cycle = cycle_at(arc, (first + last) // 2)
-                found.append((float(part.min()), float(part.max()), (cycle.manner, cycle.survivors)))
+        """For each stretch of stable cycles: its range of the parameter, its manner and its survivors. No
+        cycle is in two of them."""
+        return [(s.low, s.high, (s.manner, s.survivors)) for s in self._stable_stretches()]
+
+    def cycles_at(self, value: float) -> list[Solution]:
+        """The distinct stable cycles at this value of the moving parameter, each solved at exactly that.
+
+        One that is so near a bifurcation that it cannot be told to attract is left out.
+        """
+        found: list[Solution] = []
+        for stretch in self._stable_stretches():
+            cycle = stretch.cycle_at(value) if stretch.low <= value <= stretch.high else None
+            at_an_end = value in (stretch.low, stretch.high)  # only there can two stretches share a cycle
+            if cycle and not (
+                at_an_end and any(is_same(cycle.invariant_set, c.invariant_set) for c in found)
+            ):
+                found.append(cycle)
         return found
 
     def problem(self, face: Face, period_multiple: int = 0) -> FamilyProblem:
@@ -191,7 +192,7 @@ class Families(Tracer):
         problem.most_steps //= len(self.system.windows) ** 2
         if self.definition.which >= 0:
             problem.coarsen()
-        work = _WORK if self.whole else _IDLE_WORK
+        work = _WORK if self.whole else IDLE_WORK
         problem.patience = work * self.settings.effort / max(problem.n, 1) ** 2
         return problem
 
@@ -231,7 +232,7 @@ class Families(Tracer):
         self._progress.show(f"{len(self.traced) + 1} families so far")
         if isinstance(first.problem, FamilyProblem) and doublings and not self.whole:
             first.problem.wildest = _WILDEST
-        traced = self.admit(Start(first.problem, first.point, origin))
+        traced = self.admit_orbit(first, origin, parent if isinstance(parent, Solution) else None)
         self.work = sum(map(work_on, self.arcs))
         if not traced:
             return
@@ -239,11 +240,15 @@ class Families(Tracer):
             stable = arc.stable()
             self.depths[arc] = doublings
             events = [
-                event._replace(matters=bool(stable[max(row - 1, 0) : row + 2].any()), doublings=doublings)
+                event._replace(
+                    matters=bool(stable[max(row - 1, 0) : row + 2].any()),
+                    doublings=doublings,
+                    width=doubled_width(arc, row) if event.kind is PERIOD_DOUBLING else 0.0,
+                )
                 for row in arc.marks
                 for event in events_on(arc, row)
             ]
-            self.events += events
+            self._record(events)
             first_end = None if origin else cycle_at(arc, 0)
             last_end = cycle_at(arc, -1)
             if isinstance(parent, Special) and arc.ends[0] == origin:
@@ -255,6 +260,11 @@ class Families(Tracer):
             self._finish(arc, 1, last_end, doublings)
             for event in events:
                 self._branch_from(event)
+
+    def _record(self, events: list[Event]) -> None:
+        """Keep these special points. A branch point on a smaller face is left to the family there, which has
+        it as an invasion."""
+        self.events += [e for e in events if e.kind is not BRANCH_OF_CYCLES or not on_a_smaller_face(e.cycle)]
 
     def _is_at_rest(self, last: Solution, reason: Ending) -> bool:
         """Whether a family ends in an equilibrium."""
@@ -271,6 +281,12 @@ class Families(Tracer):
         elif self._is_at_rest(last, reason):
             if hopf := self._birth_beside(last):
                 self._join_birth(arc, end, hopf)
+        elif reason is BRANCH_OF_CYCLES:
+            if at := branch_point_near(problem, last.point):
+                matters = bool(arc.stable()[-2:].any() if end else arc.stable()[:2].any())
+                self._record([Event(reason, at, matters=matters, doublings=doublings)])
+                join(arc, end, at, 1)
+                self._leave_branch_point(at, doublings)
         elif reason == End.FACE:
             row = len(arc.points) - 1 if end else 0
             gone = {mark.test.which for mark in arc.marks[row] if mark.test.kind == "face"}
@@ -342,11 +358,6 @@ class Families(Tracer):
         period_multiple = at.problem.definition.period_multiple
         if doubling and any(self._doubling_of(*end, self.events) is event for end in self._halved):
             return
-        cheap = (
-            event.matters
-            and period_multiple < self.system.clock.longest_cascade
-            and self.definition.which < 0
-        )
         if kind == TRANSCRITICAL_OF_CYCLES:
             larger = self.problem(face.field.bare(face.dead - {event.which}), period_multiple)
             self.grow(invaded(larger, at), kind, at.parameters, doublings)
@@ -357,14 +368,46 @@ class Families(Tracer):
                 at.parameters,
                 event.matters,
             )
-        elif kind == BRANCH_OF_CYCLES or (doubling and (doublings < self.settings.doublings or cheap)):
-            if doubling:  # both sides give the same cycle, half a period apart
-                first = beside(self.problem(face, 2 * period_multiple), at, True)
-                self.grow(first, kind, at.parameters, doublings + 1, at)
-            else:
-                for side in (1, -1):
+        elif doubling and self._follows(event):  # both sides give the same cycle, half a period apart
+            first = beside(self.problem(face, 2 * period_multiple), at, True)
+            self.grow(first, kind, at.parameters, doublings + 1, at)
+        elif kind == BRANCH_OF_CYCLES:
+            exact = branch_point_near(at.problem, at.point)
+            if not (exact and self._leave_branch_point(exact, doublings, passed=True)):
+                for side in (1, -1):  # the point is degenerate, so the direction has to be guessed
                     first = beside(self.problem(face, period_multiple), at, False, side)
                     self.grow(first, kind, at.parameters, doublings, at)
+
+    def _follows(self, doubling: Event) -> bool:
+        """Whether the family that starts at a doubling is followed; see `cycles.cascades`."""
+        if doubling.doublings < self.settings.doublings:
+            return True
+        in_a_diagram, is_wide = self.definition.which < 0, doubling.width > DRAWABLE
+        if self.system.clock.has_cheap_cycles:
+            is_short = doubling.cycle.problem.definition.period_multiple < _LONGEST_THIN
+            return is_wide or (in_a_diagram and is_short and doubling.matters)
+        is_cheap = in_a_diagram and self.work < _CASCADE_WORK * self.settings.effort
+        return is_wide and is_cheap and self.settings.doublings > 0
+
+    def _leave_branch_point(self, at: Solution, doublings: int, passed: bool = False) -> bool:
+        """Follow both families through a branch point, or only the other if that of its tangent has `passed`
+        through it. Returns False if their directions are not known."""
+        if any(is_same_cycle(at, other, BLUR) for other in self._branch_points):
+            return True
+        if not (tangents := tangents_at(at)):
+            return False
+        self._branch_points.append(at)
+        face, period_multiple = at.problem.face, at.problem.definition.period_multiple
+        for tangent in tangents[1:] if passed else tangents:
+            firsts = [leaving(self.problem(face, period_multiple), at, side * tangent) for side in (1, -1)]
+            moves = [(first.parameters - at.parameters)[self.moving] for first in firsts if first]
+            # A family that goes on through the point is traced in one piece. Mirror twins both turn one way.
+            goes_through = len(moves) == 2 and moves[0] * moves[1] < 0
+            for first in firsts:
+                if first:
+                    first.problem.admit_harmonic(first.point)
+                self.grow(first, None if goes_through else BRANCH_OF_CYCLES, at.parameters, doublings, at)
+        return True
 
 
 def averaged_solutions(
@@ -377,38 +420,5 @@ def averaged_solutions(
             root.face.dead | {i for i in scaling.system.field.joint if z[i] == 0}
         )
         problem = FamilyProblem(scaling, face, dataclasses.replace(definition, period_multiple=1))
-        if cycle := from_average(problem, z[face.alive], parameters, int(definition.which == 0)):
+        if cycle := from_average(problem, z[face.alive], parameters, problem.moving):
             yield cycle
-
-
-def families_of(
-    scaling: Scaling, settings: Settings, specials: list[Special], every: bool
-) -> Families | None:
-    """The families of cycles of a diagram, or None if no cycles are to be looked for.
-
-    With `every`, they start from all Hopf points. Else they start from those whose cycles may come to
-    attract, the most stable first. That leaves out the points with two more unstable directions in their
-    face, and gives little work to those with two unstable directions in all.
-    """
-    clock = scaling.system.clock
-    hopfs = [special for special in specials if special.kind is clock.birth and not special.critical]
-    if clock.seeded_at:
-        return Families(scaling, settings, [], whole=every)
-    if every or not settings.simulate:
-        return Families(scaling, settings, hopfs, whole=True).bear_all() if every else None
-    rates = {h: growth(h.face, test_table_at(scaling.system, h.face, h.u[None])[0]) for h in hopfs}
-    unstable = {h: r > STAGNANT * np.abs(r).max() + BLUR * (h.frequency or 0) for h, r in rates.items()}
-    hopfs = [
-        h
-        for h in hopfs
-        if unstable[h][: len(h.face.alive)].sum() < 2 and len(h.face.alive) <= LARGEST_COLLOCATION
-    ]
-    hopfs.sort(key=lambda hopf: (unstable[hopf].sum(), len(hopf.face.alive)))
-    likely = [hopf for hopf in hopfs if unstable[hopf].sum() < 2]
-    families = Families(scaling, settings, likely).bear_all()
-    families.hopfs += (rest := list(map(bared, hopfs[len(likely) :])))
-    before = families.work
-    for hopf in rest:
-        if families.work - before < _IDLE_WORK * settings.effort:
-            families.bear(hopf)
-    return families

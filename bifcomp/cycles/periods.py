@@ -13,6 +13,7 @@ import numpy as np
 
 from bifcomp.arrays import Array, Floats
 from bifcomp.census.sampling import polish
+from bifcomp.cycles.branch_points import approach, arrival, branch_point_near
 from bifcomp.cycles.problem import OrbitProblem
 from bifcomp.cycles.solution import Solution
 from bifcomp.engines.native import walk
@@ -145,6 +146,8 @@ class FamilyProblem(OrbitProblem):
         """Why the family ends at its last point, given the stepper's reason; None if it goes on."""
         logs = points[:, 0, self.states - 1]  # of the period
         cycle = Solution(self, self.whole(points[-1]), test_table[-1])
+        if not self.definition.codimension and arrival(self, points, test_table):
+            return BRANCH_OF_CYCLES
         if not reason and self.path.spectrum and cycle.test_values[0] > self.wildest:
             return End.UNSTABLE
         if (
@@ -154,17 +157,15 @@ class FamilyProblem(OrbitProblem):
         ):
             return End.UNSTABLE
         reason = super().verdict(points, test_table, reason)
-        if reason in (End.LEFT, End.CLOSED) or self.definition.period_multiple:
+        if reason in (End.LEFT, End.CLOSED):
             return reason
-        if reason == End.SINGULAR and cycle.amplitude < 20 * self.definition.smallest:
+        ticks = self.definition.period_multiple > 0
+        if reason == End.SINGULAR and not ticks and cycle.amplitude < 20 * self.definition.smallest:
             return HOPF
-        if (
-            reason == End.SINGULAR
-            and self.n > 2
-            and not self.definition.codimension
-            and np.abs(self.multipliers(test_table[-1:]) - 1).min() < NEARBY
-        ):
+        if reason == End.SINGULAR and not self.definition.codimension and self._has_branched(cycle):
             return BRANCH_OF_CYCLES  # beyond it lies its mirror image, which has the same signature
+        if ticks:
+            return reason
         growing = points[-1, 1, self.states - 1]
         if growing <= 0 or (logs[-1] < logs.min() + 0.4 and not reason):
             return reason
@@ -178,6 +179,18 @@ class FamilyProblem(OrbitProblem):
         if logs[-1] > logs.min() + math.log(_LONGEST):
             return End.PERIOD
         return reason or (End.ACCURACY if self.n > 2 and cycle.error > 0.1 else None)
+
+    def _has_branched(self, cycle: Solution) -> bool:
+        """Whether a family has stalled at a branch point. If the clock ticks, that must be confirmed."""
+        if not (self.may_branch and (np.abs(self.multipliers(cycle.test_values[None]) - 1) < NEARBY).any()):
+            return False
+        return not self.definition.period_multiple or branch_point_near(self, cycle.point) is not None
+
+    def trimmed(self, points: Floats, test_table: Floats, end: Ending) -> tuple[Floats, Floats]:
+        if end is BRANCH_OF_CYCLES and (met := arrival(self, points, test_table)):
+            row, branch_point = met
+            return approach(self, points[: row + 1], test_table[: row + 1], branch_point)
+        return points, test_table
 
 
 class _Lengthening(OrbitProblem):

@@ -6,8 +6,9 @@ and their tangent. Each holds the orbit's signature, the parameters and the auxi
 and the place of each mesh in a store; `stored` and `whole` convert between the two forms.
 """
 
+import dataclasses
 import math
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -115,6 +116,7 @@ class OrbitProblem(Problem):
             defect,
             smallest,
             period_multiple=period_multiple,
+            crossing=definition.crossing,
         )
         tapes = boundary_tape(face, definition.form).bind(inputs), program.bind(inputs)
         sizes = self.primary, len(system.windows), spectrum, definition.critical
@@ -136,9 +138,19 @@ class OrbitProblem(Problem):
         """Allow a coarser mesh, for orbits that only lead to others and are never reported."""
         self.adjust(defect=_COARSER * self.path.chain.defect)
 
+    def with_period_multiple(self, period_multiple: int) -> Self:
+        """A new problem of the same kind, for cycles that take so many periods of the clock."""
+        definition = dataclasses.replace(self.definition, period_multiple=period_multiple)
+        return type(self)(self.scaling, self.face, definition)
+
+    @property
+    def moving(self) -> int:
+        """Of a family: the parameter that is not held."""
+        return int(self.definition.which == 0)
+
     @property
     def may_branch(self) -> bool:
-        """Whether the cycles can double or branch. Those of an autonomous planar flow can only fold."""
+        """Whether the cycles can double, or branch by a symmetry. In an autonomous plane they cannot."""
         return self.n > 2 or self.definition.period_multiple > 0
 
     def admit_harmonic(self, point: Floats) -> None:
@@ -281,7 +293,7 @@ class OrbitProblem(Problem):
 
     def turns(self, test_table: Floats) -> bool | None:
         """Whether a family turns back over these rows of test values; None if its parameter stands still."""
-        before, after = test_table[[0, -1], self.column("turn", int(self.definition.which == 0))].tolist()
+        before, after = test_table[[0, -1], self.column("turn", self.moving)].tolist()
         return None if max(abs(before), abs(after)) < _STILL else before * after < 0
 
     def sought(self, changes: Array, test_table: Floats) -> Array:

@@ -25,7 +25,7 @@ from bifcomp.systems.defining import Auxiliaries
 from bifcomp.systems.scaling import scale_at
 from bifcomp.tolerances import ABSENT, BLUR, HUGE, NUDGE
 
-_FIRST_STEP = 0.01  # of the scale: far enough from the singular origin, and near enough for a linear guess
+FIRST_STEP = 0.01  # of the scale: far enough from the singular origin, and near enough for a linear guess
 
 FIRST_AMPLITUDE = 2 * SMALLEST  # of the scale: the smallest cycle that is not taken for its own birth
 _STAGES = 24  # tries, on the way from the averaged field to the forced one
@@ -56,7 +56,7 @@ def orbit_scale(problem: OrbitProblem, orbit: Orbit) -> Floats:
     return scale
 
 
-def step_off(problem: OrbitProblem, origin: Orbit, dy: Floats, step: float = _FIRST_STEP) -> Solution | None:
+def step_off(problem: OrbitProblem, origin: Orbit, dy: Floats, step: float = FIRST_STEP) -> Solution | None:
     """The first cycle of a family that leaves `origin` along `dy`, whose length does not matter.
 
     The step is shortened until Newton's method converges with the parameters still near.
@@ -188,4 +188,4 @@ def on_a_smaller_face(cycle: Solution) -> Solution | None:
     if face.dead == problem.face.dead:
         return None
     smaller = type(problem)(problem.scaling, face, problem.definition)
-    return reduced(smaller, cycle, int(problem.definition.which == 0))
+    return reduced(smaller, cycle, problem.moving)

@@ -71,7 +71,7 @@ def _march(
             points[count - 1] = finer
             pace[1:3] = ASIDE * longest, 0.0
         elif end:
-            return points[:count], test_table[:count], end
+            return *problem.trimmed(points[:count], test_table[:count], end), end
 
 
 def walk(start: Start, settings: Settings, barriers: Floats) -> tuple[Floats, Floats, tuple[Ending, Ending]]:

@@ -10,7 +10,7 @@ arrays. Most functions write their results into arrays that the caller provides.
 - Continuation of any curve: `paths` (read this first), `limits`, `solvers`, `stepper`, `scan`, `tracks`,
   `chords`.
 - Curves of equilibria: `dense`, `normal_forms`.
-- Curves of orbits: `orbits`, `meshes`, `collocation`, `signature`, `floquet`, `orbit_tests`, `store`,
-  `outlines`.
+- Curves of orbits: `orbits`, `orbit_steps`, `crossings`, `meshes`, `collocation`, `signature`, `floquet`,
+  `orbit_tests`, `store`, `outlines`.
 - Simulation: `flows`, `runge_kutta`, `integrator`, `batches`, `growth`.
 """

@@ -3,7 +3,8 @@
 The equations are those of `kernels.collocation`, the boundary conditions in the path's `system`, and the
 arclength condition. A cycle of an autonomous flow gets a phase condition too. If that leaves one unknown too
 many, a test function is `held` at zero. Its slopes along the two directions that the orbits then have are
-taken by finite differences, so that any test of a family defines a curve in two parameters.
+taken by finite differences, so that any test of a family defines a curve in two parameters. Branch points
+are singular for that method, and have their own in `kernels.crossings`.
 
 Such a curve is only as accurate as its test, so it can stall where rounding dominates that. The mesh follows
 an estimate of the defect, which is not a bound. The field must be smooth along the orbit: collocation cannot
@@ -15,11 +16,10 @@ import math
 import numpy as np
 
 from bifcomp.arrays import Floats
-from bifcomp.compiler.declarations import allocating, inner
-from bifcomp.kernels.collocation import Linearised, expand, reduce
-from bifcomp.kernels.evaluate import fill
+from bifcomp.compiler.declarations import allocating
+from bifcomp.kernels.collocation import Linearised
+from bifcomp.kernels.crossings import correct_crossing
 from bifcomp.kernels.flows import DISCRETE
-from bifcomp.kernels.limits import scale_of
 from bifcomp.kernels.linalg import invert_best
 from bifcomp.kernels.meshes import (
     DEGREE,
@@ -31,13 +31,11 @@ from bifcomp.kernels.meshes import (
     VALUES,
     adapt,
     rows_of,
-    slide,
-    stiffness,
 )
+from bifcomp.kernels.orbit_steps import add, condense, dot, equation_count, weights_along, write_change
 from bifcomp.kernels.orbit_tests import (
     MEAN,
     NAMED,
-    ends_of,
     linearised_at,
     scale_along,
     take_tests,
@@ -55,31 +53,6 @@ _CAUTION = 30.0  # times the error that quadratic convergence predicts after a N
 
 
 @allocating
-def _dot(path: Path, u: Floats, weights: Floats, a: Floats, b: Floats) -> float:
-    """The inner product of two changes of the orbit u, over its mesh points, durations and scalars."""
-    head, (count, n) = path.limits.shape[1], weights.shape
-    p, q, weight = (
-        rows_of(a, head, n, count),
-        rows_of(b, head, n, count),
-        stiffness(rows_of(u, head, n, count), weights),
-    )
-    total = 0.0
-    for j in range(2 * n + 1, path.primary):
-        total += a[j] * b[j] / scale_of(path.limits, u, j) ** 2
-    for k in range(count):
-        total += weight * p[k, DURATION] * q[k, DURATION]
-        for i in range(n):
-            total += weights[k, i] * p[k, VALUES + i] * q[k, VALUES + i]
-    return total
-
-
-@inner
-def _add(target: Floats, factor: float, change: Floats) -> None:
-    for j in range(len(target)):
-        target[j] += factor * change[j]
-
-
-@allocating
 def _directions(path: Path, point: Floats, linear: Linearised, scale: Floats, weights: Floats) -> Floats:
     """Three changes of the orbit's unknowns, as rows: the Newton step, the new tangent, and, if a test is
     held, a second direction in which the equations stay solved.
@@ -87,39 +60,14 @@ def _directions(path: Path, point: Floats, linear: Linearised, scale: Floats, we
     The chain is reduced to the orbit's two ends, and solved with the boundary conditions as one small dense
     system. If that is singular, the Newton step holds a NaN.
     """
-    u, t, head, (count, n), tape = point[0], point[1], path.limits.shape[1], weights.shape, path.system
-    rows, tangent, dense = rows_of(u, head, n, count), rows_of(t, head, n, count), np.empty((2, count, n))
-    for k in range(count):
-        for i in range(n):
-            dense[0, k, i] = linear.table[k, i] * weights[k, i] * scale[i]
-            dense[1, k, i] = tangent[k, VALUES + i] * weights[k, i] * scale[i]
-    kept, left = reduce(linear.transfer, dense)
-    phased = path.chain.closed and not path.chain.period_multiple  # whether there is a phase condition
-    size, scalars, units = head - 1, len(scale) - n, np.empty(head - 1)
-    height = min(tape.rows + n + phased + 1, size)
-    matrix, ends = np.zeros((tape.rows + n + 2, size + 1)), ends_of(path, u)
-    for j in range(size):
-        tape.slots[size + j] = ends[j]  # the anchor
-        units[j] = scale[j if j < n else j - n] if j < 2 * n + scalars else scale_of(path.limits, u, j + 1)
-    fill(tape, ends, matrix)
-    for i in range(tape.rows):
-        for j in range(size + 1):
-            matrix[i, j] *= units[j] if j < size else -1.0
-    for i in range(n + 1 + phased):  # the chain, then the phase, then the tangent
-        row, source = matrix[tape.rows + i], left[i if i < n else n + i + 1 - phased]
-        for j in range(2 * n + scalars):
-            row[j] = source[2 * n + j if j < n else j - n if j < 2 * n else n + j]
-        row[size] = source[3 * n + scalars]
-    for j in range(2 * n, 2 * n + scalars):
-        row[j] += t[j + 1] * units[j] / scale_of(path.limits, u, j + 1) ** 2
-    weight = stiffness(rows, weights)
-    for k in range(count):
-        row[2 * n] += weight * tangent[k, DURATION]
+    u, n, size = point[0], weights.shape[1], path.limits.shape[1] - 1
+    matrix, kept, units = condense(path, point, linear, scale, weights)
+    height, ends = min(equation_count(path) + 1, size), np.empty(size)
     work, order, moves = np.empty((height, size + height)), np.zeros(height, np.int64), np.zeros((3, len(u)))
     if invert_best(matrix, np.ones(size), TINY, work, order) < height:
         moves[0, 2 * n + 1] = math.nan
         return moves
-    free, spare = size * (size - 1) // 2, np.zeros((5, count + 1))
+    free = size * (size - 1) // 2
     for i in range(height):  # the sum of all indices, less those with a pivot, is the one without
         free -= order[i]
     directions = 2 if path.parameters > 0 else 1
@@ -133,12 +81,7 @@ def _directions(path: Path, point: Floats, linear: Linearised, scale: Floats, we
             if d == 0:
                 for k in range(height):
                     ends[order[i]] += work[i, size + k] * matrix[k, size]
-        for j in range(2 * n, size):
-            moves[d, j + 1] = ends[j] * units[j]
-        move = rows_of(moves[d], head, n, count)
-        expand(linear, kept, ends, scale, 1.0 if d == 0 else 0.0, move)
-        if not path.chain.period_multiple:  # in a forced flow or a map, the mesh points keep their times
-            slide(rows, linear.table, weights, phased, move, spare)
+        write_change(path, u, linear, scale, weights, kept, units, ends, 1.0 if d == 0 else 0.0, moves[d])
     return moves
 
 
@@ -156,7 +99,7 @@ def _slope(
 ) -> float:
     """The held test's derivative along `move`, by a forward difference from its `value` at u."""
     moved = u.copy()
-    _add(moved, nudge, move)
+    add(moved, nudge, move)
     return (_held(path, moved, linearised_at(path, moved, scale), scale, scratch) - value) / nudge
 
 
@@ -170,6 +113,8 @@ def _appraise(
     also limits how much a perturbation grows or turns in one interval: an orbit along a repelling manifold is
     smooth, but its perturbations must be resolved too.
     """
+    if path.clock == DISCRETE:  # the orbit of a map is exact
+        return 1.0
     head, n, chain = path.limits.shape[1], len(path.chain.logs), path.chain
     rows, growths, values = rows_of(u, head, n, int(u[head])), np.zeros(int(u[head])), np.empty((2, n))
     total = 0.0
@@ -218,43 +163,40 @@ def _newton(path: Path, point: Floats, scratch: Scratch) -> tuple[float, float]:
     Returns the largest demand of an interval, which is infinite if Newton's method failed; and the rate of
     contraction.
     """
-    u, head, n, held = point[0], path.limits.shape[1], len(path.chain.logs), path.chain.held >= 0
-    rows, (scale, amplitude) = rows_of(u, head, n, int(u[head])), scale_along(path, u)
-    weights = np.empty((len(rows), n))
-    for i in range(n):  # a rare species counts for little
-        for k in range(len(rows)):
-            rarity = (
-                max(path.chain.typical_sizes[i] - rows[k, VALUES + i], 0.0) if path.chain.logs[i] else 0.0
-            )
-            weights[k, i] = 1.0 / (len(rows) * (scale[i] * (1.0 + 0.5 * rarity)) ** 2)
+    u, held = point[0], path.chain.held >= 0
+    scale, amplitude = scale_along(path, u)
+    weights = weights_along(path, u, scale)
+    if path.chain.crossing:
+        converged, rate = correct_crossing(path, point, scale, weights)
+        if not converged:
+            return math.inf, 1.0
+        return _appraise(path, u, linearised_at(path, u, scale), scale, amplitude, scratch), rate
     before, earlier, rate, steepness = math.inf, math.inf, 0.0, 0.0
     for step in range(path.chain.iterations):
         linear = linearised_at(path, u, scale)
         moves, value = _directions(path, point, linear, scale, weights), 0.0
         move, along, across = moves[0], moves[1], moves[2]
         if held:
-            _add(across, 1.0 / math.sqrt(_dot(path, u, weights, across, across)) - 1.0, across)
+            add(across, 1.0 / math.sqrt(dot(path, u, weights, across, across)) - 1.0, across)
             for change in (move, along):
-                _add(change, -_dot(path, u, weights, change, across), across)
-        size = math.sqrt(_dot(path, u, weights, move, move))
+                add(change, -dot(path, u, weights, change, across), across)
+        size = math.sqrt(dot(path, u, weights, move, move))
         rate = size / before if step == 1 and size > STAGNANT else rate
         if held and (size < BLUR or (step > 0 and size < NEARBY)):  # the test is valid only near a solution
             value = _held(path, u, linear, scale, scratch)
             steepness = _slope(path, u, value, across, NUDGE, scale, scratch)
-            _add(move, -value / steepness, across)
-            size = math.sqrt(_dot(path, u, weights, move, move))
+            add(move, -value / steepness, across)
+            size = math.sqrt(dot(path, u, weights, move, move))
         quadratic = step > 0 and size < BLUR and not held
         error = _CAUTION * size * (size / before) ** 2 if quadratic else 0.1 * size
         done = error < path.tolerance or 0.5 * earlier < size < STAGNANT
         if done and held:
-            unit = NUDGE / math.sqrt(_dot(path, u, weights, along, along))
-            _add(along, -_slope(path, u, value, along, unit, scale, scratch) / steepness, across)
-        _add(u, 1.0, move)
+            unit = NUDGE / math.sqrt(dot(path, u, weights, along, along))
+            add(along, -_slope(path, u, value, along, unit, scale, scratch) / steepness, across)
+        add(u, 1.0, move)
         if done:
             for j in range(len(u)):
                 point[1, j] = along[j]
-            if path.clock == DISCRETE:
-                return 1.0, rate
             return _appraise(path, u, linear, scale, amplitude, scratch), rate
         if not size < min(1.0, 0.5 * earlier if steepness == 0.0 or step > 3 else 1.0):
             break

@@ -45,6 +45,7 @@ class Chain(NamedTuple):
     period_multiple: int = 0
     # A connecting orbit ends where a real part at its saddles has shrunk to this share of their range.
     tied: float = 0.0
+    crossing: bool = False  # whether its orbits are branch points; see `kernels.crossings`
 
 
 class Path(NamedTuple):

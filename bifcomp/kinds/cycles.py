@@ -26,6 +26,7 @@ class Cycles(Definition):
     period_multiple: int = 0
     codimension, of_equilibria = 0, False
     closed: ClassVar[bool] = True  # whether the orbits are periodic
+    crossing: ClassVar[bool] = False  # whether they are branch points, which `kernels.crossings` solves for
     turn: ClassVar[float] = 0.2  # the angle that a step aims at; cycles cost more than equilibria do
     smallest: ClassVar[float] = SMALLEST
     halved: ClassVar[float] = 1e-3  # the first harmonic at which a cycle runs twice round a shorter one

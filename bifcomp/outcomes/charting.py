@@ -21,8 +21,9 @@ import shapely
 from bifcomp.arrays import Floats, spread_out, stretches
 from bifcomp.branches.polylines import Polyline
 from bifcomp.census.search import CensusTaker
+from bifcomp.cycles.cascades import depth_of
 from bifcomp.cycles.curves import CycleTracer
-from bifcomp.cycles.families import Doubt, Families, depth_of
+from bifcomp.cycles.families import Doubt, Families
 from bifcomp.kinds.cycles import FOLD_OF_CYCLES
 from bifcomp.kinds.faces import SAMPLED
 from bifcomp.kinds.oscillations import HOPF

@@ -139,7 +139,7 @@ class Periodicity(Protocol):
     birth: ClassVar[Kind]  # the points of equilibria at which families start
     first_multiple: ClassVar[int]  # the `period_multiple` of such a family
     seeded_at: ClassVar[tuple[float, ...]]  # shares of a window: where to seek families that have no birth
-    longest_cascade: ClassVar[int]  # the period up to which doublings are cheap, and so always followed
+    has_cheap_cycles: ClassVar[bool]  # whether a long one costs so little that any is worth following
 
     @property
     def mesh_demand(self) -> float | None:

@@ -150,6 +150,10 @@ class Problem:
         """Why the curve ends at its last point, given the stepper's reason; None if it goes on."""
         return reason
 
+    def trimmed(self, points: Floats, test_table: Floats, end: "Ending") -> tuple[Floats, Floats]:
+        """The curve up to the `end` that `verdict` has named, if its last steps have run past that."""
+        return points, test_table
+
     def refined(self, point: Floats) -> Floats | None:
         """The point at which the stepper has stalled, made more exact, if that is worth another try."""
         return None

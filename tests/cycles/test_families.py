@@ -189,7 +189,8 @@ def test_a_cycle_on_which_a_signed_state_fades_slowly_counts_once(brake):
 
 def test_a_pitchfork_of_cycles_does_not_copy_the_family_on_its_face():
     diagram = with_cycles(swayed("z^2"), 1, 6, "K")
-    assert [f.survivors for f in diagram.families] == [("x", "y"), ("x", "y", "z")]
+    assert [f.survivors for f in diagram.families] == [("x", "y"), ("x", "y", "z"), ("x", "y", "z")]
+    assert [k for k in kinds(diagram) if k.endswith("of-cycles")] == ["transcritical-of-cycles"]
     assert [(len(i.attractors), i.status) for i in diagram.intervals] == [(n, "checked") for n in (1, 1, 2)]
     outcomes = bc.map(swayed("z^2"), {"K": (0.3, 5), "m": (0.05, 0.6)})
     assert [len(outcomes.outcome_at(4, m).attractors) for m in (0.55, 0.1)] == [1, 2]
