@@ -11,7 +11,7 @@ from bifcomp.cycles.orbit import Orbit
 from bifcomp.cycles.problem import OrbitProblem
 from bifcomp.systems.invariant_sets import InvariantSet
 from bifcomp.systems.roots import survivors_in
-from bifcomp.tolerances import ABSENT, ACCURACY, LARGEST_LOG, STAGNANT, TINY
+from bifcomp.tolerances import ABSENT, ACCURACY, LARGEST_LOG, NEGLIGIBLE, STAGNANT, TINY
 
 _FEWEST_POINTS, _POINTS_PER_INTERVAL = (
     256,
@@ -99,3 +99,15 @@ def solve(problem: OrbitProblem, guess: Floats) -> Solution | None:
     """Solve by Newton's method from a guess that `OrbitProblem.pack` has made; None if that fails."""
     point = problem.correct(guess)
     return None if point is None else Solution(problem, point, problem.read(point[None])[0])
+
+
+def solve_at(problem: OrbitProblem, guess: Orbit) -> Solution | None:
+    """Solve at exactly the parameter values of the guess.
+
+    Once the mesh has been adapted, the corrector no longer holds the last parameter, which then moves by about
+    the error of the mesh. So the result is solved for once more.
+    """
+    found = solve(problem, problem.pack(guess))
+    if found and not np.allclose(found.parameters, guess.parameters, rtol=NEGLIGIBLE, atol=0):
+        return solve(problem, problem.pack(found.orbit._replace(parameters=guess.parameters))) or found
+    return found

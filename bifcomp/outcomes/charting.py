@@ -14,9 +14,10 @@ import shapely
 from bifcomp.arrays import Floats, spread_out, stretches
 from bifcomp.branches.polylines import Polyline
 from bifcomp.census.search import Census, CensusTaker
+from bifcomp.cycles.cascades import depth_of
 from bifcomp.cycles.curves import CycleTracer
 from bifcomp.cycles.events import cycle_at
-from bifcomp.cycles.families import Doubt, depth_of
+from bifcomp.cycles.families import Doubt
 from bifcomp.cycles.solution import Solution
 from bifcomp.kinds.cycles import FOLD_OF_CYCLES
 from bifcomp.kinds.faces import SAMPLED

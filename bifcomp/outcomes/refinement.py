@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bifcomp.arrays import Array, Floats
+from bifcomp.arrays import Array, Floats, median
 from bifcomp.outcomes import splitting
 from bifcomp.outcomes.layout import INSET, P, Part, Place
 from bifcomp.outcomes.sample_graph import SampleGraph, is_clear
@@ -20,6 +20,8 @@ from bifcomp.outcomes.samples import Key, Sample, is_irregular, surplus
 
 _PROBING = 0.3  # of the work allowed: the most that one call spends on periodic windows
 _REFINING = 1.5  # of the work allowed: after which no boundary is placed better
+_MOST_SAMPLES = 300  # that one call adds: a fractal boundary would take any number
+_CHANCE = 8  # times the tolerance of a boundary: what is lone and smaller than this is not drawn
 _SWEEP = 32  # samples that are added before all are joined anew
 _JOINING_WORK = 150  # what that costs, for each sample
 _ENTRY = 0.03  # of the window: the spacing of samples along a curve, where an attractor may reach across it
@@ -67,21 +69,25 @@ class Ballot(NamedTuple):
 
 
 def ballot_of(graph: SampleGraph[P], part: P) -> Ballot:
-    """A sample that stands alone beside a torus or chaos with its survivors is taken for a window in that."""
+    """A sample whose vote no neighbour shares gets one of theirs in two cases. Beside a torus or chaos with the
+    same survivors, it is taken for a window in that. And among close neighbours it is taken for chance, as
+    where a transient lasts about as long as the runs."""
     cast = {sample: vote for sample in graph.within[part] if (vote := sample.vote(part.cycles)) is not None}
     shares, votes = (
         np.array([s.share for s in cast]).reshape(-1, len(graph.system.windows)),
         list(cast.values()),
     )
-    irregular = set(filter(is_irregular, set(votes)))
-    if len(set(votes)) < 2 and not irregular:
+    if len(set(votes)) < 2 and not any(map(is_irregular, votes)):
         return Ballot(shares, votes, np.empty((0, 2), int))
-    joined = splitting.simplices(shares)
-    for k, near in enumerate(splitting.neighbours(len(votes), joined) if irregular else ()):
-        if votes[k] not in (around := [votes[j] for j in near]):
-            hosts = Counter(own for own in around if own in irregular and _coarse(own) == _coarse(votes[k]))
-            votes[k] = max(hosts, key=hosts.__getitem__, default=votes[k])
-    return Ballot(shares, votes, joined)
+    ballot = Ballot(shares, votes, splitting.simplices(shares))
+    for k, near in enumerate(splitting.neighbours(len(votes), ballot.joined)):
+        if votes[k] not in (around := [votes[j] for j in near]) and near:
+            hosts = [own for own in around if is_irregular(own) and _coarse(own) == _coarse(votes[k])]
+            close = (
+                median(np.linalg.norm(shares[near] - shares[k], axis=1)) < _CHANCE * ballot.resolution.regular
+            )
+            votes[k] = Counter(hosts or (around if close else [votes[k]])).most_common(1)[0][0]
+    return ballot
 
 
 Want = tuple[
@@ -94,7 +100,8 @@ def refine(graph: SampleGraph[P], slack: float) -> None:
     probing_until = graph.simulator.work + _PROBING * graph.budget
     wants: dict[P, tuple[object, list[Want]]] = {}  # with the state of the part that they were made for
     entered: set[tuple[Sample, Sample]] = set()
-    while not graph.has_spent(_REFINING):
+    most = len(graph.samples) + _MOST_SAMPLES
+    while len(graph.samples) < most and not graph.has_spent(_REFINING):
         probing = graph.simulator.work < probing_until and not graph.has_spent()
         for part, samples in graph.within.items():
             state = probing, [(sample.key, sample.lingers) for sample in samples]

@@ -15,7 +15,7 @@ import numpy as np
 from bifcomp.arrays import Floats
 from bifcomp.census.search import Census
 from bifcomp.cycles.periods import FamilyProblem
-from bifcomp.cycles.solution import Solution, solve
+from bifcomp.cycles.solution import Solution, solve_at
 from bifcomp.kinds.cycles import Cycles
 from bifcomp.simulation.attractors import SOLVING_WORK
 from bifcomp.simulation.limit_sets import LimitSet
@@ -123,7 +123,7 @@ class Sample:
             problem = FamilyProblem(cycle.problem.scaling, cycle.problem.face, definition)
             problem.coarsen()
             self.simulator.work += SOLVING_WORK + 8 * cycle.orbit.y[:, 0].size * problem.n
-            found = solve(problem, problem.pack(cycle.orbit._replace(parameters=goal)))
+            found = solve_at(problem, cycle.orbit._replace(parameters=goal))
             if found and _continues(cycle, found):
                 cycle, step = found, 2 * step / max(1 - step, 2 * step)
             else:

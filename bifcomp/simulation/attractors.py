@@ -122,7 +122,7 @@ class AttractorSearch(Catalogue):
         if self.system.clock.variable:  # under forcing, the phase is one more coordinate
             captures = np.concatenate([captures, np.tile(_ANY_PHASE, (len(captures), 1, 1))], axis=2)
         y, codes, steps = self.simulator.integrator.follow(y, moves, watch._replace(captures=captures))
-        self.simulator.work += steps * self.n // _UNRECORDED
+        self.simulator.work += steps * self.simulator.step_work // _UNRECORDED
         again = np.arange(len(y))
         for _ in range(_RESTARTS):  # after a very fast beginning, an ordinary pace looks like rest
             if not len(again := again[codes[again] == RESTING]):
@@ -180,7 +180,9 @@ class AttractorSearch(Catalogue):
             z, scale = limit_set.root.z, self.scale(limit_set.root.z)
             offset = (self.motion.to_z(y[: self.n]) - z) / scale
             if size := np.abs(offset).max():  # a state that is too rare would be captured before it recovers
-                limit_set.approach = z + ASIDE * scale * np.sign(offset) * np.maximum(np.abs(offset) / size, ASIDE)
+                limit_set.approach = z + ASIDE * scale * np.sign(offset) * np.maximum(
+                    np.abs(offset) / size, ASIDE
+                )
 
     def _no_further(self, y: Floats, than: Floats, limit_set: LimitSet) -> Array:
         """Which rows of y are about as near to a limit set as the point `than`, which has reached it.
@@ -220,7 +222,9 @@ class AttractorSearch(Catalogue):
                 break
             history, code = self.simulator.integrator.record(y, steps)
             y[: self.n] = history.y[-1]
-            self.simulator.work += _STRETCH_WORK + 2 * len(history.times) * self.n * self.cost
+            self.simulator.work += (
+                _STRETCH_WORK + 2 * len(history.times) * self.simulator.step_work * self.cost
+            )
             if code == RUNNING:
                 z = self.motion.to_z(history.y)
                 if limit_set := self._spiral(z, before) or self._recurrent(history, z, steps, aperiodic):

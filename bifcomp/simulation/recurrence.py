@@ -14,7 +14,7 @@ import numpy as np
 from bifcomp.arrays import Array, Floats
 from bifcomp.cycles.orbit import orbit_along
 from bifcomp.cycles.periods import FamilyProblem
-from bifcomp.cycles.solution import Solution, solve
+from bifcomp.cycles.solution import Solution, solve_at
 from bifcomp.kinds.cycles import FAMILY, Cycles
 from bifcomp.systems.field import Face
 from bifcomp.systems.history import History
@@ -58,7 +58,7 @@ def refine(scaling: Scaling, face: Face, stretch: History, parameters: Floats) -
     start, period = stretch.times[0], stretch.times[-1] - stretch.times[0]
     closing = (stretch.y[-1] - stretch.y[0]) / period
     guess = orbit_along(lambda t: stretch.at(t) - np.outer(t - start, closing), stretch.times, 2, parameters)
-    found = solve(problem, problem.pack(guess))
+    found = solve_at(problem, guess)
     if found is None or found.amplitude < SAME_PLACE or found.point[0, 2 * problem.n] < BLUR:
         return None  # without a first harmonic it runs several times round a shorter one
     return (

@@ -16,7 +16,7 @@ from bifcomp.cycles.events import Event, distinct
 from bifcomp.cycles.families import LARGEST_COLLOCATION, averaged_solutions
 from bifcomp.cycles.orbit import Orbit
 from bifcomp.cycles.periods import FamilyProblem
-from bifcomp.cycles.solution import Solution, solve
+from bifcomp.cycles.solution import Solution, solve_at
 from bifcomp.kinds.cycles import FAMILY, Cycles
 from bifcomp.kinds.steady import UNNAMED
 from bifcomp.simulation.attractors import MOST_MISSES, SOLVING_WORK, AttractorSearch, Stretch
@@ -49,7 +49,7 @@ def cycle_from(scaling: Scaling, motion: Motion, y: Floats, parameters: Floats) 
     )
     if guess is None:
         return None
-    found = solve(problem, problem.pack(guess))
+    found = solve_at(problem, guess)
     return found if found and found.point[0, 2 * problem.n] > BLUR else None
 
 

@@ -23,6 +23,7 @@ from bifcomp.tolerances import ASIDE, NEARBY
 TOLERANCE = 1e-5  # of a step: enough to tell limit sets apart, and cycles are refined anyway
 TRACE = 1e-6  # of its typical size: so little of a species counts for nothing in a simulation
 LARGE = 30  # states: a larger model gets fewer starts and shorter runs, as each step costs so much
+_INSTRUCTIONS = 12  # of a tape, for each state of a usual model
 _MOST_SADDLES = 3  # whose unstable manifolds are followed
 _OFF_FOCUS = 3 * ASIDE  # of a state's size: a start this far from a weak focus does not linger there
 _RAREST_START = 1e-3  # of its typical size: the lowest of the decades over which a state is drawn
@@ -43,7 +44,10 @@ class Simulator:
         self.motion = Motion(self.system, self.system.field.interior, self.typical_sizes)
         self.integrator = self.motion.integrator(TOLERANCE)
         self.scattered_starts = 2 if self.n > LARGE else self.system.clock.scattered_starts
+        flow = self.integrator.flow  # a step costs more if the formulas are long, or if they jump
+        self.step_work = max(self.n, flow.tape.short // _INSTRUCTIONS) * (1 + len(flow.is_floor))
         self.work = 0
+
         self.stepwise_on = cache(lambda motion: motion.integrator(TOLERANCE, stepwise=True))
         self.motion_on = cache(lambda face: Motion(self.system, face, self.typical_sizes))
         self._random = np.random.default_rng(2)

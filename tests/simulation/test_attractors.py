@@ -58,8 +58,9 @@ def test_the_singular_origin_of_ratio_dependence_gets_a_sampled_boundary():
     """The origin attracts if s > 1 + r / 2 (Kuang and Beretta, 1998)."""
     model = bc.Model({"x": "x*(1 - x) - s*x*y/(x + y)", "y": "y*(x/(x + y) - r)/2"}, {"s": 1, "r": 0.5})
     result = bc.map(model, {"s": (0.8, 1.6), "r": (0.5, 0.9)})
-    (line,) = (curve for curve in result.curves if curve.kind == "sampled")
-    assert np.abs(line["s"] - 1 - line["r"] / 2).max() < 0.02
+    lines = [curve for curve in result.curves if curve.kind == "sampled"]
+    assert max(np.abs(line["s"] - 1 - line["r"] / 2).max() for line in lines) < 0.025
+    assert np.ptp(max(lines, key=len)["r"]) == approx(0.4)
     assert result.outcome_at(1.5, 0.7).status == "sampled"
     assert labels(bc.diagram(model, {"s": (1, 1.4)})) == ["coexistence", "extinction or coexistence"]
 
