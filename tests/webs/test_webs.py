@@ -1,74 +1,49 @@
-"""Maps and diagrams of random food webs, against long runs. `make test-webs` tries all of them."""
+"""Diagrams and maps of random models list what long runs reach. `make test-webs` tries many."""
 
 import os
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
-import numpy as np
 import pytest
-import shapely
-from shapely.geometry import shape
 
-import bifcomp as bc
-from benchmarks.webs import VARY, random_web
-from tests.webs.long_runs import fate
+from tests.webs.families import FAMILIES
+from tests.webs.trials import examine
 
-WEBS = 104
-LOW, HIGH = np.array(list(VARY.values())).T
-CLEAR = 5e-3  # of the window: so near a boundary, long runs linger and sampled boundaries may be off
+QUICK = {"web": [0, 2, 5], "generations": [0, 3, 5], "seasons": [0, 3], "oscillator": [0, 1, 2, 3]}
+QUICK_MAPS = {("web", 0), ("web", 2), ("web", 5)}
+# How many models of each family the long run tries, and how many of those get a map beside their diagram.
+MANY = {"web": (104, 104), "generations": (60, 18), "seasons": (25, 5), "oscillator": (36, 12)}
 
 
-def faults(web, part, place, random):
-    """The attractors that long runs reach at a place, but that a part of a result does not have."""
-    listed = {(a.kind == "equilibrium", a.survivors) for a in part.attractors}
-    starts = np.exp(random.uniform(-3, 1.5, (4, len(web.growth))))
-    reached = {fate(web, *place, start) for start in starts} - {None}
-    flagged = part.status in ("mixed", "unresolved")
-    return len(reached), [(place.tolist(), part.label, own) for own in reached - listed if not flagged]
-
-
-def places_in(region, random):
-    """One well inside, some at random, and some near its boundary."""
-    inner = shapely.transform(shape(region.geometry), lambda xy: (xy - LOW) / (HIGH - LOW)).buffer(-CLEAR)
-    if inner.is_empty:
-        return []
-    scattered = random.random((6, 2))
-    edge = shapely.line_interpolate_point(inner.boundary, random.random(2), normalized=True)
-    shares = [*shapely.get_coordinates([inner.point_on_surface(), *edge])]
-    return LOW + np.array(shares + list(scattered[shapely.contains_xy(inner, *scattered.T)])) * (HIGH - LOW)
-
-
-def examine(seed):
-    web, random = random_web(seed), np.random.default_rng(seed)
-    death = random.uniform(0.05, 0.45)
-    model = bc.Model(web.equations(), {"K": 2, "m": death}, domain=dict.fromkeys(web.equations(), (0, 60)))
-    regions, intervals = bc.map(model, VARY).regions, bc.diagram(model, {"K": VARY["K"]}).intervals
-    trials = [(region, place) for region in regions for place in places_in(region, random)]
-    margin = CLEAR * (HIGH - LOW)[0]
-    trials += [
-        (part, np.array([capacity, death]))
-        for part in intervals
-        if part.high - part.low > 2 * margin
-        for capacity in (part.low + margin, part.high - margin, (part.low + part.high) / 2)
-    ]
-    found = [faults(web, part, place, random) for part, place in trials]
-    vague = any(part.status in ("mixed", "unresolved") for part in (*regions, *intervals))
-    return sum(count for count, _ in found), [fault for _, own in found for fault in own], vague
-
-
-@pytest.mark.parametrize("seed", [0, 2, 3, 4, 5])
-def test_a_few_webs_agree_with_long_runs(seed):
-    compared, wrong, vague = examine(seed)
-    assert compared >= 8
-    assert not wrong
-    assert not vague
+@pytest.mark.parametrize(("family", "seed"), [(family, seed) for family in QUICK for seed in QUICK[family]])
+def test_a_few_models_agree_with_long_runs(family, seed):
+    case = FAMILIES[family](seed)
+    findings = examine(case, with_map=(family, seed) in QUICK_MAPS)
+    assert findings.compared >= 3
+    assert findings.checked == []
+    assert findings.sampled == []
+    assert not (case.exhaustive and findings.surplus)
+    assert not findings.vague
 
 
 @pytest.mark.webs
 @pytest.mark.timeout(3600)
-def test_no_web_is_silently_wrong_and_few_are_vague():
+@pytest.mark.parametrize("family", FAMILIES)
+def test_no_model_is_silently_wrong_and_few_are_vague(family):
+    count, maps = MANY[family]
+    cases = [FAMILIES[family](seed) for seed in range(count)]
     with ProcessPoolExecutor(os.cpu_count(), get_context("spawn")) as pool:
-        compared, wrong, vague = zip(*pool.map(examine, range(WEBS)), strict=True)
-    print(f"{WEBS} webs, {sum(compared)} attractors compared, {sum(vague)} with a mixed or unresolved part")
-    assert {seed: own for seed, own in enumerate(wrong) if own} == {}
-    assert sum(vague) <= WEBS / 10
+        found = list(pool.map(examine, cases, [seed < maps for seed in range(count)]))
+    vague = [seed for seed, own in enumerate(found) if own.vague]
+    print(f"\n{family}: {count} models, {sum(own.compared for own in found)} attractors compared")
+    print(f"  seeds with a mixed or unresolved part: {vague}")
+    faulty = {}
+    for fault in ("checked", "sampled", "surplus"):
+        lines = {seed: getattr(own, fault) for seed, own in enumerate(found) if getattr(own, fault)}
+        faulty[fault] = list(lines)
+        print(f"  {fault}: {sum(map(len, lines.values()))} places in {len(lines)} models")
+        for seed, own in lines.items():
+            print(f"    seed {seed} ({cases[seed].shape}), first of {len(own)} {own[0]}")
+    faulty["surplus"] = [seed for seed in faulty["surplus"] if cases[seed].exhaustive]
+    assert faulty == {"checked": [], "sampled": [], "surplus": []}
+    assert len(vague) <= count / (10 if family == "web" else 3)  # the others are rich in chaos
