@@ -28,10 +28,12 @@ from bifcomp.kinds.codimension_two import (
     RESONANCE_1_4,
     with_both,
 )
+from bifcomp.kinds.cycles import FOLD_OF_CYCLES, TORUS, TRANSCRITICAL_OF_CYCLES
 from bifcomp.kinds.kind import Kind
+from bifcomp.kinds.oscillations import PERIOD_DOUBLING
 from bifcomp.systems.defining import Critical
 from bifcomp.systems.problem import Test, TestKind
-from bifcomp.tolerances import ASIDE, BLUR
+from bifcomp.tolerances import ASIDE, BLUR, NEARBY
 from bifcomp.zeros import zero_between
 
 _RESONANCES: dict[TestKind, Kind] = {"third": RESONANCE_1_3, "quarter": RESONANCE_1_4}
@@ -68,6 +70,10 @@ def _name(cycle: Solution, test: Test) -> Kind | None:
         stands = np.abs(values[first : first + 2]).max() < _STANDS
         return CUSP_OF_CYCLES if own is Critical.FOLD and stands else None
     other = _other(cycle, test)
+    if Critical.TORUS in (own, other) and other not in (None, Critical.TRANSCRITICAL):
+        needed = 4 if own is other else 3  # with fewer multipliers, the pair itself has become real
+        if problem.path.spectrum < needed:
+            return None
     return with_both(own, other, of_cycles=True) if other else _RESONANCES.get(test.kind)
 
 
@@ -91,12 +97,40 @@ def _degenerate(arc: Arc) -> Iterator[Solution]:
                 yield zero  # else it was a pole
 
 
+def corners_on(arc: Arc) -> Iterator[Event]:
+    """Where the cycles of a curve lose their stability, the bifurcations whose curves meet it there.
+
+    Together those curves bound the region in which the cycles attract. The arc's own kind is among them. A
+    multiplier of 1 is given as a fold, though it may belong to a branch point.
+    """
+    stable, s = arc.stable(), arc.problem.path.spectrum
+    for row, marks in arc.marks.items():
+        beside = stable[max(row - 1, 0) : row + 2]
+        if stable[row] or not beside.any():
+            continue
+        cycle = cycle_at(arc, row)
+        yield from (
+            Event(TRANSCRITICAL_OF_CYCLES, cycle, m.test.which) for m in marks if m.test.kind == "invasion"
+        )
+        cosines = np.cos(cycle.test_values[s : 2 * s][np.abs(cycle.test_values[:s]) < NEARBY])
+        if len(cosines) < 2:
+            continue
+        if cosines.max() > 1 - BLUR:
+            yield Event(FOLD_OF_CYCLES, cycle)
+        if cosines.min() < BLUR - 1:
+            yield Event(PERIOD_DOUBLING, cycle)
+        if np.diff(np.sort(cosines)).min() < BLUR:  # a complex pair, or one that is about to be
+            yield Event(TORUS, cycle)
+
+
 def codimension_two_on(arc: Arc) -> list[Event]:
     """All codimension-2 points of an arc. On a curve of connecting orbits, each is reported at its saddle."""
     found, problem = [], cast(OrbitProblem, arc.problem)
     for row, marks in arc.marks.items():
-        cycle = cycle_at(arc, row)
-        for kind in filter(None, (_name(cycle, mark.test) for mark in marks if mark.smooth)):
+        cycle, tests = cycle_at(arc, row), [mark.test for mark in marks if mark.smooth]
+        # Where the pair of a torus curve meets at 1 or -1, the tests for a real multiplier vanish with it.
+        tests = [test for test in tests if test.kind == "real"] or tests
+        for kind in filter(None, (_name(cycle, test) for test in tests)):
             rest = (
                 None
                 if problem.definition.closed

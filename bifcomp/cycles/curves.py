@@ -2,8 +2,9 @@
 
 They start from the special points on slices through the window: lines along which one parameter is held.
 Slices are laid across the Hopf curves and the curves of cycles, on both sides of each codimension-2 point. A
-slice takes its families from the Hopf curves, the other curves and the other slices that it crosses. A curve
-that no slice meets is missed, and the slices, the curves and the work all have budgets.
+slice takes its families from the Hopf curves, the other curves and the other slices that it crosses. In
+discrete time, a curve also starts from each corner of a region of stable cycles. Any other curve that no
+slice meets is missed, and the slices, the curves and the work all have budgets.
 """
 
 import itertools
@@ -13,14 +14,14 @@ from typing import cast
 import numpy as np
 import shapely
 
-from bifcomp.arrays import Floats, all_along
+from bifcomp.arrays import Array, Floats, all_along
 from bifcomp.branches.naming import Special
 from bifcomp.branches.polylines import Polyline, fine_polyline
 from bifcomp.census.search import CENSUS_WORK, CensusTaker
-from bifcomp.cycles.codimension_two import codimension_two_on
+from bifcomp.cycles.codimension_two import codimension_two_on, corners_on
 from bifcomp.cycles.events import Event, crossings, cycle_at, distinct
 from bifcomp.cycles.families import Doubt, Families, stop_of, work_on
-from bifcomp.cycles.identity import OrbitTracer
+from bifcomp.cycles.identity import OrbitTracer, is_same_cycle
 from bifcomp.cycles.outlines import carried_on, polyline_of
 from bifcomp.cycles.periods import CurveProblem, lengthened
 from bifcomp.cycles.problem import OrbitProblem
@@ -35,7 +36,7 @@ from bifcomp.kinds.connections import (
     LongCycles,
     LongHomoclinicCycles,
 )
-from bifcomp.kinds.cycles import BRANCH_OF_CYCLES, Cycles, FoldOfCycles, held_system
+from bifcomp.kinds.cycles import BRANCH_OF_CYCLES, FOLD_OF_CYCLES, Cycles, FoldOfCycles, held_system
 from bifcomp.kinds.register import kind_named
 from bifcomp.kinds.steady import FOLD, UNNAMED
 from bifcomp.progress import Progress
@@ -49,6 +50,7 @@ _MOST_SLICES, _MOST_CURVES, _MOST_IDLE = 60, 40, 10  # idle curves are those tha
 _WORK = 3e6  # see `work_on`: some seconds
 _COARSE_WEIGHT = 1.6  # an interval of a coarse mesh covers as much of an orbit as so many fine ones
 _RESERVE = 0.4  # of `_WORK`, in addition: to give the slices the undoubled cycles of curves already drawn
+_FADED = 0.05  # of its first harmonic at the start: a long cycle on a curve has then become a shorter one
 _BESIDE = (0.03, 4e-3, 5e-4)  # of the window: how far along a curve from a special point slices are laid
 _SHRUNK = 5 * ASIDE  # of the scale: a smaller orbit at a curve's end is vanishing at a Bogdanov-Takens point
 _SAME_POINT = 10 * ROUGH  # of the scale: a codimension-2 point is placed only so well from each of its curves
@@ -56,6 +58,10 @@ _SAME_POINT = 10 * ROUGH  # of the scale: a codimension-2 point is placed only s
 
 def _place(point: Point) -> Floats:
     return np.array(list(point.parameters.values()))
+
+
+def _period_multiple(event: Event) -> int:
+    return event.cycle.problem.definition.period_multiple
 
 
 def _urgency(event: Event) -> tuple[int, ...]:
@@ -70,7 +76,25 @@ def _urgency(event: Event) -> tuple[int, ...]:
         rank = 2
     else:
         rank = 1
-    return not event.matters, rank, event.doublings
+    return not event.matters, rank, event.doublings, _period_multiple(event)
+
+
+def _steady_part(arc: Arc) -> tuple[Array, list[tuple[float, float]]]:
+    """The segments of an arc on which it has cycles that attract in their face, and the range of each
+    parameter over those."""
+    problem = cast(OrbitProblem, arc.problem)
+    rows = all_along(problem.growth(arc.test_table)[:, : problem.path.spectrum] < 0, 1)
+    are_cycles = problem.definition.closed and not isinstance(problem.definition, LongCycles)
+    segments, places = (rows[:-1] | rows[1:]) & are_cycles, arc.u[:, problem.states :]
+    ends = np.concatenate([places[:-1][segments], places[1:][segments]])
+    lows, highs = ends.min(axis=0, initial=np.inf).tolist(), ends.max(axis=0, initial=-np.inf).tolist()
+    return segments, list(zip(lows, highs, strict=True))
+
+
+def _held_test(event: Event) -> Cycles | None:
+    """The defining system of the curve through an event, if that is a curve of cycles."""
+    system = held_system(event.kind)
+    return system(event.which, period_multiple=_period_multiple(event)) if system else None
 
 
 class CycleTracer(OrbitTracer):
@@ -98,23 +122,22 @@ class CycleTracer(OrbitTracer):
         self._on_cycles: list[Polyline] = []
         self._depths: dict[Arc, int] = {}
         self._unstarted: list[Doubt] = []
-        self._done: set[object] = set()
+        self._tried: set[int] = set()  # the ids of the events whose curves have been sought
+        self._handed: dict[tuple[Families, int], int] = {}  # how many arcs of each group a slice was offered
+        self._steady: dict[Arc, tuple[Array, list[tuple[float, float]]]] = {}  # see `_steady_part`
+        self._work = 0.0  # on the curves; see `work_on`
         self._drawn: dict[Arc, tuple[int, Polyline]] = {}
         self._plain: dict[Arc, Polyline] = {}
         self._idle = 0  # how many curves have started from unstable cycles
+        self._turns_corners = self.system.clock.has_cheap_cycles and census_taker is not None
+        self._corners: list[Event] = []  # those whose curves are yet to be traced
         self._most_slices = _MOST_SLICES if census_taker else 0
         self._progress = Progress("Tracing the curves of cycles")
-
-    def _first_time(self, *key: object) -> bool:
-        """Whether this key is new. It is remembered, so that each task is done once."""
-        fresh = key not in self._done
-        self._done.add(key)
-        return fresh
 
     @property
     def _work_done(self) -> float:
         """As a share of the budget."""
-        work = sum(map(work_on, self.arcs)) + _COARSE_WEIGHT * sum(slice_.work for slice_ in self.slices)
+        work = self._work + _COARSE_WEIGHT * sum(slice_.work for slice_ in self.slices)
         return work / (_WORK * self.settings.effort)
 
     @property
@@ -206,42 +229,57 @@ class CycleTracer(OrbitTracer):
                 (slice_, event)
                 for slice_ in self.slices
                 for event in slice_.events
-                if trace and self._first_time(id(event))
+                if trace and id(event) not in self._tried
             ]
+            self._tried.update(id(event) for _, event in events)
             for slice_, event in sorted(events, key=lambda pair: _urgency(pair[1])):
                 if self.may_go_on():
                     self.trace(event, slice_.definition.which)
+            while self._corners and trace and self.may_go_on():
+                self._corners.sort(key=_period_multiple)
+                self._turn_corner(self._corners.pop(0))
             adopted = sum(self._hand_on(slice_) for slice_ in self.slices if self.may_go_on(_RESERVE))
             busy = adopted > 0 or bool(events)
         return len(self.traced) + len(self._on_cycles) > before
 
     def _hand_on(self, slice_: Families) -> int:
         """Give a slice the cycles that cross it and attract in their face. Returns how many were new."""
-        held, level = slice_.definition.which, slice_.definition.level
+        held = slice_.definition.which
         count, spent = 0, self.spent
-        sources = [
-            *self._depths.items(),
-            *(x for c in self.slices if c.definition.which != held for x in c.depths.items()),
-        ]
-        for arc, doublings in sources:
-            problem = cast(OrbitProblem, arc.problem)
-            if spent and (doublings or arc not in self._depths):
+        groups = [self._depths, *(other.depths for other in self.slices if other.definition.which != held)]
+        for group in groups:
+            done = self._handed.get((slice_, id(group)), 0)
+            if done == len(group):
                 continue
-            if (
-                problem.definition.closed
-                and not isinstance(problem.definition, LongCycles)
-                and self._first_time(slice_, arc)
-            ):
-                steady = all_along(problem.growth(arc.test_table)[:, : problem.path.spectrum] < 0, 1)
-                for row, point in zip(*crossings(arc, problem.states + held, level), strict=True):
-                    if steady[row : row + 2].any() and np.isfinite(point).all():
-                        point[0, problem.states + held] = level
-                        count += slice_.adopt(
-                            problem.face,
-                            problem.whole(point),
-                            doublings,
-                            isinstance(problem.definition, FoldOfCycles),
-                        )
+            self._handed[slice_, id(group)] = len(group)
+            for arc, doublings in list(group.items())[done:]:
+                if not (spent and (doublings or group is not self._depths)):
+                    count += self._hand_over(arc, doublings, slice_)
+        return count
+
+    def _hand_over(self, arc: Arc, doublings: int, slice_: Families) -> int:
+        """`_hand_on`, for one arc."""
+        problem, held, level = (
+            cast(OrbitProblem, arc.problem),
+            slice_.definition.which,
+            slice_.definition.level,
+        )
+        if arc not in self._steady:
+            self._steady[arc] = _steady_part(arc)
+        steady, ranges = self._steady[arc]
+        if not ranges[held][0] <= level <= ranges[held][1]:
+            return 0
+        count = 0
+        for row, point in zip(*crossings(arc, problem.states + held, level), strict=True):
+            if steady[row] and np.isfinite(point).all():
+                point[0, problem.states + held] = level
+                face, orbit = problem.face, problem.whole(point)
+                if problem.definition.crossing:
+                    count += slice_.adopt_branch_point(face, orbit, doublings)
+                else:
+                    count += slice_.adopt(
+                        face, orbit, doublings, isinstance(problem.definition, FoldOfCycles)
+                    )
         return count
 
     def trace(self, event: Event, held: int) -> None:
@@ -250,14 +288,9 @@ class CycleTracer(OrbitTracer):
         if event.rest and event.kind == SADDLE_NODE_ON_CYCLE:
             self._along_fold(cycle, event.rest, ROUGH)
             return
-        if event.kind == BRANCH_OF_CYCLES or (
-            not event.matters and (event.abrupt or self._idle >= _MOST_IDLE)
-        ):
+        if not event.matters and (event.abrupt or self._idle >= _MOST_IDLE):
             return
-        if held_test := held_system(event.kind):
-            definition: Cycles = held_test(
-                event.which, period_multiple=cycle.problem.definition.period_multiple
-            )
+        if definition := _held_test(event):
             if self.knows(face, definition, cycle.point):
                 return
         elif cycle.problem.definition.closed and not self._is_drawn(event):
@@ -265,13 +298,9 @@ class CycleTracer(OrbitTracer):
             definition = (LongHomoclinicCycles if event.kind == HOMOCLINIC else LongCycles)(
                 level=math.log(cycle.period)
             )
-        if self._is_drawn(event) or len(self.traced) >= _MOST_CURVES * self.settings.effort:
-            self._is_short_of_curves |= event.matters and not self._is_drawn(event)
+        if self._is_drawn(event) or not self._has_room_for(event):
             return
-        start: Solution | None = cycle
-        if cycle.problem.definition.closed:
-            problem = CurveProblem(self.scaling, face, definition)
-            start = solve(problem, problem.pack(cycle.orbit, held))
+        start = self._first_of(definition, cycle, held) if definition else cycle
         if not start and event.matters:
             place = place_of(self.system, event.parameters, 10)
             text = f"The {event.kind} curve through {place} could not be started; {event.kind.advice}."
@@ -279,6 +308,7 @@ class CycleTracer(OrbitTracer):
         traced = self.admit_orbit(start) if start else None
         if not traced:
             return
+        self._work = sum(map(work_on, self.arcs))
         self._show_progress()
         if not event.matters:
             self._idle += 1
@@ -286,6 +316,8 @@ class CycleTracer(OrbitTracer):
             self._depths[arc] = event.doublings
             codimension_two = codimension_two_on(arc) if len(arc.points) > 1 else []
             self._codimension_two += codimension_two
+            if self._turns_corners:
+                self._corners += [corner._replace(doublings=event.doublings) for corner in corners_on(arc)]
             for last in (cycle_at(arc, -end) for end in (0, 1) if arc.ends[end] == End.SADDLE):
                 if last.amplitude > _SHRUNK:
                     rest = Special(UNNAMED, last.problem.face, last.problem.at_rest(last.point[:1])[0])
@@ -300,6 +332,48 @@ class CycleTracer(OrbitTracer):
                 self.lay_slices_across(
                     plane, marks + [plane[-end] for end in (0, 1) if arc.ends[end] in (End.FACE, End.SADDLE)]
                 )
+
+    def _has_room_for(self, event: Event) -> bool:
+        """Whether one more curve may be traced. If not, and it matters, that is noted.
+
+        In discrete time there is no end of longer cycles, so only the curves of those that are no longer than
+        this one count, and the doubt is about its place alone.
+        """
+        most, period_multiple = _MOST_CURVES * self.settings.effort, _period_multiple(event)
+        if not self.system.clock.has_cheap_cycles:
+            self._is_short_of_curves |= event.matters and len(self.traced) >= most
+            return len(self.traced) < most
+        problems = [cast(OrbitProblem, traced.track.problem) for traced in self.traced]
+        has_room = sum(p.definition.period_multiple <= period_multiple for p in problems) < most
+        if event.matters and not has_room:
+            text = (
+                "Not all curves of the longer cycles were traced; map a smaller window, or raise the effort."
+            )
+            self._unstarted.append(Doubt(text, event.parameters))
+        return has_room
+
+    def _first_of(self, definition: Cycles, cycle: Solution, held: int) -> Solution | None:
+        """Solve for the orbit of a curve near this cycle, with parameter `held` constant."""
+        problem = CurveProblem(self.scaling, cycle.problem.face, definition)
+        first = solve(problem, problem.pack(cycle.orbit, held))
+        if first and self.system.clock.has_cheap_cycles:
+            problem.admit_harmonic(first.point, _FADED)
+        return first
+
+    def _turn_corner(self, corner: Event) -> None:
+        """Trace the curve that meets a known one at a point of codimension 2, if it can be started there."""
+        cycle, kinds = corner.cycle, [corner.kind]
+        if corner.kind is FOLD_OF_CYCLES:
+            kinds.insert(0, BRANCH_OF_CYCLES)
+        for kind, held in itertools.product(kinds, (0, 1)):
+            definition = _held_test(corner._replace(kind=kind))
+            assert definition
+            if self.knows(cycle.problem.face, definition, cycle.point):
+                return
+            first = self._first_of(definition, cycle, held)
+            if first and is_same_cycle(first, cycle, NEARBY):
+                self.trace(corner._replace(kind=kind, cycle=first), held)
+                return
 
     def _lines_near(self, parameters: Floats, within: float) -> list[Polyline]:
         """The curves of any kind that pass `within` this share of the window from a place."""

@@ -39,7 +39,7 @@ from bifcomp.systems.places import place_of
 from bifcomp.systems.problem import growth
 from bifcomp.systems.roots import Root, test_table_at
 from bifcomp.systems.scaling import Scaling, scale_at
-from bifcomp.tolerances import ASIDE, BLUR, ROUGH, TINY
+from bifcomp.tolerances import ASIDE, BLUR, NEARBY, ROUGH, TINY
 
 MOST_FAMILIES = 40
 LARGEST_COLLOCATION = 40  # states: cycles in more are followed only on request
@@ -125,6 +125,8 @@ class Families(OrbitTracer):
     def adopt(self, face: Face, point: Floats, doublings: int, at_fold: bool = False) -> bool:
         """Follow the family through an orbit of another curve on this face, unless it is known."""
         period_multiple = self.system.clock.period_multiple(point[0, 2 * len(face.alive) + 1])
+        if period_multiple == 1 and self.system.clock.has_equilibria:  # a fixed point, which is on a branch
+            return False
         if self.knows(face, dataclasses.replace(self.definition, period_multiple=period_multiple), point):
             return False
         problem, before = self.problem(face, period_multiple), set(self.arcs)
@@ -138,6 +140,14 @@ class Families(OrbitTracer):
             problem.admit_harmonic(first.point)
             self.grow(first, None, first.parameters, doublings)
         return not before.issuperset(self.arcs)  # a new family may replace a part of itself
+
+    def adopt_branch_point(self, face: Face, point: Floats, doublings: int) -> bool:
+        """Follow the families through an orbit of a curve of branch points; returns whether any was new."""
+        period_multiple = self.system.clock.period_multiple(point[0, 2 * len(face.alive) + 1])
+        problem, before = self.problem(face, period_multiple), set(self.arcs)
+        if at := branch_point_near(problem, problem.pack(problem.unpack(point), self.moving)):
+            self._leave_branch_point(at, doublings)
+        return not before.issuperset(self.arcs)
 
     def seed(self, census: Census, parameters: Floats) -> None:
         """Under forcing, follow the families that the equilibria of the averaged field lead to."""
@@ -394,6 +404,8 @@ class Families(OrbitTracer):
         through it. Returns False if their directions are not known."""
         if any(is_same_cycle(at, other, BLUR) for other in self._branch_points):
             return True
+        if self.definition.which >= 0 and (at.problem.growth(at.test_values) > NEARBY).any():
+            return True  # all cycles near it repel, so they change no outcome of a map
         if not (tangents := tangents_at(at)):
             return False
         self._branch_points.append(at)

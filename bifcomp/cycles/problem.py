@@ -153,12 +153,12 @@ class OrbitProblem(Problem):
         """Whether the cycles can double, or branch by a symmetry. In an autonomous plane they cannot."""
         return self.n > 2 or self.definition.period_multiple > 0
 
-    def admit_harmonic(self, point: Floats) -> None:
-        """Lower the first harmonic at which a family counts as halved, so that this point lies above it.
+    def admit_harmonic(self, point: Floats, share: float = 0.5) -> None:
+        """Lower the first harmonic at which a curve counts as halved, to this share of that of a point.
 
         Late in a cascade, the two halves of a cycle differ by less than the usual bound.
         """
-        self.limits[LOW, 2 * self.n] = min(self.definition.halved, point[0, 2 * self.n] / 2)
+        self.limits[LOW, 2 * self.n] = min(self.definition.halved, share * point[0, 2 * self.n])
 
     def _length(self, count: int) -> int:
         """The length of a point that has `count` mesh intervals."""

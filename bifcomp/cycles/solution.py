@@ -49,7 +49,10 @@ class Solution(NamedTuple):
         """Times from the start round to the start again, and y at each. They are the ticks of the clock, if
         it has any, and else as dense as the mesh."""
         orbit = self.orbit
-        if period_multiple := self.problem.definition.period_multiple:
+        period_multiple = self.problem.definition.period_multiple
+        if period_multiple == 1:
+            return np.arange(2.0), orbit.y[[0, 0], 0]
+        if period_multiple:
             times = np.arange(period_multiple + 1.0)
         else:
             edges = np.append(0, np.cumsum(orbit.durations))

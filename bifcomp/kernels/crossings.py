@@ -22,7 +22,7 @@ from bifcomp.kernels.flows import DISCRETE
 from bifcomp.kernels.orbit_steps import add, condense, dot, equation_count, weights_along, write_change
 from bifcomp.kernels.orbit_tests import linearised_at, scale_along
 from bifcomp.kernels.paths import Path
-from bifcomp.tolerances import ACCURACY, NUDGE, STAGNANT, TINY
+from bifcomp.tolerances import ACCURACY, NEGLIGIBLE, NUDGE, STAGNANT, TINY
 
 # The rows of `_linearise`: the Newton step, the tangent of a curve of branch points, and two more directions.
 _STEP, _ALONG, _ACROSS = range(3)
@@ -125,7 +125,7 @@ def _slopes(
     """The derivative along `change` of the gap's gradient, in its two components across. The last three
     arguments are from `_linearise`."""
     size, moved = ends.shape[1], point.copy()
-    nudge = NUDGE / (math.sqrt(dot(path, point[0], weights, change, change)) + NUDGE**2)
+    nudge = NUDGE / (math.sqrt(dot(path, point[0], weights, change, change)) + NEGLIGIBLE)
     add(moved[0], nudge, change)
     matrix = condense(path, moved, linearised_at(path, moved[0], scale), scale, weights)[0]
     rise = _orthonormal(path, matrix, omitted)[0][omitted]

@@ -67,6 +67,16 @@ class FoldOfCycles(HeldTest):
     test, critical, multiplier = "unity", 1, Critical.FOLD
 
 
+class BranchOfCycles(HeldTest):
+    """A multiplier other than the trivial one is 1, and two families cross.
+
+    That takes a symmetry or an invariant subspace. The equations of a cycle are singular all along the curve,
+    so `kernels.crossings` unfolds them. Its points of codimension 2 are not named.
+    """
+
+    test, critical, crossing = "unity", 1, True
+
+
 class Doubling(HeldTest):
     """A multiplier is -1, so a cycle of twice the period branches off."""
 
@@ -113,5 +123,9 @@ TRANSCRITICAL_OF_CYCLES = Kind(
     Line("#6633AA", (2.2, 1.1)),
     systems=(InvadedCycle,),
 )
-# Two families cross within a face. Its curve is not traced.
-BRANCH_OF_CYCLES = Kind("branch-of-cycles", Marker("BPC", "triangle", 180, GREY))
+BRANCH_OF_CYCLES = Kind(
+    "branch-of-cycles",
+    Marker("BPC", "triangle", 180, GREY),
+    Line("#0077BB", (5, 1.2, 1.2, 1.2, 1.2, 1.2)),
+    systems=(BranchOfCycles,),
+)
