@@ -106,7 +106,7 @@ def diagram(
         for end in branches.continua
     )
     shown = families if cycles or not system.clock.has_equilibria else None
-    met, more = orbits_along(branches, families, int(orbits)) if orbits else ([], ())
+    met, more = orbits_along(branches, exploration.samples, int(orbits)) if orbits else ([], ())
     return _result(
         model,
         branches,

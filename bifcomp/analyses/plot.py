@@ -48,7 +48,7 @@ def plot(
         path: A PNG, SVG or PDF file to write.
         x, y, z: What to draw. A diagram takes `y`: a state, an output, "period", "return_time" or, for
             a state v, "invasion_v"; without it each state gets a panel. A map is coloured by `z`: one of
-            the same, or "survivors".
+            the same, "survivors", or an outcome's share of the starts, as in "share_u_wins".
             A portrait takes two or three states. A time series takes `y`, and `x`
             for a phase plane. A sweep takes swept parameters, and an outcome's label as `z`.
         log: The axes to make logarithmic: "x", "y" or "xy".

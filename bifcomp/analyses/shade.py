@@ -14,8 +14,9 @@ def shade(outcome_map: OutcomeMap) -> OutcomeMap:
     """The map with `surfaces`: samples, all over each region, of what `plot` can colour it by.
 
     Those are each state and output (as means, on a cycle), "period", "return_time", the number of
-    "survivors", and for each species v "invasion_v". Where several attractors coexist, each quantity has
-    its largest value among them. `plot` does this by itself; do it first to draw several, or to save them.
+    "survivors", for each species v "invasion_v", and for each outcome the share of the starts that reach it,
+    such as "share_u_wins". Where several attractors coexist, each other quantity has its largest value.
+    `plot` does this by itself; do it first to draw several, or to save them.
     """
     if not isinstance(outcome_map, OutcomeMap) or not outcome_map.regions:
         raise InputError("only a map with regions can be coloured by a quantity")

@@ -140,6 +140,9 @@ def check_view(args: Namespace, model: Model, vary: Iterable[str], swept: Iterab
         known = dict.fromkeys("xy", varied)
     elif args.command == "map":
         known = {"x": varied, "y": varied, "z": [*quantities_of(model), "survivors"]}
+        if args.z and args.z.startswith("share_"):  # only the map can tell which outcomes there are
+            del known["z"]
+
     elif args.command == "diagram":
         known = {"x": varied, "y": quantities_of(model)}
     for flag, names in known.items():

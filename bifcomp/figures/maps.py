@@ -111,7 +111,7 @@ def _shade(ax: Axes, key: Key, result: OutcomeMap, z: str) -> None:
             zorder=1,
         )
         mesh.set_clip_path(_outline(region), ax.transData)
-        if len(region.attractors) > 1:
+        if len(region.attractors) > 1 and not (own and z.startswith("share_")):
             _hatch(ax, key, region, "..", "several attractors: the largest value is shown", 0.45)
     ticks = MaxNLocator(integer=True) if own and z == "survivors" else None
     bar = ax.figure.colorbar(

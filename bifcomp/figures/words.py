@@ -53,6 +53,8 @@ def title_of(model: Model, name: str) -> tuple[str, set[str]]:
         return model.labels.get("t", clock_of(model).wording.time) + in_units, set()
     if name not in own and (state := name.removeprefix("invasion_")) in model.states:
         return f"invasion rate of {model._shown(state)}", {state} - model.labels.keys()
+    if name not in own and name.startswith("share_"):
+        return f"share of starts: {name.removeprefix('share_').replace('_', ' ')}", set()
     words = model.labels.get(name) or (name if name in own else _OURS.get(name, name))
     return words + in_units, {name} - model.labels.keys()
 

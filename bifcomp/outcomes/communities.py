@@ -22,6 +22,7 @@ from bifcomp.simulation.limit_sets import LimitSet
 from bifcomp.simulation.sections import search_for
 from bifcomp.simulation.simulator import Simulator
 from bifcomp.simulation.spectra import invasion_from
+from bifcomp.systems.invariant_sets import InvariantSet, is_same
 from bifcomp.systems.system import System
 
 _NOTHING = np.empty(0)
@@ -83,6 +84,7 @@ def communities_of(
         field.bare(frozenset(i for i, name in enumerate(system.names) if name not in own)) for own in supports
     }
     to_simulate = [] if _is_linear(system) else sorted(faces, key=lambda face: face.alive)
+    met: list[InvariantSet] = []
     with Progress("Simulating on the faces", len(faces)) as progress:
         for face in to_simulate:
             progress.advance()
@@ -96,19 +98,18 @@ def communities_of(
             for kind in sorted({limit_set.kind for limit_set in limit_sets} & worrying):
                 end = FAILURES[kind].replace("undecided", "did not settle")
                 doubts.append(f"with {names} present, a simulated solution {end}")
-            for limit_set in (limit_set for limit_set in search.limit_sets if limit_set in limit_sets):
+            for limit_set in search.limit_sets:
+                points = limit_set.points  # a run can end on a smaller face, whose own search met the same
+                if not points or limit_set not in limit_sets or any(is_same(points, own) for own in met):
+                    continue
+                met.append(points)
                 if limit_set.kind == "cycle" and system.clock.has_equilibria:
                     communities.append(_of(system, cycle_record(system, limit_set)))
                 elif limit_set.kind == "other" and limit_set.type != "heteroclinic":
                     communities.append(_irregular(simulator, limit_set))
-    distinct: dict[tuple[object, ...], Community] = {}
-    for c in communities:
-        # The mean of an irregular attractor varies from run to run, so it cannot tell two apart.
-        place = () if c.kind == "other" else tuple(f"{x:.4g}" for x in c.state.values())
-        distinct[c.survivors, c.kind, place] = c
     order = {name: k for k, name in enumerate(system.species)}
     return sorted(
-        distinct.values(), key=lambda c: (len(c.survivors), [order[name] for name in c.survivors])
+        communities, key=lambda c: (len(c.survivors), [order[name] for name in c.survivors])
     ), doubts
 
 

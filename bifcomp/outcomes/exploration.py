@@ -82,6 +82,10 @@ class Exploration(Generic[P]):
         ballot = ballot_of(self.graph, part) if self.graph else None
         return ballot if ballot and len(set(ballot.votes)) > 1 else None
 
+    @property
+    def samples(self) -> list[Sample]:
+        return self.graph.samples if self.graph else []
+
     def samples_in(self, part: P) -> list[Sample]:
         return self.graph.within[part] if self.graph else []
 

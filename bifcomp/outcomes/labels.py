@@ -50,9 +50,9 @@ def _joined(words: Sequence[str], last: str) -> str:
 
 
 def _with_multiple(words: str, period_multiple: int) -> str:
-    """Turn "a cycle" into "a 2-cycle" or "an 8-cycle". A period multiple of 0 stands for any above 1."""
+    """Turn "a cycle" into "a 2-cycle" or "an 8-cycle"."""
     if period_multiple != 1:
-        words = words.replace("cycle", f"{period_multiple}-cycle" if period_multiple else "longer cycle")
+        words = words.replace("cycle", f"{period_multiple}-cycle")
     return re.sub(r" a (?=8|1[18]-)", " an ", words)
 
 

@@ -1,27 +1,27 @@
 """The orbit diagram: the peaks and Lyapunov exponents of the attractors at evenly spaced parameter values.
 
-Each attractor is followed to both sides, with the end of one run as the start of the next, until it is lost
-or becomes one that is known. Two runs count as one attractor if their states have about the same ranges. So
-attractors that overlap can be merged, and near a bifurcation a slow transient can be kept.
+It starts from the attractors of the samples that the table of outcomes rests on. Each is followed to both sides,
+with the end of one run as the start of the next, until it is lost or becomes one that is known. These runs are
+short, so attractors that all but touch are merged, and near a bifurcation a slow transient can be kept.
 """
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from bifcomp.arrays import Floats, spread_out, stretches
+from bifcomp.arrays import Floats
 from bifcomp.branches.along import BranchTracer
 from bifcomp.census.search import Census
-from bifcomp.cycles.events import cycle_at
-from bifcomp.cycles.families import Families
 from bifcomp.kernels.integrator import RESTING, RUNNING
+from bifcomp.outcomes.samples import Sample
 from bifcomp.progress import Progress
 from bifcomp.results.records import Orbit
 from bifcomp.simulation.simulator import TOLERANCE, TRACE, Simulator
 from bifcomp.simulation.spectra import exponents_of
 from bifcomp.systems.history import History
+from bifcomp.systems.invariant_sets import InvariantSet, distance
 from bifcomp.systems.roots import eigenvalues
 from bifcomp.systems.scaling import scale_at
 from bifcomp.tolerances import ACCURACY, ASIDE, BLUR, NEARBY, ROUGH
@@ -29,9 +29,9 @@ from bifcomp.tolerances import ACCURACY, ASIDE, BLUR, NEARBY, ROUGH
 MOST_VALUES = 20_000
 _MOVES, _FEWEST, _MOST = 6e5, 600, 60_000  # steps of a map for all values together, and for each run
 _FOLLOWING = 2000  # the most in a run that only follows an attractor; one that is kept is then made longer
-_SEEDED = 12  # values at which fresh starts are made
+_MOST_SEEDED = 100  # values at which fresh starts are made
 _MOST_PEAKS = 200
-_ALIKE = (0.12, 0.01)  # of its range, and of the scale: two runs whose extremes differ by less are one
+_ALIKE = 0.03  # of their size: two short runs nearer than this may differ only by their transients
 _FINE_TOLERANCE = TOLERANCE / 100  # of a step: peaks and exponents are reported, so these runs are more exact
 
 
@@ -41,6 +41,7 @@ class _Run(NamedTuple):
     history: History
     z: Floats
     box: Floats
+    points: InvariantSet
 
 
 def _distinct(values: Floats) -> Floats:
@@ -68,7 +69,9 @@ class _Sweep:
     def _run(self, k: int, z: Floats, most: int = _FOLLOWING) -> _Run | None:
         """A run from z at value k. None if it overflows or leaves the domain."""
         place, motion = self.values[k : k + 1], self.motion
-        y = motion.start(self.simulator.seeded(z)[None])
+        y = motion.start(
+            self.simulator.seeded(np.where(np.abs(z) < TRACE * self.simulator.typical_sizes, 0, z))[None]
+        )
         moves = int(min(self.moves, most) * self._pace) // 8 * 8
         history, end = self._integrator.record(motion.rows(y, place)[0], moves + 1)
         if end not in (RUNNING, RESTING):
@@ -77,14 +80,18 @@ class _Sweep:
         history = History(history.times[late], history.y[late], history.speeds[late], history.stiff)
         z = motion.to_z(history.y)
         box = np.array([z.min(axis=0), z.max(axis=0)])
-        return _Run(history, z, box) if (box[0] >= self._low).all() and (box[1] <= self._high).all() else None
+        if (box[0] < self._low).any() or (box[1] > self._high).any():
+            return None
+        # How far a dying species has sunk does not tell two runs apart.
+        floor = np.where(motion.logs, motion.to_y(NEARBY * self.simulator.typical_sizes), -np.inf)
+        return _Run(history, z, box, InvariantSet(motion, np.maximum(history.y, floor), closed=False))
 
     def _is_new(self, k: int, run: _Run) -> bool:
         """Whether a run nears no stable equilibrium at value k, and matches no run that is kept there."""
         if not self.rests[k] and not self.runs[k]:
             return True
         widths, half = run.box[1] - run.box[0], len(run.z) // 2
-        slack = _ALIKE[1] * scale_at(self.simulator.scaling.limits, np.abs(run.box).max(axis=0))
+        slack = ASIDE * scale_at(self.simulator.scaling.limits, np.abs(run.box).max(axis=0))
         shrinks = (
             np.ptp(run.z[half:], axis=0) <= (1 - NEARBY) * np.ptp(run.z[:half], axis=0) + ROUGH * slack
         ).all()
@@ -92,9 +99,7 @@ class _Sweep:
             gaps = np.abs(run.box - root.z)
             if (gaps <= (slack + widths if shrinks else slack)).all():
                 return False
-        return not any(
-            (np.abs(run.box - other.box) <= slack + _ALIKE[0] * widths).all() for other in self.runs[k]
-        )
+        return all(distance(run.points, other.points) > _ALIKE for other in self.runs[k])
 
     def follow(self, k: int, z: Floats, step: int) -> bool:
         """Follow an attractor from value k in steps of `step`, while it is new. Returns whether it was."""
@@ -111,25 +116,20 @@ class _Sweep:
         if self.follow(k, z, 1):
             self.follow(k - 1, self.runs[k][-1].z[-1], -1)
 
-    def seeds(self, families: Families | None) -> Iterator[tuple[int, Floats]]:
-        """Starts, each with the index of its value: on the stable cycles, beside where a stable equilibrium
-        is lost, and scattered.
+    def seeds(self, samples: Sequence[Sample]) -> Iterator[tuple[int, Floats]]:
+        """Starts, each with the index of its value: on the attractors of the samples, beside where a stable
+        equilibrium is lost, and fresh ones at values that have nothing yet.
         """
-        if families:
-            for arc in families.arcs:
-                for first, last in stretches(arc.stable()):
-                    cycle = cycle_at(arc, (first + last) // 2)
-                    own = cycle.problem.motion.to_z(cycle.orbit.y[:1, 0])
-                    z = self.system.spread(arc.problem.face, own)[0]
-                    yield int(np.argmin(np.abs(self.values - cycle.parameters[0]))), z
+        for sample in samples:
+            k = int(np.argmin(np.abs(self.values - sample.parameters[0])))
+            yield from ((k, own.start) for own in sample.beyond_census)
         for k, (before, after) in enumerate(itertools.pairwise(self.rests)):
             if len(before) > len(after):
                 yield from ((k + 1, root.z * (1 + ASIDE)) for root in before)
             elif len(before) < len(after):
                 yield from ((k, root.z * (1 + ASIDE)) for root in after)
-        seeded = spread_out(len(self.values), _SEEDED)
-        for k in itertools.chain(seeded.tolist(), range(len(self.values))):
-            if k in seeded or not (self.rests[k] or self.runs[k] or k % max(len(self.values) // 100, 1)):
+        for k in range(0, len(self.values), max(len(self.values) // _MOST_SEEDED, 1)):
+            if not (self.rests[k] or self.runs[k]):
                 census = (
                     self.censuses[k]
                     if self.system.clock.has_equilibria
@@ -154,7 +154,7 @@ class _Sweep:
             for run in filter(None, (self._run(k, run.z[-1], _MOST) for run in runs)):
                 if self._is_new(k, run):
                     self.runs[k].append(run)
-        for history, z, box in self.runs[k]:
+        for history, z, box, _ in self.runs[k]:
             alive = np.flatnonzero(np.abs(box).max(axis=0) > TRACE * self.simulator.typical_sizes).tolist()
 
             states = system.states_at(z, np.full((len(z), 1), place[0])).T
@@ -168,7 +168,7 @@ class _Sweep:
 
 
 def orbits_along(
-    tracer: BranchTracer, families: Families | None, count: int
+    tracer: BranchTracer, samples: Sequence[Sample], count: int
 ) -> tuple[list[Orbit], tuple[str, ...]]:
     """The attractors at `count` values across the window, and a note if some values have none."""
     window = tracer.system.windows[0]
@@ -177,7 +177,7 @@ def orbits_along(
     sweep = _Sweep(tracer, window.at(np.linspace(0, 1, count)), censuses)
     orbits: list[Orbit] = []
     with Progress("Following the attractors", count) as progress:
-        for k, z in sweep.seeds(families):
+        for k, z in sweep.seeds(samples):
             sweep.start(k, z)
             progress.show(f"{100 * sum(map(bool, sweep.runs)) // count}%")
         for k in range(count):

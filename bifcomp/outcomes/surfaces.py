@@ -6,20 +6,24 @@ attractors.
 """
 
 import math
+import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 import shapely
 
-from bifcomp.arrays import Floats
+from bifcomp.arrays import Floats, spread_out
 from bifcomp.census.listing import equilibrium_record
-from bifcomp.census.search import CensusTaker
+from bifcomp.census.search import Census, CensusTaker
 from bifcomp.census.typical_sizes import typical_sizes_from
 from bifcomp.errors import shorten
 from bifcomp.outcomes.cycle_records import cycle_record
-from bifcomp.outcomes.samples import Sample
+from bifcomp.outcomes.labels import label
+from bifcomp.outcomes.outcome import attractor_of
+from bifcomp.outcomes.samples import Sample, entry_of
 from bifcomp.progress import Progress
-from bifcomp.results.records import Cycle, Equilibrium, Region, Surface
+from bifcomp.results.records import Attractor, Cycle, Equilibrium, Region, Surface
 from bifcomp.simulation.limit_sets import LimitSet
 from bifcomp.simulation.simulator import Simulator
 from bifcomp.systems.places import shares_of, values_at
@@ -27,6 +31,7 @@ from bifcomp.systems.scaling import Scaling
 from bifcomp.systems.system import System
 
 _CENSUSES, _SIMULATIONS = 36, 14  # points along the window's side, where a region has only equilibria or more
+_MOST_DRAWN, _SHARE_STARTS = 120, 48  # points of a region at which shares are estimated, and starts at each
 _INSET = 2e-3  # of the window: how far inside its boundary a region is sampled
 
 
@@ -74,11 +79,43 @@ def _on_irregular(system: System, limit_set: LimitSet, place: Floats) -> dict[st
     }
 
 
+def _share_name(system: System, attractor: Attractor) -> str:
+    """That of the quantity for an outcome's share, such as "share_u_wins", in the model's own names."""
+    words = label(
+        [attractor], system.species, system.model.states, system.rivals, system.clock.wording.labels
+    )
+    return "share_" + "_".join(re.findall(r"\w+", words.removeprefix("1 ")))
+
+
+def _shares(sample: Sample) -> dict[str, float]:
+    """The part of a sample's fresh starts that each outcome drew."""
+    shares: dict[str, float] = defaultdict(float)
+    for own in sample.attractors:
+        name = _share_name(sample.simulator.system, attractor_of(entry_of(own)))
+        shares[name] += sample.reached[own] / max(sample.reached.total(), 1)
+    return shares
+
+
+def _sampled(
+    simulator: Simulator, place: Floats, census: Census, hints: list[Sample], for_shares: bool
+) -> Sample:
+    """A sample that starts on the attractors of `hints`, and has many fresh starts if it is `for_shares`."""
+    sample = Sample(simulator, place, census)
+    if hints:
+        sample.carry(np.array([own.start for hint in hints for own in hint.beyond_census]), expected=False)
+    simulator.rewind()
+    sample.draw(_SHARE_STARTS if for_shares else 2 if hints else simulator.scattered_starts)
+    return sample
+
+
 def surfaces_of(census_taker: CensusTaker, regions: Sequence[Region]) -> Iterator[Surface]:
     """A surface for each region. Each quantity has its largest value over the attractors at a point."""
     system, model = census_taker.system, census_taker.system.model
     examples = np.array([list(region.example.values()) for region in regions])
     simulator = Simulator(Scaling(system, typical_sizes_from(system, census_taker.at(examples))))
+    taken = {*model.states, *model.outputs, *(window.name for window in system.windows)}
+    attractors = (a for region in regions for a in region.attractors if a.kind != "unresolved")
+    shares = [name for name in dict.fromkeys(_share_name(system, a) for a in attractors) if name not in taken]
     names = [
         *model.states,
         *model.outputs,
@@ -86,36 +123,40 @@ def surfaces_of(census_taker: CensusTaker, regions: Sequence[Region]) -> Iterato
         "return_time",
         "period",
         *(f"invasion_{name}" for name in system.species),
+        *shares,
     ]
     for region in regions:
-        moves = not system.clock.has_equilibria or any(
-            attractor.kind != "equilibrium" for attractor in region.attractors
+        moves = not system.clock.has_equilibria or any(a.kind != "equilibrium" for a in region.attractors)
+        places = values_at(
+            system, _points(system, region, _SIMULATIONS if moves or len(system.kept) > 5 else _CENSUSES)
         )
-        count = _SIMULATIONS if moves or len(system.kept) > 5 else _CENSUSES
-        places = values_at(system, _points(system, region, count))
+        # A lone attractor that drew every start has the share 1 throughout.
+        certain = len(region.attractors) == 1 and region.attractors[0].share in (None, 1.0)
+        drawn = set() if certain else set(spread_out(len(places), _MOST_DRAWN).tolist())
         hints, rows = list[Sample](), []
         with Progress(f"Sampling '{shorten(region.label)}'", len(places)) as progress:
-            for place, census in zip(places, census_taker.at(places), strict=True):
+            for k, (place, census) in enumerate(zip(places, census_taker.at(places), strict=True)):
                 found = [
                     _quantities(system, equilibrium_record(system, root))
                     for root in census.roots
                     if root.stable
                 ]
-                if moves:
-                    seen = Sample(simulator, place, census)
-                    if hints:
-                        seen.carry(
-                            np.array([own.start for hint in hints for own in hint.beyond_census]), False
-                        )
-                    seen.draw(2 if hints else simulator.scattered_starts)
-                    hints = [*hints[:1], seen] if seen.key else hints
+                if moves or k in drawn:
+                    sample = _sampled(simulator, place, census, hints, k in drawn)
+                    hints = [*hints[:1], sample] if sample.key else hints
                     found += [
-                        _quantities(system, cycle_record(system, limit_set, place))
-                        if limit_set.cycle
-                        else _on_irregular(system, limit_set, place)
-                        for limit_set in seen.beyond_census
-                        if limit_set.z is not None
+                        _quantities(system, cycle_record(system, own, place))
+                        if own.cycle
+                        else _on_irregular(system, own, place)
+                        for own in sample.beyond_census
+                        if own.z is not None
                     ]
+                if k in drawn:
+                    found.append(dict.fromkeys(shares, 0.0) | _shares(sample))
+                elif certain:
+                    found.append(
+                        dict.fromkeys(shares, 0.0) | {_share_name(system, region.attractors[0]): 1.0}
+                    )
                 rows.append(
                     [
                         np.fmax.reduce([math.nan, *(one.get(name, math.nan) for one in found)])

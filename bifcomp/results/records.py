@@ -268,7 +268,7 @@ class Attractor(Record):
     `survivors` are the states that are not identically zero on it. `sampled` means that it was
     found by simulation at a few parameter values. The `type` of an other is "torus", "chaos" or
     "heteroclinic", or empty if simulation could not tell. A cycle repeats after `laps` generations, or
-    periods of the forcing: 0 if that is more than one and was not followed. Everything else has 1.
+    periods of the forcing: an older archive may have 0, for any number above 1. Everything else has 1.
     `share` is the part of the fresh starts in its interval or region that reached it, or None if none ran.
     """
 
@@ -314,7 +314,7 @@ class Region(Record):
 
     `status` is "checked" if its equilibria and cycles were continued, and censuses and simulations in it
     agree with them; "sampled" if the outcome or a boundary rests on simulation or on censuses without
-    proof; "mixed" if simulations disagree and no boundary parts them; "unresolved" if censuses
+    proof; "mixed" if simulations disagree and their boundary could not be placed; "unresolved" if censuses
     disagree. `note` then says how.
     """
 

@@ -12,13 +12,11 @@ from typing import ClassVar, cast
 import numpy as np
 
 from bifcomp.arrays import Floats
-from bifcomp.cycles.events import Event, distinct
 from bifcomp.cycles.families import LARGEST_COLLOCATION, averaged_solutions
 from bifcomp.cycles.orbit import Orbit
 from bifcomp.cycles.periods import FamilyProblem
 from bifcomp.cycles.solution import Solution, solve_at
 from bifcomp.kinds.cycles import FAMILY, Cycles
-from bifcomp.kinds.steady import UNNAMED
 from bifcomp.simulation.attractors import MOST_MISSES, SOLVING_WORK, AttractorSearch, Stretch
 from bifcomp.simulation.exponents import growths
 from bifcomp.simulation.limit_sets import PATCH, Irregularity, LimitSet
@@ -27,7 +25,7 @@ from bifcomp.simulation.simulator import TOLERANCE, Simulator
 from bifcomp.systems.field import Face
 from bifcomp.systems.flow import Motion
 from bifcomp.systems.history import History
-from bifcomp.systems.invariant_sets import InvariantSet
+from bifcomp.systems.invariant_sets import InvariantSet, is_same
 from bifcomp.systems.roots import Root
 from bifcomp.systems.scaling import Scaling
 from bifcomp.tolerances import ASIDE, BLUR, HUGE, LOCATED, NEARBY, ROUGH
@@ -188,7 +186,10 @@ def periodic_solutions(
         for c in found
         if (c.test_values[[c.problem.column(*t) for t in c.problem.tests if t.kind == "guard"]] >= 0).all()
     ]
-    cycles = [event.cycle for event in distinct([Event(UNNAMED, cycle) for cycle in inside], ROUGH)]
+    cycles: list[Solution] = []
+    for cycle in inside:
+        if not any(is_same(cycle.invariant_set, other.invariant_set) for other in cycles):
+            cycles.append(cycle)
     return sorted(
         cycles,
         key=lambda c: (

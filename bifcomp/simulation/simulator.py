@@ -50,6 +50,10 @@ class Simulator:
 
         self.stepwise_on = cache(lambda motion: motion.integrator(TOLERANCE, stepwise=True))
         self.motion_on = cache(lambda face: Motion(self.system, face, self.typical_sizes))
+        self.rewind()
+
+    def rewind(self) -> None:
+        """Draw the same starts again, so that shares at two parameter values differ by no chance."""
         self._random = np.random.default_rng(2)
         self._drawn = 0  # how many starts have been scattered
 
