@@ -14,7 +14,7 @@ from bifcomp.census.search import Census
 from bifcomp.outcomes import laws
 from bifcomp.outcomes.layout import Layout, P
 from bifcomp.outcomes.outcome import Findings
-from bifcomp.outcomes.refinement import Ballot, ballot_of, refine
+from bifcomp.outcomes.refinement import Ballot, ballot_of, may_refine, refine
 from bifcomp.outcomes.sample_graph import SampleGraph
 from bifcomp.outcomes.samples import Key, Sample
 from bifcomp.results.records import Settings
@@ -107,6 +107,6 @@ class Exploration(Generic[P]):
                 for s in samples
             ),
             split=piece is not None,
-            vague=bool(errors and graph.has_spent() and np.min(errors) > _VAGUE),
+            vague=bool(errors and not may_refine(graph) and np.min(errors) > _VAGUE),
             doubts=self._doubts.get(part, ()),
         )

@@ -18,8 +18,8 @@ from bifcomp.outcomes.layout import INSET, P, Part, Place
 from bifcomp.outcomes.sample_graph import SampleGraph, is_clear
 from bifcomp.outcomes.samples import Key, Sample, is_irregular, surplus
 
-_PROBING = 0.3  # of the work allowed: the most that one call spends on periodic windows
-_REFINING = 1.5  # of the work allowed: after which no boundary is placed better
+_REFINING, _PROBING = 0.7, 0.4  # of the graph's budget: what all this may cost, and the search for windows
+_CALM = 2.0  # times the spacing in chaos: that of samples on cycles, in a diagram that has chaos elsewhere
 _MOST_SAMPLES = 300  # that one call adds: a fractal boundary would take any number
 _CHANCE = 8  # times the tolerance of a boundary: what is lone and smaller than this is not drawn
 _SWEEP = 32  # samples that are added before all are joined anew
@@ -77,7 +77,7 @@ def ballot_of(graph: SampleGraph[P], part: P) -> Ballot:
         np.array([s.share for s in cast]).reshape(-1, len(graph.system.windows)),
         list(cast.values()),
     )
-    if len(set(votes)) < 2 and not any(map(is_irregular, votes)):
+    if len(set(votes)) < 2 and not any(votes):
         return Ballot(shares, votes, np.empty((0, 2), int))
     ballot = Ballot(shares, votes, splitting.simplices(shares))
     for k, near in enumerate(splitting.neighbours(len(votes), ballot.joined)):
@@ -95,14 +95,17 @@ Want = tuple[
 ]  # how urgently a sample is wanted, above 1; and places for it, the best first
 
 
+def may_refine(graph: SampleGraph[P], share: float = _REFINING) -> bool:
+    return graph.refining_work < share * graph.budget
+
+
 def refine(graph: SampleGraph[P], slack: float) -> None:
     """Bisect the widest gaps first, until each is within `slack` times its tolerance or the work is spent."""
-    probing_until = graph.simulator.work + _PROBING * graph.budget
     wants: dict[P, tuple[object, list[Want]]] = {}  # with the state of the part that they were made for
     entered: set[tuple[Sample, Sample]] = set()
     most = len(graph.samples) + _MOST_SAMPLES
-    while len(graph.samples) < most and not graph.has_spent(_REFINING):
-        probing = graph.simulator.work < probing_until and not graph.has_spent()
+    while len(graph.samples) < most and may_refine(graph):
+        probing = may_refine(graph, _PROBING) and any(is_irregular(sample.key) for sample in graph.samples)
         for part, samples in graph.within.items():
             state = probing, [(sample.key, sample.lingers) for sample in samples]
             if part not in wants or wants[part][0] != state:
@@ -113,10 +116,13 @@ def refine(graph: SampleGraph[P], slack: float) -> None:
             next(((part, place) for place in places if graph.lacks(part, place)), None)
             for (_, places), part in ranked
         )
+        before = graph.simulator.work
         if not (added := graph.visit(list(itertools.islice(filter(None, first_free), _SWEEP)), brief=True)):
             break
+        graph.refining_work += (visiting := graph.simulator.work - before)
         graph.carry(added)
         graph.simulator.work += _JOINING_WORK * len(graph.samples)
+        graph.refining_work += graph.simulator.work - before - visiting
 
 
 def _wants_in(graph: SampleGraph[P], part: P, probing: bool, slack: float) -> Iterator[Want]:
@@ -130,6 +136,8 @@ def _wants_in(graph: SampleGraph[P], part: P, probing: bool, slack: float) -> It
         for (i, j), length in zip(edges[lengths > 1].tolist(), lengths[lengths > 1].tolist(), strict=True):
             if is_irregular(votes[i] + votes[j]):
                 segments.append((shares[i], shares[j], length))
+            elif shares.shape[1] == 1 and votes[i]:  # cycles that coexist over short ranges abound there
+                segments.append((shares[i], shares[j], length / _CALM))
     if shares.shape[1] == 1:
         segments += _around_homoclinics(part, graph.within[part], resolution.regular)
     else:

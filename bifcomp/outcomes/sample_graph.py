@@ -26,7 +26,7 @@ from bifcomp.systems.places import values_at
 
 _WORK = 1.6e7  # see `Simulator.work`: some seconds
 _LAVISH = 0.5  # of that: once so much is spent, samples get fewer starts
-_UTMOST = 3.0  # of that: after which not even attractors are carried
+_UTMOST = 2.0  # of that: after which not even attractors are carried
 _FEW_STARTS = 4  # times fewer: for a sample that mainly asks whether a neighbour's attractor exists there
 _CLEAR = 5e-5  # of the window: a sample nearer to a bifurcation may lie on its other side
 _INNER = 0.02  # of the window: so far from any bifurcation, a run has no excuse for lingering
@@ -50,7 +50,7 @@ class SampleGraph(Generic[P]):
         self.within: dict[P, list[Sample]] = {}
         self.uncovered: set[P] = set()  # the parts that lack some samples, as the work was spent
 
-        self.budget = _WORK * effort
+        self.budget, self.refining_work = _WORK * effort, 0
         self.homes: dict[Sample, tuple[P, float]] = {}  # the part of each sample, and its depth in that
         self._received: dict[Sample, Key] = {}
         self._carried: dict[tuple[Sample, Entry, int], float] = {}  # from how far so many were last carried
@@ -59,7 +59,8 @@ class SampleGraph(Generic[P]):
         self._progress = Progress("Looking for attractors")
 
     def has_spent(self, share: float = 1.0) -> bool:
-        return self.simulator.work > share * self.budget
+        """This share of the budget, leaving aside the work on boundaries, which has its own."""
+        return self.simulator.work - self.refining_work > share * self.budget
 
     def locate(self, shares: Floats) -> list[tuple[P, float] | None]:
         """The part that holds each row, and the row's depth in it."""

@@ -26,6 +26,7 @@ Irregularity = Literal["torus", "chaos", "heteroclinic", ""]
 FAILURES: tuple[Failure, ...] = ("diverged", "outside", "undecided")
 SUNK = 1e-60  # of the scale: a species that has sunk so far is not taken to come back
 PATCH = 0.01  # of a cycle's size: a run that passes this near it is captured
+_RELATIVE_PATCH = 0.05  # of its value there: the most by which a population may differ in a cycle's patch
 _CAPTURE = 0.05  # of the distance to the next equilibrium: the most that a stable one is trusted to catch
 _FOCUS = 0.25  # a power: so weakly does the rarest species weigh against speed, in the choice of a patch
 _MOST_POINTS = 4000  # that are kept of an irregular attractor
@@ -193,8 +194,11 @@ class Catalogue:
         chords = (z[2:] - z[:-2]) / scale
         plenty = ((z[1:-1] / scale) ** 2).min(axis=1, where=z.any(axis=0), initial=1.0).clip(TRACE) ** _FOCUS
         k = np.argsort((chords**2).sum(axis=1) * plenty)[-len(chords) // 4 if usual else -1]
-        reach = 2 * PATCH if usual else PATCH
-        return np.array([z[k + 1], reach * size * scale, chords[k] / scale])
+        reach = (2 if usual else 1) * PATCH * size * scale
+        if not usual:  # how rare a species is decides when it returns, however little it counts now
+            present = self.motion.logs & (z[k + 1] > 0)
+            reach = np.where(present, np.minimum(reach, _RELATIVE_PATCH * z[k + 1]), reach)
+        return np.array([z[k + 1], reach, chords[k] / scale])
 
     def _box_on(self, z: Floats, usual: bool) -> Floats:
         """Where the clock ticks: a small box around the most central of the points."""

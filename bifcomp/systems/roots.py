@@ -14,7 +14,7 @@ from bifcomp.arrays import Array, Floats, all_along
 from bifcomp.kernels import stepper
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.systems import programs
-from bifcomp.systems.field import NOTHING, Face
+from bifcomp.systems.field import NOTHING, TWO_SIDED, Face
 from bifcomp.systems.problem import dense_path, growth, tests_of
 from bifcomp.systems.system import System
 
@@ -65,9 +65,14 @@ def survivors_in(system: System, alive: Array) -> tuple[str, ...]:
 
 
 def snap_zeros(face: Face, u: Floats, small: Array) -> None:
-    """Set to exactly zero those of the `small` living states that stay at zero together."""
+    """Set to exactly zero those of the `small` living states that stay at zero together, or that have either
+    sign. In these a value at the level of rounding means nothing, unlike in a rare population."""
     if small.any():
-        zeros = face.field.invariant(face.dead | {face.alive[k] for k in np.flatnonzero(small)})
+        faint = {face.alive[k] for k in np.flatnonzero(small)}
+        zeros = face.field.invariant(face.dead | faint) | {
+            i for i in faint if face.field.sides[i] == TWO_SIDED
+        }
+
         u[..., [k for k, i in enumerate(face.alive) if i in zeros]] = 0.0
 
 
