@@ -45,7 +45,7 @@ def find_branches(
     if not system.clock.has_equilibria:
         forced = _Forced(Scaling(system, typical_sizes_from(system, censuses)), engine, settings)
         forced.gaps = censuses[0].gaps
-        return forced, audit_of(system, values_along(system, _SHARES[:1]), censuses[:1], [], [], False)
+        return forced, audit_of(system, values_along(system, _SHARES)[:1], censuses[:1], [], [], False)
     own = system.model.parameters[window.name]
     if not census_taker.faces and isinstance(own, float) and window.low <= own <= window.high:
         censuses = census_taker.at(np.array([[own]])) + censuses

@@ -31,6 +31,7 @@ from bifcomp.systems.scaling import scale_at
 from bifcomp.tolerances import BLUR, NEARBY, SAME_PLACE
 
 _GRID = 24  # samples along the window
+_NEAR_ZERO = (0.024, 0.012)  # of the window
 _OFF_CENTRE = 0.47  # of a stretch: the very middle is often a special value, such as 0
 
 
@@ -120,7 +121,10 @@ class Line:
         self.parts = _stretches(tracer, branches, families)
 
     def grid(self) -> Floats:
-        return spread_over(_GRID if self.tracer.exhaustive else 2)[:, None]
+        shares, window = spread_over(_GRID if self.tracer.exhaustive else 2), self.window
+        if self.tracer.exhaustive and not window.log and abs(window.low) < window.high / _GRID:
+            shares = np.append(shares, _NEAR_ZERO)  # the first step of the grid spans decades
+        return shares[:, None]
 
     def censuses(self, parameters: Floats) -> list[Census]:
         return self.tracer.crossings(parameters[:, 0])

@@ -28,6 +28,10 @@ _WORK = 1.6e7  # see `Simulator.work`: some seconds
 _LAVISH = 0.5  # of that: once so much is spent, samples get fewer starts
 _UTMOST = 2.0  # of that: after which not even attractors are carried
 _FEW_STARTS = 4  # times fewer: for a sample that mainly asks whether a neighbour's attractor exists there
+_STARTS_WORK, _MOST_DRAWS = (
+    6000,
+    3,
+)  # what is gladly spent on the starts of a sample, and the most extra draws
 _CLEAR = 5e-5  # of the window: a sample nearer to a bifurcation may lie on its other side
 _INNER = 0.02  # of the window: so far from any bifurcation, a run has no excuse for lingering
 _GRID_REACH = 0.2  # of the grid's spacing: a sample this near to one of its nodes will do for that
@@ -145,12 +149,20 @@ class SampleGraph(Generic[P]):
             away = np.linalg.norm(self._shares - sample.share, axis=1)
             self._carry_to(sample, [self.samples[k] for k in np.argsort(away)[:2]])
             few = brief or self.has_spent(_LAVISH)
-            sample.draw(max(self.simulator.scattered_starts // (_FEW_STARTS if few else 1), 2))
+            self._draw(sample, _FEW_STARTS if few else 1)
             if not few or len(own) == 1:
                 sample.follow_saddles()
             self.samples.append(sample)
             self._shares = np.vstack([self._shares, sample.share])
         return self.samples[first:]
+
+    def _draw(self, sample: Sample, fewer: int) -> None:
+        """Run fresh starts, so many times `fewer` than usual; and more of them if they prove cheap."""
+        count, before = max(self.simulator.scattered_starts // fewer, 2), self.simulator.work
+        sample.draw(count)
+        affordable = _STARTS_WORK // fewer // max(self.simulator.work - before, 1)
+        if affordable > 1:
+            sample.draw(min(affordable - 1, _MOST_DRAWS) * count)
 
     def _carry_to(self, sample: Sample, sources: Iterable[Sample]) -> bool:
         """Start runs on the attractors that neighbours have more of. Returns whether any was new here."""
