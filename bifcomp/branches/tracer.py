@@ -129,8 +129,9 @@ class Tracer:
         if group and self._within(traced, group):
             return False
         group[:] = [old for old in group if not self._within(old, [traced])] + [traced]
-        face = traced.track.problem.face
-        if traced.track.problem.definition.watches_faces:  # an arc within a smaller face belongs to that face
+        face, definition = traced.track.problem.face, traced.track.problem.definition
+        # An arc within a smaller face belongs to that face. A 0 in the signature of a cycle is only a mean.
+        if definition.watches_faces and definition.of_equilibria:
             columns = [face.alive.index(i) for i in face.factored]
             traced.arcs = [
                 arc for arc in traced.arcs if all(any(arc.ranges[k]) for k in columns) or len(arc.points) == 1

@@ -15,7 +15,7 @@ import numpy as np
 from bifcomp.arrays import Floats, with_room
 from bifcomp.cycles.problem import OrbitProblem
 from bifcomp.cycles.solution import Solution, solve
-from bifcomp.cycles.starts import FIRST_STEP, orbit_scale
+from bifcomp.cycles.starts import FIRST_STEP, MOST_TRIES, orbit_scale
 from bifcomp.kernels import stepper
 from bifcomp.kernels.crossings import crossing_tangents
 from bifcomp.kernels.meshes import DURATION, VALUES
@@ -144,7 +144,7 @@ def leaving(problem: OrbitProblem, at: Solution, tangent: Floats) -> Solution | 
     The step is shortened until Newton's method converges with the parameters still near.
     """
     step, scale = FIRST_STEP, orbit_scale(problem, at.orbit)[problem.n :]
-    for _ in range(7):
+    for _ in range(MOST_TRIES):
         found = solve(problem, np.array([at.point[0] + step * tangent, tangent]))
         if found and (np.abs(found.parameters - at.parameters) <= 3 * FIRST_STEP * scale).all():
             return found

@@ -19,7 +19,7 @@ from bifcomp.census.search import Census
 from bifcomp.cycles.branch_points import branch_point_near, leaving, tangents_at
 from bifcomp.cycles.cascades import DRAWABLE, depth_of, doubled_width, is_worth_a_slice
 from bifcomp.cycles.events import Event, connection_at, cycle_at, events_on, extend, heading_for, join
-from bifcomp.cycles.identity import OrbitTracer, is_same_cycle, once_round
+from bifcomp.cycles.identity import OrbitTracer, is_doubled, is_same_cycle, once_round
 from bifcomp.cycles.periods import FamilyProblem
 from bifcomp.cycles.problem import OrbitProblem
 from bifcomp.cycles.solution import Solution, solve
@@ -49,6 +49,7 @@ _WORK = 1.5e6  # see `work_on`: about a second, after which no more cycles are t
 IDLE_WORK = 5e4
 _WILDEST = 1.0  # the log of a multiplier beyond which a family that a doubling led to is left
 _CASCADE_WORK = 3e5  # after which a flow's cascades are followed only to the depth that the settings ask for
+_INTO_RANGE = 0.2  # of the range in which a doubled cycle should be stable: its first must lie within this
 _LONGEST_THIN = 32  # the period up to which a diagram follows cheap cycles, however thin their ranges are
 
 
@@ -257,6 +258,7 @@ class Families(OrbitTracer):
                 )
                 for row in arc.marks
                 for event in events_on(arc, row)
+                if event.kind is not BRANCH_OF_CYCLES or not is_doubled(event.cycle)
             ]
             self._record(events)
             first_end = None if origin else cycle_at(arc, 0)
@@ -315,13 +317,14 @@ class Families(OrbitTracer):
                 if not repeats:
                     self.grow(first, None, last.parameters, doublings)
         elif reason == PERIOD_DOUBLING and period_multiple % 2 == 0:
-            self._halved.append((last, heading_for(arc, end)[self.moving]))
-            if not (event := self._doubling_of(*self._halved[-1], self.events)):
+            halved = last, heading_for(arc, end)[self.moving]
+            self._halved.append(halved)
+            if not (event := self._doubling_of(*halved, self.events)):
                 shorter = self.problem(problem.face, period_multiple // 2)
                 half = last.orbit.part(0, last.period / 2)
                 first = solve(shorter, shorter.pack(half, self.moving))
                 self.grow(first, None, last.parameters, max(doublings - 1, 0))
-            if event := event or self._doubling_of(*self._halved[-1], self.events):
+            if event := event or self._doubling_of(*halved, self.events):
                 join(arc, end, event.cycle, 2)
 
     def _birth_beside(self, last: Solution) -> Special | None:
@@ -379,7 +382,8 @@ class Families(OrbitTracer):
                 event.matters,
             )
         elif doubling and self._follows(event):  # both sides give the same cycle, half a period apart
-            first = beside(self.problem(face, 2 * period_multiple), at, True)
+            reach = _INTO_RANGE * event.width * self._width if event.width else math.inf
+            first = beside(self.problem(face, 2 * period_multiple), at, True, reach=reach)
             self.grow(first, kind, at.parameters, doublings + 1, at)
         elif kind == BRANCH_OF_CYCLES:
             exact = branch_point_near(at.problem, at.point)

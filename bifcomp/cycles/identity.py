@@ -55,6 +55,16 @@ def is_same_cycle(one: Solution, other: Solution, near: float) -> bool:
     return is_same(one.invariant_set, other.invariant_set)
 
 
+def is_doubled(cycle: Solution) -> bool:
+    """Whether the second half of a cycle repeats the first, as it does at the doubling that bears it."""
+    problem = cycle.problem
+    if problem.definition.period_multiple % 2 or cycle.point[0, 2 * problem.n] > _SHORTLISTED:
+        return False
+    times, y = cycle.outline
+    later = cycle.orbit.at((times + cycle.period / 2) % cycle.period)
+    return bool(np.abs((later - y) / cycle.invariant_set.units).max() < SAME_SET)
+
+
 def once_round(cycle: Solution, moving: int) -> Solution:
     """The shortest cycle that this one merely repeats, or else itself. Parameter `moving` keeps its value.
 

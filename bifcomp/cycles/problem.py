@@ -294,7 +294,7 @@ class OrbitProblem(Problem):
     def turns(self, test_table: Floats) -> bool | None:
         """Whether a family turns back over these rows of test values; None if its parameter stands still."""
         before, after = test_table[[0, -1], self.column("turn", self.moving)].tolist()
-        return None if max(abs(before), abs(after)) < _STILL else before * after < 0
+        return None if max(abs(before), abs(after)) < _STILL else before * after <= 0
 
     def sought(self, changes: Array, test_table: Floats) -> Array:
         """Those changes of sign, each a segment and a test, that are worth locating.

@@ -28,6 +28,7 @@ from bifcomp.tolerances import ABSENT, BLUR, HUGE, NUDGE
 FIRST_STEP = 0.01  # of the scale: far enough from the singular origin, and near enough for a linear guess
 
 FIRST_AMPLITUDE = 2 * SMALLEST  # of the scale: the smallest cycle that is not taken for its own birth
+MOST_TRIES = 7  # of a first step, each a quarter of the last
 _STAGES = 24  # tries, on the way from the averaged field to the forced one
 
 
@@ -56,26 +57,35 @@ def orbit_scale(problem: OrbitProblem, orbit: Orbit) -> Floats:
     return scale
 
 
-def step_off(problem: OrbitProblem, origin: Orbit, dy: Floats, step: float = FIRST_STEP) -> Solution | None:
+def step_off(
+    problem: OrbitProblem, origin: Orbit, dy: Floats, step: float = FIRST_STEP, reach: float = math.inf
+) -> Solution | None:
     """The first cycle of a family that leaves `origin` along `dy`, whose length does not matter.
 
-    The step is shortened until Newton's method converges with the parameters still near.
+    The step is shortened until Newton's method converges with the parameters still near, and if possible
+    until they have moved by less than `reach`.
     """
-    scale = orbit_scale(problem, origin)
+    scale, first = orbit_scale(problem, origin), None
     dy = dy / np.abs(dy / scale[: problem.n]).max()
-    for _ in range(5):
+    for _ in range(MOST_TRIES):
         found = solve(problem, problem.pack(origin._replace(y=origin.y + step * dy), dy=dy))
-        if found and (np.abs(found.parameters - origin.parameters) <= 3 * step * scale[problem.n :]).all():
-            return found
+        moves = np.abs(found.parameters - origin.parameters) if found else np.inf
+        if np.all(moves <= 3 * step * scale[problem.n :]):
+            first = found
+            if np.max(moves) <= reach:
+                break
         step *= 0.25
-    return None
+    return first
 
 
-def beside(problem: OrbitProblem, at: Solution, doubling: bool, side: int = 1) -> Solution | None:
+def beside(
+    problem: OrbitProblem, at: Solution, doubling: bool, side: int = 1, reach: float = math.inf
+) -> Solution | None:
     """The first cycle of the other family through a branch point or a doubling.
 
     One Newton step from a disturbed orbit leaves only what the linearised equations allow: a shift of phase,
     a move along this family, and the direction wanted. The first two are then taken out.
+    `reach` is as in `step_off`.
     """
 
     def change(to: Orbit, of: Orbit) -> Floats:
@@ -95,7 +105,7 @@ def beside(problem: OrbitProblem, at: Solution, doubling: bool, side: int = 1) -
     if not np.isfinite(dy).all():
         return None
     if doubling:
-        if found := step_off(problem, origin, (dy - np.roll(dy, len(dy) // 2, axis=0)) * scale):
+        if found := step_off(problem, origin, (dy - np.roll(dy, len(dy) // 2, axis=0)) * scale, reach=reach):
             problem.admit_harmonic(found.point)
         return found
     known = np.array([along, SLOPES @ origin.y / origin.durations[:, None, None] / scale])

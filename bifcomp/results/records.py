@@ -54,7 +54,7 @@ class Settings(Record):
         tolerance: Newton's method stops at a correction of this size, relative to the scale.
         effort: Multiplies the work budget of the interval searches. Raise it when a result says
             that the budget was spent.
-        doublings: How many period doublings in a row to follow onto the doubled cycles.
+        doublings: How many period doublings in a row are always followed onto the doubled cycles.
         simulate: Whether diagrams and maps look beyond equilibria, for cycles and other attractors.
     """
 

@@ -194,3 +194,16 @@ def test_a_pitchfork_of_cycles_does_not_copy_the_family_on_its_face():
     assert [(len(i.attractors), i.status) for i in diagram.intervals] == [(n, "checked") for n in (1, 1, 2)]
     outcomes = bc.map(swayed("z^2"), {"K": (0.3, 5), "m": (0.05, 0.6)})
     assert [len(outcomes.outcome_at(4, m).attractors) for m in (0.55, 0.1)] == [1, 2]
+
+
+def test_a_family_whose_means_are_the_typical_sizes_is_kept():
+    """Under faint seasons, y invades the means x = 0.232 / 0.428 and z = 1 - x."""
+    equations = {
+        "x": "x*(1 + 1e-6*cos(2*pi*t/1.3) - x - 0.671*y - z)",
+        "y": "y*(1 - b*x - y - 0.482*z)",
+        "z": "z*(0.428*x + 1.391*y - 0.232 - w)",
+        "w": "w*(z - 0.721 - w)",
+    }
+    diagram = with_cycles(boxed(equations, {"b": 1}, 0, 10, period=1.3), 0.3, 1.6, "b")
+    x = 0.232 / 0.428
+    assert places(diagram, "transcritical-of-cycles") == approx([1, (1 - 0.482 * (1 - x)) / x], abs=1e-8)

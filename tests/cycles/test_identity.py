@@ -1,12 +1,9 @@
 """Each cycle counts once, mirror twins count twice, and families that meet know of each other."""
 
-from functools import cache
 
 import numpy as np
 import pytest
 from pytest import approx
-from scipy.integrate import solve_ivp
-from scipy.optimize import fsolve
 
 import bifcomp as bc
 from bifcomp.branches.search import find_branches
@@ -16,9 +13,9 @@ from bifcomp.cycles.orbit import generations
 from bifcomp.cycles.solution import solve
 from bifcomp.engines.native import Native
 from bifcomp.preparation.prepare import system_over
+from tests.cycles.lorenz import LORENZ, lorenz_pitchfork
 from tests.helpers import boxed, kinds, places, polar
 
-LORENZ = bc.Model({"x": "10*(y - x)", "y": "r*x - y - x*z", "z": "x*y - b*z"}, {"r": 280, "b": 8 / 3})
 TWINS = polar("p - s", z="(s - 0.4)*(z - 1) - (z - 1)^3")  # z = 1 +- sqrt(p - 0.4)
 
 
@@ -36,26 +33,6 @@ def count_at(found, value):
 def cycles_in(diagram, value):
     (interval,) = (i for i in diagram.intervals if i.low < value < i.high)
     return sum(attractor.kind == "cycle" for attractor in interval.attractors)
-
-
-@cache
-def lorenz_pitchfork(b=8 / 3):
-    """The r at which the symmetric cycle has a second multiplier of 1, by shooting over half its period."""
-    mirror = np.diag([-1.0, -1.0, 1.0])
-
-    def rates(_, u, r):
-        x, y, z = u[:3]
-        jacobian = np.array([[-10, 10, 0], [r - z, -1, -x], [y, x, -b]])
-        return [10 * (y - x), r * x - y - x * z, x * y - b * z, *(jacobian @ u[3:].reshape(3, 3)).ravel()]
-
-    def residual(v):
-        start, half, r = np.array([47.6, v[0], v[1]]), v[2], v[3]
-        end = solve_ivp(
-            rates, (0, half), [*start, *np.eye(3).ravel()], "DOP853", args=(r,), rtol=1e-12, atol=1e-12
-        ).y[:, -1]
-        return [*(mirror @ end[:3] - start), np.linalg.det(mirror @ end[3:].reshape(3, 3) + np.eye(3))]
-
-    return fsolve(residual, [50, 380, 0.2056, 313], xtol=1e-11)[3]
 
 
 @pytest.mark.parametrize("window", [(300, 320), (230, 330), (250, 314), (310, 400), (312.9, 313)])

@@ -1,0 +1,103 @@
+"""Solve again for a special point of cycles that cross a kink of the field, with the mesh on the kinks.
+
+Where the field has a kink, as with `abs` or `min`, its Jacobian jumps. Collocation does not see where within
+an interval that happens, so a multiplier is right only to first order in the interval's length: about 3e-4.
+With a mesh point on each kink the field is smooth within each interval, and the full order is back. That
+takes several solutions for each orbit, so it is done for special points, and not along a family.
+"""
+
+import copy
+
+import numpy as np
+
+from bifcomp.arrays import LANES, Floats
+from bifcomp.cycles.orbit import Orbit
+from bifcomp.cycles.problem import OrbitProblem
+from bifcomp.cycles.solution import Solution, solve
+from bifcomp.cycles.tapes import switch_tape
+from bifcomp.kernels.evaluate import evaluate
+from bifcomp.kernels.meshes import DEGREE, MONOMIALS, NODES
+from bifcomp.systems.scaling import scale_at
+from bifcomp.tolerances import ASIDE, HUGE, ROUGH, STAGNANT
+
+# Of an interval: a mesh point lies this far before its kink. The last Radau point of an interval is its right
+# end, which must not take the Jacobian of the other side.
+_BEFORE = 1e-7
+_SLIVER = 0.05  # of an interval: a mesh point that is nearer to a kink gives way to the one on the kink
+_MOST_ROUNDS = 6  # of moving the mesh onto the kinks, and of the secant method
+
+
+def _kink_times(problem: OrbitProblem, orbit: Orbit) -> Floats:
+    """The times at which the orbit crosses a kink, from the polynomial through each switch's values."""
+    tape = problem.system.bind(switch_tape(problem.face))
+    values = evaluate(tape, problem.along(orbit))[..., -1].reshape(len(orbit.y), DEGREE + 1, -1)
+    starts, times = orbit.times[:, 0], []
+    for k, node, switch in np.argwhere(np.diff(values > 0, axis=1)).tolist():
+        ends, polynomial = NODES[node : node + 2].copy(), (MONOMIALS @ values[k, :, switch])[::-1]
+        roots = (np.roots(polynomial) + 1) / 2
+        share = roots[np.argmin(np.abs(roots - roots.real.clip(*ends)))].real
+        times.append(starts[k] + share * orbit.durations[k])
+    return np.array(times)
+
+
+def _meshed(orbit: Orbit, shares: Floats, kinks: Floats) -> Orbit:
+    """The orbit on a mesh with points at these `shares` of its period, and just before the times `kinks`."""
+    edges = shares * orbit.durations.sum()
+    lengths = np.diff(edges)[np.searchsorted(edges[1:-1], kinks)]
+    crowded = (np.abs(edges[:, None] - kinks) < _SLIVER * lengths).any(axis=1)
+    crowded[[0, -1]] = False
+    edges = np.unique(np.concatenate([edges[~crowded], np.maximum(kinks - _BEFORE * lengths, 0)]))
+    while (len(edges) - 1) % LANES:
+        k = int(np.argmax(np.diff(edges)))
+        edges = np.insert(edges, k + 1, edges[k : k + 2].mean())
+    return orbit.on_mesh(edges)
+
+
+def _pinned(problem: OrbitProblem, guess: Floats, shares: Floats) -> Solution | None:
+    """Correct a whole point at right angles to its tangent, and move mesh points to the kinks until they stay."""
+    orbit, ahead = problem.unpack(guess), problem.unpack(guess + STAGNANT * guess[::-1])
+    kinks = _kink_times(problem, orbit)
+    for _ in range(_MOST_ROUNDS):
+        orbit = _meshed(orbit, shares, kinks)
+        phases = orbit.times.ravel() / orbit.durations.sum()
+        here, there = (o.at(phases * o.durations.sum()) for o in (problem.unpack(guess), ahead))
+        point = problem.pack(orbit, dy=(there - here).reshape(orbit.y.shape))
+        point[1, problem.states : problem.primary] = 0.0
+        if not (found := solve(problem, point)):
+            return None
+        orbit, kinks = found.orbit, _kink_times(problem, found.orbit)
+        starts = orbit.times[:, 0]
+        rows = np.searchsorted(starts, kinks, side="right") - 1
+        if (kinks - starts[rows] < 2 * _BEFORE * np.diff(shares).max() * found.period).all():
+            return found
+    return None
+
+
+def on_kinks(cycle: Solution) -> Solution:
+    """The cycle near this one on its family whose critical multiplier is on the unit circle, with the mesh on
+    the kinks. It is the same cycle if that crosses none, or if the method fails."""
+    problem = cycle.problem
+    if problem.system.clock.mesh_demand is None or not problem.face.switches(None):
+        return cycle
+    if not len(_kink_times(problem, cycle.orbit)):
+        return cycle
+    fine = copy.copy(problem)
+    fine.adjust(defect=HUGE)  # so that the mesh stays as it is given
+    edges = np.append(0, np.cumsum(cycle.orbit.durations))
+    shares = np.interp(np.arange(0, len(edges) - 0.5, 0.5), np.arange(len(edges)), edges) / edges[-1]
+    steps, values, s = [0.0, ROUGH], [], problem.path.spectrum
+    for k in range(_MOST_ROUNDS + 1):
+        guess = np.array([cycle.point[0] + steps[k] * cycle.point[1], cycle.point[1]])
+        if not (found := _pinned(fine, guess, shares)):
+            break
+        values.append(min(found.test_values[:s].tolist(), key=abs))
+        if abs(values[k]) < STAGNANT:
+            found.point[1] *= np.sign(found.point[1, : problem.primary] @ cycle.point[1, : problem.primary])
+            return found._replace(problem=problem)
+        if k:
+            if values[k] == values[k - 1]:
+                break
+            steps.append(steps[k] - values[k] * (steps[k] - steps[k - 1]) / (values[k] - values[k - 1]))
+            if abs(steps[-1]) > ASIDE:
+                break
+    return cycle
