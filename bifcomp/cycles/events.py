@@ -16,6 +16,7 @@ from bifcomp.branches.naming import Special, merge
 from bifcomp.cycles.branch_points import branch_point_near
 from bifcomp.cycles.connections import connection_of
 from bifcomp.cycles.identity import is_same_cycle
+from bifcomp.cycles.kinks import on_kinks
 from bifcomp.cycles.orbit import Orbit
 from bifcomp.cycles.periods import fold_on, pauses_of
 from bifcomp.cycles.problem import OrbitProblem
@@ -100,7 +101,8 @@ def cycle_at(arc: Arc, row: int) -> Solution:
 def events_on(arc: Arc, row: int) -> Iterator[Event]:
     """The special points that the zeros at one row of an arc stand for.
 
-    A branch point is solved again on its own defining system, and the row gets those parameters.
+    A branch point is solved again on its own defining system, and a point of a diagram with its mesh on any
+    kinks. The row then gets those parameters.
     """
     cycle = cycle_at(arc, row)
     problem = cycle.problem
@@ -117,10 +119,16 @@ def events_on(arc: Arc, row: int) -> Iterator[Event]:
     k = int(np.argmin(np.abs(cycle.test_values[:s])))
     angle = cycle.test_values[s + k]
     abrupt = bool(around[:, k].max() > _ABRUPT)
+
+    def solved_again(kind: Kind) -> Event:
+        exact = on_kinks(cycle) if problem.definition.which < 0 and not abrupt else cycle
+        arc.u[row, problem.states :] = exact.parameters
+        return Event(kind, exact, abrupt=abrupt)
+
     if "flip" in kinds or ("eigenvalue" in kinds and math.cos(angle) < NEGLIGIBLE - 1):
-        yield Event(PERIOD_DOUBLING, cycle, abrupt=abrupt)
+        yield solved_again(PERIOD_DOUBLING)
     elif "eigenvalue" in kinds and abs(math.sin(angle)) > NUDGE:
-        yield Event(TORUS, cycle)
+        yield solved_again(TORUS)._replace(abrupt=False)
     elif problem.turns(around) is None and np.abs(around[:, k]).max() < ROUGH:
         return  # among neutral cycles a multiplier is 1 all along
     elif kinds & {"unity", "eigenvalue"}:
@@ -129,9 +137,7 @@ def events_on(arc: Arc, row: int) -> Iterator[Event]:
             arc.u[row, problem.states :] = exact.parameters
             yield Event(BRANCH_OF_CYCLES, exact)
         else:
-            yield Event(
-                BRANCH_OF_CYCLES if straight and problem.may_branch else FOLD_OF_CYCLES, cycle, abrupt=abrupt
-            )
+            yield solved_again(BRANCH_OF_CYCLES if straight and problem.may_branch else FOLD_OF_CYCLES)
     elif "turn" in kinds:  # a pitchfork met from its side branch; or a fold at which no multiplier is trusted
         touches = abs(cycle.test_values[k]) < NEARBY and cycle.error < TRUSTED
         if touches:

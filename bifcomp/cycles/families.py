@@ -19,7 +19,7 @@ from bifcomp.census.search import Census
 from bifcomp.cycles.branch_points import branch_point_near, leaving, tangents_at
 from bifcomp.cycles.cascades import DRAWABLE, depth_of, doubled_width, is_worth_a_slice
 from bifcomp.cycles.events import Event, connection_at, cycle_at, events_on, extend, heading_for, join
-from bifcomp.cycles.identity import OrbitTracer, is_doubled, is_same_cycle, once_round
+from bifcomp.cycles.identity import OrbitTracer, is_at, is_doubled, is_same_cycle, once_round
 from bifcomp.cycles.periods import FamilyProblem
 from bifcomp.cycles.problem import OrbitProblem
 from bifcomp.cycles.solution import Solution, solve
@@ -359,7 +359,9 @@ class Families(OrbitTracer):
             if event.kind == PERIOD_DOUBLING
             and event.cycle.problem.face is last.problem.face
             and abs(2 * event.cycle.period / last.period - 1) < ASIDE
-            and abs(event.parameters[self.moving] - goal) < reach
+            and (
+                abs(event.parameters[self.moving] - goal) < reach or is_at(event.cycle, last.parameters, BLUR)
+            )
         ]
         return min(own, key=lambda event: abs(event.parameters[self.moving] - goal), default=None)
 

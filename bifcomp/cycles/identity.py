@@ -39,7 +39,7 @@ def is_at(cycle: Solution, parameters: Floats, near: float) -> bool:
     """
     problem = cycle.problem
     scale = scale_at(problem.limits, cycle.point[0, : problem.primary])[problem.states :]
-    share = max(near, NEARBY) if problem.face.switches(None) else near
+    share = max(near, NEARBY) if problem.crosses_kinks else near
     return bool((np.abs(cycle.parameters - parameters) <= share * scale + _DIGITS * np.abs(parameters)).all())
 
 

@@ -16,9 +16,8 @@ from bifcomp.cycles.problem import OrbitProblem
 from bifcomp.cycles.solution import Solution, solve
 from bifcomp.cycles.tapes import switch_tape
 from bifcomp.kernels.evaluate import evaluate
-from bifcomp.kernels.meshes import DEGREE, MONOMIALS, NODES
-from bifcomp.systems.scaling import scale_at
-from bifcomp.tolerances import ASIDE, HUGE, ROUGH, STAGNANT
+from bifcomp.kernels.meshes import DEGREE, MONOMIALS, NODES, VALUES
+from bifcomp.tolerances import ASIDE, HUGE, NUDGE, ROUGH, STAGNANT
 
 # Of an interval: a mesh point lies this far before its kink. The last Radau point of an interval is its right
 # end, which must not take the Jacobian of the other side.
@@ -54,15 +53,16 @@ def _meshed(orbit: Orbit, shares: Floats, kinks: Floats) -> Orbit:
 
 
 def _pinned(problem: OrbitProblem, guess: Floats, shares: Floats) -> Solution | None:
-    """Correct a whole point at right angles to its tangent, and move mesh points to the kinks until they stay."""
-    orbit, ahead = problem.unpack(guess), problem.unpack(guess + STAGNANT * guess[::-1])
+    """Correct a whole point at right angles to its tangent, and move the mesh until it stays on the kinks."""
+    orbit, ahead = problem.unpack(guess), problem.unpack(guess + NUDGE * guess[::-1])
     kinks = _kink_times(problem, orbit)
     for _ in range(_MOST_ROUNDS):
         orbit = _meshed(orbit, shares, kinks)
         phases = orbit.times.ravel() / orbit.durations.sum()
         here, there = (o.at(phases * o.durations.sum()) for o in (problem.unpack(guess), ahead))
-        point = problem.pack(orbit, dy=(there - here).reshape(orbit.y.shape))
-        point[1, problem.states : problem.primary] = 0.0
+        dy, own = (there - here).reshape(orbit.y.shape) / NUDGE, slice(problem.states, problem.primary)
+        point = problem.pack(orbit, dy=np.zeros_like(dy))
+        problem.rows(point)[1, :, VALUES:], point[1, own] = dy.reshape(len(dy), -1), guess[1, own]
         if not (found := solve(problem, point)):
             return None
         orbit, kinks = found.orbit, _kink_times(problem, found.orbit)
@@ -77,9 +77,7 @@ def on_kinks(cycle: Solution) -> Solution:
     """The cycle near this one on its family whose critical multiplier is on the unit circle, with the mesh on
     the kinks. It is the same cycle if that crosses none, or if the method fails."""
     problem = cycle.problem
-    if problem.system.clock.mesh_demand is None or not problem.face.switches(None):
-        return cycle
-    if not len(_kink_times(problem, cycle.orbit)):
+    if not (problem.crosses_kinks and len(_kink_times(problem, cycle.orbit))):
         return cycle
     fine = copy.copy(problem)
     fine.adjust(defect=HUGE)  # so that the mesh stays as it is given
@@ -92,7 +90,6 @@ def on_kinks(cycle: Solution) -> Solution:
             break
         values.append(min(found.test_values[:s].tolist(), key=abs))
         if abs(values[k]) < STAGNANT:
-            found.point[1] *= np.sign(found.point[1, : problem.primary] @ cycle.point[1, : problem.primary])
             return found._replace(problem=problem)
         if k:
             if values[k] == values[k - 1]:

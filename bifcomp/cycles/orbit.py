@@ -42,6 +42,10 @@ class Orbit(NamedTuple):
         x = 2 * (times - starts[k]) / self.durations[k] - 1
         return np.einsum("tj,tji->ti", np.vander(x, DEGREE + 1, increasing=True) @ MONOMIALS, self.y[k])
 
+    def on_mesh(self, edges: Floats) -> "Orbit":
+        """The orbit with mesh points at these times."""
+        return _sampled(self.at, edges, self.parameters)
+
     def part(self, first: float, last: float) -> "Orbit":
         """The stretch between two times, with about the same mesh."""
         edges = self.times[:, 0]
@@ -63,5 +67,9 @@ def orbit_along(path: Callable[[Floats], Floats], steps: Floats, each: int, para
     """Sample a function of time as an orbit, with an interval for about `each` of the rising `steps`."""
     count = max(LANES * math.ceil(len(steps) / each / LANES), FEWEST_INTERVALS)
     mesh = np.interp(np.linspace(0, len(steps) - 1, count + 1), np.arange(len(steps)), steps)
+    return _sampled(path, mesh, parameters)
+
+
+def _sampled(path: Callable[[Floats], Floats], mesh: Floats, parameters: Floats) -> Orbit:
     times = mesh[:-1, None] + np.outer(np.diff(mesh), NODES)
-    return Orbit(np.diff(mesh), path(times.ravel()).reshape(count, DEGREE + 1, -1), parameters)
+    return Orbit(np.diff(mesh), path(times.ravel()).reshape(len(times), DEGREE + 1, -1), parameters)

@@ -23,7 +23,7 @@ from bifcomp.kernels.orbit_tests import TRUSTED
 from bifcomp.kinds.connections import HETEROCLINIC, HOMOCLINIC, SADDLE_NODE_ON_CYCLE, LongCycles
 from bifcomp.kinds.cycles import BRANCH_OF_CYCLES
 from bifcomp.kinds.kind import Ending
-from bifcomp.kinds.oscillations import HOPF
+from bifcomp.kinds.oscillations import HOPF, PERIOD_DOUBLING
 from bifcomp.kinds.steady import AT_FOLD
 from bifcomp.results.records import Settings
 from bifcomp.systems.ends import End
@@ -34,6 +34,7 @@ from bifcomp.tolerances import ASIDE, BLUR, NEARBY, ROUGH, SAME_PLACE, TINY
 
 _LONGEST = 1e6  # times the shortest period of a family: it is followed no further
 _MARGIN = 2.5  # the log of the factor by which a period is lengthened
+_HALVED_AT_KINKS = 0.02  # the first harmonic below which a mesh that misses the kinks blurs a doubled cycle
 _GHOST = 0.02  # of the scale: so near a fold, a cycle is passing through it
 _SETTLED_AT_FOLD = 2 * BLUR  # the parameter's move as the period grows e-fold: at a fold it is twice the gap
 
@@ -164,6 +165,9 @@ class FamilyProblem(OrbitProblem):
             return HOPF
         if reason == End.SINGULAR and not self.definition.codimension and self._has_branched(cycle):
             return BRANCH_OF_CYCLES  # beyond it lies its mirror image, which has the same signature
+        harmonic, change = points[-1, :, 2 * self.n]
+        if reason == End.SINGULAR and harmonic < _HALVED_AT_KINKS and change < 0 and self.crosses_kinks:
+            return PERIOD_DOUBLING
         if ticks:
             return reason
         growing = points[-1, 1, self.states - 1]

@@ -153,6 +153,11 @@ class OrbitProblem(Problem):
         """Whether the cycles can double, or branch by a symmetry. In an autonomous plane they cannot."""
         return self.n > 2 or self.definition.period_multiple > 0
 
+    @property
+    def crosses_kinks(self) -> bool:
+        """Whether an orbit can cross a kink of the field between its mesh points; see `cycles.kinks`."""
+        return self.system.clock.mesh_demand is not None and bool(self.face.switches(None))
+
     def admit_harmonic(self, point: Floats, share: float = 0.5) -> None:
         """Lower the first harmonic at which a curve counts as halved, to this share of that of a point.
 

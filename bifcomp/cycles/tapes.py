@@ -57,6 +57,14 @@ def coupling(face: Face, states: tuple[int, ...]) -> Program:
 
 
 @remembered
+def switch_tape(face: Face) -> Program:
+    """The conditions whose signs choose between the smooth pieces of the field, in the coordinates y."""
+    g = face.field.graph
+    switches = g.substitute(face.switches(None), coordinates(face)[2])
+    return Program(g, [*face.unknowns, *face.field.clock.variable], switches)
+
+
+@remembered
 def watch_tape(face: Face) -> tuple[Program, list[Test], Array]:
     """The tape that is run along an orbit, the tests that it gives, and how each is reduced to one number.
 

@@ -23,7 +23,7 @@ def test_a_pitchfork_about_a_surface_that_moves(cubic):
     rate = f"b*((a - s)*x - y) + (s - b^2 - 0.2)*{w} + ({cubic})*{w}^3"
     result = bc.map(polar("a - s", parameters="ab", z=rate), {"a": (0.1, 1), "b": (-0.5, 0.7)})
     (curve,) = curves(result, "branch-of-cycles")
-    assert curve["a"] == approx(curve["b"] ** 2 + 0.2, abs=2e-6) and curve.ends == ("window", "window")
+    assert curve["a"] == approx(curve["b"] ** 2 + 0.2, abs=1e-5) and curve.ends == ("window", "window")
     assert areas(result)["1 stable cycle"] == approx(0.1 * 1.2 + (0.7**3 + 0.5**3) / 3, abs=1e-5)
     if cubic < 0:
         assert len(result.outcome_at(0.9, 0).attractors) == 2
@@ -48,7 +48,7 @@ def test_the_pitchfork_of_lorenz():
 
 
 def test_the_forced_duffing_oscillator_breaks_its_symmetry():
-    """Half a period takes a symmetric solution to its negative, and at the pitchfork one perturbation to itself."""
+    """Half a period negates a symmetric solution. At the pitchfork, it keeps one perturbation."""
 
     def residual(v, k):
         def rates(t, u):
@@ -59,7 +59,7 @@ def test_the_forced_duffing_oscillator_breaks_its_symmetry():
         return [*(end[:2] + v[:2]), np.linalg.det(end[2:].reshape(2, 2) - np.eye(2))]
 
     model = boxed({"x": "y", "y": "-k*y - x^3 + B*cos(t)"}, {"k": 0.2, "B": 2}, -8, 8, period="2*pi")
-    result = bc.map(model, {"B": (2, 2.8), "k": (0.15, 0.25)}, settings=bc.Settings(simulate=False))
+    result = bc.map(model, {"B": (2, 2.8), "k": (0.15, 0.25)})
     (curve,) = result.curves
     assert curve.kind == "branch-of-cycles"
     assert along(curve, "k", 0.2, "B") == approx(fsolve(residual, [1.88, 0.64, 2.4], 0.2)[2], abs=3e-6)

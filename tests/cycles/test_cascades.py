@@ -71,7 +71,7 @@ def test_the_cascade_of_a_flow_is_followed_while_it_is_wide():
 
 
 def test_a_map_follows_a_cascade_while_its_bands_can_be_drawn():
-    result = bc.map(LOGISTIC, {"r": (2.9, 3.55), "q": (0, 0.03)}, settings=bc.Settings(simulate=False))
+    result = bc.map(LOGISTIC, {"r": (2.9, 3.55), "q": (0, 0.03)})
     found = {round(c["period"][0]): c["r"] + c["q"] for c in result.curves if "period" in c.values}
     for period, stable_at in ((2, 3.44), (4, 3.54), (8, 3.563), (16, 3.5686)):
         assert found[period] == approx(logistic_doubling(period, stable_at), abs=1e-6)

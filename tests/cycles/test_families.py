@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from pytest import approx
 from scipy.integrate import solve_ivp
+from scipy.optimize import fsolve
 
 import bifcomp as bc
 from tests.helpers import boxed, kinds, labels, places, polar
@@ -207,3 +208,32 @@ def test_a_family_whose_means_are_the_typical_sizes_is_kept():
     diagram = with_cycles(boxed(equations, {"b": 1}, 0, 10, period=1.3), 0.3, 1.6, "b")
     x = 0.232 / 0.428
     assert places(diagram, "transcritical-of-cycles") == approx([1, (1 - 0.482 * (1 - x)) / x], abs=1e-8)
+
+
+def test_a_doubling_of_a_cycle_that_crosses_a_kink_has_all_its_digits():
+    """SciPy starts on the kink at z = 0, and is restarted at each crossing."""
+
+    def residual(v):
+        def rates(_, u, side):
+            x, y, z = u[:3]
+            jacobian = np.array([[-1, 1, 0], [-z, 0, 0.1 * side - x], [y, x, 0]])
+            return [y - x, 0.1 * side * z - x * z, x * y - v[2], *(jacobian @ u[3:].reshape(3, 3)).ravel()]
+
+        def kink(_, u, side):
+            return u[2]
+
+        u = [v[0], v[1], 0, *np.eye(3).ravel()]
+        for side in (1, -1, 1, -1)[:crossings]:
+            kink.terminal, kink.direction = True, -side
+            u = solve_ivp(rates, (0, 9), u, "DOP853", args=(side,), events=kink, rtol=1e-12, atol=1e-12).y[
+                :, -1
+            ]
+        return [*(u[:2] - v[:2]), np.linalg.det(u[3:].reshape(3, 3) + np.eye(3))]
+
+    model = boxed({"x": "y - x", "y": "0.1*abs(z) - x*z", "z": "x*y - a"}, {"a": 5}, -20, 20)
+    diagram = with_cycles(model, 4.7, 6, "a")
+    (found,) = (a for a in places(diagram, "period-doubling") if abs(a - 4.945) < 1e-3)
+    family = next(f for f in diagram.families if found in f["a"] and f.period.max() < 5)
+    x, y, z = (family.orbits[name][list(family["a"]).index(found)] for name in "xyz")
+    crossings, k = np.count_nonzero(np.diff(z > 0)), np.flatnonzero((z[:-1] < 0) & (z[1:] > 0))[0]
+    assert found == approx(fsolve(residual, [x[k], y[k], 4.945], xtol=1e-11)[2], abs=1e-7)

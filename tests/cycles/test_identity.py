@@ -1,6 +1,5 @@
 """Each cycle counts once, mirror twins count twice, and families that meet know of each other."""
 
-
 import numpy as np
 import pytest
 from pytest import approx
