@@ -39,7 +39,7 @@ def is_at(cycle: Solution, parameters: Floats, near: float) -> bool:
     """
     problem = cycle.problem
     scale = scale_at(problem.limits, cycle.point[0, : problem.primary])[problem.states :]
-    share = max(near, NEARBY) if problem.face.switches(None) else near
+    share = max(near, NEARBY) if problem.crosses_kinks else near
     return bool((np.abs(cycle.parameters - parameters) <= share * scale + _DIGITS * np.abs(parameters)).all())
 
 
@@ -53,6 +53,16 @@ def is_same_cycle(one: Solution, other: Solution, near: float) -> bool:
     if gaps[: problem.states].max() > _SHORTLISTED or not is_at(one, other.parameters, near):
         return False
     return is_same(one.invariant_set, other.invariant_set)
+
+
+def is_doubled(cycle: Solution) -> bool:
+    """Whether the second half of a cycle repeats the first, as it does at the doubling that bears it."""
+    problem = cycle.problem
+    if problem.definition.period_multiple % 2 or cycle.point[0, 2 * problem.n] > _SHORTLISTED:
+        return False
+    times, y = cycle.outline
+    later = cycle.orbit.at((times + cycle.period / 2) % cycle.period)
+    return bool(np.abs((later - y) / cycle.invariant_set.units).max() < SAME_SET)
 
 
 def once_round(cycle: Solution, moving: int) -> Solution:

@@ -153,6 +153,11 @@ class OrbitProblem(Problem):
         """Whether the cycles can double, or branch by a symmetry. In an autonomous plane they cannot."""
         return self.n > 2 or self.definition.period_multiple > 0
 
+    @property
+    def crosses_kinks(self) -> bool:
+        """Whether an orbit can cross a kink of the field between its mesh points; see `cycles.kinks`."""
+        return self.system.clock.mesh_demand is not None and bool(self.face.switches(None))
+
     def admit_harmonic(self, point: Floats, share: float = 0.5) -> None:
         """Lower the first harmonic at which a curve counts as halved, to this share of that of a point.
 
@@ -294,7 +299,7 @@ class OrbitProblem(Problem):
     def turns(self, test_table: Floats) -> bool | None:
         """Whether a family turns back over these rows of test values; None if its parameter stands still."""
         before, after = test_table[[0, -1], self.column("turn", self.moving)].tolist()
-        return None if max(abs(before), abs(after)) < _STILL else before * after < 0
+        return None if max(abs(before), abs(after)) < _STILL else before * after <= 0
 
     def sought(self, changes: Array, test_table: Floats) -> Array:
         """Those changes of sign, each a segment and a test, that are worth locating.
