@@ -24,6 +24,7 @@ from bifcomp.outcomes.sample_graph import SampleGraph
 from bifcomp.outcomes.samples import Key, Sample
 from bifcomp.systems.places import place_of, values_at
 
+_UTMOST = 1.5  # of the work allowed: laws are worth more than that
 _LADDER = (1e-2, 2e-3, 4e-4, 1e-4)  # of the window: how far from a bifurcation its heir is sought, in turn
 
 
@@ -111,11 +112,9 @@ def seek_heirs(graph: SampleGraph[P]) -> list[Sample]:
     for crossings in list(_sides(graph)):
         for crossing, (side, *others) in _breaches_among(crossings):
             for length in () if others else _LADDER:
-                if any(
-                    len(sample.key) > len(side.vote)
-                    for sample in _start_beside(graph, crossing, side, length)
-                ):
-                    break
+                samples = _start_beside(graph, crossing, side, length)
+                if any(sample.lingers or len(sample.key) > len(side.vote) for sample in samples):
+                    break  # if a run lingers here, it does so all the more further in
         for crossing, (side, other) in crossings:
             if side.chaotic > other.chaotic and crossing.is_supercritical and not graph.has_spent():
                 _start_beside(graph, crossing, side, RESOLUTIONS[len(crossing.share)].irregular)
@@ -125,7 +124,7 @@ def seek_heirs(graph: SampleGraph[P]) -> list[Sample]:
 def _start_beside(graph: SampleGraph[P], crossing: Crossing, side: Side[P], length: float) -> list[Sample]:
     """The sample so far to one side of a bifurcation, with a run from its attractor; none if there is one."""
     share = crossing.share + length * side.direction
-    if graph.has_spent(2) or side.part.depths(share[None])[0] <= 0:
+    if graph.has_spent(_UTMOST) or side.part.depths(share[None])[0] <= 0:
         return []
     samples = graph.visit([(side.part, Place(share, length / 4))], brief=True)
     for sample in samples:

@@ -97,10 +97,7 @@ def name_of(system: System, known: Key, sampled: Key = ()) -> tuple[str, tuple[A
 
 def outcome(system: System, found: Findings) -> Outcome:
     """The outcome, with the worst status that any of its findings calls for."""
-    vote = found.vote
-    if vote is None:  # an attractor that the exponents cannot name is better than none
-        vote = max((sample.key for sample in found.samples), key=len, default=found.cycles)
-        vote = vote if surplus(vote, found.cycles) else found.cycles
+    vote = found.cycles if found.vote is None else found.vote
     extra, lacking = surplus(vote, found.cycles), surplus(found.cycles, vote)
     known = found.equilibria + surplus(found.cycles, lacking)
     continuum = not known and has_continuum(found.censuses)

@@ -51,6 +51,10 @@ def _coarse(key: Key) -> list[tuple[bool, tuple[str, ...]]]:
     return sorted((manner in ("equilibrium", "rest", "heteroclinic"), alive) for manner, alive in key)
 
 
+def _is_unnamed(key: Key) -> bool:
+    return any(manner == "other" for manner, _ in key)
+
+
 class Ballot(NamedTuple):
     """The samples of a part that have a vote: their shares, their votes, and the simplices between them."""
 
@@ -71,7 +75,8 @@ class Ballot(NamedTuple):
 def ballot_of(graph: SampleGraph[P], part: P) -> Ballot:
     """A sample whose vote no neighbour shares gets one of theirs in two cases. Beside a torus or chaos with the
     same survivors, it is taken for a window in that. And among close neighbours it is taken for chance, as
-    where a transient lasts about as long as the runs."""
+    where a transient lasts about as long as the runs. An attractor that its exponents do not name gets
+    the name that it has next door."""
     cast = {sample: vote for sample in graph.within[part] if (vote := sample.vote(part.cycles)) is not None}
     shares, votes = (
         np.array([s.share for s in cast]).reshape(-1, len(graph.system.windows)),
@@ -81,8 +86,11 @@ def ballot_of(graph: SampleGraph[P], part: P) -> Ballot:
         return Ballot(shares, votes, np.empty((0, 2), int))
     ballot = Ballot(shares, votes, splitting.simplices(shares))
     for k, near in enumerate(splitting.neighbours(len(votes), ballot.joined)):
-        if votes[k] not in (around := [votes[j] for j in near]) and near:
-            hosts = [own for own in around if is_irregular(own) and _coarse(own) == _coarse(votes[k])]
+        around = [votes[j] for j in near]
+        hosts = [own for own in around if is_irregular(own) and _coarse(own) == _coarse(votes[k])]
+        if _is_unnamed(votes[k]) and (named := [own for own in hosts if not _is_unnamed(own)]):
+            votes[k] = named[0]
+        elif votes[k] not in around and near:
             close = (
                 median(np.linalg.norm(shares[near] - shares[k], axis=1)) < _CHANCE * ballot.resolution.regular
             )
@@ -140,6 +148,7 @@ def _wants_in(graph: SampleGraph[P], part: P, probing: bool, slack: float) -> It
                 segments.append((shares[i], shares[j], length / _CALM))
     if shares.shape[1] == 1:
         segments += _around_homoclinics(part, graph.within[part], resolution.regular)
+        segments += _beside_the_undecided(graph.within[part], resolution.spacing)
     else:
         for (i, j), ray in splitting.rays(shares, joined, votes):
             yield from _where_it_leaves(part, ray, slack * resolution.between(votes[i], votes[j]))
@@ -167,6 +176,13 @@ def _around_homoclinics(
     for a, b in itertools.pairwise(sorted(led, key=lambda sample: sample.share[0])):
         if a.leads != b.leads and a.key == b.key == part.cycles:
             yield a.share, b.share, (b.share[0] - a.share[0]) / tolerance
+
+
+def _beside_the_undecided(samples: list[Sample], spacing: float) -> Iterator[tuple[Floats, Floats, float]]:
+    """What is undecided beside a bifurcation may be an attractor, which shows a little further off."""
+    for a, b in itertools.pairwise(sorted(samples, key=lambda sample: sample.share[0])):
+        if bool(a.undecided) != bool(b.undecided):
+            yield a.share, b.share, (b.share[0] - a.share[0]) / (_CALM * spacing)
 
 
 def _where_it_leaves(part: Part, ray: Floats, tolerance: float) -> Iterator[Want]:

@@ -69,6 +69,7 @@ class Sample:
         self.continued: set[LimitSet] = set()
         self._met: set[LimitSet] = set()
         self._unsettled: list[Floats] = []  # the fresh starts that are undecided
+        self._has_persisted = False
         simulator.work += _SAMPLE_WORK
 
     @property
@@ -89,11 +90,10 @@ class Sample:
 
         That happens near every boundary, where runs linger. What it has found counts, whatever else is open.
         """
-        named = tuple(entry for entry in self.key if entry[0] != "other")
-        if surplus(named, continued):
-            return named
-        lacking = named != continued or not self.attractors
-        return None if self.lingers or named != self.key or (self.undecided and lacking) else named
+        if surplus(self.key, continued):
+            return self.key
+        lacking = self.key != continued or not self.attractors
+        return None if self.lingers or (self.undecided and lacking) else self.key
 
     def receive(self, cycles: Iterable[Solution]) -> None:
         """Take in continued cycles, which may belong to parameter values some way off."""
@@ -137,9 +137,10 @@ class Sample:
 
     def draw(self, count: int) -> None:
         """Run fresh starts: so many scattered ones, and those that `Simulator.starts` adds."""
-        starts, ends = self._run(
-            self.simulator.starts(self.census.roots + self.census.averaged_equilibria, count)
-        )
+        self._run_fresh(self.simulator.starts(self.census.roots + self.census.averaged_equilibria, count))
+
+    def _run_fresh(self, starts: Floats, patience: int = 1) -> None:
+        starts, ends = self._run(starts, patience)
         self.reached.update(ends)
         self._unsettled += [z for z, own in zip(starts, ends, strict=True) if own.kind == "undecided"]
 
@@ -154,16 +155,16 @@ class Sample:
 
     @property
     def is_unsettled(self) -> bool:
-        """Whether some run reached neither a known kind of attractor nor the domain's edge."""
-        return bool(self.reached[self.search.failures["undecided"]]) or any(m == "other" for m, _ in self.key)
+        """Whether some fresh start is undecided."""
+        return bool(self._unsettled)
 
     def persist(self) -> None:
         """Give the fresh starts that are undecided one more, much longer run."""
-        if starts := self._unsettled:
-            self._unsettled = []
+        if (starts := self._unsettled) and not self._has_persisted:
+            self._unsettled, self._has_persisted = [], True
             self.starts, self.undecided = self.starts - len(starts), self.undecided - len(starts)
             self.reached[self.search.failures["undecided"]] -= len(starts)
-            self.reached.update(self._run(np.array(starts), _PATIENCE)[1])
+            self._run_fresh(np.array(starts), _PATIENCE)
 
     def _run(self, starts: Floats, patience: int = 1) -> tuple[Floats, Sequence[LimitSet]]:
         """Those of the starts at which the equations have a value, and their limit sets."""
