@@ -51,6 +51,7 @@ _WORK = 3e6  # see `work_on`: some seconds
 _COARSE_WEIGHT = 1.6  # an interval of a coarse mesh covers as much of an orbit as so many fine ones
 _RESERVE = 0.4  # of `_WORK`, in addition: to give the slices the undoubled cycles of curves already drawn
 _FADED = 0.05  # of its first harmonic at the start: a long cycle on a curve has then become a shorter one
+_INSIDE = 1.3e-3  # of the window: a slice along an edge keeps off it, as a model is often degenerate there
 _BESIDE = (0.03, 4e-3, 5e-4)  # of the window: how far along a curve from a special point slices are laid
 _SHRUNK = 5 * ASIDE  # of the scale: a smaller orbit at a curve's end is vanishing at a Bogdanov-Takens point
 _SAME_POINT = 10 * ROUGH  # of the scale: a codimension-2 point is placed only so well from each of its curves
@@ -208,6 +209,11 @@ class CycleTracer(OrbitTracer):
         points, found = self._points, False
         for held, share in itertools.product((0, 1), self.system.clock.seeded_at):
             self.lay_slice(held, float(self.system.windows[held].at(share)))
+        if (
+            self._births and self.system.clock.has_cheap_cycles
+        ):  # these meet each curve that leaves the window
+            for held, share in itertools.product((0, 1), (_INSIDE, 1 - _INSIDE)):
+                self.lay_slice(held, float(self.system.windows[held].at(share)))
         for beside in _BESIDE:
             marks = [shares_of(self.system, _place(point)[None])[0] for point in points]
             for line in self._births:

@@ -16,11 +16,11 @@ from bifcomp.branches.naming import Special, merge
 from bifcomp.cycles.branch_points import branch_point_near
 from bifcomp.cycles.connections import connection_of
 from bifcomp.cycles.identity import is_same_cycle
-from bifcomp.cycles.kinks import on_kinks
 from bifcomp.cycles.orbit import Orbit
 from bifcomp.cycles.periods import fold_on, pauses_of
 from bifcomp.cycles.problem import OrbitProblem
 from bifcomp.cycles.quantities import invasion_on, means_on, return_times_on
+from bifcomp.cycles.sharpening import sharpened
 from bifcomp.cycles.solution import Solution
 from bifcomp.engines.arcs import Arc
 from bifcomp.kernels.orbit_tests import TRUSTED
@@ -101,8 +101,8 @@ def cycle_at(arc: Arc, row: int) -> Solution:
 def events_on(arc: Arc, row: int) -> Iterator[Event]:
     """The special points that the zeros at one row of an arc stand for.
 
-    A branch point is solved again on its own defining system, and a point of a diagram with its mesh on any
-    kinks. The row then gets those parameters.
+    A branch point is solved again on its own defining system, and any other point of a diagram on a finer
+    mesh. The row then gets those parameters.
     """
     cycle = cycle_at(arc, row)
     problem = cycle.problem
@@ -121,7 +121,7 @@ def events_on(arc: Arc, row: int) -> Iterator[Event]:
     abrupt = bool(around[:, k].max() > _ABRUPT)
 
     def solved_again(kind: Kind) -> Event:
-        exact = on_kinks(cycle) if problem.definition.which < 0 and not abrupt else cycle
+        exact = sharpened(cycle) if problem.definition.which < 0 and not abrupt else cycle
         arc.u[row, problem.states :] = exact.parameters
         return Event(kind, exact, abrupt=abrupt)
 

@@ -155,7 +155,7 @@ class OrbitProblem(Problem):
 
     @property
     def crosses_kinks(self) -> bool:
-        """Whether an orbit can cross a kink of the field between its mesh points; see `cycles.kinks`."""
+        """Whether an orbit can cross a kink of the field between its mesh points; see `cycles.sharpening`."""
         return self.system.clock.mesh_demand is not None and bool(self.face.switches(None))
 
     def admit_harmonic(self, point: Floats, share: float = 0.5) -> None:

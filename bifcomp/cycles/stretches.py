@@ -2,7 +2,7 @@
 
 Two families can share a part of their length, as when one has stalled and was met again beyond that place, or
 when a doubled family is really its parent run twice. A cycle that attracts has only one continuation, so two
-stretches that agree in the middle of their overlap agree all along it.
+stretches that agree at one place of their overlap agree all along it.
 """
 
 import math
@@ -15,6 +15,7 @@ from bifcomp.arrays import Floats, stretches
 from bifcomp.cycles.events import Event, crossings, cycle_at
 from bifcomp.cycles.identity import is_at
 from bifcomp.cycles.problem import OrbitProblem
+from bifcomp.cycles.sharpening import solve_finely
 from bifcomp.cycles.solution import Solution, solve
 from bifcomp.engines.arcs import Arc
 from bifcomp.kinds.cycles import BRANCH_OF_CYCLES, TRANSCRITICAL_OF_CYCLES
@@ -58,7 +59,9 @@ class Stretch(NamedTuple):
         for point in self._guesses(problem, column, value):
             point[1] = 0.0  # the corrector moves at right angles to the tangent
             point[:, column] = value, 1.0
-            if (cycle := solve(problem, point)) and cycle.attracts:
+            cycle = solve_finely(problem, point) if problem.crosses_kinks else None
+            cycle = cycle or solve(problem, point)
+            if cycle and cycle.attracts:
                 cycle.point[0, column] = value  # undo the rounding
                 return cycle
         return None
@@ -86,8 +89,10 @@ def _without(stretch: Stretch, other: Stretch, width: float) -> list[Stretch]:
     low, high = max(stretch.low, other.low), min(stretch.high, other.high)
     if high - low <= SAME_PLACE * width or stretch.arc.problem.face is not other.arc.problem.face:
         return [stretch]
-    one, two = stretch.cycle_at((low + high) / 2), other.cycle_at((low + high) / 2)
-    if not (one and two and is_same(one.invariant_set, two.invariant_set)):
+    values = (low + share * (high - low) for share in (0.5, 0.2, 0.8))
+    pairs = ((stretch.cycle_at(value), other.cycle_at(value)) for value in values)
+    verdicts = (is_same(one.invariant_set, two.invariant_set) for one, two in pairs if one and two)
+    if not next(verdicts, False):
         return [stretch]
     parts = stretch._replace(high=low), stretch._replace(low=high)
     return [part for part in parts if part.low < part.high]

@@ -75,7 +75,7 @@ def test_a_map_follows_a_cascade_while_its_bands_can_be_drawn():
     found = {round(c["period"][0]): c["r"] + c["q"] for c in result.curves if "period" in c.values}
     for period, stable_at in ((2, 3.44), (4, 3.54), (8, 3.563), (16, 3.5686)):
         assert found[period] == approx(logistic_doubling(period, stable_at), abs=1e-6)
-    assert max(found) <= 32
+    assert max(found) <= 128  # the next band is too thin in both directions
 
 
 @pytest.mark.parametrize(("period", "r"), [(8, 3.6622), (12, 3.8485), (5, 3.739)])

@@ -120,5 +120,5 @@ def test_a_cycle_that_crosses_a_kink_is_one_cycle():
     """Long runs of LSODA from 16 starts reach two cycles at a = 5.55."""
     model = boxed({"x": "y - x", "y": "0.1*abs(z) - x*z", "z": "x*y - a"}, {"a": 5}, -20, 20)
     diagram = bc.diagram(model, {"a": (4.7, 6)}, cycles=True)
-    assert cycles_in(diagram, 5.55) == 2
+    assert [cycles_in(diagram, a) for a in (5.55, 5.95)] == [2, 1]
     assert sum(abs(a - 4.94496) < 1e-3 for a in places(diagram, "period-doubling")) == 1

@@ -1,9 +1,10 @@
-"""Solve again for a special point of cycles that cross a kink of the field, with the mesh on the kinks.
+"""Solve again for a special point of cycles, on a mesh that is twice as fine and has a point on each kink.
 
-Where the field has a kink, as with `abs` or `min`, its Jacobian jumps. Collocation does not see where within
-an interval that happens, so a multiplier is right only to first order in the interval's length: about 3e-4.
-With a mesh point on each kink the field is smooth within each interval, and the full order is back. That
-takes several solutions for each orbit, so it is done for special points, and not along a family.
+The mesh of a family suits its orbits, but its multipliers are less exact. Where the field has a kink, as with
+`abs` or `min`, its Jacobian jumps. Collocation does not see where within an interval that happens, so a
+multiplier is right only to first order in the interval's length: about 3e-4. With a mesh point on each kink
+the field is smooth within each interval, and the full order is back. That takes several solutions for each
+orbit, so it is not done along a family.
 """
 
 import copy
@@ -16,7 +17,7 @@ from bifcomp.cycles.problem import OrbitProblem
 from bifcomp.cycles.solution import Solution, solve
 from bifcomp.cycles.tapes import switch_tape
 from bifcomp.kernels.evaluate import evaluate
-from bifcomp.kernels.meshes import DEGREE, MONOMIALS, NODES, VALUES
+from bifcomp.kernels.meshes import DEGREE, DEMAND, MONOMIALS, NODES, VALUES
 from bifcomp.tolerances import ASIDE, HUGE, NUDGE, ROUGH, STAGNANT
 
 # Of an interval: a mesh point lies this far before its kink. The last Radau point of an interval is its right
@@ -28,6 +29,8 @@ _MOST_ROUNDS = 6  # of moving the mesh onto the kinks, and of the secant method
 
 def _kink_times(problem: OrbitProblem, orbit: Orbit) -> Floats:
     """The times at which the orbit crosses a kink, from the polynomial through each switch's values."""
+    if not problem.crosses_kinks:
+        return np.empty(0)
     tape = problem.system.bind(switch_tape(problem.face))
     values = evaluate(tape, problem.along(orbit))[..., -1].reshape(len(orbit.y), DEGREE + 1, -1)
     starts, times = orbit.times[:, 0], []
@@ -52,10 +55,13 @@ def _meshed(orbit: Orbit, shares: Floats, kinks: Floats) -> Orbit:
     return orbit.on_mesh(edges)
 
 
-def _pinned(problem: OrbitProblem, guess: Floats, shares: Floats) -> Solution | None:
-    """Correct a whole point at right angles to its tangent, and move the mesh until it stays on the kinks."""
+def solve_finely(problem: OrbitProblem, guess: Floats) -> Solution | None:
+    """`solve` from a whole point, on a mesh twice as fine, which is moved until it stays on the kinks."""
+    fixed = copy.copy(problem)
+    fixed.adjust(defect=HUGE)  # so that the mesh stays as it is given
     orbit, ahead = problem.unpack(guess), problem.unpack(guess + NUDGE * guess[::-1])
-    kinks = _kink_times(problem, orbit)
+    edges, kinks = np.append(0, np.cumsum(orbit.durations)), _kink_times(problem, orbit)
+    shares = np.interp(np.arange(0, len(edges) - 0.5, 0.5), np.arange(len(edges)), edges) / edges[-1]
     for _ in range(_MOST_ROUNDS):
         orbit = _meshed(orbit, shares, kinks)
         phases = orbit.times.ravel() / orbit.durations.sum()
@@ -63,34 +69,31 @@ def _pinned(problem: OrbitProblem, guess: Floats, shares: Floats) -> Solution | 
         dy, own = (there - here).reshape(orbit.y.shape) / NUDGE, slice(problem.states, problem.primary)
         point = problem.pack(orbit, dy=np.zeros_like(dy))
         problem.rows(point)[1, :, VALUES:], point[1, own] = dy.reshape(len(dy), -1), guess[1, own]
-        if not (found := solve(problem, point)):
+        if not (found := solve(fixed, point)):
             return None
         orbit, kinks = found.orbit, _kink_times(problem, found.orbit)
         starts = orbit.times[:, 0]
         rows = np.searchsorted(starts, kinks, side="right") - 1
         if (kinks - starts[rows] < 2 * _BEFORE * np.diff(shares).max() * found.period).all():
-            return found
+            problem.rows(found.point)[0, :, DEMAND] = 1.0
+            return found._replace(problem=problem)
     return None
 
 
-def on_kinks(cycle: Solution) -> Solution:
-    """The cycle near this one on its family whose critical multiplier is on the unit circle, with the mesh on
-    the kinks. It is the same cycle if that crosses none, or if the method fails."""
+def sharpened(cycle: Solution) -> Solution:
+    """The cycle near this one on its family whose critical multiplier is on the unit circle, by
+    `solve_finely` and the secant method. It is this one if it has no mesh, or if the method fails."""
     problem = cycle.problem
-    if not (problem.crosses_kinks and len(_kink_times(problem, cycle.orbit))):
+    if problem.system.clock.mesh_demand is None:
         return cycle
-    fine = copy.copy(problem)
-    fine.adjust(defect=HUGE)  # so that the mesh stays as it is given
-    edges = np.append(0, np.cumsum(cycle.orbit.durations))
-    shares = np.interp(np.arange(0, len(edges) - 0.5, 0.5), np.arange(len(edges)), edges) / edges[-1]
     steps, values, s = [0.0, ROUGH], [], problem.path.spectrum
     for k in range(_MOST_ROUNDS + 1):
         guess = np.array([cycle.point[0] + steps[k] * cycle.point[1], cycle.point[1]])
-        if not (found := _pinned(fine, guess, shares)):
+        if not (found := solve_finely(problem, guess)):
             break
         values.append(min(found.test_values[:s].tolist(), key=abs))
         if abs(values[k]) < STAGNANT:
-            return found._replace(problem=problem)
+            return found
         if k:
             if values[k] == values[k - 1]:
                 break
