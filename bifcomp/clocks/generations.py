@@ -60,6 +60,7 @@ class GenerationSearch(StroboscopicSearch):
     """The search for the attractors of a map, whose iterates are themselves the guess for a cycle."""
 
     dimensions, shortest = 1, 2
+    batched = 12  # a generation takes one value of the formulas, where a step of a flow takes six
 
     @staticmethod
     def guess(motion: Motion, y: Floats, parameters: Floats) -> Orbit | None:

@@ -34,7 +34,6 @@ from bifcomp.tolerances import ASIDE, NEARBY, ROUGH, SAME_PLACE
 _RESTARTS = 24  # each begins with a step that fits the pace of the moment
 _SETTLING = 3  # the chunk for whose length a batch runs before any start goes to `identify`
 _CLOSING = 1e-3  # of its size: a near return that closes so well is a good guess for collocation
-_UNRECORDED = 2  # steps in a batch that count as one unit of work; a recorded one counts as two
 _ONLY_CAPTURE = Watch()
 MOST_MISSES = 6  # near returns refined in vain at one set of parameter values; in chaos all are
 _LOG_UNIT = 2.0  # a change in the log of a population that counts as much as the scale of another state
@@ -97,6 +96,9 @@ class AttractorSearch(Catalogue):
     chunks: tuple[int, ...] = (250, 500, 1000, 2000, 4000, 8000)  # moves between attempts to name a limit set
     dimensions = 3  # the fewest in which a solution can be irregular
     cost = 1  # of a move, in steps
+    batched = (
+        2  # steps in a batch that count as one unit of work for each state; a recorded one counts as two
+    )
     probation = 24_000  # moves that an irregular attractor must last, where there are others to fall into
 
     _misses = 0  # near returns that were refined in vain
@@ -122,7 +124,7 @@ class AttractorSearch(Catalogue):
         if self.system.clock.variable:  # under forcing, the phase is one more coordinate
             captures = np.concatenate([captures, np.tile(_ANY_PHASE, (len(captures), 1, 1))], axis=2)
         y, codes, steps = self.simulator.integrator.follow(y, moves, watch._replace(captures=captures))
-        self.simulator.work += steps * self.simulator.step_work // _UNRECORDED
+        self.simulator.work += steps * self.simulator.step_work // self.batched
         again = np.arange(len(y))
         for _ in range(_RESTARTS):  # after a very fast beginning, an ordinary pace looks like rest
             if not len(again := again[codes[again] == RESTING]):
