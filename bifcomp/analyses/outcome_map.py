@@ -86,7 +86,7 @@ def curve(
     """The one curve through a special point of a diagram, both ways.
 
     `model` has the values that the diagram had. `vary` gives the diagram's parameter and a second. The
-    point may be one of equilibria, of cycles or of a loop, but no `branch` or `branch-of-cycles`.
+    point may be one of equilibria, of cycles or of a connecting orbit, but no `branch`.
     """
     model, settings = as_model(model), settings or DEFAULTS
     system = system_over(model, vary, 2)

@@ -14,7 +14,7 @@ import shapely
 from bifcomp.arrays import Floats, spread_out, stretches
 from bifcomp.branches.polylines import Polyline
 from bifcomp.census.search import Census, CensusTaker
-from bifcomp.cycles.cascades import depth_of
+from bifcomp.cycles.cascades import depth_of, is_worth_a_slice
 from bifcomp.cycles.curves import CycleTracer
 from bifcomp.cycles.events import cycle_at
 from bifcomp.cycles.families import Doubt
@@ -111,7 +111,9 @@ class Plane:
 
     def _is_worth_slices(self, cycles: list[Solution]) -> bool:
         """A long cycle that only one sample has met lies, as a rule, in a window too narrow to draw."""
-        return len(cycles) > 1 or depth_of(cycles[0], self.cycles.settings) < self.cycles.settings.doublings
+        settings = self.cycles.settings
+        early = depth_of(cycles[0], settings) < settings.doublings
+        return early or (len(cycles) > 1 and is_worth_a_slice(cycles[0], settings))
 
     def crossings(self) -> Iterator[list[Crossing]]:
         for line in self.lines + self.cycles.polylines():
@@ -169,9 +171,7 @@ class Chart:
         places = shapely.points(
             shares_of(system, np.array([d.parameters for d in self._doubts]).reshape(-1, 2))
         )
-        unsought = self.plane.cycles.spent or (
-            not self.settings.simulate and any(line.kind.oscillates for line in self.plane.lines)
-        )
+        unsought = not self.settings.simulate and any(line.kind.oscillates for line in self.plane.lines)
         for cell in self.plane.parts:
             if odd := cell.odd:
                 other, place = name_of(system, stable_key(cell.censuses[odd[0]]))[0], cell.points[odd[0]]
@@ -180,7 +180,14 @@ class Chart:
                 )
                 yield cell, outcome(system, self.exploration.findings(cell, ())._replace(contradiction=text))
                 continue
-            doubtful = unsought or cell.disagreements or shapely.dwithin(cell.polygon, places, NEARBY).any()
+            # Where a slice and all samples found only equilibria, no curve of cycles was left to be traced.
+            unfinished = self.plane.cycles.spent and (cell.cycles or not cell.probes)
+            doubtful = (
+                unsought
+                or unfinished
+                or cell.disagreements
+                or shapely.dwithin(cell.polygon, places, NEARBY).any()
+            )
             for piece, found in self._pieces(cell):
                 yield (
                     piece,

@@ -132,7 +132,7 @@ def _between_basins(
             (np.abs(nodes[a, None] - sources) / np.ptp(nodes, axis=0)).sum(axis=2).min(axis=1, initial=2.0)
         )
         here, there, own = nodes[a[k]], nodes[b[k]], limit_sets[codes[a[k]]]
-        while np.abs(there - here).max() > 2 * NUDGE * np.ptp(nodes, axis=0).min():
+        while np.abs(there - here).max() > NUDGE * np.ptp(nodes, axis=0).min():
             middle = (here + there) / 2
             here, there = (middle, there) if search.settle(middle[None])[0] is own else (here, middle)
         yield (here + there) / 2

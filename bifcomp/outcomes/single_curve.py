@@ -23,7 +23,7 @@ from bifcomp.cycles.problem import OrbitProblem
 from bifcomp.cycles.solution import Solution
 from bifcomp.engines.native import Native
 from bifcomp.kinds.connections import CONNECTIONS, HOMOCLINIC, SADDLE_NODE_ON_CYCLE
-from bifcomp.kinds.cycles import FAMILY, FOLD_OF_CYCLES, TORUS, TRANSCRITICAL_OF_CYCLES
+from bifcomp.kinds.cycles import BRANCH_OF_CYCLES, FAMILY, FOLD_OF_CYCLES, TORUS, TRANSCRITICAL_OF_CYCLES
 from bifcomp.kinds.oscillations import PERIOD_DOUBLING
 from bifcomp.kinds.register import kind_named
 from bifcomp.outcomes.boundaries import points_of, polylines_of
@@ -44,6 +44,7 @@ OF_CYCLES = tuple(
         FOLD_OF_CYCLES,
         PERIOD_DOUBLING,
         TORUS,
+        BRANCH_OF_CYCLES,
         TRANSCRITICAL_OF_CYCLES,
         *CONNECTIONS,
         SADDLE_NODE_ON_CYCLE,
