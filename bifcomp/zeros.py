@@ -3,6 +3,9 @@
 import math
 from collections.abc import Callable
 
+_FIRST_STEP = 0.01  # of its reach: the step that gives the secant method its first slope
+_MOST_SECANTS = 12  # steps: at a simple zero each multiplies the number of right digits by 1.6
+
 
 def zero_between(
     function: Callable[[float], float], a: float, b: float, within: float, most: int = 100
@@ -33,3 +36,21 @@ def zero_between(
             share = at_a / (at_b - at_a) * at_c / (at_b - at_c)
             share += (c - a) / (b - a) * at_a / (at_c - at_a) * at_b / (at_c - at_b)
     return a if abs(at_a) < abs(at_b) else b
+
+
+def zero_near(function: Callable[[float], float], start: float, reach: float, within: float) -> float | None:
+    """The zero that the secant method finds from `start`, to `within`. None if that leads further than
+    `reach`, does not settle, or meets a place where the function has no value."""
+    a, b = start, start + _FIRST_STEP * reach
+    at_a = function(a)
+    for _ in range(_MOST_SECANTS):
+        if at_a == 0:
+            return a
+        if math.isnan(at_a) or (at_b := function(b)) == at_a:
+            return None
+        a, at_a, b = b, at_b, b - at_b * (b - a) / (at_b - at_a)
+        if not abs(b - start) <= reach:
+            return None
+        if abs(b - a) <= within:
+            return b
+    return None

@@ -15,6 +15,7 @@ from bifcomp.arrays import Array, Floats, any_along
 from bifcomp.branches.naming import Special, merge
 from bifcomp.cycles.branch_points import branch_point_near
 from bifcomp.cycles.connections import connection_of
+from bifcomp.cycles.heteroclinic_cycles import in_balance
 from bifcomp.cycles.identity import is_same_cycle
 from bifcomp.cycles.orbit import Orbit
 from bifcomp.cycles.periods import fold_on, pauses_of
@@ -210,11 +211,17 @@ def connection_at(kind: Kind, last: Solution, held: int) -> Event | None:
         return None if fold is None else Event(kind, last, rest=Special(kind, last.problem.face, fold))
     if not (pauses := pauses_of(last)):
         return None
+    # The same saddle stands for the point, wherever the cycle's phase starts.
+    first = max(range(len(pauses)), key=lambda k: [float(f"{z:.3e}") for z in pauses[k].root.z])
+    pauses = pauses[first:] + pauses[:first]
     if found := connection_of(last, pauses, held):
         return Event(
             kind, found, rest=Special(kind, found.problem.face, found.problem.at_rest(found.point[:1])[0])
         )
-    return Event(kind, last, rest=Special(kind, pauses[0].root.face, pauses[0].root.u))
+    saddles = [pause.root for pause in pauses]
+    if last.problem.definition.which < 0:
+        saddles = in_balance(last, saddles) or saddles
+    return Event(kind, last, rest=Special(kind, saddles[0].face, saddles[0].u))
 
 
 def crossings(arc: Arc, column: int, level: float) -> tuple[Array, Floats]:

@@ -18,10 +18,11 @@ from bifcomp.cycles.problem import OrbitProblem
 from bifcomp.cycles.sharpening import solve_finely
 from bifcomp.cycles.solution import Solution, solve
 from bifcomp.engines.arcs import Arc
+from bifcomp.kinds.connections import HETEROCLINIC
 from bifcomp.kinds.cycles import BRANCH_OF_CYCLES, TRANSCRITICAL_OF_CYCLES
 from bifcomp.systems.ends import End
 from bifcomp.systems.invariant_sets import is_same
-from bifcomp.tolerances import NEARBY, SAME_PLACE
+from bifcomp.tolerances import ASIDE, NEARBY, SAME_PLACE
 
 
 class Stretch(NamedTuple):
@@ -73,7 +74,8 @@ def _stretches_of(arc: Arc, events: list[Event], width: float) -> Iterator[Stret
     for row, reason in zip((0, -1), arc.ends, strict=True):  # most stop just short of their point
         kind = TRANSCRITICAL_OF_CYCLES if reason is End.FACE else reason
         gaps = [e.parameters[problem.moving] - values[row] for e in events if e.kind == kind]
-        values[row] += min((gap for gap in gaps if abs(gap) < NEARBY * width), key=abs, default=0.0)
+        reach = ASIDE if kind is HETEROCLINIC else NEARBY  # that may be approached only as 1 / period
+        values[row] += min((gap for gap in gaps if abs(gap) < reach * width), key=abs, default=0.0)
     for event in reversed(events):  # each family has located a branch point anew, and the first is reported
         if event.kind is BRANCH_OF_CYCLES and event.cycle.problem.face is problem.face:
             for row in (0, -1, *arc.marks):

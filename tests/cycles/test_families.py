@@ -151,7 +151,7 @@ def test_a_family_that_grows_into_a_heteroclinic_cycle():
     assert ends(diagram) == [("hopf", "heteroclinic")] and len(diagram.families[0]) < 400
     last = diagram.intervals[-1]
     assert last.label == "heteroclinic cycle of x, y and z" and [a.kind for a in last.attractors] == ["other"]
-    assert last.low == approx(0.5, abs=1e-4)
+    assert last.low == approx(0.5, abs=1e-10)
 
 
 def test_a_narrow_window_of_cycles_that_no_hopf_point_bears_is_found():
