@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from bifcomp.branches.along import BranchTracer
+from bifcomp.branches.confirmation import record_of
 from bifcomp.branches.naming import Special
 from bifcomp.branches.records import branch_records
 from bifcomp.branches.search import find_branches
@@ -21,6 +22,7 @@ from bifcomp.census.search import CENSUS_WORK, CensusTaker
 from bifcomp.census.typical_sizes import typical_sizes_at
 from bifcomp.clocks.choice import clock_of
 from bifcomp.cycles.births import families_of
+from bifcomp.cycles.confirmation import confirmed
 from bifcomp.cycles.events import distinct, family_record
 from bifcomp.cycles.families import Families
 from bifcomp.engines.choice import check_engine, engine_named, note_on_cycles
@@ -33,20 +35,31 @@ from bifcomp.outcomes.intervals import explore_line, intervals_of, seed_families
 from bifcomp.outcomes.orbit_diagram import MOST_VALUES, orbits_along
 from bifcomp.preparation.prepare import prepare, system_over
 from bifcomp.preparation.windows import Vary, read_windows
-from bifcomp.results.records import DEFAULTS, Rows, Settings
+from bifcomp.results.records import DEFAULTS, Point, Rows, Settings
 from bifcomp.results.results import Diagram
 from bifcomp.systems.scaling import Scaling
 
 
+def _points(
+    tracer: BranchTracer, specials: list[Special], families: Families | None
+) -> tuple[list[Point], list[str]]:
+    """The special points of the equilibria and of `families`, if given; and what to say of those that could
+    not be confirmed."""
+    points = [record_of(tracer.scaling, special) for special in specials]
+    if not families:
+        return points, []
+    name = tracer.system.windows[0].name
+    of_cycles, unconfirmed = confirmed(
+        [event for event in distinct(families.events) if event.kind is not DOMAIN_EXIT]
+    )
+    points = sorted(points + of_cycles, key=lambda point: float(f"{point.parameters[name]:.7e}"))
+    return points, unconfirmed
+
+
 def _result(
-    model: Model, tracer: BranchTracer, specials: list[Special], families: Families | None, **more: Any
+    model: Model, tracer: BranchTracer, points: list[Point], families: Families | None, **more: Any
 ) -> Diagram:
-    """The record of a diagram. The special points of `families`, if given, join those of the equilibria."""
-    system, name = tracer.system, tracer.system.windows[0].name
-    points = [special.record(tracer.scaling) for special in specials]
-    if families:
-        points += [event.record() for event in distinct(families.events) if event.kind is not DOMAIN_EXIT]
-        points.sort(key=lambda point: float(f"{point.parameters[name]:.7e}"))
+    system = tracer.system
     return Diagram(
         model=model,
         domain=dict(system.named_domain),
@@ -106,15 +119,16 @@ def diagram(
         for end in branches.continua
     )
     shown = families if cycles or not system.clock.has_equilibria else None
+    points, unconfirmed = _points(branches, specials, shown)
     met, more = orbits_along(branches, exploration.samples, int(orbits)) if orbits else ([], ())
     return _result(
         model,
         branches,
-        specials,
+        points,
         shown,
         branches=records,
         intervals=intervals,
-        audit=audit,
+        audit=with_findings(audit, unconfirmed),
         notes=notes + more,
         orbits=met,
         orbit_count=int(orbits),
@@ -174,16 +188,18 @@ def branch(
     specials = branches.specials()
     families = families_of(branches.scaling, settings, specials, True) if cycles else None
     doubts = [doubt.text for doubt in families.doubts] if families else []
+    points, unconfirmed = _points(branches, specials, families)
     notes = (
         *system.notes,
         *note_on_cycles(engine, cycles),
         *doubts,
+        *unconfirmed,
     )
     first = {window.name: value, **point}
     return _result(
         model,
         branches,
-        specials,
+        points,
         families,
         branches=branch_records(branches),
         start=first,

@@ -67,6 +67,7 @@ def map(
     chart.explore()
     regions = regions_of(system, list(chart.judged()))
     lines = (found.fine if engine == "native" else found.lines) + plane.cycles.polylines() + chart.sampled
+    of_cycles, unconfirmed = plane.cycles.points()
     return _result(
         model,
         system,
@@ -74,9 +75,9 @@ def map(
         bool(plane.cycles.slices),
         engine=engine,
         settings=settings,
-        points=points + plane.cycles.points(),
+        points=points + of_cycles,
         regions=regions,
-        audit=with_findings(audit_map(found, plane.parts), chart.findings()),
+        audit=with_findings(audit_map(found, plane.parts), chart.findings() + unconfirmed),
     )
 
 

@@ -9,6 +9,7 @@ from collections import defaultdict
 import numpy as np
 
 from bifcomp.arrays import Floats
+from bifcomp.branches.confirmation import error_of, is_on_a_branch
 from bifcomp.branches.naming import Special, is_at_a_pole, merge, name_marks, tidy, without_ripples
 from bifcomp.branches.tracer import Traced, Tracer
 from bifcomp.census.cover import seeds_for
@@ -18,7 +19,7 @@ from bifcomp.engines.arcs import Arc, arcs_of
 from bifcomp.engines.interface import Engine
 from bifcomp.kernels.krawczyk import NO_PROOF, settle
 from bifcomp.kinds.faces import BORDER_COLLISION
-from bifcomp.kinds.steady import FOLD, IMPERFECT
+from bifcomp.kinds.steady import AT_FOLD, BRANCH, FOLD, IMPERFECT
 from bifcomp.progress import Progress
 from bifcomp.results.records import Settings
 from bifcomp.systems import programs
@@ -74,11 +75,12 @@ class BranchTracer(Tracer):
             if not jumps:
                 break
             barriers = np.vstack([barriers, *jumps])
-        # By rounding, a very flat fold turns away from its zero eigenvalue, which is what counts.
+        # By rounding, a very flat fold turns away from its zero eigenvalue, which is what counts. And a
+        # branch whose parameter all but stands still seems to turn where it has no zero eigenvalue at all.
         flat = any(special.kind == FOLD and special.rank > 0 for special in traced.specials)
-        traced.specials = [
-            s for s in traced.specials if s.kind != IMPERFECT and not (flat and s.kind == FOLD and s.rank < 0)
-        ]
+        turns = [s for s in traced.specials if s.kind == FOLD and s.rank < 0]
+        false = [s for s in turns if flat or error_of(self.scaling, s.face, AT_FOLD, s.u) is None]
+        traced.specials = [s for s in traced.specials if s.kind != IMPERFECT and s not in false]
         self._progress.show(f"{sum(map(len, self._known.values())) + 1} so far")
         return traced
 
@@ -140,7 +142,8 @@ class BranchTracer(Tracer):
 
     def _collisions(self) -> list[Special]:
         """The border collisions: kinks and jumps that a stable equilibrium meets, or at which others appear
-        or change their stability."""
+        or change their stability. Where two arguments of a `min` tie that are both not the least, the
+        equations are the same on both sides, and there is none."""
         sides: list[tuple[Special, int, bool]] = []
         for arc in self.arcs:
             for end, (row, inner) in enumerate(((0, 1), (-1, -2))):
@@ -157,7 +160,7 @@ class BranchTracer(Tracer):
             a
             for a, unstable, onward in sides
             for b, other, its_way in sides
-            if a is not b
+            if (a.face.dead, a.face.equations) != (b.face.dead, b.face.equations)
             and (not unstable or unstable != other or onward == its_way)
             and len(merge(self.scaling, [a, b], self.radius)) == 1
         ]
@@ -165,6 +168,9 @@ class BranchTracer(Tracer):
     def specials(self) -> list[Special]:
         """The special points of all branches, each once, without those that rounding or a pole has made."""
         found = [special for traced in self.traced for special in traced.specials]
+        found = [
+            s for s in found if s.kind not in (FOLD, BRANCH) or s.critical or is_on_a_branch(self.scaling, s)
+        ]
         found = merge(self.scaling, found + self._collisions(), self.radius)
         found = [s for s in without_ripples(self.scaling, found) if not is_at_a_pole(self.scaling, s)]
         return [s for s in found if s.kind.oscillates or float(s.u[-1]) not in self.continua]

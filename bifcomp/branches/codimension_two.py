@@ -119,7 +119,8 @@ def _name(
         return None
     u = tidy(problem, mark.u, accuracy)
     if (named := problem.system.clock.codimension_two_kinds(problem, mark, waves, at_face)) is not None:
-        return Special(named[0], problem.face, u, 1) if named else None
+        is_possible = named and named[0].can_occur_among(problem.states)
+        return Special(named[0], problem.face, u, 1) if is_possible else None
     frequency = float(np.sqrt(max(mark.u[problem.primary], 0))) if own is Hopf else max(waves, default=0.0)
     zero_frequency = own is Hopf and any(
         m.test.kind == "bound" and m.test.which == problem.primary for m in marks

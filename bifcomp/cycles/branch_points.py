@@ -35,14 +35,20 @@ def _apart(problem: OrbitProblem, one: Floats, other: Floats) -> float:
     return float(np.linalg.norm((u - v) / scale_at(problem.limits, u)))
 
 
+def as_crossing(problem: OrbitProblem) -> OrbitProblem:
+    """The problem whose solutions are the branch points of a family."""
+    crossing = copy.copy(problem)
+    crossing.adjust(crossing=True)
+    return crossing
+
+
 def branch_point_near(problem: OrbitProblem, guess: Floats, reach: float = ASIDE) -> Solution | None:
     """The branch point within `reach` of a whole point of a family, if there is one. It keeps that tangent.
 
     A Hopf point and a doubling solve the same equations, as a cycle of no size and as one run through twice.
     They are not returned.
     """
-    crossing = copy.copy(problem)
-    crossing.adjust(crossing=True)
+    crossing = as_crossing(problem)
     point = crossing.correct(guess.copy())
     if point is None or _apart(problem, guess, point) > reach:
         return None

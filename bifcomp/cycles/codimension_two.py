@@ -13,10 +13,13 @@ import numpy as np
 
 from bifcomp.arrays import spread_out, stretches
 from bifcomp.branches.naming import Special
-from bifcomp.cycles.events import Event, cycle_at
+from bifcomp.cycles.events import Event, cycle_at, heading_for
+from bifcomp.cycles.identity import is_at
 from bifcomp.cycles.normal_forms import criticality_of
 from bifcomp.cycles.problem import OrbitProblem
+from bifcomp.cycles.sharpening import in_column
 from bifcomp.cycles.solution import Solution
+from bifcomp.cycles.subspaces import can_have
 from bifcomp.engines.arcs import Arc
 from bifcomp.kinds.codimension_two import (
     CUSP_OF_CYCLES,
@@ -30,10 +33,10 @@ from bifcomp.kinds.codimension_two import (
 )
 from bifcomp.kinds.cycles import FOLD_OF_CYCLES, TORUS, TRANSCRITICAL_OF_CYCLES
 from bifcomp.kinds.kind import Kind
-from bifcomp.kinds.oscillations import PERIOD_DOUBLING
+from bifcomp.kinds.oscillations import HOPF, PERIOD_DOUBLING
 from bifcomp.systems.defining import Critical
 from bifcomp.systems.problem import Test, TestKind
-from bifcomp.tolerances import ASIDE, BLUR, NEARBY
+from bifcomp.tolerances import ASIDE, BLUR, NEARBY, ROUGH
 from bifcomp.zeros import zero_between
 
 _RESONANCES: dict[TestKind, Kind] = {"third": RESONANCE_1_3, "quarter": RESONANCE_1_4}
@@ -42,7 +45,7 @@ _CRITICAL: dict[TestKind, Critical] = {
     "flip": Critical.FLIP,
     "invasion": Critical.TRANSCRITICAL,
 }
-_STANDS = 0.01  # of the scale for each unit of length: at a cusp both parameters move less than this
+_STANDS = 0.01  # of their speed two rows away: at a cusp both parameters move less than this
 
 
 def _other(cycle: Solution, test: Test) -> Critical | None:
@@ -66,15 +69,30 @@ def _name(cycle: Solution, test: Test) -> Kind | None:
     if test.kind == "real":  # the pair of a torus curve meets on the real axis
         return RESONANCE_1_1 if values[problem.column("quarter")] > 0 else RESONANCE_1_2
     if test.kind == "turn":
-        first = problem.column("turn")
-        stands = np.abs(values[first : first + 2]).max() < _STANDS
-        return CUSP_OF_CYCLES if own is Critical.FOLD and stands else None
+        return CUSP_OF_CYCLES if own is Critical.FOLD else None
     other = _other(cycle, test)
-    if Critical.TORUS in (own, other) and other not in (None, Critical.TRANSCRITICAL):
-        needed = 4 if own is other else 3  # with fewer multipliers, the pair itself has become real
-        if problem.path.spectrum < needed:
-            return None
-    return with_both(own, other, of_cycles=True) if other else _RESONANCES.get(test.kind)
+    kind = with_both(own, other, of_cycles=True) if other else _RESONANCES.get(test.kind)
+    return kind if kind and can_have(cycle, kind) else None
+
+
+def _is_cusp(arc: Arc, row: int) -> bool:
+    """Whether both parameters come to rest where one of them turns on a curve of folds.
+
+    They also do so at the Bautin point in which such a curve ends, and there the error of the mesh can make
+    them turn a little early.
+    """
+    problem = cast(OrbitProblem, arc.problem)
+    first = problem.column("turn")
+    speeds = np.abs(arc.test_table[:, first : first + 2]).max(axis=1)
+    if not speeds[row] < _STANDS * speeds[max(row - 2, 0) : row + 3].max():
+        return False
+    births = (heading_for(arc, end) for end in (0, 1) if arc.ends[end] is HOPF)
+    return not any(is_at(cycle_at(arc, row), parameters, ROUGH) for parameters in births)
+
+
+def _coefficient(cycle: Solution) -> float:
+    """The cubic coefficient on a curve of doublings or of torus bifurcations."""
+    return criticality_of(cycle, cycle.problem.definition.multiplier is Critical.FLIP)
 
 
 def _degenerate(arc: Arc) -> Iterator[Solution]:
@@ -85,15 +103,12 @@ def _degenerate(arc: Arc) -> Iterator[Solution]:
         points = problem.between(arc.points, np.array([place], dtype=float))
         return Solution(problem, problem.whole(points[0]), problem.read(points)[0])
 
-    def coefficient(cycle: Solution) -> float:
-        return criticality_of(cycle, problem.definition.multiplier is Critical.FLIP)
-
     for first, last in stretches(stable):
         rows = (first + spread_out(last - first, min(2 + (last - first) // 3, 8))).tolist()
-        values = [coefficient(cycle_at(arc, row)) for row in rows]
+        values = [_coefficient(cycle_at(arc, row)) for row in rows]
         for (a, p), (b, q) in itertools.pairwise(zip(rows, values, strict=True)):
-            place = zero_between(lambda place: coefficient(at(place)), a, b, BLUR, 20) if p * q < 0 else None
-            if place is not None and abs(coefficient(zero := at(place))) < ASIDE * min(abs(p), abs(q)):
+            place = zero_between(lambda place: _coefficient(at(place)), a, b, BLUR, 20) if p * q < 0 else None
+            if place is not None and abs(_coefficient(zero := at(place))) < ASIDE * min(abs(p), abs(q)):
                 yield zero  # else it was a pole
 
 
@@ -130,13 +145,16 @@ def codimension_two_on(arc: Arc) -> list[Event]:
         cycle, tests = cycle_at(arc, row), [mark.test for mark in marks if mark.smooth]
         # Where the pair of a torus curve meets at 1 or -1, the tests for a real multiplier vanish with it.
         tests = [test for test in tests if test.kind == "real"] or tests
-        for kind in filter(None, (_name(cycle, test) for test in tests)):
+        for test in tests:
+            kind = _name(cycle, test)
+            if not kind or (kind is CUSP_OF_CYCLES and not _is_cusp(arc, row)):
+                continue
             rest = (
                 None
                 if problem.definition.closed
                 else Special(kind, problem.face, problem.at_rest(cycle.point[:1])[0])
             )
-            found.append(Event(kind, cycle, rest=rest))
+            found.append(Event(kind, cycle, rest=rest, test=in_column(problem.column(*test))))
     if (own := problem.definition.multiplier) and (degenerate := DEGENERATE.get(own)):
-        found += [Event(degenerate, cycle) for cycle in _degenerate(arc)]
+        found += [Event(degenerate, cycle, test=_coefficient) for cycle in _degenerate(arc)]
     return found

@@ -43,7 +43,7 @@ _LINEAR = 0.01  # of a cycle's size: within this distance of a saddle a guess fo
 
 
 @remembered
-def _field(face: Face) -> Program:
+def field_tape(face: Face) -> Program:
     """The tape of a face's rates, with their Jacobian by the states."""
     return programs.with_jacobian(face.field.graph, face.unknowns, whole_field(face), len(face.alive))
 
@@ -142,7 +142,7 @@ def _connection(scaling: Scaling, motion: Motion, passage: Passage, moving: int)
     n = len(face.alive)
     z, saddles = z[:, face.alive], saddles[:, face.alive]
     typical_sizes = scaling.limits[TYPICAL, face.alive]
-    matrices = evaluate(system.bind(_field(face)), np.column_stack([saddles, [parameters] * 2]))[:, :, :n]
+    matrices = evaluate(system.bind(field_tape(face)), np.column_stack([saddles, [parameters] * 2]))[:, :, :n]
     rates = np.linalg.eigvals(np.nan_to_num(matrices)).real
     unstable = (rates > 0).sum(axis=1).tolist()
     if not np.isfinite(matrices).all() or not 0 < unstable[0] == unstable[1] < n:
@@ -211,7 +211,7 @@ def homoclinic_through(scaling: Scaling, saddle: Floats, parameters: Floats, mov
     """The homoclinic orbit of a saddle with one unstable direction, guessed by a run along that direction."""
     face, n = scaling.system.field.interior, len(saddle)
     motion, scale = Motion(scaling.system, face, scaling.limits[TYPICAL]), scale_at(scaling.limits, saddle)
-    matrix = evaluate(scaling.system.bind(_field(face)), np.append(saddle, parameters)[None])[0, :, :n]
+    matrix = evaluate(scaling.system.bind(field_tape(face)), np.append(saddle, parameters)[None])[0, :, :n]
     values, vectors = np.linalg.eig(np.nan_to_num(matrix) * scale / scale[:, None])
     integrator = motion.integrator(_STEP_ERROR)
     if (values.real > 0).sum() != 1:

@@ -19,6 +19,7 @@ from bifcomp.branches.naming import Special
 from bifcomp.branches.polylines import Polyline, fine_polyline
 from bifcomp.census.search import CENSUS_WORK, CensusTaker
 from bifcomp.cycles.codimension_two import codimension_two_on, corners_on
+from bifcomp.cycles.confirmation import confirmed
 from bifcomp.cycles.events import Event, crossings, cycle_at, distinct
 from bifcomp.cycles.families import Doubt, Families, stop_of, work_on
 from bifcomp.cycles.identity import OrbitTracer, is_same_cycle
@@ -37,6 +38,7 @@ from bifcomp.kinds.connections import (
     LongHomoclinicCycles,
 )
 from bifcomp.kinds.cycles import BRANCH_OF_CYCLES, FOLD_OF_CYCLES, Cycles, FoldOfCycles, held_system
+from bifcomp.kinds.kind import Kind
 from bifcomp.kinds.register import kind_named
 from bifcomp.kinds.steady import FOLD, UNNAMED
 from bifcomp.progress import Progress
@@ -129,6 +131,7 @@ class CycleTracer(OrbitTracer):
         self._work = 0.0  # on the curves; see `work_on`
         self._drawn: dict[Arc, tuple[int, Polyline]] = {}
         self._plain: dict[Arc, Polyline] = {}
+        self._repeats: set[Arc] = set()  # see `_drop_repeats`
         self._idle = 0  # how many curves have started from unstable cycles
         self._turns_corners = self.system.clock.has_cheap_cycles and census_taker is not None
         self._corners: list[Event] = []  # those whose curves are yet to be traced
@@ -318,6 +321,8 @@ class CycleTracer(OrbitTracer):
         self._show_progress()
         if not event.matters:
             self._idle += 1
+        if event.kind in CONNECTIONS:
+            self._drop_repeats(event.kind)
         for arc in traced.arcs:
             self._depths[arc] = event.doublings
             codimension_two = codimension_two_on(arc) if len(arc.points) > 1 else []
@@ -338,6 +343,20 @@ class CycleTracer(OrbitTracer):
                 self.lay_slices_across(
                     plane, marks + [plane[-end] for end in (0, 1) if arc.ends[end] in (End.FACE, End.SADDLE)]
                 )
+
+    def _drop_repeats(self, kind: Kind) -> None:
+        """Leave undrawn each curve of connecting orbits that is a part of another.
+
+        Long cycles reach nearer to a Bogdanov-Takens point than the orbit's own problem does. So a curve of
+        them can start beyond the end of a known curve, and then run all along it.
+        """
+        lines = [line for line in self.polylines() if line.kind is kind and line.arc]
+        lines.sort(key=lambda line: line.drawn(self.system).length)
+        for k, line in enumerate(lines):
+            points = shapely.points(shares_of(self.system, line.u[:, -2:]))
+            longer = (other.drawn(self.system) for other in lines[k + 1 :] if other.face is line.face)
+            if any(shapely.dwithin(other, points, NEARBY).all() for other in longer):
+                self._repeats.add(cast(Arc, line.arc))
 
     def _has_room_for(self, event: Event) -> bool:
         """Whether one more curve may be traced. If not, and it matters, that is noted.
@@ -410,17 +429,13 @@ class CycleTracer(OrbitTracer):
         gaps = [(np.abs(cast(Arc, line.arc).u - rest.u) / scale).max(axis=1) for line in folds]
         k = int(np.argmin([gap.min() for gap in gaps]))
         stretches = (on_cycle(self.scaling, folds[k], row) for row in np.argsort(gaps[k])[:3].tolist())
-        if line := next(filter(None, stretches), None):
+        if stretch := next(filter(None, stretches), None):
+            line, errors = stretch
             self._on_cycles.append(fine_polyline(line, True))
             for end, reason in enumerate(line.ends):
                 if reason is NON_CENTRAL_HOMOCLINIC:
-                    self._codimension_two.append(
-                        Event(
-                            NON_CENTRAL_HOMOCLINIC,
-                            cycle,
-                            rest=Special(NON_CENTRAL_HOMOCLINIC, line.face, line.u[-end]),
-                        )
-                    )
+                    rest = Special(NON_CENTRAL_HOMOCLINIC, line.face, line.u[-end])
+                    self._codimension_two.append(Event(rest.kind, cycle, rest=rest, error=errors[end]))
                     self._around(line.u[-end, -2:])
 
     def _around(self, parameters: Floats) -> None:
@@ -430,20 +445,25 @@ class CycleTracer(OrbitTracer):
                 if 0 < share < 1 and self._may_slice():
                     self.lay_slice(held, float(window.at(share)))
 
-    def points(self) -> list[Point]:
-        """The codimension-2 points, each once, ordered by their parameters."""
-        points = [event.record() for event in distinct(self._codimension_two, _SAME_POINT)]
-        return sorted(points, key=lambda point: [float(f"{p:.5e}") for p in point.parameters.values()])
+    def _distinct_points(self) -> list[Event]:
+        events = distinct(self._codimension_two, _SAME_POINT)
+        return sorted(events, key=lambda event: [float(f"{p:.5e}") for p in event.parameters.tolist()])
+
+    def points(self) -> tuple[list[Point], list[str]]:
+        """The codimension-2 points, each once, ordered by their parameters; and what to say of those that
+        could not be confirmed."""
+        return confirmed(self._distinct_points())
 
     def polylines(self) -> list[Polyline]:
         """All curves as polylines. They are drawn again when a new point turns up at which one could end."""
         count = sum(bool(event.kind.completes) for event in self._codimension_two)
         stale = [a for a in self.arcs if len(a.points) > 1 and self._drawn.get(a, (-1,))[0] != count]
-        points = self._points + self.points() if stale else []
+        points = self._points + [event.record() for event in self._distinct_points()] if stale else []
         for arc in stale:
             self._plain[arc] = self._plain.get(arc) or polyline_of(arc)
             self._drawn[arc] = count, carried_on(self._plain[arc], points)
-        return [self._drawn[arc][1] for arc in self.arcs if arc in self._drawn] + self._on_cycles
+        arcs = [arc for arc in self.arcs if arc in self._drawn and arc not in self._repeats]
+        return [self._drawn[arc][1] for arc in arcs] + self._on_cycles
 
     def doubts(self) -> list[Doubt]:
         """Where cycles may have been missed: at unfinished curves that matter, and on the slices."""

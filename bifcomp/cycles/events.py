@@ -21,8 +21,9 @@ from bifcomp.cycles.orbit import Orbit
 from bifcomp.cycles.periods import fold_on, pauses_of
 from bifcomp.cycles.problem import OrbitProblem
 from bifcomp.cycles.quantities import invasion_on, means_on, return_times_on
-from bifcomp.cycles.sharpening import sharpened
+from bifcomp.cycles.sharpening import Vanishing, critical_modulus, in_column, real_multiplier, zero_of
 from bifcomp.cycles.solution import Solution
+from bifcomp.cycles.subspaces import can_have, is_critical_in_plane
 from bifcomp.engines.arcs import Arc
 from bifcomp.kernels.orbit_tests import TRUSTED
 from bifcomp.kinds.connections import SADDLE_NODE_ON_CYCLE
@@ -33,7 +34,8 @@ from bifcomp.kinds.oscillations import HOPF, PERIOD_DOUBLING
 from bifcomp.results.records import CycleFamily, Point
 from bifcomp.systems.invasion import as_columns
 from bifcomp.systems.roots import survivors_in
-from bifcomp.tolerances import BLUR, LARGEST_LOG, NEARBY, NEGLIGIBLE, NUDGE, ROUGH, TINY
+from bifcomp.systems.scaling import scale_at
+from bifcomp.tolerances import BLUR, LARGEST_LOG, LOCATED, NEARBY, NEGLIGIBLE, NUDGE, ROUGH, TINY
 
 _OUTLINE = 129  # points along each orbit of a record
 # The log of a multiplier beside a crossing. Beyond this, the family that starts there cannot be told apart.
@@ -54,6 +56,9 @@ class Event(NamedTuple):
     doublings: int = 0  # how many led to its family
     width: float = 0.0  # at a doubling: see `cascades.doubled_width`
     rest: Special | None = None
+    test: Vanishing | None = None  # what is zero there, unless `cycle` solves a defining system of its own
+    error: Floats | None = None  # of the parameters, if the way in which it was found tells that
+    moved: Floats | None = None  # by how much a finer mesh has changed them
 
     @property
     def parameters(self) -> Floats:
@@ -99,50 +104,62 @@ def cycle_at(arc: Arc, row: int) -> Solution:
     return Solution(problem, problem.whole(arc.points[row]), arc.test_table[row])
 
 
-def events_on(arc: Arc, row: int) -> Iterator[Event]:
-    """The special points that the zeros at one row of an arc stand for.
-
-    A branch point is solved again on its own defining system, and any other point of a diagram on a finer
-    mesh. The row then gets those parameters.
-    """
+def _zeros_at(arc: Arc, row: int) -> Iterator[Event]:
+    """Name the zeros at one row of an arc. A branch point is solved for on its own defining system."""
     cycle = cycle_at(arc, row)
     problem = cycle.problem
     marks = [mark for mark in arc.marks[row] if mark.smooth]
     kinds = {mark.test.kind for mark in marks}
     around = arc.test_table[max(row - 1, 0) : row + 2]
-    yield from (
-        Event(TRANSCRITICAL_OF_CYCLES, cycle, m.test.which) for m in marks if m.test.kind == "invasion"
-    )
-    yield from (Event(DOMAIN_EXIT, cycle, m.test.which) for m in marks if m.test.kind == "guard")
+    for test in (mark.test for mark in marks):
+        if test.kind == "invasion":
+            yield Event(TRANSCRITICAL_OF_CYCLES, cycle, test.which, test=in_column(problem.column(*test)))
+        elif test.kind == "guard":
+            yield Event(DOMAIN_EXIT, cycle, test.which)
     s = problem.path.spectrum
     if not s:
         return
     k = int(np.argmin(np.abs(cycle.test_values[:s])))
     angle = cycle.test_values[s + k]
     abrupt = bool(around[:, k].max() > _ABRUPT)
-
-    def solved_again(kind: Kind) -> Event:
-        exact = sharpened(cycle) if problem.definition.which < 0 and not abrupt else cycle
-        arc.u[row, problem.states :] = exact.parameters
-        return Event(kind, exact, abrupt=abrupt)
-
     if "flip" in kinds or ("eigenvalue" in kinds and math.cos(angle) < NEGLIGIBLE - 1):
-        yield solved_again(PERIOD_DOUBLING)
+        yield Event(PERIOD_DOUBLING, cycle, abrupt=abrupt, test=real_multiplier(-1))
     elif "eigenvalue" in kinds and abs(math.sin(angle)) > NUDGE:
-        yield solved_again(TORUS)._replace(abrupt=False)
+        yield Event(TORUS, cycle, test=critical_modulus)
     elif problem.turns(around) is None and np.abs(around[:, k]).max() < ROUGH:
         return  # among neutral cycles a multiplier is 1 all along
     elif kinds & {"unity", "eigenvalue"}:
         straight = problem.turns(around) is False
         if straight and not abrupt and (exact := branch_point_near(problem, cycle.point)):
-            arc.u[row, problem.states :] = exact.parameters
             yield Event(BRANCH_OF_CYCLES, exact)
         else:
-            yield solved_again(BRANCH_OF_CYCLES if straight and problem.may_branch else FOLD_OF_CYCLES)
+            branches = straight and problem.may_branch and not is_critical_in_plane(cycle)
+            kind = BRANCH_OF_CYCLES if branches else FOLD_OF_CYCLES
+            yield Event(kind, cycle, abrupt=abrupt, test=real_multiplier(1))
     elif "turn" in kinds:  # a pitchfork met from its side branch; or a fold at which no multiplier is trusted
         touches = abs(cycle.test_values[k]) < NEARBY and cycle.error < TRUSTED
         if touches:
-            yield Event(BRANCH_OF_CYCLES, cycle)
+            yield Event(BRANCH_OF_CYCLES, cycle, test=in_column(problem.column("turn", problem.moving)))
+
+
+def _sharpened(event: Event) -> Event:
+    """A diagram's point, solved again on a finer mesh where that gains digits and succeeds."""
+    cycle, problem = event.cycle, event.cycle.problem
+    if problem.definition.which >= 0 or problem.system.clock.mesh_demand is None or event.abrupt:
+        return event
+    if event.test and (exact := zero_of(event.test, cycle)):
+        return event._replace(cycle=exact, moved=np.abs(exact.parameters - cycle.parameters))
+    return event
+
+
+def events_on(arc: Arc, row: int) -> Iterator[Event]:
+    """The special points that the zeros at one row of an arc stand for, but for those that its cycle cannot
+    have. The row gets the parameters at which they are finally placed."""
+    for event in list(_zeros_at(arc, row)):
+        if can_have(event.cycle, event.kind):
+            exact = _sharpened(event)
+            arc.u[row, arc.problem.states :] = exact.parameters
+            yield exact
 
 
 def extend(arc: Arc, end: int, origin: Orbit, logs: Array) -> None:
@@ -219,8 +236,11 @@ def connection_at(kind: Kind, last: Solution, held: int) -> Event | None:
             kind, found, rest=Special(kind, found.problem.face, found.problem.at_rest(found.point[:1])[0])
         )
     saddles = [pause.root for pause in pauses]
-    if last.problem.definition.which < 0:
-        saddles = in_balance(last, saddles) or saddles
+    if last.problem.definition.which < 0 and (balanced := in_balance(last, saddles)):
+        rest = Special(kind, balanced[0].face, balanced[0].u)
+        return Event(
+            kind, last, rest=rest, error=LOCATED * scale_at(last.problem.scaling.on(rest.face), rest.u)[-1:]
+        )
     return Event(kind, last, rest=Special(kind, saddles[0].face, saddles[0].u))
 
 

@@ -8,6 +8,8 @@ orbit, so it is not done along a family.
 """
 
 import copy
+import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -18,13 +20,19 @@ from bifcomp.cycles.solution import Solution, solve
 from bifcomp.cycles.tapes import switch_tape
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.meshes import DEGREE, DEMAND, MONOMIALS, NODES, VALUES
-from bifcomp.tolerances import ASIDE, HUGE, NUDGE, ROUGH, STAGNANT
+from bifcomp.tolerances import ASIDE, HUGE, LARGEST_LOG, NUDGE, ROUGH
 
 # Of an interval: a mesh point lies this far before its kink. The last Radau point of an interval is its right
 # end, which must not take the Jacobian of the other side.
 _BEFORE = 1e-7
 _SLIVER = 0.05  # of an interval: a mesh point that is nearer to a kink gives way to the one on the kink
-_MOST_ROUNDS = 6  # of moving the mesh onto the kinks, and of the secant method
+_MOST_ROUNDS = 6  # of moving the mesh onto the kinks
+_MOST_SECANTS = 8  # steps
+_SETTLED = 0.01  # of the first step: a shorter one is taken along the tangent, and ends the search
+_SHORTER = 30.0  # the factor by which a first step that fails is cut
+_FURTHEST = ASIDE  # of the scale: a zero that is further along the curve is another point
+
+Vanishing = Callable[[Solution], float]  # a function of an orbit that is zero at a special point
 
 
 def _kink_times(problem: OrbitProblem, orbit: Orbit) -> Floats:
@@ -57,6 +65,8 @@ def _meshed(orbit: Orbit, shares: Floats, kinks: Floats) -> Orbit:
 
 def solve_finely(problem: OrbitProblem, guess: Floats) -> Solution | None:
     """`solve` from a whole point, on a mesh twice as fine, which is moved until it stays on the kinks."""
+    if problem.system.clock.mesh_demand is None:
+        return solve(problem, guess.copy())
     fixed = copy.copy(problem)
     fixed.adjust(defect=HUGE)  # so that the mesh stays as it is given
     orbit, ahead = problem.unpack(guess), problem.unpack(guess + NUDGE * guess[::-1])
@@ -69,6 +79,7 @@ def solve_finely(problem: OrbitProblem, guess: Floats) -> Solution | None:
         dy, own = (there - here).reshape(orbit.y.shape) / NUDGE, slice(problem.states, problem.primary)
         point = problem.pack(orbit, dy=np.zeros_like(dy))
         problem.rows(point)[1, :, VALUES:], point[1, own] = dy.reshape(len(dy), -1), guess[1, own]
+        point[:, problem.primary : problem.head] = guess[:, problem.primary : problem.head]
         if not (found := solve(fixed, point)):
             return None
         orbit, kinks = found.orbit, _kink_times(problem, found.orbit)
@@ -80,24 +91,53 @@ def solve_finely(problem: OrbitProblem, guess: Floats) -> Solution | None:
     return None
 
 
-def sharpened(cycle: Solution) -> Solution:
-    """The cycle near this one on its family whose critical multiplier is on the unit circle, by
-    `solve_finely` and the secant method. It is this one if it has no mesh, or if the method fails."""
-    problem = cycle.problem
-    if problem.system.clock.mesh_demand is None:
-        return cycle
-    steps, values, s = [0.0, ROUGH], [], problem.path.spectrum
-    for k in range(_MOST_ROUNDS + 1):
-        guess = np.array([cycle.point[0] + steps[k] * cycle.point[1], cycle.point[1]])
-        if not (found := solve_finely(problem, guess)):
+def zero_of(test: Vanishing, cycle: Solution, first_step: float = ROUGH) -> Solution | None:
+    """The orbit near this one on its curve at which a test is zero, by `solve_finely` and the secant method.
+    None if no zero shows nearby. The `first_step` must change the test by more than its noise."""
+    tried: list[tuple[float, float, Solution]] = []  # each value of the test, with its step and its orbit
+    step, changes_sign = 0.0, False
+    for _ in range(_MOST_SECANTS):
+        guess = np.array([cycle.point[0] + step * cycle.point[1], cycle.point[1]])
+        if not (found := solve_finely(cycle.problem, guess)) or math.isnan(value := test(found)):
+            if len(tried) != 1:
+                break
+            step = first_step = first_step / _SHORTER  # the whole curve may be shorter than that step
+            continue
+        changes_sign |= any(value * trial[0] < 0 for trial in tried)
+        tried = sorted([*tried, (value, step, found)], key=lambda trial: abs(trial[0]))
+        if len(tried) == 1:
+            step = first_step
+            continue
+        (value, here, best), (other, there, _) = tried[:2]
+        step = here + value / (value - other) * (there - here) if value != other else math.nan
+        if not abs(step) < _FURTHEST:
             break
-        values.append(min(found.test_values[:s].tolist(), key=abs))
-        if abs(values[k]) < STAGNANT:
-            return found
-        if k:
-            if values[k] == values[k - 1]:
-                break
-            steps.append(steps[k] - values[k] * (steps[k] - steps[k - 1]) / (values[k] - values[k - 1]))
-            if abs(steps[-1]) > ASIDE:
-                break
-    return cycle
+        # Where a test is steep, a short step alone does not show that it has a zero.
+        if abs(step - here) < _SETTLED * first_step and (changes_sign or abs(value) < ROUGH):
+            own = slice(cycle.problem.states, cycle.problem.primary)
+            best.point[0, own] += (step - here) * best.point[1, own]
+            return best
+    return tried[0][2] if changes_sign else None
+
+
+def real_multiplier(value: float) -> Vanishing:
+    """The test for a multiplier of 1 or -1: the characteristic polynomial there. Unlike the tests along a
+    family it is not bounded, so it stays about linear where a multiplier leaps."""
+
+    def test(cycle: Solution) -> float:
+        s, logs = cycle.problem.path.spectrum, cycle.test_values
+        return float(
+            np.prod(np.exp(np.minimum(logs[:s], LARGEST_LOG / s) + 1j * logs[s : 2 * s]) - value).real
+        )
+
+    return test
+
+
+def critical_modulus(cycle: Solution) -> float:
+    """The test for a torus point: the log of the modulus that is nearest to 1."""
+    return float(min(cycle.test_values[: cycle.problem.path.spectrum].tolist(), key=abs))
+
+
+def in_column(column: int) -> Vanishing:
+    """One of the tests that are taken all along a curve."""
+    return lambda cycle: float(cycle.test_values[column])

@@ -13,17 +13,28 @@ import math
 
 import numpy as np
 
+from bifcomp.algebra.tape import Tape
 from bifcomp.arrays import Floats, Matrix
 from bifcomp.compiler.declarations import inner, kernel
-from bifcomp.kernels.evaluate import fill
+from bifcomp.kernels.evaluate import fill, fill_limits
 from bifcomp.kernels.flows import DISCRETE
 from bifcomp.kernels.limits import TYPICAL, scale_of
 from bifcomp.kernels.linalg import invert_best, solve
 from bifcomp.kernels.paths import ALL, Path, Scratch, clean, common_tests, deflate
 from bifcomp.kernels.spectrum import LARGE, eigenvalues, sort_pairs
-from bifcomp.tolerances import ACCURACY, LOCATED, ROUNDING, STAGNANT, TINY
+from bifcomp.tolerances import ACCURACY, FAINT, LOCATED, ROUNDING, STAGNANT, TINY
 
 _SUSPECT = 10.0  # times the rounding of the largest eigenvalue: a rate above this needs no error of its own
+
+
+@inner
+def _fill(tape: Tape, u: Floats, states: int, matrix: Floats) -> None:
+    """`fill`, and `fill_limits` if a state is 0."""
+    fill(tape, u, matrix)
+    for j in range(states):
+        if abs(u[j]) <= FAINT:
+            fill_limits(tape, u, states, matrix)
+            return
 
 
 @inner
@@ -47,7 +58,7 @@ def correct_equilibrium(
         normal[j] = t[j] / scale[j] if j < path.primary else 0.0
     before, rate = math.inf, 0.0
     for step in range(12):
-        fill(path.system, u, matrix)
+        _fill(path.system, u, path.spectrum, matrix)
         for i in range(k - 1):
             for j in range(k):
                 matrix[i, j] *= scale[j]
@@ -141,7 +152,7 @@ def measure_equilibrium(path: Path, point: Floats, only: int, test_values: Float
     u, n, watch, matrix = point[0], path.spectrum, path.watch, scratch.watched
     tests, noise = test_values[2 * n :], ROUNDING if only == ALL else 0.0
     if only < watch.rows:
-        fill(watch, u[: path.primary], matrix)
+        _fill(watch, u[: path.primary], n, matrix)
     for i in range(n, watch.rows):  # column 0 holds the size of a watched quantity's terms
         tests[i] = clean(matrix[i, path.primary], noise * matrix[i, 0])
     if only < n:
@@ -162,7 +173,7 @@ def orient(path: Path, point: Matrix) -> bool:
     for j in range(k):
         scale[j] = scale_of(path.limits, point[0], j)
     _anchor(path, point)
-    fill(path.system, point[0], matrix)
+    _fill(path.system, point[0], path.spectrum, matrix)
     if invert_best(matrix, scale, ROUNDING, work, order) < k - 1:
         return False
     free = k * (k - 1) // 2  # the sum of all indices, less those with a pivot, is the one without

@@ -15,7 +15,7 @@ from bifcomp.algebra.tape import Tape
 from bifcomp.arrays import Array, Floats, Matrix, Stack
 from bifcomp.compiler.declarations import inner, kernel
 from bifcomp.kernels.foreign import address_of_operation
-from bifcomp.tolerances import ULP
+from bifcomp.tolerances import FAINT, NEGLIGIBLE, ULP
 
 _LAST_TERM = ULP / 20  # of the sum so far: a series ends at a term this small, which is lost in rounding
 
@@ -125,6 +125,31 @@ def fill(tape: Tape, u: Floats, matrix: Floats) -> None:
             matrix[i, j] = 0.0
     for e in range(len(entries)):
         matrix[entries[e, 0], entries[e, 1]] = slots[entries[e, 2]]
+
+
+@inner
+def fill_limits(tape: Tape, u: Floats, states: int, matrix: Floats) -> None:
+    """After `fill`, replace the derivatives that have no value by their limits, as those of the first
+    `states` unknowns that are 0 tend to 0.
+
+    The formula for the slope of x sqrt(x^2 + y^2) is 0/0 at the origin, though the slope is 0. A limit is
+    taken to exist if three directions agree on it. Sines stand in for random numbers.
+    """
+    slots, entries = tape.slots, tape.entries
+    for e in range(len(entries)):
+        row, column, limit = entries[e, 0], entries[e, 1], 0.0
+        if column == tape.columns or not math.isnan(matrix[row, column]):
+            continue
+        for trial in range(3):
+            for j in range(states):
+                if abs(u[j]) <= FAINT:
+                    slots[j] = (-FAINT if trial == 1 else FAINT) * math.sin(1.0 + 7.3 * (trial // 2 + j) ** 2)
+            run(tape.code, slots, len(tape.code))
+            value = slots[entries[e, 2]]
+            if trial and not abs(value - limit) <= NEGLIGIBLE * abs(limit) + math.sqrt(FAINT):
+                return
+            limit = value
+        matrix[row, column] = limit if abs(limit) > math.sqrt(FAINT) else 0.0
 
 
 @inner

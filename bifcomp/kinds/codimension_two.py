@@ -11,6 +11,8 @@ from bifcomp.kinds.oscillations import HOPF, PERIOD_DOUBLING
 from bifcomp.systems.defining import Critical
 from bifcomp.systems.ends import End
 
+_FOLD, _FLIP, _TORUS = Critical.FOLD, Critical.FLIP, Critical.TORUS
+
 # Of equilibria.
 CUSP = Kind("cusp", Marker("CP", "triangle", 0, BLACK))
 BOGDANOV_TAKENS = Kind(
@@ -38,16 +40,19 @@ GENERALIZED_PERIOD_DOUBLING = Kind(
     completes=(PERIOD_DOUBLING,),
 )
 CHENCINER = Kind("chenciner", Marker("CH", "triangle", 180, WHITE, dotted=True))
-RESONANCE_1_1 = Kind("resonance-1:1", Marker("R1", "circle", 0, WHITE, dotted=True))
+RESONANCE_1_1 = Kind("resonance-1:1", Marker("R1", "circle", 0, WHITE, dotted=True), critical=(_FOLD, _FOLD))
 RESONANCE_1_2 = Kind(
-    "resonance-1:2", Marker("R2", "square", 0, WHITE, dotted=True), completes=(PERIOD_DOUBLING,)
+    "resonance-1:2",
+    Marker("R2", "square", 0, WHITE, dotted=True),
+    completes=(PERIOD_DOUBLING,),
+    critical=(_FLIP, _FLIP),
 )
 RESONANCE_1_3 = Kind("resonance-1:3", Marker("R3", "triangle", 0, WHITE, dotted=True))
 RESONANCE_1_4 = Kind("resonance-1:4", Marker("R4", "diamond", 0, WHITE, dotted=True))
-FOLD_FLIP = Kind("fold-flip", Marker("FF", "triangle", 90, GREY))
-FOLD_TORUS = Kind("fold-torus", Marker("FNS", "triangle", 270, GREY))
-FLIP_TORUS = Kind("flip-torus", Marker("PNS", "hex", 0, WHITE, dotted=True))
-TORUS_TORUS = Kind("torus-torus", Marker("NSNS", "star", 0, WHITE, dotted=True))
+FOLD_FLIP = Kind("fold-flip", Marker("FF", "triangle", 90, GREY), critical=(_FOLD, _FLIP))
+FOLD_TORUS = Kind("fold-torus", Marker("FNS", "triangle", 270, GREY), critical=(_FOLD, _TORUS))
+FLIP_TORUS = Kind("flip-torus", Marker("PNS", "hex", 0, WHITE, dotted=True), critical=(_FLIP, _TORUS))
+TORUS_TORUS = Kind("torus-torus", Marker("NSNS", "star", 0, WHITE, dotted=True), critical=(_TORUS, _TORUS))
 
 # Where a species invades as well: at a fixed point of a map, and on a cycle.
 FLIP_TRANSCRITICAL = Kind("flip-transcritical", Marker("PT", "circle", 0, GREY, dotted=True))
@@ -73,12 +78,8 @@ NON_CENTRAL_HOMOCLINIC = Kind(
 
 STRONG_RESONANCES = (RESONANCE_1_1, RESONANCE_1_2, RESONANCE_1_3, RESONANCE_1_4)
 _WITHIN_A_FACE = {
-    (Critical.FOLD, Critical.FOLD): RESONANCE_1_1,
-    (Critical.FLIP, Critical.FLIP): RESONANCE_1_2,
-    (Critical.TORUS, Critical.TORUS): TORUS_TORUS,
-    (Critical.FOLD, Critical.FLIP): FOLD_FLIP,
-    (Critical.FOLD, Critical.TORUS): FOLD_TORUS,
-    (Critical.FLIP, Critical.TORUS): FLIP_TORUS,
+    kind.critical: kind
+    for kind in (RESONANCE_1_1, RESONANCE_1_2, TORUS_TORUS, FOLD_FLIP, FOLD_TORUS, FLIP_TORUS)
 }
 _WITH_AN_INVASION = {  # at an equilibrium, and on a cycle
     Critical.FOLD: (FOLD_TRANSCRITICAL, FOLD_TRANSCRITICAL_OF_CYCLES),

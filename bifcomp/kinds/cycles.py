@@ -113,9 +113,14 @@ FOLD_OF_CYCLES = Kind(
     Marker("SNC", "triangle", 180, WHITE),
     Line("#0055AA", (10, 1.5)),
     systems=(FoldOfCycles,),
+    critical=(Critical.FOLD,),
 )
 TORUS = Kind(
-    "torus", Marker("TR", "triangle", 270, WHITE), Line("#006655", (8, 1.2, 3, 1.2)), systems=(Torus,)
+    "torus",
+    Marker("TR", "triangle", 270, WHITE),
+    Line("#006655", (8, 1.2, 3, 1.2)),
+    systems=(Torus,),
+    critical=(Critical.TORUS,),
 )
 TRANSCRITICAL_OF_CYCLES = Kind(
     "transcritical-of-cycles",
@@ -128,4 +133,5 @@ BRANCH_OF_CYCLES = Kind(
     Marker("BPC", "triangle", 180, GREY),
     Line("#0077BB", (5, 1.2, 1.2, 1.2, 1.2, 1.2)),
     systems=(BranchOfCycles,),
+    critical=(Critical.FOLD,),
 )

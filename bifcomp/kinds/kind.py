@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from bifcomp.systems.defining import Definition
+from bifcomp.systems.defining import Critical, Definition
 from bifcomp.systems.ends import End
 from bifcomp.systems.field import Face
 
@@ -35,6 +35,8 @@ class Kind:
         marker, line: How its points and its curves are drawn.
         systems: The defining systems of its curves. Each says where its seeds come from; see `Definition`.
         fewest_states: That must be alive for it to occur.
+        critical: The multipliers that are on the unit circle there, within the face of a cycle or of a
+            map's fixed point.
         oscillates: Whether an equilibrium starts to oscillate there. Each clock lists which such kinds
             it has.
         changes_stability: Whether crossing its curve can change the outcome. If so, that bounds regions.
@@ -57,6 +59,7 @@ class Kind:
     sheds: "Kind | None" = None
     completes: "tuple[Ending, ...]" = ()
     advice: str = "try a smaller window"
+    critical: tuple[Critical, ...] = ()
 
     def __post_init__(self) -> None:
         if REGISTER.setdefault(self.name, self) is not self:
@@ -69,6 +72,12 @@ class Kind:
         """Among the equilibria of this face."""
         allowed = not self.oscillates or self in face.field.clock.oscillations
         return allowed and len(face.alive) >= self.fewest_states
+
+    def can_occur_among(self, multipliers: int, oriented: bool = False) -> bool:
+        """Whether so many multipliers are enough. If they are `oriented`, as in a flow, their product is
+        positive, so a negative one needs another."""
+        pairs, negative = self.critical.count(Critical.TORUS), self.critical.count(Critical.FLIP)
+        return len(self.critical) + pairs + (negative % 2 if oriented else 0) <= multipliers
 
 
 Ending = End | Kind  # a curve ends for some reason, or at a special point

@@ -242,4 +242,5 @@ PERIOD_DOUBLING = Kind(
     Line("#AA4400", (3, 1, 1, 1)),
     systems=(Flip, ReversedInvasion, Doubling),
     oscillates=True,
+    critical=(Critical.FLIP,),
 )

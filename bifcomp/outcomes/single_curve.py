@@ -94,7 +94,7 @@ def curve_of_cycles(system: System, point: Point, settings: Settings) -> tuple[l
     place, held = parameters_of(system, point), int(system.windows[0].name in point.parameters)
     tracer = _directly(system, point, place, held, settings) if system.clock.has_vector_field else None
     tracer = tracer or _by_families(system, point, place, held, settings)
-    return tracer.polylines(), tracer.points()
+    return tracer.polylines(), tracer.points()[0]
 
 
 def _by_families(system: System, point: Point, place: Floats, held: int, settings: Settings) -> CycleTracer:

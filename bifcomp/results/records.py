@@ -127,6 +127,8 @@ class Point(Record):
 
     For a bifurcation of cycles, `state` lies on the cycle. For a homoclinic orbit it is the saddle or the
     fold that the orbit returns to. Under forcing it is the state at the start of a period.
+
+    `error` estimates how far each parameter is off. It is empty if there is no estimate.
     """
 
     kind: str
@@ -137,6 +139,7 @@ class Point(Record):
     period: float | None = None
     coefficients: dict[str, float] = field(default_factory=dict)
     certificate: Certificate | None = None
+    error: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)

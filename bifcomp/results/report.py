@@ -159,7 +159,10 @@ def _single(result: Any, whole: bool) -> Iterator[Part]:
             if len(kept) < len(rows):
                 left.append(f"{len(rows) - len(kept):,} {name}")
             if kept or not rows:
-                yield titles[name], tables.of_records(kept, result.model._shown, whole)
+                yield (
+                    titles[name],
+                    tables.of_records(kept, result.model._shown, whole, getattr(result, "points", ())),
+                )
     if left:
         yield f"Not shown, as no outcome rests on them: {', '.join(left)}. The flag --all prints them.", None
     if result.analysis == "assembly":

@@ -16,11 +16,25 @@ import numpy as np
 from bifcomp.errors import shorten
 
 _MOST_STATES, _MOST_ROWS = 8, 200
+_MOST_DIGITS = 11
 Cells = list[tuple[str, str]]  # each with its head
 
 
 def figure(value: float | None, digits: int = 11) -> str:
     return "" if value is None else f"{value:.{digits}g}"
+
+
+def digits_within(value: float, error: float) -> int:
+    """How many significant digits of a value can be printed, if the last must not be finer than its error."""
+    if not (value and 0 < error < math.inf):
+        return _MOST_DIGITS
+    return min(math.floor(math.log10(abs(value))) - math.ceil(math.log10(error)) + 1, _MOST_DIGITS)
+
+
+def figure_within(value: float, error: float) -> str:
+    """A value with no digit beyond its error. If that is larger than the value, this gives 0."""
+    digits = digits_within(value, error)
+    return figure(value, digits) if digits > 0 else figure(round(value, -math.ceil(math.log10(error))) + 0.0)
 
 
 def describe(values: Mapping[str, float], digits: int = 11) -> str:
@@ -110,8 +124,8 @@ class _Cells:
     Unless `whole`, long lists are cut short, and "..." stands for what is left out.
     """
 
-    def __init__(self, shown: Callable[[str], str], whole: bool) -> None:
-        self._shown = shown
+    def __init__(self, shown: Callable[[str], str], whole: bool, errors: Mapping[float, float]) -> None:
+        self._shown, self._errors = shown, errors
         self._most = None if whole else _MOST_STATES
 
     def _columns(self, texts: Mapping[str, str]) -> Cells:
@@ -178,13 +192,19 @@ class _Cells:
         ]
 
     def point(self, p: Any) -> Cells:
+        """The other numbers of a point get no more digits than its best known parameter."""
+        errors = {name: p.error.get(name, 0.0) for name in p.parameters}
+        known = [digits_within(value, errors[name]) for name, value in p.parameters.items()]
+        digits = min(max([count for count in known if count > 0], default=8), 8)
         return [
             ("kind", p.kind),
-            *self._numbers(p.parameters),
-            *self._state(p, 8),
+            *self._columns(
+                {name: figure_within(p.parameters[name], error) for name, error in errors.items()}
+            ),
+            *self._state(p, digits),
             ("criticality", p.criticality or ""),
-            ("frequency", figure(p.frequency, 8)),
-            ("period", figure(p.period, 8)),
+            ("frequency", figure(p.frequency, digits)),
+            ("period", figure(p.period, digits)),
             ("coefficients", describe(p.coefficients, 5)),
             ("certified", _proof(p)),
         ]
@@ -240,8 +260,8 @@ class _Cells:
 
     def interval(self, i: Any) -> Cells:
         return [
-            ("from", figure(i.low)),
-            ("to", figure(i.high)),
+            ("from", figure_within(i.low, self._errors.get(i.low, 0.0))),
+            ("to", figure_within(i.high, self._errors.get(i.high, 0.0))),
             ("outcome", i.label),
             self._unnamed(i),
             ("status", i.status),
@@ -282,9 +302,14 @@ def _plain(row: Any) -> Cells:
     return [(key, str(value)) for key, value in row.to_dict().items()]
 
 
-def of_records(rows: Sequence[Any], shown: Callable[[str], str] = str, whole: bool = False) -> Table:
-    """`shown` gives the text for one of the model's names."""
-    kinds = _Cells(shown, whole)
+def of_records(
+    rows: Sequence[Any], shown: Callable[[str], str] = str, whole: bool = False, points: Sequence[Any] = ()
+) -> Table:
+    """`shown` gives the text for one of the model's names. An interval that ends at one of the `points` gets
+    the digits of that."""
+    kinds = _Cells(
+        shown, whole, {p.parameters[name]: error for p in points for name, error in p.error.items()}
+    )
     cells = [
         getattr(kinds, type(row).__name__.lower(), _plain)(row)
         for row in rows[: None if whole else _MOST_ROWS]
