@@ -147,7 +147,7 @@ def tidy(problem: Problem, u: Floats, accuracy: float) -> Floats:
         values[j] = low if value < low + _EXACT * slack else high if value > high - _EXACT * slack else value
     u = np.array(values)
     if any(small[: problem.states]):
-        snap_zeros(problem.face, u, np.array(small[: problem.states]))
+        snap_zeros(problem.face, u, np.array(small[: problem.states]), signed=False)  # it may be singular
     return u
 
 

@@ -90,6 +90,24 @@ def arrival(problem: OrbitProblem, points: Floats, test_table: Floats) -> tuple[
             is_met = offset * (after[0, column] - found.point[0, column]) > 0
         if is_met:
             return first + k, found
+    return _rounded_off(problem, points, test_table, first)
+
+
+def _rounded_off(
+    problem: OrbitProblem, points: Floats, test_table: Floats, first: int
+) -> tuple[int, Solution] | None:
+    """As `arrival`, where the error of the mesh has made the pitchfork imperfect. A twin then bends smoothly
+    onto the other family, and its multiplier has a maximum just below 1."""
+    values, column = np.abs(test_table[:, problem.column("unity")]), problem.states + problem.moving
+    for k in range(first + 1, len(points) - 1):
+        if not values[k - 1] > values[k] <= values[k + 1] or values[k] > NEARBY:
+            continue
+        if np.ptp(np.sign(test_table[k - 1 : k + 2, problem.column("unity")])):
+            continue  # it crosses 1
+        if found := branch_point_near(problem, problem.whole(points[k])):
+            before = (found.point[0, column] - points[: k + 1, 0, column]) * points[k, 1, column] > 0
+            if before.any():
+                return int(np.flatnonzero(before)[-1]), found
     return None
 
 

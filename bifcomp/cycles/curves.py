@@ -49,6 +49,7 @@ from bifcomp.tolerances import ASIDE, BLUR, NEARBY, ROUGH, SAME_PLACE
 _MOST_SLICES, _MOST_CURVES, _MOST_IDLE = 60, 40, 10  # idle curves are those that start from unstable cycles
 _WORK = 3e6  # see `work_on`: some seconds
 _COARSE_WEIGHT = 1.6  # an interval of a coarse mesh covers as much of an orbit as so many fine ones
+_FAMILY_WORK = 4000  # what each family on a slice costs, however small its orbits are
 _RESERVE = 0.4  # of `_WORK`, in addition: to give the slices the undoubled cycles of curves already drawn
 _FADED = 0.05  # of its first harmonic at the start: a long cycle on a curve has then become a shorter one
 _INSIDE = 1.3e-3  # of the window: a slice along an edge keeps off it, as a model is often degenerate there
@@ -139,6 +140,7 @@ class CycleTracer(OrbitTracer):
     def _work_done(self) -> float:
         """As a share of the budget."""
         work = self._work + _COARSE_WEIGHT * sum(slice_.work for slice_ in self.slices)
+        work += _FAMILY_WORK * sum(len(slice_.depths) for slice_ in self.slices)
         return work / (_WORK * self.settings.effort)
 
     @property

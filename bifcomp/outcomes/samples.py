@@ -13,7 +13,7 @@ from functools import lru_cache
 import numpy as np
 
 from bifcomp.arrays import Floats
-from bifcomp.census.search import Census
+from bifcomp.census.search import Census, has_continuum
 from bifcomp.cycles.periods import FamilyProblem
 from bifcomp.cycles.solution import Solution, solve_at
 from bifcomp.kinds.cycles import Cycles
@@ -167,14 +167,25 @@ class Sample:
             self._run_fresh(np.array(starts), _PATIENCE)
 
     def _run(self, starts: Floats, patience: int = 1) -> tuple[Floats, Sequence[LimitSet]]:
-        """Those of the starts at which the equations have a value, and their limit sets."""
+        """Those of the starts at which the equations have a value, and their limit sets. The mirror images of
+        any new attractor are tried as well."""
         starts = starts[self.search.admits(starts)]
+        known = set(self.search.limit_sets)
         ends = self.search.settle(starts, patience) if len(starts) else []
+        self._count(ends)
+        new = [own for own in self.beyond_census if own not in known]
+        if new and len(twins := np.vstack([self.simulator.images(own.start) for own in new])):
+            self._count(self.search.settle(self.simulator.seeded(twins)))
+        return starts, ends
+
+    def _count(self, ends: Sequence[LimitSet]) -> None:
+
         self.starts += len(ends)
         self.undecided += sum(own.kind == "undecided" for own in ends)
-        self._met.update(own for own in ends if own.kind in ("equilibrium", "other"))
+        # A point of a continuum attracts nothing, though a run may end near it.
+        kinds = ("other",) if has_continuum([self.census]) else ("other", "equilibrium")
+        self._met.update(own for own in ends if own.kind in kinds)
         self._renew_key()
-        return starts, ends
 
     def _renew_key(self) -> None:
         self.key = tuple(sorted(map(entry_of, self.beyond_census)))

@@ -8,6 +8,7 @@ This samples, and proves nothing: an attractor with a small basin can be missed,
 for an attractor. A `Motion` changes between the field's coordinates z and the integrator's y.
 """
 
+import itertools
 import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -427,8 +428,11 @@ class AttractorSearch(Catalogue):
         """
         if not stretch.points.joined:
             return False
-        periods = np.array([np.ptp(own.times) for own, _ in near_returns(stretch.history, stretch.units)][1:])
-        return bool((np.abs(periods[1:] / periods[:-1] - 2) < ASIDE).any())
+        returns = [(np.ptp(own.times), gap) for own, gap in near_returns(stretch.history, stretch.units)]
+        return any(
+            abs(longer - 2 * period) < returns[0][0] / 4 and gap > ROUGH  # else it is a resonance
+            for (period, gap), (longer, _) in itertools.pairwise(returns[1:])
+        )
 
     def _irregularity(self, stretch: Stretch, directions: int) -> Irregularity:
         """What so many Lyapunov exponents say that a stretch lies on. One shows chaos; a torus needs two."""

@@ -5,7 +5,7 @@ attractor whose basin holds none of them is missed.
 """
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -13,12 +13,13 @@ from bifcomp.arrays import Floats
 from bifcomp.census.sampling import start_of
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.limits import TYPICAL
+from bifcomp.simulation.symmetries import symmetries_of
 from bifcomp.systems import programs
 from bifcomp.systems.field import NOTHING
 from bifcomp.systems.flow import Motion
 from bifcomp.systems.roots import Root, is_turning
 from bifcomp.systems.scaling import Scaling, scale_at
-from bifcomp.tolerances import ASIDE, NEARBY
+from bifcomp.tolerances import ASIDE, BLUR, NEARBY
 
 TOLERANCE = 1e-5  # of a step: enough to tell limit sets apart, and cycles are refined anyway
 TRACE = 1e-6  # of its typical size: so little of a species counts for nothing in a simulation
@@ -128,5 +129,18 @@ class Simulator:
         return np.vstack(starts)
 
     def seeded(self, z: Floats) -> Floats:
-        """The state z with a trace of each absent species, so that it can invade."""
-        return np.where(z == 0, TRACE * self.typical_sizes, z)
+        """The state z with a trace of each absent species, so that it can invade. It is disturbed a little
+        too, as a run would never leave a subspace that a symmetry keeps."""
+        return np.where(z == 0, TRACE * self.typical_sizes, z * (1 + BLUR * np.cos(np.arange(self.n))))
+
+    def images(self, z: Floats) -> Floats:
+        """Of a state, under the symmetries that the model has throughout its windows."""
+        return self._symmetries @ z
+
+    @cached_property
+    def _symmetries(self) -> Floats:
+        if self.n > LARGE:
+            return np.empty((0, self.n, self.n))
+        shares = self._random.random(len(self.system.windows))
+        parameters = np.array([w.at(share) for w, share in zip(self.system.windows, shares, strict=True)])
+        return symmetries_of(self.motion, self.integrator.flow, parameters)

@@ -64,13 +64,12 @@ def survivors_in(system: System, alive: Array) -> tuple[str, ...]:
     return tuple(name for name, lives in zip(system.model.states, alive.tolist(), strict=True) if lives)
 
 
-def snap_zeros(face: Face, u: Floats, small: Array) -> None:
-    """Set to exactly zero those of the `small` living states that stay at zero together, or that have either
-    sign. In these a value at the level of rounding means nothing, unlike in a rare population."""
+def snap_zeros(face: Face, u: Floats, small: Array, signed: bool = True) -> None:
+    """Set to exactly zero those of the `small` living states that stay at zero together, or that are `signed`. In these a value at the level of rounding means nothing, unlike in a rare population."""
     if small.any():
         faint = {face.alive[k] for k in np.flatnonzero(small)}
         zeros = face.field.invariant(face.dead | faint) | {
-            i for i in faint if face.field.sides[i] == TWO_SIDED
+            i for i in faint if signed and face.field.sides[i] == TWO_SIDED
         }
 
         u[..., [k for k, i in enumerate(face.alive) if i in zeros]] = 0.0

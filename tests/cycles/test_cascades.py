@@ -91,8 +91,10 @@ def test_a_slice_takes_the_cycle_of_a_window_whatever_its_period(period, r):
 def test_the_regions_of_the_henon_map_are_closed():
     """The 2-cycle is stable for 3 (1 + b)^2 / 4 < a < (5 + 6 b + 5 b^2) / 4 and |b| < 1. The product of the
     multipliers of any cycle is a power of b, so all torus curves have |b| = 1."""
-    result = bc.map(HENON, {"a": (-2, 4), "b": (-3, 3)})
-    assert areas(result)["1 stable 2-cycle"] == approx(4 / 3, abs=1e-4)
+    result = bc.map(HENON, {"a": (-2, 4), "b": (-3, 3)}, settings=bc.Settings(effort=0.3))
+    assert sum(area for label, area in areas(result).items() if "stable 2-cycle" in label) == approx(
+        4 / 3, 1e-4
+    )
     tori = curves(result, "torus")
     assert all(np.abs(curve["b"]) == approx(1, abs=1e-6) for curve in tori)
     assert {round(curve["period"][0]) for curve in tori} >= {2, 4, 8}

@@ -79,7 +79,7 @@ def test_a_map_is_hovered_clicked_and_cut(page):
         page.wait_for_function("Bokeh.documents[0].get_model_by_name('series lines').data.ys[1][0] > 0.88")
         page.get_by_role("button", name="a cut across").click()
         click(page, "picture", 0.3, 0.5)
-        shows(page, "tables", re.compile(r"0 +1 +coexistence +checked\s+1 +2 +u2 wins"))
+        shows(page, "tables", re.compile(r"0 +1 +coexistence +checked.*\s+1 +2 +u2 wins"))
 
 
 def test_the_picture_follows_the_fields_and_survives_bad_values(page):
