@@ -44,6 +44,7 @@ _SOON = 0.02  # of a stretch's steps: a near return within so few would be a cyc
 
 
 _FADING = 0.1  # of its typical size: a species that is below this and falling may be dying out
+_EMERGING = 10.0  # times as large as half a stretch before: a small state that has grown so is invading
 _MOST_RETURNS = 3  # of one stretch that are refined
 _LONGEST_CYCLE = 3000  # steps of a near return that is refined
 _WORST_ERROR = 0.1  # of the trivial multiplier: beyond this, the others do not show that a cycle attracts
@@ -377,9 +378,14 @@ class AttractorSearch(Catalogue):
         )
 
     def _bounded(self, history: History, z: Floats) -> Stretch | None:
-        """A stretch on the face of its survivors, if both its halves fill about the same box."""
+        """A stretch on the face of its survivors, if both its halves fill about the same box.
+
+        A run can stay for long beside a set that repels, while some small state grows unseen.
+        """
         alive = self._alive(history, z, NEARBY)
-        if not alive or not self._steady(z):
+        early, late = (np.abs(half).max(axis=0) for half in np.array_split(z, 2))
+        emerging = (late < NEARBY * self.simulator.typical_sizes) & (late > _EMERGING * early)
+        if not alive or emerging.any() or not self._steady(z):
             return None
         motion, own = self._on_face(history, z, alive)
         if not np.isfinite(own.y).all():

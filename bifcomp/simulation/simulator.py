@@ -131,7 +131,9 @@ class Simulator:
     def seeded(self, z: Floats) -> Floats:
         """The state z with a trace of each absent species, so that it can invade. It is disturbed a little
         too, as a run would never leave a subspace that a symmetry keeps."""
-        return np.where(z == 0, TRACE * self.typical_sizes, z * (1 + BLUR * np.cos(np.arange(self.n))))
+        trace = TRACE * self.typical_sizes
+        absent = (z == 0) | (~self.motion.logs & (np.abs(z) < trace))  # a population may truly be so rare
+        return np.where(absent, trace, z) * (1 + BLUR * np.cos(np.arange(self.n)))
 
     def images(self, z: Floats) -> Floats:
         """Of a state, under the symmetries that the model has throughout its windows."""
