@@ -34,7 +34,7 @@ from bifcomp.progress import Progress
 from bifcomp.results.records import Settings
 from bifcomp.systems.ends import End
 from bifcomp.systems.field import Face
-from bifcomp.systems.invariant_sets import is_same
+from bifcomp.systems.invariant_sets import distance, is_same
 from bifcomp.systems.places import place_of
 from bifcomp.systems.problem import growth
 from bifcomp.systems.roots import Root, test_table_at
@@ -47,6 +47,7 @@ LARGEST_COLLOCATION = 40  # states: cycles in more are followed only on request
 _WORK = 1.5e6  # see `work_on`: about a second, after which no more cycles are taken from simulation
 # The same, for cycles that repel in two directions or more, and so will seldom come to attract.
 IDLE_WORK = 5e4
+_UNDOUBLED = 0.03  # of its size: a cycle whose period is about to be halved lies this near its parent
 _WILDEST = 1.0  # the log of a multiplier beyond which a family that a doubling led to is left
 _CASCADE_WORK = 3e5  # after which a flow's cascades are followed only to the depth that the settings ask for
 _INTO_RANGE = 0.2  # of the range in which a doubled cycle should be stable: its first must lie within this
@@ -363,6 +364,9 @@ class Families(OrbitTracer):
                 abs(event.parameters[self.moving] - goal) < reach or is_at(event.cycle, last.parameters, BLUR)
             )
         ]
+        own = [
+            e for e in own if distance(e.cycle.invariant_set, last.invariant_set) < _UNDOUBLED
+        ]  # not its twin
         return min(own, key=lambda event: abs(event.parameters[self.moving] - goal), default=None)
 
     def _branch_from(self, event: Event) -> None:

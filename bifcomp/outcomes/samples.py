@@ -96,13 +96,21 @@ class Sample:
         return None if self.lingers or (self.undecided and lacking) else self.key
 
     def receive(self, cycles: Iterable[Solution]) -> None:
-        """Take in continued cycles, which may belong to parameter values some way off."""
-        for cycle in map(self._nearer, cycles):
-            if self._has_arrived(cycle):
-                self.continued.add(self.search.add_solution(cycle))
+        """Take in distinct continued cycles, which may belong to parameter values some way off."""
+        arrived: list[LimitSet] = []
+        for cycle in cycles:
+            if self._has_arrived(nearer := self._nearer(cycle)):  # on the way, two may have become one
+                arrived.append(self.search.add_solution(nearer, apart=arrived if nearer is cycle else ()))
             else:
-                self.carry(start_on(cycle)[None], expected=True)
+                self.carry(start_on(nearer)[None], expected=True)
+        self.continued.update(arrived)
         self._renew_key()
+        self._try_images(arrived)
+
+    def _try_images(self, attractors: list[LimitSet]) -> None:
+        """Run from their mirror images, which may be attractors that are not yet known."""
+        if attractors and len(twins := np.vstack([self.simulator.images(own.start) for own in attractors])):
+            self._count(self.search.settle(self.simulator.seeded(twins)))
 
     def _has_arrived(self, cycle: Solution) -> bool:
         share = shares_of(self.simulator.system, cycle.parameters[None])[0]
@@ -167,15 +175,12 @@ class Sample:
             self._run_fresh(np.array(starts), _PATIENCE)
 
     def _run(self, starts: Floats, patience: int = 1) -> tuple[Floats, Sequence[LimitSet]]:
-        """Those of the starts at which the equations have a value, and their limit sets. The mirror images of
-        any new attractor are tried as well."""
+        """Those of the starts at which the equations have a value, and their limit sets."""
         starts = starts[self.search.admits(starts)]
         known = set(self.search.limit_sets)
         ends = self.search.settle(starts, patience) if len(starts) else []
         self._count(ends)
-        new = [own for own in self.beyond_census if own not in known]
-        if new and len(twins := np.vstack([self.simulator.images(own.start) for own in new])):
-            self._count(self.search.settle(self.simulator.seeded(twins)))
+        self._try_images([own for own in self.beyond_census if own not in known])
         return starts, ends
 
     def _count(self, ends: Sequence[LimitSet]) -> None:

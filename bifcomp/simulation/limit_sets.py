@@ -4,6 +4,7 @@ Each known attractor has a *capture neighbourhood* (see `kernels.batches`), and 
 assigned to it. Whether a new find is one of the known sets is decided by `systems.invariant_sets`.
 """
 
+from collections.abc import Container
 from dataclasses import dataclass
 from typing import Literal
 
@@ -108,20 +109,27 @@ class Catalogue:
         counted = within_face + [i not in self.ignored for i in cycle.problem.face.extinct]
         return bool((cycle.problem.growth(cycle.test_values)[np.array(counted, bool)] < -STAGNANT).all())
 
-    def known(self, points: InvariantSet) -> LimitSet | None:
-        """The limit set that these points lie on, unless it is new or an equilibrium."""
-        return next((own for own in self.limit_sets if own.points and is_same(points, own.points)), None)
+    def known(self, points: InvariantSet, apart: Container[LimitSet] = ()) -> LimitSet | None:
+        """The limit set that these points lie on, unless it is new or an equilibrium.
 
-    def add_solution(self, cycle: Solution) -> LimitSet:
+        They are known to be `apart` from some, however near: so are twins just after a pitchfork.
+        """
+        others = (own for own in self.limit_sets if own not in apart)
+        return next((own for own in others if own.points and is_same(points, own.points)), None)
+
+    def add_solution(self, cycle: Solution, apart: Container[LimitSet] = ()) -> LimitSet:
         """The limit set for an attracting cycle that collocation has solved."""
         cycle = on_a_smaller_face(cycle) or cycle
         times, y = cycle.outline
-        return self.add_cycle(InvariantSet(cycle.problem.motion, y), times, cycle)
+        points = InvariantSet(cycle.problem.motion, y)
+        return self.known(points, apart) or self._add_cycle(points, times, cycle)
 
-    def add_cycle(self, points: InvariantSet, times: Floats, cycle: Solution | None = None) -> LimitSet:
-        """The limit set for a cycle. It is added to the known ones, unless it is among them."""
-        if known := self.known(points):
-            return known
+    def add_cycle(self, points: InvariantSet, times: Floats) -> LimitSet:
+        """The limit set for a cycle that is known only from a run."""
+        return self.known(points) or self._add_cycle(points, times, None)
+
+    def _add_cycle(self, points: InvariantSet, times: Floats, cycle: Solution | None) -> LimitSet:
+
         z = self.system.spread(points.motion.face, points.motion.to_z(points.y))
         survivors = cycle.survivors if cycle else self._survivors(z)
         kind: Literal["cycle", "outside"] = "cycle" if self.inside(z).all() else "outside"

@@ -185,3 +185,11 @@ def test_a_map_is_coloured_by_a_share():
     assert (either["share_u_wins"] + either["share_v_wins"])[known] == approx(1)
     assert np.corrcoef(either["share_u_wins"][known], np.log(either["b"] / either["a"])[known])[0, 1] > 0.85
     assert "share of starts: u wins" in [ax.get_ylabel() for ax in bc.plot(result, z="share_u_wins").axes]
+
+
+@pytest.mark.parametrize("window", [(301.05, 356.9), (275.49, 345.42)])
+def test_both_twins_of_a_detached_pair_are_found(window):
+    """Lorenz's equations have a pair of stable cycles just below r = 328.08 (Sparrow, 1982)."""
+    model = boxed({"x": "10*(y - x)", "y": "r*x - y - x*z", "z": "x*y - 8*z/3"}, {"r": 300}, -1000, 1000)
+    three = at(bc.diagram(model, {"r": window}), 327.8)
+    assert three.label == "3 stable cycles" and three.high == approx(328.0838, abs=1e-4)
