@@ -19,7 +19,7 @@ from bifcomp.outcomes.sample_graph import SampleGraph, is_clear
 from bifcomp.outcomes.samples import Key, Sample, is_irregular, surplus
 
 _REFINING, _PROBING = 0.7, 0.4  # of the graph's budget: what all this may cost, and the search for windows
-_CALM = 2.0  # times the spacing in chaos: that of samples on cycles, in a diagram that has chaos elsewhere
+_CALM = 2.0  # times the spacing in chaos: that of samples on cycles, in a diagram that could have chaos
 _MOST_SAMPLES = 300  # that one call adds: a fractal boundary would take any number
 _CHANCE = 8  # times the tolerance of a boundary: what is lone and smaller than this is not drawn
 _SWEEP = 32  # samples that are added before all are joined anew
@@ -113,7 +113,7 @@ def refine(graph: SampleGraph[P], slack: float) -> None:
     entered: set[tuple[Sample, Sample]] = set()
     most = len(graph.samples) + _MOST_SAMPLES
     while len(graph.samples) < most and may_refine(graph):
-        probing = may_refine(graph, _PROBING) and any(is_irregular(sample.key) for sample in graph.samples)
+        probing = may_refine(graph, _PROBING)
         for part, samples in graph.within.items():
             state = probing, [(sample.key, sample.lingers) for sample in samples]
             if part not in wants or wants[part][0] != state:
@@ -138,13 +138,16 @@ def _wants_in(graph: SampleGraph[P], part: P, probing: bool, slack: float) -> It
     ballot = ballot_of(graph, part)
     (shares, votes, joined), resolution = ballot, ballot.resolution
     segments = [(gap.first, gap.last, error / slack) for gap, error in ballot.gaps()]
+    may_be_chaotic = (
+        shares.shape[1] == 1 and graph.simulator.n >= graph.system.clock.attractor_search().dimensions
+    )
     if probing and len(joined):
         edges = splitting.edges_of(joined)
         lengths = np.linalg.norm(shares[edges[:, 0]] - shares[edges[:, 1]], axis=1) / resolution.spacing
         for (i, j), length in zip(edges[lengths > 1].tolist(), lengths[lengths > 1].tolist(), strict=True):
             if is_irregular(votes[i] + votes[j]):
                 segments.append((shares[i], shares[j], length))
-            elif shares.shape[1] == 1 and votes[i]:  # cycles that coexist over short ranges abound there
+            elif may_be_chaotic and votes[i]:  # cycles that coexist over short ranges abound then
                 segments.append((shares[i], shares[j], length / _CALM))
     if shares.shape[1] == 1:
         segments += _around_homoclinics(part, graph.within[part], resolution.regular)

@@ -23,7 +23,8 @@ from bifcomp.tolerances import TINY
 SAME_SET = 2e-3  # of their extent: several times the error of a cycle on a coarse mesh, or across a kink
 _LEAST_EXTENT = 0.1  # of a state's size: where sets are flatter than this, what differs may be only error
 _PROBES = 48  # points of a sampled set that are compared with the other set
-_MOST_PROBES = 257  # the same for a cycle
+_FIRST_PROBES, _MOST_PROBES = 12, 257  # the same for a cycle: at first, and if the two are close
+_FAR = 0.02  # of their extent: a distance above this is only estimated
 _OVERLAP = 0.25  # the share of its points that must lie on another sample for both to be of one attractor
 _STEADY = 2.0  # under a steady drift the last quarter lies three times as far as the third, and else as far
 _UNEXPLORED = 0.15  # of its extent: the blur of a sample that drifts
@@ -109,11 +110,11 @@ def _usual(gaps: Floats, share: float = 0.5) -> float:
 def _beyond(one: InvariantSet, other: InvariantSet, units: Floats) -> float:
     """How far one set reaches out from the other, beyond the blur of that."""
     if one.closed and other.closed:
-        gap = float(
-            gaps_from(
-                one.y[spread_out(len(one.y), _MOST_PROBES)] / units, other.y / units, other.joined
-            ).max()
-        )
+        points = other.y / units
+        for count in (_FIRST_PROBES, _MOST_PROBES):  # a few points show whether they are far apart
+            gap = float(gaps_from(one.y[spread_out(len(one.y), count)] / units, points, other.joined).max())
+            if gap > _FAR or count >= len(one.y):
+                break
     else:  # a sample misses the parts that are seldom visited, so the furthest point means little
         gaps = gaps_from(one.y[spread_out(len(one.y), _PROBES)] / units, other.y / units, other.joined)
         gap = _usual(gaps, 1 - _OVERLAP if one.closed or other.closed else _OVERLAP)

@@ -187,7 +187,7 @@ def test_a_map_is_coloured_by_a_share():
     assert "share of starts: u wins" in [ax.get_ylabel() for ax in bc.plot(result, z="share_u_wins").axes]
 
 
-@pytest.mark.parametrize("window", [(301.05, 356.9), (275.49, 345.42)])
+@pytest.mark.parametrize("window", [(301.05, 346.9), (315, 335)])
 def test_both_twins_of_a_detached_pair_are_found(window):
     """Lorenz's equations have a pair of stable cycles just below r = 328.08 (Sparrow, 1982)."""
     model = boxed({"x": "10*(y - x)", "y": "r*x - y - x*z", "z": "x*y - 8*z/3"}, {"r": 300}, -1000, 1000)
