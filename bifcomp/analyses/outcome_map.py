@@ -5,6 +5,7 @@
 only the curve through a given point, and has no regions.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 from bifcomp.branches.across import CurveTracer
@@ -30,11 +31,13 @@ from bifcomp.systems.scaling import Scaling
 from bifcomp.systems.system import System
 
 
-def _result(model: Model, system: System, lines: list[Polyline], cycles: bool, **more: Any) -> OutcomeMap:
+def _result(
+    model: Model, system: System, lines: list[Polyline], cycles: bool, notes: Sequence[str] = (), **more: Any
+) -> OutcomeMap:
     return OutcomeMap(
         model=model,
         domain=dict(system.named_domain),
-        notes=system.notes + note_on_cycles(more["engine"], cycles),
+        notes=system.notes + note_on_cycles(more["engine"], cycles) + tuple(notes),
         windows=system.windows,
         curves=Rows(line.record(system) for line in lines),
         **more,
@@ -94,19 +97,27 @@ def curve(
     check_engine(engine, clock_of(model))
     check_point(system, point, (*KINDS, *OF_CYCLES))
     if of_cycles := not is_at_rest(point):
-        lines, points = curve_of_cycles(system, point, settings)
+        lines, points, unconfirmed = curve_of_cycles(system, point, settings)
     else:
         face, definition, u = locate_point(system, point)
         with engine_named(engine) as tracer:
             curves = CurveTracer(Scaling(system, typical_sizes_at(system, face, u)), tracer, settings)
             curves.offer(face, definition, u[None], point.frequency)
         lines = polylines_of(curves)
-        points = points_of(curves, lines)
+        points, unconfirmed = points_of(curves, lines), []
     if not lines:
         raise InputError(
             f"no curve of {point.kind} points runs through this point; is it from this model, "
             "with these parameter values?"
         )
     return _result(
-        model, system, lines, of_cycles, engine=engine, settings=settings, points=points, start=point
+        model,
+        system,
+        lines,
+        of_cycles,
+        unconfirmed,
+        engine=engine,
+        settings=settings,
+        points=points,
+        start=point,
     )

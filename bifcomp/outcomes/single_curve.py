@@ -89,12 +89,14 @@ def _directly(
     return tracer if passes_through else None
 
 
-def curve_of_cycles(system: System, point: Point, settings: Settings) -> tuple[list[Polyline], list[Point]]:
-    """The curve through a special point of cycles, and the codimension-2 points on it."""
+def curve_of_cycles(
+    system: System, point: Point, settings: Settings
+) -> tuple[list[Polyline], list[Point], list[str]]:
+    """The curve through a special point of cycles, its codimension-2 points, and notes on unconfirmed ones."""
     place, held = parameters_of(system, point), int(system.windows[0].name in point.parameters)
     tracer = _directly(system, point, place, held, settings) if system.clock.has_vector_field else None
     tracer = tracer or _by_families(system, point, place, held, settings)
-    return tracer.polylines(), tracer.points()[0]
+    return tracer.polylines(), *tracer.points()
 
 
 def _by_families(system: System, point: Point, place: Floats, held: int, settings: Settings) -> CycleTracer:
