@@ -107,8 +107,8 @@ def solve(problem: OrbitProblem, guess: Floats) -> Solution | None:
 def solve_at(problem: OrbitProblem, guess: Orbit) -> Solution | None:
     """Solve at exactly the parameter values of the guess.
 
-    Once the mesh has been adapted, the corrector no longer holds the last parameter, which then moves by about
-    the error of the mesh. So the result is solved for once more.
+    Once the mesh has been adapted, the corrector no longer holds the last parameter, which then moves by
+    about the error of the mesh. So the result is solved for once more.
     """
     found = solve(problem, problem.pack(guess))
     if found and not np.allclose(found.parameters, guess.parameters, rtol=NEGLIGIBLE, atol=0):

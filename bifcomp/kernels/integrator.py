@@ -6,8 +6,8 @@ a switch (`kernels.flows`) reaches the end of its mode. A switch that crosses an
 be missed. Only the error of each step is controlled, not that of the whole run.
 
 A population is carried as its logarithm, so it cannot turn negative. That is kept above the flow's
-`rarest`, so a population that should sink further comes back too soon. One that dies out in finite time is carried as a
-root, which reaches zero at a finite speed and then stays there.
+`rarest`, so a population that should sink further comes back too soon. One that dies out in finite time is
+carried as a root, which reaches zero at a finite speed and then stays there.
 """
 
 import math

@@ -1,8 +1,8 @@
 """The cells of a two-parameter map, with the attractors in each.
 
-The curves of equilibria have already divided the window into cells, and those of cycles divide it further; see
-`outcomes.slices`. That is the `Layout` in which `outcomes.exploration` looks for other attractors. A cell whose
-samples disagree is split.
+The curves of equilibria have already divided the window into cells, and those of cycles divide it further;
+see `outcomes.slices`. That is the `Layout` in which `outcomes.exploration` looks for other attractors. A cell
+whose samples disagree is split.
 """
 
 import functools
@@ -63,7 +63,8 @@ class Plane:
         self.cycles = CycleTracer(scaling, settings, lines, points, census_taker)
 
     def divide(self, fresh: bool) -> None:
-        """Divide the cells by the curves of cycles if some are `fresh`, and by those that their slices bring."""
+        """Divide the cells by the curves of cycles if some are `fresh`, and by those that their slices
+        bring."""
         for left in range(_DIVISIONS, -1, -1):
             if fresh:
                 self.parts = census_cells(self.census_taker, self.lines + self._apart(self.lines))
@@ -138,7 +139,7 @@ class Plane:
                 soft = functools.partial(is_supercritical, line.kind, cycle)
             return Crossing(line.kind, share, step, start_on(cycle), soft)
         if problem.definition.coefficients(problem, point[None])[0] < 0:
-            soft = lambda: True  # noqa: E731
+            soft = functools.partial(bool, True)
         elif line.kind != HOPF or len(self.system.kept) != 2:
             return None
         return Crossing(line.kind, share, step, self.system.spread(line.face, point[:1])[0], soft)

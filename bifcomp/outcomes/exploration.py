@@ -1,7 +1,7 @@
 """The one way from a window that continuation has divided to the findings in each part of it.
 
-Diagrams and maps both take it, and differ only in their `Layout`. Where a theorem rules out all attractors but
-equilibria, nothing is simulated.
+Diagrams and maps both take it, and differ only in their `Layout`. Where a theorem rules out all attractors
+but equilibria, nothing is simulated.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -25,7 +25,7 @@ _ROUNDS = 5  # of continuing the cycles that simulation meets
 _LARGE_EFFORT = 0.1  # for a large model, whose steps cost more than in proportion to its states
 _ROUGHLY = 10.0  # times its tolerance: how well a boundary is placed at first
 _VAGUE = 25  # times its tolerance: a boundary that may be so far off has not been placed
-SPENT = "The work allowed for simulation was spent, so an attractor may be missing; raise the effort."
+_SPENT = "The work allowed for simulation was spent, so an attractor may be missing; raise the effort."
 
 
 def _are_hyperbolic(censuses: Sequence[Census]) -> bool:
@@ -66,16 +66,22 @@ class Exploration(Generic[P]):
             return
         graph = self.graph = SampleGraph(self.layout, Simulator(self.scaling), self._effort)
         for rounds_left in range(_ROUNDS, -1, -1):
-            if not any(rounds_left and graph.adopt() for _ in _stages(graph)):
+            for _ in _stages(graph):
+                if rounds_left and graph.adopt():
+                    break  # the parts are new, so the stages begin again
+            else:
                 break
-        for part in graph.uncovered:
-            self._doubts[part] = self.texts = [SPENT]
-        said: dict[tuple[object, ...], str] = {}
+        self._gather_doubts(graph)
+
+    def _gather_doubts(self, graph: SampleGraph[P]) -> None:
+        """One for each part that the work did not cover, and one for each kind of law that it breaks."""
+        texts = {(part, ""): _SPENT for part in self.layout.parts if part in graph.uncovered}
         for crossing, sides in laws.breaches(graph):
             for side in sides:
-                text = said.setdefault((crossing.kind, side.part), laws.in_words(graph, crossing))
-                self._doubts[side.part] = [*self._doubts.get(side.part, ()), text]
-        self.texts = list(dict.fromkeys([*self.texts, *said.values()]))
+                texts.setdefault((side.part, crossing.kind.name), laws.in_words(graph, crossing))
+        for (part, _), text in texts.items():
+            self._doubts.setdefault(part, []).append(text)
+        self.texts = list(dict.fromkeys(texts.values()))
 
     def ballot(self, part: P) -> Ballot | None:
         """That of a part whose samples disagree, so that it must be split."""

@@ -142,26 +142,25 @@ class Line:
 
     def crossings(self) -> Iterator[list[Crossing]]:
         system, step = self.tracer.system, np.array([BLUR])
-        for special in self.tracer.specials():
-            if special.kind.oscillates and special.criticality == "supercritical":
-                share, z = self.window.share(special.u[-1:]), system.spread(special.face, special.u[None])[0]
-                if self._changes_at(share, "equilibria"):
-                    yield [Crossing(special.kind, share, step, z, lambda: True)]
-        for event in self.families.events if self.families else ():
-            if event.kind in HANDING_OVER and self._changes_at(
-                share := self.window.share(event.parameters), "cycles"
-            ):
-                soft = functools.partial(is_supercritical, event.kind, event.cycle)
-                yield (
-                    [Crossing(event.kind, share, step, start_on(event.cycle), soft)] if event.matters else []
-                )
-
-    def _changes_at(self, share: Floats, which: str) -> bool:
-        """Whether the stable "equilibria" or "cycles" change at this share."""
-        return any(
-            abs(a.last - share[0]) < BLUR and getattr(a, which) != getattr(b, which)
-            for a, b in itertools.pairwise(self.parts)
+        specials = [
+            s for s in self.tracer.specials() if s.kind.oscillates and s.criticality == "supercritical"
+        ]
+        events = (
+            [e for e in self.families.events if e.matters and e.kind in HANDING_OVER] if self.families else []
         )
+        for before, after in itertools.pairwise(self.parts):
+            share = np.array([before.last])
+            for special in specials if before.equilibria != after.equilibria else ():
+                if self._lies_at(special.u[-1], share):
+                    z = system.spread(special.face, special.u[None])[0]
+                    yield [Crossing(special.kind, share, step, z, lambda: True)]
+            for event in events if before.cycles != after.cycles else ():
+                if self._lies_at(event.parameters[0], share):
+                    soft = functools.partial(is_supercritical, event.kind, event.cycle)
+                    yield [Crossing(event.kind, share, step, start_on(event.cycle), soft)]
+
+    def _lies_at(self, value: float, share: Floats) -> bool:
+        return bool(abs(self.window.share(value) - share[0]) < BLUR)
 
 
 def seed_families(tracer: BranchTracer, families: Families) -> None:

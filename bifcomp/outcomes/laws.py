@@ -1,7 +1,7 @@
 """Check the outcomes against what bifurcation theory demands, and search where they break it.
 
-A supercritical Hopf, doubling or torus bifurcation hands over to an attractor nearby (Kuznetsov, 2004), so the
-number of attractors is the same on both its sides. That holds at the last doubling of a cascade that was
+A supercritical Hopf, doubling or torus bifurcation hands over to an attractor nearby (Kuznetsov, 2004), so
+the number of attractors is the same on both its sides. That holds at the last doubling of a cascade that was
 followed too, and so leads on to chaos. Across a fold of stable cycles, and in the plane across a subcritical
 Hopf bifurcation, the number must change. Where it does not behave so, an attractor has been missed, or
 another bifurcation lies closer than can be resolved.

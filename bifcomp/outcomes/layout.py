@@ -54,7 +54,8 @@ class Part(Protocol):
         """How far each row lies from the nearest bifurcation of the part's boundary; negative outside it."""
 
     def places(self, oscillating: bool) -> list[Place]:
-        """Its centre, and then places along its boundary, which may be left out if nothing is `oscillating`."""
+        """Its centre, and then places along its boundary, which may be left out if nothing is
+        `oscillating`."""
 
 
 class Crossing(NamedTuple):
@@ -86,7 +87,8 @@ class Layout(Protocol[P]):
 
     def adopt(self, finds: Sequence[list[Solution]], lacking: Sequence[Floats]) -> bool:
         """Continue cycles that only simulation has met, which come in lists of one sort, the commonest first.
-        At the parameter values that are `lacking`, a continued cycle was not met. Returns whether the parts or their cycles have changed."""
+        At the parameter values that are `lacking`, a continued cycle was not met. Returns whether the parts
+        or their cycles have changed."""
 
     def crossings(self) -> Iterable[Sequence[Crossing]]:
         """Some for each bifurcation point, or for each stretch of a curve."""

@@ -1,8 +1,9 @@
 """The orbit diagram: the peaks and Lyapunov exponents of the attractors at evenly spaced parameter values.
 
-It starts from the attractors of the samples that the table of outcomes rests on. Each is followed to both sides,
-with the end of one run as the start of the next, until it is lost or becomes one that is known. These runs are
-short, so attractors that all but touch are merged, and near a bifurcation a slow transient can be kept.
+It starts from the attractors of the samples that the table of outcomes rests on. Each is followed to both
+sides, with the end of one run as the start of the next, until it is lost or becomes one that is known. These
+runs are short, so attractors that all but touch are merged, and near a bifurcation a slow transient can be
+kept.
 """
 
 import itertools

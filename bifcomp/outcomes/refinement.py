@@ -1,8 +1,8 @@
 """Add samples where those of one part disagree, to place a boundary that no curve explains, such as a crisis.
 
 Each sample has a *vote*: its attractors beyond the stable equilibria. Transients are long near a boundary, so
-a sample there may have none, and the boundary is then placed less well. Chaos and tori are sampled more densely
-too, for their periodic windows.
+a sample there may have none, and the boundary is then placed less well. Chaos and tori are sampled more
+densely too, for their periodic windows.
 """
 
 import itertools
@@ -24,12 +24,13 @@ _MOST_SAMPLES = 300  # that one call adds: a fractal boundary would take any num
 _CHANCE = 8  # times the tolerance of a boundary: what is lone and smaller than this is not drawn
 _SWEEP = 32  # samples that are added before all are joined anew
 _JOINING_WORK = 150  # what that costs, for each sample
-_ENTRY = 0.03  # of the window: the spacing of samples along a curve, where an attractor may reach across it
+_ENTRY = 0.03  # of the window: the spacing of samples along a curve that an attractor may reach across
 _TRIES = (0.5, 0.25, 0.75)  # along an edge: its middle, and if a sample there has no vote, that of each half
 
 
 class Resolution(NamedTuple):
-    """Of the window: how well a boundary is placed, and how densely chaos is searched for periodic windows."""
+    """Of the window: how well a boundary is placed, and how densely chaos is searched for periodic
+    windows."""
 
     regular: float
     irregular: float  # beside a torus or chaos, where runs are long and transients longer
@@ -73,10 +74,10 @@ class Ballot(NamedTuple):
 
 
 def ballot_of(graph: SampleGraph[P], part: P) -> Ballot:
-    """A sample whose vote no neighbour shares gets one of theirs in two cases. Beside a torus or chaos with the
-    same survivors, it is taken for a window in that. And among close neighbours it is taken for chance, as
-    where a transient lasts about as long as the runs. An attractor that its exponents do not name gets
-    the name that it has next door."""
+    """A sample whose vote no neighbour shares gets one of theirs in two cases. Beside a torus or chaos with
+    the same survivors, it is taken for a window in that. And among close neighbours it is taken for chance,
+    as where a transient lasts about as long as the runs. An attractor that its exponents do not name gets the
+    name that it has next door."""
     cast = {sample: vote for sample in graph.within[part] if (vote := sample.vote(part.cycles)) is not None}
     shares, votes = (
         np.array([s.share for s in cast]).reshape(-1, len(graph.system.windows)),
@@ -127,7 +128,7 @@ def refine(graph: SampleGraph[P], slack: float) -> None:
         before = graph.simulator.work
         if not (added := graph.visit(list(itertools.islice(filter(None, first_free), _SWEEP)), brief=True)):
             break
-        graph.refining_work += (visiting := graph.simulator.work - before)
+        graph.refining_work += (visiting := graph.simulator.work - before)  # so that carrying may go on
         graph.carry(added)
         graph.simulator.work += _JOINING_WORK * len(graph.samples)
         graph.refining_work += graph.simulator.work - before - visiting

@@ -66,7 +66,8 @@ class Cell:
 
     @property
     def disagreements(self) -> list[Probe]:
-        """Those that have more cycles than all share: a boundary is missing, or a slice has missed a cycle."""
+        """Those that have more cycles than all share: a boundary is missing, or a slice has missed a
+        cycle."""
         return [probe for probe in self.probes if probe.cycles != self.cycles]
 
     @cached_property
@@ -121,8 +122,8 @@ class Cell:
 
     @cached_property
     def odd(self) -> list[int]:
-        """The indices of the censuses that disagree with `equilibria`. An incomplete one counts only for what it
-        found.
+        """The indices of the censuses that disagree with `equilibria`. An incomplete one counts only for what
+        it found.
         """
         key, keys = self.equilibria, list(map(stable_key, self.censuses))
         loose = [any(gap.reason in ("budget", "sampled") for gap in census.gaps) for census in self.censuses]

@@ -28,10 +28,8 @@ _WORK = 1.6e7  # see `Simulator.work`: some seconds
 _LAVISH = 0.5  # of that: once so much is spent, samples get fewer starts
 _UTMOST = 2.0  # of that: after which not even attractors are carried
 _FEW_STARTS = 4  # times fewer: for a sample that mainly asks whether a neighbour's attractor exists there
-_STARTS_WORK, _MOST_DRAWS = (
-    6000,
-    3,
-)  # what is gladly spent on the starts of a sample, and the most extra draws
+_STARTS_WORK = 6000  # what is gladly spent on the fresh starts of a sample
+_MOST_DRAWS = 3  # times the usual number of starts that are added, if they cost less than that
 _CLEAR = 5e-5  # of the window: a sample nearer to a bifurcation may lie on its other side
 _INNER = 0.02  # of the window: so far from any bifurcation, a run has no excuse for lingering
 _GRID_REACH = 0.2  # of the grid's spacing: a sample this near to one of its nodes will do for that
@@ -52,14 +50,14 @@ class SampleGraph(Generic[P]):
         self.samples: list[Sample] = []
         self._shares = np.empty((0, len(self.system.windows)))  # of the samples
         self.within: dict[P, list[Sample]] = {}
-        self.uncovered: set[P] = set()  # the parts that lack some samples, as the work was spent
+        self.uncovered: set[P] = set()  # the parts that lack some samples or runs, as the work was spent
 
         self.budget, self.refining_work = _WORK * effort, 0
         self.homes: dict[Sample, tuple[P, float]] = {}  # the part of each sample, and its depth in that
-        self._received: dict[Sample, Key] = {}
+        self._received: dict[Sample, Key] = {}  # the continued cycles that each was last given
         self._carried: dict[tuple[Sample, Entry, int], float] = {}  # from how far so many were last carried
-        self._near: list[list[int]] = []
-        self._offered: set[int] = set()
+        self._near: list[list[int]] = []  # see `neighbours`
+        self._offered: set[int] = set()  # the ids of the cycles that the layout was asked to continue
         self._progress = Progress("Looking for attractors")
 
     def has_spent(self, share: float = 1.0) -> bool:
@@ -82,7 +80,8 @@ class SampleGraph(Generic[P]):
             if home and is_clear(*home):
                 self._settle_in(sample, *home)
         parts = sorted(self.layout.parts, key=lambda part: -part.width)
-        wide, thin = ([part for part in parts if (part.width > 2 * INSET) == own] for own in (True, False))
+        wide = [part for part in parts if part.width > 2 * INSET]
+        thin = parts[len(wide) :]
         self.uncovered = set()
         self._visit_if_affordable([(part, part.places(False)[0]) for part in wide])
         grid = self.layout.grid()
@@ -194,6 +193,10 @@ class SampleGraph(Generic[P]):
             k, _ = queue.popitem()
             if self._carry_to(self.samples[k], [self.samples[j] for j in near[k]]):
                 queue |= dict.fromkeys(near[k])
+        for k in queue:
+            sample = self.samples[k]
+            if sample in self.homes and any(surplus(self.samples[j].key, sample.key) for j in near[k]):
+                self.uncovered.add(self.homes[sample][0])
 
     def neighbours(self) -> list[list[int]]:
         """For each sample, the indices of those to which it has an edge."""
@@ -202,15 +205,13 @@ class SampleGraph(Generic[P]):
         return self._near
 
     def adopt(self) -> bool:
-        """Have the layout continue the cycles that it does not account for. Returns whether it has changed."""
+        """Have the layout continue the cycles that it does not know. Returns whether it has changed."""
         finds: dict[tuple[P, Entry], list[Solution]] = {}
         lacking = []
         for part, samples in self.within.items():
             samples = sorted(samples, key=lambda sample: -self.homes[sample][1])  # the deepest first
-            votes = [(sample, sample.vote(part.cycles)) for sample in samples]
-            lacking += [s.parameters for s, vote in votes if vote is not None and surplus(part.cycles, vote)][
-                :1
-            ]
+            voters = (sample for sample in samples if sample.vote(part.cycles) is not None)
+            lacking += [sample.parameters for sample in voters if surplus(part.cycles, sample.key)][:1]
             for sample in samples:
                 unknown = surplus(sample.key, part.cycles)
                 for own in sample.beyond_census:

@@ -1,8 +1,9 @@
 """A *sample*: the attractors at one set of parameter values, as they become known.
 
-They come from three sources (Datseris, Rossi and Wagemakers, 2023). The census and the families of cycles give
-the *continued* ones. Those of neighbouring samples are *carried* over, by a run that starts on them. *Fresh*
-starts look for others. Each find is matched to the known attractors by distance, so each is there once.
+They come from three sources (Datseris, Rossi and Wagemakers, 2023). The census and the families of cycles
+give the *continued* ones. Those of neighbouring samples are *carried* over, by a run that starts on them.
+*Fresh* starts look for others. Each find is matched to the known attractors by distance, so each is there
+once.
 """
 
 import dataclasses

@@ -58,8 +58,8 @@ def _label(cycles: CycleTracer, cells: list[Cell]) -> None:
 
 
 def slice_cells(cycles: CycleTracer, cells: list[Cell], trace: bool) -> bool:
-    """Lay a slice through each cell that has none, and label the cells. Returns whether that brings new curves,
-    which leaves the labels to be made anew. Unless it may `trace`, there are none."""
+    """Lay a slice through each cell that has none, and label the cells. Returns whether that brings new
+    curves, which leaves the labels to be made anew. Unless it may `trace`, there are none."""
     if not cycles.slices:
         return False
     _label(cycles, cells)

@@ -23,7 +23,8 @@ _BEND = 0.5  # times the square of a chord: how far a boundary is taken to stray
 
 
 def simplices(points: Floats) -> Array:
-    """A row for each triangle, with the rows of its corners; or for each link, if the points lie in a line."""
+    """A row for each triangle, with the rows of its corners; or for each link, if the points lie in a
+    line."""
     if points.shape[1] == 2 and len(points) > 2:
         import shapely
 
@@ -88,7 +89,8 @@ def gaps(points: Floats, joined: Array, votes: Sequence[Hashable]) -> Iterator[G
 
 
 def rays(points: Floats, joined: Array, votes: Sequence[Hashable]) -> Iterator[tuple[Edge, Floats]]:
-    """In the plane: where boundaries leave the convex hull, each as its edge and as a line out of the square."""
+    """In the plane: where boundaries leave the convex hull, each as its edge and as a line out of the
+    square."""
     split = _split(joined, votes)
     uses = Counter(edge for simplex in split for edge in _edges(simplex))
     for simplex in split:

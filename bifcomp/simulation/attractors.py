@@ -8,14 +8,12 @@ This samples, and proves nothing: an attractor with a small basin can be missed,
 for an attractor. A `Motion` changes between the field's coordinates z and the integrator's y.
 """
 
-import itertools
 import math
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from bifcomp.arrays import Array, Floats, any_along, stretches
+from bifcomp.arrays import Array, Floats, any_along
 from bifcomp.cycles.families import LARGEST_COLLOCATION
 from bifcomp.cycles.solution import Solution
 from bifcomp.kernels.batches import CENTRE, Watch
@@ -25,6 +23,7 @@ from bifcomp.simulation.exponents import growths, irregularity_of
 from bifcomp.simulation.limit_sets import PATCH, SUNK, Catalogue, Irregularity, LimitSet
 from bifcomp.simulation.recurrence import aitken_extrapolation, near_returns, refine
 from bifcomp.simulation.simulator import LARGE, TOLERANCE, TRACE
+from bifcomp.simulation.stretches import Stretch, drifts, has_bands, sinks_ever_deeper, touches_floor
 from bifcomp.systems import programs
 from bifcomp.systems.flow import Motion
 from bifcomp.systems.history import History
@@ -40,56 +39,19 @@ MOST_MISSES = 6  # near returns refined in vain at one set of parameter values; 
 _LOG_UNIT = 2.0  # a change in the log of a population that counts as much as the scale of another state
 _ANY_PHASE = [[0.0], [2.0], [0.0]]  # a centre, a reach and a normal that take in the whole phase, from 0 to 1
 _NEAR_UNDERFLOW = SUNK**3  # so rare a species is taken to die, even if it has stopped falling
-_SOON = 0.02  # of a stretch's steps: a near return within so few would be a cycle, if the run had settled
-
-
 _FADING = 0.1  # of its typical size: a species that is below this and falling may be dying out
 _EMERGING = 10.0  # times as large as half a stretch before: a small state that has grown so is invading
 _MOST_RETURNS = 3  # of one stretch that are refined
 _LONGEST_CYCLE = 3000  # steps of a near return that is refined
 _WORST_ERROR = 0.1  # of the trivial multiplier: beyond this, the others do not show that a cycle attracts
-_TURNS_AWAY = 5  # a run that would reach a cycle in so many turns at its present pace is taken to
+_TURNS_AWAY = 5  # a run that would reach a cycle in so many turns at its present pace is taken to do so
 _ON_THE_WAY = 0.1  # of its size: a run that is still moving this near a known cycle is taken to reach it
 _LINGERING = 0.05  # of the scale: the furthest that one slow run vouches for others nearer to its limit set
 _RECURS = 0.1  # of its size: the second half of a run on an attractor lies nearer than this to the first
 _SAME_TORUS = 0.05  # of its size: more than the holes that a resonance too long for a cycle leaves
-_DEEP = 100.0  # in its log: so far below its peak, a species has no effect, and troughs follow a linear law
 _MOST_IN_VAIN = 3  # starts left undecided in one batch, after which the rest get no close look
 SOLVING_WORK = 2000  # the work that any try at collocation costs, however small the orbit
 _STRETCH_WORK = 2000  # the work that Python's look at one stretch costs
-
-
-class Stretch(NamedTuple):
-    """A stretch of a run on the face of its survivors, with the change in each coordinate that counts as 1."""
-
-    points: InvariantSet
-    history: History
-    units: Floats
-
-
-def _touches_floor(logs: Floats, rarest: float) -> bool:
-    """Whether some population comes back from the `rarest` log that is followed."""
-    sunk = logs < 0.9 * rarest
-    return bool(sunk.any() and (sunk[:-1] & ~sunk[1:]).any())
-
-
-def _sinks_ever_deeper(logs: Floats, rarest: float) -> bool:
-    """Whether the logs of some populations are those of a run that nears a heteroclinic cycle.
-
-    There each trough is a multiple of the one before, so they deepen ever faster, down to the `rarest` that
-    is followed. Towards a cycle they deepen ever more slowly, however deep they get.
-    """
-    if _touches_floor(logs, rarest):
-        return True
-    if np.ptp(logs, axis=0).max(initial=0) < _DEEP:
-        return False
-    own = logs[:, np.argmax(np.ptp(logs, axis=0))]
-    middle = (own.max() + own.min()) / 2
-    troughs = np.array([own[a:b].min() for a, b in stretches(own < middle) if a > 0 and b < len(own)])
-    if len(troughs) < 3:
-        return False
-    first, second = np.diff(troughs[:: (len(troughs) - 1) // 2][:3])
-    return bool(second < first < 0 and (np.diff(troughs) < 0).all())
 
 
 class AttractorSearch(Catalogue):
@@ -98,9 +60,7 @@ class AttractorSearch(Catalogue):
     chunks: tuple[int, ...] = (250, 500, 1000, 2000, 4000, 8000)  # moves between attempts to name a limit set
     dimensions = 3  # the fewest in which a solution can be irregular
     cost = 1  # of a move, in steps
-    batched = (
-        2  # steps in a batch that count as one unit of work for each state; a recorded one counts as two
-    )
+    batched = 2  # steps in a batch that count as one unit of work; a recorded one counts as two
     probation = 24_000  # moves that an irregular attractor must last, where there are others to fall into
 
     _misses = 0  # near returns that were refined in vain
@@ -201,9 +161,10 @@ class AttractorSearch(Catalogue):
         return gaps[1:] < min(2 * gaps[0], _LINGERING)
 
     def _outlasting(self, chaos: LimitSet) -> LimitSet:
-        """Where a long run on chaos ends: still there, unless that was a transient, as it is past a crisis."""
+        """Where a long run on chaos ends: still there, unless that was a transient, as it is past a
+        crisis."""
         regular = [own for own in self.capturing if own.kind != "other"]
-        if not regular and self.system.clock.has_connected_basins:
+        if not (regular or self.system.clock.has_cheap_cycles):  # then runs are cheap too, and often escape
             return chaos
         start = self.lift(self.simulator.seeded(chaos.start)[None])
         _, (code,) = self.follow(start, self.probation, among=regular)
@@ -254,7 +215,7 @@ class AttractorSearch(Catalogue):
         if stretch and aperiodic and patient and (found := self._chaos(stretch)):
             return found
         widest = _CLOSING / 3 if aperiodic and moves < self.chunks[-2] else math.inf
-        floored = _touches_floor(history.y[:, self.motion.logs], self.simulator.integrator.flow.rarest)
+        floored = touches_floor(history.y[:, self.motion.logs], self.simulator.integrator.flow.rarest)
         if not floored and (found := self._cycle(history, z, patient, widest)):  # a floor would make a cycle
             return found
         if stretch and not aperiodic and patient and (found := self._chaos(stretch)):
@@ -395,7 +356,7 @@ class AttractorSearch(Catalogue):
     def _heteroclinic(self, stretch: Stretch) -> LimitSet | None:
         """A run that nears one never recurs in the logs, so such a cycle is known by its face alone."""
         motion, logs = stretch.points.motion, stretch.points.y[:, stretch.points.motion.logs]
-        if len(motion.logs) < 2 or not _sinks_ever_deeper(logs, self.simulator.integrator.flow.rarest):
+        if len(motion.logs) < 2 or not sinks_ever_deeper(logs, self.simulator.integrator.flow.rarest):
             return None
         known = (own for own in self.limit_sets if own.type == "heteroclinic")
         alike = (own for own in known if own.points and own.points.motion is motion)
@@ -420,24 +381,11 @@ class AttractorSearch(Catalogue):
         """The limit set of a long run that recurs, but neither on a cycle nor in plain chaos."""
         if len(stretch.units) < self.dimensions:
             return None
-        if max(stretch.points.drift) > _RECURS or self._drifts(stretch.history, stretch.units):
+        if max(stretch.points.drift) > _RECURS or self._drifts(stretch):
             return self.failures["undecided"]
-        irregularity = "chaos" if self._has_bands(stretch) else self._irregularity(stretch, 2)
+        irregularity = "chaos" if has_bands(stretch) else self._irregularity(stretch, 2)
         return self.known(stretch.points) or self.add_irregular(
             stretch.points, stretch.history.times, irregularity
-        )
-
-    def _has_bands(self, stretch: Stretch) -> bool:
-        """Whether a run that nearly closes after several turns closes better still after twice as many.
-
-        On a torus the gap would double. So this is chaos at the end of a cascade, too weak for its exponent.
-        """
-        if not stretch.points.joined:
-            return False
-        returns = [(np.ptp(own.times), gap) for own, gap in near_returns(stretch.history, stretch.units)]
-        return any(
-            abs(longer - 2 * period) < returns[0][0] / 4 and gap > ROUGH  # else it is a resonance
-            for (period, gap), (longer, _) in itertools.pairwise(returns[1:])
         )
 
     def _irregularity(self, stretch: Stretch, directions: int) -> Irregularity:
@@ -450,11 +398,5 @@ class AttractorSearch(Catalogue):
     def _growths(self, motion: Motion, history: History, units: Floats, count: int) -> Floats:
         return growths(motion.integrator(TOLERANCE), history, self.parameters, units, count)
 
-    def _drifts(self, own: History, units: Floats) -> bool:
-        """Whether the run is a slow transient: its amplitude still changes, or it soon nearly closes although
-        no attracting cycle was found there.
-        """
-        early, late = (np.ptp(half, axis=0) for half in np.array_split(own.y, 2))
-        first = next(near_returns(own, units), None)
-        closes = first is not None and first[1] < PATCH and len(first[0].times) < _SOON * len(own.y)
-        return closes or np.abs((late - early) / units).max() > PATCH * (late / units).max()
+    def _drifts(self, stretch: Stretch) -> bool:
+        return drifts(stretch)

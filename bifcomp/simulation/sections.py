@@ -17,11 +17,12 @@ from bifcomp.cycles.orbit import Orbit
 from bifcomp.cycles.periods import FamilyProblem
 from bifcomp.cycles.solution import Solution, solve_at
 from bifcomp.kinds.cycles import FAMILY, Cycles
-from bifcomp.simulation.attractors import MOST_MISSES, SOLVING_WORK, AttractorSearch, Stretch
+from bifcomp.simulation.attractors import MOST_MISSES, SOLVING_WORK, AttractorSearch
 from bifcomp.simulation.exponents import growths
-from bifcomp.simulation.limit_sets import PATCH, Irregularity, LimitSet
+from bifcomp.simulation.limit_sets import Irregularity, LimitSet
 from bifcomp.simulation.recurrence import extrapolated
 from bifcomp.simulation.simulator import TOLERANCE, Simulator
+from bifcomp.simulation.stretches import SETTLED, Stretch
 from bifcomp.systems.field import Face
 from bifcomp.systems.flow import Motion
 from bifcomp.systems.history import History
@@ -145,11 +146,11 @@ class StroboscopicSearch(AttractorSearch):
         logs = growths(motion.integrator(TOLERANCE, stepwise=True), history, self.parameters, units, 1)
         return np.column_stack([logs, np.zeros(len(logs))])
 
-    def _drifts(self, own: History, units: Floats) -> bool:
-        y = own.y / units
+    def _drifts(self, stretch: Stretch) -> bool:
+        y = stretch.history.y / stretch.units
         early, late = (np.ptp(half, axis=0) for half in np.array_split(y, 2))
         return bool(
-            _gaps(y).min() < ROUGH * late.max() or np.abs(late - early).max() > 2 * PATCH * late.max()
+            _gaps(y).min() < ROUGH * late.max() or np.abs(late - early).max() > 2 * SETTLED * late.max()
         )
 
 

@@ -66,7 +66,8 @@ class InvariantSet:
 
     @cached_property
     def drift(self) -> tuple[float, float]:
-        """For a sample: how far the third quarter of it lies from the first half, and how far the last does."""
+        """For a sample: how far the third quarter of it lies from the first half, and how far the last
+        does."""
         y, half = self.y / self.units, len(self.y) // 2
         gaps = gaps_from(y[half:][spread_out(len(y) - half, _PROBES)], y[:half], self.joined)
         third, last = np.array_split(gaps, 2)
@@ -125,7 +126,8 @@ def distance(one: InvariantSet, other: InvariantSet) -> float:
     """How far apart two sets are, as a share of the extent of both. It is infinite if they lie on different
     faces. They may belong to different values of the parameters.
 
-    Distinct attractors are disjoint, so two samples are of the same one as soon as the coarser overlaps the finer.
+    Distinct attractors are disjoint, so two samples are of the same one as soon as the coarser overlaps the
+    finer.
     """
     if one.motion.face.dead != other.motion.face.dead:
         return math.inf

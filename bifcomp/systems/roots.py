@@ -65,7 +65,8 @@ def survivors_in(system: System, alive: Array) -> tuple[str, ...]:
 
 
 def snap_zeros(face: Face, u: Floats, small: Array, signed: bool = True) -> None:
-    """Set to exactly zero those of the `small` living states that stay at zero together, or that are `signed`. In these a value at the level of rounding means nothing, unlike in a rare population."""
+    """Set to exactly zero those of the `small` living states that stay at zero together, or that are
+    `signed`. In these a value at the level of rounding means nothing, unlike in a rare population."""
     if small.any():
         faint = {face.alive[k] for k in np.flatnonzero(small)}
         zeros = face.field.invariant(face.dead | faint) | {
