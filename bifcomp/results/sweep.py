@@ -7,7 +7,7 @@ is a length or an area in the parameters' own units, even for a window with a lo
 
 import array
 import operator
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -133,3 +133,15 @@ def tabulate(
             for (name, kind), column in zip(head.items(), columns[key], strict=True)
         }
     return tables
+
+
+def summaries_of(sweep: Sweep, without: Container[int]) -> Iterator[tuple[int, Summary]]:
+    """The reverse of `tabulate`: each run with its summary, but for those in `without`."""
+    for run in range(len(sweep)):
+        if run not in without:
+            summary: Summary = {key: column[run] for key, column in sweep.runs.items()}
+            for key in ("points", "outcomes"):
+                runs, *columns = getattr(sweep, key).values()
+                rows = slice(*np.searchsorted(runs, [run, run + 1]))
+                summary[key] = list(zip(*(column[rows].tolist() for column in columns), strict=True))
+            yield run, summary

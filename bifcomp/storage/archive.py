@@ -21,7 +21,7 @@ import h5py
 from bifcomp.errors import ArchiveError, InputError, shorten, suggest
 from bifcomp.processes import heeding_interrupts
 from bifcomp.results.results import Assembly, Diagram, Equilibria, OutcomeMap, Portrait, Result, Simulation
-from bifcomp.results.sweep import Sweep, tabulate
+from bifcomp.results.sweep import Sweep, summaries_of, tabulate
 from bifcomp.storage import codec, journal, shapes, writing
 from bifcomp.storage.files import PathLike, as_path, check_writable, in_turn, is_being_written, replacing
 from bifcomp.storage.guarded import Guard, has, has_attribute, is_link, members, refuse
@@ -96,6 +96,21 @@ class Opened(NamedTuple):
         if self.analysis(name) != "sweep":
             return False
         return bool(self.journal_at) or has(self.guard.group(self.root, name), RUNS)
+
+    def lacking(self, name: str, sweep: Sweep) -> set[int]:
+        """The runs that a finished sweep calls done, but does not hold."""
+        runs = self.guard.group(self.guard.group(self.root, name), RUNS)
+        done = [run for run, status in enumerate(sweep.runs["status"]) if status == "done"]
+        return set() if len(runs) == len(done) else {run for run in done if not has(runs, str(run))}
+
+    def overlaps_journal(self) -> bool:
+        """Whether another program has added HDF5 data where the journal should start."""
+        self.raw.seek(0)
+        try:
+            h5py.File(io.BytesIO(self.raw.read(self.journal_at)), "r").close()
+        except OSError:
+            return True
+        return False
 
     def read(self, *names: str) -> Any:
         group = functools.reduce(self.guard.group, names, self.root)
@@ -187,6 +202,9 @@ def _load(path: PathLike, file: Opened, name: str) -> Any:
     places: dict[int, int] = {}
     if file.journal_at:
         summaries = journal.summaries(file.raw, file.journal_at, places)
+        result = dataclasses.replace(result, **tabulate(result.windows, len(result), summaries))
+    elif lacking := file.lacking(name, result):
+        summaries = summaries_of(result, without=lacking)
         result = dataclasses.replace(result, **tabulate(result.windows, len(result), summaries))
     fetch = functools.partial(_fetch, Path(os.path.abspath(as_path(path))), name, result, places)
     return dataclasses.replace(result, _fetch=fetch)

@@ -82,6 +82,9 @@ def claim(file: BinaryIO) -> bool:
             fcntl.fcntl(file, fcntl.F_OFD_SETLK, whole_file_lock(fcntl.F_WRLCK, sys.platform))
         else:
             fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        # HDF5 heeds this other kind of lock. Where the two kinds are one, it fails, and the first serves.
+        with contextlib.suppress(OSError):
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
     except (BlockingIOError, PermissionError):
         return False
     except (ImportError, OSError):

@@ -2,16 +2,19 @@
 
 HDF5 cannot be extended in a way that survives a kill at any moment. Appending can: each entry has a checksum,
 and reading stops at the first that is cut off or damaged, so any after it are lost too. Entries are flushed
-but not synced to the disk, so a power failure may lose the latest. Other HDF5 tools do not see the journal.
+but not synced to the disk, so a power failure may lose the latest. Other HDF5 tools do not see the journal,
+and cut it off if they open the file for writing. A lock keeps them out, and the writer checks that it has.
 """
 
 import io
 import json
+import os
 import struct
 import zlib
 from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
+from bifcomp.errors import ArchiveError
 from bifcomp.results.sweep import Summary
 
 _HEAD = struct.Struct("<4sIIII")  # a tag, the run, the lengths of the summary and the image, their checksum
@@ -41,7 +44,17 @@ def unpacked(image: bytes) -> bytes:
     return zlib.decompressobj().decompress(image, _MOST_GROWTH * len(image))
 
 
+def _changed(file: BinaryIO) -> ArchiveError:
+    return ArchiveError(
+        f"another program has changed {file.name} while the sweep was writing it; "
+        "close it there, and run the sweep again to fill the gaps"
+    )
+
+
 def append(file: BinaryIO, entry: Entry) -> None:
+    """Add an entry. The file must be at the end of the last one, and end there."""
+    if file.tell() != os.fstat(file.fileno()).st_size:
+        raise _changed(file)
     file.write(entry.packed())
     file.flush()
 
@@ -66,7 +79,11 @@ def entries(file: BinaryIO, offset: int) -> Iterator[Entry]:
 def images(file: BinaryIO, begin: int, end: int) -> list[tuple[int, bytes]]:
     """The runs between two offsets that have an archive, each with it."""
     file.seek(begin)
-    return [(e.run, e.image) for e in entries(io.BytesIO(file.read(end - begin)), 0) if e.image]
+    part = io.BytesIO(file.read(end - begin))
+    found = [(entry.run, entry.image) for entry in entries(part, 0) if entry.image]
+    if part.tell() != end - begin:
+        raise _changed(file)
+    return found
 
 
 def summaries(file: BinaryIO, offset: int, places: dict[int, int]) -> Iterator[tuple[int, Summary]]:

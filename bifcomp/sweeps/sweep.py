@@ -2,8 +2,7 @@
 
 The file begins as an archive of the plan alone. Each finished run is appended to it as a journal entry, so a
 kill loses only the runs in flight. When all are there, the final archive is written beside the file and
-replaces it, which needs room on the disk for both. A sweep resumes only with the same model, sets, ranges,
-settings and version of bifcomp.
+replaces it, which needs room on the disk for both. `resuming.py` decides whether a file can be resumed.
 """
 
 import contextlib
@@ -24,27 +23,18 @@ from bifcomp.modelling.loading import ModelLike, as_model
 from bifcomp.preparation.windows import Vary, read_windows
 from bifcomp.processes import cores
 from bifcomp.progress import Progress
-from bifcomp.results.base import same
 from bifcomp.results.records import DEFAULTS, Settings
 from bifcomp.results.sweep import Sweep, tabulate
 from bifcomp.storage import archive, journal
-from bifcomp.storage.files import PathLike, check_writable, claim, in_turn, replacing
+from bifcomp.storage.files import PathLike, check_writable, in_turn, replacing
 from bifcomp.storage.gathering import Batch, Gathering, add_to_batches, gathering
 from bifcomp.sweeps import executors
 from bifcomp.sweeps.job import Job, Task, Work, is_lost
 from bifcomp.sweeps.plans import as_plan, read_table
+from bifcomp.sweeps.resuming import resumed
 
 _ANALYSES = ("equilibria", "diagram", "map")  # by the number of varied parameters
 _BATCHES_A_WORKER = 4  # with fewer, a worker takes longer to start than it saves
-_MUST_MATCH = {
-    "model": "another model",
-    "of": "another analysis",
-    "windows": "other ranges",
-    "engine": "another engine",
-    "with_cycles": "another choice of cycles",
-    "settings": "other settings",
-    "parameters": "other parameter sets",
-}
 
 
 def _planned(
@@ -81,21 +71,6 @@ def _planned(
         parameters=named,
         **tables,
     )
-
-
-def _check_same(plan: Sweep, file: archive.Opened) -> str:
-    """Why the archive cannot be resumed as this sweep, or "" if it can."""
-    if not file.has_runs(archive.UNNAMED):
-        return "it holds results that are no sweep"
-    old = file.read(archive.UNNAMED)
-    differences = [
-        what for name, what in _MUST_MATCH.items() if not same(getattr(old, name), getattr(plan, name))
-    ]
-    if not differences and old.model.states != plan.model.states:
-        differences.append("another order of states")
-    if file.journal_at > 0 and old.version != plan.version:
-        differences.append(f"bifcomp {shorten(old.version)}")
-    return f"it was started with {' and '.join(differences)}" if differences else ""
 
 
 def _shared(job: Work, tasks: Iterator[Task], workers: int, client: Any) -> executors.Entries:
@@ -223,17 +198,7 @@ def sweep(
         raise InputError("an assembly varies no parameter; give the values as the sweep's sets instead")
     plan = dataclasses.replace(plan, of="assembly") if assembly else plan
     try:
-        with contextlib.ExitStack() as stack:
-            with in_turn(target):
-                if not target.exists() or not target.stat().st_size:
-                    with replacing(target) as draft:
-                        draft.write_bytes(archive.image_of(plan, with_journal=True))
-                if not claim(file := stack.enter_context(target.open("r+b"))):
-                    raise ArchiveError(f"another sweep is writing {path}; wait for it, or stop it")
-            with archive.opened(path, file) as old:
-                objection, offset = _check_same(plan, old), old.journal_at
-            if objection:
-                raise ArchiveError(f"will not resume {path}: {objection}; choose another path, or remove it")
+        with resumed(plan, path) as (file, offset):
             if offset:
                 _complete(plan, target, file, offset, workers or cores(), client)
     except OSError as error:

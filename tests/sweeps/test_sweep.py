@@ -175,6 +175,80 @@ def test_a_running_sweep_can_be_read_but_not_joined(model, path, monkeypatch):
     assert seen == [["pending", "pending"], ["done", "pending"]]
 
 
+def meddling(monkeypatch, meddle):
+    """Call `meddle` once, during run 2 of a sweep."""
+    perform, waiting = executors.perform, [meddle]
+
+    def meddled(job, run, values):
+        if run == 2 and waiting:
+            waiting.pop()()
+        return perform(job, run, values)
+
+    monkeypatch.setattr(executors, "perform", meddled)
+
+
+def four_runs(model, path):
+    return bc.sweep(model, {"a": [1, 2, 4, 8]}, path, {"p": (0, 2)}, workers=1)
+
+
+def folds(sweep):
+    return [sweep[run].points[0].parameters["p"] for run in range(len(sweep))]
+
+
+@posix
+def test_hdf5_may_read_a_running_sweep_but_not_write_it(model, path, monkeypatch):
+    def open_it():
+        h5py.File(path, "r", locking=True).close()
+        with pytest.raises(OSError, match="lock"):
+            h5py.File(path, "a", locking=True)
+
+    meddling(monkeypatch, open_it)
+    assert folds(four_runs(model, path)) == approx([1, 1 / 2, 1 / 4, 1 / 8])
+    with h5py.File(path, "a", locking=True), pytest.raises(bc.ArchiveError, match="open for writing"):
+        four_runs(model, path)
+
+
+def cut_the_journal(path):
+    h5py.File(path, "a", locking=False).close()
+
+
+def add_a_dataset(path):
+    with h5py.File(path, "a", locking=False) as file:
+        file["mine"] = np.arange(5000)
+
+
+def spoil_the_last_run(path):
+    with path.open("r+b") as file:
+        file.seek(-8, os.SEEK_END)
+        file.write(b"spoiled!")
+
+
+@pytest.mark.parametrize(
+    ("harm", "left"), [(cut_the_journal, 0), (add_a_dataset, 0), (spoil_the_last_run, 1)]
+)
+def test_runs_that_another_program_destroys_are_done_again(model, path, monkeypatch, harm, left):
+    meddling(monkeypatch, lambda: harm(path))
+    with pytest.raises(bc.ArchiveError, match=r"another program has changed .* run the sweep again"):
+        four_runs(model, path)
+    assert bc.load(path).runs["status"].tolist() == ["done"] * left + ["pending"] * (4 - left)
+    meddling(monkeypatch, lambda: bc.load(path)[1])  # the file can be read while it is being filled
+    assert folds(four_runs(model, path)) == approx([1, 1 / 2, 1 / 4, 1 / 8])
+
+
+def test_runs_that_a_finished_archive_lacks_are_pending_and_are_done_again(model, path, performed):
+    def sweep():
+        return bc.sweep(model, {"a": [1, 0, 2, 4]}, path, {"p": (0, 2)}, workers=1)
+
+    whole = sweep()
+    runs = [whole[k] for k in (0, 2, 3)]
+    with h5py.File(path, "a") as file:
+        del file["result/results/2"]
+    part = bc.load(path)
+    assert part.runs["status"].tolist() == ["done", "failed", "pending", "done"]
+    assert part.points["run"].tolist() == [0, 3]
+    assert sweep() == whole and performed[4:] == [2] and [whole[k] for k in (0, 2, 3)] == runs
+
+
 @posix
 def test_a_full_disk_loses_nothing(unfinished, run, serial):
     """The limit lets the journal be read, but not the finished archive be written."""
