@@ -73,7 +73,8 @@ def simulate(
         model: A model, the path of a model file, or a built-in name.
         times: The end time, for 1001 even times from 0, or each step of a map; or the times themselves.
         starts: The states by name, or a list of such. What is left out comes from the model's start.
-        settings: Its `tolerance` is the relative error of a step.
+        settings: Its `tolerance` is the relative error of a step, and its `effort` multiplies the budget
+            of steps.
 
     A population never turns negative, and one that dies out in finite time stays at exactly 0.
     """
@@ -85,7 +86,11 @@ def simulate(
     trajectories = Rows(_trajectory(model.with_start(start), at, settings) for start in given)
     causes = {
         "diverged": "grows without bound",
-        "stuck": ("cannot be followed: it blows up, or leaves the range where the equations have a value"),
+        "stuck": "cannot be followed: it blows up, or leaves the range where the equations have a value",
+        "budget": (
+            f"has spent its budget of steps; raise --effort (in Python, Settings.effort) above "
+            f"{settings.effort:g}, or ask for a shorter time"
+        ),
     }
     notes = [
         f"After time {t.times[-1]:.6g} the solution from start {k + 1} {causes[t.end]}."

@@ -47,7 +47,7 @@ def _model(parser: Parser) -> None:
     _repeatable(parser, "--start", "STATE=VALUE", "a state's start value; repeatable")
     parser.add_argument("--period", metavar="TIME", help="the period of equations that use the time t")
     parser.add_argument("--use", metavar="SET", help="apply one of the model's named sets first")
-    parser.add_argument("--effort", metavar="FACTOR", help="multiply the budget of the interval searches")
+    parser.add_argument("--effort", metavar="FACTOR", help="multiply the budget of a search or a simulation")
 
 
 def _view(parser: Parser) -> None:

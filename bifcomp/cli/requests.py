@@ -114,7 +114,6 @@ def idle_flags(args: Namespace, model: Model) -> list[str]:
         ("cycles", varied != 1, "only a diagram reports families of cycles"),
         ("max_step", not varied, "no parameter is varied"),
         ("no_simulate", not varied, "no parameter is varied"),
-        ("effort", args.command == "simulate", "nothing is searched for"),
         ("workers", given.get("scheduler"), "the scheduler has its own"),
     )
     return [

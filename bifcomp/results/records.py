@@ -52,8 +52,8 @@ class Settings(Record):
             smaller for smoother figures; special points do not get more accurate.
         max_steps: The most steps in each direction along one branch, curve or family of cycles.
         tolerance: Newton's method stops at a correction of this size, relative to the scale.
-        effort: Multiplies the work budget of the interval searches. Raise it when a result says
-            that the budget was spent.
+        effort: Multiplies the work budget of the interval searches, and of `simulate`. Raise it when a
+            result says that the budget was spent.
         doublings: How many period doublings in a row are always followed onto the doubled cycles.
         simulate: Whether diagrams and maps look beyond equilibria, for cycles and other attractors.
     """
@@ -252,7 +252,7 @@ class Orbit(Record):
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Trajectory(_Columns):
-    """A solution in time. `end` is "time" if it ran to the last time, else "diverged" or "stuck".
+    """A solution in time. `end` is "time" if it ran to the last time, else "diverged", "stuck" or "budget".
 
     In a portrait, one that lies on an irregular attractor has the end "other".
     """

@@ -4,6 +4,8 @@ A rough first pass finds the typical size of each state, which sets the absolute
 tolerance bounds the error of each step, so in chaos the late values are not those of the given start.
 """
 
+import math
+
 import numpy as np
 
 from bifcomp.arrays import Floats
@@ -12,12 +14,11 @@ from bifcomp.kernels.integrator import DIVERGED, RUNNING
 from bifcomp.progress import Progress
 from bifcomp.results.records import Settings, Trajectory
 from bifcomp.systems.flow import Motion
+from bifcomp.systems.integration import SPENT
 from bifcomp.systems.system import System
 from bifcomp.tolerances import ABSENT, ROUGH
 
-_PARTS, _STEPS = 50, 3_000_000  # the parts in which progress is shown; the steps allowed for each
-
-
+_PARTS, _STEPS = 50, 3_000_000  # the parts in which progress is shown; the steps for each, at effort 1
 _FAR = 1e15  # times the domain: a series is followed until it has surely diverged
 _TYPICAL = 1e-3  # of a state's usual size: below this its errors count absolutely
 
@@ -44,7 +45,10 @@ def _integrate(
 
 
 def trajectory_of(system: System, times: Floats, settings: Settings) -> Trajectory:
-    """The solution from the model's own start. It ends early if it diverges or cannot be followed."""
+    """The solution from the model's start. It ends early if it diverges, is stuck or spends its budget.
+
+    The budget is the same for each of the parts into which the times are divided.
+    """
     model = system.model
     start = np.array([model.start[name] for name in model.states])
     for name, value, low in zip(model.states, start, system.domain[:, 0], strict=True):
@@ -61,9 +65,10 @@ def trajectory_of(system: System, times: Floats, settings: Settings) -> Trajecto
         _TYPICAL * np.maximum(np.median(sizes, axis=0), _TYPICAL * sizes.max(axis=0)),
         typical_sizes,
     )
-    path, end = _integrate(system, z, typical_sizes, times, settings.tolerance, _STEPS)
+    steps = math.ceil(_STEPS * settings.effort)
+    path, end = _integrate(system, z, typical_sizes, times, settings.tolerance, steps)
     states = system.states_at(path, np.empty((len(path), 0))) + 0.0
     states[0] = start
-    reason = {RUNNING: "time", DIVERGED: "diverged"}.get(end, "stuck")
+    reason = {RUNNING: "time", DIVERGED: "diverged", SPENT: "budget"}.get(end, "stuck")
     times = times[: len(path)]
     return Trajectory(values=system.columns(states, np.empty((len(path), 0)), times), times=times, end=reason)

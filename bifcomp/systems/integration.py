@@ -20,6 +20,7 @@ from bifcomp.systems.history import History
 from bifcomp.systems.machine_step import MachineStep
 from bifcomp.threads import share_out
 
+SPENT = 0  # beside the codes of the kernels, which are negative: a run has spent its budget
 STEPS_IN_A_PERIOD = 30  # of the forcing, as a rule
 # In steps times instructions, which take about 10 ns each. A longer batch repays waking the threads, and a
 # longer run is given to one so that it can be interrupted.
@@ -62,7 +63,7 @@ class Integrator:
         """Fill `rows` with each time, y and its speed. Returns their count, and RUNNING or why it ended."""
         count, end, _, steps = integrator.integrate(self._for(0), y, 1.0, times, budget, rows, math.inf)
         self._machine.steps += steps
-        return count, end
+        return count, SPENT if end == integrator.STUCK and steps >= budget else end
 
     def record(
         self, y: Floats, moves: int, sense: float = 1.0, until: float = math.inf

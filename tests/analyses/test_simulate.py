@@ -53,3 +53,17 @@ def test_a_blow_up_ends_the_series_and_says_so():
 def test_bad_input(times, start):
     with pytest.raises(bc.InputError):
         bc.simulate(bc.Model({"x": "-x"}), times, start)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [bc.Model({"x": "x*exp(1 - x)"}, time="discrete"), bc.Model({"x": "cos(t) - x"})],
+    ids=["map", "flow"],
+)
+def test_a_spent_budget_says_so_and_more_effort_reaches_the_end(model):
+    short, whole = (
+        bc.simulate(model, [0, 100, 10_000], {"x": 1}, settings=bc.Settings(effort=effort))
+        for effort in (1e-4, 0.1)
+    )
+    assert short.trajectories[0].end == "budget" and whole.trajectories[0].end == "time"
+    assert "After time 100 " in short.notes[-1] and "budget of steps; raise --effort" in short.notes[-1]
