@@ -128,3 +128,11 @@ def test_other_refusals():
 def test_a_models_own_t_and_mod_keep_their_meaning():
     model = bc.Model({"x": "mod(t, 1) - x"}, {"t": 2}, functions={"mod(a, b)": "a + b"})
     assert bc.equilibria(model)[0].state == approx({"x": 3})
+
+
+@pytest.mark.parametrize("window", [(0.005, 2), (0.2, 114.2)])
+def test_seasons_over_a_window_of_several_decades(window):
+    """The mean growth of a rare x is 6 - 4m. A warning from NumPy would fail this too."""
+    winter = boxed({"x": "x*if(mod(t, 10) < 6, 1 - x, -m)"}, {"m": 1}, 0, 2, period=10)
+    diagram = bc.diagram(winter, {"m": window})
+    assert kinds(diagram) == ["transcritical-of-cycles"] and places(diagram) == approx([1.5])
