@@ -5,6 +5,7 @@ standard output. With --json that holds one object and nothing else, and the war
 audit that fails is reported, but does not change the exit status.
 """
 
+import codecs
 import json
 import sys
 import threading
@@ -213,6 +214,15 @@ def compare(args: Namespace) -> int:
     return int(not agree)
 
 
+def _model_file(model: Any, as_sbml: bool) -> str:
+    """The text of a model file. Unless the output is UTF-8, as such files are, it is escaped to ASCII."""
+    text: str = model.to_sbml() if as_sbml else model.to_toml()
+    if codecs.lookup(sys.stdout.encoding or "utf-8").name == "utf-8":
+        return text
+    escape = "&#{};" if as_sbml else "\\U{:08x}"
+    return "".join(letter if letter.isascii() else escape.format(ord(letter)) for letter in text)
+
+
 def models(args: Namespace) -> int:
     if args.sbml and (args.json or not args.model):
         raise InputError("--sbml prints one model; name it, and leave out --json")
@@ -221,7 +231,7 @@ def models(args: Namespace) -> int:
         if args.json:
             _print_json(jsonable(model))
         else:
-            print(model.to_sbml() if args.sbml else model.to_toml(), end="")
+            print(_model_file(model, args.sbml), end="")
     elif args.json:
         _print_json({"models": jsonable(bifcomp.models())})
     else:

@@ -55,6 +55,8 @@ def load_model(source: str | os.PathLike[str]) -> Model:
     has_sections = re.search(r"^[ \t]*+\[[ \t]*+[A-Za-z]++[ \t]*+\]", text, re.MULTILINE)
     is_xpp = ".ode" in suffixes[-2:] or (".toml" not in suffixes and not has_sections)
     try:
+        if not text.strip():
+            raise InputError("the file is empty")
         if text.lstrip().startswith("<"):
             from bifcomp.modelling.sbml import read_sbml
 

@@ -100,6 +100,8 @@ class Model:
         return {name: value for name, value in self.parameters.items() if isinstance(value, str)}
 
     def _check_time(self) -> None:
+        if isinstance(self.time, str):
+            object.__setattr__(self, "time", self.time.strip().lower())
         if self.time not in ("continuous", "discrete"):
             raise EntryError("", "time", f'it is "continuous" or "discrete", not {values.shown(self.time)}')
         if self.period is None:

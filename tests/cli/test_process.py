@@ -121,3 +121,14 @@ def test_an_interrupt_that_was_dropped_is_raised_later(defer):
         assert steps == ["dropped"] * (not defer)
     finally:
         signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.parametrize(("encoding", "flags"), [("ascii", []), ("cp1252", []), ("cp1252", ["--sbml"])])
+def test_a_model_that_is_printed_to_a_narrow_terminal_loads(tmp_path, encoding, flags):
+    model = bc.Model({"x": "1 - x"}, title="Pérez\u2013Łukasz 𝄞", labels={"x": "α × β"})
+    (tmp_path / "given.toml").write_text(model.to_toml(), encoding="utf-8")
+    with (tmp_path / "printed").open("wb") as file:
+        words = [*COMMAND, "models", tmp_path / "given.toml", *flags]
+        subprocess.run(words, stdout=file, env=os.environ | {"PYTHONIOENCODING": encoding}, check=True)
+    printed = bc.load_model(tmp_path / "printed")
+    assert (printed.title, printed.labels) == (model.title, model.labels)

@@ -67,3 +67,12 @@ def test_what_is_no_model(tmp_path):
     ]:
         with pytest.raises(bc.InputError, match=message):
             bc.load_model(source)
+
+
+@pytest.mark.parametrize("name", ["m.xml", "m.toml", "m.ode", "m"])
+def test_an_empty_file_is_called_empty(refusal, name):
+    assert refusal("", name) == refusal(" \n", name) == ": the file is empty"
+
+
+def test_the_kind_of_time_is_read_in_any_case(load):
+    assert load('time = "DISCRETE"\n[equations]\nx = "x/2"') == bc.Model({"x": "x/2"}, time="discrete")
