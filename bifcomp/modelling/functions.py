@@ -144,3 +144,4 @@ FUNCTIONS |= {
     "heav": FUNCTIONS["heaviside"],
     "Heaviside": FUNCTIONS["heaviside"],
 }
+BUILT_IN = {*FUNCTIONS, "piecewise"}  # `resolve.py` builds that one from the terms of its conditions

@@ -34,6 +34,7 @@ SETTINGS = {
     "notes": (),
     "amounts": (),
 }
+AT_START = "_at_start"  # ends the name of a parameter that holds a state's start value for other formulas
 
 
 @dataclass(frozen=True)
@@ -219,10 +220,21 @@ class Model:
         return dataclasses.replace(self, domain={**self.domain, **changes})
 
     def with_start(self, mapping: Mapping[str, float] = {}, /, **named: float) -> "Model":
-        """Set the start values of states."""
+        """Set the start values of states.
+
+        Where `initial` gives x as the parameter x_at_start, that is set, and its ties follow.
+        """
         changes = {self._known(n, self.equations, "state"): v for n, v in {**mapping, **named}.items()}
-        initial = {name: text for name, text in self.initial.items() if name not in changes}
-        return dataclasses.replace(self, start={**self.start, **changes}, initial=initial)
+        numbers = sections.checked_table("start", changes, values.number)
+        parameters, initial = dict(self.parameters), dict(self.initial)
+        for name, value in numbers.items():
+            if (holder := initial.get(name, "")) in parameters and holder.rstrip("_") == name + AT_START:
+                parameters[holder] = value
+            else:
+                initial.pop(name, None)
+        return dataclasses.replace(
+            self, parameters=parameters, start={**self.start, **numbers}, initial=initial
+        )
 
     def with_period(self, period: float | str) -> "Model":
         """State the period of the equations in time, which an XPPAUT or SBML file cannot."""

@@ -90,6 +90,8 @@ class _Builder:
         if term.kind == "call" and term.text == "if" and len(term.parts) == 3:
             yes, no = (self.build(part, local, depth + 1) for part in term.parts[1:])
             return self._choose(term.parts[0], yes, no, local, depth + 1)
+        if term.kind == "call" and term.text == "piecewise" and term.text not in self.functions:
+            return self._piecewise(term, local, depth + 1)
         if term.kind == "chain" and term.signs[0] not in _ARITHMETIC:
             return self._choose(term, ONE, ZERO, local, depth + 1)
         args = [self.build(part, local, depth + 1) for part in term.parts]
@@ -101,6 +103,15 @@ class _Builder:
                 result = g.make(_ARITHMETIC[sign], result, arg)
             return result
         return g.make(ops.NEG if term.kind == "negative" else ops.POW, *args)
+
+    def _piecewise(self, term: Term, local: Mapping[str, int], depth: int) -> int:
+        """The first value whose condition holds, or else the last."""
+        if len(term.parts) % 2 == 0:
+            raise InputError(f"column {term.column}: write piecewise(value, condition, ..., otherwise)")
+        *values, result = (self.build(part, local, depth) for part in term.parts[::2])
+        for value, condition in zip(values[::-1], term.parts[-2::-2], strict=True):
+            result = self._choose(condition, value, result, local, depth)
+        return result
 
     def _choose(self, test: Term, yes: int, no: int, local: Mapping[str, int], depth: int) -> int:
         """The node that is `yes` where the test holds, and `no` elsewhere. A number holds unless it is 0."""
@@ -164,7 +175,7 @@ def _parsed(section: str, name: str, text: str) -> Term:
     except InputError as error:
         raise EntryError(section, name, str(error)) from None
     comma = re.search(r"(?<![\w.])[0-9]{1,20},[0-9]{1,20}", text)
-    if comma and any(t.text in ("min", "max") and len(t.parts) > 2 for t in walk(term)):
+    if comma and any(t.text in ("min", "max", "piecewise") and len(t.parts) > 2 for t in walk(term)):
         mends = f"{comma[0].replace(',', '.')} or {comma[0].replace(',', ', ')}"
         raise EntryError(section, name, f"'{comma[0]}' may be one number or two; write {mends}")
     return term

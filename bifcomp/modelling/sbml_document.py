@@ -1,62 +1,42 @@
 """Parse an SBML text with libSBML, and refuse what bifcomp cannot represent.
 
-A first pass with expat refuses a DOCTYPE, a required SBML package, and nesting or sizes that libSBML should
-not be given. Level 1 is converted to Level 2. Events, algebraic rules and fast reactions are refused. Only
-the errors that libSBML finds while reading are reported: its full consistency check is not run.
+`sbml_screening.py` goes over the text first. Submodels are flattened, and Level 1 is converted to Level 2.
+Events, algebraic rules and fast reactions are refused. Only the errors that libSBML finds while reading are
+reported: its full consistency check is run only on a model that is to be flattened.
 """
 
 import re
 from typing import Any
-from xml.parsers import expat
 
 from bifcomp.errors import InputError, shorten
-from bifcomp.modelling import limits
+from bifcomp.modelling.sbml_screening import Screening
 from bifcomp.modelling.xpp_lines import LineError
 
-_DEEPEST = 2 * limits.NESTING  # elements; libSBML reads them by recursion
-_COSMETIC = (range(10401, 10405), range(10801, 10806), range(99401, 99410))  # faults in notes and annotations
+# libSBML's codes for faults in notes and annotations, and for packages that it does not know.
+_COSMETIC = (range(10401, 10405), range(10801, 10806), range(99401, 99410), range(99107, 99109))
 
 
-def _screen(text: str) -> None:
-    """Refuse, with its line, XML that is damaged, is no plain SBML, or is unsafe to give to libSBML."""
-    parser = expat.ParserCreate(namespace_separator=" ")
-    children = [0]  # for the document and each open element, how many MathML children it has so far
-    operations = 0
+def _refuse_errors(document: Any, is_composed: bool) -> None:
+    """Raise the first error that libSBML has logged and that bears on the equations."""
+    packages = ("", "core", "comp") if is_composed else ("", "core")
+    for error in map(document.getError, range(document.getNumErrors())):
+        matters = error.getPackage() in packages and not any(error.getErrorId() in own for own in _COSMETIC)
+        if matters and (error.isError() or error.isFatal()):
+            detail = error.getMessage().strip().split("\n")[-1].strip()
+            raise LineError(error.getLine(), f"{error.getShortMessage().rstrip('.')}: {shorten(detail, 200)}")
 
-    def refuse(cause: str) -> None:
-        raise LineError(parser.CurrentLineNumber, cause)
 
-    def start(name: str, attributes: dict[str, str]) -> None:
-        nonlocal operations
-        if len(children) == 1 and name.rpartition(" ")[2] != "sbml":
-            refuse(f"this is XML, but no SBML: it begins with <{shorten(name.rpartition(' ')[2])}>")
-        for key, value in attributes.items() if len(children) == 1 else ():
-            if key.endswith(" required") and value.strip() in ("true", "1"):
-                package = re.findall(r"/([^/]+)/version[0-9]+ ", key) or [key]
-                refuse(
-                    f"the file requires the SBML package '{shorten(package[0])}', which bifcomp lacks; "
-                    "save it as plain SBML"
-                )
-        is_math = name.startswith("http://www.w3.org/1998/Math/MathML ")
-        if is_math:
-            children[-1] += 1
-            operations += 1
-        if len(children) > _DEEPEST or children[-1] > limits.STATES:
-            refuse(
-                f"elements nest more than {_DEEPEST} deep, "
-                f"or an operator has over {limits.STATES:,} operands, which is the limit"
-            )
-        limits.check(operations, 3 * limits.OPERATIONS, "elements of MathML")
-        children.append(0)
+def _flatten(document: Any) -> None:
+    """Replace submodels by their contents, whose ids become SUBMODEL__ID."""
+    import libsbml
 
-    parser.StartElementHandler, parser.EndElementHandler = start, lambda _: children.pop()
-    parser.StartDoctypeDeclHandler = lambda *_: refuse(
-        "a DOCTYPE is refused, as its entities could open other files; remove it"
-    )
-    try:
-        parser.Parse(text, True)
-    except expat.ExpatError as error:
-        raise LineError(error.lineno, f"the XML is damaged: {expat.ErrorString(error.code)}") from None
+    options = libsbml.ConversionProperties()
+    options.addOption("flatten comp", True)
+    options.addOption("abortIfUnflattenable", "none")  # other packages have been screened out
+    document.setConsistencyChecks(libsbml.LIBSBML_CAT_UNITS_CONSISTENCY, False)
+    if document.convert(options) != libsbml.LIBSBML_OPERATION_SUCCESS:
+        _refuse_errors(document, is_composed=True)
+        raise InputError("its submodels cannot be flattened; save it as plain SBML")
 
 
 def _refuse_what_we_lack(model: Any) -> None:
@@ -91,14 +71,13 @@ def document_of(text: str) -> Any:
         + "\n" * declaration[0].count("\n")
         + text[declaration.end() :]
     )
-    _screen(text)
-    document = libsbml.readSBMLFromString(text)
-    for error in map(document.getError, range(document.getNumErrors())):
-        if (error.isError() or error.isFatal()) and not any(error.getErrorId() in own for own in _COSMETIC):
-            detail = error.getMessage().strip().split("\n")[-1].strip()
-            raise LineError(error.getLine(), f"{error.getShortMessage().rstrip('.')}: {shorten(detail, 200)}")
+    screened = Screening(text)
+    document = libsbml.readSBMLFromString(screened.text)
+    _refuse_errors(document, screened.is_composed)
     if document.getModel() is None:
         raise InputError("the SBML file holds no model")
+    if screened.is_composed:
+        _flatten(document)
     if document.getLevel() == 1 and not document.setLevelAndVersion(2, 4, False):
         raise InputError("this SBML of Level 1 cannot be converted; save it as Level 2 or 3")
     _refuse_what_we_lack(document.getModel())

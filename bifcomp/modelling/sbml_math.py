@@ -1,8 +1,8 @@
 """Translate MathML, as libSBML holds it, into our own syntax trees.
 
-An operator that we lack is written with those that we have, such as sec as 1/cos, and `piecewise` as nested
-`if`. We have no literal for infinity or NaN, so they become exp(1000) and sqrt(-1). A `piecewise` without an
-`otherwise` is NaN where no piece applies. Delays are refused.
+An operator that we lack is written with those that we have, such as sec as 1/cos, and a short `piecewise` as
+nested `if`. We have no literal for infinity or NaN, so they become exp(1000) and sqrt(-1). A `piecewise`
+without an `otherwise` is NaN where no piece applies. Delays are refused.
 """
 
 import itertools
@@ -45,6 +45,7 @@ _FORMS = {name: f"{name}(a)" for name in _SAME.split()} | {
 }
 _RELATIONS = {"eq": "==", "neq": "!=", "lt": "<", "leq": "<=", "gt": ">", "geq": ">="}
 _FOLDS = {"plus": ("+", 0), "times": ("*", 1), "and": ("&", 1), "or": ("|", 0)}
+_MOST_NESTED = 20  # pieces or operands; more would take too much of the depth that a formula may have
 _form = cache(parse)
 
 
@@ -104,10 +105,14 @@ def _applied(kind: str, parts: list[Term]) -> Term:
             if len(parts) != 2
             else joined([_RELATIONS[kind]], parts)
         )
+    if kind == "xor" and len(parts) > _MOST_NESTED:
+        return filled("mod(a, 2)", _applied("plus", [filled("a != 0", part) for part in parts]))
     if kind == "xor":
         return reduce(lambda a, b: filled("a != (b != 0)", a, b), parts, numeral(0))
     if kind == "piecewise":
         result = parts[-1] if len(parts) % 2 else numeral(math.nan)
+        if len(parts) // 2 > _MOST_NESTED:
+            return Term("call", "piecewise", (*parts[: len(parts) // 2 * 2], result))
         for value, condition in reversed(list(zip(parts[::2], parts[1::2], strict=False))):
             result = filled("if(a, b, c)", condition, value, result)
         return result

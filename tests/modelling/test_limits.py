@@ -25,7 +25,7 @@ def numbered(line, count):
 
 PAST_A_LIMIT = {
     "size.toml": (toml("x", "#" * limits.FILE_BYTES), "2,000,000 bytes"),
-    "lines.toml": ("\r" * LONG, "100,000 lines"),
+    "lines.toml": ("\r" * LONG + "#", "100,000 lines"),
     "states.toml": ("[equations]\n" + numbered('x{k} = "1"', 2001), "2,000 states"),
     "entries.toml": (toml("x", "[parameters]\n" + numbered("p{k} = 1", 90_000)), "20,000 entries"),
     "brackets.toml": (toml("(" * 5000 + "x" + ")" * 5000), "100 deep"),

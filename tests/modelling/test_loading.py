@@ -69,7 +69,7 @@ def test_what_is_no_model(tmp_path):
             bc.load_model(source)
 
 
-@pytest.mark.parametrize("name", ["m.xml", "m.toml", "m.ode", "m"])
+@pytest.mark.parametrize("name", ["m.xml", "m.toml", "m.ode", "m.txt"])
 def test_an_empty_file_is_called_empty(refusal, name):
     assert refusal("", name) == refusal(" \n", name) == ": the file is empty"
 

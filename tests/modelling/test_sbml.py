@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 import bifcomp as bc
+from bifcomp.modelling.functions import FUNCTIONS
 from tests.helpers import places
 
 
@@ -121,7 +122,11 @@ def test_a_growing_compartment_dilutes(load):
         ("xor(x > 1, true, true) + implies(false, false) + max(x, 1, 4)", 6),
         ("arccot(x) + csch(x) + exponentiale", math.atan(0.5) + 1 / math.sinh(2) + math.e),
         ("+".join(["x"] * 500), 1000),
+        ("piecewise(" + "".join(f"{k}, 50*x < {k}, " for k in range(120)) + "-1)", 101),
+        ("xor(" + "x > 1, " * 1001 + "false)", 1),
+        ("0 < (" * 5 + "x/2" + ") < 2" * 5, 1),
     ],
+    ids=lambda value: str(value)[:20],
 )
 def test_mathml(load, rates, formula, value):
     text = sbml(listed("Parameters", parameter("x", 2)), listed("Rules", rule("rateRule", "x", formula)))
@@ -131,7 +136,26 @@ def test_mathml(load, rates, formula, value):
 TRIGGER = f'<trigger initialValue="true" persistent="true">{math_of("time > 1")}</trigger>'
 EVENT = f'<event id="kick" useValuesFromTriggerTime="true">{TRIGGER}</event>'
 X = listed("Parameters", parameter("x", 2))
-COMP = 'xmlns:comp="http://www.sbml.org/sbml/level3/version1/comp/version1" comp:required="true"'
+
+
+def package(name, required="true"):
+    space = f"http://www.sbml.org/sbml/level3/version1/{name}/version1"
+    return f'xmlns:{name}="{space}" {name}:required="{required}"'
+
+
+def submodels(*models):
+    own = (f'<comp:submodel comp:id="part{k}" comp:modelRef="{name}"/>' for k, name in enumerate(models))
+    return f"<comp:listOfSubmodels>{''.join(own)}</comp:listOfSubmodels>" if models else ""
+
+
+def definition(name, *models, body=""):
+    return f'<comp:modelDefinition id="{name}">{body}{submodels(*models)}</comp:modelDefinition>'
+
+
+def composed(*definitions, main=""):
+    """A file whose model holds the submodel a, as part0."""
+    others = f"<comp:listOfModelDefinitions>{''.join(definitions)}</comp:listOfModelDefinitions>"
+    return sbml(main + submodels("a"), version=1, head=package("comp")).replace("</sbml>", others + "</sbml>")
 
 
 @pytest.mark.parametrize(
@@ -141,7 +165,13 @@ COMP = 'xmlns:comp="http://www.sbml.org/sbml/level3/version1/comp/version1" comp
         (sbml(X, listed("Rules", rule("rateRule", "x", "delay(x, 1)"))), "line 6: .* a delay"),
         (sbml(X, listed("Rules", f"<algebraicRule>{math_of('x - 1')}</algebraicRule>")), "an algebraic rule"),
         (sbml(listed("Reactions", reaction("r", "", "", "1", more='fast="true"')), version=1), "'r' is fast"),
-        (sbml(head=COMP), "line 2: .* package 'comp'"),
+        (sbml("<qual:listOfTransitions/>", head=package("qual")), "line 5: .* package 'qual'"),
+        (sbml(X, listed("Rules", rule("rateRule", "x", "normal(0, 1)")), head=package("distrib")), "normal"),
+        (sbml(X, listed("Rules", rule("rateRule", "x", "0 < (" * 30 + "x" + ") < 2" * 30))), "the limit"),
+        (composed(definition("a", "b"), definition("b", "a")), "itself part of"),
+        (composed(*(definition("a" * k, "a" * (k + 1), "a" * (k + 1)) for k in range(1, 40))), "the limit"),
+        (composed(definition("b")), "line 5: .*modelRef"),
+        (composed('<comp:externalModelDefinition comp:id="a" comp:source="m.xml"/>'), "another file"),
         (
             sbml(X, listed("Rules", rule("rateRule", "x", "y"))),
             "line 6: .* 'y', which the file does not define",
@@ -157,6 +187,84 @@ COMP = 'xmlns:comp="http://www.sbml.org/sbml/level3/version1/comp/version1" comp
 def test_what_cannot_be_honoured_is_refused_by_name(load, text, cause):
     with pytest.raises(bc.InputError, match=cause):
         load(text, "m.xml")
+
+
+DECAY = (
+    listed("Species", species("A", 'initialConcentration="1"')),
+    listed("Parameters", parameter("k", 3)),
+    listed("Reactions", reaction("r", "A", "", "cell*k*A")),
+)
+BAD_LAYOUT = """<layout:listOfLayouts><layout:layout>
+<layout:dimensions layout:width="wide"/><layout:unheard_of/></layout:layout></layout:listOfLayouts>"""
+OLD_LAYOUT = """<annotation><listOfLayouts xmlns="http://projects.eml.org/bcb/sbml/level2">
+<layout><dimensions width="wide"/></layout></listOfLayouts></annotation>"""
+UNCERTAIN = "<distrib:listOfUncertainties><distrib:uncertainty/></distrib:listOfUncertainties>"
+
+
+@pytest.mark.parametrize(
+    ("extra", "head"),
+    [
+        ("", package("comp")),
+        ("", package("distrib")),
+        ("", package("unheard")),
+        (UNCERTAIN, package("distrib")),
+        (BAD_LAYOUT, package("layout", "false")),
+        (BAD_LAYOUT, package("layout", "false").split()[0]),
+        (OLD_LAYOUT + "<notes>é<b/></notes>", ""),
+    ],
+    ids=range(7),
+)
+def test_what_changes_no_equation_is_passed_over(load, extra, head):
+    assert load(sbml(*DECAY, extra, head=head), "m.xml") == load(sbml(*DECAY), "m.xml")
+
+
+def test_lines_keep_their_numbers_after_a_layout(refusal):
+    rules = listed("Rules", rule("rateRule", "x", "y"))
+    assert "line 8: " in refusal(sbml(BAD_LAYOUT, X, rules, head=package("layout", "false")), "m.xml")
+
+
+def test_submodels_are_flattened(load, rates):
+    inner = listed("Parameters", parameter("x", 2), parameter("k", 1))
+    inner += listed("Rules", rule("rateRule", "x", "-k*x"))
+    replaced = '<comp:replacedElement comp:submodelRef="part0" comp:idRef="k"/>'
+    outer = parameter("rate", 5).replace(
+        "/>", f"><comp:listOfReplacedElements>{replaced}</comp:listOfReplacedElements></parameter>"
+    )
+    model = load(composed(definition("a", body=inner), main=listed("Parameters", outer)), "m.xml")
+    assert model.states == ("part0__x",) and rates(model) == [-10]
+
+
+def test_what_a_reaction_leaves_open_is_noted(load, rates):
+    text = sbml(
+        listed("Species", species("A", 'initialAmount="2"'), species("E", 'initialAmount="2"', "c")),
+        listed("Reactions", reaction("r", "AE", "", "6").replace('stoichiometry="1"', "")),
+    )
+    model = load(text, "m.xml")
+    assert rates(model) == [-3] and model.notes == (
+        "The file gives no stoichiometry for A in r, so it is 1.",
+        "Reactions do not change E, which the file calls constant.",
+    )
+
+
+def test_a_parameter_that_is_nan_is_named_if_a_rate_needs_it(load, refusal):
+    text = sbml(*DECAY).replace("</listOfParameters>", parameter("idle", "NaN") + "</listOfParameters>")
+    assert load(text, "m.xml").states == ("A",)
+    assert "line 6: the value of 'k' is NaN" in refusal(text.replace('value="3"', 'value="NaN"'), "m.xml")
+
+
+def test_an_initial_assignment_follows_the_start(load):
+    text = sbml(
+        listed("Species", species("S", 'initialConcentration="990"'), species("I", 'initialAmount="20"')),
+        listed("Parameters", parameter("N", 0)),
+        listed("InitialAssignments", rule("initialAssignment", "N", "S + I")),
+        listed("Reactions", reaction("catch", "S", "I", "2*S*I/N"), reaction("heal", "I", "S", "I")),
+    )
+    model = load(text, "m.xml")
+    for own in (model, load(model.to_toml()), load(model.to_sbml(), "again.xml")):
+        for start, half in [({}, 500), ({"S": 1990}, 1000), ({"I": 210}, 600)]:
+            (stable,) = (e for e in bc.equilibria(own.with_start(start)) if e.stable)
+            assert stable.state == approx({"S": half, "I": half})
+    assert bc.simulate(model, 200, {"S": 1990})["I"][-1] == approx(1000)
 
 
 def test_a_state_that_only_accumulates_is_named(load):
@@ -183,7 +291,7 @@ ODD = bc.Model(
     {"α": "hill(α, n)*expm1(-y) - max(α, y, 0.3, w) + cos(t)", "y": "if(α > 1, w, -y) + mod(α, 2)"},
     {"n": 2, "m": "n/3"},
     definitions={"w": "m*y^2 + atan2(y, α)"},
-    functions={"hill(x, k)": "m*x^k/(1 + x^k)"},
+    functions={"hill(x, k)": "m*x^k/(1 + x^k) + sin(t)"},
     outputs={"w": "2*w", "total": "α + y"},
     initial={"y": "m + 1"},
     period="2*pi",
@@ -215,3 +323,37 @@ def test_a_fold_survives_the_round_trip_and_a_map_is_refused(load):
     assert places(bc.diagram(load(model.to_sbml(), "m.xml"), {"p": (-1, 1)})) == approx([0], abs=1e-9)
     with pytest.raises(bc.InputError, match="no discrete generations"):
         bc.load_model("ricker").to_sbml()
+
+
+def test_a_tie_is_written_only_where_it_was_typed(load, rates):
+    model = bc.Model({"x": "2*a - b*x"}, {"a": 1, "b": "2*a", "c": "a"}, definitions={"half": "x/2"})
+    back = load(model.to_sbml(), "m.xml")
+    assert back.equations == model.equations and back.parameters == {**model.parameters, "habitat": 1}
+    assert rates(back.with_parameters(b=5), x=1) == [-3]
+
+
+CALLS = [
+    f"{name}({', '.join(['x/9 + (x > 0)*(y > 0)' if 'acosh' not in name else 'x^2', 'y', 'x'][:count])})"
+    for name, function in FUNCTIONS.items()
+    if "erf" not in name and name != "time" and (count := function.arguments or 3)
+]
+
+
+def test_every_function_and_operator_is_written_with_its_meaning(load, rates):
+    formulas = [
+        *CALLS,
+        "atan2(0*y, x) + piecewise(1, x > 2, 2, y, 3) + (x | 0) + if((x < y) & (y != 1), pi, 1e-3)",
+        "-x^-2 - (y - x) + x/y/3*x*y/(x*y)/7 - 1 + y - x",
+        " - ".join(["x"] * 2500),
+        "outer(y) + ln(3)",
+    ]
+    model = bc.Model(
+        {"x": "0", "y": "0"} | {f"f{k}": formula for k, formula in enumerate(formulas)},
+        {"k": 2},
+        functions={"outer(x)": "k*inner(x + 1)", "inner(k)": "k - x", "ln(x)": "5*x"},
+    )
+    back = load(model.to_sbml(), "m.xml")
+    for state in ({"x": 1.5, "y": -0.7}, {"x": -2.5, "y": 0.4}):
+        assert rates(back, **state) == approx(rates(model, **state), rel=1e-12, nan_ok=True)
+    with pytest.raises(bc.InputError, match="no error function"):
+        bc.Model({"x": "erfc(x)"}).to_sbml()
