@@ -48,6 +48,7 @@ class Draft:
     clock: Clock
     notes: list[str]
     defaulted: list[str]
+    volumes: Nodes = ()  # of the states, if conservation laws need them; see `preparation.volumes`
 
     def field_with(self, **changes: Any) -> Field:
         """The changes stay, for the steps that follow. Equal parts give the same field, with its tapes."""

@@ -20,6 +20,7 @@ from bifcomp.preparation import survey
 from bifcomp.preparation.draft import Draft, Parts, sides_of
 from bifcomp.preparation.reduction import NO_REDUCTION, eliminate
 from bifcomp.preparation.specialising import specialised_rates
+from bifcomp.preparation.volumes import with_volumes
 from bifcomp.preparation.windows import Vary, read_windows
 from bifcomp.results.window import Window
 from bifcomp.systems.field import AWAY, ONE_SIDED, Field, Indices
@@ -131,6 +132,7 @@ def _system_of(model: Model, windows: tuple[Window, ...], analysed: bool) -> Sys
     laws, preference = np.empty((0, len(domain))), list[int]()
     if analysed:
         laws, preference = survey.laws_of(raw, field.interior.factored, domain, draft.inputs, draft.ranges)
+        laws = with_volumes(draft, raw, domain, laws)
     dying = _species_of(field, domain, laws)
     species = tuple(model.states[i] for i in sorted(dying))
     rivals = len(dying.intersection(field.interior.factored)) > 1

@@ -10,6 +10,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from bifcomp.algebra.graph import ONE
 from bifcomp.arrays import Array, Floats
 from bifcomp.errors import InputError
 from bifcomp.kernels.evaluate import evaluate
@@ -33,34 +34,50 @@ def _reduced(
     gone: Nodes,
     weights: tuple[tuple[Fraction, ...], ...],
     totals: Nodes,
+    volumes: Nodes,
 ) -> tuple[Nodes, Nodes]:
     """The rates of the states that are kept, and the walls that the ranges of the others make."""
     g = resolved.graph
     kept = [i for i in range(len(states)) if i not in gone]
-    terms = [*totals, *(states[i] for i in kept)]
-    values = [g.dot(map(g.constant, row), terms) for row in weights]
+    values = []
+    for row, volume in zip(weights, (volumes[i] for i in gone), strict=True):
+        ratios = (ONE if volumes[i] == volume else g.div(volumes[i], volume) for i in kept)
+        terms = [*(g.div(total, volume) for total in totals), *map(g.mul, ratios, (states[i] for i in kept))]
+        values.append(g.dot(map(g.constant, row), terms))
     lows, highs = (programs.variables(g, name, len(gone)) for name in ("low", "high"))
     walls = [*map(g.sub, values, lows), *map(g.sub, highs, values)]
     eliminated = {states[i]: value for i, value in zip(gone, values, strict=True)}
     return tuple(g.substitute([rates[i] for i in kept], eliminated)), tuple(walls)
 
 
-def _total(draft: Draft, law: Floats, name: str) -> int:
+def _amounts(draft: Draft, volumes: Nodes) -> list[str]:
+    """What a note calls each state times its volume."""
+    named = {node: name for name, node in reversed(draft.model._resolved.names.items())}
+    return [
+        state if volume == ONE else f"{named.get(volume, f'(the divisor of {state})')}*{state}"
+        for state, volume in zip(draft.model.states, volumes, strict=True)
+    ]
+
+
+def _total(draft: Draft, law: Floats, name: str, volumes: Nodes) -> int:
     """The node that holds a conserved total: a parameter of this name, or a formula in the start state."""
     model, resolved, varied = draft.model, draft.model._resolved, draft.parts.parameters
     g, used = resolved.graph, resolved.graph.mask(resolved.rates)
+    shared = {volumes[i] for i in np.flatnonzero(law)}
+    if len(shared) == 1 and ONE not in shared:  # within one volume, the total is that of the states
+        return g.mul(shared.pop(), _total(draft, law, name, (ONE,) * len(law)))
     while name in resolved.names and (
         not isinstance(model.parameters.get(name), float) or g.uses[g.variable(name)] & used
     ):
         name += "_"
-    node, text = g.variable(name), describe(law, model.states)
+    node, text = g.variable(name), describe(law, _amounts(draft, volumes))
     if name in model.parameters:
         origin = "varied" if node in varied else f"{draft.inputs[node]:.12g}"
     elif any(state in model.start for state, weight in zip(model.states, law, strict=True) if weight):
         draft.inputs[node] = float(law @ [model.start.get(state, 0.0) for state in model.states])
         origin = f"{draft.inputs[node]:.12g}, from the start state"
         starts = (resolved.initial.get(s, g.constant(model.start.get(s, 0.0))) for s in model.states)
-        if g.uses[formula := g.dot(map(g.constant, law), starts)] & g.mask(varied):
+        if g.uses[formula := g.dot(map(g.constant, law), map(g.mul, volumes, starts))] & g.mask(varied):
             draft.notes.append(f"{text} is conserved; its value follows the start state as that is varied.")
             return formula
     else:
@@ -71,11 +88,11 @@ def _total(draft: Draft, law: Floats, name: str) -> int:
     return node
 
 
-def _largest(draft: Draft, totals: Nodes) -> Floats:
-    """The size of each total, over a grid in the windows."""
+def _over_windows(draft: Draft, nodes: Nodes) -> Floats:
+    """A column for each node, with its values on a grid in the windows."""
     places = list(itertools.product(*(window.at(np.linspace(0, 1, 9)) for window in draft.windows)))
-    tape = totals_tape(draft.model._resolved, draft.parts.parameters, totals).bind(draft.inputs)
-    return np.abs(np.nan_to_num(evaluate(tape, np.array(places))[:, :, 0])).max(axis=0)
+    tape = totals_tape(draft.model._resolved, draft.parts.parameters, nodes).bind(draft.inputs)
+    return np.nan_to_num(evaluate(tape, np.array(places))[:, :, 0])
 
 
 def _narrow_defaults(draft: Draft, domain: Floats, laws: Floats, largest: Floats) -> None:
@@ -96,11 +113,14 @@ def eliminate(draft: Draft, domain: Floats, exact_laws: Array, preference: list[
     gone, kept = list(solved), [i for i in range(len(states)) if i not in solved]
     if not kept:
         raise InputError("no state ever changes at these parameter values, so every point is an equilibrium")
-    totals = tuple(_total(draft, law, f"total{k + 1 if len(laws) > 1 else ''}") for k, law in enumerate(laws))
-    largest, weights = _largest(draft, totals), tuple(map(tuple, solved.values()))
-    _narrow_defaults(draft, domain, laws, largest)
-    reduction = Reduction(gone, np.array(weights, dtype=float), totals)
-    rates, walls = _reduced(resolved, states, draft.parts.rates, tuple(gone), weights, totals)
+    volumes = draft.volumes or (ONE,) * len(states)
+    names = [f"total{k + 1}" for k in range(len(laws))] if len(laws) > 1 else ["total"]
+    totals = tuple(_total(draft, law, name, volumes) for law, name in zip(laws, names, strict=True))
+    largest, weights = np.abs(_over_windows(draft, totals)).max(axis=0), tuple(map(tuple, solved.values()))
+    least_volumes = _over_windows(draft, volumes).min(axis=0) if draft.volumes else 1.0
+    _narrow_defaults(draft, domain, laws * least_volumes, largest)
+    reduction = Reduction(gone, np.array(weights, dtype=float), totals, draft.volumes)
+    rates, walls = _reduced(resolved, states, draft.parts.rates, tuple(gone), weights, totals, volumes)
     for k, (low, high) in enumerate(domain[gone]):
         slack = NEGLIGIBLE * min(high - low, np.abs(reduction.weights[k, : len(laws)]) @ largest or 1.0)
         draft.inputs[resolved.graph.variable(f"low {k}")] = low - slack

@@ -49,11 +49,12 @@ def _variables(resolved: Resolved, name: str, count: int) -> list[int]:
 
 class Reduction(NamedTuple):
     """The states that conservation laws eliminate. Each is a row of `weights` times the totals and the
-    rest."""
+    rest. If there are `volumes`, that holds for each state times its own."""
 
     gone: list[int]
     weights: Floats
     totals: Nodes
+    volumes: Nodes = ()
 
 
 # From phases and parameters: the time, and its pace.
@@ -135,8 +136,8 @@ class System:
         z[:, face.alive] = u[:, : len(face.alive)]
         return z
 
-    def _totals_at(self, parameters: Floats) -> Floats:
-        tape = self.bind(totals_tape(self._resolved, self._varied, self.reduction.totals))
+    def _values_at(self, nodes: Nodes, parameters: Floats) -> Floats:
+        tape = self.bind(totals_tape(self._resolved, self._varied, nodes))
         return evaluate(tape, parameters)[:, :, 0]
 
     def states_at(self, z: Floats, parameters: Floats) -> Floats:
@@ -144,9 +145,15 @@ class System:
         kept = np.sign(z) * np.abs(z) ** self.powers if self._rooted else z
         if not self.gone:
             return kept
-        terms = np.column_stack([self._totals_at(parameters), kept])
+        volumes = np.ones((1, len(self.domain)))
+        if self.reduction.volumes:
+            volumes = self._values_at(self.reduction.volumes, parameters)
+        amounts = kept * np.delete(volumes, self.gone, axis=1)
+        terms = np.column_stack([self._values_at(self.reduction.totals, parameters), amounts])
         others = terms @ self.reduction.weights.T
         others[np.abs(others) < _CANCELLED * (np.abs(terms) @ np.abs(self.reduction.weights.T))] = 0
+        with np.errstate(all="ignore"):  # a window may reach down to a volume of 0
+            others /= volumes[:, self.gone]
         states = np.empty((len(z), len(self.domain)))
         states[:, self.kept], states[:, self.gone] = kept, others
         return states

@@ -88,6 +88,29 @@ def test_a_total_follows_the_parameter_that_sets_the_start(load):
     assert branch["A"] == approx(branch["all"] / 3)
 
 
+@pytest.mark.parametrize("home", ["cell", "room"])
+@pytest.mark.parametrize("given", ["Amount", "Concentration"])
+def test_a_total_follows_the_size_of_a_compartment(load, home, given):
+    """A and B even out between two compartments, and C and D within one."""
+    text = sbml(
+        listed(
+            "Species",
+            species("A", 'initialConcentration="1"'),
+            species("B", f'initial{given}="3"', home="room"),
+            *(species(name, 'initialConcentration="1"', home="room") for name in "CD"),
+        ),
+        listed("Reactions", reaction("door", "A", "B", "A - B"), reaction("turn", "C", "D", "3*C - D")),
+    ).replace("<compartment ", '<compartment id="room" size="5" constant="true"/><compartment ')
+    model = load(text, "m.xml")
+    diagram = bc.diagram(model, {home: (0.1, 8)})
+    (branch,) = diagram.branches
+    cell, room = (branch[name] if name == home else model.parameters[name] for name in ("cell", "room"))
+    even = (cell + (3 if given == "Amount" else 3 * room)) / (cell + room)
+    assert branch["A"] == approx(even) and branch["B"] == approx(even) and branch["D"] == approx(1.5)
+    assert (branch[home].min(), branch[home].max()) == approx((0.1, 8)) and diagram.audit.verdict == "passed"
+    assert f"{home}*" in " ".join(diagram.notes) and "C + D is conserved" in " ".join(diagram.notes)
+
+
 def test_a_display_name_is_taken_and_shown_as_text(load):
     diagram = bc.diagram(load(SWITCH, "m.xml").with_start({"Active form": 3}), {"<b>$x$ supply": (1, 2)})
     assert diagram.windows[0].name == "p_1" and "Active form" in str(diagram)
