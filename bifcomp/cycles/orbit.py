@@ -12,6 +12,7 @@ import numpy as np
 
 from bifcomp.arrays import LANES, Floats
 from bifcomp.kernels.meshes import DEGREE, FEWEST_INTERVALS, MONOMIALS, NODES, WEIGHTS
+from bifcomp.tolerances import NEGLIGIBLE
 
 
 class Orbit(NamedTuple):
@@ -65,6 +66,8 @@ def generations(y: Floats, parameters: Floats) -> Orbit:
 
 def orbit_along(path: Callable[[Floats], Floats], steps: Floats, each: int, parameters: Floats) -> Orbit:
     """Sample a function of time as an orbit, with an interval for about `each` of the rising `steps`."""
+    is_new = np.diff(steps) > NEGLIGIBLE * (steps[-1] - steps[0])  # at a jump, a step may take no time
+    steps = np.concatenate([steps[:1], steps[1:][is_new][:-1], steps[-1:]])
     count = max(LANES * math.ceil(len(steps) / each / LANES), FEWEST_INTERVALS)
     mesh = np.interp(np.linspace(0, len(steps) - 1, count + 1), np.arange(len(steps)), steps)
     return _sampled(path, mesh, parameters)

@@ -204,7 +204,8 @@ class Catalogue:
         """Where the clock ticks: a small box around the most central of the points."""
         capture, centre = np.zeros((3, self.n)), z[np.argmin(np.abs(z - median(z)).sum(axis=1))]
         scale = np.where(self.motion.logs & (centre > 0), 2 * centre, self.scale(centre))
-        gaps = (np.abs(np.vstack([z, self.places]) - centre) / scale).max(axis=1)
+        with np.errstate(over="ignore"):  # from a species that is all but absent, any gap is vast
+            gaps = (np.abs(np.vstack([z, self.places]) - centre) / scale).max(axis=1)
         reach = NEARBY if usual else min(NEARBY, 0.2 * gaps[gaps > 0].min(initial=1.0))
         capture[CENTRE], capture[REACH] = centre, scale * reach
         return capture

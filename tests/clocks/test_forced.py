@@ -136,3 +136,8 @@ def test_seasons_over_a_window_of_several_decades(window):
     winter = boxed({"x": "x*if(mod(t, 10) < 6, 1 - x, -m)"}, {"m": 1}, 0, 2, period=10)
     diagram = bc.diagram(winter, {"m": window})
     assert kinds(diagram) == ["transcritical-of-cycles"] and places(diagram) == approx([1.5])
+
+
+def test_a_step_of_no_length_at_the_change_of_season_gives_no_warning():
+    winter = boxed({"x": "x*if(mod(t, 10) < 6, 1 - x, -m)", "y": "(1 - y)/1000"}, {"m": 1}, 0, 2, period=10)
+    assert places(bc.diagram(winter, {"m": (0.2, 3)})) == approx([1.5])

@@ -7,6 +7,10 @@ import pytest
 from pytest import approx
 
 import bifcomp as bc
+from bifcomp.preparation.prepare import prepare
+from bifcomp.simulation.sections import search_for
+from bifcomp.simulation.simulator import Simulator
+from bifcomp.systems.scaling import Scaling
 from tests.helpers import areas, boxed, kinds, labels, places
 
 QUICK = bc.Settings(simulate=False)
@@ -150,3 +154,11 @@ def test_time_is_counted_in_whole_steps():
         bc.simulate(LOGISTIC, [0, 0.5], {"x": 0.1})
     with pytest.raises(bc.InputError, match="flows without forcing only"):
         bc.diagram(LOGISTIC, {"r": (1, 2)}, engine="pycont")
+
+
+def test_a_cycle_on_which_a_species_is_all_but_absent_gives_no_warning():
+    """Its numbers are so small that the distance to others, as a multiple of them, overflows."""
+    model = mapped({"x": "3.2*x*(1 - x)", "y": "y/2"}, {}, 0, 1)
+    search = search_for(Simulator(Scaling(prepare(model), np.ones(2))), np.empty(0), [])
+    capture = search._capture_on(np.array([[0.5, 1e-320], [0.5, 1e-320], [0.8, 0.5]]))
+    assert np.isfinite(capture).all()
