@@ -14,6 +14,7 @@ from bifcomp.modelling.xpp_lines import LineError
 
 # libSBML's codes for faults in notes and annotations, and for packages that it does not know.
 _COSMETIC = (range(10401, 10405), range(10801, 10806), range(99401, 99410), range(99107, 99109))
+_TOO_NEW = "The L3 package"  # in the error for a file of Level 2 that declares one, which it cannot use
 
 
 def _refuse_errors(document: Any, is_composed: bool) -> None:
@@ -21,7 +22,7 @@ def _refuse_errors(document: Any, is_composed: bool) -> None:
     packages = ("", "core", "comp") if is_composed else ("", "core")
     for error in map(document.getError, range(document.getNumErrors())):
         matters = error.getPackage() in packages and not any(error.getErrorId() in own for own in _COSMETIC)
-        if matters and (error.isError() or error.isFatal()):
+        if matters and _TOO_NEW not in error.getMessage() and (error.isError() or error.isFatal()):
             detail = error.getMessage().strip().split("\n")[-1].strip()
             raise LineError(error.getLine(), f"{error.getShortMessage().rstrip('.')}: {shorten(detail, 200)}")
 
@@ -63,6 +64,8 @@ def _refuse_what_we_lack(model: Any) -> None:
 def document_of(text: str) -> Any:
     import libsbml
 
+    if re.match(r"\s*<(?:!doctype\s+)?html", text, re.IGNORECASE):
+        raise InputError("this is a web page, and no SBML; download the model's own file")
     declaration = re.match(r"\s*(?:<\?xml[^>]*>)?", text)
     assert declaration
     # The text is decoded already, so the encoding that it declares is replaced. Lines keep their numbers.

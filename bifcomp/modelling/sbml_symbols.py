@@ -53,6 +53,8 @@ class Symbols:
         self.lines: dict[str, int] = {}  # every name that is taken, with its line in the file
         self.labels: dict[str, str] = {}
         self.functions: dict[str, str] = {}
+        self._bodies: dict[str, Term] = {}  # of the functions, each under a key such as "f()"
+        self._arguments: dict[str, set[str]] = {}
         self.species, self.reactions = list(model.getListOfSpecies()), list(model.getListOfReactions())
         self.changes = [
             (r, sign, s)
@@ -125,9 +127,9 @@ class Symbols:
         for function in (own for own in model.getListOfFunctionDefinitions() if own.getBody()):
             names = [function.getArgument(k).getName() for k in range(function.getNumArguments())]
             head = f"{self._calls[function.getId()]}({', '.join(names)})"
-            self.functions[head] = unparse(
-                self._math(function, {name: name for name in names}, function.getBody())
-            )
+            body = self._math(function, {name: name for name in names}, function.getBody())
+            self.functions[head], key = unparse(body), f"{self._calls[function.getId()]}()"
+            self._bodies[key], self._arguments[key] = body, set(names)
             self.lines[head] = function.getLine()
         for part in (
             own for own in (*model.getListOfRules(), *model.getListOfInitialAssignments()) if own.isSetMath()
@@ -256,10 +258,14 @@ class Symbols:
         return rates
 
     def moving(self, changed: set[str]) -> set[str]:
-        """The `changed` names, the time, and every name whose rule depends on any of those."""
+        """The `changed` names, the time, and every name whose rule depends on any of those.
+
+        Some files use the time within a function, so that counts too.
+        """
         users, queue = defaultdict[str, list[str]](list), ["", *changed]
-        for name, rule in self.rules.items():
-            for used in names_in(rule):
+        for name, rule in (self.rules | self._bodies).items():
+            calls = {f"{part.text}()" for part in walk(rule) if part.kind == "call"}
+            for used in names_in(rule) - self._arguments.get(name, set()) | calls:
                 users[used].append(name)
         for name in queue:
             queue += users.pop(name, [])

@@ -203,7 +203,8 @@ def composed(*definitions, main=""):
         (sbml(X.replace('"2"', '"two"')), "line 5: "),
         (sbml("<a>" * 300 + "</a>" * 300), "the limit"),
         (sbml().replace("\n", '\n<!DOCTYPE s [<!ENTITY e SYSTEM "m.xml">]>', 1), "line 2: a DOCTYPE"),
-        ("<html></html>", "no SBML"),
+        ("<svg></svg>", "no SBML"),
+        ("\n<!doctype html>\n<html><br></html>", "a web page"),
     ],
     ids=lambda text: text[-20:],
 )
@@ -239,6 +240,26 @@ UNCERTAIN = "<distrib:listOfUncertainties><distrib:uncertainty/></distrib:listOf
 )
 def test_what_changes_no_equation_is_passed_over(load, extra, head):
     assert load(sbml(*DECAY, extra, head=head), "m.xml") == load(sbml(*DECAY), "m.xml")
+
+
+def test_level_2_may_declare_a_layout_of_level_3(load, rates):
+    head = 'xmlns="http://www.sbml.org/sbml/level2/version4" level="2" version="4" '
+    head += package("layout", "false")
+    rules = listed("Rules", rule("rateRule", "x", "-x"))
+    assert rates(load(f"<sbml {head}><model>{X}{rules}</model></sbml>", "m.xml")) == [-2]
+
+
+def test_a_function_may_use_the_time(load):
+    functions = (
+        f'<functionDefinition id="{name}">{math_of(body)}</functionDefinition>'
+        for name, body in [("dawn", "lambda(x, time/x)"), ("light", "lambda(x, 2*dawn(x))")]
+    )
+    text = sbml(
+        listed("FunctionDefinitions", *functions),
+        listed("Parameters", parameter("x", 0), parameter("sun", 0)),
+        listed("Rules", rule("assignmentRule", "sun", "light(4)"), rule("rateRule", "x", "sun")),
+    )
+    assert bc.simulate(load(text, "m.xml"), 4)["x"][-1] == approx(4)
 
 
 def test_lines_keep_their_numbers_after_a_layout(refusal):
