@@ -117,7 +117,7 @@ class Symbols:
             term = translated(body or part.getMath(), partial(self._symbol, local or {}), self._calls)
             # An operand may stand twice, as x does in 0 < x < 1. So a nest of such doubles at each level.
             self._terms += sum(1 for _ in islice(walk(term), _MOST_TERMS + 1))
-            limits.check(self._terms, _MOST_TERMS, "terms with its formulas written out")
+            limits.check(self._terms, _MOST_TERMS, "terms once such forms as a < x < b are written out")
             return term
         except InputError as error:
             raise LineError(part.getLine(), f"in the {part.getElementName()}: {error}") from None

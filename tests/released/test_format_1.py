@@ -124,3 +124,14 @@ def test_h5dump_reads_it(tmp_path):
     bc.save(bc.load_all(FROZEN), tmp_path / "new.h5")
     done = subprocess.run(["h5dump", tmp_path / "new.h5"], capture_output=True, text=True, check=True)
     assert '"transcritical"' in done.stdout and not done.stderr
+
+
+@pytest.mark.parametrize("release", ["fe687f9", "fea2b32"])
+def test_an_unfinished_sweep_of_a_release_is_resumed(release, tmp_path):
+    """Each holds the first two runs of x' = a - x."""
+    path = shutil.copy(FROZEN.with_name(f"{release}_unfinished.h5"), tmp_path)
+    part = bc.load(path)
+    assert part.runs["status"].tolist() == ["done", "done", "pending"]
+    first = part[0]
+    whole = bc.sweep(bc.Model({"x": "a - x"}, {"a": 1}, domain={"x": (0, 9)}), {"a": [1, 2, 3]}, path)
+    assert [whole[run][0].state["x"] for run in range(3)] == approx([1, 2, 3]) and whole[0] == first
