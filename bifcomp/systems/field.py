@@ -6,6 +6,7 @@ A state under a root is replaced by z, with x = z ** q, so that the equations ar
 """
 
 import itertools
+import copy
 import math
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
@@ -80,6 +81,14 @@ class Field:
         return any(
             g.op[node] == ops.DIV and g.uses[g.args[node][1]] & mask for node in g.below(self.rates, mask)
         )
+
+    @cached_property
+    def without_joint(self) -> "Field":
+        """The same equations, with the joint states as ordinary ones, which are not followed in logs."""
+        field = copy.copy(self)
+        field.joint, field.derived = NOTHING, {}
+        field.images = field if self.images is self else self.images
+        return field
 
     def _smooth(self, i: int) -> None:
         """If state i has fractional powers, replace it by its root z, so that they become whole ones.

@@ -32,7 +32,7 @@ class Motion:
         self.all_logs = bool(self.logs.all())
 
     def to_y(self, z: Floats) -> Floats:
-        with np.errstate(divide="ignore", invalid="ignore"):
+        with np.errstate(all="ignore"):
             return np.where(
                 self.logs, np.log(z), np.sign(z) * np.abs(z) ** (1 / self._exponents) if self._rooted else z
             )

@@ -67,3 +67,15 @@ def test_a_spent_budget_says_so_and_more_effort_reaches_the_end(model):
     )
     assert short.trajectories[0].end == "budget" and whole.trajectories[0].end == "time"
     assert "After time 100 " in short.notes[-1] and "budget of steps; raise --effort" in short.notes[-1]
+
+
+def test_states_that_die_out_together_are_followed_to_the_end():
+    """In logs, x and y sink to the floor and the steps stall there."""
+    model = bc.Model({"x": "6500*(y - x) - 1000*x", "y": "1000*(x - y)"}, start={"x": 0, "y": 1})
+    result = bc.simulate(model, 1000, settings=bc.Settings(effort=0.01))
+    assert result.trajectories[0].end == "time" and result["y"][-1] == approx(0, abs=1e-12)
+
+
+def test_a_high_root_gives_no_warning():
+    model = bc.Model({"x": "1 - x^0.02"}, start={"x": 2}, domain={"x": (0, 10)})
+    assert bc.simulate(model, 1500)["x"][-1] == approx(1)
