@@ -2,8 +2,8 @@
 
 This turns x' = f(x) into x' = x g(x), so that the face x = 0 can be solved on its own. The order of each node
 follows from those of its operands: orders add in a product, and a sum has the lower of the two. No series is
-expanded and no cancellation is sought, apart from exp(z) - 1. So the order may be too low, as for sin(x), and
-a limit that exists may come out as `UNDEFINED`.
+expanded and no cancellation is sought, apart from exp(z) - 1 and log(1 + z), which would lose their digits for
+a rare species. So the order may be too low, as for sin(x), and a limit that exists may come out as `UNDEFINED`.
 """
 
 from collections.abc import Callable, Sequence
@@ -22,6 +22,11 @@ def power_of(g: Graph, variable: int, exponent: Fraction) -> int:
     """A power of a non-negative variable, extended to negative values so that searches may cross 0."""
     base = variable if exponent.denominator == 1 else g.make(ops.ABS, variable)
     return g.power(base, g.constant(exponent))
+
+
+def _beyond_one(g: Graph, node: int) -> int:
+    """z if the node is 1 + z, and otherwise `ZERO`."""
+    return g.args[node][1] if g.op[node] == ops.ADD and g.args[node][0] == ONE else ZERO
 
 
 def split(g: Graph, root: int, x: int, one_sided: bool, power: Power | None = None) -> Split:
@@ -67,6 +72,8 @@ def split(g: Graph, root: int, x: int, one_sided: bool, power: Power | None = No
         elif op in (ops.KINK, ops.STEP) and (one_sided or p == 0):
             low = min(part(arg)[0] for arg in args[1:] if arg != ZERO)
             found[node] = low, g.select(op, a, whole(args[1], low), whole(args[2], low))
+        elif op == ops.LOG and part(z := _beyond_one(g, args[0]))[0] > 0:  # z = L exprel(L) for L = log(1 + z)
+            found[node] = part(z)[0], g.div(part(z)[1], g.make(ops.EXPREL, g.make(op, whole(args[0])), ZERO))
         elif op == ops.LOG and one_sided and p < 0:
             found[node] = _NONE, g.sub(g.make(op, a), g.make(op, raised(-p)))
         else:

@@ -106,7 +106,9 @@ class MapClock(TickingClock):
         order, factor = images.factor(i, face.dead)
         if order == images.powers[i]:
             return images.restrict(face.frozen([factor])[0], [i])
-        return g.constant(HUGE) if 0 < order < images.powers[i] else ZERO
+        if order == 0:
+            return face.frozen([images.slope_when_rare(i, face.dead)])[0]
+        return g.constant(HUGE) if order < images.powers[i] else ZERO
 
     def invasion_tests(self, g: Graph, rates: list[int]) -> list[int]:
         """A rate is a multiplier less 1. A multiplier below -1 repels too."""

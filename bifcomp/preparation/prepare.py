@@ -133,7 +133,7 @@ def _system_of(model: Model, windows: tuple[Window, ...], analysed: bool) -> Sys
         laws, preference = survey.laws_of(raw, field.interior.factored, domain, draft.inputs, draft.ranges)
     dying = _species_of(field, domain, laws)
     species = tuple(model.states[i] for i in sorted(dying))
-    rivals = len(dying.intersection(field.interior.factored)) > 1
+    rivals = sum(map(field.dies_alone, dying)) > 1
     reduction = NO_REDUCTION
     if len(laws):
         reduction = eliminate(draft, domain, laws, sorted(preference, key=lambda i: i in dying))

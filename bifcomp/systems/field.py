@@ -182,9 +182,24 @@ class Field:
     def invariant(self, zeros: Indices) -> Indices:
         """The largest subset of `zeros` that stays at zero, as the exposed and the infected do together."""
         zeros = frozenset(i for i in zeros if self.sides[i] != AWAY)
-        while leaving := {i for i in zeros if self.restrict(self.rates[i], zeros) != ZERO}:
+        while leaving := {i for i in zeros if not self._stays_at_zero(i, zeros)}:
             zeros -= leaving
         return zeros
+
+    def _stays_at_zero(self, i: int, zeros: Indices) -> bool:
+        """A rate with P/N in it has no limit as both vanish. It is enough then that it vanishes with P."""
+        rate = self.restrict(self.rates[i], zeros)
+        return rate == ZERO or (rate == UNDEFINED and self.restrict(self.rates[i], [i]) == ZERO)
+
+    def dies_alone(self, i: int) -> bool:
+        """Whether state i stays at zero whatever the others do, even if its rate shows no factor."""
+        return bool(self.invariant(frozenset([i])))
+
+    def slope_when_rare(self, i: int, dead: Indices) -> int:
+        """The derivative of the rate of a dead state by that state. It serves where the rate vanishes with no
+        factor to pull out, as tanh(x) does."""
+        rate = self.restrict(self.rates[i], dead - {i})
+        return self.restrict(calculus.derivative(self.graph, [rate], self.states[i])[0], [i])
 
 
 class Face:
@@ -206,7 +221,10 @@ class Face:
         self.orders = [order for order, _ in parts]
         self.factored = [i for i in self.alive if self.orders[i] > 0]
         self.sliding = [condition for condition, side in modes if side is None]
-        rows = [parts[i][1] for i in self.alive] + [field.restrict(parts[i][1], [i]) for i in self.extinct]
+        rows = [parts[i][1] for i in self.alive] + [
+            field.restrict(parts[i][1], [i]) if self.orders[i] else field.slope_when_rare(i, dead)
+            for i in self.extinct
+        ]
         rows, shares = self._blended(rows) if self.sliding else (self.frozen(rows), [])
         self.equations, self.invasion = rows[: len(self.alive)], rows[len(self.alive) :]
         self.walls = [field.restrict(wall, dead) for wall in field.walls]
