@@ -2,8 +2,9 @@
 
 This turns x' = f(x) into x' = x g(x), so that the face x = 0 can be solved on its own. The order of each node
 follows from those of its operands: orders add in a product, and a sum has the lower of the two. No series is
-expanded and no cancellation is sought, apart from exp(z) - 1 and log(1 + z), which would lose their digits for
-a rare species. So the order may be too low, as for sin(x), and a limit that exists may come out as `UNDEFINED`.
+expanded and no cancellation is sought, apart from exp(z) - 1 and log(1 + z), which would lose their digits
+for a rare species. So the order may be too low, as for sin(x), and a limit that exists may come out as
+`UNDEFINED`.
 """
 
 from collections.abc import Callable, Sequence
@@ -72,7 +73,8 @@ def split(g: Graph, root: int, x: int, one_sided: bool, power: Power | None = No
         elif op in (ops.KINK, ops.STEP) and (one_sided or p == 0):
             low = min(part(arg)[0] for arg in args[1:] if arg != ZERO)
             found[node] = low, g.select(op, a, whole(args[1], low), whole(args[2], low))
-        elif op == ops.LOG and part(z := _beyond_one(g, args[0]))[0] > 0:  # z = L exprel(L) for L = log(1 + z)
+        elif op == ops.LOG and part(z := _beyond_one(g, args[0]))[0] > 0:
+            # With L = log(1 + z), z = L exprel(L).
             found[node] = part(z)[0], g.div(part(z)[1], g.make(ops.EXPREL, g.make(op, whole(args[0])), ZERO))
         elif op == ops.LOG and one_sided and p < 0:
             found[node] = _NONE, g.sub(g.make(op, a), g.make(op, raised(-p)))

@@ -151,7 +151,9 @@ def take_census(system: System, settings: Settings) -> Census:
     work = _WORK * settings.effort
     if len(system.kept) > _PROVABLE:
         work /= 3
-    census = CensusTaker(system, work).at(np.empty((1, 0)))[0]
+    taker = CensusTaker(system, work)
+    census = taker.at(np.empty((1, 0)))[0]
+    taker.add_reached(census)
     census.roots = sorted(
         (_polished(system, root) for root in census.roots), key=lambda root: tuple(root.states)
     )

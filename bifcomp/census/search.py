@@ -15,7 +15,7 @@ import numpy as np
 from bifcomp.algebra.graph import UNDEFINED
 from bifcomp.algebra.tape import Program
 from bifcomp.arrays import Floats, all_along, spread_out
-from bifcomp.census.sampling import sampled_roots
+from bifcomp.census.sampling import is_singular, reached_from_start, sampled_roots
 from bifcomp.kernels import search
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.kernels.krawczyk import NO_PROOF, settle
@@ -50,6 +50,10 @@ class Gap(NamedTuple):
     reason: GapReason
     face: Face
     box: Floats
+
+    def holds(self, root: Root) -> bool:
+        u = root.u[: len(root.face.alive)]
+        return root.face is self.face and bool(((self.box[:, 0] <= u) & (u <= self.box[:, 1])).all())
 
 
 @dataclass
@@ -148,6 +152,21 @@ class CensusTaker:
                 for root in sampled_roots(self.system, values):
                     self._add(census, root)
         return censuses
+
+    def add_reached(self, census: Census) -> None:
+        """To a census with gaps and no varied parameter, add the equilibrium that the model's start reaches.
+
+        On a continuum it takes the place of the point that stood for all the others.
+        """
+        if not any(gap.reason in ("sampled", "budget", "continuum") for gap in census.gaps):
+            return
+        if not (root := reached_from_start(self.system)):
+            return
+        for gap in census.gaps:
+            if gap.reason == "continuum" and gap.holds(root) and not root.proved:
+                (root,) = roots_at(self.system, root.face, root.u[None], False, singular=True)
+                census.roots = [own for own in census.roots if not (gap.holds(own) and is_singular(own))]
+        self._add(census, root, None if root.proved else _SAME_SINGULAR_ROOT * np.abs(root.u))
 
     def _staged(self, face: Face, parameters: Floats, budget: Budget) -> list[Census]:
         """The censuses of one face, in two stages.

@@ -2,7 +2,8 @@
 
 The steps are: put in the values that decide the form of the equations, choose the clock, settle the domain,
 find the species, eliminate states by conservation laws, and write a forced field in its phase. The domain, if
-none is given, and the species are judged from samples of the field; see `preparation.survey`.
+none is given, and the species are judged from samples of the field; see `preparation.domain` and
+`preparation.survey`.
 """
 
 import dataclasses
@@ -17,12 +18,13 @@ from bifcomp.clocks.seasons import Seasons, check_period
 from bifcomp.errors import InputError
 from bifcomp.modelling.model import Model
 from bifcomp.preparation import survey
+from bifcomp.preparation.domain import default_domain
 from bifcomp.preparation.draft import Draft, Parts, sides_of
 from bifcomp.preparation.reduction import NO_REDUCTION, eliminate
 from bifcomp.preparation.specialising import specialised_rates
 from bifcomp.preparation.windows import Vary, read_windows
 from bifcomp.results.window import Window
-from bifcomp.systems.field import AWAY, ONE_SIDED, Field, Indices
+from bifcomp.systems.field import AWAY, Field, Indices
 from bifcomp.systems.system import System
 
 _KEPT = 16  # systems of one model, so that analyses with the same windows share their tapes
@@ -57,8 +59,7 @@ def _domain_of(draft: Draft, raw: Field) -> Floats:
     """Each state's low and high, given or by default. Equations with no finite value there are refused."""
     model = draft.model
     if draft.defaulted:
-        populations = draft.field_with(sides=(ONE_SIDED,) * len(model.states))
-        domain = survey.domain_of(model, raw, populations, draft.inputs, draft.ranges)
+        domain = default_domain(draft, raw)
     else:
         domain = np.array([model.domain[name] for name in model.states])
     for name, defined in zip(
@@ -81,6 +82,16 @@ def _species_of(field: Field, domain: Floats, laws: Array) -> Indices:
     for law in laws:
         dying &= frozenset().union(*(field.invariant(every - {i}) for i in np.flatnonzero(law)[:20].tolist()))
     return field.invariant(dying)
+
+
+def _cheapest_first(field: Field, dying: Indices, preference: list[int]) -> list[int]:
+    """The states in the order in which conservation laws best eliminate them.
+
+    An eliminated state is a difference, and so is 0 only up to rounding. That is worst for a species whose
+    absence others need for theirs, as they would then never be exactly 0 either.
+    """
+    lost = {i: len(dying) - len(field.invariant(dying - {i})) for i in dying}
+    return sorted(preference, key=lambda i: lost.get(i, 0))
 
 
 def _note_on_domain(draft: Draft, domain: Floats) -> list[str]:
@@ -136,7 +147,7 @@ def _system_of(model: Model, windows: tuple[Window, ...], analysed: bool) -> Sys
     rivals = sum(map(field.dies_alone, dying)) > 1
     reduction = NO_REDUCTION
     if len(laws):
-        reduction = eliminate(draft, domain, laws, sorted(preference, key=lambda i: i in dying))
+        reduction = eliminate(draft, domain, laws, _cheapest_first(field, dying, preference))
         field = draft.field_with()
     if periodic:
         points = survey.sample(domain, windows, _PERIOD_SAMPLES)

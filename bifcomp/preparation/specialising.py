@@ -77,7 +77,9 @@ def _exponent(
     return "positive" if _is_positive(g, node, varied, windows, inputs) else "any"
 
 
-def _is_positive(g: Graph, node: int, varied: Nodes, windows: Sequence[Window], inputs: dict[int, float]) -> bool:
+def _is_positive(
+    g: Graph, node: int, varied: Nodes, windows: Sequence[Window], inputs: dict[int, float]
+) -> bool:
     """Whether a formula in the parameters is above 0 on a grid within the windows."""
     shares = np.linspace(ACCURACY, 1 - ACCURACY, _SAMPLES)
     places = itertools.product(*(window.at(shares).tolist() for window in windows))
