@@ -39,8 +39,7 @@ _SYSTEMS: dict[type[Definition], str] = {  # as certificates name them
 
 def _enclosure(system: System, face: Face, box: Floats) -> list[dict[str, float]]:
     """The lower and the upper bounds of a box, by name, for the parameter and the model's own states."""
-    z = system.spread(face, box.T)
-    states = np.sign(z) * np.abs(z) ** system.powers
+    states = system.ranges_in(system.spread(face, box.T))
     states += np.abs(states) * (system.powers != 1) * np.array([[-_POWER_ERROR], [_POWER_ERROR]])
     names = [system.windows[0].name, *system.names]
     return [

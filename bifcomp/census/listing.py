@@ -60,7 +60,7 @@ def _type(root: Root) -> str:
         return "non-hyperbolic"
     if root.face.sliding:
         return f"{'stable' if root.stable else 'unstable'} sliding state"
-    if 0 < root.unstable < len(rates):
+    if 0 < root.unstable < len(rates) - len(root.face.field.circles):
         return "saddle-focus" if turning else "saddle"
     return f"{'stable' if root.stable else 'unstable'} {'focus' if turning else 'node'}"
 
@@ -132,18 +132,15 @@ def equilibrium_record(system: System, root: Root) -> Equilibrium:
 def _unproved(system: System, gap: Gap) -> Unproved:
     """A gap as a record, with its box in the model's own states."""
     corners = np.clip(system.spread(gap.face, gap.box.T), *system.box.T)
-    low, high = (
-        dict(zip(system.names, row, strict=True))
-        for row in (np.sign(corners) * np.abs(corners) ** system.powers).tolist()
-    )
+    low, high = (dict(zip(system.names, row, strict=True)) for row in system.ranges_in(corners).tolist())
     return Unproved(reason=gap.reason, low=low, high=high)
 
 
 def where(system: System, gap: Gap) -> str:
     """A gap's box as text for a message."""
     box = _unproved(system, gap)
-    ranges = (f"{name} in [{box.low[name]:.4g}, {box.high[name]:.4g}]" for name in system.names[:6])
-    return "for " + ", ".join(ranges) + (", ..." if len(system.names) > 6 else "")
+    ranges = [f"{name} in [{box.low[name]:.4g}, {box.high[name]:.4g}]" for name in box.low]
+    return "for " + ", ".join(ranges[:6]) + (", ..." if len(ranges) > 6 else "")
 
 
 def take_census(system: System, settings: Settings) -> Census:

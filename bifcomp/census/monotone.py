@@ -179,6 +179,8 @@ def excluded_by(system: System) -> str:
     """
     if not system.clock.has_vector_field or system.clock.variable:  # a map, or a flow that depends on time
         return ""
+    if system.angles:  # the theorems hold on the line and in the plane, where nothing can run round
+        return ""
     if len(system.kept) == 1:
         return ONE_STATE
     if len(system.kept) != 2 or system.field.interior.jumps:

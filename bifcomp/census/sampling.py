@@ -32,7 +32,8 @@ def start_of(system: System) -> Floats | None:
     if not system.model.start:
         return None
     given = np.array([system.model.start.get(name, np.nan) for name in system.names])
-    return np.where(np.isnan(given), np.clip(0, *system.box.T), system.chart(given))
+    z = system.chart(given)
+    return np.where(np.isnan(z), np.clip(0, *system.box.T), z)
 
 
 def solve_near(

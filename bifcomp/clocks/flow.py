@@ -269,9 +269,9 @@ class FlowClock:
 
     def outlines(self, problem: OrbitProblem, points: Floats, count: int) -> tuple[Floats, Floats, Floats]:
         times, states, extremes = sampled(problem, points, count)
-        if gone := problem.system.gone:
+        if derived := problem.system.derived:
             for own, point in zip(extremes, points, strict=True):
-                own[:, gone] = eliminated_extremes(problem, point)
+                own[:, derived] = eliminated_extremes(problem, point)
         return times, states, extremes
 
     def telling_row(self, states: Floats) -> int:

@@ -98,7 +98,7 @@ class MapClock(TickingClock):
         sides: Sequence[int],
         parameters: Sequence[int],
     ) -> Field | None:
-        return Field(g, states, given, sides, parameters, (), NOTHING, FlowClock())
+        return Field(g, states, given, sides, parameters, (), NOTHING, (), FlowClock())
 
     def own_coupling(self, face: Face, i: int) -> int:
         """Its multiplier in one generation."""

@@ -19,7 +19,7 @@ from bifcomp.cycles.identity import is_same_cycle
 from bifcomp.cycles.orbit import Orbit
 from bifcomp.cycles.periods import fold_on, pauses_of
 from bifcomp.cycles.problem import OrbitProblem
-from bifcomp.cycles.quantities import invasion_on, means_on, return_times_on
+from bifcomp.cycles.quantities import invasion_on, means_on, multipliers_on, return_times_on
 from bifcomp.cycles.sharpening import sharpened
 from bifcomp.cycles.solution import Solution
 from bifcomp.engines.arcs import Arc
@@ -194,7 +194,7 @@ def family_record(arc: Arc) -> CycleFamily:
         min=by_state(extremes[:, 0]),
         max=by_state(extremes[:, 1]),
         stable=stable,
-        multipliers=problem.multipliers(arc.test_table),
+        multipliers=multipliers_on(problem, arc.test_table, periods),
         error=arc.test_table[:, problem.column("form")].copy(),
         times=times,
         orbits=by_state(states),

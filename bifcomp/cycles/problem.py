@@ -151,7 +151,7 @@ class OrbitProblem(Problem):
     @property
     def may_branch(self) -> bool:
         """Whether the cycles can double, or branch by a symmetry. In an autonomous plane they cannot."""
-        return self.n > 2 or self.definition.period_multiple > 0
+        return self.n - len(self.system.angles) > 2 or self.definition.period_multiple > 0
 
     @property
     def crosses_kinks(self) -> bool:

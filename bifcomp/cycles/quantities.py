@@ -5,6 +5,7 @@ import numpy as np
 from bifcomp.arrays import Array, Floats
 from bifcomp.cycles.orbit import Orbit
 from bifcomp.cycles.problem import OrbitProblem
+from bifcomp.systems.angles import without_radial
 from bifcomp.systems.invasion import by_name
 from bifcomp.tolerances import FAINT
 
@@ -20,11 +21,18 @@ def invasion_on(problem: OrbitProblem, test_table: Floats, periods: Floats) -> d
     return by_name(problem.system, face, rates)
 
 
+def multipliers_on(problem: OrbitProblem, test_table: Floats, periods: Floats) -> Array:
+    """The nontrivial multipliers as they are reported, for each row of test values."""
+    values = problem.multipliers(test_table)
+    return without_radial(problem.system.angles, values, np.log(np.abs(values)) / periods[:, None])
+
+
 def return_times_on(problem: OrbitProblem, test_table: Floats, periods: Floats, stable: Array) -> Floats:
     """The time in which each cycle's slowest disturbance falls by the factor e; NaN if it is unstable."""
     logs = np.hstack(
         [test_table[:, : problem.path.spectrum], problem.invasion(test_table)[:, problem.leading]]
     )
+    logs = without_radial(problem.system.angles, logs, logs / periods[:, None])
     return np.where(stable, -periods / np.minimum(logs.max(axis=1, initial=-np.inf), -FAINT), np.nan)
 
 

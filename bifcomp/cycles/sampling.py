@@ -11,7 +11,7 @@ from bifcomp.kernels.outlines import outline
 def sampled(problem: OrbitProblem, points: Floats, count: int) -> tuple[Floats, Floats, Floats]:
     """For each orbit: `count` times, all states at them, and the least and the greatest of each state.
 
-    The last two are wrong for the states that conservation laws give; see `eliminated_extremes`.
+    The last two are wrong for the states that conservation laws give, and for angles; see `eliminated_extremes`.
     """
     system, size, n = problem.system, len(points), problem.n
     times, y, ends = np.empty((size, count)), np.empty((size, count, n)), np.empty((size, 2, n))
@@ -25,7 +25,7 @@ def sampled(problem: OrbitProblem, points: Floats, count: int) -> tuple[Floats, 
 
 
 def eliminated_extremes(problem: OrbitProblem, point: Floats) -> Floats:
-    """The least and greatest values of the states that conservation laws have eliminated.
+    """The least and greatest values of the states that conservation laws have eliminated, and of angles.
 
     They do not follow from the extremes of the others, as a sum of states has its extremes at times of its
     own.
@@ -34,4 +34,10 @@ def eliminated_extremes(problem: OrbitProblem, point: Floats) -> Floats:
     z = system.spread(problem.face, problem.motion.to_z(np.vstack(list(orbit.y))))
     values = system.states_at(z, np.tile(orbit.parameters, (len(z), 1)))
     rows = values.reshape(-1, (DEGREE + 1) * values.shape[1])
-    return np.array([[extreme(rows, i, values.shape[1], sign) for i in system.gone] for sign in (-1.0, 1.0)])
+    ends = np.array(
+        [[extreme(rows, i, values.shape[1], sign) for i in system.derived] for sign in (-1.0, 1.0)]
+    )
+    for k, angle in enumerate(system.angles, len(system.gone)):
+        if np.abs(np.diff(values[:, angle.state])).max() > system.domain[angle.state, 1]:  # it wraps round
+            ends[:, k] = system.domain[angle.state]
+    return ends

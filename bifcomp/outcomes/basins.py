@@ -256,7 +256,7 @@ def basin_records(
                 error=float(shares[k, 1]),
                 lyapunov=exponents_from(search.simulator, limit_set.z[-1], np.empty(0), _LONG_RUN // search.n)
                 if limit_set.z is not None and limit_set.kind == "other" and limit_set.type != "heteroclinic"
-                else np.full(search.n, np.nan),
+                else np.full(system.dimension, np.nan),
             )
         )
     return result

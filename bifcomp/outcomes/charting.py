@@ -139,7 +139,7 @@ class Plane:
             return Crossing(line.kind, share, step, start_on(cycle), soft)
         if problem.definition.coefficients(problem, point[None])[0] < 0:
             soft = lambda: True  # noqa: E731
-        elif line.kind != HOPF or len(self.system.kept) != 2:
+        elif line.kind != HOPF or self.system.dimension != 2:
             return None
         return Crossing(line.kind, share, step, self.system.spread(line.face, point[:1])[0], soft)
 

@@ -14,7 +14,7 @@ from bifcomp.census.listing import listing
 from bifcomp.census.search import Census
 from bifcomp.census.typical_sizes import typical_sizes_from
 from bifcomp.cycles.problem import DEFECT
-from bifcomp.cycles.quantities import invasion_on, means_on, return_times_on
+from bifcomp.cycles.quantities import invasion_on, means_on, multipliers_on, return_times_on
 from bifcomp.cycles.solution import solve
 from bifcomp.results.records import Cycle, Equilibrium, Rows, Settings
 from bifcomp.results.results import Equilibria
@@ -62,7 +62,7 @@ def cycle_record(system: System, limit_set: LimitSet, parameters: Floats = _NONE
         stable=cycle.attracts if cycle else True,
         min=dict(zip(names, low.tolist(), strict=True)),
         max=dict(zip(names, high.tolist(), strict=True)),
-        multipliers=cycle.problem.multipliers(cycle.test_values[None])[0]
+        multipliers=multipliers_on(cycle.problem, cycle.test_values[None], times[-1:] - times[0])[0]
         if cycle
         else np.empty(0, dtype=complex),
         error=cycle.error if cycle else np.nan,

@@ -82,6 +82,15 @@ def _is_mirrored(tape: Tape, box: Floats, windows: Sequence[Window], states: lis
     return is_symmetry(-1.0) and not is_symmetry(2.0)
 
 
+def _flips_near_zero(tape: Tape, box: Floats, windows: Sequence[Window], i: int) -> bool:
+    """Whether a map makes state i negative even where all states are faint. Crowding can do that to a
+    population, but only where it is large."""
+    floor = np.clip(0, *box.T)[:, None]
+    points = samples_for(floor + NEGLIGIBLE * (box - floor), windows)
+    size, change = evaluate(tape, points)[:, i].T
+    return bool((points[:, i] + change < -ROUNDING * size).any())
+
+
 def _give_signs(
     draft: Draft, tape: Tape, populations: Field, box: Floats, free: list[int], reach: float
 ) -> None:
@@ -91,8 +100,11 @@ def _give_signs(
     alone = set(filter(populations.dies_alone, plain))
 
     def is_signed(i: int) -> bool:
-        return (
-            _is_mirrored(tape, box, windows, [i]) if i in alone else not keeps_positive(tape, box, windows, i)
+        if i in alone:
+            return _is_mirrored(tape, box, windows, [i])
+        can_jump = populations.images is not populations and i in plain
+        return not keeps_positive(tape, box, windows, i) or (
+            can_jump and _flips_near_zero(tape, box, windows, i)
         )
 
     while True:
@@ -140,7 +152,7 @@ def _stop_before_poles(
     g, model, bounded = raw.graph, draft.model, []
     inputs = [draft.inputs | dict(zip(raw.parameters, place, strict=True)) for place in places]
     for i, (name, x) in enumerate(zip(model.states, raw.states, strict=True)):
-        if name in model.domain:
+        if name in draft.given:
             continue
         poles = _linear_zeros(raw, list(_divisors(g, [raw.rates[i]], g.uses[x])), x, inputs)
         start = max(model.start.get(name, 0.0), 0.0)
@@ -187,6 +199,7 @@ def _reached(draft: Draft, raw: Field, box: Floats, places: list[list[float]]) -
     rows = [np.zeros((1, len(box)))]
     for start, place in itertools.product(starts, places):
         run, end = _pilot(raw, draft.inputs, start, place)
+        run[:, [name in draft.frequencies for name in model.states]] = 0.0  # an angle may run round for ever
         own = _settled(run, end)
         rows.append(np.where(own < -NEARBY * np.abs(run).max(axis=0), own, own.clip(0)))
     return np.column_stack([np.vstack(rows).min(axis=0), np.vstack(rows).max(axis=0)])
@@ -230,7 +243,7 @@ def default_domain(draft: Draft, raw: Field) -> Floats:
         _reach(raw.graph, raw.rates, model, draft.windows),
         _places(draft.windows, len(model.states)),
     )
-    free = [i for i, name in enumerate(model.states) if name not in model.domain]
+    free = [i for i, name in enumerate(model.states) if name not in draft.given]
     start = np.array([model.start.get(name, 0.0) for name in model.states])
     amounts = np.array([name in model.amounts for name in model.states])
     if amounts.any():  # those that a run from the start leaves non-negative are taken to be so
@@ -238,7 +251,7 @@ def default_domain(draft: Draft, raw: Field) -> Floats:
         bounded = np.abs(run[-1]) <= 2 * np.abs(run[: len(run) * 9 // 10 + 1]).max(axis=0)
         reach = max(reach, _decade_above(np.abs(run[:, bounded]).max(initial=1.0)))
         amounts &= run.min(axis=0) >= -NEARBY * run.max(axis=0)
-    box = np.array([model.domain.get(name, (0.0, reach)) for name in model.states])
+    box = np.array([draft.given.get(name, (0.0, reach)) for name in model.states])
     open_ends = np.isinf(box)
     open_ends[free] = True
     reach = max(reach, 10 * np.abs(box[np.isfinite(box).sum(axis=1) == 1]).min(axis=1).max(initial=0))

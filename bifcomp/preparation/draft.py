@@ -1,6 +1,8 @@
 """A system while it is being prepared: what each step reads, and adds to."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 from bifcomp.arrays import Floats
@@ -22,6 +24,7 @@ class Parts(NamedTuple):
     parameters: Nodes
     walls: Nodes = ()
     joint: Indices = NOTHING
+    circles: Nodes = ()
 
 
 @remembered
@@ -48,6 +51,13 @@ class Draft:
     clock: Clock
     notes: list[str]
     defaulted: list[str]
+    frequencies: dict[str, Fraction] = field(default_factory=dict)  # of the angles, by name
+
+    @property
+    def given(self) -> dict[str, tuple[float, float]]:
+        """The ranges that the model gives, and one turn for each angle."""
+        turns = {name: (-math.pi / own, math.pi / own) for name, own in self.frequencies.items()}
+        return {**self.model.domain, **turns}
 
     def field_with(self, **changes: Any) -> Field:
         """The changes stay, for the steps that follow. Equal parts give the same field, with its tapes."""

@@ -1,8 +1,8 @@
 """Make a model ready for an analysis.
 
 The steps are: put in the values that decide the form of the equations, choose the clock, settle the domain,
-find the species, eliminate states by conservation laws, and write a forced field in its phase. The domain, if
-none is given, and the species are judged from samples of the field; see `preparation.domain` and
+find the species, eliminate states by conservation laws, put angles on circles, and write a forced field in its
+phase. The domain, if none is given, and the species are judged from samples of the field; see `preparation.domain` and
 `preparation.survey`.
 """
 
@@ -18,6 +18,7 @@ from bifcomp.clocks.seasons import Seasons, check_period
 from bifcomp.errors import InputError
 from bifcomp.modelling.model import Model
 from bifcomp.preparation import survey
+from bifcomp.preparation.circles import frequencies_of, put_on_circles
 from bifcomp.preparation.domain import default_domain
 from bifcomp.preparation.draft import Draft, Parts, sides_of
 from bifcomp.preparation.reduction import NO_REDUCTION, eliminate
@@ -61,7 +62,7 @@ def _domain_of(draft: Draft, raw: Field) -> Floats:
     if draft.defaulted:
         domain = default_domain(draft, raw)
     else:
-        domain = np.array([model.domain[name] for name in model.states])
+        domain = np.array([draft.given[name] for name in model.states])
     for name, defined in zip(
         model.states, survey.is_defined(raw, domain, draft.inputs, draft.ranges), strict=True
     ):
@@ -129,9 +130,17 @@ def _in_phase(draft: Draft, given: Parts, system: System) -> System:
     return dataclasses.replace(system, field=field, timeline=seasons.at, averaged=averaged)
 
 
-def _system_of(model: Model, windows: tuple[Window, ...], analysed: bool) -> System:
-    """Run all the steps. Unless it is to be `analysed`, the system keeps all its states and plain time."""
+def _system_of(
+    model: Model, windows: tuple[Window, ...], analysed: bool, unwound: frozenset[str] = frozenset()
+) -> System:
+    """Run all the steps. Unless it is to be `analysed`, the system keeps all its states and plain time.
+
+    The states in `unwound` are not taken for angles: a turn of one would change a conserved total.
+    """
     draft = _draft_of(model, windows, analysed)
+    if analysed:
+        draft.frequencies = {name: own for name, own in frequencies_of(draft).items() if name not in unwound}
+        draft.defaulted = [name for name in draft.defaulted if name not in draft.frequencies]
     given, field = draft.parts, draft.field_with()
     raw, periodic = field, is_periodic(model, draft.clock)
     domain = _domain_of(draft, raw)
@@ -142,20 +151,23 @@ def _system_of(model: Model, windows: tuple[Window, ...], analysed: bool) -> Sys
     laws, preference = np.empty((0, len(domain))), list[int]()
     if analysed:
         laws, preference = survey.laws_of(raw, field.interior.factored, domain, draft.inputs, draft.ranges)
+    if summed := {name for name in draft.frequencies if laws[:, model.states.index(name)].any()}:
+        return _system_of(model, windows, analysed, unwound | summed)
     dying = _species_of(field, domain, laws)
     species = tuple(model.states[i] for i in sorted(dying))
     rivals = sum(map(field.dies_alone, dying)) > 1
     reduction = NO_REDUCTION
     if len(laws):
         reduction = eliminate(draft, domain, laws, _cheapest_first(field, dying, preference))
-        field = draft.field_with()
+    angles = put_on_circles(draft, raw, domain) if draft.frequencies else ()
+    field = draft.field_with() if len(laws) or angles else field
     if periodic:
         points = survey.sample(domain, windows, _PERIOD_SAMPLES)
         check_period(
             model._resolved, model.states, given.rates, given.states + given.parameters, points, draft.inputs
         )
     system = System(
-        model, windows, draft.inputs, field, domain, draft.defaulted, reduction, species, rivals, ()
+        model, windows, draft.inputs, field, domain, draft.defaulted, reduction, species, rivals, (), angles
     )
     if analysed and periodic:
         system = _in_phase(draft, given, system)

@@ -12,6 +12,7 @@ from bifcomp.cycles.tapes import coupling
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.simulation.exponents import growths
 from bifcomp.simulation.simulator import TOLERANCE, TRACE, Simulator
+from bifcomp.systems.angles import without_radial
 from bifcomp.systems.flow import Motion
 from bifcomp.systems.history import History
 from bifcomp.systems.invasion import by_name
@@ -47,7 +48,8 @@ def exponents_of(simulator: Simulator, history: History, parameters: Floats, ali
     if motion.face.dead:
         logs = np.concatenate([logs, *_growth_of_the_dead(motion, own, parameters, first).values()])
     span = np.diff(system.times_at(own.times[None, [first, -1]], parameters[None]))[0, 0]
-    return -np.sort(-logs / span)
+    exponents = -np.sort(-logs / span)
+    return without_radial(system.angles, exponents, exponents)
 
 
 def _growth_of_the_dead(

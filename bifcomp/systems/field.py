@@ -50,12 +50,14 @@ class Field:
         parameters: Sequence[int],
         walls: Sequence[int],
         joint: Indices,
+        circles: Sequence[int],
         clock: Clock,
     ) -> None:
         """`parameters` are the varied ones. `walls` are further expressions that must stay >= 0.
         The `joint` states cannot turn negative, and die out only together with others.
+        The `circles` are expressions that are 0 at every state of the model; see `systems.angles`.
         Of a map, `rates` gives the next states. They are kept as `images`, and its rates are the changes."""
-        self.joint, self.clock = joint, clock
+        self.joint, self.circles, self.clock = joint, list(circles), clock
         self.images = self
         if images := clock.images(graph, states, rates, sides, parameters):
             self.images, rates = images, list(map(graph.sub, rates, states))

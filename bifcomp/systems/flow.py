@@ -38,9 +38,15 @@ class Motion:
             )
 
     def start(self, z: Floats) -> Floats:
-        """`to_y` for rows that time starts from. A joint state at 0 gets a trace, if others will feed it."""
+        """`to_y` for rows that time starts from. A joint state at 0 gets a trace, if others will feed it.
+        An angle's coordinates are moved onto their circle."""
         field, alive = self.face.field, np.array(self.face.alive)
         z = z.copy()
+        if self.system.angles:
+            whole = self.system.spread(self.face, z)
+            for angle in self.system.angles:
+                angle.put(whole, angle.value_at(whole))
+            z = whole[:, alive]
         for row in (z[k] for k in np.flatnonzero((z[:, self.logs] == 0).any(axis=1))):
             zeros = frozenset(alive[row == 0].tolist())
             fed = np.isin(alive, list(zeros - field.invariant(zeros | self.face.dead))) & self.logs

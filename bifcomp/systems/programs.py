@@ -43,7 +43,7 @@ def cleared(face: Face) -> Program:
     """The equilibrium equations with their denominators cleared, so that they have no poles."""
     if is_part(face) and not face.field.divides:
         return square(face)
-    g, rows = face.field.graph, face.equations + face.frozen(face.sliding)
+    g, rows = face.field.graph, face.equations + face.frozen(face.sliding) + face.field.circles
     return Program(g, face.unknowns, calculus.numerators(g, rows, g.mask(face.unknowns)))
 
 

@@ -14,6 +14,7 @@ from bifcomp.arrays import Array, Floats, all_along
 from bifcomp.kernels import stepper
 from bifcomp.kernels.evaluate import evaluate
 from bifcomp.systems import programs
+from bifcomp.systems.angles import without_radial
 from bifcomp.systems.field import NOTHING, TWO_SIDED, Face
 from bifcomp.systems.problem import dense_path, growth, tests_of
 from bifcomp.systems.system import System
@@ -44,7 +45,8 @@ def eigenvalues(system: System, face: Face, u: Floats, test_table: Floats) -> Ar
 
     A dead state's is its growth rate when rare. Those of a map are its multipliers, by falling modulus.
     """
-    return system.clock.eigenvalues(system, face, u, test_table)
+    values = system.clock.eigenvalues(system, face, u, test_table)
+    return without_radial(system.angles, values, values)
 
 
 def frequencies_beyond_error(watch: Tape, u: Floats, scale: Floats, values: Array, level: float) -> Floats:

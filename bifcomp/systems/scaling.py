@@ -11,6 +11,7 @@ import numpy as np
 
 from bifcomp.arrays import Floats
 from bifcomp.kernels.tracks import rescale
+from bifcomp.systems.angles import TYPICAL_SIZE
 from bifcomp.systems.field import Face
 from bifcomp.systems.system import System
 
@@ -25,7 +26,9 @@ class Scaling:
     the typical size, and a cap on the scale; see `kernels.limits`."""
 
     def __init__(self, system: System, typical_sizes: Floats) -> None:
-        self.system = system
+        self.system, typical_sizes = system, typical_sizes.copy()
+        for angle in system.angles:
+            typical_sizes[[angle.sine, angle.versine]] = TYPICAL_SIZE
         zoom = max(
             (10 * math.sqrt((w.high - w.low) / max(abs(w.low), abs(w.high))) for w in system.windows),
             default=1.0,

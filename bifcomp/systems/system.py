@@ -2,7 +2,8 @@
 
 `bifcomp.preparation` makes it. The analyses work on the `kept` states, as conservation laws may have
 eliminated others, and in the field's coordinates z, in which a state under a fractional power is a root of
-itself. `states_at` leads back to the model's own states.
+itself. An angle has two coordinates, and so is among the `kept` twice. `states_at` leads back to
+the model's own states.
 """
 
 from collections.abc import Callable
@@ -20,6 +21,7 @@ from bifcomp.modelling.model import Model
 from bifcomp.modelling.resolve import Resolved
 from bifcomp.results.window import Window
 from bifcomp.systems import programs
+from bifcomp.systems.angles import SINE_RANGE, VERSINE_RANGE, Angle
 from bifcomp.systems.field import Face, Field, Modes
 from bifcomp.systems.memo import remembered
 from bifcomp.tolerances import NEGLIGIBLE
@@ -74,6 +76,7 @@ class System:
     species: tuple[str, ...]  # the states that can die out
     rivals: bool  # whether those can be said to win and to coexist, unlike the stages of one infection
     notes: tuple[str, ...]
+    angles: tuple[Angle, ...] = ()
     timeline: Timeline | None = None  # if the field's time is not the model's
     averaged: "System | None" = None  # if it has no equilibria: a flow with some where its cycles are
 
@@ -84,10 +87,13 @@ class System:
         self._states = tuple(resolved.names[name] for name in self.model.states)
         self._varied = tuple(self.field.parameters)
         self.kept = [i for i in range(len(self._states)) if i not in self.gone]
+        self.dimension = len(self.kept)  # of the state space
+        self.kept += [angle.state for angle in self.angles]
+        self.derived = self.gone + [angle.state for angle in self.angles]  # the states that are no coordinate
         self.names = [self.model.states[i] for i in self.kept]
         self.powers = np.array(self.field.powers, dtype=float)
         self._rooted = bool((self.powers != 1).any())
-        self.box = self.chart(self.domain[self.kept].T).T  # the domain in z
+        self.box = self.box_of(self.domain[self.kept])  # the domain in z
         # Inputs of the defining systems: the scale of each state, the size of its equation, and two windows.
         self.units, self.sizes = (_variables(resolved, name, len(self.kept)) for name in ("unit", "size"))
         self.spans = _variables(resolved, "span", 2)
@@ -125,7 +131,24 @@ class System:
 
     def chart(self, states: Floats) -> Floats:
         """The coordinates z of the kept states, given along the last axis."""
-        return np.sign(states) * np.abs(states) ** (1 / self.powers) if self._rooted else states.copy()
+        z = np.sign(states) * np.abs(states) ** (1 / self.powers) if self._rooted else states.copy()
+        for angle in self.angles:
+            angle.put(z, states[..., angle.sine])
+        return z
+
+    def box_of(self, ranges: Floats) -> Floats:
+        """The low and the high of each z, from those of the kept states. An angle gets its whole circle."""
+        box = self.chart(ranges.T).T
+        for angle in self.angles:
+            box[[angle.sine, angle.versine]] = SINE_RANGE, VERSINE_RANGE
+        return box
+
+    def ranges_in(self, corners: Floats) -> Floats:
+        """The lows and the highs of the kept states, as two rows, from those of z."""
+        ranges = np.sign(corners) * np.abs(corners) ** self.powers
+        for angle in self.angles:
+            ranges[:, angle.sine] = ranges[:, angle.versine] = angle.range_in(corners)
+        return ranges
 
     def spread(self, face: Face, u: Floats) -> Floats:
         """Rows of a face's unknowns as rows of z, with zeros for the dead."""
@@ -142,13 +165,17 @@ class System:
     def states_at(self, z: Floats, parameters: Floats) -> Floats:
         """All of the model's states, from rows of z and of the varied parameters."""
         kept = np.sign(z) * np.abs(z) ** self.powers if self._rooted else z
+        if self.angles:
+            kept = kept[:, : self.dimension].copy()
+            for angle in self.angles:
+                kept[:, angle.sine] = angle.value_at(z)
         if not self.gone:
             return kept
         terms = np.column_stack([self._totals_at(parameters), kept])
         others = terms @ self.reduction.weights.T
         others[np.abs(others) < _CANCELLED * (np.abs(terms) @ np.abs(self.reduction.weights.T))] = 0
         states = np.empty((len(z), len(self.domain)))
-        states[:, self.kept], states[:, self.gone] = kept, others
+        states[:, self.kept[: self.dimension]], states[:, self.gone] = kept, others
         return states
 
     def columns(
