@@ -1,7 +1,8 @@
 """Find the variables that enter only through sines and cosines, and rewrite those by the addition theorems.
 
 Each argument must be linear in such a variable, with a constant slope. The slopes are exact fractions, so
-their greatest common divisor is too, and gives the period. Other periodic forms, such as mod(x, 1), are missed.
+their greatest common divisor is too, and gives the period. Other periodic forms, such as mod(x, 1), are
+missed.
 """
 
 import math
@@ -35,7 +36,7 @@ def frequency_of(g: Graph, roots: Sequence[int], x: int) -> Fraction | None:
 def in_sine_and_cosine(
     g: Graph, roots: Sequence[int], x: int, frequency: Fraction, sine: int, cosine: int
 ) -> list[int]:
-    """The roots without x, in terms of nodes that stand for the sine and the cosine of `frequency` times x."""
+    """The roots without x, in terms of nodes for the sine and the cosine of `frequency` times x."""
     bare = {x}
 
     def rule(node: int, args: list[int]) -> int | None:

@@ -38,14 +38,14 @@ def portrait(model: ModelLike, *, resolution: int = 300, settings: Settings | No
             f"the resolution must be a whole number from 2 to {_MOST_RESOLUTION}, not {shorten(resolution)}"
         )
     system, settings = prepare(as_model(model)), settings or DEFAULTS
-    census, n = take_census(system, settings), len(system.kept)
+    census, n = take_census(system, settings), system.dimension
     simulator = Simulator(Scaling(system, typical_sizes_from(system, [census])))
     search = search_for(simulator, np.empty(0), census.roots)
     search.settle(simulator.starts(census.roots + census.averaged_equilibria))
     planar = n == 2 and system.clock.has_vector_field
     trajectories: list[Trajectory] = []
     framed = basins.framed(search)
-    view = framed[system.kept]
+    view = framed[system.kept[:n]]
     if n <= 2:
         grid, limit_sets = basins.on_grid(search, view, int(resolution))
         shares = basins.shares_on(grid, len(limit_sets))
@@ -92,7 +92,7 @@ def portrait(model: ModelLike, *, resolution: int = 300, settings: Settings | No
             )
         ),
         resolution=int(resolution),
-        axes=tuple(system.names) if n <= 2 else (),
+        axes=tuple(system.names[:n]) if n <= 2 else (),
         fates=renumbered[grid],
         flow=phase_plane.flow_of(system, view) if planar or (n == 1 and system.clock.has_equilibria) else {},
         nullclines=phase_plane.nullclines_of(system, view) if planar else {},

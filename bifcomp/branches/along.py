@@ -188,6 +188,8 @@ class BranchTracer(Tracer):
                         scale_at(arc.problem.limits, points[0])[:-1],
                         4,
                     )
+                    # What is 0 at both ends of a step stays so, whatever rounding Newton's method adds.
+                    points[(u[rows] == 0) & (u[rows + 1] == 0)] = 0.0
                 for owner, root in zip(
                     owners.tolist(), roots_at(self.system, face, points, False), strict=True
                 ):

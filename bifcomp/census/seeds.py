@@ -39,7 +39,7 @@ def _linearised(tape: Tape, z: Floats, parameters: Floats, units: Floats) -> tup
 
 def _solved(matrix: Floats, rates: Floats) -> Floats | None:
     try:
-        step = np.linalg.solve(matrix, rates)
+        step = np.asarray(np.linalg.solve(matrix, rates), float)
     except np.linalg.LinAlgError:
         return None
     return step if np.isfinite(step).all() else None

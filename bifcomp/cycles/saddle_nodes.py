@@ -30,13 +30,16 @@ def _returns(scaling: Scaling, arc: Arc, point: Floats) -> bool:
     """Whether a run that leaves the saddle-node along its null vector, on either side, comes back to it."""
     face, n = arc.problem.face.whole, arc.problem.states
     u = point[0, : arc.problem.primary]
-    motion = Motion(scaling.system, face, scaling.limits[TYPICAL])
     scale = scale_at(arc.problem.limits, u)[:n]
     matrix = evaluate(arc.problem.path.watch, u[None])[0, :n, :n] * scale / scale[:, None]
     if not np.isfinite(matrix).all():
         return False
     null = np.linalg.svd(matrix)[2][-1]
-    sense = -1.0 if np.trace(matrix) > 0 else 1.0  # a cycle that repels is followed backwards in time
+    repels = np.trace(matrix) + sum(angle.pull for angle in scaling.system.angles) > 0
+    sense = -1.0 if repels else 1.0  # a cycle that repels is followed backwards in time
+    motion = Motion(
+        scaling.system.for_backward_runs() if repels else scaling.system, face, scaling.limits[TYPICAL]
+    )
     integrator = motion.integrator(_STEP_ERROR)
     for side in (NEARBY, -NEARBY):
         start = np.append(motion.to_y(u[:n] + side * scale * null), u[n:])

@@ -11,7 +11,7 @@ from bifcomp.kernels.outlines import outline
 def sampled(problem: OrbitProblem, points: Floats, count: int) -> tuple[Floats, Floats, Floats]:
     """For each orbit: `count` times, all states at them, and the least and the greatest of each state.
 
-    The last two are wrong for the states that conservation laws give, and for angles; see `eliminated_extremes`.
+    The last two are wrong for angles and for what conservation laws give; see `eliminated_extremes`.
     """
     system, size, n = problem.system, len(points), problem.n
     times, y, ends = np.empty((size, count)), np.empty((size, count, n)), np.empty((size, 2, n))
@@ -37,7 +37,6 @@ def eliminated_extremes(problem: OrbitProblem, point: Floats) -> Floats:
     ends = np.array(
         [[extreme(rows, i, values.shape[1], sign) for i in system.derived] for sign in (-1.0, 1.0)]
     )
-    for k, angle in enumerate(system.angles, len(system.gone)):
-        if np.abs(np.diff(values[:, angle.state])).max() > system.domain[angle.state, 1]:  # it wraps round
-            ends[:, k] = system.domain[angle.state]
+    for i in system.wrapping(values):
+        ends[:, system.derived.index(i)] = system.domain[i]
     return ends

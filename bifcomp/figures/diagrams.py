@@ -17,6 +17,7 @@ from bifcomp.errors import InputError
 from bifcomp.figures.markers import mark
 from bifcomp.figures.style import DASHES, GREY, LINES, Key, choose, span
 from bifcomp.figures.words import name_axes
+from bifcomp.figures.wraps import wraps_in
 from bifcomp.results.records import Branch, CycleFamily, Point
 from bifcomp.results.results import Diagram, Result, Simulation
 from bifcomp.results.salience import is_crowded, salient
@@ -45,7 +46,9 @@ def pieces(flags: Array) -> Iterator[tuple[slice, bool]]:
 def heights(diagram: Diagram, line: Branch | CycleFamily, y: str) -> list[Floats]:
     """The curves that a branch or a family makes in a quantity: a cycle's extremes, or a map's points."""
     if y in line.values:
-        return [np.where(np.isfinite(line[y]), line[y], np.nan)]
+        values = np.where(np.isfinite(line[y]), line[y], np.nan)
+        values[wraps_in(diagram, y, values)] = np.nan
+        return [values]
     if isinstance(line, CycleFamily) and y in line.min:
         return (
             [line.min[y], line.max[y]]

@@ -12,6 +12,7 @@ from matplotlib.colors import to_rgba_array
 from bifcomp.clocks.choice import clock_of
 from bifcomp.figures.style import DASHES, LINES, Key
 from bifcomp.figures.words import name_axes, typeset
+from bifcomp.figures.wraps import broken
 from bifcomp.results.records import Attractor, Equilibrium
 from bifcomp.results.results import Equilibria, Portrait
 from bifcomp.results.salience import is_crowded, salient
@@ -121,7 +122,7 @@ def _line(ax: Axes, key: Key, portrait: Portrait, shares: bool) -> None:
             points = np.repeat(cycle.orbit[name], 2)
             ax.plot(points[:-1], points[1:], color=CYCLE_COLOUR, linewidth=1)
         else:
-            ax.plot(cycle.orbit[name], cycle.times / cycle.period, **_CYCLE)
+            ax.plot(*broken(portrait, cycle.orbit, [name], cycle.times / cycle.period), **_CYCLE)
             ax.set(ylabel="share of the cycle's period", ylim=(0, 1))
         key.add_line("stable cycle", 4, **_CYCLE)
     if discrete:
@@ -174,7 +175,7 @@ def _plane(ax: Axes, key: Key, portrait: Portrait, names: list[str], shares: boo
         )
         key.add_line(f"nullcline of {portrait.model._shown(name)}", 2, k, **style)
     for separatrix in portrait.separatrices:
-        ax.plot(*(separatrix[name] for name in names), color="black", linewidth=1.2, zorder=4)
+        ax.plot(*broken(portrait, separatrix.values, names), color="black", linewidth=1.2, zorder=4)
         key.add_line("separatrix", 3, color="black", linewidth=1.2)
     ax.set(xlim=box[0], ylim=box[1])
 
@@ -190,7 +191,7 @@ def _trajectories(ax: Axes, key: Key, portrait: Portrait, names: list[str], tick
         )
         if ticks:
             style |= {"linestyle": "none", "marker": ".", "markersize": 2.5, "markeredgewidth": 0}
-        ax.plot(*(trajectory[name] for name in names), zorder=2, **style)
+        ax.plot(*broken(portrait, trajectory.values, names), zorder=2, **style)
         label = "irregular attractor" if on_attractor else "trajectory"
         key.add_line(label, 3, **style | {"linewidth": 1, "markersize": 6})
 
@@ -205,8 +206,8 @@ def _cycles(
         if forced or not ticks:
             dashes = "-" if cycle.stable else DASHES
             style: dict[str, Any] = _CYCLE | {"linewidth": 0.9 if forced else 2, "linestyle": dashes}
-            orbit = [cycle.orbit[name] for name in names]
-            ax.plot(*orbit, *phase, zorder=5, clip_on=False, in_layout=False, **style)
+            orbit = broken(result, cycle.orbit, names, *phase)
+            ax.plot(*orbit, zorder=5, clip_on=False, in_layout=False, **style)
             key.add_line(what, 4, **style)
         if cycle.section and not phase:
             dots: dict[str, Any] = _CYCLE | {"linestyle": "none", "marker": "D", "markersize": 4.5}

@@ -75,9 +75,7 @@ def _outwards(search: AttractorSearch, view: Floats, states: Floats) -> Array:
     if not known:
         return np.arange(len(states))
     z, widths = np.vstack(known), np.ptp(view, axis=1)
-    return np.argsort(
-        KDTree(np.sign(z) * np.abs(z) ** system.powers / widths).query(states / widths)[0], kind="stable"
-    )
+    return np.argsort(KDTree(system.unchart(z) / widths).query(states / widths)[0], kind="stable")
 
 
 class _Grid:
@@ -92,8 +90,10 @@ class _Grid:
         self.codes = np.full(len(self.z), _UNTRIED)
         self.named: dict[int, LimitSet] = {}  # by row, what `identify` has found
         self.table = self.codes.reshape(-1, len(axes[0]))  # a view of the codes
-        frame = np.array([[a[0] for a in axes], [1 / (a[1] - a[0]) for a in axes], search.system.powers])
-        self._watch = Watch(grid=self.table, frame=frame) if len(axes) == 2 else Watch()
+        self._watch = Watch()
+        if len(axes) == 2 and not search.system.angles:
+            frame = [[a[0] for a in axes], [1 / (a[1] - a[0]) for a in axes], search.system.powers]
+            self._watch = Watch(grid=self.table, frame=np.array(frame))
         self.looks = 0
         self.steps = (_STEPS if search.capturing else 300) // search.cost
 
@@ -147,12 +147,8 @@ class _Grid:
         self.codes[~self.real] = _UNTRIED
         square = np.ones((3, 3), bool)
         places = np.vstack([self.search.places, *(f.z for f in self.search.limit_sets if f.z is not None)])
-        columns, rows = (
-            np.searchsorted(self.search.system.chart(np.array(self.axes).T)[:, k], places[:, k]).clip(
-                max=size - 1
-            )
-            for k in (0, 1)
-        )
+        states = self.search.system.unchart(places)
+        columns, rows = (np.searchsorted(self.axes[k], states[:, k]).clip(max=size - 1) for k in (0, 1))
         wanted, tried = np.zeros(self.table.shape, bool), np.zeros(self.table.shape, bool)
         wanted[rows, columns] = True
         wanted = binary_dilation(wanted, square, 2) | (self.table == _UNTRIED)
@@ -171,7 +167,7 @@ def on_grid(search: AttractorSearch, view: Floats, resolution: int) -> tuple[Arr
     real, codes = starts.real, starts.codes
     stride = min(resolution // _COARSE, _WIDEST)
     search.settle(starts.z[real][:: max(int(real.sum()) // 37, 1)])
-    if stride > 1 and search.n == 2 and search.system.clock.has_connected_basins:
+    if stride > 1 and len(view) == 2 and search.system.clock.has_connected_basins:
         starts.run_coarse_first(stride)
     else:
         starts.run(real)
@@ -203,7 +199,7 @@ def in_sample(search: AttractorSearch, view: Floats) -> list[list[LimitSet]]:
     while len(samples) < _SAMPLES[0] or (
         len(samples) < _SAMPLES[1] and search.simulator.work - before < _WORK
     ):
-        shares = qmc.Sobol(search.n, seed=len(samples)).random(count * (32 if system.gone else 1))
+        shares = qmc.Sobol(len(view), seed=len(samples)).random(count * (32 if system.gone else 1))
         z = system.chart(low + shares * (high - low))
         samples.append(search.settle(z[search.admits(z)][:count]))
     return samples

@@ -26,6 +26,7 @@ from bifcomp.systems.invariant_sets import InvariantSet, is_same
 from bifcomp.systems.system import System
 
 _NOTHING = np.empty(0)
+_MOST_FACES = 64  # that are simulated on though they have no equilibrium
 _RUN = 20_000  # steps over which the rates on an irregular attractor are averaged
 
 
@@ -83,6 +84,11 @@ def communities_of(
     faces = {
         field.bare(frozenset(i for i, name in enumerate(system.names) if name not in own)) for own in supports
     }
+    if system.angles:  # where an angle runs round, a face can have a community and yet no equilibrium
+        faces |= {field.bare(face.dead) for face in field.faces(_MOST_FACES)}
+        faces.add(field.bare(frozenset(i for i, name in enumerate(system.names) if name in system.species)))
+        if not field.faces(_MOST_FACES):
+            doubts.append("there are too many faces to simulate on each")
     to_simulate = [] if _is_linear(system) else sorted(faces, key=lambda face: face.alive)
     met: list[InvariantSet] = []
     with Progress("Simulating on the faces", len(faces)) as progress:

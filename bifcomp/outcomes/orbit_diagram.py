@@ -159,6 +159,8 @@ class _Sweep:
 
             states = system.states_at(z, np.full((len(z), 1), place[0])).T
             peaks = [_distinct(system.clock.peaks(history.times, own, _MOST_PEAKS)) for own in states]
+            for i in system.wrapping(states.T) if system.clock.has_vector_field else ():
+                peaks[i] = system.domain[i, 1:]
             history = system.clock.each_step(self.motion, history, place, _FINE_TOLERANCE)
             yield Orbit(
                 parameters=parameters,

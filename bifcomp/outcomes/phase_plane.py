@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 from contourpy import contour_generator
 
+from bifcomp.algebra.graph import ONE
 from bifcomp.algebra.tape import Program
 from bifcomp.arrays import Array, Floats
 from bifcomp.kernels.evaluate import evaluate
@@ -17,7 +18,9 @@ from bifcomp.results.records import Trajectory
 from bifcomp.simulation.attractors import AttractorSearch
 from bifcomp.simulation.limit_sets import LimitSet
 from bifcomp.systems import programs
+from bifcomp.systems.angles import without_radial
 from bifcomp.systems.field import NOTHING
+from bifcomp.systems.flow import Motion
 from bifcomp.systems.problem import growth
 from bifcomp.systems.roots import Root, within_walls
 from bifcomp.systems.scaling import scale_at
@@ -38,29 +41,39 @@ def _field_on(system: System, nodes: list[int], states: Floats) -> Floats:
     return np.where(within_walls(system, face, z)[:, None] & np.isfinite(values), values, np.nan)
 
 
+def _of_states(system: System, rates: list[int]) -> list[int]:
+    """From the rates of the field's coordinates, one for each state: that of an angle is along its circle."""
+    g, own = system.field.graph, rates[: system.dimension]
+    for angle in system.angles:
+        sine, versine = (system.field.states[k] for k in (angle.sine, angle.versine))
+        turning = g.dot([g.sub(ONE, versine), sine], [rates[angle.sine], rates[angle.versine]])
+        own[angle.sine] = g.div(turning, g.constant(angle.frequency))
+    return own
+
+
 def _mesh(axes: list[Floats]) -> Floats:
     return np.column_stack([mesh.ravel() for mesh in np.meshgrid(*axes)])
 
 
 def flow_of(system: System, view: Floats) -> dict[str, Floats]:
     """Each state's rate at the centres of a coarse grid; a fine one for a single state."""
-    size = _FLOW_GRID if len(system.kept) == 2 else 10 * _FLOW_GRID
-    rates = _field_on(system, system.field.rates, _mesh(centres(view, size)))
-    return {name: rates[:, k].reshape(-1, size) for k, name in enumerate(system.names)}
+    size = _FLOW_GRID if len(view) == 2 else 10 * _FLOW_GRID
+    rates = _field_on(system, _of_states(system, system.field.rates), _mesh(centres(view, size)))
+    return {name: rates[:, k].reshape(-1, size) for k, name in enumerate(system.names[: len(view)])}
 
 
 def nullclines_of(system: System, box: Floats) -> dict[str, Floats]:
     """Each state's nullcline, as rows with NaN between its pieces. The axes on which a species is extinct are
     left out, and so are changes of sign through a pole or a jump.
     """
-    equations, result = system.field.interior.equations, {}
+    equations, result = _of_states(system, system.field.interior.equations), {}
     axes = [np.linspace(low, high, _NULLCLINE_GRID) for low, high in box]
-    for k, (low, high) in enumerate(system.chart(box.T).T):
+    for k, (low, high) in enumerate(system.box_of(box)):
         if system.powers[k] != 1:  # under a root, much can happen close to the axis
             fine = np.linspace(low, high, _NULLCLINE_GRID) ** system.powers[k]
             axes[k] = np.union1d(axes[k], fine[1 : _NULLCLINE_GRID // 2])
     values, cell = _field_on(system, equations, _mesh(axes)), np.ptp(box, axis=1) / _NULLCLINE_GRID
-    for k, name in enumerate(system.names):
+    for k, name in enumerate(system.names[:2]):
         rates = np.ma.masked_invalid(values[:, k].reshape(len(axes[1]), -1))
         lines = contour_generator(axes[0], axes[1], rates, line_type="Separate").lines(0.0)
         points = np.vstack([_GAP, *(part for line in lines for part in (np.asarray(line), _GAP))])[1:]
@@ -89,9 +102,12 @@ def path_of(
     """The trajectory from z, thinned for drawing. If `sense` is -1 it runs backwards, with negative times,
     and ends at its first point outside the view.
     """
-    history = search.motion.integrator(tolerance).record(search.lift(z[None])[0], steps, sense)[0]
+    motion = search.motion
+    if sense < 0 and search.system.angles:
+        motion = Motion(search.system.for_backward_runs(), motion.face, motion.typical_sizes)
+    history = motion.integrator(tolerance).record(search.lift(z[None])[0], steps, sense)[0]
     times, points = history.times, search.motion.to_z(history.y)
-    low, high = search.system.chart(view.T)
+    low, high = search.system.box_of(view).T
     outside = np.flatnonzero(((points < low) | (points > high)).any(axis=1) & (sense < 0))
     count = outside[0] + 1 if len(outside) else len(points)
     moved = np.cumsum(np.append(1.0, np.abs(np.diff(points[:count], axis=0) / (high - low)).max(axis=1)))
@@ -104,14 +120,15 @@ def _stable_offsets(search: AttractorSearch, root: Root, z: Floats) -> Iterator[
     """Two tiny steps from a saddle, one to each side along its stable direction."""
     system, face = search.system, root.face
     scale = scale_at(search.simulator.scaling.limits, z)
-    if len(face.alive) == 2:
-        values, vectors = np.linalg.eig(
-            evaluate(system.bind(programs.watch(face, NOTHING)), root.u[None])[0, :2, :2]
-        )
-        direction = vectors[:, np.argmin(values.real)].real
+    if not face.dead:
+        n = len(z)
+        matrix = evaluate(system.bind(programs.watch(face, NOTHING)), root.u[None])[0, :n, :n]
+        values, vectors = np.linalg.eig(matrix)
+        own = without_radial(system.angles, np.arange(n), values)
+        direction = vectors[:, own[np.argmin(values[own].real)]].real
     else:  # backwards in time, a start just off the face closes in on the manifold
         rates = growth(face, root.test_values)[len(face.alive) :]
-        direction = np.zeros(2)
+        direction = np.zeros(len(z))
         direction[[i for i, rate in zip(face.extinct, rates, strict=True) if rate < 0]] = len(face.alive)
     if direction.any():
         yield from (side * NUDGE * direction / np.abs(direction / scale).max() for side in (1, -1))
@@ -146,7 +163,7 @@ def separatrices_of(
     If there are none, a point between two basins is traced back in time. That boundary comes from a singular
     point, or is a cycle that repels.
     """
-    low, high = search.system.chart(view.T)
+    low, high = search.system.box_of(view).T
     saddles = [
         (root, z)
         for root, z in zip(search.roots, search.places, strict=True)

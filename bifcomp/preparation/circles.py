@@ -66,7 +66,7 @@ def put_on_circles(draft: Draft, raw: Field, domain: Floats) -> tuple[Angle, ...
         inward = g.div(g.mul(pull, excess), g.mul(g.constant(2), g.dot([sine, cosine], [sine, cosine])))
         states[i], sides[i], rates[i] = sine, AWAY, g.sub(g.mul(cosine, speed), g.mul(sine, inward))
         draft.inputs[pull] = _PULL * fastest * (1 + _APART * len(angles))
-        angles.append(Angle(own, i, len(states), float(frequency), draft.inputs[pull]))
+        angles.append(Angle(own, i, len(states), float(frequency), draft.inputs[pull], pull))
         states.append(versine)
         sides.append(AWAY)
         rates.append(g.add(g.mul(sine, speed), g.mul(cosine, inward)))

@@ -1,9 +1,9 @@
 """Make a model ready for an analysis.
 
 The steps are: put in the values that decide the form of the equations, choose the clock, settle the domain,
-find the species, eliminate states by conservation laws, put angles on circles, and write a forced field in its
-phase. The domain, if none is given, and the species are judged from samples of the field; see `preparation.domain` and
-`preparation.survey`.
+find the species, eliminate states by conservation laws, put angles on circles, and write a forced field in
+its phase. The domain, if none is given, and the species are judged from samples of the field; see
+`preparation.domain` and `preparation.survey`.
 """
 
 import dataclasses

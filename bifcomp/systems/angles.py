@@ -32,6 +32,7 @@ class Angle(NamedTuple):
     versine: int
     frequency: float
     pull: float
+    pull_node: int  # the input that holds it
 
     def value_at(self, z: Floats) -> Floats:
         """For rows of z, above minus half a turn and up to half a turn. Rounding does not choose the side."""

@@ -199,5 +199,7 @@ def searchable(face: Face, definition: Definition) -> tuple[Program, Program]:
     if definition == EQUILIBRIA and is_part(face):
         return anchored(face, definition), programs.cleared(face)
     g, rows = face.field.graph, face.equations + definition.condition(face)
-    cleared = Program(g, face.unknowns, calculus.numerators(g, rows, g.mask(face.unknowns)))
+    cleared = Program(
+        g, face.unknowns, calculus.numerators(g, rows + face.field.circles, g.mask(face.unknowns))
+    )
     return programs.with_jacobian(g, face.unknowns, rows, len(face.unknowns)), cleared

@@ -7,7 +7,7 @@ the model's own states.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -130,11 +130,31 @@ class System:
         return Tape(tape.code, tape.entries, tape.slots.copy(), *tape[3:])
 
     def chart(self, states: Floats) -> Floats:
-        """The coordinates z of the kept states, given along the last axis."""
+        """The coordinates z of the kept states, given along the last axis. An angle may come just once."""
+        if self.angles:
+            states = states[..., [*range(self.dimension), *(angle.sine for angle in self.angles)]]
         z = np.sign(states) * np.abs(states) ** (1 / self.powers) if self._rooted else states.copy()
         for angle in self.angles:
             angle.put(z, states[..., angle.sine])
         return z
+
+    def unchart(self, z: Floats) -> Floats:
+        """The kept states, each once, from rows of z."""
+        states = np.sign(z) * np.abs(z) ** self.powers if self._rooted else z
+        if self.angles:
+            states = states[:, : self.dimension].copy()
+            for angle in self.angles:
+                states[:, angle.sine] = angle.value_at(z)
+        return states
+
+    def wrapping(self, states: Floats) -> list[int]:
+        """The angles that pass the end of their turn along a curve, given as rows of all the states."""
+        leaps = np.abs(np.diff(states, axis=0)).max(axis=0, initial=0)
+        return [angle.state for angle in self.angles if leaps[angle.state] > self.domain[angle.state, 1]]
+
+    def for_backward_runs(self) -> "System":
+        """The same system, but with circles that attract as time runs backwards."""
+        return replace(self, inputs=self.inputs | {angle.pull_node: -angle.pull for angle in self.angles})
 
     def box_of(self, ranges: Floats) -> Floats:
         """The low and the high of each z, from those of the kept states. An angle gets its whole circle."""
@@ -164,11 +184,7 @@ class System:
 
     def states_at(self, z: Floats, parameters: Floats) -> Floats:
         """All of the model's states, from rows of z and of the varied parameters."""
-        kept = np.sign(z) * np.abs(z) ** self.powers if self._rooted else z
-        if self.angles:
-            kept = kept[:, : self.dimension].copy()
-            for angle in self.angles:
-                kept[:, angle.sine] = angle.value_at(z)
+        kept = self.unchart(z)
         if not self.gone:
             return kept
         terms = np.column_stack([self._totals_at(parameters), kept])
