@@ -140,7 +140,7 @@ def _wants_in(graph: SampleGraph[P], part: P, probing: bool, slack: float) -> It
     (shares, votes, joined), resolution = ballot, ballot.resolution
     segments = [(gap.first, gap.last, error / slack) for gap, error in ballot.gaps()]
     may_be_chaotic = (
-        shares.shape[1] == 1 and graph.simulator.n >= graph.system.clock.attractor_search().dimensions
+        shares.shape[1] == 1 and graph.system.dimension >= graph.system.clock.attractor_search().dimensions
     )
     if probing and len(joined):
         edges = splitting.edges_of(joined)

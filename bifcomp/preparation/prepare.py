@@ -1,8 +1,9 @@
 """Make a model ready for an analysis.
 
 The steps are: put in the values that decide the form of the equations, choose the clock, settle the domain,
-find the species, eliminate states by conservation laws, and write a forced field in its phase. The domain, if
-none is given, and the species are judged from samples of the field; see `preparation.survey`.
+find the species, eliminate states by conservation laws, put angles on circles, and write a forced field in
+its phase. The domain, if none is given, and the species are judged from samples of the field; see
+`preparation.domain` and `preparation.survey`.
 """
 
 import dataclasses
@@ -17,13 +18,15 @@ from bifcomp.clocks.seasons import Seasons, check_period
 from bifcomp.errors import InputError
 from bifcomp.modelling.model import Model
 from bifcomp.preparation import survey
+from bifcomp.preparation.circles import frequencies_of, put_on_circles
+from bifcomp.preparation.domain import default_domain
 from bifcomp.preparation.draft import Draft, Parts, sides_of
 from bifcomp.preparation.reduction import NO_REDUCTION, eliminate
 from bifcomp.preparation.specialising import specialised_rates
 from bifcomp.preparation.volumes import with_volumes
 from bifcomp.preparation.windows import Vary, read_windows
 from bifcomp.results.window import Window
-from bifcomp.systems.field import AWAY, ONE_SIDED, Field, Indices
+from bifcomp.systems.field import AWAY, Field, Indices
 from bifcomp.systems.system import System
 
 _KEPT = 16  # systems of one model, so that analyses with the same windows share their tapes
@@ -58,10 +61,9 @@ def _domain_of(draft: Draft, raw: Field) -> Floats:
     """Each state's low and high, given or by default. Equations with no finite value there are refused."""
     model = draft.model
     if draft.defaulted:
-        populations = draft.field_with(sides=(ONE_SIDED,) * len(model.states))
-        domain = survey.domain_of(model, raw, populations, draft.inputs, draft.ranges)
+        domain = default_domain(draft, raw)
     else:
-        domain = np.array([model.domain[name] for name in model.states])
+        domain = np.array([draft.given[name] for name in model.states])
     for name, defined in zip(
         model.states, survey.is_defined(raw, domain, draft.inputs, draft.ranges), strict=True
     ):
@@ -82,6 +84,16 @@ def _species_of(field: Field, domain: Floats, laws: Array) -> Indices:
     for law in laws:
         dying &= frozenset().union(*(field.invariant(every - {i}) for i in np.flatnonzero(law)[:20].tolist()))
     return field.invariant(dying)
+
+
+def _cheapest_first(field: Field, dying: Indices, preference: list[int]) -> list[int]:
+    """The states in the order in which conservation laws best eliminate them.
+
+    An eliminated state is a difference, and so is 0 only up to rounding. That is worst for a species whose
+    absence others need for theirs, as they would then never be exactly 0 either.
+    """
+    lost = {i: len(dying) - len(field.invariant(dying - {i})) for i in dying}
+    return sorted(preference, key=lambda i: lost.get(i, 0))
 
 
 def _note_on_domain(draft: Draft, domain: Floats) -> list[str]:
@@ -119,9 +131,17 @@ def _in_phase(draft: Draft, given: Parts, system: System) -> System:
     return dataclasses.replace(system, field=field, timeline=seasons.at, averaged=averaged)
 
 
-def _system_of(model: Model, windows: tuple[Window, ...], analysed: bool) -> System:
-    """Run all the steps. Unless it is to be `analysed`, the system keeps all its states and plain time."""
+def _system_of(
+    model: Model, windows: tuple[Window, ...], analysed: bool, unwound: frozenset[str] = frozenset()
+) -> System:
+    """Run all the steps. Unless it is to be `analysed`, the system keeps all its states and plain time.
+
+    The states in `unwound` are not taken for angles: a turn of one would change a conserved total.
+    """
     draft = _draft_of(model, windows, analysed)
+    if analysed:
+        draft.frequencies = {name: own for name, own in frequencies_of(draft).items() if name not in unwound}
+        draft.defaulted = [name for name in draft.defaulted if name not in draft.frequencies]
     given, field = draft.parts, draft.field_with()
     raw, periodic = field, is_periodic(model, draft.clock)
     domain = _domain_of(draft, raw)
@@ -133,20 +153,23 @@ def _system_of(model: Model, windows: tuple[Window, ...], analysed: bool) -> Sys
     if analysed:
         laws, preference = survey.laws_of(raw, field.interior.factored, domain, draft.inputs, draft.ranges)
         laws = with_volumes(draft, raw, domain, laws)
+    if summed := {name for name in draft.frequencies if laws[:, model.states.index(name)].any()}:
+        return _system_of(model, windows, analysed, unwound | summed)
     dying = _species_of(field, domain, laws)
     species = tuple(model.states[i] for i in sorted(dying))
-    rivals = len(dying.intersection(field.interior.factored)) > 1
+    rivals = sum(map(field.dies_alone, dying)) > 1
     reduction = NO_REDUCTION
     if len(laws):
-        reduction = eliminate(draft, domain, laws, sorted(preference, key=lambda i: i in dying))
-        field = draft.field_with()
+        reduction = eliminate(draft, domain, laws, _cheapest_first(field, dying, preference))
+    angles = put_on_circles(draft, raw, domain) if draft.frequencies else ()
+    field = draft.field_with() if len(laws) or angles else field
     if periodic:
         points = survey.sample(domain, windows, _PERIOD_SAMPLES)
         check_period(
             model._resolved, model.states, given.rates, given.states + given.parameters, points, draft.inputs
         )
     system = System(
-        model, windows, draft.inputs, field, domain, draft.defaulted, reduction, species, rivals, ()
+        model, windows, draft.inputs, field, domain, draft.defaulted, reduction, species, rivals, (), angles
     )
     if analysed and periodic:
         system = _in_phase(draft, given, system)

@@ -2,11 +2,12 @@
 
 `bifcomp.preparation` makes it. The analyses work on the `kept` states, as conservation laws may have
 eliminated others, and in the field's coordinates z, in which a state under a fractional power is a root of
-itself. `states_at` leads back to the model's own states.
+itself. An angle has two coordinates, and so is among the `kept` twice. `states_at` leads back to
+the model's own states.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ from bifcomp.modelling.model import Model
 from bifcomp.modelling.resolve import Resolved
 from bifcomp.results.window import Window
 from bifcomp.systems import programs
+from bifcomp.systems.angles import SINE_RANGE, VERSINE_RANGE, Angle
 from bifcomp.systems.field import Face, Field, Modes
 from bifcomp.systems.memo import remembered
 from bifcomp.tolerances import NEGLIGIBLE
@@ -75,6 +77,7 @@ class System:
     species: tuple[str, ...]  # the states that can die out
     rivals: bool  # whether those can be said to win and to coexist, unlike the stages of one infection
     notes: tuple[str, ...]
+    angles: tuple[Angle, ...] = ()
     timeline: Timeline | None = None  # if the field's time is not the model's
     averaged: "System | None" = None  # if it has no equilibria: a flow with some where its cycles are
 
@@ -85,10 +88,13 @@ class System:
         self._states = tuple(resolved.names[name] for name in self.model.states)
         self._varied = tuple(self.field.parameters)
         self.kept = [i for i in range(len(self._states)) if i not in self.gone]
+        self.dimension = len(self.kept)  # of the state space
+        self.kept += [angle.state for angle in self.angles]
+        self.derived = self.gone + [angle.state for angle in self.angles]  # the states that are no coordinate
         self.names = [self.model.states[i] for i in self.kept]
         self.powers = np.array(self.field.powers, dtype=float)
         self._rooted = bool((self.powers != 1).any())
-        self.box = self.chart(self.domain[self.kept].T).T  # the domain in z
+        self.box = self.box_of(self.domain[self.kept])  # the domain in z
         # Inputs of the defining systems: the scale of each state, the size of its equation, and two windows.
         self.units, self.sizes = (_variables(resolved, name, len(self.kept)) for name in ("unit", "size"))
         self.spans = _variables(resolved, "span", 2)
@@ -125,8 +131,45 @@ class System:
         return Tape(tape.code, tape.entries, tape.slots.copy(), *tape[3:])
 
     def chart(self, states: Floats) -> Floats:
-        """The coordinates z of the kept states, given along the last axis."""
-        return np.sign(states) * np.abs(states) ** (1 / self.powers) if self._rooted else states.copy()
+        """The coordinates z of the kept states, given along the last axis. An angle may come just once."""
+        if self.angles:
+            states = states[..., [*range(self.dimension), *(angle.sine for angle in self.angles)]]
+        z = np.sign(states) * np.abs(states) ** (1 / self.powers) if self._rooted else states.copy()
+        for angle in self.angles:
+            angle.put(z, states[..., angle.sine])
+        return z
+
+    def unchart(self, z: Floats) -> Floats:
+        """The kept states, each once, from rows of z."""
+        states = np.sign(z) * np.abs(z) ** self.powers if self._rooted else z
+        if self.angles:
+            states = states[:, : self.dimension].copy()
+            for angle in self.angles:
+                states[:, angle.sine] = angle.value_at(z)
+        return states
+
+    def wrapping(self, states: Floats) -> list[int]:
+        """The angles that pass the end of their turn along a curve, given as rows of all the states."""
+        leaps = np.abs(np.diff(states, axis=0)).max(axis=0, initial=0)
+        return [angle.state for angle in self.angles if leaps[angle.state] > self.domain[angle.state, 1]]
+
+    def for_backward_runs(self) -> "System":
+        """The same system, but with circles that attract as time runs backwards."""
+        return replace(self, inputs=self.inputs | {angle.pull_node: -angle.pull for angle in self.angles})
+
+    def box_of(self, ranges: Floats) -> Floats:
+        """The low and the high of each z, from those of the kept states. An angle gets its whole circle."""
+        box = self.chart(ranges.T).T
+        for angle in self.angles:
+            box[[angle.sine, angle.versine]] = SINE_RANGE, VERSINE_RANGE
+        return box
+
+    def ranges_in(self, corners: Floats) -> Floats:
+        """The lows and the highs of the kept states, as two rows, from those of z."""
+        ranges = np.sign(corners) * np.abs(corners) ** self.powers
+        for angle in self.angles:
+            ranges[:, angle.sine] = ranges[:, angle.versine] = angle.range_in(corners)
+        return ranges
 
     def spread(self, face: Face, u: Floats) -> Floats:
         """Rows of a face's unknowns as rows of z, with zeros for the dead."""
@@ -142,7 +185,7 @@ class System:
 
     def states_at(self, z: Floats, parameters: Floats) -> Floats:
         """All of the model's states, from rows of z and of the varied parameters."""
-        kept = np.sign(z) * np.abs(z) ** self.powers if self._rooted else z
+        kept = self.unchart(z)
         if not self.gone:
             return kept
         volumes = np.ones((1, len(self.domain)))
@@ -155,7 +198,7 @@ class System:
         with np.errstate(all="ignore"):  # a window may reach down to a volume of 0
             others /= volumes[:, self.gone]
         states = np.empty((len(z), len(self.domain)))
-        states[:, self.kept], states[:, self.gone] = kept, others
+        states[:, self.kept[: self.dimension]], states[:, self.gone] = kept, others
         return states
 
     def columns(
