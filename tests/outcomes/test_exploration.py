@@ -187,9 +187,8 @@ def test_a_map_is_coloured_by_a_share():
     assert "share of starts: u wins" in [ax.get_ylabel() for ax in bc.plot(result, z="share_u_wins").axes]
 
 
-@pytest.mark.parametrize("window", [(301.05, 346.9), (315, 335)])
-def test_both_twins_of_a_detached_pair_are_found(window):
-    """Lorenz's equations have a pair of stable cycles just below r = 328.08 (Sparrow, 1982)."""
-    model = boxed({"x": "10*(y - x)", "y": "r*x - y - x*z", "z": "x*y - 8*z/3"}, {"r": 300}, -1000, 1000)
-    three = at(bc.diagram(model, {"r": window}), 327.8)
-    assert three.label == "3 stable cycles" and three.high == approx(328.0838, abs=1e-4)
+def test_the_mirror_image_of_an_attractor_is_found_however_small_its_basin():
+    """The cycles at z = +-2.999 draw only the starts with |z| > 2.998. The model's own is one of those."""
+    model = polar("p - s", z="-z*(z^2 - 2.998^2)*(z^2 - 2.999^2)").with_start(x=1, y=0, z=2.9995)
+    (interval,) = bc.diagram(model, {"p": (0.5, 1)}).intervals
+    assert (interval.label, interval.status) == ("3 stable cycles", "checked")
