@@ -5,8 +5,8 @@ with g = 0 for the living: extinct species are exactly 0, and an invasion is a r
 A state under a root is replaced by z, with x = z ** q, so that the equations are smooth at 0.
 """
 
-import itertools
 import copy
+import itertools
 import math
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
