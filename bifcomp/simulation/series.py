@@ -51,7 +51,9 @@ def _integrate(
 
 def _rough_pass(system: System, z: Floats, times: Floats) -> tuple[Floats, bool]:
     """The typical size of each state, and whether the pass ended well."""
-    guess = np.where(z != 0, _TYPICAL * np.abs(z), ABSENT * np.abs(system.box).max(axis=1))
+    # A domain can be far wider than all that happens, so a state at 0 is judged by the other starts too.
+    reach = np.minimum(np.abs(system.box).max(axis=1), np.abs(z).max() or np.inf)
+    guess = np.where(z != 0, _TYPICAL * np.abs(z), ABSENT * reach)
     path, end = _integrate(system, z, guess, times[:: max(len(times) // 200, 1)], ROUGH, _STEPS // 100)
     sizes = np.abs(path)
     usual = np.maximum(np.median(sizes, axis=0), _TYPICAL * sizes.max(axis=0))

@@ -79,3 +79,9 @@ def test_states_that_die_out_together_are_followed_to_the_end():
 def test_a_high_root_gives_no_warning():
     model = bc.Model({"x": "1 - x^0.02"}, start={"x": 2}, domain={"x": (0, 10)})
     assert bc.simulate(model, 1500)["x"][-1] == approx(1)
+
+
+def test_a_vast_domain_does_not_change_a_start_at_zero():
+    model = boxed({"x": "y - x", "y": "x - y"}, {}, 0, 1e55)
+    result = bc.simulate(model, 1, {"x": 2, "y": 0})
+    assert result["y"] == approx(1 - np.exp(-2 * result.times))
