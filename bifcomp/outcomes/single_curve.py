@@ -92,7 +92,7 @@ def _directly(
 def curve_of_cycles(
     system: System, point: Point, settings: Settings
 ) -> tuple[list[Polyline], list[Point], list[str]]:
-    """The curve through a special point of cycles, its codimension-2 points, and notes on unconfirmed ones."""
+    """The curve through a special point of cycles, its codimension-2 points, and notes on doubtful ones."""
     place, held = parameters_of(system, point), int(system.windows[0].name in point.parameters)
     tracer = _directly(system, point, place, held, settings) if system.clock.has_vector_field else None
     tracer = tracer or _by_families(system, point, place, held, settings)

@@ -139,7 +139,7 @@ def test_the_twins_of_chua_double_together_and_end_homoclinic_to_the_origin():
 def test_the_doublings_of_a_bursting_neuron_are_not_branch_points_too():
     """A doubled family comes back to its parent there, and has a multiplier of 1 (Plant, 1981)."""
     equations = {
-        "V": "(g*(am/(am + bm))^3*h + 0.01*x)*(30 - V) - (0.3*n^4 + 0.03*c/(0.5 + c))*(75 + V) - 0.003*(40 + V)",
+        "V": "(g*m^3*h + 0.01*x)*(30 - V) - (0.3*n^4 + 0.03*c/(0.5 + c))*(75 + V) - 0.003*(40 + V)",
         "x": "(1/(exp(0.15*(-50 - V)) + 1) - x)/235",
         "n": "(an - (an + 0.125*exp((45 - U)/80))*n)/12.5",
         "h": "(ah - (ah + 1/(exp((55 - U)/10) + 1))*h)/12.5",
@@ -148,7 +148,7 @@ def test_the_doublings_of_a_bursting_neuron_are_not_branch_points_too():
     definitions = {
         "U": "(127*V + 8265)/105",
         "am": "0.1*(50 - U)/(exp((50 - U)/10) - 1)",
-        "bm": "4*exp((25 - U)/18)",
+        "m": "am/(am + 4*exp((25 - U)/18))",
         "ah": "0.07*exp((25 - U)/20)",
         "an": "0.01*(55 - U)/(exp((55 - U)/10) - 1)",
     }
@@ -193,8 +193,9 @@ def test_no_family_of_the_logistic_map_joins_orbits_of_two_periods():
 
 def test_a_fold_curve_has_no_cusp_where_it_only_slows_down():
     """It does so at its Bautin point, and among canards."""
-    model = boxed({"v": "v - v^3/3 - w + I", "w": "0.08*(v + 0.7 - b*w)"}, {"I": 0, "b": 1}, -9, 9)
-    result = bc.map(model, {"I": (-1, 2), "b": (0.3, 2.5)}, settings=bc.Settings(simulate=False))
+    model = boxed({"v": "v - v^3/3 - w + I", "w": "0.131*(v + 0.903 - b*w)"}, {"I": 0, "b": 1}, -9, 9)
+    result = bc.map(model, {"I": (-1, 2), "b": (0.3, 2.5)})
+    assert curves(result, "fold-of-cycles") and result.audit.verdict == "passed"
     assert "bautin" in kinds(result) and "cusp-of-cycles" not in kinds(result)
 
 
