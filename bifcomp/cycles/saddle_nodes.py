@@ -38,17 +38,19 @@ class _SaddleNode:
     def __init__(self, scaling: Scaling, arc: Arc, place: float) -> None:
         problem, n = arc.problem, arc.problem.states
         self.u = problem.between(arc.points, np.array([place]))[0, 0, : problem.primary]
-        self.motion = Motion(scaling.system, problem.face.whole, scaling.limits[TYPICAL])
+
         self.scale = scale_at(problem.limits, self.u)[:n]
         self.matrix = evaluate(problem.path.watch, self.u[None])[0, :n, :n] * self.scale / self.scale[:, None]
+        # A cycle that repels is followed backwards in time.
+        self.repels = np.trace(self.matrix) + sum(angle.pull for angle in scaling.system.angles) > 0
+        system = scaling.system.for_backward_runs() if self.repels else scaling.system
+        self.motion = Motion(system, problem.face.whole, scaling.limits[TYPICAL])
 
     def _run(self, offset: Floats, step_error: float) -> Iterator[Floats]:
         """Ever longer runs from an offset, as offsets in units of the scale. There are none if it stays
         near."""
         n, integrator = len(offset), self.motion.integrator(step_error)
-        sense = (
-            -1.0 if np.trace(self.matrix) > 0 else 1.0
-        )  # a cycle that repels is followed backwards in time
+        sense = -1.0 if self.repels else 1.0
         start = np.append(self.motion.to_y(self.u[:n] + self.scale * offset), self.u[n:])
         run = np.empty((0, n))
         for steps in _STEPS if np.isfinite(start).all() else ():

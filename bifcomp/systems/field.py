@@ -5,6 +5,7 @@ with g = 0 for the living: extinct species are exactly 0, and an invasion is a r
 A state under a root is replaced by z, with x = z ** q, so that the equations are smooth at 0.
 """
 
+import copy
 import itertools
 import math
 from collections.abc import Iterable, Sequence
@@ -50,12 +51,14 @@ class Field:
         parameters: Sequence[int],
         walls: Sequence[int],
         joint: Indices,
+        circles: Sequence[int],
         clock: Clock,
     ) -> None:
         """`parameters` are the varied ones. `walls` are further expressions that must stay >= 0.
         The `joint` states cannot turn negative, and die out only together with others.
+        The `circles` are expressions that are 0 at every state of the model; see `systems.angles`.
         Of a map, `rates` gives the next states. They are kept as `images`, and its rates are the changes."""
-        self.joint, self.clock = joint, clock
+        self.joint, self.circles, self.clock = joint, list(circles), clock
         self.images = self
         if images := clock.images(graph, states, rates, sides, parameters):
             self.images, rates = images, list(map(graph.sub, rates, states))
@@ -80,6 +83,14 @@ class Field:
         return any(
             g.op[node] == ops.DIV and g.uses[g.args[node][1]] & mask for node in g.below(self.rates, mask)
         )
+
+    @cached_property
+    def without_joint(self) -> "Field":
+        """The same equations, with the joint states as ordinary ones, which are not followed in logs."""
+        field = copy.copy(self)
+        field.joint, field.derived = NOTHING, {}
+        field.images = field if self.images is self else self.images
+        return field
 
     def _smooth(self, i: int) -> None:
         """If state i has fractional powers, replace it by its root z, so that they become whole ones.
@@ -182,9 +193,24 @@ class Field:
     def invariant(self, zeros: Indices) -> Indices:
         """The largest subset of `zeros` that stays at zero, as the exposed and the infected do together."""
         zeros = frozenset(i for i in zeros if self.sides[i] != AWAY)
-        while leaving := {i for i in zeros if self.restrict(self.rates[i], zeros) != ZERO}:
+        while leaving := {i for i in zeros if not self._stays_at_zero(i, zeros)}:
             zeros -= leaving
         return zeros
+
+    def _stays_at_zero(self, i: int, zeros: Indices) -> bool:
+        """A rate with P/N in it has no limit as both vanish. It is enough then that it vanishes with P."""
+        rate = self.restrict(self.rates[i], zeros)
+        return rate == ZERO or (rate == UNDEFINED and self.restrict(self.rates[i], [i]) == ZERO)
+
+    def dies_alone(self, i: int) -> bool:
+        """Whether state i stays at zero whatever the others do, even if its rate shows no factor."""
+        return bool(self.invariant(frozenset([i])))
+
+    def slope_when_rare(self, i: int, dead: Indices) -> int:
+        """The derivative of the rate of a dead state by that state. It serves where the rate vanishes with no
+        factor to pull out, as tanh(x) does."""
+        rate = self.restrict(self.rates[i], dead - {i})
+        return self.restrict(calculus.derivative(self.graph, [rate], self.states[i])[0], [i])
 
 
 class Face:
@@ -206,7 +232,10 @@ class Face:
         self.orders = [order for order, _ in parts]
         self.factored = [i for i in self.alive if self.orders[i] > 0]
         self.sliding = [condition for condition, side in modes if side is None]
-        rows = [parts[i][1] for i in self.alive] + [field.restrict(parts[i][1], [i]) for i in self.extinct]
+        rows = [parts[i][1] for i in self.alive] + [
+            field.restrict(parts[i][1], [i]) if self.orders[i] else field.slope_when_rare(i, dead)
+            for i in self.extinct
+        ]
         rows, shares = self._blended(rows) if self.sliding else (self.frozen(rows), [])
         self.equations, self.invasion = rows[: len(self.alive)], rows[len(self.alive) :]
         self.walls = [field.restrict(wall, dead) for wall in field.walls]
