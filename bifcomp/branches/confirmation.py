@@ -29,6 +29,8 @@ def error_of(
 ) -> Floats | None:
     """How far the parameter of a diagram's point is from the solution of a defining system. None if there is
     no solution nearby."""
+    if definition.critical > len(face.alive):  # as at a flip of an absent state, which no system here defines
+        return None
     if not (start := start_at(scaling, face, definition, u, frequency)):
         return None
     first = start.point[0]
