@@ -19,10 +19,11 @@ from bifcomp.outcomes.sample_graph import SampleGraph, is_clear
 from bifcomp.outcomes.samples import Key, Sample, is_irregular, surplus
 
 _REFINING, _PROBING = 0.7, 0.4  # of the graph's budget: what all this may cost, and the search for windows
+_POLISHING = 0.25  # of that budget: in a map, the last digit of a boundary is worth no more
 _CALM = 2.0  # times the spacing in chaos: that of samples on cycles, in a diagram that could have chaos
 _MOST_SAMPLES = 300  # that one call adds: a fractal boundary would take any number
 _CHANCE = 8  # times the tolerance of a boundary: what is lone and smaller than this is not drawn
-_SWEEP = 32  # samples that are added before all are joined anew
+_SWEEP = 16  # samples that are added before all are joined anew
 _JOINING_WORK = 150  # what that costs, for each sample
 _ENTRY = 0.03  # of the window: the spacing of samples along a curve that an attractor may reach across
 _TRIES = (0.5, 0.25, 0.75)  # along an edge: its middle, and if a sample there has no vote, that of each half
@@ -113,7 +114,8 @@ def refine(graph: SampleGraph[P], slack: float) -> None:
     wants: dict[P, tuple[object, list[Want]]] = {}  # with the state of the part that they were made for
     entered: set[tuple[Sample, Sample]] = set()
     most = len(graph.samples) + _MOST_SAMPLES
-    while len(graph.samples) < most and may_refine(graph):
+    share = _POLISHING if slack == 1 and len(graph.system.windows) > 1 else _REFINING
+    while len(graph.samples) < most and may_refine(graph, share):
         probing = may_refine(graph, _PROBING)
         for part, samples in graph.within.items():
             state = probing, [(sample.key, sample.lingers) for sample in samples]
